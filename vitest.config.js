@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 import { launcherOf } from "./test/support/launchers.js";
 
 /** Folders of slow tests, each run by the mode of its name. Installing needs the npm registry. */
-const APART = ["cluster", "install", "scale"];
+const APART = ["cluster", "hosts", "install", "nodes", "scale", "slow"];
 
 /** The tests of MPI's semantics, which are run again with each node in a process of its own. */
 const SEMANTICS = [

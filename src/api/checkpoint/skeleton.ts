@@ -3,6 +3,7 @@
  * stored after it, so they need no second copy in memory, and V8's limit on size does not apply.
  */
 import { Deserializer, Serializer } from "node:v8";
+import type { ArrayCheck } from "../../messaging/values.js";
 import { show } from "../arguments.js";
 
 /** A kind is stored as its place in this list, which may therefore only grow at its end. */
@@ -31,6 +32,7 @@ export interface Dissected {
 
 class SkeletonWriter extends Serializer {
   readonly views: ArrayBufferView[] = [];
+  checkArray?: ArrayCheck;
   /** Documented by Node, but missing from its types. */
   declare _setTreatArrayBufferViewsAsHostObjects: (flag: boolean) => void;
 
@@ -42,6 +44,7 @@ class SkeletonWriter extends Serializer {
     if (!ArrayBuffer.isView(object) || kind < 0) {
       throw new Error(`${show(object)} could not be cloned.`);
     }
+    this.checkArray?.(object);
     this.writeUint32(kind);
     this.writeDouble(object.byteLength);
     this.views.push(object);
@@ -66,8 +69,9 @@ function newView(kind: string, buffer: ArrayBuffer): ArrayBufferView {
 }
 
 /** Throws for what V8 cannot clone. */
-export function dissect(value: unknown): Dissected {
+export function dissect(value: unknown, checkArray?: ArrayCheck): Dissected {
   const writer = new SkeletonWriter();
+  writer.checkArray = checkArray;
   writer._setTreatArrayBufferViewsAsHostObjects(true);
   writer.writeHeader();
   writer.writeValue(value);

@@ -9,7 +9,9 @@ const MADV_DONTNEED = 4;
 const HANDLE = 0;
 const FLAG = 2;
 const STATUS = 4;
-const SCRATCH_WORDS = 16;
+/** No other call uses these, as MPI_Comm_idup may write them at any time until it completes. */
+const DUPLICATE = 16;
+const SCRATCH_WORDS = 18;
 
 /** A communicator or a request: an int, or an address, which a double holds exactly. */
 export type Handle = number;
@@ -52,15 +54,27 @@ export class SystemMpi {
   }
 
   /**
+   * Runs a blocking MPI call, inside which no timer can run. SIGALRM ends this process if it takes
+   * longer than `seconds`, unless that is 0. A process has one alarm, so these must not be nested.
+   */
+  withAlarm<T>(seconds: number, action: () => T): T {
+    if (seconds === 0) return action();
+    const alarm = this.call("alarm(unsigned int)", "unsigned int");
+    alarm(Math.ceil(seconds));
+    try {
+      return action();
+    } finally {
+      alarm(0);
+    }
+  }
+
+  /**
    * Gives this process's number and how many there are, or undefined if threads are not supported.
-   * MPICH would wait for ever for a process that has exited, where no timer can run. So SIGALRM ends
-   * this process after `limitSeconds`, unless that is 0.
+   * The limit is there because MPICH would wait for ever for a process that has exited.
    */
   initialize(limitSeconds: number): { process: number; processes: number } | undefined {
-    const alarm = this.call("alarm(unsigned int)", "unsigned int");
-    if (limitSeconds > 0) alarm(limitSeconds);
-    this.call("MPI_Init_thread(Address, Address, int, Address)")(0, 0, ALL_THREADS, this.at(FLAG));
-    if (limitSeconds > 0) alarm(0);
+    const initThread = this.call("MPI_Init_thread(Address, Address, int, Address)");
+    this.withAlarm(limitSeconds, () => initThread(0, 0, ALL_THREADS, this.at(FLAG)));
     if (this.scratch[FLAG] !== ALL_THREADS) return undefined;
     const [process, processes] = ["MPI_Comm_rank", "MPI_Comm_size"].map((name) => {
       this.call(`${name}(Handle, Address)`)(this.world, this.at(FLAG));
@@ -80,6 +94,20 @@ export class SystemMpi {
   duplicateWorld(): Handle {
     this.call("MPI_Comm_dup(Handle, Address)")(this.world, this.at(HANDLE));
     return this.handle;
+  }
+
+  /**
+   * Does not block. Once `test` has said true of the request, `duplicate` is the new communicator.
+   * Only one may be under way at a time.
+   */
+  startDuplicatingWorld(): Handle {
+    const idup = this.call("MPI_Comm_idup(Handle, Address, Address)");
+    idup(this.world, this.at(DUPLICATE), this.at(HANDLE));
+    return this.handle;
+  }
+
+  get duplicate(): Handle {
+    return this.handleAt(DUPLICATE);
   }
 
   /** Once it has said true, the request is gone. */
@@ -135,10 +163,14 @@ export class SystemMpi {
     );
   }
 
-  private get handle(): Handle {
+  private handleAt(word: number): Handle {
     const { scratch } = this;
-    if (this.library.abi.handle === "int") return scratch[HANDLE];
-    return (scratch[HANDLE] >>> 0) + scratch[HANDLE + 1] * 2 ** 32;
+    if (this.library.abi.handle === "int") return scratch[word];
+    return (scratch[word] >>> 0) + scratch[word + 1] * 2 ** 32;
+  }
+
+  private get handle(): Handle {
+    return this.handleAt(HANDLE);
   }
 
   private set handle(handle: Handle) {

@@ -1,0 +1,14 @@
+import { MpiError } from "../../errors.js";
+
+const DEFAULT_SECONDS = 60;
+
+/** How many seconds a process waits for another that sends nothing. 0 means that there is no limit. */
+export function silenceLimitSeconds(environment = process.env): number {
+  const stated = environment.NICMPI_SILENCE_LIMIT;
+  if (!stated) return DEFAULT_SECONDS;
+  if (/^\d{1,9}$/.test(stated)) return Number(stated);
+  throw new MpiError(
+    "ERR_MPI_ARGUMENT",
+    `NICMPI_SILENCE_LIMIT is "${stated}", but must be a whole number of seconds, or 0 for no limit`,
+  );
+}

@@ -94,6 +94,8 @@ function refuse(message: string, status = 1): never {
 function open(path: string, namedEncoding?: string): { file: SharedFile; encoding: string } {
   try {
     const file = mpi.openFile(path, "r");
+    // A device or a file in /proc opens, but has no size to divide among the ranks.
+    file.size();
     return { file, encoding: encodingOf(file, namedEncoding) };
   } catch (error) {
     return refuse((error as Error).message);

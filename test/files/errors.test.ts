@@ -33,10 +33,10 @@ test("a failed open is an error on every rank, with the cause, and the job goes 
 test("an open that fails on one rank alone names that rank on all", () =>
   world.run(({ mpi, assert, data }) => {
     const fs = process.getBuiltinModule("node:fs");
-    const { openSync } = fs;
-    if (mpi.rank === 2) fs.openSync = (path, flags) => openSync(`${path}-elsewhere`, flags);
+    const { fstatSync } = fs;
+    if (mpi.rank === 2) fs.fstatSync = () => fstatSync(2 ** 30);
     assert.throws(() => mpi.openFile(data, "w"), { code: "ERR_MPI_IO", rank: 2 });
-    fs.openSync = openSync;
+    fs.fstatSync = fstatSync;
   }, freshPath()));
 
 test("a pipe is refused, and not waited for", async () => {

@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import fs, { type BigIntStats, closeSync, constants, fstatSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { TypedArray } from "../../memory/elements.js";
 import { KIB, MIB } from "../../memory/layout.js";
@@ -7,7 +7,9 @@ import { codeOf, flush, flushFolder, readPiece, writePiece } from "../../storage
 import { copyBytes } from "./copy.js";
 import type { FileMode, Storage } from "./storage.js";
 
-const { O_RDONLY, O_RDWR, O_CREAT, O_TRUNC, O_NONBLOCK } = constants;
+/** This is Node's own function. A rank's `fs` later gives /dev/stdin and /dev/stdout other meanings. */
+const { openSync } = fs;
+const { O_RDONLY, O_RDWR, O_CREAT, O_TRUNC, O_NOCTTY, O_NONBLOCK } = constants;
 const FLAGS = { r: O_RDONLY, w: O_RDWR | O_CREAT | O_TRUNC, "r+": O_RDWR };
 
 /** Reading through a hole of this size costs about as much as another system call. */
@@ -24,27 +26,40 @@ function lastInSieve({ offsets, lengths }: Runs, first: number): number {
   return last;
 }
 
+/** The system's words for these two are "invalid seek" and "no such device or address". */
+function explained(error: unknown, path: string): unknown {
+  const code = codeOf(error);
+  if (code !== "ESPIPE" && code !== "ENXIO") return error;
+  const reason = `'${path}' has no offsets, as it is a pipe, a socket or a terminal`;
+  return Object.assign(error as Error, { message: `${code}: ${reason}. Use an ordinary file` });
+}
+
 /** An ordinary file, for which each rank has a descriptor of its own. */
 export class LocalStorage implements Storage {
   private readonly descriptor: number;
+  /** The size that the system gives is untrue, as for a device or a file in /proc or /sys. */
+  private readonly hidesSize: boolean;
   private sieve: Uint8Array | undefined;
   /** The folder of a file that may be new, until that has been flushed. */
   private unflushedFolder: string | undefined;
 
+  /** Of the ranks that open a file with "w", only the first creates or empties it. */
   constructor(
-    path: string,
+    private readonly path: string,
     private readonly mode: FileMode,
+    isFirst = true,
   ) {
-    if (mode === "w") this.unflushedFolder = dirname(resolve(path));
-    // Without O_NONBLOCK, opening a pipe would wait for a writer. Files take no notice of it.
-    this.descriptor = openSync(path, FLAGS[mode] | O_NONBLOCK);
+    const creates = mode === "w" && isFirst;
+    if (creates) this.unflushedFolder = dirname(resolve(path));
+    const flags = FLAGS[mode === "w" && !isFirst ? "r+" : mode];
+    let descriptor: number | undefined;
     try {
-      // These open, but have no offsets. Trying one gets the system's own words for that.
-      const kind = fstatSync(this.descriptor);
-      if (kind.isDirectory() || kind.isFIFO()) this.readRun(0, 1, new Uint8Array(1), 0);
+      // Without O_NONBLOCK, opening a pipe would wait for a writer. Files take no notice of it.
+      this.descriptor = descriptor = openSync(path, flags | O_NONBLOCK | O_NOCTTY);
+      this.hidesSize = this.probe() && mode !== "w";
     } catch (error) {
-      this.close();
-      throw error;
+      if (descriptor !== undefined) closeSync(descriptor);
+      throw explained(error, path);
     }
   }
 
@@ -78,7 +93,14 @@ export class LocalStorage implements Storage {
   }
 
   size(): number {
-    return fstatSync(this.descriptor).size;
+    if (!this.hidesSize) return fstatSync(this.descriptor).size;
+    throw new Error(
+      `'${this.path}' has no size, as it is a device or is made up as it is read. Use an ordinary file`,
+    );
+  }
+
+  stat(): BigIntStats {
+    return fstatSync(this.descriptor, { bigint: true });
   }
 
   leastSize(): number {
@@ -99,6 +121,22 @@ export class LocalStorage implements Storage {
 
   close(): void {
     closeSync(this.descriptor);
+  }
+
+  /** Throws for what opens but has no offsets. Returns whether the size is untrue. */
+  private probe(): boolean {
+    const before = fstatSync(this.descriptor);
+    const { size } = before;
+    if (before.isFile() && size > 0 && before.blocks > 0) return false;
+    try {
+      const hasLastByte = this.readRun(Math.max(0, size - 1), 1, new Uint8Array(1), 0) === 1;
+      if (hasLastByte === size > 0) return false;
+    } catch (error) {
+      // Other errors come from files that can be read only at certain offsets or lengths.
+      if (codeOf(error) === "ESPIPE" || codeOf(error) === "EISDIR") throw error;
+    }
+    // Somebody may just have changed the length of an ordinary file.
+    return fstatSync(this.descriptor).size === size;
   }
 
   private readRun(offset: number, length: number, into: TypedArray, place: number): number {

@@ -9,12 +9,13 @@ import type { Membership } from "../membership.js";
 import { checkMode, checkPath, checkStriping } from "./file-arguments.js";
 import { JointCall } from "./joint-call.js";
 import { LocalStorage } from "./local-storage.js";
+import { requireOneFile } from "./one-file.js";
 import { openStriped } from "./open-striped.js";
 import { SharedFile } from "./shared-file.js";
 import type { FileMode, Storage } from "./storage.js";
 
 /** A striped file's relative path may lead to another place on each machine. */
-function requireSameFile(
+function requireSameArguments(
   call: JointCall,
   path: string,
   mode: FileMode,
@@ -33,7 +34,7 @@ function requireSameFile(
 
 /** The first rank goes alone, so that the file is created or emptied once, before anybody writes. */
 function openOrdinary(call: JointCall, path: string, mode: FileMode): Storage {
-  let storage: Storage | undefined;
+  let storage: LocalStorage | undefined;
   try {
     call.attempt(() => {
       if (call.rank !== 0) return;
@@ -41,7 +42,9 @@ function openOrdinary(call: JointCall, path: string, mode: FileMode): Storage {
         throw badCall(call, `'${path}' is a striped file, so open it with { striped: true }`);
       storage = new LocalStorage(path, mode);
     });
-    return call.attempt(() => (storage ??= new LocalStorage(path, mode === "w" ? "r+" : mode)));
+    const opened = call.attempt(() => (storage ??= new LocalStorage(path, mode, false)));
+    requireOneFile(call, opened, mode);
+    return opened;
   } catch (error) {
     storage?.close();
     throw error;
@@ -60,7 +63,7 @@ export function openFile(
     mode: checkMode(checks, givenMode),
     stripeBytes: checkStriping(checks, options),
   }));
-  requireSameFile(checks, name, mode, stripeBytes);
+  requireSameArguments(checks, name, mode, stripeBytes);
   const path = stripeBytes === undefined ? name : resolve(name);
   const call = new JointCall(parent, Purpose.openFile, path);
   const storage =

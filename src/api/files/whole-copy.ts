@@ -3,10 +3,13 @@ import {
   accessSync,
   chmodSync,
   constants,
+  fstatSync,
   realpathSync,
   renameSync,
   rmSync,
   statSync,
+  type BigIntStats,
+  writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { loadCrypto } from "../../crypto.js";
@@ -18,13 +21,17 @@ import type { FileMode, Storage } from "./storage.js";
 
 const CHUNK_BYTES = 16 * MIB;
 
-function pour(source: Storage, target: Storage): void {
+function pour(source: Storage, put: (bytes: Buffer, offset: number) => void): void {
   const size = source.size();
   const chunk = Buffer.allocUnsafeSlow(Math.min(size, CHUNK_BYTES));
   for (let offset = 0; offset < size; offset += CHUNK_BYTES) {
     const bytes = source.read(oneRun(offset, Math.min(CHUNK_BYTES, size - offset)), chunk);
-    target.write(oneRun(offset, bytes), chunk);
+    put(chunk.subarray(0, bytes), offset);
   }
+}
+
+function copyAll(source: Storage, target: Storage): void {
+  pour(source, (bytes, offset) => target.write(oneRun(offset, bytes.length), bytes));
 }
 
 function using(path: string, mode: FileMode, action: (storage: Storage) => void): void {
@@ -46,10 +53,15 @@ function explaining(copy: string, action: () => void): void {
   }
 }
 
-export function isSameFile(path: string, other: string): boolean {
-  const [a, b] = [path, other].map((each) =>
-    statSync(each, { throwIfNoEntry: false, bigint: true }),
-  );
+function statOf(file: string | number): BigIntStats | undefined {
+  return typeof file === "number"
+    ? fstatSync(file, { bigint: true })
+    : statSync(file, { throwIfNoEntry: false, bigint: true });
+}
+
+/** `other` is a path or a descriptor. */
+export function isSameFile(path: string, other: string | number): boolean {
+  const [a, b] = [path, other].map(statOf);
   return a !== undefined && a.dev === b?.dev && a.ino === b.ino;
 }
 
@@ -58,10 +70,13 @@ export function copyToPath(source: Storage, sourcePath: string, path: string): v
   const copyTo = (targetPath: string, mode?: number): void =>
     using(targetPath, "w", (target) => {
       if (mode !== undefined) chmodSync(targetPath, mode);
-      pour(source, target);
+      copyAll(source, target);
       target.sync();
     });
   explaining(`from '${sourcePath}' to '${path}'`, () => {
+    // Replacing the file behind /dev/stdout would lose all else that is printed, before and after.
+    const stream = [1, 2].find((descriptor) => isSameFile(path, descriptor));
+    if (stream !== undefined) return pour(source, (bytes) => writeFileSync(stream, bytes));
     const old = statSync(path, { throwIfNoEntry: false });
     if (!old?.isFile()) return copyTo(path);
     const real = realpathSync(path);
@@ -80,6 +95,6 @@ export function copyToPath(source: Storage, sourcePath: string, path: string): v
 
 export function copyFromPath(path: string, target: Storage, targetPath: string): void {
   explaining(`from '${path}' to '${targetPath}'`, () =>
-    using(path, "r", (source) => pour(source, target)),
+    using(path, "r", (source) => copyAll(source, target)),
   );
 }

@@ -6,6 +6,7 @@ import { type Bundle, bundleProgram } from "./bundle.js";
 import { MissingProgramError } from "./missing-program.js";
 import type { Program } from "./load.js";
 import { createPrivateFolder, removePrivateFolder } from "./private-folder.js";
+import { removeStaleFolders } from "./stale-folders.js";
 
 export interface CompiledProgram {
   program: Program;
@@ -19,7 +20,7 @@ const EXTENSIONS = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs"];
 /** Compiles the program at the absolute `path` once, for any number of threads to load. */
 export async function compileProgram(path: string): Promise<CompiledProgram> {
   const realEntry = findProgram(path);
-  const bundle = await bundleProgram(realEntry);
+  const [bundle] = await Promise.all([bundleProgram(realEntry), removeStaleFolders(tmpdir())]);
   const { file, dispose } = store(bundle);
   const { format, entryFormat, warnings } = bundle;
   const wrapsCommonJs = format === "esm" && entryFormat === "cjs";

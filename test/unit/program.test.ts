@@ -6,10 +6,12 @@ import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { Worker } from "node:worker_threads";
 import { build } from "esbuild";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { MpiError } from "../../src/errors.js";
 import { compileProgram } from "../../src/launch/program/compile.js";
 import { MissingProgramError } from "../../src/launch/program/missing-program.js";
+import { parseResolutionFlags } from "../../src/launch/program/resolution-flags.js";
+import { ownFolderPrefix, removeStaleFolders } from "../../src/launch/program/stale-folders.js";
 
 const repository = fileURLToPath(new URL("../..", import.meta.url));
 const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "program-test-")));
@@ -259,6 +261,135 @@ describe("dependencies", () => {
     const source = `import a from ${url}; import b from "./a%20b.ts"; export default a + b;`;
     fs.writeFileSync(at("main.ts"), source);
     expect(await run(at("main.ts"))).toEqual({ value: 2 });
+  });
+});
+
+describe("names", () => {
+  const declarations = `
+    class Vector { copy() { return new Vector(); } }
+    class Derived extends Vector { field = () => 1; #hidden = () => 2; hidden = this.#hidden; }
+    class Titled { static name = "mine"; }
+    const Anonymous = class {};
+    function declared() {}
+    const arrow = (text = "a", { fallback = function* () {} } = {}) => [text.concat(text, "arrow"), fallback];
+    const expression = function own() {}, é = async () => {};
+    const object = { key: () => 1, "a b": function () {} };
+    function nested() {
+      class Vector {}
+      function declared() {}
+      const arrow = () => \`,
+        "arrow")\`;
+      let expression;
+      expression ||= function nested() {};
+      return [Vector, declared, arrow, expression, { name: arrow() }];
+    }
+    const { field, hidden } = new Derived();
+    export const names = [new Vector().copy().constructor, Derived, field, hidden, Titled, Anonymous,
+      declared, arrow, arrow()[1], { name: arrow()[0] }, expression, é, object.key, object["a b"],
+      ...nested()].map(({ name }) => name);`;
+
+  test.each(["mjs", "ts", "cts"])("are what Node gives, in clashing .%s files", async (ending) => {
+    const at = project({
+      [`a.${ending}`]: `${declarations} export default class {}`,
+      [`main.${ending}`]: `import A, { names as others } from "./a.${ending}"; ${declarations}
+        import b from "./b.mjs";
+        export default [names, others, A.name, b.name];`,
+      "b.mjs": "export default () => {};",
+    });
+    const names = new Function(`${declarations.replace("export", "")} return names;`)();
+    expect(await run(at(`main.${ending}`))).toEqual({
+      value: [names, names, "default", "default"],
+    });
+  });
+
+  test("need no helper, so a function runs from its source alone", async () => {
+    const body = `${declarations.replace("export", "")} return names;`;
+    const at = project({
+      "main.ts": `${declarations} export default String(function () { ${body} });`,
+    });
+    const { value } = await run(at("main.ts"));
+    expect(new Function(`return (${value})();`)()).toEqual(new Function(body)());
+  });
+
+  test("leave alone a program's text that looks like the helper", async () => {
+    const text = '\n__name(a, "a");\n';
+    const at = project({
+      "main.ts": `class A { a = A; } export default [A.name, \`${text}\`];`,
+    });
+    expect(await run(at("main.ts"))).toEqual({ value: ["A", text] });
+  });
+
+  test("are kept in a file whose own source map knows only its lines", async () => {
+    const map = { version: 3, sources: ["a.src"], names: [], mappings: "AAAA;AACA" };
+    const at = project({
+      "main.mjs": 'const f = () => "a".concat("b", "c");\nexport default [f.name, f()];\n'.concat(
+        "//#",
+        " sourceMappingURL=main.map",
+      ),
+      "main.map": JSON.stringify(map),
+    });
+    expect(await run(at("main.mjs"))).toEqual({ value: ["f", "abc"] });
+  });
+
+  test("leave a stack's columns true", async () => {
+    const main = `const fail = () => { throw new Error("no"); }; fail();`;
+    const at = project({ "main.ts": main });
+    const { thrown } = await run(at("main.ts"));
+    expect(thrown).toContain(`at fail (${at("main.ts")}:1:${main.indexOf("new") + 1})`);
+  });
+});
+
+describe("Node's resolution flags", () => {
+  test.each([
+    ["", ["--conditions=a", "--conditions", "b", "-C", "c"], ["a", "b", "c"]],
+    ['--title "x -C y"  -C "a \\"b\\"" --conditions="c d"', ["-C", "e"], ['a "b"', "c d", "e"]],
+    ["--require ./a.js", ["--inspect", "--import", "tsx"], []],
+  ])("conditions in %j and %j", (nodeOptions, execArgv, expected) => {
+    const flags = parseResolutionFlags(nodeOptions, execArgv);
+    expect(flags.conditions.filter((name) => name !== "module-sync")).toEqual([
+      ...expected,
+      "node-addons",
+    ]);
+    expect(flags.execArgv).toEqual(expected.map((name) => `--conditions=${name}`));
+  });
+
+  test("the last use of a switch wins", () => {
+    const flags = parseResolutionFlags("--no-preserve-symlinks --addons", [
+      "--preserve_symlinks",
+      "--no-addons",
+    ]);
+    expect(flags.preserveSymlinks).toBe(true);
+    expect(flags.conditions).not.toContain("node-addons");
+    const undone = parseResolutionFlags("--preserve-symlinks", ["--no-preserve-symlinks"]);
+    expect(undone.preserveSymlinks).toBe(false);
+  });
+});
+
+describe("stale folders", () => {
+  // No system gives out a process id as high as this.
+  const ownerless = ownFolderPrefix().replace(/\d+-$/, `${2 ** 30}-abcdef`);
+
+  test("go only if they are known to be a dead process's", async () => {
+    const kept = [
+      `${ownFolderPrefix()}abcdef`,
+      ownerless.replace("nicmpi-", "nicmpi-other"),
+      ownerless.replace(/-\d+-abcdef$/, "0$&"),
+      `${ownerless}.saved`,
+      "nicmpi-abcdef",
+    ];
+    const at = project(Object.fromEntries([ownerless, ...kept].map((name) => [`${name}/a`, ""])));
+    const link = ownerless.replace("abcdef", "linked");
+    fs.symlinkSync(at(kept[0]), at(link));
+    await removeStaleFolders(at("."));
+    expect(fs.readdirSync(at(".")).sort()).toEqual([...kept, link].sort());
+    expect(fs.readdirSync(at(link))).toEqual(["a"]);
+  });
+
+  test("stay if they are another user's", async () => {
+    const at = project({ [`${ownerless}/a`]: "" });
+    const geteuid = vi.spyOn(process, "geteuid").mockReturnValue(fs.statSync(at(".")).uid + 1);
+    await removeStaleFolders(at(".")).finally(() => geteuid.mockRestore());
+    expect(fs.readdirSync(at("."))).toEqual([ownerless]);
   });
 });
 

@@ -1,10 +1,13 @@
-import { basename, dirname, join } from "node:path";
+import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Location, Message } from "esbuild";
 import { compileError } from "./diagnostics.js";
 import type { Format } from "./load.js";
 import { fillLocations, LOCATION_DEFINES, REQUIRE_BANNER } from "./locations.js";
 import { modulesPlugin } from "./modules-plugin.js";
+import { HELPER_NAME, inlineNameHelper } from "./names.js";
+import { resolutionFlags } from "./resolution-flags.js";
+import { reportToWatchMode } from "./watch-mode.js";
 
 export interface Bundle {
   code: string;
@@ -61,6 +64,8 @@ async function bundle(
   const { build } = await import("esbuild");
   const folder = dirname(entry);
   const paths = new Map<string, string>();
+  const texts: string[] = [];
+  const { conditions, preserveSymlinks } = resolutionFlags();
   // Never written. It is only what the source map's paths are relative to.
   const outfile = join(folder, "nicmpi-bundle.out");
 
@@ -76,20 +81,24 @@ async function bundle(
     target: `node${process.versions.node.replace(/-.*/, "")}`,
     // Resolve as Node does, which ignores the "module" field and condition that bundlers honour.
     mainFields: ["main"],
-    conditions: ["node-addons", ...(process.features.require_module ? ["module-sync"] : [])],
+    conditions,
+    preserveSymlinks,
+    nodePaths: process.env.NODE_PATH?.split(delimiter)
+      .filter(Boolean)
+      .map((path) => resolve(path)),
     // Run the program as written.
     treeShaking: false,
     ignoreAnnotations: true,
-    // Its helper calls would break functions that are sent to an agent as source.
-    keepNames: false,
+    keepNames: true,
     sourcemap: "external",
     sourcesContent: false,
     define: LOCATION_DEFINES,
     banner: { js: format === "esm" ? REQUIRE_BANNER : "" },
     logLevel: "silent",
     logOverride: COMPUTED_CALL_WARNINGS,
-    plugins: [modulesPlugin({ entry, folder, format, computedCalls, paths })],
-  });
+    plugins: [modulesPlugin({ entry, folder, format, computedCalls, paths, texts })],
+    // The files of a failed build are watched too, so that correcting one restarts the application.
+  }).finally(() => reportToWatchMode([...paths.values()]));
 
   const found = warnings.flatMap(({ id, location }) =>
     id in COMPUTED_CALL_WARNINGS && location !== null ? [location] : [],
@@ -97,8 +106,9 @@ async function bundle(
   if (found.length > 0 && computedCalls.length === 0) return bundle(entry, format, found);
 
   const [map, code] = outputFiles[0].path.endsWith(".map") ? outputFiles : outputFiles.toReversed();
+  const namesHelper = texts.some((text) => HELPER_NAME.test(text));
   return {
-    ...fillLocations(code.text, entry, paths),
+    ...fillLocations(namesHelper ? code.text : inlineNameHelper(code.text, map.text), entry, paths),
     sourceMap: withAbsoluteSources(map.text, outfile),
     format,
     entryFormat: metafile.inputs[basename(entry)].format,

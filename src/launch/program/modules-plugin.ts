@@ -16,6 +16,8 @@ export interface ModulesOptions {
   computedCalls: readonly esbuild.Location[];
   /** Filled in: the path of each file of the bundle, by esbuild's name for it. */
   paths: Map<string, string>;
+  /** Filled in: the text of each source file that was read. */
+  texts: string[];
 }
 
 const COMPILABLE = /\.(?:[cm]?[jt]s|[jt]sx|json)$/;
@@ -26,7 +28,7 @@ const OUR_QUESTION = Symbol("our question");
 
 /** Decides which modules go into the bundle and which are left to Node, and reads the former. */
 export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
-  const { entry, folder, format, computedCalls, paths } = options;
+  const { entry, folder, format, computedCalls, paths, texts } = options;
   const importedByName = new Set([entry]);
 
   async function resolve(
@@ -79,6 +81,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     try {
       const calls = computedCalls.filter((call) => call.file === name);
       const text = readSourceText(path);
+      texts.push(text);
       const contents = markComputedCalls(text, calls);
       return { contents, loader: "default", warnings: encodingWarnings(path, text) };
     } catch (error) {

@@ -1,0 +1,57 @@
+/** The flags of this Node that decide which file an import means. */
+import { parseArgs } from "node:util";
+
+export interface ResolutionFlags {
+  conditions: string[];
+  preserveSymlinks: boolean;
+  /** The same flags, for the threads, in which Node itself resolves what packages import. */
+  execArgv: string[];
+}
+
+const SWITCHES =
+  /^(?:no-)?(?:addons|preserve-symlinks|global-search-paths|(?:experimental-)?require-module)$/;
+
+/** As in Node, the command line comes after NODE_OPTIONS, and the last of a switch's uses wins. */
+export function parseResolutionFlags(nodeOptions: string, execArgv: string[]): ResolutionFlags {
+  const { tokens } = parseArgs({
+    args: [...splitNodeOptions(nodeOptions), ...execArgv],
+    options: { conditions: { type: "string", short: "C" } },
+    strict: false,
+    tokens: true,
+  });
+  const conditions: string[] = [];
+  const switches: string[] = [];
+  for (const token of tokens) {
+    if (token.kind !== "option") continue;
+    const name = token.name.replaceAll("_", "-");
+    if (name === "conditions" && token.value !== undefined) conditions.push(token.value);
+    else if (SWITCHES.test(name)) switches.push(`--${name}`);
+  }
+  const lastUse = (name: string): string | undefined =>
+    switches.findLast((given) => given.endsWith(name));
+  return {
+    conditions: [
+      ...conditions,
+      ...(lastUse("addons") === "--no-addons" ? [] : ["node-addons"]),
+      ...(process.features.require_module ? ["module-sync"] : []),
+    ],
+    preserveSymlinks: lastUse("preserve-symlinks") === "--preserve-symlinks",
+    execArgv: [...conditions.map((condition) => `--conditions=${condition}`), ...switches],
+  };
+}
+
+/** Spaces divide the words, except within double quotes, where a backslash also escapes. */
+function splitNodeOptions(text: string): string[] {
+  return (text.match(/(?:"(?:\\.|[^"\\])*"|[^ "])+/gs) ?? []).map((word) =>
+    word.replace(/"((?:\\.|[^"\\])*)"/gs, (_, quoted: string) => quoted.replace(/\\(.)/gs, "$1")),
+  );
+}
+
+const { NODE_OPTIONS = "", NODE_PRESERVE_SYMLINKS } = process.env;
+const givenAtStart = `${NODE_PRESERVE_SYMLINKS === "1" ? "--preserve-symlinks " : ""}${NODE_OPTIONS}`;
+let flags: ResolutionFlags | undefined;
+
+/** They never change within a process, so a compiled program can be cached by its path alone. */
+export function resolutionFlags(): ResolutionFlags {
+  return (flags ??= parseResolutionFlags(givenAtStart, process.execArgv));
+}

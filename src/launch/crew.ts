@@ -1,3 +1,4 @@
+import { MessageChannel, type MessagePort } from "node:worker_threads";
 import type { Piscina } from "piscina";
 import { Topology } from "../fabric/topology.js";
 import { Census } from "../memory/census.js";
@@ -7,10 +8,18 @@ import { reserveMemory, wipeMemory } from "../memory/reserve.js";
 import { packageFile } from "../package-files.js";
 import { Control } from "./control.js";
 import type { Layout } from "./options.js";
+import { resolutionFlags } from "./program/resolution-flags.js";
+import { noteDroppedMemory, reclaimMemory } from "./reclaim.js";
 import { RunawayWatch } from "./runaway.js";
 import { checkRoomForThreads, startFailure } from "./system-limits.js";
 import { Terminal } from "./stdio/terminal.js";
-import type { AgentSetup, Notice, ThreadSetup } from "./threads/protocol.js";
+import type {
+  AgentSetup,
+  Greeting,
+  Notice,
+  RankGreeting,
+  ThreadSetup,
+} from "./threads/protocol.js";
 
 /**
  * Threads start a few more at a time than there are cores. All at once would be no quicker, and
@@ -39,8 +48,8 @@ export class Crew {
   readonly terminal: Terminal;
   /** Those whose threads are in this process: ranks, then agents. */
   readonly endpoints: readonly number[];
-  /** By node, from the first that is in this process. */
-  readonly memories: WebAssembly.Memory[];
+  /** By node, from the first that is in this process. Empty once the crew has been disbanded. */
+  memories: WebAssembly.Memory[];
   /** Takes the threads' notices while a job runs. At other times one can only mean trouble. */
   listener: ((notice: Notice) => void) | undefined;
   /** Its threads cannot run another job. */
@@ -49,7 +58,7 @@ export class Crew {
   private readonly census = new Census();
   private readonly threads = new Map<number, Piscina>();
   private readonly firstNode: number;
-  private readonly wire: WebAssembly.Memory | undefined;
+  private wire: WebAssembly.Memory | undefined;
   private readonly bells: Doorbell[] = [];
 
   private constructor(
@@ -80,6 +89,8 @@ export class Crew {
   ): Promise<Crew> {
     // Ranks hold this module too, and few of them will ever want a pool.
     const { Piscina: Pool } = await import("piscina");
+    // The threads of a failed job are replaced here, and their memory must make room first.
+    await reclaimMemory();
     const crew = new Crew(layout, onBrokenPipe);
     const { endpoints } = crew;
     let started = 0;
@@ -139,6 +150,16 @@ export class Crew {
     this.terminal.flush();
     this.terminal.close();
     await ended;
+    this.dropMemory();
+  }
+
+  /** The crew itself may stay reachable for long, as from the stack of a failed job's error. */
+  private dropMemory(): void {
+    this.memories = [];
+    this.wire = undefined;
+    this.bells.length = 0;
+    this.runawayWatches.length = 0;
+    noteDroppedMemory();
   }
 
   private memoryOf(endpoint: number): WebAssembly.Memory {
@@ -146,14 +167,6 @@ export class Crew {
   }
 
   private greet(endpoint: number): Promise<unknown> {
-    const stdio = this.topology.isAgent(endpoint) ? undefined : this.terminal.linkFor(endpoint);
-    return this.threadOf(endpoint).run(stdio?.link, {
-      name: "greet",
-      transferList: stdio?.transferList,
-    });
-  }
-
-  private addThread(Pool: typeof Piscina, endpoint: number): void {
     const { topology, memories, wire } = this;
     const setup: ThreadSetup = {
       ranks: topology.ranks,
@@ -164,21 +177,42 @@ export class Crew {
       census: this.census.buffer,
       control: this.control.buffer,
     };
-    const agentSetup: AgentSetup = { ...setup, network: wire && { wire, nodes: memories } };
+    const notices = this.openNoticeChannel();
+    const send = (
+      greeting: Greeting<AgentSetup> | RankGreeting,
+      ports: MessagePort[],
+    ): Promise<unknown> =>
+      this.threadOf(endpoint).run(greeting, { name: "greet", transferList: [notices, ...ports] });
+    if (topology.isAgent(endpoint)) {
+      return send({ setup: { ...setup, network: wire && { wire, nodes: memories } }, notices }, []);
+    }
+    const { link, transferList } = this.terminal.linkFor(endpoint);
+    return send({ setup, notices, stdio: link }, transferList);
+  }
+
+  /** Gives the thread's end of the channel. The launcher's end closes when the thread ends. */
+  private openNoticeChannel(): MessagePort {
+    const { port1, port2 } = new MessageChannel();
+    port1.on("message", (notice: Notice) => {
+      if (this.listener === undefined) this.isSpent = true;
+      else this.listener(notice);
+    });
+    port1.unref();
+    return port2;
+  }
+
+  private addThread(Pool: typeof Piscina, endpoint: number): void {
     const thread = new Pool({
-      filename: packageFile(topology.isAgent(endpoint) ? "#agent-thread" : "#rank-thread"),
+      filename: packageFile(this.topology.isAgent(endpoint) ? "#agent-thread" : "#rank-thread"),
       name: "work",
       minThreads: 1,
       maxThreads: 1,
       atomics: "disabled",
       recordTiming: false,
-      // The application's loaders and flags are not meant for the ranks, and would slow each one.
-      execArgv: [],
-      workerData: topology.isAgent(endpoint) ? agentSetup : setup,
+      // The application's loaders and other flags are not meant for the ranks, and would slow them.
+      execArgv: resolutionFlags().execArgv,
     });
-    const spend = (): void => void (this.isSpent = true);
-    thread.on("message", (notice: Notice) => (this.listener ?? spend)(notice));
-    thread.on("error", spend);
+    thread.on("error", () => (this.isSpent = true));
     this.threads.set(endpoint, thread);
   }
 }

@@ -167,8 +167,10 @@ export class Launcher {
       crew.terminal.flush();
       return outcome;
     } catch (error) {
+      // Disbanding drops the crew's own references, and MPI may still write into these.
+      const { memories } = crew;
       await this.disband();
-      this.partnership?.abandon(crew);
+      this.partnership?.abandon(memories);
       throw error;
     }
   }

@@ -7,6 +7,7 @@ import {
   WORLD_OPTIONS,
   type WorldOptions,
 } from "./options.js";
+import { reclaimMemory } from "./reclaim.js";
 
 /** Threads that stay warm between jobs. */
 export interface World {
@@ -24,15 +25,15 @@ export interface World {
 export async function createWorld(options: WorldOptions = {}): Promise<World> {
   checkOptionNames(options, WORLD_OPTIONS);
   const launcher = new Launcher({ ...options }, { isOneJob: false, wantsResults: true });
-  await launcher.warmUp();
+  await launcher.warmUp().catch(rethrowAfterReclaiming);
   return {
     ranks: launcher.layout.ranks,
     nodes: launcher.layout.nodes,
     async run<Result>(program: string | URL, jobOptions: JobOptions = {}): Promise<Result[]> {
       checkOptionNames(jobOptions, JOB_OPTIONS);
-      return (await launcher.submit(program, jobOptions)) as Result[];
+      return (await launcher.submit(program, jobOptions).catch(rethrowAfterReclaiming)) as Result[];
     },
-    close: () => launcher.close(),
+    close: () => launcher.close().then(reclaimMemory),
   };
 }
 
@@ -47,5 +48,12 @@ export async function run<Result = unknown>(
     return (await launcher.submit(program, {})) as Result[];
   } finally {
     await launcher.close();
+    await reclaimMemory();
   }
+}
+
+/** A job that fails ends its world's threads. */
+async function rethrowAfterReclaiming(error: unknown): Promise<never> {
+  await reclaimMemory();
+  throw error;
 }

@@ -13,6 +13,16 @@ const folder = folderWith({
   "sum.ts": sum,
   "count.ts": "let jobs = 0; export default (label) => `${label}${++jobs}`;",
   "script.ts": program("mpi.barrier();"),
+  "parent-port.ts": program(
+    'import { parentPort, workerData } from "node:worker_threads";',
+    "let jobs = 0;",
+    "export default () => {",
+    '  for (const message of [null, "text", { kind: "all finished" }, { kind: "failed" }]) parentPort.postMessage(message);',
+    '  parentPort.removeAllListeners().on("message", () => process.exit(3)).ref();',
+    "  if (++jobs === 2) parentPort.close();",
+    "  return [mpi.allreduce(jobs), workerData];",
+    "};",
+  ),
   "broken.ts": "const x = ;",
   "throws.ts": program(
     'if (mpi.rank === 1) throw Object.assign(new RangeError("far", { cause: 5 }), { code: "E_FAR" });',
@@ -90,6 +100,22 @@ describe("a world", () => {
       message: expect.stringMatching(/script\.ts again: .*default export/),
     });
     expect(await world.run(file("count.ts"), { data: "b" })).toEqual(["b2", "b2"]);
+  });
+
+  test("is not disturbed by what a program does with parentPort", async () => {
+    const world = await worldForTest();
+    const results = [1, 2].map(() => world.run(file("parent-port.ts")));
+    expect(await Promise.all(results)).toEqual([
+      [
+        [2, undefined],
+        [2, undefined],
+      ],
+      [
+        [4, undefined],
+        [4, undefined],
+      ],
+    ]);
+    await expect(world.run(file("throws.ts"))).rejects.toMatchObject({ rank: 1 });
   });
 
   test("answers a server's concurrent requests", async () => {

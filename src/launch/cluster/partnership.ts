@@ -5,7 +5,6 @@ import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { Handle } from "../../fabric/mpi/system-mpi.js";
 import { Topology } from "../../fabric/topology.js";
 import { unpack } from "../carried-error.js";
-import type { Crew } from "../crew.js";
 import { cancellation, type JobLimits, runJob } from "../job.js";
 import type { JobOutcome, Shift } from "../shift.js";
 import { warn } from "../stdio/terminal.js";
@@ -101,8 +100,8 @@ export class Partnership {
     }
   }
 
-  /** For the crew of a failed job, once its threads have been ended. */
-  abandon({ memories }: Crew): void {
+  /** For the memory of a failed job, once its threads have been ended. */
+  abandon(memories: WebAssembly.Memory[]): void {
     for (const { buffer } of memories) {
       this.abandoned.push(buffer);
       this.cluster.mpi.discardPages(buffer);

@@ -1,10 +1,16 @@
-import { parentPort, workerData } from "node:worker_threads";
+import type { MessagePort } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
 import { carry } from "../carried-error.js";
-import type { AgentSetup, Notice } from "./protocol.js";
+import type { Notice } from "./protocol.js";
+
+let launcherPort: MessagePort | undefined;
+
+export function sendNoticesTo(port: MessagePort): void {
+  launcherPort = port;
+}
 
 export function notify(notice: Notice): void {
-  ((workerData as AgentSetup).loneRank ?? parentPort)?.postMessage(notice);
+  launcherPort?.postMessage(notice);
 }
 
 /** Runs no more of the program. The launcher will end the thread. */

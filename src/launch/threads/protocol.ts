@@ -12,6 +12,7 @@ import { Site } from "../../nic/site.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
 import type { Carried } from "../carried-error.js";
 import type { Program } from "../program/load.js";
+import type { StdioLink } from "../stdio/link.js";
 
 export interface ThreadSetup {
   ranks: number;
@@ -29,6 +30,19 @@ export interface AgentSetup extends ThreadSetup {
   network?: LocalNetwork;
   /** Where notices go if there is no launcher. */
   loneRank?: MessagePort;
+}
+
+/**
+ * A thread's first task. None of it goes by `workerData` or `parentPort`, which a program can reach.
+ * A pool would also keep its `workerData`, and so the node's memory, after its thread has ended.
+ */
+export interface Greeting<Setup extends ThreadSetup> {
+  setup: Setup;
+  notices: MessagePort;
+}
+
+export interface RankGreeting extends Greeting<ThreadSetup> {
+  stdio: StdioLink;
 }
 
 export function siteOf({ ranks, nodes, endpoint, census, memory, kernels }: ThreadSetup): Site {

@@ -1,25 +1,41 @@
 /** The entry point of a rank's thread. piscina calls `greet` once, and `work` for each job. */
-import { MessagePort, workerData } from "node:worker_threads";
+import { MessagePort, parentPort } from "node:worker_threads";
+import type { Site } from "../../nic/site.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
 import { attachStdio } from "../stdio/attach.js";
-import type { StdioLink } from "../stdio/link.js";
 import { probeRank } from "../trace/rank-probes.js";
-import { type RankOutcome, type RankTask, siteOf, type ThreadSetup } from "./protocol.js";
+import { sendNoticesTo } from "./notices.js";
+import {
+  type RankGreeting,
+  type RankOutcome,
+  type RankTask,
+  siteOf,
+  type ThreadSetup,
+} from "./protocol.js";
 import { RankJob } from "./rank-job.js";
 
-const setup = workerData as ThreadSetup;
-const site = siteOf(setup);
+let setup: ThreadSetup;
+let site: Site;
 let job: RankJob | undefined;
 let poolPorts: MessagePort[] = [];
 
-export function greet(stdio: StdioLink): void {
+export function greet(greeting: RankGreeting): void {
+  setup = greeting.setup;
+  site = siteOf(setup);
+  sendNoticesTo(greeting.notices);
+  // piscina needs this port only to start. Once it is closed, nothing that a program does with it
+  // reaches the launcher or keeps the rank alive. Nor can Node report the compiled program on it
+  // to `node --watch`, which would restart the application as soon as that file was removed.
+  parentPort?.close();
   // piscina keeps its ports to itself, and no documented call lists a thread's handles.
   const handles = (process as unknown as { _getActiveHandles(): unknown[] })._getActiveHandles();
-  poolPorts = handles.filter((handle) => handle instanceof MessagePort);
+  poolPorts = handles
+    .filter((handle) => handle instanceof MessagePort)
+    .filter((port) => port !== parentPort);
   // Deep enough to reach past the runtime's own frames to the program's.
   Error.stackTraceLimit = 32;
   Reflect.set(globalThis, EXPORTS_KEY, ownExports);
-  attachStdio(stdio);
+  attachStdio(greeting.stdio);
 
   // The event loop also drains while a request is awaited, which the program must not take for
   // its end. So the job hears of it alone, and tells the program's listeners when it is time.

@@ -41,7 +41,8 @@ export class Recording {
   async follow<Result>(job: Promise<Result>): Promise<Result> {
     const failure = await job.then(() => undefined, failureOf);
     const facts = { ...this.command, ranks: this.crew.topology.ranks, failure };
-    const own = this.nodes.map((node) => node.read());
+    // The buffers are dropped, as the stack of a failed job's error keeps this object reachable.
+    const own = this.nodes.splice(0).map((node) => node.read());
     // With a process lost, what this one saw is still worth having.
     const nodes = (await this.cluster?.gather(own).catch(() => undefined))?.flat() ?? own;
     if (this.file === undefined) return job;

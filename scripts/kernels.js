@@ -7,6 +7,8 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import loadWabt from "wabt";
 import { atomicKernel } from "./atomic-kernel.js";
+import { float16Functions } from "./float16-kernel.js";
+import { every, get, op } from "./wat.js";
 
 const VECTOR_BYTES = 16;
 /** Vectors per turn of the main loop. V8 checks the stack on every turn, so long turns pay. */
@@ -25,35 +27,38 @@ const elements = {
   Float64: { shape: "f64x2", bits: 64, float: true },
   BigInt64: { shape: "i64x2", bits: 64, sign: "s" },
   BigUint64: { shape: "i64x2", bits: 64, sign: "u" },
+  Float16: { bits: 16, widened: true },
 };
 
-/** Named as in src/memory/operators.ts. Each gives its expression for an element type. */
+/** Named as in src/memory/operators.ts. Each gives its expression for a type and two operands. */
 const operators = {
-  sum: ({ shape, clamped }) => op(clamped ? "i8x16.add_sat_u" : `${shape}.add`, a, b),
+  sum: ({ shape, clamped }, a, b) => op(clamped ? "i8x16.add_sat_u" : `${shape}.add`, a, b),
   prod: product,
-  min: (element) => extreme("min", element),
-  max: (element) => extreme("max", element),
-  land: (element) => logical("and", element),
-  lor: (element) => logical("or", element),
-  lxor: (element) => logical("xor", element),
-  band: (element) => bitwise("and", element),
-  bor: (element) => bitwise("or", element),
-  bxor: (element) => bitwise("xor", element),
+  min: (...args) => extreme("min", ...args),
+  max: (...args) => extreme("max", ...args),
+  land: (...args) => logical("and", ...args),
+  lor: (...args) => logical("or", ...args),
+  lxor: (...args) => logical("xor", ...args),
+  band: (...args) => bitwise("and", ...args),
+  bor: (...args) => bitwise("or", ...args),
+  bxor: (...args) => bitwise("xor", ...args),
 };
 
-const op = (...words) => `(${words.join(" ")})`;
-const get = (local) => `(local.get $${local})`;
-const a = get("a");
-const b = get("b");
-
-/** A constant with `value` in every lane. */
-function every(shape, value) {
-  const lanes = Number(shape.split("x")[1]);
-  return op("v128.const", shape, ...Array(lanes).fill(value));
+/**
+ * WebAssembly has no float16 lanes, so those are computed as float32s. Rounding twice gives the
+ * result of rounding once, because a float32's 24 bits are at least twice a float16's 11, plus 2.
+ */
+function expressionOf(operator, element) {
+  if (!element.widened) return operator(element, get("a"), get("b"));
+  const half = (which) => {
+    const widen = (x) => op("call $from_float16", op(`i32x4.extend_${which}_i16x8_u`, get(x)));
+    return op("call $to_float16", operator(elements.Float32, widen("a"), widen("b")));
+  };
+  return op("i16x8.narrow_i32x4_u", half("low"), half("high"));
 }
 
 /** WebAssembly cannot multiply 8-bit lanes, so bytes are widened and then narrowed again. */
-function product({ shape, bits, clamped }) {
+function product({ shape, bits, clamped }, a, b) {
   if (bits > 8) return op(`${shape}.mul`, a, b);
   const fitInByte = clamped ? "i16x8.min_u" : "v128.and";
   const half = (which) =>
@@ -61,7 +66,7 @@ function product({ shape, bits, clamped }) {
   return op("i8x16.narrow_i16x8_u", half("low"), half("high"));
 }
 
-function extreme(name, { shape, bits, sign, float }) {
+function extreme(name, { shape, bits, sign, float }, a, b) {
   // These treat NaN and -0 as Math.min and Math.max do; the faster pmin and pmax do not.
   if (float) return op(`${shape}.${name}`, a, b);
   if (bits < 64) return op(`${shape}.${name}_${sign}`, a, b);
@@ -71,7 +76,7 @@ function extreme(name, { shape, bits, sign, float }) {
   return op("v128.bitselect", a, b, aWins);
 }
 
-function logical(name, { shape, float }) {
+function logical(name, { shape, float }, a, b) {
   const zero = every(shape, 0);
   // NaN is unequal to zero and yet false, so a float is asked whether |x| > 0.
   const truthy = (x) =>
@@ -79,7 +84,7 @@ function logical(name, { shape, float }) {
   return op("v128.and", op(`v128.${name}`, truthy(a), truthy(b)), every(shape, 1));
 }
 
-function bitwise(name, { shape, bits, float }) {
+function bitwise(name, { shape, bits, float }, a, b) {
   if (!float) return op(`v128.${name}`, a, b);
   const toInt32 = (x) => op(`call $${shape}_to_int32`, x);
   const toFloat = bits === 32 ? "f32x4.convert_i32x4_s" : "f64x2.convert_low_i32x4_s";
@@ -144,9 +149,9 @@ function reducer(name, expression, bits) {
 
 /** The whole module as WebAssembly text. */
 export function kernelsText() {
-  const reducers = Object.entries(operators).flatMap(([operatorName, expressionFor]) =>
+  const reducers = Object.entries(operators).flatMap(([operatorName, operator]) =>
     Object.entries(elements).map(([elementName, element]) =>
-      reducer(`${operatorName}_${elementName}`, expressionFor(element), element.bits),
+      reducer(`${operatorName}_${elementName}`, expressionOf(operator, element), element.bits),
     ),
   );
   return `(module
@@ -165,7 +170,7 @@ export function kernelsText() {
 
   (func (export "store") (param $address i32) (param $value i32)
     (i32.atomic.store (local.get $address) (local.get $value)))
-${[atomicKernel, toInt32Functions, ...reducers].join("\n")})
+${[atomicKernel, toInt32Functions, float16Functions, ...reducers].join("\n")})
 `;
 }
 

@@ -1,5 +1,10 @@
 /** The element types of typed arrays, and the codes that stand for them in shared memory. */
 
+/** Float16Array if the program's `lib` declares it, and otherwise nothing. */
+type Float16ArrayIfDeclared = typeof globalThis extends { Float16Array: { prototype: infer T } }
+  ? T
+  : never;
+
 export type TypedArray =
   | Int8Array
   | Uint8Array
@@ -8,6 +13,8 @@ export type TypedArray =
   | Uint16Array
   | Int32Array
   | Uint32Array
+  // eslint-disable-next-line @typescript-eslint/no-redundant-type-constituents -- a user's lib may have it
+  | Float16ArrayIfDeclared
   | Float32Array
   | Float64Array
   | BigInt64Array
@@ -25,7 +32,12 @@ export enum Element {
   Float64,
   BigInt64,
   BigUint64,
+  /** Last, so that `ARRAY_CLASSES` has no gap on a Node that lacks it. */
+  Float16,
 }
+
+/** Indexed by `Element`, whether or not this Node has the class. */
+export const ELEMENT_BYTES: readonly number[] = [1, 1, 1, 2, 2, 4, 4, 4, 8, 8, 8, 2];
 
 export interface TypedArrayClass<T extends TypedArray = TypedArray> {
   new (length: number): T;
@@ -34,7 +46,9 @@ export interface TypedArrayClass<T extends TypedArray = TypedArray> {
   readonly name: string;
 }
 
-/** Indexed by `Element`. */
+const float16Class = Reflect.get(globalThis, "Float16Array") as TypedArrayClass | undefined;
+
+/** The classes that this Node has, indexed by `Element`. */
 export const ARRAY_CLASSES: readonly TypedArrayClass[] = [
   Int8Array,
   Uint8Array,
@@ -47,11 +61,14 @@ export const ARRAY_CLASSES: readonly TypedArrayClass[] = [
   Float64Array,
   BigInt64Array,
   BigUint64Array,
+  ...(float16Class === undefined ? [] : [float16Class]),
 ];
+
+type Tag = `${keyof typeof Element}Array`;
 
 /** Goes by the array's tag, not its class, so subclasses and other realms' arrays are known too. */
 export function elementOf(array: TypedArray): Element {
-  switch (array[Symbol.toStringTag]) {
+  switch (array[Symbol.toStringTag] as Tag) {
     case "Float64Array":
       return Element.Float64;
     case "Int32Array":
@@ -74,6 +91,8 @@ export function elementOf(array: TypedArray): Element {
       return Element.Int8;
     case "Uint8ClampedArray":
       return Element.Uint8Clamped;
+    case "Float16Array":
+      return Element.Float16;
   }
 }
 

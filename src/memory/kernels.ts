@@ -2,7 +2,7 @@
 
 import { readFileSync } from "node:fs";
 import { packageFile } from "../package-files.js";
-import { ARRAY_CLASSES, Element } from "./elements.js";
+import { Element, ELEMENT_BYTES } from "./elements.js";
 import { Operator } from "./operators.js";
 
 /**
@@ -11,7 +11,7 @@ import { Operator } from "./operators.js";
  */
 export type Reducer = (target: number, left: number, right: number, bytes: number) => void;
 
-const ELEMENTS = ARRAY_CLASSES.length;
+const ELEMENTS = ELEMENT_BYTES.length;
 const LAST_OPERATOR_WITH_KERNEL = Operator.bxor;
 
 let compiled: WebAssembly.Module | undefined;

@@ -1,8 +1,16 @@
 /** What a payload's bytes mean: the elements of a typed array, or one of the forms below. */
-import { ARRAY_CLASSES, Element, elementOf, type TypedArray } from "../memory/elements.js";
+import { MpiError } from "../errors.js";
+import {
+  ARRAY_CLASSES,
+  Element,
+  ELEMENT_BYTES,
+  elementOf,
+  type TypedArray,
+} from "../memory/elements.js";
 
+/** These codes follow those of `Element`. No file stores either. */
 export enum Form {
-  Buffer = 11,
+  Buffer = 12,
   /** One float64. */
   Number,
   /** An Array of numbers in a reduction, as float64s. */
@@ -18,7 +26,7 @@ export enum Form {
 export type DataType = Element | Form;
 
 const NAMES = [
-  ...ARRAY_CLASSES.map((Type) => Type.name),
+  ...ELEMENT_BYTES.map((_, element) => `${Element[element]}Array`),
   "Buffer",
   "a number",
   "an Array of numbers",
@@ -46,10 +54,10 @@ export function elementOfType(type: DataType): Element {
   return type === Form.Number || type === Form.Numbers ? Element.Float64 : Element.Uint8;
 }
 
-const ELEMENT_BYTES = NAMES.map((_, type) => ARRAY_CLASSES[elementOfType(type)].BYTES_PER_ELEMENT);
+const BYTES_BY_TYPE = NAMES.map((_, type) => ELEMENT_BYTES[elementOfType(type)]);
 
 export function elementBytes(type: DataType): number {
-  return ELEMENT_BYTES[type];
+  return BYTES_BY_TYPE[type];
 }
 
 /** A Buffer is a Uint8Array, so the two agree. */
@@ -60,7 +68,17 @@ export function typesAgree(a: DataType, b: DataType): boolean {
 /** An array that shares its memory with nothing else. The caller must fill all of it. */
 export function newArray(type: DataType, length: number): TypedArray {
   if (type === Form.Buffer) return Buffer.allocUnsafeSlow(length);
-  return new ARRAY_CLASSES[elementOfType(type)](length);
+  const Type = ARRAY_CLASSES[elementOfType(type)];
+  if (Type === undefined) throw missingClass(type);
+  return new Type(length);
+}
+
+function missingClass(type: DataType): MpiError {
+  return new MpiError(
+    "ERR_MPI_MISMATCH",
+    `another process sent a ${nameOfType(type)}, which Node ${process.versions.node} lacks. ` +
+      "Run the same version of Node on every host",
+  );
 }
 
 /** The first `length` elements, which is the array itself if it has no more. */

@@ -14,7 +14,7 @@ const released = JSON.parse(
 );
 
 /** Declarations that now accept more. types.test.ts compiles the release's usage against them. */
-const WIDENED = [];
+const WIDENED = ["TypedArray"];
 
 const world = useWorld({ ranks: 1, rails: 2 });
 

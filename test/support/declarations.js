@@ -33,7 +33,7 @@ export function declarationsOf(entry) {
   }
 
   function visit(symbol) {
-    const file = symbol.declarations?.[0].getSourceFile();
+    const file = symbol.declarations?.[0]?.getSourceFile();
     if (!file || program.isSourceFileDefaultLibrary(file) || seen.has(symbol)) return;
     if (symbol.flags & ts.SymbolFlags.TypeParameter) return;
     seen.add(symbol);

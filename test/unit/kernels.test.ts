@@ -19,7 +19,7 @@ const kernels = new Kernels(compileKernels(), memory);
 const bytesAt = (address, length) => new Uint8Array(memory.buffer, address, length);
 
 const isBig = (Type) => Type === BigInt64Array || Type === BigUint64Array;
-const isFloat = (Type) => Type === Float32Array || Type === Float64Array;
+const isFloat = (Type) => Type.name.startsWith("Float");
 const isInt32 = (Type) => Type === Int32Array || Type === Uint32Array;
 const truth = (value, Type) => (isBig(Type) ? BigInt(value) : Number(value));
 

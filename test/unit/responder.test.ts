@@ -62,7 +62,7 @@ test.each([
   ["a get past the end", { verb: Verb.Get, bytes: 8 }],
   ["a transfer past the end", { originKey: 5, bytes: 20_000 }],
   ["an unknown verb", { verb: 9 }],
-  ["an unknown type", { element: 11 }],
+  ["an unknown type", { element: 12 }],
   ["an operator with no kernel", { verb: Verb.Accumulate, operator: Operator.minloc }],
   ["a payload that is missing", { payloadBytes: 0 }],
 ])("%s is refused and touches nothing, and the next request is served", (_, changes) => {

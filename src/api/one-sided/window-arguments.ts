@@ -61,10 +61,14 @@ export function checkScalar(
   element: Element,
 ): Scalar {
   let right: string;
-  if (element >= Element.BigInt64) {
+  if (element === Element.BigInt64 || element === Element.BigUint64) {
     if (typeof value === "bigint") return value;
     right = "a bigint";
-  } else if (element >= Element.Float32) {
+  } else if (
+    element === Element.Float64 ||
+    element === Element.Float32 ||
+    element === Element.Float16
+  ) {
     if (typeof value === "number") return value;
     right = "a number";
   } else if (element === Element.Uint8Clamped) {

@@ -12,7 +12,7 @@
  * its data, and an atomic's is two elements: the value, and the one expected. If the origin gives a
  * key, the data is in that region of its own node instead, and the agent moves it by RDMA.
  */
-import { ARRAY_CLASSES, type Element } from "../../memory/elements.js";
+import { type Element, ELEMENT_BYTES } from "../../memory/elements.js";
 import { KIB } from "../../memory/layout.js";
 import type { Operator } from "../../memory/operators.js";
 import { BODY } from "../record.js";
@@ -52,7 +52,7 @@ export interface Access {
 }
 
 export function widthOf(element: Element): number {
-  return ARRAY_CLASSES[element].BYTES_PER_ELEMENT;
+  return ELEMENT_BYTES[element];
 }
 
 export function payloadBytesOf({ verb, bytes, originKey }: Access): number {

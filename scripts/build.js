@@ -3,7 +3,6 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { build } from "esbuild";
-import { writeCachedBundles } from "./code-cache.js";
 import { buildKernels } from "./kernels.js";
 
 const common = { bundle: true, platform: "node", target: "node20", packages: "external" };
@@ -49,7 +48,7 @@ async function buildTimeline(outfile) {
 }
 
 /** The command and each thread load one cached CommonJS bundle, which is the quickest way to start. */
-async function buildEntryPoints() {
+async function buildBundles() {
   const threads = ["rank-thread", "agent-thread", "io-thread"];
   const { outputFiles } = await build({
     ...commonJs,
@@ -58,28 +57,40 @@ async function buildEntryPoints() {
       cli: "src/cli/main.ts",
       ...Object.fromEntries(threads.map((name) => [name, `src/launch/threads/${name}.ts`])),
     },
+    // A script that is compiled from V8's code cache cannot use import().
     supported: { "dynamic-import": false },
     write: false,
   });
-  writeCachedBundles(outputFiles);
+  for (const { path, text } of outputFiles) {
+    // The function's head shares the first line, so that lines keep their numbers.
+    writeFileSync(path, `(function (module, exports, require, __filename) {${text}\n})`);
+  }
   for (const name of threads) {
     writeFileSync(
       `dist/${name}.cjs`,
-      `module.exports = require("./load-bundle.cjs")("${name}.cjs");\n`,
+      `module.exports = require("./load-bundle.cjs").loadBundle("${name}.cjs");\n`,
     );
   }
-  const load = 'createRequire(import.meta.url)("./load-bundle.cjs")("cli.cjs");';
-  writeFileSync(
-    "dist/cli.js",
-    `#!/usr/bin/env node\nimport { createRequire } from "node:module";\n${load}\n`,
-  );
 }
 
 mkdirSync("dist/bundles", { recursive: true });
 await Promise.all([
   buildKernels("dist/kernels.wasm"),
   buildTimeline("dist/timeline.html"),
-  buildEntryPoints(),
+  buildBundles(),
+  build({
+    ...common,
+    format: "esm",
+    target: "node12.20",
+    outfile: "dist/cli.js",
+    entryPoints: ["src/cli/start.ts"],
+  }),
+  build({
+    ...common,
+    format: "cjs",
+    outfile: "dist/load-bundle.cjs",
+    entryPoints: ["src/launch/node-compat/load-bundle.ts"],
+  }),
   build({ ...common, format: "esm", outdir: "dist", entryPoints: ["src/index.ts"] }),
   build({ ...commonJs, outdir: "dist", entryPoints: ["src/index.ts"] }),
 ]);

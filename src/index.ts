@@ -1,3 +1,4 @@
+import "./launch/node-compat/check-runtime.js";
 import type { Mpi } from "./api/mpi.js";
 import type * as errors from "./errors.js";
 import { EXPORTS_KEY, ownExports } from "./launch/exports.js";

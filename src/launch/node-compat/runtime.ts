@@ -1,0 +1,18 @@
+/** Which runtimes can run a job. This file uses nothing that a very old Node lacks. */
+
+/** As `engines` in package.json has it. */
+const OLDEST_MAJOR = 20;
+const OLDEST_MINOR = 1;
+
+/** Why this runtime cannot run a job, as a message for the user, or undefined if it can. */
+export function runtimeProblem(): string | undefined {
+  const needed = `Node ${OLDEST_MAJOR}.${OLDEST_MINOR} or later`;
+  const { node, bun, deno } = process.versions;
+  // Both claim a version of Node, but their worker threads and message ports are not Node's.
+  const other = bun !== undefined ? `Bun ${bun}` : deno !== undefined ? `Deno ${deno}` : undefined;
+  if (other !== undefined)
+    return `${other} is not supported, as its worker threads differ from Node's. Use ${needed}`;
+  const [major, minor] = node.split(".").map(Number);
+  if (major > OLDEST_MAJOR || (major === OLDEST_MAJOR && minor >= OLDEST_MINOR)) return undefined;
+  return `Node ${node}, at ${process.execPath}, is too old. Use ${needed}`;
+}

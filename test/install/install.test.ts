@@ -1,35 +1,13 @@
-import { cpSync, existsSync, readFileSync, symlinkSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, test } from "vitest";
-import { folderWith, ROOT, start } from "../support/command.js";
+import { folderWith, ROOT } from "../support/command.js";
+import { copyOfWorkingTree, output, tarball } from "../support/package.js";
 
 /** Installing from git fetches the development dependencies, and builds. */
 const INSTALL_TIMEOUT_MS = 600_000;
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
-
-async function output(cwd, file, ...args) {
-  const { status, stdout, stderr } = await start(file, args, { cwd }).ended;
-  expect(status, `${file} ${args.join(" ")}\n${stdout}${stderr}`).toBe(0);
-  return stdout;
-}
-
-/** The working tree as a fresh checkout would have it, with nothing built. */
-async function copyOfWorkingTree() {
-  const copy = folderWith();
-  const listing = await output(ROOT, "git", "ls-files", "-z", "-co", "--exclude-standard");
-  for (const name of listing.split("\0").slice(0, -1)) {
-    if (existsSync(join(ROOT, name))) cpSync(join(ROOT, name), join(copy, name));
-  }
-  return copy;
-}
-
-async function tarball() {
-  const copy = await copyOfWorkingTree();
-  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
-  const name = (await output(copy, "npm", "pack")).trim().split("\n").at(-1);
-  return join(copy, name);
-}
 
 async function gitUrl() {
   const copy = await copyOfWorkingTree();
@@ -61,6 +39,19 @@ run<number>("./sum.ts", { ranks: 2 })
   .catch((error: unknown) => console.log(error instanceof MpiError && error.code));
 `;
 
+const FLOAT16 = `
+import { mpi, type TypedArray } from "nicmpi";
+
+const halves: Float16Array = mpi.alloc(Float16Array, 2);
+export const gathered: Float16Array = mpi.allgather(halves);
+export const old: number = mpi.createWindow(Float16Array, 1).fetchAndAdd(0.5, 0);
+export const filled: Float16Array = mpi.recv(0, { into: halves });
+export const array: TypedArray = halves;
+
+// @ts-expect-error -- fails to fail if the window's type has decayed
+mpi.createWindow(Float16Array, 1).put(new Float32Array(1), 0);
+`;
+
 const compilerOptions = {
   module: "NodeNext",
   target: "ES2022",
@@ -84,7 +75,8 @@ describe.each([
     const project = join(
       folderWith({
         [`${name}/package.json`]: JSON.stringify({ name: "project", ...manifest }),
-        [`${name}/tsconfig.json`]: JSON.stringify({ compilerOptions }),
+        [`${name}/tsconfig.json`]: JSON.stringify({ compilerOptions, exclude: ["float16.ts"] }),
+        [`${name}/float16.ts`]: FLOAT16,
         [`${name}/sum.ts`]: SUM,
         [`${name}/application.ts`]: APPLICATION,
       }),
@@ -99,6 +91,12 @@ describe.each([
 
     test("npx nicmpi -n 4 sum.ts runs", async () => {
       expect(await npx("nicmpi", "-n", "4", "sum.ts")).toBe("10\n");
+    });
+
+    test("Float16Array is a typed array to a program whose lib has it", async () => {
+      const flags = ["--noEmit", "--strict", "--module", "NodeNext", "--target", "ES2022"];
+      const lib = ["--lib", "ES2022,ESNext.Float16"];
+      expect(await npx("tsc", ...flags, ...lib, "float16.ts")).toBe("");
     });
 
     test("the types resolve, and what tsc emits runs under plain node", async () => {

@@ -4,6 +4,7 @@
  *   0             heap control      page-heap.ts
  *   256           region cursor     fabric/regions.ts
  *   4 KiB         stations          one per thread of the node
+ *   7 MiB         order words       nic/one-sided/ordering.ts
  *   8 MiB         page table        page-heap.ts
  *   16 MiB        region table      fabric/regions.ts
  *   32 MiB        heap              everything else, by way of arena.ts
@@ -36,6 +37,7 @@ export const MEMORY_PAGES = 65535;
 export const HEAP_CONTROL = 0;
 export const REGION_CURSOR = 256;
 export const STATIONS = 4 * KIB;
+export const ORDER_WORDS = 7 * MIB;
 export const PAGE_TABLE = 8 * MIB;
 export const REGION_TABLE = 16 * MIB;
 export const HEAP_START = 32 * MIB;

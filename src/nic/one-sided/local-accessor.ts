@@ -6,6 +6,7 @@ import type { Port } from "../port.js";
 import { type AtomicVerb, MOST_INLINE_BYTES, widthOf } from "./access.js";
 import type { Accessor, Place } from "./accessor.js";
 import { AtomicUnit } from "./atomic-unit.js";
+import { orderAccesses } from "./ordering.js";
 
 /** Within a node, a rank acts on the memory itself, and every access is complete on return. */
 export class LocalAccessor implements Accessor {
@@ -20,36 +21,50 @@ export class LocalAccessor implements Accessor {
 
   put(place: Place, offset: number, array: TypedArray): void {
     const bytes = sizeOf(array);
-    this.port.memory.copyIn(this.reach(place, offset, bytes), array, 0, bytes);
+    this.port.memory.copyIn(this.begin(place, offset, bytes), array, 0, bytes);
+    this.end(place);
   }
 
   accumulate(place: Place, offset: number, array: TypedArray, operator: Operator): void {
     const { unit, staging } = this;
     const { memory } = this.port;
     const bytes = sizeOf(array);
-    const target = this.reach(place, offset, bytes);
+    const target = this.begin(place, offset, bytes);
     const address = memory.addressOf(array);
-    if (address !== 0) return unit.accumulate(operator, place.element, target, address, bytes);
-    for (let start = 0; start < bytes; start += MOST_INLINE_BYTES) {
-      const piece = Math.min(MOST_INLINE_BYTES, bytes - start);
-      memory.copyIn(staging, array, start, piece);
-      unit.accumulate(operator, place.element, target + start, staging, piece);
+    if (address !== 0) unit.accumulate(operator, place.element, target, address, bytes);
+    else {
+      for (let start = 0; start < bytes; start += MOST_INLINE_BYTES) {
+        const piece = Math.min(MOST_INLINE_BYTES, bytes - start);
+        memory.copyIn(staging, array, start, piece);
+        unit.accumulate(operator, place.element, target + start, staging, piece);
+      }
     }
+    this.end(place);
   }
 
   get(place: Place, offset: number, into: TypedArray): void {
     const bytes = sizeOf(into);
-    this.port.memory.copyOut(into, 0, this.reach(place, offset, bytes), bytes);
+    this.port.memory.copyOut(into, 0, this.begin(place, offset, bytes), bytes);
+    this.end(place);
   }
 
   atomic(place: Place, offset: number, verb: AtomicVerb, operands: number): void {
     const width = widthOf(place.element);
-    const old = this.unit.fetch(verb, place.element, this.reach(place, offset, width), operands);
+    const old = this.unit.fetch(verb, place.element, this.begin(place, offset, width), operands);
+    this.end(place);
     this.port.memory.copy(operands, old, width);
   }
 
-  private reach({ key }: Place, offset: number, bytes: number): number {
-    this.port.counters.add(Counter.accesses);
-    return resolveRegion(this.port.memory.u32, key, offset, bytes);
+  /** Returns the address that the access is to. */
+  private begin({ key }: Place, offset: number, bytes: number): number {
+    const { memory, counters } = this.port;
+    counters.add(Counter.accesses);
+    const address = resolveRegion(memory.u32, key, offset, bytes);
+    orderAccesses(memory, key);
+    return address;
+  }
+
+  private end({ key }: Place): void {
+    orderAccesses(this.port.memory, key);
   }
 }

@@ -25,6 +25,7 @@ import {
   widthOf,
 } from "./access.js";
 import { AtomicUnit } from "./atomic-unit.js";
+import { orderAccesses } from "./ordering.js";
 
 const REFUSED = 0;
 
@@ -78,20 +79,25 @@ class Responder {
     if (target === REFUSED) return port.sendWords(line.origin, Kind.Refusal, [key, offset, bytes]);
 
     port.counters.add(Counter.accesses);
+    orderAccesses(port.memory, key);
     if (access.originKey !== NO_KEY) return this.transfer(line, access, target);
     const payload = record + ACCESS_PAYLOAD;
     switch (verb) {
       case Verb.Put:
         port.memory.copy(target, payload, bytes);
-        return port.signal(line.origin, token);
+        port.signal(line.origin, token);
+        break;
       case Verb.Accumulate:
         unit.accumulate(operator, element, target, payload, bytes);
-        return port.signal(line.origin, token);
+        port.signal(line.origin, token);
+        break;
       case Verb.Get:
-        return this.answer(line, target, bytes);
+        this.answer(line, target, bytes);
+        break;
       default:
-        return this.answer(line, unit.fetch(verb, element, target, payload), bytes);
+        this.answer(line, unit.fetch(verb, element, target, payload), bytes);
     }
+    orderAccesses(port.memory, key);
   }
 
   /** The address that the request names, or REFUSED. */
@@ -129,6 +135,7 @@ class Responder {
         this.unit.accumulate(operator, element, target, address, bytes);
         port.arena.free(address);
       }
+      orderAccesses(port.memory, access.key);
       port.signal(line.origin, token);
       this.resume(line);
     };

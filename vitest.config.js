@@ -1,5 +1,5 @@
 import { defineConfig } from "vitest/config";
-import { launcherOf } from "./test/support/launchers.js";
+import { LAUNCHER_NAMES, launcherOf, NEWER_LAUNCHER_NAMES } from "./test/support/launchers.js";
 
 /** Folders of slow tests, each run by the mode of its name. Installing needs the npm registry. */
 const APART = ["cluster", "hosts", "install", "nodes", "scale", "slow"];
@@ -17,7 +17,10 @@ const SEMANTICS = [
 /** By mode: which launcher starts how many processes, for which tests. */
 const CLUSTERS = {
   test: [["Open MPI", 2, SEMANTICS.slice(0, 2)]],
-  cluster: ["Open MPI", "MPICH"].flatMap((launcher) => [2, 3].map((n) => [launcher, n, SEMANTICS])),
+  cluster: [
+    ...LAUNCHER_NAMES.flatMap((launcher) => [2, 3].map((n) => [launcher, n, SEMANTICS])),
+    ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, SEMANTICS.slice(0, 3)]),
+  ],
 };
 
 function clusterProject([launcher, processes, files]) {

@@ -18,6 +18,7 @@ import { HostPort } from "../nic/host-port.js";
 import { Counter } from "../observe/counters.js";
 import { packageFile } from "../package-files.js";
 import { unpack } from "./carried-error.js";
+import { startOf } from "./cluster/environment.js";
 import { Control } from "./control.js";
 import { settingsOf } from "./options.js";
 import { leftoverWarnings } from "./reports/audit.js";
@@ -104,6 +105,14 @@ class LoneSupervisor implements Supervisor {
 }
 
 export function startLoneSession(): Session {
+  if (startOf().mayBeSeveral) {
+    throw new MpiError(
+      "ERR_MPI_ARGUMENT",
+      "an MPI launcher started this program with plain node, so each process would run the whole " +
+        "job alone. Have it start node_modules/.bin/nicmpi with the program instead. For " +
+        "separate jobs, add -n 1 --fabric local",
+    );
+  }
   const supervisor = new LoneSupervisor({
     ranks: 1,
     nodes: 1,

@@ -132,9 +132,10 @@ export function checkFabric({ fabric, mpiLibrary }: WorldOptions): void {
 /** @internal */
 export function layoutOf(options: WorldOptions, partnership?: Partnership): Layout {
   const processes = partnership?.cluster.size ?? 1;
-  const cores = Math.max(1, Math.floor(usableCores() / (partnership?.processesOnThisMachine ?? 1)));
+  const cores = partnership?.cores.own ?? usableCores();
   const { nodes = processes, tagOutput = false } = options;
-  const { ranks = Math.min(MOST_RANKS, cores * processes) } = options;
+  // Ranks are dealt evenly, and every process must arrive at the same number.
+  const { ranks = Math.min(MOST_RANKS, (partnership?.cores.least ?? cores) * processes) } = options;
   if (!isWholeUpTo(ranks, MOST_RANKS) || ranks === 0) {
     throw badOption("ranks", ranks, `a whole number from 1 to ${MOST_RANKS}`);
   }

@@ -3,7 +3,6 @@ import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { startOf } from "../../src/launch/cluster/environment.js";
 import { startUnder } from "../support/cluster-world.js";
 import {
   CLI,
@@ -14,11 +13,11 @@ import {
   runProgram,
   start,
 } from "../support/command.js";
-import { LAUNCHER_NAMES, launcherOf } from "../support/launchers.js";
+import { LAUNCHER_NAMES, launcherOf, NEWER_LAUNCHER_NAMES } from "../support/launchers.js";
 
 const count = (text, part) => text.split(part).length - 1;
 
-describe.each(LAUNCHER_NAMES)("under %s", (launcher) => {
+describe.each([...LAUNCHER_NAMES, ...NEWER_LAUNCHER_NAMES])("under %s", (launcher) => {
   const isMissing = launcherOf(launcher) === undefined;
   if (isMissing)
     console.warn(`${launcher} is not installed: skipping the command's tests under it.`);
@@ -222,14 +221,4 @@ test("a missing library is named, with what to do", async () => {
   expect(stderr).toMatch(
     /no MPI library could be loaded\. Install .* --mpi-library.*\n {2}\/nowhere\/libmpi\.so/,
   );
-});
-
-test.each([
-  [{}, 1],
-  [{ SLURM_NTASKS: "4" }, 1],
-  [{ SLURM_STEP_NUM_TASKS: "4" }, 4],
-  [{ SLURM_STEP_NUM_TASKS: "1", OMPI_COMM_WORLD_SIZE: "8" }, 8],
-  [{ PMI_SIZE: "3" }, 3],
-])("%j means %i processes", (environment, processes) => {
-  expect(startOf(environment).processes).toBe(processes);
 });

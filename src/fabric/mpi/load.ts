@@ -1,11 +1,13 @@
-/** Finds the system's MPI library. Nothing else loads koffi, so one machine needs neither. */
-import { createRequire } from "node:module";
-import type * as Koffi from "koffi";
+/** Loads the system's MPI library. */
+import { constants } from "node:os";
 import { MpiError } from "../../errors.js";
 import { type Abi, abiOf } from "./abi.js";
+import { bindLibc, loadKoffi } from "./koffi.js";
 
-/** MPICH's MPI_MAX_LIBRARY_VERSION_STRING, which is the larger. */
+/** MPICH's MPI_MAX_LIBRARY_VERSION_STRING, which is the largest. */
 const VERSION_BYTES = 8192;
+/** Node's own constants lack this flag. */
+const RTLD_NODELETE = process.platform === "darwin" ? 0x80 : 0x1000;
 
 export interface LoadedLibrary {
   name: string;
@@ -15,40 +17,61 @@ export interface LoadedLibrary {
   addressOfSymbol(name: string): number;
 }
 
-function loadKoffi(): typeof Koffi {
-  try {
-    return createRequire(import.meta.url)("koffi") as typeof Koffi;
-  } catch (cause) {
-    throw new MpiError(
-      "ERR_MPI_ARGUMENT",
-      "several processes need the optional package koffi, which could not be loaded. " +
-        "Run npm install koffi, or pass --fabric local to keep to this process",
-      { cause },
-    );
-  }
+/**
+ * Opens a loaded library again, so that it stays until the process ends. koffi would close it as
+ * Node exits, while MPI's threads and exit handlers still need its code.
+ */
+function pin(name: string, scope: number): void {
+  bindLibc("void *dlopen(const char *, int)")(
+    name,
+    constants.dlopen.RTLD_NOW | RTLD_NODELETE | scope,
+  );
 }
 
-/** Loads the first of these file names or paths that exists. */
-export function loadLibrary(names: readonly string[]): LoadedLibrary {
+function standardAbiVersionOf(bind: LoadedLibrary["bind"]): number {
+  const major = Int32Array.of(-1);
+  try {
+    bind("int MPI_Abi_get_version(void *, void *)")(major, new Int32Array(1));
+  } catch {
+    // A library older than MPI 5.0 lacks the function, and so the standard ABI.
+  }
+  return major[0];
+}
+
+function load(name: string): LoadedLibrary {
   const koffi = loadKoffi();
+  const library = koffi.load(name);
+  pin(name, constants.dlopen.RTLD_LOCAL);
+  const bind: LoadedLibrary["bind"] = (declaration) => library.func(declaration);
+  const version = Buffer.alloc(VERSION_BYTES);
+  bind("int MPI_Get_library_version(void *, void *)")(version, new Int32Array(1));
+  const abi = abiOf(version.toString(), standardAbiVersionOf(bind));
+  if (abi === undefined)
+    throw new Error("its ABI is not Open MPI's, MPICH's or version 1 of the standard one");
+  // Open MPI's plug-ins look for its symbols in the global scope. A library that was refused must
+  // stay out of that scope, where its symbols would hide those of the next.
+  pin(name, constants.dlopen.RTLD_GLOBAL);
+  return {
+    name,
+    abi,
+    bind,
+    addressOfSymbol: (symbol) => Number(koffi.address(library.symbol(symbol))),
+  };
+}
+
+/** Loads the first of these file names or paths that is a usable library. */
+export function loadLibrary(names: readonly string[]): LoadedLibrary {
+  // A missing koffi has an error of its own, and is no fault of a library.
+  loadKoffi();
   // UCX, under Debian's MPICH, patches the C library's memory calls as it loads. In a process that
   // already has threads, as Node's does, that now and then corrupts the heap.
   process.env.UCX_MEM_EVENTS ??= "no";
+  // Other threads may run WebAssembly during the long wait in MPI_Init, and need V8's handlers then.
+  process.env.UCX_ERROR_SIGNALS ??= "";
   const reasons: string[] = [];
   for (const name of names) {
     try {
-      // Open MPI's plug-ins look for its symbols in the global scope.
-      const library = koffi.load(name, { global: true });
-      const version = Buffer.alloc(VERSION_BYTES);
-      library.func("int MPI_Get_library_version(void *, void *)")(version, new Int32Array(1));
-      const abi = abiOf(version.toString());
-      if (abi === undefined) throw new Error("it is neither Open MPI nor derived from MPICH");
-      return {
-        name,
-        abi,
-        bind: (declaration) => library.func(declaration),
-        addressOfSymbol: (symbol) => Number(koffi.address(library.symbol(symbol))),
-      };
+      return load(name);
     } catch (error) {
       reasons.push(`\n  ${name}: ${(error as Error).message}`);
     }

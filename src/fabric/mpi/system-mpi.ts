@@ -1,8 +1,6 @@
 import type { LoadedLibrary } from "./load.js";
+import { withFatalAlarm } from "./signals.js";
 
-/** MPI_THREAD_MULTIPLE: the launcher and the agent both make calls. */
-const ALL_THREADS = 3;
-const ANY_TAG = -1;
 const MADV_DONTNEED = 4;
 
 /** Words of the scratch space, through which calls answer. */
@@ -37,7 +35,11 @@ export class SystemMpi {
   private readonly scratchAddress: number;
   private readonly calls = new Map<string, (...args: unknown[]) => number>();
 
-  constructor(private readonly library: LoadedLibrary) {
+  /** `silenceSeconds` limits the calls that block on another process once all have joined. */
+  constructor(
+    private readonly library: LoadedLibrary,
+    private readonly silenceSeconds = 0,
+  ) {
     const { world, byte, anySource } = library.abi;
     [this.world, this.byte] = [world, byte].map((constant) =>
       typeof constant === "string" ? library.addressOfSymbol(constant) : constant,
@@ -55,27 +57,21 @@ export class SystemMpi {
 
   /**
    * Runs a blocking MPI call, inside which no timer can run. SIGALRM ends this process if it takes
-   * longer than `seconds`, unless that is 0. A process has one alarm, so these must not be nested.
+   * longer than `seconds`, unless that is 0. A process has one alarm, so only the launcher may.
    */
   withAlarm<T>(seconds: number, action: () => T): T {
-    if (seconds === 0) return action();
-    const alarm = this.call("alarm(unsigned int)", "unsigned int");
-    alarm(Math.ceil(seconds));
-    try {
-      return action();
-    } finally {
-      alarm(0);
-    }
+    return seconds === 0 ? action() : withFatalAlarm(seconds, action);
   }
 
   /**
-   * Gives this process's number and how many there are, or undefined if threads are not supported.
-   * The limit is there because MPICH would wait for ever for a process that has exited.
+   * Gives this process's number and how many there are, or undefined without MPI_THREAD_MULTIPLE,
+   * which is needed as the launcher and the agent both make calls. It may block on the others.
    */
-  initialize(limitSeconds: number): { process: number; processes: number } | undefined {
+  initialize(): { process: number; processes: number } | undefined {
+    const { threadMultiple } = this.library.abi;
     const initThread = this.call("MPI_Init_thread(Address, Address, int, Address)");
-    this.withAlarm(limitSeconds, () => initThread(0, 0, ALL_THREADS, this.at(FLAG)));
-    if (this.scratch[FLAG] !== ALL_THREADS) return undefined;
+    initThread(0, 0, threadMultiple, this.at(FLAG));
+    if (this.scratch[FLAG] !== threadMultiple) return undefined;
     const [process, processes] = ["MPI_Comm_rank", "MPI_Comm_size"].map((name) => {
       this.call(`${name}(Handle, Address)`)(this.world, this.at(FLAG));
       return this.scratch[FLAG];
@@ -85,9 +81,21 @@ export class SystemMpi {
 
   /** Blocks until every process has called it. Some libraries complain of messages left unreceived. */
   finalize(littered: readonly Handle[]): void {
-    this.call("MPI_Barrier(Handle)")(this.world);
-    for (const communicator of littered) while (this.take(communicator) !== undefined);
-    this.call("MPI_Finalize()")();
+    this.withAlarm(this.silenceSeconds, () => {
+      this.call("MPI_Barrier(Handle)")(this.world);
+      for (const communicator of littered) while (this.take(communicator) !== undefined);
+      this.call("MPI_Finalize()")();
+    });
+  }
+
+  /** Blocks until every process has called it, each with a record of the same length. */
+  allgather(record: Buffer, processes: number): Buffer[] {
+    const { byte, world } = this;
+    const { length } = record;
+    const all = Buffer.alloc(length * processes);
+    const allgather = this.call("MPI_Allgather(void *, int, Handle, void *, int, Handle, Handle)");
+    allgather(record, length, byte, all, length, byte, world);
+    return Array.from({ length: processes }, (_, i) => all.subarray(i * length, (i + 1) * length));
   }
 
   /** Blocks until every process has called it. */
@@ -127,9 +135,10 @@ export class SystemMpi {
 
   /** Receives any message that has begun to arrive. */
   take(communicator: Handle): { source: number; bytes: Uint8Array } | undefined {
+    const { anyTag } = this.library.abi;
     const iprobe = this.call("MPI_Iprobe(int, int, Handle, Address, Address)");
     const probe = (): boolean => {
-      iprobe(this.anySource, ANY_TAG, communicator, this.at(FLAG), this.at(STATUS));
+      iprobe(this.anySource, anyTag, communicator, this.at(FLAG), this.at(STATUS));
       return this.scratch[FLAG] !== 0;
     };
     // A probe may move a message along and still not report it.
@@ -141,10 +150,14 @@ export class SystemMpi {
       this.addressOf(buffer),
       buffer.byteLength,
       source,
-      ANY_TAG,
+      anyTag,
       communicator,
     );
-    while (!this.test(request));
+    // The sender or its link may fail when only part of the message has come.
+    if (!this.test(request))
+      this.withAlarm(this.silenceSeconds, () => {
+        while (!this.test(request));
+      });
     return { source, bytes: new Uint8Array(buffer) };
   }
 

@@ -1,16 +1,28 @@
 import { MpiError } from "../../errors.js";
 import { loadLibrary } from "../../fabric/mpi/load.js";
+import { keepingSignalHandlers } from "../../fabric/mpi/signals.js";
 import { SystemMpi } from "../../fabric/mpi/system-mpi.js";
 import { Cluster } from "./cluster.js";
-import { hideLauncher, startOf } from "./environment.js";
+import { agreeOnCores } from "./core-share.js";
+import { hideLauncher, type Start, startOf } from "./environment.js";
+import { libraryCandidates } from "./libraries.js";
 import { Partnership } from "./partnership.js";
+import { checkPmiDescriptor } from "./pmi-descriptor.js";
+import { silenceLimitSeconds } from "./silence-limit.js";
 
-/** MPI can be initialised only once, so all of a process's worlds share it. */
-let joined: Partnership | undefined;
+/** An application may do work of its own, for longer in one process, before it starts a world. */
+const APPLICATION_JOIN_SECONDS = 600;
 
+/** MPI can be initialised only once, so all of a process's worlds share it, or its failure. */
+let joined: Partnership | MpiError | undefined;
+/** The launcher's variables that a local world has hidden, and that a later world may join by. */
+let hidden: NodeJS.ProcessEnv = {};
+
+/** A batch system may start the processes far apart, so a short silence limit does not apply. */
 function joinSeconds(usual: number): number {
   const stated = process.env.NICMPI_JOIN_SECONDS;
-  if (!stated) return usual;
+  const silence = silenceLimitSeconds();
+  if (!stated) return silence === 0 ? 0 : Math.max(usual, silence);
   if (/^\d{1,9}$/.test(stated)) return Number(stated);
   throw new MpiError(
     "ERR_MPI_ARGUMENT",
@@ -18,38 +30,58 @@ function joinSeconds(usual: number): number {
   );
 }
 
-/** Undefined if the job is to keep to this process. */
-export function joinCluster(
-  fabric: "local" | "mpi" | undefined,
-  libraryOption: string | undefined,
-  usualSeconds = 0,
-): Partnership | undefined {
-  if (fabric === "local") return undefined;
-  if (joined !== undefined) return joined;
-  const start = startOf();
-  if (fabric === undefined && start.processes === 1) return undefined;
-
-  const named = libraryOption ?? process.env.NICMPI_MPI_LIBRARY;
-  const library = loadLibrary(named ? [named] : start.libraries);
-  const mpi = new SystemMpi(library);
-  const place = mpi.initialize(joinSeconds(usualSeconds));
-  const refuse = (problem: string): MpiError =>
+function join(start: Start, named: string | undefined, seconds: number): Partnership | MpiError {
+  if (start.pmiDescriptor !== undefined) checkPmiDescriptor(start.pmiDescriptor);
+  const library = keepingSignalHandlers(() =>
+    loadLibrary(named ? [named] : libraryCandidates(start.implementations)),
+  );
+  const refusal = (problem: string): MpiError =>
     new MpiError(
       "ERR_MPI_ARGUMENT",
       `${library.name} ${problem}. Name another in --mpi-library or NICMPI_MPI_LIBRARY`,
     );
-  if (place === undefined)
-    throw refuse("was built without MPI_THREAD_MULTIPLE, which nicmpi needs");
-  if (place.processes < start.processes)
-    throw refuse(
-      `sees only ${place.processes} of the launcher's ${start.processes} processes, so it is not the launcher's library`,
+  const mpi = new SystemMpi(library, silenceLimitSeconds());
+  // MPICH would wait for ever for a process that has exited. Some libraries do their waiting in
+  // MPI_Init, and others in the first exchange.
+  return mpi.withAlarm(seconds, () => {
+    const place = keepingSignalHandlers(() => mpi.initialize());
+    if (place === undefined)
+      return refusal("was built without MPI_THREAD_MULTIPLE, which nicmpi needs");
+    if (place.processes < start.processes)
+      return refusal(
+        `sees only ${place.processes} of the launcher's ${start.processes} processes, so it is not the launcher's library`,
+      );
+    const cores = agreeOnCores(mpi, place.processes);
+    const partnership = new Partnership(
+      new Cluster(mpi, library.name, place.process, place.processes),
+      cores,
     );
+    process.once("exit", (status) => partnership.end(status));
+    return partnership;
+  });
+}
 
-  hideLauncher();
-  const partnership = new Partnership(
-    new Cluster(mpi, library.name, place.process, place.processes),
-    start.onThisMachine,
-  );
-  process.once("exit", (status) => partnership.end(status));
-  return (joined = partnership);
+/** Undefined if the job is to keep to this process. */
+export function joinCluster(
+  fabric: "local" | "mpi" | undefined,
+  libraryOption: string | undefined,
+  usualSeconds = APPLICATION_JOIN_SECONDS,
+): Partnership | undefined {
+  if (fabric === "local") {
+    hidden = { ...hidden, ...hideLauncher() };
+    return undefined;
+  }
+  if (joined === undefined) {
+    const start = startOf({ ...process.env, ...hidden });
+    if (fabric === undefined && !start.mayBeSeveral) return undefined;
+    const named = libraryOption ?? process.env.NICMPI_MPI_LIBRARY;
+    Object.assign(process.env, hidden);
+    try {
+      joined = join(start, named, joinSeconds(usualSeconds));
+    } finally {
+      hidden = hideLauncher();
+    }
+  }
+  if (joined instanceof MpiError) throw joined;
+  return joined;
 }

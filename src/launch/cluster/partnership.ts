@@ -9,6 +9,7 @@ import { cancellation, type JobLimits, runJob } from "../job.js";
 import type { JobOutcome, Shift } from "../shift.js";
 import { warn } from "../stdio/terminal.js";
 import type { Cluster } from "./cluster.js";
+import type { CoreShare } from "./core-share.js";
 import { bindingWarning } from "./environment.js";
 import { follow } from "./following.js";
 import { Leading } from "./leading.js";
@@ -28,7 +29,7 @@ export class Partnership {
 
   constructor(
     readonly cluster: Cluster,
-    readonly processesOnThisMachine: number,
+    readonly cores: CoreShare,
   ) {}
 
   warnIfBound(ranks: number): void {

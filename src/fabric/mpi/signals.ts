@@ -1,0 +1,49 @@
+/** The process's signal handlers, around calls into the system's MPI. */
+import { constants } from "node:os";
+import { bindLibc } from "./koffi.js";
+
+/** More than a `struct sigaction` takes on any system. All zeroes mean the default action. */
+const ACTION_BYTES = 256;
+
+/**
+ * V8 turns a WebAssembly fault into an exception in its handler for SIGSEGV or SIGBUS, and Node
+ * gives the other three to a program's listeners.
+ */
+const NODES_SIGNALS = ["SIGSEGV", "SIGBUS", "SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+let sigaction: ((...args: unknown[]) => number) | undefined;
+let alarm: ((...args: unknown[]) => number) | undefined;
+
+/** Gives the old action. With null, it changes nothing. */
+function exchangeAction(signal: NodeJS.Signals, action: Buffer | null): Buffer {
+  sigaction ??= bindLibc<number>("int sigaction(int, void *, void *)");
+  const old = Buffer.alloc(ACTION_BYTES);
+  sigaction(constants.signals[signal], action, old);
+  return old;
+}
+
+/**
+ * UCX, libfabric and PSM install handlers of their own as they load or start, and not all can be
+ * told not to. This puts Node's handlers back once `action` has ended.
+ */
+export function keepingSignalHandlers<T>(action: () => T): T {
+  const saved = NODES_SIGNALS.map((signal) => exchangeAction(signal, null));
+  try {
+    return action();
+  } finally {
+    NODES_SIGNALS.forEach((signal, i) => exchangeAction(signal, saved[i]));
+  }
+}
+
+/** SIGALRM ends the process if `action` outlasts `seconds`, even if a program listens for it. */
+export function withFatalAlarm<T>(seconds: number, action: () => T): T {
+  alarm ??= bindLibc<number>("unsigned int alarm(unsigned int)");
+  const handler = exchangeAction("SIGALRM", Buffer.alloc(ACTION_BYTES));
+  const outerSeconds = alarm(Math.ceil(seconds));
+  try {
+    return action();
+  } finally {
+    alarm(outerSeconds);
+    exchangeAction("SIGALRM", handler);
+  }
+}

@@ -1,0 +1,59 @@
+/** How the processes of a job divide the cores of the machines that they share. */
+import { availableParallelism, hostname } from "node:os";
+import type { SystemMpi } from "../../fabric/mpi/system-mpi.js";
+import { affinityOf, cgroupCores, statedCores } from "../cores.js";
+
+/** Room for the longest host name and for a mask of 1,024 cores. Higher cores are left out. */
+const HOST_BYTES = 256;
+const MASK_BITS = 1024;
+const MASK_DIGITS = MASK_BITS / 4;
+
+export interface Placement {
+  host: string;
+  /** A bit for each core that the process may run on, or 0 if that is not known. */
+  affinity: bigint;
+}
+
+export interface CoreShare {
+  own: number;
+  /** The smallest share of any process. All processes agree on it. */
+  least: number;
+}
+
+/**
+ * A process divides the cores that it is bound to with those whose binding overlaps its own, and
+ * `limit`, which is a quota or the user's own figure, with all on its host.
+ */
+export function shareOf(
+  own: Placement,
+  all: readonly Placement[],
+  boundCores: number,
+  limit: number,
+): number {
+  const neighbors = all.filter(({ host }) => host === own.host);
+  const rivals = neighbors.filter(
+    ({ affinity }) => own.affinity === 0n || (affinity & own.affinity) !== 0n,
+  );
+  return Math.max(1, Math.floor(Math.min(boundCores / rivals.length, limit / neighbors.length)));
+}
+
+/** Blocks until every process has called it. No launcher's variables tell of overlapping bindings. */
+export function agreeOnCores(mpi: SystemMpi, processes: number): CoreShare {
+  const record = Buffer.alloc(HOST_BYTES + MASK_DIGITS);
+  record.write(hostname(), 0, HOST_BYTES);
+  const mask = BigInt.asUintN(MASK_BITS, affinityOf("self"));
+  record.write(mask.toString(16).padStart(MASK_DIGITS, "0"), HOST_BYTES);
+  const placementOf = (bytes: Buffer): Placement => ({
+    host: bytes.toString("latin1", 0, HOST_BYTES),
+    affinity: BigInt(`0x${bytes.toString("latin1", HOST_BYTES)}`),
+  });
+  const all = mpi.allgather(record, processes).map(placementOf);
+  const stated = statedCores();
+  const boundCores = stated === undefined ? availableParallelism() : Infinity;
+  const own = shareOf(placementOf(record), all, boundCores, stated ?? cgroupCores());
+
+  const share = Buffer.alloc(8);
+  share.writeDoubleLE(own);
+  const shares = mpi.allgather(share, processes).map((bytes) => bytes.readDoubleLE());
+  return { own, least: Math.min(...shares) };
+}

@@ -49,7 +49,7 @@ async function buildTimeline(outfile) {
 
 /** The command and each thread load one cached CommonJS bundle, which is the quickest way to start. */
 async function buildBundles() {
-  const threads = ["rank-thread", "agent-thread", "io-thread"];
+  const threads = ["rank-thread", "agent-thread", "io-thread", "heartbeat-thread"];
   const { outputFiles } = await build({
     ...commonJs,
     outdir: "dist/bundles",

@@ -5,6 +5,7 @@ type PackageFile =
   | "#rank-thread"
   | "#agent-thread"
   | "#io-thread"
+  | "#heartbeat-thread"
   | "#timeline"
   | "nicmpi/package.json";
 

@@ -11,6 +11,8 @@ const GRACE_MS = 500;
 /** A rank that is computing never answers an inquiry. In a deadlock all do, given a core. */
 const RUNNING_PATIENCE_MS = 200;
 const DEADLOCK_PATIENCE_MS = 10_000;
+/** A process acknowledges an inquiry whatever its ranks are doing, unless it is unreachable. */
+const ACKNOWLEDGEMENT_TIMEOUT_MS = 2000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface JobLimits {
@@ -149,9 +151,14 @@ class Job {
     if (!this.doom()) return;
     const { ranks } = this.workforce.topology;
     this.workforce.give("inquire");
-    const deadline = performance.now() + patienceMs + 2 * ranks;
-    while (this.answers.length < ranks && performance.now() < deadline && !this.isOver)
-      await delay(2);
-    this.reject(explain(whereaboutsTable(this.answers, ranks)));
+    const unreachable = (): number[] => this.workforce.unreachableRanks?.() ?? [];
+    await this.waitUntil(() => unreachable().length === 0, ACKNOWLEDGEMENT_TIMEOUT_MS);
+    await this.waitUntil(() => this.answers.length >= ranks, patienceMs + 2 * ranks);
+    this.reject(explain(whereaboutsTable(this.answers, ranks, unreachable())));
+  }
+
+  private async waitUntil(isDone: () => boolean, timeoutMs: number): Promise<void> {
+    const deadline = performance.now() + timeoutMs;
+    while (!isDone() && performance.now() < deadline && !this.isOver) await delay(2);
   }
 }

@@ -62,9 +62,16 @@ export class Launcher {
   ) {
     checkFabric(defaults);
     this.partnership = joinCluster(defaults.fabric, defaults.mpiLibrary, manner.joinSeconds);
-    this.layout = layoutOf(defaults, this.partnership);
-    settingsOf(defaults, this.layout);
-    if (this.isLead) traceFileOf(defaults.trace);
+    try {
+      this.layout = layoutOf(defaults, this.partnership);
+      settingsOf(defaults, this.layout);
+      if (this.isLead) traceFileOf(defaults.trace);
+    } catch (error) {
+      // The other processes meet this one for each job, but not to create a warm world.
+      if (manner.isOneJob) this.partnership?.refuseJob(error);
+      else this.partnership?.noteFailure(error);
+      throw error;
+    }
     this.partnership?.warnIfBound(this.layout.ranks);
   }
 
@@ -81,12 +88,34 @@ export class Launcher {
   async warmUp(signal?: AbortSignal): Promise<Crew> {
     if (this.crew?.isSpent) await this.disband();
     const onBrokenPipe = (): void => this.manner.onBrokenPipe?.();
-    return (this.crew ??= await Crew.start(this.layout, onBrokenPipe, signal));
+    try {
+      return (this.crew ??= await Crew.start(this.layout, onBrokenPipe, signal));
+    } catch (error) {
+      this.partnership?.noteFailure(error);
+      throw error;
+    }
   }
 
   async submit(program: string | URL, given: JobOptions): Promise<unknown[]> {
     if (this.closing !== undefined)
       throw new MpiError("ERR_MPI_ARGUMENT", "the world has been closed");
+    let submission: Submission;
+    try {
+      submission = this.check(program, given);
+    } catch (error) {
+      this.partnership?.refuseJob(error);
+      throw error;
+    }
+    const turn = this.queue;
+    const execute = (): Promise<unknown[]> => this.persevere(submission);
+    const results =
+      this.partnership?.inTurn(execute) ??
+      unlessCancelled(turn, submission.options.signal).then(execute);
+    this.queue = Promise.allSettled([turn, results]).then(() => undefined);
+    return results;
+  }
+
+  private check(program: string | URL, given: JobOptions): Submission {
     const stated = Object.entries(given).filter(([, value]) => value !== undefined);
     const options: JobOptions = { ...this.defaults, ...Object.fromEntries(stated) };
     const path = pathOf(program);
@@ -98,12 +127,7 @@ export class Launcher {
       isLast: this.manner.isOneJob,
     };
     const traceFile = this.isLead ? traceFileOf(options.trace) : undefined;
-    const turn = this.queue;
-    const execute = (): Promise<unknown[]> => this.persevere({ path, task, options, traceFile });
-    const results =
-      this.partnership?.inTurn(execute) ?? unlessCancelled(turn, options.signal).then(execute);
-    this.queue = Promise.allSettled([turn, results]).then(() => undefined);
-    return results;
+    return { path, task, options, traceFile };
   }
 
   /** Lets the jobs already submitted finish. */
@@ -119,17 +143,23 @@ export class Launcher {
     const { task, options } = submission;
     if (options.checkpointDir === undefined && !options.restarts) return this.execute(submission);
     const { program } = await this.prepareTogether(submission);
+    const { partnership } = this;
+    // Every process must decide alike, so one that was cancelled says so at the restart's meeting.
+    const canRestart = (): boolean =>
+      partnership === undefined ? !options.signal?.aborted : partnership.cluster.loss === undefined;
     return withCheckpointFolder(
       options.checkpointDir,
       { ...task, program },
       this.isLead,
-      (checkpoints) =>
-        withRestarts(options, this.isLead, () =>
+      async (claiming) => {
+        const checkpoints = await (partnership?.together(claiming, {}, options.signal) ?? claiming);
+        return withRestarts(options, this.isLead, canRestart, () =>
           this.execute({
             ...submission,
             task: { ...task, settings: { ...task.settings, checkpoints } },
           }),
-        ),
+        );
+      },
     );
   }
 

@@ -26,6 +26,8 @@ export interface Workforce {
   /** Whether nothing will ever happen again, unless the launcher makes it. */
   isQuiet(): boolean | Promise<boolean>;
   give(order: Order): void;
+  /** The ranks of other processes that have not acknowledged the order "inquire". */
+  unreachableRanks?(): number[];
   /** For when the job is over, well or not. */
   dismiss(): void;
 }

@@ -98,12 +98,6 @@ export class SystemMpi {
     return Array.from({ length: processes }, (_, i) => all.subarray(i * length, (i + 1) * length));
   }
 
-  /** Blocks until every process has called it. */
-  duplicateWorld(): Handle {
-    this.call("MPI_Comm_dup(Handle, Address)")(this.world, this.at(HANDLE));
-    return this.handle;
-  }
-
   /**
    * Does not block. Once `test` has said true of the request, `duplicate` is the new communicator.
    * Only one may be under way at a time.
@@ -133,31 +127,31 @@ export class SystemMpi {
     while (!this.test(request));
   }
 
-  /** Receives any message that has begun to arrive. */
-  take(communicator: Handle): { source: number; bytes: Uint8Array } | undefined {
-    const { anyTag } = this.library.abi;
+  /** Describes a message that has begun to arrive. */
+  probe(communicator: Handle, tag: number): { source: number; bytes: number } | undefined {
     const iprobe = this.call("MPI_Iprobe(int, int, Handle, Address, Address)");
     const probe = (): boolean => {
-      iprobe(this.anySource, anyTag, communicator, this.at(FLAG), this.at(STATUS));
+      iprobe(this.anySource, tag, communicator, this.at(FLAG), this.at(STATUS));
       return this.scratch[FLAG] !== 0;
     };
     // A probe may move a message along and still not report it.
     if (!probe() && !probe()) return undefined;
     const source = this.scratch[STATUS + this.library.abi.statusSource];
     this.call("MPI_Get_count(Address, Handle, Address)")(this.at(STATUS), this.byte, this.at(FLAG));
-    const buffer = new SharedArrayBuffer(this.scratch[FLAG]);
-    const request = this.irecv(
-      this.addressOf(buffer),
-      buffer.byteLength,
-      source,
-      anyTag,
-      communicator,
-    );
-    // The sender or its link may fail when only part of the message has come.
-    if (!this.test(request))
-      this.withAlarm(this.silenceSeconds, () => {
-        while (!this.test(request));
-      });
+    return { source, bytes: this.scratch[FLAG] };
+  }
+
+  /** Receives a message that has begun to arrive, and blocks until all of it has. */
+  take(
+    communicator: Handle,
+    tag = this.library.abi.anyTag,
+  ): { source: number; bytes: Uint8Array } | undefined {
+    const found = this.probe(communicator, tag);
+    if (found === undefined) return undefined;
+    const { source, bytes } = found;
+    const buffer = new SharedArrayBuffer(bytes);
+    const request = this.irecv(this.addressOf(buffer), bytes, source, tag, communicator);
+    while (!this.test(request));
     return { source, bytes: new Uint8Array(buffer) };
   }
 

@@ -1,20 +1,26 @@
 import { hostname } from "node:os";
 import { MpiError } from "../../errors.js";
 import type { Handle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
+import { summaryOf } from "../carried-error.js";
+import { warn } from "../stdio/terminal.js";
+import { FailureDetector } from "./failure-detector.js";
+import { Heartbeat, HEARTBEAT_MS, Permit } from "./heartbeat.js";
 import { Post } from "./post.js";
+import { silenceLimitSeconds } from "./silence-limit.js";
 
 /** The process that watches each job and reports for all. It has rank 0. */
 export const LEAD = 0;
-const PULSE_MS = 1000;
-/** Some launchers let a job run on when one of its processes has died. */
-const MOST_MISSED_PULSES = 60;
 
 type Letter =
-  | { kind: "meet"; value: unknown; isForLead: boolean }
-  | { kind: "met"; values: unknown[] }
+  | { kind: "meet"; value: unknown; isForLead: boolean; who: string }
+  | { kind: "met"; values: unknown[]; who: string }
   | { kind: "job"; word: unknown }
-  | { kind: "pulse" }
-  | { kind: "goodbye"; who: string };
+  /** A process is exiting, and waits for the others to do so. The lead passes this on. */
+  | { kind: "goodbye"; reason: string }
+  /** A process will never call MPI_Finalize, so none may wait for it. The lead passes this on. */
+  | { kind: "abort"; reason: string }
+  /** The lead has had a goodbye from every process. */
+  | { kind: "finalize" };
 
 export interface Correspondent<Word> {
   hear(from: number, word: Word): void;
@@ -22,7 +28,15 @@ export interface Correspondent<Word> {
   lose(error: MpiError): void;
 }
 
-/** The launchers of all the processes. The lead speaks with each of the others, and they only with it. */
+interface Waiter<T> {
+  resolve(value: T): void;
+  reject(error: Error): void;
+}
+
+/**
+ * The launchers of all the processes. The lead speaks with each of the others, and they only with it.
+ * Every wait in this class ends when a peer has sent no heartbeat for the silence limit.
+ */
 export class Cluster {
   readonly name: string;
   /** Those that this one speaks with. */
@@ -30,14 +44,21 @@ export class Cluster {
   /** Why this process can do nothing more with the others. */
   loss: MpiError | undefined;
   private readonly post: Post<Letter>;
+  private readonly heartbeat: Heartbeat;
+  private readonly detector: FailureDetector;
+  private readonly peerNames = new Map<number, string>();
   /** On the lead, by process: what each has brought to meetings that are still to end. */
   private readonly brought: unknown[][];
-  private readonly meetings: { resolve(values: unknown[]): void; reject(error: Error): void }[] =
-    [];
-  private readonly missedPulses = new Map<number, number>();
+  private readonly meetings: Waiter<unknown[]>[] = [];
+  private duplication: Waiter<Handle> | undefined;
   private correspondent: Correspondent<unknown> | undefined;
-  private pulse: NodeJS.Timeout | undefined;
+  /** The words that came since the last meeting while nobody listened. */
+  private backlog: { from: number; word: unknown }[] = [];
+  private watchTimer: NodeJS.Timeout | undefined;
   private readonly departed = new Set<number>();
+  private hasSaidGoodbye = false;
+  private mayFinalize = false;
+  private isAborted = false;
 
   constructor(
     readonly mpi: SystemMpi,
@@ -51,7 +72,12 @@ export class Cluster {
     this.post = new Post(
       mpi,
       (from, letter) => this.read(from, letter),
-      () => this.meetings.length > 0 || this.correspondent !== undefined,
+      () => this.isWaiting,
+    );
+    const countFrom = (peer: number): number => this.heartbeat.countFrom(peer);
+    this.detector = new FailureDetector(this.peers, countFrom, silenceLimitSeconds());
+    this.heartbeat = new Heartbeat(library, this.peers, size, (error) =>
+      this.abort(`${this.name}, cannot send heartbeats: ${summaryOf(error)}`),
     );
   }
 
@@ -59,14 +85,19 @@ export class Cluster {
     return this.self === LEAD;
   }
 
+  private get isWaiting(): boolean {
+    return this.meetings.length > 0 || (this.duplication ?? this.correspondent) !== undefined;
+  }
+
   /** Resolves once every process has come, with what each brought. */
   meet<T>(value: T, isForLead = false): Promise<T[]> {
     return new Promise<unknown[]>((resolve, reject) => {
       if (this.loss !== undefined) return reject(this.loss);
       this.meetings.push({ resolve, reject });
-      if (this.isLead) this.read(LEAD, { kind: "meet", value, isForLead });
-      else this.post.send(this.peers, { kind: "meet", value, isForLead });
-      this.post.lookSoon();
+      const letter: Letter = { kind: "meet", value, isForLead, who: this.name };
+      if (this.isLead) this.read(LEAD, letter);
+      else this.post.send(this.peers, letter);
+      this.watch();
     }) as Promise<T[]>;
   }
 
@@ -75,73 +106,151 @@ export class Cluster {
     return this.meet(value, true);
   }
 
-  /** Words that come while nobody listens are late ones, about a job that is over. */
+  /** Resolves with a new communicator once every process has called this. */
+  duplicateWorld(): Promise<Handle> {
+    const { mpi } = this;
+    return new Promise((resolve, reject) => {
+      if (this.loss !== undefined) return reject(this.loss);
+      this.duplication = { resolve, reject };
+      this.post.whenComplete(mpi.startDuplicatingWorld(), () => {
+        this.duplication = undefined;
+        resolve(mpi.duplicate);
+      });
+      this.watch();
+    });
+  }
+
+  /**
+   * The correspondent hears every word that was sent after the last meeting, starting once the
+   * caller has returned. Words from before that meeting are about a job that is over.
+   */
   listen<Word>(correspondent: Correspondent<Word> | undefined): void {
     this.correspondent = correspondent;
-    this.missedPulses.clear();
-    clearInterval(this.pulse);
+    this.permitHeartbeats();
     if (correspondent === undefined) return;
-    if (this.loss !== undefined) return correspondent.lose(this.loss);
-    this.pulse = setInterval(() => this.beat(), PULSE_MS);
-    this.post.lookSoon();
+    queueMicrotask(() => {
+      for (const { from, word } of this.backlog.splice(0)) this.correspondent?.hear(from, word);
+      if (this.loss !== undefined) correspondent.lose(this.loss);
+    });
+    this.watch();
   }
 
   tell(word: unknown): void {
-    this.post.send(this.peers, { kind: "job", word });
+    if (!this.isAborted) this.post.send(this.peers, { kind: "job", word });
   }
 
-  /** Fails all that this process is doing, or will do, with the others. */
-  lose(error: MpiError): void {
-    this.loss ??= error;
-    for (const meeting of this.meetings.splice(0)) meeting.reject(this.loss);
-    this.correspondent?.lose(this.loss);
+  /**
+   * Fails all that the processes are doing, or will do, together. The others fail with `reason`,
+   * and so does this one unless it is given an error of its own.
+   */
+  abort(reason: string, error = new MpiError("ERR_MPI_RANK_FAILED", reason)): void {
+    if (!this.isAborted) this.post.send(this.peers, { kind: "abort", reason });
+    this.isAborted = true;
+    this.permitHeartbeats();
+    this.lose(error);
   }
 
   /** For when the process exits. It blocks until the others do, whose jobs would fail without it. */
-  leave(littered: readonly Handle[]): void {
-    const { post, peers, departed } = this;
-    // A process that was lost with no goodbye would never come.
-    if (this.loss !== undefined && departed.size === 0) return;
-    post.send(peers, { kind: "goodbye", who: this.name });
-    while (departed.size < peers.length) {
-      const { from, letter } = post.waitForLetter();
-      if (letter.kind === "goodbye") departed.add(from);
-    }
-    this.mpi.finalize(littered);
+  leave(reason: string, littered: readonly Handle[]): void {
+    const { post, peers, heartbeat } = this;
+    if (this.isAborted) return;
+    this.listen(undefined);
+    this.sayGoodbye(reason);
+    const allAreExiting = (): boolean =>
+      this.isLead ? this.departed.size === peers.length : this.mayFinalize;
+    if (!this.blockUntil(allAreExiting)) return;
+    if (this.isLead) post.send(peers, { kind: "finalize" });
+    heartbeat.stop();
+    if (this.blockUntil(() => heartbeat.hasStopped && !post.isSending)) this.mpi.finalize(littered);
   }
 
-  private beat(): void {
-    this.post.send(this.peers, { kind: "pulse" });
-    for (const peer of this.peers) {
-      const missed = (this.missedPulses.get(peer) ?? 0) + 1;
-      this.missedPulses.set(peer, missed);
-      if (missed < MOST_MISSED_PULSES) continue;
-      const silence = `${(MOST_MISSED_PULSES * PULSE_MS) / 1000} s`;
-      this.lose(
-        new MpiError("ERR_MPI_RANK_FAILED", `process ${peer} has not answered for ${silence}`),
-      );
-    }
+  private lose(error: MpiError): void {
+    this.loss ??= error;
+    for (const meeting of this.meetings.splice(0)) meeting.reject(this.loss);
+    this.duplication?.reject(this.loss);
+    this.duplication = undefined;
+    this.correspondent?.lose(this.loss);
+  }
+
+  private sayGoodbye(reason: string): void {
+    if (!this.hasSaidGoodbye) this.post.send(this.peers, { kind: "goodbye", reason });
+    this.hasSaidGoodbye = true;
+  }
+
+  /** A job needs the event loop, so during one a process whose loop is blocked falls silent. */
+  private permitHeartbeats(): void {
+    if (this.isAborted) this.heartbeat.permit(Permit.None);
+    else this.heartbeat.permit(this.correspondent === undefined ? Permit.Unlimited : Permit.One);
+  }
+
+  /** Looks for letters and checks the peers' heartbeats, for as long as anything waits. */
+  private watch(): void {
+    this.post.lookSoon();
+    this.watchTimer ??= setInterval(() => {
+      if (!this.isWaiting) {
+        clearInterval(this.watchTimer);
+        this.watchTimer = undefined;
+        return;
+      }
+      this.permitHeartbeats();
+      const silence = this.findSilence();
+      if (silence !== undefined) this.abort(silence);
+    }, HEARTBEAT_MS).unref();
+  }
+
+  /** Waits without the event loop. It gives false if a process was lost meanwhile. */
+  private blockUntil(isDone: () => boolean): boolean {
+    let checkedAt = performance.now();
+    this.post.blockUntil(() => {
+      if (this.isAborted || isDone()) return true;
+      if (performance.now() - checkedAt < HEARTBEAT_MS) return false;
+      checkedAt = performance.now();
+      const silence = this.findSilence();
+      if (silence === undefined) return false;
+      warn(`exiting without MPI_Finalize, as ${silence}`);
+      this.abort(silence);
+      return true;
+    });
+    return !this.isAborted;
+  }
+
+  private findSilence(): string | undefined {
+    const { detector, peerNames } = this;
+    const silent = detector.check();
+    if (silent.length === 0) return undefined;
+    const name = peerNames.get(silent[0]);
+    const who = name === undefined ? `process ${silent[0]}` : `${name},`;
+    const others = silent.length > 1 ? `, and nor have ${silent.length - 1} more` : "";
+    return `${who} is unreachable: it has not answered for ${detector.limitSeconds} s${others}`;
   }
 
   private read(from: number, letter: Letter): void {
-    this.missedPulses.delete(from);
+    if ("who" in letter) this.peerNames.set(from, letter.who);
     switch (letter.kind) {
       case "meet": {
         this.brought[from].push(letter.value);
-        if (this.brought.some((values) => values.length === 0)) return;
+        if (this.loss !== undefined || this.brought.some((values) => values.length === 0)) return;
         const values = this.brought.map((queue) => queue.shift());
-        this.post.send(this.peers, { kind: "met", values: letter.isForLead ? [] : values });
-        return this.read(LEAD, { kind: "met", values });
+        const met = { kind: "met", values, who: this.name } as const;
+        this.post.send(this.peers, letter.isForLead ? { ...met, values: [] } : met);
+        return this.read(LEAD, met);
       }
       case "met":
+        this.backlog = [];
         return this.meetings.shift()?.resolve(letter.values);
       case "job":
+        if (this.correspondent === undefined) this.backlog.push({ from, word: letter.word });
         return this.correspondent?.hear(from, letter.word);
       case "goodbye":
         this.departed.add(from);
-        return this.lose(
-          new MpiError("ERR_MPI_RANK_FAILED", `${letter.who}, has ended without the others`),
-        );
+        if (this.isLead) this.sayGoodbye(letter.reason);
+        return this.lose(new MpiError("ERR_MPI_RANK_FAILED", letter.reason));
+      case "abort":
+        // Only the lead has anyone to pass it on to.
+        if (!this.isLead) this.isAborted = true;
+        return this.abort(letter.reason);
+      case "finalize":
+        this.mayFinalize = true;
     }
   }
 }

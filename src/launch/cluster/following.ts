@@ -16,8 +16,10 @@ export async function follow(
   try {
     const verdict = await new Promise<Verdict>((resolve, lose) => {
       const hear = (_: number, command: Command): void => {
-        if (command.kind === "order") shift.give(command.order);
-        else if (command.kind === "look") report({ kind: "seen", lull: lullOf(shift, tally) });
+        if (command.kind === "order") {
+          shift.give(command.order);
+          if (command.order === "inquire") report({ kind: "inquired" });
+        } else if (command.kind === "look") report({ kind: "seen", lull: lullOf(shift, tally) });
         else resolve(command);
       };
       cluster.listen({ hear, lose });

@@ -10,6 +10,8 @@ export class Leading implements Workforce {
   private readonly outcomes = new Map<number, JobOutcome>();
   /** The answers to the look that is under way, by process. */
   private readonly lulls = new Map<number, Lull | undefined>();
+  /** The processes that have acknowledged the inquiry. A job has at most one. */
+  private readonly inquired = new Set([LEAD]);
   private onAllSeen = (): void => undefined;
   private looking: Promise<unknown> = Promise.resolve();
   private finished = 0;
@@ -28,6 +30,7 @@ export class Leading implements Workforce {
     return new Promise((resolve, reject) => {
       const hear = (from: number, report: Report): void => {
         if (report.kind === "cancelled") return this.cancel();
+        if (report.kind === "inquired") return void this.inquired.add(from);
         if (report.kind === "seen") return this.noteLull(from, report.lull);
         if (report.kind === "notice") {
           if (report.notice.kind !== "all finished" || ++this.finished === cluster.size)
@@ -56,6 +59,11 @@ export class Leading implements Workforce {
   give(order: Order): void {
     this.command({ kind: "order", order });
     this.shift.give(order);
+  }
+
+  unreachableRanks(): number[] {
+    const { topology, inquired } = this;
+    return topology.allRanks().filter((rank) => !inquired.has(topology.nodeOf(rank)));
   }
 
   dismiss(): void {

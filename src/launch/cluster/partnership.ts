@@ -25,6 +25,8 @@ export class Partnership {
   private readonly sharedErrors = new WeakSet<object>();
   /** Every process is about to exit with one error. */
   private allAreFailing = false;
+  /** The message of an error that this process alone had, for the others to report if it then exits. */
+  private ownFailure: string | undefined;
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -51,6 +53,21 @@ export class Partnership {
     return result;
   }
 
+  /** Records an error that the other processes have not had, and that may make this one exit. */
+  noteFailure(error: unknown): void {
+    this.ownFailure = error instanceof Error ? error.message : String(error);
+  }
+
+  /** For a job that this process cannot even submit. The job fails on the others with the same error. */
+  refuseJob(error: unknown): void {
+    this.noteFailure(error);
+    const refuse = (): never => {
+      throw error;
+    };
+    // The caller throws the error itself, and need not wait until the others have heard it.
+    this.inTurn(() => this.together(Promise.resolve().then(refuse), {})).catch(() => undefined);
+  }
+
   /** Waits for a step of every process. It fails on all if it fails on one, or if their `terms` differ. */
   async together<T>(
     step: Promise<T>,
@@ -61,11 +78,13 @@ export class Partnership {
     const [own] = await Promise.allSettled([step]);
     const error = own.status === "rejected" ? carryFailure(own.reason) : undefined;
     // Those that have not come cannot be told, so the processes would be out of step from here on.
-    const giveUp = (): void => signal && cluster.lose(cancellation(signal));
+    const reason = `${cluster.name}, was cancelled while it waited for the others`;
+    const giveUp = (): void => signal && cluster.abort(reason, cancellation(signal));
     signal?.addEventListener("abort", giveUp);
     const parts = await cluster
       .meet({ name: cluster.name, terms, error })
       .finally(() => signal?.removeEventListener("abort", giveUp));
+    this.ownFailure = undefined;
 
     if (own.status === "rejected") throw this.share(own.reason);
     for (const { name, terms: theirs, error } of parts) {
@@ -83,10 +102,10 @@ export class Partnership {
     return own.value;
   }
 
-  /** It must directly follow a meeting, as a word that comes before its listener is dropped. */
+  /** `together` must come first, as it separates this job's words from the late ones of the last job. */
   async run(begin: (mpi: MpiSetup) => Shift, limits: JobLimits): Promise<JobOutcome> {
     const { cluster } = this;
-    const communicator = (this.communicator ??= cluster.mpi.duplicateWorld());
+    const communicator = (this.communicator ??= await cluster.duplicateWorld());
     const tally = new Int32Array(new SharedArrayBuffer(8));
     const shift = begin({ library: cluster.library, communicator, tally });
     try {
@@ -109,9 +128,13 @@ export class Partnership {
     }
   }
 
-  /** A process that fails alone just exits, and the MPI launcher then ends the others. */
+  /** A process that fails alone tells the others so, and exits without waiting for them. */
   end(status: number): void {
-    if (status === 0 || this.allAreFailing) this.cluster.leave(this.littered);
+    const { cluster, ownFailure } = this;
+    const why = ownFailure === undefined ? "" : `: ${ownFailure}`;
+    if (status === 0 || this.allAreFailing)
+      cluster.leave(`${cluster.name}, has ended without the others${why}`, this.littered);
+    else cluster.abort(`${cluster.name}, has exited with status ${status}${why}`);
   }
 
   private async lead(

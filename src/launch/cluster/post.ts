@@ -6,10 +6,20 @@ const TAG = 0;
 const SHORTEST_PAUSE_MS = 1;
 const LONGEST_PAUSE_MS = 25;
 
-/** Letters between launchers, in order. They go apart from the agents' traffic, which may be stuck. */
+interface Transfer {
+  request: Handle;
+  /** MPI uses the buffer until the request completes, so it must not be collected before then. */
+  buffer: SharedArrayBuffer;
+}
+
+/**
+ * Letters between launchers, in order. They go apart from the agents' traffic, which may be stuck.
+ * No call waits for MPI, because a link may fail in the middle of a long letter.
+ */
 export class Post<Letter> {
-  /** The buffers must outlive their sends. */
-  private sending: { request: Handle; buffer: SharedArrayBuffer }[] = [];
+  private sending: Transfer[] = [];
+  private receiving: (Transfer & { from: number }) | undefined;
+  private awaited: { request: Handle; done: () => void } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private pauseMs = SHORTEST_PAUSE_MS;
 
@@ -19,6 +29,10 @@ export class Post<Letter> {
     private readonly deliver: (from: number, letter: Letter) => void,
     private readonly isExpecting: () => boolean,
   ) {}
+
+  get isSending(): boolean {
+    return this.sending.length > 0;
+  }
 
   send(to: readonly number[], letter: Letter): void {
     const { mpi } = this;
@@ -34,25 +48,58 @@ export class Post<Letter> {
     this.lookSoon();
   }
 
+  /** Tests one request of the caller's at each look, and calls `done` when it has completed. */
+  whenComplete(request: Handle, done: () => void): void {
+    this.awaited = { request, done };
+    this.lookSoon();
+  }
+
   lookSoon(): void {
     this.lookIn(SHORTEST_PAUSE_MS);
   }
 
-  /** For when the event loop has stopped. */
-  waitForLetter(): { from: number; letter: Letter } {
-    const neverRung = new Int32Array(new SharedArrayBuffer(4));
-    for (let pauseMs = SHORTEST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
-      const post = this.take();
-      if (post !== undefined) return post;
-      Atomics.wait(neverRung, 0, 0, pauseMs);
+  /** Delivers letters without the event loop, which has stopped when the process exits. */
+  blockUntil(isDone: () => boolean): void {
+    const neverNotified = new Int32Array(new SharedArrayBuffer(4));
+    for (this.pauseMs = SHORTEST_PAUSE_MS; !isDone();) {
+      Atomics.wait(neverNotified, 0, 0, this.pauseMs);
+      this.pauseMs = this.progress();
     }
   }
 
-  private take(): { from: number; letter: Letter } | undefined {
-    const { mpi } = this;
+  /** Delivers the letters that have come, and gives the pause before the next look. */
+  private progress(): number {
+    const { mpi, awaited } = this;
+    let hasDelivered = false;
     this.sending = this.sending.filter(({ request }) => !mpi.test(request));
-    const found = mpi.take(mpi.world);
-    return found && { from: found.source, letter: deserialize(found.bytes.slice()) as Letter };
+    if (awaited !== undefined && mpi.test(awaited.request)) {
+      this.awaited = undefined;
+      awaited.done();
+    }
+    while ((this.receiving ??= this.startReceiving()) && this.hasArrived(this.receiving)) {
+      const { from, buffer } = this.receiving;
+      this.receiving = undefined;
+      hasDelivered = true;
+      this.deliver(from, deserialize(new Uint8Array(buffer).slice()) as Letter);
+    }
+    const isBusy = hasDelivered || this.isSending || (this.receiving ?? this.awaited) !== undefined;
+    return isBusy ? SHORTEST_PAUSE_MS : Math.min(2 * this.pauseMs, LONGEST_PAUSE_MS);
+  }
+
+  private startReceiving(): (Transfer & { from: number }) | undefined {
+    const { mpi } = this;
+    const found = mpi.probe(mpi.world, TAG);
+    if (found === undefined) return undefined;
+    const buffer = new SharedArrayBuffer(found.bytes);
+    const request = mpi.irecv(mpi.addressOf(buffer), found.bytes, found.source, TAG, mpi.world);
+    return { from: found.source, request, buffer };
+  }
+
+  /** MPI moves a long letter only while it is being called, so each look tests for a whole pause. */
+  private hasArrived({ request }: Transfer): boolean {
+    const deadline = performance.now() + SHORTEST_PAUSE_MS;
+    while (!this.mpi.test(request)) if (performance.now() >= deadline) return false;
+    return true;
   }
 
   private lookIn(pauseMs: number): void {
@@ -62,10 +109,11 @@ export class Post<Letter> {
   }
 
   private look(): void {
-    let pauseMs = this.sending.length > 0 ? SHORTEST_PAUSE_MS : 2 * this.pauseMs;
-    for (let post; (post = this.take()) !== undefined; pauseMs = SHORTEST_PAUSE_MS)
-      this.deliver(post.from, post.letter);
-    if (this.isExpecting() || this.sending.length > 0)
-      this.lookIn(Math.min(pauseMs, LONGEST_PAUSE_MS));
+    const pauseMs = this.progress();
+    if (this.isExpecting()) return this.lookIn(pauseMs);
+    if (!this.isSending) return;
+    // A send to an unreachable process never completes, and must not keep this one from exiting.
+    this.lookIn(pauseMs);
+    this.timer?.unref();
   }
 }

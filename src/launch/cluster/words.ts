@@ -18,6 +18,8 @@ export type Command = { kind: "order"; order: Order } | { kind: "look" } | Verdi
 export type Report =
   | { kind: "notice"; notice: Notice }
   | { kind: "seen"; lull: Lull | undefined }
+  /** The process has passed the order "inquire" to its ranks. */
+  | { kind: "inquired" }
   | { kind: "cancelled" }
   | { kind: "outcome"; outcome: JobOutcome };
 

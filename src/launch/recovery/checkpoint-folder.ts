@@ -72,18 +72,25 @@ function claim(folder: string, isLead: boolean): (() => void) | undefined {
   }
 }
 
-/** Holds the job's checkpoint folder, if it has one, for as long as `run` takes. */
+/**
+ * Holds the job's checkpoint folder, if it has one, for as long as `run` takes. `run` is given the
+ * outcome of claiming the folder as a promise, so that it can pass a failure on to other processes.
+ */
 export async function withCheckpointFolder<T>(
   given: string | undefined,
   work: Work,
   isLead: boolean,
-  run: (settings: CheckpointSettings | undefined) => Promise<T>,
+  run: (claiming: Promise<CheckpointSettings | undefined>) => Promise<T>,
 ): Promise<T> {
-  if (given === undefined) return run(undefined);
-  const folder = resolve(given);
-  const unlock = claim(folder, isLead);
+  let unlock: (() => void) | undefined;
+  const open = (): CheckpointSettings | undefined => {
+    if (given === undefined) return undefined;
+    const folder = resolve(given);
+    unlock = claim(folder, isLead);
+    return { folder, identity: identityOf(work, folder) };
+  };
   try {
-    return await run({ folder, identity: identityOf(work, folder) });
+    return await run(Promise.resolve().then(open));
   } finally {
     unlock?.();
   }

@@ -12,15 +12,16 @@ function mayGoBetter(error: MpiError): boolean {
 
 /** Runs a job until it succeeds or has used up its restarts. The outcome is the last run's. */
 export async function withRestarts<T>(
-  { restarts = 0, signal }: JobOptions,
+  { restarts = 0 }: JobOptions,
   isLead: boolean,
+  canRestart: () => boolean,
   run: () => Promise<T>,
 ): Promise<T> {
   for (let used = 0; ; used++) {
     try {
       return await run();
     } catch (error) {
-      if (used === restarts || signal?.aborted) throw error;
+      if (used === restarts || !canRestart()) throw error;
       if (!(error instanceof MpiError) || !mayGoBetter(error)) throw error;
       if (!isLead) continue;
       writeReport(`nicmpi: ${error.code}: ${error.message}\n`);

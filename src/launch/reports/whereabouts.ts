@@ -38,11 +38,12 @@ function shortPath(location: string): string {
   return near.startsWith("..") ? location : near;
 }
 
-function rowOf(rank: number, answers: Answers): Row {
+function rowOf(rank: number, answers: Answers, isUnreachable: boolean): Row {
   const answer = answers.get(rank);
   const waiting = answer?.ledger.waiting;
   if (answer === undefined || waiting === undefined) {
-    const call = answer?.hasFinished ? "(finished)" : "(running, not waiting in MPI)";
+    const unfinished = isUnreachable ? "(unreachable)" : "(running, not waiting in MPI)";
+    const call = answer?.hasFinished ? "(finished)" : unfinished;
     return { rank, call, peers: [], whom: "", location: "" };
   }
   const peers = awaitedRanks(waiting, answers);
@@ -78,9 +79,15 @@ function describeRejections(rows: readonly Row[], answers: Answers): string[] {
     });
 }
 
-export function whereaboutsTable(answers: readonly Whereabouts[], ranks: number): string {
+export function whereaboutsTable(
+  answers: readonly Whereabouts[],
+  ranks: number,
+  unreachable: readonly number[] = [],
+): string {
   const byRank = new Map(answers.map((answer) => [answer.ledger.rank, answer]));
-  const rows = Array.from({ length: ranks }, (_, rank) => rowOf(rank, byRank));
+  const rows = Array.from({ length: ranks }, (_, rank) =>
+    rowOf(rank, byRank, unreachable.includes(rank)),
+  );
   nameNeighbours(rows, ranks);
   const folded = groupBy(rows, ({ call, whom, location }) => `${call} ${whom} ${location}`);
   const table = formatTable([

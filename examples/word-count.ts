@@ -4,6 +4,7 @@
 //
 // The encoding is UTF-8, unless the file's byte-order mark or the second argument names another.
 
+import { stripVTControlCharacters } from "node:util";
 import { mpi, type SharedFile } from "nicmpi";
 
 type Counts = Map<string, number>;
@@ -63,7 +64,9 @@ function countMyPart(file: SharedFile, encoding: string): Counts | undefined {
     const to = Math.min(end, cutFrom(file, encoding, from + BLOCK_BYTES));
     const text = decode(read(file, from, to - from), encoding);
     if (text === undefined) return undefined;
-    for (const [word] of text.toLowerCase().normalize().replaceAll("’", "'").matchAll(WORD)) {
+    // A saved log has colour codes, whose letters and digits would join the next word.
+    const plain = stripVTControlCharacters(text);
+    for (const [word] of plain.toLowerCase().normalize().replaceAll("’", "'").matchAll(WORD)) {
       counts.set(word, (counts.get(word) ?? 0) + 1);
     }
     from = to;
@@ -110,7 +113,8 @@ const mine = countMyPart(file, encoding);
 file.close();
 
 if (mpi.allreduce(mine === undefined, "lor") || mine === undefined) {
-  refuse(`${args[0]} is not ${encoding} text. Name its encoding after it, such as windows-1252.`);
+  const problem = `${args[0]} has NUL bytes, or is not ${encoding} text`;
+  refuse(`${problem}. Name its encoding after it, such as windows-1252.`);
 }
 const counts = mpi.reduce(mine, merge);
 if (counts !== undefined) report(counts);

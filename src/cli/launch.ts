@@ -4,7 +4,9 @@ import { programFrames, wasCarried } from "../launch/carried-error.js";
 import { Launcher } from "../launch/launcher.js";
 import type { WorldOptions } from "../launch/options.js";
 import { MissingProgramError } from "../launch/program/missing-program.js";
-import { writeReport } from "../launch/stdio/terminal.js";
+import { outputLoss, watchProcessStreams } from "../launch/stdio/output-loss.js";
+import { writeOutput, writeReport } from "../launch/stdio/terminal.js";
+import { withAdviceOnDescriptors } from "../storage/system.js";
 
 export enum ExitStatus {
   Success = 0,
@@ -17,12 +19,34 @@ export enum ExitStatus {
 const STUCK_THREAD_MS = 2000;
 const JOIN_SECONDS = 120;
 
+/** The last error shown. Lost output may have been the job's own failure, and is shown once. */
+let reported: unknown;
+
+/** Prints the command's own text, such as its help. If that fails, it says why and exits. */
+export function print(text: string): void {
+  try {
+    writeOutput(text);
+  } catch (error) {
+    report(error);
+    process.exit(ExitStatus.Failure);
+  }
+}
+
 /** Runs the program, reports what went wrong if anything did, and gives the exit status. */
 export async function launch(
   program: string,
   args: string[],
   options: WorldOptions,
 ): Promise<number> {
+  watchProcessStreams();
+  const status = await runToEnd(program, args, options);
+  const loss = outputLoss();
+  if (loss === undefined) return status;
+  if (loss !== reported) report(loss);
+  return status || ExitStatus.Failure;
+}
+
+async function runToEnd(program: string, args: string[], options: WorldOptions): Promise<number> {
   const stopper = new AbortController();
   let stopStatus: ExitStatus | undefined;
   const stop = (status: ExitStatus): void => {
@@ -43,7 +67,7 @@ export async function launch(
       joinSeconds: JOIN_SECONDS,
     });
   } catch (error) {
-    writeReport(describeFailure(error));
+    report(error);
     return ExitStatus.Usage;
   }
   try {
@@ -57,8 +81,7 @@ export async function launch(
       error.cause === stopper.signal.reason &&
       stopStatus !== undefined;
     const isOurs = launcher.endWith(error);
-    if (isOurs && (!wasStopped || stopStatus !== ExitStatus.Success))
-      writeReport(describeFailure(error));
+    if (isOurs && (!wasStopped || stopStatus !== ExitStatus.Success)) report(error);
     return wasStopped ? (stopStatus ?? ExitStatus.Failure) : statusOf(error);
   } finally {
     await launcher.close();
@@ -78,8 +101,13 @@ function statusOf(error: unknown): number {
   return error.exitCode === 0 ? 0 : error.exitCode & 0xff || ExitStatus.Failure;
 }
 
+function report(error: unknown): void {
+  reported = error;
+  writeReport(`${withAdviceOnDescriptors(describeFailure(error))}\n`);
+}
+
 function describeFailure(error: unknown): string {
-  if (!(error instanceof MpiError)) return `nicmpi: ${inspect(error)}\n`;
+  if (!(error instanceof MpiError)) return `nicmpi: ${inspect(error)}`;
   const heading = `nicmpi: ${error.code}: `;
   if (
     error.code === "ERR_MPI_RANK_FAILED" &&
@@ -87,9 +115,9 @@ function describeFailure(error: unknown): string {
     wasCarried(error.cause)
   ) {
     // The cause is shown in full, so the summary of it in the message would only repeat it.
-    return `${heading}${error.message.split(": ")[0]}\n${inspect(error.cause)}\n`;
+    return `${heading}${error.message.split(": ")[0]}\n${inspect(error.cause)}`;
   }
   // An error that a rank met inside a call has the program's line to show.
   const frames = wasCarried(error) ? programFrames(String(error.stack)) : [];
-  return [heading + error.message, ...frames, ""].join("\n");
+  return [heading + error.message, ...frames].join("\n");
 }

@@ -7,7 +7,7 @@ import { CONNECTION_MODES } from "../nic/connections/modes.js";
 import { MOST_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
 import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
-import { ExitStatus, launch } from "./launch.js";
+import { ExitStatus, launch, print } from "./launch.js";
 
 /** What the habit of mpirun puts before a program's name. */
 const INTERPRETERS = ["node", "npx", "tsx", "ts-node"];
@@ -100,7 +100,10 @@ const command: Command = new Command("nicmpi")
   .argument("<program>", "the file that every rank runs")
   .argument("[arguments...]", "what the ranks find in process.argv, flags included")
   .passThroughOptions()
-  .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, "nicmpi:")) })
+  .configureOutput({
+    writeOut: print,
+    outputError: (text, write) => write(text.replace(/^error:/, "nicmpi:")),
+  })
   .showHelpAfterError("Try nicmpi --help.")
   .exitOverride(({ exitCode }) =>
     process.exit(exitCode === 0 ? ExitStatus.Success : ExitStatus.Usage),
@@ -118,11 +121,6 @@ command
   .command("algorithms")
   .description("list the collectives' algorithms")
   .option("--json", "as JSON")
-  .action(({ json }: { json?: true }) => console.log(listAlgorithms(json === true)));
-
-// A reader that has gone, as with `| head`, is no error.
-process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-  if (error.code !== "EPIPE") throw error;
-});
+  .action(({ json }: { json?: true }) => print(`${listAlgorithms(json === true)}\n`));
 
 void command.parseAsync(spellOutNp(process.argv.slice(2), command), { from: "user" });

@@ -24,7 +24,7 @@ import { withRestarts } from "./recovery/restarts.js";
 import { leftoverWarnings } from "./reports/audit.js";
 import { statisticsReport } from "./reports/statistics.js";
 import { type JobOutcome, Shift } from "./shift.js";
-import { warn } from "./stdio/terminal.js";
+import { warn, writeOutput } from "./stdio/terminal.js";
 import type { RankTask } from "./threads/protocol.js";
 import { Recording } from "./trace/recording.js";
 import { type TraceFile, traceFileOf } from "./trace/trace-file.js";
@@ -182,7 +182,7 @@ export class Launcher {
       const ledgers = ranks.map((rank) => rank.ledger);
       leftoverWarnings(ledgers).forEach(warn);
       const stats = ledgers.map((ledger) => ledger.stats);
-      if (options.stats) process.stdout.write(statisticsReport(stats, crew.topology));
+      if (options.stats) writeOutput(statisticsReport(stats, crew.topology));
     }
     return ranks.map(({ result }) => result && decodeValue(result));
   }
@@ -194,7 +194,7 @@ export class Launcher {
   ): Promise<JobOutcome> {
     try {
       const outcome = await (this.partnership?.run(begin, limits) ?? runJob(begin(), limits));
-      crew.terminal.flush();
+      crew.terminal.finishJob();
       return outcome;
     } catch (error) {
       // Disbanding drops the crew's own references, and MPI may still write into these.

@@ -36,6 +36,15 @@ export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException).code;
 }
 
+/** Adds the cure to a message that tells of a lack of descriptors, unless the cure is there. */
+export function withAdviceOnDescriptors(message: string): string {
+  const isOfSystem = /\bENFILE\b/.test(message);
+  const isShortage = isOfSystem || /\bEMFILE\b|too many open files/i.test(message);
+  if (!isShortage || message.includes("limit on open files")) return message;
+  const limit = isOfSystem ? "fs.file-max" : "ulimit -n, which a process's ranks share";
+  return `${message}\nRaise the limit on open files (${limit}), or keep fewer open`;
+}
+
 /** Makes a system call until the piece is done or a call moves nothing. Returns the bytes moved. */
 function repeat(
   call: (fd: number, bytes: Uint8Array, start: number, length: number, at: number) => number,

@@ -20,6 +20,7 @@ function count(ranks, contents, ...args) {
 test.each([
   ["UTF-8 with a mark and combining accents", 5, `\ufeff${TEXT.normalize("NFD")}`, []],
   ["UTF-16", 2, utf16, []],
+  ["text with colour codes", 1, TEXT.replace("dog", "\x1b[1;31mdog\x1b[0m"), []],
   ["big-endian UTF-16", 3, Buffer.from(utf16).swap16(), []],
   ["a named code page", 1, windows, ["windows-1252"]],
 ])("word-count.ts reads %s on %i ranks", async (_, ranks, contents, args) => {

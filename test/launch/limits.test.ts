@@ -5,7 +5,7 @@ describe.runIf(process.platform === "linux")("a limit of the system is explained
   test.each([
     ["ulimit -v 4000000", /could not reserve a node's memory.*ulimit -v/],
     ["ulimit -v 16000000", /33 threads need .* address space.*ulimit -v/],
-    ["ulimit -n 64", /could not start 32 ranks.*ulimit -n/],
+    ["ulimit -n 64", /33 threads takes .* file descriptors.*ulimit -n/],
   ])("%s", async (limit, report) => {
     const { status, stderr } = await runInShell(`${limit}; nicmpi -n 32 main.ts`, program(""));
     expect(stderr).toMatch(/^nicmpi: ERR_MPI_NO_MEMORY: .*\n$/);

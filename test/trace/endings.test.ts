@@ -107,7 +107,7 @@ test("Ctrl-C leaves a trace", async () => {
   expect(openCalls(trace)).toMatchObject([{ name: "sendrecv" }]);
 });
 
-test("a folder that goes away during the job costs only the trace, with a warning", async () => {
+test("a folder that goes away during the job costs the trace, and the command fails", async () => {
   const path = freshPath("run.json");
   const source = program("console.log('ready'); for await (const _ of process.stdin);");
   const { child, printed, ended } = startProgram(`-n 1 --trace ${path}`, source, { input: null });
@@ -115,6 +115,6 @@ test("a folder that goes away during the job costs only the trace, with a warnin
   rmSync(dirname(path), { recursive: true });
   child.stdin.end();
   const { status, stderr } = await ended;
-  expect([status, existsSync(path)]).toEqual([0, false]);
+  expect([status, existsSync(path)]).toEqual([1, false]);
   expect(stderr).toContain(`warning: the trace cannot be written to ${path}`);
 });

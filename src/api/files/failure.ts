@@ -1,6 +1,11 @@
 /** What went wrong on one rank, as an error there and as plain data for the others. */
 import { MpiError, type MpiErrorCode } from "../../errors.js";
-import { fromPlain, type PlainError, toPlain } from "../../storage/system.js";
+import {
+  fromPlain,
+  type PlainError,
+  toPlain,
+  withAdviceOnDescriptors,
+} from "../../storage/system.js";
 import { type Caller, show } from "../arguments.js";
 
 export interface FileCaller extends Caller {
@@ -19,7 +24,7 @@ export function fileError({ name, worldRank, path }: FileCaller, cause: unknown)
   if (cause instanceof MpiError) return cause;
   const reason = cause instanceof Error ? cause.message : show(cause);
   const where = path === undefined || reason.includes(`'${path}`) ? "" : ` '${path}'`;
-  const message = `${name} on rank ${worldRank}: ${reason}${where}`;
+  const message = withAdviceOnDescriptors(`${name} on rank ${worldRank}: ${reason}${where}`);
   return new MpiError("ERR_MPI_IO", message, { rank: worldRank, cause });
 }
 

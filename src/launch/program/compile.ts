@@ -2,6 +2,7 @@ import { accessSync, constants, realpathSync, statSync, writeFileSync } from "no
 import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
 import { MpiError } from "../../errors.js";
+import { checkRoomForCompiler } from "../system-limits.js";
 import { type Bundle, bundleProgram } from "./bundle.js";
 import { MissingProgramError } from "./missing-program.js";
 import type { Program } from "./load.js";
@@ -19,6 +20,7 @@ const EXTENSIONS = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs"];
 
 /** Compiles the program at the absolute `path` once, for any number of threads to load. */
 export async function compileProgram(path: string): Promise<CompiledProgram> {
+  checkRoomForCompiler();
   const realEntry = findProgram(path);
   const [bundle] = await Promise.all([bundleProgram(realEntry), removeStaleFolders(tmpdir())]);
   const { file, dispose } = store(bundle);

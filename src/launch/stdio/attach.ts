@@ -1,8 +1,10 @@
+import { syncBuiltinESMExports } from "node:module";
 import { redirectFileReads } from "./input-files.js";
 import { InputSource } from "./input-source.js";
 import { InputStream, TtyInputStream } from "./input-stream.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
+import { redirectFileWrites } from "./output-files.js";
 import { locksFor } from "./output-lock.js";
 import { STDOUT, STREAMS, type Stream } from "./output-memory.js";
 import { imitateTty, redirectWrites } from "./output-stream.js";
@@ -12,11 +14,11 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
   const locks = locksFor(output);
   const writers = STREAMS.map((stream) => new LineWriter(output, heldText, rank, stream));
 
-  function locked(stream: Stream, action: () => void): void {
+  function locked<T>(stream: Stream, action: () => T): T {
     const lock = locks[stream];
     lock.acquire();
     try {
-      action();
+      return action();
     } finally {
       lock.release();
     }
@@ -31,8 +33,7 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
   for (const stream of STREAMS) {
     const writer = writers[stream];
     const target = stream === STDOUT ? process.stdout : process.stderr;
-    redirectWrites(target, (bytes) => {
-      if (writer.outlet.isBroken) return;
+    redirectWrites(target, writer.outlet, (bytes) => {
       locked(stream, () => writer.write(bytes));
       // readline starts reading first and prompts second.
       if (!writer.held.isEmpty) source.scheduleUpdate();
@@ -48,4 +49,6 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
     configurable: true,
   });
   redirectFileReads(source);
+  redirectFileWrites((stream, write) => locked(stream, () => writers[stream].writeDirectly(write)));
+  syncBuiltinESMExports();
 }

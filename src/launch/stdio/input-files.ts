@@ -1,12 +1,11 @@
 import fs from "node:fs";
-import { syncBuiltinESMExports } from "node:module";
 import { devNull } from "node:os";
+import { divert, type Replacement } from "./divert.js";
 import type { InputSource } from "./input-source.js";
 import { InputStream } from "./input-stream.js";
 
 type Options = BufferEncoding | { encoding?: BufferEncoding | null; fd?: unknown } | null;
 type Callback = (error: unknown, ...results: unknown[]) => void;
-type Replacement = (...args: never[]) => unknown;
 
 const STDIN_NAMES = new Set<unknown>([0, "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0"]);
 /** What `fs.read` allocates when it is given no buffer. */
@@ -58,20 +57,19 @@ export function redirectFileReads(source: InputSource): void {
     return new InputStream(source, { encoding: encodingOf(options) });
   }
 
-  divert(fs, "readFileSync", readFileSync);
-  divert(fs, "readFile", readFile);
-  divert(fs.promises, "readFile", readFilePromise);
-  divert(fs, "readSync", readSync);
-  divert(fs, "read", read);
+  divert(fs, "readFileSync", readFileSync, fromStdin);
+  divert(fs, "readFile", readFile, fromStdin);
+  divert(fs.promises, "readFile", readFilePromise, fromStdin);
+  divert(fs, "readSync", readSync, fromStdin);
+  divert(fs, "read", read, fromStdin);
   divert(fs, "createReadStream", createReadStream, ([file, options]) => {
-    return (options as { fd?: unknown } | null | undefined)?.fd ?? file;
+    return STDIN_NAMES.has((options as { fd?: unknown } | null | undefined)?.fd ?? file);
   });
   if (!source.hasInput) {
     openAsEmpty(fs, "open");
     openAsEmpty(fs, "openSync");
     openAsEmpty(fs.promises, "open");
   }
-  syncBuiltinESMExports();
 }
 
 /** A descriptor can be read in too many ways to divert, so the rank gets one with nothing behind it. */
@@ -80,21 +78,11 @@ function openAsEmpty<Name extends string>(owner: Record<Name, Replacement>, name
   const openEmpty = (_path: unknown, ...rest: unknown[]): unknown =>
     Reflect.apply(open, owner, [devNull, ...rest]);
   // A number is no path, and Node's own error says so.
-  divert(owner, name, openEmpty, ([path]) => (typeof path === "string" ? path : undefined));
+  divert(owner, name, openEmpty, ([path]) => path !== 0 && STDIN_NAMES.has(path));
 }
 
-/** Sends the calls that name standard input to `replacement`, and leaves the others alone. */
-function divert<Name extends string>(
-  owner: Record<Name, Replacement>,
-  name: Name,
-  replacement: Replacement,
-  fileOf = (args: unknown[]): unknown => args[0],
-): void {
-  // A proxy keeps the properties of the original, which `util.promisify` consults.
-  owner[name] = new Proxy(owner[name], {
-    apply: (original, self, args: unknown[]): unknown =>
-      Reflect.apply(STDIN_NAMES.has(fileOf(args)) ? replacement : original, self, args),
-  });
+function fromStdin([file]: unknown[]): boolean {
+  return STDIN_NAMES.has(file);
 }
 
 function encodingOf(options?: Options): BufferEncoding | undefined {

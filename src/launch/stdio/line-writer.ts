@@ -34,6 +34,19 @@ export class LineWriter {
     if (this.outlet.isOpenFor(this.slot) || !this.held.append(rest)) this.send(rest);
   }
 
+  /**
+   * Lets `write` put bytes on the descriptor after the held text, and returns their count. They may
+   * be binary, so they get no tag, and no newline is ever added to them.
+   */
+  writeDirectly(write: () => Uint8Array): number {
+    this.show();
+    const bytes = write();
+    if (bytes.length > 0 && (bytes.at(-1) === NEWLINE || !this.outlet.isOpenFor(this.slot))) {
+      this.outlet.forgetOpenLine();
+    }
+    return bytes.length;
+  }
+
   /** Writes the held text, however long that takes. */
   show(): void {
     while (!this.held.isEmpty) persist(() => this.showSome());

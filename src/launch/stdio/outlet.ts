@@ -1,6 +1,11 @@
-import { writeSync } from "node:fs";
+import fs from "node:fs";
+import { constants } from "node:os";
+import { getSystemErrorMap } from "node:util";
 import { BROKEN, CUT, OPEN_LINE, destinationOf, rankOf, slotWord } from "./output-memory.js";
 import type { OutputSettings, Stream } from "./output-memory.js";
+
+/** This is Node's own function. A rank's `fs.writeSync` later takes the lock that callers here hold. */
+const { writeSync } = fs;
 
 export const NEWLINE = 0x0a;
 const LINE_END = Uint8Array.of(NEWLINE);
@@ -28,12 +33,34 @@ export function writeFully(bytes: Uint8Array, writeSome: (rest: Uint8Array) => n
   }
 }
 
+/** Whether a write failed only because a non-blocking descriptor has no room at present. */
+export function isFull(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === "EAGAIN";
+}
+
+/** The "pipes" of child_process are sockets, which are reset if closed with bytes unread. */
+export function isReaderGone({ code }: NodeJS.ErrnoException): boolean {
+  return code === "EPIPE" || code === "ECONNRESET";
+}
+
+function writeError(errno: number): NodeJS.ErrnoException {
+  const [code, reason] = getSystemErrorMap().get(errno) ?? unlistedError(errno);
+  return Object.assign(new Error(`${code}: ${reason}, write`), { errno, code, syscall: "write" });
+}
+
+/** libuv has no words for some errors, such as that of a disk quota. */
+function unlistedError(errno: number): [string, string] {
+  const code = Object.entries(constants.errno).find(([, number]) => number === -errno)?.[0];
+  return [code ?? "UNKNOWN", `system error ${-errno}`];
+}
+
 /** A real output descriptor, and whose line it is in the middle of. Write only under the lock. */
 export class Outlet {
   readonly fd: number;
   private readonly words: Int32Array;
   private readonly brokenWord: number;
   private readonly openLineWord: number;
+  private error: NodeJS.ErrnoException | undefined;
 
   constructor(settings: OutputSettings, stream: Stream) {
     this.fd = stream + 1;
@@ -43,7 +70,14 @@ export class Outlet {
   }
 
   get isBroken(): boolean {
-    return Atomics.load(this.words, this.brokenWord) === 1;
+    return Atomics.load(this.words, this.brokenWord) !== 0;
+  }
+
+  /** Why output is being lost. A reader that has gone wanted no more, so that is no failure. */
+  get failure(): Error | undefined {
+    if (!this.isBroken) return undefined;
+    this.error ??= writeError(Atomics.load(this.words, this.brokenWord));
+    return isReaderGone(this.error) ? undefined : this.error;
   }
 
   isOpenFor(slot: number): boolean {
@@ -75,17 +109,16 @@ export class Outlet {
     Atomics.store(this.words, this.openLineWord, 0);
   }
 
-  /** Returns the count written: none if the pipe is full, and all if its reader has gone. */
+  /** Returns the count written: none if the pipe is full, and all if the stream is broken. */
   writeSome(bytes: Uint8Array): number {
     if (this.isBroken) return bytes.length;
     try {
       return writeSync(this.fd, bytes);
     } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
-      if (code === "EAGAIN") return 0;
-      // The "pipes" of child_process are sockets, which are reset if closed with bytes unread.
-      if (code !== "EPIPE" && code !== "ECONNRESET") throw error;
-      Atomics.store(this.words, this.brokenWord, 1);
+      if (isFull(error)) return 0;
+      const { errno } = error as NodeJS.ErrnoException;
+      if (errno === undefined) throw error;
+      Atomics.store(this.words, this.brokenWord, errno);
       return bytes.length;
     }
   }

@@ -13,7 +13,7 @@
  *   LAST_WRITE     ranks         CLOCK when a rank last wrote or held back anything
  *   LOCK           anyone        see output-lock.ts
  *   HOLDING        lock holder   0 only if no slot of the stream holds text
- *   BROKEN         lock holder   1 once the stream's reader has gone
+ *   BROKEN         lock holder   the errno of the write that failed, after which the stream takes no more
  *   OPEN_LINE      lock holder   1 + the slot whose text the stream ends in, or 0 after a newline
  *   COLUMNS, ROWS  launcher      the size of a tty
  *   START, END     lock holder   the part of the slot's text area that is still to be written

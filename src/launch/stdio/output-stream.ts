@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import type { Writable } from "node:stream";
 import type * as Tty from "node:tty";
+import type { Outlet } from "./outlet.js";
 import { COLUMNS, ROWS, type Stream } from "./output-memory.js";
 
 type Callback = (error: Error | null) => void;
@@ -20,21 +21,24 @@ const TTY_METHODS = [
  * in place because `console` may hold it already, and because Node calls private methods on
  * whatever `process.stdout` is when the parent thread asks for more output.
  */
-export function redirectWrites(stream: Writable, sink: (bytes: Buffer) => void): void {
-  const acknowledge = acknowledger();
+export function redirectWrites(
+  stream: Writable,
+  outlet: Outlet,
+  sink: (bytes: Buffer) => void,
+): void {
+  const acknowledge = acknowledger(outlet);
+  let hasFailed = false;
 
   function write(chunk: unknown, second?: unknown, third?: unknown): boolean {
     const callback = [second, third].find(isCallback);
     const bytes = toBytes(chunk, typeof second === "string" ? second : "");
-    try {
-      sink(bytes);
-    } catch (error) {
-      if (!(error instanceof Error && "syscall" in error)) throw error;
-      if (callback) process.nextTick(callback, error);
-      process.nextTick(() => stream.emit("error", error));
-      return true;
-    }
+    if (!outlet.isBroken) sink(bytes);
     if (callback) acknowledge(callback);
+    if (!hasFailed && outlet.failure) {
+      hasFailed = true;
+      // The launcher reports the failure, so a program that does not listen need not crash of it.
+      process.nextTick(() => stream.listenerCount("error") && stream.emit("error", outlet.failure));
+    }
     return true;
   }
 
@@ -89,7 +93,7 @@ function loadTty(): typeof Tty {
  * Returns a function that calls back on the next tick. `console` passes one callback with every
  * line, and a rank may print for hours within a tick, so repeats are counted and not queued.
  */
-function acknowledger(): (callback: Callback) => void {
+function acknowledger(outlet: Outlet): (callback: Callback) => void {
   let latest: { callback: Callback; count: number } | undefined;
   return (callback) => {
     if (latest?.callback === callback) {
@@ -99,7 +103,7 @@ function acknowledger(): (callback: Callback) => void {
     const run = (latest = { callback, count: 1 });
     process.nextTick(() => {
       if (latest === run) latest = undefined;
-      while (run.count-- > 0) callback(null);
+      while (run.count-- > 0) callback(outlet.failure ?? null);
     });
   };
 }

@@ -2,11 +2,13 @@ import { fstatSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { isatty } from "node:tty";
 import type { MessagePort } from "node:worker_threads";
+import type { MpiError } from "../../errors.js";
 import { InputPump } from "./input-pump.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
 import { Outlet, persist, writeFully } from "./outlet.js";
 import { locksFor, type OutputLock } from "./output-lock.js";
+import { noteStreamLoss } from "./output-loss.js";
 import {
   CLOCK,
   COLUMNS,
@@ -37,7 +39,7 @@ const LOCK_PATIENCE_MS = 300;
 export interface TerminalOptions {
   ranks: number;
   tagOutput: boolean;
-  /** Called once, when the reader of standard output turns out to have gone. */
+  /** Called once, when standard output takes no more: its reader has gone, or a write failed. */
   onBrokenPipe: () => void;
 }
 
@@ -50,19 +52,21 @@ export class Terminal {
   private readonly heldText: SharedArrayBuffer;
   /** By stream. */
   private readonly locks: OutputLock[];
-  private readonly stdout: Outlet;
+  /** By stream. */
+  private readonly outlets: Outlet[];
   /** By stream, then by rank. */
   private readonly writers: LineWriter[][];
   private readonly busyTicks: number;
   private readonly timer: NodeJS.Timeout;
   private input: InputPump | undefined;
+  private loss: MpiError | undefined;
   private onBrokenPipe: (() => void) | undefined;
 
   constructor({ ranks, tagOutput, onBrokenPipe }: TerminalOptions) {
     this.output = newest = describeOutput(ranks, tagOutput);
     this.heldText = allocateHeldText(ranks);
     this.locks = locksFor(this.output);
-    this.stdout = new Outlet(this.output, STDOUT);
+    this.outlets = STREAMS.map((stream) => new Outlet(this.output, stream));
     this.onBrokenPipe = onBrokenPipe;
     this.busyTicks = Math.floor(ranks * BUSY_TICKS_PER_RANK);
     this.writers = STREAMS.map((stream) =>
@@ -88,16 +92,18 @@ export class Terminal {
     // Standard error must not wait for a reader that only standard output has.
     for (const stream of this.output.merged ? STREAMS : STREAMS.toReversed()) {
       if (!this.isHolding(stream)) continue;
-      try {
-        withLockIfPossible(this.output, stream, () => {
-          Atomics.store(this.output.words, HOLDING + stream, 0);
-          for (const writer of this.writers[stream]) writer.show();
-        });
-      } catch (error) {
-        writeReport(`nicmpi: some output was lost: ${(error as Error).message}\n`);
-      }
+      withLockIfPossible(this.output, stream, () => {
+        Atomics.store(this.output.words, HOLDING + stream, 0);
+        for (const writer of this.writers[stream]) writer.show();
+      });
     }
-    this.noticeBrokenPipe();
+    this.noticeBrokenStreams();
+  }
+
+  /** Flushes the output of a job that has succeeded, and throws if any of it was lost. */
+  finishJob(): void {
+    this.flush();
+    if (this.loss !== undefined) throw this.loss;
   }
 
   /** Lets the ranks that are writing finish, and stops all others from starting, for good. */
@@ -123,7 +129,7 @@ export class Terminal {
       this.showPrompts(stream);
       lock.release();
     }
-    this.noticeBrokenPipe();
+    this.noticeBrokenStreams();
   }
 
   private isHolding(stream: Stream): boolean {
@@ -137,11 +143,7 @@ export class Terminal {
     const patience = PROMPT_TICKS + (isBusy ? this.busyTicks : 0);
     for (const writer of waiting) {
       if (writer.held.ticksWaited < patience) continue;
-      try {
-        while (!writer.held.isEmpty && writer.showSome());
-      } catch {
-        // The text stays held, so the rank's next write or `flush` meets the error and reports it.
-      }
+      while (!writer.held.isEmpty && writer.showSome());
     }
   }
 
@@ -160,8 +162,14 @@ export class Terminal {
     }
   }
 
-  private noticeBrokenPipe(): void {
-    if (!this.stdout.isBroken) return;
+  private noticeBrokenStreams(): void {
+    // A rank may break the stream at any moment, so this is read before the failure that explains it.
+    const { isBroken } = this.outlets[STDOUT];
+    for (const stream of STREAMS) {
+      const { failure } = this.outlets[stream];
+      if (failure) this.loss ??= noteStreamLoss(stream, failure);
+    }
+    if (!isBroken) return;
     const notify = this.onBrokenPipe;
     this.onBrokenPipe = undefined;
     notify?.();
@@ -174,16 +182,26 @@ export function warn(warning: string): void {
 
 /** Writes the launcher's own text to standard error, all of it, starting on a fresh line. */
 export function writeReport(text: string): void {
+  writeOwnText(STDERR, text);
+}
+
+/** Does the same on standard output, and throws if the text is lost. */
+export function writeOutput(text: string): void {
+  const loss = writeOwnText(STDOUT, text);
+  if (loss !== undefined) throw loss;
+}
+
+/** `process.stdout` would not do: on a file, it takes a write that was cut short for a whole one. */
+function writeOwnText(stream: Stream, text: string): MpiError | undefined {
   const output = newest ?? describeOutput(0, false);
-  const stderr = new Outlet(output, STDERR);
-  try {
-    withLockIfPossible(output, STDERR, () => {
-      persist(() => stderr.tryEndLine());
-      writeFully(Buffer.from(text), (rest) => stderr.writeSome(rest));
-    });
-  } catch {
-    // There is nowhere left to say that standard error has failed.
-  }
+  const outlet = new Outlet(output, stream);
+  // An earlier failure need not be this write's fate, as when a full disk has room again.
+  const attempt = outlet.failure ? new Outlet(describeOutput(0, false), stream) : outlet;
+  withLockIfPossible(output, stream, () => {
+    persist(() => attempt.tryEndLine());
+    writeFully(Buffer.from(text), (rest) => attempt.writeSome(rest));
+  });
+  return attempt.failure && noteStreamLoss(stream, attempt.failure);
 }
 
 function withLockIfPossible(output: OutputSettings, stream: Stream, action: () => void): void {

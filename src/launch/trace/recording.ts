@@ -7,6 +7,7 @@ import { summaryOf } from "../carried-error.js";
 import type { Cluster } from "../cluster/cluster.js";
 import type { Crew } from "../crew.js";
 import { groupBy } from "../reports/table.js";
+import { noteLoss } from "../stdio/output-loss.js";
 import { warn } from "../stdio/terminal.js";
 import { cannotWrite, type TraceFile, writeTrace } from "./trace-file.js";
 
@@ -50,6 +51,7 @@ export class Recording {
       await writeTrace(this.file, mergeTraces(facts, nodes));
     } catch (cause) {
       warn(cannotWrite(this.file.path, cause));
+      noteLoss("the job ran, but its trace is missing or incomplete", cause);
     }
     return job;
   }

@@ -1,0 +1,15 @@
+export type Replacement = (...args: never[]) => unknown;
+
+/** Sends the calls whose arguments `isOurs` accepts to `replacement`, and leaves the others alone. */
+export function divert<Name extends string>(
+  owner: Record<Name, Replacement>,
+  name: Name,
+  replacement: Replacement,
+  isOurs: (args: unknown[]) => boolean,
+): void {
+  // A proxy keeps the properties of the original, which `util.promisify` consults.
+  owner[name] = new Proxy(owner[name], {
+    apply: (original, self, args: unknown[]): unknown =>
+      Reflect.apply(isOurs(args) ? replacement : original, self, args),
+  });
+}

@@ -1,0 +1,31 @@
+/** What this process was asked to write and could not. The command's exit status depends on it. */
+import { MpiError } from "../../errors.js";
+import { isReaderGone } from "./outlet.js";
+import { STDOUT, STREAMS, type Stream } from "./output-memory.js";
+
+let firstLoss: MpiError | undefined;
+
+/** Makes an error of a loss, and remembers the first one. */
+export function noteLoss(message: string, cause: unknown): MpiError {
+  const loss = new MpiError("ERR_MPI_IO", message, { cause });
+  firstLoss ??= loss;
+  return loss;
+}
+
+export function noteStreamLoss(stream: Stream, cause: Error): MpiError {
+  const name = stream === STDOUT ? "standard output" : "standard error";
+  return noteLoss(`${name} is incomplete, as it could not be written: ${cause.message}`, cause);
+}
+
+/** Node passes an agent's output, and its own warnings, through the main thread's streams. */
+export function watchProcessStreams(): void {
+  for (const stream of STREAMS) {
+    (stream === STDOUT ? process.stdout : process.stderr).on("error", (error: Error) => {
+      if (!isReaderGone(error)) noteStreamLoss(stream, error);
+    });
+  }
+}
+
+export function outputLoss(): MpiError | undefined {
+  return firstLoss;
+}

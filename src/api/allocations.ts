@@ -1,71 +1,149 @@
 import { MpiError } from "../errors.js";
-import { ARRAY_CLASSES, sizeOf, type TypedArray } from "../memory/elements.js";
+import { type ArrayBlock, ArrayHeap } from "../memory/array-heap.js";
+import { Lifetime } from "../memory/array-lifetimes.js";
+import { ARRAY_CLASSES, type TypedArray } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
+import type { NodeMemory } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
-import { badArgument, badCall, isWholeUpTo, show } from "./arguments.js";
+import { badArgument, badCall, type Caller, checkUsable, isWholeUpTo, show } from "./arguments.js";
 import type { Activity, Block } from "./supervisor.js";
 
-/** A rank's mpi.alloc arrays. */
+interface Allocation {
+  readonly lifetime: Lifetime;
+  readonly block: ArrayBlock;
+}
+
+/** Arrays in node memory that all end at the same event, unless they are released before it. */
+class ArrayPool {
+  readonly heap: ArrayHeap;
+  readonly arrays = new Map<unknown, Allocation>();
+
+  constructor(memory: NodeMemory) {
+    this.heap = new ArrayHeap(memory);
+  }
+
+  /** `reason` ends the sentence with which a later call refuses one of the arrays. */
+  forget(reason: string): void {
+    for (const { lifetime } of this.arrays.values()) lifetime.endedBecause = reason;
+    this.arrays.clear();
+  }
+}
+
+/** The pools that outlast their jobs, with the arrays that this thread's programs made as they loaded. */
+const keptPools: ArrayPool[] = [];
+
+/** A rank's arrays in node memory for one job: those from `mpi.alloc`, and those of its windows. */
 export class Allocations {
-  private readonly live = new Set<unknown>();
+  private pool: ArrayPool;
+  /** Apart from the program's, so that `release` refuses a window's array. */
+  private readonly windowPool: ArrayPool;
+  /** Arrays of freed windows, whose memory waits for the requests that were still using it. */
+  private deferred: Allocation[] = [];
 
   constructor(
     private readonly port: Port,
-    /** The requests that have not finished. Only `release` looks at them, so messages pay nothing. */
-    private readonly pending: Iterable<Activity> = [],
-  ) {}
+    /** The requests that have not finished. Only freeing looks at them, so messages pay nothing. */
+    private readonly pending: Iterable<Activity>,
+  ) {
+    this.pool = new ArrayPool(port.memory);
+    this.windowPool = new ArrayPool(port.memory);
+  }
 
-  alloc(Type: unknown, length: unknown, name = "alloc"): TypedArray {
-    const { arena, memory, self } = this.port;
-    const caller = { name, worldRank: self };
+  alloc(Type: unknown, length: unknown): TypedArray {
+    return this.allocateIn(this.pool, { name: "alloc", worldRank: this.port.self }, Type, length);
+  }
+
+  release(array: unknown): void {
+    const caller = { name: "release", worldRank: this.port.self };
+    for (const pool of [this.pool, ...keptPools]) {
+      const allocation = pool.arrays.get(array);
+      if (allocation === undefined) continue;
+      const user = this.userOf(allocation);
+      if (user !== undefined) {
+        const problem = `${show(array)} is still in use by ${user.describe().call}`;
+        throw badCall(caller, `${problem}. Wait for that request first`);
+      }
+      allocation.lifetime.endedBecause = "was released";
+      pool.arrays.delete(array);
+      return pool.heap.free(allocation.block);
+    }
+    checkUsable(caller, "the array", array);
+    throw badArgument(caller, "the array", array, "the very array that mpi.alloc returned");
+  }
+
+  allocForWindow(name: string, Type: unknown, length: unknown): TypedArray {
+    return this.allocateIn(this.windowPool, { name, worldRank: this.port.self }, Type, length);
+  }
+
+  /** Freeing a window is collective, so one rank's pending request cannot be a reason to refuse it. */
+  releaseForWindow(array: TypedArray): void {
+    const allocation = this.windowPool.arrays.get(array);
+    if (allocation === undefined) return;
+    allocation.lifetime.endedBecause = "belongs to a window that was freed";
+    this.windowPool.arrays.delete(array);
+    this.deferred.push(allocation);
+    this.freeDeferred();
+  }
+
+  /** Makes the arrays that `alloc` has given so far outlast the job. */
+  keep(): void {
+    if (this.pool.arrays.size === 0) return;
+    this.pool.heap.keep();
+    keptPools.push(this.pool);
+    this.pool = new ArrayPool(this.port.memory);
+  }
+
+  /** Nothing needs freeing, since the node's memory is reset before the next job. */
+  endJob(): void {
+    this.windowPool.forget("belongs to a window of an earlier job");
+    this.pool.forget("belongs to an earlier job");
+  }
+
+  private allocateIn(pool: ArrayPool, caller: Caller, Type: unknown, length: unknown): TypedArray {
     const Known = ARRAY_CLASSES.find((known) => known === (Type === Buffer ? Uint8Array : Type));
     if (Known === undefined)
       throw badArgument(caller, "the type", Type, "a typed array class, such as Float64Array");
     if (!isWholeUpTo(length, Infinity))
       throw badArgument(caller, "the length", length, "a whole number");
 
+    this.freeDeferred();
     const bytes = length * Known.BYTES_PER_ELEMENT;
-    const address = arena.tryAllocateZeroed(bytes);
-    if (address === 0) {
+    const block = pool.heap.allocate(bytes);
+    if (block === undefined) {
       throw new MpiError(
         "ERR_MPI_NO_MEMORY",
-        `${name} on rank ${self}: ${Known.name}(${length}) needs ${formatBytes(bytes)} in one piece, ` +
-          `but its node has ${formatBytes(arena.available)} free. ` +
+        `${caller.name} on rank ${caller.worldRank}: ${Known.name}(${length}) needs ` +
+          `${formatBytes(bytes)} in one piece, but its node has ${formatBytes(pool.heap.availableBytes)} free. ` +
           "Release other arrays, use more nodes, or use an ordinary typed array",
-        { rank: self },
+        { rank: caller.worldRank },
       );
     }
+    const lifetime = new Lifetime(this.port.memory.buffer, block.address, bytes);
     const array =
       Type === Buffer
-        ? Buffer.from(memory.buffer, address, length)
-        : new Known(memory.buffer, address, length);
-    this.live.add(array);
+        ? Buffer.from(lifetime.buffer, block.address, length)
+        : new Known(lifetime.buffer, block.address, length);
+    pool.arrays.set(array, { lifetime, block });
     return array;
   }
 
-  release(array: TypedArray): void {
-    const caller = { name: "release", worldRank: this.port.self };
-    if (!this.live.has(array)) {
-      const right = "the very array that mpi.alloc returned in this job, and not yet released";
-      throw badArgument(caller, "the array", array, right);
+  private freeDeferred(): void {
+    if (this.deferred.length === 0) return;
+    const waiting = this.deferred;
+    this.deferred = [];
+    for (const allocation of waiting) {
+      if (this.userOf(allocation) === undefined) this.windowPool.heap.free(allocation.block);
+      else this.deferred.push(allocation);
     }
-    const block = blockOf(array);
-    for (const request of this.pending) {
-      if (!request.uses?.(block)) continue;
-      const problem = `${show(array)} is still in use by ${request.describe().call}`;
-      throw badCall(caller, `${problem}. Wait for that request first`);
-    }
-    this.live.delete(array);
-    this.port.arena.free(array.byteOffset);
   }
-}
 
-function blockOf(array: TypedArray): Block {
-  const start = array.byteOffset;
-  const hasAddress = (address: number): boolean =>
-    address >= start && address < start + sizeOf(array);
-  return {
-    hasAddress,
-    hasView: (view) => view?.buffer === array.buffer && hasAddress(view.byteOffset),
-  };
+  /** A pending request that may yet read or write the allocation. */
+  private userOf({ lifetime }: Allocation): Activity | undefined {
+    const block: Block = {
+      hasView: (view) =>
+        view !== undefined && this.port.memory.holds(view) && lifetime.covers(view),
+    };
+    for (const request of this.pending) if (request.uses?.(block)) return request;
+    return undefined;
+  }
 }

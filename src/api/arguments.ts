@@ -1,11 +1,12 @@
 /** Checks on what programs pass. Each error names the call, the rank, the value and the remedy. */
 import { inspect } from "node:util";
 import { MpiError } from "../errors.js";
+import { isUsableArray, whyUnusable } from "../memory/array-lifetimes.js";
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import { bytesOf, memcpy, ON_HEAP_BYTES } from "../memory/node-memory.js";
 import { describeData, newArray, typeOfArray } from "../messaging/datatype.js";
 import { encodeValue } from "../messaging/values.js";
-import { isView } from "./views/array-view.js";
+import { isView, whyViewUnusable } from "./views/array-view.js";
 
 const LARGEST_TAG = 2 ** 31 - 1;
 
@@ -16,7 +17,11 @@ export interface Caller {
 }
 
 export function show(value: unknown): string {
-  if (isTypedArray(value)) return describeData(typeOfArray(value), value.length);
+  if (isTypedArray(value)) {
+    const problem = whyUnusable(value);
+    const array = describeData(typeOfArray(value), value.length);
+    return problem === undefined ? array : `${array}, which ${problem}`;
+  }
   if (isView(value)) return `a view of ${value.length} elements of ${show(value.array)}`;
   return inspect(value, {
     depth: 1,
@@ -50,8 +55,20 @@ export function checkTag(caller: Caller, value: unknown): number {
 }
 
 export function checkArray(caller: Caller, what: string, value: unknown): TypedArray {
-  if (isTypedArray(value)) return value;
-  throw badArgument(caller, what, value, "a typed array");
+  if (!isTypedArray(value)) throw badArgument(caller, what, value, "a typed array");
+  checkUsable(caller, what, value);
+  return value;
+}
+
+/** Refuses an array, or a view of one, that has lost its memory. Any other value passes. */
+export function checkUsable(caller: Caller, what: string, value: unknown): void {
+  if (isTypedArray(value)) {
+    if (whyUnusable(value) !== undefined) throw badCall(caller, `${what} is ${show(value)}`);
+  } else if (isView(value)) {
+    const problem = whyViewUnusable(value.pieces);
+    if (problem !== undefined)
+      throw badCall(caller, `${what} is a view of an array that ${problem}`);
+  }
 }
 
 export function checkInto(caller: Caller, into: unknown): TypedArray | undefined {
@@ -70,9 +87,9 @@ export function checkOptions(caller: Caller, options: unknown, known: readonly s
   }
 }
 
-/** A copy of the items of an Array or a typed array. */
+/** A copy of the items of an Array, or of a typed array that still has its memory. */
 export function listOf(value: unknown): unknown[] | undefined {
-  return Array.isArray(value) || isTypedArray(value) ? Array.from<unknown>(value) : undefined;
+  return Array.isArray(value) || isUsableArray(value) ? Array.from<unknown>(value) : undefined;
 }
 
 /** Checks that there is a count for each rank, and that together they cover the array. */
@@ -94,9 +111,15 @@ export function checkCounts(
   );
 }
 
+/** For the typed arrays and DataViews that lie inside a value. */
+export function refuseUnusable(array: ArrayBufferView): void {
+  const problem = whyUnusable(array);
+  if (problem !== undefined) throw new TypeError(`an array in it ${problem}`);
+}
+
 export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
   try {
-    return encodeValue(isView(value) ? value.toArray() : value);
+    return encodeValue(isView(value) ? value.toArray() : value, refuseUnusable);
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : show(cause);
     throw badCall(caller, `the data must be a value that v8.serialize can copy (${reason})`, cause);

@@ -5,16 +5,25 @@ import type { Group } from "../collectives/group.js";
 import { parseAlgorithm } from "../collectives/registry.js";
 import { OFFLOADS } from "../collectives/selection.js";
 import { describeSignature, Purpose } from "../collectives/signature.js";
-import { badArgument, badCall, checkInto, checkOptions, checkRank } from "./arguments.js";
+import type { TypedArray } from "../memory/elements.js";
+import {
+  badArgument,
+  badCall,
+  checkInto,
+  checkOptions,
+  checkRank,
+  checkUsable,
+} from "./arguments.js";
 import { resultOf, setData } from "./collective-data.js";
 import { setOperator } from "./operands.js";
 import type { Progress } from "./progress.js";
-import { Repeater } from "./repeater.js";
+import { hasOnlyInto, Repeater } from "./repeater.js";
 import { Task } from "./request.js";
 import type { Session } from "./session.js";
 import type { Activity, Block, Waiting } from "./supervisor.js";
 import type { CollectiveOptions } from "./types.js";
-import { hasView, Packing } from "./views/packing.js";
+import { isView } from "./views/array-view.js";
+import { Packing } from "./views/packing.js";
 
 const OPTIONS = ["into", "algorithm", "offload"];
 const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
@@ -89,22 +98,29 @@ export class CollectiveCalls implements Activity {
     purpose = Purpose.program,
   ): unknown {
     const { session, group } = this;
-    const repeater = (this.repeaters[collective] ??= new Repeater(this.newCall(true)));
-    const call = (this.blockingCall = repeater.call);
-    const isRepeat = repeater.repeats(data, op, root, options);
+    const into = options?.into;
+    if (isView(data) || isView(into)) {
+      const packing = this.pack(Collective[collective], collective, data, into);
+      const packedOptions = isView(into)
+        ? { ...options, into: packing.into as TypedArray }
+        : options;
+      return packing.unpack(this.run(collective, packing.data, op, root, counts, packedOptions));
+    }
+    const isPlain = hasOnlyInto(options);
+    // A getter in the arguments may make this same collective, so the Call leaves its place meanwhile.
+    const repeater = this.repeaters[collective] ?? new Repeater(this.newCall(true));
+    this.repeaters[collective] = undefined;
+    const { call } = repeater;
+    const isRepeat = isPlain && repeater.repeats(data, op, root, into);
     if (!isRepeat) {
-      if (hasView(data, options)) {
-        const packing = new Packing(data, options, collective === Collective.bcast);
-        return packing.unpack(
-          this.run(collective, packing.data, op, root, counts, packing.options),
-        );
-      }
       repeater.forget();
       call.purpose = purpose;
-      this.prepare(call, collective, data, op, root, counts, options);
-      repeater.remember(data, op, root, options);
+      this.prepare(call, collective, data, op, root, counts, into, options);
+      if (isPlain) repeater.remember(data, op, root, into);
     }
+    this.checkStillUsable(call);
     session.progress.activity = this;
+    this.blockingCall = call;
     this.blockingSequence = group.sequence;
     try {
       session.dispatcher.run(group, call);
@@ -113,6 +129,7 @@ export class CollectiveCalls implements Activity {
     }
     const result = resultOf(call, data);
     if (!isRepeat) repeater.keepIfRepeatable();
+    this.repeaters[collective] = repeater;
     return result;
   }
 
@@ -126,13 +143,18 @@ export class CollectiveCalls implements Activity {
     purpose = Purpose.program,
   ): Task {
     const { session, group } = this;
-    if (hasView(data, options)) {
-      const packing = new Packing(data, options, collective === Collective.bcast);
-      return packing.after(this.start(collective, packing.data, op, root, counts, packing.options));
+    const into = options?.into;
+    if (isView(data) || isView(into)) {
+      const packing = this.pack(`i${Collective[collective]}`, collective, data, into);
+      const packedOptions = isView(into)
+        ? { ...options, into: packing.into as TypedArray }
+        : options;
+      return packing.after(this.start(collective, packing.data, op, root, counts, packedOptions));
     }
     const call = this.newCall(false);
     call.purpose = purpose;
-    this.prepare(call, collective, data, op, root, counts, options);
+    this.prepare(call, collective, data, op, root, counts, into, options);
+    this.checkStillUsable(call);
     const task = new CollectiveTask(session.progress, group, call, data);
     try {
       session.dispatcher.start(group, call, task.finish);
@@ -140,6 +162,18 @@ export class CollectiveCalls implements Activity {
       session.supervisor.fail(error);
     }
     return task;
+  }
+
+  private pack(name: string, collective: Collective, data: unknown, into: unknown): Packing {
+    const caller = { name, worldRank: this.session.port.self };
+    return new Packing(caller, data, into, collective === Collective.bcast);
+  }
+
+  /** An array may have been released since a repeated call was prepared, or by a getter just now. */
+  private checkStillUsable(call: Call): void {
+    if (this.group.isFreed) throw badCall(call, "the communicator has been freed");
+    checkUsable(call, "the data", call.input);
+    checkUsable(call, "into", call.into);
   }
 
   private newCall(blocking: boolean): Call {
@@ -155,6 +189,7 @@ export class CollectiveCalls implements Activity {
     op: unknown,
     root: unknown,
     counts: unknown,
+    into: unknown,
     options: CollectiveOptions | undefined,
   ): void {
     const { session, group } = this;
@@ -166,7 +201,8 @@ export class CollectiveCalls implements Activity {
     );
     call.root = checkRank(call, "the root", root, group.size);
     setOperator(call, op, session);
-    call.into = checkInto(call, options?.into);
+    call.into = checkInto(call, into);
+    checkUsable(call, "the data", data);
     call.offload = options?.offload ?? session.settings.offload;
     if (options?.offload !== undefined && !OFFLOADS.includes(call.offload))
       throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');

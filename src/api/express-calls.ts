@@ -1,5 +1,5 @@
 import type { Group } from "../collectives/group.js";
-import { isTypedArray } from "../memory/elements.js";
+import { isUsableArray } from "../memory/array-lifetimes.js";
 import { Form, prefixOf, typeOfArray } from "../messaging/datatype.js";
 import { type Express, NOT_RECEIVED } from "../messaging/express.js";
 import { ANY } from "../messaging/receive.js";
@@ -18,7 +18,7 @@ export class ExpressCalls {
     const peer = group.worldRanks[destination];
     if (typeof data !== "number") {
       return (
-        isTypedArray(data) && this.express.send(peer, group.context, tag, typeOfArray(data), data)
+        isUsableArray(data) && this.express.send(peer, group.context, tag, typeOfArray(data), data)
       );
     }
     this.numberBox[0] = data;
@@ -30,7 +30,7 @@ export class ExpressCalls {
     const tag = plainTagOf(options, ANY);
     if (tag < ANY || !isRankOf(group, source)) return undefined;
     const into = options?.into;
-    if (into !== undefined && !isTypedArray(into)) return undefined;
+    if (into !== undefined && !isUsableArray(into)) return undefined;
     const type = into === undefined ? Form.Number : typeOfArray(into);
     const length = this.express.receive(
       group.worldRanks[source],

@@ -38,7 +38,7 @@ export class Membership {
   checkOpen(name: string): this {
     const problem = this.group.isFreed
       ? "the communicator has been freed"
-      : this.session.closedBecause;
+      : this.session.progress.closedBecause;
     if (problem === undefined) return this;
     throw badCall(this.callerOf(name), problem);
   }

@@ -1,6 +1,8 @@
 /** What becomes of a send or a receive: its result or error, its status, and its description. */
 import type { Group } from "../collectives/group.js";
 import { MpiError } from "../errors.js";
+import { whyUnusable } from "../memory/array-lifetimes.js";
+import type { TypedArray } from "../memory/elements.js";
 import { describeData, elementBytes, Form, prefixOf } from "../messaging/datatype.js";
 import type { Matcher } from "../messaging/matcher.js";
 import type { Send } from "../messaging/message.js";
@@ -10,9 +12,7 @@ import { type Caller, show } from "./arguments.js";
 import type { Progress } from "./progress.js";
 import { Task } from "./request.js";
 import type { Block, Waiting } from "./supervisor.js";
-import { ANY_TAG, PROC_NULL, type Status } from "./types.js";
-
-export const NO_MESSAGE: Readonly<Status> = { source: PROC_NULL, tag: ANY_TAG, bytes: 0 };
+import { NO_MESSAGE, type Status } from "./types.js";
 
 export function statusOf(group: Group, { outcome, source, tag, bytes }: Receive): Status {
   if (outcome === Outcome.Cancelled) return { ...NO_MESSAGE, cancelled: true };
@@ -37,6 +37,13 @@ function refusalOf({ name, worldRank }: Caller, group: Group, receive: Receive):
   if (outcome === Outcome.NoMemory) {
     return new MpiError("ERR_MPI_NO_MEMORY", `${message}, and there is no memory for it`, details);
   }
+  const problem = into && whyUnusable(into);
+  if (problem !== undefined)
+    return new MpiError(
+      "ERR_MPI_ARGUMENT",
+      `${message}, but the array to fill ${problem}`,
+      details,
+    );
   const code = outcome === Outcome.TooLong ? "ERR_MPI_TRUNCATE" : "ERR_MPI_MISMATCH";
   const view =
     receive.list === 0
@@ -65,6 +72,8 @@ export class SendTask extends Task {
     progress: Progress,
     private readonly name: string,
     private readonly send: Send,
+    /** The program's array, or the one behind its view, which may be sent from where it lies. */
+    private readonly source: TypedArray | undefined,
   ) {
     super(progress);
   }
@@ -78,7 +87,7 @@ export class SendTask extends Task {
   }
 
   uses(block: Block): boolean {
-    return block.hasAddress(this.send.address) || block.hasView(this.send.array);
+    return block.hasView(this.source);
   }
 
   protected produce(): undefined {
@@ -100,6 +109,11 @@ export class ReceiveTask extends Task {
 
   override get status(): Status {
     return statusOf(this.group, this.receive);
+  }
+
+  override get hasFailed(): boolean {
+    const { outcome } = this.receive;
+    return outcome !== Outcome.Received && outcome !== Outcome.Cancelled;
   }
 
   override get isInPlace(): boolean {
@@ -172,6 +186,10 @@ export class ExchangeTask extends Task {
 
   override get status(): Status | undefined {
     return this.receiving.status;
+  }
+
+  override get hasFailed(): boolean {
+    return this.receiving.hasFailed;
   }
 
   override get isInPlace(): boolean {

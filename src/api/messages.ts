@@ -1,5 +1,5 @@
 import type { Membership } from "./membership.js";
-import { Request, waitAny } from "./request.js";
+import { Request, waitAll, waitAny } from "./request.js";
 import {
   ANY_SOURCE,
   type ProbeOptions,
@@ -122,14 +122,12 @@ export abstract class Messages {
   waitAll<const R extends readonly Request<unknown>[]>(requests: R): Results<R> {
     const { session } = this.#membership().checkOpen("waitAll");
     const tasks = Request.tasksOf({ name: "waitAll", worldRank: session.port.self }, requests);
-    // Should one have failed, the others' arrays are still the program's again when it is thrown.
-    for (const task of tasks) task.block();
-    return tasks.map((task) => task.wait()) as Results<R>;
+    return waitAll(tasks) as Results<R>;
   }
 
   /**
    * Waits for one request that it has not returned before, so a loop can pass the same list each
-   * time. An empty list gives the index -1.
+   * time. Once it has returned them all, the index is -1.
    */
   waitAny<R extends Request<unknown>>(
     requests: readonly R[],

@@ -12,6 +12,7 @@ import {
   checkOptions,
   checkRank,
   checkTag,
+  checkUsable,
 } from "./arguments.js";
 import type { Membership } from "./membership.js";
 import { PROC_NULL, type SendOptions } from "./types.js";
@@ -58,6 +59,7 @@ export class Nic {
     checkTag(caller, tag);
     if (dest === PROC_NULL) return;
     const rank = checkRank(caller, "the destination", dest, group.size);
+    checkUsable(caller, "the data", data);
     const payload = payloadOf(data, (value) => checkedEncoding(caller, value));
     const bytes = sizeOf(payload.array);
     if (bytes > PACKET_BYTES) {

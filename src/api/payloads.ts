@@ -5,7 +5,7 @@ import type { Send } from "../messaging/message.js";
 import { EAGER_BYTES } from "../messaging/messenger.js";
 import { tryStaging } from "../messaging/transfers/staging.js";
 import type { Port } from "../nic/port.js";
-import { type Caller, checkedEncoding, overlaps, privateCopy } from "./arguments.js";
+import { type Caller, checkedEncoding, checkUsable, overlaps, privateCopy } from "./arguments.js";
 import { isView } from "./views/array-view.js";
 
 /** Turns a program's data into the bytes that a send points at. */
@@ -16,11 +16,13 @@ export class Payloads {
 
   /** Only a view of node memory can be a list. */
   mustPack(data: unknown): boolean {
-    return isView(data) && data.array.buffer !== this.port.memory.buffer;
+    return isView(data) && !this.port.memory.holds(data.array);
   }
 
   load(caller: Caller, send: Send, data: unknown): void {
-    send.isList = false;
+    checkUsable(caller, "the data", data);
+    // A sendrecv whose receive was refused leaves its list behind.
+    this.clear(send);
     let array;
     if (isView(data)) {
       send.type = typeOfArray(data.array);
@@ -69,7 +71,8 @@ export class Payloads {
 }
 
 /** The data, or a copy of it if the receive would overwrite it while it is being sent. */
-export function apartFrom(data: unknown, into: unknown): unknown {
+export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown {
+  checkUsable(caller, "the data", data);
   // Two views of one array are the two faces of a halo, and the program keeps those apart.
   if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
     return data.toArray();

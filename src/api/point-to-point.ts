@@ -1,17 +1,24 @@
 import type { Group } from "../collectives/group.js";
 import { Traffic } from "../fabric/traffic.js";
+import { isTypedArray } from "../memory/elements.js";
 import type { Goal } from "../memory/idle.js";
 import type { Matcher } from "../messaging/matcher.js";
 import { Send } from "../messaging/message.js";
 import type { Messenger } from "../messaging/messenger.js";
 import { ANY, Receive } from "../messaging/receive.js";
-import { type Caller, checkInto, checkOptions, checkRank, checkTag } from "./arguments.js";
+import {
+  type Caller,
+  checkInto,
+  checkOptions,
+  checkRank,
+  checkTag,
+  checkUsable,
+} from "./arguments.js";
 import {
   dataOf,
   describeReceive,
   describeSend,
   ExchangeTask,
-  NO_MESSAGE,
   NothingTask,
   ReceiveTask,
   SendTask,
@@ -24,6 +31,7 @@ import type { Activity, Waiting } from "./supervisor.js";
 import {
   ANY_SOURCE,
   ANY_TAG,
+  NO_MESSAGE,
   PROC_NULL,
   type ProbeOptions,
   type Received,
@@ -39,18 +47,41 @@ import { Packing } from "./views/packing.js";
 const OPTIONS = ["into", "tag"];
 const SENDRECV_OPTIONS = ["sendTag", "recvTag", "into"];
 
-/** A rank's sends and receives. Blocking ones reuse the same objects, and so allocate nothing. */
-export class PointToPoint implements Caller, Activity {
-  /** Of the call in progress. */
-  name = "";
+const CALLS = [
+  "send",
+  "ssend",
+  "isend",
+  "issend",
+  "sendrecv",
+  "isendrecv",
+  "probe",
+  "iprobe",
+  "recv",
+  "recvWithStatus",
+  "irecv",
+  "irecvWithStatus",
+] as const;
+
+type CallName = (typeof CALLS)[number];
+
+/**
+ * A rank's sends and receives. Blocking ones reuse the same objects, and so allocate nothing.
+ *
+ * A getter in a call's options or data may make a call of its own. So each call reads its options
+ * and encodes its data before it writes to anything that calls share.
+ */
+export class PointToPoint implements Activity {
+  /** The name and communicator of the call in progress. */
+  private name = "";
   private group: Group;
   private readonly outgoing = new Send();
   private readonly incoming = new Receive();
   private readonly payloads: Payloads;
+  private readonly callers: Record<CallName, Caller>;
   private readonly probeHit: Goal = { isDone: () => this.peek() !== undefined };
 
   constructor(
-    readonly worldRank: number,
+    worldRank: number,
     world: Group,
     private readonly messenger: Messenger,
     private readonly matcher: Matcher,
@@ -58,6 +89,8 @@ export class PointToPoint implements Caller, Activity {
   ) {
     this.group = world;
     this.payloads = new Payloads(messenger.port);
+    const callers = CALLS.map((name) => [name, { name, worldRank }]);
+    this.callers = Object.fromEntries(callers) as Record<CallName, Caller>;
     this.outgoing.done = true;
     this.outgoing.traffic = Traffic.Blocking;
     this.incoming.numberBox = new Float64Array(1);
@@ -75,10 +108,11 @@ export class PointToPoint implements Caller, Activity {
     destination: number,
     options?: SendOptions,
   ): void {
+    const caller = this.callers[name];
     const send = this.outgoing;
-    this.enter(name, group, options, OPTIONS);
-    if (!this.prepareSend(send, data, destination, options?.tag)) return;
-    send.synchronous = name === "ssend";
+    checkOptions(caller, options, OPTIONS);
+    if (!this.prepareSend(caller, group, send, data, destination, options?.tag)) return;
+    this.enter(caller, group);
     this.launch(send);
     if (!send.done) this.progress.waitFor(send);
     this.payloads.clear(send);
@@ -91,19 +125,29 @@ export class PointToPoint implements Caller, Activity {
     destination: number,
     options?: SendOptions,
   ): Task {
-    this.enter(name, group, options, OPTIONS);
-    return this.postSend(data, destination, options?.tag);
+    const caller = this.callers[name];
+    const send = new Send();
+    checkOptions(caller, options, OPTIONS);
+    const isReal = this.prepareSend(caller, group, send, data, destination, options?.tag);
+    return this.postSend(caller, isReal ? send : undefined, data);
   }
 
-  recv(name: string, group: Group, source: number, options?: RecvOptions): unknown {
-    this.enter(name, group, options, OPTIONS);
-    if (this.payloads.mustPack(options?.into)) {
-      const packing = new Packing(undefined, options);
-      return packing.unpack(this.recv(name, group, source, packing.options));
-    }
-    if (!this.prepareReceive(this.incoming, source, options?.tag, options?.into)) return undefined;
+  recv(
+    name: "recv" | "recvWithStatus",
+    group: Group,
+    source: number,
+    options?: RecvOptions,
+  ): unknown {
+    const caller = this.callers[name];
+    checkOptions(caller, options, OPTIONS);
+    const tag = options?.tag;
+    const into = options?.into;
+    const packing = this.packingFor(caller, into);
+    if (!this.prepareReceive(caller, group, this.incoming, source, tag, packing?.into ?? into))
+      return undefined;
+    this.enter(caller, group);
     this.matcher.post(this.incoming);
-    return this.finishReceive();
+    return this.finishReceive(caller, packing);
   }
 
   recvWithStatus(group: Group, source: number, options?: RecvOptions): Received<unknown> {
@@ -118,14 +162,15 @@ export class PointToPoint implements Caller, Activity {
     source: number,
     options?: RecvOptions,
   ): Task {
-    if (this.payloads.mustPack(options?.into)) {
-      const packing = new Packing(undefined, options);
-      return packing.after(this.irecv(name, group, source, packing.options));
-    }
+    const caller = this.callers[name];
     const receive = new Receive();
-    this.enter(name, group, options, OPTIONS);
-    const isReal = this.prepareReceive(receive, source, options?.tag, options?.into);
-    return this.postReceive(isReal ? receive : undefined);
+    checkOptions(caller, options, OPTIONS);
+    const tag = options?.tag;
+    const into = options?.into;
+    const packing = this.packingFor(caller, into);
+    const isReal = this.prepareReceive(caller, group, receive, source, tag, packing?.into ?? into);
+    const task = this.postReceive(caller, group, isReal ? receive : undefined);
+    return packing?.after(task) ?? task;
   }
 
   sendrecv(
@@ -135,24 +180,23 @@ export class PointToPoint implements Caller, Activity {
     source: number,
     options?: SendrecvOptions,
   ): unknown {
-    if (this.payloads.mustPack(options?.into)) {
-      const packing = new Packing(undefined, options);
-      return packing.unpack(this.sendrecv(group, data, destination, source, packing.options));
-    }
     const { outgoing, incoming } = this;
-    this.enter("sendrecv", group, options, SENDRECV_OPTIONS);
-    const receives = this.prepareReceive(incoming, source, options?.recvTag, options?.into);
-    const sends = this.prepareSend(
-      outgoing,
-      apartFrom(data, options?.into),
-      destination,
-      options?.sendTag,
-    );
+    const caller = this.callers.sendrecv;
+    checkOptions(caller, options, SENDRECV_OPTIONS);
+    const sendTag = options?.sendTag;
+    const recvTag = options?.recvTag;
+    const given = options?.into;
+    const packing = this.packingFor(caller, given);
+    const into = packing?.into ?? given;
+    const sent = apartFrom(caller, data, into);
+    const sends = this.prepareSend(caller, group, outgoing, sent, destination, sendTag);
+    const receives = this.prepareReceive(caller, group, incoming, source, recvTag, into);
+    this.enter(caller, group);
     if (sends) this.launch(outgoing);
     if (receives) this.matcher.post(incoming);
     if (sends) this.progress.waitFor(outgoing);
     this.payloads.clear(outgoing);
-    return receives ? this.finishReceive() : undefined;
+    return receives ? this.finishReceive(caller, packing) : undefined;
   }
 
   isendrecv(
@@ -162,15 +206,23 @@ export class PointToPoint implements Caller, Activity {
     source: number,
     options?: SendrecvOptions,
   ): Task {
-    if (this.payloads.mustPack(options?.into)) {
-      const packing = new Packing(undefined, options);
-      return packing.after(this.isendrecv(group, data, destination, source, packing.options));
-    }
+    const caller = this.callers.isendrecv;
+    const send = new Send();
     const receive = new Receive();
-    this.enter("isendrecv", group, options, SENDRECV_OPTIONS);
-    const isReal = this.prepareReceive(receive, source, options?.recvTag, options?.into);
-    const sending = this.postSend(apartFrom(data, options?.into), destination, options?.sendTag);
-    return new ExchangeTask(sending, this.postReceive(isReal ? receive : undefined));
+    checkOptions(caller, options, SENDRECV_OPTIONS);
+    const sendTag = options?.sendTag;
+    const recvTag = options?.recvTag;
+    const given = options?.into;
+    const packing = this.packingFor(caller, given);
+    const into = packing?.into ?? given;
+    const sent = apartFrom(caller, data, into);
+    const sends = this.prepareSend(caller, group, send, sent, destination, sendTag);
+    const receives = this.prepareReceive(caller, group, receive, source, recvTag, into);
+    const task = new ExchangeTask(
+      this.postSend(caller, sends ? send : undefined, sent),
+      this.postReceive(caller, group, receives ? receive : undefined),
+    );
+    return packing?.after(task) ?? task;
   }
 
   probe(
@@ -179,9 +231,11 @@ export class PointToPoint implements Caller, Activity {
     source: number,
     options?: ProbeOptions,
   ): Status | undefined {
-    this.enter(name, group, options, OPTIONS);
-    if (!this.prepareReceive(this.incoming, source, options?.tag, undefined))
+    const caller = this.callers[name];
+    checkOptions(caller, options, OPTIONS);
+    if (!this.prepareReceive(caller, group, this.incoming, source, options?.tag, undefined))
       return { ...NO_MESSAGE };
+    this.enter(caller, group);
     if (!this.probeHit.isDone()) this.matcher.showAll();
     if (name === "probe") this.progress.waitFor(this.probeHit);
     else if (!this.probeHit.isDone()) this.progress.drain();
@@ -200,33 +254,41 @@ export class PointToPoint implements Caller, Activity {
     );
   }
 
-  private enter(name: string, group: Group, options: unknown, known: readonly string[]): void {
+  private enter({ name }: Caller, group: Group): void {
     this.name = name;
     this.group = group;
     this.progress.activity = this;
-    checkOptions(this, options, known);
+  }
+
+  private packingFor(caller: Caller, into: unknown): Packing | undefined {
+    return this.payloads.mustPack(into) ? new Packing(caller, undefined, into) : undefined;
   }
 
   /** False for PROC_NULL. */
-  private prepareSend(send: Send, data: unknown, destination: number, tag: unknown = 0): boolean {
-    const group = this.group;
-    send.tag = checkTag(this, tag);
+  private prepareSend(
+    caller: Caller,
+    group: Group,
+    send: Send,
+    data: unknown,
+    destination: number,
+    givenTag: unknown = 0,
+  ): boolean {
+    const tag = checkTag(caller, givenTag);
     if (destination === PROC_NULL) return false;
-    send.destination =
-      group.worldRanks[checkRank(this, "the destination", destination, group.size)];
+    const rank = checkRank(caller, "the destination", destination, group.size);
+    this.payloads.load(caller, send, data);
+    send.tag = tag;
+    send.destination = group.worldRanks[rank];
     send.context = group.context;
-    send.synchronous = false;
-    this.payloads.load(this, send, data);
+    send.synchronous = caller.name === "ssend" || caller.name === "issend";
     return true;
   }
 
-  private postSend(data: unknown, destination: number, tag: unknown): Task {
-    const send = new Send();
-    if (!this.prepareSend(send, data, destination, tag))
-      return new NothingTask(this.progress, undefined);
-    send.synchronous = this.name === "issend";
+  private postSend(caller: Caller, send: Send | undefined, data: unknown): Task {
+    if (send === undefined) return new NothingTask(this.progress, undefined);
     send.traffic = Traffic.NonBlocking;
-    const task = new SendTask(this.progress, this.name, send);
+    const source = isView(data) ? data.array : isTypedArray(data) ? data : undefined;
+    const task = new SendTask(this.progress, caller.name, send, source);
     const staging = this.payloads.stage(send);
     send.onDone = () => {
       this.messenger.port.arena.free(staging);
@@ -245,37 +307,31 @@ export class PointToPoint implements Caller, Activity {
 
   /** False for PROC_NULL. */
   private prepareReceive(
+    caller: Caller,
+    group: Group,
     receive: Receive,
     source: number,
     tag: unknown = ANY_TAG,
     into: unknown,
   ): boolean {
-    const group = this.group;
-    receive.tag = tag === ANY_TAG ? ANY : checkTag(this, tag);
-    receive.into = isView(into) ? into.array : checkInto(this, into);
+    if (isView(into)) checkUsable(caller, "into", into);
+    receive.tag = tag === ANY_TAG ? ANY : checkTag(caller, tag);
+    receive.into = isView(into) ? into.array : checkInto(caller, into);
     if (source === PROC_NULL) return false;
     receive.source =
       source === ANY_SOURCE
         ? ANY
-        : group.worldRanks[checkRank(this, "the source", source, group.size)];
+        : group.worldRanks[checkRank(caller, "the source", source, group.size)];
     receive.context = group.context;
     receive.list = isView(into) ? into.pieces.writeList(this.messenger.port) : 0;
     receive.listBytes = isView(into) ? into.pieces.bytes : 0;
     return true;
   }
 
-  private postReceive(receive: Receive | undefined): Task {
-    const withStatus = this.name === "irecvWithStatus";
+  private postReceive(caller: Caller, group: Group, receive: Receive | undefined): Task {
+    const withStatus = caller.name === "irecvWithStatus";
     if (receive === undefined) return new NothingTask(this.progress, { ...NO_MESSAGE }, withStatus);
-    const caller = { name: this.name, worldRank: this.worldRank };
-    const task = new ReceiveTask(
-      this.progress,
-      caller,
-      this.group,
-      receive,
-      this.matcher,
-      withStatus,
-    );
+    const task = new ReceiveTask(this.progress, caller, group, receive, this.matcher, withStatus);
     receive.onDone = () => {
       this.messenger.port.arena.free(receive.list);
       task.finish();
@@ -286,13 +342,13 @@ export class PointToPoint implements Caller, Activity {
     return task;
   }
 
-  private finishReceive(): unknown {
+  private finishReceive(caller: Caller, packing: Packing | undefined): unknown {
     const receive = this.incoming;
     if (!receive.done) this.progress.waitFor(receive);
     this.messenger.port.arena.free(receive.list);
-    const data = dataOf(this, this.group, receive);
+    const data = dataOf(caller, this.group, receive);
     receive.into = receive.target = undefined;
     receive.array = null;
-    return data;
+    return packing === undefined ? data : packing.unpack(data);
   }
 }

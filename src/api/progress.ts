@@ -1,6 +1,9 @@
+import { MpiError } from "../errors.js";
 import type { Duty, Goal } from "../memory/idle.js";
 import type { Board } from "../messaging/shadow/board.js";
 import type { Port } from "../nic/port.js";
+import { badCall } from "./arguments.js";
+import type { Task } from "./request.js";
 import type { Activity, Supervisor } from "./supervisor.js";
 
 /** The ways in which a rank drives its port: blocking, in passing, and from the event loop. */
@@ -8,8 +11,12 @@ export class Progress implements Duty {
   /** The call that the rank is inside, or was inside last. */
   activity: Activity | null = null;
   isBlocked = false;
+  /** Why the program may not call MPI just now, if it may not. */
+  closedBecause: string | undefined = undefined;
   readonly unfinished = new Set<Activity>();
   readonly awaited = new Set<Activity>();
+  /** Requests that have failed, and whose errors the program has not asked for. */
+  readonly unseenFailures = new Set<Task>();
   /** Counts finished requests, so that a wait for any of many knows when to look again. */
   finishedRequests = 0;
   /** How many requests are owed to the program. See `Task.isOwed`. */
@@ -54,9 +61,30 @@ export class Progress implements Duty {
     return found;
   }
 
-  finish(request: Activity): void {
+  /** The error for a call on a request, if the program may not call MPI just now. */
+  refusal(name: string): MpiError | undefined {
+    if (this.closedBecause === undefined) return undefined;
+    return badCall({ name, worldRank: this.port.self }, this.closedBecause);
+  }
+
+  /** Takes note of a task that the program holds as a request, as opposed to a part of one. */
+  track(request: Task): void {
+    if (!request.isDone()) this.unfinished.add(request);
+    else if (request.hasFailed) this.unseenFailures.add(request);
+  }
+
+  /** The error that must end the job, if a request failed and the program never learnt of it. */
+  unseenFailure(): MpiError | undefined {
+    const [request] = this.unseenFailures;
+    const error = request?.takeError();
+    if (error === undefined) return undefined;
+    const message = `${error.message}. The program never waited for this request, nor read its status`;
+    return new MpiError(error.code, message, { rank: error.rank });
+  }
+
+  finish(request: Task): void {
     this.finishedRequests++;
-    this.unfinished.delete(request);
+    if (this.unfinished.delete(request)) this.track(request);
     if (this.awaited.delete(request) && this.awaited.size === 0) this.port.bell.ring();
   }
 

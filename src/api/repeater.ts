@@ -5,12 +5,11 @@ import { sizeOf, type TypedArray } from "../memory/elements.js";
 import { KIB } from "../memory/layout.js";
 import { Operator } from "../memory/operators.js";
 import { type DataType, Form } from "../messaging/datatype.js";
-import type { CollectiveOptions } from "./types.js";
 
 /** Beyond this, preparing a call costs little beside running it, and its arrays are worth freeing. */
 const MOST_KEPT_BYTES = 4 * KIB;
 
-function hasOnlyInto(options: unknown): boolean {
+export function hasOnlyInto(options: unknown): boolean {
   if (options === undefined) return true;
   if (typeof options !== "object" || options === null || ArrayBuffer.isView(options)) return false;
   for (const key in options) if (key !== "into") return false;
@@ -61,15 +60,9 @@ export class Repeater {
   constructor(readonly call: Call) {}
 
   /** If these are the arguments of the kept call, makes it ready to run again. */
-  repeats(
-    data: unknown,
-    op: unknown,
-    root: unknown,
-    options: CollectiveOptions | undefined,
-  ): boolean {
+  repeats(data: unknown, op: unknown, root: unknown, into: unknown): boolean {
     const { call } = this;
-    if (!this.isKept || op !== this.op || root !== this.root) return false;
-    if (!hasOnlyInto(options) || options?.into !== this.into) return false;
+    if (!this.isKept || op !== this.op || root !== this.root || into !== this.into) return false;
     if (this.type === Form.Number) {
       if (typeof data !== "number") return false;
       call.numberIn[0] = data;
@@ -83,21 +76,16 @@ export class Repeater {
     return true;
   }
 
-  /** Takes note of a call that has just been prepared. */
-  remember(
-    data: unknown,
-    op: unknown,
-    root: unknown,
-    options: CollectiveOptions | undefined,
-  ): void {
+  /** Takes note of a call that has just been prepared, and had no option but `into`. */
+  remember(data: unknown, op: unknown, root: unknown, givenInto: unknown): void {
     const { call } = this;
     const { input, into, output, type } = call;
-    this.mayKeep = hasOnlyInto(options) && isRepeatable(call, data);
+    this.mayKeep = isRepeatable(call, data);
     if (!this.mayKeep) return;
     this.data = data;
     this.op = op;
     this.root = root;
-    this.into = options?.into;
+    this.into = givenInto;
     this.type = type;
     this.count = call.count;
     this.inputLength = input?.length ?? 0;
@@ -112,7 +100,7 @@ export class Repeater {
 
   forget(): void {
     this.call.clear();
-    this.isKept = false;
+    this.isKept = this.mayKeep = false;
     this.data = this.into = this.output = undefined;
   }
 }

@@ -1,8 +1,11 @@
+import { MpiError } from "../errors.js";
 import type { Goal } from "../memory/idle.js";
 import { badArgument, type Caller } from "./arguments.js";
 import type { Progress } from "./progress.js";
 import type { Activity, Block, Waiting } from "./supervisor.js";
-import type { Status } from "./types.js";
+import { NO_MESSAGE, type Status } from "./types.js";
+
+type Outcome = { value: unknown } | { error: unknown };
 
 /**
  * The runtime's side of a request.
@@ -14,7 +17,7 @@ export abstract class Task implements Goal, Activity {
   /** It is a request that brings data, and the program has yet to collect that. */
   isOwed = false;
   private done = false;
-  private outcome: { value: unknown } | { error: unknown } | undefined;
+  private outcome: Outcome | undefined;
   private promise: Promise<void> | undefined;
   /** One listener is enough: either the program awaits it, or it is half of another task. */
   onDone: (() => void) | undefined;
@@ -34,6 +37,11 @@ export abstract class Task implements Goal, Activity {
 
   get status(): Status | undefined {
     return undefined;
+  }
+
+  /** Once it is done, whether `produce` will throw. */
+  get hasFailed(): boolean {
+    return false;
   }
 
   get bringsData(): boolean {
@@ -68,16 +76,28 @@ export abstract class Task implements Goal, Activity {
 
   wait(): unknown {
     this.block();
+    const outcome = this.collect();
+    if ("error" in outcome) throw outcome.error;
+    return outcome.value;
+  }
+
+  /** The error of a task that has failed. Once that has been taken, the job's end no longer reports it. */
+  takeError(): MpiError | undefined {
+    if (!this.hasFailed) return undefined;
+    const outcome = this.collect();
+    return "error" in outcome && outcome.error instanceof MpiError ? outcome.error : undefined;
+  }
+
+  /** The outcome is made at the first look, so that an error's stack shows the line that looked. */
+  private collect(): Outcome {
     this.setOwed(false);
-    if (this.outcome === undefined) {
-      try {
-        this.outcome = { value: this.produce() };
-      } catch (error) {
-        this.outcome = { error };
-      }
+    if (this.outcome !== undefined) return this.outcome;
+    try {
+      return (this.outcome = { value: this.produce() });
+    } catch (error) {
+      this.progress.unseenFailures.delete(this);
+      return (this.outcome = { error });
     }
-    if ("error" in this.outcome) throw this.outcome.error;
-    return this.outcome.value;
   }
 
   whenDone(): Promise<void> {
@@ -97,31 +117,36 @@ export class Request<T> implements PromiseLike<T> {
   constructor(task: Task) {
     this.#task = task;
     task.setOwed(task.bringsData);
-    if (!task.isDone()) task.progress.unfinished.add(task);
+    task.progress.track(task);
   }
 
   /** Blocks until it is complete, and returns its result. Waiting again gives the same. */
   wait(): T {
-    return this.#task.wait() as T;
+    return this.#open("wait").wait() as T;
   }
 
   /** Whether it is complete. It never blocks, and calling it is enough to complete a request. */
   test(): boolean {
-    if (!this.#task.isDone()) this.#task.progress.drain();
-    if (this.#task.isDone() && this.#task.isInPlace) this.#task.setOwed(false);
-    return this.#task.isDone();
+    const task = this.#open("test");
+    if (!task.isDone()) task.progress.drain();
+    if (task.isDone() && task.isInPlace) task.setOwed(false);
+    return task.isDone();
   }
 
   /** Withdraws a receive that has not matched yet, and says whether it did. */
   cancel(): boolean {
-    const isCancelled = !this.#task.isDone() && this.#task.cancel();
-    if (isCancelled) this.#task.setOwed(false);
+    const task = this.#open("cancel");
+    const isCancelled = !task.isDone() && task.cancel();
+    if (isCancelled) task.setOwed(false);
     return isCancelled;
   }
 
-  /** Describes a receive once it is complete. */
+  /** Describes a receive once it is complete, and has the error of any request that failed. */
   get status(): Status | undefined {
-    return this.#task.isDone() ? this.#task.status : undefined;
+    const task = this.#task;
+    if (!task.isDone()) return undefined;
+    const error = task.takeError();
+    return error === undefined ? task.status : { ...(task.status ?? NO_MESSAGE), error };
   }
 
   /** Makes `await request` do what `wait` does, with the event loop alive. */
@@ -129,10 +154,17 @@ export class Request<T> implements PromiseLike<T> {
     onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    return this.#task
-      .whenDone()
-      .then(() => this.wait())
-      .then(onFulfilled, onRejected);
+    const task = this.#task;
+    const refusal = task.progress.refusal("await");
+    const done = refusal === undefined ? task.whenDone() : Promise.reject(refusal);
+    return done.then(() => task.wait() as T).then(onFulfilled, onRejected);
+  }
+
+  /** Refuses a request of an earlier job, whose memory and peers are gone. */
+  #open(name: string): Task {
+    const refusal = this.#task.progress.refusal(name);
+    if (refusal !== undefined) throw refusal;
+    return this.#task;
   }
 
   /** @internal */
@@ -140,20 +172,33 @@ export class Request<T> implements PromiseLike<T> {
     if (!Array.isArray(requests))
       throw badArgument(caller, "the list", requests, "an Array of requests");
     return Array.from(requests, (request: unknown, index) => {
-      if (request instanceof Request) return request.#task;
+      if (request instanceof Request) return request.#open(caller.name);
       throw badArgument(caller, `item ${index}`, request, "a request");
     });
   }
 }
 
 /**
- * Like MPI's, it passes over requests that it has returned before, while there are others.
+ * All the tasks complete before an error is thrown, so that the program has its arrays back.
+ * @internal
+ */
+export function waitAll(tasks: Task[]): unknown[] {
+  for (const task of tasks) task.block();
+  if (!tasks.some((task) => task.hasFailed)) return tasks.map((task) => task.wait());
+  const errors = [...new Set(tasks)].flatMap((task) => task.takeError() ?? []);
+  if (errors.length === 1) throw errors[0];
+  const [{ code, message, rank }] = errors;
+  const others = `${errors.length} of the requests failed, and the status of each has its error`;
+  throw new MpiError(code, `${message}. ${others}`, { rank });
+}
+
+/**
+ * Like MPI's, it passes over requests that it has returned before, and gives -1 if none is left.
  * @internal
  */
 export function waitAny(progress: Progress, tasks: Task[]): { index: number; value: unknown } {
-  if (tasks.length === 0) return { index: -1, value: undefined };
-  const fresh = tasks.filter((task) => !task.isReported);
-  const candidates = fresh.length > 0 ? fresh : tasks;
+  const candidates = tasks.filter((task) => !task.isReported);
+  if (candidates.length === 0) return { index: -1, value: undefined };
   let seen = -1;
   let found = -1;
   progress.activity = { describe: () => describeAny("waitAny", candidates) };

@@ -48,8 +48,6 @@ export class Session {
   readonly openFiles = new Set<Storage>();
   /** By Collective. */
   readonly forcedAlgorithms: (string | undefined)[] = [];
-  /** Why the program may not call MPI just now, if it may not. */
-  closedBecause: string | undefined = undefined;
   /** How many contexts this rank has minted for new communicators. */
   contextsMinted = 0;
   /** Made for the first window or lock. */
@@ -83,10 +81,13 @@ export class Session {
 
   /** An operator runs in the middle of the runtime's own work, which it must not re-enter. */
   fenceOff(combine: Combine): Combine {
+    const { progress } = this;
     return (left, right) => {
-      this.closedBecause = "an operator cannot call MPI";
+      // The job may have ended on this rank, which still serves the others, and must stay closed.
+      const before = progress.closedBecause;
+      progress.closedBecause = "an operator cannot call MPI";
       const result = combine(left, right);
-      this.closedBecause = undefined;
+      progress.closedBecause = before;
       return result;
     };
   }

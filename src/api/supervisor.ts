@@ -12,8 +12,7 @@ export interface Waiting {
 
 /** The node memory behind an array from mpi.alloc. */
 export interface Block {
-  hasAddress(address: number): boolean;
-  hasView(view: TypedArray | null | undefined): boolean;
+  hasView(view: TypedArray | undefined): boolean;
 }
 
 export interface Activity {

@@ -1,4 +1,5 @@
 /** The types and constants of the public interface. */
+import type { MpiError } from "../errors.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { NicOp } from "./nic-op.js";
 import type { OrView } from "./views/array-view.js";
@@ -37,7 +38,12 @@ export interface Status {
   tag: number;
   bytes: number;
   cancelled?: true;
+  /** Why the request failed, which is what its `wait` throws. */
+  error?: MpiError;
 }
+
+/** @internal */
+export const NO_MESSAGE: Readonly<Status> = { source: PROC_NULL, tag: ANY_TAG, bytes: 0 };
 
 export interface Received<T> {
   data: T;

@@ -85,8 +85,14 @@ class LoneSupervisor implements Supervisor {
     while (this.attend());
   }
 
-  warnOfLeftovers(): void {
+  /** For when the process is about to exit with status 0. */
+  reportLeftovers(): void {
     this.session.progress.drain();
+    const failure = this.session.progress.unseenFailure();
+    if (failure !== undefined) {
+      process.stderr.write(`nicmpi: ${failure.code}: ${failure.message}\n`);
+      process.exitCode = 1;
+    }
     for (const warning of leftoverWarnings([ledgerOf(this.session)])) {
       process.stderr.write(`nicmpi: warning: ${warning}\n`);
     }
@@ -124,7 +130,7 @@ export function startLoneSession(): Session {
   });
   process.on("beforeExit", () => supervisor.eventLoopDrained());
   process.on("exit", (status) => {
-    if (status === 0) supervisor.warnOfLeftovers();
+    if (status === 0) supervisor.reportLeftovers();
   });
   return supervisor.session;
 }

@@ -1,5 +1,5 @@
 /**
- * A thread's allocator of node memory. Blocks start on a cache line, and any thread may free them.
+ * A thread's allocator for the runtime's buffers. Blocks start on a cache line, and any thread may free them.
  *
  * A block of up to 32 KiB comes from a slab of its size class, which one thread owns, so it takes
  * no lock. Another thread frees it by pushing it on the owner's stack of returned blocks, with a
@@ -12,39 +12,25 @@
  * The thread that takes pages writes their entries, before it shows the block to any other.
  */
 import { MpiError } from "../errors.js";
+import { CACHE_LINE, formatBytes, KIB, RETURNED_BLOCKS, stationAddress } from "./layout.js";
+import type { NodeMemory } from "./node-memory.js";
 import {
-  CACHE_LINE,
-  formatBytes,
-  KIB,
-  MIB,
-  PAGE_TABLE,
-  RETURNED_BLOCKS,
-  stationAddress,
-} from "./layout.js";
-import { fill, type NodeMemory } from "./node-memory.js";
-import { NO_PAGE, PAGE_BYTES, pageAddress, PageHeap, pageOf } from "./page-heap.js";
+  entryOf,
+  LARGE_BLOCK_SKEW,
+  NO_PAGE,
+  PAGE_BYTES,
+  pageAddress,
+  PageHeap,
+  pageOf,
+  RESERVED_PAGES,
+} from "./page-heap.js";
 
 const LARGEST_POOLED = 32 * KIB;
 const SIZE_CLASSES = 10;
 const SMALLEST_SLAB = 16 * KIB;
-const ZEROES = new Uint8Array(PAGE_BYTES);
-
-/**
- * How far into its first page a large block starts. Large ordinary arrays start 16 bytes into one,
- * and on AMD Zen 3 memcpy is 20 times slower if the target lies under 32 bytes further into its page
- * than the source does.
- */
-const LARGE_BLOCK_SKEW = 1024;
-
-/** What `tryAllocate` leaves free, so that messages still flow when a program has taken the rest. */
-const RESERVED_PAGES = (256 * MIB) / PAGE_BYTES;
 
 function sizeClassOf(bytes: number): number {
   return bytes <= CACHE_LINE ? 0 : 26 - Math.clz32(bytes - 1);
-}
-
-function entryOf(page: number): number {
-  return (PAGE_TABLE >> 2) + page;
 }
 
 function returnedWord(station: number, sizeClass: number): number {
@@ -61,7 +47,7 @@ export class Arena {
 
   /** The most that `tryAllocate` could give, if free memory were all in one piece. */
   get available(): number {
-    return Math.max(0, this.heap.freePages - RESERVED_PAGES) * PAGE_BYTES;
+    return this.heap.availableBytes;
   }
 
   /** For what the runtime cannot do without. */
@@ -72,23 +58,13 @@ export class Arena {
       "ERR_MPI_NO_MEMORY",
       `node memory has no room for a buffer of ${formatBytes(bytes)}: ` +
         `${formatBytes(this.heap.freePages * PAGE_BYTES)} are free. ` +
-        "Keep less data in flight, release mpi.alloc arrays, or use more nodes",
+        "Keep less data in flight, or release mpi.alloc arrays",
     );
   }
 
   /** Gives 0 rather than eat into the reserve. */
   tryAllocate(bytes: number): number {
     return this.take(bytes, RESERVED_PAGES);
-  }
-
-  tryAllocateZeroed(bytes: number): number {
-    const address = this.tryAllocate(bytes);
-    if (address === 0) return 0;
-    const dirty =
-      bytes <= LARGEST_POOLED ? bytes : Math.min(bytes, this.heap.dirtyPages * PAGE_BYTES);
-    // A pattern is spread with memcpy; a number would go through shared memory byte by byte.
-    fill.call(this.memory.bytes, ZEROES, address, address + dirty);
-    return address;
   }
 
   /** Freeing 0 does nothing. */

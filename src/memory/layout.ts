@@ -7,7 +7,7 @@
  *   7 MiB         order words       nic/one-sided/ordering.ts
  *   8 MiB         page table        page-heap.ts
  *   16 MiB        region table      fabric/regions.ts
- *   32 MiB        heap              everything else, by way of arena.ts
+ *   32 MiB        heap              everything else, by way of arena.ts and array-heap.ts
  *
  * A station is what a thread owns at a fixed address. Its parts lie 128 bytes apart, as different
  * threads write them and a core fetches cache lines in pairs.

@@ -9,7 +9,7 @@
  */
 import type { Arena } from "./arena.js";
 import { sizeOf, type TypedArray } from "./elements.js";
-import { bytesOf, memcpy, type NodeMemory } from "./node-memory.js";
+import { bytesOf, memcpy, type NodeMemory, shrunkInUse } from "./node-memory.js";
 
 export const ENTRY_LENGTH = 4;
 /** Up to here, a loop is quicker than setting up a memcpy. */
@@ -121,13 +121,18 @@ export function copyPayload(
 /** Pieces of an array. The entries' offsets are from its start. */
 export class Pieces {
   readonly bytes: number = 0;
+  /** How many bytes the array must have, to hold every piece. */
+  readonly extent: number = 0;
 
   constructor(
     readonly array: TypedArray,
     private readonly entries: Float64Array,
   ) {
-    for (let at = 0; at < entries.length; at += ENTRY_LENGTH)
+    for (let at = 0; at < entries.length; at += ENTRY_LENGTH) {
+      const lastStart = entries[at] + Math.max(0, (entries[at + 2] - 1) * entries[at + 3]);
+      this.extent = Math.max(this.extent, lastStart + entries[at + 1]);
       this.bytes += entries[at + 1] * entries[at + 2];
+    }
   }
 
   gather(into: TypedArray): void {
@@ -151,6 +156,7 @@ export class Pieces {
   }
 
   private cursor(): Cursor {
+    if (this.extent > sizeOf(this.array)) throw shrunkInUse(this.array);
     return new Cursor(this.array.buffer, this.entries, this.array.byteOffset);
   }
 }

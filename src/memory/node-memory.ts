@@ -1,6 +1,8 @@
+import { MpiError } from "../errors.js";
+import { lifetimeOf } from "./array-lifetimes.js";
 import { ARRAY_CLASSES, type Element, elementOf, sizeOf, type TypedArray } from "./elements.js";
 import { Kernels } from "./kernels.js";
-import { BOUNCE, BOUNCE_BYTES, stationAddress } from "./layout.js";
+import { BOUNCE, BOUNCE_BYTES, HEAP_START, stationAddress } from "./layout.js";
 import type { Operator } from "./operators.js";
 
 /** Told of the work that a thread does on payloads. */
@@ -28,7 +30,17 @@ export function memcpy(target: Uint8Array, offset: number, source: Uint8Array): 
   if (source.length > 0) fill.call(target, source, offset, offset + source.length);
 }
 
+/** The error for an array that had room when its call began. Going on would drop or invent data. */
+export function shrunkInUse(array: TypedArray): MpiError {
+  return new MpiError(
+    "ERR_MPI_ARGUMENT",
+    `a ${array[Symbol.toStringTag]} was detached or shrunk while a call was using it. ` +
+      "Leave an array alone until its request is complete",
+  );
+}
+
 export function bytesOf(array: TypedArray, byteOffset = 0, bytes = sizeOf(array)): Uint8Array {
+  if (byteOffset + bytes > sizeOf(array)) throw shrunkInUse(array);
   return new Uint8Array(array.buffer, array.byteOffset + byteOffset, bytes);
 }
 
@@ -71,7 +83,13 @@ export class NodeMemory {
 
   /** Where the array lies in this memory, or 0 if it must be copied in. Tiny arrays always must. */
   addressOf(array: TypedArray): number {
-    return sizeOf(array) > ON_HEAP_BYTES && array.buffer === this.buffer ? array.byteOffset : 0;
+    return sizeOf(array) > ON_HEAP_BYTES && this.holds(array) ? array.byteOffset : 0;
+  }
+
+  /** Whether the array lies in this memory's heap. */
+  holds(array: TypedArray): boolean {
+    if (array.byteOffset < HEAP_START) return false;
+    return lifetimeOf(array) !== undefined || array.buffer === this.buffer;
   }
 
   /** Spins briefly on one int32, until it is no longer `old`. Only for a thread with a core to spare. */
@@ -98,6 +116,7 @@ export class NodeMemory {
   /** Copies part of an array to `address`, which is aligned for its elements. */
   copyIn(address: number, array: TypedArray, byteOffset: number, bytes: number): void {
     if (bytes === 0) return;
+    if (byteOffset + bytes > sizeOf(array)) throw shrunkInUse(array);
     this.meter.copied(bytes);
     if (bytes <= ON_HEAP_BYTES && array instanceof Float64Array) {
       copyDoubles(this.f64, address >>> 3, array, byteOffset / 8, bytes >> 3);
@@ -111,6 +130,7 @@ export class NodeMemory {
   /** Copies whole elements from `address` into part of an array. */
   copyOut(array: TypedArray, byteOffset: number, address: number, bytes: number): void {
     if (bytes === 0) return;
+    if (byteOffset + bytes > sizeOf(array)) throw shrunkInUse(array);
     this.meter.copied(bytes);
     if (bytes <= ON_HEAP_BYTES && array instanceof Float64Array && address % 8 === 0) {
       copyDoubles(array, byteOffset / 8, this.f64, address >>> 3, bytes >> 3);

@@ -1,25 +1,40 @@
 /**
  * Hands out runs of 4 KiB pages, first fit, to any thread of the node. One lock guards all of it.
  *
- *   control   | lock | first free run | top | pages in use | high water |
- *   free run  | next free run | pages | ...                               sorted by address
+ *   control      | lock | first free run | top | pages in use | high water | kept runs |
+ *   page table   | an entry for each page | ... | a link for each page | ... |
  *
- * Positions are counted in pages from the start of the heap; links add 1, so that 0 ends a list.
+ * The entry of a free run's first page is the run's length, and its link is the next free run, in
+ * order of address. Links add 1 to a page's number, so that 0 ends the list. The entries of a run
+ * in use belong to the thread that took it, except that `keep` marks the first. None of this lies in
+ * the pages themselves, where a program that wrote to a released array would damage it.
+ *
  * Pages from `top` up are free. Pages from `high water` up have never been used, and so are zero.
  */
-import { HEAP_CONTROL, HEAP_END, HEAP_START } from "./layout.js";
+import { HEAP_CONTROL, HEAP_END, HEAP_START, MIB, PAGE_TABLE } from "./layout.js";
 
 export const PAGE_BYTES = 4096;
 const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
+
+/** What is left free for the runtime, so that messages still flow when a program has taken the rest. */
+export const RESERVED_PAGES = (256 * MIB) / PAGE_BYTES;
+
+/**
+ * How far into its first page a large block starts. Large ordinary arrays start 16 bytes into one,
+ * and on AMD Zen 3 memcpy is 20 times slower if the target lies under 32 bytes further into its page
+ * than the source does.
+ */
+export const LARGE_BLOCK_SKEW = 1024;
 
 const LOCK = HEAP_CONTROL >> 2;
 const FIRST_FREE = LOCK + 1;
 const TOP = LOCK + 2;
 const IN_USE = LOCK + 3;
 const HIGH_WATER = LOCK + 4;
+const KEPT_RUNS = LOCK + 5;
 
-/** In a free run, the word after its link. */
-const RUN_PAGES = 1;
+/** Added to a run's length in the entry of its first page, if the run outlasts the job. */
+const KEPT = 1 << 30;
 
 enum Lock {
   Free,
@@ -37,12 +52,13 @@ export function pageOf(address: number): number {
   return (address - HEAP_START) >>> 12;
 }
 
-function runWord(page: number): number {
-  return pageAddress(page) >>> 2;
+/** The index of a page's entry among the memory's 32-bit words. */
+export function entryOf(page: number): number {
+  return (PAGE_TABLE >> 2) + page;
 }
 
-export function emptyHeap(words: Int32Array): void {
-  words.fill(0, LOCK, HIGH_WATER);
+function linkOf(page: number): number {
+  return entryOf(HEAP_PAGES + page);
 }
 
 export class PageHeap {
@@ -55,11 +71,19 @@ export class PageHeap {
     return HEAP_PAGES - Atomics.load(this.words, IN_USE);
   }
 
-  /** The first page of a run, or NO_PAGE if none is long enough with `keepFree` pages left over. */
-  take(pages: number, keepFree: number): number {
+  /** The most bytes that could be taken without touching the reserve, if they were in one piece. */
+  get availableBytes(): number {
+    return Math.max(0, this.freePages - RESERVED_PAGES) * PAGE_BYTES;
+  }
+
+  /**
+   * The first page of a run that begins at page `lowest` or above. It is NO_PAGE if no such run is
+   * long enough, or if fewer than `keepFree` pages would be left.
+   */
+  take(pages: number, keepFree: number, lowest = 0): number {
     const words = this.words;
     this.lock();
-    const page = pages + keepFree <= this.freePages ? this.firstFit(pages) : NO_PAGE;
+    const page = pages + keepFree <= this.freePages ? this.firstFit(pages, lowest) : NO_PAGE;
     if (page !== NO_PAGE) {
       words[IN_USE] += pages;
       this.dirtyPages = Math.max(0, Math.min(pages, words[HIGH_WATER] - page));
@@ -69,49 +93,79 @@ export class PageHeap {
     return page;
   }
 
+  /** Exempts a run that this thread has taken from `reset`, until it is given back. */
+  keep(page: number, pages: number): void {
+    this.words[entryOf(page)] = KEPT + pages;
+    Atomics.add(this.words, KEPT_RUNS, 1);
+  }
+
   giveBack(page: number, pages: number): void {
     const words = this.words;
+    if (words[entryOf(page)] >= KEPT) {
+      words[entryOf(page)] = 0;
+      Atomics.sub(words, KEPT_RUNS, 1);
+    }
     this.lock();
     words[IN_USE] -= pages;
     let link = FIRST_FREE;
     while (words[link] !== 0 && words[link] - 1 <= page + pages) {
       const other = words[link] - 1;
-      const otherPages = words[runWord(other) + RUN_PAGES];
+      const otherPages = words[entryOf(other)];
       if (other + otherPages < page) {
-        link = runWord(other);
+        link = linkOf(other);
       } else {
-        // It touches the run on one side or the other: take it out of the list, and merge.
-        words[link] = words[runWord(other)];
+        // The two runs touch, so the other one leaves the list and they merge.
+        words[link] = words[linkOf(other)];
         page = Math.min(page, other);
         pages += otherPages;
       }
     }
     if (page + pages === words[TOP]) words[TOP] = page;
-    else this.insert(link, words[link], page, pages);
+    else this.insert(link, page, pages);
     this.unlock();
   }
 
-  private firstFit(pages: number): number {
+  /** Frees every run but the kept ones. No other thread may be using the heap. */
+  reset(): void {
     const words = this.words;
-    for (let link = FIRST_FREE; words[link] !== 0; link = runWord(words[link] - 1)) {
-      const page = words[link] - 1;
-      const next = words[runWord(page)];
-      const surplus = words[runWord(page) + RUN_PAGES] - pages;
-      if (surplus < 0) continue;
-      if (surplus === 0) words[link] = next;
-      else this.insert(link, next, page + pages, surplus);
+    words.fill(0, LOCK, HIGH_WATER);
+    let link = FIRST_FREE;
+    for (let page = 0, left = words[KEPT_RUNS]; left > 0 && page < HEAP_PAGES; page++) {
+      if (words[entryOf(page)] < KEPT) continue;
+      const pages = words[entryOf(page)] - KEPT;
+      link = this.insert(link, words[TOP], page - words[TOP]);
+      words[IN_USE] += pages;
+      words[TOP] = page + pages;
+      left--;
+    }
+  }
+
+  private firstFit(pages: number, lowest: number): number {
+    const words = this.words;
+    let link = FIRST_FREE;
+    for (; words[link] !== 0; link = linkOf(words[link] - 1)) {
+      const start = words[link] - 1;
+      const end = start + words[entryOf(start)];
+      const page = Math.max(start, lowest);
+      if (page + pages > end) continue;
+      words[link] = words[linkOf(start)];
+      this.insert(this.insert(link, start, page - start), page + pages, end - page - pages);
       return page;
     }
-    const page = words[TOP];
+    const page = Math.max(words[TOP], lowest);
     if (page + pages > HEAP_PAGES) return NO_PAGE;
+    this.insert(link, words[TOP], page - words[TOP]);
     words[TOP] = page + pages;
     return page;
   }
 
-  private insert(link: number, next: number, page: number, pages: number): void {
-    this.words[runWord(page)] = next;
-    this.words[runWord(page) + RUN_PAGES] = pages;
+  /** Puts a free run, unless it is empty, in the list at `link`. Returns the link that follows it. */
+  private insert(link: number, page: number, pages: number): number {
+    if (pages === 0) return link;
+    this.words[linkOf(page)] = this.words[link];
+    this.words[entryOf(page)] = pages;
     this.words[link] = page + 1;
+    return linkOf(page);
   }
 
   private lock(): void {

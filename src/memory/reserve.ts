@@ -1,6 +1,6 @@
 import { MpiError } from "../errors.js";
 import { BOUNCE, MEMORY_PAGES, REGION_CURSOR, stationAddress } from "./layout.js";
-import { emptyHeap } from "./page-heap.js";
+import { PageHeap } from "./page-heap.js";
 
 /** Reserves address space for a node. Pages cost nothing until they are touched. */
 export function reserveMemory(): WebAssembly.Memory {
@@ -16,10 +16,10 @@ export function reserveMemory(): WebAssembly.Memory {
   }
 }
 
-/** Forgets everything in a node's memory. No thread may be using it. */
+/** Forgets everything in a node's memory but the arrays that outlast jobs. No thread may be using it. */
 export function wipeMemory(memory: WebAssembly.Memory, stations: number): void {
   const words = new Int32Array(memory.buffer);
-  emptyHeap(words);
+  new PageHeap(words).reset();
   words[REGION_CURSOR >> 2] = 0;
   for (let station = 0; station < stations; station++) {
     const address = stationAddress(station);

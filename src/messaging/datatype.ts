@@ -83,7 +83,17 @@ function missingClass(type: DataType): MpiError {
 
 /** The first `length` elements, which is the array itself if it has no more. */
 export function prefixOf(array: TypedArray, length: number): TypedArray {
-  return array.length === length ? array : array.subarray(0, length);
+  if (array.length === length) return array;
+  // `subarray` keeps the array's class by calling its constructor, which in a subclass may take other arguments.
+  const prefix = array.subarray(0, length);
+  const isRight = prefix.buffer === array.buffer && prefix.byteOffset === array.byteOffset;
+  return isRight && prefix.length === length ? prefix : partOf(array, 0, length);
+}
+
+/** Like `subarray`, but of a built-in class, so that none of the program's code runs. */
+export function partOf(array: TypedArray, start: number, length: number): TypedArray {
+  const byteOffset = array.byteOffset + start * array.BYTES_PER_ELEMENT;
+  return new ARRAY_CLASSES[elementOf(array)](array.buffer, byteOffset, length);
 }
 
 export function describeData(type: DataType, length: number): string {

@@ -47,7 +47,7 @@ const BAD_CALLS = [
       Array(2)
         .fill(mpi.alloc(Int8Array, 1))
         .map((a) => mpi.release(a)),
-    /not yet released/,
+    /which was released/,
   ],
 ];
 

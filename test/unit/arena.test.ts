@@ -1,8 +1,15 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Arena } from "../../src/memory/arena.js";
+import { ArrayHeap } from "../../src/memory/array-heap.js";
 import { CACHE_LINE, HEAP_END, HEAP_START, MIB } from "../../src/memory/layout.js";
-import { NO_PAGE, PAGE_BYTES, PageHeap } from "../../src/memory/page-heap.js";
+import {
+  NO_PAGE,
+  PAGE_BYTES,
+  pageAddress,
+  PageHeap,
+  RESERVED_PAGES,
+} from "../../src/memory/page-heap.js";
 import { reserveMemory, wipeMemory } from "../../src/memory/reserve.js";
 
 const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
@@ -27,12 +34,12 @@ function stepsOf(size) {
 }
 
 describe("the page heap", () => {
-  /** The lowest gap that is long enough, given runs in order of address. */
-  function firstFit(runs, pages) {
-    let start = 0;
+  /** The first gap from `lowest` up that is long enough, given runs in order of address. */
+  function firstFit(runs, pages, lowest) {
+    let start = lowest;
     for (const run of runs) {
       if (run.page - start >= pages) break;
-      start = run.page + run.pages;
+      start = Math.max(start, run.page + run.pages);
     }
     return start + pages <= HEAP_PAGES ? start : NO_PAGE;
   }
@@ -44,10 +51,11 @@ describe("the page heap", () => {
       wipeMemory(memory, STATIONS);
       const heap = new PageHeap(new Int32Array(memory.buffer));
       const runs = [];
-      for (const { size: pages, pick } of steps) {
+      for (const { size: pages, pick, station } of steps) {
         if (pages !== undefined) {
-          const page = heap.take(pages, 0);
-          expect(page).toBe(firstFit(runs, pages));
+          const lowest = station * 7;
+          const page = heap.take(pages, 0, lowest);
+          expect(page).toBe(firstFit(runs, pages, lowest));
           if (page !== NO_PAGE) runs.push({ page, pages });
           runs.sort((a, b) => a.page - b.page);
         } else if (runs.length > 0) {
@@ -62,6 +70,22 @@ describe("the page heap", () => {
     fc.assert(property, { seed: 1, numRuns: 100 });
   });
 
+  test("keeps the runs that it was told to across a wipe, and frees the gaps between them", () => {
+    const memory = reserveMemory();
+    const heap = new PageHeap(new Int32Array(memory.buffer));
+    const runs = [3, 2, 5, 4, 1, 6].map((pages) => [heap.take(pages, 0), pages]);
+    const kept = [runs[1], runs[3], runs[4]];
+    for (const run of kept) heap.keep(...run);
+    for (let job = 0; job < 2; job++) {
+      wipeMemory(memory, STATIONS);
+      expect(heap.freePages).toBe(HEAP_PAGES - 7);
+      expect([6, 5, 3].map((pages) => heap.take(pages, 0))).toEqual([15, 5, 0]);
+    }
+    for (const run of kept) heap.giveBack(...run);
+    wipeMemory(memory, STATIONS);
+    expect(heap.take(HEAP_PAGES, 0)).toBe(0);
+  });
+
   test("knows which pages may be dirty, even after a wipe", () => {
     const memory = reserveMemory();
     const heap = new PageHeap(new Int32Array(memory.buffer));
@@ -73,7 +97,7 @@ describe("the page heap", () => {
 });
 
 describe("the arena", () => {
-  test.each([0, 3072])("above %i MiB, blocks are aligned, zeroed and apart", (ballast) => {
+  test.each([0, 3072])("above %i MiB, blocks are aligned and apart", (ballast) => {
     const memory = reserveMemory();
     const bytes = Buffer.from(memory.buffer);
     const size = fc.oneof(fc.nat(200), fc.nat(70_000), fc.constantFrom(64, 65, 32_768, 32_769));
@@ -86,12 +110,11 @@ describe("the arena", () => {
         bytes.subarray(address, address + size).equals(Buffer.alloc(size, value));
       for (const [index, { size, pick, station }] of steps.entries()) {
         if (size !== undefined) {
-          const address = arenas[station].tryAllocateZeroed(size);
+          const address = arenas[station].tryAllocate(size);
           const block = { address, size, stamp: index + 1 };
           expect(address % CACHE_LINE).toBe(0);
           expect(address).toBeGreaterThanOrEqual(HEAP_START + ballast * MIB);
           expect(live.map((other) => other.address)).not.toContain(address);
-          expect(holds(block, 0)).toBe(true);
           bytes.fill(block.stamp, address, address + size);
           live.push(block);
         } else if (live.length > 0) {
@@ -124,5 +147,43 @@ describe("the arena", () => {
     const rest = 256 * MIB - PAGE_BYTES / 2;
     expect(arena.allocate(rest) + rest).toBeLessThanOrEqual(HEAP_END);
     expect(() => arena.allocate(1)).toThrow(expect.objectContaining({ code: "ERR_MPI_NO_MEMORY" }));
+  });
+});
+
+describe("the heap of a program's arrays", () => {
+  test("gives zeroed blocks that are apart, above the runtime's, and takes all its pages back", () => {
+    const memory = reserveMemory();
+    const bytes = Buffer.from(memory.buffer);
+    const size = fc.oneof(fc.nat(200), fc.nat(70_000), fc.constantFrom(64, 65, 32_768, 32_769));
+    const holds = ({ block: { address }, size }, value) =>
+      bytes.subarray(address, address + size).equals(Buffer.alloc(size, value));
+    const property = fc.property(stepsOf(size), (steps) => {
+      wipeMemory(memory, STATIONS);
+      const heap = new ArrayHeap({ bytes, i32: new Int32Array(memory.buffer) });
+      const atFirst = heap.availableBytes;
+      const live = [];
+      const free = (array) => {
+        expect(holds(array, array.stamp)).toBe(true);
+        heap.free(array.block);
+        // A program's write to a released array must not disturb the heap.
+        bytes.fill(255, array.block.address, array.block.address + array.size);
+      };
+      for (const [index, { size, pick }] of steps.entries()) {
+        if (size !== undefined) {
+          const array = { block: heap.allocate(size), size, stamp: index + 1 };
+          const { address } = array.block;
+          expect(address % CACHE_LINE).toBe(0);
+          expect(address).toBeGreaterThanOrEqual(pageAddress(RESERVED_PAGES));
+          expect(holds(array, 0)).toBe(true);
+          bytes.fill(array.stamp, address, address + size);
+          live.push(array);
+        } else if (live.length > 0) {
+          free(live.splice(pick % live.length, 1)[0]);
+        }
+      }
+      live.forEach(free);
+      expect(heap.availableBytes).toBe(atFirst);
+    });
+    fc.assert(property, { seed: 3, numRuns: 20 });
   });
 });

@@ -17,12 +17,18 @@ import type { FileMode, Storage } from "./storage.js";
 import { readTogether, writeTogether } from "./two-phase.js";
 import { copyFromPath, copyToPath, isSameFile } from "./whole-copy.js";
 import type { OrView } from "../views/array-view.js";
-import { filling, packed } from "../views/packing.js";
+import { packed, unpackInto } from "../views/packing.js";
 
 /** A stretch of a file. */
 export interface FilePiece {
   readonly byteOffset: number;
   readonly byteLength: number;
+}
+
+type RunsOf = (caller: Caller, array: TypedArray) => Runs;
+
+function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray {
+  return checkArray(caller, what, packed(caller, what, data));
 }
 
 /**
@@ -46,20 +52,21 @@ export class SharedFile {
 
   /** Fills `into` from an offset. Returns the bytes read, which are fewer if the file ends. */
   readAt(into: OrView<TypedArray>, byteOffset: number): number {
-    return filling(into, (array) =>
-      this.#alone("readAt", (caller) => {
-        const bytes = sizeOf(checkArray(caller, "into", array));
-        return this.#storage.read(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
-      }),
-    );
+    return this.#alone("readAt", (caller) => {
+      const array = checkedPacking(caller, "into", into);
+      const bytes = sizeOf(array);
+      const read = this.#storage.read(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+      unpackInto(into, array);
+      return read;
+    });
   }
 
   /** Writes the whole array at an offset. */
   writeAt(data: OrView<TypedArray>, byteOffset: number): void {
-    const array = packed(data);
     this.#alone("writeAt", (caller) => {
       this.#checkWritable(caller);
-      const bytes = sizeOf(checkArray(caller, "the data", array));
+      const array = checkedPacking(caller, "the data", data);
+      const bytes = sizeOf(array);
       this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
     });
   }
@@ -69,7 +76,8 @@ export class SharedFile {
     const call = this.#together(Purpose.writeOrdered);
     const { array, size } = call.attempt(() => {
       this.#checkWritable(call);
-      return { array: checkArrayOrText(call, packed(data)), size: this.#storage.leastSize() };
+      const array = checkArrayOrText(call, packed(call, "the data", data));
+      return { array, size: this.#storage.leastSize() };
     });
     const [lengths, sizes] = call.share(sizeOf(array), size);
     const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
@@ -79,30 +87,24 @@ export class SharedFile {
 
   /** Fills `into` with the pieces, in the list's order. Returns the bytes read. */
   readList(into: OrView<TypedArray>, pieces: readonly FilePiece[]): number {
-    return filling(into, (array) =>
-      this.#read(Purpose.readList, array, (caller) => runsOfList(caller, array, pieces)),
-    );
+    return this.#read(Purpose.readList, into, (caller, array) => runsOfList(caller, array, pieces));
   }
 
   /** Deals the array's bytes out to the pieces, in the list's order. */
   writeList(data: OrView<TypedArray>, pieces: readonly FilePiece[]): void {
-    const array = packed(data);
-    this.#write(Purpose.writeList, array, (caller) => runsOfList(caller, array, pieces));
+    this.#write(Purpose.writeList, data, (caller, array) => runsOfList(caller, array, pieces));
   }
 
   /** Reads a block of the row-major array that begins at `byteOffset`. Returns the bytes read. */
   readSubarray(into: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): number {
-    return filling(into, (array) =>
-      this.#read(Purpose.readSubarray, array, (caller) =>
-        runsOfBlock(caller, array, subarray, byteOffset),
-      ),
+    return this.#read(Purpose.readSubarray, into, (caller, array) =>
+      runsOfBlock(caller, array, subarray, byteOffset),
     );
   }
 
   /** Writes a block of the row-major array that begins at `byteOffset`. */
   writeSubarray(data: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): void {
-    const array = packed(data);
-    this.#write(Purpose.writeSubarray, array, (caller) =>
+    this.#write(Purpose.writeSubarray, data, (caller, array) =>
       runsOfBlock(caller, array, subarray, byteOffset),
     );
   }
@@ -166,27 +168,41 @@ export class SharedFile {
     });
   }
 
-  #read(purpose: Purpose, into: TypedArray, runsOf: (caller: Caller) => Runs): number {
+  #read(purpose: Purpose, into: unknown, runsOf: RunsOf): number {
     const call = this.#together(purpose);
-    const { pieces, size } = call.attempt(() => {
-      checkArray(call, "into", into);
-      return { pieces: new Pieces(runsOf(call)), size: this.#storage.leastSize() };
+    const { array, pieces, size } = call.attempt(() => {
+      const array = checkedPacking(call, "into", into);
+      return {
+        array,
+        pieces: this.#piecesOf(call, array, runsOf),
+        size: this.#storage.leastSize(),
+      };
     });
     const [sizes] = call.share(size);
-    return readTogether(call, this.#storage, pieces, into, Math.max(...sizes));
+    const read = readTogether(call, this.#storage, pieces, array, Math.max(...sizes));
+    unpackInto(into, array);
+    return read;
   }
 
-  #write(purpose: Purpose, array: TypedArray, runsOf: (caller: Caller) => Runs): void {
+  #write(purpose: Purpose, data: unknown, runsOf: RunsOf): void {
     const call = this.#together(purpose);
-    const pieces = call.attempt(() => {
+    const { array, pieces } = call.attempt(() => {
       this.#checkWritable(call);
-      checkArray(call, "the data", array);
-      const pieces = new Pieces(runsOf(call));
+      const array = checkedPacking(call, "the data", data);
+      const pieces = this.#piecesOf(call, array, runsOf);
       const overlap = pieces.firstOverlap();
-      if (overlap === undefined) return pieces;
+      if (overlap === undefined) return { array, pieces };
       throw badCall(call, `two pieces hold byte ${overlap}, but a rank may write it only once`);
     });
     writeTogether(call, this.#storage, pieces, array);
+  }
+
+  /** Reading the program's list may run its getters, which may close the file or release the array. */
+  #piecesOf(call: JointCall, array: TypedArray, runsOf: RunsOf): Pieces {
+    const runs = runsOf(call, array);
+    this.#checkOpen(call.name);
+    checkArray(call, "the array", array);
+    return new Pieces(runs);
   }
 
   #alone<T>(name: string, action: (caller: Caller) => T): T {

@@ -70,6 +70,10 @@ export class NeighborTask extends Task {
     countDown();
   }
 
+  override get hasFailed(): boolean {
+    return this.receives.some((receive) => receive.hasFailed);
+  }
+
   describe(): Waiting {
     const { neighbors, sends, receives, signature } = this;
     const { context, worldRanks } = this.membership.group;

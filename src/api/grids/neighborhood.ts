@@ -5,20 +5,22 @@ import { Group } from "../../collectives/group.js";
 import { NO_ALGORITHM, Purpose } from "../../collectives/signature.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { bytesOf } from "../../memory/node-memory.js";
-import { Form, prefixOf, typeOfArray } from "../../messaging/datatype.js";
+import { Form, partOf, prefixOf, typeOfArray } from "../../messaging/datatype.js";
 import { decodeValue } from "../../messaging/values.js";
 import {
   badArgument,
   checkedEncoding,
   checkInto,
   checkOptions,
+  checkUsable,
   overlaps,
   privateCopy,
 } from "../arguments.js";
 import type { Membership } from "../membership.js";
 import type { Task } from "../request.js";
 import { PROC_NULL } from "../types.js";
-import { hasView, Packing } from "../views/packing.js";
+import { isView } from "../views/array-view.js";
+import { Packing } from "../views/packing.js";
 import { NeighborTask, tagOf } from "./neighbor-task.js";
 
 const OPTIONS = ["into"];
@@ -50,11 +52,6 @@ export class Neighborhood {
   }
 
   start(kind: Kind, blocking: boolean, data: unknown, options?: { into?: unknown }): Task {
-    if (hasView(data, options)) {
-      const packing = new Packing(data, options);
-      return packing.after(this.start(kind, blocking, packing.data, packing.options));
-    }
-    const { channel, neighbors } = this;
     const { session, group } = this.membership;
     const call = new NeighborCall(blocking, session.port.self, group, false);
     call.collective = kind;
@@ -62,8 +59,21 @@ export class Neighborhood {
       kind === Collective.allgather ? Purpose.neighborAllgather : Purpose.neighborAlltoall;
     this.membership.checkOpen(call.name);
     checkOptions(call, options, OPTIONS);
-    call.into = checkInto(call, options?.into);
+    const into = options?.into;
+    if (!isView(data) && !isView(into)) return this.exchange(call, data, into);
+    const packing = new Packing(call, data, into);
+    return packing.after(this.exchange(call, packing.data, packing.into));
+  }
+
+  private exchange(call: Call, data: unknown, into: unknown): Task {
+    const { channel, neighbors } = this;
+    const { session, group } = this.membership;
+    const { blocking } = call;
+    call.into = checkInto(call, into);
+    checkUsable(call, "the data", data);
     const outgoing = isTypedArray(data) ? this.cutArray(call, data) : this.encode(call, data);
+    // Encoding runs the value's getters, which may have freed the communicator.
+    this.membership.checkOpen(call.name);
 
     // It is numbered among the communicator's collectives, and so is audited with them.
     const signature = { ...group.enter(call, NO_ALGORITHM) };
@@ -116,13 +126,11 @@ export class Neighborhood {
 }
 
 function blockOf(array: TypedArray, side: number, count: number): TypedArray {
-  return array.subarray(side * count, (side + 1) * count);
+  return partOf(array, side * count, count);
 }
 
 function resultOf({ output, outputLength }: Call, receives: readonly Task[]): unknown {
+  const blocks = receives.map((receive) => receive.wait());
   if (output !== undefined) return prefixOf(output, outputLength);
-  return receives.map((receive) => {
-    const encoded = receive.wait();
-    return isTypedArray(encoded) ? decodeValue(encoded) : undefined;
-  });
+  return blocks.map((encoded) => (isTypedArray(encoded) ? decodeValue(encoded) : undefined));
 }

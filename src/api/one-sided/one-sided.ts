@@ -6,7 +6,6 @@ import { describeData } from "../../messaging/datatype.js";
 import { NO_KEY } from "../../nic/one-sided/access.js";
 import type { Place } from "../../nic/one-sided/accessor.js";
 import { Origin } from "../../nic/one-sided/origin.js";
-import { Allocations } from "../allocations.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
 
@@ -28,13 +27,10 @@ export interface Exposed {
 /** What one rank's windows and locks have in common, for one job. */
 export class OneSided {
   readonly origin: Origin;
-  /** Apart from the program's, so that mpi.release refuses a window's array. */
-  private readonly allocations: Allocations;
   private readonly lastNumbers = { [Purpose.createWindow]: 0, [Purpose.createLock]: 0 };
 
   constructor(private readonly session: Session) {
     this.origin = new Origin(session.port, session.progress);
-    this.allocations = new Allocations(session.port);
   }
 
   /** Collective. If any node lacks the memory, it throws on every rank, so that all stay in step. */
@@ -72,7 +68,7 @@ export class OneSided {
   /** No rank may be using the array. */
   withdraw({ local, key }: Exposed): void {
     this.session.port.regions.deregister(key);
-    this.allocations.release(local);
+    this.session.allocations.releaseForWindow(local);
   }
 
   /** Collective. A number for reports, which no other window, or lock, of any of the ranks has. */
@@ -83,7 +79,7 @@ export class OneSided {
 
   private tryAlloc(purpose: Creation, Type: unknown, length: unknown): TypedArray | MpiError {
     try {
-      return this.allocations.alloc(Type, length, Purpose[purpose]);
+      return this.session.allocations.allocForWindow(Purpose[purpose], Type, length);
     } catch (error) {
       if (error instanceof MpiError && error.code === "ERR_MPI_NO_MEMORY") return error;
       throw error;

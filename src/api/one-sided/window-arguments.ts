@@ -81,15 +81,19 @@ export function checkScalar(
   throw badArgument(caller, what, value, `${right} for a window of ${nameOfType(element)}`);
 }
 
+export function intoOf(caller: Caller, options: { into?: unknown } | undefined): unknown {
+  checkOptions(caller, options, GET_OPTIONS);
+  return options?.into;
+}
+
 /** The array that a get is to fill, if it was given one. */
-export function checkGetOptions(
+export function checkGetInto(
   caller: Caller,
-  options: { into?: unknown } | undefined,
+  given: unknown,
   element: Element,
   length: number,
 ): TypedArray | undefined {
-  checkOptions(caller, options, GET_OPTIONS);
-  const into = checkInto(caller, options?.into);
+  const into = checkInto(caller, given);
   if (into === undefined) return undefined;
   const typeFits = elementOf(into) === element;
   if (typeFits && into.length >= length) return into;

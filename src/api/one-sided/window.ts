@@ -11,13 +11,14 @@ import type { Exposed, Part } from "./one-sided.js";
 import {
   checkAccumulator,
   checkElements,
-  checkGetOptions,
+  checkGetInto,
   checkRange,
   checkScalar,
+  intoOf,
   liesIn,
 } from "./window-arguments.js";
-import type { OrView } from "../views/array-view.js";
-import { hasView, packed, Packing } from "../views/packing.js";
+import { isView, type OrView } from "../views/array-view.js";
+import { packed, Packing } from "../views/packing.js";
 
 /** An array with the element type of `T`, whatever buffer it is on. */
 type Like<T extends TypedArray> = TypedArray & {
@@ -51,7 +52,7 @@ export class Window<T extends TypedArray = TypedArray> {
 
   /** The array may be changed at once. The write is complete after `flush`, `fence` or `unlock`. */
   put(array: OrView<Like<T>>, target: number, offset = 0): void {
-    this.#write(this.#handle.checkOpen("put"), packed(array), target, offset, undefined);
+    this.#write(this.#handle.checkOpen("put"), array, target, offset, undefined);
   }
 
   /** Like `put`, but combines each element with the one that is there, atomically. */
@@ -62,7 +63,7 @@ export class Window<T extends TypedArray = TypedArray> {
     op: Exclude<OperatorName, "minloc" | "maxloc"> = "sum",
   ): void {
     const handle = this.#handle.checkOpen("accumulate");
-    this.#write(handle, packed(array), target, offset, checkAccumulator(handle, op));
+    this.#write(handle, array, target, offset, checkAccumulator(handle, op));
   }
 
   /** Blocks, and returns a copy of the elements: by default, all from the offset on. */
@@ -79,18 +80,21 @@ export class Window<T extends TypedArray = TypedArray> {
     length?: number,
     options?: { into?: OrView<TypedArray> },
   ): TypedArray | undefined {
-    if (options !== undefined && hasView(undefined, options)) {
-      const packing = new Packing(undefined, options as { into: Like<T> });
-      return packing.unpack(this.get(target, offset, length as number, packing.options)) as T;
-    }
+    // Reading the options may run a getter that uses this window, so the call begins only afterwards.
+    const given = intoOf(this.#handle.checkOpen("get"), options);
     const handle = this.#handle.checkOpen("get");
+    if (isView(given)) {
+      const packing = new Packing(handle, undefined, given);
+      const into = packing.into as Like<T>;
+      return packing.unpack(this.get(target, offset, length as number, { into })) as T;
+    }
     if (target === PROC_NULL) return undefined;
     const { local } = this.#data;
     const part = this.#partAt("get", target);
     // An offset that is no number must reach the check, rather than throw in the subtraction.
     const count = length === undefined ? part.length - Number(offset) : length;
     checkRange(handle, part, offset, count);
-    const into = checkGetOptions(handle, options, part.element, count);
+    const into = checkGetInto(handle, given, part.element, count);
     const result = into === undefined ? newArray(typeOfArray(local), count) : prefixOf(into, count);
     if (count === 0) return result;
 
@@ -162,7 +166,11 @@ export class Window<T extends TypedArray = TypedArray> {
     offset: number,
     operator: Operator | undefined,
   ): void {
-    const array = checkElements(handle, data, elementOf(this.#data.local));
+    const array = checkElements(
+      handle,
+      packed(handle, "the array", data),
+      elementOf(this.#data.local),
+    );
     if (target === PROC_NULL) return;
     const part = this.#partAt(handle.name, target);
     checkRange(handle, part, offset, array.length);

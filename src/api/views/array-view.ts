@@ -1,4 +1,6 @@
-import type { TypedArray } from "../../memory/elements.js";
+import { MpiError } from "../../errors.js";
+import { whyUnusable } from "../../memory/array-lifetimes.js";
+import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Pieces } from "../../memory/lists.js";
 import { newArray, typeOfArray } from "../../messaging/datatype.js";
 
@@ -27,10 +29,22 @@ export class ArrayView<T = TypedArray> {
 
   /** A copy of the elements. */
   toArray(): T {
+    const problem = whyViewUnusable(this.pieces);
+    if (problem !== undefined)
+      throw new MpiError("ERR_MPI_ARGUMENT", `toArray: the view's array ${problem}`);
     const packed = newArray(typeOfArray(this.pieces.array), this.length);
     this.pieces.gather(packed);
     return packed as T;
   }
+}
+
+/**
+ * Why no call may use a view, as the end of a sentence about its array.
+ * @internal
+ */
+export function whyViewUnusable({ array, extent }: Pieces): string | undefined {
+  const hasShrunk = sizeOf(array) < extent;
+  return whyUnusable(array) ?? (hasShrunk ? "has shrunk since the view was made" : undefined);
 }
 
 /** `T`, or a view that stands for one. */

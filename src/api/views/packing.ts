@@ -1,48 +1,36 @@
 /** For calls that work on whole arrays: packed copies stand in for the views among their arguments. */
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
-import type { Block } from "../supervisor.js";
+import { type Caller, checkUsable } from "../arguments.js";
 import { Task } from "../request.js";
-import type { Waiting } from "../supervisor.js";
+import type { Block, Waiting } from "../supervisor.js";
 import type { Status } from "../types.js";
 import { type ArrayView, isView, type OrView } from "./array-view.js";
 
-interface Options {
-  into?: unknown;
-}
-
-export function hasView(data: unknown, options: Options | undefined): boolean {
-  return isView(data) || isView(options?.into);
-}
-
-export function packed<T>(data: OrView<T>): T {
+/** The array itself, or a copy of a view's elements. */
+export function packed<T>(caller: Caller, what: string, data: OrView<T>): T {
+  checkUsable(caller, what, data);
   return isView(data) ? (data.toArray() as T) : (data as T);
 }
 
-/** Lets `fill` work on an array, and returns what it does. */
-export function filling<Result>(
-  into: OrView<TypedArray>,
-  fill: (array: TypedArray) => Result,
-): Result {
-  const array = packed(into);
-  const result = fill(array);
+/** Puts what a call has written to a `packed` array into the view that it stood for, if any. */
+export function unpackInto(into: unknown, array: TypedArray): void {
   if (isView(into)) into.pieces.scatter(array);
-  return result;
 }
 
-export class Packing<O extends Options> {
+export class Packing {
   readonly data: unknown;
-  readonly options: O | undefined;
+  readonly into: unknown;
   private readonly target: ArrayView | undefined;
   /** It starts as a copy of the view, as a call may leave parts of it alone. */
   private readonly standIn: TypedArray | undefined;
 
   /** A broadcast `fillsData` if it has no `into`. */
-  constructor(data: unknown, options: O | undefined, fillsData = false) {
-    const target = options?.into ?? (fillsData ? data : undefined);
+  constructor(caller: Caller, data: unknown, into: unknown, fillsData = false) {
+    const target = into ?? (fillsData ? data : undefined);
     this.target = isView(target) ? target : undefined;
-    this.standIn = this.target?.toArray();
-    this.data = isView(data) && data === target ? this.standIn : packed(data);
-    this.options = isView(options?.into) ? { ...options, into: this.standIn } : options;
+    this.standIn = packed(caller, target === into ? "into" : "the data", this.target);
+    this.data = isView(data) && data === target ? this.standIn : packed(caller, "the data", data);
+    this.into = isView(into) ? this.standIn : into;
   }
 
   /** Fills the view, if the result went there, and gives the result as the program is to see it. */
@@ -64,6 +52,8 @@ export class Packing<O extends Options> {
 
 class UnpackingTask extends Task {
   private result: unknown;
+  /** Set if the view's array was detached or shrunk before the data came. */
+  private unpackError: Error | undefined;
 
   constructor(
     private readonly inner: Task,
@@ -73,9 +63,10 @@ class UnpackingTask extends Task {
     super(inner.progress);
     inner.onDone = () => {
       try {
-        this.result = unpack(inner.wait());
-      } catch {
-        // It is the program's error, and `produce` throws it again.
+        if (!inner.hasFailed) this.result = unpack(inner.wait());
+      } catch (error) {
+        // This runs inside whichever call made progress, and the error is not that call's.
+        this.unpackError = error as Error;
       }
       this.finish();
     };
@@ -84,6 +75,10 @@ class UnpackingTask extends Task {
 
   override get status(): Status | undefined {
     return this.inner.status;
+  }
+
+  override get hasFailed(): boolean {
+    return this.inner.hasFailed || this.unpackError !== undefined;
   }
 
   override get isInPlace(): boolean {
@@ -103,6 +98,7 @@ class UnpackingTask extends Task {
   }
 
   protected produce(): unknown {
+    if (this.unpackError !== undefined) throw this.unpackError;
     return this.result ?? this.inner.wait();
   }
 }

@@ -27,6 +27,7 @@ export class RankJob implements Supervisor {
   private hasFinished = false;
   private hasSaidBeforeExit = false;
   private isExiting = false;
+  private failure: MpiError | undefined;
   private result: Uint8Array | undefined;
   private inquiriesAnswered = 0;
   private lastWords: Whereabouts | undefined;
@@ -52,6 +53,8 @@ export class RankJob implements Supervisor {
       awaitInitialConnections(this.session);
       const main = await loadProgram(program);
       this.hasMain = typeof main === "function";
+      // A world loads a program once, and calls its default export again in later jobs.
+      if (this.hasMain) this.session.allocations.keep();
       const result = this.hasMain ? await (main as (data: unknown) => unknown)(data) : undefined;
       if (wantsResult)
         this.result = checkedEncoding(
@@ -76,12 +79,13 @@ export class RankJob implements Supervisor {
   }
 
   fail(error: unknown): never {
-    return error instanceof MpiError ? failJob(error) : this.crash(error);
+    if (!(error instanceof MpiError)) return this.crash(error);
+    return error.code === "ERR_MPI_ABORTED" ? failJob(error) : this.exitWith(error);
   }
 
   crash(thrown: unknown): never {
     const { rank } = this;
-    return failJob(
+    return this.exitWith(
       new MpiError("ERR_MPI_RANK_FAILED", `rank ${rank} failed: ${summaryOf(thrown)}`, {
         rank,
         cause: thrown,
@@ -99,7 +103,7 @@ export class RankJob implements Supervisor {
     }
     if (!this.hasSettled) {
       const message = `rank ${this.rank} awaits a promise that nothing is left to settle`;
-      failJob(new MpiError("ERR_MPI_DEADLOCK", message, { rank: this.rank }));
+      this.exitWith(new MpiError("ERR_MPI_DEADLOCK", message, { rank: this.rank }));
     }
     if (this.task.isLast) this.runExitListeners();
     this.onOutcome(this.finish());
@@ -107,6 +111,7 @@ export class RankJob implements Supervisor {
 
   /** process.exit, which ends this rank alone unless its status says that it failed. */
   exit(code: number | string | null | undefined): never {
+    if (this.failure !== undefined) return failJob(this.failure);
     if (this.hasFinished)
       return this.crash(new Error("process.exit was called after the job had ended"));
     if (code !== undefined && code !== null) process.exitCode = code;
@@ -117,7 +122,7 @@ export class RankJob implements Supervisor {
 
   /** Only a doomed job is asked. A callback that blocks or exits comes back here, and carries on. */
   private answerAndHalt(whereabouts: Whereabouts): never {
-    this.session.closedBecause = JOB_FAILED;
+    this.session.progress.closedBecause = JOB_FAILED;
     collectRejections(this.rejections);
     const own = this.rejections.filter(
       (reason) => !(reason instanceof MpiError && reason.message.endsWith(JOB_FAILED)),
@@ -125,6 +130,27 @@ export class RankJob implements Supervisor {
     const rejection = own.length > 0 ? carry(own[0]) : undefined;
     notify({ kind: "whereabouts", whereabouts: { ...whereabouts, rejection } });
     return halt();
+  }
+
+  /**
+   * Fails the job. The launcher ends every thread as soon as it hears, so the exit listeners run
+   * first. They cannot call MPI, as this rank may be in the middle of a call.
+   */
+  private exitWith(error: MpiError): never {
+    const failure = (this.failure ??= error);
+    this.session.progress.closedBecause = JOB_FAILED;
+    process.exitCode = 1;
+    try {
+      this.runExitListeners();
+    } catch {
+      // As in Node, the error that ended the program is the one to report.
+    }
+    return failJob(failure);
+  }
+
+  private failIfRequestFailedUnseen(): void {
+    const failure = this.session.progress.unseenFailure();
+    if (failure !== undefined) this.exitWith(failure);
   }
 
   private runExitListeners(): void {
@@ -138,9 +164,10 @@ export class RankJob implements Supervisor {
     const { session, rank } = this;
     const exitCode = Number(process.exitCode ?? 0);
     if (exitCode !== 0) notify({ kind: "gave up", rank, exitCode });
+    else this.failIfRequestFailedUnseen();
     session.closeFiles();
     this.hasFinished = true;
-    session.closedBecause = "its job has ended";
+    session.progress.closedBecause = "its job has ended";
     session.progress.activity = null;
     session.matcher.showAll();
     // Descriptors may lie unannounced, if another rank never made the call.
@@ -151,6 +178,9 @@ export class RankJob implements Supervisor {
       notify({ kind: "all finished" });
     }
     session.progress.waitFor(this.control, false);
+    // A receive that the program left pending may have matched, and failed, only now.
+    if (exitCode === 0) this.failIfRequestFailedUnseen();
+    session.allocations.endJob();
     return { ledger: ledgerOf(session), hasMain: this.hasMain, result: this.result, exitCode };
   }
 }

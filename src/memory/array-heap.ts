@@ -1,0 +1,118 @@
+/**
+ * One thread's allocator for the arrays that a program holds, from `mpi.alloc` and in windows.
+ *
+ * A program can still write to an array that it has released, and nothing can stop it. So these
+ * blocks stay apart from the runtime's: they share no slab with them, they lie above the pages that
+ * the runtime takes first, and their free lists are JavaScript objects, outside node memory.
+ */
+import { CACHE_LINE, KIB } from "./layout.js";
+import { fill, type NodeMemory } from "./node-memory.js";
+import {
+  LARGE_BLOCK_SKEW,
+  NO_PAGE,
+  PAGE_BYTES,
+  pageAddress,
+  PageHeap,
+  RESERVED_PAGES,
+} from "./page-heap.js";
+
+const MAX_SLAB_BLOCK_BYTES = 32 * KIB;
+const MIN_SLAB_BYTES = 16 * KIB;
+const ZEROES = new Uint8Array(PAGE_BYTES);
+
+/** A run of pages that is cut into equal blocks. A large block has a slab to itself. */
+class Slab {
+  private readonly freed: number[] = [];
+  private blocksCut = 0;
+
+  constructor(
+    readonly page: number,
+    readonly pages: number,
+    readonly blockBytes: number,
+    private readonly start: number,
+    private readonly capacity: number,
+  ) {}
+
+  get isFull(): boolean {
+    return this.blocksCut === this.capacity && this.freed.length === 0;
+  }
+
+  get isEmpty(): boolean {
+    return this.freed.length === this.blocksCut;
+  }
+
+  take(): number {
+    return this.freed.pop() ?? this.start + this.blocksCut++ * this.blockBytes;
+  }
+
+  giveBack(address: number): void {
+    this.freed.push(address);
+  }
+}
+
+export interface ArrayBlock {
+  readonly address: number;
+  readonly slab: Slab;
+}
+
+export class ArrayHeap {
+  private readonly pages: PageHeap;
+  private readonly slabs = new Set<Slab>();
+  /** The slabs that have a free block, by the size of their blocks. */
+  private readonly withRoom = new Map<number, Set<Slab>>();
+
+  constructor(private readonly memory: Pick<NodeMemory, "i32" | "bytes">) {
+    this.pages = new PageHeap(memory.i32);
+  }
+
+  get availableBytes(): number {
+    return this.pages.availableBytes;
+  }
+
+  /** A zeroed block that starts on a cache line, or `undefined` if only the runtime's reserve is left. */
+  allocate(bytes: number): ArrayBlock | undefined {
+    const isLarge = bytes > MAX_SLAB_BLOCK_BYTES;
+    const slab = isLarge ? this.newSlab(bytes, 1, LARGE_BLOCK_SKEW) : this.slabWithRoom(bytes);
+    if (slab === undefined) return undefined;
+    const address = slab.take();
+    if (slab.isFull) this.withRoom.get(slab.blockBytes)?.delete(slab);
+    const dirty = isLarge ? Math.min(bytes, this.pages.dirtyPages * PAGE_BYTES) : bytes;
+    // Buffer's fill spreads a pattern with memcpy, but writes a number to shared memory byte by byte.
+    fill.call(this.memory.bytes, ZEROES, address, address + dirty);
+    return { address, slab };
+  }
+
+  /** A slab goes back to the node's pages with its last block, so any size can have the room. */
+  free({ address, slab }: ArrayBlock): void {
+    const withRoom = this.withRoom.get(slab.blockBytes);
+    slab.giveBack(address);
+    if (!slab.isEmpty) return void withRoom?.add(slab);
+    withRoom?.delete(slab);
+    this.slabs.delete(slab);
+    this.pages.giveBack(slab.page, slab.pages);
+  }
+
+  /** Makes the blocks that are in use outlast the job. The heap must allocate no more afterwards. */
+  keep(): void {
+    for (const { page, pages } of this.slabs) this.pages.keep(page, pages);
+  }
+
+  private slabWithRoom(bytes: number): Slab | undefined {
+    const blockBytes = 2 ** Math.ceil(Math.log2(Math.max(bytes, CACHE_LINE)));
+    const withRoom = this.withRoom.get(blockBytes) ?? new Set();
+    this.withRoom.set(blockBytes, withRoom);
+    for (const slab of withRoom) return slab;
+    const slab = this.newSlab(blockBytes, Math.max(1, MIN_SLAB_BYTES / blockBytes), 0);
+    if (slab !== undefined) withRoom.add(slab);
+    return slab;
+  }
+
+  private newSlab(blockBytes: number, capacity: number, skew: number): Slab | undefined {
+    const pages = Math.ceil((skew + capacity * blockBytes) / PAGE_BYTES);
+    const page = this.pages.take(pages, RESERVED_PAGES, RESERVED_PAGES);
+    if (page === NO_PAGE) return undefined;
+    const slab = new Slab(page, pages, blockBytes, pageAddress(page) + skew, capacity);
+    this.slabs.add(slab);
+    return slab;
+  }
+}

@@ -16,6 +16,9 @@ export class Group {
   readonly size: number;
   readonly agents: Team;
   readonly oneNode: boolean;
+  /** The most of its ranks that one node has, and that as a fraction of the fullest node's ranks. */
+  readonly mostOnNode: number;
+  readonly shareOfNode: number;
   /** Calls begun and operations posted that have not ended. */
   outstanding = 0;
   isFreed = false;
@@ -38,6 +41,8 @@ export class Group {
     this.size = worldRanks.length;
     this.agents = Team.ofAgents(worldRanks, topology);
     this.oneNode = this.agents.participants === 1;
+    this.mostOnNode = this.agents.mostAtOneEndpoint();
+    this.shareOfNode = this.mostOnNode / topology.ranksOn(0);
   }
 
   /** The first rank of this rank's run of ranks on one node. */

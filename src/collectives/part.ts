@@ -3,11 +3,13 @@ import { elementBytes } from "../messaging/datatype.js";
 import { TransferEnd } from "../messaging/message.js";
 import type { Port } from "../nic/port.js";
 import type { Call } from "./call.js";
-import { Collective, SHAPES } from "./collective.js";
+import { SHAPES } from "./collective.js";
 import type { Combine } from "./combine.js";
+import { bytesIndex, leftIndex, tableBytes } from "./engine/length-table.js";
 import type { Post, Result } from "./engine/post.js";
 import type { Group } from "./group.js";
 import type { Lane } from "./host.js";
+import { takeSegments } from "./ragged-output.js";
 import { isRagged, isSized, NO_ALGORITHM, type Signature } from "./signature.js";
 
 /**
@@ -25,8 +27,8 @@ export class Part extends TransferEnd implements Post {
   lane: Lane | undefined = undefined;
   /** The bytes of input that it holds a copy of, if it does. */
   stagedBytes: number | undefined = undefined;
-  /** The signature that the operation ran with, once it is done. */
-  agreed: Signature;
+  /** The `next` that the operation ended with, or sooner if this rank's own input shows it. */
+  next: number;
 
   private readonly outputBlocks: number;
   /** Where its share of each output block starts, in bytes. */
@@ -48,19 +50,17 @@ export class Part extends TransferEnd implements Post {
     const size = elementBytes(call.type);
     this.rank = group.rank;
     this.combine = call.combine;
-    this.agreed = signature;
+    this.next = signature.next;
     this.outputBlocks = takes(group.rank, call.root, group.size);
     this.outputStart = first * size;
     this.outputBytes = signature.count * size;
 
-    if (call.input !== undefined) {
-      this.stageInput(call.input, gives(group.rank, call.root, group.size), first * size, mustCopy);
-    }
-    if (call.counts !== undefined) {
-      const isCut = call.collective === Collective.reduceScatter;
-      const counts = isCut ? this.clipPieces(call.counts, first) : call.counts;
-      this.inputTable = port.arena.allocate(4 * counts.length);
-      counts.forEach((count, i) => (port.memory.u32[(this.inputTable >>> 2) + i] = count * size));
+    const { input, counts } = call;
+    if (input !== undefined && counts !== undefined && isRagged(call)) {
+      this.stageSegments(input, counts, first, mustCopy);
+    } else if (input !== undefined) {
+      this.stageInput(input, gives(group.rank, call.root, group.size), first * size, mustCopy);
+      if (counts !== undefined) this.cutPieces(counts, first);
     }
     this.offerOutput(call.output ?? call.into);
   }
@@ -71,7 +71,7 @@ export class Part extends TransferEnd implements Post {
 
   complete(result: Result): void {
     const arena = this.port.arena;
-    this.agreed = result.signature;
+    this.next = result.signature.next;
     if (this.takesOutput) this.takeOutput(result);
     if (this.stagedBytes !== undefined) arena.free(this.input);
     if (result.output !== this.output) arena.free(result.output);
@@ -109,20 +109,57 @@ export class Part extends TransferEnd implements Post {
     }
   }
 
-  /** What is left of each of reduceScatter's pieces within this part. */
-  private clipPieces(counts: readonly number[], first: number): number[] {
+  /** Gives as much of each ragged block as reaches into this part. */
+  private stageSegments(
+    input: TypedArray,
+    counts: readonly number[],
+    first: number,
+    mustCopy: boolean,
+  ): void {
+    const { memory, arena } = this.port;
+    const { type, count: most, algorithm } = this.signature;
+    const size = elementBytes(type);
+    const blocks = counts.length;
+    const table = (this.inputTable = arena.allocate(tableBytes(blocks)));
+    let total = 0;
+    for (let block = 0; block < blocks; block++) {
+      const rest = Math.max(0, counts[block] - first);
+      const count = Math.min(rest, most);
+      total += memory.u32[bytesIndex(table, block)] = count * size;
+      memory.f64[leftIndex(table, blocks, block)] = (rest - count) * size;
+      if (rest > count) this.next = algorithm;
+    }
+
+    const isOneRun = blocks === 1 || (first === 0 && this.next === NO_ALGORITHM);
+    const address = memory.addressOf(input);
+    if (address !== 0 && isOneRun && !mustCopy) {
+      this.input = address + Math.min(first, input.length) * size;
+      return;
+    }
+    this.stagedBytes = total;
+    this.input = arena.allocate(total);
+    if (isOneRun) return memory.copyIn(this.input, input, first * size, total);
+    for (let block = 0, start = first, staged = 0; block < blocks; start += counts[block++]) {
+      const bytes = memory.u32[bytesIndex(table, block)];
+      memory.copyIn(this.input + staged, input, start * size, bytes);
+      staged += bytes;
+    }
+  }
+
+  /** Tells the engine how much of each of reduceScatter's pieces lies within this part. */
+  private cutPieces(counts: readonly number[], first: number): void {
     const size = elementBytes(this.call.type);
     const last = first + this.signature.count;
+    this.inputTable = this.port.arena.allocate(4 * counts.length);
     let end = 0;
-    return counts.map((count, rank) => {
+    counts.forEach((count, rank) => {
       const start = end;
       end += count;
-      const clipped = Math.max(0, Math.min(end, last) - Math.max(start, first));
-      if (rank === this.rank) {
-        this.outputStart = Math.min(count, Math.max(0, first - start)) * size;
-        this.outputBytes = clipped * size;
-      }
-      return clipped;
+      const bytes = Math.max(0, Math.min(end, last) - Math.max(start, first)) * size;
+      this.port.memory.u32[(this.inputTable >>> 2) + rank] = bytes;
+      if (rank !== this.rank) return;
+      this.outputStart = Math.min(count, Math.max(0, first - start)) * size;
+      this.outputBytes = bytes;
     });
   }
 
@@ -130,7 +167,10 @@ export class Part extends TransferEnd implements Post {
   private offerOutput(output: TypedArray | undefined): void {
     if (output === undefined || !this.takesOutput) return;
     const address = this.port.memory.addressOf(output);
-    if (address === 0 || !(this.isWhole || this.outputBlocks === 1)) return;
+    const isOneRun = isRagged(this.signature)
+      ? this.signature.part === 0
+      : this.isWhole || this.outputBlocks === 1;
+    if (address === 0 || !isOneRun) return;
     this.output = address + this.outputStart;
     this.outputRoom = sizeOf(output) - this.outputStart;
   }
@@ -143,15 +183,11 @@ export class Part extends TransferEnd implements Post {
       call.type = signature.type;
       call.count = signature.total;
     }
+    const isInPlace = result.output === this.output;
+    if (isRagged(signature)) return takeSegments(memory, call, outputBlocks, result, isInPlace);
     const size = elementBytes(call.type);
-    let output = call.output;
-    if (isRagged(signature)) {
-      const lengths = memory.u32.subarray(result.table >>> 2, (result.table >>> 2) + outputBlocks);
-      call.outputCounts = Array.from(lengths, (bytes) => bytes / size);
-      output = call.reserveOutput(call.outputCounts.reduce((sum, count) => sum + count));
-    }
-    output ??= call.reserveOutput(call.count);
-    if (result.output === this.output || signature.next !== NO_ALGORITHM) return;
+    const output = call.output ?? call.reserveOutput(call.count);
+    if (isInPlace || signature.next !== NO_ALGORITHM) return;
 
     if (signature.count === signature.total) {
       return memory.copyOut(output, 0, result.output, call.outputLength * size);

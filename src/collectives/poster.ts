@@ -1,5 +1,4 @@
 import { MIB } from "../memory/layout.js";
-import { elementBytes } from "../messaging/datatype.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Algorithm } from "./algorithm.js";
 import type { Call } from "./call.js";
@@ -9,6 +8,7 @@ import { scheduledMethod } from "./engine/roster.js";
 import type { Group } from "./group.js";
 import type { Offloader } from "./offload.js";
 import { Part } from "./part.js";
+import { partLength } from "./part-length.js";
 import { ALGORITHMS } from "./registry.js";
 import { isRagged, isSized, NO_ALGORITHM, type Signature } from "./signature.js";
 import { OFFLOADED_BYTE } from "./slot.js";
@@ -16,16 +16,15 @@ import { OFFLOADED_BYTE } from "./slot.js";
 /** How far a rank may run ahead with calls that it does not wait for. */
 const MOST_DETACHED = 1024;
 const MOST_DETACHED_BYTES = 64 * MIB;
-
-const STREAMED_PART_BYTES = 16 * MIB;
+/** How much of that all a node's ranks may take from the reserve, once mpi.alloc has filled it. */
+const RESERVED_DETACHED_BYTES = 32 * MIB;
 
 /** Yields each part that must be done before it can go on. */
 export type Progression<T = void> = Generator<Part, T, void>;
 
 /** Turns a rank's call into operations for an engine: its own, or its agent's. */
 export class Poster {
-  /** The most that one rank may give or take in one operation. More streams in several. */
-  private readonly wholeBytes: number;
+  private readonly reservedBytes: number;
   private detached = 0;
   private detachedBytes = 0;
 
@@ -34,14 +33,13 @@ export class Poster {
     private readonly engine: Engine,
     private readonly offloader: Offloader,
   ) {
-    const fullestNode = port.topology.ranksOn(0);
-    this.wholeBytes = Math.min(64 * MIB, (256 * MIB) / fullestNode);
+    this.reservedBytes = RESERVED_DETACHED_BYTES / port.topology.ranksOn(0);
   }
 
   /**
    * The first operation of a call whose size only the root knows goes by the algorithm in the
    * signature, which all can name. It carries the data if it can, and otherwise announces the size
-   * and the root's choice. Returns the algorithm that is to carry the data, if that is still to do.
+   * and the root's choice. Returns the algorithm that is to carry the data that is left, if any is.
    */
   *open(
     group: Group,
@@ -49,22 +47,27 @@ export class Poster {
     signature: Signature,
     chosen: Algorithm,
   ): Progression<Algorithm | undefined> {
-    const isAnnounced =
-      isSized(call) &&
-      (chosen.id !== signature.algorithm || this.partLength(group, call, chosen) < call.count);
+    const length = partLength(group, call, chosen);
+    const isAnnounced = isSized(call) && (chosen.id !== signature.algorithm || length < call.count);
     const first = isAnnounced
       ? { ...signature, next: chosen.id }
-      : { ...signature, count: call.count };
-    const { next } = yield* this.post(group, call, first, 0);
+      : { ...signature, count: isRagged(call) ? length : call.count };
+    const next = yield* this.post(group, call, first, 0);
     return next === NO_ALGORITHM ? undefined : ALGORITHMS[next];
   }
 
   /** Moves a call's data, in operations numbered from `signature.part`. */
   *carry(group: Group, call: Call, signature: Signature): Progression {
     const total = call.count;
-    const length = this.partLength(group, call, ALGORITHMS[signature.algorithm]);
-    let first = 0;
+    const length = partLength(group, call, ALGORITHMS[signature.algorithm]);
     let part = signature.part;
+    if (isRagged(call)) {
+      // Each part says whether this rank is needed for another.
+      for (let next = signature.algorithm; next !== NO_ALGORITHM; part++)
+        next = yield* this.post(group, call, { ...signature, part, count: length }, part * length);
+      return;
+    }
+    let first = 0;
     do {
       const count = Math.min(length, total - first);
       yield* this.post(group, call, { ...signature, part: part++, count }, first);
@@ -72,25 +75,13 @@ export class Poster {
     } while (first < total);
   }
 
-  /** In elements of each block. */
-  private partLength(group: Group, call: Call, { method }: Algorithm): number {
-    if (isRagged(call)) return 0;
-    const { gives, takes } = SHAPES[call.collective];
-    const blocks = Math.max(gives(0, 0, group.size), takes(0, 0, group.size));
-    const isStreamed = blocks * call.blockBytes > this.wholeBytes;
-    const blockBytes = Math.min(
-      isStreamed ? Math.min(STREAMED_PART_BYTES, this.wholeBytes) / blocks : call.blockBytes,
-      ("write" in method ? method.mostBlockBytes?.(group.size) : undefined) ?? Infinity,
-    );
-    return Math.floor(blockBytes / elementBytes(call.type));
-  }
-
+  /** Returns the part's `next`. */
   private *post(
     group: Group,
     call: Call,
     signature: Signature,
     first: number,
-  ): Progression<Signature> {
+  ): Progression<number> {
     const algorithm = ALGORITHMS[signature.algorithm];
     const isOffloaded = algorithm.place === "nic";
     // A rank with nothing to receive can leave a copy of its data with the agent, and go.
@@ -104,8 +95,7 @@ export class Poster {
     // On its own engine a rank must stay to the end, for nobody else would run the remaining steps.
     const isLed = algorithm.actors === "leaders" && group.leader !== group.rank;
     part.lingers = isCopied || !(isOffloaded || isLed);
-    const detaches =
-      isCopied && this.detached < MOST_DETACHED && this.detachedBytes < MOST_DETACHED_BYTES;
+    const detaches = isCopied && this.hasRoomToDetach(heldBytes);
     if (detaches) {
       this.countDetached(group, 1, heldBytes);
       part.onDone = () => this.countDetached(group, -1, heldBytes);
@@ -122,7 +112,12 @@ export class Poster {
       this.engine.post(group.context, part);
     }
     if (!detaches && !part.done) yield part;
-    return part.agreed;
+    return part.next;
+  }
+
+  private hasRoomToDetach(bytes: number): boolean {
+    if (this.detached >= MOST_DETACHED || this.detachedBytes >= MOST_DETACHED_BYTES) return false;
+    return this.detachedBytes + bytes <= this.reservedBytes || this.port.arena.available > 0;
   }
 
   private countDetached(group: Group, change: 1 | -1, bytes: number): void {

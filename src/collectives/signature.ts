@@ -72,7 +72,7 @@ export interface Signature {
   blocking: boolean;
   /** Its place in the registry. */
   algorithm: number;
-  /** Set by a root that only announces the size: the algorithm that will carry the data. */
+  /** The algorithm that will carry what is left: after a root's announcement, or a ragged part. */
   next: number;
   /** Its parameters. */
   tuning: number;
@@ -81,7 +81,7 @@ export interface Signature {
   opNumber: number;
   root: number;
   type: DataType;
-  /** Elements per block in this part, and in the whole call. 0 if blocks are ragged. */
+  /** Elements per block in this part, and in the whole call. If ragged: the most, and 0. */
   count: number;
   total: number;
   /** A Purpose, or a checksum of reduceScatter's counts. */

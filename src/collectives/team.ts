@@ -48,6 +48,15 @@ export class Team {
     return this.starts[participant + 1] - this.starts[participant];
   }
 
+  /** The most ranks that any one endpoint acts for. */
+  mostAtOneEndpoint(): number {
+    const ranks = new Map<number, number>();
+    this.endpoints.forEach((endpoint, participant) => {
+      ranks.set(endpoint, (ranks.get(endpoint) ?? 0) + this.membersOf(participant));
+    });
+    return Math.max(...ranks.values());
+  }
+
   participantOf(rank: number): number {
     let low = 0;
     for (let high = this.participants; high - low > 1;) {

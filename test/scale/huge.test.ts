@@ -1,5 +1,5 @@
 // Arrays of several GiB. They share a file so that only one of these tests runs at a time.
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { useWorld } from "../support/worlds.js";
 
 const world = useWorld({ ranks: 2, nodes: 1, timeout: 110 });
@@ -29,4 +29,24 @@ test("an mpi.alloc array of more than 2 GiB can be received into", async () => {
   const data = { bytes: 2 ** 31 + 4097, calls: ["send"], places: ["ordinary", "alloc"] };
   const [, wrongMarks] = await world.run(carry, data);
   expect(wrongMarks).toEqual([0]);
+});
+
+describe("on two nodes", () => {
+  const twoNodes = useWorld({ ranks: 2, nodes: 2, timeout: 110 });
+
+  test("a gatherv of more than 2 GiB", async () => {
+    const [atRoot] = await twoNodes.run(({ mpi }) => {
+      const mine = new Float64Array(2 ** 27 + 1000 * (1 + mpi.rank));
+      // The marks are counted from the end, so that one is the last element.
+      const marksOf = (length) => Array.from({ length: 1000 }, (_, i) => length - 1 - i * 134_003);
+      for (const mark of marksOf(mine.length)) mine[mark] = mark + mpi.rank / 2;
+      const all = mpi.gatherv(mine);
+      const wrongMarks = all?.counts.map((length, rank) => {
+        const block = all.data.subarray(rank * all.counts[0]);
+        return marksOf(length).filter((mark) => block[mark] !== mark + rank / 2).length;
+      });
+      return { counts: all?.counts, wrongMarks };
+    });
+    expect(atRoot).toEqual({ counts: [2 ** 27 + 1000, 2 ** 27 + 2000], wrongMarks: [0, 0] });
+  });
 });

@@ -1,31 +1,36 @@
 import { MIB } from "../../memory/layout.js";
+import { elementBytes } from "../../messaging/datatype.js";
 import type { Message } from "../../messaging/message.js";
 import type { Listener, Messenger } from "../../messaging/messenger.js";
 import { ALGORITHMS } from "../registry.js";
 import { channelOf } from "../schedule/schedule.js";
-import { isSized, readSignature, type Signature } from "../signature.js";
-import { routeOf } from "./message-transport.js";
-import { Arrivals, Operation } from "./operation.js";
+import { isRagged, isSized, readSignature, type Signature } from "../signature.js";
+import type { Continuation } from "./continuation.js";
+import { routeOf, stepTagOf } from "./message-transport.js";
+import { Arrivals, Operation, type OperationOwner } from "./operation.js";
 import type { Post } from "./post.js";
 import { Roster, scheduledMethod } from "./roster.js";
 
 /** An agent's buffers are finite. Beyond these, an operation waits for all its members to call. */
 const MOST_RUNNING_AHEAD = 4096;
 const MOST_BYTES_AHEAD = 256 * MIB;
+/** How much of that may come from the reserve, on a node that mpi.alloc has filled. */
+const RESERVED_BYTES_AHEAD = 16 * MIB;
 
 /** One communicator's business. Posts and messages may come before the communicator is known. */
 class Scope {
   roster: Roster | null = null;
   hasLeft = false;
   earlyPosts: Post[] = [];
-  readonly operations = new Map<number, Arrivals>();
+  readonly operations = new Map<number | string, Arrivals>();
 }
 
 /** Runs scheduled collectives, the same way on a rank and on an agent. */
-export class Engine implements Listener {
+export class Engine implements Listener, OperationOwner {
   private readonly scopes = new Map<number, Scope>();
   private running = 0;
   private scratchBytes = 0;
+  private readonly resumed: [Scope, Arrivals][] = [];
 
   constructor(private readonly messenger: Messenger) {
     messenger.collectives = this;
@@ -66,10 +71,33 @@ export class Engine implements Listener {
     const scope = this.scopeOf(message.context);
     const { from, to } = routeOf(memory.i32, message.note);
     const arrivals = this.arrivalsFor(scope, readSignature(memory, message.note), to);
-    const channel = channelOf(from, message.tag);
+    const channel = channelOf(from, stepTagOf(message));
     arrivals.messages.set(channel, message);
     if (arrivals.running !== null) arrivals.running.noteMessage(channel);
     else this.startIfAble(scope, arrivals);
+  }
+
+  retire({ roster, signature, participant, scratchBytes }: Operation): void {
+    const scope = this.scopeOf(roster.context);
+    this.running--;
+    this.scratchBytes -= scratchBytes;
+    scope.operations.delete(this.keyOf(signature, participant));
+    if (scope.hasLeft) this.leave(roster.context);
+  }
+
+  resume({ roster, signature, participant }: Operation, next: Continuation): void {
+    const scope = this.scopeOf(roster.context);
+    const arrivals = this.arrivalsFor(
+      scope,
+      { ...signature, part: signature.part + 1 },
+      participant,
+    );
+    arrivals.participant = participant;
+    arrivals.earlier = next;
+    // A part may end as soon as it starts, and a long run of those must not deepen the stack.
+    const { resumed } = this;
+    if (resumed.push([scope, arrivals]) > 1) return;
+    for (; resumed.length > 0; resumed.shift()) this.startIfAble(...resumed[0]);
   }
 
   /** The calls that some rank made and that have not run to their end here. */
@@ -80,9 +108,10 @@ export class Engine implements Listener {
   }
 
   /** Only an agent can play several participants. A rank learns which it is from a post. */
-  private keyOf({ sequence, part }: Signature, participant: number): number {
+  private keyOf({ sequence, part }: Signature, participant: number): number | string {
     const { topology, self } = this.messenger.port;
-    return (part * 1024 + (topology.isAgent(self) ? participant : 0)) * 2 ** 32 + sequence;
+    const key = (topology.isAgent(self) ? participant : 0) * 2 ** 32 + sequence;
+    return part === 0 ? key : `${key} ${part}`;
   }
 
   private scopeOf(context: number): Scope {
@@ -101,26 +130,26 @@ export class Engine implements Listener {
 
   private startIfAble(scope: Scope, arrivals: Arrivals): void {
     const { roster } = scope;
-    const { signature, participant } = arrivals;
-    if (roster === null || !isSized(signature)) return;
-    const allHavePosted =
-      arrivals.posts.size === roster.teamFor(signature.algorithm).membersOf(participant);
-    if (!allHavePosted && !this.mayRunAhead(signature)) return;
+    const { signature, participant, earlier } = arrivals;
+    if (roster === null || arrivals.running !== null || !isSized(signature)) return;
+    if (signature.part > 0 && isRagged(signature) && earlier === undefined) return;
+    const members = earlier?.members ?? roster.teamFor(signature.algorithm).membersOf(participant);
+    if (arrivals.posts.size < members && !this.mayRunAhead(signature)) return;
 
-    const operation: Operation = new Operation(this.messenger, roster, arrivals, () => {
-      this.running--;
-      this.scratchBytes -= operation.scratchBytes;
-      scope.operations.delete(this.keyOf(signature, participant));
-      if (scope.hasLeft) this.leave(roster.context);
-    });
+    const operation = new Operation(this.messenger, roster, arrivals, this);
     this.running++;
     this.scratchBytes += operation.scratchBytes;
     arrivals.running = operation;
     operation.start();
   }
 
-  private mayRunAhead({ algorithm }: Signature): boolean {
+  private mayRunAhead({ algorithm, count, type }: Signature): boolean {
     if (scheduledMethod(ALGORITHMS[algorithm]).bypassesHosts !== true) return false;
-    return this.running < MOST_RUNNING_AHEAD && this.scratchBytes < MOST_BYTES_AHEAD;
+    if (this.running >= MOST_RUNNING_AHEAD || this.scratchBytes >= MOST_BYTES_AHEAD) return false;
+    const bytes = count * elementBytes(type);
+    return (
+      this.scratchBytes + bytes <= RESERVED_BYTES_AHEAD ||
+      bytes <= this.messenger.port.arena.available
+    );
   }
 }

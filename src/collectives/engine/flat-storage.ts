@@ -2,7 +2,7 @@ import { alignUp, CACHE_LINE, type Extent } from "../../memory/layout.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Port } from "../../nic/port.js";
 import { type Arithmetic, combineArrays } from "../combine.js";
-import type { Schedule, Span } from "../schedule/schedule.js";
+import type { Schedule, Span, Step } from "../schedule/schedule.js";
 import type { Post } from "./post.js";
 import type { Storage } from "./storage.js";
 
@@ -57,14 +57,14 @@ export class FlatStorage implements Storage {
     }
   }
 
-  reduce(into: Span, left: Span, right: Span): void {
+  reduce({ target, left, right }: Step): void {
     combineArrays(
       this.port.memory,
       this.arithmetic,
-      this.addressOf(into),
+      this.addressOf(target),
       this.addressOf(left),
       this.addressOf(right),
-      this.bytesOf(into),
+      this.bytesOf(target),
     );
   }
 

@@ -13,6 +13,13 @@ import type { Transport, Voyage } from "./transport.js";
 
 const ROUTE_WORD = SIGNATURE_BYTES / 4;
 
+/** Added to the step's tag if the message is `Packed.continues`. */
+const CONTINUES = 1 << 30;
+
+export function stepTagOf(message: Message): number {
+  return message.tag & ~CONTINUES;
+}
+
 export function routeOf(words: Int32Array, note: number): { from: number; to: number } {
   const route = words[(note >>> 2) + ROUTE_WORD];
   return { from: route & 0xffff, to: route >> 16 };
@@ -62,10 +69,11 @@ export class MessageTransport implements Transport {
     if (message === undefined) return;
     this.arrived.delete(channel);
     const bytes = message.bytes;
+    const continues = (message.tag & CONTINUES) !== 0;
     const sink = new TransferEnd();
     sink.address = storage.landingFor(step.target, bytes);
     sink.onDone = () => {
-      storage.unpack(step.target, sink.address, bytes);
+      storage.unpack(step.target, sink.address, bytes, continues);
       this.voyage.finish(step);
     };
     this.messenger.accept(message, sink);
@@ -85,11 +93,11 @@ export class MessageTransport implements Transport {
   private messageFor(step: Step, peer: number): Send {
     const { signature, storage, team, participant } = this.voyage;
     const { memory } = this.messenger.port;
-    const { address, bytes } = storage.pack(step.left);
+    const { address, bytes, continues } = storage.pack(step.left);
     const send = new Send();
     send.destination = team.endpoints[peer];
     send.context = this.context;
-    send.tag = step.tag;
+    send.tag = continues === true ? step.tag | CONTINUES : step.tag;
     send.address = address;
     send.bytes = bytes;
     send.isDatagram = this.usesDatagrams;

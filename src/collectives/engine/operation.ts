@@ -12,6 +12,7 @@ import { Executor, type Machine } from "../schedule/executor.js";
 import { Action, MULTICAST_TAG, type Schedule, type Step } from "../schedule/schedule.js";
 import { isRagged, isSized, requireAgreement, type Signature } from "../signature.js";
 import type { Team } from "../team.js";
+import type { Continuation } from "./continuation.js";
 import { evenCuts, FlatStorage } from "./flat-storage.js";
 import { MessageTransport } from "./message-transport.js";
 import type { Post, Result } from "./post.js";
@@ -25,6 +26,8 @@ export class Arrivals {
   readonly posts = new Map<number, Post>();
   readonly messages = new Map<number, Message>();
   running: Operation | null = null;
+  /** For a later part of a ragged call, once the part before it has ended here. */
+  earlier: Continuation | undefined = undefined;
 
   constructor(
     public participant: number,
@@ -38,6 +41,13 @@ export class Arrivals {
   }
 }
 
+export interface OperationOwner {
+  /** Called before the members are told. */
+  retire(operation: Operation): void;
+  /** Called after that, if a ragged call needs another part here. */
+  resume(operation: Operation, next: Continuation): void;
+}
+
 export class Operation implements Machine, Voyage {
   /** Of the buffers that it holds whether or not its members have called. */
   readonly scratchBytes: number = 0;
@@ -46,6 +56,8 @@ export class Operation implements Machine, Voyage {
   readonly participant: number;
   readonly schedule: Schedule;
   readonly storage: Storage;
+  /** The same storage, if it is ragged. */
+  private readonly ragged: RaggedStorage | undefined = undefined;
   private readonly firstRank: number;
   private readonly executor: Executor;
   private readonly messages: MessageTransport;
@@ -53,9 +65,9 @@ export class Operation implements Machine, Voyage {
 
   constructor(
     messenger: Messenger,
-    roster: Roster,
+    readonly roster: Roster,
     private readonly arrivals: Arrivals,
-    private readonly onEnd: () => void,
+    private readonly owner: OperationOwner,
   ) {
     const signature = (this.signature = arrivals.signature);
     const { operator, type, count, algorithm } = signature;
@@ -63,13 +75,18 @@ export class Operation implements Machine, Voyage {
     this.team = roster.teamFor(algorithm);
     this.participant = arrivals.participant;
     this.firstRank = this.team.starts[this.participant];
-    this.schedule = roster.scheduleFor(signature, this.participant, count * elementBytes(type));
+    const partBytes = count * elementBytes(type);
+    const blockBytes = isRagged(signature) ? 0 : partBytes;
+    this.schedule = roster.scheduleFor(signature, this.participant, blockBytes);
     this.executor = new Executor(this.schedule, this);
 
     const firstPost = arrivals.posts.get(this.firstRank);
-    const arithmetic: Arithmetic = { operator, type, combine: firstPost?.combine };
+    const { earlier } = arrivals;
+    const combine = firstPost?.combine ?? earlier?.combine;
+    const arithmetic: Arithmetic = { operator, type, combine };
     if (isRagged(signature)) {
-      this.storage = new RaggedStorage(port, this.schedule, arithmetic);
+      this.ragged = new RaggedStorage(port, this.schedule, arithmetic, partBytes, earlier);
+      this.storage = this.ragged;
     } else {
       const cuts =
         signature.collective === Collective.reduceScatter && firstPost !== undefined
@@ -92,7 +109,10 @@ export class Operation implements Machine, Voyage {
     this.transport = firstPost?.lane?.begin(this) ?? this.messages;
   }
 
+  /** For a send or a receive. */
   finish(step: Step): void {
+    const span = step.action === Action.Receive ? step.target : step.left;
+    if (this.ragged?.continues(span) === true) this.ragged.continuation().steps.add(step.index);
     this.executor.finish(step);
   }
 
@@ -112,6 +132,10 @@ export class Operation implements Machine, Voyage {
   }
 
   begin(step: Step): void {
+    if (this.hasEndedEarlier(step)) {
+      this.ragged?.clear(step.target);
+      return this.executor.finish(step);
+    }
     switch (step.action) {
       case Action.Send:
         return this.transport.send(step);
@@ -130,7 +154,7 @@ export class Operation implements Machine, Voyage {
         this.storage.copy(step.target, step.left);
         break;
       case Action.Reduce:
-        this.storage.reduce(step.target, step.left, step.right);
+        this.storage.reduce(step);
         break;
       case Action.Complete: {
         const post = this.arrivals.posts.get(this.firstRank + step.peer);
@@ -144,22 +168,51 @@ export class Operation implements Machine, Voyage {
   }
 
   end(): void {
-    this.onEnd();
+    this.owner.retire(this);
+    if (this.ragged !== undefined) this.retainMembers(this.ragged);
     const posts = [...this.arrivals.posts.values()].filter((post) => this.staysToEnd(post));
     // A member that is told takes its input back at once, and another's result may still refer to it.
     const results = posts.map((post) => this.resultFor(post));
     posts.forEach((post, i) => post.complete(results[i]));
     this.storage.free();
+    if (this.ragged?.next !== undefined) this.owner.resume(this, this.ragged.next);
+  }
+
+  private hasEndedEarlier({ action, index }: Step): boolean {
+    const { earlier } = this.arrivals;
+    if (earlier === undefined || earlier.steps.has(index)) return false;
+    return action === Action.Await || action === Action.Send || action === Action.Receive;
+  }
+
+  /** Settles which members are to post the next part of a ragged call. */
+  private retainMembers(ragged: RaggedStorage): void {
+    const { buffers, members } = this.schedule;
+    const isOnRank = ALGORITHMS[this.signature.algorithm].place === "host";
+    // The first member comes last: if this is its engine, it stays while others' blocks pass through.
+    for (let member = members - 1; member >= 0; member--) {
+      const isNeeded =
+        ragged.continues(buffers[member]) ||
+        ragged.continues(buffers[members + member]) ||
+        (isOnRank && member === 0 && ragged.next !== undefined);
+      if (!isNeeded) continue;
+      const next = ragged.continuation();
+      next.steps.add(member);
+      next.members++;
+    }
   }
 
   /** Ragged cells may refer to a member's input right up to the end. */
   private staysToEnd(post: Post): boolean {
-    return post.lingers || isRagged(this.signature);
+    return post.lingers || this.ragged !== undefined;
   }
 
   private resultFor(post: Post): Result {
-    const { output, table } = this.storage.deliver(post.rank - this.firstRank, post);
-    return { signature: this.signature, output, table };
+    const member = post.rank - this.firstRank;
+    const { output, table } = this.storage.deliver(member, post);
+    let { signature } = this;
+    if (this.ragged?.next?.steps.has(member) === true)
+      signature = { ...signature, next: signature.algorithm };
+    return { signature, output, table };
   }
 }
 

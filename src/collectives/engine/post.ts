@@ -8,7 +8,7 @@ export interface Post {
   /** In the communicator. */
   readonly rank: number;
   readonly input: number;
-  /** Where the byte lengths of ragged input blocks, or of reduceScatter's pieces, lie as uint32s. */
+  /** The length table of ragged input blocks, or the bytes of reduceScatter's pieces as uint32s. */
   readonly inputTable: number;
   /** Where the result should go, if it fits in `outputRoom` bytes. */
   readonly output: number;
@@ -23,9 +23,9 @@ export interface Post {
 
 /** The member frees `table`, and `output` too unless it is the place that the member offered. */
 export interface Result {
-  /** With the type and length filled in. */
+  /** With the type and length filled in, and `next` if the member is to post another ragged part. */
   readonly signature: Signature;
   readonly output: number;
-  /** Where the byte lengths of ragged output blocks lie, or 0. */
+  /** The length table of ragged output blocks, or 0. */
   readonly table: number;
 }

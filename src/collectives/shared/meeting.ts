@@ -1,6 +1,6 @@
 import type { Doorbell } from "../../memory/doorbell.js";
 import type { Goal } from "../../memory/idle.js";
-import { KIB, MIB } from "../../memory/layout.js";
+import { alignUp, CACHE_LINE, KIB, MIB } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import type { DataType } from "../../messaging/datatype.js";
@@ -17,6 +17,9 @@ import {
   STEP_BYTE,
   TOTAL_BYTE,
 } from "../slot.js";
+
+/** A chunk from each of a node's ranks. Twice this fits in what mpi.alloc cannot take. */
+const NODE_CHUNK_BYTES = 64 * MIB;
 
 const TYPE_SHIFT = 8;
 const ROOT_SHIFT = 13;
@@ -59,7 +62,8 @@ export class Meeting implements Goal {
     this.memory = port.memory;
     this.step = firstStep;
     // With a core each, small chunks stay in cache. Without, every step costs a round of wake-ups.
-    this.chunkBytes = stepsAreCheap ? 128 * KIB : MIB;
+    const mostBytes = alignUp(NODE_CHUNK_BYTES / port.topology.ranksOn(0), CACHE_LINE);
+    this.chunkBytes = Math.min(stepsAreCheap ? 128 * KIB : MIB, mostBytes);
     const others = group.worldRanks.filter((worldRank) => worldRank !== port.self);
     this.bells = others.map((worldRank) => port.writerTo(worldRank).bell);
   }

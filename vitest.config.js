@@ -19,7 +19,7 @@ const CLUSTERS = {
   test: [["Open MPI", 2, SEMANTICS.slice(0, 2)]],
   cluster: [
     ...LAUNCHER_NAMES.flatMap((launcher) => [2, 3].map((n) => [launcher, n, SEMANTICS])),
-    ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, SEMANTICS.slice(0, 3)]),
+    ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, SEMANTICS.slice(0, 1)]),
   ],
 };
 

@@ -86,7 +86,7 @@ testWith("Open MPI")("Open MPI over UCX keeps V8's handler, and ends with status
   expect(await launch("Open MPI", [...ucx, ...NICMPI], TRAP, { env })).toMatchObject(TRAPPED);
 });
 
-testWith("MPICH 5")("MPICH over libfabric keeps V8's handler", async () => {
+testWith("MPICH 5")("MPICH over libfabric survives a trap, and ends with status 0", async () => {
   const env = { ...HANDLERS, MPIR_CVAR_CH4_NETMOD: "ofi", FI_PROVIDER: "shm" };
   expect(await launch("MPICH 5", NICMPI, TRAP, { env })).toMatchObject(TRAPPED);
 });

@@ -5,7 +5,10 @@ import { isUsableArray, whyUnusable } from "../memory/array-lifetimes.js";
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import { bytesOf, memcpy, ON_HEAP_BYTES } from "../memory/node-memory.js";
 import { describeData, newArray, typeOfArray } from "../messaging/datatype.js";
-import { encodeValue } from "../messaging/values.js";
+import { serialize } from "../messaging/serialization/encoder.js";
+import type { Serialized } from "../messaging/serialization/format.js";
+import type { CloneError } from "../messaging/serialization/place.js";
+import { flatten } from "../messaging/values.js";
 import { isView, whyViewUnusable } from "./views/array-view.js";
 
 const LARGEST_TAG = 2 ** 31 - 1;
@@ -112,18 +115,30 @@ export function checkCounts(
 }
 
 /** For the typed arrays and DataViews that lie inside a value. */
-export function refuseUnusable(array: ArrayBufferView): void {
+function refuseUnusable(array: ArrayBufferView): void {
   const problem = whyUnusable(array);
   if (problem !== undefined) throw new TypeError(`an array in it ${problem}`);
 }
 
-export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
+/** An error calls the value `what`, and begins the place in it with `root`. */
+export function checkedSerialization(
+  caller: Caller,
+  value: unknown,
+  what = "the data",
+  root = "data",
+): Serialized {
+  const whole = isView(value) ? value.toArray() : value;
   try {
-    return encodeValue(isView(value) ? value.toArray() : value, refuseUnusable);
-  } catch (cause) {
-    const reason = cause instanceof Error ? cause.message : show(cause);
-    throw badCall(caller, `the data must be a value that v8.serialize can copy (${reason})`, cause);
+    return serialize(whole, { root, checkArray: refuseUnusable });
+  } catch (error) {
+    const { message, cause } = error as CloneError;
+    const problem = `${what} must be a value that v8.serialize can copy whole (${message})`;
+    throw badCall(caller, problem, cause);
   }
+}
+
+export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
+  return flatten(checkedSerialization(caller, value));
 }
 
 /** A short array is always copied whole before anything is written, so it never counts. */

@@ -76,7 +76,7 @@ function setBlocks(call: Call, size: number, data: unknown): void {
     setArray(call, data);
     call.count = blockLength(call, data.length, size);
   } else if (Array.isArray(data) && data.length === size) {
-    setValues(call, data);
+    setValues(call, data, true);
   } else {
     throw badArgument(call, "the data", data, `a typed array, or an Array of ${size} values`);
   }

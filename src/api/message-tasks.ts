@@ -7,6 +7,7 @@ import { describeData, elementBytes, Form, prefixOf } from "../messaging/datatyp
 import type { Matcher } from "../messaging/matcher.js";
 import type { Send } from "../messaging/message.js";
 import { ANY, Outcome, type Receive } from "../messaging/receive.js";
+import { IncomingValue } from "../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../messaging/values.js";
 import { type Caller, show } from "./arguments.js";
 import type { Progress } from "./progress.js";
@@ -23,6 +24,7 @@ export function dataOf(caller: Caller, group: Group, receive: Receive): unknown 
   const { target, type, bytes } = receive;
   if (receive.outcome === Outcome.Cancelled) return undefined;
   if (target === undefined) throw refusalOf(caller, group, receive);
+  if (target instanceof IncomingValue) return target.decode();
   if (receive.list !== 0) return target;
   if (type === Form.Number) return target[0];
   return type === Form.Value ? decodeValue(target) : prefixOf(target, bytes / elementBytes(type));

@@ -4,7 +4,8 @@ import type { Combine, Located } from "../collectives/combine.js";
 import { isTypedArray, type TypedArray } from "../memory/elements.js";
 import { Operator } from "../memory/operators.js";
 import { type DataType, Form, typeOfArray } from "../messaging/datatype.js";
-import { badArgument, badCall, checkedEncoding } from "./arguments.js";
+import { flatten, join, lengthOf } from "../messaging/values.js";
+import { badArgument, badCall, checkedSerialization } from "./arguments.js";
 import { NicOp } from "./nic-op.js";
 import type { Session } from "./session.js";
 
@@ -41,12 +42,14 @@ export function setNumber(call: Call, value: number): void {
   setArray(call, call.numberIn, Form.Number);
 }
 
-/** As ragged blocks, one for each value. */
-export function setValues(call: Call, values: readonly unknown[]): void {
-  const encoded = Array.from(values, (value) => checkedEncoding(call, value));
+/** As ragged blocks, one for each value. `isDealt` says that `values` is the program's own Array. */
+export function setValues(call: Call, values: readonly unknown[], isDealt = false): void {
+  const encoded = Array.from(values, (value, i) =>
+    checkedSerialization(call, value, "the data", isDealt ? `data[${i}]` : "data"),
+  );
   call.type = Form.Value;
-  call.input = encoded.length === 1 ? encoded[0] : Buffer.concat(encoded);
-  call.counts = encoded.map((bytes) => bytes.length);
+  call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
+  call.counts = encoded.map(lengthOf);
 }
 
 export function setOperand(call: Call, data: unknown): void {

@@ -1,28 +1,29 @@
 /** Takes anything that was thrown to another thread. Cloning alone loses its class and its `code`. */
-import { inspect, types } from "node:util";
-import { deserialize, serialize } from "node:v8";
-import { MpiError } from "../errors.js";
+import { inspect } from "node:util";
+import {
+  classNameOf,
+  createError,
+  defineField,
+  type ErrorClass,
+  errorClassNamed,
+  fieldsOf,
+  isError,
+  nearestClassOf,
+} from "../messaging/serialization/error-classes.js";
+import { decodeValue, encodeValue } from "../messaging/values.js";
 import { MissingProgramError } from "./program/missing-program.js";
 
-const MOST_ERRORS = 64;
-const KNOWN_CLASSES = [
-  Error,
-  TypeError,
-  RangeError,
-  SyntaxError,
-  ReferenceError,
-  EvalError,
-  URIError,
-  AggregateError,
-  MpiError,
-  MissingProgramError,
-];
+/** An error that lies deeper among causes and fields travels as its summary. */
+const MAX_DEPTH = 64;
 
 export type Carried =
   | { value: Uint8Array }
   | { items: Carried[] }
+  /** An error that was met before, by its place in the order of meeting. */
+  | { reference: number }
   | {
       className: string;
+      builtInName: string;
       name: string;
       message: string;
       stack: string;
@@ -31,50 +32,64 @@ export type Carried =
 
 const unpacked = new WeakSet<object>();
 
-function isError(value: unknown): value is Error {
-  return value instanceof Error || types.isNativeError(value);
+/** A failure cannot be refused, so a field that cannot be cloned travels as its description. */
+export function carry(thrown: unknown): Carried {
+  return carryAt(0, thrown, new Map());
 }
 
-/** `seen` cuts cycles: an error that is met again travels as its summary. */
-export function carry(thrown: unknown, seen = new Set<Error>()): Carried {
-  if (Array.isArray(thrown) && thrown.some(isError)) {
-    return { items: thrown.map((item) => carry(item, seen)) };
-  }
-  if (!isError(thrown)) return { value: serializeOrDescribe(thrown) };
-  if (seen.has(thrown) || seen.size === MOST_ERRORS) {
-    return { value: serialize(`[${summaryOf(thrown)}]`) };
-  }
-  seen.add(thrown);
-  // Getters are left behind, as they might throw.
-  const fields = Object.entries(Object.getOwnPropertyDescriptors(thrown)).filter(
-    ([key, field]) => "value" in field && !["name", "message", "stack"].includes(key),
-  );
+function carryAt(depth: number, thrown: unknown, seen: Map<Error, number>): Carried {
+  const carryInner = (inner: unknown): Carried => carryAt(depth + 1, inner, seen);
+  if (Array.isArray(thrown) && depth < MAX_DEPTH && thrown.some(isError))
+    return { items: Array.from(thrown, carryInner) };
+  if (!isError(thrown)) return { value: encodeOrDescribe(thrown) };
+  const reference = seen.get(thrown);
+  if (reference !== undefined) return { reference };
+  if (depth >= MAX_DEPTH) return { value: encodeValue(`[${summaryOf(thrown)}]`) };
+  seen.set(thrown, seen.size);
   return {
-    className: thrown.constructor.name,
+    className: classNameOf(Reflect.getPrototypeOf(thrown) ?? Error.prototype),
+    builtInName: nearestClassOf(thrown),
     name: String(thrown.name),
     message: String(thrown.message),
     stack: withoutRuntimeFrames(String(thrown.stack ?? summaryOf(thrown))),
-    fields: fields.map(([key, { value, enumerable }]) => [key, carry(value, seen), !!enumerable]),
+    fields: fieldsOf(thrown)
+      .filter(({ key }) => !["name", "message", "stack"].includes(key))
+      .map(({ key, enumerable }) => [key, carryInner(readField(thrown, key)), enumerable]),
   };
 }
 
+function readField(error: Error, key: string): unknown {
+  try {
+    return Reflect.get(error, key);
+  } catch {
+    return "[a getter that threw]";
+  }
+}
+
 export function unpack(carried: Carried): unknown {
-  if ("value" in carried) return deserialize(carried.value);
-  if ("items" in carried) return carried.items.map(unpack);
-  const { className, name, message, stack, fields } = carried;
-  // A program's own class does not exist here, so one of the same name stands in for it.
-  const Class =
-    KNOWN_CLASSES.find((known) => known.name === className) ??
-    Object.defineProperty(class extends Error {}, "name", { value: className });
-  const error = Reflect.construct(Error, [message], Class);
-  const set = (key: string, value: unknown, enumerable = false): void => {
-    Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
-  };
-  if (error.name !== name) set("name", name);
-  set("stack", stack);
-  for (const [key, value, enumerable] of fields) set(key, unpack(value), enumerable);
+  return unpackAmong([], carried);
+}
+
+function unpackAmong(seen: Error[], carried: Carried): unknown {
+  if ("value" in carried) return decodeValue(carried.value);
+  if ("items" in carried) return carried.items.map((item) => unpackAmong(seen, item));
+  if ("reference" in carried) return seen[carried.reference];
+  const { className, builtInName, name, message, stack, fields } = carried;
+  const error = createError(classFor(className, builtInName), name, message);
+  seen.push(error);
+  defineField(error, "stack", stack, false);
+  for (const [key, value, enumerable] of fields)
+    defineField(error, key, unpackAmong(seen, value), enumerable);
   unpacked.add(error);
   return error;
+}
+
+/** A program's own class does not exist here, so a subclass of the same name stands in for it. */
+function classFor(className: string, builtInName: string): ErrorClass {
+  if (className === MissingProgramError.name) return MissingProgramError;
+  const BuiltIn = errorClassNamed(builtInName) ?? Error;
+  if (className === BuiltIn.name || className === "") return BuiltIn;
+  return Object.defineProperty(class extends BuiltIn {}, "name", { value: className });
 }
 
 /** Whether the error's stack is another thread's. */
@@ -82,11 +97,11 @@ export function wasCarried(error: Error): boolean {
   return unpacked.has(error);
 }
 
-function serializeOrDescribe(value: unknown): Uint8Array {
+function encodeOrDescribe(value: unknown): Uint8Array {
   try {
-    return serialize(value);
+    return encodeValue(value);
   } catch {
-    return serialize(inspect(value));
+    return encodeValue(inspect(value));
   }
 }
 

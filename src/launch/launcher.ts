@@ -3,11 +3,11 @@ import { fileURLToPath } from "node:url";
 import { MpiError } from "../errors.js";
 import type { MpiSetup } from "../fabric/mpi/channel.js";
 import { decodeValue } from "../messaging/values.js";
-import { summaryOf } from "./carried-error.js";
 import { joinCluster } from "./cluster/join.js";
 import type { Partnership } from "./cluster/partnership.js";
 import { Crew } from "./crew.js";
 import { cancellation, type JobLimits, runJob } from "./job.js";
+import { snapshotOf } from "./job-data.js";
 import {
   badOption,
   checkFabric,
@@ -255,19 +255,6 @@ function pathOf(program: unknown): string {
     throw badOption("the program", text, "a path or a file URL");
   }
   return text.startsWith("file:") ? fileURLToPath(text) : resolve(text);
-}
-
-/** The job may wait its turn, and must see the data as it was when it was submitted. */
-function snapshotOf(data: unknown): unknown {
-  try {
-    return structuredClone(data);
-  } catch (cause) {
-    throw new MpiError(
-      "ERR_MPI_ARGUMENT",
-      `data must be a value that can be cloned (${summaryOf(cause)})`,
-      { cause },
-    );
-  }
 }
 
 function unlessCancelled(

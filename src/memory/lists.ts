@@ -99,15 +99,15 @@ export function copyPieces(to: Cursor, from: Cursor, total: number): number {
   return copies;
 }
 
-/** Copies a payload in node memory to a place there, from `offset` on, or to a private array. */
+/** Copies a payload in node memory to a place there or else to a private array, from `offset` on. */
 export function copyPayload(
   memory: NodeMemory,
-  to: Place & { array?: TypedArray | null },
+  to: Place,
   from: Place,
   bytes: number,
   offset = 0,
+  array: TypedArray | null = null,
 ): void {
-  const { array } = to;
   if (from.isList || to.isList) {
     const target = array
       ? cursorOver(bytesOf(array, offset, bytes))
@@ -145,8 +145,11 @@ export class Pieces {
 
   /** For an array in node memory. Returns the address of a new list, for the caller to free. */
   writeList({ memory, arena }: { memory: NodeMemory; arena: Arena }): number {
+    return this.writeListAt(memory, arena.allocate(8 + this.entries.byteLength));
+  }
+
+  writeListAt(memory: NodeMemory, list: number): number {
     const { array, entries } = this;
-    const list = arena.allocate(8 + entries.byteLength);
     const first = (list >>> 3) + 1;
     memory.f64[first - 1] = entries.length;
     memory.f64.set(entries, first);

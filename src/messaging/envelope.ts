@@ -18,6 +18,7 @@ import type { FanOut } from "../nic/fan-out.js";
 import type { Port } from "../nic/port.js";
 import { BODY, Kind, kindOf, markTraffic, sourceOf, trafficOf } from "../nic/record.js";
 import type { Message, Send } from "./message.js";
+import { copyFromSource } from "./private-data.js";
 
 export const CONTEXT = BODY;
 export const TAG = BODY + 1;
@@ -42,7 +43,7 @@ export function sendEager(port: Port, send: Send, token: number, fanOut?: FanOut
       ? port.begin(send.destination, Kind.Eager, bytes)
       : port.beginFanOut(fanOut, Kind.Eager, bytes);
   const payload = writeEnvelope(port.memory.i32, record, send, token, send.bytes);
-  if (send.array !== null) port.memory.copyIn(payload, send.array, 0, send.bytes);
+  if (send.array !== null) copyFromSource(port.memory, payload, send.array, 0, send.bytes);
   else if (!send.isList) port.memory.copy(payload, send.address, send.bytes);
   else copyPayload(port.memory, { address: payload, isList: false }, send, send.bytes);
   commit(port, send);

@@ -2,9 +2,11 @@
 import { sizeOf, type TypedArray } from "../memory/elements.js";
 import type { Goal } from "../memory/idle.js";
 import { copyPieces, cursorAt, cursorOver } from "../memory/lists.js";
+import { bytesOf } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
 import { type DataType, elementBytes, newArray } from "./datatype.js";
 import { Message, TransferEnd } from "./message.js";
+import { IncomingValue } from "./serialization/incoming-value.js";
 import { askForPush } from "./transfers/push.js";
 import { pull } from "./transfers/pull.js";
 
@@ -30,8 +32,10 @@ export function keptMessage(
 }
 
 export function deliverKept({ memory }: Port, payload: TypedArray, sink: TransferEnd): void {
-  const target = sink.array === null ? cursorAt(memory.buffer, sink) : cursorOver(sink.array);
+  const { array } = sink;
   memory.meter.copied(sizeOf(payload));
+  if (array instanceof IncomingValue) return array.write(0, bytesOf(payload));
+  const target = array === null ? cursorAt(memory.buffer, sink) : cursorOver(array);
   copyPieces(target, cursorOver(payload), sizeOf(payload));
 }
 

@@ -5,6 +5,7 @@ import type { Place } from "../memory/lists.js";
 import type { RemoteEvent } from "../nic/port.js";
 import { type DataType, Form } from "./datatype.js";
 import type { Link } from "./keyed-queues.js";
+import type { PrivateSink, PrivateSource } from "./private-data.js";
 
 /** Headers of a higher layer that travel in front of a payload. Their length is a multiple of 8. */
 export interface Note {
@@ -13,10 +14,10 @@ export interface Note {
 }
 
 /** One end of a transfer. Its data is at `address` in node memory or, if that is 0, in `array`. */
-export class TransferEnd implements Goal, Place {
+export class TransferEnd<Private = PrivateSink> implements Goal, Place {
   address = 0;
   isList = false;
-  array: TypedArray | null = null;
+  array: Private | null = null;
   /** Its rank may go and compute before it is done. */
   mayBeLeft = false;
   done = false;
@@ -40,7 +41,7 @@ export function sinkAt(address: number, isList = false): TransferEnd {
 }
 
 /** A message as its sender sees it. It is done when its data may be overwritten. */
-export class Send extends TransferEnd implements RemoteEvent {
+export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
   destination = 0;
   context = 0;
   tag = 0;

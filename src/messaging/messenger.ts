@@ -1,5 +1,4 @@
 import { KIB } from "../memory/layout.js";
-import { copyPayload } from "../memory/lists.js";
 import type { FanOut } from "../nic/fan-out.js";
 import type { Port, RemoteEvent } from "../nic/port.js";
 import { Kind, lengthOf } from "../nic/record.js";
@@ -7,6 +6,7 @@ import { costOf, Credits } from "./credits.js";
 import { eagerRecordBytes, readEnvelope, sendEager } from "./envelope.js";
 import { deliverKept } from "./kept.js";
 import { Message, type Send, type TransferEnd } from "./message.js";
+import { copyToSink } from "./private-data.js";
 import { Numbering } from "./shadow/numbering.js";
 import { Rendezvous } from "./rendezvous.js";
 
@@ -83,7 +83,7 @@ export class Messenger<P extends Port = Port> {
   /** Moves the payload to the sink, which has room for it. The message must not be used again. */
   accept(message: Message, sink: TransferEnd): void {
     if (!message.eager) return this.acceptOffer(message, sink);
-    copyPayload(this.port.memory, sink, message, message.bytes);
+    copyToSink(this.port.memory, sink, message, message.bytes);
     this.discard(message);
     sink.finish();
   }

@@ -1,4 +1,5 @@
 import { elementOf, sizeOf, type TypedArray } from "../memory/elements.js";
+import type { NodeMemory } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
 import {
   type DataType,
@@ -10,7 +11,9 @@ import {
 } from "./datatype.js";
 import { Link } from "./keyed-queues.js";
 import { type Message, TransferEnd } from "./message.js";
-import type { Messenger } from "./messenger.js";
+import { EAGER_BYTES, type Messenger } from "./messenger.js";
+import { copyToSink, type PrivateSink } from "./private-data.js";
+import { IncomingValue } from "./serialization/incoming-value.js";
 
 /** Matches any source, or any tag. */
 export const ANY = -1;
@@ -53,7 +56,7 @@ export class Receive extends TransferEnd {
   type: DataType = Form.None;
   bytes = 0;
   /** Holds the payload, from its start. */
-  target: TypedArray | undefined = undefined;
+  target: PrivateSink | undefined = undefined;
 
   get room(): number {
     if (this.into === undefined) return Infinity;
@@ -71,8 +74,10 @@ export class Receive extends TransferEnd {
   /** Finishes a receive whose payload the agent has put in its array, or in a block for it to free. */
   collect({ memory, arena }: Port, landing: number): void {
     const { target } = this;
-    if (target === undefined || landing !== (this.list || memory.addressOf(target))) {
-      if (target !== undefined) memory.copyOut(target, 0, landing, this.bytes);
+    if (target === undefined || landing !== this.addressOf(memory, target)) {
+      const sink = { address: 0, isList: false, array: target ?? null };
+      if (target !== undefined)
+        copyToSink(memory, sink, { address: landing, isList: false }, this.bytes);
       arena.free(landing);
     }
     this.finish();
@@ -86,9 +91,22 @@ export class Receive extends TransferEnd {
       return this.finish();
     }
     this.isList = this.list !== 0;
-    this.address = this.list || messenger.port.memory.addressOf(this.target);
+    this.address = this.addressOf(messenger.port.memory, this.target);
     this.array = this.address === 0 ? this.target : null;
     messenger.accept(message, this);
+  }
+
+  /** Where the target or its list lies in node memory, or 0. */
+  private addressOf(memory: NodeMemory, target: PrivateSink): number {
+    return target instanceof IncomingValue ? 0 : this.list || memory.addressOf(target);
+  }
+
+  /** A method of its own, as a closure would make every call of `chooseTarget` allocate. */
+  private newIncomingValue(): IncomingValue {
+    return new IncomingValue(() => {
+      this.outcome = Outcome.NoMemory;
+      this.target = undefined;
+    });
   }
 
   private chooseTarget(): Outcome {
@@ -100,6 +118,8 @@ export class Receive extends TransferEnd {
       this.target = into;
     } else if (type === Form.Number && this.numberBox !== undefined) {
       this.target = this.numberBox;
+    } else if (type === Form.Value && bytes > EAGER_BYTES) {
+      this.target = this.newIncomingValue();
     } else {
       try {
         this.target = newArray(type, bytes / elementBytes(type));

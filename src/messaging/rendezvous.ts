@@ -3,6 +3,7 @@ import type { Port } from "../nic/port.js";
 import { Kind } from "../nic/record.js";
 import { sendOffer } from "./envelope.js";
 import { type Message, type Send, sinkAt, type TransferEnd } from "./message.js";
+import { copyToSink } from "./private-data.js";
 import { ARMING, Arming, boardOf } from "./shadow/layout.js";
 import type { Numbering } from "./shadow/numbering.js";
 import { canHalve, copyInHalves } from "./transfers/halves.js";
@@ -63,11 +64,10 @@ export class Rendezvous {
 
     // Chunks for a private array would stop coming when the rank left, and so hold up the sender.
     const move = isReadable && !message.isList && !sink.isList ? this.betweenNodes : this.plain;
-    const { array } = sink;
-    const staging = array !== null && sink.mayBeLeft ? tryStaging(port, message.bytes) : 0;
-    if (array === null || staging === 0) return move(message, sink, finished);
+    const staging = sink.array !== null && sink.mayBeLeft ? tryStaging(port, message.bytes) : 0;
+    if (staging === 0) return move(message, sink, finished);
     move(message, Object.assign(sinkAt(staging), { mayBeLeft: true }), () => {
-      port.memory.copyOut(array, 0, staging, message.bytes);
+      copyToSink(port.memory, sink, { address: staging, isList: false }, message.bytes);
       port.arena.free(staging);
       finished();
     });

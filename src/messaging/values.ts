@@ -1,44 +1,46 @@
-import { DefaultSerializer, deserialize } from "node:v8";
+/** Values as flat arrays of bytes. serialization/format.ts describes the encoding. */
 import type { TypedArray } from "../memory/elements.js";
 import { bytesOf } from "../memory/node-memory.js";
+import { uint32At } from "./serialization/bytes.js";
+import { deserialize } from "./serialization/decoder.js";
+import { type ArrayCheck, serialize } from "./serialization/encoder.js";
+import type { Serialized } from "./serialization/format.js";
+import { Segments } from "./serialization/segments.js";
+import { allocateBuffers } from "./serialization/view-table.js";
 
-export type ArrayCheck = (view: ArrayBufferView) => void;
-
-declare module "node:v8" {
-  interface DefaultSerializer {
-    /** Documented by Node, but missing from its types. */
-    _writeHostObject(object: object): void;
-  }
-}
-
-class CheckingSerializer extends DefaultSerializer {
-  checkArray?: ArrayCheck;
-
-  override _writeHostObject(object: object): void {
-    if (ArrayBuffer.isView(object)) this.checkArray?.(object);
-    super._writeHostObject(object);
-  }
-}
+export type { ArrayCheck };
 
 /**
- * Throws for what V8 cannot clone. Of a typed array inside the value, only its own bytes go.
+ * Throws for a value that would not arrive whole. Of a typed array inside it, only its own bytes go.
  * `checkArray` sees each typed array and DataView in the value, and may throw to refuse it.
  */
 export function encodeValue(value: unknown, checkArray?: ArrayCheck): Uint8Array {
-  const serializer = new CheckingSerializer();
-  serializer.checkArray = checkArray;
-  serializer.writeHeader();
-  serializer.writeValue(value);
-  return serializer.releaseBuffer();
+  return flatten(serialize(value, { checkArray }));
 }
 
-/** Typed arrays in the result alias `encoded`, which must therefore be a private copy. */
-export function decodeValue(encoded: TypedArray): unknown {
-  return deserialize(bytesOf(encoded));
+export function flatten(serialized: Serialized): Uint8Array {
+  return serialized.buffers.length === 0 ? serialized.head : join([serialized]);
 }
 
-/** Decodes values that lie end to end. Each gets its own copy, so that no two share a buffer. */
+/** The values end to end, in one new array. */
+export function join(values: readonly Serialized[]): Uint8Array {
+  return new Segments(values.flatMap(({ head, buffers }) => [head, ...buffers])).flatten();
+}
+
+export function lengthOf({ head, buffers }: Serialized): number {
+  return buffers.reduce((sum, { byteLength }) => sum + byteLength, head.length);
+}
+
+/** Nothing in the result aliases `encoded`. */
+export function decodeValue(encoded: TypedArray, hostObjects?: readonly object[]): unknown {
+  const bytes = encoded instanceof Uint8Array ? encoded : bytesOf(encoded);
+  const buffers = allocateBuffers(bytes);
+  if (buffers.length > 0) new Segments(buffers).write(0, bytes.subarray(uint32At(bytes, 0)));
+  return deserialize({ head: bytes, buffers }, hostObjects);
+}
+
+/** Decodes values that lie end to end. */
 export function decodeValues(encoded: TypedArray, lengths: readonly number[]): unknown[] {
   let end = 0;
-  return lengths.map((length) => decodeValue(encoded.slice(end, (end += length))));
+  return lengths.map((length) => decodeValue(encoded.subarray(end, (end += length))));
 }

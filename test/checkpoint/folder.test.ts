@@ -75,8 +75,8 @@ test.each([
   [
     "one is newer",
     "ERR_MPI_ARGUMENT",
-    /format version 2, .* Upgrade/,
-    "nicmpi checkpoint 2\n",
+    /format version 3, .* Upgrade/,
+    "nicmpi checkpoint 3\n",
     [2],
   ],
 ])("if %s, the job fails and nothing is changed", async (_, code, message, text, numbers) => {
@@ -204,4 +204,18 @@ test("a checkpoint of format version 1 still opens", async () => {
     cwd,
   });
   expect({ status, stdout }).toEqual({ status: 0, stdout: "restored\nrestored\n" });
+});
+
+test("the values in a checkpoint of version 1 open whole, as do those of today's", async () => {
+  const [old, fresh] = [folderWith(), folderWith()];
+  fs.cpSync(join(ROOT, "test/fixtures/checkpoint-v1-values"), old, { recursive: true });
+  const data = { steps: [1, 0.5], label: "run", bytes: Uint8Array.of(7) };
+  const runOn = (checkpointDir) => world.run(join(old, "main.ts"), { checkpointDir, data });
+  expect(await runOn(join(old, "saved"))).toEqual(["restored", "restored"]);
+  expect(await runOn(fresh)).toEqual(["saved", "saved"]);
+  expect(await runOn(fresh)).toEqual(["restored", "restored"]);
+  // Another digest of the same data would make a restart warn that the data had changed.
+  const digestIn = (folder) =>
+    /"dataDigest":"(\w+)"/.exec(fs.readFileSync(join(folder, nameOf(1, 0)), "latin1"))[1];
+  expect(digestIn(fresh)).toBe(digestIn(join(old, "saved")));
 });

@@ -5,7 +5,7 @@ import { Form, isArrayType, typeOfArray } from "../../messaging/datatype.js";
 import { keptMessage } from "../../messaging/kept.js";
 import type { Matcher } from "../../messaging/matcher.js";
 import type { Message } from "../../messaging/message.js";
-import type { SavedMessage, SavedQueue } from "./format.js";
+import type { SavedMessage, SavedQueue } from "./contents.js";
 
 const WORLD = "world";
 const FORMS = { number: Form.Number, value: Form.Value };

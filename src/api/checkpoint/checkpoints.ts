@@ -1,13 +1,12 @@
 import { Purpose } from "../../collectives/signature.js";
 import { payloadOf } from "../../messaging/kept.js";
-import { badArgument, badCall, show } from "../arguments.js";
+import { badArgument, badCall, checkedSerialization } from "../arguments.js";
 import { JointCall } from "../files/joint-call.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
 import { Channels } from "./channels.js";
+import type { Contents } from "./contents.js";
 import { checkRequests, drain } from "./drain.js";
-import type { Contents } from "./format.js";
-import { dissect, type Dissected } from "./skeleton.js";
 import { Store, warn } from "./store.js";
 
 /** One rank's side of `checkpoint` and `restore`, for one job. */
@@ -48,7 +47,7 @@ export class Checkpoints {
       const queues = channels.save((message) =>
         payloadOf(session.port, message, (goal) => session.progress.waitFor(goal)),
       );
-      return checkedDissection(call, { state, queues });
+      return checkedSerialization(call, { state, queues } satisfies Contents, "the state", "");
     });
     store.save(call, contents);
   }
@@ -65,14 +64,5 @@ export class Checkpoints {
     // No rank goes on before all have done this, or a new message could take an old one's receive.
     call.attempt(() => this.channels?.restore(contents.queues));
     return contents.state;
-  }
-}
-
-function checkedDissection(call: JointCall, contents: Contents): Dissected {
-  try {
-    return dissect(contents);
-  } catch (cause) {
-    const reason = cause instanceof Error ? cause.message : show(cause);
-    throw badCall(call, `the state must be a value that v8.serialize can copy (${reason})`, cause);
   }
 }

@@ -1,17 +1,21 @@
 /**
  * One rank's file of one checkpoint. Every later release must read it: see docs/checkpoints.md.
  *
- *   | "nicmpi checkpoint 1\n" | length | header | seal | length | skeleton | seal | arrays | seal |
+ *   | "nicmpi checkpoint 2\n" | length | header | seal | length | head | seal | buffers | seal |
+ *
+ * The head and buffers are those of one encoded value, the Contents. Version 1 has the same parts.
  */
 import { fsyncSync } from "node:fs";
-import type { TypedArray } from "../../memory/elements.js";
+import { deserialize } from "../../messaging/serialization/decoder.js";
+import type { Serialized } from "../../messaging/serialization/format.js";
+import { allocateBuffers } from "../../messaging/serialization/view-table.js";
 import { withFile } from "../../storage/system.js";
+import type { Contents, Skeleton } from "./contents.js";
 import type { Identity } from "./identity.js";
 import { Damage, SealedReader, SealedWriter } from "./sealed-stream.js";
-import { assemble, type Dissected } from "./skeleton.js";
+import { openVersion1 } from "./version-1.js";
 
-export const VERSION = 1;
-const FIRST_LINE = `nicmpi checkpoint ${VERSION}\n`;
+export const VERSION = 2;
 const LONGEST_FIRST_LINE = 32;
 
 export interface Header {
@@ -25,25 +29,6 @@ export interface Header {
   node: string;
 }
 
-export interface SavedMessage {
-  /** A world rank. */
-  source: number;
-  tag: number;
-  form: "array" | "number" | "value";
-  data: TypedArray;
-}
-
-export interface SavedQueue {
-  /** Its name in `Channels`. */
-  communicator: string;
-  messages: SavedMessage[];
-}
-
-export interface Contents {
-  state: unknown;
-  queues: SavedQueue[];
-}
-
 export class NewerFormat extends Error {
   constructor(readonly version: number) {
     super(`format version ${version}`);
@@ -51,49 +36,56 @@ export class NewerFormat extends Error {
 }
 
 /** Returns once the bytes are on the disk. */
-export function writeContents(descriptor: number, header: Header, contents: Dissected): void {
+export function writeContents(descriptor: number, header: Header, contents: Serialized): void {
   const writer = new SealedWriter(descriptor);
-  writer.write(Buffer.from(FIRST_LINE));
+  writer.write(Buffer.from(firstLineOf(VERSION)));
   writer.writeSection(Buffer.from(JSON.stringify(header)));
-  writer.writeSection(contents.skeleton);
-  for (const view of contents.views) writer.write(view);
+  writer.writeSection(contents.head);
+  for (const buffer of contents.buffers) writer.write(buffer);
   writer.end();
   fsyncSync(descriptor);
 }
 
 export function readHeader(path: string): Header {
-  return withFile(path, "r", (descriptor) => headerFrom(new SealedReader(descriptor)));
+  return withFile(path, "r", (descriptor) => headerFrom(new SealedReader(descriptor)).header);
 }
 
 export function readContents(path: string): { header: Header; contents: Contents } {
   return withFile(path, "r", (descriptor) => {
     const reader = new SealedReader(descriptor);
-    const header = headerFrom(reader);
-    const { value, views } = assembleIntact(reader.readSection(), header, path);
-    for (const view of views) reader.fill(view);
+    const { version, header } = headerFrom(reader);
+    const head = reader.readSection();
+    const skeleton = loadIntact(header, path, () => (version === 1 ? openVersion1 : open)(head));
+    for (const buffer of skeleton.buffers) reader.fill(buffer);
     reader.end();
-    return { header, contents: value as Contents };
+    return { header, contents: loadIntact(header, path, () => skeleton.assemble()) };
   });
 }
 
+function firstLineOf(version: number): string {
+  return `nicmpi checkpoint ${version}\n`;
+}
+
 /** The version is believed before any checksum, since a later format may have other checksums. */
-function headerFrom(reader: SealedReader): Header {
+function headerFrom(reader: SealedReader): { version: number; header: Header } {
   const start = reader.peek(LONGEST_FIRST_LINE).toString("latin1");
   const version = Number(/^nicmpi checkpoint (\d+)/.exec(start)?.[1]);
   if (version > VERSION) throw new NewerFormat(version);
-  if (!start.startsWith(FIRST_LINE)) throw new Damage("does not begin as a checkpoint does");
-  reader.read(FIRST_LINE.length);
-  return JSON.parse(reader.readSection().toString()) as Header;
+  if (!(version > 0 && start.startsWith(firstLineOf(version))))
+    throw new Damage("does not begin as a checkpoint does");
+  reader.read(firstLineOf(version).length);
+  return { version, header: JSON.parse(reader.readSection().toString()) as Header };
 }
 
-/** The skeleton has passed its checksum, so a failure here is not damage. */
-function assembleIntact(
-  skeleton: Uint8Array,
-  { node }: Header,
-  path: string,
-): ReturnType<typeof assemble> {
+function open(head: Uint8Array): Skeleton {
+  const buffers = allocateBuffers(head);
+  return { buffers, assemble: () => deserialize({ head, buffers }) as Contents };
+}
+
+/** What `load` reads has passed its checksum, so a failure here is not damage. */
+function loadIntact<T>({ node }: Header, path: string, load: () => T): T {
   try {
-    return assemble(skeleton);
+    return load();
   } catch (cause) {
     const who = `Node ${process.version} cannot load what Node ${node} saved in '${path}'`;
     throw new Error(`${who}: ${(cause as Error).message}`, { cause });

@@ -2,6 +2,7 @@
 import { fstatSync, readSync, writeSync } from "node:fs";
 import { MIB } from "../../memory/layout.js";
 import { memcpy } from "../../memory/node-memory.js";
+import type { ByteRange } from "../../messaging/serialization/format.js";
 import { loadCrypto } from "../../crypto.js";
 
 const SEAL_BYTES = 32;
@@ -11,7 +12,7 @@ const LENGTH_BYTES = 8;
 export class Damage extends Error {}
 
 /** A view may be longer than any Uint8Array can be, so it is always taken in pieces. */
-function pieceOf(view: ArrayBufferView, offset: number, most: number): Uint8Array {
+function pieceOf(view: ByteRange, offset: number, most: number): Uint8Array {
   const bytes = Math.min(most, view.byteLength - offset);
   return new Uint8Array(view.buffer, view.byteOffset + offset, bytes);
 }
@@ -24,7 +25,7 @@ export class SealedWriter {
 
   constructor(private readonly descriptor: number) {}
 
-  write(view: ArrayBufferView): void {
+  write(view: ByteRange): void {
     for (let done = 0; done < view.byteLength;) {
       if (this.filled === this.buffer.length) this.flush();
       const piece = pieceOf(view, done, this.buffer.length - this.filled);
@@ -84,7 +85,7 @@ export class SealedReader {
     return result;
   }
 
-  fill(view: ArrayBufferView): void {
+  fill(view: ByteRange): void {
     for (let done = 0; done < view.byteLength;) {
       if (this.unread.length === 0) this.refill();
       if (this.unread.length === 0) throw new Damage("is cut short");

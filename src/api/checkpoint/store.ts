@@ -4,21 +4,15 @@
  * file anywhere proves that the checkpoint was whole, and tells damage from a save that was cut off.
  */
 import { MpiError } from "../../errors.js";
+import type { Serialized } from "../../messaging/serialization/format.js";
 import { badCall } from "../arguments.js";
 import type { JointCall } from "../files/joint-call.js";
 import { loadCrypto } from "../../crypto.js";
+import type { Contents } from "./contents.js";
 import { type RankFile, RankFolder } from "./folder.js";
-import {
-  type Contents,
-  type Header,
-  NewerFormat,
-  readContents,
-  readHeader,
-  VERSION,
-} from "./format.js";
+import { type Header, NewerFormat, readContents, readHeader, VERSION } from "./format.js";
 import { changesBetween, type CheckpointSettings, isSameProgram } from "./identity.js";
 import { Damage } from "./sealed-stream.js";
-import type { Dissected } from "./skeleton.js";
 
 /** Checkpoints are numbered from 1. */
 const NONE = 0;
@@ -81,7 +75,7 @@ export class Store {
     );
   }
 
-  save(call: JointCall, contents: Dissected): void {
+  save(call: JointCall, contents: Serialized): void {
     const { folder } = this;
     const { files } = this.survey(call);
     const committed = newestCommitted(call, files);

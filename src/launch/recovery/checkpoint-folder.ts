@@ -5,6 +5,7 @@ import { loadCrypto } from "../../crypto.js";
 import type { CheckpointSettings, Identity } from "../../api/checkpoint/identity.js";
 import { MpiError } from "../../errors.js";
 import { makeFolder } from "../../storage/system.js";
+import { type JobData, valueOf } from "../job-data.js";
 import { warn } from "../stdio/terminal.js";
 import type { RankTask } from "../threads/protocol.js";
 import { lockFolder } from "./folder-lock.js";
@@ -23,11 +24,13 @@ function digestOf(bytes: Uint8Array): string {
 }
 
 /** Empty if there is no data, or none that has bytes to compare, such as a Blob. */
-function digestOfData(data: unknown): string {
+function digestOfData(jobData: JobData): string {
+  const data = valueOf(jobData);
   if (data === undefined) return "";
   try {
     const serializer = new DataSerializer();
-    serializer.writeValue(data);
+    // V8's bytes depend on how an Array was built, and saved digests are those of a clone.
+    serializer.writeValue(structuredClone(data));
     return digestOf(serializer.releaseBuffer());
   } catch {
     return "";

@@ -11,6 +11,7 @@ import type { NetworkSettings } from "../../nic/assembly.js";
 import { Site } from "../../nic/site.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
 import type { Carried } from "../carried-error.js";
+import type { JobData } from "../job-data.js";
 import type { Program } from "../program/load.js";
 import type { StdioLink } from "../stdio/link.js";
 
@@ -57,7 +58,7 @@ interface Traceable {
 export interface RankTask extends Traceable {
   program: Program;
   settings: Settings;
-  data: unknown;
+  data: JobData;
   args: readonly string[];
   wantsResult: boolean;
   /** The threads end after this job, so it ends as a process would. */

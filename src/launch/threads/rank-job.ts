@@ -10,6 +10,7 @@ import { Counter } from "../../observe/counters.js";
 import { carry, programLocation, summaryOf } from "../carried-error.js";
 import { Control } from "../control.js";
 import { enterSession } from "../exports.js";
+import { valueOf } from "../job-data.js";
 import { loadProgram } from "../program/load.js";
 import { failJob, halt, notify } from "./notices.js";
 import type { RankOutcome, RankTask, Whereabouts } from "./protocol.js";
@@ -55,7 +56,9 @@ export class RankJob implements Supervisor {
       this.hasMain = typeof main === "function";
       // A world loads a program once, and calls its default export again in later jobs.
       if (this.hasMain) this.session.allocations.keep();
-      const result = this.hasMain ? await (main as (data: unknown) => unknown)(data) : undefined;
+      const result = this.hasMain
+        ? await (main as (data: unknown) => unknown)(valueOf(data))
+        : undefined;
       if (wantsResult)
         this.result = checkedEncoding(
           { name: "the program's result", worldRank: this.rank },

@@ -1,6 +1,6 @@
-import { copyPayload } from "../../memory/lists.js";
 import type { Port } from "../../nic/port.js";
 import type { TransferEnd } from "../message.js";
+import { copyToSink } from "../private-data.js";
 
 const CHUNKS_IN_FLIGHT = 4;
 
@@ -31,7 +31,7 @@ export function fetchInChunks(
     const address = isDirect ? sink.address + offset : staging + lane * chunkBytes;
     requested += bytes;
     fetch(offset, bytes, address, () => {
-      if (!isDirect) copyPayload(memory, sink, { address, isList: false }, bytes, offset);
+      if (!isDirect) copyToSink(memory, sink, { address, isList: false }, bytes, offset);
       missing -= bytes;
       if (requested < total) return fetchNext(lane);
       if (missing > 0) return;

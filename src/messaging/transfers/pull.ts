@@ -5,9 +5,9 @@
  */
 import { Direction } from "../../fabric/rdma.js";
 import { KIB } from "../../memory/layout.js";
-import { copyPayload } from "../../memory/lists.js";
 import type { Port } from "../../nic/port.js";
 import type { Message, TransferEnd } from "../message.js";
+import { copyToSink } from "../private-data.js";
 import { type Fetch, fetchInChunks } from "./chunks.js";
 
 const CHUNK_BYTES = 256 * KIB;
@@ -15,7 +15,7 @@ const CHUNK_BYTES = 256 * KIB;
 export function pull(port: Port, message: Message, sink: TransferEnd, finished: () => void): void {
   const { source, key, traffic, bytes: total } = message;
   if (port.isLocal(source)) {
-    copyPayload(port.memory, sink, message, total);
+    copyToSink(port.memory, sink, message, total);
     return finished();
   }
   const node = port.topology.nodeOf(source);

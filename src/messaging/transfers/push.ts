@@ -10,6 +10,7 @@ import { KIB } from "../../memory/layout.js";
 import type { Port } from "../../nic/port.js";
 import { BODY, Kind, sourceOf } from "../../nic/record.js";
 import { type Message, Send, type TransferEnd } from "../message.js";
+import { copyFromSource } from "../private-data.js";
 import { type Fetch, fetchInChunks } from "./chunks.js";
 
 const SEND_TOKEN = BODY;
@@ -77,11 +78,11 @@ export function serveGrant(port: Port, record: number): void {
 
   if (port.isLocal(receiver)) {
     if (array === null) memory.copy(place, send.address + offset, bytes);
-    else memory.copyIn(place, array, offset, bytes);
+    else copyFromSource(memory, place, array, offset, bytes);
     return filled();
   }
   const staging = array === null ? 0 : arena.allocate(bytes);
-  if (array !== null) memory.copyIn(staging, array, offset, bytes);
+  if (array !== null) copyFromSource(memory, staging, array, offset, bytes);
   const node = port.topology.nodeOf(receiver);
   const pieces = [{ address: staging || send.address + offset, bytes }];
   port.rdma({ direction: Direction.Write, node, key: place, offset: 0, pieces, traffic }, () => {

@@ -1,0 +1,42 @@
+/** Copies between node memory and a payload that only its own rank can reach. */
+import type { TypedArray } from "../memory/elements.js";
+import { copyPayload, cursorAt, type Place } from "../memory/lists.js";
+import type { NodeMemory } from "../memory/node-memory.js";
+import { IncomingValue } from "./serialization/incoming-value.js";
+import { Segments } from "./serialization/segments.js";
+
+export type PrivateSource = TypedArray | Segments;
+export type PrivateSink = TypedArray | IncomingValue;
+
+/** Copies `bytes` of a payload, from `offset` on, to `address`. */
+export function copyFromSource(
+  memory: NodeMemory,
+  address: number,
+  source: PrivateSource,
+  offset: number,
+  bytes: number,
+): void {
+  if (!(source instanceof Segments)) return memory.copyIn(address, source, offset, bytes);
+  memory.meter.copied(bytes);
+  source.read(offset, new Uint8Array(memory.buffer, address, bytes));
+}
+
+/** Copies a payload in node memory to a sink, there or private, from the sink's `offset` on. */
+export function copyToSink(
+  memory: NodeMemory,
+  sink: Place & { array: PrivateSink | null },
+  from: Place,
+  bytes: number,
+  offset = 0,
+): void {
+  const { array } = sink;
+  if (!(array instanceof IncomingValue))
+    return copyPayload(memory, sink, from, bytes, offset, array);
+  memory.meter.copied(bytes);
+  const cursor = cursorAt(memory.buffer, from);
+  for (let done = 0; done < bytes; done += cursor.left) {
+    cursor.advance();
+    const length = Math.min(cursor.left, bytes - done);
+    array.write(offset + done, new Uint8Array(memory.buffer, cursor.at, length));
+  }
+}

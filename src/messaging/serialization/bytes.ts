@@ -1,0 +1,128 @@
+/** The varints, doubles and strings of which format.ts builds a value's head. */
+import { KIB } from "../../memory/layout.js";
+
+const FIRST_BYTES = 16 * KIB;
+const MAX_HEAD_BYTES = 2 ** 32 - 1;
+const MAX_VARINT_BYTES = 8;
+/** Up to these lengths, a loop over a string's characters beats a call into Node. */
+const SHORT_WRITE = 48;
+const SHORT_READ = 12;
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+
+/** A writer takes this while it works, so a getter that encodes another value gets another. */
+let spare: Buffer | undefined;
+
+export class ByteWriter {
+  private bytes = spare ?? Buffer.allocUnsafeSlow(FIRST_BYTES);
+
+  constructor(public at: number) {
+    spare = undefined;
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.bytes[this.at++] = value;
+  }
+
+  varint(value: number): void {
+    this.reserve(MAX_VARINT_BYTES);
+    for (; value >= 128; value = Math.floor(value / 128)) this.bytes[this.at++] = value | 128;
+    this.bytes[this.at++] = value;
+  }
+
+  double(value: number): void {
+    this.reserve(8);
+    this.at = this.bytes.writeDoubleLE(value, this.at);
+  }
+
+  string(text: string): void {
+    const { length } = text;
+    if (length <= SHORT_WRITE && this.tryShortString(text)) return;
+    const isWide = BEYOND_LATIN1.test(text);
+    const bytes = isWide ? 2 * length : length;
+    this.varint(2 * length + Number(isWide));
+    this.reserve(bytes);
+    this.at += this.bytes.write(text, this.at, bytes, isWide ? "utf16le" : "latin1");
+  }
+
+  uint32At(offset: number, value: number): void {
+    this.bytes.writeUInt32LE(value, offset);
+  }
+
+  /** What was written. The writer must not be used again. */
+  finish(): Uint8Array {
+    const written = new Uint8Array(this.bytes.buffer, 0, this.at);
+    if (this.bytes.length > FIRST_BYTES) return written;
+    spare = this.bytes;
+    return written.slice();
+  }
+
+  private tryShortString(text: string): boolean {
+    this.reserve(1 + text.length);
+    const { bytes } = this;
+    let { at } = this;
+    bytes[at++] = 2 * text.length;
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      if (code > 255) return false;
+      bytes[at++] = code;
+    }
+    this.at = at;
+    return true;
+  }
+
+  private reserve(bytes: number): void {
+    if (this.at + bytes > this.bytes.length) this.grow(this.at + bytes);
+  }
+
+  private grow(needed: number): void {
+    if (needed > MAX_HEAD_BYTES) throw new RangeError("only typed arrays may go beyond 4 GiB");
+    const old = this.bytes;
+    const room = Math.max(needed + FIRST_BYTES, 2 * old.length);
+    // The unused end may travel with the head, so it must not hold what the heap held before.
+    this.bytes = Buffer.alloc(Math.min(room, MAX_HEAD_BYTES));
+    old.copy(this.bytes, 0, 0, this.at);
+    if (old.length === FIRST_BYTES) spare = old;
+  }
+}
+
+export class ByteReader {
+  at = 0;
+  private readonly bytes: Buffer;
+
+  constructor({ buffer, byteOffset, length }: Uint8Array) {
+    this.bytes = Buffer.from(buffer, byteOffset, length);
+  }
+
+  byte(): number {
+    return this.bytes[this.at++];
+  }
+
+  varint(): number {
+    let value = 0;
+    for (let weight = 1; ; weight *= 128) {
+      const byte = this.bytes[this.at++];
+      value += (byte & 127) * weight;
+      if ((byte & 128) === 0) return value;
+    }
+  }
+
+  double(): number {
+    return this.bytes.readDoubleLE((this.at += 8) - 8);
+  }
+
+  string(): string {
+    const code = this.varint();
+    const { bytes, at } = this;
+    if (code & 1) return bytes.toString("utf16le", at, (this.at += code - 1));
+    const end = (this.at += code >>> 1);
+    if (end - at > SHORT_READ) return bytes.toString("latin1", at, end);
+    let text = "";
+    for (let i = at; i < end; i++) text += String.fromCharCode(bytes[i]);
+    return text;
+  }
+}
+
+export function uint32At(bytes: Uint8Array, at: number): number {
+  return (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
+}

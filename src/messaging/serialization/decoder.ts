@@ -1,0 +1,142 @@
+/** Reads a value as format.ts describes. */
+import { ByteReader, uint32At } from "./bytes.js";
+import { createError, defineField, errorClassNamed } from "./error-classes.js";
+import { MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
+import { hasTable, readViews } from "./view-table.js";
+
+const NONE: readonly object[] = [];
+
+/** The value's arrays use `buffers`, which must come from `allocateBuffers`. Nothing aliases the head. */
+export function deserialize({ head, buffers }: Serialized, hostObjects = NONE): unknown {
+  const reader = new ByteReader(head);
+  reader.at = uint32At(head, 4);
+  const views = hasTable(head) ? readViews(reader, buffers) : NONE;
+  reader.at = PREFIX_BYTES;
+  return new Decoder(reader, views, hostObjects).decode();
+}
+
+class Decoder {
+  /** Indexed by the objects' numbers. An Array's length waits until its items are in. */
+  private readonly objects: { object: object; tag: Tag; length: number }[] = [];
+  private readonly keys: string[] = [];
+  /** Some key, such as "__proto__", is also one of Object.prototype's. */
+  private hasInheritedKey = false;
+  private viewsUsed = 0;
+  private hostObjectsUsed = 0;
+
+  constructor(
+    private readonly reader: ByteReader,
+    private readonly views: readonly object[],
+    private readonly hostObjects: readonly object[],
+  ) {}
+
+  decode(): unknown {
+    const value = this.item();
+    for (let next = 0; next < this.objects.length; next++) {
+      const { object, tag, length } = this.objects[next];
+      if (tag === Tag.View || tag === Tag.Host) continue;
+      if (tag === Tag.Array || tag === Tag.Map || tag === Tag.Set) this.items(object, tag, length);
+      this.fields(object, tag);
+    }
+    return value;
+  }
+
+  private item(): unknown {
+    const { reader } = this;
+    const tag: Tag = reader.byte();
+    switch (tag) {
+      case Tag.Undefined:
+        return undefined;
+      case Tag.Null:
+        return null;
+      case Tag.False:
+        return false;
+      case Tag.True:
+        return true;
+      case Tag.Natural:
+        return reader.varint();
+      case Tag.Double:
+        return reader.double();
+      case Tag.String:
+        return reader.string();
+      case Tag.BigInt: {
+        const digits = reader.string();
+        return digits.startsWith("-") ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+      }
+      case Tag.Reference:
+        return this.objects[reader.varint()].object;
+      default: {
+        const object = this.create(tag);
+        this.objects.push({ object, tag, length: tag === Tag.Array ? reader.varint() : 0 });
+        return object;
+      }
+    }
+  }
+
+  private create(tag: Tag): object {
+    const { reader } = this;
+    switch (tag) {
+      case Tag.Object:
+        return {};
+      case Tag.Array:
+        return [];
+      case Tag.View:
+        return this.views[this.viewsUsed++];
+      case Tag.Host:
+        return this.hostObjects[this.hostObjectsUsed++];
+      case Tag.Map:
+        return new Map();
+      case Tag.Set:
+        return new Set();
+      case Tag.Date:
+        return new Date(reader.double());
+      case Tag.RegExp:
+        return new RegExp(reader.string(), reader.string());
+      case Tag.Boxed:
+        return Object(this.item()) as object;
+      case Tag.Error:
+        return createError(
+          errorClassNamed(reader.string()) ?? Error,
+          reader.string(),
+          reader.string(),
+        );
+      default:
+        throw new Error(`an encoded value has the unknown tag ${tag}`);
+    }
+  }
+
+  private items(object: object, tag: Tag, length: number): void {
+    const count = this.reader.varint();
+    if (tag === Tag.Array) {
+      const array = object as unknown[];
+      for (let i = 0; i < count; i++) array.push(this.item());
+      if (length > count) array.length = length;
+    } else if (tag === Tag.Map) {
+      const map = object as Map<unknown, unknown>;
+      for (let i = 0; i < count; i += 2) map.set(this.item(), this.item());
+    } else {
+      for (let i = 0; i < count; i++) (object as Set<unknown>).add(this.item());
+    }
+  }
+
+  private fields(object: object, tag: Tag): void {
+    for (let left = this.reader.varint(); left > 0; left--) {
+      const key = this.key();
+      const enumerable = tag !== Tag.Error || this.reader.byte() === 1;
+      // An assignment would run an inherited setter, or fail on an inherited getter.
+      if (tag !== Tag.Object || this.hasInheritedKey)
+        defineField(object, key, this.item(), enumerable);
+      else (object as Record<string, unknown>)[key] = this.item();
+    }
+  }
+
+  private key(): string {
+    const { reader, keys } = this;
+    const number = reader.varint();
+    if (number !== 0) return keys[number - 1];
+    const key = reader.string();
+    this.hasInheritedKey ||= key in Object.prototype;
+    if (keys.length < MAX_KEYS) keys.push(key);
+    return key;
+  }
+}

@@ -1,0 +1,247 @@
+/** Writes a value as format.ts describes. Each getter runs once, and may encode other values. */
+import { types } from "node:util";
+import { ByteWriter } from "./bytes.js";
+import { classify } from "./classify.js";
+import { classNameOf, fieldsOf, nearestClassOf, prototypesOf } from "./error-classes.js";
+import { type ByteRange, MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
+import { brief, CloneError, type Key, placeOf, type Visit } from "./place.js";
+import { entryOf, writeTable } from "./view-table.js";
+
+/** Getters that make a new object at every level would otherwise fill the heap. */
+const MAX_DEPTH = 1_000_000;
+/** V8 allows a Map 2 ** 24 entries, and a value may have more objects. */
+const MAX_MAP_ENTRIES = 2 ** 23;
+const NO_BUFFERS: readonly ByteRange[] = [];
+
+export type ArrayCheck = (view: ArrayBufferView) => void;
+
+export interface EncodeOptions {
+  /** What an error calls the whole value. */
+  root?: string;
+  /** Sees each typed array and DataView once every getter has run, and may throw to refuse it. */
+  checkArray?: ArrayCheck;
+  /** Is offered each view, and each object that cannot be encoded. True if it will carry that. */
+  takeHostObject?: (object: object) => boolean;
+}
+
+interface TaggedVisit extends Visit {
+  readonly tag: Tag;
+  readonly depth: number;
+}
+
+/** Throws a CloneError for a value that would not arrive whole. Its arrays are not copied. */
+export function serialize(value: unknown, options: EncodeOptions): Serialized {
+  return new Encoder(options).encode(value);
+}
+
+class Encoder {
+  private readonly writer = new ByteWriter(PREFIX_BYTES);
+  /** Indexed by the objects' numbers. */
+  private readonly visits: TaggedVisit[] = [];
+  private readonly numbers = [new Map<object, number>()];
+  private readonly keyNumbers = new Map<string, number>();
+  /** The place that is being encoded. */
+  private parent: TaggedVisit | undefined = undefined;
+  private key: Key = 0;
+  private hasViews = false;
+
+  constructor(private readonly options: EncodeOptions) {}
+
+  encode(value: unknown): Serialized {
+    const { writer, visits } = this;
+    try {
+      this.item(value);
+      for (let next = 0; next < visits.length; next++) this.body(visits[next]);
+      writer.uint32At(4, writer.at);
+      const buffers = this.hasViews ? this.table() : NO_BUFFERS;
+      writer.uint32At(0, writer.at);
+      return { head: writer.finish(), buffers };
+    } catch (cause) {
+      throw new CloneError(placeOf(this.options.root ?? "value", this.parent, this.key), cause);
+    }
+  }
+
+  private item(value: unknown): void {
+    const { writer } = this;
+    if (typeof value === "number") {
+      const isNatural = value >>> 0 === value && !Object.is(value, -0);
+      writer.byte(isNatural ? Tag.Natural : Tag.Double);
+      if (isNatural) writer.varint(value);
+      else writer.double(value);
+    } else if (typeof value === "string") {
+      writer.byte(Tag.String);
+      writer.string(value);
+    } else if (typeof value === "object") {
+      if (value === null) writer.byte(Tag.Null);
+      else this.object(value);
+    } else if (typeof value === "boolean") {
+      writer.byte(value ? Tag.True : Tag.False);
+    } else if (typeof value === "bigint") {
+      writer.byte(Tag.BigInt);
+      writer.string(value.toString(16));
+    } else if (value === undefined) {
+      writer.byte(Tag.Undefined);
+    } else {
+      throw new Error(`${brief(value)} could not be cloned`);
+    }
+  }
+
+  private object(object: object): void {
+    const { writer, visits, numbers, parent, key } = this;
+    for (const map of numbers) {
+      const number = map.get(object);
+      if (number === undefined) continue;
+      writer.byte(Tag.Reference);
+      return writer.varint(number);
+    }
+    let tag = classify(object);
+    if (tag === Tag.Host || tag === Tag.View) {
+      if (this.options.takeHostObject?.(object)) tag = Tag.Host;
+      else if (tag === Tag.View) this.hasViews = true;
+      else throw new Error(`${describe(object)} could not be cloned`);
+    }
+    const depth = parent === undefined ? 1 : parent.depth + 1;
+    if (depth > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
+    if (numbers[0].size === MAX_MAP_ENTRIES) numbers.unshift(new Map());
+    numbers[0].set(object, visits.length);
+    visits.push({ object, parent, key, tag, depth });
+    writer.byte(tag);
+    if (tag !== Tag.Object) this.constructorArguments(tag, object);
+  }
+
+  private constructorArguments(tag: Tag, object: object): void {
+    const { writer } = this;
+    switch (tag) {
+      case Tag.Array:
+        return writer.varint((object as unknown[]).length);
+      case Tag.Date:
+        return writer.double(Date.prototype.getTime.call(object));
+      case Tag.RegExp:
+        writer.string((object as RegExp).source);
+        return writer.string((object as RegExp).flags);
+      case Tag.Boxed:
+        return this.item(object.valueOf());
+      case Tag.Error:
+        writer.string(nearestClassOf(object as Error));
+        writer.string(String((object as Error).name));
+        return writer.string(String((object as Error).message));
+      default:
+    }
+  }
+
+  private body(visit: TaggedVisit): void {
+    const { object, tag } = visit;
+    this.parent = visit;
+    switch (tag) {
+      case Tag.View:
+      case Tag.Host:
+        return;
+      case Tag.Array:
+        return this.arrayBody(object as unknown[]);
+      case Tag.Error:
+        return this.errorBody(object as Error);
+      case Tag.Map: {
+        const items: unknown[] = [];
+        Map.prototype.forEach.call(object, (value, key) => items.push(key, value));
+        this.items(items);
+        break;
+      }
+      case Tag.Set:
+        this.items([...Set.prototype.values.call(object)]);
+        break;
+      default:
+    }
+    const keys = Object.keys(object);
+    const isString = tag === Tag.Boxed && types.isStringObject(object);
+    this.fields(object, isString ? keys.slice(object.length) : keys);
+  }
+
+  /** Object.values finds an Array's named fields without making a string of each index. */
+  private arrayBody(array: unknown[]): void {
+    const values = this.valuesOf(array);
+    let dense = 0;
+    while (dense < values.length && dense in array) dense++;
+    if (dense === values.length) {
+      this.items(values);
+      return this.writer.varint(0);
+    }
+    this.items(values.slice(0, dense));
+    const keys = Object.keys(array);
+    if (keys.length !== values.length) throw new Error("a getter changed the Array's fields");
+    this.writer.varint(keys.length - dense);
+    for (let i = dense; i < keys.length; i++) {
+      this.fieldKey(keys[i]);
+      this.item(values[i]);
+    }
+  }
+
+  /** Should a getter throw, the place is the Array's, as Object.values does not say which it was. */
+  private valuesOf(array: unknown[]): unknown[] {
+    const visit = this.parent as TaggedVisit;
+    this.moveTo(visit);
+    const values = Object.values(array);
+    this.parent = visit;
+    return values;
+  }
+
+  private errorBody(error: Error): void {
+    const fields = fieldsOf(error);
+    this.writer.varint(fields.length);
+    for (const { key, enumerable } of fields) {
+      this.fieldKey(key);
+      this.writer.byte(Number(enumerable));
+      this.item(Reflect.get(error, key));
+    }
+  }
+
+  private items(items: readonly unknown[]): void {
+    this.writer.varint(items.length);
+    for (let i = 0; i < items.length; i++) {
+      this.key = i;
+      this.item(items[i]);
+    }
+  }
+
+  private fields(object: object, keys: readonly string[]): void {
+    this.writer.varint(keys.length);
+    for (const key of keys) {
+      this.fieldKey(key);
+      this.item((object as Record<string, unknown>)[key]);
+    }
+  }
+
+  private fieldKey(key: string): void {
+    const { writer, keyNumbers } = this;
+    this.key = key;
+    const number = keyNumbers.get(key) ?? 0;
+    writer.varint(number);
+    if (number !== 0) return;
+    writer.string(key);
+    if (keyNumbers.size < MAX_KEYS) keyNumbers.set(key, keyNumbers.size + 1);
+  }
+
+  /** The views are measured last, as any getter may have detached, shrunk or released one. */
+  private table(): ByteRange[] {
+    const entries = this.visits
+      .filter(({ tag }) => tag === Tag.View)
+      .map((visit) => {
+        const view = visit.object as ArrayBufferView | ArrayBuffer;
+        this.moveTo(visit);
+        if (ArrayBuffer.isView(view)) this.options.checkArray?.(view);
+        return entryOf(view);
+      });
+    return writeTable(this.writer, entries);
+  }
+
+  private moveTo({ parent, key }: TaggedVisit): void {
+    this.parent = parent as TaggedVisit | undefined;
+    this.key = key;
+  }
+}
+
+function describe(object: object): string {
+  if (types.isProxy(object)) return "a Proxy";
+  const name = [...prototypesOf(object)].map(classNameOf).find((name) => name !== "");
+  const tag: unknown = Reflect.get(object, Symbol.toStringTag);
+  return `an instance of ${typeof tag === "string" ? tag : (name ?? "a native class")}`;
+}

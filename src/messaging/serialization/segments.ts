@@ -1,0 +1,60 @@
+import { memcpy } from "../../memory/node-memory.js";
+import type { ByteRange } from "./format.js";
+
+/** Ranges of bytes, such as a value's head and buffers, that count as one payload but stay where they are. */
+export class Segments {
+  readonly bytes: number = 0;
+  /** Where each range begins in the payload. */
+  private readonly starts: number[] = [];
+
+  constructor(readonly ranges: readonly ByteRange[]) {
+    for (const { byteLength } of this.ranges) {
+      this.starts.push(this.bytes);
+      this.bytes += byteLength;
+    }
+  }
+
+  /** Fills `target` with the payload's bytes from `offset` on. */
+  read(offset: number, target: Uint8Array): void {
+    this.forEachPiece(offset, target.length, (piece, at) => memcpy(target, at, piece));
+  }
+
+  /** Puts `source` into the payload at `offset`. */
+  write(offset: number, source: Uint8Array): void {
+    this.forEachPiece(offset, source.length, (piece, at) =>
+      memcpy(piece, 0, source.subarray(at, at + piece.length)),
+    );
+  }
+
+  /** The whole payload, in an array of its own. */
+  flatten(): Uint8Array {
+    const flat = new Uint8Array(this.bytes);
+    this.read(0, flat);
+    return flat;
+  }
+
+  private forEachPiece(
+    offset: number,
+    bytes: number,
+    visit: (piece: Uint8Array, at: number) => void,
+  ): void {
+    for (let index = this.indexAt(offset), at = 0; at < bytes; index++) {
+      const { buffer, byteOffset, byteLength } = this.ranges[index];
+      const within = offset + at - this.starts[index];
+      const length = Math.min(byteLength - within, bytes - at);
+      visit(new Uint8Array(buffer, byteOffset + within, length), at);
+      at += length;
+    }
+  }
+
+  /** The last range that begins at or before `offset`. */
+  private indexAt(offset: number): number {
+    let low = 0;
+    for (let high = this.starts.length - 1; low < high;) {
+      const middle = (low + high + 1) >>> 1;
+      if (this.starts[middle] <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+}

@@ -5,6 +5,7 @@ import type { Group } from "../collectives/group.js";
 import { parseAlgorithm } from "../collectives/registry.js";
 import { OFFLOADS } from "../collectives/selection.js";
 import { describeSignature, Purpose } from "../collectives/signature.js";
+import { Form } from "../messaging/datatype.js";
 import type { TypedArray } from "../memory/elements.js";
 import {
   badArgument,
@@ -22,6 +23,7 @@ import { Task } from "./request.js";
 import type { Session } from "./session.js";
 import type { Activity, Block, Waiting } from "./supervisor.js";
 import type { CollectiveOptions } from "./types.js";
+import { finishBroadcastValue } from "./value-broadcast.js";
 import { isView } from "./views/array-view.js";
 import { Packing } from "./views/packing.js";
 
@@ -127,7 +129,8 @@ export class CollectiveCalls implements Activity {
     } catch (error) {
       session.supervisor.fail(error);
     }
-    const result = resultOf(call, data);
+    const isValue = collective === Collective.bcast && call.type === Form.Value;
+    const result = isValue ? this.finishValue(call, data, options) : resultOf(call, data);
     if (!isRepeat) repeater.keepIfRepeatable();
     this.repeaters[collective] = repeater;
     return result;
@@ -174,6 +177,16 @@ export class CollectiveCalls implements Activity {
     if (this.group.isFreed) throw badCall(call, "the communicator has been freed");
     checkUsable(call, "the data", call.input);
     checkUsable(call, "into", call.into);
+  }
+
+  private finishValue(call: Call, data: unknown, options: CollectiveOptions | undefined): unknown {
+    try {
+      return finishBroadcastValue(call, data, (array) =>
+        this.run(Collective.bcast, array, "sum", call.root, undefined, options, call.purpose),
+      );
+    } catch (error) {
+      return this.session.supervisor.fail(error);
+    }
   }
 
   private newCall(blocking: boolean): Call {

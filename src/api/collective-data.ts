@@ -12,11 +12,12 @@ import {
   badCall,
   checkArray,
   checkCounts,
-  checkedEncoding,
+  checkedSerialization,
   overlaps,
   privateCopy,
 } from "./arguments.js";
 import { setArray, setNumber, setOperand, setValues } from "./operands.js";
+import { setBroadcastValue } from "./value-broadcast.js";
 
 /** Fills in the call's input and, where its length is known already, its output. */
 export function setData(call: Call, group: Group, data: unknown, counts: unknown): void {
@@ -55,7 +56,7 @@ function setBroadcast(call: Call, isRoot: boolean, data: unknown): void {
   }
   if (isTypedArray(data)) setArray(call, data);
   else if (typeof data === "number") setNumber(call, data);
-  else setArray(call, checkedEncoding(call, data), Form.Value);
+  else setBroadcastValue(call, checkedSerialization(call, data));
   if (call.into === undefined || call.input === undefined) return;
   const output = call.reserveOutput(call.count);
   if (output === data) return;

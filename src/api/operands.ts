@@ -1,9 +1,11 @@
 /** How a reduction's operator and data become a Call's. */
 import type { Call } from "../collectives/call.js";
 import type { Combine, Located } from "../collectives/combine.js";
+import { whyUnusable } from "../memory/array-lifetimes.js";
 import { isTypedArray, type TypedArray } from "../memory/elements.js";
 import { Operator } from "../memory/operators.js";
 import { type DataType, Form, typeOfArray } from "../messaging/datatype.js";
+import type { ByteRange } from "../messaging/serialization/format.js";
 import { flatten, join, lengthOf } from "../messaging/values.js";
 import { badArgument, badCall, checkedSerialization } from "./arguments.js";
 import { NicOp } from "./nic-op.js";
@@ -47,9 +49,17 @@ export function setValues(call: Call, values: readonly unknown[], isDealt = fals
   const encoded = Array.from(values, (value, i) =>
     checkedSerialization(call, value, "the data", isDealt ? `data[${i}]` : "data"),
   );
+  // The values' arrays have not been copied yet, and a later value's getter may have run since.
+  if (encoded.length > 1 && encoded.some(({ buffers }) => buffers.some(isLost)))
+    throw badCall(call, "a getter in the data released, detached or shrank an array in it");
   call.type = Form.Value;
   call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
   call.counts = encoded.map(lengthOf);
+}
+
+function isLost(range: ByteRange): boolean {
+  const isCut = range.byteOffset + range.byteLength > range.buffer.byteLength;
+  return isCut || whyUnusable(range) !== undefined;
 }
 
 export function setOperand(call: Call, data: unknown): void {

@@ -108,7 +108,7 @@ export class Payloads {
    */
   private tryListOf({ ranges, bytes }: Segments): number {
     const { memory, arena } = this.port;
-    const isInPlace = ({ buffer }: ByteRange): boolean => buffer === memory.buffer;
+    const isInPlace = (range: ByteRange): boolean => memory.holds(range);
     const rest = new Segments(ranges.filter((range) => !isInPlace(range)));
     if (rest.bytes > EAGER_BYTES) return 0;
     const listBytes = 8 * (1 + ENTRY_LENGTH * ranges.length);

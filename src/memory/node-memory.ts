@@ -87,7 +87,7 @@ export class NodeMemory {
   }
 
   /** Whether the array lies in this memory's heap. */
-  holds(array: TypedArray): boolean {
+  holds(array: ArrayBufferView): boolean {
     if (array.byteOffset < HEAP_START) return false;
     return lifetimeOf(array) !== undefined || array.buffer === this.buffer;
   }

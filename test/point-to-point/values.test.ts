@@ -31,6 +31,20 @@ describe.each(useWorlds())("$title", (world) => {
     });
     expect(received).toBe(12);
   });
+
+  test("a broadcast value brings its long and short arrays, beside one in progress", async () => {
+    const results = await world.run(({ mpi, assert, arrayIn, scribble, pattern }) => {
+      const long = scribble(arrayIn("alloc", 70_001, Int32Array), 1);
+      const value = [pattern(9), long, long.subarray(3), pattern(5000, 2), pattern(300_000, 3)];
+      const given = mpi.rank === 1 ? value : undefined;
+      const request = mpi.ibcast(given, 1);
+      return [mpi.bcast(given, 1), request.wait()].map((got) => {
+        assert.deepEqual(got, value);
+        return got[1].buffer === got[2].buffer;
+      });
+    });
+    expect(results.flat()).toEqual(Array(6).fill(true));
+  });
 });
 
 describe("within a node", () => {
@@ -40,6 +54,7 @@ describe("within a node", () => {
     ["send", "ordinary"],
     ["send", "alloc"],
     ["isend", "ordinary"],
+    ["bcast", "ordinary"],
   ])("%s copies an %s array in a value as often as the array alone", async (call, place) => {
     const results = await world.run(
       ({ mpi, arrayIn, data: { call, place } }) => {
@@ -115,6 +130,15 @@ describe("within a node", () => {
       expect.stringMatching(/^ialltoall on rank 0: .*\(data\[1\]\.urls\[0\]: /),
       ["on", "on"],
     ]);
+  });
+
+  test("a getter cannot release an array that an earlier item of an alltoall holds", async () => {
+    const [{ message }] = await world.run(({ mpi, errorOf }) => {
+      const array = mpi.alloc(Int8Array, 100);
+      const field = { get: () => mpi.release(array), enumerable: true };
+      return errorOf(() => mpi.alltoall([{ array }, Object.defineProperty({}, "a", field)]));
+    });
+    expect(message).toMatch(/^alltoall on rank 0: a getter in the data released/);
   });
 
   test("errors and arrays stay whole through a job's data, collectives and result", async () => {

@@ -93,22 +93,28 @@ export function allocateBuffers(head: Uint8Array): ByteRange[] {
   if (!hasTable(head)) return [];
   const reader = new ByteReader(head);
   reader.at = uint32At(head, 4);
-  return Array.from({ length: reader.varint() }, () => {
+  const ranges = [];
+  for (let left = reader.varint(); left > 0; left--) {
     const byteLength = reader.varint();
-    return { buffer: new ArrayBuffer(byteLength), byteOffset: 0, byteLength };
-  });
+    ranges.push({ buffer: new ArrayBuffer(byteLength), byteOffset: 0, byteLength });
+  }
+  return ranges;
 }
 
 /** The views, over the buffers that `allocateBuffers` gave. The reader is at the table. */
 export function readViews(reader: ByteReader, ranges: readonly ByteRange[]): object[] {
   for (let left = reader.varint(); left > 0; left--) reader.varint();
   const buffers = ranges.map(({ buffer }) => buffer);
-  const entries = Array.from({ length: reader.varint() }, () => ({
-    kind: VIEW_KINDS[reader.varint()],
-    index: reader.varint(),
-    offset: reader.varint(),
-    length: reader.varint(),
-  }));
+  const entries = [];
+  for (let left = reader.varint(); left > 0; left--) {
+    const kind = VIEW_KINDS[reader.varint()];
+    entries.push({
+      kind,
+      index: reader.varint(),
+      offset: reader.varint(),
+      length: reader.varint(),
+    });
+  }
   for (const { kind, index, offset, length } of entries) {
     if (kind !== RESIZABLE) continue;
     const resizable = new (ArrayBuffer as ResizableClass)(length, { maxByteLength: offset });

@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { resolve } from "node:path";
 import { build } from "esbuild";
 import { buildKernels } from "./kernels.js";
 
@@ -73,6 +74,20 @@ async function buildBundles() {
   }
 }
 
+/**
+ * The ES module only passes on the CommonJS one. A runtime links an ES module's imports before it runs
+ * any code, so one that lacks a function of Node's would fail there, and never be told why.
+ */
+async function buildLibrary() {
+  await build({ ...commonJs, outdir: "dist", entryPoints: ["src/index.ts"] });
+  const names = Object.keys(createRequire(import.meta.url)(resolve("dist/index.cjs")));
+  writeFileSync(
+    "dist/index.js",
+    'import { createRequire } from "node:module";\n' +
+      `export const { ${names.join(", ")} } = createRequire(import.meta.url)("./index.cjs");\n`,
+  );
+}
+
 mkdirSync("dist/bundles", { recursive: true });
 await Promise.all([
   buildKernels("dist/kernels.wasm"),
@@ -91,8 +106,7 @@ await Promise.all([
     outfile: "dist/load-bundle.cjs",
     entryPoints: ["src/launch/node-compat/load-bundle.ts"],
   }),
-  build({ ...common, format: "esm", outdir: "dist", entryPoints: ["src/index.ts"] }),
-  build({ ...commonJs, outdir: "dist", entryPoints: ["src/index.ts"] }),
+  buildLibrary(),
 ]);
 chmodSync("dist/cli.js", 0o755);
 if (!process.argv.includes("--no-types")) buildTypes();

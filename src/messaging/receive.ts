@@ -1,3 +1,4 @@
+import { MpiError } from "../errors.js";
 import { elementOf, sizeOf, type TypedArray } from "../memory/elements.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
@@ -123,7 +124,9 @@ export class Receive extends TransferEnd {
     } else {
       try {
         this.target = newArray(type, bytes / elementBytes(type));
-      } catch {
+      } catch (error) {
+        // An MpiError says that this Node lacks the type, which no later message can get past either.
+        if (error instanceof MpiError) throw error;
         return Outcome.NoMemory;
       }
     }

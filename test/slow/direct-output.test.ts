@@ -81,6 +81,55 @@ test("no rank empties or closes the file that is the others' standard output", a
   expect(ending).toEqual({ status: 0, stdout: "abc0\nabc1\n", stderr: "" });
 });
 
+test.each([
+  [1, "> out"],
+  [2, "2> out"],
+])("handles, copies and every form of path share descriptor %i", async (fd, redirection) => {
+  // Node's own copy may unlink its destination, which it cannot do to a path under /dev/fd.
+  const source = program(
+    `import fs from "node:fs"; import { once } from "node:events"; import { promisify } from "node:util";
+    const path = "/dev/fd/${fd}";
+    const piece = "piece" + mpi.rank;
+    fs.writeFileSync(piece, "c");
+    for (let turn = 0; turn < mpi.size; turn++, mpi.barrier()) {
+      if (turn !== mpi.rank) continue;
+      for (const form of [new URL("file://" + path), Buffer.from(path)]) fs.writeFileSync(form, "p");
+      const handle = await fs.promises.open(path, "w");
+      const { bytesWritten } = await handle.write("h");
+      await handle.write(Buffer.from("-h-"), 1, 1);
+      await handle.write(Buffer.from("h"));
+      await handle.writev([Buffer.from("h")]);
+      await handle.writeFile("h");
+      await handle.appendFile("h");
+      await fs.promises.writeFile(handle, "h");
+      await once(handle.createWriteStream().end("s"), "close");
+      const closed = await handle.write("x").catch((error) => error.code);
+      for (const name of ["copyFile", "cp"]) {
+        fs[name + "Sync"](piece, path);
+        await promisify(fs[name])(piece, path);
+        await fs.promises[name](piece, path);
+      }
+      fs.writeSync(${fd}, [turn, bytesWritten, closed] + "\\n");
+    }`,
+  );
+  const ending = await runInShell(`nicmpi -n 2 main.ts ${redirection}; cat out`, source);
+  const stdout = "pphhhhhhhscccccc0,1,EBADF\npphhhhhhhscccccc1,1,EBADF\n";
+  expect(ending).toEqual({ status: 0, stdout, stderr: "" });
+});
+
+test.each(['new URL("file:///dev/stdin")', 'Buffer.from("/dev/stdin")'])(
+  "only rank 0 reads the form of path %s",
+  async (path) => {
+    const source = program(
+      'import fs from "node:fs";',
+      `const texts = mpi.allgather(fs.readFileSync(${path}, "utf8"));`,
+      "if (mpi.rank === 0) console.log(JSON.stringify(texts));",
+    );
+    const ending = await runInShell("printf a > in; nicmpi -n 2 main.ts < in", source);
+    expect(ending).toEqual({ status: 0, stdout: '["a",""]\n', stderr: "" });
+  },
+);
+
 test("a child process that inherits the descriptors waits for a slow reader", async () => {
   const source = program(
     'import { execSync } from "node:child_process";',

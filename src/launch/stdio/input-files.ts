@@ -3,11 +3,11 @@ import { devNull } from "node:os";
 import { divert, type Replacement } from "./divert.js";
 import type { InputSource } from "./input-source.js";
 import { InputStream } from "./input-stream.js";
+import { descriptorNamedBy } from "./standard-paths.js";
 
 type Options = BufferEncoding | { encoding?: BufferEncoding | null; fd?: unknown } | null;
 type Callback = (error: unknown, ...results: unknown[]) => void;
 
-const STDIN_NAMES = new Set<unknown>([0, "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0"]);
 /** What `fs.read` allocates when it is given no buffer. */
 const DEFAULT_READ_BYTES = 16384;
 
@@ -63,7 +63,7 @@ export function redirectFileReads(source: InputSource): void {
   divert(fs, "readSync", readSync, fromStdin);
   divert(fs, "read", read, fromStdin);
   divert(fs, "createReadStream", createReadStream, ([file, options]) => {
-    return STDIN_NAMES.has((options as { fd?: unknown } | null | undefined)?.fd ?? file);
+    return fromStdin([(options as { fd?: unknown } | null | undefined)?.fd ?? file]);
   });
   if (!source.hasInput) {
     openAsEmpty(fs, "open");
@@ -78,11 +78,11 @@ function openAsEmpty<Name extends string>(owner: Record<Name, Replacement>, name
   const openEmpty = (_path: unknown, ...rest: unknown[]): unknown =>
     Reflect.apply(open, owner, [devNull, ...rest]);
   // A number is no path, and Node's own error says so.
-  divert(owner, name, openEmpty, ([path]) => path !== 0 && STDIN_NAMES.has(path));
+  divert(owner, name, openEmpty, ([path]) => descriptorNamedBy(path) === 0);
 }
 
 function fromStdin([file]: unknown[]): boolean {
-  return STDIN_NAMES.has(file);
+  return file === 0 || descriptorNamedBy(file) === 0;
 }
 
 function encodingOf(options?: Options): BufferEncoding | undefined {

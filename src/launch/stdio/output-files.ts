@@ -3,9 +3,12 @@
  * launcher has made a pipe non-blocking, where a program of its own would find a blocking one.
  */
 import fs from "node:fs";
+import { devNull } from "node:os";
+import { callbackify, promisify } from "node:util";
 import { divert } from "./divert.js";
 import { isFull, persist, writeFully } from "./outlet.js";
 import { STDERR, STDOUT, type Stream } from "./output-memory.js";
+import { descriptorNamedBy } from "./standard-paths.js";
 
 type Callback = (error: unknown, ...results: unknown[]) => void;
 type Chunk = string | NodeJS.ArrayBufferView;
@@ -13,18 +16,15 @@ type Chunk = string | NodeJS.ArrayBufferView;
 /** Runs `write`, which returns the bytes that it wrote, while no other rank writes to the stream. */
 export type WriteAlone = (stream: Stream, write: () => Uint8Array) => number;
 
-const DESCRIPTORS_BY_PATH = new Map<unknown, number>([
-  ["/dev/stdout", 1],
-  ["/dev/fd/1", 1],
-  ["/proc/self/fd/1", 1],
-  ["/dev/stderr", 2],
-  ["/dev/fd/2", 2],
-  ["/proc/self/fd/2", 2],
-]);
+/** The `FileHandle`s that stand for descriptor 1 or 2. */
+const sharedHandles = new WeakSet<object>();
 
 const toDescriptor = ([file]: unknown[]): boolean => file === 1 || file === 2;
-const toPath = ([file]: unknown[]): boolean => DESCRIPTORS_BY_PATH.has(file);
+const toPath = ([file]: unknown[]): boolean => toDescriptor([descriptorNamedBy(file)]);
+const toHandle = ([file]: unknown[]): boolean =>
+  sharedHandles.has(file as object) && (file as fs.promises.FileHandle).fd !== -1;
 const toEither = (args: unknown[]): boolean => toDescriptor(args) || toPath(args);
+const opensToWrite = (args: unknown[]): boolean => toPath(args) && isForWriting(args[1]);
 const hasCallback = (args: unknown[]): boolean => typeof args.at(-1) === "function";
 
 /** Node's other ways to write, such as `appendFile` and `createWriteStream`, call the ones here. */
@@ -60,7 +60,7 @@ export function redirectFileWrites(writeAlone: WriteAlone): void {
     const encoding = typeof options === "string" ? options : options?.encoding;
     // Node writes a string in native code, but a Buffer by way of `fs.writeSync`.
     const bytes = typeof chunk === "string" ? Buffer.from(chunk, encoding ?? "utf8") : chunk;
-    original.writeFileSync(DESCRIPTORS_BY_PATH.get(file) ?? (file as number), bytes, options);
+    original.writeFileSync(descriptorNamedBy(file) ?? (file as number), bytes, options);
   }
 
   function writeFile(file: unknown, chunk: Chunk, ...rest: unknown[]): void {
@@ -69,12 +69,13 @@ export function redirectFileWrites(writeAlone: WriteAlone): void {
   }
 
   async function writeFilePromise(
-    path: string,
+    file: fs.PathLike | fs.promises.FileHandle,
     data: Chunk | Iterable<Chunk> | AsyncIterable<Chunk>,
     options?: fs.WriteFileOptions,
   ): Promise<void> {
     const chunks = typeof data === "string" || ArrayBuffer.isView(data) ? [data] : data;
-    for await (const chunk of chunks) writeFileSync(path, chunk, options);
+    const fd = descriptorNamedBy(file) ?? (file as fs.promises.FileHandle).fd;
+    for await (const chunk of chunks) writeFileSync(fd, chunk, options);
   }
 
   divert(fs, "writeSync", writeSync, toDescriptor);
@@ -83,9 +84,62 @@ export function redirectFileWrites(writeAlone: WriteAlone): void {
   divert(fs, "writev", withCallback(writevSync), (args) => toDescriptor(args) && hasCallback(args));
   divert(fs, "writeFileSync", writeFileSync, toEither);
   divert(fs, "writeFile", writeFile, (args) => toEither(args) && hasCallback(args));
-  divert(fs.promises, "writeFile", writeFilePromise, toPath);
-  divert(fs.promises, "appendFile", writeFilePromise, toPath);
+  for (const name of ["writeFile", "appendFile"] as const)
+    divert(fs.promises, name, writeFilePromise, (args) => toPath(args) || toHandle(args));
   shareDescriptors();
+  shareHandles();
+  redirectCopies();
+}
+
+/**
+ * Only Node can make a `FileHandle`, and closing one closes its descriptor. So the program gets a
+ * handle of the null device, whose `fd` and writing methods lead to the shared descriptor. The
+ * handle's streams call those methods.
+ */
+function shareHandles(): void {
+  const { open } = fs.promises;
+
+  async function openShared(path: fs.PathLike): Promise<fs.promises.FileHandle> {
+    const fd = descriptorNamedBy(path);
+    const handle = await open(devNull, "w");
+    const inherited = Object.getPrototypeOf(handle) as object;
+    const isOpen = (): boolean => Reflect.get(inherited, "fd", handle) !== -1;
+    Object.defineProperty(handle, "fd", { get: () => (isOpen() ? fd : -1) });
+    sharedHandles.add(handle);
+
+    const write = promisify(fs.write);
+    const writev = promisify(fs.writev);
+    const writeFile = (...args: unknown[]): unknown =>
+      Reflect.apply(fs.promises.writeFile, fs.promises, [handle, ...args]);
+    divert(handle, "write", (...args) => Reflect.apply(write, fs, [fd, ...args]), isOpen);
+    divert(handle, "writev", (...args) => Reflect.apply(writev, fs, [fd, ...args]), isOpen);
+    divert(handle, "writeFile", writeFile, isOpen);
+    divert(handle, "appendFile", writeFile, isOpen);
+    return handle;
+  }
+
+  divert(fs.promises, "open", openShared, opensToWrite);
+}
+
+/** Node copies in native code, which opens the destination afresh and so empties it. */
+function redirectCopies(): void {
+  const copySync = (from: fs.PathLike, to: fs.PathLike): void =>
+    fs.writeFileSync(to, fs.readFileSync(from));
+  const copyPromise = async (from: fs.PathLike, to: fs.PathLike): Promise<void> =>
+    fs.promises.writeFile(to, await fs.promises.readFile(from));
+  const copy = (from: fs.PathLike, to: fs.PathLike, ...rest: unknown[]): void =>
+    callbackify(copyPromise)(from, to, rest.at(-1) as Callback);
+  // A copy that must not overwrite is left to Node, which finds that the destination exists.
+  const overwrites = ([, to, how]: unknown[]): boolean =>
+    toPath([to]) &&
+    (typeof how === "number"
+      ? (how & fs.constants.COPYFILE_EXCL) === 0
+      : (how as fs.CopyOptions | null | undefined)?.force !== false);
+  for (const name of ["copyFile", "cp"] as const) {
+    divert(fs, `${name}Sync`, copySync, overwrites);
+    divert(fs, name, copy, (args) => overwrites(args) && hasCallback(args));
+    divert(fs.promises, name, copyPromise, overwrites);
+  }
 }
 
 /**
@@ -93,13 +147,12 @@ export function redirectFileWrites(writeAlone: WriteAlone): void {
  * Closing a standard descriptor would send their output to the next file that is opened.
  */
 function shareDescriptors(): void {
-  const openSync = (path: string): unknown => DESCRIPTORS_BY_PATH.get(path);
+  const openSync = (path: string): unknown => descriptorNamedBy(path);
   const open = (path: string, ...rest: unknown[]): void =>
     process.nextTick(rest.at(-1) as Callback, null, openSync(path));
   const close = (_fd: number, callback?: Callback): void =>
     callback && process.nextTick(callback, null);
   const isStandard = (args: unknown[]): boolean => args[0] === 0 || toDescriptor(args);
-  const opensToWrite = (args: unknown[]): boolean => toPath(args) && isForWriting(args[1]);
   divert(fs, "openSync", openSync, opensToWrite);
   divert(fs, "open", open, (args) => opensToWrite(args) && hasCallback(args));
   divert(fs, "closeSync", () => undefined, isStandard);
@@ -107,8 +160,8 @@ function shareDescriptors(): void {
 }
 
 function isForWriting(flags: unknown): boolean {
-  if (typeof flags === "string") return /[wa]/.test(flags);
-  return typeof flags === "number" && (flags & fs.constants.O_WRONLY) !== 0;
+  if (typeof flags === "string") return /[wa+]/.test(flags);
+  return typeof flags === "number" && (flags & (fs.constants.O_WRONLY | fs.constants.O_RDWR)) !== 0;
 }
 
 /** As in Node, a wrong argument is thrown, and an error of the system goes to the callback. */

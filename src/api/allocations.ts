@@ -6,7 +6,7 @@ import { formatBytes } from "../memory/layout.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
 import { badArgument, badCall, type Caller, checkUsable, isWholeUpTo, show } from "./arguments.js";
-import type { Activity, Block } from "./supervisor.js";
+import type { Activity, Block, Supervisor } from "./supervisor.js";
 
 interface Allocation {
   readonly lifetime: Lifetime;
@@ -22,6 +22,13 @@ class ArrayPool {
     this.heap = new ArrayHeap(memory);
   }
 
+  /** Makes the pool's arrays outlast the job, those that it has yet to allocate included. */
+  keep(): this {
+    this.heap.keep();
+    keptPools.push(this);
+    return this;
+  }
+
   /** `reason` ends the sentence with which a later call refuses one of the arrays. */
   forget(reason: string): void {
     for (const { lifetime } of this.arrays.values()) lifetime.endedBecause = reason;
@@ -29,12 +36,14 @@ class ArrayPool {
   }
 }
 
-/** The pools that outlast their jobs, with the arrays that this thread's programs made as they loaded. */
+/** The pools that outlast their jobs, with the arrays that this thread's modules made as they loaded. */
 const keptPools: ArrayPool[] = [];
 
 /** A rank's arrays in node memory for one job: those from `mpi.alloc`, and those of its windows. */
 export class Allocations {
   private pool: ArrayPool;
+  /** For the modules that load during this job. It outlasts the job, as they do. */
+  private modulePool: ArrayPool | undefined;
   /** Apart from the program's, so that `release` refuses a window's array. */
   private readonly windowPool: ArrayPool;
   /** Arrays of freed windows, whose memory waits for the requests that were still using it. */
@@ -44,13 +53,17 @@ export class Allocations {
     private readonly port: Port,
     /** The requests that have not finished. Only freeing looks at them, so messages pay nothing. */
     private readonly pending: Iterable<Activity>,
+    private readonly supervisor: Pick<Supervisor, "isLoadingModule">,
   ) {
     this.pool = new ArrayPool(port.memory);
     this.windowPool = new ArrayPool(port.memory);
   }
 
   alloc(Type: unknown, length: unknown): TypedArray {
-    return this.allocateIn(this.pool, { name: "alloc", worldRank: this.port.self }, Type, length);
+    const pool = this.supervisor.isLoadingModule?.()
+      ? (this.modulePool ??= new ArrayPool(this.port.memory).keep())
+      : this.pool;
+    return this.allocateIn(pool, { name: "alloc", worldRank: this.port.self }, Type, length);
   }
 
   release(array: unknown): void {
@@ -88,8 +101,7 @@ export class Allocations {
   /** Makes the arrays that `alloc` has given so far outlast the job. */
   keep(): void {
     if (this.pool.arrays.size === 0) return;
-    this.pool.heap.keep();
-    keptPools.push(this.pool);
+    this.pool.keep();
     this.pool = new ArrayPool(this.port.memory);
   }
 

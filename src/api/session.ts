@@ -72,7 +72,7 @@ export class Session {
       this.matcher,
       progress,
     );
-    this.allocations = new Allocations(port, progress.unfinished);
+    this.allocations = new Allocations(port, progress.unfinished, supervisor);
     this.checkpoints = new Checkpoints(this);
     for (const [collective, name] of Object.entries(settings.algorithm)) {
       this.forcedAlgorithms[Collective[collective as CollectiveName]] = name;

@@ -27,6 +27,8 @@ export interface Supervisor {
   attend(): boolean;
   /** Called when a rank that only polls finds nothing, for a job with no launcher to watch it. */
   glance?(): void;
+  /** Whether the caller is the top level of a module that a later job could use. */
+  isLoadingModule?(): boolean;
   /** Ends the job. */
   fail(error: unknown): never;
 }

@@ -60,6 +60,7 @@ export class ArrayHeap {
   private readonly slabs = new Set<Slab>();
   /** The slabs that have a free block, by the size of their blocks. */
   private readonly withRoom = new Map<number, Set<Slab>>();
+  private isKept = false;
 
   constructor(private readonly memory: Pick<NodeMemory, "i32" | "bytes">) {
     this.pages = new PageHeap(memory.i32);
@@ -92,8 +93,9 @@ export class ArrayHeap {
     this.pages.giveBack(slab.page, slab.pages);
   }
 
-  /** Makes the blocks that are in use outlast the job. The heap must allocate no more afterwards. */
+  /** Makes the heap's blocks outlast the job, whether they are allocated before or after this call. */
   keep(): void {
+    this.isKept = true;
     for (const { page, pages } of this.slabs) this.pages.keep(page, pages);
   }
 
@@ -113,6 +115,7 @@ export class ArrayHeap {
     if (page === NO_PAGE) return undefined;
     const slab = new Slab(page, pages, blockBytes, pageAddress(page) + skew, capacity);
     this.slabs.add(slab);
+    if (this.isKept) this.pages.keep(page, pages);
     return slab;
   }
 }

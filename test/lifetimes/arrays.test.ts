@@ -177,6 +177,64 @@ describe("in a world that runs several jobs", () => {
     }
   });
 
+  const TABLES = "[3, 50_000].map((length) => mpi.alloc(Int32Array, length).fill(mpi.rank + 1))";
+  const MPI = "const { mpi } = globalThis;";
+  const MODULES = {
+    "lazy.mjs": program(`export const tables = ${TABLES};`),
+    "awaits.mjs": program(
+      `const make = async () => { await 0; return ${TABLES}; };`,
+      "export const tables = await make();",
+    ),
+    "lazy.cjs": `const { mpi } = require("nicmpi"); exports.tables = ${TABLES};`,
+    "node_modules/esm/index.mjs": `${MPI} await 0; export const tables = ${TABLES};`,
+    "node_modules/cjs/index.js": `${MPI} exports.tables = ${TABLES};`,
+    "node_modules/maker/index.js": "exports.make = (mpi) => mpi.alloc(Int32Array, 3);",
+  };
+
+  test.each([
+    ["main.mjs", 'await import("./lazy.mjs")'],
+    ["main.mjs", 'await import("./awaits.mjs")'],
+    ["main.cjs", 'require("./lazy.cjs")'],
+    ["main.mjs", 'await import("esm/index.mjs")'],
+    ["main.cjs", 'require(["c", "js"].join(""))'],
+  ])("an array from the top of a module lasts, when %s does %s", async (name, load) => {
+    const main = `${name === "main.mjs" ? program("export default") : 'const { mpi } = require("nicmpi"); module.exports ='}
+      async () => {
+        globalThis.mpi = mpi;
+        const { tables } = ${load};
+        for (const length of [3, 50_000]) mpi.alloc(Int32Array, length).fill(-1);
+        const { old } = tables;
+        tables.old = mpi.alloc(Int32Array, 3);
+        const sums = tables.map((table) => [...new Set(mpi.allreduce(table))]);
+        try { if (old) mpi.release(old); } catch (error) { return [sums, error.message]; }
+      };`;
+    const path = join(folderWith({ ...MODULES, [name]: main }), name);
+    await run(path);
+    expect((await run(path))[0]).toEqual([[[3], [3]], expect.stringMatching(/an earlier job/)]);
+  });
+
+  test("a package's arrays outlast a program with no default export, whose own do not", async () => {
+    const folder = folderWith({
+      ...MODULES,
+      "script.mjs": program(
+        'import { make } from "maker";',
+        "globalThis.mpi = mpi;",
+        'await import("cjs");',
+        'const { tables } = await import("./lazy.mjs");',
+        "globalThis.own = [mpi.alloc(Int32Array, 3), make(mpi), tables[0]];",
+      ),
+      "next.mjs": program(
+        'import assert from "node:assert"; import { tables } from "cjs";',
+        "export default () => {",
+        "  for (const array of own) assert.throws(() => mpi.release(array), /an earlier job/);",
+        "  return tables.map((table) => [...new Set(mpi.allreduce(table))]);",
+        "};",
+      ),
+    });
+    await run(join(folder, "script.mjs"));
+    expect((await run(join(folder, "next.mjs")))[0]).toEqual([[3], [3]]);
+  });
+
   test("the arrays and requests of an earlier job are refused", async () => {
     const path = write(
       "let old;",

@@ -1,11 +1,13 @@
+import { isBuiltin } from "node:module";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { BuildFailure, Location, Message } from "esbuild";
+import type { BuildFailure, Location, Message, Metafile } from "esbuild";
 import { compileError } from "./diagnostics.js";
 import type { Format } from "./load.js";
 import { fillLocations, LOCATION_DEFINES, REQUIRE_BANNER } from "./locations.js";
 import { modulesPlugin } from "./modules-plugin.js";
 import { HELPER_NAME, inlineNameHelper } from "./names.js";
+import { PACKAGE_NAMESPACE } from "./package-module.js";
 import { resolutionFlags } from "./resolution-flags.js";
 import { reportToWatchMode } from "./watch-mode.js";
 
@@ -16,6 +18,8 @@ export interface Bundle {
   /** The kind of module that esbuild took the entry for. A plain script is neither. */
   entryFormat: Format | undefined;
   entryReadsRequireMain: boolean;
+  loadsModules: boolean;
+  bundledModules: string[];
   warnings: string[];
 }
 
@@ -112,8 +116,21 @@ async function bundle(
     sourceMap: withAbsoluteSources(map.text, outfile),
     format,
     entryFormat: metafile.inputs[basename(entry)].format,
+    loadsModules: computedCalls.length > 0 || loadsModules(metafile),
+    bundledModules: Object.keys(metafile.inputs),
     warnings: warnings.filter(({ pluginName }) => pluginName !== "").map(({ text }) => text),
   };
+}
+
+function loadsModules({ inputs }: Metafile): boolean {
+  return Object.values(inputs)
+    .flatMap(({ imports }) => imports)
+    .some(({ path, kind, external }) => {
+      // With `createRequire`, a program can load what esbuild never sees.
+      if (isBuiltin(path)) return path === "module" || path === "node:module";
+      if (path.startsWith(`${PACKAGE_NAMESPACE}:`)) return false;
+      return external === true || kind !== "import-statement";
+    });
 }
 
 function withAbsoluteSources(sourceMap: string, outfile: string): string {

@@ -24,10 +24,18 @@ export async function compileProgram(path: string): Promise<CompiledProgram> {
   const realEntry = findProgram(path);
   const [bundle] = await Promise.all([bundleProgram(realEntry), removeStaleFolders(tmpdir())]);
   const { file, dispose } = store(bundle);
-  const { format, entryFormat, warnings } = bundle;
+  const { format, entryFormat, warnings, loadsModules, bundledModules } = bundle;
   const wrapsCommonJs = format === "esm" && entryFormat === "cjs";
   return {
-    program: { entry: path, realEntry, bundle: file, format, wrapsCommonJs },
+    program: {
+      entry: path,
+      realEntry,
+      bundle: file,
+      format,
+      wrapsCommonJs,
+      loadsModules,
+      bundledModules,
+    },
     warnings,
     dispose,
   };

@@ -16,6 +16,10 @@ export interface Program {
   readonly format: Format;
   /** A CommonJS entry in an ES bundle: the bundle's default export is its `module.exports`. */
   readonly wrapsCommonJs: boolean;
+  /** Whether it may load a module apart from the bundle's top level: a lazy one, or a package. */
+  readonly loadsModules: boolean;
+  /** esbuild's names for the files in the bundle. */
+  readonly bundledModules: readonly string[];
 }
 
 const defaultExports = new Map<string, Promise<unknown>>();

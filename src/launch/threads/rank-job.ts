@@ -12,6 +12,7 @@ import { Control } from "../control.js";
 import { enterSession } from "../exports.js";
 import { valueOf } from "../job-data.js";
 import { loadProgram } from "../program/load.js";
+import { isLoadingModule } from "../program/module-frames.js";
 import { failJob, halt, notify } from "./notices.js";
 import type { RankOutcome, RankTask, Whereabouts } from "./protocol.js";
 import { collectRejections } from "./rejections.js";
@@ -79,6 +80,12 @@ export class RankJob implements Supervisor {
     this.inquiriesAnswered = this.control.inquiries;
     notify({ kind: "whereabouts", whereabouts });
     return false;
+  }
+
+  isLoadingModule(): boolean {
+    const { isLast, program } = this.task;
+    // Reading the stack takes microseconds, so it is left out wherever the answer cannot matter.
+    return !isLast && program.loadsModules && isLoadingModule(program, this.hasMain);
   }
 
   fail(error: unknown): never {

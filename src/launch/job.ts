@@ -13,7 +13,7 @@ const RUNNING_PATIENCE_MS = 200;
 const DEADLOCK_PATIENCE_MS = 10_000;
 /** A process acknowledges an inquiry whatever its ranks are doing, unless it is unreachable. */
 const ACKNOWLEDGEMENT_TIMEOUT_MS = 2000;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface JobLimits {
   timeout?: number;

@@ -16,7 +16,8 @@ const PRELUDE = `
   import { existsSync, writeFileSync } from "node:fs";
   import { hostname } from "node:os";
   const cutLink = () => execSync("cut-link h3");
-  const outlastLimit = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ${1500 * LIMIT});
+  const sleep = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+  const outlastLimit = () => sleep(${1500 * LIMIT});
 `;
 const ranks = (...lines) => program(PRELUDE.replaceAll("\n", ""), ...lines);
 
@@ -150,6 +151,57 @@ describe.concurrent.each(LAUNCHER_NAMES)("under %s", (launcher) => {
           "",
         ]);
     }
+  });
+
+  it("the command ends everywhere when one host cannot make the checkpoint folder", async (context) => {
+    const ends = await run(
+      context,
+      `sh start.sh ${NICMPI} --checkpoint-dir /var/tmp/saved/job main.ts`,
+      {
+        "main.ts": ranks("mpi.barrier();"),
+        "start.sh": '[ "$(hostname)" != h3 ] || touch /var/tmp/saved; exec "$@"',
+      },
+    );
+    const report =
+      /^nicmpi: ERR_MPI_ARGUMENT: process 2, on h3: cannot make the checkpoint folder .*\n$/;
+    context
+      .expect(ends)
+      .toEqual(
+        [context.expect.stringMatching(report), "", ""].map((stderr) => ({
+          status: 1,
+          stdout: "",
+          stderr,
+        })),
+      );
+  });
+
+  it("a process that blocks its event loop during a job counts as silent", async (context) => {
+    const files = application(
+      'process.on("SIGUSR2", () => { while (!existsSync("h2.status")) sleep(50); });',
+      'await job({}, "main.ts");',
+    );
+    files["main.ts"] = ranks(
+      "mpi.barrier();",
+      'if (mpi.rank === 2) process.kill(process.pid, "SIGUSR2");',
+      "await new Promise(() => setInterval(() => {}, 1000));",
+    );
+    const [h1, h2] = await run(context, "node app.mjs", files);
+    const stdout = `ERR_MPI_RANK_FAILED ${unreachable(2)}\n`;
+    context.expect([h1.stdout, h2.stdout]).toEqual([stdout, stdout]);
+  });
+
+  it("a signal gives up on a process that is late, and the others are told", async (context) => {
+    const files = application(
+      'if (hostname() === "h3") while (!existsSync("h1.status")) sleep(50);',
+      'await job({ signal: hostname() === "h2" ? AbortSignal.timeout(0) : undefined });',
+    );
+    const [h1, h2] = await run(context, "node app.mjs", files);
+    context
+      .expect([h1.stdout, h2.stdout])
+      .toEqual([
+        "ERR_MPI_RANK_FAILED process 1, on h2, was cancelled while it waited for the others\n",
+        "ERR_MPI_ABORTED the job was cancelled\n",
+      ]);
   });
 
   it("a process that exits alone is named by the others", async (context) => {

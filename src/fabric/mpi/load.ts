@@ -11,6 +11,8 @@ const RTLD_NODELETE = process.platform === "darwin" ? 0x80 : 0x1000;
 
 export interface LoadedLibrary {
   name: string;
+  /** What MPI_Get_library_version says. */
+  version: string;
   abi: Abi;
   /** Takes the C declaration of a function that returns a number. */
   bind(declaration: string): (...args: unknown[]) => number;
@@ -53,6 +55,7 @@ function load(name: string): LoadedLibrary {
   pin(name, constants.dlopen.RTLD_GLOBAL);
   return {
     name,
+    version: version.toString("utf8", 0, version.indexOf(0)),
     abi,
     bind,
     addressOfSymbol: (symbol) => Number(koffi.address(library.symbol(symbol))),

@@ -3,6 +3,14 @@ import { withFatalAlarm } from "./signals.js";
 
 const MADV_DONTNEED = 4;
 
+/**
+ * In MPI_Finalize, these versions close their UCX endpoints and then stop answering their peers
+ * (pmodels/mpich pull request 6596). Over TCP, a process that acknowledges a peer's close while it is
+ * still in an earlier MPI call waits for ever for its own. A pause lets every process leave that call.
+ */
+const HAS_FINALIZE_RACE = /^MPICH Version:\s*(3\.|4\.[01]\b).*ch4:ucx/s;
+const FINALIZE_PAUSE_MS = 250;
+
 /** Words of the scratch space, through which calls answer. */
 const HANDLE = 0;
 const FLAG = 2;
@@ -80,10 +88,12 @@ export class SystemMpi {
   }
 
   /** Blocks until every process has called it. Some libraries complain of messages left unreceived. */
-  finalize(littered: readonly Handle[]): void {
+  finalize(littered: readonly Handle[], spansHosts: boolean): void {
     this.withAlarm(this.silenceSeconds, () => {
       this.call("MPI_Barrier(Handle)")(this.world);
       for (const communicator of littered) while (this.take(communicator) !== undefined);
+      if (spansHosts && HAS_FINALIZE_RACE.test(this.library.version))
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FINALIZE_PAUSE_MS);
       this.call("MPI_Finalize()")();
     });
   }

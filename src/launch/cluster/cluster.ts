@@ -12,15 +12,15 @@ import { silenceLimitSeconds } from "./silence-limit.js";
 export const LEAD = 0;
 
 type Letter =
-  | { kind: "meet"; value: unknown; isForLead: boolean; who: string }
-  | { kind: "met"; values: unknown[]; who: string }
+  | { kind: "meet"; value: unknown; isForLead: boolean; host: string }
+  | { kind: "met"; values: unknown[]; host: string }
   | { kind: "job"; word: unknown }
   /** A process is exiting, and waits for the others to do so. The lead passes this on. */
   | { kind: "goodbye"; reason: string }
   /** A process will never call MPI_Finalize, so none may wait for it. The lead passes this on. */
   | { kind: "abort"; reason: string }
   /** The lead has had a goodbye from every process. */
-  | { kind: "finalize" };
+  | { kind: "finalize"; spansHosts: boolean };
 
 export interface Correspondent<Word> {
   hear(from: number, word: Word): void;
@@ -41,12 +41,15 @@ export class Cluster {
   readonly name: string;
   /** Those that this one speaks with. */
   readonly peers: readonly number[];
+  readonly silenceSeconds = silenceLimitSeconds();
   /** Why this process can do nothing more with the others. */
   loss: MpiError | undefined;
   private readonly post: Post<Letter>;
   private readonly heartbeat: Heartbeat;
   private readonly detector: FailureDetector;
-  private readonly peerNames = new Map<number, string>();
+  private readonly host = hostname();
+  /** The peers' host names, by process. Each comes with a peer's first meeting. */
+  private readonly hosts = new Map<number, string>();
   /** On the lead, by process: what each has brought to meetings that are still to end. */
   private readonly brought: unknown[][];
   private readonly meetings: Waiter<unknown[]>[] = [];
@@ -58,6 +61,7 @@ export class Cluster {
   private readonly departed = new Set<number>();
   private hasSaidGoodbye = false;
   private mayFinalize = false;
+  private spansHosts = false;
   private isAborted = false;
 
   constructor(
@@ -66,7 +70,7 @@ export class Cluster {
     readonly self: number,
     readonly size: number,
   ) {
-    this.name = `process ${self}, on ${hostname()}`;
+    this.name = `process ${self}, on ${this.host}`;
     this.brought = Array.from({ length: size }, () => []);
     this.peers = this.isLead ? [...this.brought.keys()].slice(1) : [LEAD];
     this.post = new Post(
@@ -75,7 +79,7 @@ export class Cluster {
       () => this.isWaiting,
     );
     const countFrom = (peer: number): number => this.heartbeat.countFrom(peer);
-    this.detector = new FailureDetector(this.peers, countFrom, silenceLimitSeconds());
+    this.detector = new FailureDetector(this.peers, countFrom, this.silenceSeconds);
     this.heartbeat = new Heartbeat(library, this.peers, size, (error) =>
       this.abort(`${this.name}, cannot send heartbeats: ${summaryOf(error)}`),
     );
@@ -94,7 +98,7 @@ export class Cluster {
     return new Promise<unknown[]>((resolve, reject) => {
       if (this.loss !== undefined) return reject(this.loss);
       this.meetings.push({ resolve, reject });
-      const letter: Letter = { kind: "meet", value, isForLead, who: this.name };
+      const letter: Letter = { kind: "meet", value, isForLead, host: this.host };
       if (this.isLead) this.read(LEAD, letter);
       else this.post.send(this.peers, letter);
       this.watch();
@@ -159,9 +163,13 @@ export class Cluster {
     const allAreExiting = (): boolean =>
       this.isLead ? this.departed.size === peers.length : this.mayFinalize;
     if (!this.blockUntil(allAreExiting)) return;
-    if (this.isLead) post.send(peers, { kind: "finalize" });
+    if (this.isLead) {
+      this.spansHosts = [...this.hosts.values()].some((host) => host !== this.host);
+      post.send(peers, { kind: "finalize", spansHosts: this.spansHosts });
+    }
     heartbeat.stop();
-    if (this.blockUntil(() => heartbeat.hasStopped && !post.isSending)) this.mpi.finalize(littered);
+    if (this.blockUntil(() => heartbeat.hasStopped && !post.isSending))
+      this.mpi.finalize(littered, this.spansHosts);
   }
 
   private lose(error: MpiError): void {
@@ -215,23 +223,23 @@ export class Cluster {
   }
 
   private findSilence(): string | undefined {
-    const { detector, peerNames } = this;
+    const { detector, hosts } = this;
     const silent = detector.check();
     if (silent.length === 0) return undefined;
-    const name = peerNames.get(silent[0]);
-    const who = name === undefined ? `process ${silent[0]}` : `${name},`;
+    const host = hosts.get(silent[0]);
+    const who = `process ${silent[0]}${host === undefined ? "" : `, on ${host},`}`;
     const others = silent.length > 1 ? `, and nor have ${silent.length - 1} more` : "";
-    return `${who} is unreachable: it has not answered for ${detector.limitSeconds} s${others}`;
+    return `${who} is unreachable: it has not answered for ${this.silenceSeconds} s${others}`;
   }
 
   private read(from: number, letter: Letter): void {
-    if ("who" in letter) this.peerNames.set(from, letter.who);
+    if ("host" in letter) this.hosts.set(from, letter.host);
     switch (letter.kind) {
       case "meet": {
         this.brought[from].push(letter.value);
         if (this.loss !== undefined || this.brought.some((values) => values.length === 0)) return;
         const values = this.brought.map((queue) => queue.shift());
-        const met = { kind: "met", values, who: this.name } as const;
+        const met = { kind: "met", values, host: this.host } as const;
         this.post.send(this.peers, letter.isForLead ? { ...met, values: [] } : met);
         return this.read(LEAD, met);
       }
@@ -251,6 +259,7 @@ export class Cluster {
         return this.abort(letter.reason);
       case "finalize":
         this.mayFinalize = true;
+        this.spansHosts = letter.spansHosts;
     }
   }
 }

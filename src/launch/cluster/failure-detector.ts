@@ -11,7 +11,7 @@ export class FailureDetector {
   constructor(
     peers: readonly number[],
     private readonly countFrom: (peer: number) => number,
-    readonly limitSeconds: number,
+    private readonly limitSeconds: number,
   ) {
     this.records = peers.map((peer) => ({ peer, heartbeats: 0, missed: 0 }));
   }

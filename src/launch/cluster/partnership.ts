@@ -5,7 +5,7 @@ import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { Handle } from "../../fabric/mpi/system-mpi.js";
 import { Topology } from "../../fabric/topology.js";
 import { unpack } from "../carried-error.js";
-import { cancellation, type JobLimits, runJob } from "../job.js";
+import { cancellation, type JobLimits, LONGEST_TIMER_MS, runJob } from "../job.js";
 import type { JobOutcome, Shift } from "../shift.js";
 import { warn } from "../stdio/terminal.js";
 import type { Cluster } from "./cluster.js";
@@ -81,9 +81,13 @@ export class Partnership {
     const reason = `${cluster.name}, was cancelled while it waited for the others`;
     const giveUp = (): void => signal && cluster.abort(reason, cancellation(signal));
     signal?.addEventListener("abort", giveUp);
-    const parts = await cluster
-      .meet({ name: cluster.name, terms, error })
-      .finally(() => signal?.removeEventListener("abort", giveUp));
+    // A step that was cancelled earlier fails on all, and keeps them in step, if they come in time.
+    const limitMs = Math.min(1000 * cluster.silenceSeconds, LONGEST_TIMER_MS);
+    const timer = signal?.aborted && limitMs > 0 ? setTimeout(giveUp, limitMs) : undefined;
+    const parts = await cluster.meet({ name: cluster.name, terms, error }).finally(() => {
+      signal?.removeEventListener("abort", giveUp);
+      clearTimeout(timer);
+    });
     this.ownFailure = undefined;
 
     if (own.status === "rejected") throw this.share(own.reason);

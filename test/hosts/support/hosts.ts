@@ -66,9 +66,13 @@ export async function makeHosts({ onTestFinished }, launcher, files) {
   const recorded = async (launch) => {
     let failure;
     void launch.then(({ stdout, stderr }) => (failure = `mpirun ended\n${stdout}${stderr}`));
+    const errors = () =>
+      HOSTS.filter((host) => existsSync(join(folder, `${host}.stderr`))).map(
+        (host) => `${host}: ${read(host, "stderr")}`,
+      );
     const read = (host, kind) => readFileSync(join(folder, `${host}.${kind}`), "utf8");
     while (!HOSTS.every((host) => existsSync(join(folder, `${host}.status`)))) {
-      if (isOver || failure !== undefined) throw new Error(failure ?? "the test is over");
+      if (isOver || failure !== undefined) throw new Error([failure ?? "the test is over", ...errors()].join("\n"));
       await delay(50);
     }
     return HOSTS.map((host) => ({

@@ -35,6 +35,15 @@ const application = (...lines) => ({
     await world.close();`,
 });
 
+/**
+ * MPICH aborts a process that sends to one that has exited. With this first line, an application
+ * stays in its exit listeners until those of all the hosts have been reached.
+ */
+const EXIT_TOGETHER = `process.on("exit", () => {
+  writeFileSync(hostname() + ".exiting", "");
+  while (!["h1", "h2", "h3"].every((host) => existsSync(host + ".exiting"))) sleep(50);
+});`;
+
 const unreachable = (process) =>
   `process ${process}, on h${process + 1}, is unreachable: it has not answered for ${LIMIT} s`;
 /** With h3 cut off, h1 misses h3 and tells h2, while h3 misses h1. */
@@ -164,20 +173,19 @@ describe.concurrent.each(LAUNCHER_NAMES)("under %s", (launcher) => {
     );
     const report =
       /^nicmpi: ERR_MPI_ARGUMENT: process 2, on h3: cannot make the checkpoint folder .*\n$/;
-    context
-      .expect(ends)
-      .toEqual(
-        [context.expect.stringMatching(report), "", ""].map((stderr) => ({
-          status: 1,
-          stdout: "",
-          stderr,
-        })),
-      );
+    context.expect(ends).toEqual(
+      [context.expect.stringMatching(report), "", ""].map((stderr) => ({
+        status: 1,
+        stdout: "",
+        stderr,
+      })),
+    );
   });
 
   it("a process that blocks its event loop during a job counts as silent", async (context) => {
     const files = application(
-      'process.on("SIGUSR2", () => { while (!existsSync("h2.status")) sleep(50); });',
+      EXIT_TOGETHER,
+      'process.on("SIGUSR2", () => { while (!existsSync("h2.exiting")) sleep(50); });',
       'await job({}, "main.ts");',
     );
     files["main.ts"] = ranks(
@@ -192,7 +200,8 @@ describe.concurrent.each(LAUNCHER_NAMES)("under %s", (launcher) => {
 
   it("a signal gives up on a process that is late, and the others are told", async (context) => {
     const files = application(
-      'if (hostname() === "h3") while (!existsSync("h1.status")) sleep(50);',
+      EXIT_TOGETHER,
+      'if (hostname() === "h3") while (!existsSync("h1.exiting")) sleep(50);',
       'await job({ signal: hostname() === "h2" ? AbortSignal.timeout(0) : undefined });',
     );
     const [h1, h2] = await run(context, "node app.mjs", files);
@@ -206,6 +215,7 @@ describe.concurrent.each(LAUNCHER_NAMES)("under %s", (launcher) => {
 
   it("a process that exits alone is named by the others", async (context) => {
     const files = application(
+      EXIT_TOGETHER,
       "await job();",
       'if (hostname() === "h3") process.exit(7);',
       "await job();",

@@ -96,6 +96,8 @@ export class Cluster {
   /** Resolves once every process has come, with what each brought. */
   meet<T>(value: T, isForLead = false): Promise<T[]> {
     return new Promise<unknown[]>((resolve, reject) => {
+      // MPICH aborts on a send to a process that has exited, so news of an exit must be read first.
+      this.post.progress();
       if (this.loss !== undefined) return reject(this.loss);
       this.meetings.push({ resolve, reject });
       const letter: Letter = { kind: "meet", value, isForLead, host: this.host };
@@ -148,17 +150,15 @@ export class Cluster {
    * and so does this one unless it is given an error of its own.
    */
   abort(reason: string, error = new MpiError("ERR_MPI_RANK_FAILED", reason)): void {
-    if (!this.isAborted) this.post.send(this.peers, { kind: "abort", reason });
-    this.isAborted = true;
-    this.permitHeartbeats();
-    this.lose(error);
+    this.abortWith(this.peers, reason, error);
   }
 
   /** For when the process exits. It blocks until the others do, whose jobs would fail without it. */
   leave(reason: string, littered: readonly Handle[]): void {
     const { post, peers, heartbeat } = this;
-    if (this.isAborted) return;
     this.listen(undefined);
+    post.progress();
+    if (this.isAborted) return;
     this.sayGoodbye(reason);
     const allAreExiting = (): boolean =>
       this.isLead ? this.departed.size === peers.length : this.mayFinalize;
@@ -170,6 +170,13 @@ export class Cluster {
     heartbeat.stop();
     if (this.blockUntil(() => heartbeat.hasStopped && !post.isSending))
       this.mpi.finalize(littered, this.spansHosts);
+  }
+
+  private abortWith(peers: readonly number[], reason: string, error: MpiError): void {
+    if (!this.isAborted) this.post.send(peers, { kind: "abort", reason });
+    this.isAborted = true;
+    this.permitHeartbeats();
+    this.lose(error);
   }
 
   private lose(error: MpiError): void {
@@ -253,10 +260,11 @@ export class Cluster {
         this.departed.add(from);
         if (this.isLead) this.sayGoodbye(letter.reason);
         return this.lose(new MpiError("ERR_MPI_RANK_FAILED", letter.reason));
-      case "abort":
-        // Only the lead has anyone to pass it on to.
-        if (!this.isLead) this.isAborted = true;
-        return this.abort(letter.reason);
+      case "abort": {
+        const others = this.peers.filter((peer) => peer !== from);
+        const error = new MpiError("ERR_MPI_RANK_FAILED", letter.reason);
+        return this.abortWith(others, letter.reason, error);
+      }
       case "finalize":
         this.mayFinalize = true;
         this.spansHosts = letter.spansHosts;

@@ -68,7 +68,7 @@ export class Post<Letter> {
   }
 
   /** Delivers the letters that have come, and gives the pause before the next look. */
-  private progress(): number {
+  progress(): number {
     const { mpi, awaited } = this;
     let hasDelivered = false;
     this.sending = this.sending.filter(({ request }) => !mpi.test(request));

@@ -72,7 +72,8 @@ export async function makeHosts({ onTestFinished }, launcher, files) {
       );
     const read = (host, kind) => readFileSync(join(folder, `${host}.${kind}`), "utf8");
     while (!HOSTS.every((host) => existsSync(join(folder, `${host}.status`)))) {
-      if (isOver || failure !== undefined) throw new Error([failure ?? "the test is over", ...errors()].join("\n"));
+      if (isOver || failure !== undefined)
+        throw new Error([failure ?? "the test is over", ...errors()].join("\n"));
       await delay(50);
     }
     return HOSTS.map((host) => ({

@@ -8,6 +8,7 @@ import { describeData, newArray, typeOfArray } from "../messaging/datatype.js";
 import { serialize } from "../messaging/serialization/encoder.js";
 import type { Serialized } from "../messaging/serialization/format.js";
 import type { CloneError } from "../messaging/serialization/place.js";
+import type { Snapshots } from "../messaging/serialization/snapshots.js";
 import { flatten } from "../messaging/values.js";
 import { isView, whyViewUnusable } from "./views/array-view.js";
 
@@ -126,10 +127,11 @@ export function checkedSerialization(
   value: unknown,
   what = "the data",
   root = "data",
+  snapshots?: Snapshots,
 ): Serialized {
   const whole = isView(value) ? value.toArray() : value;
   try {
-    return serialize(whole, { root, checkArray: refuseUnusable });
+    return serialize(whole, { root, checkArray: refuseUnusable, snapshots });
   } catch (error) {
     const { message, cause } = error as CloneError;
     const problem = `${what} must be a value that v8.serialize can copy whole (${message})`;

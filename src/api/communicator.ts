@@ -1,4 +1,5 @@
 import type { TypedArray } from "../memory/elements.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { Collectives } from "./collectives.js";
 import {
   type CartesianCommunicator,
@@ -76,5 +77,7 @@ export class Communicator extends Collectives {
     this.#membership().checkOpen("free").free();
   }
 }
+
+markOpaque(Communicator, "Each rank must use its own");
 
 const makeCartesian = cartesianMaker(Communicator);

@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import type { UploadedOperator } from "../collectives/combine.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 
 export interface CreateOpOptions {
   /** Whether the operands may be swapped, which allows more algorithms. The default is false. */
@@ -27,3 +28,5 @@ export class NicOp<T> {
     return `NicOp(${this.uploaded.number})`;
   }
 }
+
+markOpaque(NicOp, "Each rank must use its own");

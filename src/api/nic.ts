@@ -1,5 +1,6 @@
 import { sizeOf } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import type { ModuleName } from "../modules/client.js";
 import { payloadOf } from "../modules/payload.js";
 import type { NicModule, UploadOptions } from "../modules/types.js";
@@ -94,6 +95,8 @@ export class Nic {
     return { session, group, caller, target };
   }
 }
+
+markOpaque(Nic, "Each rank must use its own");
 
 interface Entered extends Pick<Membership, "session" | "group"> {
   caller: Caller;

@@ -5,7 +5,8 @@ import { whyUnusable } from "../memory/array-lifetimes.js";
 import { isTypedArray, type TypedArray } from "../memory/elements.js";
 import { Operator } from "../memory/operators.js";
 import { type DataType, Form, typeOfArray } from "../messaging/datatype.js";
-import type { ByteRange } from "../messaging/serialization/format.js";
+import type { ByteRange, Serialized } from "../messaging/serialization/format.js";
+import { Snapshots } from "../messaging/serialization/snapshots.js";
 import { flatten, join, lengthOf } from "../messaging/values.js";
 import { badArgument, badCall, checkedSerialization } from "./arguments.js";
 import { NicOp } from "./nic-op.js";
@@ -44,17 +45,29 @@ export function setNumber(call: Call, value: number): void {
   setArray(call, call.numberIn, Form.Number);
 }
 
-/** As ragged blocks, one for each value. `isDealt` says that `values` is the program's own Array. */
+/** As ragged blocks, one for each value. Unless `isDealt`, there is only one. */
 export function setValues(call: Call, values: readonly unknown[], isDealt = false): void {
-  const encoded = Array.from(values, (value, i) =>
-    checkedSerialization(call, value, "the data", isDealt ? `data[${i}]` : "data"),
-  );
-  // The values' arrays have not been copied yet, and a later value's getter may have run since.
-  if (encoded.length > 1 && encoded.some(({ buffers }) => buffers.some(isLost)))
-    throw badCall(call, "a getter in the data released, detached or shrank an array in it");
+  const encoded = isDealt ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
   call.type = Form.Value;
   call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
   call.counts = encoded.map(lengthOf);
+}
+
+/** A value's arrays are not copied as it is serialized, and a later value's getter may change them. */
+function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
+  const snapshots = new Snapshots();
+  const items = Array.from({ length: values.length }, (_, i) => {
+    snapshots.beforeReading(values, i);
+    const value = checkedSerialization(call, values[i], "the data", `data[${i}]`, snapshots);
+    const first = snapshots.count;
+    for (const range of value.buffers) snapshots.watch(range);
+    return { value, first };
+  });
+  return items.map(({ value: { head, buffers }, first }) => {
+    if (buffers.some(isLost))
+      throw badCall(call, "a getter in the data released, detached or shrank an array in it");
+    return { head, buffers: buffers.map((range, i) => snapshots.asWatched(first + i, range)) };
+  });
 }
 
 function isLost(range: ByteRange): boolean {

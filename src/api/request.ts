@@ -1,5 +1,6 @@
 import { MpiError } from "../errors.js";
 import type { Goal } from "../memory/idle.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { badArgument, type Caller } from "./arguments.js";
 import type { Progress } from "./progress.js";
 import type { Activity, Block, Waiting } from "./supervisor.js";
@@ -177,6 +178,8 @@ export class Request<T> implements PromiseLike<T> {
     });
   }
 }
+
+markOpaque(Request, "Send its result, which wait() or await gives");
 
 /**
  * All the tasks complete before an error is thrown, so that the program has its arrays back.

@@ -1,5 +1,6 @@
 /** Takes anything that was thrown to another thread. Cloning alone loses its class and its `code`. */
 import { inspect } from "node:util";
+import { serialize } from "../messaging/serialization/encoder.js";
 import {
   classNameOf,
   createError,
@@ -10,7 +11,7 @@ import {
   isError,
   nearestClassOf,
 } from "../messaging/serialization/error-classes.js";
-import { decodeValue, encodeValue } from "../messaging/values.js";
+import { decodeValue, encodeValue, flatten } from "../messaging/values.js";
 import { MissingProgramError } from "./program/missing-program.js";
 
 /** An error that lies deeper among causes and fields travels as its summary. */
@@ -32,7 +33,7 @@ export type Carried =
 
 const unpacked = new WeakSet<object>();
 
-/** A failure cannot be refused, so a field that cannot be cloned travels as its description. */
+/** A failure cannot be refused, so a leaf that cannot be cloned travels as its description. */
 export function carry(thrown: unknown): Carried {
   return carryAt(0, thrown, new Map());
 }
@@ -99,7 +100,7 @@ export function wasCarried(error: Error): boolean {
 
 function encodeOrDescribe(value: unknown): Uint8Array {
   try {
-    return encodeValue(value);
+    return flatten(serialize(value, { describesLeaves: true }));
   } catch {
     return encodeValue(inspect(value));
   }

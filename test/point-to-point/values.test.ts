@@ -132,6 +132,35 @@ describe("within a node", () => {
     ]);
   });
 
+  test("getters may refill one array for each item of an alltoall", async () => {
+    const results = await world.run(({ mpi }) => {
+      const scratch = new Float64Array(2);
+      const fill = (to) => ({ get: () => scratch.fill(to), enumerable: true });
+      const inItems = [0, 1].map((to) => Object.defineProperty({}, "row", fill(to)));
+      const item = (to) => ({ get: () => ({ row: scratch.fill(to) }) });
+      const asItems = Object.defineProperties([], { 0: item(0), 1: item(1) });
+      return [inItems, asItems].flatMap((data) => mpi.alltoall(data).map(({ row }) => row[0]));
+    });
+    expect(results).toEqual([Array(4).fill(0), Array(4).fill(1)]);
+  });
+
+  test("a handle in a value is refused", async () => {
+    const [messages] = await world.run(({ mpi, errorOf }) => {
+      const request = mpi.iallreduce(1);
+      request.wait();
+      const handles = [
+        request,
+        mpi,
+        mpi.nic,
+        mpi.createOp((a) => a),
+        mpi.createWindow(Int32Array, 1),
+      ];
+      return handles.map((handle) => errorOf(() => mpi.allgather({ handle })).message);
+    });
+    expect(messages[0]).toMatch(/Request could not be cloned\. Send its result, which wait\(\)/);
+    for (const message of messages) expect(message).toMatch(/data\.handle: .* not be cloned\. /);
+  });
+
   test("a getter cannot release an array that an earlier item of an alltoall holds", async () => {
     const [{ message }] = await world.run(({ mpi, errorOf }) => {
       const array = mpi.alloc(Int8Array, 100);

@@ -2,11 +2,13 @@ import assert from "node:assert/strict";
 import { createHash, createSecretKey } from "node:crypto";
 import { EventEmitter } from "node:events";
 import { BlockList } from "node:net";
+import { MIMEType } from "node:util";
 import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { MpiError } from "../../src/errors.js";
 import { carry, unpack } from "../../src/launch/carried-error.js";
+import { serialize } from "../../src/messaging/serialization/encoder.js";
 import { IncomingValue } from "../../src/messaging/serialization/incoming-value.js";
 import { decodeValue, encodeValue } from "../../src/messaging/values.js";
 
@@ -74,6 +76,17 @@ describe("a value", () => {
     expect([map.constructor, map.get(1), map.x]).toEqual([Map, 2, 1]);
   });
 
+  test("keeps a built-in object's state, whatever its prototype", () => {
+    class Celsius extends Number {
+      valueOf() {
+        return 273;
+      }
+    }
+    const make = () => [new Map([[1, 2]]), new Set([1]), new Date(1), /a/g, Object("a")];
+    assert.deepEqual(copy(make().map((object) => Object.setPrototypeOf(object, null))), make());
+    assert.deepEqual(copy(new Celsius(20)), Object(20));
+  });
+
   test("runs each getter once, and a getter may encode other values", () => {
     let calls = 0;
     const get = () => copy({ call: ++calls, text: "x".repeat(20_000 * (calls % 2)) }).call;
@@ -95,6 +108,7 @@ describe("the sender refuses", () => {
     ["AbortSignal", () => AbortSignal.abort()],
     ["TextDecoder", () => new TextDecoder()],
     ["Event", () => new Event("a")],
+    ["MIMEType", () => new MIMEType("text/html")],
     ["Promise", () => Promise.resolve()],
     ["WeakMap", () => new WeakMap()],
     ["WeakRef", () => new WeakRef({})],
@@ -118,7 +132,7 @@ describe("the sender refuses", () => {
     [new Map([[Symbol("k"), 1]]), "value.keys()[0]: Symbol(k)"],
     [{ set: new Set([1, Symbol()]) }, "value.set.values()[1]: "],
     [Object.assign([1], { extra: Symbol() }), "value.extra: "],
-    [new Error("outer", { cause: { code: Symbol() } }), "value.cause.code: "],
+    [{ error: new Error("a"), after: { code: Symbol() } }, "value.after.code: "],
   ])("and names the place: %#", (value, place) => {
     expect(() => encodeValue(value)).toThrow(place);
   });
@@ -155,6 +169,19 @@ describe.each([
     expect([got instanceof RangeError, got.cause.constructor]).toEqual([true, TypeError]);
     expect([got.name, got.message, got.stack]).toEqual(["LimitError", "too far", error.stack]);
     expect({ ...got }).toEqual({ code: "E_LIMIT", errno: 2 });
+  });
+
+  test("has only the leaves that cannot travel described", () => {
+    const lost = new Int8Array(1);
+    detach(lost);
+    const cause = { status: 503, url: new URL("file:///a"), in: [Symbol("s"), 1], lost };
+    Object.defineProperty(cause, "bad", { get: assert.fail, enumerable: true });
+    const got = send(Object.assign(new Error("a", { cause }), { retry: Math.max }));
+    expect(got.retry).toBe("[Function: max]");
+    expect(got.cause).toEqual({
+      ...{ status: 503, url: "file:///a", in: ["Symbol(s)", 1] },
+      ...{ lost: expect.any(String), bad: "[a getter that threw]" },
+    });
   });
 
   test("keeps every one of an AggregateError's errors, and those that it holds twice", () => {
@@ -198,6 +225,24 @@ describe("a typed array in a value", () => {
     expect(new Uint8Array(doubles.buffer, doubles.byteOffset)[0]).toBe(0);
     const [view, whole] = copy([new DataView(buffer, 3, 2), buffer]);
     expect([view.buffer === whole, view.byteOffset, whole.byteLength]).toEqual([true, 3, 32]);
+  });
+
+  test.each([
+    [{}, "a"],
+    [[], 0],
+    [[], "a"],
+    [new Error("a"), "name"],
+    [new Error("a"), "code"],
+  ])("is sent as it was before a later getter ran: %#", (holder, key) => {
+    const [row, kept] = [new Float64Array(100).fill(7), new Int8Array(2)];
+    Object.defineProperty(holder, key, { get: () => row.fill(9)[0], enumerable: true });
+    const got = copy({ row, kept, holder, later: [kept.subarray(1)] });
+    expect([got.row[99], row[99], got.later[0].buffer === got.kept.buffer]).toEqual([7, 9, true]);
+  });
+
+  test("is sent from where it lies if no getter changes it", () => {
+    const row = new Float64Array(100);
+    expect(serialize({ row, more: [{ a: 1 }] }, {}).buffers[0].buffer).toBe(row.buffer);
   });
 
   test("may lie in a resizable buffer", () => {

@@ -1,6 +1,7 @@
 import { Purpose } from "../../collectives/signature.js";
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import { oneRun, type Runs, type Subarray, sumOf } from "../../memory/runs.js";
+import { markOpaque } from "../../messaging/serialization/opaque-classes.js";
 import { badCall, type Caller, checkArray } from "../arguments.js";
 import type { Membership } from "../membership.js";
 import { type FileCaller, fileError } from "./failure.js";
@@ -231,3 +232,5 @@ export class SharedFile {
     throw badCall(caller, `'${this.#path}' was opened with "r", but writing needs "w" or "r+"`);
   }
 }
+
+markOpaque(SharedFile, "Each rank must use its own");

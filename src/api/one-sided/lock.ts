@@ -1,4 +1,5 @@
 import { Purpose } from "../../collectives/signature.js";
+import { markOpaque } from "../../messaging/serialization/opaque-classes.js";
 import type { Membership } from "../membership.js";
 import { Handle } from "./handle.js";
 
@@ -28,3 +29,5 @@ export class Lock {
     this.#handle.checkOpen("free").free();
   }
 }
+
+markOpaque(Lock, "Each rank must use its own");

@@ -2,6 +2,7 @@ import { Purpose } from "../../collectives/signature.js";
 import { elementOf, type TypedArray } from "../../memory/elements.js";
 import type { Operator } from "../../memory/operators.js";
 import { newArray, prefixOf, typeOfArray } from "../../messaging/datatype.js";
+import { markOpaque } from "../../messaging/serialization/opaque-classes.js";
 import { type AtomicVerb, Verb } from "../../nic/one-sided/access.js";
 import { checkRank, privateCopy } from "../arguments.js";
 import type { Membership } from "../membership.js";
@@ -203,3 +204,5 @@ export class Window<T extends TypedArray = TypedArray> {
     );
   }
 }
+
+markOpaque(Window, "Each rank must use its own");

@@ -2,15 +2,18 @@
 import { inspect, types } from "node:util";
 import { classNameOf, isError, prototypesOf } from "./error-classes.js";
 import { Tag } from "./format.js";
+import { adviceFor } from "./opaque-classes.js";
 
 enum Ancestry {
   /** The program's own classes, whose instances travel as plain objects. */
   Program,
   /** A class that says how to show its instances, as Node's do whose state is private. */
   SelfDescribing,
-  /** A class of the language, of a native addon, or among Node's globals. */
+  /** A class of the language, of a native addon, or among Node's globals, or an opaque class. */
   BuiltIn,
 }
+
+const HAS_HIDDEN_STATE = [types.isExternal, types.isPromise, types.isWeakMap, types.isWeakSet];
 
 const ancestries = new WeakMap<object, Ancestry>();
 
@@ -21,13 +24,19 @@ export function classify(object: object): Tag {
   if (ArrayBuffer.isView(object)) return Tag.View;
   const prototype = Reflect.getPrototypeOf(object);
   if (prototype === Object.prototype) return Tag.Object;
-  if (prototype === null) return types.isExternal(object) ? Tag.Host : Tag.Object;
+  if (prototype === null) return classifyWithoutPrototype(object);
 
   let ancestry = ancestries.get(prototype);
   if (ancestry === undefined) ancestries.set(prototype, (ancestry = ancestryOf(object)));
   if (ancestry === Ancestry.BuiltIn) return classifyBuiltIn(object);
   const wouldBeEmptied = ancestry === Ancestry.SelfDescribing && Object.keys(object).length === 0;
   return wouldBeEmptied ? Tag.Host : Tag.Object;
+}
+
+function classifyWithoutPrototype(object: object): Tag {
+  const tag = classifyBuiltIn(object);
+  if (tag !== Tag.Host) return tag;
+  return HAS_HIDDEN_STATE.some((is) => is(object)) ? Tag.Host : Tag.Object;
 }
 
 function classifyBuiltIn(object: object): Tag {
@@ -41,6 +50,7 @@ function classifyBuiltIn(object: object): Tag {
 }
 
 function ancestryOf(object: object): Ancestry {
+  if (adviceFor(object) !== undefined) return Ancestry.BuiltIn;
   let ancestry = Ancestry.Program;
   for (const prototype of prototypesOf(object)) {
     // Every realm has an Object.prototype of its own.

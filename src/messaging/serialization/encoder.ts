@@ -1,11 +1,13 @@
 /** Writes a value as format.ts describes. Each getter runs once, and may encode other values. */
-import { types } from "node:util";
+import { inspect, types } from "node:util";
 import { ByteWriter } from "./bytes.js";
 import { classify } from "./classify.js";
 import { classNameOf, fieldsOf, nearestClassOf, prototypesOf } from "./error-classes.js";
 import { type ByteRange, MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
+import { adviceFor } from "./opaque-classes.js";
 import { brief, CloneError, type Key, placeOf, type Visit } from "./place.js";
-import { entryOf, writeTable } from "./view-table.js";
+import { Snapshots } from "./snapshots.js";
+import { entryOf, type ViewEntry, writeTable } from "./view-table.js";
 
 /** Getters that make a new object at every level would otherwise fill the heap. */
 const MAX_DEPTH = 1_000_000;
@@ -22,11 +24,17 @@ export interface EncodeOptions {
   checkArray?: ArrayCheck;
   /** Is offered each view, and each object that cannot be encoded. True if it will carry that. */
   takeHostObject?: (object: object) => boolean;
+  /** Treats the whole value as an error's field, in which what cannot travel becomes a string. */
+  describesLeaves?: boolean;
+  /** Watches the arrays of earlier values, which this value's getters may change. */
+  snapshots?: Snapshots;
 }
 
 interface TaggedVisit extends Visit {
   readonly tag: Tag;
   readonly depth: number;
+  /** It is an error or lies in one. A program must be able to report any error that it catches. */
+  readonly describesLeaves: boolean;
 }
 
 /** Throws a CloneError for a value that would not arrive whole. Its arrays are not copied. */
@@ -44,8 +52,17 @@ class Encoder {
   private parent: TaggedVisit | undefined = undefined;
   private key: Key = 0;
   private hasViews = false;
+  private snapshots: Snapshots | undefined;
+  private readonly firstWatched: number;
 
-  constructor(private readonly options: EncodeOptions) {}
+  constructor(private readonly options: EncodeOptions) {
+    this.snapshots = options.snapshots;
+    this.firstWatched = options.snapshots?.count ?? 0;
+  }
+
+  private get describesLeaves(): boolean {
+    return (this.parent ?? this.options).describesLeaves === true;
+  }
 
   encode(value: unknown): Serialized {
     const { writer, visits } = this;
@@ -81,6 +98,8 @@ class Encoder {
       writer.string(value.toString(16));
     } else if (value === undefined) {
       writer.byte(Tag.Undefined);
+    } else if (this.describesLeaves) {
+      this.description(value);
     } else {
       throw new Error(`${brief(value)} could not be cloned`);
     }
@@ -95,18 +114,56 @@ class Encoder {
       return writer.varint(number);
     }
     let tag = classify(object);
+    const { describesLeaves } = this;
     if (tag === Tag.Host || tag === Tag.View) {
-      if (this.options.takeHostObject?.(object)) tag = Tag.Host;
-      else if (tag === Tag.View) this.hasViews = true;
-      else throw new Error(`${describe(object)} could not be cloned`);
+      try {
+        tag = this.leaf(tag, object);
+      } catch (error) {
+        if (describesLeaves) return this.description(object);
+        throw error;
+      }
     }
     const depth = parent === undefined ? 1 : parent.depth + 1;
     if (depth > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
     if (numbers[0].size === MAX_MAP_ENTRIES) numbers.unshift(new Map());
     numbers[0].set(object, visits.length);
-    visits.push({ object, parent, key, tag, depth });
+    visits.push({
+      object,
+      parent,
+      key,
+      tag,
+      depth,
+      describesLeaves: describesLeaves || tag === Tag.Error,
+    });
     writer.byte(tag);
     if (tag !== Tag.Object) this.constructorArguments(tag, object);
+  }
+
+  /** Throws unless the table or the caller will carry the object, and says which. */
+  private leaf(tag: Tag, object: object): Tag {
+    if (this.options.takeHostObject?.(object)) return Tag.Host;
+    if (tag === Tag.Host) throw new Error(refusalOf(object));
+    const view = object as ArrayBufferView | ArrayBuffer;
+    if (this.describesLeaves) this.checkedEntryOf(view);
+    this.hasViews = true;
+    (this.snapshots ??= new Snapshots()).watch(view);
+    return tag;
+  }
+
+  private description(leaf: unknown): void {
+    // A custom inspect is the program's code.
+    this.snapshots?.take();
+    this.item(descriptionOf(leaf));
+  }
+
+  private read(object: object, key: string): unknown {
+    this.snapshots?.beforeReading(object, key);
+    try {
+      return (object as Record<string, unknown>)[key];
+    } catch (error) {
+      if (this.describesLeaves) return "[a getter that threw]";
+      throw error;
+    }
   }
 
   private constructorArguments(tag: Tag, object: object): void {
@@ -116,15 +173,18 @@ class Encoder {
         return writer.varint((object as unknown[]).length);
       case Tag.Date:
         return writer.double(Date.prototype.getTime.call(object));
-      case Tag.RegExp:
-        writer.string((object as RegExp).source);
-        return writer.string((object as RegExp).flags);
+      case Tag.RegExp: {
+        // The copy is made from the internal slots, whatever a subclass overrides.
+        const { source, flags } = new RegExp(object as RegExp);
+        writer.string(source);
+        return writer.string(flags);
+      }
       case Tag.Boxed:
-        return this.item(object.valueOf());
+        return this.item(primitiveOf(object));
       case Tag.Error:
         writer.string(nearestClassOf(object as Error));
-        writer.string(String((object as Error).name));
-        return writer.string(String((object as Error).message));
+        writer.string(String(this.read(object, "name")));
+        return writer.string(String(this.read(object, "message")));
       default:
     }
   }
@@ -179,6 +239,7 @@ class Encoder {
   private valuesOf(array: unknown[]): unknown[] {
     const visit = this.parent as TaggedVisit;
     this.moveTo(visit);
+    this.snapshots?.beforeReadingAll(array);
     const values = Object.values(array);
     this.parent = visit;
     return values;
@@ -190,7 +251,7 @@ class Encoder {
     for (const { key, enumerable } of fields) {
       this.fieldKey(key);
       this.writer.byte(Number(enumerable));
-      this.item(Reflect.get(error, key));
+      this.item(this.read(error, key));
     }
   }
 
@@ -206,7 +267,7 @@ class Encoder {
     this.writer.varint(keys.length);
     for (const key of keys) {
       this.fieldKey(key);
-      this.item((object as Record<string, unknown>)[key]);
+      this.item(this.read(object, key));
     }
   }
 
@@ -224,13 +285,17 @@ class Encoder {
   private table(): ByteRange[] {
     const entries = this.visits
       .filter(({ tag }) => tag === Tag.View)
-      .map((visit) => {
-        const view = visit.object as ArrayBufferView | ArrayBuffer;
+      .map((visit, i) => {
         this.moveTo(visit);
-        if (ArrayBuffer.isView(view)) this.options.checkArray?.(view);
-        return entryOf(view);
+        const entry = this.checkedEntryOf(visit.object as ArrayBufferView | ArrayBuffer);
+        return (this.snapshots as Snapshots).asWatched(this.firstWatched + i, entry);
       });
     return writeTable(this.writer, entries);
+  }
+
+  private checkedEntryOf(view: ArrayBufferView | ArrayBuffer): ViewEntry {
+    if (ArrayBuffer.isView(view)) this.options.checkArray?.(view);
+    return entryOf(view);
   }
 
   private moveTo({ parent, key }: TaggedVisit): void {
@@ -239,9 +304,29 @@ class Encoder {
   }
 }
 
-function describe(object: object): string {
-  if (types.isProxy(object)) return "a Proxy";
+/** A subclass may override `valueOf`. */
+function primitiveOf(boxed: object): unknown {
+  if (types.isNumberObject(boxed)) return Number.prototype.valueOf.call(boxed);
+  if (types.isStringObject(boxed)) return String.prototype.valueOf.call(boxed);
+  if (types.isBooleanObject(boxed)) return Boolean.prototype.valueOf.call(boxed);
+  if (types.isBigIntObject(boxed)) return BigInt.prototype.valueOf.call(boxed);
+  return Symbol.prototype.valueOf.call(boxed);
+}
+
+function descriptionOf(leaf: unknown): string {
+  try {
+    if (!types.isProxy(leaf) && leaf instanceof URL) return leaf.href;
+    return inspect(leaf, { depth: 0, maxArrayLength: 0, breakLength: Infinity });
+  } catch {
+    return "[an object that could not be cloned]";
+  }
+}
+
+function refusalOf(object: object): string {
+  if (types.isProxy(object)) return "a Proxy could not be cloned";
   const name = [...prototypesOf(object)].map(classNameOf).find((name) => name !== "");
   const tag: unknown = Reflect.get(object, Symbol.toStringTag);
-  return `an instance of ${typeof tag === "string" ? tag : (name ?? "a native class")}`;
+  const kind = typeof tag === "string" ? tag : (name ?? "a native class");
+  const advice = adviceFor(object);
+  return `an instance of ${kind} could not be cloned${advice === undefined ? "" : `. ${advice}`}`;
 }

@@ -59,14 +59,12 @@ function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
   const items = Array.from({ length: values.length }, (_, i) => {
     snapshots.beforeReading(values, i);
     const value = checkedSerialization(call, values[i], "the data", `data[${i}]`, snapshots);
-    const first = snapshots.count;
-    for (const range of value.buffers) snapshots.watch(range);
-    return { value, first };
+    return { value, watched: value.buffers.map((range) => snapshots.watch(range)) };
   });
-  return items.map(({ value: { head, buffers }, first }) => {
+  return items.map(({ value: { head, buffers }, watched }) => {
     if (buffers.some(isLost))
       throw badCall(call, "a getter in the data released, detached or shrank an array in it");
-    return { head, buffers: buffers.map((range, i) => snapshots.asWatched(first + i, range)) };
+    return { head, buffers: buffers.map((range, i) => snapshots.asWatched(watched[i], range)) };
   });
 }
 

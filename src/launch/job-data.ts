@@ -6,7 +6,8 @@ import { types } from "node:util";
 import { MpiError } from "../errors.js";
 import { serialize } from "../messaging/serialization/encoder.js";
 import { CloneError } from "../messaging/serialization/place.js";
-import { entryOf } from "../messaging/serialization/view-table.js";
+import { Snapshots } from "../messaging/serialization/snapshots.js";
+import { createView, entryOf } from "../messaging/serialization/view-table.js";
 import { decodeValue, flatten } from "../messaging/values.js";
 
 export interface JobData {
@@ -16,11 +17,21 @@ export interface JobData {
 
 /** The job may wait its turn, and must see the data as it was when it was submitted. */
 export function snapshotOf(data: unknown): JobData {
-  const hostObjects: object[] = [];
-  const takeHostObject = (object: object): boolean =>
-    isForStructuredClone(object) && hostObjects.push(object) > 0;
+  const snapshots = new Snapshots();
+  const taken: { object: object; watched?: number }[] = [];
+  const takeHostObject = (object: object): boolean => {
+    if (!isForStructuredClone(object)) return false;
+    taken.push({ object, watched: isUnshared(object) ? snapshots.watch(object) : undefined });
+    return true;
+  };
   try {
-    const encoded = flatten(serialize(data, { root: "data", takeHostObject }));
+    const encoded = flatten(serialize(data, { root: "data", takeHostObject, snapshots }));
+    const hostObjects = taken.map(({ object, watched }) => {
+      if (watched === undefined) return object;
+      const entry = entryOf(object as ArrayBufferView | ArrayBuffer);
+      const { kind, buffer } = snapshots.asWatched(watched, entry);
+      return buffer === entry.buffer ? object : createView(kind, buffer, 0);
+    });
     return { encoded, hostObjects: structuredClone(hostObjects) };
   } catch (error) {
     throw new MpiError(
@@ -33,6 +44,10 @@ export function snapshotOf(data: unknown): JobData {
 
 export function valueOf({ encoded, hostObjects }: JobData): unknown {
   return decodeValue(encoded, hostObjects);
+}
+
+function isUnshared(object: object): object is ArrayBufferView | ArrayBuffer {
+  return types.isArrayBuffer(ArrayBuffer.isView(object) ? object.buffer : object);
 }
 
 function isForStructuredClone(object: object): boolean {

@@ -8,6 +8,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { MpiError } from "../../src/errors.js";
 import { carry, unpack } from "../../src/launch/carried-error.js";
+import { snapshotOf, valueOf } from "../../src/launch/job-data.js";
 import { serialize } from "../../src/messaging/serialization/encoder.js";
 import { IncomingValue } from "../../src/messaging/serialization/incoming-value.js";
 import { decodeValue, encodeValue } from "../../src/messaging/values.js";
@@ -238,6 +239,18 @@ describe("a typed array in a value", () => {
     Object.defineProperty(holder, key, { get: () => row.fill(9)[0], enumerable: true });
     const got = copy({ row, kept, holder, later: [kept.subarray(1)] });
     expect([got.row[99], row[99], got.later[0].buffer === got.kept.buffer]).toEqual([7, 9, true]);
+  });
+
+  test("is in a job's data as it was before a later getter ran", () => {
+    const row = Float64Array.of(7);
+    const data = {
+      bytes: Buffer.of(1),
+      row,
+      get next() {
+        return row.fill(9)[0];
+      },
+    };
+    expect(valueOf(snapshotOf(data))).toEqual({ ...data, row: Float64Array.of(7) });
   });
 
   test("is sent from where it lies if no getter changes it", () => {

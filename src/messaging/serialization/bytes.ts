@@ -12,8 +12,13 @@ const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 /** A writer takes this while it works, so a getter that encodes another value gets another. */
 let spare: Buffer | undefined;
 
+function viewOf({ buffer, byteOffset, length }: Buffer): DataView {
+  return new DataView(buffer, byteOffset, length);
+}
+
 export class ByteWriter {
   private bytes = spare ?? Buffer.allocUnsafeSlow(FIRST_BYTES);
+  private view: DataView | undefined;
 
   constructor(public at: number) {
     spare = undefined;
@@ -32,7 +37,8 @@ export class ByteWriter {
 
   double(value: number): void {
     this.reserve(8);
-    this.at = this.bytes.writeDoubleLE(value, this.at);
+    (this.view ??= viewOf(this.bytes)).setFloat64(this.at, value, true);
+    this.at += 8;
   }
 
   string(text: string): void {
@@ -71,7 +77,7 @@ export class ByteWriter {
     return true;
   }
 
-  private reserve(bytes: number): void {
+  reserve(bytes: number): void {
     if (this.at + bytes > this.bytes.length) this.grow(this.at + bytes);
   }
 
@@ -81,6 +87,7 @@ export class ByteWriter {
     const room = Math.max(needed + FIRST_BYTES, 2 * old.length);
     // The unused end may travel with the head, so it must not hold what the heap held before.
     this.bytes = Buffer.alloc(Math.min(room, MAX_HEAD_BYTES));
+    this.view = undefined;
     old.copy(this.bytes, 0, 0, this.at);
     if (old.length === FIRST_BYTES) spare = old;
   }
@@ -89,6 +96,7 @@ export class ByteWriter {
 export class ByteReader {
   at = 0;
   private readonly bytes: Buffer;
+  private view: DataView | undefined;
 
   constructor({ buffer, byteOffset, length }: Uint8Array) {
     this.bytes = Buffer.from(buffer, byteOffset, length);
@@ -108,7 +116,7 @@ export class ByteReader {
   }
 
   double(): number {
-    return this.bytes.readDoubleLE((this.at += 8) - 8);
+    return (this.view ??= viewOf(this.bytes)).getFloat64((this.at += 8) - 8, true);
   }
 
   string(): string {

@@ -5,6 +5,7 @@ import { MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
 import { hasTable, readViews } from "./view-table.js";
 
 const NONE: readonly object[] = [];
+const MAX_RESERVED_ITEMS = 2 ** 24;
 
 /** The value's arrays use `buffers`, which must come from `allocateBuffers`. Nothing aliases the head. */
 export function deserialize({ head, buffers }: Serialized, hostObjects = NONE): unknown {
@@ -109,7 +110,9 @@ class Decoder {
     const count = this.reader.varint();
     if (tag === Tag.Array) {
       const array = object as unknown[];
-      for (let i = 0; i < count; i++) array.push(this.item());
+      // Growing an Array copies it many times, but V8 makes one with a huge length a dictionary.
+      if (count > 0) array.length = Math.min(count, MAX_RESERVED_ITEMS);
+      for (let i = this.leadingNumbers(array, count); i < count; i++) array[i] = this.item();
       if (length > count) array.length = length;
     } else if (tag === Tag.Map) {
       const map = object as Map<unknown, unknown>;
@@ -117,6 +120,21 @@ class Decoder {
     } else {
       for (let i = 0; i < count; i++) (object as Set<unknown>).add(this.item());
     }
+  }
+
+  /** Returns how many there were. In a loop of their own, V8 stores numbers without boxing them. */
+  private leadingNumbers(array: unknown[], count: number): number {
+    const { reader } = this;
+    for (let i = 0; i < count; i++) {
+      const tag: Tag = reader.byte();
+      if (tag === Tag.Double) array[i] = reader.double();
+      else if (tag === Tag.Natural) array[i] = reader.varint();
+      else {
+        reader.at--;
+        return i;
+      }
+    }
+    return count;
   }
 
   private fields(object: object, tag: Tag): void {

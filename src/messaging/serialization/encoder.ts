@@ -13,6 +13,8 @@ import { entryOf, type ViewEntry, writeTable } from "./view-table.js";
 const MAX_DEPTH = 1_000_000;
 /** V8 allows a Map 2 ** 24 entries, and a value may have more objects. */
 const MAX_MAP_ENTRIES = 2 ** 23;
+const DOUBLE_ITEM_BYTES = 9;
+const MAX_RESERVED_BYTES = 2 ** 24;
 const NO_BUFFERS: readonly ByteRange[] = [];
 
 export type ArrayCheck = (view: ArrayBufferView) => void;
@@ -26,7 +28,7 @@ export interface EncodeOptions {
   takeHostObject?: (object: object) => boolean;
   /** Treats the whole value as an error's field, in which what cannot travel becomes a string. */
   describesLeaves?: boolean;
-  /** Watches the arrays of earlier values, which this value's getters may change. */
+  /** Watches other arrays that this value's getters may change. */
   snapshots?: Snapshots;
 }
 
@@ -51,13 +53,12 @@ class Encoder {
   /** The place that is being encoded. */
   private parent: TaggedVisit | undefined = undefined;
   private key: Key = 0;
-  private hasViews = false;
   private snapshots: Snapshots | undefined;
-  private readonly firstWatched: number;
+  /** The number that `snapshots` has for each view. */
+  private readonly watched: number[] = [];
 
   constructor(private readonly options: EncodeOptions) {
     this.snapshots = options.snapshots;
-    this.firstWatched = options.snapshots?.count ?? 0;
   }
 
   private get describesLeaves(): boolean {
@@ -70,7 +71,7 @@ class Encoder {
       this.item(value);
       for (let next = 0; next < visits.length; next++) this.body(visits[next]);
       writer.uint32At(4, writer.at);
-      const buffers = this.hasViews ? this.table() : NO_BUFFERS;
+      const buffers = this.watched.length > 0 ? this.table() : NO_BUFFERS;
       writer.uint32At(0, writer.at);
       return { head: writer.finish(), buffers };
     } catch (cause) {
@@ -145,8 +146,7 @@ class Encoder {
     if (tag === Tag.Host) throw new Error(refusalOf(object));
     const view = object as ArrayBufferView | ArrayBuffer;
     if (this.describesLeaves) this.checkedEntryOf(view);
-    this.hasViews = true;
-    (this.snapshots ??= new Snapshots()).watch(view);
+    this.watched.push((this.snapshots ??= new Snapshots()).watch(view));
     return tag;
   }
 
@@ -257,6 +257,9 @@ class Encoder {
 
   private items(items: readonly unknown[]): void {
     this.writer.varint(items.length);
+    // A long list of numbers would otherwise outgrow the writer's buffer many times.
+    if (typeof items[0] === "number")
+      this.writer.reserve(Math.min(DOUBLE_ITEM_BYTES * items.length, MAX_RESERVED_BYTES));
     for (let i = 0; i < items.length; i++) {
       this.key = i;
       this.item(items[i]);
@@ -288,7 +291,7 @@ class Encoder {
       .map((visit, i) => {
         this.moveTo(visit);
         const entry = this.checkedEntryOf(visit.object as ArrayBufferView | ArrayBuffer);
-        return (this.snapshots as Snapshots).asWatched(this.firstWatched + i, entry);
+        return (this.snapshots as Snapshots).asWatched(this.watched[i], entry);
       });
     return writeTable(this.writer, entries);
   }

@@ -18,14 +18,10 @@ export class Snapshots {
   private readonly copies: (Uint8Array | undefined)[] = [];
   private uncopiedBytes = 0;
 
-  /** The number that the next array to be watched will have. */
-  get count(): number {
-    return this.watched.length;
-  }
-
-  watch(array: ByteRange | ArrayBuffer): void {
-    this.watched.push(array);
+  /** Returns the array's number, for `asWatched`. */
+  watch(array: ByteRange | ArrayBuffer): number {
     this.uncopiedBytes += lengthOf(array);
+    return this.watched.push(array) - 1;
   }
 
   beforeReading(object: object, key: string | number): void {

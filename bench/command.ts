@@ -2,7 +2,7 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { CLI } from "./files.js";
-import { PATIENCE_SECONDS, type Side } from "./measure.js";
+import { TIMEOUT_SECONDS, type Side } from "./measure.js";
 
 export type Command = [file: string, ...args: string[]];
 
@@ -17,7 +17,7 @@ export function commandSide(
 ): Side {
   const sample = async (): Promise<number> => {
     const start = performance.now();
-    const running = promisify(execFile)(file, args, { timeout: PATIENCE_SECONDS * 1e3 });
+    const running = promisify(execFile)(file, args, { timeout: TIMEOUT_SECONDS * 1e3 });
     const stop = (): boolean => running.child.kill();
     process.once("exit", stop);
     running.child.stdin?.end();

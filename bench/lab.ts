@@ -1,7 +1,7 @@
 /** The worlds and peers that cases run on. Each starts when first needed, and sleeps when idle. */
 import { createWorld, type JobOptions, type World } from "nicmpi";
 import { programFile } from "./files.js";
-import { PATIENCE_SECONDS, type Side } from "./measure.js";
+import { TIMEOUT_SECONDS, type Side } from "./measure.js";
 import { NodePeers } from "./peers/node.js";
 import { type OpenMpi, type Transport, Twin } from "./peers/open-mpi.js";
 import type { CallOrder } from "./programs/calls.js";
@@ -22,7 +22,7 @@ export class Lab {
   constructor(readonly openMpi: OpenMpi | undefined) {}
 
   world({ ranks, nodes = 1 }: Layout): Promise<World> {
-    const options = { ranks, nodes, timeout: PATIENCE_SECONDS };
+    const options = { ranks, nodes, timeout: TIMEOUT_SECONDS };
     return this.hold("world", options, () => createWorld(options));
   }
 

@@ -25,7 +25,7 @@ export interface Timing {
 export type Timings = Record<string, Timing | undefined>;
 
 /** A side that has not answered by then is stuck. */
-export const PATIENCE_SECONDS = 120;
+export const TIMEOUT_SECONDS = 120;
 
 /** Measures the sides in alternation, so that a drift in the machine's speed falls on all alike. */
 export async function measure(sides: Sides, effort: Effort): Promise<Timings> {

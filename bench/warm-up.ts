@@ -29,7 +29,7 @@ export const BRISK: Effort = { samples: 5, sampleMs: 10, fewestIterations: 4, se
 export const SPARING: Effort = { samples: 3, sampleMs: 20, fewestIterations: 2, settledMs: 0 };
 export const SMOKE: Effort = { samples: 1, sampleMs: 0, fewestIterations: 2, settledMs: 0 };
 
-const LONGEST_WARM_UP_MS = 8000;
+const MAX_WARM_UP_MS = 8000;
 
 /** Runs loops that are thrown away, and learns from them how many iterations fill a sample. */
 export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> {
@@ -53,7 +53,7 @@ export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> 
   const start = performance.now();
   let best = Infinity;
   let lastGain = start;
-  while (performance.now() < Math.min(lastGain + effort.settledMs, start + LONGEST_WARM_UP_MS)) {
+  while (performance.now() < Math.min(lastGain + effort.settledMs, start + MAX_WARM_UP_MS)) {
     const ms = await trial();
     if (ms < 0.9 * best) [best, lastGain] = [ms, performance.now()];
   }

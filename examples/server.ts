@@ -13,7 +13,7 @@ import { createWorld } from "nicmpi";
 import type { Search } from "./server-job.js";
 
 const JOB = new URL("./server-job.ts", import.meta.url);
-const MOST_STARTS = 10_000_000;
+const MAX_STARTS = 10_000_000;
 
 const port = Number(process.argv[2] ?? 8080);
 if (!Number.isInteger(port) || port < 0 || port > 65535) {
@@ -24,7 +24,7 @@ if (!Number.isInteger(port) || port < 0 || port > 65535) {
 function searchOf(query: URLSearchParams): Search | undefined {
   const [from, to] = [Number(query.get("from")), Number(query.get("to"))];
   const areIntegers = Number.isSafeInteger(from) && Number.isSafeInteger(to);
-  return areIntegers && 1 <= from && from <= to && to - from < MOST_STARTS
+  return areIntegers && 1 <= from && from <= to && to - from < MAX_STARTS
     ? { from, to }
     : undefined;
 }
@@ -37,7 +37,7 @@ async function answer({ method, url = "" }: IncomingMessage): Promise<[number, u
     return [404, { error: "there is only GET /collatz" }];
   const data = searchOf(new URLSearchParams(query));
   if (data === undefined) {
-    return [400, { error: `give integers with 1 <= from <= to < from + ${MOST_STARTS}` }];
+    return [400, { error: `give integers with 1 <= from <= to < from + ${MAX_STARTS}` }];
   }
   try {
     const [result] = await world.run(JOB, { data });

@@ -6,7 +6,7 @@ import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import type { Command } from "../command.js";
 import { programFile, scratchFolder } from "../files.js";
-import { PATIENCE_SECONDS } from "../measure.js";
+import { TIMEOUT_SECONDS } from "../measure.js";
 import type { CallOrder } from "../programs/calls.js";
 import type { Counts } from "../warm-up.js";
 
@@ -104,7 +104,7 @@ export class Twin {
 
   /** Ending mpirun settles whatever waits on it. */
   private patiently<T>(waiting: Promise<T>): Promise<T> {
-    const timer = setTimeout(() => this.mpirun.kill(), PATIENCE_SECONDS * 1e3);
+    const timer = setTimeout(() => this.mpirun.kill(), TIMEOUT_SECONDS * 1e3);
     return waiting.finally(() => clearTimeout(timer));
   }
 }

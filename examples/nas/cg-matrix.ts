@@ -7,7 +7,7 @@ import { RandomStream } from "./random.js";
 
 const SEED = 314159265;
 /** The weights fall from 1 towards this, and it is added to the diagonal. */
-const LEAST_WEIGHT = 0.1;
+const MIN_WEIGHT = 0.1;
 
 /**
  * Some rows of a matrix, without their zeros. The i-th of them has `values[k]` in column
@@ -52,9 +52,9 @@ function termsByRow(problem: EigenProblem, rows: Range): Term[][] {
   random.skip(1);
   for (let i = 0; i < problem.n; i++) {
     const vector = drawVector(random, problem).set(i, 0.5);
-    const weight = LEAST_WEIGHT ** (i / problem.n);
+    const weight = MIN_WEIGHT ** (i / problem.n);
     for (const [row, value] of vector) addTo(row, weight * value, vector);
-    addTo(i, LEAST_WEIGHT - problem.shift, new Map([[i, 1]]));
+    addTo(i, MIN_WEIGHT - problem.shift, new Map([[i, 1]]));
   }
   return terms;
 }

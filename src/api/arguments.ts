@@ -12,7 +12,7 @@ import type { Snapshots } from "../messaging/serialization/snapshots.js";
 import { flatten } from "../messaging/values.js";
 import { isView, whyViewUnusable } from "./views/array-view.js";
 
-const LARGEST_TAG = 2 ** 31 - 1;
+const MAX_TAG = 2 ** 31 - 1;
 
 /** A call that is being made. */
 export interface Caller {
@@ -54,8 +54,8 @@ export function checkRank(caller: Caller, what: string, value: unknown, size: nu
 }
 
 export function checkTag(caller: Caller, value: unknown): number {
-  if (isWholeUpTo(value, LARGEST_TAG)) return value | 0;
-  throw badArgument(caller, "the tag", value, `a whole number from 0 to ${LARGEST_TAG}`);
+  if (isWholeUpTo(value, MAX_TAG)) return value | 0;
+  throw badArgument(caller, "the tag", value, `a whole number from 0 to ${MAX_TAG}`);
 }
 
 export function checkArray(caller: Caller, what: string, value: unknown): TypedArray {

@@ -1,6 +1,6 @@
 import { Collective } from "../collectives/collective.js";
 import type { UploadedOperator } from "../collectives/combine.js";
-import { MOST_OPERATORS, Purpose } from "../collectives/signature.js";
+import { MAX_OPERATORS, Purpose } from "../collectives/signature.js";
 import { MpiError } from "../errors.js";
 import { Guest } from "../modules/guest.js";
 import { badArgument, badCall, checkOptions } from "./arguments.js";
@@ -8,7 +8,7 @@ import type { Membership } from "./membership.js";
 import type { CreateOpOptions } from "./nic-op.js";
 import { checkedSource } from "./uploads.js";
 
-const MOST_QUOTED = 60;
+const MAX_QUOTED = 60;
 
 /** What all ranks must agree on. */
 interface Definition {
@@ -18,8 +18,8 @@ interface Definition {
 
 function quote(source: string, from = 0): string {
   const text = source.slice(from).replace(/\s+/g, " ");
-  const end = text.length > MOST_QUOTED ? "..." : "";
-  return `${from > 0 ? "..." : ""}${text.slice(0, MOST_QUOTED)}${end}`;
+  const end = text.length > MAX_QUOTED ? "..." : "";
+  return `${from > 0 ? "..." : ""}${text.slice(0, MAX_QUOTED)}${end}`;
 }
 
 /** Compiles the operator here and on the agent, and returns once every rank has. */
@@ -38,8 +38,8 @@ export function createOperator(
   }
   const key = `${commutative} ${source}`;
   let operator = operators.get(key);
-  if (operator === undefined && operators.size === MOST_OPERATORS) {
-    throw badCall(caller, `a job can have at most ${MOST_OPERATORS} different operators`);
+  if (operator === undefined && operators.size === MAX_OPERATORS) {
+    throw badCall(caller, `a job can have at most ${MAX_OPERATORS} different operators`);
   }
 
   requireSameAsFirst(world, { source, commutative });
@@ -71,7 +71,7 @@ function requireSameAsFirst(world: Membership, mine: Definition): void {
   const describe = ({ source, commutative }: Definition): string =>
     first.source === mine.source
       ? `commutative: ${commutative}`
-      : quote(source, Math.max(0, alike - MOST_QUOTED / 2));
+      : quote(source, Math.max(0, alike - MAX_QUOTED / 2));
   const { rank } = world.group;
   const message = `ranks disagree in createOp: rank 0 gave ${describe(first)}, but rank ${rank} gave ${describe(mine)}`;
   world.session.supervisor.fail(new MpiError("ERR_MPI_MISMATCH", message));

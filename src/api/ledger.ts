@@ -7,9 +7,9 @@ import type { Session } from "./session.js";
 import type { Waiting } from "./supervisor.js";
 
 /** Of a longer list, the rest are only counted. */
-const MOST_LISTED = 3;
+const MAX_LISTED = 3;
 
-export interface GroupLedger {
+export interface CommSnapshot {
   context: number;
   /** The number that its next collective would have. */
   sequence: number;
@@ -21,12 +21,12 @@ export interface Tally {
   examples: string[];
 }
 
-export interface Ledger {
+export interface RankSnapshot {
   rank: number;
   waiting: Waiting | undefined;
-  groups: GroupLedger[];
+  groups: CommSnapshot[];
   /** Collectives that reached this rank's engine and did not end there. */
-  strays: Signature[];
+  unmatchedCollectives: Signature[];
   unreceived: Tally;
   unfinished: Tally;
   /** Sentences about packets that wait for a module. */
@@ -35,7 +35,7 @@ export interface Ledger {
 }
 
 function tally<T>(items: readonly T[], describe: (item: T) => string): Tally {
-  return { count: items.length, examples: items.slice(0, MOST_LISTED).map(describe) };
+  return { count: items.length, examples: items.slice(0, MAX_LISTED).map(describe) };
 }
 
 function waitingOf({ progress }: Session): Waiting | undefined {
@@ -43,7 +43,7 @@ function waitingOf({ progress }: Session): Waiting | undefined {
   return progress.awaited.size > 0 ? describeAny("await", [...progress.awaited]) : undefined;
 }
 
-export function ledgerOf(session: Session): Ledger {
+export function takeSnapshot(session: Session): RankSnapshot {
   const { dispatcher, matcher, progress } = session;
   return {
     rank: session.port.self,
@@ -53,7 +53,7 @@ export function ledgerOf(session: Session): Ledger {
       sequence: group.sequence,
       recent: group.recentCalls(),
     })),
-    strays: dispatcher.engine.unfinished().slice(0, MOST_LISTED),
+    unmatchedCollectives: dispatcher.engine.unfinished().slice(0, MAX_LISTED),
     unreceived: tally(
       [...matcher.unreceived(), ...(session.checkpoints.channels?.unclaimed() ?? [])],
       ({ type, bytes, source, tag }) =>
@@ -65,7 +65,7 @@ export function ledgerOf(session: Session): Ledger {
         ? `${call} with rank ${peers[0]}`
         : call;
     }),
-    stranded: session.modules.describeStranded().slice(0, MOST_LISTED),
+    stranded: session.modules.describeStranded().slice(0, MAX_LISTED),
     stats: session.stats(),
   };
 }

@@ -4,7 +4,7 @@ import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import type { ModuleName } from "../modules/client.js";
 import { payloadOf } from "../modules/payload.js";
 import type { NicModule, UploadOptions } from "../modules/types.js";
-import { LONGEST_NAME, PACKET_BYTES } from "../modules/wire.js";
+import { MAX_NAME, PACKET_BYTES } from "../modules/wire.js";
 import {
   badArgument,
   badCall,
@@ -82,8 +82,8 @@ export class Nic {
   #enter(call: string, name: unknown): Entered {
     const { session, group } = this.#world().checkOpen(call);
     const caller = { name: call, worldRank: session.port.self };
-    if (typeof name !== "string" || name === "" || name.length > LONGEST_NAME) {
-      throw badArgument(caller, "the name", name, `a string of 1 to ${LONGEST_NAME} characters`);
+    if (typeof name !== "string" || name === "" || name.length > MAX_NAME) {
+      throw badArgument(caller, "the name", name, `a string of 1 to ${MAX_NAME} characters`);
     }
     const target = { context: group.context, name };
     session.progress.activity = {

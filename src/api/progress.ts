@@ -31,7 +31,7 @@ export class Progress implements Duty {
   ) {}
 
   poll(): boolean {
-    return this.port.poll() || this.supervisor.attend();
+    return this.port.poll() || this.supervisor.onIdle();
   }
 
   waitFor(goal: Goal, mayLinger = true): void {
@@ -54,7 +54,7 @@ export class Progress implements Duty {
     let found = false;
     try {
       while (this.port.poll()) found = true;
-      if (!found) this.supervisor.glance?.();
+      if (!found) this.supervisor.onEmptyPoll?.();
     } catch (error) {
       this.supervisor.fail(error);
     }
@@ -109,7 +109,7 @@ export class Progress implements Duty {
     this.isWatching = true;
     while (this.awaited.size > 0) {
       bell.arm();
-      this.supervisor.attend();
+      this.supervisor.onIdle();
       if (this.drain() || this.awaited.size === 0) bell.ring();
       await bell.rung();
       bell.setNapping(false);

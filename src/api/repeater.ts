@@ -7,7 +7,7 @@ import { Operator } from "../memory/operators.js";
 import { type DataType, Form } from "../messaging/datatype.js";
 
 /** Beyond this, preparing a call costs little beside running it, and its arrays are worth freeing. */
-const MOST_KEPT_BYTES = 4 * KIB;
+const MAX_KEPT_BYTES = 4 * KIB;
 
 export function hasOnlyInto(options: unknown): boolean {
   if (options === undefined) return true;
@@ -17,7 +17,7 @@ export function hasOnlyInto(options: unknown): boolean {
 }
 
 function isSmall(array: TypedArray | undefined): boolean {
-  return array === undefined || sizeOf(array) <= MOST_KEPT_BYTES;
+  return array === undefined || sizeOf(array) <= MAX_KEPT_BYTES;
 }
 
 /** Whether preparing the call made no array, and did no work that depends on the data. */

@@ -24,9 +24,9 @@ export interface Activity {
 /** Whoever runs the job, as a rank sees them. */
 export interface Supervisor {
   /** Called when a waiting rank finds nothing to do. Returns true if it should look again. */
-  attend(): boolean;
+  onIdle(): boolean;
   /** Called when a rank that only polls finds nothing, for a job with no launcher to watch it. */
-  glance?(): void;
+  onEmptyPoll?(): void;
   /** Whether the caller is the top level of a module that a later job could use. */
   isLoadingModule?(): boolean;
   /** Ends the job. */

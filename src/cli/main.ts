@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { OFFLOADS } from "../collectives/selection.js";
-import { FABRICS, MOST_RANKS, type WorldOptions } from "../launch/options.js";
+import { FABRICS, MAX_RANKS, type WorldOptions } from "../launch/options.js";
 import { PROTOCOL_NAMES } from "../messaging/protocols/registry.js";
 import { CONNECTION_MODES } from "../nic/connections/modes.js";
-import { MOST_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
+import { MAX_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
 import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
 import { ExitStatus, launch, print } from "./launch.js";
@@ -42,7 +42,7 @@ const command: Command = new Command("nicmpi")
   .version(version)
   .option(
     "-n, --ranks <N>",
-    `ranks to start, up to ${MOST_RANKS}; also -np (default: the usable cores)`,
+    `ranks to start, up to ${MAX_RANKS}; also -np (default: the usable cores)`,
     parseNumber,
   )
   .option(
@@ -71,7 +71,7 @@ const command: Command = new Command("nicmpi")
   )
   .option(
     "--rails <Q>",
-    `queues between each two nodes, up to ${MOST_RAILS} (default: 1)`,
+    `queues between each two nodes, up to ${MAX_RAILS} (default: 1)`,
     parseNumber,
   )
   .addOption(

@@ -39,7 +39,7 @@ export interface Scheduled extends Common {
   /** How many pieces to cut a block into. The default is 1. */
   readonly pieces?: (participants: number, blockBytes: number) => number;
   /** The longest block that one operation can carry. A longer one goes in several. */
-  mostBlockBytes?(ranks: number): number;
+  maxBlockBytes?(ranks: number): number;
   /** Who the participants are, if not what the name's prefix says. */
   readonly actors?: Actors;
   /** Starts on an agent before all its members have called, as far as the data allows. */

@@ -13,7 +13,7 @@ export interface Parameter {
  */
 const BASE = 4096;
 export const DEFAULT_TUNING = 0;
-export const LARGEST_VALUE = 2048;
+export const MAX_VALUE = 2048;
 
 export function valueOf(
   parameters: readonly Parameter[],
@@ -39,8 +39,8 @@ export function parseTuning(
     }
     const { least, default: usual } = parameters[index];
     const value = /^\d+$/.test(text) ? Number(text) : NaN;
-    if (!(value >= least && value <= LARGEST_VALUE)) {
-      return `its ${name} must be a whole number from ${least} to ${LARGEST_VALUE}`;
+    if (!(value >= least && value <= MAX_VALUE)) {
+      return `its ${name} must be a whole number from ${least} to ${MAX_VALUE}`;
     }
     digits[index] = value === usual ? 0 : value + 1;
   }

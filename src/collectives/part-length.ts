@@ -22,9 +22,9 @@ const WHOLE: Budget = { rankBytes: 64 * MIB, nodeBytes: 192 * MIB };
 const STREAMED: Budget = { rankBytes: 16 * MIB, nodeBytes: 64 * MIB };
 
 /** A shorter part would hold little but headers. */
-const LEAST_BLOCK_BYTES = 256;
+const MIN_BLOCK_BYTES = 256;
 
-function mostBlockBytes(budget: Budget, group: Group, call: Call, { actors }: Algorithm): number {
+function maxBlockBytes(budget: Budget, group: Group, call: Call, { actors }: Algorithm): number {
   const { gives, takes, reduces } = SHAPES[call.collective];
   const { size, mostOnNode } = group;
   const atRoot = gives(0, 0, size) + takes(0, 0, size);
@@ -38,17 +38,17 @@ function mostBlockBytes(budget: Budget, group: Group, call: Call, { actors }: Al
     budget.rankBytes / Math.max(gives(0, 0, size), takes(0, 0, size)),
     (budget.nodeBytes * group.shareOfNode) / blocksOnNode,
   );
-  return Math.max(LEAST_BLOCK_BYTES, bytes);
+  return Math.max(MIN_BLOCK_BYTES, bytes);
 }
 
 /** In elements. A ragged block that is shorter goes whole, however long the others are. */
 export function partLength(group: Group, call: Call, algorithm: Algorithm): number {
   const { method } = algorithm;
   const isStreamed =
-    call.isRagged || call.blockBytes > mostBlockBytes(WHOLE, group, call, algorithm);
+    call.isRagged || call.blockBytes > maxBlockBytes(WHOLE, group, call, algorithm);
   const blockBytes = Math.min(
-    isStreamed ? mostBlockBytes(STREAMED, group, call, algorithm) : call.blockBytes,
-    ("write" in method ? method.mostBlockBytes?.(group.size) : undefined) ?? Infinity,
+    isStreamed ? maxBlockBytes(STREAMED, group, call, algorithm) : call.blockBytes,
+    ("write" in method ? method.maxBlockBytes?.(group.size) : undefined) ?? Infinity,
   );
   return Math.floor(blockBytes / elementBytes(call.type));
 }

@@ -14,8 +14,8 @@ import { isRagged, isSized, NO_ALGORITHM, type Signature } from "./signature.js"
 import { OFFLOADED_BYTE } from "./slot.js";
 
 /** How far a rank may run ahead with calls that it does not wait for. */
-const MOST_DETACHED = 1024;
-const MOST_DETACHED_BYTES = 64 * MIB;
+const MAX_DETACHED = 1024;
+const MAX_DETACHED_BYTES = 64 * MIB;
 /** How much of that all a node's ranks may take from the reserve, once mpi.alloc has filled it. */
 const RESERVED_DETACHED_BYTES = 32 * MIB;
 
@@ -116,7 +116,7 @@ export class Poster {
   }
 
   private hasRoomToDetach(bytes: number): boolean {
-    if (this.detached >= MOST_DETACHED || this.detachedBytes >= MOST_DETACHED_BYTES) return false;
+    if (this.detached >= MAX_DETACHED || this.detachedBytes >= MAX_DETACHED_BYTES) return false;
     return this.detachedBytes + bytes <= this.reservedBytes || this.port.arena.available > 0;
   }
 

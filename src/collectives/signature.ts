@@ -27,7 +27,7 @@ import { DEFAULT_TUNING } from "./parameters.js";
 
 export const SIGNATURE_BYTES = 44;
 export const NO_ALGORITHM = 0xff;
-export const MOST_OPERATORS = 0xffff;
+export const MAX_OPERATORS = 0xffff;
 
 /** Values of `detail` that mark the runtime's own collectives. */
 export enum Purpose {

@@ -11,7 +11,7 @@ import { MpiError } from "../errors.js";
 import { REGION_CURSOR, REGION_TABLE } from "../memory/layout.js";
 
 const INDEX_BITS = 20;
-const MOST_REGIONS = 1 << INDEX_BITS;
+const MAX_REGIONS = 1 << INDEX_BITS;
 const GENERATIONS = 2047;
 const CURSOR = REGION_CURSOR >> 2;
 
@@ -21,7 +21,7 @@ const BYTES = 2;
 const IS_LIST = 3;
 
 function indexOf(key: number): number {
-  return key & (MOST_REGIONS - 1);
+  return key & (MAX_REGIONS - 1);
 }
 
 function entryOf(key: number): number {
@@ -79,10 +79,10 @@ export class Regions {
 
   private freshIndex(): number {
     const index = Atomics.add(this.u32, CURSOR, 1);
-    if (index < MOST_REGIONS) return index;
+    if (index < MAX_REGIONS) return index;
     throw new MpiError(
       "ERR_MPI_NO_MEMORY",
-      `a node can have at most ${MOST_REGIONS} large messages in flight to other nodes`,
+      `a node can have at most ${MAX_REGIONS} large messages in flight to other nodes`,
     );
   }
 }

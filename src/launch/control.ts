@@ -9,7 +9,7 @@
 import type { Goal } from "../memory/idle.js";
 
 const STOP = 0;
-const INQUIRIES = 1;
+const STATUS_REQUESTS = 1;
 const RUNNING = 2;
 
 /** As a goal, it is done once the job has been stopped. */
@@ -20,8 +20,8 @@ export class Control implements Goal {
     this.words = new Int32Array(buffer);
   }
 
-  get inquiries(): number {
-    return this.words[INQUIRIES];
+  get statusRequests(): number {
+    return this.words[STATUS_REQUESTS];
   }
 
   reset(ranks: number): void {
@@ -37,8 +37,8 @@ export class Control implements Goal {
     return this.words[STOP] === 1;
   }
 
-  inquire(): void {
-    Atomics.add(this.words, INQUIRIES, 1);
+  requestStatus(): void {
+    Atomics.add(this.words, STATUS_REQUESTS, 1);
   }
 
   /** True for the last of this process's ranks. */

@@ -10,14 +10,14 @@ import { Control } from "./control.js";
 import type { Layout } from "./options.js";
 import { resolutionFlags } from "./program/resolution-flags.js";
 import { noteDroppedMemory, reclaimMemory } from "./reclaim.js";
-import { RunawayWatch } from "./runaway.js";
+import { Watchdog } from "./runaway.js";
 import { checkRoomForThreads, startFailure } from "./system-limits.js";
 import { Terminal } from "./stdio/terminal.js";
 import type {
   AgentSetup,
-  Greeting,
+  StartupMessage,
   Notice,
-  RankGreeting,
+  RankStartupMessage,
   ThreadSetup,
 } from "./threads/protocol.js";
 
@@ -27,12 +27,12 @@ import type {
  */
 const SPARE_STARTERS = 4;
 /** A thread inside a blocking system call cannot be ended, and must not hold up the report. */
-const DISBAND_PATIENCE_MS = 500;
+const DESTROY_TIMEOUT_MS = 500;
 
-/** Waits for all of the promises, unless none settles for `patienceMs`. */
-function whileSettling(promises: Promise<unknown>[], patienceMs: number): Promise<unknown> {
+/** Waits for all of the promises, unless none settles for `timeoutMs`. */
+function whileSettling(promises: Promise<unknown>[], timeoutMs: number): Promise<unknown> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, patienceMs).unref();
+    const timer = setTimeout(resolve, timeoutMs).unref();
     const watched = promises.map((promise) => promise.finally(() => timer.refresh()));
     void Promise.allSettled(watched).then(resolve);
   });
@@ -42,7 +42,7 @@ function whileSettling(promises: Promise<unknown>[], patienceMs: number): Promis
  * A world's threads and memories. Each thread is a piscina pool of its own: one pool would hand a
  * task to any idle worker, but a rank must keep its thread, its modules and its node's memory.
  */
-export class Crew {
+export class WorkerPool {
   readonly topology: Topology;
   readonly control = new Control();
   readonly terminal: Terminal;
@@ -53,8 +53,8 @@ export class Crew {
   /** Takes the threads' notices while a job runs. At other times one can only mean trouble. */
   listener: ((notice: Notice) => void) | undefined;
   /** Its threads cannot run another job. */
-  isSpent = false;
-  readonly runawayWatches: RunawayWatch[] = [];
+  isUnusable = false;
+  readonly watchdogs: Watchdog[] = [];
   private readonly census = new Census();
   private readonly threads = new Map<number, Piscina>();
   private readonly firstNode: number;
@@ -76,7 +76,7 @@ export class Crew {
     for (const endpoint of this.endpoints) {
       const words = new Int32Array(this.memoryOf(endpoint).buffer);
       this.bells.push(new Doorbell(words, topology.stationOf(endpoint), this.census));
-      this.runawayWatches.push(new RunawayWatch(words, topology.stationOf(endpoint)));
+      this.watchdogs.push(new Watchdog(words, topology.stationOf(endpoint)));
     }
     this.terminal = new Terminal({ ranks, tagOutput, onBrokenPipe });
   }
@@ -86,28 +86,28 @@ export class Crew {
     layout: Layout,
     onBrokenPipe: () => void,
     signal?: AbortSignal,
-  ): Promise<Crew> {
+  ): Promise<WorkerPool> {
     // Ranks hold this module too, and few of them will ever want a pool.
-    const { Piscina: Pool } = await import("piscina");
+    const { Piscina: PiscinaPool } = await import("piscina");
     // The threads of a failed job are replaced here, and their memory must make room first.
     await reclaimMemory();
-    const crew = new Crew(layout, onBrokenPipe);
-    const { endpoints } = crew;
+    const pool = new WorkerPool(layout, onBrokenPipe);
+    const { endpoints } = pool;
     let started = 0;
     const startInTurn = async (): Promise<void> => {
-      while (started < endpoints.length && !crew.isSpent) {
+      while (started < endpoints.length && !pool.isUnusable) {
         signal?.throwIfAborted();
         const endpoint = endpoints[started++];
-        crew.addThread(Pool, endpoint);
-        await crew.greet(endpoint);
+        pool.addThread(PiscinaPool, endpoint);
+        await pool.initialize(endpoint);
       }
     };
     try {
       checkRoomForThreads(endpoints.length);
       await Promise.all(Array.from({ length: layout.cores + SPARE_STARTERS }, startInTurn));
-      return crew;
+      return pool;
     } catch (error) {
-      await crew.disband();
+      await pool.destroy();
       throw signal?.aborted ? error : startFailure(error, layout);
     }
   }
@@ -142,11 +142,11 @@ export class Crew {
     );
   }
 
-  async disband(): Promise<void> {
-    this.isSpent = true;
+  async destroy(): Promise<void> {
+    this.isUnusable = true;
     await this.terminal.quiesce();
     const endings = [...this.threads.values()].map((thread) => thread.destroy());
-    const ended = whileSettling(endings, DISBAND_PATIENCE_MS);
+    const ended = whileSettling(endings, DESTROY_TIMEOUT_MS);
     this.terminal.flush();
     this.terminal.close();
     await ended;
@@ -158,7 +158,7 @@ export class Crew {
     this.memories = [];
     this.wire = undefined;
     this.bells.length = 0;
-    this.runawayWatches.length = 0;
+    this.watchdogs.length = 0;
     noteDroppedMemory();
   }
 
@@ -166,7 +166,7 @@ export class Crew {
     return this.memories[this.topology.nodeOf(endpoint) - this.firstNode];
   }
 
-  private greet(endpoint: number): Promise<unknown> {
+  private initialize(endpoint: number): Promise<unknown> {
     const { topology, memories, wire } = this;
     const setup: ThreadSetup = {
       ranks: topology.ranks,
@@ -179,10 +179,13 @@ export class Crew {
     };
     const notices = this.openNoticeChannel();
     const send = (
-      greeting: Greeting<AgentSetup> | RankGreeting,
+      startup: StartupMessage<AgentSetup> | RankStartupMessage,
       ports: MessagePort[],
     ): Promise<unknown> =>
-      this.threadOf(endpoint).run(greeting, { name: "greet", transferList: [notices, ...ports] });
+      this.threadOf(endpoint).run(startup, {
+        name: "initialize",
+        transferList: [notices, ...ports],
+      });
     if (topology.isAgent(endpoint)) {
       return send({ setup: { ...setup, network: wire && { wire, nodes: memories } }, notices }, []);
     }
@@ -194,15 +197,15 @@ export class Crew {
   private openNoticeChannel(): MessagePort {
     const { port1, port2 } = new MessageChannel();
     port1.on("message", (notice: Notice) => {
-      if (this.listener === undefined) this.isSpent = true;
+      if (this.listener === undefined) this.isUnusable = true;
       else this.listener(notice);
     });
     port1.unref();
     return port2;
   }
 
-  private addThread(Pool: typeof Piscina, endpoint: number): void {
-    const thread = new Pool({
+  private addThread(PiscinaPool: typeof Piscina, endpoint: number): void {
+    const thread = new PiscinaPool({
       filename: packageFile(this.topology.isAgent(endpoint) ? "#agent-thread" : "#rank-thread"),
       name: "work",
       minThreads: 1,
@@ -212,7 +215,7 @@ export class Crew {
       // The application's loaders and other flags are not meant for the ranks, and would slow them.
       execArgv: resolutionFlags().execArgv,
     });
-    thread.on("error", () => (this.isSpent = true));
+    thread.on("error", () => (this.isUnusable = true));
     this.threads.set(endpoint, thread);
   }
 }

@@ -3,7 +3,7 @@ import { Mpi } from "../api/mpi.js";
 import type { Session } from "../api/session.js";
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from "../api/types.js";
 import { MpiError } from "../errors.js";
-import { startLoneSession } from "./lone-rank.js";
+import { startSingletonSession } from "./lone-rank.js";
 import { createWorld, run } from "./world.js";
 
 /** Where a rank's thread puts its exports, for every copy of the package in that thread to use. */
@@ -16,6 +16,6 @@ export function enterSession(session: Session): Membership {
   return (world = new Membership(session, session.dispatcher.world));
 }
 
-const mpi = new Mpi(() => world ?? enterSession(startLoneSession()));
+const mpi = new Mpi(() => world ?? enterSession(startSingletonSession()));
 
 export const ownExports = { mpi, run, createWorld, MpiError, ANY_SOURCE, ANY_TAG, PROC_NULL };

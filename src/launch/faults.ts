@@ -21,7 +21,7 @@ export interface Faults {
 const NAMES: readonly string[] = [...RANDOM_FAULTS, "seed"];
 const NAMES_FOR_TESTS: readonly string[] = ["clock", "script"];
 const FORM = "pairs such as drop=0.02,seed=1";
-const LARGEST_SEED = 2 ** 32 - 1;
+const MAX_SEED = 2 ** 32 - 1;
 
 /**
  * Checks the `faults` option. It gives no plan if nothing could go wrong.
@@ -40,8 +40,8 @@ export function faultPlanOf(option: string | Faults = {}): FaultPlan | undefined
     if (!(typeof rate === "number" && rate >= 0 && rate <= 1))
       refuse(`${fault} in faults`, rate, "a probability from 0 to 1");
   }
-  if (!isWholeUpTo(seed, LARGEST_SEED))
-    refuse("seed in faults", seed, `a whole number from 0 to ${LARGEST_SEED}`);
+  if (!isWholeUpTo(seed, MAX_SEED))
+    refuse("seed in faults", seed, `a whole number from 0 to ${MAX_SEED}`);
   if (clock !== undefined) checkShared("clock in faults", clock);
   if (!Array.isArray(script)) refuse("script in faults", script, "an Array of rules");
   script.forEach(checkRule);

@@ -2,18 +2,18 @@ import { setImmediate as nextTurn, setTimeout as delay } from "node:timers/promi
 import { MpiError } from "../errors.js";
 import { unpack } from "./carried-error.js";
 import { auditCollectives, findMismatch } from "./reports/audit.js";
-import { whereaboutsTable } from "./reports/whereabouts.js";
-import { type JobOutcome, WATCH_MS, type Workforce } from "./shift.js";
-import type { Notice, Whereabouts } from "./threads/protocol.js";
+import { rankStatusTable } from "./reports/whereabouts.js";
+import { type JobOutcome, WATCH_MS, type JobBackend } from "./shift.js";
+import type { Notice, RankStatus } from "./threads/protocol.js";
 
 /** After a rank exits with a failing status, the others may be about to say why. */
 const GRACE_MS = 500;
 /** A rank that is computing never answers an inquiry. In a deadlock all do, given a core. */
-const RUNNING_PATIENCE_MS = 200;
-const DEADLOCK_PATIENCE_MS = 10_000;
+const RUNNING_TIMEOUT_MS = 200;
+const DEADLOCK_TIMEOUT_MS = 10_000;
 /** A process acknowledges an inquiry whatever its ranks are doing, unless it is unreachable. */
 const ACKNOWLEDGEMENT_TIMEOUT_MS = 2000;
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface JobLimits {
   timeout?: number;
@@ -34,24 +34,24 @@ function exitError(rank: number, exitCode: number): MpiError {
 }
 
 /** If it rejects, threads may still be running, and must be ended. */
-export function runJob(workforce: Workforce, limits: JobLimits): Promise<JobOutcome> {
-  return new Job(workforce).run(limits);
+export function runJob(backend: JobBackend, limits: JobLimits): Promise<JobOutcome> {
+  return new Job(backend).run(limits);
 }
 
 /** The launcher's side of one job: it starts the threads' tasks, and watches them to their end. */
 class Job {
   private readonly timers: NodeJS.Timeout[] = [];
-  private readonly answers: Whereabouts[] = [];
+  private readonly answers: RankStatus[] = [];
   private reject: (error: unknown) => void = () => undefined;
   /** Set by the first thing to go wrong. Whatever follows is only its consequence. */
-  private isDoomed = false;
+  private hasFailed = false;
   private statusError: unknown;
   private allHaveFinished = false;
   private isOver = false;
   private isLooking = false;
   private quietLooks = 0;
 
-  constructor(private readonly workforce: Workforce) {}
+  constructor(private readonly backend: JobBackend) {}
 
   async run({ timeout, signal }: JobLimits): Promise<JobOutcome> {
     const failure = new Promise<never>((_, reject) => (this.reject = reject));
@@ -60,7 +60,7 @@ class Job {
     };
     signal?.addEventListener("abort", cancel);
     this.timers.push(setInterval(() => void this.watchForDeadlock(), WATCH_MS));
-    if (timeout !== undefined && timeout * 1000 <= LONGEST_TIMER_MS) {
+    if (timeout !== undefined && timeout * 1000 <= MAX_TIMER_MS) {
       const timedOut = (table: string): MpiError =>
         new MpiError("ERR_MPI_TIMEOUT", `the job did not finish within ${timeout} s.\n${table}`);
       this.timers.push(setTimeout(() => void this.interrupt(timedOut), timeout * 1000));
@@ -69,21 +69,21 @@ class Job {
       return await Promise.race([failure, this.runTasks()]);
     } finally {
       this.isOver = true;
-      this.workforce.dismiss();
+      this.backend.endJob();
       signal?.removeEventListener("abort", cancel);
       for (const timer of this.timers) clearTimeout(timer);
     }
   }
 
   private async runTasks(): Promise<JobOutcome> {
-    const { ranks, agents } = await this.workforce.work((notice) => this.hear(notice));
+    const { ranks, agents } = await this.backend.work((notice) => this.hear(notice));
     // Notices and outcomes come by different ports, so "gave up" may not have been heard yet.
     const failed = ranks.findIndex(({ exitCode }) => exitCode !== 0);
     if (failed >= 0) throw exitError(failed, ranks[failed].exitCode);
-    const ledgers = ranks.map((rank) => rank.ledger);
+    const snapshots = ranks.map((rank) => rank.snapshot);
     const mismatch = auditCollectives(
-      ledgers,
-      agents.flatMap((agent) => agent.strays),
+      snapshots,
+      agents.flatMap((agent) => agent.unmatchedCollectives),
     );
     if (mismatch !== undefined) throw mismatch;
     return { ranks, agents };
@@ -92,10 +92,10 @@ class Job {
   private hear(notice: Notice): void {
     switch (notice.kind) {
       case "failed":
-        if (this.doom()) this.reject(unpack(notice.error));
+        if (this.markFailed()) this.reject(unpack(notice.error));
         break;
       case "gave up":
-        if (!this.doom()) break;
+        if (!this.markFailed()) break;
         this.statusError = exitError(notice.rank, notice.exitCode);
         this.timers.push(setTimeout(() => this.reject(this.statusError), GRACE_MS));
         if (this.allHaveFinished) this.reject(this.statusError);
@@ -105,24 +105,24 @@ class Job {
         if (this.statusError !== undefined) this.reject(this.statusError);
         else void this.stopWhenQuiet();
         break;
-      case "whereabouts":
-        this.answers.push(notice.whereabouts);
+      case "status":
+        this.answers.push(notice.rankStatus);
         break;
     }
   }
 
   /** True for the first caller only. */
-  private doom(): boolean {
-    return !this.isDoomed && (this.isDoomed = true);
+  private markFailed(): boolean {
+    return !this.hasFailed && (this.hasFailed = true);
   }
 
   /** What is still in flight may yet turn out to be a mismatch, or a message never received. */
   private async stopWhenQuiet(): Promise<void> {
-    for (let looks = 0; !(await this.workforce.isQuiet()); looks++) {
+    for (let looks = 0; !(await this.backend.isQuiet()); looks++) {
       await (looks < 200 ? nextTurn() : delay(1));
       if (this.isOver) return;
     }
-    if (!this.isDoomed && !this.isOver) this.workforce.give("stop");
+    if (!this.hasFailed && !this.isOver) this.backend.give("stop");
   }
 
   /**
@@ -132,29 +132,29 @@ class Job {
   private async watchForDeadlock(): Promise<void> {
     if (this.isLooking || this.allHaveFinished) return;
     this.isLooking = true;
-    const isQuiet = await this.workforce.isQuiet();
+    const isQuiet = await this.backend.isQuiet();
     this.isLooking = false;
     this.quietLooks = isQuiet && !this.allHaveFinished && !this.isOver ? this.quietLooks + 1 : 0;
-    if (this.quietLooks === 1) this.workforce.give("wake");
+    if (this.quietLooks === 1) this.backend.give("wake");
     if (this.quietLooks !== 2) return;
     const deadlock = (table: string): MpiError =>
-      findMismatch(this.answers.map((answer) => answer.ledger)) ??
+      findMismatch(this.answers.map((answer) => answer.snapshot)) ??
       new MpiError("ERR_MPI_DEADLOCK", `deadlock: no rank can go on.\n${table}`);
-    void this.interrupt(deadlock, DEADLOCK_PATIENCE_MS);
+    void this.interrupt(deadlock, DEADLOCK_TIMEOUT_MS);
   }
 
   /** Asks the ranks where they are, and fails the job with their answers. */
   private async interrupt(
     explain: (table: string) => MpiError,
-    patienceMs = RUNNING_PATIENCE_MS,
+    timeoutMs = RUNNING_TIMEOUT_MS,
   ): Promise<void> {
-    if (!this.doom()) return;
-    const { ranks } = this.workforce.topology;
-    this.workforce.give("inquire");
-    const unreachable = (): number[] => this.workforce.unreachableRanks?.() ?? [];
+    if (!this.markFailed()) return;
+    const { ranks } = this.backend.topology;
+    this.backend.give("requestStatus");
+    const unreachable = (): number[] => this.backend.unreachableRanks?.() ?? [];
     await this.waitUntil(() => unreachable().length === 0, ACKNOWLEDGEMENT_TIMEOUT_MS);
-    await this.waitUntil(() => this.answers.length >= ranks, patienceMs + 2 * ranks);
-    this.reject(explain(whereaboutsTable(this.answers, ranks, unreachable())));
+    await this.waitUntil(() => this.answers.length >= ranks, timeoutMs + 2 * ranks);
+    this.reject(explain(rankStatusTable(this.answers, ranks, unreachable())));
   }
 
   private async waitUntil(isDone: () => boolean, timeoutMs: number): Promise<void> {

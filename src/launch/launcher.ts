@@ -4,8 +4,8 @@ import { MpiError } from "../errors.js";
 import type { MpiSetup } from "../fabric/mpi/channel.js";
 import { decodeValue } from "../messaging/values.js";
 import { joinCluster } from "./cluster/join.js";
-import type { Partnership } from "./cluster/partnership.js";
-import { Crew } from "./crew.js";
+import type { ClusterCoordinator } from "./cluster/partnership.js";
+import { WorkerPool } from "./crew.js";
 import { cancellation, type JobLimits, runJob } from "./job.js";
 import { snapshotOf } from "./job-data.js";
 import {
@@ -23,7 +23,7 @@ import { withCheckpointFolder } from "./recovery/checkpoint-folder.js";
 import { withRestarts } from "./recovery/restarts.js";
 import { leftoverWarnings } from "./reports/audit.js";
 import { statisticsReport } from "./reports/statistics.js";
-import { type JobOutcome, Shift } from "./shift.js";
+import { type JobOutcome, LocalJob } from "./shift.js";
 import { warn, writeOutput } from "./stdio/terminal.js";
 import type { RankTask } from "./threads/protocol.js";
 import { Recording } from "./trace/recording.js";
@@ -38,7 +38,7 @@ interface Submission {
 }
 
 /** How the command and `run` differ from a warm world. */
-export interface Manner {
+export interface LaunchMode {
   isOneJob: boolean;
   /** How long to wait for the other processes. A program that embeds nicmpi may be late on purpose. */
   joinSeconds?: number;
@@ -51,47 +51,47 @@ export class Launcher {
   readonly layout: Layout;
   private readonly programs = new ProgramCache();
   /** With the other processes, under an MPI launcher. */
-  private readonly partnership: Partnership | undefined;
-  private crew: Crew | undefined;
+  private readonly coordinator: ClusterCoordinator | undefined;
+  private pool: WorkerPool | undefined;
   private queue: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
 
   constructor(
     private readonly defaults: WorldOptions,
-    private readonly manner: Manner,
+    private readonly mode: LaunchMode,
   ) {
     checkFabric(defaults);
-    this.partnership = joinCluster(defaults.fabric, defaults.mpiLibrary, manner.joinSeconds);
+    this.coordinator = joinCluster(defaults.fabric, defaults.mpiLibrary, mode.joinSeconds);
     try {
-      this.layout = layoutOf(defaults, this.partnership);
+      this.layout = layoutOf(defaults, this.coordinator);
       settingsOf(defaults, this.layout);
       if (this.isLead) traceFileOf(defaults.trace);
     } catch (error) {
       // The other processes meet this one for each job, but not to create a warm world.
-      if (manner.isOneJob) this.partnership?.refuseJob(error);
-      else this.partnership?.noteFailure(error);
+      if (mode.isOneJob) this.coordinator?.refuseJob(error);
+      else this.coordinator?.noteFailure(error);
       throw error;
     }
-    this.partnership?.warnIfBound(this.layout.ranks);
+    this.coordinator?.warnIfBound(this.layout.ranks);
   }
 
   /** Whether this process writes the reports. */
   private get isLead(): boolean {
-    return this.partnership?.cluster.isLead ?? true;
+    return this.coordinator?.cluster.isLead ?? true;
   }
 
   /** For a process that is to exit with this error. False if another process reports it. */
   endWith(error: unknown): boolean {
-    return this.partnership?.endWith(error) ?? true;
+    return this.coordinator?.endWith(error) ?? true;
   }
 
-  async warmUp(signal?: AbortSignal): Promise<Crew> {
-    if (this.crew?.isSpent) await this.disband();
-    const onBrokenPipe = (): void => this.manner.onBrokenPipe?.();
+  async warmUp(signal?: AbortSignal): Promise<WorkerPool> {
+    if (this.pool?.isUnusable) await this.destroy();
+    const onBrokenPipe = (): void => this.mode.onBrokenPipe?.();
     try {
-      return (this.crew ??= await Crew.start(this.layout, onBrokenPipe, signal));
+      return (this.pool ??= await WorkerPool.start(this.layout, onBrokenPipe, signal));
     } catch (error) {
-      this.partnership?.noteFailure(error);
+      this.coordinator?.noteFailure(error);
       throw error;
     }
   }
@@ -103,13 +103,13 @@ export class Launcher {
     try {
       submission = this.check(program, given);
     } catch (error) {
-      this.partnership?.refuseJob(error);
+      this.coordinator?.refuseJob(error);
       throw error;
     }
     const turn = this.queue;
-    const execute = (): Promise<unknown[]> => this.persevere(submission);
+    const execute = (): Promise<unknown[]> => this.runWithRestarts(submission);
     const results =
-      this.partnership?.inTurn(execute) ??
+      this.coordinator?.inTurn(execute) ??
       unlessCancelled(turn, submission.options.signal).then(execute);
     this.queue = Promise.allSettled([turn, results]).then(() => undefined);
     return results;
@@ -123,8 +123,8 @@ export class Launcher {
       settings: settingsOf(options, this.layout),
       data: snapshotOf(options.data),
       args: [...(options.args ?? [])],
-      wantsResult: this.manner.wantsResults,
-      isLast: this.manner.isOneJob,
+      wantsResult: this.mode.wantsResults,
+      isLast: this.mode.isOneJob,
     };
     const traceFile = this.isLead ? traceFileOf(options.trace) : undefined;
     return { path, task, options, traceFile };
@@ -133,26 +133,26 @@ export class Launcher {
   /** Lets the jobs already submitted finish. */
   close(): Promise<void> {
     return (this.closing ??= this.queue.then(async () => {
-      await this.disband();
+      await this.destroy();
       this.programs.clear();
     }));
   }
 
   /** A program that does not compile is not restarted, and makes no folder. */
-  private async persevere(submission: Submission): Promise<unknown[]> {
+  private async runWithRestarts(submission: Submission): Promise<unknown[]> {
     const { task, options } = submission;
     if (options.checkpointDir === undefined && !options.restarts) return this.execute(submission);
     const { program } = await this.prepareTogether(submission);
-    const { partnership } = this;
+    const { coordinator } = this;
     // Every process must decide alike, so one that was cancelled says so at the restart's meeting.
     const canRestart = (): boolean =>
-      partnership === undefined ? !options.signal?.aborted : partnership.cluster.loss === undefined;
+      coordinator === undefined ? !options.signal?.aborted : coordinator.cluster.loss === undefined;
     return withCheckpointFolder(
       options.checkpointDir,
       { ...task, program },
       this.isLead,
       async (claiming) => {
-        const checkpoints = await (partnership?.together(claiming, {}, options.signal) ?? claiming);
+        const checkpoints = await (coordinator?.together(claiming, {}, options.signal) ?? claiming);
         return withRestarts(options, this.isLead, canRestart, () =>
           this.execute({
             ...submission,
@@ -164,52 +164,52 @@ export class Launcher {
   }
 
   private async execute(submission: Submission): Promise<unknown[]> {
-    const { partnership } = this;
+    const { coordinator } = this;
     const { path, task, options, traceFile } = submission;
-    const { program, crew } = await this.prepareTogether(submission);
+    const { program, pool } = await this.prepareTogether(submission);
     const recording =
       options.trace === undefined
         ? undefined
-        : new Recording(traceFile, crew, { program: path, args: task.args }, partnership?.cluster);
+        : new Recording(traceFile, pool, { program: path, args: task.args }, coordinator?.cluster);
     const job = this.work(
-      crew,
-      (mpi) => new Shift(crew, { ...task, program }, recording, mpi),
+      pool,
+      (mpi) => new LocalJob(pool, { ...task, program }, recording, mpi),
       options,
     );
     const { ranks } = await (recording?.follow(job) ?? job);
     if (!ranks.some((rank) => rank.hasMain)) this.programs.markSpent(path);
     if (this.isLead) {
-      const ledgers = ranks.map((rank) => rank.ledger);
-      leftoverWarnings(ledgers).forEach(warn);
-      const stats = ledgers.map((ledger) => ledger.stats);
-      if (options.stats) writeOutput(statisticsReport(stats, crew.topology));
+      const snapshots = ranks.map((rank) => rank.snapshot);
+      leftoverWarnings(snapshots).forEach(warn);
+      const stats = snapshots.map((snapshot) => snapshot.stats);
+      if (options.stats) writeOutput(statisticsReport(stats, pool.topology));
     }
     return ranks.map(({ result }) => result && decodeValue(result));
   }
 
   private async work(
-    crew: Crew,
-    begin: (mpi?: MpiSetup) => Shift,
+    pool: WorkerPool,
+    begin: (mpi?: MpiSetup) => LocalJob,
     limits: JobLimits,
   ): Promise<JobOutcome> {
     try {
-      const outcome = await (this.partnership?.run(begin, limits) ?? runJob(begin(), limits));
-      crew.terminal.finishJob();
+      const outcome = await (this.coordinator?.run(begin, limits) ?? runJob(begin(), limits));
+      pool.terminal.finishJob();
       return outcome;
     } catch (error) {
       // Disbanding drops the crew's own references, and MPI may still write into these.
-      const { memories } = crew;
-      await this.disband();
-      this.partnership?.abandon(memories);
+      const { memories } = pool;
+      await this.destroy();
+      this.coordinator?.abandon(memories);
       throw error;
     }
   }
 
-  private prepareTogether(submission: Submission): Promise<{ program: Program; crew: Crew }> {
+  private prepareTogether(submission: Submission): Promise<{ program: Program; pool: WorkerPool }> {
     const { signal } = submission.options;
     const preparing = this.prepare(submission.path, signal);
     return (
-      this.partnership?.together(preparing, termsOf(submission, this.layout), signal) ?? preparing
+      this.coordinator?.together(preparing, termsOf(submission, this.layout), signal) ?? preparing
     );
   }
 
@@ -217,9 +217,9 @@ export class Launcher {
   private async prepare(
     path: string,
     signal?: AbortSignal,
-  ): Promise<{ program: Program; crew: Crew }> {
+  ): Promise<{ program: Program; pool: WorkerPool }> {
     // New threads load each program afresh, so they may as well have its latest text.
-    if (this.crew === undefined || this.crew.isSpent) this.programs.clear();
+    if (this.pool === undefined || this.pool.isUnusable) this.programs.clear();
     const starter = new AbortController();
     const giveUp = (): void => starter.abort();
     signal?.addEventListener("abort", giveUp);
@@ -230,13 +230,13 @@ export class Launcher {
     signal?.removeEventListener("abort", giveUp);
     // This comes first, as Ctrl-C also reaches the compiler's process and makes it fail.
     if (signal?.aborted) throw cancellation(signal);
-    return { program: (await compiling).program, crew: await warming };
+    return { program: (await compiling).program, pool: await warming };
   }
 
-  private async disband(): Promise<void> {
-    const crew = this.crew;
-    this.crew = undefined;
-    await crew?.disband();
+  private async destroy(): Promise<void> {
+    const pool = this.pool;
+    this.pool = undefined;
+    await pool?.destroy();
   }
 }
 

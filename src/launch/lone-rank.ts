@@ -5,7 +5,7 @@ import {
   type MessagePort,
   Worker,
 } from "node:worker_threads";
-import { ledgerOf } from "../api/ledger.js";
+import { takeSnapshot } from "../api/ledger.js";
 import { Session } from "../api/session.js";
 import type { Supervisor } from "../api/supervisor.js";
 import { MpiError } from "../errors.js";
@@ -22,14 +22,14 @@ import { startOf } from "./cluster/environment.js";
 import { Control } from "./control.js";
 import { settingsOf } from "./options.js";
 import { leftoverWarnings } from "./reports/audit.js";
-import { RunawayWatch } from "./runaway.js";
+import { Watchdog } from "./runaway.js";
 import { type Notice, siteOf, type ThreadSetup } from "./threads/protocol.js";
 
 /** Collectives run on the rank. An agent is started only if the program insists on one. */
-class LoneSupervisor implements Supervisor {
+class SingletonSupervisor implements Supervisor {
   readonly session: Session;
   private readonly agentBell: Doorbell;
-  private readonly runawayWatch: RunawayWatch;
+  private readonly watchdog: Watchdog;
   /** Kept, since the program may catch it, and the agent will never answer again. */
   private agentFailure: MpiError | undefined;
   private agentNotices: MessagePort | undefined;
@@ -38,19 +38,19 @@ class LoneSupervisor implements Supervisor {
     const site = siteOf(setup);
     site.census.reset(2, 1);
     this.agentBell = new Doorbell(site.memory.i32, AGENT_STATION, site.census);
-    this.runawayWatch = new RunawayWatch(site.memory.i32, AGENT_STATION);
+    this.watchdog = new Watchdog(site.memory.i32, AGENT_STATION);
     const settings = settingsOf({ offload: "host" }, { ranks: 1, cores: 1 });
     this.session = new Session(new HostPort(site), settings, this);
   }
 
   /** With nobody else to send anything, a wait that the agent is not working on can never end. */
-  attend(): boolean {
+  onIdle(): boolean {
     const { port, progress } = this.session;
     if (port.counters.read(Counter.posted) > 0) {
       const notice = receiveMessageOnPort((this.agentNotices ??= this.startAgent()))?.message as
         Notice | undefined;
       this.agentFailure ??=
-        notice?.kind === "failed" ? (unpack(notice.error) as MpiError) : this.runawayWatch.look();
+        notice?.kind === "failed" ? (unpack(notice.error) as MpiError) : this.watchdog.look();
       if (this.agentFailure !== undefined) throw this.agentFailure;
       if (this.agentBell.currentNap === NOT_NAPPING || port.poll()) return true;
     }
@@ -63,8 +63,8 @@ class LoneSupervisor implements Supervisor {
     throw new MpiError("ERR_MPI_DEADLOCK", lines.join("\n"), { rank: 0 });
   }
 
-  glance(): void {
-    this.attend();
+  onEmptyPoll(): void {
+    this.onIdle();
   }
 
   fail(error: unknown): never {
@@ -82,7 +82,7 @@ class LoneSupervisor implements Supervisor {
       return void setImmediate(() => undefined);
     }
     // A module may yet fail, or deliver what nobody receives.
-    while (this.attend());
+    while (this.onIdle());
   }
 
   /** For when the process is about to exit with status 0. */
@@ -93,14 +93,14 @@ class LoneSupervisor implements Supervisor {
       process.stderr.write(`nicmpi: ${failure.code}: ${failure.message}\n`);
       process.exitCode = 1;
     }
-    for (const warning of leftoverWarnings([ledgerOf(this.session)])) {
+    for (const warning of leftoverWarnings([takeSnapshot(this.session)])) {
       process.stderr.write(`nicmpi: warning: ${warning}\n`);
     }
   }
 
   private startAgent(): MessagePort {
     const { port1, port2 } = new MessageChannel();
-    const workerData = { ...this.setup, endpoint: 1, loneRank: port2 };
+    const workerData = { ...this.setup, endpoint: 1, singletonPort: port2 };
     new Worker(packageFile("#agent-thread"), {
       workerData,
       transferList: [port2],
@@ -110,7 +110,7 @@ class LoneSupervisor implements Supervisor {
   }
 }
 
-export function startLoneSession(): Session {
+export function startSingletonSession(): Session {
   if (startOf().mayBeSeveral) {
     throw new MpiError(
       "ERR_MPI_ARGUMENT",
@@ -119,7 +119,7 @@ export function startLoneSession(): Session {
         "separate jobs, add -n 1 --fabric local",
     );
   }
-  const supervisor = new LoneSupervisor({
+  const supervisor = new SingletonSupervisor({
     ranks: 1,
     nodes: 1,
     endpoint: 0,

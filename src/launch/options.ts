@@ -5,13 +5,13 @@ import { COLLECTIVE_NAMES, parseAlgorithm } from "../collectives/registry.js";
 import { OFFLOADS } from "../collectives/selection.js";
 import { MpiError } from "../errors.js";
 import { PROTOCOL_NAMES } from "../messaging/protocols/registry.js";
-import { CONNECTION_MODES, MOST_STATIC_RANKS } from "../nic/connections/modes.js";
-import { MOST_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
-import type { Partnership } from "./cluster/partnership.js";
+import { CONNECTION_MODES, MAX_STATIC_RANKS } from "../nic/connections/modes.js";
+import { MAX_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
+import type { ClusterCoordinator } from "./cluster/partnership.js";
 import { usableCores } from "./cores.js";
 import { faultPlanOf, type Faults } from "./faults.js";
 
-export const MOST_RANKS = 1024;
+export const MAX_RANKS = 1024;
 
 /** What can differ from one job to the next on the same world. */
 export interface JobSettings {
@@ -130,26 +130,26 @@ export function checkFabric({ fabric, mpiLibrary }: WorldOptions): void {
 }
 
 /** @internal */
-export function layoutOf(options: WorldOptions, partnership?: Partnership): Layout {
-  const processes = partnership?.cluster.size ?? 1;
-  const cores = partnership?.cores.own ?? usableCores();
+export function layoutOf(options: WorldOptions, coordinator?: ClusterCoordinator): Layout {
+  const processes = coordinator?.cluster.size ?? 1;
+  const cores = coordinator?.cores.own ?? usableCores();
   const { nodes = processes, tagOutput = false } = options;
   // Ranks are dealt evenly, and every process must arrive at the same number.
-  const { ranks = Math.min(MOST_RANKS, (partnership?.cores.least ?? cores) * processes) } = options;
-  if (!isWholeUpTo(ranks, MOST_RANKS) || ranks === 0) {
-    throw badOption("ranks", ranks, `a whole number from 1 to ${MOST_RANKS}`);
+  const { ranks = Math.min(MAX_RANKS, (coordinator?.cores.least ?? cores) * processes) } = options;
+  if (!isWholeUpTo(ranks, MAX_RANKS) || ranks === 0) {
+    throw badOption("ranks", ranks, `a whole number from 1 to ${MAX_RANKS}`);
   }
   if (ranks < processes) {
     const right = `at least the ${processes} processes. nicmpi's -n counts the ranks of them all: raise it, or start fewer processes`;
     throw badOption("ranks", ranks, right);
   }
-  if (partnership !== undefined && nodes !== processes) {
+  if (coordinator !== undefined && nodes !== processes) {
     throw badOption("nodes", nodes, `left out or ${processes}, as each MPI process is one node`);
   }
   if (!isWholeUpTo(nodes, ranks) || nodes === 0) {
     throw badOption("nodes", nodes, `a whole number from 1 to the number of ranks, ${ranks}`);
   }
-  return { ranks, nodes, onlyNode: partnership?.cluster.self, cores, tagOutput };
+  return { ranks, nodes, onlyNode: coordinator?.cluster.self, cores, tagOutput };
 }
 
 /**
@@ -196,15 +196,15 @@ function networkOf(
   { rails = 1, railPolicy = "epc", connections = "on-demand" }: JobSettings,
   ranks: number,
 ): Pick<Settings, "rails" | "railPolicy" | "connections"> {
-  if (!isWholeUpTo(rails, MOST_RAILS) || rails === 0)
-    throw badOption("rails", rails, `a whole number from 1 to ${MOST_RAILS}`);
+  if (!isWholeUpTo(rails, MAX_RAILS) || rails === 0)
+    throw badOption("rails", rails, `a whole number from 1 to ${MAX_RAILS}`);
   if (!RAIL_POLICIES.includes(railPolicy))
     throw badOption("railPolicy", railPolicy, `one of ${RAIL_POLICIES.join(", ")}`);
   if (!CONNECTION_MODES.includes(connections))
     throw badOption("connections", connections, `one of ${CONNECTION_MODES.join(", ")}`);
-  if (connections === "static" && ranks > MOST_STATIC_RANKS) {
+  if (connections === "static" && ranks > MAX_STATIC_RANKS) {
     const why = "as the memory of a full mesh grows with the square of the ranks";
-    const right = `on-demand or partial above ${MOST_STATIC_RANKS} ranks, ${why}`;
+    const right = `on-demand or partial above ${MAX_STATIC_RANKS} ranks, ${why}`;
     throw badOption("connections", connections, right);
   }
   return { rails, railPolicy, connections };

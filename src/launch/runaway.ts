@@ -3,9 +3,9 @@ import { MpiError } from "../errors.js";
 import { LABEL, markOf, RUNS, THREAD } from "../modules/guest.js";
 import { readText } from "../modules/text.js";
 
-const LONGEST_RUN_MS = 3000;
+const MAX_RUN_MS = 3000;
 /** A longer gap between looks means that the watcher was not running, and perhaps nor was anyone. */
-const LONGEST_GAP_MS = 200;
+const MAX_GAP_MS = 200;
 /** Linux reports processor time in hundredths of a second, whatever its own tick. */
 const TICK_MS = 10;
 
@@ -26,7 +26,7 @@ function busyMs(thread: number): number | undefined {
  * is charged only for time that it could have used: not while it waited for a core, nor while the
  * process was stopped.
  */
-export class RunawayWatch {
+export class Watchdog {
   private readonly mark: number;
   private run: number | undefined;
   private chargedMs = 0;
@@ -57,15 +57,13 @@ export class RunawayWatch {
     if (now - this.lookedAt < TICK_MS) return undefined;
     const busy = busyMs(words[mark + THREAD]);
     this.chargedMs +=
-      busy === undefined
-        ? Math.min(now - this.lookedAt, LONGEST_GAP_MS)
-        : busy - (this.busyMs ?? busy);
+      busy === undefined ? Math.min(now - this.lookedAt, MAX_GAP_MS) : busy - (this.busyMs ?? busy);
     this.lookedAt = now;
     this.busyMs = busy;
-    if (this.chargedMs < LONGEST_RUN_MS) return undefined;
+    if (this.chargedMs < MAX_RUN_MS) return undefined;
     return new MpiError(
       "ERR_MPI_TIMEOUT",
-      `${readText(words, label)} has not returned after ${LONGEST_RUN_MS / 1000} s, the limit for one run`,
+      `${readText(words, label)} has not returned after ${MAX_RUN_MS / 1000} s, the limit for one run`,
     );
   }
 }

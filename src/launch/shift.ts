@@ -2,13 +2,13 @@ import { setTimeout as delay } from "node:timers/promises";
 import { MpiError } from "../errors.js";
 import type { MpiSetup } from "../fabric/mpi/channel.js";
 import type { Topology } from "../fabric/topology.js";
-import type { Crew } from "./crew.js";
+import type { WorkerPool } from "./crew.js";
 import { summaryOfDeath } from "./system-limits.js";
 import type { AgentOutcome, AgentTask, Notice, RankOutcome, RankTask } from "./threads/protocol.js";
 import type { Recording } from "./trace/recording.js";
 
 export const WATCH_MS = 100;
-const AGENT_PATIENCE_MS = 300;
+const AGENT_TIMEOUT_MS = 300;
 
 export interface JobOutcome {
   ranks: RankOutcome[];
@@ -16,49 +16,49 @@ export interface JobOutcome {
 }
 
 /** Each is followed by a ring of every bell. */
-export type Order = "wake" | "inquire" | "stop";
+export type JobCommand = "wake" | "requestStatus" | "stop";
 
 /** The threads of one job, wherever they are. */
-export interface Workforce {
+export interface JobBackend {
   readonly topology: Topology;
   /** Rejects for a failure that no thread could give notice of. */
   work(listener: (notice: Notice) => void): Promise<JobOutcome>;
   /** Whether nothing will ever happen again, unless the launcher makes it. */
   isQuiet(): boolean | Promise<boolean>;
-  give(order: Order): void;
-  /** The ranks of other processes that have not acknowledged the order "inquire". */
+  give(order: JobCommand): void;
+  /** The ranks of other processes that have not acknowledged the order "requestStatus". */
   unreachableRanks?(): number[];
   /** For when the job is over, well or not. */
-  dismiss(): void;
+  endJob(): void;
 }
 
 /** One job on this process's crew. */
-export class Shift implements Workforce {
+export class LocalJob implements JobBackend {
   readonly topology: Topology;
   private readonly exits = new Map<number, (outcome: RankOutcome) => void>();
   private running: Promise<unknown>[] = [];
-  private runawayWatch: NodeJS.Timeout | undefined;
+  private watchdog: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly crew: Crew,
+    private readonly pool: WorkerPool,
     private readonly task: RankTask,
     private readonly recording: Recording | undefined,
     private readonly mpi?: MpiSetup,
   ) {
-    this.topology = crew.topology;
+    this.topology = pool.topology;
   }
 
   async work(listener: (notice: Notice) => void): Promise<JobOutcome> {
-    const { crew, topology } = this;
-    crew.wipe();
-    crew.listener = (notice) => {
+    const { pool, topology } = this;
+    pool.wipe();
+    pool.listener = (notice) => {
       if (notice.kind !== "exited") return listener(notice);
-      crew.isSpent = true;
-      this.exits.get(notice.outcome.ledger.rank)?.(notice.outcome);
+      pool.isUnusable = true;
+      this.exits.get(notice.outcome.snapshot.rank)?.(notice.outcome);
     };
-    this.running = crew.endpoints.map((endpoint) => this.runOn(endpoint));
-    const outcomes = await Promise.race([Promise.all(this.running), this.findRunaway()]);
-    const ranks = crew.endpoints.findIndex((endpoint) => topology.isAgent(endpoint));
+    this.running = pool.endpoints.map((endpoint) => this.runOn(endpoint));
+    const outcomes = await Promise.race([Promise.all(this.running), this.awaitWatchdogs()]);
+    const ranks = pool.endpoints.findIndex((endpoint) => topology.isAgent(endpoint));
     return {
       ranks: outcomes.slice(0, ranks) as RankOutcome[],
       agents: outcomes.slice(ranks) as AgentOutcome[],
@@ -66,48 +66,48 @@ export class Shift implements Workforce {
   }
 
   isQuiet(): boolean {
-    return this.crew.isQuiet();
+    return this.pool.isQuiet();
   }
 
-  give(order: Order): void {
-    if (order !== "wake") this.crew.control[order]();
-    this.crew.ringAll();
+  give(order: JobCommand): void {
+    if (order !== "wake") this.pool.control[order]();
+    this.pool.ringAll();
   }
 
-  dismiss(): void {
+  endJob(): void {
     this.recording?.stop();
-    this.crew.listener = undefined;
-    clearInterval(this.runawayWatch);
+    this.pool.listener = undefined;
+    clearInterval(this.watchdog);
   }
 
   /** Gives the agents of a failed job a moment to take back what they have posted to MPI. */
   async stopAgents(): Promise<void> {
     this.give("stop");
-    const agents = this.running.slice(-this.crew.memories.length);
+    const agents = this.running.slice(-this.pool.memories.length);
     await Promise.race([
       Promise.allSettled(agents),
-      delay(AGENT_PATIENCE_MS, undefined, { ref: false }),
+      delay(AGENT_TIMEOUT_MS, undefined, { ref: false }),
     ]);
   }
 
   private runOn(endpoint: number): Promise<unknown> {
-    const { crew, task, mpi } = this;
+    const { pool, task, mpi } = this;
     const work: AgentTask | RankTask = this.topology.isAgent(endpoint)
       ? { ...task.settings, mpi }
       : task;
     return new Promise((resolve, reject) => {
       this.exits.set(endpoint, resolve);
-      crew
+      pool
         .threadOf(endpoint)
         .run({ ...work, log: this.recording?.placeOf(endpoint) })
         .then(resolve, (cause) => reject(this.deathOf(endpoint, cause)));
     });
   }
 
-  private findRunaway(): Promise<never> {
+  private awaitWatchdogs(): Promise<never> {
     return new Promise((_, reject) => {
-      this.runawayWatch = setInterval(() => {
-        for (const watch of this.crew.runawayWatches) {
+      this.watchdog = setInterval(() => {
+        for (const watch of this.pool.watchdogs) {
           const failure = watch.look();
           if (failure !== undefined) reject(failure);
         }

@@ -25,9 +25,9 @@ import {
   RESERVED_PAGES,
 } from "./page-heap.js";
 
-const LARGEST_POOLED = 32 * KIB;
+const MAX_POOLED = 32 * KIB;
 const SIZE_CLASSES = 10;
-const SMALLEST_SLAB = 16 * KIB;
+const MIN_SLAB = 16 * KIB;
 
 function sizeClassOf(bytes: number): number {
   return bytes <= CACHE_LINE ? 0 : 26 - Math.clz32(bytes - 1);
@@ -91,7 +91,7 @@ export class Arena {
 
   private take(bytes: number, keepFree: number): number {
     const { i32, u32, station } = this.memory;
-    if (bytes > LARGEST_POOLED) {
+    if (bytes > MAX_POOLED) {
       const pages = Math.ceil((LARGE_BLOCK_SKEW + bytes) / PAGE_BYTES);
       const page = this.heap.take(pages, keepFree);
       if (page === NO_PAGE) return 0;
@@ -111,7 +111,7 @@ export class Arena {
   private carveSlab(sizeClass: number, keepFree: number): number {
     const { i32, u32, station } = this.memory;
     const blockBytes = CACHE_LINE << sizeClass;
-    const pages = Math.max(SMALLEST_SLAB, blockBytes) / PAGE_BYTES;
+    const pages = Math.max(MIN_SLAB, blockBytes) / PAGE_BYTES;
     const page = this.heap.take(pages, keepFree);
     if (page === NO_PAGE) return 0;
     i32.fill(~((station << 4) | sizeClass), entryOf(page), entryOf(page + pages));

@@ -7,7 +7,7 @@ import { findYield, type Yield } from "./yield.js";
 export interface Duty {
   poll(): boolean;
   /** How long it may sleep, if it has timers. */
-  readonly patienceMs?: number;
+  readonly timeoutMs?: number;
   /** Some of its work comes with no ring, so it sleeps in ever longer snatches. */
   readonly mustKeepLooking?: boolean;
 }
@@ -24,13 +24,13 @@ const AWAKE_MICROS = 1000;
 const LONG_YIELD_MICROS = 1000;
 /** After one, the thread is *shy* for this many times as long, and does not yield. */
 const SHYNESS = 8;
-const LONGEST_SHYNESS_MICROS = 100_000;
+const MAX_SHYNESS_MICROS = 100_000;
 /** With a core each, it then spins for about what a sleep would cost. */
 const SHY_SPIN_MICROS = 12;
 /** Each snatch is this much longer than the last, which keeps a late look to that share of the wait. */
 const SNATCH_GROWTH = 1 / 8;
-const SHORTEST_SNATCH_MS = 0.05;
-const LONGEST_SNATCH_MS = 10;
+const MIN_SNATCH_MS = 0.05;
+const MAX_SNATCH_MS = 10;
 
 /** It wraps as an int32 does. Unlike `performance.now()`, this allocates nothing once it is compiled. */
 function micros(): number {
@@ -40,13 +40,11 @@ function micros(): number {
 
 function sleepUntilWork(goal: Goal, duty: Duty, bell: Doorbell): void {
   bell.arm();
-  for (let snatchMs = SHORTEST_SNATCH_MS; !duty.poll() && !goal.isDone();) {
-    const patienceMs = duty.patienceMs;
-    const hasRung = duty.mustKeepLooking
-      ? bell.sleep(patienceMs, snatchMs)
-      : bell.sleep(patienceMs);
+  for (let snatchMs = MIN_SNATCH_MS; !duty.poll() && !goal.isDone();) {
+    const timeoutMs = duty.timeoutMs;
+    const hasRung = duty.mustKeepLooking ? bell.sleep(timeoutMs, snatchMs) : bell.sleep(timeoutMs);
     if (hasRung || !duty.mustKeepLooking) break;
-    snatchMs = Math.min(LONGEST_SNATCH_MS, snatchMs * (1 + SNATCH_GROWTH));
+    snatchMs = Math.min(MAX_SNATCH_MS, snatchMs * (1 + SNATCH_GROWTH));
   }
   bell.ring();
 }
@@ -104,7 +102,7 @@ export class IdlePolicy {
     this.resumed = micros();
     const away = (this.resumed - before) | 0;
     this.shySince = before;
-    this.shyFor = away > LONG_YIELD_MICROS ? Math.min(SHYNESS * away, LONGEST_SHYNESS_MICROS) : 0;
+    this.shyFor = away > LONG_YIELD_MICROS ? Math.min(SHYNESS * away, MAX_SHYNESS_MICROS) : 0;
     return true;
   }
 }

@@ -24,7 +24,7 @@ import type { NodeMemory } from "./node-memory.js";
 import { RingReader, RingWriter } from "./ring.js";
 
 /** Every ring is polled on every pass, and holds memory. Later writers stay with the inbox. */
-const MOST_RINGS = 32;
+const MAX_RINGS = 32;
 const ANNOUNCES_RING = 1;
 
 /** The paper's threshold: a pair is connected after more than this many messages. */
@@ -50,7 +50,7 @@ export function mailboxAt(station: number, index = 0): number {
 /** A ring after so many records, if the mailbox has one left to grant. */
 export function ringAfter(records: number, words: Int32Array, mailbox: number): RingPolicy {
   const granted = ((mailbox + INBOX_TAIL) >> 2) + 1;
-  return { isDue: () => records-- === 0 && Atomics.add(words, granted, 1) < MOST_RINGS };
+  return { isDue: () => records-- === 0 && Atomics.add(words, granted, 1) < MAX_RINGS };
 }
 
 export class MailboxReader {

@@ -13,7 +13,7 @@ export interface Meter {
 
 /** A typed array of up to this size lives on V8's heap, and asking for its buffer would move it. */
 export const ON_HEAP_BYTES = 64;
-const MOST_BOUNCE_VIEWS = 512;
+const MAX_BOUNCE_VIEWS = 512;
 /** A couple of microseconds, which is all that a watch can delay news from elsewhere. */
 const LOOKS_PER_WATCH = 4096;
 
@@ -161,7 +161,7 @@ export class NodeMemory {
     const key = (bytes << 4) | element;
     let view = this.bounceViews.get(key);
     if (view === undefined) {
-      if (this.bounceViews.size === MOST_BOUNCE_VIEWS) this.bounceViews.clear();
+      if (this.bounceViews.size === MAX_BOUNCE_VIEWS) this.bounceViews.clear();
       this.bounceViews.set(key, (view = this.view(element, this.bounce, bytes)));
     }
     return view;

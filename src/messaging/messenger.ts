@@ -11,7 +11,7 @@ import { Numbering } from "./shadow/numbering.js";
 import { Rendezvous } from "./rendezvous.js";
 
 export const EAGER_BYTES = 16 * KIB;
-const MOST_SPARE_MESSAGES = 16_384;
+const MAX_SPARE_MESSAGES = 16_384;
 
 function isOverdraft(message: Message): boolean {
   return message.overdrawn && message.note === 0;
@@ -102,7 +102,7 @@ export class Messenger<P extends Port = Port> {
     message.held = 0;
     message.accepted = true;
     if (message.release !== null) return message.release();
-    if (this.spareMessages.length < MOST_SPARE_MESSAGES) this.spareMessages.push(message);
+    if (this.spareMessages.length < MAX_SPARE_MESSAGES) this.spareMessages.push(message);
   }
 
   /** The message in an Eager or Offer record. */

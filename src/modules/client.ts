@@ -25,7 +25,7 @@ import {
 } from "./wire.js";
 
 /** Packets that no agent has seen yet, and that no backlog therefore counts. */
-const MOST_UNACKNOWLEDGED = 64;
+const MAX_UNACKNOWLEDGED = 64;
 
 /** Names a module on every rank. What it delivers is matched in `context`. */
 export type ModuleName = Pick<Header, "context" | "name">;
@@ -72,7 +72,7 @@ export class ModuleClient {
   send(module: ModuleName, rank: number, tag: number, { type, array }: Payload): void {
     const { port } = this;
     const maySend = (): boolean =>
-      this.unacknowledged < MOST_UNACKNOWLEDGED && this.pausedBy(module) === undefined;
+      this.unacknowledged < MAX_UNACKNOWLEDGED && this.pausedBy(module) === undefined;
     if (!maySend()) this.waitFor({ isDone: maySend });
     const bytes = sizeOf(array);
     const header = { ...headerFor(module.context, module.name, port.self), rank, tag, type, bytes };

@@ -15,7 +15,7 @@ import { BODY, Kind } from "../nic/record.js";
 import { readText, textBytes, writeText } from "./text.js";
 
 export const PACKET_BYTES = 16 * KIB;
-export const LONGEST_NAME = 128;
+export const MAX_NAME = 128;
 
 export enum Topic {
   /** From a rank to its agent. The payload is a serialised ModuleUpload or OperatorUpload. */

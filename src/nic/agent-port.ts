@@ -68,8 +68,8 @@ export class AgentPort extends Port {
     manageConnections(this, this.queuePairs, connections);
   }
 
-  get patienceMs(): number {
-    return this.alarms.patienceMs;
+  get timeoutMs(): number {
+    return this.alarms.timeoutMs;
   }
 
   poll(): boolean {

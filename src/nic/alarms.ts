@@ -44,7 +44,7 @@ export class Alarms {
   }
 
   /** How long the agent may sleep. */
-  get patienceMs(): number {
+  get timeoutMs(): number {
     if (this.pending.size === 0) return Infinity;
     if (this.manualClock !== undefined) return MANUAL_CLOCK_POLL_MS;
     let soonest = Infinity;

@@ -15,11 +15,11 @@ import type { Piece } from "./system.js";
 import { type Bulk, receive, send, type ToServer } from "./wire.js";
 
 /** Bulk requests beyond this many wait their turn, and take no buffer meanwhile. */
-const MOST_ADMITTED = 16;
+const MAX_ADMITTED = 16;
 /** The agent has at most this many transfers of data outstanding. Clients make the rest. */
-const MOST_TRANSFERS = 64;
+const MAX_TRANSFERS = 64;
 /** An error's message and paths must fit one packet together. */
-const LONGEST_TEXT = 2000;
+const MAX_TEXT = 2000;
 
 interface Request extends Bulk {
   client: number;
@@ -56,8 +56,7 @@ export class FileServer {
   private answer(client: number, token: number, answer: Answer): void {
     if ("error" in answer) {
       for (const [name, field] of Object.entries(answer.error)) {
-        if (typeof field === "string")
-          Reflect.set(answer.error, name, field.slice(0, LONGEST_TEXT));
+        if (typeof field === "string") Reflect.set(answer.error, name, field.slice(0, MAX_TEXT));
       }
     }
     send(this.port, client, { token, answer });
@@ -72,7 +71,7 @@ export class FileServer {
   }
 
   private admit(): void {
-    if (this.admitted === MOST_ADMITTED) return;
+    if (this.admitted === MAX_ADMITTED) return;
     const request = this.waiting.shift();
     if (request === undefined) return;
     this.admitted++;
@@ -113,7 +112,7 @@ export class FileServer {
   /** Moves the data between the buffer and its places at the client, with no packing at either. */
   private transfer(request: Request, pieces: Piece[], buffer: number, done: () => void): void {
     const extents = extentsOf(pieces);
-    if (this.transfers + extents.length > MOST_TRANSFERS) return this.grant(request, buffer, done);
+    if (this.transfers + extents.length > MAX_TRANSFERS) return this.grant(request, buffer, done);
     const direction = request.way === "write" ? Direction.Read : Direction.Write;
     let unfinished = extents.length;
     this.transfers += unfinished;

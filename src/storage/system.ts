@@ -6,7 +6,7 @@ import { MIB } from "../memory/layout.js";
 import { bytesOf } from "../memory/node-memory.js";
 
 /** Node refuses to move 2 GiB in one call. */
-const MOST_BYTES_PER_CALL = 1024 * MIB;
+const MAX_BYTES_PER_CALL = 1024 * MIB;
 
 /** `length` bytes at `offset` in a file, which belong at `place` in memory. */
 export interface Piece {
@@ -54,7 +54,7 @@ function repeat(
 ): number {
   let done = 0;
   while (done < length) {
-    const part = bytesOf(array, place + done, Math.min(length - done, MOST_BYTES_PER_CALL));
+    const part = bytesOf(array, place + done, Math.min(length - done, MAX_BYTES_PER_CALL));
     const moved = call(descriptor, part, 0, part.length, offset + done);
     if (moved === 0) break;
     done += moved;

@@ -18,7 +18,7 @@ import type { Answer, Order, Way } from "./orders.js";
 /** Up to this size, data and list together, a read or write travels in its request or answer. */
 export const EAGER_BYTES = 8 * KIB;
 /** Leaves room in a packet for every layer's header. */
-const MOST_MESSAGE_BYTES = 16 * KIB;
+const MAX_MESSAGE_BYTES = 16 * KIB;
 const PAYLOAD = 4 * (BODY + 1);
 
 /** A read or write whose list and data stay in regions of the client's node. */
@@ -40,7 +40,7 @@ export type ToClient =
 
 export function send(port: Port, destination: number, message: ToServer | ToClient): void {
   const encoded = encodeValue(message);
-  if (encoded.length > MOST_MESSAGE_BYTES) throw new Error("the path is too long");
+  if (encoded.length > MAX_MESSAGE_BYTES) throw new Error("the path is too long");
   const record = port.begin(destination, Kind.File, PAYLOAD + encoded.length);
   port.memory.i32[(record >>> 2) + BODY] = encoded.length;
   port.memory.copyIn(record + PAYLOAD, encoded, 0, encoded.length);

@@ -8,7 +8,7 @@ const endless = program(
   "mpi.ssend(null, 0, { tag: 1 });",
 );
 
-const whereabouts = [
+const rankStatus = [
   ["0", "(running, not waiting in MPI)"],
   ["1-2", "ssend(a value, tag 1)", "rank 0", "main.ts:3"],
 ];
@@ -22,14 +22,14 @@ test.each([
   child.kill(signal);
   const { status, stderr } = await ended;
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_ABORTED: /);
-  expect(rowsOf(stderr).slice(1)).toEqual(whereabouts);
+  expect(rowsOf(stderr).slice(1)).toEqual(rankStatus);
   expect(status).toBe(expected);
 });
 
 test("--timeout prints where each rank is, and stops", async () => {
   const { status, stderr } = await runProgram("-n 3 --timeout 1.5", endless);
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_TIMEOUT: the job did not finish within 1.5 s/);
-  expect(rowsOf(stderr).slice(1)).toEqual(whereabouts);
+  expect(rowsOf(stderr).slice(1)).toEqual(rankStatus);
   expect(status).toBe(1);
 });
 

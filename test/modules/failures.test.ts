@@ -1,7 +1,7 @@
 import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { describe, expect, test } from "vitest";
-import { RunawayWatch } from "../../src/launch/runaway.js";
+import { Watchdog } from "../../src/launch/runaway.js";
 import { LABEL, markOf, RUNS, THREAD } from "../../src/modules/guest.js";
 import { compile, explain } from "../../src/modules/source.js";
 import { writeText } from "../../src/modules/text.js";
@@ -131,7 +131,7 @@ describe("the watch for runs that never end", () => {
   function alarms(times, ms, { thread = 0, between = () => undefined } = {}) {
     const words = new Int32Array(4096);
     let now = 0;
-    const watch = new RunawayWatch(words, 0, () => (now += ms));
+    const watch = new Watchdog(words, 0, () => (now += ms));
     writeText(words, 8, "it");
     words[markOf(0) + LABEL] = 8;
     words[markOf(0) + THREAD] = thread;

@@ -8,7 +8,7 @@ const GiB = 2 ** 30;
 const seed = 20040426;
 const UNROLLED_BYTES = 128;
 /** Two turns of the unrolled loop, then the most that the other two loops can be left with. */
-const LONGEST_BYTES = 3 * UNROLLED_BYTES - 1;
+const MAX_BYTES = 3 * UNROLLED_BYTES - 1;
 /** Room for one operand, with neighbours on both sides. */
 const SLOT_BYTES = 512;
 
@@ -84,7 +84,7 @@ describe.each(cases)("$name on $type", ({ name, Type, element }) => {
   });
 
   test("writes the target and nothing else, at any length, alignment and aliasing", () => {
-    const longest = Math.floor(LONGEST_BYTES / width);
+    const longest = Math.floor(MAX_BYTES / width);
     const pair = fc.tuple(anyValue(Type), anyValue(Type));
     const skew = fc.nat(16 / width - 1).map((elements) => 64 + elements * width);
     const property = fc.property(
@@ -120,7 +120,7 @@ describe.each(cases)("$name on $type", ({ name, Type, element }) => {
   });
 
   test("gives the same bits in the vector loops and the tail, NaN payloads included", () => {
-    const length = Math.floor(LONGEST_BYTES / width) * width;
+    const length = Math.floor(MAX_BYTES / width) * width;
     const [whole, piecewise, left, right] = [0, 1, 2, 3].map((slot) => slot * SLOT_BYTES);
     // A float whose two top bytes are 0xff or 0x7f is a NaN.
     const byte = fc.oneof(fc.constantFrom(0xff, 0x7f), fc.constant(0xff), fc.nat(255));

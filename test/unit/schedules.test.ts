@@ -30,7 +30,7 @@ function variantsOf({ collective, method }, ranks) {
   const tunings = parameters.flatMap(({ name, least }) =>
     upTo(4).map((more) => ({ tuning: parseTuning(parameters, [`${name}=${least + more}`]) })),
   );
-  const long = { bytes: Math.min(600_000, method.mostBlockBytes?.(ranks) ?? Infinity) };
+  const long = { bytes: Math.min(600_000, method.maxBlockBytes?.(ranks) ?? Infinity) };
   return upTo(SHAPES[collective].rooted ? ranks : 1).flatMap((root) =>
     [{}, long, ...tunings].map((variant) => ({ root, ...variant })),
   );

@@ -16,7 +16,7 @@ import { Damage, SealedReader, SealedWriter } from "./sealed-stream.js";
 import { openVersion1 } from "./version-1.js";
 
 export const VERSION = 2;
-const LONGEST_FIRST_LINE = 32;
+const MAX_FIRST_LINE = 32;
 
 export interface Header {
   number: number;
@@ -68,7 +68,7 @@ function firstLineOf(version: number): string {
 
 /** The version is believed before any checksum, since a later format may have other checksums. */
 function headerFrom(reader: SealedReader): { version: number; header: Header } {
-  const start = reader.peek(LONGEST_FIRST_LINE).toString("latin1");
+  const start = reader.peek(MAX_FIRST_LINE).toString("latin1");
   const version = Number(/^nicmpi checkpoint (\d+)/.exec(start)?.[1]);
   if (version > VERSION) throw new NewerFormat(version);
   if (!(version > 0 && start.startsWith(firstLineOf(version))))

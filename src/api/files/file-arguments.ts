@@ -14,7 +14,7 @@ import {
 import { checkSubarray } from "../subarray.js";
 import type { FileMode, OpenFileOptions } from "./storage.js";
 
-const LARGEST_OFFSET = Number.MAX_SAFE_INTEGER;
+const MAX_OFFSET = Number.MAX_SAFE_INTEGER;
 const DEFAULT_STRIPE_BYTES = 64 * KIB;
 const STRIPE_SIZES = Array.from({ length: 23 }, (_, i) => 256 * 2 ** i);
 
@@ -42,7 +42,7 @@ export function checkStriping(caller: Caller, options: unknown): number | undefi
 
 /** Checks the offset at which `bytes` bytes begin. */
 export function checkOffset(caller: Caller, value: unknown, bytes: number): number {
-  if (isWholeUpTo(value, LARGEST_OFFSET - bytes)) return value;
+  if (isWholeUpTo(value, MAX_OFFSET - bytes)) return value;
   const right = "a whole number of bytes, at which the data ends below 2^53";
   throw badArgument(caller, "the offset", value, right);
 }
@@ -59,10 +59,7 @@ export function runsOfList(caller: Caller, array: TypedArray, pieces: unknown): 
   const list = new RunList(pieces.length);
   for (let i = 0; i < pieces.length; i++) {
     const { byteOffset, byteLength } = (pieces[i] ?? {}) as Record<string, unknown>;
-    if (
-      !isWholeUpTo(byteLength, LARGEST_OFFSET) ||
-      !isWholeUpTo(byteOffset, LARGEST_OFFSET - byteLength)
-    ) {
+    if (!isWholeUpTo(byteLength, MAX_OFFSET) || !isWholeUpTo(byteOffset, MAX_OFFSET - byteLength)) {
       const right = `${form}, whole numbers whose sum is below 2^53`;
       throw badArgument(caller, `piece ${i}`, pieces[i], right);
     }

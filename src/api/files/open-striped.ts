@@ -16,7 +16,7 @@ import type { FileMode } from "./storage.js";
 import { StripedStorage } from "./striped-storage.js";
 
 /** The least that is read, to check it, for a read or write of any size. */
-const LARGEST_BLOCK = 16 * KIB;
+const MAX_BLOCK = 16 * KIB;
 
 const clients = new WeakMap<Session, FileClient>();
 
@@ -71,7 +71,7 @@ class Opening {
     // Any that are left were written by more nodes, or by these machines in another order.
     this.onKeepers(() => this.list().forEach(remove));
     const [id] = this.call.shareValue(loadCrypto().randomUUID());
-    const blockBytes = Math.min(stripeBytes, LARGEST_BLOCK);
+    const blockBytes = Math.min(stripeBytes, MAX_BLOCK);
     const identity = { id, folders: this.nodes.length, stripeBytes, blockBytes };
     this.onKeepers(() => this.kept.set(folder, this.ask({ op: "create", file, folder, identity })));
     return identity;

@@ -23,7 +23,7 @@ import { Trailer } from "../rdma/trailer.js";
 import type { Signature } from "../signature.js";
 
 /** A guest's blocks, ten rounds, and a guest's release. */
-const MOST_ARRIVALS = 12;
+const MAX_ARRIVALS = 12;
 
 /** In one stage a node writes some nodes' blocks to a peer, or gets some, or both. */
 export interface Stage {
@@ -63,7 +63,7 @@ class Segment implements Driver {
   /** World ranks, by node. */
   private readonly members: number[][];
   private readonly stages: Stage[];
-  private readonly mostBlockBytes: number;
+  private readonly maxBlockBytes: number;
   private readonly arrivalsOffset: number;
   private readonly blocksOffset: number;
   private readonly halfBytes: number;
@@ -79,10 +79,10 @@ class Segment implements Driver {
       worldRanks.slice(agents.starts[node], agents.starts[node + 1]),
     );
     this.stages = stagesOf(this.node, agents.participants);
-    this.mostBlockBytes = Math.max(KIB, alignUp(MIB / size, CACHE_LINE));
+    this.maxBlockBytes = Math.max(KIB, alignUp(MIB / size, CACHE_LINE));
     this.arrivalsOffset = Math.max(...this.members.map((ranks) => ranks.length)) * CACHE_LINE;
-    this.blocksOffset = this.arrivalsOffset + MOST_ARRIVALS * CACHE_LINE;
-    this.halfBytes = this.blocksOffset + size * this.mostBlockBytes;
+    this.blocksOffset = this.arrivalsOffset + MAX_ARRIVALS * CACHE_LINE;
+    this.halfBytes = this.blocksOffset + size * this.maxBlockBytes;
     this.region = new StandingRegion(host, rank === leader ? 2 * this.halfBytes : 0);
     this.address = host.share([this.region.address])[leader][0];
     this.trailer = new Trailer(host);
@@ -92,7 +92,7 @@ class Segment implements Driver {
     if (input === undefined || output === undefined) throw new Error("an allgather has no arrays");
     let start = 0;
     do {
-      const bytes = Math.min(this.mostBlockBytes, blockBytes - start);
+      const bytes = Math.min(this.maxBlockBytes, blockBytes - start);
       this.trailer.beginOperation(signature);
       this.pass(input, output, blockBytes, start, bytes);
       start += bytes;

@@ -13,7 +13,7 @@ import { MULTICAST_TAG } from "../schedule/schedule.js";
 
 export const rdmaMulticastAllreduce: Scheduled = {
   parameters: [FAN_IN],
-  mostBlockBytes: () => EAGER_BYTES,
+  maxBlockBytes: () => EAGER_BYTES,
   open: slotsForRanks(EAGER_BYTES),
 
   write(plan) {

@@ -13,6 +13,6 @@ export const SLOT_DATA_BYTES = 64 * KIB;
 
 export const rdmaPairwiseAllreduce: Scheduled = {
   ...pairwiseAllreduce,
-  mostBlockBytes: () => SLOT_DATA_BYTES,
+  maxBlockBytes: () => SLOT_DATA_BYTES,
   open: slotsForRanks(SLOT_DATA_BYTES),
 };

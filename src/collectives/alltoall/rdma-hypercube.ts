@@ -17,7 +17,7 @@ export const POWER_OF_TWO: Restriction = {
 };
 
 export const rdmaHypercubeAlltoall: Scheduled = {
-  mostBlockBytes: (ranks) => (2 * SLOT_DATA_BYTES) / ranks,
+  maxBlockBytes: (ranks) => (2 * SLOT_DATA_BYTES) / ranks,
   open: slotsForRanks(SLOT_DATA_BYTES, SLOT_DATA_BYTES),
 
   write(plan) {

@@ -11,13 +11,13 @@ import { fanOut } from "../patterns/members.js";
 import { LAMBDA, postalPlace } from "./postal.js";
 
 const PIECE_BYTES = 256 * KIB;
-const MOST_PIECES = 64;
+const MAX_PIECES = 64;
 
 export const forwardBcast: Scheduled = {
   bypassesHosts: true,
   parameters: [LAMBDA],
   pieces: (_participants, bytes) =>
-    Math.min(MOST_PIECES, Math.max(1, Math.ceil(bytes / PIECE_BYTES))),
+    Math.min(MAX_PIECES, Math.max(1, Math.ceil(bytes / PIECE_BYTES))),
 
   write(plan) {
     const isShort = plan.pieces === 1;

@@ -9,12 +9,12 @@ import { EAGER_BYTES } from "../../messaging/messenger.js";
 import type { Scheduled } from "../algorithm.js";
 import { LAMBDA, postalPlace } from "./postal.js";
 
-const MOST_PACKETS = 64;
+const MAX_PACKETS = 64;
 
 export const multisendBcast: Scheduled = {
   actors: "ranks",
   parameters: [LAMBDA],
-  mostBlockBytes: () => MOST_PACKETS * EAGER_BYTES,
+  maxBlockBytes: () => MAX_PACKETS * EAGER_BYTES,
   pieces: (_participants, bytes) => Math.max(1, Math.ceil(bytes / EAGER_BYTES)),
 
   write(plan) {

@@ -12,8 +12,8 @@ import type { Post } from "./post.js";
 import { Roster, scheduledMethod } from "./roster.js";
 
 /** An agent's buffers are finite. Beyond these, an operation waits for all its members to call. */
-const MOST_RUNNING_AHEAD = 4096;
-const MOST_BYTES_AHEAD = 256 * MIB;
+const MAX_RUNNING_AHEAD = 4096;
+const MAX_BYTES_AHEAD = 256 * MIB;
 /** How much of that may come from the reserve, on a node that mpi.alloc has filled. */
 const RESERVED_BYTES_AHEAD = 16 * MIB;
 
@@ -145,7 +145,7 @@ export class Engine implements Listener, OperationOwner {
 
   private mayRunAhead({ algorithm, count, type }: Signature): boolean {
     if (scheduledMethod(ALGORITHMS[algorithm]).bypassesHosts !== true) return false;
-    if (this.running >= MOST_RUNNING_AHEAD || this.scratchBytes >= MOST_BYTES_AHEAD) return false;
+    if (this.running >= MAX_RUNNING_AHEAD || this.scratchBytes >= MAX_BYTES_AHEAD) return false;
     const bytes = count * elementBytes(type);
     return (
       this.scratchBytes + bytes <= RESERVED_BYTES_AHEAD ||

@@ -8,7 +8,7 @@ import type { Schedule } from "../schedule/schedule.js";
 import type { Signature } from "../signature.js";
 import { Team } from "../team.js";
 
-const MOST_CACHED_SCHEDULES = 256;
+const MAX_CACHED_SCHEDULES = 256;
 
 const TEAM_MAKERS: Record<Actors, (worldRanks: readonly number[], topology: Topology) => Team> = {
   agents: (worldRanks, topology) => Team.ofAgents(worldRanks, topology),
@@ -62,7 +62,7 @@ export class Roster {
       const nodes = this.teamOf("agents");
       const plan = new Plan({ collective, team, nodes, me, rootRank: root, pieces, parameter });
       method.write(plan);
-      if (this.schedules.size === MOST_CACHED_SCHEDULES) this.schedules.clear();
+      if (this.schedules.size === MAX_CACHED_SCHEDULES) this.schedules.clear();
       this.schedules.set(key, (schedule = plan.finish()));
     }
     return schedule;

@@ -8,7 +8,7 @@ import type { Handle } from "./system-mpi.js";
 const POSTED_RECEIVES = 16;
 const NO_REQUEST = 0;
 /** MPI's own queues are searched from end to end, so a flood waits here instead. */
-const MOST_SENDS_IN_FLIGHT = 64;
+const MAX_SENDS_IN_FLIGHT = 64;
 
 interface Outgoing {
   node: number;
@@ -82,7 +82,7 @@ export class Packets {
   }
 
   private sendWaiting(): void {
-    while (this.firstWaiting !== undefined && this.sends.length < MOST_SENDS_IN_FLIGHT) {
+    while (this.firstWaiting !== undefined && this.sends.length < MAX_SENDS_IN_FLIGHT) {
       const { node, block, bytes, next } = this.firstWaiting;
       this.firstWaiting = next;
       this.sends.add(this.channel.send(node, this.tag, block, bytes), () => this.arena.free(block));

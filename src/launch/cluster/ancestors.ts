@@ -12,7 +12,7 @@ export interface ProcessStatus {
   hasTerminal: boolean;
 }
 
-export function statusOf(pid: number): ProcessStatus | undefined {
+export function processStatusOf(pid: number): ProcessStatus | undefined {
   const stat = readIfThere(`/proc/${pid}/stat`);
   if (stat === "") return undefined;
   // The fields follow the program's name, which is in parentheses and may hold any character.
@@ -32,7 +32,7 @@ export function linkOf(pid: number, name: string): string {
 /** The parent comes first. */
 export function ancestors(): number[] {
   const pids: number[] = [];
-  for (let pid = process.ppid; pid > 0; pid = statusOf(pid)?.parent ?? 0) pids.push(pid);
+  for (let pid = process.ppid; pid > 0; pid = processStatusOf(pid)?.parent ?? 0) pids.push(pid);
   return pids;
 }
 

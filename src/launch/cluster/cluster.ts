@@ -5,13 +5,13 @@ import { summaryOf } from "../carried-error.js";
 import { warn } from "../stdio/terminal.js";
 import { FailureDetector } from "./failure-detector.js";
 import { Heartbeat, HEARTBEAT_MS, Permit } from "./heartbeat.js";
-import { Post } from "./post.js";
+import { OobChannel } from "./post.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 
 /** The process that watches each job and reports for all. It has rank 0. */
 export const LEAD = 0;
 
-type Letter =
+type ControlMessage =
   | { kind: "meet"; value: unknown; isForLead: boolean; host: string }
   | { kind: "met"; values: unknown[]; host: string }
   | { kind: "job"; word: unknown }
@@ -22,7 +22,7 @@ type Letter =
   /** The lead has had a goodbye from every process. */
   | { kind: "finalize"; spansHosts: boolean };
 
-export interface Correspondent<Word> {
+export interface ControlListener<Word> {
   hear(from: number, word: Word): void;
   /** Another process will never answer again. */
   lose(error: MpiError): void;
@@ -44,7 +44,7 @@ export class Cluster {
   readonly silenceSeconds = silenceLimitSeconds();
   /** Why this process can do nothing more with the others. */
   loss: MpiError | undefined;
-  private readonly post: Post<Letter>;
+  private readonly oob: OobChannel<ControlMessage>;
   private readonly heartbeat: Heartbeat;
   private readonly detector: FailureDetector;
   private readonly host = hostname();
@@ -54,7 +54,7 @@ export class Cluster {
   private readonly brought: unknown[][];
   private readonly meetings: Waiter<unknown[]>[] = [];
   private duplication: Waiter<Handle> | undefined;
-  private correspondent: Correspondent<unknown> | undefined;
+  private listener: ControlListener<unknown> | undefined;
   /** The words that came since the last meeting while nobody listened. */
   private backlog: { from: number; word: unknown }[] = [];
   private watchTimer: NodeJS.Timeout | undefined;
@@ -73,9 +73,9 @@ export class Cluster {
     this.name = `process ${self}, on ${this.host}`;
     this.brought = Array.from({ length: size }, () => []);
     this.peers = this.isLead ? [...this.brought.keys()].slice(1) : [LEAD];
-    this.post = new Post(
+    this.oob = new OobChannel(
       mpi,
-      (from, letter) => this.read(from, letter),
+      (from, message) => this.read(from, message),
       () => this.isWaiting,
     );
     const countFrom = (peer: number): number => this.heartbeat.countFrom(peer);
@@ -90,19 +90,19 @@ export class Cluster {
   }
 
   private get isWaiting(): boolean {
-    return this.meetings.length > 0 || (this.duplication ?? this.correspondent) !== undefined;
+    return this.meetings.length > 0 || (this.duplication ?? this.listener) !== undefined;
   }
 
   /** Resolves once every process has come, with what each brought. */
   meet<T>(value: T, isForLead = false): Promise<T[]> {
     return new Promise<unknown[]>((resolve, reject) => {
       // MPICH aborts on a send to a process that has exited, so news of an exit must be read first.
-      this.post.progress();
+      this.oob.progress();
       if (this.loss !== undefined) return reject(this.loss);
       this.meetings.push({ resolve, reject });
-      const letter: Letter = { kind: "meet", value, isForLead, host: this.host };
-      if (this.isLead) this.read(LEAD, letter);
-      else this.post.send(this.peers, letter);
+      const message: ControlMessage = { kind: "meet", value, isForLead, host: this.host };
+      if (this.isLead) this.read(LEAD, message);
+      else this.oob.send(this.peers, message);
       this.watch();
     }) as Promise<T[]>;
   }
@@ -118,7 +118,7 @@ export class Cluster {
     return new Promise((resolve, reject) => {
       if (this.loss !== undefined) return reject(this.loss);
       this.duplication = { resolve, reject };
-      this.post.whenComplete(mpi.startDuplicatingWorld(), () => {
+      this.oob.whenComplete(mpi.startDuplicatingWorld(), () => {
         this.duplication = undefined;
         resolve(mpi.duplicate);
       });
@@ -130,19 +130,19 @@ export class Cluster {
    * The correspondent hears every word that was sent after the last meeting, starting once the
    * caller has returned. Words from before that meeting are about a job that is over.
    */
-  listen<Word>(correspondent: Correspondent<Word> | undefined): void {
-    this.correspondent = correspondent;
+  listen<Word>(listener: ControlListener<Word> | undefined): void {
+    this.listener = listener;
     this.permitHeartbeats();
-    if (correspondent === undefined) return;
+    if (listener === undefined) return;
     queueMicrotask(() => {
-      for (const { from, word } of this.backlog.splice(0)) this.correspondent?.hear(from, word);
-      if (this.loss !== undefined) correspondent.lose(this.loss);
+      for (const { from, word } of this.backlog.splice(0)) this.listener?.hear(from, word);
+      if (this.loss !== undefined) listener.lose(this.loss);
     });
     this.watch();
   }
 
   tell(word: unknown): void {
-    if (!this.isAborted) this.post.send(this.peers, { kind: "job", word });
+    if (!this.isAborted) this.oob.send(this.peers, { kind: "job", word });
   }
 
   /**
@@ -155,9 +155,9 @@ export class Cluster {
 
   /** For when the process exits. It blocks until the others do, whose jobs would fail without it. */
   leave(reason: string, littered: readonly Handle[]): void {
-    const { post, peers, heartbeat } = this;
+    const { oob, peers, heartbeat } = this;
     this.listen(undefined);
-    post.progress();
+    oob.progress();
     if (this.isAborted) return;
     this.sayGoodbye(reason);
     const allAreExiting = (): boolean =>
@@ -165,15 +165,15 @@ export class Cluster {
     if (!this.blockUntil(allAreExiting)) return;
     if (this.isLead) {
       this.spansHosts = [...this.hosts.values()].some((host) => host !== this.host);
-      post.send(peers, { kind: "finalize", spansHosts: this.spansHosts });
+      oob.send(peers, { kind: "finalize", spansHosts: this.spansHosts });
     }
     heartbeat.stop();
-    if (this.blockUntil(() => heartbeat.hasStopped && !post.isSending))
+    if (this.blockUntil(() => heartbeat.hasStopped && !oob.isSending))
       this.mpi.finalize(littered, this.spansHosts);
   }
 
   private abortWith(peers: readonly number[], reason: string, error: MpiError): void {
-    if (!this.isAborted) this.post.send(peers, { kind: "abort", reason });
+    if (!this.isAborted) this.oob.send(peers, { kind: "abort", reason });
     this.isAborted = true;
     this.permitHeartbeats();
     this.lose(error);
@@ -184,23 +184,23 @@ export class Cluster {
     for (const meeting of this.meetings.splice(0)) meeting.reject(this.loss);
     this.duplication?.reject(this.loss);
     this.duplication = undefined;
-    this.correspondent?.lose(this.loss);
+    this.listener?.lose(this.loss);
   }
 
   private sayGoodbye(reason: string): void {
-    if (!this.hasSaidGoodbye) this.post.send(this.peers, { kind: "goodbye", reason });
+    if (!this.hasSaidGoodbye) this.oob.send(this.peers, { kind: "goodbye", reason });
     this.hasSaidGoodbye = true;
   }
 
   /** A job needs the event loop, so during one a process whose loop is blocked falls silent. */
   private permitHeartbeats(): void {
     if (this.isAborted) this.heartbeat.permit(Permit.None);
-    else this.heartbeat.permit(this.correspondent === undefined ? Permit.Unlimited : Permit.One);
+    else this.heartbeat.permit(this.listener === undefined ? Permit.Unlimited : Permit.One);
   }
 
   /** Looks for letters and checks the peers' heartbeats, for as long as anything waits. */
   private watch(): void {
-    this.post.lookSoon();
+    this.oob.lookSoon();
     this.watchTimer ??= setInterval(() => {
       if (!this.isWaiting) {
         clearInterval(this.watchTimer);
@@ -216,7 +216,7 @@ export class Cluster {
   /** Waits without the event loop. It gives false if a process was lost meanwhile. */
   private blockUntil(isDone: () => boolean): boolean {
     let checkedAt = performance.now();
-    this.post.blockUntil(() => {
+    this.oob.blockUntil(() => {
       if (this.isAborted || isDone()) return true;
       if (performance.now() - checkedAt < HEARTBEAT_MS) return false;
       checkedAt = performance.now();
@@ -239,35 +239,35 @@ export class Cluster {
     return `${who} is unreachable: it has not answered for ${this.silenceSeconds} s${others}`;
   }
 
-  private read(from: number, letter: Letter): void {
-    if ("host" in letter) this.hosts.set(from, letter.host);
-    switch (letter.kind) {
+  private read(from: number, message: ControlMessage): void {
+    if ("host" in message) this.hosts.set(from, message.host);
+    switch (message.kind) {
       case "meet": {
-        this.brought[from].push(letter.value);
+        this.brought[from].push(message.value);
         if (this.loss !== undefined || this.brought.some((values) => values.length === 0)) return;
         const values = this.brought.map((queue) => queue.shift());
         const met = { kind: "met", values, host: this.host } as const;
-        this.post.send(this.peers, letter.isForLead ? { ...met, values: [] } : met);
+        this.oob.send(this.peers, message.isForLead ? { ...met, values: [] } : met);
         return this.read(LEAD, met);
       }
       case "met":
         this.backlog = [];
-        return this.meetings.shift()?.resolve(letter.values);
+        return this.meetings.shift()?.resolve(message.values);
       case "job":
-        if (this.correspondent === undefined) this.backlog.push({ from, word: letter.word });
-        return this.correspondent?.hear(from, letter.word);
+        if (this.listener === undefined) this.backlog.push({ from, word: message.word });
+        return this.listener?.hear(from, message.word);
       case "goodbye":
         this.departed.add(from);
-        if (this.isLead) this.sayGoodbye(letter.reason);
-        return this.lose(new MpiError("ERR_MPI_RANK_FAILED", letter.reason));
+        if (this.isLead) this.sayGoodbye(message.reason);
+        return this.lose(new MpiError("ERR_MPI_RANK_FAILED", message.reason));
       case "abort": {
         const others = this.peers.filter((peer) => peer !== from);
-        const error = new MpiError("ERR_MPI_RANK_FAILED", letter.reason);
-        return this.abortWith(others, letter.reason, error);
+        const error = new MpiError("ERR_MPI_RANK_FAILED", message.reason);
+        return this.abortWith(others, message.reason, error);
       }
       case "finalize":
         this.mayFinalize = true;
-        this.spansHosts = letter.spansHosts;
+        this.spansHosts = message.spansHosts;
     }
   }
 }

@@ -1,7 +1,7 @@
 /** What an MPI launcher tells the processes that it starts. */
 import { availableParallelism, cpus } from "node:os";
 import { affinityOf } from "../cores.js";
-import { statusOf } from "./ancestors.js";
+import { processStatusOf } from "./ancestors.js";
 import type { Implementation } from "./libraries.js";
 
 type Environment = NodeJS.ProcessEnv;
@@ -63,7 +63,7 @@ export interface Start {
  * is the one task with a terminal, and puts each command in a new process group. An srun that is
  * typed there passes SLURM_PTY_PORT on to its tasks, so that variable alone does not tell.
  */
-function isFromSlurmShell(environment: Environment, status: typeof statusOf): boolean {
+function isFromSlurmShell(environment: Environment, status: typeof processStatusOf): boolean {
   if (environment.SLURM_PTY_PORT === undefined) return false;
   if (environment.SLURM_TASK_PID === undefined) return true;
   const [task, own] = [Number(environment.SLURM_TASK_PID), process.pid].map((pid) => status(pid));
@@ -72,7 +72,7 @@ function isFromSlurmShell(environment: Environment, status: typeof statusOf): bo
   return task.hasTerminal && task.group !== own?.group;
 }
 
-export function startOf(environment = process.env, status = statusOf): Start {
+export function startOf(environment = process.env, status = processStatusOf): Start {
   const launcher = LAUNCHERS.find(
     ({ marks, mayBeSlurm }) =>
       marks.every((mark) => environment[mark] !== undefined) &&

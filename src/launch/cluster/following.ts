@@ -1,12 +1,18 @@
 import { unpack } from "../carried-error.js";
-import type { JobOutcome, Shift } from "../shift.js";
+import type { JobOutcome, LocalJob } from "../shift.js";
 import type { Cluster } from "./cluster.js";
-import { carryFailure, type Command, lullOf, type Report, type Verdict } from "./words.js";
+import {
+  carryFailure,
+  type Command,
+  sampleQuiescence,
+  type Report,
+  type JobVerdict,
+} from "./words.js";
 
 /** Runs this process's part of a job as the lead says, and settles as the lead has decided. */
-export async function follow(
+export async function runAsFollower(
   cluster: Cluster,
-  shift: Shift,
+  localJob: LocalJob,
   tally: Int32Array,
   signal: AbortSignal | undefined,
 ): Promise<JobOutcome> {
@@ -14,18 +20,19 @@ export async function follow(
   const report = (word: Report): void => void (isOver || cluster.tell(word));
   const cancel = (): void => report({ kind: "cancelled" });
   try {
-    const verdict = await new Promise<Verdict>((resolve, lose) => {
+    const verdict = await new Promise<JobVerdict>((resolve, lose) => {
       const hear = (_: number, command: Command): void => {
         if (command.kind === "order") {
-          shift.give(command.order);
-          if (command.order === "inquire") report({ kind: "inquired" });
-        } else if (command.kind === "look") report({ kind: "seen", lull: lullOf(shift, tally) });
+          localJob.give(command.order);
+          if (command.order === "requestStatus") report({ kind: "inquired" });
+        } else if (command.kind === "look")
+          report({ kind: "seen", sample: sampleQuiescence(localJob, tally) });
         else resolve(command);
       };
       cluster.listen({ hear, lose });
       signal?.addEventListener("abort", cancel);
       if (signal?.aborted) cancel();
-      shift
+      localJob
         .work((notice) => report({ kind: "notice", notice }))
         .then(
           (outcome) => report({ kind: "outcome", outcome }),
@@ -39,6 +46,6 @@ export async function follow(
     isOver = true;
     signal?.removeEventListener("abort", cancel);
     cluster.listen(undefined);
-    shift.dismiss();
+    localJob.endJob();
   }
 }

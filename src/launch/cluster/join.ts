@@ -6,7 +6,7 @@ import { Cluster } from "./cluster.js";
 import { agreeOnCores } from "./core-share.js";
 import { hideLauncher, type Start, startOf } from "./environment.js";
 import { libraryCandidates } from "./libraries.js";
-import { Partnership } from "./partnership.js";
+import { ClusterCoordinator } from "./partnership.js";
 import { checkPmiDescriptor } from "./pmi-descriptor.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 
@@ -14,7 +14,7 @@ import { silenceLimitSeconds } from "./silence-limit.js";
 const APPLICATION_JOIN_SECONDS = 600;
 
 /** MPI can be initialised only once, so all of a process's worlds share it, or its failure. */
-let joined: Partnership | MpiError | undefined;
+let joined: ClusterCoordinator | MpiError | undefined;
 /** The launcher's variables that a local world has hidden, and that a later world may join by. */
 let hidden: NodeJS.ProcessEnv = {};
 
@@ -30,7 +30,11 @@ function joinSeconds(usual: number): number {
   );
 }
 
-function join(start: Start, named: string | undefined, seconds: number): Partnership | MpiError {
+function join(
+  start: Start,
+  named: string | undefined,
+  seconds: number,
+): ClusterCoordinator | MpiError {
   if (start.pmiDescriptor !== undefined) checkPmiDescriptor(start.pmiDescriptor);
   const library = keepingSignalHandlers(() =>
     loadLibrary(named ? [named] : libraryCandidates(start.implementations)),
@@ -52,12 +56,12 @@ function join(start: Start, named: string | undefined, seconds: number): Partner
         `sees only ${place.processes} of the launcher's ${start.processes} processes, so it is not the launcher's library`,
       );
     const cores = agreeOnCores(mpi, place.processes);
-    const partnership = new Partnership(
+    const coordinator = new ClusterCoordinator(
       new Cluster(mpi, library.name, place.process, place.processes),
       cores,
     );
-    process.once("exit", (status) => partnership.end(status));
-    return partnership;
+    process.once("exit", (status) => coordinator.end(status));
+    return coordinator;
   });
 }
 
@@ -66,7 +70,7 @@ export function joinCluster(
   fabric: "local" | "mpi" | undefined,
   libraryOption: string | undefined,
   usualSeconds = APPLICATION_JOIN_SECONDS,
-): Partnership | undefined {
+): ClusterCoordinator | undefined {
   if (fabric === "local") {
     hidden = { ...hidden, ...hideLauncher() };
     return undefined;

@@ -1,15 +1,21 @@
 import type { Topology } from "../../fabric/topology.js";
-import type { JobOutcome, Order, Shift, Workforce } from "../shift.js";
+import type { JobOutcome, JobCommand, LocalJob, JobBackend } from "../shift.js";
 import type { Notice } from "../threads/protocol.js";
 import { type Cluster, LEAD } from "./cluster.js";
-import { type Command, isSameLull, type Lull, lullOf, type Report } from "./words.js";
+import {
+  type Command,
+  isSameSample,
+  type QuiescenceSample,
+  sampleQuiescence,
+  type Report,
+} from "./words.js";
 
 /** The lead's view of a job: every process's threads, as if they were one crew. */
-export class Leading implements Workforce {
+export class ClusterJob implements JobBackend {
   readonly topology: Topology;
   private readonly outcomes = new Map<number, JobOutcome>();
   /** The answers to the look that is under way, by process. */
-  private readonly lulls = new Map<number, Lull | undefined>();
+  private readonly samples = new Map<number, QuiescenceSample | undefined>();
   /** The processes that have acknowledged the inquiry. A job has at most one. */
   private readonly inquired = new Set([LEAD]);
   private onAllSeen = (): void => undefined;
@@ -18,11 +24,11 @@ export class Leading implements Workforce {
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly shift: Shift,
+    private readonly localJob: LocalJob,
     private readonly tally: Int32Array,
     private readonly cancel: () => void,
   ) {
-    this.topology = shift.topology;
+    this.topology = localJob.topology;
   }
 
   work(listener: (notice: Notice) => void): Promise<JobOutcome> {
@@ -31,7 +37,7 @@ export class Leading implements Workforce {
       const hear = (from: number, report: Report): void => {
         if (report.kind === "cancelled") return this.cancel();
         if (report.kind === "inquired") return void this.inquired.add(from);
-        if (report.kind === "seen") return this.noteLull(from, report.lull);
+        if (report.kind === "seen") return this.noteSample(from, report.sample);
         if (report.kind === "notice") {
           if (report.notice.kind !== "all finished" || ++this.finished === cluster.size)
             listener(report.notice);
@@ -44,7 +50,7 @@ export class Leading implements Workforce {
         }
       };
       cluster.listen({ hear, lose: reject });
-      this.shift
+      this.localJob
         .work((notice) => hear(LEAD, { kind: "notice", notice }))
         .then((outcome) => hear(LEAD, { kind: "outcome", outcome }), reject);
     });
@@ -56,9 +62,9 @@ export class Leading implements Workforce {
     return verdict;
   }
 
-  give(order: Order): void {
+  give(order: JobCommand): void {
     this.command({ kind: "order", order });
-    this.shift.give(order);
+    this.localJob.give(order);
   }
 
   unreachableRanks(): number[] {
@@ -66,9 +72,9 @@ export class Leading implements Workforce {
     return topology.allRanks().filter((rank) => !inquired.has(topology.nodeOf(rank)));
   }
 
-  dismiss(): void {
+  endJob(): void {
     this.cluster.listen(undefined);
-    this.shift.dismiss();
+    this.localJob.endJob();
   }
 
   /**
@@ -78,28 +84,28 @@ export class Leading implements Workforce {
   private async lookTwice(): Promise<boolean> {
     const first = await this.look();
     const inFlight = first.reduce(
-      (sum, lull) => (lull ? (sum + lull.sent - lull.received) | 0 : 0),
+      (sum, sample) => (sample ? (sum + sample.sent - sample.received) | 0 : 0),
       0,
     );
     if (first.includes(undefined) || inFlight !== 0) return false;
     const second = await this.look();
-    return first.every((lull, process) => isSameLull(lull, second[process]));
+    return first.every((sample, process) => isSameSample(sample, second[process]));
   }
 
-  private async look(): Promise<(Lull | undefined)[]> {
-    const own = lullOf(this.shift, this.tally);
+  private async look(): Promise<(QuiescenceSample | undefined)[]> {
+    const own = sampleQuiescence(this.localJob, this.tally);
     if (own === undefined) return [own];
     await new Promise<void>((resolve) => {
       this.onAllSeen = resolve;
-      this.lulls.clear();
+      this.samples.clear();
       this.command({ kind: "look" });
-      this.noteLull(LEAD, own);
+      this.noteSample(LEAD, own);
     });
-    return inOrder(this.lulls);
+    return inOrder(this.samples);
   }
 
-  private noteLull(process: number, lull: Lull | undefined): void {
-    if (this.lulls.set(process, lull).size === this.cluster.size) this.onAllSeen();
+  private noteSample(process: number, sample: QuiescenceSample | undefined): void {
+    if (this.samples.set(process, sample).size === this.cluster.size) this.onAllSeen();
   }
 
   private command(command: Command): void {

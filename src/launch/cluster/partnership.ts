@@ -5,18 +5,18 @@ import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { Handle } from "../../fabric/mpi/system-mpi.js";
 import { Topology } from "../../fabric/topology.js";
 import { unpack } from "../carried-error.js";
-import { cancellation, type JobLimits, LONGEST_TIMER_MS, runJob } from "../job.js";
-import type { JobOutcome, Shift } from "../shift.js";
+import { cancellation, type JobLimits, MAX_TIMER_MS, runJob } from "../job.js";
+import type { JobOutcome, LocalJob } from "../shift.js";
 import { warn } from "../stdio/terminal.js";
 import type { Cluster } from "./cluster.js";
 import type { CoreShare } from "./core-share.js";
 import { bindingWarning } from "./environment.js";
-import { follow } from "./following.js";
-import { Leading } from "./leading.js";
-import { carryFailure, type Verdict } from "./words.js";
+import { runAsFollower } from "./following.js";
+import { ClusterJob } from "./leading.js";
+import { carryFailure, type JobVerdict } from "./words.js";
 
 /** Runs jobs together with the other processes, so that each has the same results or the same error. */
-export class Partnership {
+export class ClusterCoordinator {
   /** The agents'. A failed job leaves messages and receives behind, so the next one needs another. */
   private communicator: Handle | undefined;
   private readonly littered: Handle[] = [];
@@ -82,7 +82,7 @@ export class Partnership {
     const giveUp = (): void => signal && cluster.abort(reason, cancellation(signal));
     signal?.addEventListener("abort", giveUp);
     // A step that was cancelled earlier fails on all, and keeps them in step, if they come in time.
-    const limitMs = Math.min(1000 * cluster.silenceSeconds, LONGEST_TIMER_MS);
+    const limitMs = Math.min(1000 * cluster.silenceSeconds, MAX_TIMER_MS);
     const timer = signal?.aborted && limitMs > 0 ? setTimeout(giveUp, limitMs) : undefined;
     const parts = await cluster.meet({ name: cluster.name, terms, error }).finally(() => {
       signal?.removeEventListener("abort", giveUp);
@@ -107,19 +107,19 @@ export class Partnership {
   }
 
   /** `together` must come first, as it separates this job's words from the late ones of the last job. */
-  async run(begin: (mpi: MpiSetup) => Shift, limits: JobLimits): Promise<JobOutcome> {
+  async run(begin: (mpi: MpiSetup) => LocalJob, limits: JobLimits): Promise<JobOutcome> {
     const { cluster } = this;
     const communicator = (this.communicator ??= await cluster.duplicateWorld());
     const tally = new Int32Array(new SharedArrayBuffer(8));
-    const shift = begin({ library: cluster.library, communicator, tally });
+    const localJob = begin({ library: cluster.library, communicator, tally });
     try {
       return await (cluster.isLead
-        ? this.lead(shift, tally, limits)
-        : follow(cluster, shift, tally, limits.signal));
+        ? this.lead(localJob, tally, limits)
+        : runAsFollower(cluster, localJob, tally, limits.signal));
     } catch (error) {
       this.littered.push(communicator);
       this.communicator = undefined;
-      await shift.stopAgents();
+      await localJob.stopAgents();
       throw error === cluster.loss ? error : this.share(error);
     }
   }
@@ -142,17 +142,17 @@ export class Partnership {
   }
 
   private async lead(
-    shift: Shift,
+    localJob: LocalJob,
     tally: Int32Array,
     { timeout, signal }: JobLimits,
   ): Promise<JobOutcome> {
-    const announce = (verdict: Verdict): void => this.cluster.tell(verdict);
+    const announce = (verdict: JobVerdict): void => this.cluster.tell(verdict);
     // Whichever process is cancelled, the job is.
     const canceller = new AbortController();
     const cancel = (): void => canceller.abort(signal?.reason);
     signal?.addEventListener("abort", cancel);
     try {
-      const job = runJob(new Leading(this.cluster, shift, tally, cancel), {
+      const job = runJob(new ClusterJob(this.cluster, localJob, tally, cancel), {
         timeout,
         signal: canceller.signal,
       });

@@ -3,8 +3,8 @@ import type { Handle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
 
 const TAG = 0;
 /** An answer tends to come soon. After each empty look, the next waits twice as long. */
-const SHORTEST_PAUSE_MS = 1;
-const LONGEST_PAUSE_MS = 25;
+const MIN_PAUSE_MS = 1;
+const MAX_PAUSE_MS = 25;
 
 interface Transfer {
   request: Handle;
@@ -16,17 +16,17 @@ interface Transfer {
  * Letters between launchers, in order. They go apart from the agents' traffic, which may be stuck.
  * No call waits for MPI, because a link may fail in the middle of a long letter.
  */
-export class Post<Letter> {
+export class OobChannel<ControlMessage> {
   private sending: Transfer[] = [];
   private receiving: (Transfer & { from: number }) | undefined;
   private awaited: { request: Handle; done: () => void } | undefined;
   private timer: NodeJS.Timeout | undefined;
-  private pauseMs = SHORTEST_PAUSE_MS;
+  private pauseMs = MIN_PAUSE_MS;
 
   /** `isExpecting` is asked after each look. Only while it says so is the process kept alive. */
   constructor(
     private readonly mpi: SystemMpi,
-    private readonly deliver: (from: number, letter: Letter) => void,
+    private readonly deliver: (from: number, message: ControlMessage) => void,
     private readonly isExpecting: () => boolean,
   ) {}
 
@@ -34,9 +34,9 @@ export class Post<Letter> {
     return this.sending.length > 0;
   }
 
-  send(to: readonly number[], letter: Letter): void {
+  send(to: readonly number[], message: ControlMessage): void {
     const { mpi } = this;
-    const bytes = serialize(letter);
+    const bytes = serialize(message);
     const buffer = new SharedArrayBuffer(bytes.length);
     new Uint8Array(buffer).set(bytes);
     const address = mpi.addressOf(buffer);
@@ -55,13 +55,13 @@ export class Post<Letter> {
   }
 
   lookSoon(): void {
-    this.lookIn(SHORTEST_PAUSE_MS);
+    this.lookIn(MIN_PAUSE_MS);
   }
 
   /** Delivers letters without the event loop, which has stopped when the process exits. */
   blockUntil(isDone: () => boolean): void {
     const neverNotified = new Int32Array(new SharedArrayBuffer(4));
-    for (this.pauseMs = SHORTEST_PAUSE_MS; !isDone();) {
+    for (this.pauseMs = MIN_PAUSE_MS; !isDone();) {
       Atomics.wait(neverNotified, 0, 0, this.pauseMs);
       this.pauseMs = this.progress();
     }
@@ -80,10 +80,10 @@ export class Post<Letter> {
       const { from, buffer } = this.receiving;
       this.receiving = undefined;
       hasDelivered = true;
-      this.deliver(from, deserialize(new Uint8Array(buffer).slice()) as Letter);
+      this.deliver(from, deserialize(new Uint8Array(buffer).slice()) as ControlMessage);
     }
     const isBusy = hasDelivered || this.isSending || (this.receiving ?? this.awaited) !== undefined;
-    return isBusy ? SHORTEST_PAUSE_MS : Math.min(2 * this.pauseMs, LONGEST_PAUSE_MS);
+    return isBusy ? MIN_PAUSE_MS : Math.min(2 * this.pauseMs, MAX_PAUSE_MS);
   }
 
   private startReceiving(): (Transfer & { from: number }) | undefined {
@@ -97,7 +97,7 @@ export class Post<Letter> {
 
   /** MPI moves a long letter only while it is being called, so each look tests for a whole pause. */
   private hasArrived({ request }: Transfer): boolean {
-    const deadline = performance.now() + SHORTEST_PAUSE_MS;
+    const deadline = performance.now() + MIN_PAUSE_MS;
     while (!this.mpi.test(request)) if (performance.now() >= deadline) return false;
     return true;
   }

@@ -16,7 +16,7 @@ import { homedir } from "node:os";
 import { dirname, isAbsolute, join } from "node:path";
 
 /** A job uses up to four files, each of about a megabyte. */
-const MOST_FILES = 32;
+const MAX_FILES = 32;
 const OWN_NAME = /\.cache(\.\w+\.tmp)?$/;
 
 function cacheFolder(): string {
@@ -85,5 +85,5 @@ function removeOldest(folder: string): void {
     .map((name) => join(folder, name))
     .map((path) => ({ path, written: statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
     .sort((a, b) => b.written - a.written);
-  for (const { path } of newestFirst.slice(MOST_FILES)) rmSync(path, { force: true });
+  for (const { path } of newestFirst.slice(MAX_FILES)) rmSync(path, { force: true });
 }

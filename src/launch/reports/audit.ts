@@ -1,5 +1,5 @@
 /** Checks that no single rank can make, from the ledgers of them all. */
-import type { Ledger, Tally } from "../../api/ledger.js";
+import type { RankSnapshot, Tally } from "../../api/ledger.js";
 import {
   describeCaller,
   disagreement,
@@ -10,18 +10,20 @@ import {
 import { MpiError } from "../../errors.js";
 import { groupBy } from "./table.js";
 
-const MOST_WARNINGS = 8;
+const MAX_WARNINGS = 8;
 
 function byCommunicator(
-  ledgers: readonly Ledger[],
-): { ledger: Ledger; group: Ledger["groups"][number] }[][] {
-  const entries = ledgers.flatMap((ledger) => ledger.groups.map((group) => ({ ledger, group })));
+  snapshots: readonly RankSnapshot[],
+): { snapshot: RankSnapshot; group: RankSnapshot["groups"][number] }[][] {
+  const entries = snapshots.flatMap((snapshot) =>
+    snapshot.groups.map((group) => ({ snapshot, group })),
+  );
   return groupBy(entries, ({ group }) => group.context);
 }
 
 /** The earliest call, of those that the ranks remember, on which two of them disagree. */
-export function findMismatch(ledgers: readonly Ledger[]): MpiError | undefined {
-  for (const entries of byCommunicator(ledgers)) {
+export function findMismatch(snapshots: readonly RankSnapshot[]): MpiError | undefined {
+  for (const entries of byCommunicator(snapshots)) {
     const calls = entries.flatMap(({ group }) => group.recent);
     calls.sort((a, b) => (a.sequence - b.sequence) | 0);
     for (const sides of groupBy(calls, (call) => call.sequence)) {
@@ -36,16 +38,16 @@ export function findMismatch(ledgers: readonly Ledger[]): MpiError | undefined {
 }
 
 /** A collective that returned on one rank, and that another finished without calling. */
-function findUnanswered(ledgers: readonly Ledger[]): MpiError | undefined {
-  for (const entries of byCommunicator(ledgers)) {
+function findUnanswered(snapshots: readonly RankSnapshot[]): MpiError | undefined {
+  for (const entries of byCommunicator(snapshots)) {
     entries.sort((a, b) => (a.group.sequence - b.group.sequence) | 0);
     const behind = entries[0];
     // A request that never finished has its own warning.
-    const ahead = entries.findLast(({ ledger }) => ledger.unfinished.count === 0);
+    const ahead = entries.findLast(({ snapshot }) => snapshot.unfinished.count === 0);
     if (ahead === undefined || ahead.group.sequence === behind.group.sequence) continue;
     const { recent } = ahead.group;
     const call = recent.find(({ sequence }) => sequence === behind.group.sequence) ?? recent[0];
-    const { rank } = behind.ledger;
+    const { rank } = behind.snapshot;
     const message = `${describeCaller(call)}, but rank ${rank} finished without calling it`;
     return new MpiError("ERR_MPI_MISMATCH", message, { rank });
   }
@@ -54,17 +56,20 @@ function findUnanswered(ledgers: readonly Ledger[]): MpiError | undefined {
 
 /** What went wrong in collectives that nobody waited for. */
 export function auditCollectives(
-  ledgers: readonly Ledger[],
+  snapshots: readonly RankSnapshot[],
   agentStrays: readonly Signature[],
 ): MpiError | undefined {
-  const error = findMismatch(ledgers) ?? findUnanswered(ledgers);
-  const stray = [...agentStrays, ...ledgers.flatMap((ledger) => ledger.strays)].at(0);
-  if (error !== undefined || stray === undefined) return error;
-  if (ledgers.some((ledger) => ledger.unfinished.count > 0)) return undefined;
+  const error = findMismatch(snapshots) ?? findUnanswered(snapshots);
+  const unmatched = [
+    ...agentStrays,
+    ...snapshots.flatMap((snapshot) => snapshot.unmatchedCollectives),
+  ].at(0);
+  if (error !== undefined || unmatched === undefined) return error;
+  if (snapshots.some((snapshot) => snapshot.unfinished.count > 0)) return undefined;
   return new MpiError(
     "ERR_MPI_MISMATCH",
-    `${describeCaller(stray)} as its collective number ` +
-      `${stray.sequence + 1}, but another rank made a different call`,
+    `${describeCaller(unmatched)} as its collective number ` +
+      `${unmatched.sequence + 1}, but another rank made a different call`,
   );
 }
 
@@ -80,15 +85,15 @@ function warningFor(
 }
 
 /** Lines about messages never received and requests never finished. */
-export function leftoverWarnings(ledgers: readonly Ledger[]): string[] {
-  const warnings = ledgers.flatMap(({ rank, unreceived, unfinished, stranded }) => [
+export function leftoverWarnings(snapshots: readonly RankSnapshot[]): string[] {
+  const warnings = snapshots.flatMap(({ rank, unreceived, unfinished, stranded }) => [
     ...stranded,
     ...warningFor(rank, unreceived, "message", "received"),
     ...warningFor(rank, unfinished, "request", "finished"),
   ]);
-  if (warnings.length <= MOST_WARNINGS) return warnings;
+  if (warnings.length <= MAX_WARNINGS) return warnings;
   return [
-    ...warnings.slice(0, MOST_WARNINGS),
-    `and ${warnings.length - MOST_WARNINGS} more like these`,
+    ...warnings.slice(0, MAX_WARNINGS),
+    `and ${warnings.length - MAX_WARNINGS} more like these`,
   ];
 }

@@ -3,14 +3,14 @@ import { isAbsolute, relative } from "node:path";
 import { inspect } from "node:util";
 import type { Waiting } from "../../api/supervisor.js";
 import { unpack } from "../carried-error.js";
-import type { Whereabouts } from "../threads/protocol.js";
+import type { RankStatus } from "../threads/protocol.js";
 import { formatRanks, formatTable, groupBy } from "./table.js";
 
-const MOST_ROWS = 40;
-const MOST_STRANDED = 4;
-const MOST_REJECTIONS = 3;
+const MAX_ROWS = 40;
+const MAX_STRANDED = 4;
+const MAX_REJECTIONS = 3;
 /** Fewer ranks than this are clearer on a row each than as "its rank + 1". */
-const FEWEST_IN_PATTERN = 5;
+const MIN_IN_PATTERN = 5;
 
 interface Row {
   rank: number;
@@ -20,7 +20,7 @@ interface Row {
   location: string;
 }
 
-type Answers = ReadonlyMap<number, Whereabouts>;
+type Answers = ReadonlyMap<number, RankStatus>;
 
 /** A collective waits for the ranks that have not entered it. */
 function awaitedRanks({ peers, collective }: Waiting, answers: Answers): readonly number[] {
@@ -28,7 +28,7 @@ function awaitedRanks({ peers, collective }: Waiting, answers: Answers): readonl
   return peers.filter((peer) => {
     const group = answers
       .get(peer)
-      ?.ledger.groups.find(({ context }) => context === collective.context);
+      ?.snapshot.groups.find(({ context }) => context === collective.context);
     return group === undefined || ((group.sequence - collective.sequence) | 0) <= 0;
   });
 }
@@ -40,7 +40,7 @@ function shortPath(location: string): string {
 
 function rowOf(rank: number, answers: Answers, isUnreachable: boolean): Row {
   const answer = answers.get(rank);
-  const waiting = answer?.ledger.waiting;
+  const waiting = answer?.snapshot.waiting;
   if (answer === undefined || waiting === undefined) {
     const unfinished = isUnreachable ? "(unreachable)" : "(running, not waiting in MPI)";
     const call = answer?.hasFinished ? "(finished)" : unfinished;
@@ -58,7 +58,7 @@ function nameNeighbours(rows: Row[], ranks: number): void {
   const stepOf = (row: Row): number => (row.peers[0] - row.rank + ranks) % ranks;
   const withOnePeer = rows.filter((row) => row.peers.length === 1);
   for (const alike of groupBy(withOnePeer, (row) => `${row.call} ${row.location} ${stepOf(row)}`)) {
-    if (alike.length < FEWEST_IN_PATTERN) continue;
+    if (alike.length < MIN_IN_PATTERN) continue;
     const step = stepOf(alike[0]);
     for (const row of alike)
       row.whom = step <= ranks / 2 ? `its rank + ${step}` : `its rank - ${ranks - step}`;
@@ -72,19 +72,19 @@ function describeRejections(rows: readonly Row[], answers: Answers): string[] {
     return rejection === undefined ? [] : [{ rank, text: inspect(unpack(rejection)) }];
   });
   return groupBy(rejections, ({ text }) => text)
-    .slice(0, MOST_REJECTIONS)
+    .slice(0, MAX_REJECTIONS)
     .map((alike) => {
       const who = `${alike.length === 1 ? "rank" : "ranks"} ${formatRanks(alike.map(({ rank }) => rank))}`;
       return `${who} blocked with a rejection unhandled, which may be the cause:\n${alike[0].text}`;
     });
 }
 
-export function whereaboutsTable(
-  answers: readonly Whereabouts[],
+export function rankStatusTable(
+  answers: readonly RankStatus[],
   ranks: number,
   unreachable: readonly number[] = [],
 ): string {
-  const byRank = new Map(answers.map((answer) => [answer.ledger.rank, answer]));
+  const byRank = new Map(answers.map((answer) => [answer.snapshot.rank, answer]));
   const rows = Array.from({ length: ranks }, (_, rank) =>
     rowOf(rank, byRank, unreachable.includes(rank)),
   );
@@ -92,14 +92,14 @@ export function whereaboutsTable(
   const folded = groupBy(rows, ({ call, whom, location }) => `${call} ${whom} ${location}`);
   const table = formatTable([
     ["rank", "waits in", "for", "at"],
-    ...folded.slice(0, MOST_ROWS).map((alike) => {
+    ...folded.slice(0, MAX_ROWS).map((alike) => {
       const [{ call, whom, location }] = alike;
       return [formatRanks(alike.map((row) => row.rank)), call, whom, location];
     }),
   ]);
-  const hidden = folded.slice(MOST_ROWS).flat().length;
-  const stranded = rows.flatMap(({ rank }) => byRank.get(rank)?.ledger.stranded ?? []);
+  const hidden = folded.slice(MAX_ROWS).flat().length;
+  const stranded = rows.flatMap(({ rank }) => byRank.get(rank)?.snapshot.stranded ?? []);
   const more = hidden === 0 ? [] : [`  and ${hidden} more ranks`];
   const rejections = describeRejections(rows, byRank);
-  return [table, ...more, ...stranded.slice(0, MOST_STRANDED), ...rejections].join("\n");
+  return [table, ...more, ...stranded.slice(0, MAX_STRANDED), ...rejections].join("\n");
 }

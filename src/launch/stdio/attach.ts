@@ -6,7 +6,7 @@ import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
 import { redirectFileWrites } from "./output-files.js";
 import { locksFor } from "./output-lock.js";
-import { STDOUT, STREAMS, type Stream } from "./output-memory.js";
+import { STDOUT, STREAMS, type OutputStreamIndex } from "./output-memory.js";
 import { imitateTty, redirectWrites } from "./output-stream.js";
 
 /** Connects this thread's standard streams to the real ones. Call once, before the program loads. */
@@ -14,7 +14,7 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
   const locks = locksFor(output);
   const writers = STREAMS.map((stream) => new LineWriter(output, heldText, rank, stream));
 
-  function locked<T>(stream: Stream, action: () => T): T {
+  function locked<T>(stream: OutputStreamIndex, action: () => T): T {
     const lock = locks[stream];
     lock.acquire();
     try {
@@ -33,12 +33,12 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
   for (const stream of STREAMS) {
     const writer = writers[stream];
     const target = stream === STDOUT ? process.stdout : process.stderr;
-    redirectWrites(target, writer.outlet, (bytes) => {
+    redirectWrites(target, writer.descriptor, (bytes) => {
       locked(stream, () => writer.write(bytes));
       // readline starts reading first and prompts second.
       if (!writer.held.isEmpty) source.scheduleUpdate();
     });
-    Object.assign(target, { fd: writer.outlet.fd });
+    Object.assign(target, { fd: writer.descriptor.fd });
     if (output.isTTY[stream]) imitateTty(target, output.words, stream);
   }
 

@@ -1,6 +1,6 @@
-import { NEWLINE, Outlet, persist, writeFully } from "./outlet.js";
+import { NEWLINE, OutputDescriptor, persist, writeFully } from "./outlet.js";
 import { CLOCK, CUT, HeldLine, LAST_WRITE, slotOf, slotWord } from "./output-memory.js";
-import type { OutputSettings, Stream } from "./output-memory.js";
+import type { OutputSettings, OutputStreamIndex } from "./output-memory.js";
 
 /**
  * Turns what one rank writes to one stream into whole lines. The rank has one of these, and the
@@ -9,16 +9,21 @@ import type { OutputSettings, Stream } from "./output-memory.js";
  */
 export class LineWriter {
   readonly held: HeldLine;
-  readonly outlet: Outlet;
+  readonly descriptor: OutputDescriptor;
   private readonly words: Int32Array;
   private readonly slot: number;
   private readonly tag: Uint8Array | undefined;
 
-  constructor(settings: OutputSettings, heldText: SharedArrayBuffer, rank: number, stream: Stream) {
+  constructor(
+    settings: OutputSettings,
+    heldText: SharedArrayBuffer,
+    rank: number,
+    stream: OutputStreamIndex,
+  ) {
     this.words = settings.words;
     this.slot = slotOf(rank, stream);
     this.held = new HeldLine(settings.words, heldText, this.slot);
-    this.outlet = new Outlet(settings, stream);
+    this.descriptor = new OutputDescriptor(settings, stream);
     this.tag = settings.tagOutput ? Buffer.from(`[${rank}] `) : undefined;
   }
 
@@ -31,7 +36,7 @@ export class LineWriter {
     if (finished > 0) this.send(bytes.subarray(0, finished));
     if (finished === bytes.length) return;
     const rest = bytes.subarray(finished);
-    if (this.outlet.isOpenFor(this.slot) || !this.held.append(rest)) this.send(rest);
+    if (this.descriptor.isOpenFor(this.slot) || !this.held.append(rest)) this.send(rest);
   }
 
   /**
@@ -41,8 +46,8 @@ export class LineWriter {
   writeDirectly(write: () => Uint8Array): number {
     this.show();
     const bytes = write();
-    if (bytes.length > 0 && (bytes.at(-1) === NEWLINE || !this.outlet.isOpenFor(this.slot))) {
-      this.outlet.forgetOpenLine();
+    if (bytes.length > 0 && (bytes.at(-1) === NEWLINE || !this.descriptor.isOpenFor(this.slot))) {
+      this.descriptor.forgetOpenLine();
     }
     return bytes.length;
   }
@@ -54,18 +59,18 @@ export class LineWriter {
 
   /** Writes as much of the held text as the descriptor will take now. False if that is nothing. */
   showSome(): boolean {
-    if (this.tag && !this.outlet.isOpenFor(this.slot)) {
+    if (this.tag && !this.descriptor.isOpenFor(this.slot)) {
       // A pipe takes a write this short whole or not at all.
-      if (this.outlet.writeSomeFor(this.slot, this.tag) === 0) return false;
+      if (this.descriptor.writeSomeFor(this.slot, this.tag) === 0) return false;
     }
-    const count = this.outlet.writeSomeFor(this.slot, this.held.bytes);
+    const count = this.descriptor.writeSomeFor(this.slot, this.held.bytes);
     this.held.consume(count);
     return count > 0;
   }
 
   private send(bytes: Buffer): void {
     this.show();
-    writeFully(this.tagged(bytes), (rest) => this.outlet.writeSomeFor(this.slot, rest));
+    writeFully(this.tagged(bytes), (rest) => this.descriptor.writeSomeFor(this.slot, rest));
   }
 
   /** If another rank has ended this one's line, a second newline would make a blank one. */
@@ -79,7 +84,7 @@ export class LineWriter {
     const pieces: Uint8Array[] = [];
     for (let start = 0; start < bytes.length;) {
       const end = bytes.indexOf(NEWLINE, start) + 1 || bytes.length;
-      if (start > 0 || !this.outlet.isOpenFor(this.slot)) pieces.push(this.tag);
+      if (start > 0 || !this.descriptor.isOpenFor(this.slot)) pieces.push(this.tag);
       pieces.push(bytes.subarray(start, end));
       start = end;
     }

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 import { BROKEN, CUT, OPEN_LINE, destinationOf, rankOf, slotWord } from "./output-memory.js";
-import type { OutputSettings, Stream } from "./output-memory.js";
+import type { OutputSettings, OutputStreamIndex } from "./output-memory.js";
 
 /** This is Node's own function. A rank's `fs.writeSync` later takes the lock that callers here hold. */
 const { writeSync } = fs;
@@ -11,12 +11,12 @@ export const NEWLINE = 0x0a;
 const LINE_END = Uint8Array.of(NEWLINE);
 
 const FIRST_PAUSE_MS = 0.05;
-const LONGEST_PAUSE_MS = 20;
+const MAX_PAUSE_MS = 20;
 const neverNotified = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
 /** Repeats an attempt until it succeeds. Node has no `poll`, so a full pipe means a nap. */
 export function persist(attempt: () => boolean): void {
-  for (let pause = FIRST_PAUSE_MS; !attempt(); pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+  for (let pause = FIRST_PAUSE_MS; !attempt(); pause = Math.min(2 * pause, MAX_PAUSE_MS)) {
     Atomics.wait(neverNotified, 0, 0, pause);
   }
 }
@@ -55,14 +55,14 @@ function unlistedError(errno: number): [string, string] {
 }
 
 /** A real output descriptor, and whose line it is in the middle of. Write only under the lock. */
-export class Outlet {
+export class OutputDescriptor {
   readonly fd: number;
   private readonly words: Int32Array;
   private readonly brokenWord: number;
   private readonly openLineWord: number;
   private error: NodeJS.ErrnoException | undefined;
 
-  constructor(settings: OutputSettings, stream: Stream) {
+  constructor(settings: OutputSettings, stream: OutputStreamIndex) {
     this.fd = stream + 1;
     this.words = settings.words;
     this.brokenWord = BROKEN + stream;

@@ -7,14 +7,14 @@ import { devNull } from "node:os";
 import { callbackify, promisify } from "node:util";
 import { divert } from "./divert.js";
 import { isFull, persist, writeFully } from "./outlet.js";
-import { STDERR, STDOUT, type Stream } from "./output-memory.js";
+import { STDERR, STDOUT, type OutputStreamIndex } from "./output-memory.js";
 import { descriptorNamedBy } from "./standard-paths.js";
 
 type Callback = (error: unknown, ...results: unknown[]) => void;
 type Chunk = string | NodeJS.ArrayBufferView;
 
 /** Runs `write`, which returns the bytes that it wrote, while no other rank writes to the stream. */
-export type WriteAlone = (stream: Stream, write: () => Uint8Array) => number;
+export type WriteAlone = (stream: OutputStreamIndex, write: () => Uint8Array) => number;
 
 /** The `FileHandle`s that stand for descriptor 1 or 2. */
 const sharedHandles = new WeakSet<object>();

@@ -4,7 +4,7 @@ import {
   type OutputSettings,
   SEALED,
   STREAMS,
-  type Stream,
+  type OutputStreamIndex,
 } from "./output-memory.js";
 
 const FREE = 0;
@@ -30,7 +30,7 @@ export class OutputLock {
 
   constructor(
     private readonly words: Int32Array,
-    destination: Stream,
+    destination: OutputStreamIndex,
   ) {
     this.word = LOCK + destination;
   }

@@ -1,7 +1,7 @@
 /** What this process was asked to write and could not. The command's exit status depends on it. */
 import { MpiError } from "../../errors.js";
 import { isReaderGone } from "./outlet.js";
-import { STDOUT, STREAMS, type Stream } from "./output-memory.js";
+import { STDOUT, STREAMS, type OutputStreamIndex } from "./output-memory.js";
 
 let firstLoss: MpiError | undefined;
 
@@ -12,7 +12,7 @@ export function noteLoss(message: string, cause: unknown): MpiError {
   return loss;
 }
 
-export function noteStreamLoss(stream: Stream, cause: Error): MpiError {
+export function noteStreamLoss(stream: OutputStreamIndex, cause: Error): MpiError {
   const name = stream === STDOUT ? "standard output" : "standard error";
   return noteLoss(`${name} is incomplete, as it could not be written: ${cause.message}`, cause);
 }

@@ -45,7 +45,7 @@ const SLOT_WORDS = 4;
 
 export const STDOUT = 0;
 export const STDERR = 1;
-export type Stream = typeof STDOUT | typeof STDERR;
+export type OutputStreamIndex = typeof STDOUT | typeof STDERR;
 export const STREAMS = [STDOUT, STDERR] as const;
 
 /** These bound address space, not memory: a page costs nothing until a line reaches it. */
@@ -62,7 +62,10 @@ export interface OutputSettings {
 }
 
 /** The stream whose lock and open line `stream` uses. */
-export function destinationOf({ merged }: OutputSettings, stream: Stream): Stream {
+export function destinationOf(
+  { merged }: OutputSettings,
+  stream: OutputStreamIndex,
+): OutputStreamIndex {
   return merged ? STDOUT : stream;
 }
 
@@ -75,7 +78,7 @@ export function allocateHeldText(ranks: number): SharedArrayBuffer {
   return new SharedArrayBuffer(Math.min(ranks * STREAMS.length * MAX_SLOT_BYTES, MAX_TOTAL_BYTES));
 }
 
-export function slotOf(rank: number, stream: Stream): number {
+export function slotOf(rank: number, stream: OutputStreamIndex): number {
   return rank * STREAMS.length + stream;
 }
 

@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 import type { Writable } from "node:stream";
 import type * as Tty from "node:tty";
-import type { Outlet } from "./outlet.js";
-import { COLUMNS, ROWS, type Stream } from "./output-memory.js";
+import type { OutputDescriptor } from "./outlet.js";
+import { COLUMNS, ROWS, type OutputStreamIndex } from "./output-memory.js";
 
 type Callback = (error: Error | null) => void;
 
@@ -23,21 +23,23 @@ const TTY_METHODS = [
  */
 export function redirectWrites(
   stream: Writable,
-  outlet: Outlet,
+  descriptor: OutputDescriptor,
   sink: (bytes: Buffer) => void,
 ): void {
-  const acknowledge = acknowledger(outlet);
+  const acknowledge = acknowledger(descriptor);
   let hasFailed = false;
 
   function write(chunk: unknown, second?: unknown, third?: unknown): boolean {
     const callback = [second, third].find(isCallback);
     const bytes = toBytes(chunk, typeof second === "string" ? second : "");
-    if (!outlet.isBroken) sink(bytes);
+    if (!descriptor.isBroken) sink(bytes);
     if (callback) acknowledge(callback);
-    if (!hasFailed && outlet.failure) {
+    if (!hasFailed && descriptor.failure) {
       hasFailed = true;
       // The launcher reports the failure, so a program that does not listen need not crash of it.
-      process.nextTick(() => stream.listenerCount("error") && stream.emit("error", outlet.failure));
+      process.nextTick(
+        () => stream.listenerCount("error") && stream.emit("error", descriptor.failure),
+      );
     }
     return true;
   }
@@ -68,7 +70,7 @@ export function redirectWrites(
 }
 
 /** Gives the stream the size, colours and cursor movements of the launcher's tty. */
-export function imitateTty(target: Writable, words: Int32Array, stream: Stream): void {
+export function imitateTty(target: Writable, words: Int32Array, stream: OutputStreamIndex): void {
   Object.assign(target, { isTTY: true });
   for (const [name, word] of Object.entries({ columns: COLUMNS, rows: ROWS })) {
     const get = (): number => Atomics.load(words, word + stream);
@@ -93,7 +95,7 @@ function loadTty(): typeof Tty {
  * Returns a function that calls back on the next tick. `console` passes one callback with every
  * line, and a rank may print for hours within a tick, so repeats are counted and not queued.
  */
-function acknowledger(outlet: Outlet): (callback: Callback) => void {
+function acknowledger(descriptor: OutputDescriptor): (callback: Callback) => void {
   let latest: { callback: Callback; count: number } | undefined;
   return (callback) => {
     if (latest?.callback === callback) {
@@ -103,7 +105,7 @@ function acknowledger(outlet: Outlet): (callback: Callback) => void {
     const run = (latest = { callback, count: 1 });
     process.nextTick(() => {
       if (latest === run) latest = undefined;
-      while (run.count-- > 0) callback(outlet.failure ?? null);
+      while (run.count-- > 0) callback(descriptor.failure ?? null);
     });
   };
 }

@@ -6,7 +6,7 @@ import type { MpiError } from "../../errors.js";
 import { InputPump } from "./input-pump.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
-import { Outlet, persist, writeFully } from "./outlet.js";
+import { OutputDescriptor, persist, writeFully } from "./outlet.js";
 import { locksFor, type OutputLock } from "./output-lock.js";
 import { noteStreamLoss } from "./output-loss.js";
 import {
@@ -22,7 +22,7 @@ import {
   allocateWords,
   ticksSince,
   type OutputSettings,
-  type Stream,
+  type OutputStreamIndex,
 } from "./output-memory.js";
 
 const TICK_MS = 100;
@@ -34,7 +34,7 @@ const PROMPT_TICKS = 3;
  */
 const BUSY_TICKS_PER_RANK = 0.1;
 /** How long the launcher waits for a lock holder, who may be dead or stuck on a full pipe. */
-const LOCK_PATIENCE_MS = 300;
+const LOCK_TIMEOUT_MS = 300;
 
 export interface TerminalOptions {
   ranks: number;
@@ -53,7 +53,7 @@ export class Terminal {
   /** By stream. */
   private readonly locks: OutputLock[];
   /** By stream. */
-  private readonly outlets: Outlet[];
+  private readonly descriptors: OutputDescriptor[];
   /** By stream, then by rank. */
   private readonly writers: LineWriter[][];
   private readonly busyTicks: number;
@@ -66,7 +66,7 @@ export class Terminal {
     this.output = newest = describeOutput(ranks, tagOutput);
     this.heldText = allocateHeldText(ranks);
     this.locks = locksFor(this.output);
-    this.outlets = STREAMS.map((stream) => new Outlet(this.output, stream));
+    this.descriptors = STREAMS.map((stream) => new OutputDescriptor(this.output, stream));
     this.onBrokenPipe = onBrokenPipe;
     this.busyTicks = Math.floor(ranks * BUSY_TICKS_PER_RANK);
     this.writers = STREAMS.map((stream) =>
@@ -109,7 +109,7 @@ export class Terminal {
   /** Lets the ranks that are writing finish, and stops all others from starting, for good. */
   async quiesce(): Promise<void> {
     this.locks[STDOUT].seal();
-    const deadline = performance.now() + LOCK_PATIENCE_MS;
+    const deadline = performance.now() + LOCK_TIMEOUT_MS;
     for (const lock of this.locks) {
       while (!lock.tryAcquire() && performance.now() < deadline) await delay(1);
     }
@@ -132,17 +132,17 @@ export class Terminal {
     this.noticeBrokenStreams();
   }
 
-  private isHolding(stream: Stream): boolean {
+  private isHolding(stream: OutputStreamIndex): boolean {
     return Atomics.load(this.output.words, HOLDING + stream) === 1;
   }
 
-  private showPrompts(stream: Stream): void {
+  private showPrompts(stream: OutputStreamIndex): void {
     const waiting = this.writers[stream].filter(({ held }) => !held.isEmpty);
     if (waiting.length === 0) Atomics.store(this.output.words, HOLDING + stream, 0);
     const isBusy = ticksSince(this.output.words, LAST_WRITE) < PROMPT_TICKS;
-    const patience = PROMPT_TICKS + (isBusy ? this.busyTicks : 0);
+    const timeout = PROMPT_TICKS + (isBusy ? this.busyTicks : 0);
     for (const writer of waiting) {
-      if (writer.held.ticksWaited < patience) continue;
+      if (writer.held.ticksWaited < timeout) continue;
       while (!writer.held.isEmpty && writer.showSome());
     }
   }
@@ -158,15 +158,15 @@ export class Terminal {
   /** The user's Enter has ended the prompt's line. Racing a writer costs at most a line break. */
   private noteEchoedNewline(): void {
     for (const stream of STREAMS) {
-      if (this.output.isTTY[stream]) new Outlet(this.output, stream).forgetOpenLine();
+      if (this.output.isTTY[stream]) new OutputDescriptor(this.output, stream).forgetOpenLine();
     }
   }
 
   private noticeBrokenStreams(): void {
     // A rank may break the stream at any moment, so this is read before the failure that explains it.
-    const { isBroken } = this.outlets[STDOUT];
+    const { isBroken } = this.descriptors[STDOUT];
     for (const stream of STREAMS) {
-      const { failure } = this.outlets[stream];
+      const { failure } = this.descriptors[stream];
       if (failure) this.loss ??= noteStreamLoss(stream, failure);
     }
     if (!isBroken) return;
@@ -192,11 +192,13 @@ export function writeOutput(text: string): void {
 }
 
 /** `process.stdout` would not do: on a file, it takes a write that was cut short for a whole one. */
-function writeOwnText(stream: Stream, text: string): MpiError | undefined {
+function writeOwnText(stream: OutputStreamIndex, text: string): MpiError | undefined {
   const output = newest ?? describeOutput(0, false);
-  const outlet = new Outlet(output, stream);
+  const descriptor = new OutputDescriptor(output, stream);
   // An earlier failure need not be this write's fate, as when a full disk has room again.
-  const attempt = outlet.failure ? new Outlet(describeOutput(0, false), stream) : outlet;
+  const attempt = descriptor.failure
+    ? new OutputDescriptor(describeOutput(0, false), stream)
+    : descriptor;
   withLockIfPossible(output, stream, () => {
     persist(() => attempt.tryEndLine());
     writeFully(Buffer.from(text), (rest) => attempt.writeSome(rest));
@@ -204,9 +206,13 @@ function writeOwnText(stream: Stream, text: string): MpiError | undefined {
   return attempt.failure && noteStreamLoss(stream, attempt.failure);
 }
 
-function withLockIfPossible(output: OutputSettings, stream: Stream, action: () => void): void {
+function withLockIfPossible(
+  output: OutputSettings,
+  stream: OutputStreamIndex,
+  action: () => void,
+): void {
   const lock = locksFor(output)[stream];
-  const acquired = !lock.isSealed && lock.acquireWithin(LOCK_PATIENCE_MS);
+  const acquired = !lock.isSealed && lock.acquireWithin(LOCK_TIMEOUT_MS);
   try {
     action();
   } finally {

@@ -1,4 +1,4 @@
-/** The entry point of an agent's thread. piscina calls `greet` once, and `work` for each job. */
+/** The entry point of an agent's thread. piscina calls `initialize` once, and `work` for each job. */
 import { workerData } from "node:worker_threads";
 import type { Site } from "../../nic/site.js";
 import { probeAgent } from "../trace/agent-probes.js";
@@ -8,17 +8,17 @@ import {
   type AgentOutcome,
   type AgentSetup,
   type AgentTask,
-  type Greeting,
+  type StartupMessage,
   siteOf,
 } from "./protocol.js";
 
 let setup: AgentSetup;
 let site: Site;
 
-export function greet(greeting: Greeting<AgentSetup>): void {
-  setup = greeting.setup;
+export function initialize(startup: StartupMessage<AgentSetup>): void {
+  setup = startup.setup;
   site = siteOf(setup);
-  sendNoticesTo(greeting.notices);
+  sendNoticesTo(startup.notices);
 }
 
 export async function work(task?: AgentTask): Promise<AgentOutcome> {
@@ -30,7 +30,7 @@ export async function work(task?: AgentTask): Promise<AgentOutcome> {
 
 // A program under plain `node` starts this file itself, as it may never yield to piscina.
 const given = workerData as AgentSetup | undefined;
-if (given?.loneRank !== undefined) {
-  greet({ setup: given, notices: given.loneRank });
+if (given?.singletonPort !== undefined) {
+  initialize({ setup: given, notices: given.singletonPort });
   void work();
 }

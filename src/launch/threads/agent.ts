@@ -45,12 +45,12 @@ export async function runAgent(
     for (const { method } of ALGORITHMS) method.serve?.(port);
     await workWithFiles(
       port,
-      fabrics?.attend(port) ?? port,
+      fabrics?.onIdle(port) ?? port,
       setup.memory,
       new Control(setup.control),
     );
     fabrics?.close();
-    return { strays: engine.unfinished().slice(0, 1) };
+    return { unmatchedCollectives: engine.unfinished().slice(0, 1) };
   } catch (cause) {
     fabrics?.close();
     if (cause instanceof MpiError) {

@@ -8,13 +8,13 @@ import type { Site } from "../../nic/site.js";
 import type { AgentSetup, AgentTask } from "./protocol.js";
 
 /** How long an agent may sleep while MPI has bytes to move. */
-const BUSY_PATIENCE_MS = 0.05;
+const BUSY_TIMEOUT_MS = 0.05;
 
 /** What joins an agent to the others for one job: a fabric for each rail. */
 export interface Fabrics {
   open(arena: Arena, rail: number): Fabric;
   /** The agent's duty, with what the fabrics add to it. */
-  attend(port: Duty): Duty;
+  onIdle(port: Duty): Duty;
   close(): void;
 }
 
@@ -30,7 +30,7 @@ export function fabricsOf(
   return (
     network && {
       open: (arena, rail) => new LocalFabric(network, node, kernels, memory, arena, census, rail),
-      attend: (port) => port,
+      onIdle: (port) => port,
       close: () => undefined,
     }
   );
@@ -41,12 +41,12 @@ function overMpi({ node, memory, census }: Site, channel: Channel): Fabrics {
   return {
     open: (arena, rail) =>
       (rails[rail] = new MpiFabric(channel, { node, memory, arena, census }, rail)),
-    attend: (port) => ({
+    onIdle: (port) => ({
       mustKeepLooking: true,
       poll: () => port.poll(),
-      get patienceMs() {
+      get timeoutMs() {
         const isBusy = rails.some((rail) => rail.isBusy);
-        return Math.min(port.patienceMs ?? Infinity, isBusy ? BUSY_PATIENCE_MS : Infinity);
+        return Math.min(port.timeoutMs ?? Infinity, isBusy ? BUSY_TIMEOUT_MS : Infinity);
       },
     }),
     close: () => rails.forEach((rail) => rail.close()),

@@ -59,8 +59,8 @@ class IoLink implements DiskQueue, Duty {
     this.alarm = port.alarms.create(() => (this.isLookDue = true));
   }
 
-  get patienceMs(): number | undefined {
-    return this.duty.patienceMs;
+  get timeoutMs(): number | undefined {
+    return this.duty.timeoutMs;
   }
 
   get mustKeepLooking(): boolean | undefined {

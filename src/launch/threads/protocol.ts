@@ -1,6 +1,6 @@
 /** What passes between the launcher and its threads. */
 import type { MessagePort } from "node:worker_threads";
-import type { Ledger } from "../../api/ledger.js";
+import type { RankSnapshot } from "../../api/ledger.js";
 import type { Settings } from "../../api/session.js";
 import type { Signature } from "../../collectives/signature.js";
 import type { LocalNetwork } from "../../fabric/local-fabric.js";
@@ -30,19 +30,19 @@ export interface AgentSetup extends ThreadSetup {
   /** A lone node has none. */
   network?: LocalNetwork;
   /** Where notices go if there is no launcher. */
-  loneRank?: MessagePort;
+  singletonPort?: MessagePort;
 }
 
 /**
  * A thread's first task. None of it goes by `workerData` or `parentPort`, which a program can reach.
  * A pool would also keep its `workerData`, and so the node's memory, after its thread has ended.
  */
-export interface Greeting<Setup extends ThreadSetup> {
+export interface StartupMessage<Setup extends ThreadSetup> {
   setup: Setup;
   notices: MessagePort;
 }
 
-export interface RankGreeting extends Greeting<ThreadSetup> {
+export interface RankStartupMessage extends StartupMessage<ThreadSetup> {
   stdio: StdioLink;
 }
 
@@ -70,7 +70,7 @@ export type AgentTask = NetworkSettings &
   Traceable & { mpi?: MpiSetup };
 
 export interface RankOutcome {
-  ledger: Ledger;
+  snapshot: RankSnapshot;
   /** Whether the default export is a function. */
   hasMain: boolean;
   /** What the default export returned, serialised. */
@@ -79,12 +79,12 @@ export interface RankOutcome {
 }
 
 export interface AgentOutcome {
-  strays: Signature[];
+  unmatchedCollectives: Signature[];
 }
 
 /** A rank's answer to an inquiry. */
-export interface Whereabouts {
-  ledger: Ledger;
+export interface RankStatus {
+  snapshot: RankSnapshot;
   hasFinished: boolean;
   location: string | undefined;
   /** The first that it left unhandled when it blocked. */
@@ -97,6 +97,6 @@ export type Notice =
   | { kind: "gave up"; rank: number; exitCode: number }
   /** Those of this process. */
   | { kind: "all finished" }
-  | { kind: "whereabouts"; whereabouts: Whereabouts }
+  | { kind: "status"; rankStatus: RankStatus }
   /** The outcome of a rank that called process.exit, and whose task can therefore never return. */
   | { kind: "exited"; outcome: RankOutcome };

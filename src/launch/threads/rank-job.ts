@@ -1,6 +1,6 @@
 import { checkedEncoding } from "../../api/arguments.js";
 import { awaitInitialConnections } from "../../api/initial-connections.js";
-import { ledgerOf } from "../../api/ledger.js";
+import { takeSnapshot } from "../../api/ledger.js";
 import { Session } from "../../api/session.js";
 import type { Supervisor } from "../../api/supervisor.js";
 import { MpiError } from "../../errors.js";
@@ -14,7 +14,7 @@ import { valueOf } from "../job-data.js";
 import { loadProgram } from "../program/load.js";
 import { isLoadingModule } from "../program/module-frames.js";
 import { failJob, halt, notify } from "./notices.js";
-import type { RankOutcome, RankTask, Whereabouts } from "./protocol.js";
+import type { RankOutcome, RankTask, RankStatus } from "./protocol.js";
 import { collectRejections } from "./rejections.js";
 
 const JOB_FAILED = "its job has failed";
@@ -31,8 +31,8 @@ export class RankJob implements Supervisor {
   private isExiting = false;
   private failure: MpiError | undefined;
   private result: Uint8Array | undefined;
-  private inquiriesAnswered = 0;
-  private lastWords: Whereabouts | undefined;
+  private statusRequestsAnswered = 0;
+  private finalStatus: RankStatus | undefined;
   private readonly rejections: unknown[] = [];
 
   constructor(
@@ -71,14 +71,18 @@ export class RankJob implements Supervisor {
     }
   }
 
-  attend(): boolean {
-    if (this.control.inquiries === this.inquiriesAnswered) return false;
+  onIdle(): boolean {
+    if (this.control.statusRequests === this.statusRequestsAnswered) return false;
     const { session, hasFinished } = this;
-    const whereabouts = { ledger: ledgerOf(session), hasFinished, location: programLocation() };
-    if (session.progress.isBlocked && !hasFinished) this.lastWords ??= whereabouts;
-    if (this.lastWords !== undefined) return this.answerAndHalt(this.lastWords);
-    this.inquiriesAnswered = this.control.inquiries;
-    notify({ kind: "whereabouts", whereabouts });
+    const rankStatus = {
+      snapshot: takeSnapshot(session),
+      hasFinished,
+      location: programLocation(),
+    };
+    if (session.progress.isBlocked && !hasFinished) this.finalStatus ??= rankStatus;
+    if (this.finalStatus !== undefined) return this.answerAndHalt(this.finalStatus);
+    this.statusRequestsAnswered = this.control.statusRequests;
+    notify({ kind: "status", rankStatus });
     return false;
   }
 
@@ -131,14 +135,14 @@ export class RankJob implements Supervisor {
   }
 
   /** Only a doomed job is asked. A callback that blocks or exits comes back here, and carries on. */
-  private answerAndHalt(whereabouts: Whereabouts): never {
+  private answerAndHalt(rankStatus: RankStatus): never {
     this.session.progress.closedBecause = JOB_FAILED;
     collectRejections(this.rejections);
     const own = this.rejections.filter(
       (reason) => !(reason instanceof MpiError && reason.message.endsWith(JOB_FAILED)),
     );
     const rejection = own.length > 0 ? carry(own[0]) : undefined;
-    notify({ kind: "whereabouts", whereabouts: { ...whereabouts, rejection } });
+    notify({ kind: "status", rankStatus: { ...rankStatus, rejection } });
     return halt();
   }
 
@@ -191,6 +195,11 @@ export class RankJob implements Supervisor {
     // A receive that the program left pending may have matched, and failed, only now.
     if (exitCode === 0) this.failIfRequestFailedUnseen();
     session.allocations.endJob();
-    return { ledger: ledgerOf(session), hasMain: this.hasMain, result: this.result, exitCode };
+    return {
+      snapshot: takeSnapshot(session),
+      hasMain: this.hasMain,
+      result: this.result,
+      exitCode,
+    };
   }
 }

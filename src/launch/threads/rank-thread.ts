@@ -1,4 +1,4 @@
-/** The entry point of a rank's thread. piscina calls `greet` once, and `work` for each job. */
+/** The entry point of a rank's thread. piscina calls `initialize` once, and `work` for each job. */
 import { MessagePort, parentPort } from "node:worker_threads";
 import type { Site } from "../../nic/site.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
@@ -6,7 +6,7 @@ import { attachStdio } from "../stdio/attach.js";
 import { probeRank } from "../trace/rank-probes.js";
 import { sendNoticesTo } from "./notices.js";
 import {
-  type RankGreeting,
+  type RankStartupMessage,
   type RankOutcome,
   type RankTask,
   siteOf,
@@ -19,10 +19,10 @@ let site: Site;
 let job: RankJob | undefined;
 let poolPorts: MessagePort[] = [];
 
-export function greet(greeting: RankGreeting): void {
-  setup = greeting.setup;
+export function initialize(startup: RankStartupMessage): void {
+  setup = startup.setup;
   site = siteOf(setup);
-  sendNoticesTo(greeting.notices);
+  sendNoticesTo(startup.notices);
   // piscina needs this port only to start. Once it is closed, nothing that a program does with it
   // reaches the launcher or keeps the rank alive. Nor can Node report the compiled program on it
   // to `node --watch`, which would restart the application as soon as that file was removed.
@@ -35,7 +35,7 @@ export function greet(greeting: RankGreeting): void {
   // Deep enough to reach past the runtime's own frames to the program's.
   Error.stackTraceLimit = 32;
   Reflect.set(globalThis, EXPORTS_KEY, ownExports);
-  attachStdio(greeting.stdio);
+  attachStdio(startup.stdio);
 
   // The event loop also drains while a request is awaited, which the program must not take for
   // its end. So the job hears of it alone, and tells the program's listeners when it is time.

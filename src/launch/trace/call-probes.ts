@@ -9,7 +9,7 @@ import { Lock } from "../../api/one-sided/lock.js";
 import { Window } from "../../api/one-sided/window.js";
 import { Progress } from "../../api/progress.js";
 import { Request } from "../../api/request.js";
-import { LONGEST_NAME } from "../../modules/wire.js";
+import { MAX_NAME } from "../../modules/wire.js";
 import type { Method, Probes } from "./probes.js";
 
 /** Each class whose methods are calls, and what goes before their names. */
@@ -71,8 +71,7 @@ export class CallProbes {
     this.hasCalled = true;
     log.begin(name);
     if (self instanceof Request) log.setDetail(this.makers.get(self) ?? "");
-    if (self instanceof Nic && typeof first === "string")
-      log.setDetail(first.slice(0, LONGEST_NAME));
+    if (self instanceof Nic && typeof first === "string") log.setDetail(first.slice(0, MAX_NAME));
     try {
       const result = proceed();
       if (result instanceof Request) this.makers.set(result, name);

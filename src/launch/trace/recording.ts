@@ -5,7 +5,7 @@ import type { Failure, JobFacts } from "../../observe/trace/model.js";
 import { NodeRecording, presentMoment } from "../../observe/trace/node-trace.js";
 import { summaryOf } from "../carried-error.js";
 import type { Cluster } from "../cluster/cluster.js";
-import type { Crew } from "../crew.js";
+import type { WorkerPool } from "../crew.js";
 import { groupBy } from "../reports/table.js";
 import { noteLoss } from "../stdio/output-loss.js";
 import { warn } from "../stdio/terminal.js";
@@ -18,11 +18,11 @@ export class Recording {
   /** Of a cluster's processes, only the lead has a `file`. */
   constructor(
     private readonly file: TraceFile | undefined,
-    private readonly crew: Crew,
+    private readonly pool: WorkerPool,
     private readonly command: Pick<JobFacts, "program" | "args">,
     private readonly cluster: Cluster | undefined,
   ) {
-    const { topology, endpoints } = crew;
+    const { topology, endpoints } = pool;
     const start = presentMoment();
     this.nodes = groupBy(endpoints, (endpoint) => topology.nodeOf(endpoint)).map(
       (onNode) => new NodeRecording(topology.nodeOf(onNode[0]), onNode, topology, start),
@@ -41,7 +41,7 @@ export class Recording {
   /** Writes the trace, however the job ends. A trace that is lost does not cost the job its outcome. */
   async follow<Result>(job: Promise<Result>): Promise<Result> {
     const failure = await job.then(() => undefined, failureOf);
-    const facts = { ...this.command, ranks: this.crew.topology.ranks, failure };
+    const facts = { ...this.command, ranks: this.pool.topology.ranks, failure };
     // The buffers are dropped, as the stack of a failed job's error keeps this object reachable.
     const own = this.nodes.splice(0).map((node) => node.read());
     // With a process lost, what this one saw is still worth having.

@@ -6,7 +6,7 @@ import { EAGER_BYTES, type Messenger } from "../messenger.js";
 import type { Deputy, Receive } from "../receive.js";
 import * as layout from "./layout.js";
 
-const { Arming, CLOSED, MOST_POSTINGS, POSTING_BYTES } = layout;
+const { Arming, CLOSED, MAX_POSTINGS, POSTING_BYTES } = layout;
 
 /** In place of a posting: the board was full. */
 const UNLISTED = 0;
@@ -120,9 +120,9 @@ export class Board implements Deputy {
 
   private extend(): number {
     const { memory, arena } = this.port;
-    if (this.used === MOST_POSTINGS) return UNLISTED;
+    if (this.used === MAX_POSTINGS) return UNLISTED;
     if (this.used === 0) {
-      this.postings = arena.allocate(MOST_POSTINGS * POSTING_BYTES);
+      this.postings = arena.allocate(MAX_POSTINGS * POSTING_BYTES);
       memory.store(this.station + layout.POSTINGS, this.postings);
     }
     const posting = this.postings + POSTING_BYTES * this.used++;

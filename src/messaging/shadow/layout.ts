@@ -36,7 +36,7 @@ export enum Arming {
 }
 
 export const POSTING_BYTES = CACHE_LINE;
-export const MOST_POSTINGS = 256;
+export const MAX_POSTINGS = 256;
 
 export const CLOSED = 0;
 export const CLAIMED = -1;
@@ -55,7 +55,7 @@ export const CLAIMED_NUMBER = 10;
 export const LANDING = 11;
 
 const ANY_ELEMENT = -1;
-const MOST_ROOM = 2 ** 32 - 1;
+const MAX_ROOM = 2 ** 32 - 1;
 const LAST_PLACE = 2 ** 30;
 
 export function boardOf(port: Port, rank: number): number {
@@ -85,7 +85,7 @@ export function publish(
   i32[at + ELEMENT] = into === undefined ? ANY_ELEMENT : elementOf(into);
   i32[at + ADDRESS] = into === undefined ? 0 : list || memory.addressOf(into);
   i32[at + IS_LIST] = Number(list !== 0);
-  i32[at + ROOM] = Math.min(MOST_ROOM, room);
+  i32[at + ROOM] = Math.min(MAX_ROOM, room);
   i32[at + TOKEN] = token;
   memory.store(posting, place);
 }

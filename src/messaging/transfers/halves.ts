@@ -9,12 +9,12 @@ import type { Message, TransferEnd } from "../message.js";
 import { grantsFor } from "./push.js";
 
 /** Below this, the two more messages cost more than half the copy. */
-const FEWEST_BYTES = 256 * KIB;
+const MIN_BYTES = 256 * KIB;
 
 /** For a payload in this node's memory. A sender that has gone to sleep would join in too late. */
 export function canHalve(port: Port, message: Message, sink: TransferEnd): boolean {
   const { bytes, traffic, source, isList } = message;
-  if (bytes < FEWEST_BYTES || traffic !== Traffic.Blocking || source === port.self) return false;
+  if (bytes < MIN_BYTES || traffic !== Traffic.Blocking || source === port.self) return false;
   if (isList || sink.isList || sink.array !== null) return false;
   return port.bell.census.everyoneHasACore && port.writerTo(source).bell.isAwake;
 }

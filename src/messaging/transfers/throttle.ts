@@ -1,5 +1,5 @@
 /** What a queue pair of the papers' adapters allows. */
-const MOST_OUTSTANDING = 8;
+const MAX_OUTSTANDING = 8;
 
 type Operation = (done: () => void) => void;
 
@@ -10,7 +10,7 @@ export class Throttle {
   private readonly waiting: Operation[] = [];
 
   get isFull(): boolean {
-    return this.outstanding === MOST_OUTSTANDING;
+    return this.outstanding === MAX_OUTSTANDING;
   }
 
   run(operation: Operation): void {

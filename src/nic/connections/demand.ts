@@ -8,7 +8,7 @@
 import { RECORDS_BEFORE_RING, type RingPolicy } from "../../memory/mailbox.js";
 import { isAcknowledgement, Kind, kindOf, sourceOf } from "../record.js";
 import type { Site } from "../site.js";
-import { MOST_CONNECTIONS } from "./modes.js";
+import { MAX_CONNECTIONS } from "./modes.js";
 import { ConnectionTable } from "./table.js";
 
 export class Demand {
@@ -52,6 +52,6 @@ export class Demand {
     if (topology.isAgent(peer) || messages[peer] > RECORDS_BEFORE_RING) return;
     if (peer === endpoint || isAcknowledgement(kind) || kind === Kind.Grant) return;
     if (++messages[peer] <= RECORDS_BEFORE_RING) return;
-    if (this.table.count < MOST_CONNECTIONS && this.table.begin(peer)) this.askAgent(peer);
+    if (this.table.count < MAX_CONNECTIONS && this.table.begin(peer)) this.askAgent(peer);
   }
 }

@@ -11,7 +11,7 @@
 import { Counter } from "../../observe/counters.js";
 import type { Port } from "../port.js";
 import { BODY, Kind, sourceOf } from "../record.js";
-import { MOST_CONNECTIONS } from "./modes.js";
+import { MAX_CONNECTIONS } from "./modes.js";
 import { type QueuePair, type QueuePairs, UNKNOWN } from "./queue-pairs.js";
 
 enum Step {
@@ -66,7 +66,7 @@ export class Handshakes {
   }
 
   private tryCreate(rank: number, peer: number): QueuePair | undefined {
-    return this.pairs.countOf(rank) < MOST_CONNECTIONS ? this.pairs.create(rank, peer) : undefined;
+    return this.pairs.countOf(rank) < MAX_CONNECTIONS ? this.pairs.create(rank, peer) : undefined;
   }
 
   private send(

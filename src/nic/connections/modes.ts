@@ -6,9 +6,9 @@ export const CONNECTION_MODES = ["on-demand", "partial", "static"] as const;
 export type ConnectionMode = (typeof CONNECTION_MODES)[number];
 
 /** A connection's ring holds memory, and is polled on every pass. Later peers keep to the inbox. */
-export const MOST_CONNECTIONS = 32;
+export const MAX_CONNECTIONS = 32;
 /** A full mesh of this many ranks can take 1 GiB of rings, and twice as many all of a node's memory. */
-export const MOST_STATIC_RANKS = 128;
+export const MAX_STATIC_RANKS = 128;
 
 /** Those that a rank is connected to before its program starts. */
 export function initialPeers(mode: ConnectionMode, rank: number, ranks: number): number[] {

@@ -29,9 +29,9 @@ export enum Verb {
 export type AtomicVerb = Verb.FetchAndAdd | Verb.Swap | Verb.CompareAndSwap;
 
 /** Up to here, data travels in the request or its answer. */
-export const MOST_INLINE_BYTES = 16 * KIB;
+export const MAX_INLINE_BYTES = 16 * KIB;
 /** A longer transfer goes in pieces, so that its copies overlap and no origin keeps an agent long. */
-export const MOST_PIECE_BYTES = 256 * KIB;
+export const MAX_PIECE_BYTES = 256 * KIB;
 
 /** Where the payloads start, in bytes from the head of the record. */
 export const ACCESS_PAYLOAD = 4 * (BODY + 7);

@@ -3,7 +3,7 @@ import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
 import type { Port } from "../port.js";
-import { type AtomicVerb, MOST_INLINE_BYTES, widthOf } from "./access.js";
+import { type AtomicVerb, MAX_INLINE_BYTES, widthOf } from "./access.js";
 import type { Accessor, Place } from "./accessor.js";
 import { AtomicUnit } from "./atomic-unit.js";
 import { orderAccesses } from "./ordering.js";
@@ -16,7 +16,7 @@ export class LocalAccessor implements Accessor {
 
   constructor(private readonly port: Port) {
     this.unit = new AtomicUnit(port.memory, port.arena);
-    this.staging = port.arena.allocate(MOST_INLINE_BYTES);
+    this.staging = port.arena.allocate(MAX_INLINE_BYTES);
   }
 
   put(place: Place, offset: number, array: TypedArray): void {
@@ -33,8 +33,8 @@ export class LocalAccessor implements Accessor {
     const address = memory.addressOf(array);
     if (address !== 0) unit.accumulate(operator, place.element, target, address, bytes);
     else {
-      for (let start = 0; start < bytes; start += MOST_INLINE_BYTES) {
-        const piece = Math.min(MOST_INLINE_BYTES, bytes - start);
+      for (let start = 0; start < bytes; start += MAX_INLINE_BYTES) {
+        const piece = Math.min(MAX_INLINE_BYTES, bytes - start);
         memory.copyIn(staging, array, start, piece);
         unit.accumulate(operator, place.element, target + start, staging, piece);
       }

@@ -10,8 +10,8 @@ import {
   ACCESS_PAYLOAD,
   type AtomicVerb,
   FETCHED_PAYLOAD,
-  MOST_INLINE_BYTES,
-  MOST_PIECE_BYTES,
+  MAX_INLINE_BYTES,
+  MAX_PIECE_BYTES,
   NO_KEY,
   payloadBytesOf,
   Verb,
@@ -20,7 +20,7 @@ import {
 } from "./access.js";
 import type { Accessor, Place } from "./accessor.js";
 
-/** How much a rank may have unanswered. A request takes a credit for each MOST_INLINE_BYTES begun. */
+/** How much a rank may have unanswered. A request takes a credit for each MAX_INLINE_BYTES begun. */
 const CREDITS = 256;
 
 /** The credit that is out with one target, or with all. Firing repays one. */
@@ -85,7 +85,7 @@ export class RemoteAccessor implements Accessor {
 
   get(place: Place, offset: number, into: TypedArray): void {
     const { bytes } = this.prepare(Verb.Get, place, offset, sizeOf(into));
-    if (bytes > MOST_INLINE_BYTES) return this.stream(place, into);
+    if (bytes > MAX_INLINE_BYTES) return this.stream(place, into);
     this.begin(place);
     this.fetch(into);
   }
@@ -131,7 +131,7 @@ export class RemoteAccessor implements Accessor {
 
   private write(place: Place, array: TypedArray): void {
     const { port, access } = this;
-    if (access.bytes > MOST_INLINE_BYTES) return this.stream(place, array);
+    if (access.bytes > MAX_INLINE_BYTES) return this.stream(place, array);
     access.token = port.events.issue(this.borrow(place, 1));
     port.memory.copyIn(this.begin(place), array, 0, access.bytes);
     port.commit();
@@ -145,9 +145,9 @@ export class RemoteAccessor implements Accessor {
     const isGet = access.verb === Verb.Get;
     const home = memory.addressOf(array);
     const isStaged = home === 0;
-    for (let start = 0; start < total; start += MOST_PIECE_BYTES) {
-      const bytes = Math.min(MOST_PIECE_BYTES, total - start);
-      const credits = Math.ceil(bytes / MOST_INLINE_BYTES);
+    for (let start = 0; start < total; start += MAX_PIECE_BYTES) {
+      const bytes = Math.min(MAX_PIECE_BYTES, total - start);
+      const credits = Math.ceil(bytes / MAX_INLINE_BYTES);
       const debt = this.borrow(place, credits);
       const address = isStaged ? arena.allocate(bytes) : home + start;
       if (isStaged && !isGet) memory.copyIn(address, array, start, bytes);

@@ -16,8 +16,8 @@ import {
   type Access,
   ACCESS_PAYLOAD,
   FETCHED_PAYLOAD,
-  MOST_INLINE_BYTES,
-  MOST_PIECE_BYTES,
+  MAX_INLINE_BYTES,
+  MAX_PIECE_BYTES,
   NO_KEY,
   payloadBytesOf,
   readAccess,
@@ -46,7 +46,7 @@ function isWellFormed(access: Access, recordBytes: number): boolean {
   const hasRightLength =
     verb >= Verb.FetchAndAdd
       ? isInline && bytes === width
-      : bytes % width === 0 && bytes <= (isInline ? MOST_INLINE_BYTES : MOST_PIECE_BYTES);
+      : bytes % width === 0 && bytes <= (isInline ? MAX_INLINE_BYTES : MAX_PIECE_BYTES);
   return (
     hasRightLength && offset % width === 0 && recordBytes >= ACCESS_PAYLOAD + payloadBytesOf(access)
   );

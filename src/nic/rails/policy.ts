@@ -9,7 +9,7 @@ export const RAIL_POLICIES = ["binding", "round-robin", "stripe", "epc"] as cons
 export type RailPolicy = (typeof RAIL_POLICIES)[number];
 
 /** Each has a mailbox on the wire. */
-export const MOST_RAILS = MAILBOXES_PER_STATION;
+export const MAX_RAILS = MAILBOXES_PER_STATION;
 
 const STRIPE_FROM_BYTES = 16 * KIB;
 

@@ -2,10 +2,10 @@ import { MpiError } from "../../errors.js";
 import type { Nic } from "./nic.js";
 
 const FIRST_TIMEOUT_MS = 4;
-const LONGEST_TIMEOUT_MS = 100;
+const MAX_TIMEOUT_MS = 100;
 /** Both must be spent: the time in case the peer lacks a core, the attempts in case this node does. */
-const PATIENCE_MS = 5000;
-const MOST_ATTEMPTS = 50;
+const GIVE_UP_AFTER_MS = 5000;
+const MAX_ATTEMPTS = 50;
 
 /** Counts failures in a row to get something to a peer, backs off, and in the end gives up. */
 export class Retries {
@@ -19,7 +19,7 @@ export class Retries {
   ) {}
 
   get timeoutMs(): number {
-    return Math.min(LONGEST_TIMEOUT_MS, FIRST_TIMEOUT_MS * 2 ** this.failures);
+    return Math.min(MAX_TIMEOUT_MS, FIRST_TIMEOUT_MS * 2 ** this.failures);
   }
 
   noteProgress(): void {
@@ -30,7 +30,7 @@ export class Retries {
     const now = this.nic.alarms.now();
     if (this.failures++ === 0) this.firstFailedAt = now;
     const ms = now - this.firstFailedAt;
-    if (this.failures < MOST_ATTEMPTS || ms < PATIENCE_MS) return;
+    if (this.failures < MAX_ATTEMPTS || ms < GIVE_UP_AFTER_MS) return;
     throw new MpiError(
       "ERR_MPI_TIMEOUT",
       `node ${this.nic.node} could not get ${this.what} through to node ${this.peer} in ` +

@@ -44,7 +44,7 @@ export enum Field {
   Length,
 }
 
-export const MOST_NAMES = 1024;
+export const MAX_NAMES = 1024;
 export const TEXT_UNITS = 16_384;
 
 /** What a thread is given, so that it can record. */
@@ -60,7 +60,7 @@ export interface LogPlace {
 
 function lengthsOf(capacity: number, ranks: number): number[] {
   const traffic = 2 * TRAFFIC_KINDS.length * ranks;
-  return [Header.Length, Field.Length, 2 * MOST_NAMES, traffic, capacity * Field.Length];
+  return [Header.Length, Field.Length, 2 * MAX_NAMES, traffic, capacity * Field.Length];
 }
 
 export function logBytes(capacity: number, ranks: number): number {

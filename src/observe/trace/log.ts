@@ -1,4 +1,4 @@
-import { EventKind, Field, Header, LogMemory, type LogPlace, MOST_NAMES } from "./layout.js";
+import { EventKind, Field, Header, LogMemory, type LogPlace, MAX_NAMES } from "./layout.js";
 import { NONE, TRAFFIC_KINDS, type TrafficKind } from "./model.js";
 
 /** Details can be a program's own words, which must leave room for the runtime's. */
@@ -130,7 +130,7 @@ export class Log {
   private numberOfDetail(detail: string): number {
     const { text, header } = this.memory;
     const hasRoom =
-      this.names.size < SHARE_FOR_DETAILS * MOST_NAMES &&
+      this.names.size < SHARE_FOR_DETAILS * MAX_NAMES &&
       this.textUsed + detail.length < SHARE_FOR_DETAILS * text.length;
     if (hasRoom || this.names.has(detail)) return this.numberOf(detail);
     header[Header.Unnamed]++;

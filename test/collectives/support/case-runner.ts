@@ -12,7 +12,7 @@ import {
 import { oracle, sum } from "./oracle.js";
 
 const SPARE = 3;
-const MOST_PENDING = 4;
+const MAX_PENDING = 4;
 
 const bytesOf = (array) => new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 const arrayIn = (result) => (result?.counts === undefined ? result : result.data);
@@ -128,7 +128,7 @@ export default function main({ members, cases }) {
   for (const trial of trials) {
     trial.call();
     if (!trial.spec.blocking) pending.push(trial);
-    if (pending.length > MOST_PENDING) {
+    if (pending.length > MAX_PENDING) {
       pending.splice(trial.random.below(pending.length), 1)[0].wait();
     }
   }

@@ -26,7 +26,7 @@ export const THRESHOLDS = {
 };
 
 /** The oracle is slow, so random cases stay below this. */
-const MOST_RANDOM_BYTES = 16 * KIB;
+const MAX_RANDOM_BYTES = 16 * KIB;
 
 const runner = new URL("./case-runner.ts", import.meta.url);
 
@@ -89,7 +89,7 @@ function lengthFor(type, size) {
   const elementBytes = type === "numbers" ? 8 : (ARRAY_TYPES[type]?.BYTES_PER_ELEMENT ?? 1);
   const nearThreshold = fc
     .tuple(
-      fc.constantFrom(...Object.values(THRESHOLDS).filter((bytes) => bytes <= MOST_RANDOM_BYTES)),
+      fc.constantFrom(...Object.values(THRESHOLDS).filter((bytes) => bytes <= MAX_RANDOM_BYTES)),
       fc.constantFrom(1, size),
       fc.constantFrom(-1, 0, 1),
     )

@@ -13,7 +13,7 @@ import { alignUp, type Extent, KIB } from "../../../memory/layout.js";
 import type { NodeMemory } from "../../../memory/node-memory.js";
 import { SIGNATURE_BYTES } from "../../signature.js";
 
-export const MOST_PAYLOAD_BYTES = 16 * KIB;
+export const MAX_PAYLOAD_BYTES = 16 * KIB;
 
 /** Byte offsets in a fragment. */
 const CHECKSUM = 0;
@@ -23,7 +23,7 @@ export const PAYLOAD = alignUp(SIGNATURE + SIGNATURE_BYTES, 8);
 
 const FIRST_CHANNEL = 128;
 const STAMP_BYTES = 8;
-const CHANNEL_BYTES = STAMP_BYTES + PAYLOAD + MOST_PAYLOAD_BYTES;
+const CHANNEL_BYTES = STAMP_BYTES + PAYLOAD + MAX_PAYLOAD_BYTES;
 
 export function fragmentBytes(payloadBytes: number): number {
   return PAYLOAD + alignUp(payloadBytes, 4);

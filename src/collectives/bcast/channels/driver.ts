@@ -14,7 +14,7 @@ import {
   Channels,
   checksumOf,
   fragmentBytes,
-  MOST_PAYLOAD_BYTES,
+  MAX_PAYLOAD_BYTES,
   PAYLOAD,
   seal,
   SIGNATURE,
@@ -45,7 +45,7 @@ export class ChannelDriver implements Driver {
     do {
       if (call.input === undefined) this.take(channels, call, signature, offset);
       else this.give(channels, call.input, signature, offset, payloadBytes(call, offset));
-      offset += MOST_PAYLOAD_BYTES;
+      offset += MAX_PAYLOAD_BYTES;
     } while (offset < call.blockBytes);
   }
 
@@ -120,5 +120,5 @@ export class ChannelDriver implements Driver {
 }
 
 function payloadBytes(call: Call, offset: number): number {
-  return Math.min(MOST_PAYLOAD_BYTES, call.blockBytes - offset);
+  return Math.min(MAX_PAYLOAD_BYTES, call.blockBytes - offset);
 }

@@ -9,7 +9,7 @@ import type { Plan } from "./plan.js";
 
 const TIMEOUT_MS = 5;
 /** What fits in a packet. */
-const MOST_PROBED = 1024;
+const MAX_PROBED = 1024;
 
 /**
  * Gets fragments from this node's channels to the other nodes', with no help from the root.
@@ -88,7 +88,7 @@ export class Sender {
     const overdue = [...this.outstanding].filter(([number]) => this.unprobed.has(number));
     this.unprobed.clear();
     while (overdue.length > 0) {
-      this.link.send(to, Topic.Probe, overdue.splice(0, MOST_PROBED).flat());
+      this.link.send(to, Topic.Probe, overdue.splice(0, MAX_PROBED).flat());
     }
   }
 }

@@ -42,14 +42,14 @@ export interface Settings {
   readonly creditInterval: number;
 }
 
-const MOST_INSTANCES = 2 ** 20;
+const MAX_INSTANCES = 2 ** 20;
 
 export function settingsOf(host: Host): Settings {
   const window = host.parameter(WINDOW);
   const credits = host.parameter(CREDITS);
   const creditInterval = Math.ceil(credits / 2);
   return {
-    id: host.group.context * MOST_INSTANCES + host.instance,
+    id: host.group.context * MAX_INSTANCES + host.instance,
     roles: new Roles(host.group.size, host.parameter(CO_ROOTS)),
     window,
     credits,

@@ -8,7 +8,7 @@ import { CLOSED, POSTING_BYTES, publish, swapOut, TOKEN } from "../../shadow/lay
 import { type Note, Verb, Wire } from "./wire.js";
 
 /** After so many, the rank matches for itself for good. */
-const MOST_SUSPENSIONS = 16;
+const MAX_SUSPENSIONS = 16;
 /** The state of a posting in a queue, which needs no place in an order. */
 export const QUEUED = 1;
 
@@ -48,7 +48,7 @@ export class TupleHost implements NicQueues, Deputy {
     });
     this.wire.on(Verb.Overflow, () => {
       this.suspend();
-      this.suspensions = MOST_SUSPENSIONS;
+      this.suspensions = MAX_SUSPENSIONS;
     });
   }
 
@@ -108,7 +108,7 @@ export class TupleHost implements NicQueues, Deputy {
   }
 
   private resumeIfPossible(): void {
-    if (this.mode !== Mode.Suspended || this.suspensions >= MOST_SUSPENSIONS) return;
+    if (this.mode !== Mode.Suspended || this.suspensions >= MAX_SUSPENSIONS) return;
     if (this.isLooking || this.wildcards.size > 0) return;
     this.mode = Mode.Resuming;
     this.wire.send(this.port.agent, Verb.Resume, this.suspensions);

@@ -10,7 +10,7 @@ import { QUEUED } from "./host.js";
 import { type Note, streamLabel, tupleKey, Verb, type Wire } from "./wire.js";
 
 /** For one rank. Queues are never reclaimed, so with more it goes back to matching for itself. */
-const MOST_QUEUES = 65_536;
+const MAX_QUEUES = 65_536;
 
 interface Queue {
   readonly number: number;
@@ -83,7 +83,7 @@ export class TupleReceiver {
     queue = { number: this.queues.length, rank, tuple: 0, refused: undefined };
     this.queues.push(queue);
     this.queuesByKey.set(key, queue);
-    if (++this.rankOf(rank).queues === MOST_QUEUES) this.wire.send(rank, Verb.Overflow);
+    if (++this.rankOf(rank).queues === MAX_QUEUES) this.wire.send(rank, Verb.Overflow);
     return queue;
   }
 

@@ -40,7 +40,7 @@ export function describeTrack({ tracks, ranks }: Trace, endpoint: number): strin
 }
 
 /** For a time that is in no span. */
-export function describeLull(trace: Trace, endpoint: number, time: number): string[] {
+export function describeIdleTime(trace: Trace, endpoint: number, time: number): string[] {
   const { name, spans, gap, start, end } = trace.tracks[endpoint];
   if (gap !== undefined && time >= gap.start && time <= gap.end)
     return [`${formatCount(gap.events, "event")} of ${name} left out`, timesOf(gap.start, gap.end)];

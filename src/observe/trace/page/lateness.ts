@@ -1,8 +1,8 @@
 import { computingTime, type Trace } from "../model.js";
 
 /** A late rank computes this many times as long as is usual, and by this share of the whole job. */
-const LEAST_RATIO = 1.25;
-const LEAST_SHARE = 0.1;
+const MIN_RATIO = 1.25;
+const MIN_SHARE = 0.1;
 
 export interface Lateness {
   /** All the ranks, the one that computed longest first. */
@@ -17,6 +17,6 @@ export function findLateness({ tracks, ranks, duration }: Trace): Lateness {
   const times = tracks.slice(0, ranks).map(computingTime);
   const order = [...times.keys()].sort((a, b) => times[b] - times[a]);
   const usual = times[order[ranks >>> 1]];
-  const threshold = Math.max(LEAST_RATIO * usual, usual + LEAST_SHARE * duration);
+  const threshold = Math.max(MIN_RATIO * usual, usual + MIN_SHARE * duration);
   return { order, ranks: order.filter((rank) => times[rank] > threshold), usual };
 }

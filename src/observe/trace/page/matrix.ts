@@ -7,10 +7,10 @@ const MARGIN_LEFT = 46;
 const MARGIN_TOP = 30;
 const LABEL_SPACING = 24;
 /** The least traffic must still differ from none. */
-const LEAST_OPACITY = 0.12;
+const MIN_OPACITY = 0.12;
 const CELL_RGB = [24, 72, 134];
 /** Smaller cells have no lines between them. */
-const LEAST_RULED_CELL = 8;
+const MIN_RULED_CELL = 8;
 
 /** Who sent how much to whom: a row for each sender, and a column for each receiver. */
 export class Matrix {
@@ -42,7 +42,7 @@ export class Matrix {
   private get cell(): number {
     const { clientWidth, clientHeight } = this.canvas;
     const room = Math.min(clientWidth - MARGIN_LEFT, clientHeight - MARGIN_TOP) / this.trace.ranks;
-    return room >= LEAST_RULED_CELL ? Math.floor(room) : room;
+    return room >= MIN_RULED_CELL ? Math.floor(room) : room;
   }
 
   private get values(): Float64Array {
@@ -105,7 +105,7 @@ export class Matrix {
     pen.imageSmoothingEnabled = cell < 1;
     pen.drawImage(this.picture(), 0, 0, side, side);
     pen.fillStyle = COLOURS.paper;
-    for (let rank = 1; rank < ranks && cell >= LEAST_RULED_CELL; rank++) {
+    for (let rank = 1; rank < ranks && cell >= MIN_RULED_CELL; rank++) {
       pen.fillRect(rank * cell, 0, 1, side);
       pen.fillRect(0, rank * cell, side, 1);
     }
@@ -134,7 +134,7 @@ export class Matrix {
     this.values.forEach((value, at) => {
       if (value === 0) return;
       image.data.set(CELL_RGB, 4 * at);
-      image.data[4 * at + 3] = 255 * (LEAST_OPACITY + ((1 - LEAST_OPACITY) * value) / most);
+      image.data[4 * at + 3] = 255 * (MIN_OPACITY + ((1 - MIN_OPACITY) * value) / most);
     });
     const picture = new OffscreenCanvas(ranks, ranks);
     picture.getContext("2d")?.putImageData(image, 0, 0);

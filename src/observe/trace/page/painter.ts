@@ -5,10 +5,10 @@ import { Strip } from "./strip.js";
 import { AXIS_HEIGHT, LABELS_WIDTH, type Viewport } from "./viewport.js";
 
 const TICK_SPACING = 110;
-const LEAST_LABELLED_WIDTH = 28;
-const LEAST_LABELLED_ROW = 14;
+const MIN_LABELLED_WIDTH = 28;
+const MIN_LABELLED_ROW = 14;
 /** An agent's work is brief, and would otherwise be too faint to see. */
-const LEAST_AGENT_OPACITY = 0.6;
+const MIN_AGENT_OPACITY = 0.6;
 
 type Times = Pick<Span, "start" | "end">;
 
@@ -97,10 +97,10 @@ export class Painter {
       if (span.start > view.end) break;
       const [left, right] = [view.xOf(span.start), view.xOf(span.end)];
       strip.add(left, right, colourOf(span, track, isAgent));
-      if (right - left >= LEAST_LABELLED_WIDTH) labelled.push(span);
+      if (right - left >= MIN_LABELLED_WIDTH) labelled.push(span);
     }
     if (gap !== undefined) strip.add(view.xOf(gap.start), view.xOf(gap.end), COLOURS.gap);
-    strip.paint(isAgent ? LEAST_AGENT_OPACITY : 0, (left, width, colour, opacity) => {
+    strip.paint(isAgent ? MIN_AGENT_OPACITY : 0, (left, width, colour, opacity) => {
       this.pen.globalAlpha = opacity;
       this.fill(endpoint, left, width, colour);
     });
@@ -116,7 +116,7 @@ export class Painter {
   /** Writes the first wording that fits. */
   private label(endpoint: number, times: Times, wordings: string[], colour: string): void {
     const { pen, view } = this;
-    if (view.rowHeight < LEAST_LABELLED_ROW) return;
+    if (view.rowHeight < MIN_LABELLED_ROW) return;
     const [left, width] = this.extentOf(times);
     const fitting = wordings.find((text) => pen.measureText(text).width < width - 10);
     pen.fillStyle = colour;
@@ -155,7 +155,7 @@ export class Painter {
 
   private fill(endpoint: number, left: number, width: number, colour: string): void {
     const { pen, view } = this;
-    const margin = view.rowHeight < LEAST_LABELLED_ROW ? 1 : 3;
+    const margin = view.rowHeight < MIN_LABELLED_ROW ? 1 : 3;
     pen.fillStyle = colour;
     pen.fillRect(left, view.topOf(endpoint) + (margin >>> 1), width, view.rowHeight - margin);
   }

@@ -5,7 +5,7 @@ import { byId, element, swatch } from "./dom.js";
 import type { Lateness } from "./lateness.js";
 import { formatCount, formatTime } from "./numbers.js";
 
-const MOST_NAMED = 6;
+const MAX_NAMED = 6;
 
 export function showSummary(trace: Trace, lateness: Lateness): void {
   showHeading(trace);
@@ -38,12 +38,12 @@ function showFinding({ tracks, ranks }: Trace, { ranks: late, usual }: Lateness)
     );
     return;
   }
-  const more = late.length > MOST_NAMED ? ` and ${late.length - MOST_NAMED} more` : "";
+  const more = late.length > MAX_NAMED ? ` and ${late.length - MAX_NAMED} more` : "";
   const [who, what] =
     late.length === 1
       ? [`Rank ${late[0]} is late.`, "It computed for"]
       : [
-          `Ranks ${late.slice(0, MOST_NAMED).join(", ")}${more} are late.`,
+          `Ranks ${late.slice(0, MAX_NAMED).join(", ")}${more} are late.`,
           "They computed for up to",
         ];
   const longest = formatTime(computingTime(tracks[late[0]]));

@@ -1,12 +1,12 @@
 import type { Arrow, Span, Trace } from "../model.js";
-import { describeArrow, describeLull, describeSpan, describeTrack } from "./details.js";
+import { describeArrow, describeIdleTime, describeSpan, describeTrack } from "./details.js";
 import { byId, freshPen, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
 import { clamp, firstWhere, formatCount, formatInstant } from "./numbers.js";
 import { Painter, type Selection } from "./painter.js";
 import { LABELS_WIDTH, Viewport } from "./viewport.js";
 
 /** More would hide the tracks, and be slow to draw. */
-const MOST_ARROWS = 1500;
+const MAX_ARROWS = 1500;
 /** In pixels: how near the pointer must come to something thin. */
 const REACH = 3;
 const KEY_ZOOM = 2;
@@ -168,7 +168,7 @@ export class Timeline {
     const span = this.spanAt(endpoint, x);
     return span
       ? describeSpan(trace, endpoint, span)
-      : describeLull(trace, endpoint, view.timeAt(x));
+      : describeIdleTime(trace, endpoint, view.timeAt(x));
   }
 
   /** The span under the pointer, or failing that one within reach. */
@@ -188,7 +188,7 @@ export class Timeline {
     const inSight = this.wantsArrows.checked
       ? this.trace.arrows.filter(({ sent, received }) => sent <= end && received >= start)
       : [];
-    const isCrowded = inSight.length > MOST_ARROWS;
+    const isCrowded = inSight.length > MAX_ARROWS;
     this.arrows = isCrowded ? [] : inSight;
     const count = formatCount(inSight.length, "arrow");
     byId("arrow-note").textContent = isCrowded ? `Zoom in to see the ${count}.` : "";

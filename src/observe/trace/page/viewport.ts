@@ -5,9 +5,9 @@ export const LABELS_WIDTH = 74;
 export const AXIS_HEIGHT = 22;
 
 const TRACKS_HEIGHT = 720;
-const LEAST_ROW = 10;
-const MOST_ROW = 24;
-const SHORTEST_NS = 200;
+const MIN_ROW = 10;
+const MAX_ROW = 24;
+const MIN_NS = 200;
 
 /** Which part of the trace is in sight, and where on the canvas. */
 export class Viewport {
@@ -25,7 +25,7 @@ export class Viewport {
   constructor({ tracks, duration }: Trace) {
     this.endpoints = [...tracks.keys()].sort((a, b) => tracks[a].node - tracks[b].node);
     this.endpoints.forEach((endpoint, row) => (this.rows[endpoint] = row));
-    this.rowHeight = clamp(Math.floor(TRACKS_HEIGHT / tracks.length), LEAST_ROW, MOST_ROW);
+    this.rowHeight = clamp(Math.floor(TRACKS_HEIGHT / tracks.length), MIN_ROW, MAX_ROW);
     this.height = AXIS_HEIGHT + Math.min(TRACKS_HEIGHT, this.rowHeight * tracks.length);
     this.length = this.duration = duration;
   }
@@ -88,6 +88,6 @@ export class Viewport {
   }
 
   private allowed(length: number): number {
-    return Math.min(Math.max(length, SHORTEST_NS), this.duration);
+    return Math.min(Math.max(length, MIN_NS), this.duration);
   }
 }

@@ -2,7 +2,7 @@ import { Collective } from "../collectives/collective.js";
 import type { UploadedOperator } from "../collectives/combine.js";
 import { MAX_OPERATORS, Purpose } from "../collectives/signature.js";
 import { MpiError } from "../errors.js";
-import { Guest } from "../modules/guest.js";
+import { UploadedFunction } from "../modules/guest.js";
 import { badArgument, badCall, checkOptions } from "./arguments.js";
 import type { Membership } from "./membership.js";
 import type { CreateOpOptions } from "./nic-op.js";
@@ -48,9 +48,9 @@ export function createOperator(
     const label = `the operator ${name ? `"${name}"` : quote(source)}`;
     const number = operators.size + 1;
     // Ranks run the same compiled source as agents, so a mistake shows wherever a call is placed.
-    const combine = new Guest(port, source, label).run;
+    const combine = new UploadedFunction(port, source, label).run;
     operators.set(key, (operator = { key, number, commutative, combine }));
-    if (port.self === port.topology.firstRank(port.site.node)) {
+    if (port.self === port.topology.firstRank(port.thread.node)) {
       progress.activity = { describe: () => ({ call: "createOp()", peers: [] }) };
       modules.uploadOperator({ source, label, number });
     }

@@ -30,7 +30,7 @@ export interface RankSnapshot {
   unreceived: Tally;
   unfinished: Tally;
   /** Sentences about packets that wait for a module. */
-  stranded: string[];
+  unhandled: string[];
   stats: Stats;
 }
 
@@ -65,7 +65,7 @@ export function takeSnapshot(session: Session): RankSnapshot {
         ? `${call} with rank ${peers[0]}`
         : call;
     }),
-    stranded: session.modules.describeStranded().slice(0, MAX_LISTED),
+    unhandled: session.modules.describeUnhandled().slice(0, MAX_LISTED),
     stats: session.stats(),
   };
 }

@@ -57,7 +57,7 @@ export class Membership {
   }
 
   splitByNode(): Membership {
-    return this.divide(Purpose.splitByNode, this.session.port.site.node);
+    return this.divide(Purpose.splitByNode, this.session.port.thread.node);
   }
 
   subset(ranks: unknown): Membership | undefined {

@@ -25,7 +25,7 @@ export class Mpi extends Communicator {
 
   /** The node that this rank is on, from 0. */
   get node(): number {
-    return this.#world().session.port.site.node;
+    return this.#world().session.port.thread.node;
   }
 
   get nodes(): number {

@@ -2,7 +2,7 @@ import { sizeOf } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import type { ModuleName } from "../modules/client.js";
-import { payloadOf } from "../modules/payload.js";
+import { packetPayloadOf } from "../modules/payload.js";
 import type { NicModule, UploadOptions } from "../modules/types.js";
 import { MAX_NAME, PACKET_BYTES } from "../modules/wire.js";
 import {
@@ -61,7 +61,7 @@ export class Nic {
     if (dest === PROC_NULL) return;
     const rank = checkRank(caller, "the destination", dest, group.size);
     checkUsable(caller, "the data", data);
-    const payload = payloadOf(data, (value) => checkedEncoding(caller, value));
+    const payload = packetPayloadOf(data, (value) => checkedEncoding(caller, value));
     const bytes = sizeOf(payload.array);
     if (bytes > PACKET_BYTES) {
       throw badCall(

@@ -1,7 +1,7 @@
 import type { Group } from "../collectives/group.js";
 import { Traffic } from "../fabric/traffic.js";
 import { isTypedArray } from "../memory/elements.js";
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import type { Matcher } from "../messaging/matcher.js";
 import { Send } from "../messaging/message.js";
 import type { Messenger } from "../messaging/messenger.js";
@@ -78,7 +78,7 @@ export class PointToPoint implements Activity {
   private readonly incoming = new Receive();
   private readonly payloads: Payloads;
   private readonly callers: Record<CallName, Caller>;
-  private readonly probeHit: Goal = { isDone: () => this.peek() !== undefined };
+  private readonly probeHit: Condition = { isDone: () => this.peek() !== undefined };
 
   constructor(
     worldRank: number,

@@ -1,5 +1,5 @@
 import { MpiError } from "../errors.js";
-import type { Duty, Goal } from "../memory/idle.js";
+import type { Pollable, Condition } from "../memory/idle.js";
 import type { Board } from "../messaging/shadow/board.js";
 import type { Port } from "../nic/port.js";
 import { badCall } from "./arguments.js";
@@ -7,7 +7,7 @@ import type { Task } from "./request.js";
 import type { Activity, Supervisor } from "./supervisor.js";
 
 /** The ways in which a rank drives its port: blocking, in passing, and from the event loop. */
-export class Progress implements Duty {
+export class Progress implements Pollable {
   /** The call that the rank is inside, or was inside last. */
   activity: Activity | null = null;
   isBlocked = false;
@@ -34,11 +34,11 @@ export class Progress implements Duty {
     return this.port.poll() || this.supervisor.onIdle();
   }
 
-  waitFor(goal: Goal, mayLinger = true): void {
+  waitFor(condition: Condition, mayLinger = true): void {
     this.isBlocked = true;
     this.board.setAttended(true);
     try {
-      this.port.site.idle.workUntil(goal, this, this.port.bell, mayLinger);
+      this.port.thread.idle.workUntil(condition, this, this.port.bell, mayLinger);
     } catch (error) {
       // It came from some other call's traffic, and has left that half done.
       this.supervisor.fail(error);
@@ -100,7 +100,7 @@ export class Progress implements Duty {
   holdIfAwaiting(): boolean {
     if (this.awaited.size === 0) return false;
     this.keepAlive ??= setInterval(() => undefined, 2 ** 30);
-    this.port.bell.setNapping(true);
+    this.port.bell.setAsleep(true);
     return true;
   }
 
@@ -112,7 +112,7 @@ export class Progress implements Duty {
       this.supervisor.onIdle();
       if (this.drain() || this.awaited.size === 0) bell.ring();
       await bell.rung();
-      bell.setNapping(false);
+      bell.setAsleep(false);
       clearInterval(this.keepAlive);
       this.keepAlive = undefined;
     }

@@ -1,5 +1,5 @@
 import { MpiError } from "../errors.js";
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { badArgument, type Caller } from "./arguments.js";
 import type { Progress } from "./progress.js";
@@ -12,7 +12,7 @@ type Outcome = { value: unknown } | { error: unknown };
  * The runtime's side of a request.
  * @internal
  */
-export abstract class Task implements Goal, Activity {
+export abstract class Task implements Condition, Activity {
   /** Whether `waitAny` has returned it. */
   isReported = false;
   /** It is a request that brings data, and the program has yet to collect that. */

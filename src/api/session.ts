@@ -2,8 +2,8 @@ import { Collective, type CollectiveName } from "../collectives/collective.js";
 import type { Combine, UploadedOperator } from "../collectives/combine.js";
 import { Dispatcher, type DispatchSettings } from "../collectives/dispatcher.js";
 import type { Offload } from "../collectives/selection.js";
-import { AGENT_STATION } from "../fabric/topology.js";
-import type { Goal } from "../memory/idle.js";
+import { AGENT_THREAD_INDEX } from "../fabric/topology.js";
+import type { Condition } from "../memory/idle.js";
 import { Express } from "../messaging/express.js";
 import { Matcher } from "../messaging/matcher.js";
 import { Messenger } from "../messaging/messenger.js";
@@ -61,7 +61,7 @@ export class Session {
     const messenger = (this.messenger = new Messenger(port));
     this.matcher = new Matcher(messenger, PROTOCOLS[settings.protocol]);
     const progress = (this.progress = new Progress(port, this.matcher.board, supervisor));
-    const waitFor = (goal: Goal): void => progress.waitFor(goal);
+    const waitFor = (condition: Condition): void => progress.waitFor(condition);
     this.modules = new ModuleClient(port, this.matcher, waitFor);
     this.dispatcher = new Dispatcher(port, messenger, this.modules, settings, waitFor);
     this.express = new ExpressCalls(new Express(messenger, this.matcher));
@@ -103,8 +103,8 @@ export class Session {
     return {
       host: hostStats(this.port.counters, this.port.connections.count),
       nic: {
-        ...nicStats(new Counters(buffer, AGENT_STATION)),
-        ...railStats(buffer, AGENT_STATION, this.settings.rails),
+        ...nicStats(new Counters(buffer, AGENT_THREAD_INDEX)),
+        ...railStats(buffer, AGENT_THREAD_INDEX, this.settings.rails),
       },
       algorithms: this.dispatcher.algorithmCounts(),
     };

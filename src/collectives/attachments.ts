@@ -1,5 +1,5 @@
 import { MpiError } from "../errors.js";
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import { Element } from "../memory/elements.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
@@ -20,7 +20,7 @@ export class Attachments {
     private readonly engine: Engine,
     private readonly modules: ModuleClient,
     private readonly run: (group: Group, call: Call) => void,
-    private readonly waitFor: (goal: Goal) => void,
+    private readonly waitFor: (condition: Condition) => void,
   ) {}
 
   /** May run collectives of its own, so it comes before the call is numbered. */

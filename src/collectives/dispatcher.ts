@@ -1,5 +1,5 @@
-import type { Goal } from "../memory/idle.js";
-import { stationAddress, WORLD_SLOT } from "../memory/layout.js";
+import type { Condition } from "../memory/idle.js";
+import { controlBlockAddress, WORLD_SLOT } from "../memory/layout.js";
 import type { Messenger } from "../messaging/messenger.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
@@ -38,7 +38,7 @@ export class Dispatcher {
     messenger: Messenger,
     modules: ModuleClient,
     private readonly settings: DispatchSettings,
-    private readonly waitFor: (goal: Goal) => void,
+    private readonly waitFor: (condition: Condition) => void,
   ) {
     const { topology, self } = port;
     this.engine = new Engine(messenger);
@@ -53,7 +53,9 @@ export class Dispatcher {
     );
     serveOffloads(port, this.engine);
     const ranks = topology.allRanks();
-    const slots = ranks.map((rank) => stationAddress(topology.stationOf(rank)) + WORLD_SLOT);
+    const slots = ranks.map(
+      (rank) => controlBlockAddress(topology.threadIndexOf(rank)) + WORLD_SLOT,
+    );
     this.world = this.form(WORLD_CONTEXT, self, ranks, slots);
   }
 

@@ -1,4 +1,4 @@
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Call } from "./call.js";
@@ -19,7 +19,7 @@ export interface Host {
   /** For an algorithm with schedules: a participant's, with rank 0 as the root. */
   scheduleOf(participant: number): Schedule;
   /** Blocks, with the rank's other traffic still flowing. The goal is asked again after every ring. */
-  waitFor(goal: Goal): void;
+  waitFor(condition: Condition): void;
   /** Collective, and only for use while opening: every rank's numbers, as many from each. */
   share(numbers: readonly number[]): number[][];
 }

@@ -1,13 +1,13 @@
 import {
   type FaultPlan,
   type FaultRule,
-  type Lane,
+  type FaultLane,
   RANDOM_FAULTS,
   type RandomFault,
 } from "./fault-plan.js";
 
 /** What befalls one packet. With none of these it passes unharmed. */
-export interface Fate extends Partial<Record<RandomFault | "hold", boolean>> {
+export interface PacketFault extends Partial<Record<RandomFault | "hold", boolean>> {
   release?: Int32Array;
 }
 
@@ -39,10 +39,10 @@ export class FaultPicker {
   }
 
   /** A script's rule overrides chance, and an earlier rule a later one. */
-  fateOf(node: number, lane: Lane): Fate {
-    const byChance: Fate = {};
+  faultOf(node: number, lane: FaultLane): PacketFault {
+    const byChance: PacketFault = {};
     for (const fault of RANDOM_FAULTS) byChance[fault] = this.random() < this.plan[fault];
-    let scripted: Fate | undefined;
+    let scripted: PacketFault | undefined;
     for (const rule of this.rules) {
       const { to = node, nth = 1, count = 1, action, release } = rule;
       const isOnLane = rule.lane === undefined ? lane !== "control" : rule.lane === lane;

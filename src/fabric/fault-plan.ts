@@ -5,7 +5,7 @@ export const LANES = ["reliable", "datagram", "multicast", "rdma", "control"] as
 export const SCRIPTED_FAULTS = ["drop", "corrupt", "duplicate", "hold"] as const;
 
 export type RandomFault = (typeof RANDOM_FAULTS)[number];
-export type Lane = (typeof LANES)[number];
+export type FaultLane = (typeof LANES)[number];
 
 /**
  * A fault that a test aims at particular packets. Each node counts the matching packets that it
@@ -18,7 +18,7 @@ export interface FaultRule {
   /** From 0. Left out, it is every rail. */
   rail?: number;
   /** Left out, it is any lane but "control". */
-  lane?: Lane;
+  lane?: FaultLane;
   /** The first match to suffer, from 1. */
   nth?: number;
   /** How many suffer, 1 by default. */

@@ -1,7 +1,7 @@
 import type { RecordHandler } from "../memory/mailbox.js";
 import type { Fabric } from "./fabric.js";
-import { type Fate, FaultPicker } from "./fault-picker.js";
-import type { FaultPlan, Lane } from "./fault-plan.js";
+import { type PacketFault, FaultPicker } from "./fault-picker.js";
+import type { FaultPlan, FaultLane } from "./fault-plan.js";
 import type { Transfer } from "./rdma.js";
 
 /** How long a reordered packet waits to be overtaken, and how often a held one is looked at. */
@@ -14,7 +14,7 @@ interface Timer {
 }
 
 /** What the injector needs of the NIC that it sits under. */
-export interface FaultSite {
+export interface FaultInjectionNic {
   node: number;
   rail: number;
   /** The node's memory. */
@@ -22,7 +22,7 @@ export interface FaultSite {
   /** The address of MTU bytes for the injector's own use. */
   scratch: number;
   createTimer(ring: () => void): Timer;
-  laneOf(packet: number): Lane;
+  laneOf(packet: number): FaultLane;
 }
 
 interface Delayed {
@@ -43,29 +43,29 @@ export class FaultyFabric implements Fabric {
   constructor(
     private readonly inner: Fabric,
     plan: FaultPlan,
-    private readonly site: FaultSite,
+    private readonly nic: FaultInjectionNic,
   ) {
-    this.picker = new FaultPicker(plan, site.node, site.rail);
-    this.timer = site.createTimer(() => this.letGo(({ release }) => release === undefined));
+    this.picker = new FaultPicker(plan, nic.node, nic.rail);
+    this.timer = nic.createTimer(() => this.letGo(({ release }) => release === undefined));
   }
 
   send(node: number, packet: number, bytes: number): void {
-    const { inner, picker, site } = this;
-    const fate = picker.fateOf(node, site.laneOf(packet));
-    if (fate.drop) return;
+    const { inner, picker, nic } = this;
+    const fault = picker.faultOf(node, nic.laneOf(packet));
+    if (fault.drop) return;
     const inject = (address: number): void => {
       inner.send(node, address, bytes);
-      if (fate.duplicate) inner.send(node, address, bytes);
+      if (fault.duplicate) inner.send(node, address, bytes);
     };
-    if (!fate.corrupt && !fate.reorder && !fate.hold)
-      return this.dispatch(node, fate, () => inject(packet));
+    if (!fault.corrupt && !fault.reorder && !fault.hold)
+      return this.dispatch(node, fault, () => inject(packet));
 
-    const copy = site.bytes.slice(packet, packet + bytes);
+    const copy = nic.bytes.slice(packet, packet + bytes);
     // The first word is not carried.
-    if (fate.corrupt) copy[4 + picker.below(bytes - 4)] ^= 1 + picker.below(255);
-    this.dispatch(node, fate, () => {
-      site.bytes.set(copy, site.scratch);
-      inject(site.scratch);
+    if (fault.corrupt) copy[4 + picker.below(bytes - 4)] ^= 1 + picker.below(255);
+    this.dispatch(node, fault, () => {
+      nic.bytes.set(copy, nic.scratch);
+      inject(nic.scratch);
     });
   }
 
@@ -75,11 +75,11 @@ export class FaultyFabric implements Fabric {
 
   /** The target's NIC would discard a damaged transfer, and a duplicate, before they landed. */
   rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void {
-    const fate = this.picker.fateOf(transfer.node, "rdma");
-    if (fate.drop || fate.corrupt) return done(false);
+    const fault = this.picker.faultOf(transfer.node, "rdma");
+    if (fault.drop || fault.corrupt) return done(false);
     const go = (): void => this.inner.rdma(transfer, done);
     // Never behind a packet: `done` may send, and must not run in the middle of another send.
-    if (fate.reorder || fate.hold) this.delay({ release: fate.release, go });
+    if (fault.reorder || fault.hold) this.delay({ release: fault.release, go });
     else go();
   }
 
@@ -90,7 +90,7 @@ export class FaultyFabric implements Fabric {
     return this.inner.poll(handler) || hasReleased;
   }
 
-  private dispatch(node: number, { reorder, hold, release }: Fate, go: () => void): void {
+  private dispatch(node: number, { reorder, hold, release }: PacketFault, go: () => void): void {
     if (hold) return this.delay({ release, go });
     if (reorder) return this.delay({ behind: node, go });
     go();

@@ -5,7 +5,7 @@
  *   | the mailbox's word | bytes | the packet, less its first word |
  */
 import { Arena } from "../memory/arena.js";
-import type { Census } from "../memory/census.js";
+import type { AwakeCount } from "../memory/census.js";
 import { Doorbell } from "../memory/doorbell.js";
 import {
   mailboxAt,
@@ -18,7 +18,7 @@ import {
 import { memcpy, NodeMemory } from "../memory/node-memory.js";
 import { type Fabric, MTU } from "./fabric.js";
 import { moveBytes, type Transfer } from "./rdma.js";
-import { AGENT_STATION } from "./topology.js";
+import { AGENT_THREAD_INDEX } from "./topology.js";
 
 /** Up to here, a loop over words is quicker than setting up a memcpy. */
 const SHORT_PACKET = 256;
@@ -43,7 +43,7 @@ export class LocalFabric implements Fabric, RecordHandler {
     kernels: WebAssembly.Module,
     private readonly home: NodeMemory,
     homeArena: Arena,
-    private readonly census: Census,
+    private readonly awakeCount: AwakeCount,
     private readonly rail: number,
   ) {
     this.wire = new NodeMemory(network.wire, kernels, node, home.meter);
@@ -78,13 +78,13 @@ export class LocalFabric implements Fabric, RecordHandler {
   }
 
   rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void {
-    moveBytes(this.home, this.network.nodes[transfer.node].buffer, transfer, this.census);
+    moveBytes(this.home, this.network.nodes[transfer.node].buffer, transfer, this.awakeCount);
     done(true);
   }
 
   private connect(node: number): MailboxWriter {
     const words = new Int32Array(this.network.nodes[node].buffer);
-    const bell = new Doorbell(words, AGENT_STATION, this.census);
+    const bell = new Doorbell(words, AGENT_THREAD_INDEX, this.awakeCount);
     const mailbox = mailboxAt(node, this.rail);
     const policy = ringAfter(RECORDS_BEFORE_RING, this.wire.i32, mailbox);
     return new MailboxWriter(this.wire, this.wireArena, mailbox, bell, policy);

@@ -1,4 +1,4 @@
-import type { Census } from "../memory/census.js";
+import type { AwakeCount } from "../memory/census.js";
 import { Doorbell } from "../memory/doorbell.js";
 import type { Extent } from "../memory/layout.js";
 import { copyPieces, type Cursor, cursorAt } from "../memory/lists.js";
@@ -42,7 +42,7 @@ export function moveBytes(
   near: NodeMemory,
   far: SharedArrayBuffer,
   transfer: Transfer,
-  census: Census,
+  awakeCount: AwakeCount,
 ): void {
   const { direction, key, offset, pieces, wakes } = transfer;
   const total = lengthOfTransfer(transfer);
@@ -67,7 +67,7 @@ export function moveBytes(
     address += piece.bytes;
   }
   if (wakes !== undefined)
-    raiseFlag(new Int32Array(far), plainEnd, flagOf(near, transfer), wakes, census);
+    raiseFlag(new Int32Array(far), plainEnd, flagOf(near, transfer), wakes, awakeCount);
 }
 
 export function flagOf(near: NodeMemory, { pieces }: Transfer): number {
@@ -80,10 +80,10 @@ export function raiseFlag(
   address: number,
   flag: number,
   wakes: readonly number[],
-  census: Census,
+  awakeCount: AwakeCount,
 ): void {
   Atomics.store(words, address >>> 2, flag);
-  for (const station of wakes) new Doorbell(words, station, census).ring();
+  for (const threadIndex of wakes) new Doorbell(words, threadIndex, awakeCount).ring();
 }
 
 /** At an offset along a list or, with no list, at an address. */

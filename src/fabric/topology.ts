@@ -2,7 +2,7 @@
  * Who lives where. An *endpoint* is a rank or an agent: ranks keep their world numbers, and node
  * k's agent is endpoint `ranks + k`. On its node, the agent has station 0 and the ranks follow.
  */
-export const AGENT_STATION = 0;
+export const AGENT_THREAD_INDEX = 0;
 
 export class Topology {
   readonly endpoints: number;
@@ -45,8 +45,8 @@ export class Topology {
     return this.homes[endpoint];
   }
 
-  stationOf(endpoint: number): number {
-    if (this.isAgent(endpoint)) return AGENT_STATION;
+  threadIndexOf(endpoint: number): number {
+    if (this.isAgent(endpoint)) return AGENT_THREAD_INDEX;
     return 1 + endpoint - this.firstRank(this.homes[endpoint]);
   }
 }

@@ -6,14 +6,14 @@
  * The launcher writes the first two, and then rings the threads' doorbells. A rank counts down the third.
  * The first two are read on every idle pass, and the ring that follows a change makes plain reads enough.
  */
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 
 const STOP = 0;
 const STATUS_REQUESTS = 1;
 const RUNNING = 2;
 
 /** As a goal, it is done once the job has been stopped. */
-export class Control implements Goal {
+export class Control implements Condition {
   private readonly words: Int32Array;
 
   constructor(readonly buffer = new SharedArrayBuffer(256)) {

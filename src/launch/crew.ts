@@ -1,8 +1,8 @@
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import type { Piscina } from "piscina";
 import { Topology } from "../fabric/topology.js";
-import { Census } from "../memory/census.js";
-import { Doorbell, NOT_NAPPING } from "../memory/doorbell.js";
+import { AwakeCount } from "../memory/census.js";
+import { Doorbell, NOT_ASLEEP } from "../memory/doorbell.js";
 import { compileKernels } from "../memory/kernels.js";
 import { reserveMemory, wipeMemory } from "../memory/reserve.js";
 import { packageFile } from "../package-files.js";
@@ -55,7 +55,7 @@ export class WorkerPool {
   /** Its threads cannot run another job. */
   isUnusable = false;
   readonly watchdogs: Watchdog[] = [];
-  private readonly census = new Census();
+  private readonly awakeCount = new AwakeCount();
   private readonly threads = new Map<number, Piscina>();
   private readonly firstNode: number;
   private wire: WebAssembly.Memory | undefined;
@@ -75,8 +75,8 @@ export class WorkerPool {
     );
     for (const endpoint of this.endpoints) {
       const words = new Int32Array(this.memoryOf(endpoint).buffer);
-      this.bells.push(new Doorbell(words, topology.stationOf(endpoint), this.census));
-      this.watchdogs.push(new Watchdog(words, topology.stationOf(endpoint)));
+      this.bells.push(new Doorbell(words, topology.threadIndexOf(endpoint), this.awakeCount));
+      this.watchdogs.push(new Watchdog(words, topology.threadIndexOf(endpoint)));
     }
     this.terminal = new Terminal({ ranks, tagOutput, onBrokenPipe });
   }
@@ -117,7 +117,7 @@ export class WorkerPool {
     const { topology, memories, wire, endpoints, firstNode } = this;
     memories.forEach((memory, i) => wipeMemory(memory, topology.ranksOn(firstNode + i) + 1));
     if (wire !== undefined) wipeMemory(wire, topology.nodes);
-    this.census.reset(endpoints.length, this.layout.cores);
+    this.awakeCount.reset(endpoints.length, this.layout.cores);
     this.control.reset(endpoints.length - memories.length);
   }
 
@@ -136,9 +136,9 @@ export class WorkerPool {
    * bells, nothing will then happen again. Two looks that agree prove that there was one.
    */
   isQuiet(): boolean {
-    const naps = this.bells.map((bell) => bell.currentNap);
+    const sleeps = this.bells.map((bell) => bell.currentSleep);
     return (
-      !naps.includes(NOT_NAPPING) && this.bells.every((bell, i) => bell.currentNap === naps[i])
+      !sleeps.includes(NOT_ASLEEP) && this.bells.every((bell, i) => bell.currentSleep === sleeps[i])
     );
   }
 
@@ -174,7 +174,7 @@ export class WorkerPool {
       endpoint,
       memory: this.memoryOf(endpoint),
       kernels: compileKernels(),
-      census: this.census.buffer,
+      awakeCount: this.awakeCount.buffer,
       control: this.control.buffer,
     };
     const notices = this.openNoticeChannel();

@@ -76,7 +76,7 @@ class Job {
   }
 
   private async runTasks(): Promise<JobOutcome> {
-    const { ranks, agents } = await this.backend.work((notice) => this.hear(notice));
+    const { ranks, agents } = await this.backend.work((notice) => this.handle(notice));
     // Notices and outcomes come by different ports, so "gave up" may not have been heard yet.
     const failed = ranks.findIndex(({ exitCode }) => exitCode !== 0);
     if (failed >= 0) throw exitError(failed, ranks[failed].exitCode);
@@ -89,7 +89,7 @@ class Job {
     return { ranks, agents };
   }
 
-  private hear(notice: Notice): void {
+  private handle(notice: Notice): void {
     switch (notice.kind) {
       case "failed":
         if (this.markFailed()) this.reject(unpack(notice.error));

@@ -9,9 +9,9 @@ import { takeSnapshot } from "../api/ledger.js";
 import { Session } from "../api/session.js";
 import type { Supervisor } from "../api/supervisor.js";
 import { MpiError } from "../errors.js";
-import { AGENT_STATION } from "../fabric/topology.js";
-import { Census } from "../memory/census.js";
-import { Doorbell, NOT_NAPPING } from "../memory/doorbell.js";
+import { AGENT_THREAD_INDEX } from "../fabric/topology.js";
+import { AwakeCount } from "../memory/census.js";
+import { Doorbell, NOT_ASLEEP } from "../memory/doorbell.js";
 import { compileKernels } from "../memory/kernels.js";
 import { reserveMemory } from "../memory/reserve.js";
 import { HostPort } from "../nic/host-port.js";
@@ -23,7 +23,7 @@ import { Control } from "./control.js";
 import { settingsOf } from "./options.js";
 import { leftoverWarnings } from "./reports/audit.js";
 import { Watchdog } from "./runaway.js";
-import { type Notice, siteOf, type ThreadSetup } from "./threads/protocol.js";
+import { type Notice, threadContextOf, type ThreadSetup } from "./threads/protocol.js";
 
 /** Collectives run on the rank. An agent is started only if the program insists on one. */
 class SingletonSupervisor implements Supervisor {
@@ -35,12 +35,12 @@ class SingletonSupervisor implements Supervisor {
   private agentNotices: MessagePort | undefined;
 
   constructor(private readonly setup: ThreadSetup) {
-    const site = siteOf(setup);
-    site.census.reset(2, 1);
-    this.agentBell = new Doorbell(site.memory.i32, AGENT_STATION, site.census);
-    this.watchdog = new Watchdog(site.memory.i32, AGENT_STATION);
+    const thread = threadContextOf(setup);
+    thread.awakeCount.reset(2, 1);
+    this.agentBell = new Doorbell(thread.memory.i32, AGENT_THREAD_INDEX, thread.awakeCount);
+    this.watchdog = new Watchdog(thread.memory.i32, AGENT_THREAD_INDEX);
     const settings = settingsOf({ offload: "host" }, { ranks: 1, cores: 1 });
-    this.session = new Session(new HostPort(site), settings, this);
+    this.session = new Session(new HostPort(thread), settings, this);
   }
 
   /** With nobody else to send anything, a wait that the agent is not working on can never end. */
@@ -52,13 +52,13 @@ class SingletonSupervisor implements Supervisor {
       this.agentFailure ??=
         notice?.kind === "failed" ? (unpack(notice.error) as MpiError) : this.watchdog.look();
       if (this.agentFailure !== undefined) throw this.agentFailure;
-      if (this.agentBell.currentNap === NOT_NAPPING || port.poll()) return true;
+      if (this.agentBell.currentSleep === NOT_ASLEEP || port.poll()) return true;
     }
     if (!progress.isBlocked) return false;
     const call = progress.activity?.describe().call;
     const lines = [
       `rank 0 waits in ${call}, but is the only rank. For more, start the program with "nicmpi -n 4"`,
-      ...this.session.modules.describeStranded(),
+      ...this.session.modules.describeUnhandled(),
     ];
     throw new MpiError("ERR_MPI_DEADLOCK", lines.join("\n"), { rank: 0 });
   }
@@ -125,7 +125,7 @@ export function startSingletonSession(): Session {
     endpoint: 0,
     memory: reserveMemory(),
     kernels: compileKernels(),
-    census: new Census().buffer,
+    awakeCount: new AwakeCount().buffer,
     control: new Control().buffer,
   });
   process.on("beforeExit", () => supervisor.eventLoopDrained());

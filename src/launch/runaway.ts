@@ -35,10 +35,10 @@ export class Watchdog {
 
   constructor(
     private readonly words: Int32Array,
-    station: number,
+    threadIndex: number,
     private readonly now = (): number => performance.now(),
   ) {
-    this.mark = markOf(station);
+    this.mark = markOf(threadIndex);
   }
 
   /** To be called several times a second, or more. Gives the job's failure, if this is one. */

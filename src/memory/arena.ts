@@ -12,7 +12,7 @@
  * The thread that takes pages writes their entries, before it shows the block to any other.
  */
 import { MpiError } from "../errors.js";
-import { CACHE_LINE, formatBytes, KIB, RETURNED_BLOCKS, stationAddress } from "./layout.js";
+import { CACHE_LINE, formatBytes, KIB, RETURNED_BLOCKS, controlBlockAddress } from "./layout.js";
 import type { NodeMemory } from "./node-memory.js";
 import {
   entryOf,
@@ -33,8 +33,8 @@ function sizeClassOf(bytes: number): number {
   return bytes <= CACHE_LINE ? 0 : 26 - Math.clz32(bytes - 1);
 }
 
-function returnedWord(station: number, sizeClass: number): number {
-  return ((stationAddress(station) + RETURNED_BLOCKS) >> 2) + sizeClass;
+function returnedWord(threadIndex: number, sizeClass: number): number {
+  return ((controlBlockAddress(threadIndex) + RETURNED_BLOCKS) >> 2) + sizeClass;
 }
 
 export class Arena {
@@ -70,14 +70,14 @@ export class Arena {
   /** Freeing 0 does nothing. */
   free(address: number): void {
     if (address === 0) return;
-    const { i32, u32, station } = this.memory;
+    const { i32, u32, threadIndex } = this.memory;
     const page = pageOf(address);
     const entry = i32[entryOf(page)];
     if (entry > 0) return this.heap.giveBack(page, entry);
 
     const owner = ~entry >> 4;
     const sizeClass = ~entry & 15;
-    if (owner === station) {
+    if (owner === threadIndex) {
       u32[address >>> 2] = this.firstFree[sizeClass];
       this.firstFree[sizeClass] = address;
       return;
@@ -90,7 +90,7 @@ export class Arena {
   }
 
   private take(bytes: number, keepFree: number): number {
-    const { i32, u32, station } = this.memory;
+    const { i32, u32, threadIndex } = this.memory;
     if (bytes > MAX_POOLED) {
       const pages = Math.ceil((LARGE_BLOCK_SKEW + bytes) / PAGE_BYTES);
       const page = this.heap.take(pages, keepFree);
@@ -101,7 +101,7 @@ export class Arena {
     const sizeClass = sizeClassOf(bytes);
     const address =
       this.firstFree[sizeClass] ||
-      Atomics.exchange(u32, returnedWord(station, sizeClass), 0) ||
+      Atomics.exchange(u32, returnedWord(threadIndex, sizeClass), 0) ||
       this.carveSlab(sizeClass, keepFree);
     if (address !== 0) this.firstFree[sizeClass] = u32[address >>> 2];
     return address;
@@ -109,12 +109,12 @@ export class Arena {
 
   /** Returns a list of free blocks. */
   private carveSlab(sizeClass: number, keepFree: number): number {
-    const { i32, u32, station } = this.memory;
+    const { i32, u32, threadIndex } = this.memory;
     const blockBytes = CACHE_LINE << sizeClass;
     const pages = Math.max(MIN_SLAB, blockBytes) / PAGE_BYTES;
     const page = this.heap.take(pages, keepFree);
     if (page === NO_PAGE) return 0;
-    i32.fill(~((station << 4) | sizeClass), entryOf(page), entryOf(page + pages));
+    i32.fill(~((threadIndex << 4) | sizeClass), entryOf(page), entryOf(page + pages));
     const start = pageAddress(page);
     const last = pageAddress(page + pages) - blockBytes;
     for (let block = start; block < last; block += blockBytes)

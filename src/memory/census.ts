@@ -9,7 +9,7 @@
 const AWAKE = 0;
 const CORES = 1;
 
-export class Census {
+export class AwakeCount {
   private readonly words: Int32Array;
 
   constructor(readonly buffer = new SharedArrayBuffer(256)) {

@@ -7,28 +7,28 @@
  * work first and rings second. All of these are sequentially consistent, so either the owner sees
  * the work or the ringer sees the armed bell. Ringing an unarmed bell is one load.
  *
- * Only the owner writes `naps`, which is odd while nothing but a ring can give it work.
+ * Only the owner writes `sleeps`, which is odd while nothing but a ring can give it work.
  */
-import type { Census } from "./census.js";
-import { DOORBELL, stationAddress } from "./layout.js";
+import type { AwakeCount } from "./census.js";
+import { DOORBELL, controlBlockAddress } from "./layout.js";
 
 const AWAKE = 0;
 const ARMED = 1;
 
-export const NOT_NAPPING = 0;
+export const NOT_ASLEEP = 0;
 
 export class Doorbell {
   private readonly state: number;
-  private readonly naps: number;
+  private readonly sleeps: number;
 
   constructor(
     private readonly words: Int32Array,
-    station: number,
-    readonly census: Census,
+    threadIndex: number,
+    readonly awakeCount: AwakeCount,
     private readonly load = (address: number): number => Atomics.load(words, address >> 2),
   ) {
-    this.state = (stationAddress(station) + DOORBELL) >> 2;
-    this.naps = this.state + 1;
+    this.state = (controlBlockAddress(threadIndex) + DOORBELL) >> 2;
+    this.sleeps = this.state + 1;
   }
 
   /** The owner rings its own bell to disarm it. */
@@ -36,7 +36,7 @@ export class Doorbell {
     const { words, state } = this;
     if (this.load(state << 2) === AWAKE) return;
     if (Atomics.exchange(words, state, AWAKE) === AWAKE) return;
-    this.census.adjust(1);
+    this.awakeCount.adjust(1);
     Atomics.notify(words, state);
   }
 
@@ -46,19 +46,19 @@ export class Doorbell {
   }
 
   arm(): void {
-    if (Atomics.exchange(this.words, this.state, ARMED) === AWAKE) this.census.adjust(-1);
+    if (Atomics.exchange(this.words, this.state, ARMED) === AWAKE) this.awakeCount.adjust(-1);
   }
 
-  /** Says whether it was rung. Waking after `snatchMs` only to look does not count as having a timer. */
-  sleep(timerMs = Infinity, snatchMs = Infinity): boolean {
-    this.setNapping(timerMs === Infinity);
+  /** Says whether it was rung. Waking after `sleepIntervalMs` only to look does not count as having a timer. */
+  sleep(timerMs = Infinity, sleepIntervalMs = Infinity): boolean {
+    this.setAsleep(timerMs === Infinity);
     const outcome = Atomics.wait(
       this.words,
       this.state,
       ARMED,
-      timerMs < snatchMs ? timerMs : snatchMs,
+      timerMs < sleepIntervalMs ? timerMs : sleepIntervalMs,
     );
-    this.setNapping(false);
+    this.setAsleep(false);
     return outcome !== "timed-out";
   }
 
@@ -67,14 +67,16 @@ export class Doorbell {
     await Atomics.waitAsync(this.words, this.state, ARMED).value;
   }
 
-  setNapping(napping: boolean): void {
-    const isOdd = (this.words[this.naps] & 1) === 1;
-    if (isOdd !== napping) Atomics.add(this.words, this.naps, 1);
+  setAsleep(napping: boolean): void {
+    const isOdd = (this.words[this.sleeps] & 1) === 1;
+    if (isOdd !== napping) Atomics.add(this.words, this.sleeps, 1);
   }
 
-  /** For an observer: two equal readings, other than NOT_NAPPING, span one unbroken sleep. */
-  get currentNap(): number {
-    const naps = Atomics.load(this.words, this.naps);
-    return (naps & 1) === 1 && Atomics.load(this.words, this.state) === ARMED ? naps : NOT_NAPPING;
+  /** For an observer: two equal readings, other than NOT_ASLEEP, span one unbroken sleep. */
+  get currentSleep(): number {
+    const sleeps = Atomics.load(this.words, this.sleeps);
+    return (sleeps & 1) === 1 && Atomics.load(this.words, this.state) === ARMED
+      ? sleeps
+      : NOT_ASLEEP;
   }
 }

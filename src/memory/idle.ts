@@ -1,10 +1,10 @@
 import { hrtime } from "node:process";
-import type { Census } from "./census.js";
+import type { AwakeCount } from "./census.js";
 import type { Doorbell } from "./doorbell.js";
 import { findYield, type Yield } from "./yield.js";
 
 /** Work that comes in passes. A pass never blocks, and says whether it found anything to do. */
-export interface Duty {
+export interface Pollable {
   poll(): boolean;
   /** How long it may sleep, if it has timers. */
   readonly timeoutMs?: number;
@@ -12,7 +12,7 @@ export interface Duty {
   readonly mustKeepLooking?: boolean;
 }
 
-export interface Goal {
+export interface Condition {
   isDone(): boolean;
 }
 
@@ -23,14 +23,14 @@ const AWAKE_MICROS = 1000;
 /** A yield this long gave the core to a thread that computes, and would do so again. */
 const LONG_YIELD_MICROS = 1000;
 /** After one, the thread is *shy* for this many times as long, and does not yield. */
-const SHYNESS = 8;
-const MAX_SHYNESS_MICROS = 100_000;
+const BACKOFF_FACTOR = 8;
+const MAX_BACKOFF_MICROS = 100_000;
 /** With a core each, it then spins for about what a sleep would cost. */
-const SHY_SPIN_MICROS = 12;
+const BACKOFF_SPIN_MICROS = 12;
 /** Each snatch is this much longer than the last, which keeps a late look to that share of the wait. */
-const SNATCH_GROWTH = 1 / 8;
-const MIN_SNATCH_MS = 0.05;
-const MAX_SNATCH_MS = 10;
+const SLEEP_INTERVAL_GROWTH = 1 / 8;
+const MIN_SLEEP_INTERVAL_MS = 0.05;
+const MAX_SLEEP_INTERVAL_MS = 10;
 
 /** It wraps as an int32 does. Unlike `performance.now()`, this allocates nothing once it is compiled. */
 function micros(): number {
@@ -38,13 +38,18 @@ function micros(): number {
   return (Math.imul(time[0], 1e6) + ((time[1] / 1000) | 0)) | 0;
 }
 
-function sleepUntilWork(goal: Goal, duty: Duty, bell: Doorbell): void {
+function sleepUntilWork(condition: Condition, pollable: Pollable, bell: Doorbell): void {
   bell.arm();
-  for (let snatchMs = MIN_SNATCH_MS; !duty.poll() && !goal.isDone();) {
-    const timeoutMs = duty.timeoutMs;
-    const hasRung = duty.mustKeepLooking ? bell.sleep(timeoutMs, snatchMs) : bell.sleep(timeoutMs);
-    if (hasRung || !duty.mustKeepLooking) break;
-    snatchMs = Math.min(MAX_SNATCH_MS, snatchMs * (1 + SNATCH_GROWTH));
+  for (let sleepIntervalMs = MIN_SLEEP_INTERVAL_MS; !pollable.poll() && !condition.isDone();) {
+    const timeoutMs = pollable.timeoutMs;
+    const hasRung = pollable.mustKeepLooking
+      ? bell.sleep(timeoutMs, sleepIntervalMs)
+      : bell.sleep(timeoutMs);
+    if (hasRung || !pollable.mustKeepLooking) break;
+    sleepIntervalMs = Math.min(
+      MAX_SLEEP_INTERVAL_MS,
+      sleepIntervalMs * (1 + SLEEP_INTERVAL_GROWTH),
+    );
   }
   bell.ring();
 }
@@ -60,49 +65,50 @@ export class IdlePolicy {
   private idleSince = 0;
   /** When the last yield returned. */
   private resumed = 0;
-  private shySince = 0;
-  private shyFor = 0;
+  private backoffSince = 0;
+  private backoffMicros = 0;
 
   constructor(
-    private readonly census: Census,
+    private readonly awakeCount: AwakeCount,
     private readonly memory: WebAssembly.Memory,
   ) {}
 
-  workUntil(goal: Goal, duty: Duty, bell: Doorbell, mayLinger = true): void {
+  workUntil(condition: Condition, pollable: Pollable, bell: Doorbell, mayLinger = true): void {
     let spins = 0;
     let yields = 0;
-    while (!goal.isDone()) {
-      if (duty.poll()) {
+    while (!condition.isDone()) {
+      if (pollable.poll()) {
         spins = yields = 0;
         continue;
       }
       if (mayLinger) {
-        if (this.census.everyoneHasACore && ++spins < SPINS_PER_YIELD) continue;
+        if (this.awakeCount.everyoneHasACore && ++spins < SPINS_PER_YIELD) continue;
         spins = 0;
         if (this.tryYield(yields++)) continue;
       }
-      sleepUntilWork(goal, duty, bell);
+      sleepUntilWork(condition, pollable, bell);
       yields = 0;
     }
   }
 
   /** False if it is time to sleep instead. */
   private tryYield(yields: number): boolean {
-    if (this.census.isClosed) return false;
+    if (this.awakeCount.isClosed) return false;
     if (this.yieldCore === null) this.yieldCore = findYield(this.memory);
     const before = yields === 0 ? micros() : this.resumed;
     if (yields === 0) this.idleSince = before;
     const idle = (before - this.idleSince) >>> 0;
     if (idle > AWAKE_MICROS) return false;
-    if (this.yieldCore === undefined || (before - this.shySince) >>> 0 < this.shyFor) {
+    if (this.yieldCore === undefined || (before - this.backoffSince) >>> 0 < this.backoffMicros) {
       this.resumed = micros();
-      return this.census.everyoneHasACore && idle < SHY_SPIN_MICROS;
+      return this.awakeCount.everyoneHasACore && idle < BACKOFF_SPIN_MICROS;
     }
     this.yieldCore();
     this.resumed = micros();
     const away = (this.resumed - before) | 0;
-    this.shySince = before;
-    this.shyFor = away > LONG_YIELD_MICROS ? Math.min(SHYNESS * away, MAX_SHYNESS_MICROS) : 0;
+    this.backoffSince = before;
+    this.backoffMicros =
+      away > LONG_YIELD_MICROS ? Math.min(BACKOFF_FACTOR * away, MAX_BACKOFF_MICROS) : 0;
     return true;
   }
 }

@@ -36,18 +36,18 @@ export const MEMORY_PAGES = 65535;
 
 export const HEAP_CONTROL = 0;
 export const REGION_CURSOR = 256;
-export const STATIONS = 4 * KIB;
+export const CONTROL_BLOCKS = 4 * KIB;
 export const ORDER_WORDS = 7 * MIB;
 export const PAGE_TABLE = 8 * MIB;
 export const REGION_TABLE = 16 * MIB;
 export const HEAP_START = 32 * MIB;
 export const HEAP_END = MEMORY_PAGES * 64 * KIB;
 
-export const STATION_BYTES = 4 * KIB;
+export const CONTROL_BLOCK_BYTES = 4 * KIB;
 export const DOORBELL = 0;
 export const INBOX_TAIL = 128;
 export const INBOX_STUB = 256;
-export const MAILBOXES_PER_STATION = 8;
+export const MAILBOXES_PER_THREAD = 8;
 export const RETURNED_BLOCKS = 384;
 export const COUNTERS = 512;
 export const CONNECTION_TABLE = 768;
@@ -56,7 +56,7 @@ export const WORLD_SLOT = KIB;
 export const RUN_MARK = 1888;
 export const BOARD = 1920;
 export const BOUNCE = 2 * KIB;
-export const BOUNCE_BYTES = STATION_BYTES - BOUNCE;
+export const BOUNCE_BYTES = CONTROL_BLOCK_BYTES - BOUNCE;
 
 /** A stretch of node memory. */
 export interface Extent {
@@ -64,8 +64,8 @@ export interface Extent {
   bytes: number;
 }
 
-export function stationAddress(station: number): number {
-  return STATIONS + station * STATION_BYTES;
+export function controlBlockAddress(threadIndex: number): number {
+  return CONTROL_BLOCKS + threadIndex * CONTROL_BLOCK_BYTES;
 }
 
 export function alignUp(bytes: number, alignment: number): number {

@@ -16,7 +16,7 @@ export const ENTRY_LENGTH = 4;
 const SHORT_PIECE = 256;
 
 /** Where a payload lies in node memory: at `address`, or in the pieces that a list there names. */
-export interface Place {
+export interface PayloadLocation {
   address: number;
   isList: boolean;
 }
@@ -61,7 +61,11 @@ export class Cursor {
   }
 }
 
-export function cursorAt(buffer: ArrayBufferLike, { address, isList }: Place, offset = 0): Cursor {
+export function cursorAt(
+  buffer: ArrayBufferLike,
+  { address, isList }: PayloadLocation,
+  offset = 0,
+): Cursor {
   if (!isList) return new Cursor(buffer, [address + offset, buffer.byteLength, 1, 0]);
   const [length] = new Float64Array(buffer, address, 1);
   const cursor = new Cursor(buffer, new Float64Array(buffer, address + 8, length));
@@ -102,8 +106,8 @@ export function copyPieces(to: Cursor, from: Cursor, total: number): number {
 /** Copies a payload in node memory to a place there or else to a private array, from `offset` on. */
 export function copyPayload(
   memory: NodeMemory,
-  to: Place,
-  from: Place,
+  to: PayloadLocation,
+  from: PayloadLocation,
   bytes: number,
   offset = 0,
   array: TypedArray | null = null,

@@ -17,8 +17,8 @@ import {
   CACHE_LINE,
   INBOX_STUB,
   INBOX_TAIL,
-  MAILBOXES_PER_STATION,
-  stationAddress,
+  MAILBOXES_PER_THREAD,
+  controlBlockAddress,
 } from "./layout.js";
 import type { NodeMemory } from "./node-memory.js";
 import { RingReader, RingWriter } from "./ring.js";
@@ -43,8 +43,10 @@ export interface RingPolicy {
 }
 
 /** A thread has one mailbox. On the wire, a node has one for each rail. */
-export function mailboxAt(station: number, index = 0): number {
-  return stationAddress(station) + (index * (INBOX_STUB - INBOX_TAIL)) / MAILBOXES_PER_STATION;
+export function mailboxAt(threadIndex: number, index = 0): number {
+  return (
+    controlBlockAddress(threadIndex) + (index * (INBOX_STUB - INBOX_TAIL)) / MAILBOXES_PER_THREAD
+  );
 }
 
 /** A ring after so many records, if the mailbox has one left to grant. */
@@ -59,12 +61,12 @@ export class MailboxReader {
   private readonly stub: number;
   private head: number;
   private readonly rings: RingReader[] = [];
-  private readonly ringsByStation: (RingReader | undefined)[] = [];
+  private readonly ringsByThread: (RingReader | undefined)[] = [];
 
   constructor(
     private readonly memory: NodeMemory,
     private readonly arena: Arena,
-    mailbox = mailboxAt(memory.station),
+    mailbox = mailboxAt(memory.threadIndex),
   ) {
     this.head = this.stub = mailbox + INBOX_STUB;
   }
@@ -84,8 +86,8 @@ export class MailboxReader {
   }
 
   /** A writer's ring, once all that it sent through the inbox has been read. */
-  ringFrom(station: number): RingReader | undefined {
-    return station < this.ringsByStation.length ? this.ringsByStation[station] : undefined;
+  ringFrom(threadIndex: number): RingReader | undefined {
+    return threadIndex < this.ringsByThread.length ? this.ringsByThread[threadIndex] : undefined;
   }
 
   /** Polls a ring from now on. */
@@ -113,7 +115,7 @@ export class MailboxReader {
   private adoptRing(announcement: number): void {
     const { u32 } = this.memory;
     const ring = this.attach(u32[(announcement >>> 2) + 1]);
-    this.ringsByStation[u32[(announcement >>> 2) + 2]] = ring;
+    this.ringsByThread[u32[(announcement >>> 2) + 2]] = ring;
   }
 }
 
@@ -149,7 +151,7 @@ export class MailboxWriter {
     this.ring = new RingWriter(this.memory, this.arena);
     const announcement = this.arena.allocate(CACHE_LINE);
     u32[(announcement >>> 2) + 1] = this.ring.position;
-    u32[(announcement >>> 2) + 2] = this.memory.station;
+    u32[(announcement >>> 2) + 2] = this.memory.threadIndex;
     this.append(announcement, ANNOUNCES_RING);
   }
 

@@ -2,7 +2,7 @@ import { MpiError } from "../errors.js";
 import { lifetimeOf } from "./array-lifetimes.js";
 import { ARRAY_CLASSES, type Element, elementOf, sizeOf, type TypedArray } from "./elements.js";
 import { Kernels } from "./kernels.js";
-import { BOUNCE, BOUNCE_BYTES, HEAP_START, stationAddress } from "./layout.js";
+import { BOUNCE, BOUNCE_BYTES, HEAP_START, controlBlockAddress } from "./layout.js";
 import type { Operator } from "./operators.js";
 
 /** Told of the work that a thread does on payloads. */
@@ -63,7 +63,7 @@ export class NodeMemory {
   constructor(
     memory: WebAssembly.Memory,
     kernels: WebAssembly.Module,
-    readonly station: number,
+    readonly threadIndex: number,
     readonly meter: Meter,
   ) {
     const buffer = (this.buffer = memory.buffer);
@@ -78,7 +78,7 @@ export class NodeMemory {
     this.load = this.kernels.load;
     this.store = this.kernels.store;
     this.swapWhileEqual = this.kernels.swapWhileEqual;
-    this.bounce = stationAddress(station) + BOUNCE;
+    this.bounce = controlBlockAddress(threadIndex) + BOUNCE;
   }
 
   /** Where the array lies in this memory, or 0 if it must be copied in. Tiny arrays always must. */

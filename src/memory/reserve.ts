@@ -1,5 +1,5 @@
 import { MpiError } from "../errors.js";
-import { BOUNCE, MEMORY_PAGES, REGION_CURSOR, stationAddress } from "./layout.js";
+import { BOUNCE, MEMORY_PAGES, REGION_CURSOR, controlBlockAddress } from "./layout.js";
 import { PageHeap } from "./page-heap.js";
 
 /** Reserves address space for a node. Pages cost nothing until they are touched. */
@@ -17,12 +17,12 @@ export function reserveMemory(): WebAssembly.Memory {
 }
 
 /** Forgets everything in a node's memory but the arrays that outlast jobs. No thread may be using it. */
-export function wipeMemory(memory: WebAssembly.Memory, stations: number): void {
+export function wipeMemory(memory: WebAssembly.Memory, threadCount: number): void {
   const words = new Int32Array(memory.buffer);
   new PageHeap(words).reset();
   words[REGION_CURSOR >> 2] = 0;
-  for (let station = 0; station < stations; station++) {
-    const address = stationAddress(station);
+  for (let threadIndex = 0; threadIndex < threadCount; threadIndex++) {
+    const address = controlBlockAddress(threadIndex);
     words.fill(0, address >> 2, (address + BOUNCE) >> 2);
   }
 }

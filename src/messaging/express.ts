@@ -59,10 +59,10 @@ export class Express {
   receive(peer: number, context: number, tag: number, type: DataType, into: TypedArray): number {
     const { port, credits } = this;
     if (!this.matcher.isIdle || !port.isLocal(peer)) return NOT_RECEIVED;
-    const ring = port.mailbox.ringFrom(port.topology.stationOf(peer));
+    const ring = port.mailbox.ringFrom(port.topology.threadIndexOf(peer));
     if (ring === undefined) return NOT_RECEIVED;
     const room = sizeOf(into);
-    const record = ring.peek(port.bell.census.everyoneHasACore);
+    const record = ring.peek(port.bell.awakeCount.everyoneHasACore);
     if (record === 0) return NOT_RECEIVED;
 
     const words = port.memory.i32;

@@ -1,6 +1,6 @@
 /** Copies of messages that wait for their receive, and messages made from such copies. */
 import { sizeOf, type TypedArray } from "../memory/elements.js";
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import { copyPieces, cursorAt, cursorOver } from "../memory/lists.js";
 import { bytesOf } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
@@ -40,7 +40,11 @@ export function deliverKept({ memory }: Port, payload: TypedArray, sink: Transfe
 }
 
 /** The payload of a message, which can still be received afterwards. No receive may be posted. */
-export function payloadOf(port: Port, message: Message, waitFor: (goal: Goal) => void): TypedArray {
+export function payloadOf(
+  port: Port,
+  message: Message,
+  waitFor: (condition: Condition) => void,
+): TypedArray {
   const { kept, type, bytes, address } = message;
   if (kept !== null) return kept;
   const array = newArray(type, bytes / elementBytes(type));

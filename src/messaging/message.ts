@@ -1,7 +1,7 @@
 import { Traffic } from "../fabric/traffic.js";
 import type { TypedArray } from "../memory/elements.js";
-import type { Goal } from "../memory/idle.js";
-import type { Place } from "../memory/lists.js";
+import type { Condition } from "../memory/idle.js";
+import type { PayloadLocation } from "../memory/lists.js";
 import type { RemoteEvent } from "../nic/port.js";
 import { type DataType, Form } from "./datatype.js";
 import type { Link } from "./keyed-queues.js";
@@ -14,7 +14,7 @@ export interface Note {
 }
 
 /** One end of a transfer. Its data is at `address` in node memory or, if that is 0, in `array`. */
-export class TransferEnd<Private = PrivateSink> implements Goal, Place {
+export class TransferEnd<Private = PrivateSink> implements Condition, PayloadLocation {
   address = 0;
   isList = false;
   array: Private | null = null;
@@ -68,7 +68,7 @@ export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
 }
 
 /** A message as its receiver sees it, from its arrival until it is accepted. */
-export class Message implements Place {
+export class Message implements PayloadLocation {
   source = 0;
   context = 0;
   tag = 0;

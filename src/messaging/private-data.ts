@@ -1,6 +1,6 @@
 /** Copies between node memory and a payload that only its own rank can reach. */
 import type { TypedArray } from "../memory/elements.js";
-import { copyPayload, cursorAt, type Place } from "../memory/lists.js";
+import { copyPayload, cursorAt, type PayloadLocation } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { IncomingValue } from "./serialization/incoming-value.js";
 import { Segments } from "./serialization/segments.js";
@@ -24,8 +24,8 @@ export function copyFromSource(
 /** Copies a payload in node memory to a sink, there or private, from the sink's `offset` on. */
 export function copyToSink(
   memory: NodeMemory,
-  sink: Place & { array: PrivateSink | null },
-  from: Place,
+  sink: PayloadLocation & { array: PrivateSink | null },
+  from: PayloadLocation,
   bytes: number,
   offset = 0,
 ): void {

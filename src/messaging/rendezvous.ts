@@ -48,7 +48,8 @@ export class Rendezvous {
     // The receiver arms and then looks at its mailbox, so it sees the offer or this sees it armed.
     if (send.note !== null || !isLocal || destination === port.self) return;
     const arming: Arming = port.memory.load(boardOf(port, destination) + ARMING);
-    if (arming === Arming.Away) sendOffer(port, send, terms, port.topology.agentOf(port.site.node));
+    if (arming === Arming.Away)
+      sendOffer(port, send, terms, port.topology.agentOf(port.thread.node));
   }
 
   accept(message: Message, sink: TransferEnd, finished: () => void): void {
@@ -56,7 +57,7 @@ export class Rendezvous {
     const isReadable = message.address !== 0;
     if (message.note !== 0) return this.plain(message, sink, finished);
     if (isReadable && port.isLocal(message.source)) {
-      const canOverlap = sink.mayBeLeft && !this.isAttended && port.bell.census.hasSpareCore;
+      const canOverlap = sink.mayBeLeft && !this.isAttended && port.bell.awakeCount.hasSpareCore;
       if (!sink.mayBeLeft && canHalve(port, message, sink))
         return copyInHalves(port, message, sink, finished);
       return (canOverlap ? this.byAgent : this.plain)(message, sink, finished);

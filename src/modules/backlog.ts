@@ -1,6 +1,6 @@
 import { backlogBytes, costOf } from "../messaging/credits.js";
 import type { Port } from "../nic/port.js";
-import { type Header, headerFor, keyOf, tell, Topic } from "./wire.js";
+import { type ModuleHeader, headerFor, keyOf, tell, ModuleTopic } from "./wire.js";
 
 const HEADER_COST = 32;
 
@@ -22,13 +22,13 @@ export class Backlog {
   }
 
   /** Counts a packet until the function that it returns is called. */
-  hold({ context, name, rank, origin, bytes }: Header): () => void {
+  hold({ context, name, rank, origin, bytes }: ModuleHeader): () => void {
     const key = `${rank} ${keyOf({ context, name }, origin)}`;
     const flow = this.flows.get(key) ?? { weight: 0, isPaused: false };
     const weight = weightOf(bytes);
     const setPaused = (isPaused: boolean): void => {
       flow.isPaused = isPaused;
-      const topic = isPaused ? Topic.Pause : Topic.Resume;
+      const topic = isPaused ? ModuleTopic.Pause : ModuleTopic.Resume;
       tell(this.port, origin, topic, 0, headerFor(context, name, rank));
     };
     this.flows.set(key, flow);

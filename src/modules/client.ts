@@ -1,6 +1,6 @@
 /** A rank's side of uploaded code. It checks nothing: its callers have. */
 import { sizeOf } from "../memory/elements.js";
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import { backlogBytes } from "../messaging/credits.js";
 import type { Matcher } from "../messaging/matcher.js";
 import { Message } from "../messaging/message.js";
@@ -9,31 +9,31 @@ import type { RemoteEvent } from "../nic/port.js";
 import { BODY, Kind } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
 import { weightOf } from "./backlog.js";
-import { type Payload, payloadOf, store } from "./payload.js";
+import { type Payload, packetPayloadOf, store } from "./payload.js";
 import {
   agentOf,
   type Arrival,
   begin,
-  type Header,
+  type ModuleHeader,
   headerFor,
   keyOf,
   type ModuleUpload,
   type OperatorUpload,
   read,
   tell,
-  Topic,
+  ModuleTopic,
 } from "./wire.js";
 
 /** Packets that no agent has seen yet, and that no backlog therefore counts. */
 const MAX_UNACKNOWLEDGED = 64;
 
 /** Names a module on every rank. What it delivers is matched in `context`. */
-export type ModuleName = Pick<Header, "context" | "name">;
+export type ModuleName = Pick<ModuleHeader, "context" | "name">;
 
 export class ModuleClient {
   private readonly uploaded = new Set<string>();
   /** The first packet that waits for each module that is not uploaded. */
-  private readonly stranded = new Map<string, Header>();
+  private readonly unhandled = new Map<string, ModuleHeader>();
   /** By module: the ranks where too many of this one's packets wait. */
   private readonly pauses = new Map<string, Set<number>>();
   private unacknowledged = 0;
@@ -43,7 +43,7 @@ export class ModuleClient {
   constructor(
     private readonly port: HostPort,
     readonly matcher: Matcher,
-    private readonly waitFor: (goal: Goal) => void,
+    private readonly waitFor: (condition: Condition) => void,
   ) {
     port.on(Kind.Module, (record) => this.handle(read(port, record)));
   }
@@ -54,17 +54,17 @@ export class ModuleClient {
 
   /** `encode` may throw, and nothing has then been done. */
   upload(module: ModuleName, upload: ModuleUpload, encode?: (value: unknown) => Uint8Array): void {
-    this.ask(Topic.UploadModule, module, payloadOf(upload, encode));
+    this.ask(ModuleTopic.UploadModule, module, packetPayloadOf(upload, encode));
     this.uploaded.add(this.keyOf(module));
-    this.stranded.delete(this.keyOf(module));
+    this.unhandled.delete(this.keyOf(module));
   }
 
   uploadOperator(upload: OperatorUpload): void {
-    this.ask(Topic.UploadOperator, { context: 0, name: "" }, payloadOf(upload));
+    this.ask(ModuleTopic.UploadOperator, { context: 0, name: "" }, packetPayloadOf(upload));
   }
 
   remove(module: ModuleName): void {
-    this.ask(Topic.Remove, module);
+    this.ask(ModuleTopic.Remove, module);
     this.uploaded.delete(this.keyOf(module));
   }
 
@@ -79,7 +79,7 @@ export class ModuleClient {
     const token = port.events.issue(this.acknowledgement);
     this.unacknowledged++;
     port.counters.add(Counter.posted);
-    const payload = begin(port, agentOf(port, rank), Topic.Packet, token, header);
+    const payload = begin(port, agentOf(port, rank), ModuleTopic.Packet, token, header);
     port.memory.copyIn(payload, array, 0, bytes);
     port.commit();
   }
@@ -89,8 +89,8 @@ export class ModuleClient {
   }
 
   /** A sentence for each module that packets wait for. */
-  describeStranded(): string[] {
-    return [...this.stranded.values()].map(
+  describeUnhandled(): string[] {
+    return [...this.unhandled.values()].map(
       ({ rank, name, source }) =>
         `rank ${rank} has no module "${name}", and packets wait for it, the first from rank ${source}`,
     );
@@ -101,7 +101,7 @@ export class ModuleClient {
   }
 
   /** Returns once the agent has done it. */
-  private ask(topic: Topic, { context, name }: ModuleName, payload?: Payload): void {
+  private ask(topic: ModuleTopic, { context, name }: ModuleName, payload?: Payload): void {
     const { port } = this;
     const header = headerFor(context, name, port.self);
     let isAnswered = false;
@@ -112,11 +112,11 @@ export class ModuleClient {
   }
 
   private handle(arrival: Arrival): void {
-    if (arrival.topic === Topic.Message) return this.deliver(arrival);
+    if (arrival.topic === ModuleTopic.Message) return this.deliver(arrival);
     const key = this.keyOf(arrival);
-    if (arrival.topic === Topic.Stranded) return void this.stranded.set(key, arrival);
+    if (arrival.topic === ModuleTopic.Unhandled) return void this.unhandled.set(key, arrival);
     const ranks = this.pauses.get(key) ?? new Set();
-    if (arrival.topic === Topic.Pause) this.pauses.set(key, ranks.add(arrival.rank));
+    if (arrival.topic === ModuleTopic.Pause) this.pauses.set(key, ranks.add(arrival.rank));
     else if (ranks.delete(arrival.rank) && ranks.size === 0) this.pauses.delete(key);
   }
 

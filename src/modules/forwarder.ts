@@ -7,18 +7,18 @@
  * the earlier ones between the same two ranks have been taken.
  */
 import type { Port, RemoteEvent } from "../nic/port.js";
-import type { Route } from "./packet.js";
-import { agentOf, begin, type Header, tell, Topic } from "./wire.js";
+import type { ModuleSend } from "./packet.js";
+import { agentOf, begin, type ModuleHeader, tell, ModuleTopic } from "./wire.js";
 
-interface Step extends Route {
-  readonly errand: Errand;
+interface Step extends ModuleSend {
+  readonly task: ForwardTask;
   readonly lane: number;
   isFirstInLane: boolean;
   nextInLane: Step | undefined;
 }
 
-interface Errand {
-  readonly header: Header;
+interface ForwardTask {
+  readonly header: ModuleHeader;
   /** Called when the packet no longer takes up room on this node. */
   readonly release: () => void;
   readonly steps: Step[];
@@ -32,63 +32,68 @@ export class Forwarder {
   constructor(private readonly port: Port) {}
 
   /** Takes over the packet's block. */
-  dispatch(header: Header, routes: Route[], isForHost: boolean, release: () => void): void {
-    const errand: Errand = { header, release, steps: [], taken: 0, awaitsAck: false };
-    for (const route of routes) this.enqueue(errand, route);
-    if (isForHost) this.enqueue(errand, { topic: Topic.Message, rank: header.rank });
-    this.advance(errand);
+  dispatch(
+    header: ModuleHeader,
+    routes: ModuleSend[],
+    isForHost: boolean,
+    release: () => void,
+  ): void {
+    const task: ForwardTask = { header, release, steps: [], taken: 0, awaitsAck: false };
+    for (const route of routes) this.enqueue(task, route);
+    if (isForHost) this.enqueue(task, { topic: ModuleTopic.Message, rank: header.rank });
+    this.advance(task);
   }
 
   /** Gives the block to the packet's rank, which answers once the message has been received. */
-  handOver(header: Header, release: () => void): void {
+  handOver(header: ModuleHeader, release: () => void): void {
     const token = this.port.events.issue({ fire: release });
-    tell(this.port, header.rank, Topic.Message, token, header);
+    tell(this.port, header.rank, ModuleTopic.Message, token, header);
   }
 
-  private enqueue(errand: Errand, { topic, rank }: Route): void {
-    const lane = errand.header.rank * this.port.topology.ranks + rank;
+  private enqueue(task: ForwardTask, { topic, rank }: ModuleSend): void {
+    const lane = task.header.rank * this.port.topology.ranks + rank;
     const last = this.lastInLane.get(lane);
     const isFirstInLane = last === undefined;
-    const step: Step = { topic, rank, errand, lane, isFirstInLane, nextInLane: undefined };
+    const step: Step = { topic, rank, task, lane, isFirstInLane, nextInLane: undefined };
     if (last !== undefined) last.nextInLane = step;
     this.lastInLane.set(lane, step);
-    errand.steps.push(step);
+    task.steps.push(step);
   }
 
   /** Takes the errand's next step if it may, and then whichever steps that has made way for. */
-  private advance(errand: Errand | undefined): void {
-    while (errand !== undefined && !errand.awaitsAck) {
-      const step: Step | undefined = errand.steps[errand.taken];
-      if (step === undefined) return this.retire(errand);
+  private advance(task: ForwardTask | undefined): void {
+    while (task !== undefined && !task.awaitsAck) {
+      const step: Step | undefined = task.steps[task.taken];
+      if (step === undefined) return this.retire(task);
       if (!step.isFirstInLane) return;
-      errand.taken++;
+      task.taken++;
       this.take(step);
       if (step.nextInLane === undefined) this.lastInLane.delete(step.lane);
       else step.nextInLane.isFirstInLane = true;
-      errand = step.nextInLane?.errand;
+      task = step.nextInLane?.task;
     }
   }
 
-  private take({ errand, topic, rank }: Step): void {
+  private take({ task, topic, rank }: Step): void {
     const { port } = this;
-    const { header } = errand;
-    if (topic === Topic.Message && rank === header.rank) {
-      return this.handOver(header, errand.release);
+    const { header } = task;
+    if (topic === ModuleTopic.Message && rank === header.rank) {
+      return this.handOver(header, task.release);
     }
     const ack: RemoteEvent = {
       fire: () => {
-        errand.awaitsAck = false;
-        this.advance(errand);
+        task.awaitsAck = false;
+        this.advance(task);
       },
     };
-    errand.awaitsAck = true;
+    task.awaitsAck = true;
     const onward = { ...header, source: header.rank, rank, block: 0 };
     const payload = begin(port, agentOf(port, rank), topic, port.events.issue(ack), onward);
     port.memory.copy(payload, header.block, header.bytes);
     port.commit();
   }
 
-  private retire({ header, release }: Errand): void {
+  private retire({ header, release }: ForwardTask): void {
     this.port.arena.free(header.block);
     release();
   }

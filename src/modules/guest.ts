@@ -11,7 +11,7 @@
 import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { MpiError } from "../errors.js";
-import { RUN_MARK, stationAddress } from "../memory/layout.js";
+import { RUN_MARK, controlBlockAddress } from "../memory/layout.js";
 import type { Port } from "../nic/port.js";
 import { compile, type Compiled, explain } from "./source.js";
 import { textBytes, writeText } from "./text.js";
@@ -21,8 +21,8 @@ export const RUNS = 1;
 export const THREAD = 2;
 
 /** The first word of a station's mark. */
-export function markOf(station: number): number {
-  return (stationAddress(station) + RUN_MARK) >>> 2;
+export function markOf(threadIndex: number): number {
+  return (controlBlockAddress(threadIndex) + RUN_MARK) >>> 2;
 }
 
 function systemThread(): number {
@@ -33,7 +33,7 @@ function systemThread(): number {
   }
 }
 
-export class Guest {
+export class UploadedFunction {
   private readonly compiled: Compiled;
   private readonly words: Int32Array;
   private readonly mark: number;
@@ -48,7 +48,7 @@ export class Guest {
   ) {
     this.compiled = compile(source, label);
     this.words = port.memory.i32;
-    this.mark = markOf(port.memory.station);
+    this.mark = markOf(port.memory.threadIndex);
     this.labelAddress = port.arena.allocate(textBytes(label));
     writeText(this.words, this.labelAddress, label);
     this.words[this.mark + THREAD] ||= systemThread();

@@ -9,24 +9,24 @@ import { Kind, sourceOf } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
 import { Backlog } from "./backlog.js";
 import { Forwarder } from "./forwarder.js";
-import { Guest } from "./guest.js";
-import { PacketInHand, Verdict } from "./packet.js";
-import { dataOf, type Payload, payloadOf, store } from "./payload.js";
+import { UploadedFunction } from "./guest.js";
+import { ModulePacket, PacketActions } from "./packet.js";
+import { packetDataOf, type Payload, packetPayloadOf, store } from "./payload.js";
 import type { Compiled } from "./source.js";
 import {
   type Arrival,
-  type Header,
+  type ModuleHeader,
   keyOf,
   type ModuleUpload,
   type OperatorUpload,
   PACKET_BYTES,
   read,
   tell,
-  Topic,
+  ModuleTopic,
 } from "./wire.js";
 
 interface Module extends ModuleUpload {
-  readonly guest: Guest;
+  readonly uploaded: UploadedFunction;
 }
 
 export class ModuleMachine {
@@ -34,7 +34,7 @@ export class ModuleMachine {
   readonly operators = new Map<number, Compiled>();
   private readonly modules = new Map<string, Module>();
   /** Packets that wait for their module. */
-  private readonly stranded = new Map<string, { header: Header; release: () => void }[]>();
+  private readonly unhandled = new Map<string, { header: ModuleHeader; release: () => void }[]>();
   private readonly backlog: Backlog;
   private readonly forwarder: Forwarder;
 
@@ -51,81 +51,86 @@ export class ModuleMachine {
   private handle(arrival: Arrival): void {
     const key = keyOf(arrival, arrival.rank);
     switch (arrival.topic) {
-      case Topic.UploadModule:
+      case ModuleTopic.UploadModule:
         return this.install(key, arrival);
-      case Topic.UploadOperator: {
+      case ModuleTopic.UploadOperator: {
         const { source, label, number } = this.unpack(arrival) as OperatorUpload;
-        return void this.operators.set(number, new Guest(this.port, source, label).run);
+        return void this.operators.set(number, new UploadedFunction(this.port, source, label).run);
       }
-      case Topic.Remove:
-        this.modules.get(key)?.guest.free();
+      case ModuleTopic.Remove:
+        this.modules.get(key)?.uploaded.free();
         return void this.modules.delete(key);
-      case Topic.Packet:
+      case ModuleTopic.Packet:
         return this.admit(key, this.keep(arrival));
-      case Topic.Message:
+      case ModuleTopic.Message:
         return this.forwarder.handOver(this.keep(arrival), this.backlog.hold(arrival));
     }
   }
 
-  private unpack(header: Header): unknown {
-    const upload = dataOf(this.port.memory, header);
+  private unpack(header: ModuleHeader): unknown {
+    const upload = packetDataOf(this.port.memory, header);
     this.port.arena.free(header.block);
     return upload;
   }
 
   /** Moves the payload out of its record, which is about to be reused. */
-  private keep(arrival: Arrival): Header {
+  private keep(arrival: Arrival): ModuleHeader {
     arrival.block = this.port.arena.allocate(arrival.bytes);
     this.port.memory.copy(arrival.block, arrival.payload, arrival.bytes);
     return arrival;
   }
 
-  private install(key: string, header: Header): void {
+  private install(key: string, header: ModuleHeader): void {
     const { name, rank } = header;
     const upload = this.unpack(header) as ModuleUpload;
-    const guest = new Guest(this.port, upload.source, `the module "${name}" of rank ${rank}`, rank);
-    const module = { ...upload, guest };
+    const uploaded = new UploadedFunction(
+      this.port,
+      upload.source,
+      `the module "${name}" of rank ${rank}`,
+      rank,
+    );
+    const module = { ...upload, uploaded };
     this.modules.set(key, module);
-    for (const waiting of this.stranded.get(key) ?? []) {
+    for (const waiting of this.unhandled.get(key) ?? []) {
       this.run(module, waiting.header);
       waiting.release();
     }
-    this.stranded.delete(key);
+    this.unhandled.delete(key);
   }
 
-  private admit(key: string, header: Header): void {
+  private admit(key: string, header: ModuleHeader): void {
     const module = this.modules.get(key);
     if (module !== undefined) return this.run(module, header);
-    const waiting = this.stranded.get(key) ?? [];
+    const waiting = this.unhandled.get(key) ?? [];
     waiting.push({ header, release: this.backlog.hold(header) });
-    this.stranded.set(key, waiting);
+    this.unhandled.set(key, waiting);
     // Only a rank can speak in a deadlock report, or at the end of the job.
-    if (waiting.length === 1) tell(this.port, header.rank, Topic.Stranded, 0, header);
+    if (waiting.length === 1) tell(this.port, header.rank, ModuleTopic.Unhandled, 0, header);
   }
 
-  private run({ guest, state, worldRanks }: Module, header: Header): void {
+  private run({ uploaded, state, worldRanks }: Module, header: ModuleHeader): void {
     const { port } = this;
-    const verdict = new Verdict();
+    const actions = new PacketActions();
     port.counters.add(Counter.moduleRuns);
-    guest.run(new PacketInHand(port.memory, header, worldRanks, verdict), state);
-    verdict.isFinal = true;
-    const { routes, isForHost, touched } = verdict;
+    uploaded.run(new ModulePacket(port.memory, header, worldRanks, actions), state);
+    actions.isFinal = true;
+    const { routes, isForHost, touched } = actions;
     if (!isForHost && routes.length === 0) return port.arena.free(header.block);
     if (touched !== undefined) {
       port.arena.free(header.block);
-      store(port, header, repack(guest, touched.data));
+      store(port, header, repack(uploaded, touched.data));
     }
     this.forwarder.dispatch(header, routes, isForHost, this.backlog.hold(header));
   }
 }
 
-function repack(guest: Guest, data: unknown): Payload {
+function repack(uploaded: UploadedFunction, data: unknown): Payload {
   try {
-    const payload = payloadOf(data);
+    const payload = packetPayloadOf(data);
     const bytes = sizeOf(payload.array);
     if (bytes <= PACKET_BYTES) return payload;
     throw new RangeError(`it takes ${formatBytes(bytes)}, of at most ${formatBytes(PACKET_BYTES)}`);
   } catch (cause) {
-    throw guest.failure(`left data that a packet cannot carry: ${String(cause)}`, cause);
+    throw uploaded.failure(`left data that a packet cannot carry: ${String(cause)}`, cause);
   }
 }

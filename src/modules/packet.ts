@@ -1,18 +1,18 @@
 import { inspect } from "node:util";
 import type { NodeMemory } from "../memory/node-memory.js";
-import { dataOf } from "./payload.js";
+import { packetDataOf } from "./payload.js";
 import type { Packet } from "./types.js";
-import { type Header, Topic } from "./wire.js";
+import { type ModuleHeader, ModuleTopic } from "./wire.js";
 
 /** A send that a module has asked for, to a world rank. */
-export interface Route {
-  readonly topic: Topic.Packet | Topic.Message;
+export interface ModuleSend {
+  readonly topic: ModuleTopic.Packet | ModuleTopic.Message;
   readonly rank: number;
 }
 
 /** What a module has decided about one packet. */
-export class Verdict {
-  readonly routes: Route[] = [];
+export class PacketActions {
+  readonly routes: ModuleSend[] = [];
   isForHost = false;
   /** Set once the module has looked at the data, and so may have changed it. */
   touched: { data: unknown } | undefined = undefined;
@@ -20,17 +20,22 @@ export class Verdict {
 }
 
 /** The packet that a module is given. It only takes notes: nothing is sent until the run is over. */
-export class PacketInHand implements Packet {
+export class ModulePacket implements Packet {
   readonly #memory: NodeMemory;
-  readonly #header: Header;
+  readonly #header: ModuleHeader;
   readonly #worldRanks: readonly number[];
-  readonly #verdict: Verdict;
+  readonly #actions: PacketActions;
 
-  constructor(memory: NodeMemory, header: Header, worldRanks: readonly number[], verdict: Verdict) {
+  constructor(
+    memory: NodeMemory,
+    header: ModuleHeader,
+    worldRanks: readonly number[],
+    actions: PacketActions,
+  ) {
     this.#memory = memory;
     this.#header = header;
     this.#worldRanks = worldRanks;
-    this.#verdict = verdict;
+    this.#actions = actions;
   }
 
   get rank(): number {
@@ -54,7 +59,7 @@ export class PacketInHand implements Packet {
   }
 
   get data(): unknown {
-    return (this.#open().touched ??= { data: dataOf(this.#memory, this.#header) }).data;
+    return (this.#open().touched ??= { data: packetDataOf(this.#memory, this.#header) }).data;
   }
 
   set data(data: unknown) {
@@ -63,18 +68,21 @@ export class PacketInHand implements Packet {
 
   // Fields, so that a module may destructure its packet.
   readonly forward = (rank: number): void => {
-    this.#open().routes.push({ topic: Topic.Packet, rank: this.#worldRankOf("forward", rank) });
+    this.#open().routes.push({
+      topic: ModuleTopic.Packet,
+      rank: this.#worldRankOf("forward", rank),
+    });
   };
 
   readonly deliver = (...args: [rank?: number]): void => {
     // A look-up that gave `undefined` is a mistake, not a wish for the default.
     const rank = args.length === 0 ? this.#header.rank : this.#worldRankOf("deliver", args[0]);
     if (rank === this.#header.rank) this.#open().isForHost = true;
-    else this.#open().routes.push({ topic: Topic.Message, rank });
+    else this.#open().routes.push({ topic: ModuleTopic.Message, rank });
   };
 
-  #open(): Verdict {
-    if (!this.#verdict.isFinal) return this.#verdict;
+  #open(): PacketActions {
+    if (!this.#actions.isFinal) return this.#actions;
     throw new Error("a packet cannot be used after its own run. Keep its data instead");
   }
 

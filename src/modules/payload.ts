@@ -4,21 +4,21 @@ import type { NodeMemory } from "../memory/node-memory.js";
 import { type DataType, elementBytes, Form, newArray, typeOfArray } from "../messaging/datatype.js";
 import { decodeValue, encodeValue } from "../messaging/values.js";
 import type { Port } from "../nic/port.js";
-import type { Header } from "./wire.js";
+import type { ModuleHeader } from "./wire.js";
 
 export interface Payload {
   type: DataType;
   array: TypedArray;
 }
 
-export function payloadOf(data: unknown, encode = encodeValue): Payload {
+export function packetPayloadOf(data: unknown, encode = encodeValue): Payload {
   if (isTypedArray(data)) return { type: typeOfArray(data), array: data };
   if (typeof data === "number") return { type: Form.Number, array: Float64Array.of(data) };
   return { type: Form.Value, array: encode(data) };
 }
 
 /** A private copy of the data in a block. */
-export function dataOf(memory: NodeMemory, { type, block, bytes }: Header): unknown {
+export function packetDataOf(memory: NodeMemory, { type, block, bytes }: ModuleHeader): unknown {
   const array = newArray(type, bytes / elementBytes(type));
   memory.copyOut(array, 0, block, bytes);
   if (type === Form.Number) return array[0];
@@ -26,7 +26,7 @@ export function dataOf(memory: NodeMemory, { type, block, bytes }: Header): unkn
 }
 
 /** Copies a payload to a new block, and makes the header describe it. */
-export function store(port: Port, header: Header, { type, array }: Payload): void {
+export function store(port: Port, header: ModuleHeader, { type, array }: Payload): void {
   header.type = type;
   header.bytes = sizeOf(array);
   header.block = port.arena.allocate(header.bytes);

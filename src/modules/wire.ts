@@ -17,7 +17,7 @@ import { readText, textBytes, writeText } from "./text.js";
 export const PACKET_BYTES = 16 * KIB;
 export const MAX_NAME = 128;
 
-export enum Topic {
+export enum ModuleTopic {
   /** From a rank to its agent. The payload is a serialised ModuleUpload or OperatorUpload. */
   UploadModule,
   UploadOperator,
@@ -27,7 +27,7 @@ export enum Topic {
   /** To an agent, and from there to the rank: a packet for `recv`. */
   Message,
   /** From an agent to its rank: a packet waits for a module that the rank has not uploaded. */
-  Stranded,
+  Unhandled,
   /** From an agent to the `origin` of too many packets. */
   Pause,
   Resume,
@@ -46,7 +46,7 @@ export interface OperatorUpload {
   number: number;
 }
 
-export interface Header {
+export interface ModuleHeader {
   context: number;
   name: string;
   rank: number;
@@ -58,8 +58,8 @@ export interface Header {
   block: number;
 }
 
-export interface Arrival extends Header {
-  topic: Topic;
+export interface Arrival extends ModuleHeader {
+  topic: ModuleTopic;
   token: number;
   /** Where the payload lies. Unless that is its block, only while the record is being handled. */
   payload: number;
@@ -72,13 +72,19 @@ function payloadOffset(name: string): number {
 }
 
 /** For a record from `rank` about its own module. */
-export function headerFor(context: number, name: string, rank: number): Header {
+export function headerFor(context: number, name: string, rank: number): ModuleHeader {
   const type = Form.None;
   return { context, name, rank, source: rank, origin: rank, tag: 0, type, bytes: 0, block: 0 };
 }
 
 /** Returns where the payload goes. The caller commits the record. */
-export function begin(port: Port, to: number, topic: Topic, token: number, header: Header): number {
+export function begin(
+  port: Port,
+  to: number,
+  topic: ModuleTopic,
+  token: number,
+  header: ModuleHeader,
+): number {
   const { context, name, rank, source, origin, tag, type, bytes, block } = header;
   const offset = payloadOffset(name);
   const record = port.begin(to, Kind.Module, offset + (block === 0 ? bytes : 0));
@@ -89,7 +95,13 @@ export function begin(port: Port, to: number, topic: Topic, token: number, heade
 }
 
 /** Sends a record that has no payload inside it. */
-export function tell(port: Port, to: number, topic: Topic, token: number, header: Header): void {
+export function tell(
+  port: Port,
+  to: number,
+  topic: ModuleTopic,
+  token: number,
+  header: ModuleHeader,
+): void {
   begin(port, to, topic, token, header);
   port.commit();
 }
@@ -118,6 +130,9 @@ export function agentOf({ topology }: Port, rank: number): number {
 }
 
 /** Tells a module from the others: `rank` is its own, or the origin of the packets in question. */
-export function keyOf({ context, name }: Pick<Header, "context" | "name">, rank: number): string {
+export function keyOf(
+  { context, name }: Pick<ModuleHeader, "context" | "name">,
+  rank: number,
+): string {
   return `${context} ${rank} ${name}`;
 }

@@ -24,7 +24,7 @@ import {
   sourceOf,
   writeEndpoints,
 } from "./record.js";
-import type { Site } from "./site.js";
+import type { ThreadContext } from "./site.js";
 
 /**
  * The NIC itself. It relays records between its node's ranks and the network, and carries out their
@@ -46,12 +46,12 @@ export class AgentPort extends Port {
   private readonly bellsToRing = new Set<Doorbell>();
 
   constructor(
-    site: Site,
+    thread: ThreadContext,
     readonly alarms: Alarms,
     connect: (arena: Arena) => Network,
     connections: ConnectionMode = "on-demand",
   ) {
-    super(site);
+    super(thread);
     this.network = connect(this.arena);
     this.isLossy = this.network.isLossy;
     this.packetBuffer = this.arena.allocate(MTU);
@@ -178,7 +178,7 @@ export class AgentPort extends Port {
     const { stream, destinations, inner } = readFanOut(this.memory, record);
     if (stream !== MULTISEND && this.isLocal(sourceOf(words, record))) {
       const nodes = new Set(destinations.map((endpoint) => this.topology.nodeOf(endpoint)));
-      nodes.delete(this.site.node);
+      nodes.delete(this.thread.node);
       this.counters.add(Counter.multicasts);
       if (nodes.size > 0) {
         this.counters.add(Counter.packets);

@@ -8,7 +8,7 @@ import { losslessNetwork, type Network } from "./network.js";
 import { MultirailNetwork } from "./rails/multirail-network.js";
 import type { RailPolicy } from "./rails/policy.js";
 import { networkWithFaults } from "./recovery/recovering-network.js";
-import type { Site } from "./site.js";
+import type { ThreadContext } from "./site.js";
 
 /** The same on every thread of a job. */
 export interface NetworkSettings {
@@ -21,7 +21,7 @@ export interface NetworkSettings {
 
 /** Puts on the fabrics, one for each rail, only the layers that the job needs. */
 export function assembleNetwork(
-  { node, memory, counters }: Site,
+  { node, memory, counters }: ThreadContext,
   arena: Arena,
   alarms: Alarms,
   { rails, railPolicy, faults, firstSequence }: NetworkSettings,
@@ -38,7 +38,7 @@ export function assembleNetwork(
     {
       ...setup,
       policy: railPolicy,
-      counters: new RailCounters(memory.buffer, memory.station, rails),
+      counters: new RailCounters(memory.buffer, memory.threadIndex, rails),
     },
   );
 }

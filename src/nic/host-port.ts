@@ -1,29 +1,31 @@
 import { Direction, moveBytes, type Transfer } from "../fabric/rdma.js";
 import type { MailboxWriter, RingPolicy } from "../memory/mailbox.js";
 import { Counter } from "../observe/counters.js";
-import { Demand } from "./connections/demand.js";
+import { ConnectionDemand } from "./connections/demand.js";
 import type { ConnectionTable } from "./connections/table.js";
 import { Port } from "./port.js";
 import { encodeRdmaRequest } from "./rdma-request.js";
 import { BODY, Kind } from "./record.js";
-import type { Site } from "./site.js";
+import type { ThreadContext } from "./site.js";
 
 /** A rank's port. It reaches its own node's mailboxes itself, and other nodes through its agent. */
 export class HostPort extends Port {
   readonly agent: number;
   readonly connections: ConnectionTable;
-  private readonly demand: Demand;
+  private readonly demand: ConnectionDemand;
   private readonly sendQueue: MailboxWriter;
   private claimedFrom: MailboxWriter;
 
   constructor(
-    site: Site,
+    thread: ThreadContext,
     readonly isLossy = false,
   ) {
-    super(site);
-    this.agent = site.topology.agentOf(site.node);
+    super(thread);
+    this.agent = thread.topology.agentOf(thread.node);
     this.claimedFrom = this.sendQueue = this.writerTo(this.agent);
-    this.demand = new Demand(site, (peer) => this.sendWord(this.agent, Kind.Connect, peer));
+    this.demand = new ConnectionDemand(thread, (peer) =>
+      this.sendWord(this.agent, Kind.Connect, peer),
+    );
     this.connections = this.demand.table;
     this.mailbox.onInboxRecord = (record) => this.demand.noteInboxArrival(record);
     this.on(Kind.Attach, (record) => this.mailbox.attach(this.memory.u32[(record >>> 2) + BODY]));
@@ -56,10 +58,10 @@ export class HostPort extends Port {
   }
 
   rdma(transfer: Transfer, done: () => void): void {
-    const { memory, site } = this;
+    const { memory, thread } = this;
     if (transfer.direction === Direction.Write) this.counters.add(Counter.writes);
-    if (transfer.node === site.node) {
-      moveBytes(memory, memory.buffer, transfer, site.census);
+    if (transfer.node === thread.node) {
+      moveBytes(memory, memory.buffer, transfer, thread.awakeCount);
       return done();
     }
     this.counters.add(Counter.posted);

@@ -3,7 +3,7 @@ import { Regions } from "../fabric/regions.js";
 import type { Topology } from "../fabric/topology.js";
 import { Arena } from "../memory/arena.js";
 import { Doorbell } from "../memory/doorbell.js";
-import type { Duty } from "../memory/idle.js";
+import type { Pollable } from "../memory/idle.js";
 import {
   mailboxAt,
   MailboxReader,
@@ -17,7 +17,7 @@ import type { NodeMemory } from "../memory/node-memory.js";
 import type { Counters } from "../observe/counters.js";
 import { type FanOut, fanOutHeaderBytes, writeFanOut } from "./fan-out.js";
 import { BODY, Kind, kindOf, writeHead } from "./record.js";
-import type { Site } from "./site.js";
+import type { ThreadContext } from "./site.js";
 import { Tokens } from "./tokens.js";
 
 /** Something that another endpoint can fire, once, given its token. */
@@ -29,7 +29,7 @@ export interface RemoteEvent {
  * A thread's attachment to the network for one job. It sends records to any endpoint, in order, and
  * passes those that arrive to whichever layer has claimed their kind. Nothing here blocks.
  */
-export abstract class Port implements Duty, RecordHandler {
+export abstract class Port implements Pollable, RecordHandler {
   /** Whether the fabric can lose packets. */
   abstract readonly isLossy: boolean;
   readonly self: number;
@@ -44,16 +44,16 @@ export abstract class Port implements Duty, RecordHandler {
   private readonly writers: (MailboxWriter | undefined)[];
   private readonly handlers: ((record: number) => void)[] = [];
 
-  constructor(readonly site: Site) {
-    this.self = site.endpoint;
-    this.topology = site.topology;
-    this.memory = site.memory;
-    this.counters = site.counters;
-    this.arena = new Arena(site.memory);
-    this.regions = new Regions(site.memory.u32);
-    this.bell = new Doorbell(site.memory.i32, site.memory.station, site.census);
-    this.mailbox = new MailboxReader(site.memory, this.arena);
-    this.writers = new Array<undefined>(site.topology.endpoints).fill(undefined);
+  constructor(readonly thread: ThreadContext) {
+    this.self = thread.endpoint;
+    this.topology = thread.topology;
+    this.memory = thread.memory;
+    this.counters = thread.counters;
+    this.arena = new Arena(thread.memory);
+    this.regions = new Regions(thread.memory.u32);
+    this.bell = new Doorbell(thread.memory.i32, thread.memory.threadIndex, thread.awakeCount);
+    this.mailbox = new MailboxReader(thread.memory, this.arena);
+    this.writers = new Array<undefined>(thread.topology.endpoints).fill(undefined);
     for (const kind of [Kind.Signal, Kind.Finish]) {
       this.on(kind, (record) => this.events.redeem(this.memory.i32[(record >>> 2) + BODY]).fire());
     }
@@ -91,10 +91,10 @@ export abstract class Port implements Duty, RecordHandler {
 
   /** Like `begin`, for a record that the NIC is to copy to several endpoints other than this. */
   beginFanOut(fanOut: FanOut, kind: Kind, bytes: number): number {
-    const { memory, self, topology, site } = this;
+    const { memory, self, topology, thread } = this;
     const outerBytes = fanOutHeaderBytes(fanOut.destinations.length) + bytes;
     const outer = this.claimFanOut(outerBytes);
-    writeHead(memory.i32, outer, Kind.FanOut, outerBytes, self, topology.agentOf(site.node));
+    writeHead(memory.i32, outer, Kind.FanOut, outerBytes, self, topology.agentOf(thread.node));
     const record = writeFanOut(memory, outer, fanOut);
     writeHead(memory.i32, record, kind, bytes, self, self);
     return record;
@@ -126,7 +126,7 @@ export abstract class Port implements Duty, RecordHandler {
   }
 
   isLocal(endpoint: number): boolean {
-    return this.topology.nodeOf(endpoint) === this.site.node;
+    return this.topology.nodeOf(endpoint) === this.thread.node;
   }
 
   /** The way to an endpoint of this node. */
@@ -142,9 +142,9 @@ export abstract class Port implements Duty, RecordHandler {
 
   private openWriter(endpoint: number): MailboxWriter {
     const { memory, arena, topology } = this;
-    const station = topology.stationOf(endpoint);
-    const bell = new Doorbell(memory.i32, station, this.site.census, memory.load);
-    const mailbox = mailboxAt(station);
+    const threadIndex = topology.threadIndexOf(endpoint);
+    const bell = new Doorbell(memory.i32, threadIndex, this.thread.awakeCount, memory.load);
+    const mailbox = mailboxAt(threadIndex);
     return new MailboxWriter(memory, arena, mailbox, bell, this.ringPolicyFor(endpoint, mailbox));
   }
 }

@@ -1,11 +1,11 @@
 import type { Topology } from "../fabric/topology.js";
-import type { Census } from "../memory/census.js";
+import type { AwakeCount } from "../memory/census.js";
 import { IdlePolicy } from "../memory/idle.js";
 import { NodeMemory } from "../memory/node-memory.js";
 import { Counters } from "../observe/counters.js";
 
 /** What a rank's or an agent's thread keeps from one job to the next. */
-export class Site {
+export class ThreadContext {
   readonly node: number;
   readonly counters: Counters;
   readonly memory: NodeMemory;
@@ -14,14 +14,14 @@ export class Site {
   constructor(
     readonly topology: Topology,
     readonly endpoint: number,
-    readonly census: Census,
+    readonly awakeCount: AwakeCount,
     memory: WebAssembly.Memory,
     kernels: WebAssembly.Module,
   ) {
-    const station = topology.stationOf(endpoint);
+    const threadIndex = topology.threadIndexOf(endpoint);
     this.node = topology.nodeOf(endpoint);
-    this.counters = new Counters(memory.buffer, station);
-    this.memory = new NodeMemory(memory, kernels, station, this.counters);
-    this.idle = new IdlePolicy(census, memory);
+    this.counters = new Counters(memory.buffer, threadIndex);
+    this.memory = new NodeMemory(memory, kernels, threadIndex, this.counters);
+    this.idle = new IdlePolicy(awakeCount, memory);
   }
 }

@@ -5,7 +5,7 @@
  *
  * Only the thread that does the work writes them, and before it reports that work as complete.
  */
-import { COUNTERS, stationAddress } from "../memory/layout.js";
+import { COUNTERS, controlBlockAddress } from "../memory/layout.js";
 import type { Meter } from "../memory/node-memory.js";
 
 export enum Counter {
@@ -30,8 +30,8 @@ export enum Counter {
 export class Counters implements Meter {
   private readonly totals: Float64Array;
 
-  constructor(buffer: SharedArrayBuffer, station: number) {
-    this.totals = new Float64Array(buffer, stationAddress(station) + COUNTERS, 32);
+  constructor(buffer: SharedArrayBuffer, threadIndex: number) {
+    this.totals = new Float64Array(buffer, controlBlockAddress(threadIndex) + COUNTERS, 32);
   }
 
   add(counter: Counter): void {

@@ -5,7 +5,7 @@
  *
  * Only the agent writes them.
  */
-import { MAILBOXES_PER_STATION, RAIL_COUNTERS, stationAddress } from "../memory/layout.js";
+import { MAILBOXES_PER_THREAD, RAIL_COUNTERS, controlBlockAddress } from "../memory/layout.js";
 
 /** What a node's agent has posted on each rail. Only a job with several rails has these. */
 export interface RailStats {
@@ -23,17 +23,21 @@ export class RailCounters {
   readonly descriptors: Float64Array;
   readonly bytes: Float64Array;
 
-  constructor(buffer: SharedArrayBuffer, station: number, rails: number) {
-    const start = stationAddress(station) + RAIL_COUNTERS;
+  constructor(buffer: SharedArrayBuffer, threadIndex: number, rails: number) {
+    const start = controlBlockAddress(threadIndex) + RAIL_COUNTERS;
     [this.packets, this.descriptors, this.bytes] = [0, 1, 2].map(
-      (row) => new Float64Array(buffer, start + 8 * MAILBOXES_PER_STATION * row, rails),
+      (row) => new Float64Array(buffer, start + 8 * MAILBOXES_PER_THREAD * row, rails),
     );
   }
 }
 
 /** @internal */
-export function railStats(buffer: SharedArrayBuffer, station: number, rails: number): RailStats {
+export function railStats(
+  buffer: SharedArrayBuffer,
+  threadIndex: number,
+  rails: number,
+): RailStats {
   if (rails === 1) return {};
-  const { packets, descriptors, bytes } = new RailCounters(buffer, station, rails);
+  const { packets, descriptors, bytes } = new RailCounters(buffer, threadIndex, rails);
   return { railPackets: [...packets], railDescriptors: [...descriptors], railBytes: [...bytes] };
 }

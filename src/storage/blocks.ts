@@ -33,7 +33,7 @@ function readPadded(descriptor: number, offset: number, into: Buffer): Buffer {
   return into.fill(0, readPiece(descriptor, { offset, length: into.length, place: 0 }, into));
 }
 
-export class Blocks {
+export class ChecksummedBlocks {
   /** False if the checksums may be out of step with the data. */
   isChecked = true;
 

@@ -1,17 +1,23 @@
 import { Direction } from "../fabric/rdma.js";
 import { Traffic } from "../fabric/traffic.js";
 import { sizeOf, type TypedArray } from "../memory/elements.js";
-import type { Goal } from "../memory/idle.js";
+import type { Condition } from "../memory/idle.js";
 import { bytesOf } from "../memory/node-memory.js";
 import type { HostPort } from "../nic/host-port.js";
 import { Kind } from "../nic/record.js";
 import { Tokens } from "../nic/tokens.js";
 import { Counter } from "../observe/counters.js";
-import { BYTES_PER_LISTED_PIECE, copyPacked, encodeList, extentsOf, packed } from "./lists.js";
-import type { Op, Order, Result, Way } from "./orders.js";
+import {
+  BYTES_PER_LISTED_PIECE,
+  copyPacked,
+  encodeList,
+  extentsOf,
+  packedPieces,
+} from "./lists.js";
+import type { DiskOp, DiskRequest, DiskResult, Way } from "./orders.js";
 import type { Batch } from "./striping.js";
 import { fromPlain } from "./system.js";
-import { type Bulk, EAGER_BYTES, receive, send, type ToClient } from "./wire.js";
+import { type Bulk, EAGER_IO_BYTES, receive, send, type ToClient } from "./wire.js";
 
 /** How many requests a rank has outstanding, which bounds its staging buffers. */
 const WINDOW = 16;
@@ -24,8 +30,8 @@ export interface Server {
 
 interface Request {
   readonly node: number;
-  readonly body: { order: Order } | { bulk: Bulk };
-  readonly onResult?: (result: Result) => void;
+  readonly body: { order: DiskRequest } | { bulk: Bulk };
+  readonly onResult?: (result: DiskResult) => void;
   /** Makes the transfer that a loaded server has left to the client. */
   readonly onGrant?: (key: number, done: () => void) => void;
   /** Called last, whatever the answer. */
@@ -40,17 +46,19 @@ export class FileClient {
 
   constructor(
     private readonly port: HostPort,
-    private readonly waitFor: (goal: Goal) => void,
+    private readonly waitFor: (condition: Condition) => void,
   ) {
-    port.on(Kind.File, (record) => this.hear(receive(port, record) as ToClient));
+    port.on(Kind.File, (record) => this.handle(receive(port, record) as ToClient));
   }
 
   /** The orders are carried out side by side. */
-  ask<O extends Op>(orders: readonly (Order<O> & { op: O; node: number })[]): Result<O>[] {
-    const results: Result<O>[] = [];
+  ask<O extends DiskOp>(
+    orders: readonly (DiskRequest<O> & { op: O; node: number })[],
+  ): DiskResult<O>[] {
+    const results: DiskResult<O>[] = [];
     this.run(orders.entries(), ([i, order]) => ({
       node: order.node,
-      body: { order: order as Order },
+      body: { order: order as DiskRequest },
       onResult: (result) => (results[i] = result),
     }));
     return results;
@@ -59,7 +67,7 @@ export class FileClient {
   /** `servers` is by folder, and the batches' places are in the array. */
   move(way: Way, batches: Iterable<Batch>, servers: readonly Server[], array: TypedArray): void {
     this.run(batches, (batch) =>
-      batch.bytes + batch.pieces.length * BYTES_PER_LISTED_PIECE <= EAGER_BYTES
+      batch.bytes + batch.pieces.length * BYTES_PER_LISTED_PIECE <= EAGER_IO_BYTES
         ? this.eager(way, batch, servers[batch.folder], array)
         : this.bulk(way, batch, servers[batch.folder], array),
     );
@@ -90,7 +98,7 @@ export class FileClient {
     this.outstanding++;
   }
 
-  private hear(message: ToClient): void {
+  private handle(message: ToClient): void {
     const { port } = this;
     if ("ticket" in message) {
       const { node, onGrant } = this.requests.get(message.token);
@@ -110,9 +118,14 @@ export class FileClient {
   }
 
   private eager(way: Way, batch: Batch, { node, handle }: Server, array: TypedArray): Request {
-    const order: Order = { op: "eager", handle, list: encodeList(packed(batch.pieces)) };
+    const order: DiskRequest = {
+      op: "eager",
+      handle,
+      list: encodeList(packedPieces(batch.pieces)),
+    };
     if (way === "read") {
-      const onResult = (data: Result): void => this.copy("out", data as Uint8Array, batch, array);
+      const onResult = (data: DiskResult): void =>
+        this.copy("out", data as Uint8Array, batch, array);
       return { node, body: { order }, onResult };
     }
     order.data = new Uint8Array(batch.bytes);
@@ -126,7 +139,7 @@ export class FileClient {
     const { arena, memory, regions } = port;
     const { bytes } = batch;
     const inPlace = memory.addressOf(array);
-    const pieces = inPlace === 0 ? packed(batch.pieces) : batch.pieces;
+    const pieces = inPlace === 0 ? packedPieces(batch.pieces) : batch.pieces;
     const list = encodeList(pieces);
     const block = arena.allocate(list.byteLength + (inPlace === 0 ? bytes : 0));
     const data = inPlace || block + list.byteLength;

@@ -1,7 +1,7 @@
 import { dirname } from "node:path";
 import { Folder, folderPath, listFolders, removeFolder } from "./folder.js";
 import { decodeList } from "./lists.js";
-import type { Answer, Opened, Order, Result } from "./orders.js";
+import type { DiskReply, Opened, DiskRequest, DiskResult } from "./orders.js";
 import { toPlain } from "./system.js";
 
 /** The work of a node's I/O thread, which alone may wait for the disk. */
@@ -12,7 +12,7 @@ export class Disk {
 
   constructor(private readonly memory: Uint8Array) {}
 
-  answer(order: Order): Answer {
+  answer(order: DiskRequest): DiskReply {
     try {
       return { result: this.carryOut(order) };
     } catch (error) {
@@ -20,7 +20,7 @@ export class Disk {
     }
   }
 
-  private carryOut(order: Order): Result {
+  private carryOut(order: DiskRequest): DiskResult {
     switch (order.op) {
       case "list":
         if (order.isWritable) this.requireNoWriter(order.file);

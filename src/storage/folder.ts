@@ -15,10 +15,10 @@ import {
   rmSync,
 } from "node:fs";
 import { join } from "node:path";
-import { Blocks } from "./blocks.js";
+import { ChecksummedBlocks } from "./blocks.js";
 import {
   damage,
-  type Identity,
+  type FileIdentity,
   type Manifest,
   MANIFEST,
   NEXT_MANIFEST,
@@ -61,7 +61,7 @@ export function removeFolder(path: string): void {
 }
 
 export class Folder {
-  private readonly blocks: Blocks;
+  private readonly blocks: ChecksummedBlocks;
 
   private constructor(
     readonly path: string,
@@ -72,14 +72,16 @@ export class Folder {
     const data = openSync(join(path, DATA), flags);
     try {
       const sums = openSync(join(path, SUMS), flags);
-      this.blocks = new Blocks(data, sums, manifest.blockBytes, (offset) => this.damageAt(offset));
+      this.blocks = new ChecksummedBlocks(data, sums, manifest.blockBytes, (offset) =>
+        this.damageAt(offset),
+      );
     } catch (error) {
       closeSync(data);
       throw error;
     }
   }
 
-  static create(path: string, identity: Identity, folder: number): Folder {
+  static create(path: string, identity: FileIdentity, folder: number): Folder {
     makeFolder(path);
     const manifest = { ...identity, folder, bytes: 0, sealed: false };
     return new Folder(path, manifest, true, "w+").orRelease(() => writeManifest(path, manifest));

@@ -21,7 +21,7 @@ export function decodeList(list: ArrayLike<number>, base = 0): Piece[] {
 }
 
 /** The same pieces, placed end to end from `base`. */
-export function packed(pieces: readonly Piece[], base = 0): Piece[] {
+export function packedPieces(pieces: readonly Piece[], base = 0): Piece[] {
   return pieces.map(({ offset, length }) => ({ offset, length, place: (base += length) - length }));
 }
 

@@ -12,13 +12,13 @@ const FORMAT = "nicmpi striped file";
 const VERSION = 1;
 
 /** What all the folders of a file agree on. */
-export interface Identity extends Striping {
+export interface FileIdentity extends Striping {
   readonly id: string;
   /** Each block of this many bytes has a checksum. It divides `stripeBytes`. */
   readonly blockBytes: number;
 }
 
-export interface Manifest extends Identity {
+export interface Manifest extends FileIdentity {
   readonly folder: number;
   /** The length of the folder's data when it was last sealed. */
   readonly bytes: number;

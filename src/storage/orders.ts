@@ -1,5 +1,5 @@
 /** What can be asked of a node's I/O thread, and what it answers. All of it is plain data. */
-import type { Identity } from "./manifest.js";
+import type { FileIdentity } from "./manifest.js";
 import type { PlainError } from "./system.js";
 
 export type Way = "read" | "write";
@@ -7,14 +7,14 @@ export type Way = "read" | "write";
 export interface Opened {
   /** Stands for the folder in later orders. */
   handle: number;
-  identity: Identity;
+  identity: FileIdentity;
 }
 
 /** For each order: what it takes, and what it gives. `file` is an absolute path. */
-interface Signatures {
+interface DiskOps {
   list: [{ file: string; isWritable: boolean }, number[]];
   remove: [{ file: string; folder: number }, undefined];
-  create: [{ file: string; folder: number; identity: Identity }, Opened];
+  create: [{ file: string; folder: number; identity: FileIdentity }, Opened];
   open: [{ file: string; folder: number; isWritable: boolean }, Opened];
   length: [{ handle: number }, number];
   seal: [{ handle: number }, undefined];
@@ -26,12 +26,12 @@ interface Signatures {
   eager: [{ handle: number; list: Float64Array; data?: Uint8Array }, Uint8Array | undefined];
 }
 
-export type Op = keyof Signatures;
-export type Order<O extends Op = Op> = { [K in O]: { op: K } & Signatures[K][0] }[O];
-export type Result<O extends Op = Op> = Signatures[O][1];
-export type Answer = { result: Result } | { error: PlainError };
+export type DiskOp = keyof DiskOps;
+export type DiskRequest<O extends DiskOp = DiskOp> = { [K in O]: { op: K } & DiskOps[K][0] }[O];
+export type DiskResult<O extends DiskOp = DiskOp> = DiskOps[O][1];
+export type DiskReply = { result: DiskResult } | { error: PlainError };
 
 /** An agent's way to its I/O thread. It does not block, and answers come in order. */
 export interface DiskQueue {
-  submit(order: Order, onAnswer: (answer: Answer) => void): void;
+  submit(order: DiskRequest, onAnswer: (answer: DiskReply) => void): void;
 }

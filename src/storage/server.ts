@@ -9,8 +9,14 @@ import type { Extent } from "../memory/layout.js";
 import type { AgentPort } from "../nic/agent-port.js";
 import { Kind, sourceOf } from "../nic/record.js";
 import { Tokens } from "../nic/tokens.js";
-import { BYTES_PER_LISTED_PIECE, decodeList, encodeList, extentsOf, packed } from "./lists.js";
-import type { Answer, DiskQueue } from "./orders.js";
+import {
+  BYTES_PER_LISTED_PIECE,
+  decodeList,
+  encodeList,
+  extentsOf,
+  packedPieces,
+} from "./lists.js";
+import type { DiskReply, DiskQueue } from "./orders.js";
 import type { Piece } from "./system.js";
 import { type Bulk, receive, send, type ToServer } from "./wire.js";
 
@@ -37,11 +43,11 @@ export class FileServer {
     private readonly disk: DiskQueue,
   ) {
     port.on(Kind.File, (record) =>
-      this.hear(sourceOf(port.memory.i32, record), receive(port, record) as ToServer),
+      this.handle(sourceOf(port.memory.i32, record), receive(port, record) as ToServer),
     );
   }
 
-  private hear(client: number, message: ToServer): void {
+  private handle(client: number, message: ToServer): void {
     if ("moved" in message) return this.grants.redeem(message.moved)();
     const { token } = message;
     if ("order" in message) {
@@ -53,7 +59,7 @@ export class FileServer {
     this.admit();
   }
 
-  private answer(client: number, token: number, answer: Answer): void {
+  private answer(client: number, token: number, answer: DiskReply): void {
     if ("error" in answer) {
       for (const [name, field] of Object.entries(answer.error)) {
         if (typeof field === "string") Reflect.set(answer.error, name, field.slice(0, MAX_TEXT));
@@ -93,13 +99,13 @@ export class FileServer {
 
   private serve(request: Request, pieces: Piece[]): void {
     const buffer = this.port.arena.allocate(request.bytes);
-    const finish = (answer: Answer): void => {
+    const finish = (answer: DiskReply): void => {
       this.port.arena.free(buffer);
       this.answer(request.client, request.token, answer);
       this.admitted--;
       this.admit();
     };
-    const here = packed(pieces, buffer);
+    const here = packedPieces(pieces, buffer);
     if (request.way === "write") {
       return this.transfer(request, pieces, buffer, () => this.toDisk(request, here, finish));
     }
@@ -154,7 +160,11 @@ export class FileServer {
     return decodeList(new Float64Array(this.port.memory.buffer, address, 3 * pieces), base);
   }
 
-  private toDisk({ handle, way }: Request, pieces: Piece[], done: (answer: Answer) => void): void {
+  private toDisk(
+    { handle, way }: Request,
+    pieces: Piece[],
+    done: (answer: DiskReply) => void,
+  ): void {
     this.disk.submit({ op: "move", handle, way, list: encodeList(pieces) }, done);
   }
 }

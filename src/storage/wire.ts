@@ -13,10 +13,10 @@ import { KIB } from "../memory/layout.js";
 import { decodeValue, encodeValue } from "../messaging/values.js";
 import type { Port } from "../nic/port.js";
 import { BODY, Kind } from "../nic/record.js";
-import type { Answer, Order, Way } from "./orders.js";
+import type { DiskReply, DiskRequest, Way } from "./orders.js";
 
 /** Up to this size, data and list together, a read or write travels in its request or answer. */
-export const EAGER_BYTES = 8 * KIB;
+export const EAGER_IO_BYTES = 8 * KIB;
 /** Leaves room in a packet for every layer's header. */
 const MAX_MESSAGE_BYTES = 16 * KIB;
 const PAYLOAD = 4 * (BODY + 1);
@@ -33,10 +33,10 @@ export interface Bulk {
 
 /** A `token` is the client's name for its request, and a `ticket` is the server's for a grant. */
 export type ToServer =
-  { token: number; order: Order } | { token: number; bulk: Bulk } | { moved: number };
+  { token: number; order: DiskRequest } | { token: number; bulk: Bulk } | { moved: number };
 
 export type ToClient =
-  { token: number; answer: Answer } | { token: number; key: number; ticket: number };
+  { token: number; answer: DiskReply } | { token: number; key: number; ticket: number };
 
 export function send(port: Port, destination: number, message: ToServer | ToClient): void {
   const encoded = encodeValue(message);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { INBOX_STUB, stationAddress } from "../../src/memory/layout.js";
-import { AGENT_STATION } from "../../src/fabric/topology.js";
+import { INBOX_STUB, controlBlockAddress } from "../../src/memory/layout.js";
+import { AGENT_THREAD_INDEX } from "../../src/fabric/topology.js";
 import { folderWith, nicmpi, program, runProgram } from "../support/command.js";
 
 /** Rank 1 fails on line 2, while rank 0 waits for it and rank 2 never stops. */
@@ -79,7 +79,7 @@ test("a program's own handlers deal with its errors, as in Node", async () => {
 
 test("a crashed agent is reported", async () => {
   // A wild link at the head of the agent's inbox, which it follows when it is next woken.
-  const link = stationAddress(AGENT_STATION) + INBOX_STUB;
+  const link = controlBlockAddress(AGENT_THREAD_INDEX) + INBOX_STUB;
   const source = program(
     `new Int32Array(mpi.alloc(Int32Array, 100).buffer, ${link})[0] = -8;`,
     "mpi.recv();",

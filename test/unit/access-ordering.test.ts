@@ -9,7 +9,7 @@ import { ORDER_WORDS, PAGE_TABLE } from "../../src/memory/layout.js";
 import { NodeMemory } from "../../src/memory/node-memory.js";
 import { Operator } from "../../src/memory/operators.js";
 import { reserveMemory } from "../../src/memory/reserve.js";
-import { ACCESS_PAYLOAD, NO_KEY, Verb, writeAccess } from "../../src/nic/one-sided/access.js";
+import { ACCESS_PAYLOAD, NO_KEY, AccessVerb, writeAccess } from "../../src/nic/one-sided/access.js";
 import { LocalAccessor } from "../../src/nic/one-sided/local-accessor.js";
 import { serveAccesses } from "../../src/nic/one-sided/responder.js";
 import { Kind, writeHead } from "../../src/nic/record.js";
@@ -62,11 +62,11 @@ test("every write lies between two changes of the region's order word", () => {
   const writes = [
     () => local.put(place, 0, Int32Array.of(7)),
     () => local.accumulate(place, 0, Int32Array.of(7), Operator.sum),
-    () => local.atomic(place, 0, Verb.Swap, operands),
-    () => ask(Verb.Put),
-    () => ask(Verb.Accumulate),
-    () => ask(Verb.Put, 5),
-    () => ask(Verb.Accumulate, 5),
+    () => local.atomic(place, 0, AccessVerb.Swap, operands),
+    () => ask(AccessVerb.Put),
+    () => ask(AccessVerb.Accumulate),
+    () => ask(AccessVerb.Put, 5),
+    () => ask(AccessVerb.Accumulate, 5),
   ];
   const words = new Set();
   const seen = [];

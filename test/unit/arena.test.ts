@@ -13,7 +13,7 @@ import {
 import { reserveMemory, wipeMemory } from "../../src/memory/reserve.js";
 
 const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
-const STATIONS = 3;
+const THREADS = 3;
 
 function arenasOn({ buffer }) {
   const views = {
@@ -21,16 +21,19 @@ function arenasOn({ buffer }) {
     i32: new Int32Array(buffer),
     u32: new Uint32Array(buffer),
   };
-  return Array.from({ length: STATIONS }, (_, station) => new Arena({ ...views, station }));
+  return Array.from({ length: THREADS }, (_, threadIndex) => new Arena({ ...views, threadIndex }));
 }
 
 /** Takes of a size, and frees of whichever live block `pick` falls on. */
 function stepsOf(size) {
-  const station = fc.nat(STATIONS - 1);
-  return fc.array(fc.oneof(fc.record({ size, station }), fc.record({ pick: fc.nat(), station })), {
-    maxLength: 200,
-    size: "max",
-  });
+  const threadIndex = fc.nat(THREADS - 1);
+  return fc.array(
+    fc.oneof(fc.record({ size, threadIndex }), fc.record({ pick: fc.nat(), threadIndex })),
+    {
+      maxLength: 200,
+      size: "max",
+    },
+  );
 }
 
 describe("the page heap", () => {
@@ -48,12 +51,12 @@ describe("the page heap", () => {
     const memory = reserveMemory();
     const size = fc.oneof(fc.integer({ min: 1, max: 6 }), fc.constantFrom(100_000, 400_000));
     const property = fc.property(stepsOf(size), (steps) => {
-      wipeMemory(memory, STATIONS);
+      wipeMemory(memory, THREADS);
       const heap = new PageHeap(new Int32Array(memory.buffer));
       const runs = [];
-      for (const { size: pages, pick, station } of steps) {
+      for (const { size: pages, pick, threadIndex } of steps) {
         if (pages !== undefined) {
-          const lowest = station * 7;
+          const lowest = threadIndex * 7;
           const page = heap.take(pages, 0, lowest);
           expect(page).toBe(firstFit(runs, pages, lowest));
           if (page !== NO_PAGE) runs.push({ page, pages });
@@ -77,12 +80,12 @@ describe("the page heap", () => {
     const kept = [runs[1], runs[3], runs[4]];
     for (const run of kept) heap.keep(...run);
     for (let job = 0; job < 2; job++) {
-      wipeMemory(memory, STATIONS);
+      wipeMemory(memory, THREADS);
       expect(heap.freePages).toBe(HEAP_PAGES - 7);
       expect([6, 5, 3].map((pages) => heap.take(pages, 0))).toEqual([15, 5, 0]);
     }
     for (const run of kept) heap.giveBack(...run);
-    wipeMemory(memory, STATIONS);
+    wipeMemory(memory, THREADS);
     expect(heap.take(HEAP_PAGES, 0)).toBe(0);
   });
 
@@ -91,7 +94,7 @@ describe("the page heap", () => {
     const heap = new PageHeap(new Int32Array(memory.buffer));
     const dirtyOf = (pages) => (heap.take(pages, 0), heap.dirtyPages);
     expect(dirtyOf(10)).toBe(0);
-    wipeMemory(memory, STATIONS);
+    wipeMemory(memory, THREADS);
     expect([dirtyOf(4), dirtyOf(20), dirtyOf(1)]).toEqual([4, 6, 0]);
   });
 });
@@ -102,15 +105,15 @@ describe("the arena", () => {
     const bytes = Buffer.from(memory.buffer);
     const size = fc.oneof(fc.nat(200), fc.nat(70_000), fc.constantFrom(64, 65, 32_768, 32_769));
     const property = fc.property(stepsOf(size), (steps) => {
-      wipeMemory(memory, STATIONS);
+      wipeMemory(memory, THREADS);
       const arenas = arenasOn(memory);
       arenas[0].allocate(ballast * MIB);
       const live = [];
       const holds = ({ address, size }, value) =>
         bytes.subarray(address, address + size).equals(Buffer.alloc(size, value));
-      for (const [index, { size, pick, station }] of steps.entries()) {
+      for (const [index, { size, pick, threadIndex }] of steps.entries()) {
         if (size !== undefined) {
-          const address = arenas[station].tryAllocate(size);
+          const address = arenas[threadIndex].tryAllocate(size);
           const block = { address, size, stamp: index + 1 };
           expect(address % CACHE_LINE).toBe(0);
           expect(address).toBeGreaterThanOrEqual(HEAP_START + ballast * MIB);
@@ -120,7 +123,7 @@ describe("the arena", () => {
         } else if (live.length > 0) {
           const [block] = live.splice(pick % live.length, 1);
           expect(holds(block, block.stamp)).toBe(true);
-          arenas[station].free(block.address);
+          arenas[threadIndex].free(block.address);
         }
       }
       expect(live.filter((block) => !holds(block, block.stamp))).toEqual([]);
@@ -158,7 +161,7 @@ describe("the heap of a program's arrays", () => {
     const holds = ({ block: { address }, size }, value) =>
       bytes.subarray(address, address + size).equals(Buffer.alloc(size, value));
     const property = fc.property(stepsOf(size), (steps) => {
-      wipeMemory(memory, STATIONS);
+      wipeMemory(memory, THREADS);
       const heap = new ArrayHeap({ bytes, i32: new Int32Array(memory.buffer) });
       const atFirst = heap.availableBytes;
       const live = [];

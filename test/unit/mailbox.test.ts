@@ -22,8 +22,8 @@ afterEach(() => vi.restoreAllMocks());
 
 function mailboxWith(writerCount, { recordsBeforeRing = RECORDS_BEFORE_RING, ballast = 0 } = {}) {
   wipeMemory(memory, 1 + writerCount);
-  const threadAt = (station) => {
-    const view = { i32, u32, station, load, store };
+  const threadAt = (threadIndex) => {
+    const view = { i32, u32, threadIndex, load, store };
     return [view, new Arena(view)];
   };
   const [readerMemory, arena] = threadAt(0);

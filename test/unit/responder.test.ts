@@ -7,7 +7,7 @@ import { compileKernels } from "../../src/memory/kernels.js";
 import { NodeMemory } from "../../src/memory/node-memory.js";
 import { Operator } from "../../src/memory/operators.js";
 import { reserveMemory } from "../../src/memory/reserve.js";
-import { ACCESS_PAYLOAD, NO_KEY, Verb, writeAccess } from "../../src/nic/one-sided/access.js";
+import { ACCESS_PAYLOAD, NO_KEY, AccessVerb, writeAccess } from "../../src/nic/one-sided/access.js";
 import { serveAccesses } from "../../src/nic/one-sided/responder.js";
 import { Kind, writeHead } from "../../src/nic/record.js";
 import { Counters } from "../../src/observe/counters.js";
@@ -38,7 +38,7 @@ serveAccesses({
 
 /** Changes a put of one word, and gives the kinds of the answers. */
 function ask({ payloadBytes = 64, ...changes }) {
-  const put = { verb: Verb.Put, element: Element.Int32, key, offset: 12, bytes: 4 };
+  const put = { verb: AccessVerb.Put, element: Element.Int32, key, offset: 12, bytes: 4 };
   answers = [];
   words.fill(0);
   memory.view(Element.Int32, record + ACCESS_PAYLOAD, 64).fill(7);
@@ -56,14 +56,14 @@ test.each([
   ["an offset at the end", { offset: 16 }],
   ["a range across the end", { bytes: 8 }],
   ["an offset that would wrap", { offset: 2 ** 32 - 4, bytes: 8 }],
-  ["an unaligned atomic", { verb: Verb.Swap, offset: 2 }],
-  ["an atomic on two elements", { verb: Verb.Swap, offset: 0, bytes: 8 }],
-  ["part of an element", { verb: Verb.Accumulate, bytes: 3 }],
-  ["a get past the end", { verb: Verb.Get, bytes: 8 }],
+  ["an unaligned atomic", { verb: AccessVerb.Swap, offset: 2 }],
+  ["an atomic on two elements", { verb: AccessVerb.Swap, offset: 0, bytes: 8 }],
+  ["part of an element", { verb: AccessVerb.Accumulate, bytes: 3 }],
+  ["a get past the end", { verb: AccessVerb.Get, bytes: 8 }],
   ["a transfer past the end", { originKey: 5, bytes: 20_000 }],
   ["an unknown verb", { verb: 9 }],
   ["an unknown type", { element: 12 }],
-  ["an operator with no kernel", { verb: Verb.Accumulate, operator: Operator.minloc }],
+  ["an operator with no kernel", { verb: AccessVerb.Accumulate, operator: Operator.minloc }],
   ["a payload that is missing", { payloadBytes: 0 }],
 ])("%s is refused and touches nothing, and the next request is served", (_, changes) => {
   expect(ask(changes)).toEqual([Kind.Refusal]);

@@ -45,7 +45,7 @@ export class Checkpoints {
     drain(call, session);
     const contents = call.attempt(() => {
       const queues = channels.save((message) =>
-        payloadOf(session.port, message, (goal) => session.progress.waitFor(goal)),
+        payloadOf(session.port, message, (condition) => session.progress.waitFor(condition)),
       );
       return checkedSerialization(call, { state, queues } satisfies Contents, "the state", "");
     });

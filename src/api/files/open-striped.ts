@@ -6,8 +6,8 @@ import { loadCrypto } from "../../crypto.js";
 import { KIB } from "../../memory/layout.js";
 import { FileClient, type Server } from "../../storage/client.js";
 import { folderPath } from "../../storage/folder.js";
-import type { Identity } from "../../storage/manifest.js";
-import type { Op, Opened, Order, Result } from "../../storage/orders.js";
+import type { FileIdentity } from "../../storage/manifest.js";
+import type { DiskOp, Opened, DiskRequest, DiskResult } from "../../storage/orders.js";
 import { fromPlain } from "../../storage/system.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
@@ -25,9 +25,9 @@ function clientOf(session: Session): FileClient {
   const activity = { describe: () => ({ call: "a striped file's I/O", peers: [] }) };
   const client =
     clients.get(session) ??
-    new FileClient(port, (goal) => {
+    new FileClient(port, (condition) => {
       progress.activity = activity;
-      progress.waitFor(goal);
+      progress.waitFor(condition);
     });
   clients.set(session, client);
   return client;
@@ -62,7 +62,7 @@ class Opening {
   }
 
   /** Folder i goes to the i-th node. Nobody makes one until all of the old file has gone. */
-  create(stripeBytes: number): Identity {
+  create(stripeBytes: number): FileIdentity {
     const { file } = this;
     const folder = this.nodes.indexOf(this.node);
     const remove = (folder: number): void => this.ask({ op: "remove", file, folder });
@@ -78,12 +78,12 @@ class Opening {
   }
 
   /** Folders are dealt to the nodes in turn. One that its node cannot see goes to one that can. */
-  find(): Identity {
+  find(): FileIdentity {
     const { call, nodes, file, isWritable } = this;
     const sights = new Map(this.fromKeepers(() => [[this.node, this.list()] as const]));
     const nodeFor = (folder: number): number | undefined =>
       [nodes[folder % nodes.length], ...nodes].find((node) => sights.get(node)?.includes(folder));
-    const open = (folder: number): Identity[] => {
+    const open = (folder: number): FileIdentity[] => {
       if (nodeFor(folder) !== this.node) return [];
       const opened = this.kept.get(folder) ?? this.ask({ op: "open", file, folder, isWritable });
       this.kept.set(folder, opened);
@@ -112,7 +112,7 @@ class Opening {
     return identity;
   }
 
-  finish(identity: Identity): StripedStorage {
+  finish(identity: FileIdentity): StripedStorage {
     const { client, node, kept } = this;
     const servers: Server[] = [];
     const all = this.fromKeepers(() =>
@@ -127,7 +127,7 @@ class Opening {
     if (handles.length > 0) this.ask({ op: "close", handles });
   }
 
-  private requireNone(lost: readonly number[], { folders }: Identity): void {
+  private requireNone(lost: readonly number[], { folders }: FileIdentity): void {
     if (lost.length === 0) return;
     const [folder] = lost;
     const stripes = [0, 1, 2].map((turn) => folder + turn * folders).join(", ");
@@ -142,7 +142,7 @@ class Opening {
     return this.ask({ op: "list", file: this.file, isWritable: this.isWritable });
   }
 
-  private ask<O extends Op>(order: Order<O> & { op: O }): Result<O> {
+  private ask<O extends DiskOp>(order: DiskRequest<O> & { op: O }): DiskResult<O> {
     return this.client.ask<O>([{ ...order, node: this.node }])[0];
   }
 

@@ -4,7 +4,7 @@ import { MpiError } from "../../errors.js";
 import { elementOf, sizeOf, type TypedArray } from "../../memory/elements.js";
 import { describeData } from "../../messaging/datatype.js";
 import { NO_KEY } from "../../nic/one-sided/access.js";
-import type { Place } from "../../nic/one-sided/accessor.js";
+import type { RemoteRegion } from "../../nic/one-sided/accessor.js";
 import { Origin } from "../../nic/one-sided/origin.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
@@ -12,7 +12,7 @@ import type { Session } from "../session.js";
 export type Creation = Purpose.createWindow | Purpose.createLock;
 
 /** One rank's array, as all ranks know it. */
-export interface Part extends Place {
+export interface Part extends RemoteRegion {
   readonly length: number;
 }
 

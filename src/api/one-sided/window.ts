@@ -3,7 +3,7 @@ import { elementOf, type TypedArray } from "../../memory/elements.js";
 import type { Operator } from "../../memory/operators.js";
 import { newArray, prefixOf, typeOfArray } from "../../messaging/datatype.js";
 import { markOpaque } from "../../messaging/serialization/opaque-classes.js";
-import { type AtomicVerb, Verb } from "../../nic/one-sided/access.js";
+import { type AtomicVerb, AccessVerb } from "../../nic/one-sided/access.js";
 import { checkRank, privateCopy } from "../arguments.js";
 import type { Membership } from "../membership.js";
 import { type OperatorName, PROC_NULL } from "../types.js";
@@ -108,17 +108,24 @@ export class Window<T extends TypedArray = TypedArray> {
 
   /** Adds to one element atomically, and returns its old value. */
   fetchAndAdd(value: T[number], target: number, offset = 0): T[number] {
-    return this.#atomic("fetchAndAdd", Verb.FetchAndAdd, value, value, target, offset);
+    return this.#atomic("fetchAndAdd", AccessVerb.FetchAndAdd, value, value, target, offset);
   }
 
   /** Replaces one element atomically, and returns its old value. */
   swap(value: T[number], target: number, offset = 0): T[number] {
-    return this.#atomic("swap", Verb.Swap, value, value, target, offset);
+    return this.#atomic("swap", AccessVerb.Swap, value, value, target, offset);
   }
 
   /** Like `swap`, but only if the element has the same bits as `expected`. */
   compareAndSwap(expected: T[number], value: T[number], target: number, offset = 0): T[number] {
-    return this.#atomic("compareAndSwap", Verb.CompareAndSwap, expected, value, target, offset);
+    return this.#atomic(
+      "compareAndSwap",
+      AccessVerb.CompareAndSwap,
+      expected,
+      value,
+      target,
+      offset,
+    );
   }
 
   /** Blocks until this rank's puts and accumulates to the target, or to every rank, are complete. */

@@ -57,14 +57,14 @@ export class Trailer {
   ): void {
     const start = data.reduce((at, piece) => at - piece.bytes, offset);
     const { port } = this.host;
-    const stations = wakes.map((worldRank) => port.topology.stationOf(worldRank));
+    const threadCount = wakes.map((worldRank) => port.topology.threadIndexOf(worldRank));
     port.rdma(
       {
         direction: Direction.Write,
         ...target,
         offset: start,
         pieces: [...data, this.extent],
-        wakes: stations,
+        wakes: threadCount,
       },
       done,
     );

@@ -1,5 +1,5 @@
 import type { Doorbell } from "../../memory/doorbell.js";
-import type { Goal } from "../../memory/idle.js";
+import type { Condition } from "../../memory/idle.js";
 import { alignUp, CACHE_LINE, KIB, MIB } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
@@ -31,7 +31,7 @@ const CALL_MASK = (1 << FLAGS_SHIFT) - 1;
  * How the ranks of one node run a blocking collective among themselves. In each *step* every rank
  * publishes a card and waits for all the others'. slot.ts has the layout.
  */
-export class Meeting implements Goal {
+export class Meeting implements Condition {
   readonly rank: number;
   readonly size: number;
   readonly memory: NodeMemory;
@@ -55,7 +55,7 @@ export class Meeting implements Goal {
     private readonly group: Group,
     firstStep: number,
     stepsAreCheap: boolean,
-    private readonly waitFor: (goal: Goal) => void,
+    private readonly waitFor: (condition: Condition) => void,
   ) {
     this.rank = group.rank;
     this.size = group.size;
@@ -162,7 +162,7 @@ export class Meeting implements Goal {
 
   private awaitOthers(): void {
     // A rank that is just behind is seen soonest by looking at nothing else.
-    if (this.port.bell.census.everyoneHasACore) {
+    if (this.port.bell.awakeCount.everyoneHasACore) {
       this.memory.watch(this.cardOf(this.missing) + STEP_BYTE, this.staleStep);
       if (this.isDone()) return;
     }

@@ -7,7 +7,7 @@
  */
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { loadLibrary } from "./load.js";
-import { type Handle, SystemMpi } from "./system-mpi.js";
+import { type MpiHandle, SystemMpi } from "./system-mpi.js";
 
 export const SENT = 0;
 export const RECEIVED = 1;
@@ -15,7 +15,7 @@ export const RECEIVED = 1;
 /** What the launcher tells its agent. */
 export interface MpiSetup {
   library: string;
-  communicator: Handle;
+  communicator: MpiHandle;
   tally: Int32Array;
 }
 
@@ -33,13 +33,13 @@ export class Channel {
     this.base = this.mpi.addressOf(memory.buffer);
   }
 
-  send(node: number, tag: number, address: number, bytes: number): Handle {
+  send(node: number, tag: number, address: number, bytes: number): MpiHandle {
     this.count(SENT);
     return this.mpi.isend(this.base + address, bytes, node, tag, this.setup.communicator);
   }
 
   /** The caller counts it, once it has come. */
-  receive(node: number, tag: number, address: number, bytes: number): Handle {
+  receive(node: number, tag: number, address: number, bytes: number): MpiHandle {
     return this.mpi.irecv(this.base + address, bytes, node, tag, this.setup.communicator);
   }
 
@@ -50,7 +50,7 @@ export class Channel {
 
 /** Requests that are tested in the order in which they were made, each with what follows it. */
 export class RequestQueue {
-  private readonly pending: { request: Handle; done: () => void }[] = [];
+  private readonly pending: { request: MpiHandle; done: () => void }[] = [];
 
   constructor(private readonly mpi: SystemMpi) {}
 
@@ -58,7 +58,7 @@ export class RequestQueue {
     return this.pending.length;
   }
 
-  add(request: Handle, done: () => void): void {
+  add(request: MpiHandle, done: () => void): void {
     this.pending.push({ request, done });
   }
 

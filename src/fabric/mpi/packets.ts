@@ -3,7 +3,7 @@ import type { RecordHandler } from "../../memory/mailbox.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { MTU } from "../fabric.js";
 import { type Channel, RECEIVED, RequestQueue } from "./channel.js";
-import type { Handle } from "./system-mpi.js";
+import type { MpiHandle } from "./system-mpi.js";
 
 const POSTED_RECEIVES = 16;
 const NO_REQUEST = 0;
@@ -24,7 +24,7 @@ export class Packets {
   private lastWaiting: Outgoing | undefined;
   private readonly landings: number[];
   /** Matched in the order posted, so they are tested in turn. */
-  private readonly receives: Handle[];
+  private readonly receives: MpiHandle[];
   private turn = 0;
 
   constructor(
@@ -77,7 +77,7 @@ export class Packets {
       if (request !== NO_REQUEST) this.channel.mpi.cancel(request);
   }
 
-  private listenAt(landing: number): Handle {
+  private listenAt(landing: number): MpiHandle {
     return this.channel.receive(this.channel.mpi.anySource, this.tag, landing, MTU);
   }
 

@@ -10,7 +10,7 @@
  * another all writes.
  */
 import type { Arena } from "../../memory/arena.js";
-import type { Census } from "../../memory/census.js";
+import type { AwakeCount } from "../../memory/census.js";
 import { MIB } from "../../memory/layout.js";
 import { copyPieces } from "../../memory/lists.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
@@ -44,7 +44,7 @@ export interface Home {
   node: number;
   memory: NodeMemory;
   arena: Arena;
-  census: Census;
+  awakeCount: AwakeCount;
 }
 
 export class RemoteMemory {
@@ -97,7 +97,7 @@ export class RemoteMemory {
   }
 
   serve(packet: number): void {
-    const { memory, census } = this.home;
+    const { memory, awakeCount } = this.home;
     const { i32, u32 } = memory;
     const at = packet >>> 2;
     const verb: Verb = i32[at];
@@ -106,16 +106,16 @@ export class RemoteMemory {
       this.unacknowledged.get(token)?.();
       return void this.unacknowledged.delete(token);
     }
-    const [flag, stations] = i32.subarray(at + 6, at + 8);
-    const hasFlag = verb === Verb.Write && stations !== NO_FLAG;
+    const [flag, threadCount] = i32.subarray(at + 6, at + 8);
+    const hasFlag = verb === Verb.Write && threadCount !== NO_FLAG;
     const address = resolveRegion(u32, key, offset, bytes + (hasFlag ? FLAG_BYTES : 0));
     const list = listOfRegion(u32, key);
     const region = { list, pieces: [{ address: list === 0 ? address : offset, bytes }] };
     if (verb === Verb.Read)
       return this.send(origin, Direction.Read, region, bytes, () => undefined);
-    const wakes = hasFlag ? [...i32.subarray(at + 8, at + 8 + stations)] : undefined;
+    const wakes = hasFlag ? [...i32.subarray(at + 8, at + 8 + threadCount)] : undefined;
     this.receive(origin, Direction.Write, region, bytes, () => {
-      if (wakes !== undefined) raiseFlag(i32, address + bytes, flag, wakes, census);
+      if (wakes !== undefined) raiseFlag(i32, address + bytes, flag, wakes, awakeCount);
       this.packets.sendWords(origin, [Verb.Landed, 0, token]);
     });
   }

@@ -20,24 +20,24 @@ const DUPLICATE = 16;
 const SCRATCH_WORDS = 18;
 
 /** A communicator or a request: an int, or an address, which a double holds exactly. */
-export type Handle = number;
+export type MpiHandle = number;
 
 /** Bytes of this process, and the other end of their journey. */
-export type Post = (
+export type PostFunction = (
   address: number,
   bytes: number,
   peer: number,
   tag: number,
-  communicator: Handle,
-) => Handle;
+  communicator: MpiHandle,
+) => MpiHandle;
 
 /** One thread's calls into the system's MPI. Its errors are fatal, so none has a result to check. */
 export class SystemMpi {
-  readonly world: Handle;
+  readonly world: MpiHandle;
   readonly anySource: number;
-  readonly isend: Post;
-  readonly irecv: Post;
-  private readonly byte: Handle;
+  readonly isend: PostFunction;
+  readonly irecv: PostFunction;
+  private readonly byte: MpiHandle;
   /** Shared, so that V8 never moves it. */
   private readonly scratch = new Int32Array(new SharedArrayBuffer(4 * SCRATCH_WORDS));
   private readonly scratchAddress: number;
@@ -54,7 +54,7 @@ export class SystemMpi {
     );
     this.anySource = anySource;
     this.scratchAddress = this.addressOf(this.scratch.buffer);
-    [this.isend, this.irecv] = ["MPI_Isend", "MPI_Irecv"].map((name): Post => {
+    [this.isend, this.irecv] = ["MPI_Isend", "MPI_Irecv"].map((name): PostFunction => {
       const post = this.call(`${name}(Address, int, Handle, int, int, Handle, Address)`);
       return (address, bytes, peer, tag, communicator) => {
         post(address, bytes, this.byte, peer, tag, communicator, this.at(HANDLE));
@@ -88,7 +88,7 @@ export class SystemMpi {
   }
 
   /** Blocks until every process has called it. Some libraries complain of messages left unreceived. */
-  finalize(littered: readonly Handle[], spansHosts: boolean): void {
+  finalize(littered: readonly MpiHandle[], spansHosts: boolean): void {
     this.withAlarm(this.silenceSeconds, () => {
       this.call("MPI_Barrier(Handle)")(this.world);
       for (const communicator of littered) while (this.take(communicator) !== undefined);
@@ -112,18 +112,18 @@ export class SystemMpi {
    * Does not block. Once `test` has said true of the request, `duplicate` is the new communicator.
    * Only one may be under way at a time.
    */
-  startDuplicatingWorld(): Handle {
+  startDuplicatingWorld(): MpiHandle {
     const idup = this.call("MPI_Comm_idup(Handle, Address, Address)");
     idup(this.world, this.at(DUPLICATE), this.at(HANDLE));
     return this.handle;
   }
 
-  get duplicate(): Handle {
+  get duplicate(): MpiHandle {
     return this.handleAt(DUPLICATE);
   }
 
   /** Once it has said true, the request is gone. */
-  test(request: Handle): boolean {
+  test(request: MpiHandle): boolean {
     this.handle = request;
     const { noStatus } = this.library.abi;
     this.call("MPI_Test(Address, Address, Address)")(this.at(HANDLE), this.at(FLAG), noStatus);
@@ -131,14 +131,14 @@ export class SystemMpi {
   }
 
   /** A receive that has matched cannot be cancelled, and is waited for. */
-  cancel(request: Handle): void {
+  cancel(request: MpiHandle): void {
     this.handle = request;
     this.call("MPI_Cancel(Address)")(this.at(HANDLE));
     while (!this.test(request));
   }
 
   /** Describes a message that has begun to arrive. */
-  probe(communicator: Handle, tag: number): { source: number; bytes: number } | undefined {
+  probe(communicator: MpiHandle, tag: number): { source: number; bytes: number } | undefined {
     const iprobe = this.call("MPI_Iprobe(int, int, Handle, Address, Address)");
     const probe = (): boolean => {
       iprobe(this.anySource, tag, communicator, this.at(FLAG), this.at(STATUS));
@@ -153,7 +153,7 @@ export class SystemMpi {
 
   /** Receives a message that has begun to arrive, and blocks until all of it has. */
   take(
-    communicator: Handle,
+    communicator: MpiHandle,
     tag = this.library.abi.anyTag,
   ): { source: number; bytes: Uint8Array } | undefined {
     const found = this.probe(communicator, tag);
@@ -180,17 +180,17 @@ export class SystemMpi {
     );
   }
 
-  private handleAt(word: number): Handle {
+  private handleAt(word: number): MpiHandle {
     const { scratch } = this;
     if (this.library.abi.handle === "int") return scratch[word];
     return (scratch[word] >>> 0) + scratch[word + 1] * 2 ** 32;
   }
 
-  private get handle(): Handle {
+  private get handle(): MpiHandle {
     return this.handleAt(HANDLE);
   }
 
-  private set handle(handle: Handle) {
+  private set handle(handle: MpiHandle) {
     this.scratch[HANDLE] = handle;
     this.scratch[HANDLE + 1] = handle / 2 ** 32;
   }

@@ -1,6 +1,6 @@
 import { hostname } from "node:os";
 import { MpiError } from "../../errors.js";
-import type { Handle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
+import type { MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
 import { summaryOf } from "../carried-error.js";
 import { warn } from "../stdio/terminal.js";
 import { FailureDetector } from "./failure-detector.js";
@@ -23,7 +23,7 @@ type ControlMessage =
   | { kind: "finalize"; spansHosts: boolean };
 
 export interface ControlListener<Word> {
-  hear(from: number, word: Word): void;
+  handle(from: number, word: Word): void;
   /** Another process will never answer again. */
   lose(error: MpiError): void;
 }
@@ -53,7 +53,7 @@ export class Cluster {
   /** On the lead, by process: what each has brought to meetings that are still to end. */
   private readonly brought: unknown[][];
   private readonly meetings: Waiter<unknown[]>[] = [];
-  private duplication: Waiter<Handle> | undefined;
+  private duplication: Waiter<MpiHandle> | undefined;
   private listener: ControlListener<unknown> | undefined;
   /** The words that came since the last meeting while nobody listened. */
   private backlog: { from: number; word: unknown }[] = [];
@@ -113,7 +113,7 @@ export class Cluster {
   }
 
   /** Resolves with a new communicator once every process has called this. */
-  duplicateWorld(): Promise<Handle> {
+  duplicateWorld(): Promise<MpiHandle> {
     const { mpi } = this;
     return new Promise((resolve, reject) => {
       if (this.loss !== undefined) return reject(this.loss);
@@ -135,7 +135,7 @@ export class Cluster {
     this.permitHeartbeats();
     if (listener === undefined) return;
     queueMicrotask(() => {
-      for (const { from, word } of this.backlog.splice(0)) this.listener?.hear(from, word);
+      for (const { from, word } of this.backlog.splice(0)) this.listener?.handle(from, word);
       if (this.loss !== undefined) listener.lose(this.loss);
     });
     this.watch();
@@ -154,7 +154,7 @@ export class Cluster {
   }
 
   /** For when the process exits. It blocks until the others do, whose jobs would fail without it. */
-  leave(reason: string, littered: readonly Handle[]): void {
+  leave(reason: string, littered: readonly MpiHandle[]): void {
     const { oob, peers, heartbeat } = this;
     this.listen(undefined);
     oob.progress();
@@ -255,7 +255,7 @@ export class Cluster {
         return this.meetings.shift()?.resolve(message.values);
       case "job":
         if (this.listener === undefined) this.backlog.push({ from, word: message.word });
-        return this.listener?.hear(from, message.word);
+        return this.listener?.handle(from, message.word);
       case "goodbye":
         this.departed.add(from);
         if (this.isLead) this.sayGoodbye(message.reason);

@@ -21,7 +21,7 @@ export async function runAsFollower(
   const cancel = (): void => report({ kind: "cancelled" });
   try {
     const verdict = await new Promise<JobVerdict>((resolve, lose) => {
-      const hear = (_: number, command: Command): void => {
+      const handle = (_: number, command: Command): void => {
         if (command.kind === "order") {
           localJob.give(command.order);
           if (command.order === "requestStatus") report({ kind: "inquired" });
@@ -29,7 +29,7 @@ export async function runAsFollower(
           report({ kind: "seen", sample: sampleQuiescence(localJob, tally) });
         else resolve(command);
       };
-      cluster.listen({ hear, lose });
+      cluster.listen({ handle, lose });
       signal?.addEventListener("abort", cancel);
       if (signal?.aborted) cancel();
       localJob

@@ -34,7 +34,7 @@ export class ClusterJob implements JobBackend {
   work(listener: (notice: Notice) => void): Promise<JobOutcome> {
     const { cluster, outcomes } = this;
     return new Promise((resolve, reject) => {
-      const hear = (from: number, report: Report): void => {
+      const handle = (from: number, report: Report): void => {
         if (report.kind === "cancelled") return this.cancel();
         if (report.kind === "inquired") return void this.inquired.add(from);
         if (report.kind === "seen") return this.noteSample(from, report.sample);
@@ -49,10 +49,10 @@ export class ClusterJob implements JobBackend {
           });
         }
       };
-      cluster.listen({ hear, lose: reject });
+      cluster.listen({ handle, lose: reject });
       this.localJob
-        .work((notice) => hear(LEAD, { kind: "notice", notice }))
-        .then((outcome) => hear(LEAD, { kind: "outcome", outcome }), reject);
+        .work((notice) => handle(LEAD, { kind: "notice", notice }))
+        .then((outcome) => handle(LEAD, { kind: "outcome", outcome }), reject);
     });
   }
 

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { show } from "../../api/arguments.js";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
-import type { Handle } from "../../fabric/mpi/system-mpi.js";
+import type { MpiHandle } from "../../fabric/mpi/system-mpi.js";
 import { Topology } from "../../fabric/topology.js";
 import { unpack } from "../carried-error.js";
 import { cancellation, type JobLimits, MAX_TIMER_MS, runJob } from "../job.js";
@@ -18,8 +18,8 @@ import { carryFailure, type JobVerdict } from "./words.js";
 /** Runs jobs together with the other processes, so that each has the same results or the same error. */
 export class ClusterCoordinator {
   /** The agents'. A failed job leaves messages and receives behind, so the next one needs another. */
-  private communicator: Handle | undefined;
-  private readonly littered: Handle[] = [];
+  private communicator: MpiHandle | undefined;
+  private readonly littered: MpiHandle[] = [];
   /** MPI may yet write into a failed job's memory, which must therefore never be unmapped. */
   private readonly abandoned: SharedArrayBuffer[] = [];
   private readonly sharedErrors = new WeakSet<object>();

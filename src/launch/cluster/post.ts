@@ -1,5 +1,5 @@
 import { deserialize, serialize } from "node:v8";
-import type { Handle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
+import type { MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
 
 const TAG = 0;
 /** An answer tends to come soon. After each empty look, the next waits twice as long. */
@@ -7,7 +7,7 @@ const MIN_PAUSE_MS = 1;
 const MAX_PAUSE_MS = 25;
 
 interface Transfer {
-  request: Handle;
+  request: MpiHandle;
   /** MPI uses the buffer until the request completes, so it must not be collected before then. */
   buffer: SharedArrayBuffer;
 }
@@ -19,7 +19,7 @@ interface Transfer {
 export class OobChannel<ControlMessage> {
   private sending: Transfer[] = [];
   private receiving: (Transfer & { from: number }) | undefined;
-  private awaited: { request: Handle; done: () => void } | undefined;
+  private awaited: { request: MpiHandle; done: () => void } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private pauseMs = MIN_PAUSE_MS;
 
@@ -49,7 +49,7 @@ export class OobChannel<ControlMessage> {
   }
 
   /** Tests one request of the caller's at each look, and calls `done` when it has completed. */
-  whenComplete(request: Handle, done: () => void): void {
+  whenComplete(request: MpiHandle, done: () => void): void {
     this.awaited = { request, done };
     this.lookSoon();
   }

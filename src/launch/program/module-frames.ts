@@ -9,14 +9,14 @@ import type { Program } from "./load.js";
  */
 export function isLoadingModule(program: Program, canRunAgain: boolean): boolean {
   const bundle = program.format === "esm" ? pathToFileURL(program.bundle).href : program.bundle;
-  return callSites().some((site) => {
-    const file = site.getFileName() ?? "";
-    const name = site.getFunctionName();
+  return callSites().some((thread) => {
+    const file = thread.getFileName() ?? "";
+    const name = thread.getFunctionName();
     // esbuild wraps a lazy module in a method that has the module's name.
     if (file === bundle) return canRunAgain && program.bundledModules.includes(name ?? "");
     // V8 runs a file's top level as a nameless function that starts where the file does.
     const isTopLevel =
-      !name && site.getEnclosingLineNumber() === 1 && site.getEnclosingColumnNumber() === 1;
+      !name && thread.getEnclosingLineNumber() === 1 && thread.getEnclosingColumnNumber() === 1;
     return isTopLevel && (file.startsWith("file:") || isAbsolute(file));
   });
 }

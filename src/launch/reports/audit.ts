@@ -86,8 +86,8 @@ function warningFor(
 
 /** Lines about messages never received and requests never finished. */
 export function leftoverWarnings(snapshots: readonly RankSnapshot[]): string[] {
-  const warnings = snapshots.flatMap(({ rank, unreceived, unfinished, stranded }) => [
-    ...stranded,
+  const warnings = snapshots.flatMap(({ rank, unreceived, unfinished, unhandled }) => [
+    ...unhandled,
     ...warningFor(rank, unreceived, "message", "received"),
     ...warningFor(rank, unfinished, "request", "finished"),
   ]);

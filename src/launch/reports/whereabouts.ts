@@ -7,7 +7,7 @@ import type { RankStatus } from "../threads/protocol.js";
 import { formatRanks, formatTable, groupBy } from "./table.js";
 
 const MAX_ROWS = 40;
-const MAX_STRANDED = 4;
+const MAX_UNHANDLED = 4;
 const MAX_REJECTIONS = 3;
 /** Fewer ranks than this are clearer on a row each than as "its rank + 1". */
 const MIN_IN_PATTERN = 5;
@@ -98,8 +98,8 @@ export function rankStatusTable(
     }),
   ]);
   const hidden = folded.slice(MAX_ROWS).flat().length;
-  const stranded = rows.flatMap(({ rank }) => byRank.get(rank)?.snapshot.stranded ?? []);
+  const unhandled = rows.flatMap(({ rank }) => byRank.get(rank)?.snapshot.unhandled ?? []);
   const more = hidden === 0 ? [] : [`  and ${hidden} more ranks`];
   const rejections = describeRejections(rows, byRank);
-  return [table, ...more, ...stranded.slice(0, MAX_STRANDED), ...rejections].join("\n");
+  return [table, ...more, ...unhandled.slice(0, MAX_UNHANDLED), ...rejections].join("\n");
 }

@@ -1,6 +1,6 @@
 /** The entry point of an agent's thread. piscina calls `initialize` once, and `work` for each job. */
 import { workerData } from "node:worker_threads";
-import type { Site } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/site.js";
 import { probeAgent } from "../trace/agent-probes.js";
 import { runAgent } from "./agent.js";
 import { sendNoticesTo } from "./notices.js";
@@ -9,21 +9,21 @@ import {
   type AgentSetup,
   type AgentTask,
   type StartupMessage,
-  siteOf,
+  threadContextOf,
 } from "./protocol.js";
 
 let setup: AgentSetup;
-let site: Site;
+let thread: ThreadContext;
 
 export function initialize(startup: StartupMessage<AgentSetup>): void {
   setup = startup.setup;
-  site = siteOf(setup);
+  thread = threadContextOf(setup);
   sendNoticesTo(startup.notices);
 }
 
 export async function work(task?: AgentTask): Promise<AgentOutcome> {
   const probes = task?.log && probeAgent(task.log);
-  const outcome = await runAgent(site, setup, task);
+  const outcome = await runAgent(thread, setup, task);
   probes?.remove();
   return outcome;
 }

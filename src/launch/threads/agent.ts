@@ -13,7 +13,7 @@ import { Alarms } from "../../nic/alarms.js";
 import { assembleNetwork } from "../../nic/assembly.js";
 import { losslessNetwork, type Network } from "../../nic/network.js";
 import { serveAccesses } from "../../nic/one-sided/responder.js";
-import type { Site } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/site.js";
 import { summaryOf } from "../carried-error.js";
 import { Control } from "../control.js";
 import { fabricsOf } from "./fabrics.js";
@@ -23,22 +23,22 @@ import type { AgentOutcome, AgentSetup, AgentTask } from "./protocol.js";
 
 /** One job on an agent: plugs the protocols and the executor into the NIC, and runs it. */
 export async function runAgent(
-  site: Site,
+  thread: ThreadContext,
   setup: AgentSetup,
   task?: AgentTask,
 ): Promise<AgentOutcome> {
-  const { node, memory } = site;
-  const fabrics = fabricsOf(site, setup, task);
+  const { node, memory } = thread;
+  const fabrics = fabricsOf(thread, setup, task);
   try {
     const alarms = new Alarms(task?.faults?.clock);
     const connect = (arena: Arena): Network =>
       fabrics === undefined || task === undefined
         ? losslessNetwork(NO_FABRIC, memory.i32)
-        : assembleNetwork(site, arena, alarms, task, (rail) => fabrics.open(arena, rail));
-    const port = new AgentPort(site, alarms, connect, task?.connections);
+        : assembleNetwork(thread, arena, alarms, task, (rail) => fabrics.open(arena, rail));
+    const port = new AgentPort(thread, alarms, connect, task?.connections);
     const engine = new Engine(new Messenger(port));
     // It may have to forward for the world before any of its ranks has even started.
-    engine.join(WORLD_CONTEXT, site.topology.allRanks());
+    engine.join(WORLD_CONTEXT, thread.topology.allRanks());
     serveOffloads(port, engine, new ModuleMachine(port).operators);
     serveMessages(port, task?.protocol ?? "auto");
     serveAccesses(port);

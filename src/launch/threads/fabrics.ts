@@ -3,8 +3,8 @@ import { LocalFabric } from "../../fabric/local-fabric.js";
 import { Channel } from "../../fabric/mpi/channel.js";
 import { MpiFabric } from "../../fabric/mpi/mpi-fabric.js";
 import type { Arena } from "../../memory/arena.js";
-import type { Duty } from "../../memory/idle.js";
-import type { Site } from "../../nic/site.js";
+import type { Pollable } from "../../memory/idle.js";
+import type { ThreadContext } from "../../nic/site.js";
 import type { AgentSetup, AgentTask } from "./protocol.js";
 
 /** How long an agent may sleep while MPI has bytes to move. */
@@ -14,33 +14,34 @@ const BUSY_TIMEOUT_MS = 0.05;
 export interface Fabrics {
   open(arena: Arena, rail: number): Fabric;
   /** The agent's duty, with what the fabrics add to it. */
-  onIdle(port: Duty): Duty;
+  onIdle(port: Pollable): Pollable;
   close(): void;
 }
 
 /** A lone node has none. */
 export function fabricsOf(
-  site: Site,
+  thread: ThreadContext,
   { network, kernels }: AgentSetup,
   task?: AgentTask,
 ): Fabrics | undefined {
-  const { node, memory, census } = site;
-  if (site.topology.nodes === 1) return undefined;
-  if (task?.mpi !== undefined) return overMpi(site, new Channel(task.mpi, memory));
+  const { node, memory, awakeCount } = thread;
+  if (thread.topology.nodes === 1) return undefined;
+  if (task?.mpi !== undefined) return overMpi(thread, new Channel(task.mpi, memory));
   return (
     network && {
-      open: (arena, rail) => new LocalFabric(network, node, kernels, memory, arena, census, rail),
+      open: (arena, rail) =>
+        new LocalFabric(network, node, kernels, memory, arena, awakeCount, rail),
       onIdle: (port) => port,
       close: () => undefined,
     }
   );
 }
 
-function overMpi({ node, memory, census }: Site, channel: Channel): Fabrics {
+function overMpi({ node, memory, awakeCount }: ThreadContext, channel: Channel): Fabrics {
   const rails: MpiFabric[] = [];
   return {
     open: (arena, rail) =>
-      (rails[rail] = new MpiFabric(channel, { node, memory, arena, census }, rail)),
+      (rails[rail] = new MpiFabric(channel, { node, memory, arena, awakeCount }, rail)),
     onIdle: (port) => ({
       mustKeepLooking: true,
       poll: () => port.poll(),

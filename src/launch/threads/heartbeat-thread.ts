@@ -1,7 +1,7 @@
 /** The entry point of the thread that exchanges heartbeats. cluster/heartbeat.ts describes its words. */
 import { workerData } from "node:worker_threads";
 import { loadLibrary } from "../../fabric/mpi/load.js";
-import { type Handle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
+import { type MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
 import {
   FIRST_COUNT,
   HEARTBEAT_MS,
@@ -21,7 +21,7 @@ const STOPPING_PAUSE_MS = 1;
 const { library, peers, words } = workerData as HeartbeatSetup;
 const mpi = new SystemMpi(loadLibrary([library]));
 const address = mpi.addressOf(words.buffer as SharedArrayBuffer);
-let sends: { peer: number; request: Handle }[] = [];
+let sends: { peer: number; request: MpiHandle }[] = [];
 let stoppedPeers = 0;
 
 function send(peer: number, bytes: number): void {

@@ -7,11 +7,11 @@ import {
   Worker,
 } from "node:worker_threads";
 import { MpiError } from "../../errors.js";
-import type { Duty, Goal } from "../../memory/idle.js";
+import type { Pollable, Condition } from "../../memory/idle.js";
 import type { AgentPort } from "../../nic/agent-port.js";
 import type { Alarm } from "../../nic/alarms.js";
 import { packageFile } from "../../package-files.js";
-import type { Answer, DiskQueue, Order } from "../../storage/orders.js";
+import type { DiskReply, DiskQueue, DiskRequest } from "../../storage/orders.js";
 import { FileServer } from "../../storage/server.js";
 import { fromPlain } from "../../storage/system.js";
 import { summaryOfDeath } from "../system-limits.js";
@@ -44,30 +44,30 @@ function startThread(setup: Omit<IoSetup, "channel">): IoThread {
  * disk is no deadlock. Node tells of a thread's death only by the event loop, so each time the alarm
  * rings, the agent gives that one turn.
  */
-class IoLink implements DiskQueue, Duty {
+class IoLink implements DiskQueue, Pollable {
   /** Set by this job's first order. */
   thread: IoThread | undefined;
-  private readonly listeners: ((answer: Answer) => void)[] = [];
+  private readonly listeners: ((answer: DiskReply) => void)[] = [];
   private readonly alarm: Alarm;
   private isLookDue = false;
 
   constructor(
     private readonly port: AgentPort,
-    private readonly duty: Duty,
+    private readonly pollable: Pollable,
     private readonly memory: WebAssembly.Memory,
   ) {
     this.alarm = port.alarms.create(() => (this.isLookDue = true));
   }
 
   get timeoutMs(): number | undefined {
-    return this.duty.timeoutMs;
+    return this.pollable.timeoutMs;
   }
 
   get mustKeepLooking(): boolean | undefined {
-    return this.duty.mustKeepLooking;
+    return this.pollable.mustKeepLooking;
   }
 
-  submit(order: Order, onAnswer: (answer: Answer) => void): void {
+  submit(order: DiskRequest, onAnswer: (answer: DiskReply) => void): void {
     (this.thread ??= this.obtainThread()).channel.postMessage(order);
     if (this.listeners.push(onAnswer) === 1) this.alarm.set(LOOK_MS);
   }
@@ -75,19 +75,19 @@ class IoLink implements DiskQueue, Duty {
   /** The port goes last, as its pass ends by waking the ranks that have been answered. */
   poll(): boolean {
     const wasAnswered = this.listeners.length > 0 && this.takeAnswer();
-    return this.duty.poll() || wasAnswered;
+    return this.pollable.poll() || wasAnswered;
   }
 
-  async workUntil(goal: Goal): Promise<void> {
-    const { site, bell } = this.port;
+  async workUntil(condition: Condition): Promise<void> {
+    const { thread, bell } = this.port;
     for (;;) {
-      site.idle.workUntil({ isDone: () => this.isLookDue || goal.isDone() }, this, bell);
+      thread.idle.workUntil({ isDone: () => this.isLookDue || condition.isDone() }, this, bell);
       if (!this.isLookDue) return;
       this.isLookDue = false;
       await nextTurn();
       const cause = this.thread?.death;
       if (cause !== undefined) {
-        const message = `the I/O thread of node ${site.node} died: ${summaryOfDeath(cause)}`;
+        const message = `the I/O thread of node ${thread.node} died: ${summaryOfDeath(cause)}`;
         throw new MpiError("ERR_MPI_RANK_FAILED", message, { cause });
       }
       if (this.listeners.length > 0) this.alarm.set(LOOK_MS);
@@ -95,9 +95,9 @@ class IoLink implements DiskQueue, Duty {
   }
 
   private obtainThread(): IoThread {
-    const { node, census } = this.port.site;
+    const { node, awakeCount } = this.port.thread;
     if (warmThread === undefined || warmThread.death !== undefined) {
-      warmThread = startThread({ node, memory: this.memory, census: census.buffer });
+      warmThread = startThread({ node, memory: this.memory, awakeCount: awakeCount.buffer });
     }
     return warmThread;
   }
@@ -107,28 +107,28 @@ class IoLink implements DiskQueue, Duty {
     if (received === undefined) return false;
     const listener = this.listeners.shift();
     if (this.listeners.length === 0) this.alarm.cancel();
-    listener?.(received.message as Answer);
+    listener?.(received.message as DiskReply);
     return true;
   }
 }
 
-/** Does `duty`, which polls the port, and serves files until the end. Then closes those left open. */
+/** Does `pollable`, which polls the port, and serves files until the end. Then closes those left open. */
 export async function workWithFiles(
   port: AgentPort,
-  duty: Duty,
+  pollable: Pollable,
   memory: WebAssembly.Memory,
-  end: Goal,
+  end: Condition,
 ): Promise<void> {
-  const link = new IoLink(port, duty, memory);
+  const link = new IoLink(port, pollable, memory);
   new FileServer(port, link);
   await link.workUntil(end);
   if (link.thread === undefined) return;
 
-  const answers: Answer[] = [];
+  const answers: DiskReply[] = [];
   link.submit({ op: "close" }, (answer) => answers.push(answer));
   await link.workUntil({ isDone: () => answers.length > 0 });
   if (!("error" in answers[0])) return;
   const cause = fromPlain(answers[0].error);
-  const message = `node ${port.site.node} could not close a file that was left open: ${cause.message}`;
+  const message = `node ${port.thread.node} could not close a file that was left open: ${cause.message}`;
   throw new MpiError("ERR_MPI_IO", message, { cause });
 }

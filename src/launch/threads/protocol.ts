@@ -6,9 +6,9 @@ import type { Signature } from "../../collectives/signature.js";
 import type { LocalNetwork } from "../../fabric/local-fabric.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import { Topology } from "../../fabric/topology.js";
-import { Census } from "../../memory/census.js";
+import { AwakeCount } from "../../memory/census.js";
 import type { NetworkSettings } from "../../nic/assembly.js";
-import { Site } from "../../nic/site.js";
+import { ThreadContext } from "../../nic/site.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
 import type { Carried } from "../carried-error.js";
 import type { JobData } from "../job-data.js";
@@ -22,7 +22,7 @@ export interface ThreadSetup {
   /** Its own node's. */
   memory: WebAssembly.Memory;
   kernels: WebAssembly.Module;
-  census: SharedArrayBuffer;
+  awakeCount: SharedArrayBuffer;
   control: SharedArrayBuffer;
 }
 
@@ -46,8 +46,21 @@ export interface RankStartupMessage extends StartupMessage<ThreadSetup> {
   stdio: StdioLink;
 }
 
-export function siteOf({ ranks, nodes, endpoint, census, memory, kernels }: ThreadSetup): Site {
-  return new Site(new Topology(ranks, nodes), endpoint, new Census(census), memory, kernels);
+export function threadContextOf({
+  ranks,
+  nodes,
+  endpoint,
+  awakeCount,
+  memory,
+  kernels,
+}: ThreadSetup): ThreadContext {
+  return new ThreadContext(
+    new Topology(ranks, nodes),
+    endpoint,
+    new AwakeCount(awakeCount),
+    memory,
+    kernels,
+  );
 }
 
 interface Traceable {

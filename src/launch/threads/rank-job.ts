@@ -5,7 +5,7 @@ import { Session } from "../../api/session.js";
 import type { Supervisor } from "../../api/supervisor.js";
 import { MpiError } from "../../errors.js";
 import { HostPort } from "../../nic/host-port.js";
-import type { Site } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/site.js";
 import { Counter } from "../../observe/counters.js";
 import { carry, programLocation, summaryOf } from "../carried-error.js";
 import { Control } from "../control.js";
@@ -36,15 +36,15 @@ export class RankJob implements Supervisor {
   private readonly rejections: unknown[] = [];
 
   constructor(
-    site: Site,
+    thread: ThreadContext,
     control: SharedArrayBuffer,
     private readonly task: RankTask,
     private readonly onOutcome: (outcome: RankOutcome) => void,
   ) {
-    this.rank = site.endpoint;
+    this.rank = thread.endpoint;
     this.control = new Control(control);
-    const isLossy = task.settings.faults !== undefined && site.topology.nodes > 1;
-    this.session = new Session(new HostPort(site, isLossy), task.settings, this);
+    const isLossy = task.settings.faults !== undefined && thread.topology.nodes > 1;
+    this.session = new Session(new HostPort(thread, isLossy), task.settings, this);
   }
 
   async start(): Promise<void> {
@@ -188,7 +188,7 @@ export class RankJob implements Supervisor {
     const { port } = session;
     if (port.counters.read(Counter.posted) > 0) port.ringAgent();
     if (this.control.countFinished()) {
-      port.bell.census.close();
+      port.bell.awakeCount.close();
       notify({ kind: "all finished" });
     }
     session.progress.waitFor(this.control, false);

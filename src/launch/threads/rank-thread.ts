@@ -1,6 +1,6 @@
 /** The entry point of a rank's thread. piscina calls `initialize` once, and `work` for each job. */
 import { MessagePort, parentPort } from "node:worker_threads";
-import type { Site } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/site.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
 import { attachStdio } from "../stdio/attach.js";
 import { probeRank } from "../trace/rank-probes.js";
@@ -9,19 +9,19 @@ import {
   type RankStartupMessage,
   type RankOutcome,
   type RankTask,
-  siteOf,
+  threadContextOf,
   type ThreadSetup,
 } from "./protocol.js";
 import { RankJob } from "./rank-job.js";
 
 let setup: ThreadSetup;
-let site: Site;
+let thread: ThreadContext;
 let job: RankJob | undefined;
 let poolPorts: MessagePort[] = [];
 
 export function initialize(startup: RankStartupMessage): void {
   setup = startup.setup;
-  site = siteOf(setup);
+  thread = threadContextOf(setup);
   sendNoticesTo(startup.notices);
   // piscina needs this port only to start. Once it is closed, nothing that a program does with it
   // reaches the launcher or keeps the rank alive. Nor can Node report the compiled program on it
@@ -63,7 +63,7 @@ export async function work(task: RankTask): Promise<RankOutcome> {
   for (const port of poolPorts) port.unref();
   const probes = task.log && probeRank(task.log);
   return new Promise((resolve) => {
-    job = new RankJob(site, setup.control, task, (outcome) => {
+    job = new RankJob(thread, setup.control, task, (outcome) => {
       probes?.remove();
       for (const port of poolPorts) port.ref();
       resolve(outcome);

@@ -3,10 +3,10 @@ import { Collective } from "../../collectives/collective.js";
 import { Engine } from "../../collectives/engine/engine.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
 import { readSignature, type Signature } from "../../collectives/signature.js";
-import { read, Topic } from "../../modules/wire.js";
+import { read, ModuleTopic } from "../../modules/wire.js";
 import { AgentPort } from "../../nic/agent-port.js";
 import { Alarms } from "../../nic/alarms.js";
-import { readAccess, Verb } from "../../nic/one-sided/access.js";
+import { readAccess, AccessVerb } from "../../nic/one-sided/access.js";
 import { destinationOf, Kind, kindOf, lengthOf, sourceOf } from "../../nic/record.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
 import type { Log } from "../../observe/trace/log.js";
@@ -14,11 +14,11 @@ import { NONE } from "../../observe/trace/model.js";
 import { probeRuntimeMessages } from "./message-probes.js";
 import { Probes } from "./probes.js";
 
-const MODULE_WORK: Partial<Record<Topic, string>> = {
-  [Topic.UploadModule]: "compile module",
-  [Topic.UploadOperator]: "compile operator",
-  [Topic.Remove]: "remove module",
-  [Topic.Packet]: "run module",
+const MODULE_WORK: Partial<Record<ModuleTopic, string>> = {
+  [ModuleTopic.UploadModule]: "compile module",
+  [ModuleTopic.UploadOperator]: "compile operator",
+  [ModuleTopic.Remove]: "remove module",
+  [ModuleTopic.Packet]: "run module",
 };
 
 /** "WindowAck" as "window ack". */
@@ -44,10 +44,10 @@ function beginHandling(log: Log, port: AgentPort, record: number): void {
     const { topic, name, tag, bytes } = read(port, record);
     log.begin(MODULE_WORK[topic] ?? "deliver");
     log.setDetail(name);
-    log.describe(source, topic === Topic.Packet ? tag : NONE, bytes);
+    log.describe(source, topic === ModuleTopic.Packet ? tag : NONE, bytes);
   } else if (kind === Kind.Access) {
     const { verb, bytes } = readAccess(u32, record);
-    log.begin(inWords(Verb[verb] ?? kindName));
+    log.begin(inWords(AccessVerb[verb] ?? kindName));
     log.describe(source, NONE, bytes);
   } else {
     log.begin(kindName);

@@ -1,7 +1,7 @@
 import { MpiError } from "../../errors.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
 import { mergeTraces } from "../../observe/trace/merge.js";
-import type { Failure, JobFacts } from "../../observe/trace/model.js";
+import type { TracedFailure, JobFacts } from "../../observe/trace/model.js";
 import { NodeRecording, presentMoment } from "../../observe/trace/node-trace.js";
 import { summaryOf } from "../carried-error.js";
 import type { Cluster } from "../cluster/cluster.js";
@@ -57,7 +57,7 @@ export class Recording {
   }
 }
 
-function failureOf(error: unknown): Failure {
+function failureOf(error: unknown): TracedFailure {
   if (!(error instanceof MpiError))
     return { code: "failed", message: summaryOf(error), rank: undefined };
   return { code: error.code, message: error.message, rank: error.rank };

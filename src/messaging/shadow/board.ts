@@ -26,7 +26,7 @@ function keyOf(source: number, number: number): number {
  */
 export class Board implements Deputy {
   private readonly port: HostPort;
-  private readonly station: number;
+  private readonly threadIndex: number;
   private readonly listed = new Tokens<Receive>();
   private readonly sparePostings: number[] = [];
   /** By the sender and number of an offer that is still to be seen. */
@@ -42,7 +42,7 @@ export class Board implements Deputy {
 
   constructor(private readonly messenger: Messenger<HostPort>) {
     const port = (this.port = messenger.port);
-    this.station = layout.boardOf(port, port.self);
+    this.threadIndex = layout.boardOf(port, port.self);
     port.on(Kind.Delivered, (record) => {
       this.advance(this.listed.get(port.memory.i32[(record >>> 2) + BODY]));
     });
@@ -60,7 +60,7 @@ export class Board implements Deputy {
     if (receive.posting === UNLISTED) return void this.unlisted++;
     this.latest = layout.placeAfter(this.latest);
     layout.publish(memory, receive.posting, receive, this.listed.issue(receive), this.latest);
-    memory.store(this.station + layout.LATEST, this.latest);
+    memory.store(this.threadIndex + layout.LATEST, this.latest);
     if (mayBeLarge(receive) && this.roomy++ === 0) this.showArming();
   }
 
@@ -101,7 +101,7 @@ export class Board implements Deputy {
   private showArming(): void {
     const presence = this.messenger.rendezvous.isAttended ? Arming.Attended : Arming.Away;
     const arming = this.roomy === 0 ? Arming.Disarmed : presence;
-    this.port.memory.store(this.station + layout.ARMING, arming);
+    this.port.memory.store(this.threadIndex + layout.ARMING, arming);
   }
 
   private advance(receive: Receive): void {
@@ -123,11 +123,11 @@ export class Board implements Deputy {
     if (this.used === MAX_POSTINGS) return UNLISTED;
     if (this.used === 0) {
       this.postings = arena.allocate(MAX_POSTINGS * POSTING_BYTES);
-      memory.store(this.station + layout.POSTINGS, this.postings);
+      memory.store(this.threadIndex + layout.POSTINGS, this.postings);
     }
     const posting = this.postings + POSTING_BYTES * this.used++;
     memory.store(posting, CLOSED);
-    memory.store(this.station + layout.USED, this.used);
+    memory.store(this.threadIndex + layout.USED, this.used);
     return posting;
   }
 }

@@ -12,7 +12,7 @@
  * says which message it wants it for before it tries.
  */
 import { elementOf } from "../../memory/elements.js";
-import { BOARD, CACHE_LINE, stationAddress } from "../../memory/layout.js";
+import { BOARD, CACHE_LINE, controlBlockAddress } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
 import { elementOfType, isArrayType } from "../datatype.js";
@@ -59,7 +59,7 @@ const MAX_ROOM = 2 ** 32 - 1;
 const LAST_PLACE = 2 ** 30;
 
 export function boardOf(port: Port, rank: number): number {
-  return stationAddress(port.topology.stationOf(rank)) + BOARD;
+  return controlBlockAddress(port.topology.threadIndexOf(rank)) + BOARD;
 }
 
 export function placeAfter(place: number): number {

@@ -7,30 +7,30 @@
  */
 import { RECORDS_BEFORE_RING, type RingPolicy } from "../../memory/mailbox.js";
 import { isAcknowledgement, Kind, kindOf, sourceOf } from "../record.js";
-import type { Site } from "../site.js";
+import type { ThreadContext } from "../site.js";
 import { MAX_CONNECTIONS } from "./modes.js";
 import { ConnectionTable } from "./table.js";
 
-export class Demand {
+export class ConnectionDemand {
   readonly table: ConnectionTable;
   /** By peer. They stop just past the threshold. */
   private readonly sent: Uint8Array;
   private readonly received: Uint8Array;
 
   constructor(
-    private readonly site: Site,
+    private readonly thread: ThreadContext,
     private readonly askAgent: (peer: number) => void,
   ) {
-    this.table = new ConnectionTable(site.memory.i32, site.memory.station);
-    this.sent = new Uint8Array(site.topology.ranks);
-    this.received = new Uint8Array(site.topology.ranks);
+    this.table = new ConnectionTable(thread.memory.i32, thread.memory.threadIndex);
+    this.sent = new Uint8Array(thread.topology.ranks);
+    this.received = new Uint8Array(thread.topology.ranks);
   }
 
   /** For the way to another rank of this node. */
   ringPolicyFor(peer: number): RingPolicy {
     return {
       isDue: () => this.table.isOpen(peer),
-      noteInboxRecord: (record) => this.noteSent(peer, kindOf(this.site.memory.i32, record)),
+      noteInboxRecord: (record) => this.noteSent(peer, kindOf(this.thread.memory.i32, record)),
     };
   }
 
@@ -43,12 +43,12 @@ export class Demand {
    * another node they cannot, and they do not come by the inbox.
    */
   noteInboxArrival(record: number): void {
-    const words = this.site.memory.i32;
+    const words = this.thread.memory.i32;
     this.count(this.received, sourceOf(words, record), kindOf(words, record));
   }
 
   private count(messages: Uint8Array, peer: number, kind: Kind): void {
-    const { topology, endpoint } = this.site;
+    const { topology, endpoint } = this.thread;
     if (topology.isAgent(peer) || messages[peer] > RECORDS_BEFORE_RING) return;
     if (peer === endpoint || isAcknowledgement(kind) || kind === Kind.Grant) return;
     if (++messages[peer] <= RECORDS_BEFORE_RING) return;

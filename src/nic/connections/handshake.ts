@@ -29,11 +29,11 @@ export class Handshakes {
   ) {
     const words = port.memory.i32;
     port.on(Kind.Connect, (record) =>
-      this.hearRank(sourceOf(words, record), words[(record >>> 2) + BODY]),
+      this.handleRank(sourceOf(words, record), words[(record >>> 2) + BODY]),
     );
     port.on(Kind.Handshake, (record) => {
       const body = (record >>> 2) + BODY;
-      this.hearPeer(words[body], words[body + 1], words[body + 2], words[body + 3]);
+      this.handlePeer(words[body], words[body + 1], words[body + 2], words[body + 3]);
     });
   }
 
@@ -42,7 +42,7 @@ export class Handshakes {
     this.send(Step.Request, pair);
   }
 
-  private hearRank(rank: number, peer: number): void {
+  private handleRank(rank: number, peer: number): void {
     // The peer's request may have come first.
     if (this.pairs.find(rank, peer) !== undefined) return;
     const pair = this.tryCreate(rank, peer);
@@ -50,7 +50,7 @@ export class Handshakes {
     else this.request(pair);
   }
 
-  private hearPeer(step: Step, rank: number, peer: number, remote: number): void {
+  private handlePeer(step: Step, rank: number, peer: number, remote: number): void {
     if (step === Step.Request) return this.answer(rank, peer);
     if (step === Step.Refuse) return this.pairs.abandon(rank, peer);
     const pair = this.pairs.between(rank, peer);

@@ -100,7 +100,7 @@ export class QueuePairs {
     const { memory, topology } = this.port;
     let owner = this.owners.get(rank);
     if (owner === undefined) {
-      const table = new ConnectionTable(memory.i32, topology.stationOf(rank));
+      const table = new ConnectionTable(memory.i32, topology.threadIndexOf(rank));
       this.owners.set(rank, (owner = { table, byPeer: new Map(), initialUnopened: 0 }));
     }
     return owner;

@@ -6,7 +6,7 @@
  * The rank sets a `begun` bit as it asks for a connection, and the agent as it makes a queue pair.
  * Only the agent clears one, on a refusal, or sets an `open` bit. Every change is atomic.
  */
-import { CONNECTION_TABLE, stationAddress } from "../../memory/layout.js";
+import { CONNECTION_TABLE, controlBlockAddress } from "../../memory/layout.js";
 
 /** For 1,024 ranks. */
 const ROW_WORDS = 32;
@@ -20,9 +20,9 @@ export class ConnectionTable {
 
   constructor(
     private readonly words: Int32Array,
-    station: number,
+    threadIndex: number,
   ) {
-    this.begun = (stationAddress(station) + CONNECTION_TABLE) >> 2;
+    this.begun = (controlBlockAddress(threadIndex) + CONNECTION_TABLE) >> 2;
     this.opened = this.begun + ROW_WORDS;
   }
 

@@ -17,7 +17,7 @@ import { KIB } from "../../memory/layout.js";
 import type { Operator } from "../../memory/operators.js";
 import { BODY } from "../record.js";
 
-export enum Verb {
+export enum AccessVerb {
   Put,
   Get,
   Accumulate,
@@ -26,7 +26,7 @@ export enum Verb {
   CompareAndSwap,
 }
 
-export type AtomicVerb = Verb.FetchAndAdd | Verb.Swap | Verb.CompareAndSwap;
+export type AtomicVerb = AccessVerb.FetchAndAdd | AccessVerb.Swap | AccessVerb.CompareAndSwap;
 
 /** Up to here, data travels in the request or its answer. */
 export const MAX_INLINE_BYTES = 16 * KIB;
@@ -41,7 +41,7 @@ export const NO_KEY = 0;
 
 export interface Access {
   token: number;
-  verb: Verb;
+  verb: AccessVerb;
   element: Element;
   operator: Operator;
   key: number;
@@ -56,8 +56,8 @@ export function widthOf(element: Element): number {
 }
 
 export function payloadBytesOf({ verb, bytes, originKey }: Access): number {
-  if (verb >= Verb.FetchAndAdd) return 2 * bytes;
-  return verb === Verb.Get || originKey !== NO_KEY ? 0 : bytes;
+  if (verb >= AccessVerb.FetchAndAdd) return 2 * bytes;
+  return verb === AccessVerb.Get || originKey !== NO_KEY ? 0 : bytes;
 }
 
 export function writeAccess(u32: Uint32Array, record: number, access: Access): void {

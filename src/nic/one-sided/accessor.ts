@@ -3,7 +3,7 @@ import type { Operator } from "../../memory/operators.js";
 import type { AtomicVerb } from "./access.js";
 
 /** A region that some rank has exposed. */
-export interface Place {
+export interface RemoteRegion {
   /** Its owner, by world number. */
   readonly rank: number;
   readonly key: number;
@@ -15,9 +15,9 @@ export interface Place {
  * place's elements, is not empty, does not overlap the place, and is the caller's again on return.
  */
 export interface Accessor {
-  put(place: Place, offset: number, array: TypedArray): void;
-  accumulate(place: Place, offset: number, array: TypedArray, operator: Operator): void;
-  get(place: Place, offset: number, into: TypedArray): void;
+  put(place: RemoteRegion, offset: number, array: TypedArray): void;
+  accumulate(place: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void;
+  get(place: RemoteRegion, offset: number, into: TypedArray): void;
   /** `operands` is the address of the value and the one expected. The old value replaces the first. */
-  atomic(place: Place, offset: number, verb: AtomicVerb, operands: number): void;
+  atomic(place: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void;
 }

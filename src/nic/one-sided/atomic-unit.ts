@@ -10,7 +10,7 @@ import type { Element } from "../../memory/elements.js";
 import { KIB } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
-import { type AtomicVerb, Verb, widthOf } from "./access.js";
+import { type AtomicVerb, AccessVerb, widthOf } from "./access.js";
 
 /** Short, so that the copy stays in the first-level cache and is seldom stale. */
 const BLOCK_BYTES = 2 * KIB;
@@ -64,9 +64,9 @@ export class AtomicUnit {
   fetch(verb: AtomicVerb, element: Element, target: number, operands: number): number {
     const { memory, before } = this;
     const width = widthOf(element);
-    if (verb === Verb.FetchAndAdd) {
+    if (verb === AccessVerb.FetchAndAdd) {
       this.accumulate(Operator.sum, element, target, operands, width);
-    } else if (verb === Verb.Swap) {
+    } else if (verb === AccessVerb.Swap) {
       do memory.copy(before, target, width);
       while (memory.swapWhileEqual(target, before, operands, width, width) === 0);
     } else {

@@ -4,7 +4,7 @@ import type { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
 import type { Port } from "../port.js";
 import { type AtomicVerb, MAX_INLINE_BYTES, widthOf } from "./access.js";
-import type { Accessor, Place } from "./accessor.js";
+import type { Accessor, RemoteRegion } from "./accessor.js";
 import { AtomicUnit } from "./atomic-unit.js";
 import { orderAccesses } from "./ordering.js";
 
@@ -19,13 +19,13 @@ export class LocalAccessor implements Accessor {
     this.staging = port.arena.allocate(MAX_INLINE_BYTES);
   }
 
-  put(place: Place, offset: number, array: TypedArray): void {
+  put(place: RemoteRegion, offset: number, array: TypedArray): void {
     const bytes = sizeOf(array);
     this.port.memory.copyIn(this.begin(place, offset, bytes), array, 0, bytes);
     this.end(place);
   }
 
-  accumulate(place: Place, offset: number, array: TypedArray, operator: Operator): void {
+  accumulate(place: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
     const { unit, staging } = this;
     const { memory } = this.port;
     const bytes = sizeOf(array);
@@ -42,13 +42,13 @@ export class LocalAccessor implements Accessor {
     this.end(place);
   }
 
-  get(place: Place, offset: number, into: TypedArray): void {
+  get(place: RemoteRegion, offset: number, into: TypedArray): void {
     const bytes = sizeOf(into);
     this.port.memory.copyOut(into, 0, this.begin(place, offset, bytes), bytes);
     this.end(place);
   }
 
-  atomic(place: Place, offset: number, verb: AtomicVerb, operands: number): void {
+  atomic(place: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
     const width = widthOf(place.element);
     const old = this.unit.fetch(verb, place.element, this.begin(place, offset, width), operands);
     this.end(place);
@@ -56,7 +56,7 @@ export class LocalAccessor implements Accessor {
   }
 
   /** Returns the address that the access is to. */
-  private begin({ key }: Place, offset: number, bytes: number): number {
+  private begin({ key }: RemoteRegion, offset: number, bytes: number): number {
     const { memory, counters } = this.port;
     counters.add(Counter.accesses);
     const address = resolveRegion(memory.u32, key, offset, bytes);
@@ -64,7 +64,7 @@ export class LocalAccessor implements Accessor {
     return address;
   }
 
-  private end({ key }: Place): void {
+  private end({ key }: RemoteRegion): void {
     orderAccesses(this.port.memory, key);
   }
 }

@@ -1,17 +1,17 @@
 import type { TypedArray } from "../../memory/elements.js";
-import type { Goal } from "../../memory/idle.js";
+import type { Condition } from "../../memory/idle.js";
 import { CACHE_LINE } from "../../memory/layout.js";
 import type { Port } from "../port.js";
 import { type AtomicVerb, widthOf } from "./access.js";
-import type { Accessor, Place } from "./accessor.js";
+import type { Accessor, RemoteRegion } from "./accessor.js";
 import { LocalAccessor } from "./local-accessor.js";
 import { RemoteAccessor } from "./remote-accessor.js";
 
 export type Scalar = number | bigint;
 
 /** How the rank drives its port. */
-export interface Driver {
-  waitFor(goal: Goal): void;
+export interface PortProgress {
+  waitFor(condition: Condition): void;
   drain(): void;
 }
 
@@ -25,22 +25,28 @@ export class Origin {
 
   constructor(
     readonly port: Port,
-    readonly driver: Driver,
+    readonly progress: PortProgress,
   ) {
     this.local = new LocalAccessor(port);
-    this.remote = new RemoteAccessor(port, (goal) => driver.waitFor(goal));
+    this.remote = new RemoteAccessor(port, (condition) => progress.waitFor(condition));
     this.operands = port.arena.allocate(CACHE_LINE);
   }
 
-  accessorFor({ rank }: Place): Accessor {
+  accessorFor({ rank }: RemoteRegion): Accessor {
     if (!this.port.isLocal(rank)) return this.remote;
     // A loop that polls a window may be waiting for something that this rank's messages hold up.
-    this.driver.drain();
+    this.progress.drain();
     return this.local;
   }
 
   /** Returns the old value. */
-  atomic(verb: AtomicVerb, place: Place, offset: number, value: Scalar, expected = value): Scalar {
+  atomic(
+    verb: AtomicVerb,
+    place: RemoteRegion,
+    offset: number,
+    value: Scalar,
+    expected = value,
+  ): Scalar {
     const { element } = place;
     const view = (this.operandViews[element] ??= this.port.memory.view(
       element,

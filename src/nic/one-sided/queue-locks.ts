@@ -15,8 +15,8 @@
  * never change: they are what the remote writes send. Those land as RDMA flags, and ring the owner.
  */
 import { Direction } from "../../fabric/rdma.js";
-import { Verb } from "./access.js";
-import type { Place } from "./accessor.js";
+import { AccessVerb } from "./access.js";
+import type { RemoteRegion } from "./accessor.js";
 import type { Origin } from "./origin.js";
 
 const TAIL = 0;
@@ -41,7 +41,7 @@ export class QueueLocks {
 
   constructor(
     private readonly origin: Origin,
-    private readonly members: readonly Place[],
+    private readonly members: readonly RemoteRegion[],
     self: number,
     /** Of this member's region. */
     private readonly address: number,
@@ -53,12 +53,12 @@ export class QueueLocks {
   acquire(lock: number): void {
     const { origin, members, link } = this;
     this.store(nextOf(lock), NOBODY);
-    const last = Number(origin.atomic(Verb.Swap, members[lock], TAIL, link));
+    const last = Number(origin.atomic(AccessVerb.Swap, members[lock], TAIL, link));
     if (last !== NOBODY) {
       this.turn = { lock, ahead: last - 1 };
       this.store(waitingOf(lock), 1);
       this.tell(last, nextOf(lock), OWN_LINK);
-      origin.driver.waitFor({ isDone: () => this.load(waitingOf(lock)) === 0 });
+      origin.progress.waitFor({ isDone: () => this.load(waitingOf(lock)) === 0 });
       this.turn = undefined;
     }
     this.held.add(lock);
@@ -70,9 +70,10 @@ export class QueueLocks {
     origin.flush();
     this.held.delete(lock);
     if (this.load(nextOf(lock)) === NOBODY) {
-      if (origin.atomic(Verb.CompareAndSwap, members[lock], TAIL, NOBODY, link) === link) return;
+      if (origin.atomic(AccessVerb.CompareAndSwap, members[lock], TAIL, NOBODY, link) === link)
+        return;
       // Somebody has swapped the tail, and is about to say so.
-      origin.driver.waitFor({ isDone: () => this.load(nextOf(lock)) !== NOBODY });
+      origin.progress.waitFor({ isDone: () => this.load(nextOf(lock)) !== NOBODY });
     }
     this.tell(this.load(nextOf(lock)), waitingOf(lock), ZERO);
   }
@@ -87,7 +88,7 @@ export class QueueLocks {
       key,
       offset,
       pieces: [{ address: this.address + source, bytes: 4 }],
-      wakes: [port.topology.stationOf(rank)],
+      wakes: [port.topology.threadIndexOf(rank)],
     };
     port.rdma(write, () => undefined);
   }

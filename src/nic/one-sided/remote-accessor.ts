@@ -1,6 +1,6 @@
 import { MpiError } from "../../errors.js";
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
-import type { Goal } from "../../memory/idle.js";
+import type { Condition } from "../../memory/idle.js";
 import { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
 import type { Port, RemoteEvent } from "../port.js";
@@ -14,20 +14,20 @@ import {
   MAX_PIECE_BYTES,
   NO_KEY,
   payloadBytesOf,
-  Verb,
+  AccessVerb,
   widthOf,
   writeAccess,
 } from "./access.js";
-import type { Accessor, Place } from "./accessor.js";
+import type { Accessor, RemoteRegion } from "./accessor.js";
 
 /** How much a rank may have unanswered. A request takes a credit for each MAX_INLINE_BYTES begun. */
 const CREDITS = 256;
 
 /** The credit that is out with one target, or with all. Firing repays one. */
-class Debt implements Goal, RemoteEvent {
+class OutstandingOps implements Condition, RemoteEvent {
   credits = 0;
 
-  constructor(private readonly total?: Debt) {}
+  constructor(private readonly total?: OutstandingOps) {}
 
   add(credits: number): void {
     this.credits += credits;
@@ -45,18 +45,18 @@ class Debt implements Goal, RemoteEvent {
 
 /** Between nodes, a rank asks the target's agent. It waits only ever for agents, never for ranks. */
 export class RemoteAccessor implements Accessor {
-  private readonly total = new Debt();
+  private readonly total = new OutstandingOps();
   /** By the target's world rank. */
-  private readonly debts: (Debt | undefined)[] = [];
+  private readonly outstandingByTarget: (OutstandingOps | undefined)[] = [];
   /** Waiting for half, not for one, spares a flood a wake-up for each answer. */
-  private readonly halfRepaid = { isDone: () => this.total.credits <= CREDITS / 2 };
+  private readonly halfCompleted = { isDone: () => this.total.credits <= CREDITS / 2 };
   /** A short get and an atomic block, so there is at most one. An array to fill, or an address. */
   private fetchingTo: TypedArray | number | undefined = undefined;
   private readonly fetched = { isDone: () => this.fetchingTo === undefined };
   /** The request that is being made. */
   private readonly access: Access = {
     token: 0,
-    verb: Verb.Put,
+    verb: AccessVerb.Put,
     element: 0,
     operator: Operator.sum,
     key: NO_KEY,
@@ -67,30 +67,30 @@ export class RemoteAccessor implements Accessor {
 
   constructor(
     private readonly port: Port,
-    private readonly waitFor: (goal: Goal) => void,
+    private readonly waitFor: (condition: Condition) => void,
   ) {
-    port.on(Kind.Fetched, (record) => this.hearFetched(record));
-    port.on(Kind.Refusal, (record) => this.hearRefusal(record));
+    port.on(Kind.Fetched, (record) => this.handleFetched(record));
+    port.on(Kind.Refusal, (record) => this.handleRefusal(record));
   }
 
-  put(place: Place, offset: number, array: TypedArray): void {
-    this.prepare(Verb.Put, place, offset, sizeOf(array));
+  put(place: RemoteRegion, offset: number, array: TypedArray): void {
+    this.prepare(AccessVerb.Put, place, offset, sizeOf(array));
     this.write(place, array);
   }
 
-  accumulate(place: Place, offset: number, array: TypedArray, operator: Operator): void {
-    this.prepare(Verb.Accumulate, place, offset, sizeOf(array)).operator = operator;
+  accumulate(place: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
+    this.prepare(AccessVerb.Accumulate, place, offset, sizeOf(array)).operator = operator;
     this.write(place, array);
   }
 
-  get(place: Place, offset: number, into: TypedArray): void {
-    const { bytes } = this.prepare(Verb.Get, place, offset, sizeOf(into));
+  get(place: RemoteRegion, offset: number, into: TypedArray): void {
+    const { bytes } = this.prepare(AccessVerb.Get, place, offset, sizeOf(into));
     if (bytes > MAX_INLINE_BYTES) return this.stream(place, into);
     this.begin(place);
     this.fetch(into);
   }
 
-  atomic(place: Place, offset: number, verb: AtomicVerb, operands: number): void {
+  atomic(place: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
     const { bytes } = this.prepare(verb, place, offset, widthOf(place.element));
     this.port.memory.copy(this.begin(place), operands, 2 * bytes);
     this.fetch(operands);
@@ -98,11 +98,16 @@ export class RemoteAccessor implements Accessor {
 
   /** Waits until all that was asked of one world rank, or of all, has been done. */
   flush(rank?: number): void {
-    const debt = rank === undefined ? this.total : this.debtTo(rank);
-    if (!debt.isDone()) this.waitFor(debt);
+    const outstanding = rank === undefined ? this.total : this.outstandingTo(rank);
+    if (!outstanding.isDone()) this.waitFor(outstanding);
   }
 
-  private prepare(verb: Verb, { key, element }: Place, offset: number, bytes: number): Access {
+  private prepare(
+    verb: AccessVerb,
+    { key, element }: RemoteRegion,
+    offset: number,
+    bytes: number,
+  ): Access {
     const { access } = this;
     access.verb = verb;
     access.element = element;
@@ -114,7 +119,7 @@ export class RemoteAccessor implements Accessor {
   }
 
   /** Returns the address of the payload, for the caller to fill and commit. */
-  private begin({ rank }: Place): number {
+  private begin({ rank }: RemoteRegion): number {
     const { port, access } = this;
     const agent = port.topology.agentOf(port.topology.nodeOf(rank));
     const record = port.begin(agent, Kind.Access, ACCESS_PAYLOAD + payloadBytesOf(access));
@@ -129,26 +134,26 @@ export class RemoteAccessor implements Accessor {
     this.waitFor(this.fetched);
   }
 
-  private write(place: Place, array: TypedArray): void {
+  private write(place: RemoteRegion, array: TypedArray): void {
     const { port, access } = this;
     if (access.bytes > MAX_INLINE_BYTES) return this.stream(place, array);
-    access.token = port.events.issue(this.borrow(place, 1));
+    access.token = port.events.issue(this.reserveCredits(place, 1));
     port.memory.copyIn(this.begin(place), array, 0, access.bytes);
     port.commit();
   }
 
   /** Exposes the array piece by piece, for the target's agent to read or write by RDMA. */
-  private stream(place: Place, array: TypedArray): void {
+  private stream(place: RemoteRegion, array: TypedArray): void {
     const { port, access } = this;
     const { memory, arena, regions } = port;
     const { offset, bytes: total } = access;
-    const isGet = access.verb === Verb.Get;
+    const isGet = access.verb === AccessVerb.Get;
     const home = memory.addressOf(array);
     const isStaged = home === 0;
     for (let start = 0; start < total; start += MAX_PIECE_BYTES) {
       const bytes = Math.min(MAX_PIECE_BYTES, total - start);
       const credits = Math.ceil(bytes / MAX_INLINE_BYTES);
-      const debt = this.borrow(place, credits);
+      const outstanding = this.reserveCredits(place, credits);
       const address = isStaged ? arena.allocate(bytes) : home + start;
       if (isStaged && !isGet) memory.copyIn(address, array, start, bytes);
       const key = regions.register(address, bytes);
@@ -156,7 +161,7 @@ export class RemoteAccessor implements Accessor {
         regions.deregister(key);
         if (isStaged && isGet) memory.copyOut(array, start, address, bytes);
         if (isStaged) arena.free(address);
-        debt.add(-credits);
+        outstanding.add(-credits);
       };
       access.token = port.events.issue({ fire });
       access.offset = offset + start;
@@ -169,18 +174,18 @@ export class RemoteAccessor implements Accessor {
     if (isGet || !isStaged) this.flush(place.rank);
   }
 
-  private borrow({ rank }: Place, credits: number): Debt {
-    if (this.total.credits + credits > CREDITS) this.waitFor(this.halfRepaid);
-    const debt = this.debtTo(rank);
-    debt.add(credits);
-    return debt;
+  private reserveCredits({ rank }: RemoteRegion, credits: number): OutstandingOps {
+    if (this.total.credits + credits > CREDITS) this.waitFor(this.halfCompleted);
+    const outstanding = this.outstandingTo(rank);
+    outstanding.add(credits);
+    return outstanding;
   }
 
-  private debtTo(rank: number): Debt {
-    return (this.debts[rank] ??= new Debt(this.total));
+  private outstandingTo(rank: number): OutstandingOps {
+    return (this.outstandingByTarget[rank] ??= new OutstandingOps(this.total));
   }
 
-  private hearFetched(record: number): void {
+  private handleFetched(record: number): void {
     const { memory } = this.port;
     const to = this.fetchingTo;
     const bytes = lengthOf(memory.i32, record) - FETCHED_PAYLOAD;
@@ -191,7 +196,7 @@ export class RemoteAccessor implements Accessor {
   }
 
   /** The rank checked the request, so it and the target no longer agree. That ends the job. */
-  private hearRefusal(record: number): never {
+  private handleRefusal(record: number): never {
     const { memory, topology, self } = this.port;
     const [key, offset, bytes] = memory.u32.subarray((record >>> 2) + BODY);
     throw new MpiError(

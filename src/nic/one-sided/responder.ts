@@ -21,7 +21,7 @@ import {
   NO_KEY,
   payloadBytesOf,
   readAccess,
-  Verb,
+  AccessVerb,
   widthOf,
 } from "./access.js";
 import { AtomicUnit } from "./atomic-unit.js";
@@ -40,11 +40,12 @@ interface Line {
 
 function isWellFormed(access: Access, recordBytes: number): boolean {
   const { verb, element, operator, offset, bytes, originKey } = access;
-  if (verb > Verb.CompareAndSwap || !(element in Element) || operator > Operator.bxor) return false;
+  if (verb > AccessVerb.CompareAndSwap || !(element in Element) || operator > Operator.bxor)
+    return false;
   const width = widthOf(element);
   const isInline = originKey === NO_KEY;
   const hasRightLength =
-    verb >= Verb.FetchAndAdd
+    verb >= AccessVerb.FetchAndAdd
       ? isInline && bytes === width
       : bytes % width === 0 && bytes <= (isInline ? MAX_INLINE_BYTES : MAX_PIECE_BYTES);
   return (
@@ -83,15 +84,15 @@ class Responder {
     if (access.originKey !== NO_KEY) return this.transfer(line, access, target);
     const payload = record + ACCESS_PAYLOAD;
     switch (verb) {
-      case Verb.Put:
+      case AccessVerb.Put:
         port.memory.copy(target, payload, bytes);
         port.signal(line.origin, token);
         break;
-      case Verb.Accumulate:
+      case AccessVerb.Accumulate:
         unit.accumulate(operator, element, target, payload, bytes);
         port.signal(line.origin, token);
         break;
-      case Verb.Get:
+      case AccessVerb.Get:
         this.answer(line, target, bytes);
         break;
       default:
@@ -121,9 +122,9 @@ class Responder {
   private transfer(line: Line, access: Access, target: number): void {
     const { port } = this;
     const { token, verb, element, operator, bytes, originKey } = access;
-    const address = verb === Verb.Accumulate ? port.arena.allocate(bytes) : target;
+    const address = verb === AccessVerb.Accumulate ? port.arena.allocate(bytes) : target;
     const transfer = {
-      direction: verb === Verb.Get ? Direction.Write : Direction.Read,
+      direction: verb === AccessVerb.Get ? Direction.Write : Direction.Read,
       node: port.topology.nodeOf(line.origin),
       key: originKey,
       offset: 0,
@@ -131,7 +132,7 @@ class Responder {
       traffic: Traffic.Blocking,
     };
     const landed = (): void => {
-      if (verb === Verb.Accumulate) {
+      if (verb === AccessVerb.Accumulate) {
         this.unit.accumulate(operator, element, target, address, bytes);
         port.arena.free(address);
       }

@@ -11,7 +11,7 @@ import type { RailCounters } from "../../observe/rail-counters.js";
 import type { Network } from "../network.js";
 import { Kind, kindOf, sourceOf, trafficOf } from "../record.js";
 import { DescriptorQueue } from "./descriptor-queue.js";
-import { type RailPolicy, Route, routeOf } from "./policy.js";
+import { type RailPolicy, RailRoute, railRouteOf } from "./policy.js";
 import { Sequencer, type SequencerSetup } from "./sequencer.js";
 import { cutIntoStripes } from "./stripes.js";
 
@@ -52,7 +52,7 @@ export class MultirailNetwork implements Network, RecordHandler {
 
   send(node: number, record: number, origin = sourceOf(this.words, record)): void {
     const { sequencer, turns } = this.peerAt(node);
-    const route = routeOf(this.setup.policy, trafficOf(this.words, record));
+    const route = railRouteOf(this.setup.policy, trafficOf(this.words, record));
     const rail = this.railFor(route, origin, turns, "packet");
     sequencer.wrap(record, this.outbox);
     this.setup.counters.packets[rail]++;
@@ -78,9 +78,9 @@ export class MultirailNetwork implements Network, RecordHandler {
 
   rdma(transfer: Transfer, done: () => void, origin = 0): void {
     const { node, traffic = Traffic.Collective } = transfer;
-    const route = routeOf(this.setup.policy, traffic, lengthOfTransfer(transfer));
+    const route = railRouteOf(this.setup.policy, traffic, lengthOfTransfer(transfer));
     const rail = this.railFor(route, origin, this.peerAt(node).turns, "transfer");
-    if (route !== Route.Striped) return this.post(rail, transfer, done);
+    if (route !== RailRoute.Striped) return this.post(rail, transfer, done);
 
     const { stripes, flag } = cutIntoStripes(transfer, this.rails.length);
     let unfinished = stripes.length;
@@ -110,13 +110,13 @@ export class MultirailNetwork implements Network, RecordHandler {
   }
 
   private railFor(
-    route: Route,
+    route: RailRoute,
     origin: number,
     turns: Peer["turns"],
     what: keyof Peer["turns"],
   ): number {
     const count = this.rails.length;
-    if (route !== Route.Next) return origin % count;
+    if (route !== RailRoute.Next) return origin % count;
     const rail = turns[what];
     turns[what] = (rail + 1) % count;
     return rail;

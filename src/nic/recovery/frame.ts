@@ -7,7 +7,7 @@
  * covers all that follows it. A frame is built and kept in its agent's private memory, and only
  * passes through node memory on its way to the fabric.
  */
-import type { Lane } from "../../fabric/fault-plan.js";
+import type { FaultLane } from "../../fabric/fault-plan.js";
 
 export type Frame = Int32Array;
 
@@ -77,7 +77,7 @@ function checksumOf(frame: Frame): number {
   return sum;
 }
 
-export function laneOf(type: FrameType): Lane {
+export function laneOf(type: FrameType): FaultLane {
   if (type === FrameType.Reliable) return "reliable";
   if (type === FrameType.Datagram) return "datagram";
   return type === FrameType.Multicast ? "multicast" : "control";

@@ -7,13 +7,13 @@
 import { Counter } from "../../observe/counters.js";
 import type { Alarm } from "../alarms.js";
 import { distance, type Frame, FrameType, newFrame, SEQUENCE, successor } from "./frame.js";
-import type { Nic } from "./nic.js";
+import type { RecoveryNic } from "./nic.js";
 import { Retries } from "./retries.js";
 
 /** The most frames in flight, and so the most that one loss can cost. */
 export const WINDOW = 32;
 
-export class Link {
+export class ReliableConnection {
   /** From `oldest` to `unsent` they are in flight. From there to `next` they wait for the window. */
   private readonly kept = new Map<number, Frame>();
   private oldest: number;
@@ -28,7 +28,7 @@ export class Link {
   private hasReportedGap = false;
 
   constructor(
-    private readonly nic: Nic,
+    private readonly nic: RecoveryNic,
     private readonly peer: number,
   ) {
     this.oldest = this.unsent = this.next = this.wanted = nic.firstSequence;
@@ -67,12 +67,12 @@ export class Link {
     return lead === 0;
   }
 
-  hearAck(wanted: number): void {
+  handleAck(wanted: number): void {
     this.retire(wanted);
     this.fillWindow();
   }
 
-  hearNack(wanted: number): void {
+  handleNack(wanted: number): void {
     this.retire(wanted);
     // Unless a later ACK has overtaken it.
     if (wanted === this.oldest && wanted !== this.unsent) this.goBack();

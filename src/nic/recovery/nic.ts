@@ -3,7 +3,7 @@ import type { Alarms } from "../alarms.js";
 import type { Frame } from "./frame.js";
 
 /** What links and streams need of the NIC that they run on. */
-export interface Nic {
+export interface RecoveryNic {
   readonly node: number;
   readonly alarms: Alarms;
   readonly counters: Pick<Counters, "add">;

@@ -22,13 +22,13 @@ import {
   TYPE,
   typeOf,
 } from "./frame.js";
-import { Link } from "./link.js";
-import type { Nic } from "./nic.js";
+import { ReliableConnection } from "./link.js";
+import type { RecoveryNic } from "./nic.js";
 import { Retries } from "./retries.js";
 import { StreamReceiver } from "./stream-receiver.js";
 import { StreamSender } from "./stream-sender.js";
 
-export interface RecoverySetup extends Omit<Nic, "transmit" | "sendReliably"> {
+export interface RecoverySetup extends Omit<RecoveryNic, "transmit" | "sendReliably"> {
   memory: Pick<NodeMemory, "bytes" | "i32">;
   arena: Pick<Arena, "allocate">;
 }
@@ -55,10 +55,10 @@ export function networkWithFaults(
 /** Keeps a Network's promises over a fabric that drops, duplicates, reorders and corrupts. */
 export class RecoveringNetwork implements Network {
   readonly isLossy = true;
-  private readonly nic: Nic;
+  private readonly nic: RecoveryNic;
   private readonly words: Int32Array;
   private readonly outbox: number;
-  private readonly links = new Map<number, Link>();
+  private readonly links = new Map<number, ReliableConnection>();
   private readonly senders = new Map<number, StreamSender>();
   private readonly receivers = new Map<number, StreamReceiver>();
 
@@ -137,22 +137,22 @@ export class RecoveringNetwork implements Network {
       case FrameType.Multicast:
         return stream === UNRECOVERED || this.receiverFrom(node, stream).admit(sequence);
       case FrameType.Ack:
-        this.linkTo(node).hearAck(sequence);
+        this.linkTo(node).handleAck(sequence);
         break;
       case FrameType.Nack:
-        this.linkTo(node).hearNack(sequence);
+        this.linkTo(node).handleNack(sequence);
         break;
       case FrameType.StreamNack:
-        this.senderTo(node, stream).hearNack(node, frame.subarray(HEADER_WORDS));
+        this.senderTo(node, stream).handleNack(node, frame.subarray(HEADER_WORDS));
         break;
       case FrameType.Notice:
-        this.receiverFrom(node, stream).hearNotice();
+        this.receiverFrom(node, stream).handleNotice();
         break;
       case FrameType.Poll:
-        this.receiverFrom(node, stream).hearPoll();
+        this.receiverFrom(node, stream).handlePoll();
         break;
       case FrameType.Receipt:
-        this.senderTo(node, stream).hearReceipt(node, frame.subarray(HEADER_WORDS));
+        this.senderTo(node, stream).handleReceipt(node, frame.subarray(HEADER_WORDS));
         break;
     }
     return false;
@@ -174,8 +174,8 @@ export class RecoveringNetwork implements Network {
     return this.words.subarray(address >>> 2, (address >>> 2) + Math.ceil(bytes / 4));
   }
 
-  private linkTo(node: number): Link {
-    return obtain(this.links, node, () => new Link(this.nic, node));
+  private linkTo(node: number): ReliableConnection {
+    return obtain(this.links, node, () => new ReliableConnection(this.nic, node));
   }
 
   /** Each node has its own stream of datagrams, while a multicast stream serves all its nodes. */

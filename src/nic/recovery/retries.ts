@@ -1,5 +1,5 @@
 import { MpiError } from "../../errors.js";
-import type { Nic } from "./nic.js";
+import type { RecoveryNic } from "./nic.js";
 
 const FIRST_TIMEOUT_MS = 4;
 const MAX_TIMEOUT_MS = 100;
@@ -13,7 +13,7 @@ export class Retries {
   private firstFailedAt = 0;
 
   constructor(
-    private readonly nic: Nic,
+    private readonly nic: RecoveryNic,
     private readonly peer: number,
     private readonly what: string,
   ) {}

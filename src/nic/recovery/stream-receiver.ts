@@ -9,7 +9,7 @@
 import { Counter } from "../../observe/counters.js";
 import type { Alarm } from "../alarms.js";
 import { distance, FrameType, newFrame, successor } from "./frame.js";
-import type { Nic } from "./nic.js";
+import type { RecoveryNic } from "./nic.js";
 import { writeReceipt } from "./receipt.js";
 
 export const SILENCE_MS = 8;
@@ -24,7 +24,7 @@ export class StreamReceiver {
   private readonly alarm: Alarm;
 
   constructor(
-    private readonly nic: Nic,
+    private readonly nic: RecoveryNic,
     private readonly sender: number,
     private readonly stream: number,
   ) {
@@ -50,12 +50,12 @@ export class StreamReceiver {
     return true;
   }
 
-  hearNotice(): void {
+  handleNotice(): void {
     this.awaitsNotice = false;
     this.updateAlarm();
   }
 
-  hearPoll(): void {
+  handlePoll(): void {
     this.sendReceipt(FrameType.Receipt, Counter.acks);
   }
 

@@ -6,7 +6,7 @@
 import { Counter } from "../../observe/counters.js";
 import { DATAGRAMS } from "../network.js";
 import { distance, type Frame, FrameType, newFrame, SEQUENCE, successor } from "./frame.js";
-import type { Nic } from "./nic.js";
+import type { RecoveryNic } from "./nic.js";
 import { firstMissingOf, missingFrom, type Receipt } from "./receipt.js";
 import { Retries } from "./retries.js";
 
@@ -34,7 +34,7 @@ export class StreamSender {
   private polledAt = 0;
 
   constructor(
-    private readonly nic: Nic,
+    private readonly nic: RecoveryNic,
     private readonly stream: number,
   ) {
     this.oldest = this.next = nic.firstSequence;
@@ -55,13 +55,13 @@ export class StreamSender {
     this.pollIfFull();
   }
 
-  hearNack(node: number, receipt: Receipt): void {
+  handleNack(node: number, receipt: Receipt): void {
     if (this.repeatMissing(node, receipt, this.next)) this.tell(node, FrameType.Notice);
     else this.owedNotice.add(node);
   }
 
   /** What is missing is repeated unasked, or a receiver whose rank is late would pin the pool. */
-  hearReceipt(node: number, receipt: Receipt): void {
+  handleReceipt(node: number, receipt: Receipt): void {
     this.repeatMissing(node, receipt, this.polledAt);
     if (--this.receiptsAwaited > 0) return;
     this.freeWhatAllHave();

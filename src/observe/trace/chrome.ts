@@ -1,5 +1,5 @@
 /** A trace in Chrome's Trace Event Format, which Perfetto opens: a process for each node. */
-import { computingTime, NONE, type Span, type Trace, type Track } from "./model.js";
+import { computingTime, NONE, type TraceSpan, type Trace, type Track } from "./model.js";
 
 interface Place {
   pid: number;
@@ -42,7 +42,7 @@ function* trackEvents(trace: Trace, endpoint: number, place: Place): Generator<o
   yield { name: `${gap.events} events left out`, cat: "gap", ph: "X", ts, dur, ...place };
 }
 
-function argumentsOf({ detail, peer, tag, bytes }: Span, { tracks }: Trace): object {
+function argumentsOf({ detail, peer, tag, bytes }: TraceSpan, { tracks }: Trace): object {
   return {
     detail: detail || undefined,
     peer: peer === NONE ? undefined : tracks[peer].name,

@@ -11,7 +11,7 @@
 import { alignUp } from "../../memory/layout.js";
 import { TRAFFIC_KINDS } from "./model.js";
 
-export enum Header {
+export enum LogHeader {
   /** Times are above 0, which therefore means "not yet". */
   Started,
   Finished,
@@ -60,7 +60,7 @@ export interface LogPlace {
 
 function lengthsOf(capacity: number, ranks: number): number[] {
   const traffic = 2 * TRAFFIC_KINDS.length * ranks;
-  return [Header.Length, Field.Length, 2 * MAX_NAMES, traffic, capacity * Field.Length];
+  return [LogHeader.Length, Field.Length, 2 * MAX_NAMES, traffic, capacity * Field.Length];
 }
 
 export function logBytes(capacity: number, ranks: number): number {
@@ -96,7 +96,7 @@ export class LogMemory {
 
   /** The events from `firstEvents` up to this one have been overwritten. */
   get oldestInRing(): number {
-    return Math.max(this.firstEvents, this.header[Header.Written] - this.ringSlots + 1);
+    return Math.max(this.firstEvents, this.header[LogHeader.Written] - this.ringSlots + 1);
   }
 
   /** Where the event of this number lies in `events`. */

@@ -1,4 +1,4 @@
-import { EventKind, Field, Header, LogMemory, type LogPlace, MAX_NAMES } from "./layout.js";
+import { EventKind, Field, LogHeader, LogMemory, type LogPlace, MAX_NAMES } from "./layout.js";
 import { NONE, TRAFFIC_KINDS, type TrafficKind } from "./model.js";
 
 /** Details can be a program's own words, which must leave room for the runtime's. */
@@ -23,15 +23,15 @@ export class Log {
   constructor(place: LogPlace) {
     this.memory = new LogMemory(place);
     this.numberOf("");
-    this.memory.header[Header.Started] = this.now();
+    this.memory.header[LogHeader.Started] = this.now();
   }
 
   get isInSpan(): boolean {
-    return this.memory.header[Header.IsOpen] === 1;
+    return this.memory.header[LogHeader.IsOpen] === 1;
   }
 
   get hasFinished(): boolean {
-    return this.memory.header[Header.Finished] !== 0;
+    return this.memory.header[LogHeader.Finished] !== 0;
   }
 
   /** Spans do not nest: see `isInSpan`. */
@@ -41,7 +41,7 @@ export class Log {
     open[Field.Detail] = 0;
     open[Field.Peer] = open[Field.Tag] = open[Field.Bytes] = NONE;
     open[Field.Start] = this.now();
-    header[Header.IsOpen] = 1;
+    header[LogHeader.IsOpen] = 1;
   }
 
   rename(name: string): void {
@@ -63,14 +63,14 @@ export class Log {
   /** Returns the event's number. */
   end(): number {
     const { open, header, totals, events } = this.memory;
-    const event = header[Header.Written];
+    const event = header[LogHeader.Written];
     open[Field.End] = this.now();
     events.set(open, this.memory.indexOf(event));
     // With no call among these, ending the thread cannot part them.
     totals[2 * open[Field.Name]]++;
     totals[2 * open[Field.Name] + 1] += open[Field.End] - open[Field.Start];
-    header[Header.Written] = event + 1;
-    header[Header.IsOpen] = 0;
+    header[LogHeader.Written] = event + 1;
+    header[LogHeader.IsOpen] = 0;
     return event;
   }
 
@@ -96,11 +96,11 @@ export class Log {
     const envelope = `${kind} ${nameNumber} ${peer} ${context} ${tag}`;
     const ordinal = this.ordinals.get(envelope) ?? 0;
     if (ordinal === 0 && this.ordinals.size >= place.capacity) {
-      header[Header.Unnumbered]++;
+      header[LogHeader.Unnumbered]++;
       return;
     }
     this.ordinals.set(envelope, ordinal + 1);
-    const at = this.memory.indexOf(header[Header.Written]);
+    const at = this.memory.indexOf(header[LogHeader.Written]);
     events[at + Field.Kind] = kind;
     events[at + Field.Name] = nameNumber;
     events[at + Field.Detail] = context;
@@ -109,7 +109,7 @@ export class Log {
     events[at + Field.Peer] = peer;
     events[at + Field.Tag] = tag;
     events[at + Field.Bytes] = bytes;
-    header[Header.Written]++;
+    header[LogHeader.Written]++;
   }
 
   countTraffic(kind: TrafficKind, rank: number, bytes: number): void {
@@ -119,7 +119,7 @@ export class Log {
   }
 
   finish(): void {
-    this.memory.header[Header.Finished] = this.now();
+    this.memory.header[LogHeader.Finished] = this.now();
   }
 
   private now(): number {
@@ -133,7 +133,7 @@ export class Log {
       this.names.size < SHARE_FOR_DETAILS * MAX_NAMES &&
       this.textUsed + detail.length < SHARE_FOR_DETAILS * text.length;
     if (hasRoom || this.names.has(detail)) return this.numberOf(detail);
-    header[Header.Unnamed]++;
+    header[LogHeader.Unnamed]++;
     return 0;
   }
 
@@ -144,6 +144,6 @@ export class Log {
     text[this.textUsed++] = name.length;
     for (let i = 0; i < name.length; i++) text[this.textUsed++] = name.charCodeAt(i);
     this.names.set(name, this.names.size);
-    return header[Header.Names]++;
+    return header[LogHeader.Names]++;
   }
 }

@@ -1,6 +1,6 @@
 /** Joins the nodes' traces on one clock, and the two ends of each message into an arrow. */
 import { EventKind, Field } from "./layout.js";
-import type { Arrow, Gap, JobFacts, Span, Trace, Track } from "./model.js";
+import type { Arrow, Gap, JobFacts, TraceSpan, Trace, Track } from "./model.js";
 import type { NodeTrace, ThreadTrace } from "./node-trace.js";
 
 /** A thread, and what to add to its times. */
@@ -49,7 +49,7 @@ function latestTimeOf({ events, open, started, finished, shift }: Placed): numbe
   return shift + Math.max(started, finished, last, open?.[Field.Start] ?? 0);
 }
 
-function spanOf(event: Float64Array, { names, shift }: Placed): Span {
+function spanOf(event: Float64Array, { names, shift }: Placed): TraceSpan {
   return {
     name: names[event[Field.Name]],
     detail: names[event[Field.Detail]],
@@ -64,7 +64,7 @@ function spanOf(event: Float64Array, { names, shift }: Placed): Span {
 function trackOf(thread: Placed, ranks: number, duration: number): Track {
   const { endpoint, node, shift, started, finished, open } = thread;
   const end = finished === 0 ? duration : finished + shift;
-  const spans: Span[] = [];
+  const spans: TraceSpan[] = [];
   for (const event of eventsOf(thread)) {
     if (kindOf(event) === EventKind.Span) spans.push(spanOf(event, thread));
   }
@@ -91,7 +91,7 @@ function trackOf(thread: Placed, ranks: number, duration: number): Track {
 }
 
 /** It fills the space between two spans that were kept, or else lies wholly inside one. */
-function gapOf(thread: Placed, spans: readonly Span[], end: number): Gap | undefined {
+function gapOf(thread: Placed, spans: readonly TraceSpan[], end: number): Gap | undefined {
   const { events, dropped, droppedAfter, started, shift } = thread;
   if (dropped === 0) return undefined;
   const lastBefore = shift + endOf(events.subarray((droppedAfter - 1) * Field.Length));

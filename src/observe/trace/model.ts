@@ -4,7 +4,7 @@
 export const NONE = -1;
 
 /** A rank's call, or a piece of an agent's work. Those of one track never overlap. */
-export interface Span {
+export interface TraceSpan {
   name: string;
   /** A collective's algorithm, a module's name, or the call that made a request. */
   detail: string;
@@ -49,7 +49,7 @@ export interface Track {
   start: number;
   end: number;
   /** In the order of time. */
-  spans: Span[];
+  spans: TraceSpan[];
   /** Its last span had not ended when the job did. */
   isOpen: boolean;
   gap: Gap | undefined;
@@ -71,7 +71,7 @@ export interface TrafficRun {
   bytes: number;
 }
 
-export interface Failure {
+export interface TracedFailure {
   code: string;
   message: string;
   rank: number | undefined;
@@ -82,7 +82,7 @@ export interface JobFacts {
   program: string;
   args: readonly string[];
   ranks: number;
-  failure: Failure | undefined;
+  failure: TracedFailure | undefined;
 }
 
 export interface Trace extends JobFacts {

@@ -1,5 +1,5 @@
 /** One node's buffer, and the step from it to plain data that can be sent to another process. */
-import { Field, Header, logBytes, LogMemory, type LogPlace } from "./layout.js";
+import { Field, LogHeader, logBytes, LogMemory, type LogPlace } from "./layout.js";
 import { type CallTotal, TRAFFIC_KINDS, type TrafficRun } from "./model.js";
 
 /** For a whole job, shared equally among its ranks, and among its agents. */
@@ -87,7 +87,7 @@ export class NodeRecording {
 function readLog(endpoint: number, memory: LogMemory): ThreadTrace {
   const { header, totals, firstEvents, oldestInRing } = memory;
   const dropped = oldestInRing - firstEvents;
-  const kept = header[Header.Written] - dropped;
+  const kept = header[LogHeader.Written] - dropped;
   const events = new Float64Array(kept * Field.Length);
   for (let i = 0; i < kept; i++) {
     const at = memory.indexOf(i < firstEvents ? i : i + dropped);
@@ -96,15 +96,15 @@ function readLog(endpoint: number, memory: LogMemory): ThreadTrace {
   const names = readNames(memory);
   return {
     endpoint,
-    started: header[Header.Started],
-    finished: header[Header.Finished],
+    started: header[LogHeader.Started],
+    finished: header[LogHeader.Finished],
     names,
     events,
-    open: header[Header.IsOpen] === 1 ? memory.open.slice() : undefined,
+    open: header[LogHeader.IsOpen] === 1 ? memory.open.slice() : undefined,
     dropped,
     droppedAfter: firstEvents,
-    unnumbered: header[Header.Unnumbered],
-    unnamed: header[Header.Unnamed],
+    unnumbered: header[LogHeader.Unnumbered],
+    unnamed: header[LogHeader.Unnamed],
     totals: names
       .map((name, i) => ({ name, count: totals[2 * i], time: totals[2 * i + 1] }))
       .filter(({ count }) => count > 0),
@@ -114,7 +114,7 @@ function readLog(endpoint: number, memory: LogMemory): ThreadTrace {
 
 function readNames({ header, text }: LogMemory): string[] {
   const names: string[] = [];
-  for (let at = 0; names.length < header[Header.Names]; at += 1 + text[at]) {
+  for (let at = 0; names.length < header[LogHeader.Names]; at += 1 + text[at]) {
     names.push(String.fromCharCode(...text.subarray(at + 1, at + 1 + text[at])));
   }
   return names;

@@ -1,10 +1,10 @@
 /** How a trace travels inside its page: long lists go as columns, so that each key is said once. */
-import type { Arrow, Span, Trace, Track, TrafficRun } from "./model.js";
+import type { Arrow, TraceSpan, Trace, Track, TrafficRun } from "./model.js";
 
 type Columns<Row> = { [Key in keyof Row]?: Row[Key][] };
 
 export interface PackedTrace extends Omit<Trace, "tracks" | "arrows" | "traffic"> {
-  tracks: (Omit<Track, "spans"> & { spans: Columns<Span> })[];
+  tracks: (Omit<Track, "spans"> & { spans: Columns<TraceSpan> })[];
   arrows: Columns<Arrow>;
   traffic: Columns<TrafficRun>;
 }

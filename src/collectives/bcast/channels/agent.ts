@@ -42,7 +42,7 @@ class Keeper {
     );
   }
 
-  hear({ topic, source, numbers, cargo }: Notice): void {
+  handle({ topic, source, numbers, cargo }: Notice): void {
     const [number, detail, origin] = numbers;
     switch (topic) {
       case Topic.Open:
@@ -134,7 +134,7 @@ export function serveChannels(port: AgentPort): void {
     if (notice.topic === Topic.Open && !keepers.has(key))
       keepers.set(key, new Keeper(port, notice));
     // A record with no keeper is a straggler: channels close only when every rank has all its data.
-    keepers.get(key)?.hear(notice);
+    keepers.get(key)?.handle(notice);
     if (notice.topic === Topic.Close) keepers.delete(key);
   };
   port.on(Kind.Channel, handle);

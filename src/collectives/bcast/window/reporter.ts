@@ -69,7 +69,7 @@ export class Reporter {
     const peer = group.worldRanks[rank];
     const offset = 4 * group.rank;
     const pieces = [{ address: this.words.address + offset, bytes: 4 }];
-    const wakes = [port.topology.stationOf(peer)];
+    const wakes = [port.topology.threadIndexOf(peer)];
     this.writesInFlight++;
     port.rdma({ direction: Direction.Write, ...this.words.of(peer), offset, pieces, wakes }, () => {
       this.writesInFlight--;

@@ -1,18 +1,18 @@
 /** The lines of the timeline's tooltips. */
-import { type Arrow, computingTime, NONE, type Span, type Trace } from "../model.js";
+import { type Arrow, computingTime, NONE, type TraceSpan, type Trace } from "../model.js";
 import { firstWhere, formatCount, formatInstant, formatSize, formatTime } from "./numbers.js";
 
 function timesOf(start: number, end: number): string {
   return `${formatTime(end - start)}, from ${formatInstant(start, Math.max(1, end - start) / 10)}`;
 }
 
-function envelopeOf({ tag, bytes }: Span | Arrow, peer?: string): string[] {
+function envelopeOf({ tag, bytes }: TraceSpan | Arrow, peer?: string): string[] {
   const parts = [peer, tag !== NONE && `tag ${tag}`, bytes !== NONE && formatSize(bytes)];
   const line = parts.filter(Boolean).join(", ");
   return line === "" ? [] : [line];
 }
 
-export function describeSpan({ tracks }: Trace, endpoint: number, span: Span): string[] {
+export function describeSpan({ tracks }: Trace, endpoint: number, span: TraceSpan): string[] {
   const { name, isOpen, spans } = tracks[endpoint];
   return [
     `${span.name}${span.detail && ` (${span.detail})`} on ${name}`,

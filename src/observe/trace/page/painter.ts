@@ -1,4 +1,4 @@
-import { type Arrow, MESSAGE, type Span, type Trace, type Track } from "../model.js";
+import { type Arrow, MESSAGE, type TraceSpan, type Trace, type Track } from "../model.js";
 import { colourOfCall, COLOURS } from "./colours.js";
 import { firstWhere, formatCount, formatInstant, roundStep } from "./numbers.js";
 import { Strip } from "./strip.js";
@@ -10,12 +10,12 @@ const MIN_LABELLED_ROW = 14;
 /** An agent's work is brief, and would otherwise be too faint to see. */
 const MIN_AGENT_OPACITY = 0.6;
 
-type Times = Pick<Span, "start" | "end">;
+type Times = Pick<TraceSpan, "start" | "end">;
 
 /** What the keyboard or a click has chosen. */
 export interface Selection {
   endpoint: number;
-  span: Span | undefined;
+  span: TraceSpan | undefined;
 }
 
 /** Draws one frame of the timeline. */
@@ -91,7 +91,7 @@ export class Painter {
     this.fill(endpoint, ...this.extentOf(track), isAgent ? COLOURS.shade : computing);
 
     const strip = new Strip(view.width);
-    const labelled: Span[] = [];
+    const labelled: TraceSpan[] = [];
     for (let i = firstWhere(spans, ({ end }) => end >= view.start); i < spans.length; i++) {
       const span = spans[i];
       if (span.start > view.end) break;
@@ -161,7 +161,7 @@ export class Painter {
   }
 }
 
-function colourOf(span: Span, { isOpen, spans }: Track, isAgent: boolean): string {
+function colourOf(span: TraceSpan, { isOpen, spans }: Track, isAgent: boolean): string {
   if (isOpen && span === spans.at(-1)) return COLOURS.open;
   return isAgent ? COLOURS.agent : colourOfCall(span.name);
 }

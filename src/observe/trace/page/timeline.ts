@@ -1,4 +1,4 @@
-import type { Arrow, Span, Trace } from "../model.js";
+import type { Arrow, TraceSpan, Trace } from "../model.js";
 import { describeArrow, describeIdleTime, describeSpan, describeTrack } from "./details.js";
 import { byId, freshPen, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
 import { clamp, firstWhere, formatCount, formatInstant } from "./numbers.js";
@@ -172,13 +172,14 @@ export class Timeline {
   }
 
   /** The span under the pointer, or failing that one within reach. */
-  private spanAt(endpoint: number, x: number): Span | undefined {
+  private spanAt(endpoint: number, x: number): TraceSpan | undefined {
     const { spans } = this.trace.tracks[endpoint];
     const time = this.view.timeAt(x);
     const reach = REACH * this.view.timePerPixel;
     const next = firstWhere(spans, ({ end }) => end >= time);
     return [spans[next], spans[next - 1]].find(
-      (span: Span | undefined) => span && span.start <= time + reach && span.end >= time - reach,
+      (span: TraceSpan | undefined) =>
+        span && span.start <= time + reach && span.end >= time - reach,
     );
   }
 

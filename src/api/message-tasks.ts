@@ -56,7 +56,7 @@ function refusalOf({ name, worldRank }: Caller, group: Group, receive: Receive):
 
 export function describeSend(name: string, send: Send): Waiting {
   const data = describeData(send.type, send.bytes / elementBytes(send.type));
-  const why = send.overdrawn ? " with the backlog full" : "";
+  const why = send.isCreditStarved ? " with the backlog full" : "";
   return { call: `${name}(${data}, tag ${send.tag})${why}`, peers: [send.destination] };
 }
 

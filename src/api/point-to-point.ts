@@ -301,7 +301,7 @@ export class PointToPoint implements Activity {
 
   private launch(send: Send): void {
     // A rank that only sends never looks at its mailbox, where credit may be waiting.
-    if (this.messenger.wouldOverdraw(send)) this.progress.drain();
+    if (this.messenger.lacksCreditFor(send)) this.progress.drain();
     this.messenger.send(send);
   }
 
@@ -338,7 +338,7 @@ export class PointToPoint implements Activity {
     };
     receive.mayBeLeft = true;
     this.matcher.post(receive);
-    if (this.matcher.board.isArmed) this.progress.drain();
+    if (this.matcher.offloadedQueue.isArmed) this.progress.drain();
     return task;
   }
 

@@ -1,6 +1,6 @@
 import { MpiError } from "../errors.js";
 import type { Pollable, Condition } from "../memory/idle.js";
-import type { Board } from "../messaging/shadow/board.js";
+import type { OffloadedReceiveQueue } from "../messaging/shadow/board.js";
 import type { Port } from "../nic/port.js";
 import { badCall } from "./arguments.js";
 import type { Task } from "./request.js";
@@ -26,7 +26,7 @@ export class Progress implements Pollable {
 
   constructor(
     private readonly port: Port,
-    private readonly board: Board,
+    private readonly offloadedQueue: OffloadedReceiveQueue,
     private readonly supervisor: Supervisor,
   ) {}
 
@@ -36,7 +36,7 @@ export class Progress implements Pollable {
 
   waitFor(condition: Condition, mayLinger = true): void {
     this.isBlocked = true;
-    this.board.setAttended(true);
+    this.offloadedQueue.setAttended(true);
     try {
       this.port.thread.idle.workUntil(condition, this, this.port.bell, mayLinger);
     } catch (error) {
@@ -44,9 +44,9 @@ export class Progress implements Pollable {
       this.supervisor.fail(error);
     } finally {
       this.isBlocked = false;
-      this.board.setAttended(false);
+      this.offloadedQueue.setAttended(false);
     }
-    if (this.board.isArmed) this.drain();
+    if (this.offloadedQueue.isArmed) this.drain();
   }
 
   /** Deals with all that has arrived, and says whether anything had. */

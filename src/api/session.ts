@@ -60,7 +60,7 @@ export class Session {
   ) {
     const messenger = (this.messenger = new Messenger(port));
     this.matcher = new Matcher(messenger, PROTOCOLS[settings.protocol]);
-    const progress = (this.progress = new Progress(port, this.matcher.board, supervisor));
+    const progress = (this.progress = new Progress(port, this.matcher.offloadedQueue, supervisor));
     const waitFor = (condition: Condition): void => progress.waitFor(condition);
     this.modules = new ModuleClient(port, this.matcher, waitFor);
     this.dispatcher = new Dispatcher(port, messenger, this.modules, settings, waitFor);

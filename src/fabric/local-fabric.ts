@@ -34,7 +34,7 @@ export class LocalFabric implements Fabric, RecordHandler {
   private readonly wireArena: Arena;
   private readonly arrivals: MailboxReader;
   private readonly links: (MailboxWriter | undefined)[] = [];
-  private readonly landing: number;
+  private readonly receiveBuffer: number;
   private receiver: RecordHandler | null = null;
 
   constructor(
@@ -49,7 +49,7 @@ export class LocalFabric implements Fabric, RecordHandler {
     this.wire = new NodeMemory(network.wire, kernels, node, home.meter);
     this.wireArena = new Arena(this.wire);
     this.arrivals = new MailboxReader(this.wire, this.wireArena, mailboxAt(node, rail));
-    this.landing = homeArena.allocate(MTU);
+    this.receiveBuffer = homeArena.allocate(MTU);
   }
 
   send(node: number, packet: number, bytes: number): void {
@@ -72,9 +72,9 @@ export class LocalFabric implements Fabric, RecordHandler {
 
   handle(frame: number): void {
     const bytes = this.wire.i32[(frame >>> 2) + 1];
-    copyAcross(this.home, this.landing + 4, this.wire, frame + 8, bytes - 4);
-    this.home.i32[this.landing >>> 2] = bytes;
-    this.receiver?.handle(this.landing);
+    copyAcross(this.home, this.receiveBuffer + 4, this.wire, frame + 8, bytes - 4);
+    this.home.i32[this.receiveBuffer >>> 2] = bytes;
+    this.receiver?.handle(this.receiveBuffer);
   }
 
   rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void {

@@ -54,7 +54,7 @@ export const CONNECTION_TABLE = 768;
 export const RAIL_COUNTERS = 768;
 export const WORLD_SLOT = KIB;
 export const RUN_MARK = 1888;
-export const BOARD = 1920;
+export const OFFLOADED_QUEUE = 1920;
 export const BOUNCE = 2 * KIB;
 export const BOUNCE_BYTES = CONTROL_BLOCK_BYTES - BOUNCE;
 

@@ -26,14 +26,14 @@ export const FORMAT = BODY + 2;
 export const TOKEN = BODY + 3;
 export const BYTES_OR_KEY = BODY + 4;
 export const HEADER_BYTES = 32;
-const OFFER_BYTES = 24;
+const RTS_BYTES = 24;
 
-const OVERDRAWN = 1 << 8;
+const CREDIT_STARVED = 1 << 8;
 /** Of an offer: its address is that of a list. */
 const LISTED = 1 << 9;
 
 export function eagerRecordBytes(send: Send): number {
-  return HEADER_BYTES + (send.note?.bytes ?? 0) + send.bytes;
+  return HEADER_BYTES + (send.upperHeader?.bytes ?? 0) + send.bytes;
 }
 
 export function sendEager(port: Port, send: Send, token: number, fanOut?: FanOut): void {
@@ -50,25 +50,25 @@ export function sendEager(port: Port, send: Send, token: number, fanOut?: FanOut
 }
 
 /** What an offer adds to its send. */
-export type Terms = Pick<Message, "token" | "key" | "number" | "previous">;
+export type RtsFields = Pick<Message, "token" | "key" | "number" | "previous">;
 
 /** To an agent that is not its destination, it goes as an alert. */
-export function sendOffer(port: Port, send: Send, terms: Terms, to = send.destination): void {
+export function sendRts(port: Port, send: Send, terms: RtsFields, to = send.destination): void {
   const { i32, f64 } = port.memory;
-  const bytes = HEADER_BYTES + (send.note?.bytes ?? 0) + OFFER_BYTES;
+  const bytes = HEADER_BYTES + (send.upperHeader?.bytes ?? 0) + RTS_BYTES;
   const record = port.begin(to, to === send.destination ? Kind.Offer : Kind.Alert, bytes);
-  const offer = writeEnvelope(i32, record, send, terms.token, terms.key);
+  const rts = writeEnvelope(i32, record, send, terms.token, terms.key);
   if (send.isList) i32[(record >>> 2) + FORMAT] |= LISTED;
-  f64[offer >>> 3] = send.bytes;
-  i32[(offer >>> 2) + 2] = send.address;
-  i32[(offer >>> 2) + 3] = send.destination;
-  i32[(offer >>> 2) + 4] = terms.number;
-  i32[(offer >>> 2) + 5] = terms.previous;
+  f64[rts >>> 3] = send.bytes;
+  i32[(rts >>> 2) + 2] = send.address;
+  i32[(rts >>> 2) + 3] = send.destination;
+  i32[(rts >>> 2) + 4] = terms.number;
+  i32[(rts >>> 2) + 5] = terms.previous;
   commit(port, send);
 }
 
 /** The program's own messages have none. */
-export function hasNote(words: Int32Array, record: number): boolean {
+export function hasUpperHeader(words: Int32Array, record: number): boolean {
   return words[(record >>> 2) + FORMAT] >> 16 !== 0;
 }
 
@@ -86,15 +86,16 @@ function writeEnvelope(
   last: number,
 ): number {
   const head = record >>> 2;
-  const noteBytes = send.note?.bytes ?? 0;
+  const upperHeaderBytes = send.upperHeader?.bytes ?? 0;
   markTraffic(words, record, send.traffic);
   words[head + CONTEXT] = send.context;
   words[head + TAG] = send.tag;
-  words[head + FORMAT] = (noteBytes << 16) | (send.overdrawn ? OVERDRAWN : 0) | send.type;
+  words[head + FORMAT] =
+    (upperHeaderBytes << 16) | (send.isCreditStarved ? CREDIT_STARVED : 0) | send.type;
   words[head + TOKEN] = token;
   words[head + BYTES_OR_KEY] = last;
-  send.note?.write(record + HEADER_BYTES);
-  return record + HEADER_BYTES + noteBytes;
+  send.upperHeader?.write(record + HEADER_BYTES);
+  return record + HEADER_BYTES + upperHeaderBytes;
 }
 
 export function readEnvelope(
@@ -104,17 +105,17 @@ export function readEnvelope(
 ): void {
   const head = record >>> 2;
   const format = i32[head + FORMAT];
-  const noteBytes = format >> 16;
-  const rest = record + HEADER_BYTES + noteBytes;
+  const upperHeaderBytes = format >> 16;
+  const rest = record + HEADER_BYTES + upperHeaderBytes;
   message.source = sourceOf(i32, record);
   message.context = i32[head + CONTEXT];
   message.tag = i32[head + TAG];
   message.type = format & 0xff;
   message.traffic = trafficOf(i32, record);
-  message.overdrawn = (format & OVERDRAWN) !== 0;
+  message.isCreditStarved = (format & CREDIT_STARVED) !== 0;
   message.isList = (format & LISTED) !== 0;
   message.token = i32[head + TOKEN];
-  message.note = noteBytes === 0 ? 0 : record + HEADER_BYTES;
+  message.upperHeader = upperHeaderBytes === 0 ? 0 : record + HEADER_BYTES;
   message.eager = kindOf(i32, record) === Kind.Eager;
   if (message.eager) {
     message.bytes = i32[head + BYTES_OR_KEY];

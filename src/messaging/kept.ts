@@ -11,12 +11,12 @@ import { askForPush } from "./transfers/push.js";
 import { pull } from "./transfers/pull.js";
 
 /** The numbers of offers are even, so no agent can have claimed a receive for this one. */
-const NO_OFFER = 1;
+const NO_RTS = 1;
 
 function keep(message: Message, payload: TypedArray): Message {
   message.kept = payload;
   message.token = 0;
-  message.number = NO_OFFER;
+  message.number = NO_RTS;
   // With a `release`, it is also never used again for another message.
   message.release = () => (message.kept = null);
   return message;

@@ -1,8 +1,8 @@
 /** An item's place in a queue. The item keeps it, so joining and leaving allocate nothing. */
-export class Link<T> {
+export class QueueLink<T> {
   queue: Queue<T> | null = null;
-  previous: Link<T> | null = null;
-  next: Link<T> | null = null;
+  previous: QueueLink<T> | null = null;
+  next: QueueLink<T> | null = null;
 
   constructor(readonly item: T) {}
 }
@@ -11,8 +11,8 @@ class Queue<T> {
   context = 0;
   source = 0;
   tag = 0;
-  first: Link<T> | null = null;
-  last: Link<T> | null = null;
+  first: QueueLink<T> | null = null;
+  last: QueueLink<T> | null = null;
   /** The next queue in its bucket, or among the spares. */
   chain: Queue<T> | null = null;
 }
@@ -34,7 +34,7 @@ export class KeyedQueues<T> {
     return this.isEmpty ? undefined : this.find(context, source, tag)?.first?.item;
   }
 
-  append(context: number, source: number, tag: number, link: Link<T>): void {
+  append(context: number, source: number, tag: number, link: QueueLink<T>): void {
     const queue = this.find(context, source, tag) ?? this.open(context, source, tag);
     link.queue = queue;
     link.previous = queue.last;
@@ -44,7 +44,7 @@ export class KeyedQueues<T> {
     queue.last = link;
   }
 
-  remove(link: Link<T>): void {
+  remove(link: QueueLink<T>): void {
     const { queue, previous, next } = link;
     if (queue === null) return;
     if (previous === null) queue.first = next;
@@ -55,7 +55,7 @@ export class KeyedQueues<T> {
     if (queue.first === null) this.close(queue);
   }
 
-  *links(): Generator<Link<T>> {
+  *links(): Generator<QueueLink<T>> {
     for (const bucket of this.buckets) {
       for (let queue = bucket; queue !== null; queue = queue.chain) {
         for (let link = queue.first; link !== null; link = link.next) yield link;

@@ -1,10 +1,10 @@
 import type { HostPort } from "../nic/host-port.js";
-import { KeyedQueues, Link } from "./keyed-queues.js";
+import { KeyedQueues, QueueLink } from "./keyed-queues.js";
 import type { Message } from "./message.js";
 import type { Listener, Messenger } from "./messenger.js";
 import type { Protocol } from "./protocols/protocol.js";
 import { ANY, Outcome, type Receive } from "./receive.js";
-import { Board } from "./shadow/board.js";
+import { OffloadedReceiveQueue } from "./shadow/board.js";
 
 /** Receive queues in the NIC, which keep back the messages that no receive has asked for. */
 export interface NicQueues {
@@ -41,7 +41,7 @@ export class Matcher implements Listener {
   private readonly unexpected = new KeyedQueues<Message>();
   private postings = 0;
 
-  readonly board: Board;
+  readonly offloadedQueue: OffloadedReceiveQueue;
   private readonly nicQueues: NicQueues | undefined;
 
   constructor(
@@ -50,8 +50,8 @@ export class Matcher implements Listener {
   ) {
     messenger.matcher = this;
     messenger.rendezvous.betweenNodes = protocol.moveOnRank(messenger.port);
-    messenger.onOverdraft = () => this.showAll();
-    this.board = new Board(messenger);
+    messenger.onStarvedSend = () => this.showAll();
+    this.offloadedQueue = new OffloadedReceiveQueue(messenger);
     this.nicQueues = protocol.openQueues?.(messenger, this);
   }
 
@@ -77,13 +77,14 @@ export class Matcher implements Listener {
     receive.order = this.postings++;
     this.postedByPattern[patternOf(receive)]++;
     this.posted.append(receive.context, receive.source, receive.tag, receive.link);
-    receive.deputy = null;
-    if (this.nicQueues?.post(receive) !== true && receive.mayBeLeft) this.board.list(receive);
+    receive.offloadedTo = null;
+    if (this.nicQueues?.post(receive) !== true && receive.mayBeLeft)
+      this.offloadedQueue.list(receive);
   }
 
   arrive(message: Message): void {
     for (;;) {
-      if (this.board.adopts(message)) return;
+      if (this.offloadedQueue.adopts(message)) return;
       const receive = this.earliestFor(message);
       if (receive === undefined) break;
       if (this.takeBack(receive)) return receive.take(message, this.messenger);
@@ -143,7 +144,7 @@ export class Matcher implements Listener {
   /** Withdraws a receive, and says whether that was before the agent could match it. */
   private takeBack(receive: Receive): boolean {
     this.withdraw(receive);
-    return receive.deputy === null || receive.deputy.recall(receive);
+    return receive.offloadedTo === null || receive.offloadedTo.recall(receive);
   }
 
   private earliestFor(message: Message): Receive | undefined {
@@ -162,11 +163,11 @@ export class Matcher implements Listener {
   }
 }
 
-function linksOf(message: Message): Link<Message>[] {
+function linksOf(message: Message): QueueLink<Message>[] {
   return (message.links ??= [
-    new Link(message),
-    new Link(message),
-    new Link(message),
-    new Link(message),
+    new QueueLink(message),
+    new QueueLink(message),
+    new QueueLink(message),
+    new QueueLink(message),
   ]);
 }

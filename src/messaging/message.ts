@@ -4,11 +4,11 @@ import type { Condition } from "../memory/idle.js";
 import type { PayloadLocation } from "../memory/lists.js";
 import type { RemoteEvent } from "../nic/port.js";
 import { type DataType, Form } from "./datatype.js";
-import type { Link } from "./keyed-queues.js";
+import type { QueueLink } from "./keyed-queues.js";
 import type { PrivateSink, PrivateSource } from "./private-data.js";
 
 /** Headers of a higher layer that travel in front of a payload. Their length is a multiple of 8. */
-export interface Note {
+export interface UpperHeader {
   readonly bytes: number;
   write(address: number): void;
 }
@@ -47,12 +47,12 @@ export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
   tag = 0;
   type: DataType = Form.None;
   bytes = 0;
-  note: Note | null = null;
+  upperHeader: UpperHeader | null = null;
   traffic = Traffic.Collective;
   /** Not done until a receive has matched it. */
   synchronous = false;
   /** Sent with no credit left, and so not done until the receiver has caught up. */
-  overdrawn = false;
+  isCreditStarved = false;
   /** Its envelope is not acknowledged, and is sent again only if the receiver misses it. */
   isDatagram = false;
   /** How much has been pushed to places that the receiver granted. */
@@ -76,7 +76,7 @@ export class Message implements PayloadLocation {
   bytes = 0;
   traffic = Traffic.Collective;
   /** Where the note lies, or 0. Valid only while the arrival is being announced. */
-  note = 0;
+  upperHeader = 0;
   /** Whether the payload came along, or was only offered. */
   eager = false;
   /** In the node memory of the receiver if eager, else of the sender; 0 if in a private array. */
@@ -96,10 +96,10 @@ export class Message implements PayloadLocation {
   held = 0;
   /** Holds the payload of one that is neither eager nor offered any more. See kept.ts. */
   kept: TypedArray | null = null;
-  overdrawn = false;
+  isCreditStarved = false;
   accepted = false;
   /** For one that a module delivered: tells the agent that it no longer waits. */
   release: (() => void) | null = null;
   /** Its places in the matcher's queues. */
-  links: Link<Message>[] | null = null;
+  links: QueueLink<Message>[] | null = null;
 }

@@ -13,8 +13,8 @@ import { Rendezvous } from "./rendezvous.js";
 export const EAGER_BYTES = 16 * KIB;
 const MAX_SPARE_MESSAGES = 16_384;
 
-function isOverdraft(message: Message): boolean {
-  return message.overdrawn && message.note === 0;
+function isStarvedSend(message: Message): boolean {
+  return message.isCreditStarved && message.upperHeader === 0;
 }
 
 export interface Listener {
@@ -35,25 +35,25 @@ export class Messenger<P extends Port = Port> {
   matcher: Listener | null = null;
   /** Takes the messages with a note. */
   collectives: Listener | null = null;
-  onOverdraft: (() => void) | undefined;
+  onStarvedSend: (() => void) | undefined;
   readonly credits: Credits;
   readonly numbering: Numbering;
   readonly rendezvous: Rendezvous;
   private readonly spareMessages: Message[] = [];
   /** By peer: what will complete each of the program's overdrawn sends. */
-  private readonly overdrafts = new Map<number, Set<RemoteEvent>>();
+  private readonly starvedSends = new Map<number, Set<RemoteEvent>>();
   /** Other ranks' overdrawn messages that wait here. */
-  private readonly overdrawnArrivals = new Set<Message>();
+  private readonly starvedArrivals = new Set<Message>();
 
   constructor(readonly port: P) {
     this.numbering = new Numbering(port);
     this.rendezvous = new Rendezvous(port, this.numbering);
-    this.credits = new Credits(port, (peer) => this.settleOverdrafts(peer));
+    this.credits = new Credits(port, (peer) => this.completeStarvedSends(peer));
     port.on(Kind.Eager, (record) => this.announce(record));
     port.on(Kind.Offer, (record) => this.announce(record));
   }
 
-  wouldOverdraw(send: Send): boolean {
+  lacksCreditFor(send: Send): boolean {
     if (send.bytes > EAGER_BYTES || send.synchronous) return false;
     return !this.credits.canSpend(send.destination, costOf(eagerRecordBytes(send)));
   }
@@ -61,11 +61,12 @@ export class Messenger<P extends Port = Port> {
   send(send: Send): void {
     const port = this.port;
     send.done = false;
-    send.overdrawn = this.wouldOverdraw(send);
-    if (send.bytes > EAGER_BYTES) return this.rendezvous.offer(send);
-    if (send.note === null) this.numbering.count(send.destination, send.context, send.tag);
-    if (send.overdrawn && send.note === null) return this.overdraw(send);
-    if (send.synchronous || send.overdrawn) return sendEager(port, send, port.events.issue(send));
+    send.isCreditStarved = this.lacksCreditFor(send);
+    if (send.bytes > EAGER_BYTES) return this.rendezvous.sendRts(send);
+    if (send.upperHeader === null) this.numbering.count(send.destination, send.context, send.tag);
+    if (send.isCreditStarved && send.upperHeader === null) return this.awaitCredit(send);
+    if (send.synchronous || send.isCreditStarved)
+      return sendEager(port, send, port.events.issue(send));
     sendEager(port, send, 0);
     this.credits.spend(send.destination, costOf(eagerRecordBytes(send)));
     send.finish();
@@ -82,7 +83,7 @@ export class Messenger<P extends Port = Port> {
 
   /** Moves the payload to the sink, which has room for it. The message must not be used again. */
   accept(message: Message, sink: TransferEnd): void {
-    if (!message.eager) return this.acceptOffer(message, sink);
+    if (!message.eager) return this.acceptRts(message, sink);
     copyToSink(this.port.memory, sink, message, message.bytes);
     this.discard(message);
     sink.finish();
@@ -96,7 +97,7 @@ export class Messenger<P extends Port = Port> {
 
   /** For a message whose sender has been released in some other way. */
   forget(message: Message): void {
-    if (message.overdrawn) this.overdrawnArrivals.delete(message);
+    if (message.isCreditStarved) this.starvedArrivals.delete(message);
     this.credits.received(message.source, message.cost);
     this.port.arena.free(message.held);
     message.held = 0;
@@ -111,13 +112,13 @@ export class Messenger<P extends Port = Port> {
     const message = this.spareMessages.pop() ?? new Message();
     readEnvelope(memory, record, message);
     message.accepted = false;
-    const isOnCredit = message.token === 0 || isOverdraft(message);
+    const isOnCredit = message.token === 0 || isStarvedSend(message);
     message.cost = isOnCredit ? costOf(lengthOf(memory.i32, record)) : 0;
     this.credits.arrived(message.source, message.cost);
     return message;
   }
 
-  private acceptOffer(message: Message, sink: TransferEnd): void {
+  private acceptRts(message: Message, sink: TransferEnd): void {
     const finished = (): void => {
       this.forget(message);
       sink.finish();
@@ -131,7 +132,7 @@ export class Messenger<P extends Port = Port> {
     const { memory, arena } = this.port;
     const message = this.read(record);
     const { source } = message;
-    if (message.note === 0) {
+    if (message.upperHeader === 0) {
       this.numbering.beginMatching(source);
       this.matcher?.arrive(message);
       this.numbering.endMatching(source);
@@ -144,38 +145,39 @@ export class Messenger<P extends Port = Port> {
     message.held = arena.allocate(message.bytes);
     memory.copy(message.held, message.address, message.bytes);
     message.address = message.held;
-    if (isOverdraft(message)) {
-      if (this.overdrafts.get(message.source)?.size) this.forgive(message);
-      else this.overdrawnArrivals.add(message);
+    if (isStarvedSend(message)) {
+      if (this.starvedSends.get(message.source)?.size) this.advanceCredit(message);
+      else this.starvedArrivals.add(message);
     }
   }
 
-  private overdraw(send: Send): void {
+  private awaitCredit(send: Send): void {
     const peer = send.destination;
-    const waiting = this.overdrafts.get(peer) ?? new Set();
+    const waiting = this.starvedSends.get(peer) ?? new Set();
     // Credit and the receiver's signal may both come, and by the second the Send may be in new use.
-    const overdraft: RemoteEvent = {
+    const starvedSend: RemoteEvent = {
       fire() {
-        if (waiting.delete(overdraft)) send.finish();
+        if (waiting.delete(starvedSend)) send.finish();
       },
     };
-    this.overdrafts.set(peer, waiting.add(overdraft));
-    sendEager(this.port, send, this.port.events.issue(overdraft));
+    this.starvedSends.set(peer, waiting.add(starvedSend));
+    sendEager(this.port, send, this.port.events.issue(starvedSend));
     this.credits.spend(peer, costOf(eagerRecordBytes(send)));
     if (waiting.size > 1) return;
-    this.onOverdraft?.();
-    for (const message of this.overdrawnArrivals) {
-      if (message.source === peer) this.forgive(message);
+    this.onStarvedSend?.();
+    for (const message of this.starvedArrivals) {
+      if (message.source === peer) this.advanceCredit(message);
     }
   }
 
-  private settleOverdrafts(peer: number): void {
-    if (this.credits.canSpend(peer, 0)) this.overdrafts.get(peer)?.forEach((event) => event.fire());
+  private completeStarvedSends(peer: number): void {
+    if (this.credits.canSpend(peer, 0))
+      this.starvedSends.get(peer)?.forEach((event) => event.fire());
   }
 
   /** Two ranks that have flooded each other would wait for ever, so each lets the other go on. */
-  private forgive(message: Message): void {
-    this.overdrawnArrivals.delete(message);
+  private advanceCredit(message: Message): void {
+    this.starvedArrivals.delete(message);
     this.credits.advance(message.source);
     this.port.signal(message.source, message.token);
     message.token = 0;

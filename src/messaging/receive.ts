@@ -10,7 +10,7 @@ import {
   isArrayType,
   newArray,
 } from "./datatype.js";
-import { Link } from "./keyed-queues.js";
+import { QueueLink } from "./keyed-queues.js";
 import { type Message, TransferEnd } from "./message.js";
 import { EAGER_BYTES, type Messenger } from "./messenger.js";
 import { copyToSink, type PrivateSink } from "./private-data.js";
@@ -28,7 +28,7 @@ export enum Outcome {
 }
 
 /** Keeps a receive where the agent can match it. */
-export interface Deputy {
+export interface MatchingOffload {
   /** Takes it back. False if the agent has matched it, and it will therefore finish without help. */
   recall(receive: Receive): boolean;
 }
@@ -47,9 +47,9 @@ export class Receive extends TransferEnd {
 
   /** Its place in the order of posting. */
   order = 0;
-  readonly link: Link<Receive> = new Link(this);
+  readonly link: QueueLink<Receive> = new QueueLink(this);
 
-  deputy: Deputy | null = null;
+  offloadedTo: MatchingOffload | null = null;
   /** Where the deputy shows it. */
   posting = 0;
 
@@ -73,13 +73,13 @@ export class Receive extends TransferEnd {
   }
 
   /** Finishes a receive whose payload the agent has put in its array, or in a block for it to free. */
-  collect({ memory, arena }: Port, landing: number): void {
+  collect({ memory, arena }: Port, receiveBuffer: number): void {
     const { target } = this;
-    if (target === undefined || landing !== this.addressOf(memory, target)) {
+    if (target === undefined || receiveBuffer !== this.addressOf(memory, target)) {
       const sink = { address: 0, isList: false, array: target ?? null };
       if (target !== undefined)
-        copyToSink(memory, sink, { address: landing, isList: false }, this.bytes);
-      arena.free(landing);
+        copyToSink(memory, sink, { address: receiveBuffer, isList: false }, this.bytes);
+      arena.free(receiveBuffer);
     }
     this.finish();
   }

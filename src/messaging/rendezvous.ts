@@ -1,15 +1,15 @@
 import { HostPort } from "../nic/host-port.js";
 import type { Port } from "../nic/port.js";
 import { Kind } from "../nic/record.js";
-import { sendOffer } from "./envelope.js";
+import { sendRts } from "./envelope.js";
 import { type Message, type Send, sinkAt, type TransferEnd } from "./message.js";
 import { copyToSink } from "./private-data.js";
-import { ARMING, Arming, boardOf } from "./shadow/layout.js";
+import { ARMING, Arming, offloadedQueueOf } from "./shadow/layout.js";
 import type { Numbering } from "./shadow/numbering.js";
 import { canHalve, copyInHalves } from "./transfers/halves.js";
 import { handOver } from "./transfers/hand-over.js";
 import { type Move, plainMove } from "./transfers/move.js";
-import { serveGrant } from "./transfers/push.js";
+import { serveCts } from "./transfers/push.js";
 import { tryStaging } from "./transfers/staging.js";
 
 /** Both ends of a message that is too long to be eager: the offer, and who moves the payload how. */
@@ -27,10 +27,10 @@ export class Rendezvous {
   ) {
     this.betweenNodes = this.plain = plainMove(port);
     this.byAgent = port instanceof HostPort ? handOver(port, this.plain) : this.plain;
-    port.on(Kind.Grant, (record) => serveGrant(port, record));
+    port.on(Kind.Grant, (record) => serveCts(port, record));
   }
 
-  offer(send: Send): void {
+  sendRts(send: Send): void {
     const { port, numbering } = this;
     const { destination } = send;
     const isLocal = port.isLocal(destination);
@@ -40,22 +40,22 @@ export class Rendezvous {
         : 0;
     if (key !== 0) send.release = () => port.regions.deregister(key);
     send.pushed = 0;
-    const previous = send.note === null ? numbering.count(destination, send.context, send.tag) : 0;
+    const previous =
+      send.upperHeader === null ? numbering.count(destination, send.context, send.tag) : 0;
     const number = numbering.lastSentTo(destination);
     const terms = { token: port.events.issue(send), key, number, previous };
-    sendOffer(port, send, terms);
+    sendRts(port, send, terms);
 
     // The receiver arms and then looks at its mailbox, so it sees the offer or this sees it armed.
-    if (send.note !== null || !isLocal || destination === port.self) return;
-    const arming: Arming = port.memory.load(boardOf(port, destination) + ARMING);
-    if (arming === Arming.Away)
-      sendOffer(port, send, terms, port.topology.agentOf(port.thread.node));
+    if (send.upperHeader !== null || !isLocal || destination === port.self) return;
+    const arming: Arming = port.memory.load(offloadedQueueOf(port, destination) + ARMING);
+    if (arming === Arming.Away) sendRts(port, send, terms, port.topology.agentOf(port.thread.node));
   }
 
   accept(message: Message, sink: TransferEnd, finished: () => void): void {
     const { port } = this;
     const isReadable = message.address !== 0;
-    if (message.note !== 0) return this.plain(message, sink, finished);
+    if (message.upperHeader !== 0) return this.plain(message, sink, finished);
     if (isReadable && port.isLocal(message.source)) {
       const canOverlap = sink.mayBeLeft && !this.isAttended && port.bell.awakeCount.hasSpareCore;
       if (!sink.mayBeLeft && canHalve(port, message, sink))

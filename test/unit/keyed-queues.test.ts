@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { KeyedQueues, Link } from "../../src/messaging/keyed-queues.js";
+import { KeyedQueues, QueueLink } from "../../src/messaging/keyed-queues.js";
 
 const key = fc.tuple(
   fc.constantFrom(0, 1, 2 ** 21, -(2 ** 31)),
@@ -28,7 +28,7 @@ test("behaves as one list searched from the front, through growth and removal", 
     };
     for (const [item, { key, pick }] of steps.entries()) {
       if (key !== undefined) {
-        const link = new Link(item);
+        const link = new QueueLink(item);
         queues.append(...key, link);
         list.push({ key, link });
         check(key);
@@ -45,7 +45,7 @@ test("behaves as one list searched from the front, through growth and removal", 
 
 test("removing a link twice does nothing, and it can join another queue", () => {
   const queues = new KeyedQueues();
-  const [moved, stays] = [new Link("moved"), new Link("stays")];
+  const [moved, stays] = [new QueueLink("moved"), new QueueLink("stays")];
   queues.append(0, 0, 0, moved);
   queues.append(0, 0, 0, stays);
   queues.remove(moved);

@@ -13,7 +13,7 @@ import { Counter } from "../../src/observe/counters.js";
 const HARSH = { drop: 0.15, duplicate: 0.1, reorder: 0.1, corrupt: 0.1 };
 const STREAM = 7;
 const RECORD = 64;
-const LANDING = 1024;
+const RECEIVE_BUFFER = 1024;
 
 const upTo = (count) => [...Array(count).keys()];
 const sorted = (numbers) => numbers.toSorted((a, b) => a - b);
@@ -30,9 +30,9 @@ function nicOf(node, wires, plan, firstSequence) {
     poll(handler) {
       const packet = wires[node].shift();
       if (packet === undefined) return false;
-      bytes.set(packet, LANDING);
-      i32[LANDING / 4] = packet.length;
-      handler.handle(LANDING);
+      bytes.set(packet, RECEIVE_BUFFER);
+      i32[RECEIVE_BUFFER / 4] = packet.length;
+      handler.handle(RECEIVE_BUFFER);
       return true;
     },
     rdma(transfer, done) {

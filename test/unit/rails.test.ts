@@ -7,7 +7,7 @@ import { cutIntoStripes } from "../../src/nic/rails/stripes.js";
 import { BODY, Kind, lengthOf, writeHead } from "../../src/nic/record.js";
 import { RailCounters } from "../../src/observe/rail-counters.js";
 
-const [RECORD, LANDING] = [64, 128];
+const [RECORD, RECEIVE_BUFFER] = [64, 128];
 
 function nicWith(policy, firstSequence = 0) {
   const i32 = new Int32Array(64 * 1024);
@@ -46,8 +46,8 @@ test("records come in order however the rails interleave, also as their numbers 
     network.poll({ handle: (record) => received.push(i32[record / 4 + BODY]) });
     for (const rail of [...turns, ...sent.map((number) => 2 - (number % 3))]) {
       if (rails[rail].packets.length === 0) continue;
-      i32.set(rails[rail].packets.shift(), LANDING / 4);
-      network.handle(LANDING);
+      i32.set(rails[rail].packets.shift(), RECEIVE_BUFFER / 4);
+      network.handle(RECEIVE_BUFFER);
     }
     expect(received).toEqual(sent);
     // Only the outbox is left.

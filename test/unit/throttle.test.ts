@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { Throttle } from "../../src/messaging/transfers/throttle.js";
+import { RdmaThrottle } from "../../src/messaging/transfers/throttle.js";
 
 test("eight reads are outstanding, and the rest start in the order in which they came", () => {
-  const throttle = new Throttle();
+  const throttle = new RdmaThrottle();
   const started = [];
   const completions = [];
   for (let read = 0; read < 11; read++) {

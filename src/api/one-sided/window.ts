@@ -99,10 +99,10 @@ export class Window<T extends TypedArray = TypedArray> {
     const result = into === undefined ? newArray(typeOfArray(local), count) : prefixOf(into, count);
     if (count === 0) return result;
 
-    const landing = this.#mayOverlap(result, part) ? privateCopy(result) : result;
-    handle.origin.accessorFor(part).get(part, offset * local.BYTES_PER_ELEMENT, landing);
+    const receiveBuffer = this.#mayOverlap(result, part) ? privateCopy(result) : result;
+    handle.origin.accessorFor(part).get(part, offset * local.BYTES_PER_ELEMENT, receiveBuffer);
     // Both have the window's element type, which TypeScript's union cannot express.
-    if (landing !== result) (result as Float64Array).set(landing as Float64Array);
+    if (receiveBuffer !== result) (result as Float64Array).set(receiveBuffer as Float64Array);
     return result;
   }
 

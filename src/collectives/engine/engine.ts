@@ -69,8 +69,8 @@ export class Engine implements Listener, OperationOwner {
   arrive(message: Message): void {
     const memory = this.messenger.port.memory;
     const scope = this.scopeOf(message.context);
-    const { from, to } = routeOf(memory.i32, message.note);
-    const arrivals = this.arrivalsFor(scope, readSignature(memory, message.note), to);
+    const { from, to } = routeOf(memory.i32, message.upperHeader);
+    const arrivals = this.arrivalsFor(scope, readSignature(memory, message.upperHeader), to);
     const channel = channelOf(from, stepTagOf(message));
     arrivals.messages.set(channel, message);
     if (arrivals.running !== null) arrivals.running.noteMessage(channel);

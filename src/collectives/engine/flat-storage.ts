@@ -72,7 +72,7 @@ export class FlatStorage implements Storage {
     return { address: this.addressOf(span), bytes: this.bytesOf(span) };
   }
 
-  landingFor(span: Span, bytes: number): number {
+  receiveBufferFor(span: Span, bytes: number): number {
     if (bytes !== this.bytesOf(span)) throw new Error("a message does not fit its step");
     return this.addressOf(span);
   }

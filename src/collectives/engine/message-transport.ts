@@ -71,7 +71,7 @@ export class MessageTransport implements Transport {
     const bytes = message.bytes;
     const continues = (message.tag & CONTINUES) !== 0;
     const sink = new TransferEnd();
-    sink.address = storage.landingFor(step.target, bytes);
+    sink.address = storage.receiveBufferFor(step.target, bytes);
     sink.onDone = () => {
       storage.unpack(step.target, sink.address, bytes, continues);
       this.voyage.finish(step);
@@ -101,7 +101,7 @@ export class MessageTransport implements Transport {
     send.address = address;
     send.bytes = bytes;
     send.isDatagram = this.usesDatagrams;
-    send.note = {
+    send.upperHeader = {
       bytes: SIGNATURE_BYTES + 4,
       write(note) {
         writeSignature(memory, note, signature);

@@ -87,7 +87,7 @@ export class RaggedStorage implements Storage {
     return { address, bytes, continues };
   }
 
-  landingFor(_span: Span, bytes: number): number {
+  receiveBufferFor(_span: Span, bytes: number): number {
     return this.allocate(bytes);
   }
 

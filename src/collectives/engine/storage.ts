@@ -15,7 +15,7 @@ export interface Storage {
   /** The span as one run of bytes to send, valid until its cells are next written. */
   pack(span: Span): Packed;
   /** Where a message for the span should land. `unpack` follows when it has. */
-  landingFor(span: Span, bytes: number): number;
+  receiveBufferFor(span: Span, bytes: number): number;
   unpack(span: Span, address: number, bytes: number, continues: boolean): void;
   /** Fills the span from the bytes that end at `end`, which stay put until the operation has ended. */
   takeFrom(span: Span, end: number): void;

@@ -22,7 +22,7 @@ export class Packets {
   private readonly sends: RequestQueue;
   private firstWaiting: Outgoing | undefined;
   private lastWaiting: Outgoing | undefined;
-  private readonly landings: number[];
+  private readonly receiveBuffers: number[];
   /** Matched in the order posted, so they are tested in turn. */
   private readonly receives: MpiHandle[];
   private turn = 0;
@@ -34,8 +34,8 @@ export class Packets {
     private readonly arena: Arena,
   ) {
     this.sends = new RequestQueue(channel.mpi);
-    this.landings = Array.from({ length: POSTED_RECEIVES }, () => arena.allocate(MTU));
-    this.receives = this.landings.map((landing) => this.listenAt(landing));
+    this.receiveBuffers = Array.from({ length: POSTED_RECEIVES }, () => arena.allocate(MTU));
+    this.receives = this.receiveBuffers.map((receiveBuffer) => this.listenAt(receiveBuffer));
   }
 
   get isBusy(): boolean {
@@ -66,8 +66,8 @@ export class Packets {
     channel.count(RECEIVED);
     // Should the handler throw, `close` must not find the spent request.
     this.receives[turn] = NO_REQUEST;
-    handler.handle(this.landings[turn]);
-    this.receives[turn] = this.listenAt(this.landings[turn]);
+    handler.handle(this.receiveBuffers[turn]);
+    this.receives[turn] = this.listenAt(this.receiveBuffers[turn]);
     this.turn = (turn + 1) % POSTED_RECEIVES;
     return true;
   }
@@ -77,8 +77,8 @@ export class Packets {
       if (request !== NO_REQUEST) this.channel.mpi.cancel(request);
   }
 
-  private listenAt(landing: number): MpiHandle {
-    return this.channel.receive(this.channel.mpi.anySource, this.tag, landing, MTU);
+  private listenAt(receiveBuffer: number): MpiHandle {
+    return this.channel.receive(this.channel.mpi.anySource, this.tag, receiveBuffer, MTU);
   }
 
   private sendWaiting(): void {

@@ -73,8 +73,8 @@ export function probeAgent(place: LogPlace): Probes {
     log.setDetail(ALGORITHMS[algorithm].name);
   };
   probes.before(Engine.prototype, "post", (_, __, { signature }) => nameAfter(signature));
-  probes.before(Engine.prototype, "arrive", (_, { note }) => {
-    if (port !== undefined) nameAfter(readSignature(port.memory, note));
+  probes.before(Engine.prototype, "arrive", (_, { upperHeader }) => {
+    if (port !== undefined) nameAfter(readSignature(port.memory, upperHeader));
   });
 
   // Two kinds of work begin with no record. `proceed` passes on the arguments as changed here.

@@ -23,7 +23,7 @@ const NO_ENVELOPE = { context: 0, tag: NONE, bytes: NONE };
 export function probeRuntimeMessages(probes: Probes): void {
   const { log } = probes;
   probes.before(Messenger.prototype, "send", (_, send) => {
-    if (send.note !== null) log.mark(EventKind.Sent, STEP, send.destination, send);
+    if (send.upperHeader !== null) log.mark(EventKind.Sent, STEP, send.destination, send);
   });
   // Only a `sendToMany` that does not decline gets this far, and it has not yet sent anything.
   let beginFanOut: (() => void) | undefined;

@@ -43,7 +43,7 @@ function probeMessages(probes: Probes): void {
   /** Whether the span is a call for one message, and not a collective that is made of them. */
   const isAbout = (calls: RegExp): boolean => calls.test(log.spanName);
   probes.before(Messenger.prototype, "send", (_, send) => {
-    if (send.note !== null) return;
+    if (send.upperHeader !== null) return;
     if (isAbout(/^i?s?send(recv)?$/)) log.describe(send.destination, send.tag, send.bytes);
     log.countTraffic("messages", send.destination, send.bytes);
     log.mark(EventKind.Sent, MESSAGE, send.destination, send);

@@ -6,19 +6,19 @@
  * In a CTS, `place` is the key of the receiver's buffer, and `event` what the write is to fire.
  */
 import { Direction } from "../../fabric/rdma.js";
-import { clearToSend, serveClearances } from "../transfers/clearance.js";
+import { clearToSend, serveAgentCts } from "../transfers/clearance.js";
 import { handOver } from "../transfers/hand-over.js";
 import { plainMove } from "../transfers/move.js";
-import { Throttle } from "../transfers/throttle.js";
+import { RdmaThrottle } from "../transfers/throttle.js";
 import type { Protocol } from "./protocol.js";
 
 export const auto: Protocol = {
   moveOnRank: (port) => handOver(port, plainMove(port)),
 
-  serve({ port, shadow }) {
-    const load = new Throttle();
+  serve({ port, agentMatcher }) {
+    const load = new RdmaThrottle();
     const read = plainMove(port);
-    shadow.watchNetwork((message, sink, finished) => {
+    agentMatcher.watchNetwork((message, sink, finished) => {
       if (!load.isFull) {
         return load.run((done) =>
           read(message, sink, () => {
@@ -35,7 +35,7 @@ export const auto: Protocol = {
       clearToSend(port, message, key, port.events.issue({ fire }));
     });
 
-    serveClearances(port, ({ from, sender, payload, traffic, place: key, event }, sent) => {
+    serveAgentCts(port, ({ from, sender, payload, traffic, place: key, event }, sent) => {
       const node = port.topology.nodeOf(from);
       const write = { direction: Direction.Write, node, key, offset: 0, traffic };
       load.run((done) =>

@@ -10,7 +10,7 @@
  */
 import { BODY, Kind, sourceOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
-import { clearToSend, serveClearances } from "../transfers/clearance.js";
+import { clearToSend, serveAgentCts } from "../transfers/clearance.js";
 import { plainMove } from "../transfers/move.js";
 import { labelOf } from "../transfers/streams.js";
 import type { Protocol } from "./protocol.js";
@@ -27,10 +27,10 @@ export const onload: Protocol = {
     };
   },
 
-  serve({ port, shadow, streams }) {
+  serve({ port, agentMatcher, streams }) {
     const { topology, self } = port;
     const { i32, u32 } = port.memory;
-    shadow.watchNetwork((message, { address }, finished) => {
+    agentMatcher.watchNetwork((message, { address }, finished) => {
       const token = port.events.issue({ fire: finished });
       const done = (): void => port.events.redeem(token).fire();
       streams.expect({ label: labelOf(self, token), address, bytes: message.bytes, done });
@@ -43,7 +43,7 @@ export const onload: Protocol = {
       const done = (): void => port.signal(rank, token);
       streams.expect({ label: labelOf(rank, token), address, bytes, done });
     });
-    serveClearances(port, ({ from, payload, place }, done) => {
+    serveAgentCts(port, ({ from, payload, place }, done) => {
       const engine = topology.agentOf(topology.nodeOf(from));
       streams.send(engine, { label: labelOf(from, place), ...payload, done });
     });

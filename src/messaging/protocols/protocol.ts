@@ -2,14 +2,14 @@ import type { AgentPort } from "../../nic/agent-port.js";
 import type { HostPort } from "../../nic/host-port.js";
 import type { Matcher, NicQueues } from "../matcher.js";
 import type { Messenger } from "../messenger.js";
-import type { Shadow } from "../shadow/shadow.js";
+import type { AgentMatcher } from "../shadow/shadow.js";
 import type { Move } from "../transfers/move.js";
 import type { Streams } from "../transfers/streams.js";
 
 /** What an agent has under every protocol. */
 export interface AgentParts {
   port: AgentPort;
-  shadow: Shadow;
+  agentMatcher: AgentMatcher;
   streams: Streams;
 }
 

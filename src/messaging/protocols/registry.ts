@@ -1,5 +1,5 @@
 import type { AgentPort } from "../../nic/agent-port.js";
-import { Shadow } from "../shadow/shadow.js";
+import { AgentMatcher } from "../shadow/shadow.js";
 import { Streams } from "../transfers/streams.js";
 import { auto } from "./auto.js";
 import { onload } from "./onload.js";
@@ -23,6 +23,6 @@ export type ProtocolName = keyof typeof PROTOCOLS;
 export const PROTOCOL_NAMES = Object.keys(PROTOCOLS) as ProtocolName[];
 
 export function serveMessages(port: AgentPort, protocol: ProtocolName): void {
-  const parts = { port, shadow: new Shadow(port), streams: new Streams(port) };
+  const parts = { port, agentMatcher: new AgentMatcher(port), streams: new Streams(port) };
   PROTOCOLS[protocol].serve?.(parts);
 }

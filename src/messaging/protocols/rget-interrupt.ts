@@ -15,5 +15,5 @@ export const rgetInterrupt: Protocol = {
       (sink.mayBeLeft ? byHandler : itself)(message, sink, finished);
   },
 
-  serve: ({ port, shadow }) => shadow.watchNetwork(readAndFinish(port)),
+  serve: ({ port, agentMatcher }) => agentMatcher.watchNetwork(readAndFinish(port)),
 };

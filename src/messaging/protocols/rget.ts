@@ -7,12 +7,12 @@ import type { Port } from "../../nic/port.js";
 import { Kind } from "../../nic/record.js";
 import type { Move } from "../transfers/move.js";
 import { pull } from "../transfers/pull.js";
-import { Throttle } from "../transfers/throttle.js";
+import { RdmaThrottle } from "../transfers/throttle.js";
 import type { Protocol } from "./protocol.js";
 
 /** FIN waits for the read, which it could otherwise overtake. */
 export function readAndFinish(port: Port): Move {
-  const reads = new Throttle();
+  const reads = new RdmaThrottle();
   return (message, sink, finished) =>
     reads.run((done) =>
       pull(port, message, sink, () => {

@@ -3,7 +3,7 @@ import { BODY, Kind } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import type { Message } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
-import type { Deputy, Receive } from "../receive.js";
+import type { MatchingOffload, Receive } from "../receive.js";
 import * as layout from "./layout.js";
 
 const { Arming, CLOSED, MAX_POSTINGS, POSTING_BYTES } = layout;
@@ -24,7 +24,7 @@ function keyOf(source: number, number: number): number {
  * receive, so it can always do without its agent. One that the agent has claimed is finished once
  * the rank has seen both the offer and the agent's word that the payload has landed.
  */
-export class Board implements Deputy {
+export class OffloadedReceiveQueue implements MatchingOffload {
   private readonly port: HostPort;
   private readonly threadIndex: number;
   private readonly listed = new Tokens<Receive>();
@@ -42,7 +42,7 @@ export class Board implements Deputy {
 
   constructor(private readonly messenger: Messenger<HostPort>) {
     const port = (this.port = messenger.port);
-    this.threadIndex = layout.boardOf(port, port.self);
+    this.threadIndex = layout.offloadedQueueOf(port, port.self);
     port.on(Kind.Delivered, (record) => {
       this.advance(this.listed.get(port.memory.i32[(record >>> 2) + BODY]));
     });
@@ -55,7 +55,7 @@ export class Board implements Deputy {
 
   list(receive: Receive): void {
     const { memory } = this.port;
-    receive.deputy = this;
+    receive.offloadedTo = this;
     receive.posting = this.unlisted > 0 ? UNLISTED : (this.sparePostings.pop() ?? this.extend());
     if (receive.posting === UNLISTED) return void this.unlisted++;
     this.latest = layout.placeAfter(this.latest);
@@ -107,10 +107,10 @@ export class Board implements Deputy {
   private advance(receive: Receive): void {
     if (!this.halfDone.delete(receive)) return void this.halfDone.add(receive);
     const { port } = this;
-    const landing = port.memory.u32[(receive.posting >>> 2) + layout.LANDING];
+    const receiveBuffer = port.memory.u32[(receive.posting >>> 2) + layout.RECEIVE_BUFFER];
     port.memory.store(receive.posting, CLOSED);
     this.retire(receive.posting);
-    receive.collect(port, landing);
+    receive.collect(port, receiveBuffer);
   }
 
   private retire(posting: number): void {

@@ -12,7 +12,7 @@
  * says which message it wants it for before it tries.
  */
 import { elementOf } from "../../memory/elements.js";
-import { BOARD, CACHE_LINE, controlBlockAddress } from "../../memory/layout.js";
+import { OFFLOADED_QUEUE, CACHE_LINE, controlBlockAddress } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
 import { elementOfType, isArrayType } from "../datatype.js";
@@ -52,14 +52,14 @@ export const TOKEN = 7;
 const IS_LIST = 8;
 export const CLAIMED_SOURCE = 9;
 export const CLAIMED_NUMBER = 10;
-export const LANDING = 11;
+export const RECEIVE_BUFFER = 11;
 
 const ANY_ELEMENT = -1;
 const MAX_ROOM = 2 ** 32 - 1;
 const LAST_PLACE = 2 ** 30;
 
-export function boardOf(port: Port, rank: number): number {
-  return controlBlockAddress(port.topology.threadIndexOf(rank)) + BOARD;
+export function offloadedQueueOf(port: Port, rank: number): number {
+  return controlBlockAddress(port.topology.threadIndexOf(rank)) + OFFLOADED_QUEUE;
 }
 
 export function placeAfter(place: number): number {
@@ -108,7 +108,7 @@ export function swapOut(
  * Where the agent can put a payload: in the receive's own array, or in a new block for the rank to
  * copy out and free. 0 if it must be left to the rank, which alone reports a misfit.
  */
-export function findLanding(port: Port, posting: number, { type, bytes }: Message): number {
+export function findReceiveBuffer(port: Port, posting: number, { type, bytes }: Message): number {
   const { i32, u32 } = port.memory;
   const at = posting >>> 2;
   const element = i32[at + ELEMENT];

@@ -1,5 +1,5 @@
 import type { Port } from "../../nic/port.js";
-import { boardOf, SEEN } from "./layout.js";
+import { offloadedQueueOf, SEEN } from "./layout.js";
 
 const BUCKETS = 16;
 /** Numbers are even, and wrap as an int32 does. */
@@ -29,7 +29,7 @@ export class Numbering {
     this.sent = new Int32Array(endpoints);
     this.lastAlike = new Int32Array(BUCKETS * endpoints);
     this.seen = new Int32Array(port.memory.buffer, table, endpoints).fill(0);
-    port.memory.store(boardOf(port, port.self) + SEEN, table);
+    port.memory.store(offloadedQueueOf(port, port.self) + SEEN, table);
   }
 
   /** Counts a send. Returns the number of the last one that may have had the same envelope. */

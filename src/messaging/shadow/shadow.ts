@@ -1,7 +1,7 @@
 import type { AgentPort } from "../../nic/agent-port.js";
 import { Kind, kindOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
-import { hasNote, readEnvelope } from "../envelope.js";
+import { hasUpperHeader, readEnvelope } from "../envelope.js";
 import { Message, sinkAt } from "../message.js";
 import { ANY } from "../receive.js";
 import { serveHandOvers } from "../transfers/hand-over.js";
@@ -24,7 +24,7 @@ interface Survey {
  * The agent's side of the boards: it matches offers for ranks that are computing, and moves their
  * payloads. Whenever it cannot be sure of choosing as the rank would, it leaves the offer to the rank.
  */
-export class Shadow {
+export class AgentMatcher {
   private readonly plain: Move;
   private betweenNodes: Move;
 
@@ -41,7 +41,8 @@ export class Shadow {
     this.betweenNodes = move;
     // The rank arms and then looks at its mailbox, so delivering first leaves no gap.
     port.onDelivered = (record) => {
-      if (kindOf(words, record) === Kind.Offer && !hasNote(words, record)) this.consider(record);
+      if (kindOf(words, record) === Kind.Offer && !hasUpperHeader(words, record))
+        this.consider(record);
     };
   }
 
@@ -54,60 +55,60 @@ export class Shadow {
   private consider(record: number): void {
     const { port } = this;
     const { memory } = port;
-    const offer = new Message();
-    readEnvelope(memory, record, offer);
-    const board = layout.boardOf(port, offer.receiver);
-    if ((memory.load(board + layout.ARMING) as layout.Arming) === Arming.Disarmed) return;
+    const rts = new Message();
+    readEnvelope(memory, record, rts);
+    const offloadedQueue = layout.offloadedQueueOf(port, rts.receiver);
+    if ((memory.load(offloadedQueue + layout.ARMING) as layout.Arming) === Arming.Disarmed) return;
     port.counters.add(Counter.interrupts);
-    const posting = this.claim(board, offer);
+    const posting = this.claim(offloadedQueue, rts);
     if (posting === 0) return;
     port.counters.add(Counter.matches);
     const token = memory.i32[(posting >>> 2) + layout.TOKEN];
     this.move(
-      offer,
-      sinkAt(memory.u32[(posting >>> 2) + layout.LANDING], layout.hasList(memory, posting)),
-      () => port.sendWord(offer.receiver, Kind.Delivered, token),
+      rts,
+      sinkAt(memory.u32[(posting >>> 2) + layout.RECEIVE_BUFFER], layout.hasList(memory, posting)),
+      () => port.sendWord(rts.receiver, Kind.Delivered, token),
     );
   }
 
-  private claim(board: number, offer: Message): number {
+  private claim(offloadedQueue: number, rts: Message): number {
     const { memory, arena } = this.port;
-    const seenAt = (memory.load(board + layout.SEEN) >>> 0) + 4 * offer.source;
+    const seenAt = (memory.load(offloadedQueue + layout.SEEN) >>> 0) + 4 * rts.source;
     for (;;) {
       const seen = memory.load(seenAt);
-      if (hasReached(seen, offer.number - 1)) return 0;
-      const survey = this.survey(board, offer, seen);
+      if (hasReached(seen, rts.number - 1)) return 0;
+      const survey = this.survey(offloadedQueue, rts, seen);
       const { posting, place } = survey;
       if (memory.load(seenAt) !== seen) continue;
       if (posting === 0) return 0;
 
       const at = posting >>> 2;
       const own = memory.u32[at + layout.ADDRESS];
-      const isInTurn = isNextFor(memory.i32[at + layout.TAG], offer, seen, survey);
-      const landing = isInTurn ? layout.findLanding(this.port, posting, offer) : 0;
+      const isInTurn = isNextFor(memory.i32[at + layout.TAG], rts, seen, survey);
+      const receiveBuffer = isInTurn ? layout.findReceiveBuffer(this.port, posting, rts) : 0;
       // The rank may have used the posting again, and what was read may be of two receives.
-      if (landing === 0 && memory.load(posting) === place) return 0;
-      if (landing === 0) continue;
-      memory.i32[at + layout.CLAIMED_SOURCE] = offer.source;
-      memory.i32[at + layout.CLAIMED_NUMBER] = offer.number;
-      memory.u32[at + layout.LANDING] = landing;
+      if (receiveBuffer === 0 && memory.load(posting) === place) return 0;
+      if (receiveBuffer === 0) continue;
+      memory.i32[at + layout.CLAIMED_SOURCE] = rts.source;
+      memory.i32[at + layout.CLAIMED_NUMBER] = rts.number;
+      memory.u32[at + layout.RECEIVE_BUFFER] = receiveBuffer;
       if (layout.swapOut(memory, posting, place, CLAIMED)) return posting;
-      if (landing !== own) arena.free(landing);
+      if (receiveBuffer !== own) arena.free(receiveBuffer);
     }
   }
 
-  private survey(board: number, offer: Message, seen: number): Survey {
+  private survey(offloadedQueue: number, rts: Message, seen: number): Survey {
     const { memory } = this.port;
     const { i32 } = memory;
     // A later posting may have an earlier one in a place that this pass has already gone by.
-    const latest = memory.load(board + layout.LATEST);
-    const used = memory.load(board + layout.USED);
-    const first = memory.load(board + layout.POSTINGS) >>> 0;
+    const latest = memory.load(offloadedQueue + layout.LATEST);
+    const used = memory.load(offloadedQueue + layout.USED);
+    const first = memory.load(offloadedQueue + layout.POSTINGS) >>> 0;
     const survey: Survey = { posting: 0, place: 0, claimed: [] };
     for (let posting = first; posting < first + used * POSTING_BYTES; posting += POSTING_BYTES) {
       const at = posting >>> 2;
       const place = memory.load(posting);
-      if (place === CLAIMED && i32[at + layout.CLAIMED_SOURCE] === offer.source) {
+      if (place === CLAIMED && i32[at + layout.CLAIMED_SOURCE] === rts.source) {
         const number = i32[at + layout.CLAIMED_NUMBER];
         if (!hasReached(seen, number)) survey.claimed.push(number);
       }
@@ -116,9 +117,9 @@ export class Shadow {
       const source = i32[at + layout.SOURCE];
       const tag = i32[at + layout.TAG];
       const matches =
-        i32[at + layout.CONTEXT] === offer.context &&
-        (source === ANY || source === offer.source) &&
-        (tag === ANY || tag === offer.tag);
+        i32[at + layout.CONTEXT] === rts.context &&
+        (source === ANY || source === rts.source) &&
+        (tag === ANY || tag === rts.tag);
       if (matches) Object.assign(survey, { posting, place });
     }
     return survey;
@@ -126,7 +127,7 @@ export class Shadow {
 }
 
 /** Whether every earlier message of the sender's that a receive with this tag could take is matched. */
-function isNextFor(tag: number, offer: Message, seen: number, { claimed }: Survey): boolean {
-  if (tag === ANY) return hasReached(seen + STEP * claimed.length, offer.number - STEP);
-  return hasReached(seen, offer.previous) || claimed.includes(offer.previous);
+function isNextFor(tag: number, rts: Message, seen: number, { claimed }: Survey): boolean {
+  if (tag === ANY) return hasReached(seen + STEP * claimed.length, rts.number - STEP);
+  return hasReached(seen, rts.previous) || claimed.includes(rts.previous);
 }

@@ -12,7 +12,7 @@ import type { Port } from "../../nic/port.js";
 import { BODY, Kind, sourceOf } from "../../nic/record.js";
 import type { Message } from "../message.js";
 
-export interface Clearance {
+export interface AgentCts {
   /** The rank or agent that gave it. */
   from: number;
   sender: number;
@@ -29,9 +29,9 @@ export function clearToSend(port: Port, message: Message, place: number, event: 
 }
 
 /** `transmit` calls `sent` once the payload may be overwritten. */
-export function serveClearances(
+export function serveAgentCts(
   port: Port,
-  transmit: (clearance: Clearance, sent: () => void) => void,
+  transmit: (cts: AgentCts, sent: () => void) => void,
 ): void {
   const { i32, u32 } = port.memory;
   port.on(Kind.Clear, (record) => {

@@ -6,7 +6,7 @@ import { Traffic } from "../../fabric/traffic.js";
 import { alignUp, CACHE_LINE, KIB } from "../../memory/layout.js";
 import type { Port } from "../../nic/port.js";
 import type { Message, TransferEnd } from "../message.js";
-import { grantsFor } from "./push.js";
+import { ctsSenderFor } from "./push.js";
 
 /** Below this, the two more messages cost more than half the copy. */
 const MIN_BYTES = 256 * KIB;
@@ -27,7 +27,7 @@ export function copyInHalves(
 ): void {
   const { bytes, address, source, token } = message;
   const half = alignUp(bytes / 2, CACHE_LINE);
-  grantsFor(port, message)(half, bytes - half, sink.address + half, () => {
+  ctsSenderFor(port, message)(half, bytes - half, sink.address + half, () => {
     port.signal(source, token);
     finished();
   });

@@ -14,18 +14,18 @@ import { copyFromSource } from "../private-data.js";
 import { type Fetch, fetchInChunks } from "./chunks.js";
 
 const SEND_TOKEN = BODY;
-const GRANT_TOKEN = BODY + 1;
+const CTS_TOKEN = BODY + 1;
 const BYTES = BODY + 2;
 const PLACE = BODY + 3;
 const OFFSET_BYTE = 32;
-const GRANT_BYTES = 40;
+const CTS_BYTES = 40;
 
 /** Small enough that the receiver starts early and finds the chunk in cache. */
 const LOCAL_CHUNK_BYTES = 64 * KIB;
 const REMOTE_CHUNK_BYTES = 256 * KIB;
 
 /** Fetches parts of a message by granting its sender a place for each. */
-export function grantsFor(port: Port, { source, token }: Message): Fetch {
+export function ctsSenderFor(port: Port, { source, token }: Message): Fetch {
   const isLocal = port.isLocal(source);
   return (offset, bytes, address, landed) => {
     const key = isLocal ? 0 : port.regions.register(address, bytes);
@@ -34,9 +34,9 @@ export function grantsFor(port: Port, { source, token }: Message): Fetch {
       landed();
     };
     const { u32, f64 } = port.memory;
-    const record = port.begin(source, Kind.Grant, GRANT_BYTES);
+    const record = port.begin(source, Kind.Grant, CTS_BYTES);
     u32[(record >>> 2) + SEND_TOKEN] = token;
-    u32[(record >>> 2) + GRANT_TOKEN] = port.events.issue({ fire });
+    u32[(record >>> 2) + CTS_TOKEN] = port.events.issue({ fire });
     u32[(record >>> 2) + BYTES] = bytes;
     u32[(record >>> 2) + PLACE] = isLocal ? address : key;
     f64[(record + OFFSET_BYTE) >>> 3] = offset;
@@ -52,19 +52,19 @@ export function askForPush(
 ): void {
   const total = message.bytes;
   const isLocal = port.isLocal(message.source);
-  const grant = grantsFor(port, message);
+  const cts = ctsSenderFor(port, message);
   if (sink.array === null && !sink.isList && (isLocal || message.address !== 0))
-    return grant(0, total, sink.address, finished);
+    return cts(0, total, sink.address, finished);
   const chunkBytes = isLocal ? LOCAL_CHUNK_BYTES : REMOTE_CHUNK_BYTES;
-  fetchInChunks(port, sink, total, chunkBytes, grant, finished);
+  fetchInChunks(port, sink, total, chunkBytes, cts, finished);
 }
 
-export function serveGrant(port: Port, record: number): void {
+export function serveCts(port: Port, record: number): void {
   const { memory, arena } = port;
   const { i32, u32, f64 } = memory;
   const receiver = sourceOf(i32, record);
   const sendToken = u32[(record >>> 2) + SEND_TOKEN];
-  const grantToken = u32[(record >>> 2) + GRANT_TOKEN];
+  const ctsToken = u32[(record >>> 2) + CTS_TOKEN];
   const bytes = u32[(record >>> 2) + BYTES];
   const place = u32[(record >>> 2) + PLACE];
   const offset = f64[(record + OFFSET_BYTE) >>> 3];
@@ -72,7 +72,7 @@ export function serveGrant(port: Port, record: number): void {
   if (!(send instanceof Send)) throw new Error("a grant names no offer");
   const { array, traffic } = send;
   const filled = (): void => {
-    port.sendWord(receiver, Kind.Finish, grantToken);
+    port.sendWord(receiver, Kind.Finish, ctsToken);
     if ((send.pushed += bytes) === send.bytes) port.events.redeem(sendToken).fire();
   };
 

@@ -17,7 +17,7 @@ const WINDOW = 16;
 const ACK_EVERY = WINDOW / 2;
 
 /** What is left of a payload at either end. */
-export interface Stream {
+export interface PacketStream {
   readonly label: number;
   address: number;
   bytes: number;
@@ -31,14 +31,14 @@ export function labelOf(endpoint: number, token: number): number {
 }
 
 class Peer {
-  readonly outgoing = new Set<Stream>();
+  readonly outgoing = new Set<PacketStream>();
   unacknowledged = 0;
   received = 0;
 }
 
 export class Streams {
   private readonly peers: (Peer | undefined)[] = [];
-  private readonly expected = new Map<number, Stream>();
+  private readonly expected = new Map<number, PacketStream>();
 
   constructor(private readonly port: AgentPort) {
     port.on(Kind.Data, (record) => this.land(record));
@@ -49,16 +49,16 @@ export class Streams {
     });
   }
 
-  send(agent: number, stream: Stream): void {
+  send(agent: number, stream: PacketStream): void {
     this.peerOf(agent).outgoing.add(stream);
     this.pump(agent);
   }
 
-  abandon(agent: number, stream: Stream): void {
+  abandon(agent: number, stream: PacketStream): void {
     this.peerOf(agent).outgoing.delete(stream);
   }
 
-  expect(stream: Stream): void {
+  expect(stream: PacketStream): void {
     this.expected.set(stream.label, stream);
   }
 
@@ -100,7 +100,7 @@ export class Streams {
 }
 
 /** Returns where the bytes are. */
-function advance(stream: Stream, bytes: number): number {
+function advance(stream: PacketStream, bytes: number): number {
   stream.bytes -= bytes;
   return (stream.address += bytes) - bytes;
 }

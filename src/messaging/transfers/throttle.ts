@@ -4,7 +4,7 @@ const MAX_OUTSTANDING = 8;
 type Operation = (done: () => void) => void;
 
 /** Limits the RDMA operations in flight. The rest wait, and start in the order in which they came. */
-export class Throttle {
+export class RdmaThrottle {
   private outstanding = 0;
   private isStarting = false;
   private readonly waiting: Operation[] = [];

@@ -3,9 +3,9 @@ import { Tokens } from "../../../nic/tokens.js";
 import { Counter } from "../../../observe/counters.js";
 import type { Matcher, NicQueues } from "../../matcher.js";
 import type { Messenger } from "../../messenger.js";
-import { ANY, type Deputy, type Receive } from "../../receive.js";
+import { ANY, type MatchingOffload, type Receive } from "../../receive.js";
 import { CLOSED, POSTING_BYTES, publish, swapOut, TOKEN } from "../../shadow/layout.js";
-import { type Note, Verb, Wire } from "./wire.js";
+import { type TupleRecord, TupleVerb, TupleWire } from "./wire.js";
 
 /** After so many, the rank matches for itself for good. */
 const MAX_SUSPENSIONS = 16;
@@ -23,9 +23,9 @@ enum Mode {
  * The rank's part. Its receives stay in its matcher all along, so a suspension only has to take their
  * postings back. Whoever swaps out a posting's state leaves it to the other to free.
  */
-export class TupleHost implements NicQueues, Deputy {
+export class TupleHost implements NicQueues, MatchingOffload {
   private readonly port: HostPort;
-  private readonly wire: Wire;
+  private readonly wire: TupleWire;
   private readonly posted = new Tokens<Receive>();
   /** The pending receives that name a tuple, in the order of posting. */
   private readonly exact = new Set<Receive>();
@@ -39,14 +39,14 @@ export class TupleHost implements NicQueues, Deputy {
     private readonly matcher: Matcher,
   ) {
     this.port = messenger.port;
-    this.wire = new Wire(this.port);
-    this.wire.on(Verb.Matched, (note) => this.complete(note));
-    this.wire.on(Verb.Resumed, ({ words: [suspension] }) => {
+    this.wire = new TupleWire(this.port);
+    this.wire.on(TupleVerb.Matched, (tuple) => this.complete(tuple));
+    this.wire.on(TupleVerb.Resumed, ({ words: [suspension] }) => {
       if (this.mode !== Mode.Resuming || suspension !== this.suspensions) return;
       this.mode = Mode.Queues;
       for (const receive of this.exact) this.enqueue(receive);
     });
-    this.wire.on(Verb.Overflow, () => {
+    this.wire.on(TupleVerb.Overflow, () => {
       this.suspend();
       this.suspensions = MAX_SUSPENSIONS;
     });
@@ -81,18 +81,18 @@ export class TupleHost implements NicQueues, Deputy {
     const { posting } = receive;
     const token = port.memory.i32[(posting >>> 2) + TOKEN];
     if (!swapOut(port.memory, posting, QUEUED, CLOSED)) return false;
-    this.posted.redeem(token).deputy = null;
-    this.wire.send(port.agent, Verb.Withdraw, posting);
+    this.posted.redeem(token).offloadedTo = null;
+    this.wire.send(port.agent, TupleVerb.Withdraw, posting);
     return true;
   }
 
   private enqueue(receive: Receive): void {
     const { port } = this;
-    receive.deputy = this;
+    receive.offloadedTo = this;
     receive.posting = port.arena.allocate(POSTING_BYTES);
     publish(port.memory, receive.posting, receive, this.posted.issue(receive), QUEUED);
     port.counters.add(Counter.posted);
-    this.wire.send(port.agent, Verb.Post, receive.posting);
+    this.wire.send(port.agent, TupleVerb.Post, receive.posting);
   }
 
   private suspend(): void {
@@ -104,17 +104,17 @@ export class TupleHost implements NicQueues, Deputy {
       }
     }
     this.mode = Mode.Suspended;
-    this.wire.send(this.port.agent, Verb.Suspend, ++this.suspensions);
+    this.wire.send(this.port.agent, TupleVerb.Suspend, ++this.suspensions);
   }
 
   private resumeIfPossible(): void {
     if (this.mode !== Mode.Suspended || this.suspensions >= MAX_SUSPENSIONS) return;
     if (this.isLooking || this.wildcards.size > 0) return;
     this.mode = Mode.Resuming;
-    this.wire.send(this.port.agent, Verb.Resume, this.suspensions);
+    this.wire.send(this.port.agent, TupleVerb.Resume, this.suspensions);
   }
 
-  private complete({ words: [posting, landing], inner }: Note): void {
+  private complete({ words: [posting, receiveBuffer], inner }: TupleRecord): void {
     const { port, messenger } = this;
     const receive = this.posted.redeem(port.memory.i32[(posting >>> 2) + TOKEN]);
     port.arena.free(posting >>> 0);
@@ -122,9 +122,9 @@ export class TupleHost implements NicQueues, Deputy {
     const message = messenger.read(inner);
     messenger.numbering.beginMatching(message.source);
     messenger.numbering.endMatching(message.source);
-    if (landing === 0) return receive.take(message, messenger);
+    if (receiveBuffer === 0) return receive.take(message, messenger);
     receive.match(message);
     messenger.forget(message);
-    receive.collect(port, landing >>> 0);
+    receive.collect(port, receiveBuffer >>> 0);
   }
 }

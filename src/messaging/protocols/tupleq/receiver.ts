@@ -2,12 +2,12 @@ import type { AgentPort } from "../../../nic/agent-port.js";
 import { lengthOf } from "../../../nic/record.js";
 import { Counter } from "../../../observe/counters.js";
 import { HEADER_BYTES, readEnvelope } from "../../envelope.js";
-import { KeyedQueues, Link } from "../../keyed-queues.js";
+import { KeyedQueues, QueueLink } from "../../keyed-queues.js";
 import { Message } from "../../message.js";
 import * as layout from "../../shadow/layout.js";
 import type { Streams } from "../../transfers/streams.js";
 import { QUEUED } from "./host.js";
-import { type Note, streamLabel, tupleKey, Verb, type Wire } from "./wire.js";
+import { type TupleRecord, streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
 /** For one rank. Queues are never reclaimed, so with more it goes back to matching for itself. */
 const MAX_QUEUES = 65_536;
@@ -37,35 +37,35 @@ export class TupleReceiver {
   private readonly queuesByKey = new Map<string, Queue>();
   /** By queue number. */
   private readonly postings = new KeyedQueues<number>();
-  private readonly links = new Map<number, Link<number>>();
+  private readonly links = new Map<number, QueueLink<number>>();
 
   constructor(
     private readonly port: AgentPort,
-    private readonly wire: Wire,
+    private readonly wire: TupleWire,
     private readonly streams: Streams,
   ) {}
 
   listen(): void {
     const { wire } = this;
-    wire.on(Verb.Post, ({ from, words }) => this.post(from, words[0] >>> 0));
-    wire.on(Verb.Withdraw, ({ words }) => {
+    wire.on(TupleVerb.Post, ({ from, words }) => this.post(from, words[0] >>> 0));
+    wire.on(TupleVerb.Withdraw, ({ words }) => {
       if (this.unlink(words[0] >>> 0)) this.port.arena.free(words[0] >>> 0);
     });
-    wire.on(Verb.LookUp, (note) => this.lookUp(note));
-    wire.on(Verb.Message, (note) => this.arrive(note));
-    wire.on(Verb.Suspend, ({ from }) => {
+    wire.on(TupleVerb.LookUp, (tuple) => this.lookUp(tuple));
+    wire.on(TupleVerb.Message, (tuple) => this.arrive(tuple));
+    wire.on(TupleVerb.Suspend, ({ from }) => {
       const rank = Object.assign(this.rankOf(from), { isSuspended: true, resuming: 0 });
-      for (const agent of rank.senders.keys()) wire.send(agent, Verb.Close, from);
+      for (const agent of rank.senders.keys()) wire.send(agent, TupleVerb.Close, from);
     });
-    wire.on(Verb.Resume, ({ from, words: [resuming] }) => {
+    wire.on(TupleVerb.Resume, ({ from, words: [resuming] }) => {
       const { senders } = Object.assign(this.rankOf(from), { isSuspended: false, resuming });
       for (const [agent, owed] of senders) {
         senders.set(agent, owed + 1);
-        wire.send(agent, Verb.Reopen, from);
+        wire.send(agent, TupleVerb.Reopen, from);
       }
       this.reportIfResumed(from);
     });
-    wire.on(Verb.Marker, ({ from, words: [rank] }) => {
+    wire.on(TupleVerb.Marker, ({ from, words: [rank] }) => {
       const { senders } = this.rankOf(rank);
       senders.set(from, (senders.get(from) ?? 1) - 1);
       this.reportIfResumed(rank);
@@ -83,7 +83,7 @@ export class TupleReceiver {
     queue = { number: this.queues.length, rank, tuple: 0, refused: undefined };
     this.queues.push(queue);
     this.queuesByKey.set(key, queue);
-    if (++this.rankOf(rank).queues === MAX_QUEUES) this.wire.send(rank, Verb.Overflow);
+    if (++this.rankOf(rank).queues === MAX_QUEUES) this.wire.send(rank, TupleVerb.Overflow);
     return queue;
   }
 
@@ -92,10 +92,10 @@ export class TupleReceiver {
     const at = posting >>> 2;
     const { CONTEXT, SOURCE, TAG } = layout;
     const queue = this.queueOf(rank, i32[at + CONTEXT], i32[at + SOURCE], i32[at + TAG]);
-    const link = new Link(posting);
+    const link = new QueueLink(posting);
     this.links.set(posting, link);
     this.postings.append(0, 0, queue.number, link);
-    if (queue.refused !== undefined) this.wire.send(queue.refused, Verb.Retry, queue.tuple);
+    if (queue.refused !== undefined) this.wire.send(queue.refused, TupleVerb.Retry, queue.tuple);
     queue.refused = undefined;
   }
 
@@ -105,21 +105,21 @@ export class TupleReceiver {
     return this.links.delete(posting);
   }
 
-  private lookUp({ from, words: [tuple, receiver, context, source, tag] }: Note): void {
+  private lookUp({ from, words: [tuple, receiver, context, source, tag] }: TupleRecord): void {
     const rank = this.rankOf(receiver);
     if (!rank.senders.has(from)) {
       rank.senders.set(from, 0);
-      if (rank.isSuspended) this.wire.send(from, Verb.Close, receiver);
+      if (rank.isSuspended) this.wire.send(from, TupleVerb.Close, receiver);
     }
     const queue = this.queueOf(receiver, context, source, tag);
     queue.tuple = tuple;
-    this.wire.send(from, Verb.Found, tuple, queue.number);
+    this.wire.send(from, TupleVerb.Found, tuple, queue.number);
   }
 
   private reportIfResumed(receiver: number): void {
     const rank = this.rankOf(receiver);
     if (rank.resuming === 0 || [...rank.senders.values()].some((owed) => owed > 0)) return;
-    this.wire.send(receiver, Verb.Resumed, rank.resuming);
+    this.wire.send(receiver, TupleVerb.Resumed, rank.resuming);
     rank.resuming = 0;
   }
 
@@ -134,7 +134,7 @@ export class TupleReceiver {
     }
   }
 
-  private arrive({ from, words, inner }: Note): void {
+  private arrive({ from, words, inner }: TupleRecord): void {
     const { port, wire } = this;
     const queue = this.queues[words[0]];
     const rank = this.rankOf(queue.rank);
@@ -142,10 +142,10 @@ export class TupleReceiver {
     if (rank.isSuspended || rank.senders.get(from) !== 0) return;
     const posting = this.claim(queue);
     queue.refused = posting === 0 ? from : undefined;
-    if (posting === 0) return wire.send(from, Verb.Refused, queue.tuple);
+    if (posting === 0) return wire.send(from, TupleVerb.Refused, queue.tuple);
     port.counters.add(Counter.matches);
     const hasPlace = this.place(queue, posting, inner);
-    wire.send(from, hasPlace ? Verb.Accepted : Verb.Diverted, queue.tuple);
+    wire.send(from, hasPlace ? TupleVerb.Accepted : TupleVerb.Diverted, queue.tuple);
   }
 
   /** Puts a payload in its buffer and tells the rank. Failing that, it gives the rank the message. */
@@ -160,15 +160,16 @@ export class TupleReceiver {
       ? memory.u32[(posting >>> 2) + layout.ADDRESS] !== 0
       : address !== 0;
     const hasList = message.isList || layout.hasList(memory, posting);
-    const landing = isWorthPlacing && !hasList ? layout.findLanding(port, posting, message) : 0;
+    const receiveBuffer =
+      isWorthPlacing && !hasList ? layout.findReceiveBuffer(port, posting, message) : 0;
     const recordBytes = lengthOf(memory.i32, record);
     const report = (envelope: number, length: number): void =>
-      wire.enclose(queue.rank, Verb.Matched, [posting, landing], envelope, length);
+      wire.enclose(queue.rank, TupleVerb.Matched, [posting, receiveBuffer], envelope, length);
 
-    if (landing === 0) {
+    if (receiveBuffer === 0) {
       report(record, recordBytes);
     } else if (eager) {
-      memory.copy(landing, address, bytes);
+      memory.copy(receiveBuffer, address, bytes);
       report(record, HEADER_BYTES);
     } else {
       const kept = arena.allocate(recordBytes);
@@ -177,8 +178,13 @@ export class TupleReceiver {
         report(kept, recordBytes);
         arena.free(kept);
       };
-      this.streams.expect({ label: streamLabel(queue.number), address: landing, bytes, done });
+      this.streams.expect({
+        label: streamLabel(queue.number),
+        address: receiveBuffer,
+        bytes,
+        done,
+      });
     }
-    return landing !== 0;
+    return receiveBuffer !== 0;
   }
 }

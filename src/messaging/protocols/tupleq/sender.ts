@@ -1,18 +1,18 @@
 import type { AgentPort } from "../../../nic/agent-port.js";
 import { destinationOf, Kind, kindOf, lengthOf, sourceOf } from "../../../nic/record.js";
 import { Tokens } from "../../../nic/tokens.js";
-import { hasNote, readEnvelope } from "../../envelope.js";
-import { KeyedQueues, Link } from "../../keyed-queues.js";
+import { hasUpperHeader, readEnvelope } from "../../envelope.js";
+import { KeyedQueues, QueueLink } from "../../keyed-queues.js";
 import { Message } from "../../message.js";
-import type { Stream, Streams } from "../../transfers/streams.js";
-import { streamLabel, tupleKey, Verb, type Wire } from "./wire.js";
+import type { PacketStream, Streams } from "../../transfers/streams.js";
+import { streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
 /** A rank's Eager or Offer record, kept until a receive has taken it. */
 class Held extends Message {
-  readonly link: Link<Held> = new Link(this);
+  readonly link: QueueLink<Held> = new QueueLink(this);
   record = 0;
   /** While its payload is on its way. */
-  stream: Stream | undefined;
+  stream: PacketStream | undefined;
   isAccepted = false;
 
   constructor(readonly tuple: Tuple) {
@@ -49,35 +49,35 @@ export class TupleSender {
 
   constructor(
     private readonly port: AgentPort,
-    private readonly wire: Wire,
+    private readonly wire: TupleWire,
     private readonly streams: Streams,
   ) {
-    const onTuple = (verb: Verb, handle: (tuple: Tuple, word: number) => void): void =>
+    const onTuple = (verb: TupleVerb, handle: (tuple: Tuple, word: number) => void): void =>
       wire.on(verb, ({ words }) => {
         const tuple = this.tuples.get(words[0]);
         handle(tuple, words[1]);
         this.sendNext(tuple);
       });
-    onTuple(Verb.Found, (tuple, queue) => (tuple.queue = queue));
-    onTuple(Verb.Retry, (tuple) => (tuple.isRefused = false));
-    onTuple(Verb.Refused, (tuple) => {
+    onTuple(TupleVerb.Found, (tuple, queue) => (tuple.queue = queue));
+    onTuple(TupleVerb.Retry, (tuple) => (tuple.isRefused = false));
+    onTuple(TupleVerb.Refused, (tuple) => {
       tuple.isRefused = true;
       this.stop(tuple);
     });
-    onTuple(Verb.Diverted, (tuple) => {
+    onTuple(TupleVerb.Diverted, (tuple) => {
       if (tuple.current !== undefined) this.drop(tuple.current);
       this.stop(tuple);
     });
-    onTuple(Verb.Accepted, ({ current }) => {
+    onTuple(TupleVerb.Accepted, ({ current }) => {
       if (current === undefined) return;
       current.isAccepted = true;
       this.drop(current);
       this.completeIfSent(current);
     });
-    wire.on(Verb.Close, ({ words: [rank] }) => this.close(this.destinationOf(rank)));
-    wire.on(Verb.Reopen, ({ from, words: [rank] }) => {
+    wire.on(TupleVerb.Close, ({ words: [rank] }) => this.close(this.destinationOf(rank)));
+    wire.on(TupleVerb.Reopen, ({ from, words: [rank] }) => {
       this.destinationOf(rank).isClosed = false;
-      wire.send(from, Verb.Marker, rank);
+      wire.send(from, TupleVerb.Marker, rank);
     });
   }
 
@@ -86,7 +86,7 @@ export class TupleSender {
     const { memory, arena, topology } = this.port;
     const { i32 } = memory;
     const kind = kindOf(i32, record);
-    if ((kind !== Kind.Eager && kind !== Kind.Offer) || hasNote(i32, record)) return false;
+    if ((kind !== Kind.Eager && kind !== Kind.Offer) || hasUpperHeader(i32, record)) return false;
     if (topology.isAgent(sourceOf(i32, record))) return false;
     const receiver = destinationOf(i32, record);
     if (this.destinationOf(receiver).isClosed) return false;
@@ -115,7 +115,7 @@ export class TupleSender {
     tuple = new Tuple(this.destinationOf(receiver));
     tuple.token = this.tuples.issue(tuple);
     this.tuplesByKey.set(tupleKey(...name), tuple);
-    this.wire.send(tuple.destination.agent, Verb.LookUp, tuple.token, ...name);
+    this.wire.send(tuple.destination.agent, TupleVerb.LookUp, tuple.token, ...name);
     return tuple;
   }
 
@@ -126,7 +126,7 @@ export class TupleSender {
     if (held === undefined) return;
     const { record, eager, address, bytes } = held;
     const recordBytes = lengthOf(this.port.memory.i32, record);
-    this.wire.enclose(destination.agent, Verb.Message, [queue, 0], record, recordBytes);
+    this.wire.enclose(destination.agent, TupleVerb.Message, [queue, 0], record, recordBytes);
     if (eager || address === 0 || held.isList) return;
     const done = (): void => {
       held.stream = undefined;

@@ -9,7 +9,7 @@ import { readAndFinish } from "../rget.js";
 import { TupleHost } from "./host.js";
 import { TupleReceiver } from "./receiver.js";
 import { TupleSender } from "./sender.js";
-import { Wire } from "./wire.js";
+import { TupleWire } from "./wire.js";
 
 export const tupleq: Protocol = {
   moveOnRank: readAndFinish,
@@ -17,7 +17,7 @@ export const tupleq: Protocol = {
   openQueues: (messenger, matcher) => new TupleHost(messenger, matcher),
 
   serve({ port, streams }) {
-    const wire = new Wire(port);
+    const wire = new TupleWire(port);
     const sender = new TupleSender(port, wire, streams);
     new TupleReceiver(port, wire, streams).listen();
     port.detain = (record) => sender.hold(record);

@@ -6,7 +6,7 @@
 import type { Port } from "../../../nic/port.js";
 import { BODY, Kind, sourceOf } from "../../../nic/record.js";
 
-export enum Verb {
+export enum TupleVerb {
   /** From a rank to its agent. | posting | */
   Post,
   Withdraw,
@@ -45,15 +45,15 @@ export enum Verb {
 
 const INNER_BYTE = 24;
 
-export interface Note {
+export interface TupleRecord {
   from: number;
   words: number[];
   /** Where the record within lies, during the call. */
   inner: number;
 }
 
-export class Wire {
-  private readonly handlers: ((note: Note) => void)[] = [];
+export class TupleWire {
+  private readonly handlers: ((tuple: TupleRecord) => void)[] = [];
 
   constructor(private readonly port: Port) {
     const { i32 } = port.memory;
@@ -66,16 +66,25 @@ export class Wire {
     port.on(Kind.TupleAck, handle);
   }
 
-  on(verb: Verb, handler: (note: Note) => void): void {
+  on(verb: TupleVerb, handler: (tuple: TupleRecord) => void): void {
     this.handlers[verb] = handler;
   }
 
-  send(to: number, verb: Verb, ...words: number[]): void {
-    this.port.sendWords(to, verb >= Verb.Accepted ? Kind.TupleAck : Kind.Tuple, [verb, ...words]);
+  send(to: number, verb: TupleVerb, ...words: number[]): void {
+    this.port.sendWords(to, verb >= TupleVerb.Accepted ? Kind.TupleAck : Kind.Tuple, [
+      verb,
+      ...words,
+    ]);
   }
 
   /** Sends the first `bytes` of another record along. */
-  enclose(to: number, verb: Verb, words: [number, number], inner: number, bytes: number): void {
+  enclose(
+    to: number,
+    verb: TupleVerb,
+    words: [number, number],
+    inner: number,
+    bytes: number,
+  ): void {
     const { port } = this;
     const record = port.begin(to, Kind.Tuple, INNER_BYTE + bytes);
     port.memory.i32.set([verb, ...words], (record >>> 2) + BODY);

@@ -28,7 +28,7 @@ export function crossovers(points: readonly Point[]): Stretch[] {
     const winner = ends.indexOf(Math.max(...ends));
     const loser = stretches.at(-1)?.winner;
     const fromBytes =
-      loser === undefined ? 0 : meeting(points[start - 1], points[start], loser, winner);
+      loser === undefined ? 0 : shm(points[start - 1], points[start], loser, winner);
     stretches.push({ winner, fromBytes });
     start = ends[winner];
   }
@@ -36,7 +36,7 @@ export function crossovers(points: readonly Point[]): Stretch[] {
 }
 
 /** Between two sizes a time is nearly a straight line: a latency, and a cost for each byte. */
-function meeting(below: Point, above: Point, loser: number, winner: number): number {
+function shm(below: Point, above: Point, loser: number, winner: number): number {
   const [before, after] = [below, above].map(({ times }) => times[loser] - times[winner]);
   const share = before < 0 && after > 0 ? before / (before - after) : before < 0 ? 1 : 0;
   return below.bytes + share * (above.bytes - below.bytes);

@@ -18,7 +18,7 @@ const SIZES = [8, 256, KIB, 4 * KIB, 16 * KIB, 64 * KIB, 256 * KIB, MIB, 4 * MIB
 
 /** The `v` forms select without a size, and exscan is scan's schedule. */
 const SWEPT = COLLECTIVE_NAMES.filter(
-  (name) => !SHAPES[Collective[name]].ragged && name !== "exscan",
+  (name) => !SHAPES[Collective[name]].variableCount && name !== "exscan",
 );
 
 /** A blocking call on typed arrays, on the world communicator. */
@@ -29,8 +29,8 @@ function choiceOf(name: CollectiveName, layout: Required<Layout>, offload: Offlo
     collective: Collective[name],
     offload,
     blocking: true,
-    group: { size: ranks, agents, oneNode: nodes === 1 },
-    isRagged: false,
+    comm: { size: ranks, agents, oneNode: nodes === 1 },
+    isVariableCount: false,
     hasFunction: false,
     ranksFillCores: nodes === 1 && ranks === usableCores(),
   };

@@ -1,10 +1,10 @@
 import { unmetRestriction } from "../collectives/algorithm.js";
 import { Call } from "../collectives/call.js";
 import { Collective } from "../collectives/collective.js";
-import type { Group } from "../collectives/group.js";
+import type { CommContext } from "../collectives/group.js";
 import { parseAlgorithm } from "../collectives/registry.js";
 import { OFFLOADS } from "../collectives/selection.js";
-import { describeSignature, Purpose } from "../collectives/signature.js";
+import { describeCallHeader, Purpose } from "../collectives/signature.js";
 import { Form } from "../messaging/datatype.js";
 import type { TypedArray } from "../memory/elements.js";
 import {
@@ -30,14 +30,14 @@ import { Packing } from "./views/packing.js";
 const OPTIONS = ["into", "algorithm", "offload"];
 const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
 
-function describeCall(group: Group, call: Call, sequence: number): Waiting {
+function describeCall(comm: CommContext, call: Call, sequence: number): Waiting {
   const opNumber = call.uploaded?.number ?? 0;
-  const text = describeSignature({ ...call, opNumber, total: call.count, detail: call.purpose });
+  const text = describeCallHeader({ ...call, opNumber, total: call.count, detail: call.purpose });
   const isNonBlocking = !call.blocking && call.purpose === Purpose.program;
   return {
     call: isNonBlocking ? `i${text}` : text,
-    peers: group.worldRanks,
-    collective: { context: group.context, sequence },
+    peers: comm.worldRanks,
+    collective: { context: comm.context, sequence },
   };
 }
 
@@ -46,12 +46,12 @@ class CollectiveTask extends Task {
 
   constructor(
     progress: Progress,
-    private readonly group: Group,
+    private readonly comm: CommContext,
     private readonly call: Call,
     private readonly data: unknown,
   ) {
     super(progress);
-    this.sequence = group.sequence;
+    this.sequence = comm.sequence;
   }
 
   override get isInPlace(): boolean {
@@ -59,7 +59,7 @@ class CollectiveTask extends Task {
   }
 
   describe(): Waiting {
-    return describeCall(this.group, this.call, this.sequence);
+    return describeCall(this.comm, this.call, this.sequence);
   }
 
   uses(block: Block): boolean {
@@ -83,11 +83,11 @@ export class CollectiveCalls implements Activity {
 
   constructor(
     private readonly session: Session,
-    private readonly group: Group,
+    private readonly comm: CommContext,
   ) {}
 
   describe(): Waiting {
-    return describeCall(this.group, this.blockingCall ?? this.newCall(true), this.blockingSequence);
+    return describeCall(this.comm, this.blockingCall ?? this.newCall(true), this.blockingSequence);
   }
 
   run(
@@ -99,7 +99,7 @@ export class CollectiveCalls implements Activity {
     options: CollectiveOptions | undefined,
     purpose = Purpose.program,
   ): unknown {
-    const { session, group } = this;
+    const { session, comm } = this;
     const into = options?.into;
     if (isView(data) || isView(into)) {
       const packing = this.pack(Collective[collective], collective, data, into);
@@ -123,9 +123,9 @@ export class CollectiveCalls implements Activity {
     this.checkStillUsable(call);
     session.progress.activity = this;
     this.blockingCall = call;
-    this.blockingSequence = group.sequence;
+    this.blockingSequence = comm.sequence;
     try {
-      session.dispatcher.run(group, call);
+      session.dispatcher.run(comm, call);
     } catch (error) {
       session.supervisor.fail(error);
     }
@@ -145,7 +145,7 @@ export class CollectiveCalls implements Activity {
     options: CollectiveOptions | undefined,
     purpose = Purpose.program,
   ): Task {
-    const { session, group } = this;
+    const { session, comm } = this;
     const into = options?.into;
     if (isView(data) || isView(into)) {
       const packing = this.pack(`i${Collective[collective]}`, collective, data, into);
@@ -158,9 +158,9 @@ export class CollectiveCalls implements Activity {
     call.purpose = purpose;
     this.prepare(call, collective, data, op, root, counts, into, options);
     this.checkStillUsable(call);
-    const task = new CollectiveTask(session.progress, group, call, data);
+    const task = new CollectiveTask(session.progress, comm, call, data);
     try {
-      session.dispatcher.start(group, call, task.finish);
+      session.dispatcher.start(comm, call, task.finish);
     } catch (error) {
       session.supervisor.fail(error);
     }
@@ -174,7 +174,7 @@ export class CollectiveCalls implements Activity {
 
   /** An array may have been released since a repeated call was prepared, or by a getter just now. */
   private checkStillUsable(call: Call): void {
-    if (this.group.isFreed) throw badCall(call, "the communicator has been freed");
+    if (this.comm.isFreed) throw badCall(call, "the communicator has been freed");
     checkUsable(call, "the data", call.input);
     checkUsable(call, "into", call.into);
   }
@@ -192,7 +192,7 @@ export class CollectiveCalls implements Activity {
   private newCall(blocking: boolean): Call {
     const { port, settings } = this.session;
     const ranksFillCores = port.topology.nodes === 1 && port.topology.ranks === settings.cores;
-    return new Call(blocking, port.self, this.group, ranksFillCores);
+    return new Call(blocking, port.self, this.comm, ranksFillCores);
   }
 
   private prepare(
@@ -205,21 +205,21 @@ export class CollectiveCalls implements Activity {
     into: unknown,
     options: CollectiveOptions | undefined,
   ): void {
-    const { session, group } = this;
+    const { session, comm } = this;
     call.collective = collective;
     checkOptions(
       call,
       options,
       collective === Collective.reduceScatter ? REDUCE_SCATTER_OPTIONS : OPTIONS,
     );
-    call.root = checkRank(call, "the root", root, group.size);
+    call.root = checkRank(call, "the root", root, comm.size);
     setOperator(call, op, session);
     call.into = checkInto(call, into);
     checkUsable(call, "the data", data);
     call.offload = options?.offload ?? session.settings.offload;
     if (options?.offload !== undefined && !OFFLOADS.includes(call.offload))
       throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');
-    setData(call, group, data, counts);
+    setData(call, comm, data, counts);
     if (call.purpose === Purpose.program) this.force(call, options?.algorithm);
   }
 

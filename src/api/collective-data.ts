@@ -1,8 +1,8 @@
 /** How each collective's data becomes a Call's, and how the Call's output becomes its result. */
 import type { Call } from "../collectives/call.js";
 import { Collective, SHAPES } from "../collectives/collective.js";
-import type { Group } from "../collectives/group.js";
-import { isRagged } from "../collectives/signature.js";
+import type { CommContext } from "../collectives/group.js";
+import { isVariableCount } from "../collectives/signature.js";
 import { isTypedArray } from "../memory/elements.js";
 import { bytesOf, memcpy } from "../memory/node-memory.js";
 import { Form, isArrayType, prefixOf } from "../messaging/datatype.js";
@@ -20,16 +20,16 @@ import { setArray, setNumber, setOperand, setValues } from "./operands.js";
 import { setBroadcastValue } from "./value-broadcast.js";
 
 /** Fills in the call's input and, where its length is known already, its output. */
-export function setData(call: Call, group: Group, data: unknown, counts: unknown): void {
+export function setData(call: Call, comm: CommContext, data: unknown, counts: unknown): void {
   const { collective, root } = call;
-  const { gives, takes, reduces, ragged } = SHAPES[collective];
-  const { rank, size } = group;
+  const { gives, takes, reduces, variableCount } = SHAPES[collective];
+  const { rank, size } = comm;
   if (collective === Collective.bcast) return setBroadcast(call, rank === root, data);
   if (gives(rank, root, size) === 0) return;
 
   if (collective === Collective.reduceScatter) setPieces(call, size, data, counts);
   else if (reduces) setOperand(call, data);
-  else if (ragged) setRagged(call, size, data, counts);
+  else if (variableCount) setVariableCount(call, size, data, counts);
   else if (collective === Collective.scatter || collective === Collective.alltoall)
     setBlocks(call, size, data);
   else if (isTypedArray(data)) setArray(call, data);
@@ -37,7 +37,7 @@ export function setData(call: Call, group: Group, data: unknown, counts: unknown
 
   const outputBlocks = takes(rank, root, size);
   if (outputBlocks === 0) return void (call.into = undefined);
-  if (!isRagged(call)) {
+  if (!isVariableCount(call)) {
     call.reserveOutput(call.counts?.[rank] ?? outputBlocks * call.count);
   } else if (call.into !== undefined) {
     // The length is not known yet, but a wrong type can be refused while that is still harmless.
@@ -83,7 +83,7 @@ function setBlocks(call: Call, size: number, data: unknown): void {
   }
 }
 
-function setRagged(call: Call, size: number, data: unknown, counts: unknown): void {
+function setVariableCount(call: Call, size: number, data: unknown, counts: unknown): void {
   const array = checkArray(call, "the data", data);
   const isCut = call.collective === Collective.scatterv || call.collective === Collective.alltoallv;
   setArray(call, array);
@@ -119,7 +119,7 @@ function keepInputApart(call: Call): void {
 export function resultOf(call: Call, data: unknown): unknown {
   const { collective, output, outputCounts, type } = call;
   if (output === undefined) return collective === Collective.bcast ? data : undefined;
-  const { reduces, sizedByRoot, ragged } = SHAPES[collective];
+  const { reduces, sizedByRoot, variableCount } = SHAPES[collective];
   const isOneBlock = reduces || sizedByRoot;
   switch (type) {
     case Form.Number:
@@ -132,7 +132,7 @@ export function resultOf(call: Call, data: unknown): unknown {
       return isOneBlock ? decodeValue(output) : decodeValues(output, outputCounts ?? []);
     default: {
       const array = prefixOf(output, call.outputLength);
-      return ragged && !isOneBlock ? { data: array, counts: outputCounts } : array;
+      return variableCount && !isOneBlock ? { data: array, counts: outputCounts } : array;
     }
   }
 }

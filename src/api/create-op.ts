@@ -72,7 +72,7 @@ function requireSameAsFirst(world: Membership, mine: Definition): void {
     first.source === mine.source
       ? `commutative: ${commutative}`
       : quote(source, Math.max(0, alike - MAX_QUOTED / 2));
-  const { rank } = world.group;
+  const { rank } = world.comm;
   const message = `ranks disagree in createOp: rank 0 gave ${describe(first)}, but rank ${rank} gave ${describe(mine)}`;
   world.session.supervisor.fail(new MpiError("ERR_MPI_MISMATCH", message));
 }

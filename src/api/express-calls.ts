@@ -1,4 +1,4 @@
-import type { Group } from "../collectives/group.js";
+import type { CommContext } from "../collectives/group.js";
 import { isUsableArray } from "../memory/array-lifetimes.js";
 import { Form, prefixOf, typeOfArray } from "../messaging/datatype.js";
 import { type Express, NOT_RECEIVED } from "../messaging/express.js";
@@ -12,29 +12,29 @@ export class ExpressCalls {
   constructor(private readonly express: Express) {}
 
   /** The common case of `send`. If it returns false it has done nothing, not even complain. */
-  trySend(group: Group, data: unknown, destination: number, options?: SendOptions): boolean {
+  trySend(comm: CommContext, data: unknown, destination: number, options?: SendOptions): boolean {
     const tag = plainTagOf(options, 0);
-    if (tag < 0 || !isRankOf(group, destination)) return false;
-    const peer = group.worldRanks[destination];
+    if (tag < 0 || !isRankOf(comm, destination)) return false;
+    const peer = comm.worldRanks[destination];
     if (typeof data !== "number") {
       return (
-        isUsableArray(data) && this.express.send(peer, group.context, tag, typeOfArray(data), data)
+        isUsableArray(data) && this.express.send(peer, comm.context, tag, typeOfArray(data), data)
       );
     }
     this.numberBox[0] = data;
-    return this.express.send(peer, group.context, tag, Form.Number, this.numberBox);
+    return this.express.send(peer, comm.context, tag, Form.Number, this.numberBox);
   }
 
   /** The common case of `recv`. If it returns undefined it has done nothing. */
-  tryRecv(group: Group, source: number, options?: RecvOptions): unknown {
+  tryRecv(comm: CommContext, source: number, options?: RecvOptions): unknown {
     const tag = plainTagOf(options, ANY);
-    if (tag < ANY || !isRankOf(group, source)) return undefined;
+    if (tag < ANY || !isRankOf(comm, source)) return undefined;
     const into = options?.into;
     if (into !== undefined && !isUsableArray(into)) return undefined;
     const type = into === undefined ? Form.Number : typeOfArray(into);
     const length = this.express.receive(
-      group.worldRanks[source],
-      group.context,
+      comm.worldRanks[source],
+      comm.context,
       tag,
       type,
       into ?? this.numberBox,
@@ -44,8 +44,8 @@ export class ExpressCalls {
   }
 }
 
-function isRankOf(group: Group, rank: number): boolean {
-  return typeof rank === "number" && rank >>> 0 === rank && rank < group.size;
+function isRankOf(comm: CommContext, rank: number): boolean {
+  return typeof rank === "number" && rank >>> 0 === rank && rank < comm.size;
 }
 
 /** The tag in options that need no closer look, and otherwise a number below ANY. */

@@ -1,5 +1,5 @@
 /** What a rank tells the launcher of itself, when asked or when its job ends. Plain data. */
-import type { Signature } from "../collectives/signature.js";
+import type { CallHeader } from "../collectives/signature.js";
 import { describeData, elementBytes } from "../messaging/datatype.js";
 import type { Stats } from "../observe/stats.js";
 import { describeAny } from "./request.js";
@@ -13,7 +13,7 @@ export interface CommSnapshot {
   context: number;
   /** The number that its next collective would have. */
   sequence: number;
-  recent: Signature[];
+  recent: CallHeader[];
 }
 
 export interface Tally {
@@ -24,9 +24,9 @@ export interface Tally {
 export interface RankSnapshot {
   rank: number;
   waiting: Waiting | undefined;
-  groups: CommSnapshot[];
+  comms: CommSnapshot[];
   /** Collectives that reached this rank's engine and did not end there. */
-  unmatchedCollectives: Signature[];
+  unmatchedCollectives: CallHeader[];
   unreceived: Tally;
   unfinished: Tally;
   /** Sentences about packets that wait for a module. */
@@ -48,10 +48,10 @@ export function takeSnapshot(session: Session): RankSnapshot {
   return {
     rank: session.port.self,
     waiting: waitingOf(session),
-    groups: [...dispatcher.groups.values()].map((group) => ({
-      context: group.context,
-      sequence: group.sequence,
-      recent: group.recentCalls(),
+    comms: [...dispatcher.comms.values()].map((comm) => ({
+      context: comm.context,
+      sequence: comm.sequence,
+      recent: comm.recentCalls(),
     })),
     unmatchedCollectives: dispatcher.engine.unfinished().slice(0, MAX_LISTED),
     unreceived: tally(

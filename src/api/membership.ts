@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { Collective } from "../collectives/collective.js";
 import { CONTEXTS } from "../collectives/contexts.js";
-import { type Group, WORLD_CONTEXT } from "../collectives/group.js";
+import { type CommContext, WORLD_CONTEXT } from "../collectives/group.js";
 import { Purpose } from "../collectives/signature.js";
 import { MpiError } from "../errors.js";
 import { badArgument, badCall, type Caller, checkRank, listOf } from "./arguments.js";
@@ -11,7 +11,7 @@ import type { Session } from "./session.js";
 const IN_FULL = { maxArrayLength: Infinity, breakLength: Infinity, compact: true };
 
 /** What each rank tells the others in a split. */
-enum Ballot {
+enum SplitField {
   Color,
   Key,
   Context,
@@ -25,9 +25,9 @@ export class Membership {
 
   constructor(
     readonly session: Session,
-    readonly group: Group,
+    readonly comm: CommContext,
   ) {
-    this.collectives = new CollectiveCalls(session, group);
+    this.collectives = new CollectiveCalls(session, comm);
   }
 
   callerOf(name: string): Caller {
@@ -36,7 +36,7 @@ export class Membership {
 
   /** Throws if the program may not make a call on this communicator now. */
   checkOpen(name: string): this {
-    const problem = this.group.isFreed
+    const problem = this.comm.isFreed
       ? "the communicator has been freed"
       : this.session.progress.closedBecause;
     if (problem === undefined) return this;
@@ -61,7 +61,7 @@ export class Membership {
   }
 
   subset(ranks: unknown): Membership | undefined {
-    const { rank, size } = this.group;
+    const { rank, size } = this.comm;
     const caller = this.callerOf("subset");
     const list = listOf(ranks);
     if (list === undefined) throw badArgument(caller, "the argument", ranks, "a list of ranks");
@@ -80,14 +80,14 @@ export class Membership {
 
   /** Fails the job unless this rank's arguments are the same as rank 0's. */
   agree(purpose: Purpose, topic: string, ...args: object[]): void {
-    const { session, group } = this;
+    const { session, comm } = this;
     const mine = args.map((argument) => inspect(argument, IN_FULL)).join(", ");
     const first = this.runFor(purpose, Collective.bcast, mine) as string;
     if (first === mine) return;
     const rank = session.port.self;
     const name = Purpose[purpose];
     const message =
-      `ranks disagree on ${topic}: rank ${group.worldRanks[0]} called ${name}(${first}), ` +
+      `ranks disagree on ${topic}: rank ${comm.worldRanks[0]} called ${name}(${first}), ` +
       `but rank ${rank} called ${name}(${mine})`;
     session.supervisor.fail(new MpiError("ERR_MPI_MISMATCH", message));
   }
@@ -96,46 +96,47 @@ export class Membership {
   divide(purpose: Purpose, color: number, key?: number): Membership;
   divide(purpose: Purpose, color: number | undefined, key?: number): Membership | undefined;
   divide(purpose: Purpose, color: number | undefined, key = 0): Membership | undefined {
-    const { session, group } = this;
+    const { session, comm } = this;
     const slot = color === undefined ? 0 : session.dispatcher.newSlot();
-    const mine = Float64Array.of(color ?? NaN, key, this.mintContext(), slot);
+    const mine = Float64Array.of(color ?? NaN, key, this.allocateContext(), slot);
     const all = this.runFor(purpose, Collective.allgather, mine) as Float64Array;
     if (color === undefined) return undefined;
 
-    const field = (rank: number, which: Ballot): number => all[rank * Ballot.Length + which];
+    const field = (rank: number, which: SplitField): number =>
+      all[rank * SplitField.Length + which];
     // The sort is stable, so equal keys stay in the old order.
-    const ranks = [...group.worldRanks.keys()]
-      .filter((rank) => field(rank, Ballot.Color) === color)
-      .sort((a, b) => field(a, Ballot.Key) - field(b, Ballot.Key));
+    const ranks = [...comm.worldRanks.keys()]
+      .filter((rank) => field(rank, SplitField.Color) === color)
+      .sort((a, b) => field(a, SplitField.Key) - field(b, SplitField.Key));
     const formed = session.dispatcher.form(
-      field(ranks[0], Ballot.Context) | 0,
-      ranks.indexOf(group.rank),
-      ranks.map((rank) => group.worldRanks[rank]),
-      ranks.map((rank) => field(rank, Ballot.Slot) >>> 0),
+      field(ranks[0], SplitField.Context) | 0,
+      ranks.indexOf(comm.rank),
+      ranks.map((rank) => comm.worldRanks[rank]),
+      ranks.map((rank) => field(rank, SplitField.Slot) >>> 0),
     );
     session.checkpoints.channels?.formed(formed, purpose);
     return new Membership(session, formed);
   }
 
   free(): void {
-    const { session, group } = this;
-    if (group.context === WORLD_CONTEXT) {
+    const { session, comm } = this;
+    if (comm.context === WORLD_CONTEXT) {
       throw badCall(this.callerOf("free"), "the world communicator cannot be freed");
     }
     session.progress.activity = {
       describe: () => ({
         call: "free(), after collectives that have not finished",
-        peers: group.worldRanks,
+        peers: comm.worldRanks,
       }),
     };
-    session.progress.waitFor({ isDone: () => group.outstanding === 0 });
-    for (const attachment of group.attachments.values()) attachment.drain?.();
+    session.progress.waitFor({ isDone: () => comm.outstanding === 0 });
+    for (const state of comm.algorithmStates.values()) state.drain?.();
     // The non-blocking barrier goes by messages, so afterwards nobody is reading this rank's slot.
     this.collectives
       .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, Purpose.free)
       .wait();
-    session.dispatcher.dissolve(group);
-    session.checkpoints.channels?.freed(group);
+    session.dispatcher.dissolve(comm);
+    session.checkpoints.channels?.freed(comm);
   }
 
   private runFor(purpose: Purpose, collective: Collective, data: unknown): unknown {
@@ -143,13 +144,13 @@ export class Membership {
   }
 
   /** A context that no other rank could mint. A new communicator takes its first rank's. */
-  private mintContext(): number {
+  private allocateContext(): number {
     const { session } = this;
     const { ranks } = session.port.topology;
     const perRank = Math.floor(CONTEXTS / ranks) - 1;
     for (;;) {
-      const context = (1 + (session.contextsMinted++ % perRank)) * ranks + session.port.self;
-      if (!session.dispatcher.groups.has(context)) return context;
+      const context = (1 + (session.contextsAllocated++ % perRank)) * ranks + session.port.self;
+      if (!session.dispatcher.comms.has(context)) return context;
     }
   }
 }

@@ -1,5 +1,5 @@
 /** What becomes of a send or a receive: its result or error, its status, and its description. */
-import type { Group } from "../collectives/group.js";
+import type { CommContext } from "../collectives/group.js";
 import { MpiError } from "../errors.js";
 import { whyUnusable } from "../memory/array-lifetimes.js";
 import type { TypedArray } from "../memory/elements.js";
@@ -15,25 +15,25 @@ import { Task } from "./request.js";
 import type { Block, Waiting } from "./supervisor.js";
 import { NO_MESSAGE, type Status } from "./types.js";
 
-export function statusOf(group: Group, { outcome, source, tag, bytes }: Receive): Status {
+export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {
   if (outcome === Outcome.Cancelled) return { ...NO_MESSAGE, cancelled: true };
-  return { source: group.rankOf(source), tag, bytes };
+  return { source: comm.rankOf(source), tag, bytes };
 }
 
-export function dataOf(caller: Caller, group: Group, receive: Receive): unknown {
+export function dataOf(caller: Caller, comm: CommContext, receive: Receive): unknown {
   const { target, type, bytes } = receive;
   if (receive.outcome === Outcome.Cancelled) return undefined;
-  if (target === undefined) throw refusalOf(caller, group, receive);
+  if (target === undefined) throw refusalOf(caller, comm, receive);
   if (target instanceof IncomingValue) return target.decode();
   if (receive.list !== 0) return target;
   if (type === Form.Number) return target[0];
   return type === Form.Value ? decodeValue(target) : prefixOf(target, bytes / elementBytes(type));
 }
 
-function refusalOf({ name, worldRank }: Caller, group: Group, receive: Receive): MpiError {
+function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Receive): MpiError {
   const { outcome, type, bytes, source, tag, into } = receive;
   const message =
-    `${name} on rank ${worldRank}: rank ${group.rankOf(source)} sent ` +
+    `${name} on rank ${worldRank}: rank ${comm.rankOf(source)} sent ` +
     `${describeData(type, bytes / elementBytes(type))} with tag ${tag}`;
   const details = { rank: worldRank };
   if (outcome === Outcome.NoMemory) {
@@ -60,9 +60,13 @@ export function describeSend(name: string, send: Send): Waiting {
   return { call: `${name}(${data}, tag ${send.tag})${why}`, peers: [send.destination] };
 }
 
-export function describeReceive(name: string, group: Group, { source, tag }: Receive): Waiting {
+export function describeReceive(
+  name: string,
+  comm: CommContext,
+  { source, tag }: Receive,
+): Waiting {
   const call = `${name}(${tag === ANY ? "any tag" : `tag ${tag}`})`;
-  return { call, peers: source === ANY ? group.worldRanks : [source] };
+  return { call, peers: source === ANY ? comm.worldRanks : [source] };
 }
 
 function withStatus(data: unknown, { source, tag }: Status): unknown {
@@ -101,7 +105,7 @@ export class ReceiveTask extends Task {
   constructor(
     progress: Progress,
     private readonly caller: Caller,
-    private readonly group: Group,
+    private readonly comm: CommContext,
     private readonly receive: Receive,
     private readonly matcher: Matcher,
     private readonly givesStatus: boolean,
@@ -110,7 +114,7 @@ export class ReceiveTask extends Task {
   }
 
   override get status(): Status {
-    return statusOf(this.group, this.receive);
+    return statusOf(this.comm, this.receive);
   }
 
   override get hasFailed(): boolean {
@@ -131,11 +135,11 @@ export class ReceiveTask extends Task {
   }
 
   describe(): Waiting {
-    return describeReceive(this.caller.name, this.group, this.receive);
+    return describeReceive(this.caller.name, this.comm, this.receive);
   }
 
   protected produce(): unknown {
-    const data = dataOf(this.caller, this.group, this.receive);
+    const data = dataOf(this.caller, this.comm, this.receive);
     return this.givesStatus ? withStatus(data, this.status) : data;
   }
 }

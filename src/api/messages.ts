@@ -28,38 +28,38 @@ export abstract class Messages {
 
   /** This rank's number, from 0. */
   get rank(): number {
-    return this.#membership().group.rank;
+    return this.#membership().comm.rank;
   }
 
   /** How many ranks there are. */
   get size(): number {
-    return this.#membership().group.size;
+    return this.#membership().comm.size;
   }
 
   /** Returns once `data` may be changed. Up to 16 KiB, that does not wait for the receive. */
   send(data: unknown, dest: number, options?: SendOptions): void {
-    const { session, group } = this.#membership().checkOpen("send");
-    if (session.express.trySend(group, data, dest, options)) return;
-    session.messages.send("send", group, data, dest, options);
+    const { session, comm } = this.#membership().checkOpen("send");
+    if (session.express.trySend(comm, data, dest, options)) return;
+    session.messages.send("send", comm, data, dest, options);
   }
 
   /** Returns only once a receive has matched the message. */
   ssend(data: unknown, dest: number, options?: SendOptions): void {
-    const { session, group } = this.#membership().checkOpen("ssend");
-    session.messages.send("ssend", group, data, dest, options);
+    const { session, comm } = this.#membership().checkOpen("ssend");
+    session.messages.send("ssend", comm, data, dest, options);
   }
 
   /** Waits for a message, and returns its data. */
   recv<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): T {
-    const { session, group } = this.#membership().checkOpen("recv");
-    return (session.express.tryRecv(group, source, options) ??
-      session.messages.recv("recv", group, source, options)) as T;
+    const { session, comm } = this.#membership().checkOpen("recv");
+    return (session.express.tryRecv(comm, source, options) ??
+      session.messages.recv("recv", comm, source, options)) as T;
   }
 
   /** Like `recv`, and also says who sent the message, and with what tag. */
   recvWithStatus<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): Received<T> {
-    const { session, group } = this.#membership().checkOpen("recvWithStatus");
-    return session.messages.recvWithStatus(group, source, options) as Received<T>;
+    const { session, comm } = this.#membership().checkOpen("recvWithStatus");
+    return session.messages.recvWithStatus(comm, source, options) as Received<T>;
   }
 
   /** Sends and receives at once, so that ranks in a ring do not wait for each other. */
@@ -69,43 +69,43 @@ export abstract class Messages {
     source: number = ANY_SOURCE,
     options?: SendrecvOptions,
   ): Widened<T> {
-    const { session, group } = this.#membership().checkOpen("sendrecv");
-    return session.messages.sendrecv(group, data, dest, source, options) as Widened<T>;
+    const { session, comm } = this.#membership().checkOpen("sendrecv");
+    return session.messages.sendrecv(comm, data, dest, source, options) as Widened<T>;
   }
 
   /** Waits for a message, and describes it without receiving it. */
   probe(source: number = ANY_SOURCE, options?: ProbeOptions): Status {
-    const { session, group } = this.#membership().checkOpen("probe");
-    return session.messages.probe("probe", group, source, options) as Status;
+    const { session, comm } = this.#membership().checkOpen("probe");
+    return session.messages.probe("probe", comm, source, options) as Status;
   }
 
   /** Like `probe`, but gives `undefined` if no message waits. */
   iprobe(source: number = ANY_SOURCE, options?: ProbeOptions): Status | undefined {
-    const { session, group } = this.#membership().checkOpen("iprobe");
-    return session.messages.probe("iprobe", group, source, options);
+    const { session, comm } = this.#membership().checkOpen("iprobe");
+    return session.messages.probe("iprobe", comm, source, options);
   }
 
   isend(data: unknown, dest: number, options?: SendOptions): Request<void> {
-    const { session, group } = this.#membership().checkOpen("isend");
-    return new Request(session.messages.isend("isend", group, data, dest, options));
+    const { session, comm } = this.#membership().checkOpen("isend");
+    return new Request(session.messages.isend("isend", comm, data, dest, options));
   }
 
   issend(data: unknown, dest: number, options?: SendOptions): Request<void> {
-    const { session, group } = this.#membership().checkOpen("issend");
-    return new Request(session.messages.isend("issend", group, data, dest, options));
+    const { session, comm } = this.#membership().checkOpen("issend");
+    return new Request(session.messages.isend("issend", comm, data, dest, options));
   }
 
   irecv<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): Request<T> {
-    const { session, group } = this.#membership().checkOpen("irecv");
-    return new Request(session.messages.irecv("irecv", group, source, options));
+    const { session, comm } = this.#membership().checkOpen("irecv");
+    return new Request(session.messages.irecv("irecv", comm, source, options));
   }
 
   irecvWithStatus<T = unknown>(
     source: number = ANY_SOURCE,
     options?: RecvOptions<T>,
   ): Request<Received<T>> {
-    const { session, group } = this.#membership().checkOpen("irecvWithStatus");
-    return new Request(session.messages.irecv("irecvWithStatus", group, source, options));
+    const { session, comm } = this.#membership().checkOpen("irecvWithStatus");
+    return new Request(session.messages.irecv("irecvWithStatus", comm, source, options));
   }
 
   isendrecv<T>(
@@ -114,8 +114,8 @@ export abstract class Messages {
     source: number = ANY_SOURCE,
     options?: SendrecvOptions,
   ): Request<Widened<T>> {
-    const { session, group } = this.#membership().checkOpen("isendrecv");
-    return new Request(session.messages.isendrecv(group, data, dest, source, options));
+    const { session, comm } = this.#membership().checkOpen("isendrecv");
+    return new Request(session.messages.isendrecv(comm, data, dest, source, options));
   }
 
   /** Waits for all the requests, and returns their results in the same order. */

@@ -37,7 +37,7 @@ export class Nic {
     module: NicModule<T, State>,
     options?: UploadOptions<State>,
   ): void {
-    const { session, group, caller, target } = this.#enter("nic.upload", name);
+    const { session, comm, caller, target } = this.#enter("nic.upload", name);
     const source = checkedSource(caller, "the module", module);
     checkOptions(caller, options, ["state"]);
     const { state = {} } = options ?? {};
@@ -47,19 +47,19 @@ export class Nic {
     if (session.modules.has(target)) {
       throw badCall(caller, `it has a module "${name}" already, which must be removed first`);
     }
-    session.modules.upload(target, { source, state, worldRanks: group.worldRanks }, (upload) =>
+    session.modules.upload(target, { source, state, worldRanks: comm.worldRanks }, (upload) =>
       checkedEncoding(caller, upload),
     );
   }
 
   /** Sends up to 16 KiB to the module `name` of rank `dest`, which may be this rank. */
   send(name: string, data: unknown, dest: number, options?: SendOptions): void {
-    const { session, group, caller, target } = this.#enter("nic.send", name);
+    const { session, comm, caller, target } = this.#enter("nic.send", name);
     checkOptions(caller, options, ["tag"]);
     const { tag = 0 } = options ?? {};
     checkTag(caller, tag);
     if (dest === PROC_NULL) return;
-    const rank = checkRank(caller, "the destination", dest, group.size);
+    const rank = checkRank(caller, "the destination", dest, comm.size);
     checkUsable(caller, "the data", data);
     const payload = packetPayloadOf(data, (value) => checkedEncoding(caller, value));
     const bytes = sizeOf(payload.array);
@@ -80,25 +80,25 @@ export class Nic {
   }
 
   #enter(call: string, name: unknown): Entered {
-    const { session, group } = this.#world().checkOpen(call);
+    const { session, comm } = this.#world().checkOpen(call);
     const caller = { name: call, worldRank: session.port.self };
     if (typeof name !== "string" || name === "" || name.length > MAX_NAME) {
       throw badArgument(caller, "the name", name, `a string of 1 to ${MAX_NAME} characters`);
     }
-    const target = { context: group.context, name };
+    const target = { context: comm.context, name };
     session.progress.activity = {
       describe() {
         const peers = [...(session.modules.pausedBy(target) ?? [])];
         return { call: `${call}("${name}")${peers.length > 0 ? ", backlog full" : ""}`, peers };
       },
     };
-    return { session, group, caller, target };
+    return { session, comm, caller, target };
   }
 }
 
 markOpaque(Nic, "Each rank must use its own");
 
-interface Entered extends Pick<Membership, "session" | "group"> {
+interface Entered extends Pick<Membership, "session" | "comm"> {
   caller: Caller;
   target: ModuleName;
 }

@@ -1,4 +1,4 @@
-import type { Group } from "../collectives/group.js";
+import type { CommContext } from "../collectives/group.js";
 import { Traffic } from "../fabric/traffic.js";
 import { isTypedArray } from "../memory/elements.js";
 import type { Condition } from "../memory/idle.js";
@@ -73,7 +73,7 @@ type CallName = (typeof CALLS)[number];
 export class PointToPoint implements Activity {
   /** The name and communicator of the call in progress. */
   private name = "";
-  private group: Group;
+  private comm: CommContext;
   private readonly outgoing = new Send();
   private readonly incoming = new Receive();
   private readonly payloads: Payloads;
@@ -82,12 +82,12 @@ export class PointToPoint implements Activity {
 
   constructor(
     worldRank: number,
-    world: Group,
+    world: CommContext,
     private readonly messenger: Messenger,
     private readonly matcher: Matcher,
     private readonly progress: Progress,
   ) {
-    this.group = world;
+    this.comm = world;
     this.payloads = new Payloads(messenger.port);
     const callers = CALLS.map((name) => [name, { name, worldRank }]);
     this.callers = Object.fromEntries(callers) as Record<CallName, Caller>;
@@ -98,12 +98,12 @@ export class PointToPoint implements Activity {
 
   describe(): Waiting {
     if (!this.outgoing.done) return describeSend(this.name, this.outgoing);
-    return describeReceive(this.name, this.group, this.incoming);
+    return describeReceive(this.name, this.comm, this.incoming);
   }
 
   send(
     name: "send" | "ssend",
-    group: Group,
+    comm: CommContext,
     data: unknown,
     destination: number,
     options?: SendOptions,
@@ -111,8 +111,8 @@ export class PointToPoint implements Activity {
     const caller = this.callers[name];
     const send = this.outgoing;
     checkOptions(caller, options, OPTIONS);
-    if (!this.prepareSend(caller, group, send, data, destination, options?.tag)) return;
-    this.enter(caller, group);
+    if (!this.prepareSend(caller, comm, send, data, destination, options?.tag)) return;
+    this.enter(caller, comm);
     this.launch(send);
     if (!send.done) this.progress.waitFor(send);
     this.payloads.clear(send);
@@ -120,7 +120,7 @@ export class PointToPoint implements Activity {
 
   isend(
     name: "isend" | "issend",
-    group: Group,
+    comm: CommContext,
     data: unknown,
     destination: number,
     options?: SendOptions,
@@ -128,13 +128,13 @@ export class PointToPoint implements Activity {
     const caller = this.callers[name];
     const send = new Send();
     checkOptions(caller, options, OPTIONS);
-    const isReal = this.prepareSend(caller, group, send, data, destination, options?.tag);
+    const isReal = this.prepareSend(caller, comm, send, data, destination, options?.tag);
     return this.postSend(caller, isReal ? send : undefined, data);
   }
 
   recv(
     name: "recv" | "recvWithStatus",
-    group: Group,
+    comm: CommContext,
     source: number,
     options?: RecvOptions,
   ): unknown {
@@ -143,22 +143,22 @@ export class PointToPoint implements Activity {
     const tag = options?.tag;
     const into = options?.into;
     const packing = this.packingFor(caller, into);
-    if (!this.prepareReceive(caller, group, this.incoming, source, tag, packing?.into ?? into))
+    if (!this.prepareReceive(caller, comm, this.incoming, source, tag, packing?.into ?? into))
       return undefined;
-    this.enter(caller, group);
+    this.enter(caller, comm);
     this.matcher.post(this.incoming);
     return this.finishReceive(caller, packing);
   }
 
-  recvWithStatus(group: Group, source: number, options?: RecvOptions): Received<unknown> {
-    const data = this.recv("recvWithStatus", group, source, options);
-    const status = source === PROC_NULL ? NO_MESSAGE : statusOf(group, this.incoming);
+  recvWithStatus(comm: CommContext, source: number, options?: RecvOptions): Received<unknown> {
+    const data = this.recv("recvWithStatus", comm, source, options);
+    const status = source === PROC_NULL ? NO_MESSAGE : statusOf(comm, this.incoming);
     return { data, source: status.source, tag: status.tag };
   }
 
   irecv(
     name: "irecv" | "irecvWithStatus",
-    group: Group,
+    comm: CommContext,
     source: number,
     options?: RecvOptions,
   ): Task {
@@ -168,13 +168,13 @@ export class PointToPoint implements Activity {
     const tag = options?.tag;
     const into = options?.into;
     const packing = this.packingFor(caller, into);
-    const isReal = this.prepareReceive(caller, group, receive, source, tag, packing?.into ?? into);
-    const task = this.postReceive(caller, group, isReal ? receive : undefined);
+    const isReal = this.prepareReceive(caller, comm, receive, source, tag, packing?.into ?? into);
+    const task = this.postReceive(caller, comm, isReal ? receive : undefined);
     return packing?.after(task) ?? task;
   }
 
   sendrecv(
-    group: Group,
+    comm: CommContext,
     data: unknown,
     destination: number,
     source: number,
@@ -189,9 +189,9 @@ export class PointToPoint implements Activity {
     const packing = this.packingFor(caller, given);
     const into = packing?.into ?? given;
     const sent = apartFrom(caller, data, into);
-    const sends = this.prepareSend(caller, group, outgoing, sent, destination, sendTag);
-    const receives = this.prepareReceive(caller, group, incoming, source, recvTag, into);
-    this.enter(caller, group);
+    const sends = this.prepareSend(caller, comm, outgoing, sent, destination, sendTag);
+    const receives = this.prepareReceive(caller, comm, incoming, source, recvTag, into);
+    this.enter(caller, comm);
     if (sends) this.launch(outgoing);
     if (receives) this.matcher.post(incoming);
     if (sends) this.progress.waitFor(outgoing);
@@ -200,7 +200,7 @@ export class PointToPoint implements Activity {
   }
 
   isendrecv(
-    group: Group,
+    comm: CommContext,
     data: unknown,
     destination: number,
     source: number,
@@ -216,26 +216,26 @@ export class PointToPoint implements Activity {
     const packing = this.packingFor(caller, given);
     const into = packing?.into ?? given;
     const sent = apartFrom(caller, data, into);
-    const sends = this.prepareSend(caller, group, send, sent, destination, sendTag);
-    const receives = this.prepareReceive(caller, group, receive, source, recvTag, into);
+    const sends = this.prepareSend(caller, comm, send, sent, destination, sendTag);
+    const receives = this.prepareReceive(caller, comm, receive, source, recvTag, into);
     const task = new ExchangeTask(
       this.postSend(caller, sends ? send : undefined, sent),
-      this.postReceive(caller, group, receives ? receive : undefined),
+      this.postReceive(caller, comm, receives ? receive : undefined),
     );
     return packing?.after(task) ?? task;
   }
 
   probe(
     name: "probe" | "iprobe",
-    group: Group,
+    comm: CommContext,
     source: number,
     options?: ProbeOptions,
   ): Status | undefined {
     const caller = this.callers[name];
     checkOptions(caller, options, OPTIONS);
-    if (!this.prepareReceive(caller, group, this.incoming, source, options?.tag, undefined))
+    if (!this.prepareReceive(caller, comm, this.incoming, source, options?.tag, undefined))
       return { ...NO_MESSAGE };
-    this.enter(caller, group);
+    this.enter(caller, comm);
     if (!this.probeHit.isDone()) this.matcher.showAll();
     if (name === "probe") this.progress.waitFor(this.probeHit);
     else if (!this.probeHit.isDone()) this.progress.drain();
@@ -247,16 +247,16 @@ export class PointToPoint implements Activity {
     const message = this.matcher.peek(context, source, tag);
     return (
       message && {
-        source: this.group.rankOf(message.source),
+        source: this.comm.rankOf(message.source),
         tag: message.tag,
         bytes: message.bytes,
       }
     );
   }
 
-  private enter({ name }: Caller, group: Group): void {
+  private enter({ name }: Caller, comm: CommContext): void {
     this.name = name;
-    this.group = group;
+    this.comm = comm;
     this.progress.activity = this;
   }
 
@@ -267,7 +267,7 @@ export class PointToPoint implements Activity {
   /** False for PROC_NULL. */
   private prepareSend(
     caller: Caller,
-    group: Group,
+    comm: CommContext,
     send: Send,
     data: unknown,
     destination: number,
@@ -275,11 +275,11 @@ export class PointToPoint implements Activity {
   ): boolean {
     const tag = checkTag(caller, givenTag);
     if (destination === PROC_NULL) return false;
-    const rank = checkRank(caller, "the destination", destination, group.size);
+    const rank = checkRank(caller, "the destination", destination, comm.size);
     this.payloads.load(caller, send, data);
     send.tag = tag;
-    send.destination = group.worldRanks[rank];
-    send.context = group.context;
+    send.destination = comm.worldRanks[rank];
+    send.context = comm.context;
     send.synchronous = caller.name === "ssend" || caller.name === "issend";
     return true;
   }
@@ -308,7 +308,7 @@ export class PointToPoint implements Activity {
   /** False for PROC_NULL. */
   private prepareReceive(
     caller: Caller,
-    group: Group,
+    comm: CommContext,
     receive: Receive,
     source: number,
     tag: unknown = ANY_TAG,
@@ -321,17 +321,17 @@ export class PointToPoint implements Activity {
     receive.source =
       source === ANY_SOURCE
         ? ANY
-        : group.worldRanks[checkRank(caller, "the source", source, group.size)];
-    receive.context = group.context;
+        : comm.worldRanks[checkRank(caller, "the source", source, comm.size)];
+    receive.context = comm.context;
     receive.list = isView(into) ? into.pieces.writeList(this.messenger.port) : 0;
     receive.listBytes = isView(into) ? into.pieces.bytes : 0;
     return true;
   }
 
-  private postReceive(caller: Caller, group: Group, receive: Receive | undefined): Task {
+  private postReceive(caller: Caller, comm: CommContext, receive: Receive | undefined): Task {
     const withStatus = caller.name === "irecvWithStatus";
     if (receive === undefined) return new NothingTask(this.progress, { ...NO_MESSAGE }, withStatus);
-    const task = new ReceiveTask(this.progress, caller, group, receive, this.matcher, withStatus);
+    const task = new ReceiveTask(this.progress, caller, comm, receive, this.matcher, withStatus);
     receive.onDone = () => {
       this.messenger.port.arena.free(receive.list);
       task.finish();
@@ -346,7 +346,7 @@ export class PointToPoint implements Activity {
     const receive = this.incoming;
     if (!receive.done) this.progress.waitFor(receive);
     this.messenger.port.arena.free(receive.list);
-    const data = dataOf(caller, this.group, receive);
+    const data = dataOf(caller, this.comm, receive);
     receive.into = receive.target = undefined;
     receive.array = null;
     return packing === undefined ? data : packing.unpack(data);

@@ -1,6 +1,6 @@
 import type { Call } from "../collectives/call.js";
 import { Collective, SHAPES } from "../collectives/collective.js";
-import { isRagged } from "../collectives/signature.js";
+import { isVariableCount } from "../collectives/signature.js";
 import { sizeOf, type TypedArray } from "../memory/elements.js";
 import { KIB } from "../memory/layout.js";
 import { Operator } from "../memory/operators.js";
@@ -24,7 +24,7 @@ function isSmall(array: TypedArray | undefined): boolean {
 function isRepeatable(call: Call, data: unknown): boolean {
   const { input, into, output, collective } = call;
   if (
-    isRagged(call) ||
+    isVariableCount(call) ||
     call.counts !== undefined ||
     call.hasFunction ||
     !isSmall(input) ||

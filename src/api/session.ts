@@ -18,7 +18,7 @@ import { Allocations } from "./allocations.js";
 import { Checkpoints } from "./checkpoint/checkpoints.js";
 import type { CheckpointSettings } from "./checkpoint/identity.js";
 import type { OneSided } from "./one-sided/one-sided.js";
-import type { Storage } from "./files/storage.js";
+import type { FileStorage } from "./files/storage.js";
 import { ExpressCalls } from "./express-calls.js";
 import { PointToPoint } from "./point-to-point.js";
 import { Progress } from "./progress.js";
@@ -45,11 +45,11 @@ export class Session {
   readonly messages: PointToPoint;
   readonly allocations: Allocations;
   readonly checkpoints: Checkpoints;
-  readonly openFiles = new Set<Storage>();
+  readonly openFiles = new Set<FileStorage>();
   /** By Collective. */
   readonly forcedAlgorithms: (string | undefined)[] = [];
   /** How many contexts this rank has minted for new communicators. */
-  contextsMinted = 0;
+  contextsAllocated = 0;
   /** Made for the first window or lock. */
   oneSided: OneSided | undefined = undefined;
 

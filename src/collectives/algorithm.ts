@@ -1,22 +1,22 @@
 import type { AgentPort } from "../nic/agent-port.js";
 import type { Call } from "./call.js";
 import type { Collective } from "./collective.js";
-import type { Driver, Host, Lane } from "./host.js";
+import type { Driver, RankServices, RdmaTransport } from "./host.js";
 import type { Parameter } from "./parameters.js";
 import type { Plan } from "./schedule/plan.js";
-import type { Meeting } from "./shared/meeting.js";
+import type { ShmCollective } from "./shared/meeting.js";
 import type { Team } from "./team.js";
 
-export type Place = "nic" | "host";
+export type Placement = "nic" | "host";
 
 /** The agents; every rank; or one rank of each node, which acts for the others as an agent would. */
-export type Actors = "agents" | "ranks" | "leaders";
+export type ParticipantKind = "agents" | "ranks" | "leaders";
 
 /** What can be known of a call on every rank alike. */
-export interface Situation {
+export interface CallProperties {
   readonly blocking: boolean;
-  readonly group: { readonly size: number; readonly agents: Team; readonly oneNode: boolean };
-  readonly isRagged: boolean;
+  readonly comm: { readonly size: number; readonly agents: Team; readonly oneNode: boolean };
+  readonly isVariableCount: boolean;
   /** The operator is a function that only this rank's thread has. */
   readonly hasFunction: boolean;
   readonly uploaded?: { readonly commutative: boolean };
@@ -25,7 +25,7 @@ export interface Situation {
 export interface Restriction {
   /** Completes "it needs ...". */
   readonly needs: string;
-  holds(situation: Situation): boolean;
+  holds(properties: CallProperties): boolean;
 }
 
 interface Common {
@@ -41,22 +41,22 @@ export interface Scheduled extends Common {
   /** The longest block that one operation can carry. A longer one goes in several. */
   maxBlockBytes?(ranks: number): number;
   /** Who the participants are, if not what the name's prefix says. */
-  readonly actors?: Actors;
+  readonly participantKind?: ParticipantKind;
   /** Starts on an agent before all its members have called, as far as the data allows. */
   readonly bypassesHosts?: boolean;
   /** Between agents nothing is acknowledged, and a receiver asks for what it misses. */
   readonly recoversByNack?: boolean;
   /** For an algorithm that moves its data by RDMA, not messages. */
-  open?(host: Host): Lane;
+  open?(services: RankServices): RdmaTransport;
 }
 
 export interface Shared extends Common {
-  meet(meeting: Meeting, call: Call): void;
+  run(shm: ShmCollective, call: Call): void;
   readonly open?: undefined;
 }
 
 export interface Driven extends Common {
-  open(host: Host): Driver;
+  open(services: RankServices): Driver;
 }
 
 export interface Algorithm {
@@ -64,8 +64,8 @@ export interface Algorithm {
   readonly id: number;
   readonly collective: Collective;
   readonly name: string;
-  readonly actors: Actors;
-  readonly place: Place;
+  readonly participantKind: ParticipantKind;
+  readonly place: Placement;
   readonly summary: string;
   readonly restrictions: readonly Restriction[];
   readonly method: Scheduled | Shared | Driven;
@@ -73,36 +73,36 @@ export interface Algorithm {
 
 export const BLOCKING: Restriction = {
   needs: "a blocking call",
-  holds: (situation) => situation.blocking,
+  holds: (properties) => properties.blocking,
 };
 
 export const ONE_NODE: Restriction = {
   needs: "all the communicator's ranks on one node",
-  holds: (situation) => situation.group.oneNode,
+  holds: (properties) => properties.comm.oneNode,
 };
 
 export const FIXED_SIZE: Restriction = {
   needs: "typed arrays, numbers or booleans, whose size every rank knows",
-  holds: (situation) => !situation.isRagged,
+  holds: (properties) => !properties.isVariableCount,
 };
 
 export const NO_CLOSURE: Restriction = {
   needs: "a built-in operator or one from createOp, as a function cannot leave its rank's thread",
-  holds: (situation) => !situation.hasFunction,
+  holds: (properties) => !properties.hasFunction,
 };
 
 export const COMMUTATIVE: Restriction = {
   needs:
     "a built-in operator or a commutative one from createOp, as it does not combine in rank order",
-  holds: (situation) => situation.uploaded?.commutative ?? !situation.hasFunction,
+  holds: (properties) => properties.uploaded?.commutative ?? !properties.hasFunction,
 };
 
 export function unmetRestriction(
   { restrictions }: Algorithm,
-  situation: Situation,
+  properties: CallProperties,
 ): Restriction | undefined {
   for (let i = 0; i < restrictions.length; i++) {
-    if (!restrictions[i].holds(situation)) return restrictions[i];
+    if (!restrictions[i].holds(properties)) return restrictions[i];
   }
   return undefined;
 }

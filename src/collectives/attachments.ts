@@ -7,48 +7,52 @@ import type { Algorithm } from "./algorithm.js";
 import { Call } from "./call.js";
 import { Collective } from "./collective.js";
 import type { Engine } from "./engine/engine.js";
-import type { Group } from "./group.js";
-import type { Driver, Host, Lane } from "./host.js";
+import type { CommContext } from "./group.js";
+import type { Driver, RankServices, RdmaTransport } from "./host.js";
 import { valueOf } from "./parameters.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
 import { Purpose } from "./signature.js";
 
 /** Opens the state that an algorithm keeps on a communicator, on its first call there. */
-export class Attachments {
+export class AlgorithmStates {
   constructor(
     private readonly port: HostPort,
     private readonly engine: Engine,
     private readonly modules: ModuleClient,
-    private readonly run: (group: Group, call: Call) => void,
+    private readonly run: (comm: CommContext, call: Call) => void,
     private readonly waitFor: (condition: Condition) => void,
   ) {}
 
   /** May run collectives of its own, so it comes before the call is numbered. */
-  attach(group: Group, call: Call, algorithm: Algorithm): Lane | Driver | undefined {
+  attach(comm: CommContext, call: Call, algorithm: Algorithm): RdmaTransport | Driver | undefined {
     if (algorithm.method.open === undefined) return undefined;
     const key = `${algorithm.id} ${call.tuning}`;
-    let attachment = group.attachments.get(key);
-    if (attachment === undefined) {
-      attachment = algorithm.method.open(this.hostFor(group, call, algorithm));
-      group.attachments.set(key, attachment);
+    let state = comm.algorithmStates.get(key);
+    if (state === undefined) {
+      state = algorithm.method.open(this.servicesFor(comm, call, algorithm));
+      comm.algorithmStates.set(key, state);
     }
-    return attachment;
+    return state;
   }
 
-  private hostFor(group: Group, call: Call, { id, collective, method }: Algorithm): Host {
+  private servicesFor(
+    comm: CommContext,
+    call: Call,
+    { id, collective, method }: Algorithm,
+  ): RankServices {
     const { tuning } = call;
-    const roster = this.engine.rosterOf(group.context);
+    const cache = this.engine.cacheOf(comm.context);
     return {
       port: this.port,
-      group,
+      comm,
       modules: this.modules,
-      instance: group.attachments.size,
+      instance: comm.algorithmStates.size,
       waitFor: this.waitFor,
       parameter: (parameter) => valueOf(method.parameters ?? [], tuning, parameter),
       scheduleOf: (participant) =>
-        roster.scheduleFor({ algorithm: id, collective, root: 0, tuning }, participant, 0),
+        cache.scheduleFor({ algorithm: id, collective, root: 0, tuning }, participant, 0),
       share: (numbers) => {
-        const gather = new Call(true, call.worldRank, group, false);
+        const gather = new Call(true, call.worldRank, comm, false);
         gather.collective = Collective.allgather;
         gather.purpose = Purpose.setUp;
         gather.offload = "host";
@@ -56,9 +60,9 @@ export class Attachments {
         // Ranks that are opening different algorithms must not take each other's numbers.
         gather.input = Float64Array.of(id, tuning, ...numbers);
         const count = (gather.count = gather.input.length);
-        const all = gather.reserveOutput(count * group.size) as Float64Array;
-        this.run(group, gather);
-        return group.worldRanks.map((worldRank, rank) => {
+        const all = gather.reserveOutput(count * comm.size) as Float64Array;
+        this.run(comm, gather);
+        return comm.worldRanks.map((worldRank, rank) => {
           const [theirId, theirTuning, ...theirs] = all.subarray(rank * count, (rank + 1) * count);
           if (theirId === id && theirTuning === tuning) return theirs;
           throw new MpiError(

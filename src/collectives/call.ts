@@ -11,13 +11,13 @@ import {
   newArray,
   typeOfArray,
 } from "../messaging/datatype.js";
-import type { Algorithm, Situation } from "./algorithm.js";
+import type { Algorithm, CallProperties } from "./algorithm.js";
 import { Collective } from "./collective.js";
 import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
-import type { Lane } from "./host.js";
+import type { RdmaTransport } from "./host.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import type { Choice, Offload } from "./selection.js";
-import { isRagged, Purpose, type Signature } from "./signature.js";
+import { isVariableCount, Purpose, type CallHeader } from "./signature.js";
 
 /** One rank's call of a collective, with its arguments checked and all its data as typed arrays. */
 export class Call implements Choice, Arithmetic {
@@ -33,7 +33,7 @@ export class Call implements Choice, Arithmetic {
   /** What was forced or selected, kept in case the call is repeated. */
   algorithm: Algorithm | undefined = undefined;
 
-  lane: Lane | undefined = undefined;
+  rdmaTransport: RdmaTransport | undefined = undefined;
 
   type: DataType = Form.None;
   /** Elements per block, or 0 if blocks are ragged. */
@@ -57,7 +57,7 @@ export class Call implements Choice, Arithmetic {
   constructor(
     readonly blocking: boolean,
     readonly worldRank: number,
-    readonly group: Situation["group"],
+    readonly comm: CallProperties["comm"],
     readonly ranksFillCores: boolean,
   ) {}
 
@@ -65,8 +65,8 @@ export class Call implements Choice, Arithmetic {
     return this.combine !== undefined && this.uploaded === undefined;
   }
 
-  get isRagged(): boolean {
-    return isRagged(this);
+  get isVariableCount(): boolean {
+    return isVariableCount(this);
   }
 
   get blockBytes(): number {
@@ -88,11 +88,11 @@ export class Call implements Choice, Arithmetic {
     this.type = Form.None;
     this.mustFillInto = false;
     this.combine = this.forced = this.algorithm = this.counts = this.outputCounts = undefined;
-    this.uploaded = this.lane = this.input = this.into = this.output = undefined;
+    this.uploaded = this.rdmaTransport = this.input = this.into = this.output = undefined;
   }
 
   /** For a broadcast that comes in packets: learns the type and length from the root's signature. */
-  outputFor(root: Signature): TypedArray {
+  outputFor(root: CallHeader): TypedArray {
     this.type = root.type;
     this.count = root.total;
     return this.output ?? this.reserveOutput(root.total);

@@ -36,7 +36,7 @@ export interface Shape {
   /** Only the root knows the type and length. */
   readonly sizedByRoot: boolean;
   /** Blocks differ in length. */
-  readonly ragged: boolean;
+  readonly variableCount: boolean;
 }
 
 function shape(gives: Blocks, takes: Blocks, traits: Partial<Shape> = {}): Shape {
@@ -46,7 +46,7 @@ function shape(gives: Blocks, takes: Blocks, traits: Partial<Shape> = {}): Shape
     rooted: false,
     reduces: false,
     sizedByRoot: false,
-    ragged: false,
+    variableCount: false,
     ...traits,
   };
 }
@@ -54,7 +54,7 @@ function shape(gives: Blocks, takes: Blocks, traits: Partial<Shape> = {}): Shape
 const rooted = true;
 const reduces = true;
 const sizedByRoot = true;
-const ragged = true;
+const variableCount = true;
 
 export const SHAPES: Readonly<Record<Collective, Shape>> = {
   [Collective.barrier]: shape(none, none),
@@ -67,11 +67,11 @@ export const SHAPES: Readonly<Record<Collective, Shape>> = {
   // Each rank takes only its own piece of the one block.
   [Collective.reduceScatter]: shape(one, one, { reduces }),
   [Collective.gather]: shape(one, onePerRankAtRoot, { rooted }),
-  [Collective.gatherv]: shape(one, onePerRankAtRoot, { rooted, ragged }),
+  [Collective.gatherv]: shape(one, onePerRankAtRoot, { rooted, variableCount }),
   [Collective.scatter]: shape(onePerRankAtRoot, one, { rooted, sizedByRoot }),
-  [Collective.scatterv]: shape(onePerRankAtRoot, one, { rooted, sizedByRoot, ragged }),
+  [Collective.scatterv]: shape(onePerRankAtRoot, one, { rooted, sizedByRoot, variableCount }),
   [Collective.allgather]: shape(one, onePerRank),
-  [Collective.allgatherv]: shape(one, onePerRank, { ragged }),
+  [Collective.allgatherv]: shape(one, onePerRank, { variableCount }),
   [Collective.alltoall]: shape(onePerRank, onePerRank),
-  [Collective.alltoallv]: shape(onePerRank, onePerRank, { ragged }),
+  [Collective.alltoallv]: shape(onePerRank, onePerRank, { variableCount }),
 };

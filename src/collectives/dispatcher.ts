@@ -4,17 +4,17 @@ import type { Messenger } from "../messaging/messenger.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Algorithm } from "./algorithm.js";
-import { Attachments } from "./attachments.js";
+import { AlgorithmStates } from "./attachments.js";
 import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
 import { Engine } from "./engine/engine.js";
-import { Group, WORLD_CONTEXT } from "./group.js";
+import { CommContext, WORLD_CONTEXT } from "./group.js";
 import { Offloader, serveOffloads } from "./offload.js";
-import { Poster, type Progression } from "./poster.js";
+import { CollectiveIssuer, type Progression } from "./poster.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
 import { select } from "./selection.js";
-import { Meeting } from "./shared/meeting.js";
-import { isSized, Purpose, type Signature } from "./signature.js";
+import { ShmCollective } from "./shared/meeting.js";
+import { isSized, Purpose, type CallHeader } from "./signature.js";
 import { SLOT_BYTES } from "./slot.js";
 
 export interface DispatchSettings {
@@ -25,12 +25,12 @@ export interface DispatchSettings {
 
 /** A rank's collectives: it keeps the rank's groups, picks each call's algorithm, and runs it. */
 export class Dispatcher {
-  readonly world: Group;
-  readonly groups = new Map<number, Group>();
+  readonly world: CommContext;
+  readonly comms = new Map<number, CommContext>();
   readonly engine: Engine;
   private readonly offloader: Offloader;
-  private readonly poster: Poster;
-  private readonly attachments: Attachments;
+  private readonly issuer: CollectiveIssuer;
+  private readonly algorithmStates: AlgorithmStates;
   private readonly callsByAlgorithm = new Float64Array(ALGORITHMS.length);
 
   constructor(
@@ -43,12 +43,12 @@ export class Dispatcher {
     const { topology, self } = port;
     this.engine = new Engine(messenger);
     this.offloader = new Offloader(port);
-    this.poster = new Poster(port, this.engine, this.offloader);
-    this.attachments = new Attachments(
+    this.issuer = new CollectiveIssuer(port, this.engine, this.offloader);
+    this.algorithmStates = new AlgorithmStates(
       port,
       this.engine,
       modules,
-      (group, call) => this.run(group, call),
+      (comm, call) => this.run(comm, call),
       waitFor,
     );
     serveOffloads(port, this.engine);
@@ -66,59 +66,66 @@ export class Dispatcher {
     return slot;
   }
 
-  form(context: number, rank: number, worldRanks: number[], slots: number[]): Group {
+  form(context: number, rank: number, worldRanks: number[], slots: number[]): CommContext {
     const { firstSequence } = this.settings;
-    const group = new Group(context, rank, worldRanks, slots, firstSequence, this.port.topology);
-    this.groups.set(context, group);
+    const comm = new CommContext(
+      context,
+      rank,
+      worldRanks,
+      slots,
+      firstSequence,
+      this.port.topology,
+    );
+    this.comms.set(context, comm);
     this.engine.join(context, worldRanks);
-    if (context !== WORLD_CONTEXT && this.speaksForNode(group))
+    if (context !== WORLD_CONTEXT && this.speaksForNode(comm))
       this.offloader.join(context, worldRanks);
-    return group;
+    return comm;
   }
 
   /** Every rank of the group must have finished all its collectives on it. */
-  dissolve(group: Group): void {
-    group.isFreed = true;
-    group.meeting?.free();
-    for (const attachment of group.attachments.values()) attachment.close();
-    this.port.arena.free(group.slots[group.rank]);
-    this.groups.delete(group.context);
-    this.engine.leave(group.context);
-    if (this.speaksForNode(group)) this.offloader.leave(group.context);
+  dissolve(comm: CommContext): void {
+    comm.isFreed = true;
+    comm.shm?.free();
+    for (const state of comm.algorithmStates.values()) state.close();
+    this.port.arena.free(comm.slots[comm.rank]);
+    this.comms.delete(comm.context);
+    this.engine.leave(comm.context);
+    if (this.speaksForNode(comm)) this.offloader.leave(comm.context);
   }
 
   /** Runs a blocking call to its end. */
-  run(group: Group, call: Call): void {
+  run(comm: CommContext, call: Call): void {
     const algorithm = (call.algorithm ??= this.firstAlgorithmOf(call));
-    if ("meet" in algorithm.method) {
+    if ("run" in algorithm.method) {
       this.count(call, algorithm);
-      return algorithm.method.meet(this.meetingOf(group, group.enter(call, algorithm.id)), call);
+      return algorithm.method.run(this.shmOf(comm, comm.enter(call, algorithm.id)), call);
     }
-    const attachment = this.attachments.attach(group, call, algorithm);
-    const signature = group.enter(call, algorithm.id);
-    if (attachment !== undefined && "run" in attachment) {
+    const state = this.algorithmStates.attach(comm, call, algorithm);
+    const callHeader = comm.enter(call, algorithm.id);
+    if (state !== undefined && "run" in state) {
       this.count(call, algorithm);
-      return attachment.run(call, signature);
+      return state.run(call, callHeader);
     }
-    call.lane = attachment;
-    for (const part of this.perform(group, call, signature)) {
+    call.rdmaTransport = state;
+    for (const fragment of this.perform(comm, call, callHeader)) {
       this.waitFor(
-        attachment === undefined ? part : { isDone: () => (attachment.poll(), part.done) },
+        state === undefined ? fragment : { isDone: () => (state.poll(), fragment.done) },
       );
     }
   }
 
   /** Begins a non-blocking call, which goes on whenever this rank's port is polled. */
-  start(group: Group, call: Call, onDone: () => void): void {
-    const signature = group.enter(call, this.firstAlgorithmOf(call).id);
-    const progression = this.perform(group, call, { ...signature });
+  start(comm: CommContext, call: Call, onDone: () => void): void {
+    const callHeader = comm.enter(call, this.firstAlgorithmOf(call).id);
+    const progression = this.perform(comm, call, { ...callHeader });
     const resume = (): void => {
       const next = progression.next();
       if (next.done !== true) return void (next.value.onDone = resume);
-      group.outstanding--;
+      comm.outstanding--;
       onDone();
     };
-    group.outstanding++;
+    comm.outstanding++;
     resume();
   }
 
@@ -131,40 +138,46 @@ export class Dispatcher {
     return call.forced ?? select(call, SHAPES[call.collective].sizedByRoot ? 0 : call.blockBytes);
   }
 
-  private *perform(group: Group, call: Call, signature: Signature): Progression {
-    let algorithm = ALGORITHMS[signature.algorithm];
+  private *perform(comm: CommContext, call: Call, callHeader: CallHeader): Progression {
+    let algorithm = ALGORITHMS[callHeader.algorithm];
     if (SHAPES[call.collective].sizedByRoot) {
       const chosen = call.forced ?? (isSized(call) ? select(call, call.blockBytes) : algorithm);
-      const next = yield* this.poster.open(group, call, signature, chosen);
+      const next = yield* this.issuer.open(comm, call, callHeader, chosen);
       if (next === undefined) return this.count(call, algorithm);
       algorithm = next;
-      signature = { ...signature, part: 1, algorithm: next.id, type: call.type, total: call.count };
+      callHeader = {
+        ...callHeader,
+        fragment: 1,
+        algorithm: next.id,
+        type: call.type,
+        total: call.count,
+      };
     }
     this.count(call, algorithm);
-    if ("meet" in algorithm.method) algorithm.method.meet(this.meetingOf(group, signature), call);
-    else yield* this.poster.carry(group, call, signature);
+    if ("run" in algorithm.method) algorithm.method.run(this.shmOf(comm, callHeader), call);
+    else yield* this.issuer.carry(comm, call, callHeader);
   }
 
   private count(call: Call, algorithm: Algorithm): void {
     if (call.purpose === Purpose.program) this.callsByAlgorithm[algorithm.id]++;
   }
 
-  private meetingOf(group: Group, signature: Signature): Meeting {
+  private shmOf(comm: CommContext, callHeader: CallHeader): ShmCollective {
     const { port, settings } = this;
     const ranksHaveCores = port.topology.ranks <= settings.cores;
-    group.meeting ??= new Meeting(
+    comm.shm ??= new ShmCollective(
       port,
-      group,
+      comm,
       settings.firstSequence,
       ranksHaveCores,
       this.waitFor,
     );
-    group.meeting.signature = signature;
-    return group.meeting;
+    comm.shm.callHeader = callHeader;
+    return comm.shm;
   }
 
   /** The group's first rank on each node keeps that node's agent informed. */
-  private speaksForNode(group: Group): boolean {
-    return group.worldRanks.find((rank) => this.port.isLocal(rank)) === this.port.self;
+  private speaksForNode(comm: CommContext): boolean {
+    return comm.worldRanks.find((rank) => this.port.isLocal(rank)) === this.port.self;
   }
 }

@@ -1,9 +1,9 @@
 import type { Topology } from "../fabric/topology.js";
 import type { Call } from "./call.js";
 import { Collective } from "./collective.js";
-import type { Driver, Lane } from "./host.js";
-import type { Meeting } from "./shared/meeting.js";
-import { blankSignature, type Signature } from "./signature.js";
+import type { Driver, RdmaTransport } from "./host.js";
+import type { ShmCollective } from "./shared/meeting.js";
+import { blankCallHeader, type CallHeader } from "./signature.js";
 import { Team } from "./team.js";
 
 export const WORLD_CONTEXT = 0;
@@ -12,7 +12,7 @@ export const WORLD_CONTEXT = 0;
 const HISTORY = 16;
 
 /** One rank's state for one communicator. */
-export class Group {
+export class CommContext {
   readonly size: number;
   readonly agents: Team;
   readonly oneNode: boolean;
@@ -22,10 +22,10 @@ export class Group {
   /** Calls begun and operations posted that have not ended. */
   outstanding = 0;
   isFreed = false;
-  meeting: Meeting | null = null;
-  readonly attachments = new Map<string, Lane | Driver>();
+  shm: ShmCollective | null = null;
+  readonly algorithmStates = new Map<string, RdmaTransport | Driver>();
   private ranksByWorldRank: Map<number, number> | null = null;
-  private readonly history: Signature[] = [];
+  private readonly history: CallHeader[] = [];
 
   constructor(
     /** Tells this communicator's traffic from all others' in the job. */
@@ -57,26 +57,26 @@ export class Group {
   }
 
   /** Numbers a call and remembers it. The signature is overwritten some calls later. */
-  enter(call: Call, algorithm: number): Signature {
-    const signature = (this.history[this.sequence & (HISTORY - 1)] ??= blankSignature());
-    signature.sequence = this.sequence;
-    signature.collective = call.collective;
-    signature.blocking = call.blocking;
-    signature.algorithm = algorithm;
-    signature.tuning = call.tuning;
-    signature.operator = call.operator;
-    signature.opNumber = call.uploaded?.number ?? 0;
-    signature.root = call.root;
-    signature.type = call.type;
-    signature.total = call.count;
-    signature.detail =
+  enter(call: Call, algorithm: number): CallHeader {
+    const callHeader = (this.history[this.sequence & (HISTORY - 1)] ??= blankCallHeader());
+    callHeader.sequence = this.sequence;
+    callHeader.collective = call.collective;
+    callHeader.blocking = call.blocking;
+    callHeader.algorithm = algorithm;
+    callHeader.tuning = call.tuning;
+    callHeader.operator = call.operator;
+    callHeader.opNumber = call.uploaded?.number ?? 0;
+    callHeader.root = call.root;
+    callHeader.type = call.type;
+    callHeader.total = call.count;
+    callHeader.detail =
       call.collective === Collective.reduceScatter ? checksumOf(call.counts) : call.purpose;
-    signature.caller = call.worldRank;
+    callHeader.caller = call.worldRank;
     this.sequence = (this.sequence + 1) | 0;
-    return signature;
+    return callHeader;
   }
 
-  recentCalls(): Signature[] {
+  recentCalls(): CallHeader[] {
     return Object.values(this.history);
   }
 }

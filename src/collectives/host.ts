@@ -2,16 +2,16 @@ import type { Condition } from "../memory/idle.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Call } from "./call.js";
-import type { Transport, Voyage } from "./engine/transport.js";
-import type { Group } from "./group.js";
+import type { Transport, OperationContext } from "./engine/transport.js";
+import type { CommContext } from "./group.js";
 import type { Parameter } from "./parameters.js";
 import type { Schedule } from "./schedule/schedule.js";
-import type { Signature } from "./signature.js";
+import type { CallHeader } from "./signature.js";
 
 /** What a rank lends to an algorithm that keeps state of its own on a communicator. */
-export interface Host {
+export interface RankServices {
   readonly port: HostPort;
-  readonly group: Group;
+  readonly comm: CommContext;
   readonly modules: ModuleClient;
   /** Tells this algorithm and tuning from the others in use on the communicator, on every rank. */
   readonly instance: number;
@@ -28,7 +28,7 @@ export interface Host {
  * That state. Every rank opens it in its first call of the algorithm, which is when addresses are
  * exchanged (Kini, thesis, 2003, section 3.3.1).
  */
-export interface Attachment {
+export interface AlgorithmState {
   /** Before the barrier that frees the communicator: waits for whatever it still has in flight. */
   drain?(): void;
   /** After that barrier. */
@@ -36,13 +36,13 @@ export interface Attachment {
 }
 
 /** Carries a schedule's sends and receives by RDMA, one operation at a time. */
-export interface Lane extends Attachment {
-  begin(voyage: Voyage): Transport;
+export interface RdmaTransport extends AlgorithmState {
+  begin(operation: OperationContext): Transport;
   /** Looks for what the operation in progress is waiting for. */
   poll(): void;
 }
 
 /** Runs blocking calls by a protocol that does not fit a schedule. */
-export interface Driver extends Attachment {
-  run(call: Call, signature: Signature): void;
+export interface Driver extends AlgorithmState {
+  run(call: Call, callHeader: CallHeader): void;
 }

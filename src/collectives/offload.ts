@@ -13,25 +13,25 @@ import { Tokens } from "../nic/tokens.js";
 import { Counter } from "../observe/counters.js";
 import type { Combine } from "./combine.js";
 import type { Engine } from "./engine/engine.js";
-import type { Post, Result } from "./engine/post.js";
-import { readSignature, SIGNATURE_BYTES, writeSignature } from "./signature.js";
+import type { Descriptor, OperationResult } from "./engine/post.js";
+import { readCallHeader, CALL_HEADER_BYTES, writeCallHeader } from "./signature.js";
 
 const TOKEN = BODY;
-const SIGNATURE_BYTE = 4 * (BODY + 1);
+const CALL_HEADER_BYTE = 4 * (BODY + 1);
 /** The first word after the signature. */
-const REST = (SIGNATURE_BYTE + SIGNATURE_BYTES) / 4;
+const REST = (CALL_HEADER_BYTE + CALL_HEADER_BYTES) / 4;
 const RANKS_BYTE = 4 * (BODY + 2);
 
-/** The rank's side. `post` does not ring the agent: its caller knows when it is worth waking. */
+/** The rank's side. `descriptor` does not ring the agent: its caller knows when it is worth waking. */
 export class Offloader {
-  private readonly posts = new Tokens<Post>();
+  private readonly descriptors = new Tokens<Descriptor>();
 
   constructor(private readonly port: HostPort) {
     const memory = port.memory;
     port.on(Kind.Completion, (record) => {
       const at = record >>> 2;
-      this.posts.redeem(memory.u32[at + TOKEN]).complete({
-        signature: readSignature(memory, record + SIGNATURE_BYTE),
+      this.descriptors.redeem(memory.u32[at + TOKEN]).complete({
+        callHeader: readCallHeader(memory, record + CALL_HEADER_BYTE),
         output: memory.u32[at + REST],
         table: memory.u32[at + REST + 1],
       });
@@ -52,20 +52,20 @@ export class Offloader {
   }
 
   /** `actor` is the agent, or the rank that leads this one. */
-  post(actor: number, context: number, post: Post): void {
+  post(actor: number, context: number, descriptor: Descriptor): void {
     const { memory, agent, counters } = this.port;
     const u32 = memory.u32;
     const record = this.port.begin(actor, Kind.Descriptor, 4 * (REST + 7));
     const rest = (record >>> 2) + REST;
-    u32[(record >>> 2) + TOKEN] = this.posts.issue(post);
-    writeSignature(memory, record + SIGNATURE_BYTE, post.signature);
+    u32[(record >>> 2) + TOKEN] = this.descriptors.issue(descriptor);
+    writeCallHeader(memory, record + CALL_HEADER_BYTE, descriptor.callHeader);
     u32[rest] = context;
-    u32[rest + 1] = post.rank;
-    u32[rest + 2] = post.input;
-    u32[rest + 3] = post.inputTable;
-    u32[rest + 4] = post.output;
-    u32[rest + 5] = post.outputRoom;
-    u32[rest + 6] = post.lingers ? 1 : 0;
+    u32[rest + 1] = descriptor.rank;
+    u32[rest + 2] = descriptor.input;
+    u32[rest + 3] = descriptor.inputTable;
+    u32[rest + 4] = descriptor.output;
+    u32[rest + 5] = descriptor.outputRoom;
+    u32[rest + 6] = descriptor.lingers ? 1 : 0;
     if (actor !== agent) return this.port.commit();
     counters.add(Counter.posted);
     this.port.commitQuietly();
@@ -81,10 +81,10 @@ export function serveOffloads(
   const { memory } = port;
   const { i32, u32 } = memory;
 
-  const complete = (rank: number, token: number, result: Result): void => {
+  const complete = (rank: number, token: number, result: OperationResult): void => {
     const record = port.begin(rank, Kind.Completion, 4 * (REST + 2));
     u32[(record >>> 2) + TOKEN] = token;
-    writeSignature(memory, record + SIGNATURE_BYTE, result.signature);
+    writeCallHeader(memory, record + CALL_HEADER_BYTE, result.callHeader);
     u32[(record >>> 2) + REST] = result.output;
     u32[(record >>> 2) + REST + 1] = result.table;
     port.commit();
@@ -100,16 +100,16 @@ export function serveOffloads(
     const source = sourceOf(i32, record);
     const token = u32[(record >>> 2) + TOKEN];
     const rest = (record >>> 2) + REST;
-    const signature = readSignature(memory, record + SIGNATURE_BYTE);
+    const callHeader = readCallHeader(memory, record + CALL_HEADER_BYTE);
     engine.post(i32[rest], {
-      signature,
+      callHeader,
       rank: u32[rest + 1],
       input: u32[rest + 2],
       inputTable: u32[rest + 3],
       output: u32[rest + 4],
       outputRoom: u32[rest + 5],
       lingers: u32[rest + 6] === 1,
-      combine: operators?.get(signature.opNumber),
+      combine: operators?.get(callHeader.opNumber),
       complete: (result) => complete(source, token, result),
     });
   });

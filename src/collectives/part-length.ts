@@ -8,7 +8,7 @@ import { elementBytes } from "../messaging/datatype.js";
 import type { Algorithm } from "./algorithm.js";
 import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
-import type { Group } from "./group.js";
+import type { CommContext } from "./group.js";
 
 interface Budget {
   /** For what one rank gives or takes. */
@@ -24,31 +24,36 @@ const STREAMED: Budget = { rankBytes: 16 * MIB, nodeBytes: 64 * MIB };
 /** A shorter part would hold little but headers. */
 const MIN_BLOCK_BYTES = 256;
 
-function maxBlockBytes(budget: Budget, group: Group, call: Call, { actors }: Algorithm): number {
+function maxBlockBytes(
+  budget: Budget,
+  comm: CommContext,
+  call: Call,
+  { participantKind }: Algorithm,
+): number {
   const { gives, takes, reduces } = SHAPES[call.collective];
-  const { size, mostOnNode } = group;
+  const { size, mostOnNode } = comm;
   const atRoot = gives(0, 0, size) + takes(0, 0, size);
   const elsewhere = gives(1, 0, size) + takes(1, 0, size);
   // Each block may be packed or landed once more, and a reduction keeps an operand for each round.
   const rounds = reduces ? 32 - Math.clz32(size - 1) : 0;
   const blocksOnNode =
     2 * (Math.max(atRoot, elsewhere) + (mostOnNode - 1) * elsewhere) +
-    rounds * (actors === "ranks" ? mostOnNode : 1);
+    rounds * (participantKind === "ranks" ? mostOnNode : 1);
   const bytes = Math.min(
     budget.rankBytes / Math.max(gives(0, 0, size), takes(0, 0, size)),
-    (budget.nodeBytes * group.shareOfNode) / blocksOnNode,
+    (budget.nodeBytes * comm.shareOfNode) / blocksOnNode,
   );
   return Math.max(MIN_BLOCK_BYTES, bytes);
 }
 
 /** In elements. A ragged block that is shorter goes whole, however long the others are. */
-export function partLength(group: Group, call: Call, algorithm: Algorithm): number {
+export function fragmentLength(comm: CommContext, call: Call, algorithm: Algorithm): number {
   const { method } = algorithm;
   const isStreamed =
-    call.isRagged || call.blockBytes > maxBlockBytes(WHOLE, group, call, algorithm);
+    call.isVariableCount || call.blockBytes > maxBlockBytes(WHOLE, comm, call, algorithm);
   const blockBytes = Math.min(
-    isStreamed ? maxBlockBytes(STREAMED, group, call, algorithm) : call.blockBytes,
-    ("write" in method ? method.maxBlockBytes?.(group.size) : undefined) ?? Infinity,
+    isStreamed ? maxBlockBytes(STREAMED, comm, call, algorithm) : call.blockBytes,
+    ("write" in method ? method.maxBlockBytes?.(comm.size) : undefined) ?? Infinity,
   );
   return Math.floor(blockBytes / elementBytes(call.type));
 }

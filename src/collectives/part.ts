@@ -6,17 +6,17 @@ import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
 import type { Combine } from "./combine.js";
 import { bytesIndex, leftIndex, tableBytes } from "./engine/length-table.js";
-import type { Post, Result } from "./engine/post.js";
-import type { Group } from "./group.js";
-import type { Lane } from "./host.js";
+import type { Descriptor, OperationResult } from "./engine/post.js";
+import type { CommContext } from "./group.js";
+import type { RdmaTransport } from "./host.js";
 import { takeSegments } from "./ragged-output.js";
-import { isRagged, isSized, NO_ALGORITHM, type Signature } from "./signature.js";
+import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "./signature.js";
 
 /**
  * A rank's post of one operation: elements `first` to `first + signature.count` of each of a call's
  * blocks. It brings private data into node memory, and takes the result back out.
  */
-export class Part extends TransferEnd implements Post {
+export class Fragment extends TransferEnd implements Descriptor {
   readonly rank: number;
   readonly combine: Combine | undefined;
   input = 0;
@@ -24,7 +24,7 @@ export class Part extends TransferEnd implements Post {
   output = 0;
   outputRoom = 0;
   lingers = false;
-  lane: Lane | undefined = undefined;
+  rdmaTransport: RdmaTransport | undefined = undefined;
   /** The bytes of input that it holds a copy of, if it does. */
   stagedBytes: number | undefined = undefined;
   /** The `next` that the operation ended with, or sooner if this rank's own input shows it. */
@@ -38,28 +38,28 @@ export class Part extends TransferEnd implements Post {
   /** With `mustCopy`, the call's input is free for other use as soon as this returns. */
   constructor(
     private readonly port: Port,
-    group: Group,
+    comm: CommContext,
     /** A part that takes no output must not look at it again: the call may return first. */
     private readonly call: Call,
-    readonly signature: Signature,
+    readonly callHeader: CallHeader,
     first: number,
     mustCopy: boolean,
   ) {
     super();
     const { gives, takes } = SHAPES[call.collective];
     const size = elementBytes(call.type);
-    this.rank = group.rank;
+    this.rank = comm.rank;
     this.combine = call.combine;
-    this.next = signature.next;
-    this.outputBlocks = takes(group.rank, call.root, group.size);
+    this.next = callHeader.next;
+    this.outputBlocks = takes(comm.rank, call.root, comm.size);
     this.outputStart = first * size;
-    this.outputBytes = signature.count * size;
+    this.outputBytes = callHeader.count * size;
 
     const { input, counts } = call;
-    if (input !== undefined && counts !== undefined && isRagged(call)) {
+    if (input !== undefined && counts !== undefined && isVariableCount(call)) {
       this.stageSegments(input, counts, first, mustCopy);
     } else if (input !== undefined) {
-      this.stageInput(input, gives(group.rank, call.root, group.size), first * size, mustCopy);
+      this.stageInput(input, gives(comm.rank, call.root, comm.size), first * size, mustCopy);
       if (counts !== undefined) this.cutPieces(counts, first);
     }
     this.offerOutput(call.output ?? call.into);
@@ -69,9 +69,9 @@ export class Part extends TransferEnd implements Post {
     return this.outputBlocks > 0;
   }
 
-  complete(result: Result): void {
+  complete(result: OperationResult): void {
     const arena = this.port.arena;
-    this.next = result.signature.next;
+    this.next = result.callHeader.next;
     if (this.takesOutput) this.takeOutput(result);
     if (this.stagedBytes !== undefined) arena.free(this.input);
     if (result.output !== this.output) arena.free(result.output);
@@ -81,7 +81,7 @@ export class Part extends TransferEnd implements Post {
   }
 
   private get isWhole(): boolean {
-    return this.signature.count === this.signature.total;
+    return this.callHeader.count === this.callHeader.total;
   }
 
   private stageInput(input: TypedArray, blocks: number, start: number, mustCopy: boolean): void {
@@ -117,7 +117,7 @@ export class Part extends TransferEnd implements Post {
     mustCopy: boolean,
   ): void {
     const { memory, arena } = this.port;
-    const { type, count: most, algorithm } = this.signature;
+    const { type, count: most, algorithm } = this.callHeader;
     const size = elementBytes(type);
     const blocks = counts.length;
     const table = (this.inputTable = arena.allocate(tableBytes(blocks)));
@@ -149,7 +149,7 @@ export class Part extends TransferEnd implements Post {
   /** Tells the engine how much of each of reduceScatter's pieces lies within this part. */
   private cutPieces(counts: readonly number[], first: number): void {
     const size = elementBytes(this.call.type);
-    const last = first + this.signature.count;
+    const last = first + this.callHeader.count;
     this.inputTable = this.port.arena.allocate(4 * counts.length);
     let end = 0;
     counts.forEach((count, rank) => {
@@ -167,29 +167,30 @@ export class Part extends TransferEnd implements Post {
   private offerOutput(output: TypedArray | undefined): void {
     if (output === undefined || !this.takesOutput) return;
     const address = this.port.memory.addressOf(output);
-    const isOneRun = isRagged(this.signature)
-      ? this.signature.part === 0
+    const isOneRun = isVariableCount(this.callHeader)
+      ? this.callHeader.fragment === 0
       : this.isWhole || this.outputBlocks === 1;
     if (address === 0 || !isOneRun) return;
     this.output = address + this.outputStart;
     this.outputRoom = sizeOf(output) - this.outputStart;
   }
 
-  private takeOutput(result: Result): void {
+  private takeOutput(result: OperationResult): void {
     const { call, outputBlocks } = this;
     const { memory } = this.port;
-    const { signature } = result;
-    if (!isSized(this.signature)) {
-      call.type = signature.type;
-      call.count = signature.total;
+    const { callHeader } = result;
+    if (!isSized(this.callHeader)) {
+      call.type = callHeader.type;
+      call.count = callHeader.total;
     }
     const isInPlace = result.output === this.output;
-    if (isRagged(signature)) return takeSegments(memory, call, outputBlocks, result, isInPlace);
+    if (isVariableCount(callHeader))
+      return takeSegments(memory, call, outputBlocks, result, isInPlace);
     const size = elementBytes(call.type);
     const output = call.output ?? call.reserveOutput(call.count);
-    if (isInPlace || signature.next !== NO_ALGORITHM) return;
+    if (isInPlace || callHeader.next !== NO_ALGORITHM) return;
 
-    if (signature.count === signature.total) {
+    if (callHeader.count === callHeader.total) {
       return memory.copyOut(output, 0, result.output, call.outputLength * size);
     }
     for (let block = 0; block < outputBlocks; block++) {

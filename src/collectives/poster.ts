@@ -5,12 +5,12 @@ import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
 import type { Engine } from "./engine/engine.js";
 import { scheduledMethod } from "./engine/roster.js";
-import type { Group } from "./group.js";
+import type { CommContext } from "./group.js";
 import type { Offloader } from "./offload.js";
-import { Part } from "./part.js";
-import { partLength } from "./part-length.js";
+import { Fragment } from "./part.js";
+import { fragmentLength } from "./part-length.js";
 import { ALGORITHMS } from "./registry.js";
-import { isRagged, isSized, NO_ALGORITHM, type Signature } from "./signature.js";
+import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "./signature.js";
 import { OFFLOADED_BYTE } from "./slot.js";
 
 /** How far a rank may run ahead with calls that it does not wait for. */
@@ -20,10 +20,10 @@ const MAX_DETACHED_BYTES = 64 * MIB;
 const RESERVED_DETACHED_BYTES = 32 * MIB;
 
 /** Yields each part that must be done before it can go on. */
-export type Progression<T = void> = Generator<Part, T, void>;
+export type Progression<T = void> = Generator<Fragment, T, void>;
 
 /** Turns a rank's call into operations for an engine: its own, or its agent's. */
-export class Poster {
+export class CollectiveIssuer {
   private readonly reservedBytes: number;
   private detached = 0;
   private detachedBytes = 0;
@@ -42,77 +42,91 @@ export class Poster {
    * and the root's choice. Returns the algorithm that is to carry the data that is left, if any is.
    */
   *open(
-    group: Group,
+    comm: CommContext,
     call: Call,
-    signature: Signature,
+    callHeader: CallHeader,
     chosen: Algorithm,
   ): Progression<Algorithm | undefined> {
-    const length = partLength(group, call, chosen);
-    const isAnnounced = isSized(call) && (chosen.id !== signature.algorithm || length < call.count);
+    const length = fragmentLength(comm, call, chosen);
+    const isAnnounced =
+      isSized(call) && (chosen.id !== callHeader.algorithm || length < call.count);
     const first = isAnnounced
-      ? { ...signature, next: chosen.id }
-      : { ...signature, count: isRagged(call) ? length : call.count };
-    const next = yield* this.post(group, call, first, 0);
+      ? { ...callHeader, next: chosen.id }
+      : { ...callHeader, count: isVariableCount(call) ? length : call.count };
+    const next = yield* this.post(comm, call, first, 0);
     return next === NO_ALGORITHM ? undefined : ALGORITHMS[next];
   }
 
   /** Moves a call's data, in operations numbered from `signature.part`. */
-  *carry(group: Group, call: Call, signature: Signature): Progression {
+  *carry(comm: CommContext, call: Call, callHeader: CallHeader): Progression {
     const total = call.count;
-    const length = partLength(group, call, ALGORITHMS[signature.algorithm]);
-    let part = signature.part;
-    if (isRagged(call)) {
+    const length = fragmentLength(comm, call, ALGORITHMS[callHeader.algorithm]);
+    let fragment = callHeader.fragment;
+    if (isVariableCount(call)) {
       // Each part says whether this rank is needed for another.
-      for (let next = signature.algorithm; next !== NO_ALGORITHM; part++)
-        next = yield* this.post(group, call, { ...signature, part, count: length }, part * length);
+      for (let next = callHeader.algorithm; next !== NO_ALGORITHM; fragment++)
+        next = yield* this.post(
+          comm,
+          call,
+          { ...callHeader, fragment, count: length },
+          fragment * length,
+        );
       return;
     }
     let first = 0;
     do {
       const count = Math.min(length, total - first);
-      yield* this.post(group, call, { ...signature, part: part++, count }, first);
+      yield* this.post(comm, call, { ...callHeader, fragment: fragment++, count }, first);
       first += count;
     } while (first < total);
   }
 
   /** Returns the part's `next`. */
   private *post(
-    group: Group,
+    comm: CommContext,
     call: Call,
-    signature: Signature,
+    callHeader: CallHeader,
     first: number,
   ): Progression<number> {
-    const algorithm = ALGORITHMS[signature.algorithm];
+    const algorithm = ALGORITHMS[callHeader.algorithm];
     const isOffloaded = algorithm.place === "nic";
     // A rank with nothing to receive can leave a copy of its data with the agent, and go.
     const mayDetach =
       isOffloaded &&
       call.input !== undefined &&
-      SHAPES[call.collective].takes(group.rank, call.root, group.size) === 0;
-    const part = new Part(this.port, group, call, signature, first, mayDetach && call.blocking);
-    const heldBytes = part.stagedBytes ?? 0;
-    const isCopied = mayDetach && part.stagedBytes !== undefined;
+      SHAPES[call.collective].takes(comm.rank, call.root, comm.size) === 0;
+    const fragment = new Fragment(
+      this.port,
+      comm,
+      call,
+      callHeader,
+      first,
+      mayDetach && call.blocking,
+    );
+    const heldBytes = fragment.stagedBytes ?? 0;
+    const isCopied = mayDetach && fragment.stagedBytes !== undefined;
     // On its own engine a rank must stay to the end, for nobody else would run the remaining steps.
-    const isLed = algorithm.actors === "leaders" && group.leader !== group.rank;
-    part.lingers = isCopied || !(isOffloaded || isLed);
+    const isLed = algorithm.participantKind === "leaders" && comm.leader !== comm.rank;
+    fragment.lingers = isCopied || !(isOffloaded || isLed);
     const detaches = isCopied && this.hasRoomToDetach(heldBytes);
     if (detaches) {
-      this.countDetached(group, 1, heldBytes);
-      part.onDone = () => this.countDetached(group, -1, heldBytes);
+      this.countDetached(comm, 1, heldBytes);
+      fragment.onDone = () => this.countDetached(comm, -1, heldBytes);
     }
 
     if (isOffloaded) {
-      this.offloader.post(this.port.agent, group.context, part);
-      const mayStartAlone = signature.part > 0 || scheduledMethod(algorithm).bypassesHosts === true;
-      if (this.isLastToOffload(group, signature) || mayStartAlone) this.port.ringAgent();
+      this.offloader.post(this.port.agent, comm.context, fragment);
+      const mayStartAlone =
+        callHeader.fragment > 0 || scheduledMethod(algorithm).bypassesHosts === true;
+      if (this.isLastToOffload(comm, callHeader) || mayStartAlone) this.port.ringAgent();
     } else if (isLed) {
-      this.offloader.post(group.worldRanks[group.leader], group.context, part);
+      this.offloader.post(comm.worldRanks[comm.leader], comm.context, fragment);
     } else {
-      part.lane = call.lane;
-      this.engine.post(group.context, part);
+      fragment.rdmaTransport = call.rdmaTransport;
+      this.engine.post(comm.context, fragment);
     }
-    if (!detaches && !part.done) yield part;
-    return part.next;
+    if (!detaches && !fragment.done) yield fragment;
+    return fragment.next;
   }
 
   private hasRoomToDetach(bytes: number): boolean {
@@ -120,20 +134,20 @@ export class Poster {
     return this.detachedBytes + bytes <= this.reservedBytes || this.port.arena.available > 0;
   }
 
-  private countDetached(group: Group, change: 1 | -1, bytes: number): void {
-    group.outstanding += change;
+  private countDetached(comm: CommContext, change: 1 | -1, bytes: number): void {
+    comm.outstanding += change;
     this.detached += change;
     this.detachedBytes += change * bytes;
   }
 
   /** A wake-up is dear, and the agent can do nothing until all the members have posted. */
-  private isLastToOffload(group: Group, { sequence, part }: Signature): boolean {
-    if (part > 0) return false;
+  private isLastToOffload(comm: CommContext, { sequence, fragment }: CallHeader): boolean {
+    if (fragment > 0) return false;
     const { memory } = this.port;
-    const { agents, slots } = group;
+    const { agents, slots } = comm;
     const posted = (sequence + 1) | 0;
-    memory.store(slots[group.rank] + OFFLOADED_BYTE, posted);
-    const participant = agents.participantOf(group.rank);
+    memory.store(slots[comm.rank] + OFFLOADED_BYTE, posted);
+    const participant = agents.participantOf(comm.rank);
     for (let rank = agents.starts[participant]; rank < agents.starts[participant + 1]; rank++) {
       const theirs = memory.load(slots[rank] + OFFLOADED_BYTE);
       if (((theirs - posted) | 0) < 0) return false;

@@ -2,7 +2,7 @@ import type { NodeMemory } from "../memory/node-memory.js";
 import { elementBytes } from "../messaging/datatype.js";
 import type { Call } from "./call.js";
 import { bytesIndex, leftIndex, UNKNOWN } from "./engine/length-table.js";
-import type { Result } from "./engine/post.js";
+import type { OperationResult } from "./engine/post.js";
 
 /**
  * Takes one part's segments of a call's `blocks` ragged output blocks. The first segments also give
@@ -12,7 +12,7 @@ export function takeSegments(
   memory: NodeMemory,
   call: Call,
   blocks: number,
-  { output: segments, table }: Result,
+  { output: segments, table }: OperationResult,
   isInPlace: boolean,
 ): void {
   const { u32, f64 } = memory;

@@ -144,14 +144,14 @@ export const COLLECTIVE_NAMES = Object.keys(ENTRIES) as CollectiveName[];
 export const ALGORITHMS: readonly Algorithm[] = COLLECTIVE_NAMES.flatMap((collectiveName) =>
   ENTRIES[collectiveName].map((entry) => ({ collective: Collective[collectiveName], entry })),
 ).map(({ collective, entry: [name, method, summary, ...restrictions] }, id) => {
-  const actors =
-    ("write" in method ? method.actors : undefined) ??
+  const participantKind =
+    ("write" in method ? method.participantKind : undefined) ??
     (name.startsWith("nic-") ? "agents" : "ranks");
-  const place = actors === "agents" ? "nic" : "host";
+  const place = participantKind === "agents" ? "nic" : "host";
   if (place === "nic" && SHAPES[collective].reduces) restrictions.push(NO_CLOSURE);
   // Standing buffers are reused on the strength of one call having ended before the next begins.
   if (method.open !== undefined) restrictions.unshift(BLOCKING);
-  return { id, collective, name, actors, place, summary, restrictions, method };
+  return { id, collective, name, participantKind, place, summary, restrictions, method };
 });
 
 export function algorithmsOf(collective: Collective): Algorithm[] {

@@ -1,6 +1,11 @@
 /** Which algorithm runs. It depends only on what all ranks know, so all choose alike. */
 import { KIB, MIB } from "../memory/layout.js";
-import { type Algorithm, type Place, type Situation, unmetRestriction } from "./algorithm.js";
+import {
+  type Algorithm,
+  type Placement,
+  type CallProperties,
+  unmetRestriction,
+} from "./algorithm.js";
 import { Collective, type CollectiveName } from "./collective.js";
 import { COLLECTIVE_NAMES, findAlgorithm } from "./registry.js";
 
@@ -55,14 +60,14 @@ const CANDIDATES = COLLECTIVE_NAMES.map((collective) =>
   }),
 );
 
-export interface Choice extends Situation {
+export interface Choice extends CallProperties {
   readonly collective: Collective;
   readonly offload: Offload;
   /** The job is one node whose ranks take every core, so the agent would have to displace one. */
   readonly ranksFillCores: boolean;
 }
 
-function firstIn(place: Place, choice: Choice, blockBytes: number): Algorithm {
+function firstIn(place: Placement, choice: Choice, blockBytes: number): Algorithm {
   const candidates = CANDIDATES[choice.collective];
   for (let i = 0; i < candidates.length; i++) {
     const { algorithm, fromBytes } = candidates[i];
@@ -73,7 +78,7 @@ function firstIn(place: Place, choice: Choice, blockBytes: number): Algorithm {
 }
 
 function handBackBytes(collective: Collective, onRanks: Algorithm): number {
-  if ("meet" in onRanks.method) return SHARED_HAND_BACK_BYTES;
+  if ("run" in onRanks.method) return SHARED_HAND_BACK_BYTES;
   return DIRECT.has(collective) ? DIRECT_HAND_BACK_BYTES : COMBINED_HAND_BACK_BYTES;
 }
 

@@ -25,7 +25,7 @@ import {
 import { Collective, SHAPES } from "./collective.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 
-export const SIGNATURE_BYTES = 44;
+export const CALL_HEADER_BYTES = 44;
 export const NO_ALGORITHM = 0xff;
 export const MAX_OPERATORS = 0xffff;
 
@@ -62,11 +62,11 @@ export enum Purpose {
 
 const WITH_PROGRAM_DATA = [Purpose.program, Purpose.neighborAllgather, Purpose.neighborAlltoall];
 
-export interface Signature {
+export interface CallHeader {
   /** Counts the communicator's collectives, and wraps as an int32 does. */
   sequence: number;
   /** A very large call goes as several operations, one after another. */
-  part: number;
+  fragment: number;
   collective: Collective;
   /** Only for reports: the two forms agree wherever they use the same algorithm. */
   blocking: boolean;
@@ -90,10 +90,10 @@ export interface Signature {
   caller: number;
 }
 
-export function blankSignature(): Signature {
+export function blankCallHeader(): CallHeader {
   return {
     sequence: 0,
-    part: 0,
+    fragment: 0,
     collective: Collective.barrier,
     blocking: true,
     algorithm: NO_ALGORITHM,
@@ -111,10 +111,10 @@ export function blankSignature(): Signature {
 }
 
 /** `address` is a multiple of 8. */
-export function writeSignature({ i32, f64 }: NodeMemory, address: number, s: Signature): void {
+export function writeCallHeader({ i32, f64 }: NodeMemory, address: number, s: CallHeader): void {
   const at = address >>> 2;
   i32[at] = s.sequence;
-  i32[at + 1] = s.part;
+  i32[at + 1] = s.fragment;
   i32[at + 2] = (s.operator << 24) | (s.next << 16) | (s.algorithm << 8) | s.collective;
   i32[at + 3] = (s.blocking ? 0 : 1 << 31) | (s.type << 16) | s.root;
   i32[at + 4] = s.count;
@@ -124,11 +124,11 @@ export function writeSignature({ i32, f64 }: NodeMemory, address: number, s: Sig
   i32[at + 10] = (s.opNumber << 16) | s.caller;
 }
 
-export function readSignature({ i32, f64 }: NodeMemory, address: number): Signature {
+export function readCallHeader({ i32, f64 }: NodeMemory, address: number): CallHeader {
   const at = address >>> 2;
   return {
     sequence: i32[at],
-    part: i32[at + 1],
+    fragment: i32[at + 1],
     collective: i32[at + 2] & 0xff,
     blocking: i32[at + 3] >= 0,
     algorithm: (i32[at + 2] >> 8) & 0xff,
@@ -146,13 +146,18 @@ export function readSignature({ i32, f64 }: NodeMemory, address: number): Signat
 }
 
 /** False for a rank that waits to hear the type and length from the root. */
-export function isSized({ collective, type }: Pick<Signature, "collective" | "type">): boolean {
+export function isSized({ collective, type }: Pick<CallHeader, "collective" | "type">): boolean {
   return type !== Form.None || !SHAPES[collective].sizedByRoot;
 }
 
 /** Whether the lengths of blocks are known only to those who give them. */
-export function isRagged({ collective, type }: Pick<Signature, "collective" | "type">): boolean {
-  return SHAPES[collective].ragged || (type === Form.Value && collective !== Collective.bcast);
+export function isVariableCount({
+  collective,
+  type,
+}: Pick<CallHeader, "collective" | "type">): boolean {
+  return (
+    SHAPES[collective].variableCount || (type === Form.Value && collective !== Collective.bcast)
+  );
 }
 
 const SEQUENCE_TOPIC = "how many collectives came before";
@@ -160,7 +165,7 @@ const ALGORITHM_TOPIC =
   "the algorithm (all must give the same options, and all use the blocking form or none)";
 
 /** What two calls disagree on, if anything. */
-export function disagreement(a: Signature, b: Signature): string | undefined {
+export function disagreement(a: CallHeader, b: CallHeader): string | undefined {
   if (a.collective !== b.collective) return "which collective to run";
   if (a.sequence !== b.sequence) return SEQUENCE_TOPIC;
   if (a.root !== b.root) return "the root";
@@ -176,12 +181,15 @@ export function disagreement(a: Signature, b: Signature): string | undefined {
   return ALGORITHM_TOPIC;
 }
 
-function purposeOf({ collective, detail }: Pick<Signature, "collective" | "detail">): Purpose {
+function purposeOf({ collective, detail }: Pick<CallHeader, "collective" | "detail">): Purpose {
   return collective === Collective.reduceScatter ? Purpose.program : detail;
 }
 
-export function describeSignature(
-  s: Pick<Signature, "collective" | "operator" | "opNumber" | "root" | "type" | "total" | "detail">,
+export function describeCallHeader(
+  s: Pick<
+    CallHeader,
+    "collective" | "operator" | "opNumber" | "root" | "type" | "total" | "detail"
+  >,
 ): string {
   const purpose = purposeOf(s);
   const name = purpose === Purpose.program ? Collective[s.collective] : Purpose[purpose];
@@ -189,7 +197,7 @@ export function describeSignature(
   const { reduces, rooted } = SHAPES[s.collective];
   const words: string[] = [];
   if (s.type !== Form.None)
-    words.push(isRagged(s) ? nameOfType(s.type) : describeData(s.type, s.total));
+    words.push(isVariableCount(s) ? nameOfType(s.type) : describeData(s.type, s.total));
   if (s.opNumber !== 0) words.push(`createOp's operator ${s.opNumber}`);
   else if (reduces)
     words.push(s.operator === Operator.function ? "a function" : `"${Operator[s.operator]}"`);
@@ -198,9 +206,9 @@ export function describeSignature(
 }
 
 /** "rank 1 called ibarrier()". A neighbour's message does not say which form was called. */
-export function describeCaller(s: Signature): string {
+export function describeCaller(s: CallHeader): string {
   const prefix = !s.blocking && purposeOf(s) === Purpose.program ? "i" : "";
-  return `rank ${s.caller} called ${prefix}${describeSignature(s)}`;
+  return `rank ${s.caller} called ${prefix}${describeCallHeader(s)}`;
 }
 
 type AlgorithmNamer = (algorithm: number, tuning: number) => string;
@@ -213,19 +221,19 @@ export function nameAlgorithmsWith(namer: AlgorithmNamer): void {
 }
 
 /** What the call as written would not show. */
-function evidenceOf({ sequence, algorithm, tuning }: Signature, topic: string): string {
+function evidenceOf({ sequence, algorithm, tuning }: CallHeader, topic: string): string {
   if (topic === SEQUENCE_TOPIC) return ` as its collective number ${sequence + 1}`;
   return topic === ALGORITHM_TOPIC ? ` with ${nameAlgorithm(algorithm, tuning)}` : "";
 }
 
-export function mismatch(a: Signature, b: Signature, topic: string): MpiError {
+export function mismatch(a: CallHeader, b: CallHeader, topic: string): MpiError {
   const sides = [a, b]
     .sort((x, y) => x.caller - y.caller)
     .map((side) => describeCaller(side) + evidenceOf(side, topic));
   return new MpiError("ERR_MPI_MISMATCH", `ranks disagree on ${topic}: ${sides.join(", but ")}`);
 }
 
-export function requireAgreement(a: Signature, b: Signature): void {
+export function requireAgreement(a: CallHeader, b: CallHeader): void {
   const topic = disagreement(a, b);
   if (topic !== undefined) throw mismatch(a, b, topic);
 }

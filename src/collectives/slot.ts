@@ -14,7 +14,7 @@
  * but one, nobody can still be reading that card.
  */
 export const SLOT_BYTES = 832;
-export const CARD_BYTES = 384;
+export const CELL_BYTES = 384;
 export const OFFLOADED_BYTE = 768;
 export const OP_NUMBERS_BYTE = 776;
 
@@ -29,4 +29,4 @@ export const OUTPUT = 7;
 export const STEP_BYTE = 0;
 export const TOTAL_BYTE = 16;
 export const INLINE_BYTE = 32;
-export const INLINE_BYTES = CARD_BYTES - INLINE_BYTE;
+export const INLINE_BYTES = CELL_BYTES - INLINE_BYTE;

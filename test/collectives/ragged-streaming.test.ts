@@ -1,8 +1,8 @@
 // Values and the v forms with blocks too long for one operation, against the oracle.
 import { describe, expect, test } from "vitest";
 import { Collective, SHAPES } from "../../src/collectives/collective.js";
-import { Group } from "../../src/collectives/group.js";
-import { partLength } from "../../src/collectives/part-length.js";
+import { CommContext } from "../../src/collectives/group.js";
+import { fragmentLength } from "../../src/collectives/part-length.js";
 import { ALGORITHMS, fullNameOf } from "../../src/collectives/registry.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { Element } from "../../src/memory/elements.js";
@@ -12,19 +12,19 @@ import { useCaseWorld } from "./support/cases.js";
 // The fuller a node, the shorter the parts. The members are three runs on two nodes.
 const world = useCaseWorld({ ranks: 24, nodes: 2 });
 const members = [0, 1, 12, 13, 2];
-const group = new Group(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
+const group = new CommContext(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
 
 /** Blocks are empty, short, or up to two and a half parts long, as their seed has it. */
 function casesOf(algorithm) {
   const collective = Collective[algorithm.collective];
-  const { ragged, reduces } = SHAPES[algorithm.collective];
-  const call = { collective: algorithm.collective, isRagged: true, type: Element.Uint8 };
-  const bytes = 2.5 * partLength(group, call, algorithm);
+  const { variableCount, reduces } = SHAPES[algorithm.collective];
+  const call = { collective: algorithm.collective, isVariableCount: true, type: Element.Uint8 };
+  const bytes = 2.5 * fragmentLength(group, call, algorithm);
   return [0, 1].map((variant) => ({
     collective,
-    type: ragged ? ["Float64Array", "Int16Array"][variant] : "value",
+    type: variableCount ? ["Float64Array", "Int16Array"][variant] : "value",
     op: reduces ? "list" : undefined,
-    length: Math.floor(bytes / (ragged ? [8, 2][variant] : 1)),
+    length: Math.floor(bytes / (variableCount ? [8, 2][variant] : 1)),
     root: (algorithm.id + variant) % members.length,
     blocking: variant === 0,
     options: { algorithm: algorithm.name },

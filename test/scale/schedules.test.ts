@@ -1,7 +1,7 @@
 // Every schedule in the registry, run for a thousand participants at once on this thread.
 import { describe, expect, test } from "vitest";
 import { Collective } from "../../src/collectives/collective.js";
-import { Roster } from "../../src/collectives/engine/roster.js";
+import { ScheduleCache } from "../../src/collectives/engine/roster.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { appliesTo, callOf, SCHEDULED, upTo } from "../support/schedules.js";
 import { simulate } from "../support/simulator.js";
@@ -73,11 +73,11 @@ const plainFormOf = ({ collective }) => Collective[collective].replace(/v$/, "")
 /** Entries that share a `write` have the same schedules when each participant is one rank. */
 const largeRuns = new Map();
 
-function roundsAtScale(algorithm, roster, count) {
+function roundsAtScale(algorithm, cache, count) {
   const { write } = algorithm.method;
   if (!largeRuns.has(write)) largeRuns.set(write, {});
   return (largeRuns.get(write)[`${plainFormOf(algorithm)} ${count}`] ??= simulate({
-    ...callOf(algorithm, roster),
+    ...callOf(algorithm, cache),
     seed: count,
     lateRank: count - 1,
   }));
@@ -90,13 +90,13 @@ describe.each(SCHEDULED)("%s", (_, algorithm) => {
     /ring|concurrent/.test(algorithm.name);
 
   for (const count of isDear ? [1024] : [1024, 1000]) {
-    const topology = new Topology(count, algorithm.actors === "ranks" ? 32 : count);
+    const topology = new Topology(count, algorithm.participantKind === "ranks" ? 32 : count);
     if (!appliesTo(algorithm, upTo(count), topology)) continue;
     test(`is right at ${count} participants, in the paper's count of rounds`, () => {
       const rounds = ROUNDS[plainFormOf(algorithm)]?.[algorithm.name];
       expect(rounds, "its row in ROUNDS").toBeDefined();
-      const roster = new Roster(0, upTo(count), topology);
-      expect(roundsAtScale(algorithm, roster, count)).toBe(rounds(count));
+      const cache = new ScheduleCache(0, upTo(count), topology);
+      expect(roundsAtScale(algorithm, cache, count)).toBe(rounds(count));
     });
   }
 });

@@ -1,7 +1,7 @@
 // The papers' signatures that lie in a schedule's shape, and need no threads.
 import { describe, expect, test } from "vitest";
 import { Collective } from "../../src/collectives/collective.js";
-import { Roster } from "../../src/collectives/engine/roster.js";
+import { ScheduleCache } from "../../src/collectives/engine/roster.js";
 import { postalTree } from "../../src/collectives/patterns/trees.js";
 import { parseAlgorithm } from "../../src/collectives/registry.js";
 import { Executor } from "../../src/collectives/schedule/executor.js";
@@ -14,11 +14,11 @@ const upTo = (count) => [...Array(count).keys()];
 function drive(name, text, { me, ranks = 8, nodes = ranks, bytes = 8 }) {
   const collective = Collective[name];
   const { algorithm, tuning } = parseAlgorithm(collective, text);
-  const roster = new Roster(0, upTo(ranks), new Topology(ranks, nodes));
+  const cache = new ScheduleCache(0, upTo(ranks), new Topology(ranks, nodes));
   const role = { algorithm: algorithm.id, collective, root: 0, tuning };
   const talking = [Action.Send, Action.Multisend, Action.Receive];
   const begun = [];
-  const executor = new Executor(roster.scheduleFor(role, me, bytes), {
+  const executor = new Executor(cache.scheduleFor(role, me, bytes), {
     begin(step) {
       begun.push(step);
       if (!talking.includes(step.action)) executor.finish(step);

@@ -14,20 +14,20 @@ export const SCHEDULED = ALGORITHMS.filter(({ method }) => "write" in method).ma
 
 export function appliesTo(algorithm, worldRanks, topology) {
   const agents = Team.ofAgents(worldRanks, topology);
-  const situation = {
+  const properties = {
     blocking: true,
     group: { size: worldRanks.length, agents, oneNode: agents.participants === 1 },
-    isRagged: SHAPES[algorithm.collective].ragged,
+    isVariableCount: SHAPES[algorithm.collective].variableCount,
     hasFunction: false,
   };
-  return unmetRestriction(algorithm, situation) === undefined;
+  return unmetRestriction(algorithm, properties) === undefined;
 }
 
-export function callOf(algorithm, roster, { root = 0, tuning = DEFAULT_TUNING, bytes = 8 } = {}) {
+export function callOf(algorithm, cache, { root = 0, tuning = DEFAULT_TUNING, bytes = 8 } = {}) {
   const { id, collective, restrictions } = algorithm;
-  const team = roster.teamFor(id);
+  const team = cache.teamFor(id);
   const schedules = upTo(team.participants).map((me) =>
-    roster.scheduleFor({ algorithm: id, collective, root, tuning }, me, bytes),
+    cache.scheduleFor({ algorithm: id, collective, root, tuning }, me, bytes),
   );
   return { collective, team, schedules, root, commutes: restrictions.includes(COMMUTATIVE) };
 }

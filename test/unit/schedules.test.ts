@@ -1,7 +1,7 @@
 // Every schedule in the registry, run for all its participants at once on this thread.
 import { describe, expect, test } from "vitest";
 import { Collective, SHAPES } from "../../src/collectives/collective.js";
-import { Roster } from "../../src/collectives/engine/roster.js";
+import { ScheduleCache } from "../../src/collectives/engine/roster.js";
 import { parseTuning } from "../../src/collectives/parameters.js";
 import { Plan } from "../../src/collectives/schedule/plan.js";
 import { Team } from "../../src/collectives/team.js";
@@ -43,9 +43,9 @@ describe.each(SCHEDULED)("%s", (_, algorithm) => {
     expect(layouts).not.toEqual([]);
     let seed = 0;
     for (const worldRanks of layouts) {
-      const roster = new Roster(0, worldRanks, topology);
+      const cache = new ScheduleCache(0, worldRanks, topology);
       for (const variant of variantsOf(algorithm, worldRanks.length)) {
-        const call = callOf(algorithm, roster, variant);
+        const call = callOf(algorithm, cache, variant);
         expect(
           () => worldRanks.forEach((_, lateRank) => simulate({ ...call, lateRank, seed: seed++ })),
           JSON.stringify({ worldRanks, ...variant }),

@@ -1,4 +1,4 @@
-import type { Group } from "../../collectives/group.js";
+import type { CommContext } from "../../collectives/group.js";
 import { Purpose } from "../../collectives/signature.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { Form, isArrayType, typeOfArray } from "../../messaging/datatype.js";
@@ -24,34 +24,34 @@ function savedFormOf({ source, tag, type }: Message, data: TypedArray): SavedMes
  * communicator, as it depends on every split before it, and a restarted program skips some. So a
  * name is the call that made it, its ranks, and the lowest number that no other such one has.
  */
-export class Channels {
-  private readonly groups = new Map<string, Group>();
-  private readonly names = new Map<Group, string>();
+export class SavedChannels {
+  private readonly comms = new Map<string, CommContext>();
+  private readonly names = new Map<CommContext, string>();
   /** By name. They wait here until there is a communicator of that name, and then in the matcher. */
   private readonly restored = new Map<string, Message[]>();
 
   constructor(
     private readonly matcher: Matcher,
-    world: Group,
+    world: CommContext,
   ) {
-    this.groups.set(WORLD, world);
+    this.comms.set(WORLD, world);
   }
 
-  formed(group: Group, purpose: Purpose): void {
-    const stem = `${Purpose[purpose]} ${group.worldRanks.join()} #`;
+  formed(comm: CommContext, purpose: Purpose): void {
+    const stem = `${Purpose[purpose]} ${comm.worldRanks.join()} #`;
     let number = 0;
-    while (this.groups.has(stem + number)) number++;
-    this.groups.set(stem + number, group);
-    this.names.set(group, stem + number);
+    while (this.comms.has(stem + number)) number++;
+    this.comms.set(stem + number, comm);
+    this.names.set(comm, stem + number);
     this.deliver(stem + number);
   }
 
   /** What it has not received may be meant for the next to have its name. */
-  freed(group: Group): void {
-    const name = this.names.get(group);
+  freed(comm: CommContext): void {
+    const name = this.names.get(comm);
     if (name === undefined) return;
-    this.names.delete(group);
-    this.groups.delete(name);
+    this.names.delete(comm);
+    this.comms.delete(name);
     const left = this.restored.get(name)?.filter((message) => !message.accepted);
     if (left === undefined) return;
     for (const message of left) this.matcher.dequeue(message);
@@ -67,7 +67,7 @@ export class Channels {
 
   /** Every message that could still be received, in order of arrival within its communicator. */
   save(payloadOf: (message: Message) => TypedArray): SavedQueue[] {
-    const names = new Set([...this.groups.keys(), ...this.restored.keys()]);
+    const names = new Set([...this.comms.keys(), ...this.restored.keys()]);
     return [...names]
       .map((name) => ({
         communicator: name,
@@ -78,25 +78,23 @@ export class Channels {
 
   /** Restored messages whose communicator the program has not made again. */
   unclaimed(): Message[] {
-    return [...this.restored].flatMap(([name, messages]) =>
-      this.groups.has(name) ? [] : messages,
-    );
+    return [...this.restored].flatMap(([name, messages]) => (this.comms.has(name) ? [] : messages));
   }
 
   private waitingFor(name: string): Message[] {
-    const group = this.groups.get(name);
-    return group ? this.matcher.waitingIn(group.context) : (this.restored.get(name) ?? []);
+    const comm = this.comms.get(name);
+    return comm ? this.matcher.waitingIn(comm.context) : (this.restored.get(name) ?? []);
   }
 
   /** A quicker rank may have sent new messages already, and these must go ahead of them. */
   private deliver(name: string): void {
     const messages = this.restored.get(name);
-    const group = this.groups.get(name);
-    if (messages === undefined || group === undefined) return;
-    const newer = this.matcher.waitingIn(group.context);
+    const comm = this.comms.get(name);
+    if (messages === undefined || comm === undefined) return;
+    const newer = this.matcher.waitingIn(comm.context);
     for (const message of newer) this.matcher.dequeue(message);
     for (const message of [...messages, ...newer]) {
-      message.context = group.context;
+      message.context = comm.context;
       this.matcher.arrive(message);
     }
   }

@@ -1,10 +1,10 @@
 import { Purpose } from "../../collectives/signature.js";
 import { payloadOf } from "../../messaging/kept.js";
 import { badArgument, badCall, checkedSerialization } from "../arguments.js";
-import { JointCall } from "../files/joint-call.js";
+import { CollectiveIoCall } from "../files/joint-call.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
-import { Channels } from "./channels.js";
+import { SavedChannels } from "./channels.js";
 import type { Contents } from "./contents.js";
 import { checkRequests, drain } from "./drain.js";
 import { Store, warn } from "./store.js";
@@ -12,19 +12,23 @@ import { Store, warn } from "./store.js";
 /** One rank's side of `checkpoint` and `restore`, for one job. */
 export class Checkpoints {
   /** Like the store, there only if the job has a folder. */
-  readonly channels: Channels | undefined;
+  readonly channels: SavedChannels | undefined;
   private readonly store: Store | undefined;
   private lastCall: "checkpoint" | "restore" | undefined;
 
   constructor(private readonly session: Session) {
     const settings = session.settings.checkpoints;
     this.store = settings && new Store(settings, session.port.self);
-    this.channels = settings && new Channels(session.matcher, session.dispatcher.world);
+    this.channels = settings && new SavedChannels(session.matcher, session.dispatcher.world);
   }
 
   save(world: Membership, state: unknown): void {
     const { session, store, channels } = this;
-    const call = new JointCall(world, Purpose.checkpoint, session.settings.checkpoints?.folder);
+    const call = new CollectiveIoCall(
+      world,
+      Purpose.checkpoint,
+      session.settings.checkpoints?.folder,
+    );
     const isFirst = this.lastCall !== "checkpoint";
     this.lastCall = "checkpoint";
     if (store === undefined || channels === undefined) {
@@ -53,7 +57,11 @@ export class Checkpoints {
   }
 
   restore(world: Membership): unknown {
-    const call = new JointCall(world, Purpose.restore, this.session.settings.checkpoints?.folder);
+    const call = new CollectiveIoCall(
+      world,
+      Purpose.restore,
+      this.session.settings.checkpoints?.folder,
+    );
     if (this.lastCall !== undefined) {
       const right = "it may be called only once, before any checkpoint";
       throw badCall(call, `this job has called ${this.lastCall} already, but ${right}`);

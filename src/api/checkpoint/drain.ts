@@ -5,7 +5,7 @@
 import { MpiError } from "../../errors.js";
 import { hasReached } from "../../messaging/shadow/numbering.js";
 import { badCall, type Caller } from "../arguments.js";
-import type { JointCall } from "../files/joint-call.js";
+import type { CollectiveIoCall } from "../files/joint-call.js";
 import { Task } from "../request.js";
 import type { Session } from "../session.js";
 
@@ -32,7 +32,7 @@ export function checkRequests(caller: Caller, { progress }: Session): void {
 }
 
 /** Collective. Returns once every message sent to this rank has been received, or is in its queues. */
-export function drain(call: JointCall, session: Session): void {
+export function drain(call: CollectiveIoCall, session: Session): void {
   const { messenger, matcher, progress, dispatcher } = session;
   const { numbering } = messenger;
   const peers = dispatcher.world.worldRanks;
@@ -40,7 +40,7 @@ export function drain(call: JointCall, session: Session): void {
 
   const mine = new Int32Array(peers.length * Tally.Length);
   for (const peer of peers) mine[at(peer, Tally.Messages)] = numbering.lastSentTo(peer);
-  for (const { worldRanks, sequence } of dispatcher.groups.values()) {
+  for (const { worldRanks, sequence } of dispatcher.comms.values()) {
     for (const peer of worldRanks) mine[at(peer, Tally.Collectives)] += sequence;
   }
   const counts = peers.map(() => Tally.Length);

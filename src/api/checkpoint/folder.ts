@@ -2,7 +2,7 @@ import { readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Serialized } from "../../messaging/serialization/format.js";
 import { flushFolder, makeFolder, withFile } from "../../storage/system.js";
-import { type Header, writeContents } from "./format.js";
+import { type CheckpointHeader, writeContents } from "./format.js";
 
 const NAME = /^nicmpi-(\d{6,15})-rank-(0|[1-9]\d*)\.(checkpoint|pending)$/;
 
@@ -34,7 +34,7 @@ export class RankFolder {
   }
 
   /** Writes a pending file. `onCreated` is told as soon as there is one, for it may be left partial. */
-  write(header: Header, contents: Serialized, onCreated: (file: RankFile) => void): void {
+  write(header: CheckpointHeader, contents: Serialized, onCreated: (file: RankFile) => void): void {
     const file = this.fileFor(header.number, false);
     makeFolder(this.path);
     withFile(file.path, "wx", (descriptor) => {

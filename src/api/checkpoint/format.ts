@@ -11,20 +11,20 @@ import type { Serialized } from "../../messaging/serialization/format.js";
 import { allocateBuffers } from "../../messaging/serialization/view-table.js";
 import { withFile } from "../../storage/system.js";
 import type { Contents, Skeleton } from "./contents.js";
-import type { Identity } from "./identity.js";
+import type { JobIdentity } from "./identity.js";
 import { Damage, SealedReader, SealedWriter } from "./sealed-stream.js";
 import { openVersion1 } from "./version-1.js";
 
 export const VERSION = 2;
 const MAX_FIRST_LINE = 32;
 
-export interface Header {
+export interface CheckpointHeader {
   number: number;
   /** Random, and the same in all the files of a checkpoint. */
   id: number;
   rank: number;
   ranks: number;
-  program: Identity;
+  program: JobIdentity;
   /** The version of Node that wrote it. */
   node: string;
 }
@@ -36,7 +36,11 @@ export class NewerFormat extends Error {
 }
 
 /** Returns once the bytes are on the disk. */
-export function writeContents(descriptor: number, header: Header, contents: Serialized): void {
+export function writeContents(
+  descriptor: number,
+  header: CheckpointHeader,
+  contents: Serialized,
+): void {
   const writer = new SealedWriter(descriptor);
   writer.write(Buffer.from(firstLineOf(VERSION)));
   writer.writeSection(Buffer.from(JSON.stringify(header)));
@@ -46,11 +50,11 @@ export function writeContents(descriptor: number, header: Header, contents: Seri
   fsyncSync(descriptor);
 }
 
-export function readHeader(path: string): Header {
+export function readHeader(path: string): CheckpointHeader {
   return withFile(path, "r", (descriptor) => headerFrom(new SealedReader(descriptor)).header);
 }
 
-export function readContents(path: string): { header: Header; contents: Contents } {
+export function readContents(path: string): { header: CheckpointHeader; contents: Contents } {
   return withFile(path, "r", (descriptor) => {
     const reader = new SealedReader(descriptor);
     const { version, header } = headerFrom(reader);
@@ -67,14 +71,14 @@ function firstLineOf(version: number): string {
 }
 
 /** The version is believed before any checksum, since a later format may have other checksums. */
-function headerFrom(reader: SealedReader): { version: number; header: Header } {
+function headerFrom(reader: SealedReader): { version: number; header: CheckpointHeader } {
   const start = reader.peek(MAX_FIRST_LINE).toString("latin1");
   const version = Number(/^nicmpi checkpoint (\d+)/.exec(start)?.[1]);
   if (version > VERSION) throw new NewerFormat(version);
   if (!(version > 0 && start.startsWith(firstLineOf(version))))
     throw new Damage("does not begin as a checkpoint does");
   reader.read(firstLineOf(version).length);
-  return { version, header: JSON.parse(reader.readSection().toString()) as Header };
+  return { version, header: JSON.parse(reader.readSection().toString()) as CheckpointHeader };
 }
 
 function open(head: Uint8Array): Skeleton {
@@ -83,7 +87,7 @@ function open(head: Uint8Array): Skeleton {
 }
 
 /** What `load` reads has passed its checksum, so a failure here is not damage. */
-function loadIntact<T>({ node }: Header, path: string, load: () => T): T {
+function loadIntact<T>({ node }: CheckpointHeader, path: string, load: () => T): T {
   try {
     return load();
   } catch (cause) {

@@ -1,6 +1,6 @@
 /** Which job a checkpoint belongs to. Plain data, and part of the stored format. */
 
-export interface Identity {
+export interface JobIdentity {
   /** The program's entry file, with links followed. */
   path: string;
   /** The same, from the checkpoint folder. */
@@ -14,11 +14,11 @@ export interface Identity {
 export interface CheckpointSettings {
   /** Absolute. */
   readonly folder: string;
-  readonly identity: Identity;
+  readonly identity: JobIdentity;
 }
 
 /** A program may be edited, or moved, or both if its checkpoints move with it. */
-export function isSameProgram(then: Identity, now: Identity): boolean {
+export function isSameProgram(then: JobIdentity, now: JobIdentity): boolean {
   return (
     then.path === now.path ||
     then.relativePath === now.relativePath ||
@@ -27,7 +27,7 @@ export function isSameProgram(then: Identity, now: Identity): boolean {
 }
 
 /** Differences that may be meant, as when a run is given more steps, and so are only pointed out. */
-export function changesBetween(then: Identity, now: Identity): string[] {
+export function changesBetween(then: JobIdentity, now: JobIdentity): string[] {
   const [argsThen, argsNow] = [then, now].map(({ args }) => JSON.stringify(args));
   const changes = [];
   if (then.sourceDigest !== now.sourceDigest) changes.push("before the program was edited");

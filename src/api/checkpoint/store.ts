@@ -6,11 +6,11 @@
 import { MpiError } from "../../errors.js";
 import type { Serialized } from "../../messaging/serialization/format.js";
 import { badCall } from "../arguments.js";
-import type { JointCall } from "../files/joint-call.js";
+import type { CollectiveIoCall } from "../files/joint-call.js";
 import { loadCrypto } from "../../crypto.js";
 import type { Contents } from "./contents.js";
 import { type RankFile, RankFolder } from "./folder.js";
-import { type Header, NewerFormat, readContents, readHeader, VERSION } from "./format.js";
+import { type CheckpointHeader, NewerFormat, readContents, readHeader, VERSION } from "./format.js";
 import { changesBetween, type CheckpointSettings, isSameProgram } from "./identity.js";
 import { Damage } from "./sealed-stream.js";
 
@@ -29,7 +29,11 @@ function highestOf(files: readonly RankFile[]): number {
 }
 
 /** Collective. The newest checkpoint before `bound` that any rank has committed. */
-function newestCommitted(call: JointCall, files: readonly RankFile[], bound = Infinity): number {
+function newestCommitted(
+  call: CollectiveIoCall,
+  files: readonly RankFile[],
+  bound = Infinity,
+): number {
   const mine = files.filter(({ isCommitted, number }) => isCommitted && number < bound);
   return Math.max(...call.share(highestOf(mine))[0]);
 }
@@ -50,7 +54,7 @@ export class Store {
   }
 
   /** This rank's part of the newest whole checkpoint. */
-  load(call: JointCall): Contents | undefined {
+  load(call: CollectiveIoCall): Contents | undefined {
     const { files, seen } = this.survey(call);
     const damaged: string[] = [];
     let number = Infinity;
@@ -75,7 +79,7 @@ export class Store {
     );
   }
 
-  save(call: JointCall, contents: Serialized): void {
+  save(call: CollectiveIoCall, contents: Serialized): void {
     const { folder } = this;
     const { files } = this.survey(call);
     const committed = newestCommitted(call, files);
@@ -103,7 +107,7 @@ export class Store {
   }
 
   /** This rank's `files`, which are sure to be this job's to use and remove, and all it has `seen`. */
-  private survey(call: JointCall): { files: RankFile[]; seen: RankFile[] } {
+  private survey(call: CollectiveIoCall): { files: RankFile[]; seen: RankFile[] } {
     const found = call.attempt(() => {
       const seen = this.folder.list();
       const files = seen.filter(({ rank }) => rank === call.rank);
@@ -119,10 +123,10 @@ export class Store {
     return found;
   }
 
-  private checkOwner(call: JointCall, { path }: RankFile): void {
+  private checkOwner(call: CollectiveIoCall, { path }: RankFile): void {
     const refusal = (problem: string, remedy: string): MpiError =>
       badCall(call, `'${path}' ${problem}. ${remedy}, or use another folder to start afresh`);
-    let header: Header;
+    let header: CheckpointHeader;
     try {
       header = readHeader(path);
     } catch (error) {
@@ -144,7 +148,11 @@ export class Store {
   }
 
   /** If the checkpoint is damaged on any rank, all get a description of that. */
-  private readTogether(call: JointCall, files: RankFile[], number: number): Reading | string {
+  private readTogether(
+    call: CollectiveIoCall,
+    files: RankFile[],
+    number: number,
+  ): Reading | string {
     const mine = call.attempt(() => this.readOwn(call.rank, files, number));
     const [ids] = call.share(typeof mine === "string" ? -1 : mine.header.id);
     if (ids.includes(-1)) {
@@ -169,7 +177,7 @@ export class Store {
     }
   }
 
-  private warnOfSurprises({ number, program }: Header, damaged: readonly string[]): void {
+  private warnOfSurprises({ number, program }: CheckpointHeader, damaged: readonly string[]): void {
     for (const damage of damaged) warn(`${damage}. Falling back to checkpoint ${number}`);
     const changes = changesBetween(program, this.settings.identity);
     if (changes.length === 0) return;

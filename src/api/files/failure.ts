@@ -13,7 +13,7 @@ export interface FileCaller extends Caller {
   readonly path?: string;
 }
 
-export interface Failure {
+export interface IoFailure {
   code: MpiErrorCode;
   message: string;
   rank: number | undefined;
@@ -29,10 +29,10 @@ export function fileError({ name, worldRank, path }: FileCaller, cause: unknown)
 }
 
 /** Cloning the error itself would lose both its `code` and its cause's. */
-export function failureOf({ code, message, rank, cause }: MpiError): Failure {
+export function failureOf({ code, message, rank, cause }: MpiError): IoFailure {
   return { code, message, rank, cause: cause instanceof Error ? toPlain(cause) : undefined };
 }
 
-export function errorOf({ code, message, rank, cause }: Failure): MpiError {
+export function errorOf({ code, message, rank, cause }: IoFailure): MpiError {
   return new MpiError(code, message, cause ? { rank, cause: fromPlain(cause) } : { rank });
 }

@@ -4,13 +4,13 @@ import type { MpiError } from "../../errors.js";
 import type { TypedArray } from "../../memory/elements.js";
 import type { Membership } from "../membership.js";
 import type { Blocks } from "../types.js";
-import { errorOf, type Failure, failureOf, type FileCaller, fileError } from "./failure.js";
+import { errorOf, type IoFailure, failureOf, type FileCaller, fileError } from "./failure.js";
 
 /**
  * One collective call on a file. Whatever might fail on some ranks only is done in `attempt`, so
  * that all ranks throw at the same step, and are still in step if the program goes on.
  */
-export class JointCall implements FileCaller {
+export class CollectiveIoCall implements FileCaller {
   readonly name: string;
   readonly worldRank: number;
   readonly rank: number;
@@ -23,8 +23,8 @@ export class JointCall implements FileCaller {
   ) {
     this.name = Purpose[purpose];
     this.worldRank = membership.checkOpen(this.name).session.port.self;
-    this.rank = membership.group.rank;
-    this.size = membership.group.size;
+    this.rank = membership.comm.rank;
+    this.size = membership.comm.size;
   }
 
   /** Returns once `action` has succeeded on every rank. If not, throws on every rank. */
@@ -41,7 +41,9 @@ export class JointCall implements FileCaller {
       throw outcome.error;
     }
     if (!failed.includes(1)) return outcome.value;
-    throw errorOf(this.shareValue<Failure | undefined>(undefined)[failed.indexOf(1)] as Failure);
+    throw errorOf(
+      this.shareValue<IoFailure | undefined>(undefined)[failed.indexOf(1)] as IoFailure,
+    );
   }
 
   /** For each of the numbers, a list of every rank's. */

@@ -5,7 +5,7 @@ import { KIB, MIB } from "../../memory/layout.js";
 import type { Runs } from "../../memory/runs.js";
 import { codeOf, flush, flushFolder, readPiece, writePiece } from "../../storage/system.js";
 import { copyBytes } from "./copy.js";
-import type { FileMode, Storage } from "./storage.js";
+import type { FileMode, FileStorage } from "./storage.js";
 
 /** This is Node's own function. A rank's `fs` later gives /dev/stdin and /dev/stdout other meanings. */
 const { openSync } = fs;
@@ -35,7 +35,7 @@ function explained(error: unknown, path: string): unknown {
 }
 
 /** An ordinary file, for which each rank has a descriptor of its own. */
-export class LocalStorage implements Storage {
+export class LocalStorage implements FileStorage {
   private readonly descriptor: number;
   /** The size that the system gives is untrue, as for a device or a file in /proc or /sys. */
   private readonly hidesSize: boolean;

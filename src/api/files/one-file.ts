@@ -3,7 +3,7 @@ import { loadCrypto } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { KIB } from "../../memory/layout.js";
 import { oneRun } from "../../memory/runs.js";
-import type { JointCall } from "./joint-call.js";
+import type { CollectiveIoCall } from "./joint-call.js";
 import type { LocalStorage } from "./local-storage.js";
 import type { FileMode } from "./storage.js";
 
@@ -24,7 +24,11 @@ function digestOfEnds(storage: LocalStorage, size: number): string {
  * say nothing, as each machine gives its own to a shared file system. Some of those also number
  * their files afresh on each machine, so different inode numbers only call for a closer look.
  */
-export function requireOneFile(call: JointCall, storage: LocalStorage, mode: FileMode): void {
+export function requireOneFile(
+  call: CollectiveIoCall,
+  storage: LocalStorage,
+  mode: FileMode,
+): void {
   const stats = call.attempt(() => storage.stat());
   const inodes = call.shareValue(stats.isFile() ? `${stats.ino} ${stats.birthtimeNs}` : "device");
   if (inodes.every((inode) => inode === inodes[0])) return;

@@ -11,7 +11,7 @@ import type { DiskOp, Opened, DiskRequest, DiskResult } from "../../storage/orde
 import { fromPlain } from "../../storage/system.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
-import type { JointCall } from "./joint-call.js";
+import type { CollectiveIoCall } from "./joint-call.js";
 import type { FileMode } from "./storage.js";
 import { StripedStorage } from "./striped-storage.js";
 
@@ -42,22 +42,22 @@ class Opening {
   /** The communicator's nodes, ascending. */
   private readonly nodes: number[];
   private readonly node: number;
-  private readonly isKeeper: boolean;
+  private readonly isNodeLeader: boolean;
   private readonly isWritable: boolean;
   /** By folder. */
   private readonly kept = new Map<number, Opened>();
 
   constructor(
-    { session, group }: Membership,
-    private readonly call: JointCall,
+    { session, comm }: Membership,
+    private readonly call: CollectiveIoCall,
     private readonly file: string,
     mode: FileMode,
   ) {
-    const homes = group.worldRanks.map((rank) => session.port.topology.nodeOf(rank));
+    const homes = comm.worldRanks.map((rank) => session.port.topology.nodeOf(rank));
     this.client = clientOf(session);
     this.nodes = [...new Set(homes)].sort((a, b) => a - b);
-    this.node = homes[group.rank];
-    this.isKeeper = homes.indexOf(this.node) === group.rank;
+    this.node = homes[comm.rank];
+    this.isNodeLeader = homes.indexOf(this.node) === comm.rank;
     this.isWritable = mode !== "r";
   }
 
@@ -66,21 +66,23 @@ class Opening {
     const { file } = this;
     const folder = this.nodes.indexOf(this.node);
     const remove = (folder: number): void => this.ask({ op: "remove", file, folder });
-    this.onKeepers(() => this.list());
-    this.onKeepers(() => remove(folder));
+    this.onNodeLeaders(() => this.list());
+    this.onNodeLeaders(() => remove(folder));
     // Any that are left were written by more nodes, or by these machines in another order.
-    this.onKeepers(() => this.list().forEach(remove));
+    this.onNodeLeaders(() => this.list().forEach(remove));
     const [id] = this.call.shareValue(loadCrypto().randomUUID());
     const blockBytes = Math.min(stripeBytes, MAX_BLOCK);
     const identity = { id, folders: this.nodes.length, stripeBytes, blockBytes };
-    this.onKeepers(() => this.kept.set(folder, this.ask({ op: "create", file, folder, identity })));
+    this.onNodeLeaders(() =>
+      this.kept.set(folder, this.ask({ op: "create", file, folder, identity })),
+    );
     return identity;
   }
 
   /** Folders are dealt to the nodes in turn. One that its node cannot see goes to one that can. */
   find(): FileIdentity {
     const { call, nodes, file, isWritable } = this;
-    const sights = new Map(this.fromKeepers(() => [[this.node, this.list()] as const]));
+    const sights = new Map(this.fromNodeLeaders(() => [[this.node, this.list()] as const]));
     const nodeFor = (folder: number): number | undefined =>
       [nodes[folder % nodes.length], ...nodes].find((node) => sights.get(node)?.includes(folder));
     const open = (folder: number): FileIdentity[] => {
@@ -91,7 +93,7 @@ class Opening {
     };
 
     const first = [...sights.values()].reduce((least, seen) => Math.min(least, ...seen), Infinity);
-    const [identity] = this.fromKeepers(() => {
+    const [identity] = this.fromNodeLeaders(() => {
       if (first === Infinity) throw missing(`no node has a striped file at '${file}'`);
       return open(first);
     });
@@ -102,7 +104,7 @@ class Opening {
         identity,
       ),
     );
-    this.onKeepers(() => {
+    this.onNodeLeaders(() => {
       for (const folder of folders) {
         if (open(folder).every(({ id }) => id === identity.id)) continue;
         const [one, other] = [folder, first].map((folder) => folderPath(file, folder));
@@ -115,7 +117,7 @@ class Opening {
   finish(identity: FileIdentity): StripedStorage {
     const { client, node, kept } = this;
     const servers: Server[] = [];
-    const all = this.fromKeepers(() =>
+    const all = this.fromNodeLeaders(() =>
       [...kept].map(([folder, { handle }]) => ({ folder, node, handle })),
     );
     for (const { folder, ...server } of all) servers[folder] = server;
@@ -146,19 +148,21 @@ class Opening {
     return this.client.ask<O>([{ ...order, node: this.node }])[0];
   }
 
-  private onKeepers(action: () => unknown): void {
-    this.call.attempt(() => this.isKeeper && action());
+  private onNodeLeaders(action: () => unknown): void {
+    this.call.attempt(() => this.isNodeLeader && action());
   }
 
-  private fromKeepers<T>(action: () => T[]): T[] {
-    return this.call.shareValue(this.call.attempt(() => (this.isKeeper ? action() : []))).flat();
+  private fromNodeLeaders<T>(action: () => T[]): T[] {
+    return this.call
+      .shareValue(this.call.attempt(() => (this.isNodeLeader ? action() : [])))
+      .flat();
   }
 }
 
 /** `file` is an absolute path. `stripeBytes` matters only to a new file. */
 export function openStriped(
   parent: Membership,
-  call: JointCall,
+  call: CollectiveIoCall,
   file: string,
   mode: FileMode,
   stripeBytes: number,

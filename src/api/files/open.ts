@@ -7,16 +7,16 @@ import { MANIFEST } from "../../storage/manifest.js";
 import { badCall } from "../arguments.js";
 import type { Membership } from "../membership.js";
 import { checkMode, checkPath, checkStriping } from "./file-arguments.js";
-import { JointCall } from "./joint-call.js";
+import { CollectiveIoCall } from "./joint-call.js";
 import { LocalStorage } from "./local-storage.js";
 import { requireOneFile } from "./one-file.js";
 import { openStriped } from "./open-striped.js";
 import { SharedFile } from "./shared-file.js";
-import type { FileMode, Storage } from "./storage.js";
+import type { FileMode, FileStorage } from "./storage.js";
 
 /** A striped file's relative path may lead to another place on each machine. */
 function requireSameArguments(
-  call: JointCall,
+  call: CollectiveIoCall,
   path: string,
   mode: FileMode,
   stripeBytes?: number,
@@ -33,7 +33,7 @@ function requireSameArguments(
 }
 
 /** The first rank goes alone, so that the file is created or emptied once, before anybody writes. */
-function openOrdinary(call: JointCall, path: string, mode: FileMode): Storage {
+function openOrdinary(call: CollectiveIoCall, path: string, mode: FileMode): FileStorage {
   let storage: LocalStorage | undefined;
   try {
     call.attempt(() => {
@@ -57,7 +57,7 @@ export function openFile(
   givenMode: unknown,
   options: unknown,
 ): SharedFile {
-  const checks = new JointCall(parent, Purpose.openFile);
+  const checks = new CollectiveIoCall(parent, Purpose.openFile);
   const { name, mode, stripeBytes } = checks.attempt(() => ({
     name: checkPath(checks, givenPath),
     mode: checkMode(checks, givenMode),
@@ -65,7 +65,7 @@ export function openFile(
   }));
   requireSameArguments(checks, name, mode, stripeBytes);
   const path = stripeBytes === undefined ? name : resolve(name);
-  const call = new JointCall(parent, Purpose.openFile, path);
+  const call = new CollectiveIoCall(parent, Purpose.openFile, path);
   const storage =
     stripeBytes === undefined
       ? openOrdinary(call, path, mode)

@@ -4,7 +4,7 @@ import { countUpTo, placesOf, type Runs } from "../../memory/runs.js";
 export type Visitor = (offset: number, length: number, place: number) => void;
 
 /** The runs that one rank reads or writes, in the file's order, with their places in its array. */
-export class Pieces {
+export class FilePieces {
   private readonly offsets: Float64Array;
   private readonly lengths: Float64Array;
   private readonly places: Float64Array;

@@ -1,8 +1,8 @@
 /** Cuts a collective read or write into rounds of bounded size, and deals each to aggregators. */
 import { MIB } from "../../memory/layout.js";
 import { sumOf } from "../../memory/runs.js";
-import type { JointCall } from "./joint-call.js";
-import type { Pieces } from "./pieces.js";
+import type { CollectiveIoCall } from "./joint-call.js";
+import type { FilePieces } from "./pieces.js";
 
 /** The load, over all ranks, that a round aims at. It may have up to twice this. */
 const ROUND_BYTES = 8 * MIB;
@@ -28,8 +28,8 @@ function deal(from: number, to: number, load: number, ranks: number): Bounds {
  * pieces go in one, and a stretch that many ranks read goes in many.
  */
 export function* roundsOf(
-  call: JointCall,
-  pieces: Pieces,
+  call: CollectiveIoCall,
+  pieces: FilePieces,
   from: number,
   end: number,
 ): Generator<Bounds> {

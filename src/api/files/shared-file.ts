@@ -12,9 +12,9 @@ import {
   runsOfBlock,
   runsOfList,
 } from "./file-arguments.js";
-import { JointCall } from "./joint-call.js";
-import { Pieces } from "./pieces.js";
-import type { FileMode, Storage } from "./storage.js";
+import { CollectiveIoCall } from "./joint-call.js";
+import { FilePieces } from "./pieces.js";
+import type { FileMode, FileStorage } from "./storage.js";
 import { readTogether, writeTogether } from "./two-phase.js";
 import { copyFromPath, copyToPath, isSameFile } from "./whole-copy.js";
 import type { OrView } from "../views/array-view.js";
@@ -38,13 +38,13 @@ function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray
  */
 export class SharedFile {
   readonly #membership: Membership;
-  readonly #storage: Storage;
+  readonly #storage: FileStorage;
   readonly #path: string;
   readonly #mode: FileMode;
   #isClosed = false;
 
   /** @internal */
-  constructor(membership: Membership, storage: Storage, path: string, mode: FileMode) {
+  constructor(membership: Membership, storage: FileStorage, path: string, mode: FileMode) {
     this.#membership = membership;
     this.#storage = storage;
     this.#path = path;
@@ -82,7 +82,7 @@ export class SharedFile {
     });
     const [lengths, sizes] = call.share(sizeOf(array), size);
     const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
-    writeTogether(call, this.#storage, new Pieces(oneRun(offset, sizeOf(array))), array);
+    writeTogether(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
     return offset;
   }
 
@@ -159,7 +159,11 @@ export class SharedFile {
   }
 
   /** The first step also lets every rank finish its writes. */
-  #copy(purpose: Purpose, given: unknown, copy: (call: JointCall, path: string) => void): void {
+  #copy(
+    purpose: Purpose,
+    given: unknown,
+    copy: (call: CollectiveIoCall, path: string) => void,
+  ): void {
     const call = this.#together(purpose);
     const path = call.attempt(() => checkPath(call, given));
     call.attempt(() => {
@@ -199,11 +203,11 @@ export class SharedFile {
   }
 
   /** Reading the program's list may run its getters, which may close the file or release the array. */
-  #piecesOf(call: JointCall, array: TypedArray, runsOf: RunsOf): Pieces {
+  #piecesOf(call: CollectiveIoCall, array: TypedArray, runsOf: RunsOf): FilePieces {
     const runs = runsOf(call, array);
     this.#checkOpen(call.name);
     checkArray(call, "the array", array);
-    return new Pieces(runs);
+    return new FilePieces(runs);
   }
 
   #alone<T>(name: string, action: (caller: Caller) => T): T {
@@ -215,9 +219,9 @@ export class SharedFile {
     }
   }
 
-  #together(purpose: Purpose): JointCall {
+  #together(purpose: Purpose): CollectiveIoCall {
     this.#checkOpen(Purpose[purpose]);
-    return new JointCall(this.#membership, purpose, this.#path);
+    return new CollectiveIoCall(this.#membership, purpose, this.#path);
   }
 
   #checkOpen(name: string): FileCaller {

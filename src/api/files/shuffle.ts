@@ -2,8 +2,8 @@
 import type { TypedArray } from "../../memory/elements.js";
 import { countUpTo, placesOf, type Runs, sumOf, unionOf } from "../../memory/runs.js";
 import { copyBytes } from "./copy.js";
-import type { JointCall } from "./joint-call.js";
-import type { Pieces } from "./pieces.js";
+import type { CollectiveIoCall } from "./joint-call.js";
+import type { FilePieces } from "./pieces.js";
 import type { Bounds } from "./rounds.js";
 
 /** Pieces of an array, in the order in which they travel: `counts[r]` of them to or from rank r. */
@@ -22,7 +22,7 @@ interface Round {
 }
 
 /** Tells each aggregator of this rank's pieces in its stretch. */
-export function exchangeLists(call: JointCall, pieces: Pieces, bounds: Bounds): Round {
+export function exchangeLists(call: CollectiveIoCall, pieces: FilePieces, bounds: Bounds): Round {
   const counts = bounds.slice(1).map((to, rank) => pieces.measure(bounds[rank], to).count);
   const [offsets, lengths, places] = Array.from(
     { length: 3 },
@@ -54,7 +54,7 @@ export function exchangeLists(call: JointCall, pieces: Pieces, bounds: Bounds): 
 
 /** Packs the pieces that this rank gives, exchanges them, and unpacks those that it takes. */
 export function move(
-  call: JointCall,
+  call: CollectiveIoCall,
   given: Side,
   source: TypedArray,
   taken: Side,

@@ -15,7 +15,7 @@ export interface OpenFileOptions {
  * One rank's access to a file's bytes. No call waits for another rank, and each throws the system's
  * own errors. Runs are ascending and apart, and their bytes lie end to end in the array.
  */
-export interface Storage {
+export interface FileStorage {
   /** Returns the bytes read, which are fewer than were asked for only if the file ends. */
   read(runs: Runs, into: TypedArray): number;
   /** Leaves the bytes between the runs alone. */

@@ -2,14 +2,14 @@ import type { TypedArray } from "../../memory/elements.js";
 import type { Runs } from "../../memory/runs.js";
 import type { FileClient, Server } from "../../storage/client.js";
 import { type Batch, batchesOf, fileSizeFrom, type Striping } from "../../storage/striping.js";
-import type { Storage } from "./storage.js";
+import type { FileStorage } from "./storage.js";
 
 function endOf({ offsets, lengths }: Runs): number {
   return (offsets.at(-1) ?? 0) + (lengths.at(-1) ?? 0);
 }
 
 /** A file whose stripes the nodes' I/O threads serve. */
-export class StripedStorage implements Storage {
+export class StripedStorage implements FileStorage {
   /** A file never shrinks while it is open, so a read below this need not ask for its size. */
   private knownSize = 0;
   /** The folders that this rank has written to since it last synced. */

@@ -7,11 +7,11 @@ import type { TypedArray } from "../../memory/elements.js";
 import { MIB } from "../../memory/layout.js";
 import { oneRun, type Runs, sumOf } from "../../memory/runs.js";
 import { asBytes } from "./copy.js";
-import type { JointCall } from "./joint-call.js";
-import type { Pieces } from "./pieces.js";
+import type { CollectiveIoCall } from "./joint-call.js";
+import type { FilePieces } from "./pieces.js";
 import { exchangeLists, move } from "./shuffle.js";
 import { roundsOf } from "./rounds.js";
-import type { Storage } from "./storage.js";
+import type { FileStorage } from "./storage.js";
 
 /** From this average size, runs gain less by being merged than they lose by travelling. */
 const LARGE_RUN_BYTES = MIB;
@@ -24,7 +24,7 @@ interface Survey {
   isDirect: boolean;
 }
 
-function survey(call: JointCall, pieces: Pieces): Survey {
+function survey(call: CollectiveIoCall, pieces: FilePieces): Survey {
   const [counts, starts, ends] = call.share(pieces.count, pieces.nextFrom(0), pieces.end);
   const ranks = [...counts.keys()].filter((rank) => counts[rank] > 0);
   const bytes = sumOf(ranks.map((rank) => ends[rank] - starts[rank]));
@@ -35,11 +35,11 @@ function survey(call: JointCall, pieces: Pieces): Survey {
 }
 
 /** The part before `end` of a rank's only run, if it has one. */
-function onlyRun(pieces: Pieces, end: number): Runs {
+function onlyRun(pieces: FilePieces, end: number): Runs {
   return oneRun(pieces.nextFrom(0), pieces.measure(0, end).bytes);
 }
 
-function readWhole(storage: Storage, runs: Runs, into: TypedArray): void {
+function readWhole(storage: FileStorage, runs: Runs, into: TypedArray): void {
   if (storage.read(runs, into) < sumOf(runs.lengths)) {
     throw new Error("the file became shorter while it was being read");
   }
@@ -47,9 +47,9 @@ function readWhole(storage: Storage, runs: Runs, into: TypedArray): void {
 
 /** Where pieces of different ranks overlap, the highest rank's are unpacked last, and so stay. */
 export function writeTogether(
-  call: JointCall,
-  storage: Storage,
-  pieces: Pieces,
+  call: CollectiveIoCall,
+  storage: FileStorage,
+  pieces: FilePieces,
   array: TypedArray,
 ): void {
   const { from, to, isDirect } = survey(call, pieces);
@@ -64,9 +64,9 @@ export function writeTogether(
 
 /** Reads what the pieces have before `fileSize`, and returns how many bytes that is. */
 export function readTogether(
-  call: JointCall,
-  storage: Storage,
-  pieces: Pieces,
+  call: CollectiveIoCall,
+  storage: FileStorage,
+  pieces: FilePieces,
   into: TypedArray,
   fileSize: number,
 ): number {

@@ -17,11 +17,11 @@ import { MIB } from "../../memory/layout.js";
 import { oneRun } from "../../memory/runs.js";
 import { flushFolder } from "../../storage/system.js";
 import { LocalStorage } from "./local-storage.js";
-import type { FileMode, Storage } from "./storage.js";
+import type { FileMode, FileStorage } from "./storage.js";
 
 const CHUNK_BYTES = 16 * MIB;
 
-function pour(source: Storage, put: (bytes: Buffer, offset: number) => void): void {
+function pour(source: FileStorage, put: (bytes: Buffer, offset: number) => void): void {
   const size = source.size();
   const chunk = Buffer.allocUnsafeSlow(Math.min(size, CHUNK_BYTES));
   for (let offset = 0; offset < size; offset += CHUNK_BYTES) {
@@ -30,11 +30,11 @@ function pour(source: Storage, put: (bytes: Buffer, offset: number) => void): vo
   }
 }
 
-function copyAll(source: Storage, target: Storage): void {
+function copyAll(source: FileStorage, target: FileStorage): void {
   pour(source, (bytes, offset) => target.write(oneRun(offset, bytes.length), bytes));
 }
 
-function using(path: string, mode: FileMode, action: (storage: Storage) => void): void {
+function using(path: string, mode: FileMode, action: (storage: FileStorage) => void): void {
   const storage = new LocalStorage(path, mode);
   try {
     action(storage);
@@ -66,7 +66,7 @@ export function isSameFile(path: string, other: string | number): boolean {
 }
 
 /** A file that is there already is replaced only by a whole copy. */
-export function copyToPath(source: Storage, sourcePath: string, path: string): void {
+export function copyToPath(source: FileStorage, sourcePath: string, path: string): void {
   const copyTo = (targetPath: string, mode?: number): void =>
     using(targetPath, "w", (target) => {
       if (mode !== undefined) chmodSync(targetPath, mode);
@@ -93,7 +93,7 @@ export function copyToPath(source: Storage, sourcePath: string, path: string): v
   });
 }
 
-export function copyFromPath(path: string, target: Storage, targetPath: string): void {
+export function copyFromPath(path: string, target: FileStorage, targetPath: string): void {
   explaining(`from '${path}' to '${targetPath}'`, () =>
     using(path, "r", (source) => copyAll(source, target)),
   );

@@ -135,7 +135,7 @@ export function cartesianMaker(
   }
 
   return (parent, dims, options) => {
-    const { rank, size } = parent.group;
+    const { rank, size } = parent.comm;
     const grid = checkGrid(parent.callerOf("cartesian"), size, dims, options);
     parent.agree(Purpose.cartesian, "the grid", grid.dims, { periodic: grid.periodic });
     const membership = parent.divide(Purpose.cartesian, rank < grid.size ? 0 : undefined);

@@ -6,11 +6,11 @@
  */
 import { Collective } from "../../collectives/collective.js";
 import {
-  describeSignature,
+  describeCallHeader,
   disagreement,
   mismatch,
   Purpose,
-  type Signature,
+  type CallHeader,
 } from "../../collectives/signature.js";
 import { type DataType, elementBytes, isArrayType } from "../../messaging/datatype.js";
 import type { Membership } from "../membership.js";
@@ -23,13 +23,13 @@ const ALLTOALL_BIT = 0b100000;
 const SEQUENCE_SHIFT = 6;
 const SEQUENCE_MASK = 2 ** 25 - 1;
 
-export function tagOf({ sequence, collective, type }: Signature): number {
+export function tagOf({ sequence, collective, type }: CallHeader): number {
   const kind = collective === Collective.alltoall ? ALLTOALL_BIT : 0;
   return ((sequence & SEQUENCE_MASK) << SEQUENCE_SHIFT) | kind | type;
 }
 
 /** What the sender of a message called, with whatever the message omits taken from `mine`. */
-function signatureOf({ tag, bytes }: Status, caller: number, mine: Signature): Signature {
+function callHeaderOf({ tag, bytes }: Status, caller: number, mine: CallHeader): CallHeader {
   const type: DataType = tag & TYPE_MASK;
   const isAlltoall = (tag & ALLTOALL_BIT) !== 0;
   return {
@@ -47,7 +47,7 @@ export class NeighborTask extends Task {
   /** `neighbors`, `sends` and `receives` are by side. */
   constructor(
     private readonly membership: Membership,
-    private readonly signature: Signature,
+    private readonly callHeader: CallHeader,
     private readonly blocking: boolean,
     private readonly neighbors: readonly number[],
     private readonly sends: readonly Task[],
@@ -75,15 +75,15 @@ export class NeighborTask extends Task {
   }
 
   describe(): Waiting {
-    const { neighbors, sends, receives, signature } = this;
-    const { context, worldRanks } = this.membership.group;
+    const { neighbors, sends, receives, callHeader } = this;
+    const { context, worldRanks } = this.membership.comm;
     const awaited = neighbors.filter(
       (_, side) => !sends[side].isDone() || !receives[side].isDone(),
     );
     return {
-      call: (this.blocking ? "" : "i") + describeSignature(signature),
+      call: (this.blocking ? "" : "i") + describeCallHeader(callHeader),
       peers: [...new Set(awaited)].map((rank) => worldRanks[rank]).sort((a, b) => a - b),
-      collective: { context, sequence: signature.sequence },
+      collective: { context, sequence: callHeader.sequence },
     };
   }
 
@@ -93,10 +93,10 @@ export class NeighborTask extends Task {
 
   private checkSender(status: Status | undefined): void {
     if (status === undefined || status.source === PROC_NULL) return;
-    const { session, group } = this.membership;
-    const theirs = signatureOf(status, group.worldRanks[status.source], this.signature);
-    const topic = disagreement(this.signature, theirs);
-    if (topic !== undefined) session.supervisor.fail(mismatch(this.signature, theirs, topic));
+    const { session, comm } = this.membership;
+    const theirs = callHeaderOf(status, comm.worldRanks[status.source], this.callHeader);
+    const topic = disagreement(this.callHeader, theirs);
+    if (topic !== undefined) session.supervisor.fail(mismatch(this.callHeader, theirs, topic));
   }
 }
 

@@ -1,7 +1,7 @@
 import { Call } from "../../collectives/call.js";
 import { Collective } from "../../collectives/collective.js";
 import { Service, serviceContext } from "../../collectives/contexts.js";
-import { Group } from "../../collectives/group.js";
+import { CommContext } from "../../collectives/group.js";
 import { NO_ALGORITHM, Purpose } from "../../collectives/signature.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { bytesOf } from "../../memory/node-memory.js";
@@ -39,21 +39,21 @@ class NeighborCall extends Call {
  */
 export class Neighborhood {
   /** The same ranks under a context that no communicator has. */
-  private readonly channel: Group;
+  private readonly channel: CommContext;
 
   constructor(
     private readonly membership: Membership,
     /** By side. */
     private readonly neighbors: readonly number[],
   ) {
-    const { context, rank, worldRanks } = membership.group;
+    const { context, rank, worldRanks } = membership.comm;
     const own = serviceContext(context, Service.Neighbors);
-    this.channel = new Group(own, rank, worldRanks, [], 0, membership.session.port.topology);
+    this.channel = new CommContext(own, rank, worldRanks, [], 0, membership.session.port.topology);
   }
 
   start(kind: Kind, blocking: boolean, data: unknown, options?: { into?: unknown }): Task {
-    const { session, group } = this.membership;
-    const call = new NeighborCall(blocking, session.port.self, group, false);
+    const { session, comm } = this.membership;
+    const call = new NeighborCall(blocking, session.port.self, comm, false);
     call.collective = kind;
     call.purpose =
       kind === Collective.allgather ? Purpose.neighborAllgather : Purpose.neighborAlltoall;
@@ -67,7 +67,7 @@ export class Neighborhood {
 
   private exchange(call: Call, data: unknown, into: unknown): Task {
     const { channel, neighbors } = this;
-    const { session, group } = this.membership;
+    const { session, comm } = this.membership;
     const { blocking } = call;
     call.into = checkInto(call, into);
     checkUsable(call, "the data", data);
@@ -76,8 +76,8 @@ export class Neighborhood {
     this.membership.checkOpen(call.name);
 
     // It is numbered among the communicator's collectives, and so is audited with them.
-    const signature = { ...group.enter(call, NO_ALGORITHM) };
-    const tag = tagOf(signature);
+    const callHeader = { ...comm.enter(call, NO_ALGORITHM) };
+    const tag = tagOf(callHeader);
     const sends = neighbors.map((neighbor, side) =>
       session.messages.isend("isend", channel, outgoing[side], neighbor, { tag }),
     );
@@ -89,7 +89,7 @@ export class Neighborhood {
       if (into && !call.into && neighbors[side] === PROC_NULL) bytesOf(into).fill(0);
       receives[side] = session.messages.irecv("irecv", channel, neighbors[side], { into });
     }
-    return new NeighborTask(this.membership, signature, blocking, neighbors, sends, receives, () =>
+    return new NeighborTask(this.membership, callHeader, blocking, neighbors, sends, receives, () =>
       resultOf(call, receives),
     );
   }

@@ -15,7 +15,7 @@ export function oneSidedOf({ session }: Membership): OneSided {
  * What lies behind a window and behind a lock: queue locks, and a communicator of its own, so that
  * it can outlive the one that made it. A window has a lock for each rank, and a lock is rank 0's.
  */
-export class Handle implements Activity, Caller {
+export class RmaHandle implements Activity, Caller {
   /** The call that the rank is inside, or was inside last. */
   name = "";
   readonly worldRank: number;
@@ -29,22 +29,22 @@ export class Handle implements Activity, Caller {
 
   /** Collective. */
   constructor(parent: Membership, purpose: Creation) {
-    const { session, group } = parent;
+    const { session, comm } = parent;
     const oneSided = (this.oneSided = oneSidedOf(parent));
     this.worldRank = session.port.self;
     this.origin = oneSided.origin;
     this.isWindow = purpose === Purpose.createWindow;
     this.title = `${this.isWindow ? "window" : "lock"} ${oneSided.agreeOnNumber(parent, purpose)}`;
-    const words = wordsForLocks(this.isWindow ? group.size : 1);
+    const words = wordsForLocks(this.isWindow ? comm.size : 1);
     const { parts, local } = (this.lockWords = oneSided.expose(parent, purpose, Int32Array, words));
-    this.locks = new QueueLocks(this.origin, parts, group.rank, local.byteOffset);
+    this.locks = new QueueLocks(this.origin, parts, comm.rank, local.byteOffset);
     this.membership = parent.divide(purpose, 0);
   }
 
   /** Throws if the program may not make this call now. */
   checkOpen(name: string): this {
     this.name = name;
-    if (this.membership.group.isFreed) throw badCall(this, `${this.title} has been freed`);
+    if (this.membership.comm.isFreed) throw badCall(this, `${this.title} has been freed`);
     this.membership.checkOpen(name).session.progress.activity = this;
     return this;
   }
@@ -54,7 +54,7 @@ export class Handle implements Activity, Caller {
     if (turn === undefined) return { call: `${this.name}() of ${this.title}`, peers: [] };
     return {
       call: `${this.name}(${this.isWindow ? turn.lock : ""}) of ${this.title}`,
-      peers: [this.membership.group.worldRanks[turn.ahead]],
+      peers: [this.membership.comm.worldRanks[turn.ahead]],
     };
   }
 

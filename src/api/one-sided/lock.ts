@@ -1,17 +1,17 @@
 import { Purpose } from "../../collectives/signature.js";
 import { markOpaque } from "../../messaging/serialization/opaque-classes.js";
 import type { Membership } from "../membership.js";
-import { Handle } from "./handle.js";
+import { RmaHandle } from "./handle.js";
 
 const HOME = 0;
 
 /** A lock among a communicator's ranks, which get it in the order in which they ask. */
 export class Lock {
-  readonly #handle: Handle;
+  readonly #handle: RmaHandle;
 
   /** @internal */
   constructor(membership: Membership) {
-    this.#handle = new Handle(membership, Purpose.createLock);
+    this.#handle = new RmaHandle(membership, Purpose.createLock);
   }
 
   /** Blocks until this rank holds the lock, which it must not hold already. */

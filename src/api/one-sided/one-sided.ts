@@ -12,7 +12,7 @@ import type { Session } from "../session.js";
 export type Creation = Purpose.createWindow | Purpose.createLock;
 
 /** One rank's array, as all ranks know it. */
-export interface Part extends RemoteRegion {
+export interface WindowPart extends RemoteRegion {
   readonly length: number;
 }
 
@@ -21,7 +21,7 @@ export interface Exposed {
   readonly local: TypedArray;
   readonly key: number;
   /** By rank. */
-  readonly parts: readonly Part[];
+  readonly parts: readonly WindowPart[];
 }
 
 /** What one rank's windows and locks have in common, for one job. */
@@ -42,8 +42,8 @@ export class OneSided {
     }
     const key = this.session.port.regions.register(local.byteOffset, sizeOf(local));
     const parts = share(membership, purpose, [key, elementOf(local), local.length]).map(
-      ([key, element, length], rank): Part => ({
-        rank: membership.group.worldRanks[rank],
+      ([key, element, length], rank): WindowPart => ({
+        rank: membership.comm.worldRanks[rank],
         key,
         element,
         length,
@@ -88,15 +88,15 @@ export class OneSided {
 }
 
 /** Every rank's numbers, by rank. */
-function share({ collectives, group }: Membership, purpose: Purpose, mine: number[]): number[][] {
+function share({ collectives, comm }: Membership, purpose: Purpose, mine: number[]): number[][] {
   const input = Float64Array.from(mine);
   const all = collectives.run(Collective.allgather, input, "sum", 0, undefined, undefined, purpose);
-  return group.worldRanks.map((_, rank) => [
+  return comm.worldRanks.map((_, rank) => [
     ...(all as Float64Array).subarray(rank * mine.length, (rank + 1) * mine.length),
   ]);
 }
 
-function mismatchOf(...sides: Part[]): MpiError {
+function mismatchOf(...sides: WindowPart[]): MpiError {
   const calls = sides.map(
     ({ rank, element, length }) => `rank ${rank} asked for ${describeData(element, length)}`,
   );

@@ -19,7 +19,7 @@ import {
   isWholeUpTo,
   show,
 } from "../arguments.js";
-import type { Part } from "./one-sided.js";
+import type { WindowPart } from "./one-sided.js";
 
 const GET_OPTIONS = ["into"];
 
@@ -39,7 +39,12 @@ export function checkElements(caller: Caller, array: unknown, element: Element):
   throw badArgument(caller, "the array", array, `of the window's type, ${nameOfType(element)}`);
 }
 
-export function checkRange(caller: Caller, part: Part, offset: unknown, length: unknown): void {
+export function checkRange(
+  caller: Caller,
+  part: WindowPart,
+  offset: unknown,
+  length: unknown,
+): void {
   if (!isWholeUpTo(offset, Infinity))
     throw badArgument(caller, "the offset", offset, "a whole number");
   // A length that was left out is what lies past the offset, so the offset is then to blame.

@@ -7,8 +7,8 @@ import { type AtomicVerb, AccessVerb } from "../../nic/one-sided/access.js";
 import { checkRank, privateCopy } from "../arguments.js";
 import type { Membership } from "../membership.js";
 import { type OperatorName, PROC_NULL } from "../types.js";
-import { Handle, oneSidedOf } from "./handle.js";
-import type { Exposed, Part } from "./one-sided.js";
+import { RmaHandle, oneSidedOf } from "./handle.js";
+import type { Exposed, WindowPart } from "./one-sided.js";
 import {
   checkAccumulator,
   checkElements,
@@ -32,12 +32,12 @@ type Like<T extends TypedArray> = TypedArray & {
  */
 export class Window<T extends TypedArray = TypedArray> {
   readonly #data: Exposed;
-  readonly #handle: Handle;
+  readonly #handle: RmaHandle;
 
   /** @internal */
   constructor(membership: Membership, Type: unknown, length: unknown) {
     this.#data = oneSidedOf(membership).expose(membership, Purpose.createWindow, Type, length);
-    this.#handle = new Handle(membership, Purpose.createWindow);
+    this.#handle = new RmaHandle(membership, Purpose.createWindow);
   }
 
   /** This rank's own part, until `free`. As with `mpi.alloc`, its `.buffer` is the node's memory. */
@@ -159,16 +159,16 @@ export class Window<T extends TypedArray = TypedArray> {
     return checkRank(this.#handle.checkOpen(name), "the target", target, this.#data.parts.length);
   }
 
-  #partAt(name: string, target: number): Part {
+  #partAt(name: string, target: number): WindowPart {
     return this.#data.parts[this.#rankFor(name, target)];
   }
 
-  #mayOverlap(array: TypedArray, part: Part): boolean {
+  #mayOverlap(array: TypedArray, part: WindowPart): boolean {
     return part.rank === this.#handle.worldRank && liesIn(array, this.#data.local);
   }
 
   #write(
-    handle: Handle,
+    handle: RmaHandle,
     data: unknown,
     target: number,
     offset: number,

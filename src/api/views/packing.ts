@@ -37,11 +37,11 @@ export class Packing {
   unpack(result: unknown): unknown {
     const { target, standIn } = this;
     if (target === undefined || standIn === undefined || result === undefined) return result;
-    const isRagged = typeof result === "object" && result !== null && "data" in result;
-    const filled = isRagged ? result.data : result;
+    const isVariableCount = typeof result === "object" && result !== null && "data" in result;
+    const filled = isVariableCount ? result.data : result;
     if (!isTypedArray(filled) || filled.buffer !== standIn.buffer) return result;
     target.pieces.scatter(filled);
-    return isRagged ? { ...result, data: target.array } : target.array;
+    return isVariableCount ? { ...result, data: target.array } : target.array;
   }
 
   /** A task that unpacks as soon as this one is done, for a program that only tests it. */

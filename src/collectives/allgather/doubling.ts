@@ -12,21 +12,21 @@ export const doublingAllgather: Scheduled = {
   recoversByNack: true,
 
   write(plan) {
-    const { host, guest, rounds } = doubling(plan.me, plan.participants);
+    const { proxy, extra, rounds } = doubling(plan.me, plan.participants);
     const all = plan.output(plan.members[0]);
-    if (host !== undefined) {
-      plan.send(host, packInputs(plan, 0));
-      plan.receive(host, all);
+    if (proxy !== undefined) {
+      plan.send(proxy, packInputs(plan, 0));
+      plan.receive(proxy, all);
       return fanOut(plan, all);
     }
 
     plan.copy(plan.share(all, plan.me), plan.inputsAt(0));
-    if (guest !== undefined) plan.receive(guest, plan.share(all, guest));
+    if (extra !== undefined) plan.receive(extra, plan.share(all, extra));
     for (const { partner, mine, theirs } of rounds) {
       plan.send(partner, plan.share(all, mine.first, mine.end));
       plan.receive(partner, plan.share(all, theirs.first, theirs.end));
     }
-    if (guest !== undefined) plan.send(guest, all);
+    if (extra !== undefined) plan.send(extra, all);
     fanOut(plan, all);
   },
 };

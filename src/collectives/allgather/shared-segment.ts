@@ -16,11 +16,11 @@ import type { TypedArray } from "../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB, MIB } from "../../memory/layout.js";
 import type { Driven } from "../algorithm.js";
 import type { Call } from "../call.js";
-import type { Driver, Host } from "../host.js";
+import type { Driver, RankServices } from "../host.js";
 import { doubling, type Run } from "../patterns/doubling.js";
 import { StandingRegion } from "../rdma/standing-region.js";
 import { Trailer } from "../rdma/trailer.js";
-import type { Signature } from "../signature.js";
+import type { CallHeader } from "../signature.js";
 
 /** A guest's blocks, ten rounds, and a guest's release. */
 const MAX_ARRIVALS = 12;
@@ -35,13 +35,13 @@ export interface Stage {
 }
 
 export function stagesOf(me: number, nodes: number): Stage[] {
-  const { host, guest, rounds } = doubling(me, nodes);
+  const { proxy, extra, rounds } = doubling(me, nodes);
   const only = (node: number): Run => ({ first: node, end: node + 1 });
   const all = { first: 0, end: nodes };
-  if (host !== undefined) {
+  if (proxy !== undefined) {
     return [
-      { peer: host, arrival: 0, sends: only(me) },
-      { peer: host, arrival: 1, gets: all },
+      { peer: proxy, arrival: 0, sends: only(me) },
+      { peer: proxy, arrival: 1, gets: all },
     ];
   }
   const stages: Stage[] = rounds.map(({ partner, mine, theirs }, round) => ({
@@ -50,11 +50,11 @@ export function stagesOf(me: number, nodes: number): Stage[] {
     sends: mine,
     gets: theirs,
   }));
-  if (guest === undefined) return stages;
+  if (extra === undefined) return stages;
   return [
-    { peer: guest, arrival: 0, gets: only(guest) },
+    { peer: extra, arrival: 0, gets: only(extra) },
     ...stages,
-    { peer: guest, arrival: 1, sends: all },
+    { peer: extra, arrival: 1, sends: all },
   ];
 }
 
@@ -72,8 +72,8 @@ class Segment implements Driver {
   private readonly trailer: Trailer;
   private writesInFlight = 0;
 
-  constructor(private readonly host: Host) {
-    const { agents, rank, leader, size, worldRanks } = host.group;
+  constructor(private readonly services: RankServices) {
+    const { agents, rank, leader, size, worldRanks } = services.comm;
     this.node = agents.participantOf(rank);
     this.members = agents.endpoints.map((_, node) =>
       worldRanks.slice(agents.starts[node], agents.starts[node + 1]),
@@ -83,17 +83,17 @@ class Segment implements Driver {
     this.arrivalsOffset = Math.max(...this.members.map((ranks) => ranks.length)) * CACHE_LINE;
     this.blocksOffset = this.arrivalsOffset + MAX_ARRIVALS * CACHE_LINE;
     this.halfBytes = this.blocksOffset + size * this.maxBlockBytes;
-    this.region = new StandingRegion(host, rank === leader ? 2 * this.halfBytes : 0);
-    this.address = host.share([this.region.address])[leader][0];
-    this.trailer = new Trailer(host);
+    this.region = new StandingRegion(services, rank === leader ? 2 * this.halfBytes : 0);
+    this.address = services.share([this.region.address])[leader][0];
+    this.trailer = new Trailer(services);
   }
 
-  run({ input, output, blockBytes }: Call, signature: Signature): void {
+  run({ input, output, blockBytes }: Call, callHeader: CallHeader): void {
     if (input === undefined || output === undefined) throw new Error("an allgather has no arrays");
     let start = 0;
     do {
       const bytes = Math.min(this.maxBlockBytes, blockBytes - start);
-      this.trailer.beginOperation(signature);
+      this.trailer.beginOperation(callHeader);
       this.pass(input, output, blockBytes, start, bytes);
       start += bytes;
     } while (start < blockBytes);
@@ -116,8 +116,8 @@ class Segment implements Driver {
     start: number,
     bytes: number,
   ): void {
-    const { port, group } = this.host;
-    const { starts } = group.agents;
+    const { port, comm } = this.services;
+    const { starts } = comm.agents;
     const locals = this.members[this.node];
     const blocks = this.address + this.half + this.blocksOffset;
     const copyOut = ({ first, end }: Run): void => {
@@ -126,30 +126,27 @@ class Segment implements Driver {
       }
     };
 
-    port.memory.copyIn(blocks + group.rank * bytes, input, start, bytes);
-    this.trailer.raiseAt(
-      this.address + this.half + (group.rank - group.leader) * CACHE_LINE,
-      locals,
-    );
+    port.memory.copyIn(blocks + comm.rank * bytes, input, start, bytes);
+    this.trailer.raiseAt(this.address + this.half + (comm.rank - comm.leader) * CACHE_LINE, locals);
     locals.forEach((_, member) => this.awaitTrailer(member * CACHE_LINE));
 
     let uncopied: Run | undefined = { first: this.node, end: this.node + 1 };
     for (const stage of this.stages) {
-      if (group.rank === group.leader) this.send(stage, bytes);
+      if (comm.rank === comm.leader) this.send(stage, bytes);
       if (uncopied !== undefined) copyOut(uncopied);
       uncopied = stage.gets;
       if (stage.gets !== undefined)
         this.awaitTrailer(this.arrivalsOffset + stage.arrival * CACHE_LINE);
     }
     if (uncopied !== undefined) copyOut(uncopied);
-    this.host.waitFor({ isDone: () => this.writesInFlight === 0 });
+    this.services.waitFor({ isDone: () => this.writesInFlight === 0 });
   }
 
   /** Writes may land in any order, so the flag is written only once its data has landed. */
   private send({ peer, arrival, sends }: Stage, bytes: number): void {
     if (sends === undefined) return;
-    const { port, group } = this.host;
-    const { starts } = group.agents;
+    const { port, comm } = this.services;
+    const { starts } = comm.agents;
     const ranks = this.members[peer];
     const target = this.region.of(ranks[0]);
     const offset = this.half + this.blocksOffset + starts[sends.first] * bytes;
@@ -165,8 +162,8 @@ class Segment implements Driver {
 
   private awaitTrailer(offset: number): void {
     const address = this.address + this.half + offset;
-    this.host.waitFor({ isDone: () => this.trailer.hasLandedAt(address) });
+    this.services.waitFor({ isDone: () => this.trailer.hasLandedAt(address) });
   }
 }
 
-export const sharedSegmentAllgather: Driven = { open: (host) => new Segment(host) };
+export const sharedSegmentAllgather: Driven = { open: (services) => new Segment(services) };

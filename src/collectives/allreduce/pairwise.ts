@@ -11,12 +11,12 @@ import { fanOut, foldInputs } from "../patterns/members.js";
 
 export const pairwiseAllreduce: Scheduled = {
   write(plan) {
-    const { host, guest, rounds } = doubling(plan.me, plan.participants);
+    const { proxy, extra, rounds } = doubling(plan.me, plan.participants);
     const result = plan.output(plan.members[0]);
     let sum = foldInputs(plan, result);
-    if (host !== undefined) {
-      plan.send(host, sum);
-      plan.receive(host, result);
+    if (proxy !== undefined) {
+      plan.send(proxy, sum);
+      plan.receive(proxy, result);
       return fanOut(plan, result);
     }
 
@@ -25,12 +25,12 @@ export const pairwiseAllreduce: Scheduled = {
       plan.receive(peer, theirs);
       sum = peer < plan.me ? plan.reduce(result, theirs, sum) : plan.reduce(result, sum, theirs);
     };
-    if (guest !== undefined) combineWith(guest);
+    if (extra !== undefined) combineWith(extra);
     for (const { partner } of rounds) {
       plan.send(partner, sum);
       combineWith(partner);
     }
-    if (guest !== undefined) plan.send(guest, sum);
+    if (extra !== undefined) plan.send(extra, sum);
     fanOut(plan, sum);
   },
 };

@@ -11,6 +11,6 @@ import { rdmaPairwiseAllreduce, SLOT_DATA_BYTES } from "./rdma-pairwise.js";
 
 export const rdmaLeaderAllreduce: Scheduled = {
   ...rdmaPairwiseAllreduce,
-  actors: "leaders",
+  participantKind: "leaders",
   open: slotsForLeaders(SLOT_DATA_BYTES),
 };

@@ -8,4 +8,4 @@
 import type { Scheduled } from "../algorithm.js";
 import { directAlltoall } from "./direct.js";
 
-export const leaderAlltoall: Scheduled = { ...directAlltoall, actors: "leaders" };
+export const leaderAlltoall: Scheduled = { ...directAlltoall, participantKind: "leaders" };

@@ -7,10 +7,10 @@
  */
 import type { Scheduled } from "../algorithm.js";
 import { peersInTurn } from "../patterns/members.js";
-import { DirectLane } from "../rdma/direct-lane.js";
+import { DirectRdmaTransport } from "../rdma/direct-lane.js";
 
 export const rdmaDirectAlltoall: Scheduled = {
-  open: (host) => new DirectLane(host),
+  open: (host) => new DirectRdmaTransport(host),
 
   write(plan) {
     const input = plan.input(plan.me);

@@ -13,7 +13,7 @@ const SLOT_DATA_BYTES = 64 * KIB;
 
 export const POWER_OF_TWO: Restriction = {
   needs: "a number of ranks that is a power of two",
-  holds: ({ group: { size } }) => (size & (size - 1)) === 0,
+  holds: ({ comm: { size } }) => (size & (size - 1)) === 0,
 };
 
 export const rdmaHypercubeAlltoall: Scheduled = {

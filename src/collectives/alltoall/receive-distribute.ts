@@ -6,34 +6,34 @@
  * With K nodes of c ranks, a rank sends K - 1 messages of c blocks, then c - 1 within its node.
  */
 import type { Scheduled } from "../algorithm.js";
-import { counterpartsOf, matesOf } from "../patterns/counterparts.js";
+import { counterpartsOf, localRanksOf } from "../patterns/counterparts.js";
 
 export const receiveDistributeAlltoall: Scheduled = {
   write(plan) {
     const { me, nodes } = plan;
     const input = plan.input(me);
-    const mates = matesOf(me, nodes);
-    const { clients } = mates[me - mates[0].rank];
+    const localRanks = localRanksOf(me, nodes);
+    const { clients } = localRanks[me - localRanks[0].rank];
     for (const { rank, first, count } of counterpartsOf(me, nodes)) {
       plan.send(rank, input.slice(first, count));
     }
 
     // A row from each client, with a cell for each mate.
-    const rows = plan.table(clients.length, mates.length);
+    const rows = plan.table(clients.length, localRanks.length);
     clients.forEach((source, i) => {
-      if (source === me) plan.copy(rows[i], input.slice(mates[0].rank, mates.length));
+      if (source === me) plan.copy(rows[i], input.slice(localRanks[0].rank, localRanks.length));
       else plan.receive(source, rows[i]);
     });
 
-    mates.forEach((mate, place) => {
+    localRanks.forEach((localRank, place) => {
       const dealt = plan.scratch(clients.length);
       plan.copy(dealt, plan.column(rows, place));
-      const mine = mate.rank === me ? dealt : plan.scratch(mate.clients.length);
-      if (mate.rank !== me) {
-        plan.send(mate.rank, dealt);
-        plan.receive(mate.rank, mine);
+      const mine = localRank.rank === me ? dealt : plan.scratch(localRank.clients.length);
+      if (localRank.rank !== me) {
+        plan.send(localRank.rank, dealt);
+        plan.receive(localRank.rank, mine);
       }
-      mate.clients.forEach((source, i) => {
+      localRank.clients.forEach((source, i) => {
         plan.copy(plan.output(me).slice(source, 1), mine.slice(i, 1));
       });
     });

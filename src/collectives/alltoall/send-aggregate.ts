@@ -6,35 +6,35 @@
  * With K nodes of c ranks, a rank sends c - 1 messages within its node, then K - 1 of c blocks.
  */
 import type { Scheduled } from "../algorithm.js";
-import { counterpartsOf, matesOf } from "../patterns/counterparts.js";
+import { counterpartsOf, localRanksOf } from "../patterns/counterparts.js";
 
 export const sendAggregateAlltoall: Scheduled = {
   write(plan) {
     const { me, nodes } = plan;
     const output = plan.output(me);
-    const mates = matesOf(me, nodes);
-    const { clients } = mates[me - mates[0].rank];
+    const localRanks = localRanksOf(me, nodes);
+    const { clients } = localRanks[me - localRanks[0].rank];
 
     // A row from each mate, with a cell for each client.
-    const rows = plan.table(mates.length, clients.length);
-    mates.forEach((mate, place) => {
-      const packed = mate.rank === me ? rows[place] : plan.scratch(mate.clients.length);
-      mate.clients.forEach((destination, i) => {
+    const rows = plan.table(localRanks.length, clients.length);
+    localRanks.forEach((localRank, place) => {
+      const packed = localRank.rank === me ? rows[place] : plan.scratch(localRank.clients.length);
+      localRank.clients.forEach((destination, i) => {
         plan.copy(packed.slice(i, 1), plan.input(me).slice(destination, 1));
       });
-      if (mate.rank === me) return;
-      plan.send(mate.rank, packed);
-      plan.receive(mate.rank, rows[place]);
+      if (localRank.rank === me) return;
+      plan.send(localRank.rank, packed);
+      plan.receive(localRank.rank, rows[place]);
     });
 
     const own = clients.indexOf(me);
     for (let turn = 1; turn < clients.length; turn++) {
       const i = (own + turn) % clients.length;
-      const packed = plan.scratch(mates.length);
+      const packed = plan.scratch(localRanks.length);
       plan.copy(packed, plan.column(rows, i));
       plan.send(clients[i], packed);
     }
-    plan.copy(output.slice(mates[0].rank, mates.length), plan.column(rows, own));
+    plan.copy(output.slice(localRanks[0].rank, localRanks.length), plan.column(rows, own));
     for (const { rank, first, count } of counterpartsOf(me, nodes)) {
       plan.receive(rank, output.slice(first, count));
     }

@@ -9,14 +9,14 @@ import { doubling } from "../patterns/doubling.js";
 
 export const pairwiseBarrier: Scheduled = {
   write(plan) {
-    const { host, guest, rounds } = doubling(plan.me, plan.participants);
-    if (guest !== undefined) plan.receive(guest);
-    for (const partner of host === undefined ? rounds.map((round) => round.partner) : [host]) {
+    const { proxy, extra, rounds } = doubling(plan.me, plan.participants);
+    if (extra !== undefined) plan.receive(extra);
+    for (const partner of proxy === undefined ? rounds.map((round) => round.partner) : [proxy]) {
       plan.fence();
       plan.send(partner);
       plan.receive(partner);
     }
     plan.fence();
-    if (guest !== undefined) plan.send(guest);
+    if (extra !== undefined) plan.send(extra);
   },
 };

@@ -11,6 +11,6 @@ import { pairwiseBarrier } from "./pairwise.js";
 
 export const rdmaLeaderBarrier: Scheduled = {
   ...pairwiseBarrier,
-  actors: "leaders",
+  participantKind: "leaders",
   open: slotsForLeaders(0),
 };

@@ -17,16 +17,16 @@ import { PACKET_BYTES } from "../../modules/wire.js";
 import type { Driven } from "../algorithm.js";
 import type { Call } from "../call.js";
 import { Service, serviceContext } from "../contexts.js";
-import type { Driver, Host } from "../host.js";
+import type { Driver, RankServices } from "../host.js";
 import {
-  readSignature,
+  readCallHeader,
   requireAgreement,
-  type Signature,
-  SIGNATURE_BYTES,
-  writeSignature,
+  type CallHeader,
+  CALL_HEADER_BYTES,
+  writeCallHeader,
 } from "../signature.js";
 
-const DATA = alignUp(SIGNATURE_BYTES, 8);
+const DATA = alignUp(CALL_HEADER_BYTES, 8);
 const PART_BYTES = PACKET_BYTES - DATA;
 
 /** It travels as source, so it must stay self-contained. */
@@ -44,55 +44,55 @@ class ModuleDriver implements Driver {
   private readonly buffer: number;
   private readonly receive = new Receive();
 
-  constructor(private readonly host: Host) {
-    const { port, group, modules } = host;
-    const context = serviceContext(group.context, Service.Modules);
+  constructor(private readonly services: RankServices) {
+    const { port, comm, modules } = services;
+    const context = serviceContext(comm.context, Service.Modules);
     this.module = { context, name: "bcast/nic-module" };
     this.buffer = port.arena.allocate(PACKET_BYTES);
     this.receive.context = context;
     this.receive.into = port.memory.view(Element.Uint8, this.buffer, PACKET_BYTES);
     const source = String(forwardDownTree);
-    modules.upload(this.module, { source, state: {}, worldRanks: group.worldRanks });
+    modules.upload(this.module, { source, state: {}, worldRanks: comm.worldRanks });
   }
 
-  run(call: Call, signature: Signature): void {
+  run(call: Call, callHeader: CallHeader): void {
     let offset = 0;
     do {
-      if (call.input === undefined) this.take(call, signature, offset);
-      else this.give(call.input, signature, offset, partBytes(call, offset));
+      if (call.input === undefined) this.take(call, callHeader, offset);
+      else this.give(call.input, callHeader, offset, partBytes(call, offset));
       offset += PART_BYTES;
     } while (offset < call.blockBytes);
   }
 
   close(): void {
-    this.host.modules.remove(this.module);
-    this.host.port.arena.free(this.buffer);
+    this.services.modules.remove(this.module);
+    this.services.port.arena.free(this.buffer);
   }
 
-  private give(input: TypedArray, signature: Signature, offset: number, bytes: number): void {
-    const { port, modules } = this.host;
-    writeSignature(port.memory, this.buffer, signature);
+  private give(input: TypedArray, callHeader: CallHeader, offset: number, bytes: number): void {
+    const { port, modules } = this.services;
+    writeCallHeader(port.memory, this.buffer, callHeader);
     port.memory.copyIn(this.buffer + DATA, input, offset, bytes);
     const array = port.memory.view(Element.Uint8, this.buffer, DATA + bytes);
-    modules.send(this.module, port.self, tagOf(signature), { type: Element.Uint8, array });
+    modules.send(this.module, port.self, tagOf(callHeader), { type: Element.Uint8, array });
   }
 
-  private take(call: Call, signature: Signature, offset: number): void {
-    const { host, receive, buffer } = this;
-    const { memory } = host.port;
+  private take(call: Call, callHeader: CallHeader, offset: number): void {
+    const { services, receive, buffer } = this;
+    const { memory } = services.port;
     receive.source = ANY;
-    receive.tag = tagOf(signature);
-    host.modules.matcher.post(receive);
-    host.waitFor(receive);
-    const theirs = readSignature(memory, buffer);
-    requireAgreement(signature, theirs);
+    receive.tag = tagOf(callHeader);
+    services.modules.matcher.post(receive);
+    services.waitFor(receive);
+    const theirs = readCallHeader(memory, buffer);
+    requireAgreement(callHeader, theirs);
     const output = call.outputFor(theirs);
     memory.copyOut(output, offset, buffer + DATA, partBytes(call, offset));
   }
 }
 
 /** Broadcasts from different roots take different paths, and can overtake each other. */
-function tagOf({ sequence }: Signature): number {
+function tagOf({ sequence }: CallHeader): number {
   return sequence & 0x7fffffff;
 }
 
@@ -100,4 +100,4 @@ function partBytes(call: Call, offset: number): number {
   return Math.min(PART_BYTES, call.blockBytes - offset);
 }
 
-export const moduleBcast: Driven = { open: (host) => new ModuleDriver(host) };
+export const moduleBcast: Driven = { open: (services) => new ModuleDriver(services) };

@@ -12,7 +12,7 @@ import { LAMBDA, postalPlace } from "./postal.js";
 const MAX_PACKETS = 64;
 
 export const multisendBcast: Scheduled = {
-  actors: "ranks",
+  participantKind: "ranks",
   parameters: [LAMBDA],
   maxBlockBytes: () => MAX_PACKETS * EAGER_BYTES,
   pieces: (_participants, bytes) => Math.max(1, Math.ceil(bytes / EAGER_BYTES)),

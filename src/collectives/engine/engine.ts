@@ -4,12 +4,12 @@ import type { Message } from "../../messaging/message.js";
 import type { Listener, Messenger } from "../../messaging/messenger.js";
 import { ALGORITHMS } from "../registry.js";
 import { channelOf } from "../schedule/schedule.js";
-import { isRagged, isSized, readSignature, type Signature } from "../signature.js";
+import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../signature.js";
 import type { Continuation } from "./continuation.js";
 import { routeOf, stepTagOf } from "./message-transport.js";
 import { Arrivals, Operation, type OperationOwner } from "./operation.js";
-import type { Post } from "./post.js";
-import { Roster, scheduledMethod } from "./roster.js";
+import type { Descriptor } from "./post.js";
+import { ScheduleCache, scheduledMethod } from "./roster.js";
 
 /** An agent's buffers are finite. Beyond these, an operation waits for all its members to call. */
 const MAX_RUNNING_AHEAD = 4096;
@@ -19,9 +19,9 @@ const RESERVED_BYTES_AHEAD = 16 * MIB;
 
 /** One communicator's business. Posts and messages may come before the communicator is known. */
 class Scope {
-  roster: Roster | null = null;
+  cache: ScheduleCache | null = null;
   hasLeft = false;
-  earlyPosts: Post[] = [];
+  earlyDescriptors: Descriptor[] = [];
   readonly operations = new Map<number | string, Arrivals>();
 }
 
@@ -38,15 +38,15 @@ export class Engine implements Listener, OperationOwner {
 
   join(context: number, worldRanks: readonly number[]): void {
     const scope = this.scopeOf(context);
-    scope.roster = new Roster(context, worldRanks, this.messenger.port.topology);
+    scope.cache = new ScheduleCache(context, worldRanks, this.messenger.port.topology);
     for (const arrivals of [...scope.operations.values()]) this.startIfAble(scope, arrivals);
-    for (const post of scope.earlyPosts.splice(0)) this.post(context, post);
+    for (const descriptor of scope.earlyDescriptors.splice(0)) this.post(context, descriptor);
   }
 
-  rosterOf(context: number): Roster {
-    const { roster } = this.scopeOf(context);
-    if (roster === null) throw new Error(`context ${context} has not been joined`);
-    return roster;
+  cacheOf(context: number): ScheduleCache {
+    const { cache } = this.scopeOf(context);
+    if (cache === null) throw new Error(`context ${context} has not been joined`);
+    return cache;
   }
 
   leave(context: number): void {
@@ -55,14 +55,16 @@ export class Engine implements Listener, OperationOwner {
     if (scope.operations.size === 0) this.scopes.delete(context);
   }
 
-  post(context: number, post: Post): void {
+  post(context: number, descriptor: Descriptor): void {
     const scope = this.scopeOf(context);
-    if (scope.roster === null) return void scope.earlyPosts.push(post);
-    const participant = scope.roster.teamFor(post.signature.algorithm).participantOf(post.rank);
-    const arrivals = this.arrivalsFor(scope, post.signature, participant);
+    if (scope.cache === null) return void scope.earlyDescriptors.push(descriptor);
+    const participant = scope.cache
+      .teamFor(descriptor.callHeader.algorithm)
+      .participantOf(descriptor.rank);
+    const arrivals = this.arrivalsFor(scope, descriptor.callHeader, participant);
     arrivals.participant = participant;
-    arrivals.posts.set(post.rank, post);
-    if (arrivals.running !== null) arrivals.running.notePost(post);
+    arrivals.descriptors.set(descriptor.rank, descriptor);
+    if (arrivals.running !== null) arrivals.running.noteDescriptor(descriptor);
     else this.startIfAble(scope, arrivals);
   }
 
@@ -70,26 +72,26 @@ export class Engine implements Listener, OperationOwner {
     const memory = this.messenger.port.memory;
     const scope = this.scopeOf(message.context);
     const { from, to } = routeOf(memory.i32, message.upperHeader);
-    const arrivals = this.arrivalsFor(scope, readSignature(memory, message.upperHeader), to);
+    const arrivals = this.arrivalsFor(scope, readCallHeader(memory, message.upperHeader), to);
     const channel = channelOf(from, stepTagOf(message));
     arrivals.messages.set(channel, message);
     if (arrivals.running !== null) arrivals.running.noteMessage(channel);
     else this.startIfAble(scope, arrivals);
   }
 
-  retire({ roster, signature, participant, scratchBytes }: Operation): void {
-    const scope = this.scopeOf(roster.context);
+  retire({ cache, callHeader, participant, scratchBytes }: Operation): void {
+    const scope = this.scopeOf(cache.context);
     this.running--;
     this.scratchBytes -= scratchBytes;
-    scope.operations.delete(this.keyOf(signature, participant));
-    if (scope.hasLeft) this.leave(roster.context);
+    scope.operations.delete(this.keyOf(callHeader, participant));
+    if (scope.hasLeft) this.leave(cache.context);
   }
 
-  resume({ roster, signature, participant }: Operation, next: Continuation): void {
-    const scope = this.scopeOf(roster.context);
+  resume({ cache, callHeader, participant }: Operation, next: Continuation): void {
+    const scope = this.scopeOf(cache.context);
     const arrivals = this.arrivalsFor(
       scope,
-      { ...signature, part: signature.part + 1 },
+      { ...callHeader, fragment: callHeader.fragment + 1 },
       participant,
     );
     arrivals.participant = participant;
@@ -101,17 +103,17 @@ export class Engine implements Listener, OperationOwner {
   }
 
   /** The calls that some rank made and that have not run to their end here. */
-  unfinished(): Signature[] {
+  unfinished(): CallHeader[] {
     return [...this.scopes.values()].flatMap((scope) =>
-      [...scope.operations.values()].map((arrivals) => arrivals.signature),
+      [...scope.operations.values()].map((arrivals) => arrivals.callHeader),
     );
   }
 
   /** Only an agent can play several participants. A rank learns which it is from a post. */
-  private keyOf({ sequence, part }: Signature, participant: number): number | string {
+  private keyOf({ sequence, fragment }: CallHeader, participant: number): number | string {
     const { topology, self } = this.messenger.port;
     const key = (topology.isAgent(self) ? participant : 0) * 2 ** 32 + sequence;
-    return part === 0 ? key : `${key} ${part}`;
+    return fragment === 0 ? key : `${key} ${fragment}`;
   }
 
   private scopeOf(context: number): Scope {
@@ -120,30 +122,30 @@ export class Engine implements Listener, OperationOwner {
     return scope;
   }
 
-  private arrivalsFor(scope: Scope, signature: Signature, participant: number): Arrivals {
-    const key = this.keyOf(signature, participant);
+  private arrivalsFor(scope: Scope, callHeader: CallHeader, participant: number): Arrivals {
+    const key = this.keyOf(callHeader, participant);
     let arrivals = scope.operations.get(key);
-    if (arrivals !== undefined) arrivals.agreeWith(signature);
-    else scope.operations.set(key, (arrivals = new Arrivals(participant, signature)));
+    if (arrivals !== undefined) arrivals.agreeWith(callHeader);
+    else scope.operations.set(key, (arrivals = new Arrivals(participant, callHeader)));
     return arrivals;
   }
 
   private startIfAble(scope: Scope, arrivals: Arrivals): void {
-    const { roster } = scope;
-    const { signature, participant, earlier } = arrivals;
-    if (roster === null || arrivals.running !== null || !isSized(signature)) return;
-    if (signature.part > 0 && isRagged(signature) && earlier === undefined) return;
-    const members = earlier?.members ?? roster.teamFor(signature.algorithm).membersOf(participant);
-    if (arrivals.posts.size < members && !this.mayRunAhead(signature)) return;
+    const { cache } = scope;
+    const { callHeader, participant, earlier } = arrivals;
+    if (cache === null || arrivals.running !== null || !isSized(callHeader)) return;
+    if (callHeader.fragment > 0 && isVariableCount(callHeader) && earlier === undefined) return;
+    const members = earlier?.members ?? cache.teamFor(callHeader.algorithm).membersOf(participant);
+    if (arrivals.descriptors.size < members && !this.mayRunAhead(callHeader)) return;
 
-    const operation = new Operation(this.messenger, roster, arrivals, this);
+    const operation = new Operation(this.messenger, cache, arrivals, this);
     this.running++;
     this.scratchBytes += operation.scratchBytes;
     arrivals.running = operation;
     operation.start();
   }
 
-  private mayRunAhead({ algorithm, count, type }: Signature): boolean {
+  private mayRunAhead({ algorithm, count, type }: CallHeader): boolean {
     if (scheduledMethod(ALGORITHMS[algorithm]).bypassesHosts !== true) return false;
     if (this.running >= MAX_RUNNING_AHEAD || this.scratchBytes >= MAX_BYTES_AHEAD) return false;
     const bytes = count * elementBytes(type);

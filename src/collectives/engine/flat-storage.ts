@@ -3,8 +3,8 @@ import { elementBytes } from "../../messaging/datatype.js";
 import type { Port } from "../../nic/port.js";
 import { type Arithmetic, combineArrays } from "../combine.js";
 import type { Schedule, Span, Step } from "../schedule/schedule.js";
-import type { Post } from "./post.js";
-import type { Storage } from "./storage.js";
+import type { Descriptor } from "./post.js";
+import type { CellStorage } from "./storage.js";
 
 /** Where each of `pieces` nearly equal pieces of a block starts, in bytes, and where the last ends. */
 export function evenCuts(count: number, pieces: number, arithmetic: Arithmetic): number[] {
@@ -16,7 +16,7 @@ export function evenCuts(count: number, pieces: number, arithmetic: Arithmetic):
 }
 
 /** Storage for blocks of one known length: each buffer is one run of memory. */
-export class FlatStorage implements Storage {
+export class FixedCountStorage implements CellStorage {
   private readonly bases: number[];
   private readonly scratch: number;
   readonly scratchBytes: number;
@@ -39,11 +39,12 @@ export class FlatStorage implements Storage {
     for (let i = 2 * members; i < buffers.length; i++) bases[i] += this.scratch;
   }
 
-  attach(member: number, post: Post): void {
+  attach(member: number, descriptor: Descriptor): void {
     const output = this.schedule.members + member;
     const bytes = this.bytesOf(this.schedule.buffers[output]);
-    this.bases[member] = post.input;
-    this.bases[output] = bytes <= post.outputRoom ? post.output : this.port.arena.allocate(bytes);
+    this.bases[member] = descriptor.input;
+    this.bases[output] =
+      bytes <= descriptor.outputRoom ? descriptor.output : this.port.arena.allocate(bytes);
   }
 
   copy(into: Span, from: Span): void {

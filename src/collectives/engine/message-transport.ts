@@ -8,10 +8,10 @@ import type { Messenger } from "../../messaging/messenger.js";
 import { MULTISEND } from "../../nic/fan-out.js";
 import { DATAGRAMS } from "../../nic/network.js";
 import { Action, channelOf, MULTICAST_TAG, type Step } from "../schedule/schedule.js";
-import { SIGNATURE_BYTES, writeSignature } from "../signature.js";
-import type { Transport, Voyage } from "./transport.js";
+import { CALL_HEADER_BYTES, writeCallHeader } from "../signature.js";
+import type { Transport, OperationContext } from "./transport.js";
 
-const ROUTE_WORD = SIGNATURE_BYTES / 4;
+const ROUTE_WORD = CALL_HEADER_BYTES / 4;
 
 /** Added to the step's tag if the message is `Packed.continues`. */
 const CONTINUES = 1 << 30;
@@ -31,7 +31,7 @@ export class MessageTransport implements Transport {
 
   constructor(
     private readonly messenger: Messenger,
-    private readonly voyage: Voyage,
+    private readonly operation: OperationContext,
     private readonly context: number,
     private readonly arrived: Map<number, Message>,
     private readonly usesDatagrams: boolean,
@@ -39,30 +39,30 @@ export class MessageTransport implements Transport {
 
   send(step: Step): void {
     const send = this.messageFor(step, step.peer);
-    send.onDone = () => this.voyage.finish(step);
+    send.onDone = () => this.operation.finish(step);
     this.messenger.send(send);
   }
 
   /** One copy goes to the NIC, for all the step's peers. */
   sendToMany(step: Step): void {
-    const { voyage, messenger } = this;
-    const destinations = step.peers.map((peer) => voyage.team.endpoints[peer]);
+    const { operation, messenger } = this;
+    const destinations = step.peers.map((peer) => operation.team.endpoints[peer]);
     const stream = step.action === Action.Multicast ? this.context : MULTISEND;
     if (messenger.sendToMany(this.messageFor(step, 0), { stream, destinations }))
-      return voyage.finish(step);
+      return operation.finish(step);
 
     // Some peer is far behind. Separate messages can each wait for their own receiver.
     let unfinished = step.peers.length;
     for (const peer of step.peers) {
       const send = this.messageFor(step, peer);
-      send.onDone = () => --unfinished === 0 && voyage.finish(step);
+      send.onDone = () => --unfinished === 0 && operation.finish(step);
       messenger.send(send);
     }
   }
 
   /** Called when the step is ready, and again when its message comes if that is later. */
   receive(step: Step): void {
-    const { storage } = this.voyage;
+    const { storage } = this.operation;
     const channel = channelOf(step.peer, step.tag);
     const message = this.arrived.get(channel);
     if (this.messenger.port.isLossy) this.chase(step, message === undefined);
@@ -74,7 +74,7 @@ export class MessageTransport implements Transport {
     sink.address = storage.receiveBufferFor(step.target, bytes);
     sink.onDone = () => {
       storage.unpack(step.target, sink.address, bytes, continues);
-      this.voyage.finish(step);
+      this.operation.finish(step);
     };
     this.messenger.accept(message, sink);
   }
@@ -86,12 +86,12 @@ export class MessageTransport implements Transport {
     this.expected ??= new Set();
     if (isMissing) this.expected.add(step);
     else if (!this.expected.delete(step)) return;
-    const source = this.voyage.team.endpoints[step.peer];
+    const source = this.operation.team.endpoints[step.peer];
     this.messenger.port.expect(source, isMulticast ? this.context : DATAGRAMS, isMissing ? 1 : -1);
   }
 
   private messageFor(step: Step, peer: number): Send {
-    const { signature, storage, team, participant } = this.voyage;
+    const { callHeader, storage, team, participant } = this.operation;
     const { memory } = this.messenger.port;
     const { address, bytes, continues } = storage.pack(step.left);
     const send = new Send();
@@ -102,9 +102,9 @@ export class MessageTransport implements Transport {
     send.bytes = bytes;
     send.isDatagram = this.usesDatagrams;
     send.upperHeader = {
-      bytes: SIGNATURE_BYTES + 4,
+      bytes: CALL_HEADER_BYTES + 4,
       write(note) {
-        writeSignature(memory, note, signature);
+        writeCallHeader(memory, note, callHeader);
         memory.i32[(note >>> 2) + ROUTE_WORD] = (peer << 16) | participant;
       },
     };

@@ -10,20 +10,20 @@ import type { Arithmetic } from "../combine.js";
 import { ALGORITHMS } from "../registry.js";
 import { Executor, type Machine } from "../schedule/executor.js";
 import { Action, MULTICAST_TAG, type Schedule, type Step } from "../schedule/schedule.js";
-import { isRagged, isSized, requireAgreement, type Signature } from "../signature.js";
+import { isVariableCount, isSized, requireAgreement, type CallHeader } from "../signature.js";
 import type { Team } from "../team.js";
 import type { Continuation } from "./continuation.js";
-import { evenCuts, FlatStorage } from "./flat-storage.js";
+import { evenCuts, FixedCountStorage } from "./flat-storage.js";
 import { MessageTransport } from "./message-transport.js";
-import type { Post, Result } from "./post.js";
-import { RaggedStorage } from "./ragged-storage.js";
-import { type Roster, scheduledMethod } from "./roster.js";
-import type { Storage } from "./storage.js";
-import type { Transport, Voyage } from "./transport.js";
+import type { Descriptor, OperationResult } from "./post.js";
+import { VariableCountStorage } from "./ragged-storage.js";
+import { type ScheduleCache, scheduledMethod } from "./roster.js";
+import type { CellStorage } from "./storage.js";
+import type { Transport, OperationContext } from "./transport.js";
 
 /** What has come for an operation that may not be running yet. */
 export class Arrivals {
-  readonly posts = new Map<number, Post>();
+  readonly descriptors = new Map<number, Descriptor>();
   readonly messages = new Map<number, Message>();
   running: Operation | null = null;
   /** For a later part of a ragged call, once the part before it has ended here. */
@@ -31,13 +31,13 @@ export class Arrivals {
 
   constructor(
     public participant: number,
-    public signature: Signature,
+    public callHeader: CallHeader,
   ) {}
 
   /** Checks a newcomer's call against the others', and learns the size from it if need be. */
-  agreeWith(signature: Signature): void {
-    requireAgreement(this.signature, signature);
-    if (!isSized(this.signature)) this.signature = signature;
+  agreeWith(callHeader: CallHeader): void {
+    requireAgreement(this.callHeader, callHeader);
+    if (!isSized(this.callHeader)) this.callHeader = callHeader;
   }
 }
 
@@ -48,16 +48,16 @@ export interface OperationOwner {
   resume(operation: Operation, next: Continuation): void;
 }
 
-export class Operation implements Machine, Voyage {
+export class Operation implements Machine, OperationContext {
   /** Of the buffers that it holds whether or not its members have called. */
   readonly scratchBytes: number = 0;
-  readonly signature: Signature;
+  readonly callHeader: CallHeader;
   readonly team: Team;
   readonly participant: number;
   readonly schedule: Schedule;
-  readonly storage: Storage;
+  readonly storage: CellStorage;
   /** The same storage, if it is ragged. */
-  private readonly ragged: RaggedStorage | undefined = undefined;
+  private readonly variableCount: VariableCountStorage | undefined = undefined;
   private readonly firstRank: number;
   private readonly executor: Executor;
   private readonly messages: MessageTransport;
@@ -65,34 +65,40 @@ export class Operation implements Machine, Voyage {
 
   constructor(
     messenger: Messenger,
-    readonly roster: Roster,
+    readonly cache: ScheduleCache,
     private readonly arrivals: Arrivals,
     private readonly owner: OperationOwner,
   ) {
-    const signature = (this.signature = arrivals.signature);
-    const { operator, type, count, algorithm } = signature;
+    const callHeader = (this.callHeader = arrivals.callHeader);
+    const { operator, type, count, algorithm } = callHeader;
     const port = messenger.port;
-    this.team = roster.teamFor(algorithm);
+    this.team = cache.teamFor(algorithm);
     this.participant = arrivals.participant;
     this.firstRank = this.team.starts[this.participant];
     const partBytes = count * elementBytes(type);
-    const blockBytes = isRagged(signature) ? 0 : partBytes;
-    this.schedule = roster.scheduleFor(signature, this.participant, blockBytes);
+    const blockBytes = isVariableCount(callHeader) ? 0 : partBytes;
+    this.schedule = cache.scheduleFor(callHeader, this.participant, blockBytes);
     this.executor = new Executor(this.schedule, this);
 
-    const firstPost = arrivals.posts.get(this.firstRank);
+    const firstPost = arrivals.descriptors.get(this.firstRank);
     const { earlier } = arrivals;
     const combine = firstPost?.combine ?? earlier?.combine;
     const arithmetic: Arithmetic = { operator, type, combine };
-    if (isRagged(signature)) {
-      this.ragged = new RaggedStorage(port, this.schedule, arithmetic, partBytes, earlier);
-      this.storage = this.ragged;
+    if (isVariableCount(callHeader)) {
+      this.variableCount = new VariableCountStorage(
+        port,
+        this.schedule,
+        arithmetic,
+        partBytes,
+        earlier,
+      );
+      this.storage = this.variableCount;
     } else {
       const cuts =
-        signature.collective === Collective.reduceScatter && firstPost !== undefined
+        callHeader.collective === Collective.reduceScatter && firstPost !== undefined
           ? cutsFromTable(port.memory.u32, firstPost.inputTable, this.schedule.pieces)
           : evenCuts(count, this.schedule.pieces, arithmetic);
-      const storage = (this.storage = new FlatStorage(port, this.schedule, arithmetic, cuts));
+      const storage = (this.storage = new FixedCountStorage(port, this.schedule, arithmetic, cuts));
       this.scratchBytes = storage.scratchBytes;
     }
 
@@ -102,17 +108,18 @@ export class Operation implements Machine, Voyage {
     this.messages = new MessageTransport(
       messenger,
       this,
-      roster.context,
+      cache.context,
       arrivals.messages,
       usesDatagrams,
     );
-    this.transport = firstPost?.lane?.begin(this) ?? this.messages;
+    this.transport = firstPost?.rdmaTransport?.begin(this) ?? this.messages;
   }
 
   /** For a send or a receive. */
   finish(step: Step): void {
     const span = step.action === Action.Receive ? step.target : step.left;
-    if (this.ragged?.continues(span) === true) this.ragged.continuation().steps.add(step.index);
+    if (this.variableCount?.continues(span) === true)
+      this.variableCount.continuation().steps.add(step.index);
     this.executor.finish(step);
   }
 
@@ -121,8 +128,8 @@ export class Operation implements Machine, Voyage {
   }
 
   /** Takes up a post that came after the start. */
-  notePost(post: Post): void {
-    this.begin(this.schedule.steps[post.rank - this.firstRank]);
+  noteDescriptor(descriptor: Descriptor): void {
+    this.begin(this.schedule.steps[descriptor.rank - this.firstRank]);
   }
 
   /** Takes up a message that came after the start. */
@@ -133,7 +140,7 @@ export class Operation implements Machine, Voyage {
 
   begin(step: Step): void {
     if (this.hasEndedEarlier(step)) {
-      this.ragged?.clear(step.target);
+      this.variableCount?.clear(step.target);
       return this.executor.finish(step);
     }
     switch (step.action) {
@@ -145,9 +152,9 @@ export class Operation implements Machine, Voyage {
       case Action.Receive:
         return (step.tag === MULTICAST_TAG ? this.messages : this.transport).receive(step);
       case Action.Await: {
-        const post = this.arrivals.posts.get(this.firstRank + step.peer);
-        if (post === undefined) return;
-        this.storage.attach(step.peer, post);
+        const descriptor = this.arrivals.descriptors.get(this.firstRank + step.peer);
+        if (descriptor === undefined) return;
+        this.storage.attach(step.peer, descriptor);
         break;
       }
       case Action.Copy:
@@ -157,8 +164,9 @@ export class Operation implements Machine, Voyage {
         this.storage.reduce(step);
         break;
       case Action.Complete: {
-        const post = this.arrivals.posts.get(this.firstRank + step.peer);
-        if (post !== undefined && !this.staysToEnd(post)) post.complete(this.resultFor(post));
+        const descriptor = this.arrivals.descriptors.get(this.firstRank + step.peer);
+        if (descriptor !== undefined && !this.staysToEnd(descriptor))
+          descriptor.complete(this.resultFor(descriptor));
         break;
       }
       case Action.Fence:
@@ -169,13 +177,15 @@ export class Operation implements Machine, Voyage {
 
   end(): void {
     this.owner.retire(this);
-    if (this.ragged !== undefined) this.retainMembers(this.ragged);
-    const posts = [...this.arrivals.posts.values()].filter((post) => this.staysToEnd(post));
+    if (this.variableCount !== undefined) this.retainMembers(this.variableCount);
+    const descriptors = [...this.arrivals.descriptors.values()].filter((descriptor) =>
+      this.staysToEnd(descriptor),
+    );
     // A member that is told takes its input back at once, and another's result may still refer to it.
-    const results = posts.map((post) => this.resultFor(post));
-    posts.forEach((post, i) => post.complete(results[i]));
+    const results = descriptors.map((descriptor) => this.resultFor(descriptor));
+    descriptors.forEach((descriptor, i) => descriptor.complete(results[i]));
     this.storage.free();
-    if (this.ragged?.next !== undefined) this.owner.resume(this, this.ragged.next);
+    if (this.variableCount?.next !== undefined) this.owner.resume(this, this.variableCount.next);
   }
 
   private hasEndedEarlier({ action, index }: Step): boolean {
@@ -185,34 +195,34 @@ export class Operation implements Machine, Voyage {
   }
 
   /** Settles which members are to post the next part of a ragged call. */
-  private retainMembers(ragged: RaggedStorage): void {
+  private retainMembers(variableCount: VariableCountStorage): void {
     const { buffers, members } = this.schedule;
-    const isOnRank = ALGORITHMS[this.signature.algorithm].place === "host";
+    const isOnRank = ALGORITHMS[this.callHeader.algorithm].place === "host";
     // The first member comes last: if this is its engine, it stays while others' blocks pass through.
     for (let member = members - 1; member >= 0; member--) {
       const isNeeded =
-        ragged.continues(buffers[member]) ||
-        ragged.continues(buffers[members + member]) ||
-        (isOnRank && member === 0 && ragged.next !== undefined);
+        variableCount.continues(buffers[member]) ||
+        variableCount.continues(buffers[members + member]) ||
+        (isOnRank && member === 0 && variableCount.next !== undefined);
       if (!isNeeded) continue;
-      const next = ragged.continuation();
+      const next = variableCount.continuation();
       next.steps.add(member);
       next.members++;
     }
   }
 
   /** Ragged cells may refer to a member's input right up to the end. */
-  private staysToEnd(post: Post): boolean {
-    return post.lingers || this.ragged !== undefined;
+  private staysToEnd(descriptor: Descriptor): boolean {
+    return descriptor.lingers || this.variableCount !== undefined;
   }
 
-  private resultFor(post: Post): Result {
-    const member = post.rank - this.firstRank;
-    const { output, table } = this.storage.deliver(member, post);
-    let { signature } = this;
-    if (this.ragged?.next?.steps.has(member) === true)
-      signature = { ...signature, next: signature.algorithm };
-    return { signature, output, table };
+  private resultFor(descriptor: Descriptor): OperationResult {
+    const member = descriptor.rank - this.firstRank;
+    const { output, table } = this.storage.deliver(member, descriptor);
+    let { callHeader } = this;
+    if (this.variableCount?.next?.steps.has(member) === true)
+      callHeader = { ...callHeader, next: callHeader.algorithm };
+    return { callHeader, output, table };
   }
 }
 

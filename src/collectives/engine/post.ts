@@ -1,10 +1,10 @@
 import type { Combine } from "../combine.js";
-import type { Lane } from "../host.js";
-import type { Signature } from "../signature.js";
+import type { RdmaTransport } from "../host.js";
+import type { CallHeader } from "../signature.js";
 
 /** One member's share in one operation. Every address is in node memory. */
-export interface Post {
-  readonly signature: Signature;
+export interface Descriptor {
+  readonly callHeader: CallHeader;
   /** In the communicator. */
   readonly rank: number;
   readonly input: number;
@@ -17,14 +17,14 @@ export interface Post {
   readonly lingers: boolean;
   readonly combine: Combine | undefined;
   /** How the participant, if it is the member itself, moves this algorithm's data by RDMA. */
-  readonly lane?: Lane;
-  complete(result: Result): void;
+  readonly rdmaTransport?: RdmaTransport;
+  complete(result: OperationResult): void;
 }
 
 /** The member frees `table`, and `output` too unless it is the place that the member offered. */
-export interface Result {
+export interface OperationResult {
   /** With the type and length filled in, and `next` if the member is to post another ragged part. */
-  readonly signature: Signature;
+  readonly callHeader: CallHeader;
   readonly output: number;
   /** The length table of ragged output blocks, or 0. */
   readonly table: number;

@@ -19,8 +19,8 @@ import {
   tableBytes,
   UNKNOWN,
 } from "./length-table.js";
-import type { Post } from "./post.js";
-import type { Packed, Storage } from "./storage.js";
+import type { Descriptor } from "./post.js";
+import type { Packed, CellStorage } from "./storage.js";
 import { ValueReduction } from "./value-reduction.js";
 
 function totalOf(cells: readonly Segment[]): number {
@@ -31,7 +31,7 @@ function isUnfinished(cell: Segment): boolean {
   return cell.left > 0;
 }
 
-export class RaggedStorage implements Storage {
+export class VariableCountStorage implements CellStorage {
   /** Stays undefined while nothing is left for another part. */
   next: Continuation | undefined = undefined;
   private readonly cells: Segment[][];
@@ -49,10 +49,10 @@ export class RaggedStorage implements Storage {
   }
 
   /** Where an algorithm cuts a value into pieces, the first has it all. */
-  attach(member: number, post: Post): void {
+  attach(member: number, descriptor: Descriptor): void {
     const { buffers, pieces } = this.schedule;
     const input = buffers[member].slice(0, buffers[member].cells / pieces);
-    this.refer(input, post.inputTable, post.input, true);
+    this.refer(input, descriptor.inputTable, descriptor.input, true);
   }
 
   copy(into: Span, from: Span): void {
@@ -102,13 +102,13 @@ export class RaggedStorage implements Storage {
   }
 
   /** The place that a member offers has room only for blocks that come whole. */
-  deliver(member: number, post: Post): { output: number; table: number } {
+  deliver(member: number, descriptor: Descriptor): { output: number; table: number } {
     const { buffers, members, pieces } = this.schedule;
     const buffer = buffers[members + member];
     const cells = this.read(buffer.slice(0, buffer.cells / pieces));
     const bytes = totalOf(cells);
-    const fits = bytes <= post.outputRoom && !cells.some(isUnfinished);
-    const output = fits ? post.output : this.port.arena.allocate(bytes);
+    const fits = bytes <= descriptor.outputRoom && !cells.some(isUnfinished);
+    const output = fits ? descriptor.output : this.port.arena.allocate(bytes);
     const table = this.port.arena.allocate(tableBytes(cells.length));
     joinSegments(this.port.memory, cells, table, output);
     return { output, table };

@@ -1,16 +1,19 @@
 import type { Topology } from "../../fabric/topology.js";
-import type { Actors, Algorithm, Scheduled } from "../algorithm.js";
+import type { ParticipantKind, Algorithm, Scheduled } from "../algorithm.js";
 import { Collective } from "../collective.js";
 import { DEFAULT_TUNING, type Parameter, valueOf } from "../parameters.js";
 import { ALGORITHMS } from "../registry.js";
 import { Plan } from "../schedule/plan.js";
 import type { Schedule } from "../schedule/schedule.js";
-import type { Signature } from "../signature.js";
+import type { CallHeader } from "../signature.js";
 import { Team } from "../team.js";
 
 const MAX_CACHED_SCHEDULES = 256;
 
-const TEAM_MAKERS: Record<Actors, (worldRanks: readonly number[], topology: Topology) => Team> = {
+const TEAM_MAKERS: Record<
+  ParticipantKind,
+  (worldRanks: readonly number[], topology: Topology) => Team
+> = {
   agents: (worldRanks, topology) => Team.ofAgents(worldRanks, topology),
   leaders: (worldRanks, topology) => Team.ofLeaders(worldRanks, topology),
   ranks: (worldRanks) => Team.ofHosts(worldRanks),
@@ -22,8 +25,8 @@ export function scheduledMethod({ method, name }: Algorithm): Scheduled {
 }
 
 /** A communicator as an engine knows it: its teams, and the schedules written for it so far. */
-export class Roster {
-  private readonly teams: Partial<Record<Actors, Team>> = {};
+export class ScheduleCache {
+  private readonly teams: Partial<Record<ParticipantKind, Team>> = {};
   private readonly schedules = new Map<number | string, Schedule>();
 
   constructor(
@@ -33,7 +36,7 @@ export class Roster {
   ) {}
 
   teamFor(algorithm: number): Team {
-    return this.teamOf(ALGORITHMS[algorithm].actors);
+    return this.teamOf(ALGORITHMS[algorithm].participantKind);
   }
 
   scheduleFor(
@@ -42,7 +45,7 @@ export class Roster {
       collective,
       root,
       tuning,
-    }: Pick<Signature, "algorithm" | "collective" | "root" | "tuning">,
+    }: Pick<CallHeader, "algorithm" | "collective" | "root" | "tuning">,
     me: number,
     blockBytes: number,
   ): Schedule {
@@ -68,7 +71,10 @@ export class Roster {
     return schedule;
   }
 
-  private teamOf(actors: Actors): Team {
-    return (this.teams[actors] ??= TEAM_MAKERS[actors](this.worldRanks, this.topology));
+  private teamOf(participantKind: ParticipantKind): Team {
+    return (this.teams[participantKind] ??= TEAM_MAKERS[participantKind](
+      this.worldRanks,
+      this.topology,
+    ));
   }
 }

@@ -1,6 +1,6 @@
 import type { Extent } from "../../memory/layout.js";
 import type { Span, Step } from "../schedule/schedule.js";
-import type { Post } from "./post.js";
+import type { Descriptor } from "./post.js";
 
 export interface Packed extends Extent {
   /** Some ragged block in it goes on in the next part. */
@@ -8,8 +8,8 @@ export interface Packed extends Extent {
 }
 
 /** Gives a schedule's cells a place in node memory, for one operation. */
-export interface Storage {
-  attach(member: number, post: Post): void;
+export interface CellStorage {
+  attach(member: number, descriptor: Descriptor): void;
   copy(into: Span, from: Span): void;
   reduce(step: Step): void;
   /** The span as one run of bytes to send, valid until its cells are next written. */
@@ -20,6 +20,6 @@ export interface Storage {
   /** Fills the span from the bytes that end at `end`, which stay put until the operation has ended. */
   takeFrom(span: Span, end: number): void;
   /** Where a member's output is, and its table of lengths. */
-  deliver(member: number, post: Post): { output: number; table: number };
+  deliver(member: number, descriptor: Descriptor): { output: number; table: number };
   free(): void;
 }

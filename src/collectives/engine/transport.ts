@@ -1,15 +1,15 @@
 import type { Schedule, Step } from "../schedule/schedule.js";
-import type { Signature } from "../signature.js";
+import type { CallHeader } from "../signature.js";
 import type { Team } from "../team.js";
-import type { Storage } from "./storage.js";
+import type { CellStorage } from "./storage.js";
 
 /** An operation, as whatever moves its data sees it. */
-export interface Voyage {
-  readonly signature: Signature;
+export interface OperationContext {
+  readonly callHeader: CallHeader;
   readonly team: Team;
   readonly participant: number;
   readonly schedule: Schedule;
-  readonly storage: Storage;
+  readonly storage: CellStorage;
   /** A send has finished when its cells may be overwritten, and a receive when they are filled. */
   finish(step: Step): void;
 }

@@ -5,25 +5,25 @@
  */
 import type { Team } from "../team.js";
 
-export interface Mate {
+export interface LocalRank {
   readonly rank: number;
   /** The ranks of all nodes whose counterpart it is, in order. */
   readonly clients: number[];
 }
 
 /** The ranks of a rank's node, itself included, in order. */
-export function matesOf(rank: number, nodes: Team): Mate[] {
+export function localRanksOf(rank: number, nodes: Team): LocalRank[] {
   const home = nodes.participantOf(rank);
-  const mates = Array.from({ length: nodes.membersOf(home) }, (_, place): Mate => ({
+  const localRanks = Array.from({ length: nodes.membersOf(home) }, (_, place): LocalRank => ({
     rank: nodes.starts[home] + place,
     clients: [],
   }));
   for (let node = 0; node < nodes.participants; node++) {
     for (let place = 0; place < nodes.membersOf(node); place++) {
-      mates[place % mates.length].clients.push(nodes.starts[node] + place);
+      localRanks[place % localRanks.length].clients.push(nodes.starts[node] + place);
     }
   }
-  return mates;
+  return localRanks;
 }
 
 export interface Counterpart {

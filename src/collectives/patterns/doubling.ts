@@ -17,8 +17,8 @@ export interface Round {
  * guest is its host's next neighbour, so that every group that forms is a run, in order.
  */
 export interface Doubling {
-  host: number | undefined;
-  guest: number | undefined;
+  proxy: number | undefined;
+  extra: number | undefined;
   rounds: Round[];
 }
 
@@ -26,7 +26,7 @@ export function doubling(me: number, count: number): Doubling {
   const core = 2 ** (31 - Math.clz32(count));
   const guests = count - core;
   const isPaired = me < 2 * guests;
-  if (isPaired && me % 2 === 1) return { host: me - 1, guest: undefined, rounds: [] };
+  if (isPaired && me % 2 === 1) return { proxy: me - 1, extra: undefined, rounds: [] };
 
   const seat = isPaired ? me / 2 : me - guests;
   const participantAt = (place: number): number => place + Math.min(place, guests);
@@ -43,5 +43,5 @@ export function doubling(me: number, count: number): Doubling {
       theirs: groupOf(other, width),
     });
   }
-  return { host: undefined, guest: isPaired ? me + 1 : undefined, rounds };
+  return { proxy: undefined, extra: isPaired ? me + 1 : undefined, rounds };
 }

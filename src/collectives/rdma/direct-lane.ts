@@ -10,8 +10,8 @@
  * reached it, and its next data only after this rank's next address has.
  */
 import { Direction } from "../../fabric/rdma.js";
-import type { Transport, Voyage } from "../engine/transport.js";
-import type { Host, Lane } from "../host.js";
+import type { Transport, OperationContext } from "../engine/transport.js";
+import type { RankServices, RdmaTransport } from "../host.js";
 import type { Step } from "../schedule/schedule.js";
 import { StandingRegion } from "./standing-region.js";
 import { Trailer } from "./trailer.js";
@@ -21,12 +21,12 @@ const PLACE_BYTES = 8;
 const ADDRESS_TRAILER = PLACE_BYTES;
 const ACKNOWLEDGEMENT_TRAILER = 64;
 
-export class DirectLane implements Lane {
+export class DirectRdmaTransport implements RdmaTransport {
   private readonly region: StandingRegion;
   private readonly trailer: Trailer;
   /** A key and an offset for each peer, from which its address is written. */
   private readonly places: number;
-  private voyage: Voyage | undefined;
+  private operation: OperationContext | undefined;
   /** Of the whole output, which is registered once for all the peers. */
   private key = 0;
   private receivesLeft = 0;
@@ -34,49 +34,49 @@ export class DirectLane implements Lane {
   private readonly unaddressed = new Set<Step>();
   private readonly unacknowledged = new Set<Step>();
 
-  constructor(private readonly host: Host) {
-    this.region = new StandingRegion(host, host.group.size * MAILBOX_BYTES);
-    this.trailer = new Trailer(host);
-    this.places = host.port.arena.allocate(host.group.size * PLACE_BYTES);
+  constructor(private readonly services: RankServices) {
+    this.region = new StandingRegion(services, services.comm.size * MAILBOX_BYTES);
+    this.trailer = new Trailer(services);
+    this.places = services.port.arena.allocate(services.comm.size * PLACE_BYTES);
   }
 
-  begin(voyage: Voyage): Transport {
-    this.voyage = voyage;
-    this.trailer.beginOperation(voyage.signature);
+  begin(operation: OperationContext): Transport {
+    this.operation = operation;
+    this.trailer.beginOperation(operation.callHeader);
     return {
       send: (step) => void this.unaddressed.add(step),
-      receive: (step) => this.advertise(voyage, step),
+      receive: (step) => this.advertise(operation, step),
     };
   }
 
   poll(): void {
-    const { voyage } = this;
-    if (voyage === undefined) return;
+    const { operation } = this;
+    if (operation === undefined) return;
     for (const step of this.unaddressed) {
       if (!this.hasHeard(step, ADDRESS_TRAILER)) continue;
       this.unaddressed.delete(step);
-      this.write(voyage, step);
+      this.write(operation, step);
     }
     for (const step of this.unacknowledged) {
       if (!this.hasHeard(step, ACKNOWLEDGEMENT_TRAILER)) continue;
       this.unacknowledged.delete(step);
-      if (--this.receivesLeft === 0) this.host.port.regions.deregister(this.key);
-      voyage.finish(step);
+      if (--this.receivesLeft === 0) this.services.port.regions.deregister(this.key);
+      operation.finish(step);
     }
   }
 
   close(): void {
     this.region.close();
     this.trailer.close();
-    this.host.port.arena.free(this.places);
+    this.services.port.arena.free(this.places);
   }
 
   private hasHeard(step: Step, trailer: number): boolean {
     return this.trailer.hasLandedAt(this.region.address + step.peer * MAILBOX_BYTES + trailer);
   }
 
-  private advertise({ storage, schedule, team, participant }: Voyage, step: Step): void {
-    const { memory, regions } = this.host.port;
+  private advertise({ storage, schedule, team, participant }: OperationContext, step: Step): void {
+    const { memory, regions } = this.services.port;
     const output = storage.pack(schedule.buffers[step.target.buffer]);
     if (this.receivesLeft++ === 0) this.key = regions.register(output.address, output.bytes);
     const place = { address: this.places + step.peer * PLACE_BYTES, bytes: PLACE_BYTES };
@@ -89,16 +89,16 @@ export class DirectLane implements Lane {
     );
   }
 
-  private write(voyage: Voyage, step: Step): void {
-    const { port } = this.host;
-    const peer = voyage.team.endpoints[step.peer];
+  private write(operation: OperationContext, step: Step): void {
+    const { port } = this.services;
+    const peer = operation.team.endpoints[step.peer];
     const target = this.region.of(peer);
     const place = (this.region.address + step.peer * MAILBOX_BYTES) >>> 2;
     const [key, offset] = port.memory.u32.subarray(place, place + 2);
-    const pieces = [voyage.storage.pack(step.left)];
-    const acknowledgement = voyage.participant * MAILBOX_BYTES + ACKNOWLEDGEMENT_TRAILER;
+    const pieces = [operation.storage.pack(step.left)];
+    const acknowledgement = operation.participant * MAILBOX_BYTES + ACKNOWLEDGEMENT_TRAILER;
     port.rdma({ direction: Direction.Write, node: target.node, key, offset, pieces }, () =>
-      this.trailer.write(target, acknowledgement, [], [peer], () => voyage.finish(step)),
+      this.trailer.write(target, acknowledgement, [], [peer], () => operation.finish(step)),
     );
   }
 }

@@ -11,8 +11,8 @@
  */
 import { Direction } from "../../fabric/rdma.js";
 import { alignUp, CACHE_LINE, KIB } from "../../memory/layout.js";
-import type { Transport, Voyage } from "../engine/transport.js";
-import type { Host, Lane } from "../host.js";
+import type { Transport, OperationContext } from "../engine/transport.js";
+import type { RankServices, RdmaTransport } from "../host.js";
 import { channelOf, type Step } from "../schedule/schedule.js";
 import { StandingRegion } from "./standing-region.js";
 import { Trailer, TRAILER_BYTES } from "./trailer.js";
@@ -20,45 +20,46 @@ import { Trailer, TRAILER_BYTES } from "./trailer.js";
 /** Kini's MTU. A longer write is several packets, which that design allows to land in any order. */
 const ONE_PACKET_BYTES = 2 * KIB;
 
-class SlotLane implements Lane {
+class SlotRdmaTransport implements RdmaTransport {
   private readonly slotBytes: number;
   private readonly region: StandingRegion;
   private readonly trailer: Trailer;
-  private voyage: Voyage | undefined;
+  private operation: OperationContext | undefined;
   private readonly awaited = new Set<Step>();
 
   /** `participant` is undefined for a rank that its leader acts for. */
   constructor(
-    private readonly host: Host,
+    private readonly services: RankServices,
     participant: number | undefined,
     dataBytes: number,
     private readonly oneWriteBytes = ONE_PACKET_BYTES,
   ) {
     this.slotBytes = alignUp(dataBytes + TRAILER_BYTES, CACHE_LINE);
-    const slots = participant === undefined ? 0 : host.scheduleOf(participant).receives.size;
-    this.region = new StandingRegion(host, 2 * slots * this.slotBytes);
-    this.trailer = new Trailer(host);
+    const slots = participant === undefined ? 0 : services.scheduleOf(participant).receives.size;
+    this.region = new StandingRegion(services, 2 * slots * this.slotBytes);
+    this.trailer = new Trailer(services);
   }
 
-  begin(voyage: Voyage): Transport {
-    this.voyage = voyage;
-    this.trailer.beginOperation(voyage.signature);
+  begin(operation: OperationContext): Transport {
+    this.operation = operation;
+    this.trailer.beginOperation(operation.callHeader);
     return {
-      send: (step) => this.write(voyage, step),
+      send: (step) => this.write(operation, step),
       receive: (step) => void this.awaited.add(step),
     };
   }
 
   /** A Set's iteration takes in the steps that finishing one makes ready. */
   poll(): void {
-    const { voyage } = this;
-    if (voyage === undefined) return;
+    const { operation } = this;
+    if (operation === undefined) return;
     for (const step of this.awaited) {
-      const trailer = this.region.address + this.trailerOffset(voyage.schedule.receives.size, step);
+      const trailer =
+        this.region.address + this.trailerOffset(operation.schedule.receives.size, step);
       if (!this.trailer.hasLandedAt(trailer)) continue;
       this.awaited.delete(step);
-      voyage.storage.takeFrom(step.target, trailer);
-      voyage.finish(step);
+      operation.storage.takeFrom(step.target, trailer);
+      operation.finish(step);
     }
   }
 
@@ -71,32 +72,40 @@ class SlotLane implements Lane {
     return (this.trailer.parity * slots + receive.ordinal + 1) * this.slotBytes - TRAILER_BYTES;
   }
 
-  private write(voyage: Voyage, step: Step): void {
-    const { receives } = this.host.scheduleOf(step.peer);
-    const receive = receives.get(channelOf(voyage.participant, step.tag));
+  private write(operation: OperationContext, step: Step): void {
+    const { receives } = this.services.scheduleOf(step.peer);
+    const receive = receives.get(channelOf(operation.participant, step.tag));
     if (receive === undefined) throw new Error("a write has no slot");
-    const peer = voyage.team.endpoints[step.peer];
-    const pieces = (step.gathered ?? [step.left]).map((span) => voyage.storage.pack(span));
+    const peer = operation.team.endpoints[step.peer];
+    const pieces = (step.gathered ?? [step.left]).map((span) => operation.storage.pack(span));
     const bytes = pieces.reduce((sum, piece) => sum + piece.bytes, 0);
     const offset = this.trailerOffset(receives.size, receive);
     const target = this.region.of(peer);
-    const finish = (): void => voyage.finish(step);
+    const finish = (): void => operation.finish(step);
     if (bytes <= this.oneWriteBytes)
       return this.trailer.write(target, offset, pieces, [peer], finish);
-    this.host.port.rdma(
+    this.services.port.rdma(
       { direction: Direction.Write, ...target, offset: offset - bytes, pieces },
       () => this.trailer.write(target, offset, [], [peer], finish),
     );
   }
 }
 
-export function slotsForRanks(dataBytes: number, oneWriteBytes?: number): (host: Host) => Lane {
-  return (host) => new SlotLane(host, host.group.rank, dataBytes, oneWriteBytes);
+export function slotsForRanks(
+  dataBytes: number,
+  oneWriteBytes?: number,
+): (services: RankServices) => RdmaTransport {
+  return (services) =>
+    new SlotRdmaTransport(services, services.comm.rank, dataBytes, oneWriteBytes);
 }
 
-export function slotsForLeaders(dataBytes: number): (host: Host) => Lane {
-  return (host) => {
-    const { rank, leader, agents } = host.group;
-    return new SlotLane(host, rank === leader ? agents.participantOf(rank) : undefined, dataBytes);
+export function slotsForLeaders(dataBytes: number): (services: RankServices) => RdmaTransport {
+  return (services) => {
+    const { rank, leader, agents } = services.comm;
+    return new SlotRdmaTransport(
+      services,
+      rank === leader ? agents.participantOf(rank) : undefined,
+      dataBytes,
+    );
   };
 }

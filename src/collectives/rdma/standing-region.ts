@@ -1,5 +1,5 @@
 import { fill } from "../../memory/node-memory.js";
-import type { Host } from "../host.js";
+import type { RankServices } from "../host.js";
 
 /** Zeroed memory that each rank registers once, for the others to write to. Opening is collective. */
 export class StandingRegion {
@@ -9,27 +9,27 @@ export class StandingRegion {
   private readonly shared: number[][];
 
   constructor(
-    private readonly host: Host,
+    private readonly services: RankServices,
     bytes: number,
   ) {
-    const { arena, memory, regions } = host.port;
+    const { arena, memory, regions } = services.port;
     if (bytes > 0) {
       this.address = arena.allocate(bytes);
       fill.call(memory.bytes, 0, this.address, this.address + bytes);
       this.key = regions.register(this.address, bytes);
     }
-    this.shared = host.share([this.key]);
+    this.shared = services.share([this.key]);
   }
 
   /** How a transfer names the region of a rank, given by its world number. */
   of(worldRank: number): { node: number; key: number } {
-    const { group, port } = this.host;
-    return { node: port.topology.nodeOf(worldRank), key: this.shared[group.rankOf(worldRank)][0] };
+    const { comm, port } = this.services;
+    return { node: port.topology.nodeOf(worldRank), key: this.shared[comm.rankOf(worldRank)][0] };
   }
 
   close(): void {
     if (this.address === 0) return;
-    this.host.port.regions.deregister(this.key);
-    this.host.port.arena.free(this.address);
+    this.services.port.regions.deregister(this.key);
+    this.services.port.arena.free(this.address);
   }
 }

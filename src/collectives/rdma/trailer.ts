@@ -8,26 +8,26 @@
  */
 import { Direction } from "../../fabric/rdma.js";
 import type { Extent } from "../../memory/layout.js";
-import type { Host } from "../host.js";
+import type { RankServices } from "../host.js";
 import {
-  readSignature,
+  readCallHeader,
   requireAgreement,
-  type Signature,
-  SIGNATURE_BYTES,
-  writeSignature,
+  type CallHeader,
+  CALL_HEADER_BYTES,
+  writeCallHeader,
 } from "../signature.js";
 import type { StandingRegion } from "./standing-region.js";
 
-export const TRAILER_BYTES = SIGNATURE_BYTES + 4;
+export const TRAILER_BYTES = CALL_HEADER_BYTES + 4;
 
 /** One rank's trailer for the operation in progress, and its view of others'. */
 export class Trailer {
   private readonly extent: Extent;
   private operation = 0;
-  private signature: Signature | undefined;
+  private callHeader: CallHeader | undefined;
 
-  constructor(private readonly host: Host) {
-    this.extent = { address: host.port.arena.allocate(TRAILER_BYTES), bytes: TRAILER_BYTES };
+  constructor(private readonly services: RankServices) {
+    this.extent = { address: services.port.arena.allocate(TRAILER_BYTES), bytes: TRAILER_BYTES };
   }
 
   /**
@@ -39,12 +39,12 @@ export class Trailer {
   }
 
   /** Every write of the last operation must have finished. */
-  beginOperation(signature: Signature): void {
-    const { memory } = this.host.port;
-    this.signature = signature;
+  beginOperation(callHeader: CallHeader): void {
+    const { memory } = this.services.port;
+    this.callHeader = callHeader;
     this.operation = (this.operation + 1) | 0;
-    writeSignature(memory, this.extent.address, signature);
-    memory.i32[(this.extent.address + SIGNATURE_BYTES) >>> 2] = this.operation;
+    writeCallHeader(memory, this.extent.address, callHeader);
+    memory.i32[(this.extent.address + CALL_HEADER_BYTES) >>> 2] = this.operation;
   }
 
   /** Writes the trailer at `offset` in a peer's region, with `data` just in front of it. */
@@ -56,7 +56,7 @@ export class Trailer {
     done: () => void,
   ): void {
     const start = data.reduce((at, piece) => at - piece.bytes, offset);
-    const { port } = this.host;
+    const { port } = this.services;
     const threadCount = wakes.map((worldRank) => port.topology.threadIndexOf(worldRank));
     port.rdma(
       {
@@ -72,26 +72,29 @@ export class Trailer {
 
   /** Shows the trailer to other ranks of this node, with no RDMA. */
   raiseAt(address: number, wakes: readonly number[]): void {
-    const { port } = this.host;
+    const { port } = this.services;
     port.memory.i32.copyWithin(
       address >>> 2,
       this.extent.address >>> 2,
-      (this.extent.address + SIGNATURE_BYTES) >>> 2,
+      (this.extent.address + CALL_HEADER_BYTES) >>> 2,
     );
-    port.memory.store(address + SIGNATURE_BYTES, this.operation);
+    port.memory.store(address + CALL_HEADER_BYTES, this.operation);
     for (const worldRank of wakes) port.writerTo(worldRank).bell.ring();
   }
 
   /** Whether this operation's trailer has landed at `address`. Throws if its call was another. */
   hasLandedAt(address: number): boolean {
-    const { memory } = this.host.port;
-    if (this.signature === undefined || memory.load(address + SIGNATURE_BYTES) !== this.operation)
+    const { memory } = this.services.port;
+    if (
+      this.callHeader === undefined ||
+      memory.load(address + CALL_HEADER_BYTES) !== this.operation
+    )
       return false;
-    requireAgreement(this.signature, readSignature(memory, address));
+    requireAgreement(this.callHeader, readCallHeader(memory, address));
     return true;
   }
 
   close(): void {
-    this.host.port.arena.free(this.extent.address);
+    this.services.port.arena.free(this.extent.address);
   }
 }

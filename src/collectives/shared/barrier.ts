@@ -2,5 +2,5 @@
 import type { Shared } from "../algorithm.js";
 
 export const sharedBarrier: Shared = {
-  meet: (meeting) => meeting.open(0, 0),
+  run: (shm) => shm.open(0, 0),
 };

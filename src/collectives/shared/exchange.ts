@@ -14,9 +14,9 @@ import { elementBytes } from "../../messaging/datatype.js";
 import type { Shared } from "../algorithm.js";
 import type { Call } from "../call.js";
 import { SHAPES } from "../collective.js";
-import { isRagged } from "../signature.js";
+import { isVariableCount } from "../signature.js";
 import { EXTRA, INLINE_BYTE, INLINE_BYTES, INPUT, OUTPUT } from "../slot.js";
-import type { Meeting } from "./meeting.js";
+import type { ShmCollective } from "./meeting.js";
 
 enum Showing {
   Staged,
@@ -25,31 +25,31 @@ enum Showing {
 }
 
 /** Whether those who give have a block for each rank, not one for all. */
-function isPersonal({ size }: Meeting, { collective, root }: Call): boolean {
+function isPersonal({ size }: ShmCollective, { collective, root }: Call): boolean {
   return SHAPES[collective].gives(root, root, size) > 1;
 }
 
-function chunkBytesOf(meeting: Meeting, call: Call): number {
-  if (!isPersonal(meeting, call)) return meeting.chunkBytes;
-  return Math.max(KIB, alignUp(meeting.chunkBytes / meeting.size, CACHE_LINE));
+function chunkBytesOf(shm: ShmCollective, call: Call): number {
+  if (!isPersonal(shm, call)) return shm.chunkBytes;
+  return Math.max(KIB, alignUp(shm.chunkBytes / shm.size, CACHE_LINE));
 }
 
 /** Takes the first step, with this rank's input, or its first chunks, on show. */
-function show(meeting: Meeting, call: Call, input: TypedArray): Showing {
-  const { memory, size } = meeting;
-  const card = meeting.nextCard >>> 2;
+function show(shm: ShmCollective, call: Call, input: TypedArray): Showing {
+  const { memory, size } = shm;
+  const cell = shm.nextCell >>> 2;
   const bytes = sizeOf(input);
-  const counts = isPersonal(meeting, call) ? call.counts : undefined;
+  const counts = isPersonal(shm, call) ? call.counts : undefined;
   const tableBytes = counts === undefined ? 0 : 8 * (size + 1);
   const inPlace = bytes > INLINE_BYTES ? memory.addressOf(input) : 0;
-  const chunk = chunkBytesOf(meeting, call);
-  const allChunks = isPersonal(meeting, call) ? chunk * size : chunk;
+  const chunk = chunkBytesOf(shm, call);
+  const allChunks = isPersonal(shm, call) ? chunk * size : chunk;
   const showing =
     inPlace !== 0 ? Showing.InPlace : bytes <= allChunks ? Showing.Staged : Showing.InChunks;
 
-  const table = meeting.stagingFor(tableBytes + (inPlace !== 0 ? 0 : Math.min(bytes, allChunks)));
+  const table = shm.stagingFor(tableBytes + (inPlace !== 0 ? 0 : Math.min(bytes, allChunks)));
   const staging = table + tableBytes;
-  let longest = counts === undefined && isPersonal(meeting, call) ? bytes / size : bytes;
+  let longest = counts === undefined && isPersonal(shm, call) ? bytes / size : bytes;
   if (counts !== undefined) {
     const offsets = memory.f64;
     offsets[table >>> 3] = longest = 0;
@@ -60,43 +60,43 @@ function show(meeting: Meeting, call: Call, input: TypedArray): Showing {
     }
   }
   if (showing === Showing.Staged) memory.copyIn(staging, input, 0, bytes);
-  if (showing === Showing.InChunks) stageChunks(meeting, call, input, staging, 0);
-  memory.u32[card + INPUT] = inPlace || staging;
-  memory.u32[card + OUTPUT] = table;
-  memory.u32[card + EXTRA] = showing === Showing.InChunks ? Math.ceil(longest / chunk) : 1;
-  meeting.open(isRagged(call) ? input.length : call.count, showing);
+  if (showing === Showing.InChunks) stageChunks(shm, call, input, staging, 0);
+  memory.u32[cell + INPUT] = inPlace || staging;
+  memory.u32[cell + OUTPUT] = table;
+  memory.u32[cell + EXTRA] = showing === Showing.InChunks ? Math.ceil(longest / chunk) : 1;
+  shm.open(isVariableCount(call) ? input.length : call.count, showing);
   return showing;
 }
 
 function stageChunks(
-  meeting: Meeting,
+  shm: ShmCollective,
   call: Call,
   input: TypedArray,
   staging: number,
   round: number,
 ): void {
-  const chunk = chunkBytesOf(meeting, call);
-  const blocks = isPersonal(meeting, call) ? meeting.size : 1;
+  const chunk = chunkBytesOf(shm, call);
+  const blocks = isPersonal(shm, call) ? shm.size : 1;
   for (let block = 0, start = 0; block < blocks; block++) {
     const blockBytes = (call.counts?.[block] ?? call.count) * input.BYTES_PER_ELEMENT;
     const bytes = Math.min(chunk, blockBytes - round * chunk);
-    const isOwn = blocks > 1 && block === meeting.rank;
+    const isOwn = blocks > 1 && block === shm.rank;
     if (bytes > 0 && !isOwn)
-      meeting.memory.copyIn(staging + block * chunk, input, start + round * chunk, bytes);
+      shm.memory.copyIn(staging + block * chunk, input, start + round * chunk, bytes);
     start += blockBytes;
   }
 }
 
 /** Where the block that this rank takes starts, in bytes, within a giver's input. */
-function startIn(meeting: Meeting, call: Call, giver: number, block = meeting.rank): number {
-  if (!isPersonal(meeting, call)) return 0;
-  if (!isRagged(call)) return block * call.blockBytes;
-  return meeting.memory.f64[(meeting.wordOf(giver, OUTPUT) >>> 3) + block];
+function startIn(shm: ShmCollective, call: Call, giver: number, block = shm.rank): number {
+  if (!isPersonal(shm, call)) return 0;
+  if (!isVariableCount(call)) return block * call.blockBytes;
+  return shm.memory.f64[(shm.wordOf(giver, OUTPUT) >>> 3) + block];
 }
 
-function bytesFrom(meeting: Meeting, call: Call, giver: number): number {
-  if (!isPersonal(meeting, call)) return meeting.totalOf(giver) * elementBytes(call.type);
-  return startIn(meeting, call, giver, meeting.rank + 1) - startIn(meeting, call, giver);
+function bytesFrom(shm: ShmCollective, call: Call, giver: number): number {
+  if (!isPersonal(shm, call)) return shm.totalOf(giver) * elementBytes(call.type);
+  return startIn(shm, call, giver, shm.rank + 1) - startIn(shm, call, giver);
 }
 
 /** A block that comes in chunks. */
@@ -107,20 +107,20 @@ interface Stream {
 }
 
 /** Copies out what the first step showed whole, and returns what is still to come. */
-function takeBlocks(meeting: Meeting, call: Call): Stream[] | undefined {
+function takeBlocks(shm: ShmCollective, call: Call): Stream[] | undefined {
   const { sizedByRoot } = SHAPES[call.collective];
   const first = sizedByRoot ? call.root : 0;
-  const end = sizedByRoot ? first + 1 : meeting.size;
-  const output = call.output ?? reserveOutput(meeting, call, first, end);
+  const end = sizedByRoot ? first + 1 : shm.size;
+  const output = call.output ?? reserveOutput(shm, call, first, end);
   let streams: Stream[] | undefined;
   for (let giver = first, offset = 0; giver < end; giver++) {
-    const bytes = bytesFrom(meeting, call, giver);
-    const start = startIn(meeting, call, giver);
-    const showing: Showing = meeting.flagsOf(giver);
+    const bytes = bytesFrom(shm, call, giver);
+    const start = startIn(shm, call, giver);
+    const showing: Showing = shm.flagsOf(giver);
     if (showing !== Showing.InChunks) {
-      meeting.memory.copyOut(output, offset, meeting.wordOf(giver, INPUT) + start, bytes);
-    } else if (giver === meeting.rank && call.input !== undefined) {
-      meeting.memory.meter.copied(bytes);
+      shm.memory.copyOut(output, offset, shm.wordOf(giver, INPUT) + start, bytes);
+    } else if (giver === shm.rank && call.input !== undefined) {
+      shm.memory.meter.copied(bytes);
       memcpy(bytesOf(output, offset, bytes), 0, bytesOf(call.input, start, bytes));
     } else {
       (streams ??= []).push({ giver, offset, bytes });
@@ -130,84 +130,85 @@ function takeBlocks(meeting: Meeting, call: Call): Stream[] | undefined {
   return streams;
 }
 
-function reserveOutput(meeting: Meeting, call: Call, first: number, end: number): TypedArray {
-  if (!isRagged(call)) return call.reserveOutput(call.count);
+function reserveOutput(shm: ShmCollective, call: Call, first: number, end: number): TypedArray {
+  if (!isVariableCount(call)) return call.reserveOutput(call.count);
   const counts: number[] = (call.outputCounts = []);
   for (let giver = first; giver < end; giver++) {
-    counts.push(bytesFrom(meeting, call, giver) / elementBytes(call.type));
+    counts.push(bytesFrom(shm, call, giver) / elementBytes(call.type));
   }
   return call.reserveOutput(counts.reduce((sum, count) => sum + count));
 }
 
-function takeChunks(meeting: Meeting, call: Call, streams: Stream[], round: number): void {
-  const chunk = chunkBytesOf(meeting, call);
-  const place = isPersonal(meeting, call) ? meeting.rank * chunk : 0;
+function takeChunks(shm: ShmCollective, call: Call, streams: Stream[], round: number): void {
+  const chunk = chunkBytesOf(shm, call);
+  const place = isPersonal(shm, call) ? shm.rank * chunk : 0;
   for (const { giver, offset, bytes } of streams) {
     const left = bytes - round * chunk;
     if (left <= 0 || call.output === undefined) continue;
-    const address = meeting.wordOf(giver, INPUT) + place;
-    meeting.memory.copyOut(call.output, offset + round * chunk, address, Math.min(chunk, left));
+    const address = shm.wordOf(giver, INPUT) + place;
+    shm.memory.copyOut(call.output, offset + round * chunk, address, Math.min(chunk, left));
   }
 }
 
 /** Every rank gives the same few bytes, which fit on its card. */
-function exchangeOnCards(meeting: Meeting, call: Call, input: TypedArray): void {
-  const { memory, size } = meeting;
+function exchangeOnCells(shm: ShmCollective, call: Call, input: TypedArray): void {
+  const { memory, size } = shm;
   const { output } = call;
-  memory.copyIn(meeting.nextCard + INLINE_BYTE, input, 0, sizeOf(input));
-  meeting.open(call.count, Showing.Staged);
+  memory.copyIn(shm.nextCell + INLINE_BYTE, input, 0, sizeOf(input));
+  shm.open(call.count, Showing.Staged);
   if (output === undefined) return;
   const bytes = call.count * input.BYTES_PER_ELEMENT;
-  const start = INLINE_BYTE + (input.length === call.count ? 0 : meeting.rank * bytes);
+  const start = INLINE_BYTE + (input.length === call.count ? 0 : shm.rank * bytes);
   for (let giver = 0; giver < size; giver++)
-    memory.copyOut(output, giver * bytes, meeting.cardOf(giver) + start, bytes);
+    memory.copyOut(output, giver * bytes, shm.cellOf(giver) + start, bytes);
 }
 
-export function exchangeBlocks(meeting: Meeting, call: Call): void {
-  const { memory, rank, size } = meeting;
+export function exchangeBlocks(shm: ShmCollective, call: Call): void {
+  const { memory, rank, size } = shm;
   const { input, root } = call;
   const { sizedByRoot, takes } = SHAPES[call.collective];
   let showing = Showing.Staged;
   if (input !== undefined) {
-    showing = show(meeting, call, input);
+    showing = show(shm, call, input);
   } else {
-    memory.u32[(meeting.nextCard >>> 2) + EXTRA] = 1;
-    meeting.open(call.count, showing);
+    memory.u32[(shm.nextCell >>> 2) + EXTRA] = 1;
+    shm.open(call.count, showing);
   }
   if (sizedByRoot && rank !== root) {
-    call.type = meeting.typeOf(root);
-    call.count = isRagged(call) ? 0 : meeting.totalOf(root);
+    call.type = shm.typeOf(root);
+    call.count = isVariableCount(call) ? 0 : shm.totalOf(root);
   }
 
   let rounds = 1;
   let isAnyInPlace = false;
   for (let giver = 0; giver < size; giver++) {
-    rounds = Math.max(rounds, meeting.wordOf(giver, EXTRA));
-    isAnyInPlace ||= (meeting.flagsOf(giver) as Showing) === Showing.InPlace;
+    rounds = Math.max(rounds, shm.wordOf(giver, EXTRA));
+    isAnyInPlace ||= (shm.flagsOf(giver) as Showing) === Showing.InPlace;
   }
-  const streams = takes(rank, root, size) > 0 ? takeBlocks(meeting, call) : undefined;
+  const streams = takes(rank, root, size) > 0 ? takeBlocks(shm, call) : undefined;
   for (let round = 0; round < rounds; round++) {
     if (round > 0) {
       if (showing === Showing.InChunks && input !== undefined) {
-        const staging = meeting.stagingFor(
-          chunkBytesOf(meeting, call) * (isPersonal(meeting, call) ? size : 1),
+        const staging = shm.stagingFor(
+          chunkBytesOf(shm, call) * (isPersonal(shm, call) ? size : 1),
         );
-        stageChunks(meeting, call, input, staging, round);
-        memory.u32[(meeting.nextCard >>> 2) + INPUT] = staging;
+        stageChunks(shm, call, input, staging, round);
+        memory.u32[(shm.nextCell >>> 2) + INPUT] = staging;
       }
-      meeting.meet();
+      shm.step();
     }
-    if (streams !== undefined) takeChunks(meeting, call, streams, round);
+    if (streams !== undefined) takeChunks(shm, call, streams, round);
   }
   // An array shown in place must stay as it is until all have read it, which a later step proves.
-  if (isAnyInPlace && rounds === 1) meeting.meet();
+  if (isAnyInPlace && rounds === 1) shm.step();
 }
 
 export const sharedExchange: Shared = {
-  meet(meeting, call) {
+  run(shm, call) {
     const { input } = call;
-    const isEven = input !== undefined && !SHAPES[call.collective].sizedByRoot && !isRagged(call);
-    if (isEven && sizeOf(input) <= INLINE_BYTES) exchangeOnCards(meeting, call, input);
-    else exchangeBlocks(meeting, call);
+    const isEven =
+      input !== undefined && !SHAPES[call.collective].sizedByRoot && !isVariableCount(call);
+    if (isEven && sizeOf(input) <= INLINE_BYTES) exchangeOnCells(shm, call, input);
+    else exchangeBlocks(shm, call);
   },
 };

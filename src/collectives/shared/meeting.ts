@@ -5,11 +5,16 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import type { DataType } from "../../messaging/datatype.js";
 import type { Port } from "../../nic/port.js";
-import type { Group } from "../group.js";
-import { blankSignature, isRagged, requireAgreement, type Signature } from "../signature.js";
+import type { CommContext } from "../group.js";
+import {
+  blankCallHeader,
+  isVariableCount,
+  requireAgreement,
+  type CallHeader,
+} from "../signature.js";
 import {
   CALL,
-  CARD_BYTES,
+  CELL_BYTES,
   INLINE_BYTE,
   INLINE_BYTES,
   OP_NUMBERS_BYTE,
@@ -31,16 +36,16 @@ const CALL_MASK = (1 << FLAGS_SHIFT) - 1;
  * How the ranks of one node run a blocking collective among themselves. In each *step* every rank
  * publishes a card and waits for all the others'. slot.ts has the layout.
  */
-export class Meeting implements Condition {
+export class ShmCollective implements Condition {
   readonly rank: number;
   readonly size: number;
   readonly memory: NodeMemory;
   /** How much of a private array goes through node memory in one step. */
   readonly chunkBytes: number;
   /** The call in progress. */
-  signature = blankSignature();
-  private readonly theirs = blankSignature();
-  private step: number;
+  callHeader = blankCallHeader();
+  private readonly theirs = blankCallHeader();
+  private stepNumber: number;
   /** While waiting: every rank below this has been seen to arrive. */
   private missing = 0;
   /** What that rank's card showed at the last look. */
@@ -52,34 +57,34 @@ export class Meeting implements Condition {
 
   constructor(
     private readonly port: Port,
-    private readonly group: Group,
+    private readonly comm: CommContext,
     firstStep: number,
     stepsAreCheap: boolean,
     private readonly waitFor: (condition: Condition) => void,
   ) {
-    this.rank = group.rank;
-    this.size = group.size;
+    this.rank = comm.rank;
+    this.size = comm.size;
     this.memory = port.memory;
-    this.step = firstStep;
+    this.stepNumber = firstStep;
     // With a core each, small chunks stay in cache. Without, every step costs a round of wake-ups.
     const mostBytes = alignUp(NODE_CHUNK_BYTES / port.topology.ranksOn(0), CACHE_LINE);
     this.chunkBytes = Math.min(stepsAreCheap ? 128 * KIB : MIB, mostBytes);
-    const others = group.worldRanks.filter((worldRank) => worldRank !== port.self);
+    const others = comm.worldRanks.filter((worldRank) => worldRank !== port.self);
     this.bells = others.map((worldRank) => port.writerTo(worldRank).bell);
   }
 
   /** This rank's card for the coming step. */
-  get nextCard(): number {
-    return this.group.slots[this.rank] + ((this.step + 1) & 1) * CARD_BYTES;
+  get nextCell(): number {
+    return this.comm.slots[this.rank] + ((this.stepNumber + 1) & 1) * CELL_BYTES;
   }
 
   /** A rank's card for the step last taken. */
-  cardOf(rank: number): number {
-    return this.group.slots[rank] + (this.step & 1) * CARD_BYTES;
+  cellOf(rank: number): number {
+    return this.comm.slots[rank] + (this.stepNumber & 1) * CELL_BYTES;
   }
 
   wordOf(rank: number, word: number): number {
-    return this.memory.u32[(this.cardOf(rank) >>> 2) + word];
+    return this.memory.u32[(this.cellOf(rank) >>> 2) + word];
   }
 
   flagsOf(rank: number): number {
@@ -91,13 +96,13 @@ export class Meeting implements Condition {
   }
 
   totalOf(rank: number): number {
-    return this.memory.f64[(this.cardOf(rank) + TOTAL_BYTE) >>> 3];
+    return this.memory.f64[(this.cellOf(rank) + TOTAL_BYTE) >>> 3];
   }
 
   /** Room for data that the others will read after the coming step, and until the one after. */
   stagingFor(bytes: number): number {
-    if (bytes <= INLINE_BYTES) return this.nextCard + INLINE_BYTE;
-    return this.area((this.step + 1) & 1, bytes);
+    if (bytes <= INLINE_BYTES) return this.nextCell + INLINE_BYTE;
+    return this.area((this.stepNumber + 1) & 1, bytes);
   }
 
   /** Room that no other rank reads. */
@@ -108,38 +113,38 @@ export class Meeting implements Condition {
   /** Takes a call's first step, in which the ranks check that they made the same call. */
   open(total: number, flags: number): void {
     const { i32, f64 } = this.memory;
-    const signature = this.signature;
-    const { sequence, collective, operator, type, root, detail } = signature;
-    const card = this.nextCard;
+    const callHeader = this.callHeader;
+    const { sequence, collective, operator, type, root, detail } = callHeader;
+    const cell = this.nextCell;
     const call =
       (detail << PURPOSE_SHIFT) |
       (root << ROOT_SHIFT) |
       (type << TYPE_SHIFT) |
       (operator << 4) |
       collective;
-    i32[(card >>> 2) + SEQUENCE] = sequence;
-    i32[(card >>> 2) + CALL] = (flags << FLAGS_SHIFT) | call;
-    f64[(card + TOTAL_BYTE) >>> 3] = total;
+    i32[(cell >>> 2) + SEQUENCE] = sequence;
+    i32[(cell >>> 2) + CALL] = (flags << FLAGS_SHIFT) | call;
+    f64[(cell + TOTAL_BYTE) >>> 3] = total;
     const isFunction = operator === Operator.function;
-    if (isFunction) i32[this.opNumberWord(this.rank, this.step + 1)] = signature.opNumber;
-    this.meet();
+    if (isFunction) i32[this.opNumberWord(this.rank, this.stepNumber + 1)] = callHeader.opNumber;
+    this.step();
 
     for (let rank = 0; rank < this.size; rank++) {
       if (rank === this.rank) continue;
-      const theirs = this.cardOf(rank) >>> 2;
+      const theirs = this.cellOf(rank) >>> 2;
       const isAlike =
         (i32[theirs + CALL] & CALL_MASK) === call &&
         i32[theirs + SEQUENCE] === sequence &&
         this.totalOf(rank) === total &&
-        (!isFunction || i32[this.opNumberWord(rank, this.step)] === signature.opNumber);
-      if (!isAlike) requireAgreement(signature, this.signatureOf(rank));
+        (!isFunction || i32[this.opNumberWord(rank, this.stepNumber)] === callHeader.opNumber);
+      if (!isAlike) requireAgreement(callHeader, this.callHeaderOf(rank));
     }
   }
 
-  meet(): void {
-    const card = this.nextCard;
-    this.step = (this.step + 1) | 0;
-    this.memory.store(card + STEP_BYTE, this.step);
+  step(): void {
+    const cell = this.nextCell;
+    this.stepNumber = (this.stepNumber + 1) | 0;
+    this.memory.store(cell + STEP_BYTE, this.stepNumber);
     this.missing = 0;
     if (!this.isDone()) return this.awaitOthers();
     // Whoever publishes last sees every card at its first look, and so gets here.
@@ -149,9 +154,9 @@ export class Meeting implements Condition {
   isDone(): boolean {
     for (; this.missing < this.size; this.missing++) {
       if (this.missing === this.rank) continue;
-      const step = this.memory.load(this.cardOf(this.missing) + STEP_BYTE);
-      this.staleStep = step;
-      if (step !== this.step) return false;
+      const stepNumber = this.memory.load(this.cellOf(this.missing) + STEP_BYTE);
+      this.staleStep = stepNumber;
+      if (stepNumber !== this.stepNumber) return false;
     }
     return true;
   }
@@ -163,7 +168,7 @@ export class Meeting implements Condition {
   private awaitOthers(): void {
     // A rank that is just behind is seen soonest by looking at nothing else.
     if (this.port.bell.awakeCount.everyoneHasACore) {
-      this.memory.watch(this.cardOf(this.missing) + STEP_BYTE, this.staleStep);
+      this.memory.watch(this.cellOf(this.missing) + STEP_BYTE, this.staleStep);
       if (this.isDone()) return;
     }
     this.waitFor(this);
@@ -178,24 +183,24 @@ export class Meeting implements Condition {
     return this.areas[which];
   }
 
-  private opNumberWord(rank: number, step: number): number {
-    return ((this.group.slots[rank] + OP_NUMBERS_BYTE) >>> 2) + (step & 1);
+  private opNumberWord(rank: number, stepNumber: number): number {
+    return ((this.comm.slots[rank] + OP_NUMBERS_BYTE) >>> 2) + (stepNumber & 1);
   }
 
-  private signatureOf(rank: number): Signature {
+  private callHeaderOf(rank: number): CallHeader {
     const call = this.wordOf(rank, CALL);
     const theirs = this.theirs;
     theirs.sequence = this.wordOf(rank, SEQUENCE) | 0;
     theirs.collective = call & 15;
     theirs.operator = (call >>> 4) & 15;
     const isFunction = theirs.operator === Operator.function;
-    theirs.opNumber = isFunction ? this.memory.i32[this.opNumberWord(rank, this.step)] : 0;
+    theirs.opNumber = isFunction ? this.memory.i32[this.opNumberWord(rank, this.stepNumber)] : 0;
     theirs.type = this.typeOf(rank);
     theirs.root = (call >>> ROOT_SHIFT) & 1023;
     theirs.detail = (call >>> PURPOSE_SHIFT) & 31;
-    theirs.total = isRagged(theirs) ? 0 : this.totalOf(rank);
-    theirs.algorithm = this.signature.algorithm;
-    theirs.caller = this.group.worldRanks[rank];
+    theirs.total = isVariableCount(theirs) ? 0 : this.totalOf(rank);
+    theirs.algorithm = this.callHeader.algorithm;
+    theirs.caller = this.comm.worldRanks[rank];
     return theirs;
   }
 }

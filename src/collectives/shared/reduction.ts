@@ -11,10 +11,10 @@ import { decodeValues, encodeValue } from "../../messaging/values.js";
 import type { Shared } from "../algorithm.js";
 import type { Call } from "../call.js";
 import { combineArrays, combineValues } from "../combine.js";
-import { isRagged } from "../signature.js";
+import { isVariableCount } from "../signature.js";
 import { INPUT, OUTPUT } from "../slot.js";
 import { exchangeBlocks } from "./exchange.js";
-import type { Meeting } from "./meeting.js";
+import type { ShmCollective } from "./meeting.js";
 
 /** Of all ranks' vectors together. */
 const SHORT_BYTES = 8 * KIB;
@@ -24,54 +24,54 @@ const NOTHING_STAGED = 1;
 
 /** Combines the same stretch of every rank's input, writing `target` only once all are read. */
 function foldInputs(
-  meeting: Meeting,
+  shm: ShmCollective,
   call: Call,
   target: number,
   offset: number,
   bytes: number,
 ): void {
-  const { memory, size } = meeting;
-  let sum = meeting.wordOf(0, INPUT) + offset;
+  const { memory, size } = shm;
+  let sum = shm.wordOf(0, INPUT) + offset;
   if (size === 1) return memory.copy(target, sum, bytes);
   for (let rank = 1; rank < size; rank++) {
-    const into = rank === size - 1 ? target : meeting.workArea(BLOCK_BYTES);
-    combineArrays(memory, call, into, sum, meeting.wordOf(rank, INPUT) + offset, bytes);
+    const into = rank === size - 1 ? target : shm.workArea(BLOCK_BYTES);
+    combineArrays(memory, call, into, sum, shm.wordOf(rank, INPUT) + offset, bytes);
     sum = into;
   }
 }
 
-function reduceShort(meeting: Meeting, call: Call, input: TypedArray): void {
-  const { memory } = meeting;
+function reduceShort(shm: ShmCollective, call: Call, input: TypedArray): void {
+  const { memory } = shm;
   const bytes = sizeOf(input);
-  const staging = meeting.stagingFor(bytes);
+  const staging = shm.stagingFor(bytes);
   memory.copyIn(staging, input, 0, bytes);
-  memory.u32[(meeting.nextCard >>> 2) + INPUT] = staging;
-  meeting.open(call.count, 0);
+  memory.u32[(shm.nextCell >>> 2) + INPUT] = staging;
+  shm.open(call.count, 0);
   if (call.output === undefined) return;
-  const result = meeting.workArea(BLOCK_BYTES);
-  foldInputs(meeting, call, result, 0, bytes);
+  const result = shm.workArea(BLOCK_BYTES);
+  foldInputs(shm, call, result, 0, bytes);
   memory.copyOut(call.output, 0, result, bytes);
 }
 
 /** Works out this rank's slice of the `bytes` on show, and writes it to every output. */
-function reduceSlice(meeting: Meeting, call: Call, bytes: number): void {
-  const { memory, rank, size } = meeting;
+function reduceSlice(shm: ShmCollective, call: Call, bytes: number): void {
+  const { memory, rank, size } = shm;
   const sliceBytes = alignUp(bytes / size, CACHE_LINE);
   const end = Math.min(bytes, (rank + 1) * sliceBytes);
   const firstTaker = call.output === undefined ? call.root : rank;
   for (let offset = rank * sliceBytes; offset < end; offset += BLOCK_BYTES) {
     const blockBytes = Math.min(BLOCK_BYTES, end - offset);
-    const result = meeting.wordOf(firstTaker, OUTPUT) + offset;
-    foldInputs(meeting, call, result, offset, blockBytes);
+    const result = shm.wordOf(firstTaker, OUTPUT) + offset;
+    foldInputs(shm, call, result, offset, blockBytes);
     for (let taker = 0; taker < size; taker++) {
-      const output = meeting.wordOf(taker, OUTPUT);
+      const output = shm.wordOf(taker, OUTPUT);
       if (taker !== firstTaker && output !== 0) memory.copy(output + offset, result, blockBytes);
     }
   }
 }
 
-function reduceLong(meeting: Meeting, call: Call, input: TypedArray): void {
-  const { memory, size } = meeting;
+function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
+  const { memory, size } = shm;
   const { output } = call;
   const total = sizeOf(input);
   const inputAddress = memory.addressOf(input);
@@ -80,43 +80,43 @@ function reduceLong(meeting: Meeting, call: Call, input: TypedArray): void {
   const stages = inputAddress === 0 || stagesOutput;
 
   for (let offset = 0, bytes = 0; offset < total; offset += bytes) {
-    bytes = Math.min(meeting.chunkBytes, total - offset);
+    bytes = Math.min(shm.chunkBytes, total - offset);
     // The result may overwrite the staged input: only a slice's own rank reads or writes it.
-    const staging = stages ? meeting.stagingFor(bytes) : 0;
+    const staging = stages ? shm.stagingFor(bytes) : 0;
     if (inputAddress === 0) memory.copyIn(staging, input, offset, bytes);
-    const card = meeting.nextCard >>> 2;
-    memory.u32[card + INPUT] = inputAddress === 0 ? staging : inputAddress + offset;
-    memory.u32[card + OUTPUT] = stagesOutput ? staging : outputAddress && outputAddress + offset;
+    const cell = shm.nextCell >>> 2;
+    memory.u32[cell + INPUT] = inputAddress === 0 ? staging : inputAddress + offset;
+    memory.u32[cell + OUTPUT] = stagesOutput ? staging : outputAddress && outputAddress + offset;
     if (offset === 0) {
-      meeting.open(call.count, stages ? 0 : NOTHING_STAGED);
+      shm.open(call.count, stages ? 0 : NOTHING_STAGED);
       let unstaged = 0;
-      while (unstaged < size && meeting.flagsOf(unstaged) === NOTHING_STAGED) unstaged++;
+      while (unstaged < size && shm.flagsOf(unstaged) === NOTHING_STAGED) unstaged++;
       if (unstaged === size) bytes = total;
     } else {
-      meeting.meet();
+      shm.step();
     }
-    reduceSlice(meeting, call, bytes);
-    meeting.meet();
+    reduceSlice(shm, call, bytes);
+    shm.step();
     if (stagesOutput) memory.copyOut(output, offset, staging, bytes);
   }
 }
 
 /** Values have no slices, so whoever wants the result takes them all and combines them. */
-function reduceValues(meeting: Meeting, call: Call): void {
-  exchangeBlocks(meeting, call);
+function reduceValues(shm: ShmCollective, call: Call): void {
+  exchangeBlocks(shm, call);
   if (call.output === undefined || call.outputCounts === undefined) return;
   const values = decodeValues(call.output, call.outputCounts);
   call.output = encodeValue(
-    values.reduce((sum, value) => combineValues(meeting.memory, call, sum, value)),
+    values.reduce((sum, value) => combineValues(shm.memory, call, sum, value)),
   );
 }
 
 export const sharedReduction: Shared = {
-  meet(meeting, call) {
+  run(shm, call) {
     const input = call.input;
-    if (input === undefined || isRagged(call)) return reduceValues(meeting, call);
-    const isShort = sizeOf(input) <= CACHE_LINE || sizeOf(input) * meeting.size <= SHORT_BYTES;
-    if (isShort) reduceShort(meeting, call, input);
-    else reduceLong(meeting, call, input);
+    if (input === undefined || isVariableCount(call)) return reduceValues(shm, call);
+    const isShort = sizeOf(input) <= CACHE_LINE || sizeOf(input) * shm.size <= SHORT_BYTES;
+    if (isShort) reduceShort(shm, call, input);
+    else reduceLong(shm, call, input);
   },
 };

@@ -199,13 +199,13 @@ export class SystemMpi {
     return this.scratchAddress + 4 * word;
   }
 
-  private call(signature: string, result = "int"): (...args: unknown[]) => number {
-    let bound = this.calls.get(signature);
+  private call(callHeader: string, result = "int"): (...args: unknown[]) => number {
+    let bound = this.calls.get(callHeader);
     if (bound === undefined) {
-      const inC = signature
+      const inC = callHeader
         .replaceAll("Address", "uintptr_t")
         .replaceAll("Handle", this.library.abi.handle);
-      this.calls.set(signature, (bound = this.library.bind(`${result} ${inC}`)));
+      this.calls.set(callHeader, (bound = this.library.bind(`${result} ${inC}`)));
     }
     return bound;
   }

@@ -181,7 +181,7 @@ export class Cluster {
 
   private lose(error: MpiError): void {
     this.loss ??= error;
-    for (const meeting of this.meetings.splice(0)) meeting.reject(this.loss);
+    for (const shm of this.meetings.splice(0)) shm.reject(this.loss);
     this.duplication?.reject(this.loss);
     this.duplication = undefined;
     this.listener?.lose(this.loss);

@@ -8,7 +8,7 @@ const HOST_BYTES = 256;
 const MASK_BITS = 1024;
 const MASK_DIGITS = MASK_BITS / 4;
 
-export interface Placement {
+export interface ProcessPlacement {
   host: string;
   /** A bit for each core that the process may run on, or 0 if that is not known. */
   affinity: bigint;
@@ -25,8 +25,8 @@ export interface CoreShare {
  * `limit`, which is a quota or the user's own figure, with all on its host.
  */
 export function shareOf(
-  own: Placement,
-  all: readonly Placement[],
+  own: ProcessPlacement,
+  all: readonly ProcessPlacement[],
   boundCores: number,
   limit: number,
 ): number {
@@ -43,7 +43,7 @@ export function agreeOnCores(mpi: SystemMpi, processes: number): CoreShare {
   record.write(hostname(), 0, HOST_BYTES);
   const mask = BigInt.asUintN(MASK_BITS, affinityOf("self"));
   record.write(mask.toString(16).padStart(MASK_DIGITS, "0"), HOST_BYTES);
-  const placementOf = (bytes: Buffer): Placement => ({
+  const placementOf = (bytes: Buffer): ProcessPlacement => ({
     host: bytes.toString("latin1", 0, HOST_BYTES),
     affinity: BigInt(`0x${bytes.toString("latin1", HOST_BYTES)}`),
   });

@@ -2,7 +2,7 @@ import { readFileSync, realpathSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { DefaultSerializer } from "node:v8";
 import { loadCrypto } from "../../crypto.js";
-import type { CheckpointSettings, Identity } from "../../api/checkpoint/identity.js";
+import type { CheckpointSettings, JobIdentity } from "../../api/checkpoint/identity.js";
 import { MpiError } from "../../errors.js";
 import { makeFolder } from "../../storage/system.js";
 import { type JobData, valueOf } from "../job-data.js";
@@ -46,7 +46,7 @@ function digestOfSource(path: string): string {
   }
 }
 
-function identityOf({ program: { realEntry }, args, data }: Work, folder: string): Identity {
+function identityOf({ program: { realEntry }, args, data }: Work, folder: string): JobIdentity {
   return {
     path: realEntry,
     relativePath: relative(realpathSync(folder), realEntry),

@@ -5,7 +5,7 @@ import {
   disagreement,
   isSized,
   mismatch,
-  type Signature,
+  type CallHeader,
 } from "../../collectives/signature.js";
 import { MpiError } from "../../errors.js";
 import { groupBy } from "./table.js";
@@ -14,17 +14,17 @@ const MAX_WARNINGS = 8;
 
 function byCommunicator(
   snapshots: readonly RankSnapshot[],
-): { snapshot: RankSnapshot; group: RankSnapshot["groups"][number] }[][] {
+): { snapshot: RankSnapshot; comm: RankSnapshot["comms"][number] }[][] {
   const entries = snapshots.flatMap((snapshot) =>
-    snapshot.groups.map((group) => ({ snapshot, group })),
+    snapshot.comms.map((comm) => ({ snapshot, comm })),
   );
-  return groupBy(entries, ({ group }) => group.context);
+  return groupBy(entries, ({ comm }) => comm.context);
 }
 
 /** The earliest call, of those that the ranks remember, on which two of them disagree. */
 export function findMismatch(snapshots: readonly RankSnapshot[]): MpiError | undefined {
   for (const entries of byCommunicator(snapshots)) {
-    const calls = entries.flatMap(({ group }) => group.recent);
+    const calls = entries.flatMap(({ comm }) => comm.recent);
     calls.sort((a, b) => (a.sequence - b.sequence) | 0);
     for (const sides of groupBy(calls, (call) => call.sequence)) {
       const first = sides.find(isSized) ?? sides[0];
@@ -40,13 +40,13 @@ export function findMismatch(snapshots: readonly RankSnapshot[]): MpiError | und
 /** A collective that returned on one rank, and that another finished without calling. */
 function findUnanswered(snapshots: readonly RankSnapshot[]): MpiError | undefined {
   for (const entries of byCommunicator(snapshots)) {
-    entries.sort((a, b) => (a.group.sequence - b.group.sequence) | 0);
+    entries.sort((a, b) => (a.comm.sequence - b.comm.sequence) | 0);
     const behind = entries[0];
     // A request that never finished has its own warning.
     const ahead = entries.findLast(({ snapshot }) => snapshot.unfinished.count === 0);
-    if (ahead === undefined || ahead.group.sequence === behind.group.sequence) continue;
-    const { recent } = ahead.group;
-    const call = recent.find(({ sequence }) => sequence === behind.group.sequence) ?? recent[0];
+    if (ahead === undefined || ahead.comm.sequence === behind.comm.sequence) continue;
+    const { recent } = ahead.comm;
+    const call = recent.find(({ sequence }) => sequence === behind.comm.sequence) ?? recent[0];
     const { rank } = behind.snapshot;
     const message = `${describeCaller(call)}, but rank ${rank} finished without calling it`;
     return new MpiError("ERR_MPI_MISMATCH", message, { rank });
@@ -57,7 +57,7 @@ function findUnanswered(snapshots: readonly RankSnapshot[]): MpiError | undefine
 /** What went wrong in collectives that nobody waited for. */
 export function auditCollectives(
   snapshots: readonly RankSnapshot[],
-  agentStrays: readonly Signature[],
+  agentStrays: readonly CallHeader[],
 ): MpiError | undefined {
   const error = findMismatch(snapshots) ?? findUnanswered(snapshots);
   const unmatched = [

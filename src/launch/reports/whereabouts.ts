@@ -28,7 +28,7 @@ function awaitedRanks({ peers, collective }: Waiting, answers: Answers): readonl
   return peers.filter((peer) => {
     const group = answers
       .get(peer)
-      ?.snapshot.groups.find(({ context }) => context === collective.context);
+      ?.snapshot.comms.find(({ context }) => context === collective.context);
     return group === undefined || ((group.sequence - collective.sequence) | 0) <= 0;
   });
 }

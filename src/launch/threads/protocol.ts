@@ -2,7 +2,7 @@
 import type { MessagePort } from "node:worker_threads";
 import type { RankSnapshot } from "../../api/ledger.js";
 import type { Settings } from "../../api/session.js";
-import type { Signature } from "../../collectives/signature.js";
+import type { CallHeader } from "../../collectives/signature.js";
 import type { LocalNetwork } from "../../fabric/local-fabric.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import { Topology } from "../../fabric/topology.js";
@@ -92,7 +92,7 @@ export interface RankOutcome {
 }
 
 export interface AgentOutcome {
-  unmatchedCollectives: Signature[];
+  unmatchedCollectives: CallHeader[];
 }
 
 /** A rank's answer to an inquiry. */

@@ -2,7 +2,7 @@
 import { Collective } from "../../collectives/collective.js";
 import { Engine } from "../../collectives/engine/engine.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
-import { readSignature, type Signature } from "../../collectives/signature.js";
+import { readCallHeader, type CallHeader } from "../../collectives/signature.js";
 import { read, ModuleTopic } from "../../modules/wire.js";
 import { AgentPort } from "../../nic/agent-port.js";
 import { Alarms } from "../../nic/alarms.js";
@@ -68,13 +68,13 @@ export function probeAgent(place: LogPlace): Probes {
   });
 
   // A descriptor or a message turns out to be work on a collective.
-  const nameAfter = ({ collective, algorithm }: Signature): void => {
+  const nameAfter = ({ collective, algorithm }: CallHeader): void => {
     log.rename(Collective[collective]);
     log.setDetail(ALGORITHMS[algorithm].name);
   };
-  probes.before(Engine.prototype, "post", (_, __, { signature }) => nameAfter(signature));
+  probes.before(Engine.prototype, "post", (_, __, { callHeader }) => nameAfter(callHeader));
   probes.before(Engine.prototype, "arrive", (_, { upperHeader }) => {
-    if (port !== undefined) nameAfter(readSignature(port.memory, upperHeader));
+    if (port !== undefined) nameAfter(readCallHeader(port.memory, upperHeader));
   });
 
   // Two kinds of work begin with no record. `proceed` passes on the arguments as changed here.

@@ -1,10 +1,10 @@
 import type { Transfer } from "../../fabric/rdma.js";
 import type { Network } from "../network.js";
 
-interface Descriptor {
+interface RdmaDescriptor {
   transfer: Transfer;
   done: () => void;
-  next: Descriptor | null;
+  next: RdmaDescriptor | null;
 }
 
 /**
@@ -12,7 +12,7 @@ interface Descriptor {
  * and waits in the NIC's rotation whenever it has work and is not being served.
  */
 export class DescriptorQueue {
-  private last: Descriptor | null = null;
+  private last: RdmaDescriptor | null = null;
 
   constructor(
     private readonly rail: Network,
@@ -26,11 +26,11 @@ export class DescriptorQueue {
     this.last = descriptor;
   }
 
-  private awaitTurn(descriptor: Descriptor): void {
+  private awaitTurn(descriptor: RdmaDescriptor): void {
     this.rotation.push(() => this.rail.rdma(descriptor.transfer, () => this.retire(descriptor)));
   }
 
-  private retire({ next, done }: Descriptor): void {
+  private retire({ next, done }: RdmaDescriptor): void {
     if (next === null) this.last = null;
     else this.awaitTurn(next);
     done();

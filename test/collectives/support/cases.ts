@@ -43,11 +43,11 @@ export function useCaseWorld(options) {
       const agents = Team.ofAgents(members, topology);
       const group = { size: members.length, agents, oneNode: agents.participants === 1 };
       const isValue = ["value", "bigint", "located"].includes(type) || (type === "number" && !op);
-      const isRagged = collective.endsWith("v") || (isValue && collective !== "bcast");
+      const isVariableCount = collective.endsWith("v") || (isValue && collective !== "bcast");
       return !unmetRestriction(algorithm, {
         blocking,
-        group,
-        isRagged,
+        comm,
+        isVariableCount,
         hasFunction: op in FUNCTIONS,
       });
     },

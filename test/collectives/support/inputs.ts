@@ -85,12 +85,12 @@ function value({ type, op }, length, random) {
 export function countsOf({ collective, length, seed }, rank, size) {
   const isCutAlike = collective === "reduceScatter";
   const { below, pick } = randomStream(seed, isCutAlike ? 0 : rank, 1);
-  const isRagged = collective.endsWith("v") || (isCutAlike && seed % 2 === 1);
+  const isVariableCount = collective.endsWith("v") || (isCutAlike && seed % 2 === 1);
   const isSparse = seed % 3 === 0;
-  const raggedLength = () =>
+  const variableCountLength = () =>
     isSparse && below(4) > 0 ? 0 : pick([0, length, length, below(length + 1)]);
   const blocks = /scatter|alltoall/i.test(collective) ? size : 1;
-  return Array.from({ length: blocks }, () => (isRagged ? raggedLength() : length));
+  return Array.from({ length: blocks }, () => (isVariableCount ? variableCountLength() : length));
 }
 
 export function inputOf(spec, rank, counts) {

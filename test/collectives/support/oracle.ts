@@ -62,7 +62,10 @@ function join(blocks) {
   return joined;
 }
 
-const joinRagged = (blocks) => ({ data: join(blocks), counts: blocks.map(({ length }) => length) });
+const joinVariableCount = (blocks) => ({
+  data: join(blocks),
+  counts: blocks.map(({ length }) => length),
+});
 
 function cut(array, counts, rank) {
   const start = sum(counts.slice(0, rank));
@@ -84,12 +87,12 @@ export function oracle({ collective, root, op }, rank, inputs, counts) {
     exscan: () => (rank > 0 ? fold(op, inputs.slice(0, rank)) : undefined),
     reduceScatter: () => cut(fold(op, inputs), counts[rank], rank),
     gather: () => (isRoot ? join(inputs) : undefined),
-    gatherv: () => (isRoot ? joinRagged(inputs) : undefined),
+    gatherv: () => (isRoot ? joinVariableCount(inputs) : undefined),
     scatter: () => blockFrom(root),
     scatterv: () => blockFrom(root),
     allgather: () => join(inputs),
-    allgatherv: () => joinRagged(inputs),
+    allgatherv: () => joinVariableCount(inputs),
     alltoall: () => join(blocksFromAll()),
-    alltoallv: () => joinRagged(blocksFromAll()),
+    alltoallv: () => joinVariableCount(blocksFromAll()),
   }[collective]();
 }

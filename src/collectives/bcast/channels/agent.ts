@@ -2,78 +2,78 @@ import type { Extent } from "../../../memory/layout.js";
 import type { AgentPort } from "../../../nic/agent-port.js";
 import { Kind } from "../../../nic/record.js";
 import { Counter } from "../../../observe/counters.js";
-import { readSignature, requireAgreement, type Signature } from "../../signature.js";
-import { Channels, SIGNATURE } from "./channels.js";
-import { Link, type Notice, readNotice, Topic } from "./link.js";
-import { PARAMETERS, Plan } from "./plan.js";
+import { readCallHeader, requireAgreement, type CallHeader } from "../../signature.js";
+import { Channels, CALL_HEADER } from "./channels.js";
+import { ChannelWire, type ChannelRecord, readChannelRecord, ChannelTopic } from "./link.js";
+import { PARAMETERS, ChannelLayout } from "./plan.js";
 import { Reclamation } from "./reclamation.js";
-import { Referee } from "./referee.js";
+import { NackAggregator } from "./referee.js";
 import { Sender } from "./sender.js";
 
 /** An agent's side of one communicator's channels: it fills them, and frees them. */
-class Keeper {
-  private readonly link: Link<AgentPort>;
-  private readonly plan: Plan;
-  private readonly firstCall: Signature;
+class ChannelAgent {
+  private readonly wire: ChannelWire<AgentPort>;
+  private readonly layout: ChannelLayout;
+  private readonly firstCall: CallHeader;
   private readonly localRanks: number[];
   private readonly channels: Channels;
   private readonly sender: Sender;
   private readonly reclamation: Reclamation;
   /** Hears nothing, except on the manager. */
-  private readonly referee: Referee;
+  private readonly nackAggregator: NackAggregator;
   private freed = 0;
 
   constructor(
     private readonly port: AgentPort,
-    { context, instance, numbers, cargo }: Notice,
+    { context, instance, numbers, cargo }: ChannelRecord,
   ) {
     const worldRanks = numbers.slice(PARAMETERS.length);
-    const link = (this.link = new Link(port, context, instance));
-    const plan = (this.plan = new Plan(numbers, worldRanks, port.topology));
-    this.firstCall = readSignature(port.memory, cargo.address);
+    const wire = (this.wire = new ChannelWire(port, context, instance));
+    const layout = (this.layout = new ChannelLayout(numbers, worldRanks, port.topology));
+    this.firstCall = readCallHeader(port.memory, cargo.address);
     this.localRanks = worldRanks.filter((rank) => port.isLocal(rank));
-    const address = port.arena.allocate(Channels.bytesFor(plan.channels));
-    this.channels = new Channels(port.memory, address, plan.channels);
+    const address = port.arena.allocate(Channels.bytesFor(layout.channels));
+    this.channels = new Channels(port.memory, address, layout.channels);
     this.channels.clear();
-    this.sender = new Sender(link, plan, this.channels);
-    this.referee = new Referee(link, plan);
-    this.reclamation = new Reclamation(link, plan, this.localRanks.length, (end) =>
+    this.sender = new Sender(wire, layout, this.channels);
+    this.nackAggregator = new NackAggregator(wire, layout);
+    this.reclamation = new Reclamation(wire, layout, this.localRanks.length, (end) =>
       this.freeBelow(end),
     );
   }
 
-  handle({ topic, source, numbers, cargo }: Notice): void {
+  handle({ topic, source, numbers, cargo }: ChannelRecord): void {
     const [number, detail, origin] = numbers;
     switch (topic) {
-      case Topic.Open:
-        requireAgreement(this.firstCall, readSignature(this.port.memory, cargo.address));
-        return this.link.send(source, Topic.Opened, [this.channels.address]);
-      case Topic.Post:
+      case ChannelTopic.Open:
+        requireAgreement(this.firstCall, readCallHeader(this.port.memory, cargo.address));
+        return this.wire.send(source, ChannelTopic.Opened, [this.channels.address]);
+      case ChannelTopic.Descriptor:
         this.requireIntact(number, cargo);
         return this.sender.send(number);
-      case Topic.Multicast:
+      case ChannelTopic.Multicast:
         if (!this.accept(number, cargo)) this.nack(number, detail, source);
         return;
-      case Topic.Relay:
+      case ChannelTopic.Relay:
         this.requireIntact(number, cargo);
         // This node may have had it by multicast, while those below it did not.
         if (number >= this.freed) this.sender.relay(number, detail);
         return;
-      case Topic.SyncUp:
+      case ChannelTopic.SyncUp:
         return this.reclamation.syncUp(number, detail);
-      case Topic.SyncDown:
+      case ChannelTopic.SyncDown:
         return this.freeBelow(number);
-      case Topic.Probe:
+      case ChannelTopic.Probe:
         for (let i = 0; i < numbers.length; i += 2) this.nack(numbers[i], numbers[i + 1], source);
         return;
-      case Topic.Nack:
-        if (number >= this.freed) this.referee.nack(number, detail, origin);
+      case ChannelTopic.Nack:
+        if (number >= this.freed) this.nackAggregator.nack(number, detail, origin);
         return;
-      case Topic.Repeat:
+      case ChannelTopic.Repeat:
         return this.sender.repeat(number);
-      case Topic.FailOver:
+      case ChannelTopic.FailOver:
         return this.sender.failOver();
-      case Topic.Close:
+      case ChannelTopic.Close:
         this.sender.close();
         return this.port.arena.free(this.channels.address);
     }
@@ -81,14 +81,14 @@ class Keeper {
 
   /** Delivers a fragment unless it is a repeat. False if it was needed and is damaged. */
   private accept(number: number, fragment: Extent): boolean {
-    const { channels, plan } = this;
+    const { channels, layout } = this;
     if (number < this.freed) return true;
     if (channels.holds(number)) {
-      requireAgreement(this.signatureOf(channels.fragment(number)), this.signatureOf(fragment));
+      requireAgreement(this.callHeaderOf(channels.fragment(number)), this.callHeaderOf(fragment));
       return true;
     }
     // It may overtake the sync-down that freed its channel, which its root must have seen.
-    if (number >= plan.channels) this.freeBelow(plan.endOfSet(number - plan.channels));
+    if (number >= layout.channels) this.freeBelow(layout.endOfSet(number - layout.channels));
     if (!channels.place(number, fragment)) return false;
     this.ringRanks();
     return true;
@@ -104,21 +104,21 @@ class Keeper {
   private nack(number: number, attempt: number, origin: number): void {
     if (number < this.freed || this.channels.holds(number)) return;
     this.port.counters.add(Counter.nacks);
-    this.link.send(this.plan.manager, Topic.Nack, [number, attempt, origin]);
+    this.wire.send(this.layout.manager, ChannelTopic.Nack, [number, attempt, origin]);
   }
 
   private freeBelow(end: number): void {
     if (end <= this.freed) return;
     for (; this.freed < end; this.freed++) {
       this.sender.forget(this.freed);
-      this.referee.forget(this.freed);
+      this.nackAggregator.forget(this.freed);
     }
     this.channels.freeBelow(end);
     this.ringRanks();
   }
 
-  private signatureOf({ address }: Extent): Signature {
-    return readSignature(this.port.memory, address + SIGNATURE);
+  private callHeaderOf({ address }: Extent): CallHeader {
+    return readCallHeader(this.port.memory, address + CALL_HEADER);
   }
 
   private ringRanks(): void {
@@ -127,15 +127,15 @@ class Keeper {
 }
 
 export function serveChannels(port: AgentPort): void {
-  const keepers = new Map<string, Keeper>();
+  const agents = new Map<string, ChannelAgent>();
   const handle = (record: number): void => {
-    const notice = readNotice(port.memory, record);
+    const notice = readChannelRecord(port.memory, record);
     const key = `${notice.context} ${notice.instance}`;
-    if (notice.topic === Topic.Open && !keepers.has(key))
-      keepers.set(key, new Keeper(port, notice));
+    if (notice.topic === ChannelTopic.Open && !agents.has(key))
+      agents.set(key, new ChannelAgent(port, notice));
     // A record with no keeper is a straggler: channels close only when every rank has all its data.
-    keepers.get(key)?.handle(notice);
-    if (notice.topic === Topic.Close) keepers.delete(key);
+    agents.get(key)?.handle(notice);
+    if (notice.topic === ChannelTopic.Close) agents.delete(key);
   };
   port.on(Kind.Channel, handle);
   port.on(Kind.ChannelAck, handle);

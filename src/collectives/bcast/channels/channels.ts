@@ -11,15 +11,15 @@
  */
 import { alignUp, type Extent, KIB } from "../../../memory/layout.js";
 import type { NodeMemory } from "../../../memory/node-memory.js";
-import { SIGNATURE_BYTES } from "../../signature.js";
+import { CALL_HEADER_BYTES } from "../../signature.js";
 
 export const MAX_PAYLOAD_BYTES = 16 * KIB;
 
 /** Byte offsets in a fragment. */
 const CHECKSUM = 0;
 const LENGTH = 4;
-export const SIGNATURE = 8;
-export const PAYLOAD = alignUp(SIGNATURE + SIGNATURE_BYTES, 8);
+export const CALL_HEADER = 8;
+export const PAYLOAD = alignUp(CALL_HEADER + CALL_HEADER_BYTES, 8);
 
 const FIRST_CHANNEL = 128;
 const STAMP_BYTES = 8;
@@ -42,7 +42,12 @@ function sum({ i32 }: NodeMemory, number: number, { address, bytes }: Extent): n
 }
 
 /** Completes the header of a fragment whose signature and payload have been written. */
-export function seal(memory: NodeMemory, number: number, address: number, payload: number): void {
+export function sealFragment(
+  memory: NodeMemory,
+  number: number,
+  address: number,
+  payload: number,
+): void {
   memory.i32[(address + LENGTH) >>> 2] = payload;
   const checksum = sum(memory, number, { address, bytes: fragmentBytes(payload) });
   memory.i32[(address + CHECKSUM) >>> 2] = checksum;

@@ -18,6 +18,6 @@ import { PARAMETERS } from "./plan.js";
 
 export const channelsBcast: Driven = {
   parameters: PARAMETERS,
-  open: (host) => new ChannelDriver(host),
+  open: (services) => new ChannelDriver(services),
   serve: serveChannels,
 };

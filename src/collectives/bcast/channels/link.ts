@@ -9,9 +9,9 @@ import type { FanOut } from "../../../nic/fan-out.js";
 import type { Port } from "../../../nic/port.js";
 import { BODY, Kind, lengthOf, sourceOf } from "../../../nic/record.js";
 
-export enum Topic {
+export enum ChannelTopic {
   /** Root to its agent: number. The cargo of these three is a fragment. */
-  Post,
+  Descriptor,
   /** The root's agent to the others: number, attempt. */
   Multicast,
   /** Down the tree, after fail-over: number, the root's agent. */
@@ -41,8 +41,8 @@ const INSTANCE = BODY + 2;
 const COUNT = BODY + 3;
 const NUMBERS_BYTE = 32;
 
-export interface Notice {
-  readonly topic: Topic;
+export interface ChannelRecord {
+  readonly topic: ChannelTopic;
   readonly source: number;
   readonly context: number;
   readonly instance: number;
@@ -51,7 +51,7 @@ export interface Notice {
   readonly cargo: Extent;
 }
 
-export function readNotice({ i32, f64 }: NodeMemory, record: number): Notice {
+export function readChannelRecord({ i32, f64 }: NodeMemory, record: number): ChannelRecord {
   const at = record >>> 2;
   const first = record + NUMBERS_BYTE;
   const cargo = first + 8 * i32[at + COUNT];
@@ -68,7 +68,7 @@ export function readNotice({ i32, f64 }: NodeMemory, record: number): Notice {
 }
 
 /** Sends the records of one set of channels, to an endpoint or to several. */
-export class Link<P extends Port = Port> {
+export class ChannelWire<P extends Port = Port> {
   constructor(
     readonly port: P,
     private readonly context: number,
@@ -76,10 +76,15 @@ export class Link<P extends Port = Port> {
   ) {}
 
   /** Returns where the cargo goes. The caller fills that in, and commits. */
-  begin(to: number | FanOut, topic: Topic, numbers: readonly number[], cargoBytes: number): number {
+  begin(
+    to: number | FanOut,
+    topic: ChannelTopic,
+    numbers: readonly number[],
+    cargoBytes: number,
+  ): number {
     const { port } = this;
     const { i32, f64 } = port.memory;
-    const kind = topic <= Topic.Relay ? Kind.Channel : Kind.ChannelAck;
+    const kind = topic <= ChannelTopic.Relay ? Kind.Channel : Kind.ChannelAck;
     const headBytes = NUMBERS_BYTE + 8 * numbers.length;
     const bytes = headBytes + cargoBytes;
     const record =
@@ -93,7 +98,12 @@ export class Link<P extends Port = Port> {
     return record + headBytes;
   }
 
-  send(to: number | FanOut, topic: Topic, numbers: readonly number[] = [], cargo?: Extent): void {
+  send(
+    to: number | FanOut,
+    topic: ChannelTopic,
+    numbers: readonly number[] = [],
+    cargo?: Extent,
+  ): void {
     if (typeof to !== "number" && to.destinations.length === 0) return;
     const address = this.begin(to, topic, numbers, cargo?.bytes ?? 0);
     if (cargo !== undefined) this.port.memory.copy(address, cargo.address, cargo.bytes);

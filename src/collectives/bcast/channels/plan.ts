@@ -9,7 +9,7 @@ export const PARAMETERS: readonly Parameter[] = [
 ];
 
 /** What every rank and agent works out alike. Fragments are numbered from 0, across calls. */
-export class Plan {
+export class ChannelLayout {
   readonly channels: number;
   readonly retries: number;
   /** One for each node, however its ranks are spread through the communicator. */

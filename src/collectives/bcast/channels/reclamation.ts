@@ -1,8 +1,8 @@
 import { MpiError } from "../../../errors.js";
 import { type FanOut, MULTISEND } from "../../../nic/fan-out.js";
 import { UNRECOVERED } from "../../../nic/network.js";
-import { type Link, Topic } from "./link.js";
-import type { Plan } from "./plan.js";
+import { type ChannelWire, ChannelTopic } from "./link.js";
+import type { ChannelLayout } from "./plan.js";
 
 /** Merges sync-ups on their way to the manager, which answers each set's with a sync-down (5.6). */
 export class Reclamation {
@@ -13,17 +13,17 @@ export class Reclamation {
   private readonly tallies = new Map<number, { count: number; digest: number }>();
 
   constructor(
-    private readonly link: Link,
-    plan: Plan,
+    private readonly wire: ChannelWire,
+    layout: ChannelLayout,
     localRanks: number,
     private readonly freeBelow: (end: number) => void,
   ) {
-    const { self, isLossy } = link.port;
-    this.expected = localRanks + plan.childrenOf(self, plan.manager).length;
-    this.parent = plan.parentOf(self);
+    const { self, isLossy } = wire.port;
+    this.expected = localRanks + layout.childrenOf(self, layout.manager).length;
+    this.parent = layout.parentOf(self);
     // Nothing would recover a lost sync-down.
     const stream = isLossy ? MULTISEND : UNRECOVERED;
-    this.everyone = { stream, destinations: plan.agents.filter((agent) => agent !== self) };
+    this.everyone = { stream, destinations: layout.agents.filter((agent) => agent !== self) };
   }
 
   syncUp(end: number, digest: number): void {
@@ -35,8 +35,9 @@ export class Reclamation {
     }
     if (++tally.count < this.expected) return void this.tallies.set(end, tally);
     this.tallies.delete(end);
-    if (this.parent !== undefined) return this.link.send(this.parent, Topic.SyncUp, [end, digest]);
-    this.link.send(this.everyone, Topic.SyncDown, [end]);
+    if (this.parent !== undefined)
+      return this.wire.send(this.parent, ChannelTopic.SyncUp, [end, digest]);
+    this.wire.send(this.everyone, ChannelTopic.SyncDown, [end]);
     this.freeBelow(end);
   }
 }

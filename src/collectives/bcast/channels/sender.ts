@@ -4,8 +4,8 @@ import { MULTISEND } from "../../../nic/fan-out.js";
 import { UNRECOVERED } from "../../../nic/network.js";
 import { Counter } from "../../../observe/counters.js";
 import type { Channels } from "./channels.js";
-import { type Link, Topic } from "./link.js";
-import type { Plan } from "./plan.js";
+import { type ChannelWire, ChannelTopic } from "./link.js";
+import type { ChannelLayout } from "./plan.js";
 
 const TIMEOUT_MS = 5;
 /** What fits in a packet. */
@@ -28,31 +28,36 @@ export class Sender {
   private hasFailedOver = false;
 
   constructor(
-    private readonly link: Link<AgentPort>,
-    private readonly plan: Plan,
+    private readonly wire: ChannelWire<AgentPort>,
+    private readonly layout: ChannelLayout,
     private readonly channels: Channels,
   ) {
-    this.others = plan.agents.filter((agent) => agent !== link.port.self);
-    this.alarm = link.port.alarms.create(() => this.probe());
+    this.others = layout.agents.filter((agent) => agent !== wire.port.self);
+    this.alarm = wire.port.alarms.create(() => this.probe());
   }
 
   send(number: number): void {
-    if (this.hasFailedOver) this.relay(number, this.link.port.self);
+    if (this.hasFailedOver) this.relay(number, this.wire.port.self);
     else if (this.others.length > 0) this.multicast(number, 0);
   }
 
   repeat(number: number): void {
     const attempt = this.outstanding.get(number);
     if (attempt === undefined) return;
-    this.link.port.counters.add(Counter.retransmits);
+    this.wire.port.counters.add(Counter.retransmits);
     this.multicast(number, attempt + 1);
   }
 
   /** Passes a fragment on down the reliable tree that grows from its root's agent. */
   relay(number: number, origin: number): void {
-    const destinations = this.plan.childrenOf(this.link.port.self, origin);
+    const destinations = this.layout.childrenOf(this.wire.port.self, origin);
     const fragment = this.channels.fragment(number);
-    this.link.send({ stream: MULTISEND, destinations }, Topic.Relay, [number, origin], fragment);
+    this.wire.send(
+      { stream: MULTISEND, destinations },
+      ChannelTopic.Relay,
+      [number, origin],
+      fragment,
+    );
   }
 
   /** For good. Order is kept because a fragment's number, not its arrival, picks its channel. */
@@ -76,11 +81,11 @@ export class Sender {
   private multicast(number: number, attempt: number): void {
     const to = { stream: UNRECOVERED, destinations: this.others };
     this.outstanding.set(number, attempt);
-    if (this.link.port.isLossy) {
+    if (this.wire.port.isLossy) {
       this.unprobed.add(number);
       if (!this.alarm.isSet) this.alarm.set(TIMEOUT_MS);
     }
-    this.link.send(to, Topic.Multicast, [number, attempt], this.channels.fragment(number));
+    this.wire.send(to, ChannelTopic.Multicast, [number, attempt], this.channels.fragment(number));
   }
 
   private probe(): void {
@@ -88,7 +93,7 @@ export class Sender {
     const overdue = [...this.outstanding].filter(([number]) => this.unprobed.has(number));
     this.unprobed.clear();
     while (overdue.length > 0) {
-      this.link.send(to, Topic.Probe, overdue.splice(0, MAX_PROBED).flat());
+      this.wire.send(to, ChannelTopic.Probe, overdue.splice(0, MAX_PROBED).flat());
     }
   }
 }

@@ -8,19 +8,19 @@ import type { AgentPort } from "../../../nic/agent-port.js";
 import type { Alarm } from "../../../nic/alarms.js";
 import { Kind, lengthOf, sourceOf } from "../../../nic/record.js";
 import { Counter } from "../../../observe/counters.js";
-import { readSignature } from "../../signature.js";
+import { readCallHeader } from "../../signature.js";
 import { Roles } from "./roles.js";
 import {
   fieldOf,
   ID,
   LEADER,
   NOBODY,
-  Note,
+  WindowControl,
   NUMBER,
   readCount,
-  readNote,
-  sendNote,
-  SIGNATURE,
+  readControl,
+  sendControl,
+  CALL_HEADER,
 } from "./wire.js";
 
 const TIMEOUT_MS = 40;
@@ -35,7 +35,7 @@ interface Kept {
 }
 
 /** Acts for one rank of one communicator, as a leader and as a leaf. */
-class Keeper {
+class RetransmitBuffer {
   private readonly ring: Kept[] = [];
   /** The counts that have come as notes. */
   private readonly noted: Float64Array;
@@ -56,7 +56,7 @@ class Keeper {
     this.timeout = port.alarms.create(() => this.slide());
     this.ackDelay = port.alarms.create(() => {
       const { leader, count } = this.owed;
-      sendNote(port, this.agentOf(leader), [Note.Ack, id, leader, rank, count]);
+      sendControl(port, this.agentOf(leader), [WindowControl.Ack, id, leader, rank, count]);
     });
   }
 
@@ -64,7 +64,7 @@ class Keeper {
   lead(record: number): void {
     const { port, rank, roles } = this;
     const { memory } = port;
-    const { root } = readSignature(memory, record + SIGNATURE);
+    const { root } = readCallHeader(memory, record + CALL_HEADER);
     for (const child of roles.childrenOf(rank, root)) this.pass(record, this.agentOf(child), child);
     if (rank !== root) this.pass(record, this.worldRanks[rank], rank);
     if (!port.isLossy) return;
@@ -136,25 +136,25 @@ class Keeper {
 }
 
 /** What comes for a keeper that has closed is dropped: by then every rank has every chunk. */
-export function serveKeepers(port: AgentPort): void {
+export function serveRetransmitBuffers(port: AgentPort): void {
   const { memory } = port;
-  const keepers = new Map<string, Keeper>();
+  const buffers = new Map<string, RetransmitBuffer>();
 
   port.on(Kind.Window, (chunk) => {
-    keepers.get(`${fieldOf(memory, chunk, ID)} ${memory.i32[(chunk + LEADER) >>> 2]}`)?.lead(chunk);
+    buffers.get(`${fieldOf(memory, chunk, ID)} ${memory.i32[(chunk + LEADER) >>> 2]}`)?.lead(chunk);
   });
   port.on(Kind.WindowAck, (record) => {
-    const [note, id, rank, ...rest] = readNote(memory, record);
+    const [note, id, rank, ...rest] = readControl(memory, record);
     const key = `${id} ${rank}`;
-    if (note === Note.Owe) return keepers.get(key)?.owe(rest[0], rest[1]);
-    if (note === Note.Ack) return keepers.get(key)?.acknowledge(rest[0], rest[1]);
+    if (note === WindowControl.Owe) return buffers.get(key)?.owe(rest[0], rest[1]);
+    if (note === WindowControl.Ack) return buffers.get(key)?.acknowledge(rest[0], rest[1]);
     const [token, words, window, coRoots, ...worldRanks] = rest;
-    if (note === Note.Open) {
+    if (note === WindowControl.Open) {
       const roles = new Roles(worldRanks.length, coRoots);
-      keepers.set(key, new Keeper(port, id, rank, words, window, roles, worldRanks));
+      buffers.set(key, new RetransmitBuffer(port, id, rank, words, window, roles, worldRanks));
     } else {
-      keepers.get(key)?.close();
-      keepers.delete(key);
+      buffers.get(key)?.close();
+      buffers.delete(key);
     }
     port.signal(sourceOf(memory.i32, record), token);
   });

@@ -1,8 +1,8 @@
 import { Direction } from "../../../fabric/rdma.js";
-import type { Host } from "../../host.js";
+import type { RankServices } from "../../host.js";
 import type { StandingRegion } from "../../rdma/standing-region.js";
-import type { Settings } from "./settings.js";
-import { NOBODY, Note, sendNote } from "./wire.js";
+import type { WindowSettings } from "./settings.js";
+import { NOBODY, WindowControl, sendControl } from "./wire.js";
 
 /** Everyone is told this often, so that no ACK word grows too old for `readCount`. */
 const REFRESH_INTERVAL = 2 ** 30;
@@ -21,16 +21,16 @@ export class Reporter {
   private isDraining = false;
 
   constructor(
-    private readonly host: Host,
-    private readonly settings: Settings,
+    private readonly services: RankServices,
+    private readonly settings: WindowSettings,
     private readonly words: StandingRegion,
   ) {}
 
   /** Counts a chunk that this rank has sent or taken. */
   advance(root: number): void {
-    const { port, group } = this.host;
+    const { port, comm } = this.services;
     const { id, roles, ackInterval, creditInterval } = this.settings;
-    const { rank } = group;
+    const { rank } = comm;
     const leader = roles.leaderOf(rank, root);
     const turn = this.count++ - rank;
     port.memory.store(this.words.address + 4 * rank, this.count | 0);
@@ -42,12 +42,12 @@ export class Reporter {
     if (leader !== rank && this.owed === NOBODY) this.writeTo(leader);
     if (leader !== root && turn % creditInterval === 0) this.writeTo(root);
     if (port.isLossy && (this.owed !== NOBODY || owedBefore !== NOBODY)) {
-      sendNote(port, port.agent, [Note.Owe, id, rank, this.owed, this.count]);
+      sendControl(port, port.agent, [WindowControl.Owe, id, rank, this.owed, this.count]);
     }
 
     for (const [asker, wanted] of this.askers) this.answer(asker, wanted);
     if (this.count % REFRESH_INTERVAL !== 0) return;
-    for (let other = 0; other < group.size; other++) if (other !== rank) this.writeTo(other);
+    for (let other = 0; other < comm.size; other++) if (other !== rank) this.writeTo(other);
   }
 
   /** Now, or as soon as the count is reached. */
@@ -60,14 +60,14 @@ export class Reporter {
 
   drain(): void {
     this.isDraining = true;
-    this.host.waitFor({ isDone: () => this.writesInFlight === 0 });
+    this.services.waitFor({ isDone: () => this.writesInFlight === 0 });
   }
 
   /** The source is the live word, so a write that is delayed cannot put an old count over a new. */
   private writeTo(rank: number): void {
-    const { port, group } = this.host;
-    const peer = group.worldRanks[rank];
-    const offset = 4 * group.rank;
+    const { port, comm } = this.services;
+    const peer = comm.worldRanks[rank];
+    const offset = 4 * comm.rank;
     const pieces = [{ address: this.words.address + offset, bytes: 4 }];
     const wakes = [port.topology.threadIndexOf(peer)];
     this.writesInFlight++;

@@ -1,4 +1,4 @@
-import type { Host } from "../../host.js";
+import type { RankServices } from "../../host.js";
 import type { Parameter } from "../../parameters.js";
 import { Roles } from "./roles.js";
 
@@ -31,7 +31,7 @@ export const CREDITS: Parameter = {
 };
 
 /** The same on every rank. */
-export interface Settings {
+export interface WindowSettings {
   /** Tells this communicator and tuning from all others in the job. */
   readonly id: number;
   readonly roles: Roles;
@@ -44,17 +44,17 @@ export interface Settings {
 
 const MAX_INSTANCES = 2 ** 20;
 
-export function settingsOf(host: Host): Settings {
-  const window = host.parameter(WINDOW);
-  const credits = host.parameter(CREDITS);
+export function windowSettingsOf(services: RankServices): WindowSettings {
+  const window = services.parameter(WINDOW);
+  const credits = services.parameter(CREDITS);
   const creditInterval = Math.ceil(credits / 2);
   return {
-    id: host.group.context * MAX_INSTANCES + host.instance,
-    roles: new Roles(host.group.size, host.parameter(CO_ROOTS)),
+    id: services.comm.context * MAX_INSTANCES + services.instance,
+    roles: new Roles(services.comm.size, services.parameter(CO_ROOTS)),
     window,
     credits,
     // With a longer one, a root could wait for an ACK that only its next chunk would prompt.
-    ackInterval: Math.min(host.parameter(ACK_INTERVAL), window, creditInterval),
+    ackInterval: Math.min(services.parameter(ACK_INTERVAL), window, creditInterval),
     creditInterval,
   };
 }

@@ -1,9 +1,9 @@
-import type { Host } from "../../host.js";
-import type { Settings } from "./settings.js";
-import { NOBODY, Note, readCount, sendNote } from "./wire.js";
+import type { RankServices } from "../../host.js";
+import type { WindowSettings } from "./settings.js";
+import { NOBODY, WindowControl, readCount, sendControl } from "./wire.js";
 
 /** Holds a root back until its window has room and every rank has a buffer (sections 4.2 and 5.4). */
-export class Throttle {
+export class SendWindow {
   /** A count that every rank has reached. Each chunk carries it, so that the next root inherits it. */
   floor = 0;
   /** The counts that ranks have shown by multicasting. */
@@ -16,29 +16,29 @@ export class Throttle {
   private takenOverAt = 0;
 
   constructor(
-    private readonly host: Host,
-    private readonly settings: Settings,
+    private readonly services: RankServices,
+    private readonly settings: WindowSettings,
     private readonly words: number,
   ) {
-    const { rank, size } = host.group;
+    const { rank, size } = services.comm;
     this.shown = new Float64Array(size);
     this.leaves = settings.roles.leavesOf(rank, rank);
   }
 
   /** Returns when this rank may multicast the chunk. */
   admit(number: number): void {
-    this.follow(this.host.group.rank, number);
+    this.follow(this.services.comm.rank, number);
     this.awaitRoom(number);
     this.awaitCredit(number);
   }
 
   /** Takes what is piggybacked on another root's chunk: its credit, and its own ACK. */
   learn(root: number, number: number, floor: number): void {
-    const { port, group } = this.host;
+    const { port, comm } = this.services;
     const { id, roles } = this.settings;
     const isNewRoot = root !== this.latestRoot && this.latestRoot !== NOBODY;
-    if (port.isLossy && isNewRoot && roles.leaderOf(root, this.latestRoot) === group.rank) {
-      sendNote(port, port.agent, [Note.Ack, id, group.rank, root, number + 1]);
+    if (port.isLossy && isNewRoot && roles.leaderOf(root, this.latestRoot) === comm.rank) {
+      sendControl(port, port.agent, [WindowControl.Ack, id, comm.rank, root, number + 1]);
     }
     this.follow(root, number);
     this.shown[root] = number + 1;
@@ -52,27 +52,27 @@ export class Throttle {
 
   private awaitRoom(number: number): void {
     // There the agent makes room, by treating a full ring as a timeout.
-    if (this.host.port.isLossy) return;
+    if (this.services.port.isLossy) return;
     if (this.sent.push(number) <= this.settings.window) return;
     const [oldest] = this.sent.splice(0, 1);
-    this.host.waitFor({
+    this.services.waitFor({
       isDone: () => this.leaves.every((leaf) => this.countOf(leaf, number) > oldest),
     });
   }
 
   private awaitCredit(number: number): void {
-    const { port, group } = this.host;
+    const { port, comm } = this.services;
     const { id, credits, creditInterval } = this.settings;
     const needed = number + 1 - credits;
     if (this.raiseFloor(number) >= needed) return;
     // Credit comes unasked to a root of long standing. Otherwise it may have gone to an earlier one.
     if (number - this.takenOverAt < creditInterval) {
-      group.worldRanks.forEach((peer, rank) => {
+      comm.worldRanks.forEach((peer, rank) => {
         if (this.countOf(rank, number) >= needed) return;
-        sendNote(port, peer, [Note.Ask, id, group.rank, number + 1 - creditInterval]);
+        sendControl(port, peer, [WindowControl.Ask, id, comm.rank, number + 1 - creditInterval]);
       });
     }
-    this.host.waitFor({ isDone: () => this.raiseFloor(number) >= needed });
+    this.services.waitFor({ isDone: () => this.raiseFloor(number) >= needed });
   }
 
   private raiseFloor(near: number): number {
@@ -84,7 +84,7 @@ export class Throttle {
   }
 
   private countOf(rank: number, near: number): number {
-    const written = readCount(this.host.port.memory, this.words, rank, near);
+    const written = readCount(this.services.port.memory, this.words, rank, near);
     return Math.max(written, this.shown[rank], this.floor);
   }
 }

@@ -9,11 +9,11 @@
  */
 import type { Driven } from "../../algorithm.js";
 import { WindowDriver } from "./driver.js";
-import { serveKeepers } from "./keeper.js";
+import { serveRetransmitBuffers } from "./keeper.js";
 import { ACK_INTERVAL, CO_ROOTS, CREDITS, WINDOW } from "./settings.js";
 
 export const windowBcast: Driven = {
   parameters: [WINDOW, CO_ROOTS, ACK_INTERVAL, CREDITS],
-  open: (host) => new WindowDriver(host),
-  serve: serveKeepers,
+  open: (services) => new WindowDriver(services),
+  serve: serveRetransmitBuffers,
 };

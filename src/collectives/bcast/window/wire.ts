@@ -24,13 +24,13 @@ export const LEADER = 4 * BODY;
 export const ID = 16;
 export const NUMBER = 24;
 export const FLOOR = 32;
-export const SIGNATURE = 40;
+export const CALL_HEADER = 40;
 export const PAYLOAD = 88;
 
 export const NOBODY = -1;
 
 /** All but Ask go to the agent of `rank`. */
-export enum Note {
+export enum WindowControl {
   /** | token | address of the ACK words | window | co-roots | each rank's world number ... | */
   Open,
   /** | token | */
@@ -43,19 +43,24 @@ export enum Note {
   Ask,
 }
 
-const NOTE = 16;
+const CONTROL = 16;
 
-export type NoteFields = [note: Note, id: number, rank: number, ...rest: number[]];
+export type WindowControlFields = [
+  note: WindowControl,
+  id: number,
+  rank: number,
+  ...rest: number[],
+];
 
-export function sendNote(port: Port, destination: number, fields: NoteFields): void {
-  const record = port.begin(destination, Kind.WindowAck, NOTE + 8 * fields.length);
-  port.memory.f64.set(fields, (record + NOTE) >>> 3);
+export function sendControl(port: Port, destination: number, fields: WindowControlFields): void {
+  const record = port.begin(destination, Kind.WindowAck, CONTROL + 8 * fields.length);
+  port.memory.f64.set(fields, (record + CONTROL) >>> 3);
   port.commit();
 }
 
-export function readNote({ i32, f64 }: NodeMemory, record: number): NoteFields {
+export function readControl({ i32, f64 }: NodeMemory, record: number): WindowControlFields {
   const end = record + lengthOf(i32, record);
-  return [...f64.subarray((record + NOTE) >>> 3, end >>> 3)] as NoteFields;
+  return [...f64.subarray((record + CONTROL) >>> 3, end >>> 3)] as WindowControlFields;
 }
 
 export function fieldOf({ f64 }: NodeMemory, chunk: number, offset: number): number {

@@ -1,7 +1,7 @@
 import { unmetRestriction } from "../collectives/algorithm.js";
 import { Call } from "../collectives/call.js";
 import { Collective } from "../collectives/collective.js";
-import type { CommContext } from "../collectives/group.js";
+import type { CollectiveContext } from "../collectives/group.js";
 import { parseAlgorithm } from "../collectives/registry.js";
 import { OFFLOADS } from "../collectives/selection.js";
 import { describeCallHeader, Purpose } from "../collectives/signature.js";
@@ -19,7 +19,7 @@ import { resultOf, setData } from "./collective-data.js";
 import { setOperator } from "./operands.js";
 import type { Progress } from "./progress.js";
 import { hasOnlyInto, Repeater } from "./repeater.js";
-import { Task } from "./request.js";
+import { Task } from "./task.js";
 import type { Session } from "./session.js";
 import type { Activity, Block, Waiting } from "./supervisor.js";
 import type { CollectiveOptions } from "./types.js";
@@ -30,7 +30,7 @@ import { Packing } from "./views/packing.js";
 const OPTIONS = ["into", "algorithm", "offload"];
 const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
 
-function describeCall(comm: CommContext, call: Call, sequence: number): Waiting {
+function describeCall(comm: CollectiveContext, call: Call, sequence: number): Waiting {
   const opNumber = call.uploaded?.number ?? 0;
   const text = describeCallHeader({ ...call, opNumber, total: call.count, detail: call.purpose });
   const isNonBlocking = !call.blocking && call.purpose === Purpose.program;
@@ -46,7 +46,7 @@ class CollectiveTask extends Task {
 
   constructor(
     progress: Progress,
-    private readonly comm: CommContext,
+    private readonly comm: CollectiveContext,
     private readonly call: Call,
     private readonly data: unknown,
   ) {
@@ -83,7 +83,7 @@ export class CollectiveCalls implements Activity {
 
   constructor(
     private readonly session: Session,
-    private readonly comm: CommContext,
+    private readonly comm: CollectiveContext,
   ) {}
 
   describe(): Waiting {

@@ -1,7 +1,7 @@
 /** How each collective's data becomes a Call's, and how the Call's output becomes its result. */
 import type { Call } from "../collectives/call.js";
 import { Collective, SHAPES } from "../collectives/collective.js";
-import type { CommContext } from "../collectives/group.js";
+import type { CollectiveContext } from "../collectives/group.js";
 import { isVariableCount } from "../collectives/signature.js";
 import { isTypedArray } from "../memory/elements.js";
 import { bytesOf, memcpy } from "../memory/node-memory.js";
@@ -20,7 +20,7 @@ import { setArray, setNumber, setOperand, setValues } from "./operands.js";
 import { setBroadcastValue } from "./value-broadcast.js";
 
 /** Fills in the call's input and, where its length is known already, its output. */
-export function setData(call: Call, comm: CommContext, data: unknown, counts: unknown): void {
+export function setData(call: Call, comm: CollectiveContext, data: unknown, counts: unknown): void {
   const { collective, root } = call;
   const { gives, takes, reduces, variableCount } = SHAPES[collective];
   const { rank, size } = comm;

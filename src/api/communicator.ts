@@ -6,7 +6,7 @@ import {
   cartesianMaker,
   type CartesianOptions,
 } from "./grids/cartesian.js";
-import { openFile } from "./files/open.js";
+import { openFile } from "./files/open-file.js";
 import type { SharedFile } from "./files/shared-file.js";
 import type { FileMode, OpenFileOptions } from "./files/storage.js";
 import type { Membership } from "./membership.js";

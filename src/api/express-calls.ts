@@ -1,4 +1,4 @@
-import type { CommContext } from "../collectives/group.js";
+import type { CommContext } from "../collectives/comm-context.js";
 import { isUsableArray } from "../memory/array-lifetimes.js";
 import { Form, prefixOf, typeOfArray } from "../messaging/datatype.js";
 import { type Express, NOT_RECEIVED } from "../messaging/express.js";

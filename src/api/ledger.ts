@@ -2,7 +2,7 @@
 import type { CallHeader } from "../collectives/signature.js";
 import { describeData, elementBytes } from "../messaging/datatype.js";
 import type { Stats } from "../observe/stats.js";
-import { describeAny } from "./request.js";
+import { describeAny } from "./task.js";
 import type { Session } from "./session.js";
 import type { Waiting } from "./supervisor.js";
 
@@ -45,6 +45,7 @@ function waitingOf({ progress }: Session): Waiting | undefined {
 
 export function takeSnapshot(session: Session): RankSnapshot {
   const { dispatcher, matcher, progress } = session;
+  const held = [...session.attributes.values()].flatMap((holder) => holder.heldMessages?.() ?? []);
   return {
     rank: session.port.self,
     waiting: waitingOf(session),
@@ -55,7 +56,7 @@ export function takeSnapshot(session: Session): RankSnapshot {
     })),
     unmatchedCollectives: dispatcher.engine.unfinished().slice(0, MAX_LISTED),
     unreceived: tally(
-      [...matcher.unreceived(), ...(session.checkpoints.channels?.unclaimed() ?? [])],
+      [...matcher.unreceived(), ...held],
       ({ type, bytes, source, tag }) =>
         `${describeData(type, bytes / elementBytes(type))} from rank ${source} with tag ${tag}`,
     ),

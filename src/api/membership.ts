@@ -1,7 +1,8 @@
 import { inspect } from "node:util";
 import { Collective } from "../collectives/collective.js";
 import { CONTEXTS } from "../collectives/contexts.js";
-import { type CommContext, WORLD_CONTEXT } from "../collectives/group.js";
+import { WORLD_CONTEXT } from "../collectives/contexts.js";
+import type { CollectiveContext } from "../collectives/group.js";
 import { Purpose } from "../collectives/signature.js";
 import { MpiError } from "../errors.js";
 import { badArgument, badCall, type Caller, checkRank, listOf } from "./arguments.js";
@@ -25,7 +26,7 @@ export class Membership {
 
   constructor(
     readonly session: Session,
-    readonly comm: CommContext,
+    readonly comm: CollectiveContext,
   ) {
     this.collectives = new CollectiveCalls(session, comm);
   }
@@ -114,7 +115,8 @@ export class Membership {
       ranks.map((rank) => comm.worldRanks[rank]),
       ranks.map((rank) => field(rank, SplitField.Slot) >>> 0),
     );
-    session.checkpoints.channels?.formed(formed, purpose);
+    for (const attribute of session.attributes.values())
+      attribute.communicatorFormed?.(formed, purpose);
     return new Membership(session, formed);
   }
 
@@ -136,7 +138,7 @@ export class Membership {
       .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, Purpose.free)
       .wait();
     session.dispatcher.dissolve(comm);
-    session.checkpoints.channels?.freed(comm);
+    for (const attribute of session.attributes.values()) attribute.communicatorFreed?.(comm);
   }
 
   private runFor(purpose: Purpose, collective: Collective, data: unknown): unknown {

@@ -1,5 +1,5 @@
 /** What becomes of a send or a receive: its result or error, its status, and its description. */
-import type { CommContext } from "../collectives/group.js";
+import type { CommContext } from "../collectives/comm-context.js";
 import { MpiError } from "../errors.js";
 import { whyUnusable } from "../memory/array-lifetimes.js";
 import type { TypedArray } from "../memory/elements.js";
@@ -11,7 +11,7 @@ import { IncomingValue } from "../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../messaging/values.js";
 import { type Caller, show } from "./arguments.js";
 import type { Progress } from "./progress.js";
-import { Task } from "./request.js";
+import { Task } from "./task.js";
 import type { Block, Waiting } from "./supervisor.js";
 import { NO_MESSAGE, type Status } from "./types.js";
 

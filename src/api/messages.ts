@@ -1,5 +1,6 @@
 import type { Membership } from "./membership.js";
-import { Request, waitAll, waitAny } from "./request.js";
+import { Request } from "./request.js";
+import { waitAll, waitAny } from "./task.js";
 import {
   ANY_SOURCE,
   type ProbeOptions,

@@ -1,3 +1,4 @@
+import { Checkpoints } from "./checkpoint/checkpoints.js";
 import { MpiError } from "../errors.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { Subarray } from "../memory/runs.js";
@@ -83,7 +84,7 @@ export class Mpi extends Communicator {
    */
   checkpoint(state: unknown): void {
     const world = this.#world();
-    world.session.checkpoints.save(world, state);
+    world.session.attribute(Checkpoints).save(world, state);
   }
 
   /**
@@ -92,7 +93,7 @@ export class Mpi extends Communicator {
    */
   restore<T = unknown>(): T | undefined {
     const world = this.#world();
-    return world.session.checkpoints.restore(world) as T | undefined;
+    return world.session.attribute(Checkpoints).restore(world) as T | undefined;
   }
 
   /** Ends the job on every rank, with this exit status. */

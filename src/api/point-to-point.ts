@@ -1,4 +1,4 @@
-import type { CommContext } from "../collectives/group.js";
+import type { CommContext } from "../collectives/comm-context.js";
 import { Traffic } from "../fabric/traffic.js";
 import { isTypedArray } from "../memory/elements.js";
 import type { Condition } from "../memory/idle.js";
@@ -26,7 +26,7 @@ import {
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
 import type { Progress } from "./progress.js";
-import type { Task } from "./request.js";
+import type { Task } from "./task.js";
 import type { Activity, Waiting } from "./supervisor.js";
 import {
   ANY_SOURCE,

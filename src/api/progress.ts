@@ -3,7 +3,7 @@ import type { Pollable, Condition } from "../memory/idle.js";
 import type { OffloadedReceiveQueue } from "../messaging/shadow/board.js";
 import type { Port } from "../nic/port.js";
 import { badCall } from "./arguments.js";
-import type { Task } from "./request.js";
+import type { Task } from "./task.js";
 import type { Activity, Supervisor } from "./supervisor.js";
 
 /** The ways in which a rank drives its port: blocking, in passing, and from the event loop. */

@@ -2,10 +2,13 @@ import { Collective, type CollectiveName } from "../collectives/collective.js";
 import type { Combine, UploadedOperator } from "../collectives/combine.js";
 import { Dispatcher, type DispatchSettings } from "../collectives/dispatcher.js";
 import type { Offload } from "../collectives/selection.js";
+import type { CommContext } from "../collectives/comm-context.js";
+import type { Purpose } from "../collectives/signature.js";
 import { AGENT_THREAD_INDEX } from "../fabric/topology.js";
 import type { Condition } from "../memory/idle.js";
 import { Express } from "../messaging/express.js";
 import { Matcher } from "../messaging/matcher.js";
+import type { Message } from "../messaging/message.js";
 import { Messenger } from "../messaging/messenger.js";
 import { type ProtocolName, PROTOCOLS } from "../messaging/protocols/registry.js";
 import type { NetworkSettings } from "../nic/assembly.js";
@@ -15,10 +18,7 @@ import { Counters } from "../observe/counters.js";
 import { railStats } from "../observe/rail-counters.js";
 import { hostStats, nicStats, type Stats } from "../observe/stats.js";
 import { Allocations } from "./allocations.js";
-import { Checkpoints } from "./checkpoint/checkpoints.js";
-import type { CheckpointSettings } from "./checkpoint/identity.js";
 import type { OneSided } from "./one-sided/one-sided.js";
-import type { FileStorage } from "./files/storage.js";
 import { ExpressCalls } from "./express-calls.js";
 import { PointToPoint } from "./point-to-point.js";
 import { Progress } from "./progress.js";
@@ -29,7 +29,16 @@ export interface Settings extends DispatchSettings, NetworkSettings {
   readonly offload: Offload;
   readonly algorithm: Partial<Record<CollectiveName, string>>;
   readonly protocol: ProtocolName;
-  readonly checkpoints?: CheckpointSettings;
+}
+
+/** State that a higher layer caches on a session, as MPI caches attributes, and the events that it may follow. */
+export interface SessionAttribute {
+  communicatorFormed?(comm: CommContext, purpose: Purpose): void;
+  communicatorFreed?(comm: CommContext): void;
+  /** Messages that it holds for the program, which count as unreceived when the job ends. */
+  heldMessages?(): Message[];
+  /** Called when the program has finished. A failed job's threads are ended without it. */
+  finalize?(): void;
 }
 
 /** All of one rank's MPI state for one job. */
@@ -44,8 +53,8 @@ export class Session {
   readonly express: ExpressCalls;
   readonly messages: PointToPoint;
   readonly allocations: Allocations;
-  readonly checkpoints: Checkpoints;
-  readonly openFiles = new Set<FileStorage>();
+  /** What higher layers keep for this job, by class. */
+  readonly attributes = new Map<unknown, SessionAttribute>();
   /** By Collective. */
   readonly forcedAlgorithms: (string | undefined)[] = [];
   /** How many contexts this rank has minted for new communicators. */
@@ -73,7 +82,6 @@ export class Session {
       progress,
     );
     this.allocations = new Allocations(port, progress.unfinished, supervisor);
-    this.checkpoints = new Checkpoints(this);
     for (const [collective, name] of Object.entries(settings.algorithm)) {
       this.forcedAlgorithms[Collective[collective as CollectiveName]] = name;
     }
@@ -92,10 +100,11 @@ export class Session {
     };
   }
 
-  /** For when the job ends. A failed job's threads are ended, and Node closes their files. */
-  closeFiles(): void {
-    for (const file of this.openFiles) file.close();
-    this.openFiles.clear();
+  /** This job's one instance of a class, which is made when it is first asked for. */
+  attribute<T extends SessionAttribute>(Type: new (session: Session) => T): T {
+    const attribute = (this.attributes.get(Type) as T | undefined) ?? new Type(this);
+    this.attributes.set(Type, attribute);
+    return attribute;
   }
 
   stats(): Stats {

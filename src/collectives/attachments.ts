@@ -7,7 +7,7 @@ import type { Algorithm } from "./algorithm.js";
 import { Call } from "./call.js";
 import { Collective } from "./collective.js";
 import type { Engine } from "./engine/engine.js";
-import type { CommContext } from "./group.js";
+import type { CollectiveContext } from "./group.js";
 import type { Driver, RankServices, RdmaTransport } from "./host.js";
 import { valueOf } from "./parameters.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
@@ -19,12 +19,16 @@ export class AlgorithmStates {
     private readonly port: HostPort,
     private readonly engine: Engine,
     private readonly modules: ModuleClient,
-    private readonly run: (comm: CommContext, call: Call) => void,
+    private readonly run: (comm: CollectiveContext, call: Call) => void,
     private readonly waitFor: (condition: Condition) => void,
   ) {}
 
   /** May run collectives of its own, so it comes before the call is numbered. */
-  attach(comm: CommContext, call: Call, algorithm: Algorithm): RdmaTransport | Driver | undefined {
+  attach(
+    comm: CollectiveContext,
+    call: Call,
+    algorithm: Algorithm,
+  ): RdmaTransport | Driver | undefined {
     if (algorithm.method.open === undefined) return undefined;
     const key = `${algorithm.id} ${call.tuning}`;
     let state = comm.algorithmStates.get(key);
@@ -36,7 +40,7 @@ export class AlgorithmStates {
   }
 
   private servicesFor(
-    comm: CommContext,
+    comm: CollectiveContext,
     call: Call,
     { id, collective, method }: Algorithm,
   ): RankServices {

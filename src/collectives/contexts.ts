@@ -5,6 +5,8 @@
  *   | 0 | service: 1 bit | the communicator's context: 30 bits |
  */
 
+export const WORLD_CONTEXT = 0;
+
 /** Every communicator's own context is below this. */
 export const CONTEXTS = 2 ** 30;
 

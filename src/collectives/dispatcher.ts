@@ -8,7 +8,8 @@ import { AlgorithmStates } from "./attachments.js";
 import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
 import { Engine } from "./engine/engine.js";
-import { CommContext, WORLD_CONTEXT } from "./group.js";
+import { WORLD_CONTEXT } from "./contexts.js";
+import { CollectiveContext } from "./group.js";
 import { Offloader, serveOffloads } from "./offload.js";
 import { CollectiveIssuer, type Progression } from "./poster.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
@@ -25,8 +26,8 @@ export interface DispatchSettings {
 
 /** A rank's collectives: it keeps the rank's groups, picks each call's algorithm, and runs it. */
 export class Dispatcher {
-  readonly world: CommContext;
-  readonly comms = new Map<number, CommContext>();
+  readonly world: CollectiveContext;
+  readonly comms = new Map<number, CollectiveContext>();
   readonly engine: Engine;
   private readonly offloader: Offloader;
   private readonly issuer: CollectiveIssuer;
@@ -66,9 +67,9 @@ export class Dispatcher {
     return slot;
   }
 
-  form(context: number, rank: number, worldRanks: number[], slots: number[]): CommContext {
+  form(context: number, rank: number, worldRanks: number[], slots: number[]): CollectiveContext {
     const { firstSequence } = this.settings;
-    const comm = new CommContext(
+    const comm = new CollectiveContext(
       context,
       rank,
       worldRanks,
@@ -84,7 +85,7 @@ export class Dispatcher {
   }
 
   /** Every rank of the group must have finished all its collectives on it. */
-  dissolve(comm: CommContext): void {
+  dissolve(comm: CollectiveContext): void {
     comm.isFreed = true;
     comm.shm?.free();
     for (const state of comm.algorithmStates.values()) state.close();
@@ -95,7 +96,7 @@ export class Dispatcher {
   }
 
   /** Runs a blocking call to its end. */
-  run(comm: CommContext, call: Call): void {
+  run(comm: CollectiveContext, call: Call): void {
     const algorithm = (call.algorithm ??= this.firstAlgorithmOf(call));
     if ("run" in algorithm.method) {
       this.count(call, algorithm);
@@ -116,7 +117,7 @@ export class Dispatcher {
   }
 
   /** Begins a non-blocking call, which goes on whenever this rank's port is polled. */
-  start(comm: CommContext, call: Call, onDone: () => void): void {
+  start(comm: CollectiveContext, call: Call, onDone: () => void): void {
     const callHeader = comm.enter(call, this.firstAlgorithmOf(call).id);
     const progression = this.perform(comm, call, { ...callHeader });
     const resume = (): void => {
@@ -138,7 +139,7 @@ export class Dispatcher {
     return call.forced ?? select(call, SHAPES[call.collective].sizedByRoot ? 0 : call.blockBytes);
   }
 
-  private *perform(comm: CommContext, call: Call, callHeader: CallHeader): Progression {
+  private *perform(comm: CollectiveContext, call: Call, callHeader: CallHeader): Progression {
     let algorithm = ALGORITHMS[callHeader.algorithm];
     if (SHAPES[call.collective].sizedByRoot) {
       const chosen = call.forced ?? (isSized(call) ? select(call, call.blockBytes) : algorithm);
@@ -162,7 +163,7 @@ export class Dispatcher {
     if (call.purpose === Purpose.program) this.callsByAlgorithm[algorithm.id]++;
   }
 
-  private shmOf(comm: CommContext, callHeader: CallHeader): ShmCollective {
+  private shmOf(comm: CollectiveContext, callHeader: CallHeader): ShmCollective {
     const { port, settings } = this;
     const ranksHaveCores = port.topology.ranks <= settings.cores;
     comm.shm ??= new ShmCollective(
@@ -177,7 +178,7 @@ export class Dispatcher {
   }
 
   /** The group's first rank on each node keeps that node's agent informed. */
-  private speaksForNode(comm: CommContext): boolean {
+  private speaksForNode(comm: CollectiveContext): boolean {
     return comm.worldRanks.find((rank) => this.port.isLocal(rank)) === this.port.self;
   }
 }

@@ -4,56 +4,30 @@ import { Collective } from "./collective.js";
 import type { Driver, RdmaTransport } from "./host.js";
 import type { ShmCollective } from "./shared/meeting.js";
 import { blankCallHeader, type CallHeader } from "./signature.js";
-import { Team } from "./team.js";
-
-export const WORLD_CONTEXT = 0;
+import { CommContext } from "./comm-context.js";
 
 /** How many of its latest calls a rank remembers, to compare with the others' when a job ends. */
 const HISTORY = 16;
 
-/** One rank's state for one communicator. */
-export class CommContext {
-  readonly size: number;
-  readonly agents: Team;
-  readonly oneNode: boolean;
-  /** The most of its ranks that one node has, and that as a fraction of the fullest node's ranks. */
-  readonly mostOnNode: number;
-  readonly shareOfNode: number;
+/** A communicator, with the state that one rank keeps for its collectives. */
+export class CollectiveContext extends CommContext {
   /** Calls begun and operations posted that have not ended. */
   outstanding = 0;
-  isFreed = false;
   shm: ShmCollective | null = null;
   readonly algorithmStates = new Map<string, RdmaTransport | Driver>();
-  private ranksByWorldRank: Map<number, number> | null = null;
   private readonly history: CallHeader[] = [];
 
   constructor(
-    /** Tells this communicator's traffic from all others' in the job. */
-    readonly context: number,
-    readonly rank: number,
-    readonly worldRanks: readonly number[],
+    context: number,
+    rank: number,
+    worldRanks: readonly number[],
     /** Each rank's slot, which means something only for those on this node. */
     readonly slots: readonly number[],
     /** The number of the next collective. */
     public sequence: number,
     topology: Topology,
   ) {
-    this.size = worldRanks.length;
-    this.agents = Team.ofAgents(worldRanks, topology);
-    this.oneNode = this.agents.participants === 1;
-    this.mostOnNode = this.agents.mostAtOneEndpoint();
-    this.shareOfNode = this.mostOnNode / topology.ranksOn(0);
-  }
-
-  /** The first rank of this rank's run of ranks on one node. */
-  get leader(): number {
-    return this.agents.starts[this.agents.participantOf(this.rank)];
-  }
-
-  rankOf(worldRank: number): number {
-    if (this.context === WORLD_CONTEXT) return worldRank;
-    this.ranksByWorldRank ??= new Map(this.worldRanks.map((world, rank) => [world, rank]));
-    return this.ranksByWorldRank.get(worldRank) ?? -1;
+    super(context, rank, worldRanks, topology);
   }
 
   /** Numbers a call and remembers it. The signature is overwritten some calls later. */

@@ -3,7 +3,7 @@ import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Call } from "./call.js";
 import type { Transport, OperationContext } from "./engine/transport.js";
-import type { CommContext } from "./group.js";
+import type { CollectiveContext } from "./group.js";
 import type { Parameter } from "./parameters.js";
 import type { Schedule } from "./schedule/schedule.js";
 import type { CallHeader } from "./signature.js";
@@ -11,7 +11,7 @@ import type { CallHeader } from "./signature.js";
 /** What a rank lends to an algorithm that keeps state of its own on a communicator. */
 export interface RankServices {
   readonly port: HostPort;
-  readonly comm: CommContext;
+  readonly comm: CollectiveContext;
   readonly modules: ModuleClient;
   /** Tells this algorithm and tuning from the others in use on the communicator, on every rank. */
   readonly instance: number;

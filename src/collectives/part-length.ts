@@ -8,7 +8,7 @@ import { elementBytes } from "../messaging/datatype.js";
 import type { Algorithm } from "./algorithm.js";
 import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
-import type { CommContext } from "./group.js";
+import type { CollectiveContext } from "./group.js";
 
 interface Budget {
   /** For what one rank gives or takes. */
@@ -26,7 +26,7 @@ const MIN_BLOCK_BYTES = 256;
 
 function maxBlockBytes(
   budget: Budget,
-  comm: CommContext,
+  comm: CollectiveContext,
   call: Call,
   { participantKind }: Algorithm,
 ): number {
@@ -47,7 +47,7 @@ function maxBlockBytes(
 }
 
 /** In elements. A ragged block that is shorter goes whole, however long the others are. */
-export function fragmentLength(comm: CommContext, call: Call, algorithm: Algorithm): number {
+export function fragmentLength(comm: CollectiveContext, call: Call, algorithm: Algorithm): number {
   const { method } = algorithm;
   const isStreamed =
     call.isVariableCount || call.blockBytes > maxBlockBytes(WHOLE, comm, call, algorithm);

@@ -7,7 +7,7 @@ import { SHAPES } from "./collective.js";
 import type { Combine } from "./combine.js";
 import { bytesIndex, leftIndex, tableBytes } from "./engine/length-table.js";
 import type { Descriptor, OperationResult } from "./engine/post.js";
-import type { CommContext } from "./group.js";
+import type { CollectiveContext } from "./group.js";
 import type { RdmaTransport } from "./host.js";
 import { takeSegments } from "./ragged-output.js";
 import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "./signature.js";
@@ -38,7 +38,7 @@ export class Fragment extends TransferEnd implements Descriptor {
   /** With `mustCopy`, the call's input is free for other use as soon as this returns. */
   constructor(
     private readonly port: Port,
-    comm: CommContext,
+    comm: CollectiveContext,
     /** A part that takes no output must not look at it again: the call may return first. */
     private readonly call: Call,
     readonly callHeader: CallHeader,

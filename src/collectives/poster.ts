@@ -5,7 +5,7 @@ import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
 import type { Engine } from "./engine/engine.js";
 import { scheduledMethod } from "./engine/roster.js";
-import type { CommContext } from "./group.js";
+import type { CollectiveContext } from "./group.js";
 import type { Offloader } from "./offload.js";
 import { Fragment } from "./part.js";
 import { fragmentLength } from "./part-length.js";
@@ -42,7 +42,7 @@ export class CollectiveIssuer {
    * and the root's choice. Returns the algorithm that is to carry the data that is left, if any is.
    */
   *open(
-    comm: CommContext,
+    comm: CollectiveContext,
     call: Call,
     callHeader: CallHeader,
     chosen: Algorithm,
@@ -58,7 +58,7 @@ export class CollectiveIssuer {
   }
 
   /** Moves a call's data, in operations numbered from `signature.part`. */
-  *carry(comm: CommContext, call: Call, callHeader: CallHeader): Progression {
+  *carry(comm: CollectiveContext, call: Call, callHeader: CallHeader): Progression {
     const total = call.count;
     const length = fragmentLength(comm, call, ALGORITHMS[callHeader.algorithm]);
     let fragment = callHeader.fragment;
@@ -83,7 +83,7 @@ export class CollectiveIssuer {
 
   /** Returns the part's `next`. */
   private *post(
-    comm: CommContext,
+    comm: CollectiveContext,
     call: Call,
     callHeader: CallHeader,
     first: number,
@@ -134,14 +134,14 @@ export class CollectiveIssuer {
     return this.detachedBytes + bytes <= this.reservedBytes || this.port.arena.available > 0;
   }
 
-  private countDetached(comm: CommContext, change: 1 | -1, bytes: number): void {
+  private countDetached(comm: CollectiveContext, change: 1 | -1, bytes: number): void {
     comm.outstanding += change;
     this.detached += change;
     this.detachedBytes += change * bytes;
   }
 
   /** A wake-up is dear, and the agent can do nothing until all the members have posted. */
-  private isLastToOffload(comm: CommContext, { sequence, fragment }: CallHeader): boolean {
+  private isLastToOffload(comm: CollectiveContext, { sequence, fragment }: CallHeader): boolean {
     if (fragment > 0) return false;
     const { memory } = this.port;
     const { agents, slots } = comm;

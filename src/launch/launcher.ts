@@ -156,7 +156,7 @@ export class Launcher {
         return withRestarts(options, this.isLead, canRestart, () =>
           this.execute({
             ...submission,
-            task: { ...task, settings: { ...task.settings, checkpoints } },
+            task: { ...task, checkpoints },
           }),
         );
       },

@@ -1,7 +1,7 @@
 // Values and the v forms with blocks too long for one operation, against the oracle.
 import { describe, expect, test } from "vitest";
 import { Collective, SHAPES } from "../../src/collectives/collective.js";
-import { CommContext } from "../../src/collectives/group.js";
+import { CollectiveContext } from "../../src/collectives/group.js";
 import { fragmentLength } from "../../src/collectives/part-length.js";
 import { ALGORITHMS, fullNameOf } from "../../src/collectives/registry.js";
 import { Topology } from "../../src/fabric/topology.js";
@@ -12,7 +12,7 @@ import { useCaseWorld } from "./support/cases.js";
 // The fuller a node, the shorter the parts. The members are three runs on two nodes.
 const world = useCaseWorld({ ranks: 24, nodes: 2 });
 const members = [0, 1, 12, 13, 2];
-const group = new CommContext(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
+const group = new CollectiveContext(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
 
 /** Blocks are empty, short, or up to two and a half parts long, as their seed has it. */
 function casesOf(algorithm) {

@@ -1,4 +1,4 @@
-import type { CommContext } from "../../collectives/group.js";
+import type { CommContext } from "../../collectives/comm-context.js";
 import { Purpose } from "../../collectives/signature.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { Form, isArrayType, typeOfArray } from "../../messaging/datatype.js";

@@ -1,34 +1,51 @@
 import { Purpose } from "../../collectives/signature.js";
+import type { CommContext } from "../../collectives/comm-context.js";
+import type { Message } from "../../messaging/message.js";
+import { OpenFiles } from "../files/open-files.js";
+import type { CheckpointSettings } from "./identity.js";
 import { payloadOf } from "../../messaging/kept.js";
 import { badArgument, badCall, checkedSerialization } from "../arguments.js";
 import { CollectiveIoCall } from "../files/joint-call.js";
 import type { Membership } from "../membership.js";
-import type { Session } from "../session.js";
+import type { Session, SessionAttribute } from "../session.js";
 import { SavedChannels } from "./channels.js";
 import type { Contents } from "./contents.js";
 import { checkRequests, drain } from "./drain.js";
 import { Store, warn } from "./store.js";
 
 /** One rank's side of `checkpoint` and `restore`, for one job. */
-export class Checkpoints {
-  /** Like the store, there only if the job has a folder. */
-  readonly channels: SavedChannels | undefined;
-  private readonly store: Store | undefined;
+export class Checkpoints implements SessionAttribute {
+  /** These three are set only if the job has a checkpoint folder. */
+  folder: string | undefined;
+  private channels: SavedChannels | undefined;
+  private store: Store | undefined;
   private lastCall: "checkpoint" | "restore" | undefined;
 
-  constructor(private readonly session: Session) {
-    const settings = session.settings.checkpoints;
-    this.store = settings && new Store(settings, session.port.self);
-    this.channels = settings && new SavedChannels(session.matcher, session.dispatcher.world);
+  constructor(private readonly session: Session) {}
+
+  /** Must be called before the program starts, as every communicator that it makes needs a name. */
+  enable(settings: CheckpointSettings): void {
+    const { port, matcher, dispatcher } = this.session;
+    this.folder = settings.folder;
+    this.store = new Store(settings, port.self);
+    this.channels = new SavedChannels(matcher, dispatcher.world);
+  }
+
+  communicatorFormed(comm: CommContext, purpose: Purpose): void {
+    this.channels?.formed(comm, purpose);
+  }
+
+  communicatorFreed(comm: CommContext): void {
+    this.channels?.freed(comm);
+  }
+
+  heldMessages(): Message[] {
+    return this.channels?.unclaimed() ?? [];
   }
 
   save(world: Membership, state: unknown): void {
     const { session, store, channels } = this;
-    const call = new CollectiveIoCall(
-      world,
-      Purpose.checkpoint,
-      session.settings.checkpoints?.folder,
-    );
+    const call = new CollectiveIoCall(world, Purpose.checkpoint, this.folder);
     const isFirst = this.lastCall !== "checkpoint";
     this.lastCall = "checkpoint";
     if (store === undefined || channels === undefined) {
@@ -44,7 +61,7 @@ export class Checkpoints {
       checkRequests(call, session);
       // A restart will not repeat these writes, so they must have reached their windows and disks.
       session.oneSided?.origin.flush();
-      for (const file of session.openFiles) file.sync();
+      for (const file of session.attribute(OpenFiles).all) file.sync();
     });
     drain(call, session);
     const contents = call.attempt(() => {
@@ -57,11 +74,7 @@ export class Checkpoints {
   }
 
   restore(world: Membership): unknown {
-    const call = new CollectiveIoCall(
-      world,
-      Purpose.restore,
-      this.session.settings.checkpoints?.folder,
-    );
+    const call = new CollectiveIoCall(world, Purpose.restore, this.folder);
     if (this.lastCall !== undefined) {
       const right = "it may be called only once, before any checkpoint";
       throw badCall(call, `this job has called ${this.lastCall} already, but ${right}`);

@@ -6,7 +6,7 @@ import { MpiError } from "../../errors.js";
 import { hasReached } from "../../messaging/shadow/numbering.js";
 import { badCall, type Caller } from "../arguments.js";
 import type { CollectiveIoCall } from "../files/joint-call.js";
-import { Task } from "../request.js";
+import { Task } from "../task.js";
 import type { Session } from "../session.js";
 
 /** What each rank tells each other. */

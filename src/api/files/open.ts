@@ -6,12 +6,11 @@ import { folderPath } from "../../storage/folder.js";
 import { MANIFEST } from "../../storage/manifest.js";
 import { badCall } from "../arguments.js";
 import type { Membership } from "../membership.js";
-import { checkMode, checkPath, checkStriping } from "./file-arguments.js";
 import { CollectiveIoCall } from "./joint-call.js";
 import { LocalStorage } from "./local-storage.js";
 import { requireOneFile } from "./one-file.js";
 import { openStriped } from "./open-striped.js";
-import { SharedFile } from "./shared-file.js";
+import { OpenFiles } from "./open-files.js";
 import type { FileMode, FileStorage } from "./storage.js";
 
 /** A striped file's relative path may lead to another place on each machine. */
@@ -51,26 +50,20 @@ function openOrdinary(call: CollectiveIoCall, path: string, mode: FileMode): Fil
   }
 }
 
-export function openFile(
+/** Collective. A file is striped if it has `stripeBytes`, and its path is then made absolute. */
+export function openOnAllRanks(
   parent: Membership,
-  givenPath: unknown,
-  givenMode: unknown,
-  options: unknown,
-): SharedFile {
-  const checks = new CollectiveIoCall(parent, Purpose.openFile);
-  const { name, mode, stripeBytes } = checks.attempt(() => ({
-    name: checkPath(checks, givenPath),
-    mode: checkMode(checks, givenMode),
-    stripeBytes: checkStriping(checks, options),
-  }));
-  requireSameArguments(checks, name, mode, stripeBytes);
+  name: string,
+  mode: FileMode,
+  stripeBytes: number | undefined,
+): { storage: FileStorage; path: string } {
+  requireSameArguments(new CollectiveIoCall(parent, Purpose.openFile), name, mode, stripeBytes);
   const path = stripeBytes === undefined ? name : resolve(name);
   const call = new CollectiveIoCall(parent, Purpose.openFile, path);
   const storage =
     stripeBytes === undefined
       ? openOrdinary(call, path, mode)
       : openStriped(parent, call, path, mode, stripeBytes);
-  parent.session.openFiles.add(storage);
-  // With a communicator of its own, the file outlives its parent and cannot be taken for another.
-  return new SharedFile(parent.divide(Purpose.openFile, 0), storage, path, mode);
+  parent.session.attribute(OpenFiles).all.add(storage);
+  return { storage, path };
 }

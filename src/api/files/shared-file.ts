@@ -13,6 +13,8 @@ import {
   runsOfList,
 } from "./file-arguments.js";
 import { CollectiveIoCall } from "./joint-call.js";
+import { Checkpoints } from "../checkpoint/checkpoints.js";
+import { OpenFiles } from "./open-files.js";
 import { FilePieces } from "./pieces.js";
 import type { FileMode, FileStorage } from "./storage.js";
 import { readTogether, writeTogether } from "./two-phase.js";
@@ -137,7 +139,9 @@ export class SharedFile {
 
   /** Closes the file on all its ranks, even if that throws. Closing it again does nothing. */
   close(): void {
-    const { openFiles, settings } = this.#membership.session;
+    const { session } = this.#membership;
+    const openFiles = session.attribute(OpenFiles).all;
+    const isCheckpointed = session.attribute(Checkpoints).folder !== undefined;
     const storage = this.#storage;
     if (!openFiles.has(storage)) return;
     const call = this.#together(Purpose.close);
@@ -147,7 +151,7 @@ export class SharedFile {
       call.attempt(() => {
         try {
           // A later checkpoint stands for these writes too. Releasing flushes by itself.
-          if (settings.checkpoints && !storage.release) storage.sync();
+          if (isCheckpointed && !storage.release) storage.sync();
         } finally {
           storage.close();
         }

@@ -14,7 +14,7 @@ import {
 } from "../../collectives/signature.js";
 import { type DataType, elementBytes, isArrayType } from "../../messaging/datatype.js";
 import type { Membership } from "../membership.js";
-import { Task } from "../request.js";
+import { Task } from "../task.js";
 import type { Block, Waiting } from "../supervisor.js";
 import { PROC_NULL, type Status } from "../types.js";
 

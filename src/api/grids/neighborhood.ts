@@ -1,7 +1,7 @@
 import { Call } from "../../collectives/call.js";
 import { Collective } from "../../collectives/collective.js";
 import { Service, serviceContext } from "../../collectives/contexts.js";
-import { CommContext } from "../../collectives/group.js";
+import { CommContext } from "../../collectives/comm-context.js";
 import { NO_ALGORITHM, Purpose } from "../../collectives/signature.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { bytesOf } from "../../memory/node-memory.js";
@@ -17,7 +17,7 @@ import {
   privateCopy,
 } from "../arguments.js";
 import type { Membership } from "../membership.js";
-import type { Task } from "../request.js";
+import type { Task } from "../task.js";
 import { PROC_NULL } from "../types.js";
 import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
@@ -48,7 +48,7 @@ export class Neighborhood {
   ) {
     const { context, rank, worldRanks } = membership.comm;
     const own = serviceContext(context, Service.Neighbors);
-    this.channel = new CommContext(own, rank, worldRanks, [], 0, membership.session.port.topology);
+    this.channel = new CommContext(own, rank, worldRanks, membership.session.port.topology);
   }
 
   start(kind: Kind, blocking: boolean, data: unknown, options?: { into?: unknown }): Task {

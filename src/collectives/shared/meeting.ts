@@ -5,7 +5,7 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import type { DataType } from "../../messaging/datatype.js";
 import type { Port } from "../../nic/port.js";
-import type { CommContext } from "../group.js";
+import type { CollectiveContext } from "../group.js";
 import {
   blankCallHeader,
   isVariableCount,
@@ -57,7 +57,7 @@ export class ShmCollective implements Condition {
 
   constructor(
     private readonly port: Port,
-    private readonly comm: CommContext,
+    private readonly comm: CollectiveContext,
     firstStep: number,
     stepsAreCheap: boolean,
     private readonly waitFor: (condition: Condition) => void,

@@ -1,5 +1,5 @@
 import { Engine } from "../../collectives/engine/engine.js";
-import { WORLD_CONTEXT } from "../../collectives/group.js";
+import { WORLD_CONTEXT } from "../../collectives/contexts.js";
 import { serveOffloads } from "../../collectives/offload.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
 import { MpiError } from "../../errors.js";

@@ -1,6 +1,7 @@
 /** What passes between the launcher and its threads. */
 import type { MessagePort } from "node:worker_threads";
 import type { RankSnapshot } from "../../api/ledger.js";
+import type { CheckpointSettings } from "../../api/checkpoint/identity.js";
 import type { Settings } from "../../api/session.js";
 import type { CallHeader } from "../../collectives/signature.js";
 import type { LocalNetwork } from "../../fabric/local-fabric.js";
@@ -71,6 +72,7 @@ interface Traceable {
 export interface RankTask extends Traceable {
   program: Program;
   settings: Settings;
+  checkpoints?: CheckpointSettings;
   data: JobData;
   args: readonly string[];
   wantsResult: boolean;

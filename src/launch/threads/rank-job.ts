@@ -3,6 +3,7 @@ import { awaitInitialConnections } from "../../api/initial-connections.js";
 import { takeSnapshot } from "../../api/ledger.js";
 import { Session } from "../../api/session.js";
 import type { Supervisor } from "../../api/supervisor.js";
+import { Checkpoints } from "../../api/checkpoint/checkpoints.js";
 import { MpiError } from "../../errors.js";
 import { HostPort } from "../../nic/host-port.js";
 import type { ThreadContext } from "../../nic/site.js";
@@ -45,6 +46,7 @@ export class RankJob implements Supervisor {
     this.control = new Control(control);
     const isLossy = task.settings.faults !== undefined && thread.topology.nodes > 1;
     this.session = new Session(new HostPort(thread, isLossy), task.settings, this);
+    if (task.checkpoints) this.session.attribute(Checkpoints).enable(task.checkpoints);
   }
 
   async start(): Promise<void> {
@@ -179,7 +181,7 @@ export class RankJob implements Supervisor {
     const exitCode = Number(process.exitCode ?? 0);
     if (exitCode !== 0) notify({ kind: "gave up", rank, exitCode });
     else this.failIfRequestFailedUnseen();
-    session.closeFiles();
+    for (const attribute of session.attributes.values()) attribute.finalize?.();
     this.hasFinished = true;
     session.progress.closedBecause = "its job has ended";
     session.progress.activity = null;

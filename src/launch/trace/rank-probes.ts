@@ -3,7 +3,7 @@ import { ExpressCalls } from "../../api/express-calls.js";
 import type { Call } from "../../collectives/call.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import { Dispatcher } from "../../collectives/dispatcher.js";
-import { CommContext } from "../../collectives/group.js";
+import { CollectiveContext } from "../../collectives/group.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
 import { Purpose } from "../../collectives/signature.js";
 import { sizeOf } from "../../memory/elements.js";
@@ -71,7 +71,7 @@ function probeCollectives(probes: Probes, calls: CallProbes): void {
   /** The spans of non-blocking calls. A rank may learn the algorithm from the root, much later. */
   const events = new WeakMap<Call, number>();
   // Every call comes here, also one that is repeated with no look at its arguments.
-  probes.before(CommContext.prototype, "enter", (comm, call, algorithm) => {
+  probes.before(CollectiveContext.prototype, "enter", (comm, call, algorithm) => {
     if (call.purpose !== Purpose.program) return;
     const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
     log.describe(root, NONE, call.input === undefined ? NONE : sizeOf(call.input));
@@ -89,7 +89,7 @@ function probeCollectives(probes: Probes, calls: CallProbes): void {
 }
 
 /** How much of this rank's data is meant for each other rank, whichever way it may travel. */
-function countShares(log: Log, { rank, size, worldRanks }: CommContext, call: Call): void {
+function countShares(log: Log, { rank, size, worldRanks }: CollectiveContext, call: Call): void {
   const { collective, input, counts, root } = call;
   const { gives, takes } = SHAPES[collective];
   const blocks = gives(rank, root, size);

@@ -41,7 +41,7 @@ export function useCaseWorld(options) {
     /** Whether a case meets the restrictions that the registry declares for an algorithm. */
     allows(algorithm, members, { collective, blocking, type, op }) {
       const agents = Team.ofAgents(members, topology);
-      const group = { size: members.length, agents, oneNode: agents.participants === 1 };
+      const comm = { size: members.length, agents, oneNode: agents.participants === 1 };
       const isValue = ["value", "bigint", "located"].includes(type) || (type === "number" && !op);
       const isVariableCount = collective.endsWith("v") || (isValue && collective !== "bcast");
       return !unmetRestriction(algorithm, {

@@ -1,6 +1,6 @@
 /** Runs the chosen cases, and prints their tables as Markdown. */
 import { cpus } from "node:os";
-import { usableCores } from "../src/launch/cores.js";
+import { usableCores } from "../src/launch/pool/cores.js";
 import { casesOf, type Chosen } from "./choose.js";
 import { Lab } from "./lab.js";
 import { ratioText, table } from "./markdown.js";

@@ -16,23 +16,23 @@ export const createWorld: typeof worlds.createWorld = shared.createWorld;
 export const MpiError: typeof errors.MpiError = shared.MpiError;
 export type MpiError = errors.MpiError;
 
-export { ANY_SOURCE, ANY_TAG, PROC_NULL } from "./api/types.js";
+export { ANY_SOURCE, ANY_TAG, PROC_NULL } from "./runtime/types.js";
 
 export type { Communicator } from "./api/communicator.js";
 export type {
   CartesianCommunicator,
   CartesianOptions,
   NeighborOptions,
-} from "./api/grids/cartesian.js";
-export type { FilePiece, SharedFile } from "./api/files/shared-file.js";
-export type { FileMode, OpenFileOptions } from "./api/files/storage.js";
+} from "./api/cartesian.js";
+export type { FilePiece, SharedFile } from "./api/shared-file.js";
+export type { FileMode, OpenFileOptions } from "./io/storage.js";
 export type { Mpi } from "./api/mpi.js";
-export type { Lock } from "./api/one-sided/lock.js";
-export type { Window } from "./api/one-sided/window.js";
+export type { Lock } from "./api/lock.js";
+export type { Window } from "./api/window.js";
 export type { Nic } from "./api/nic.js";
-export type { CreateOpOptions, NicOp } from "./api/nic-op.js";
-export type { ArrayView } from "./api/views/array-view.js";
-export type { Stride } from "./api/views/shapes.js";
+export type { CreateOpOptions, NicOp } from "./runtime/collective-calls/nic-op.js";
+export type { ArrayView } from "./runtime/views/array-view.js";
+export type { Stride } from "./api/view-arguments.js";
 export type { Request } from "./api/request.js";
 export type {
   Blocks,
@@ -45,10 +45,10 @@ export type {
   SendOptions,
   SendrecvOptions,
   Status,
-} from "./api/types.js";
+} from "./runtime/types.js";
 export type { MpiErrorCode } from "./errors.js";
-export type { Faults } from "./launch/faults.js";
-export type { JobOptions, RunOptions, WorldOptions } from "./launch/options.js";
+export type { Faults } from "./launch/job/faults.js";
+export type { JobOptions, RunOptions, WorldOptions } from "./launch/job/options.js";
 export type { World } from "./launch/world.js";
 export type { TypedArray } from "./memory/elements.js";
 export type { NicModule, Packet, UploadOptions } from "./modules/types.js";

@@ -3,9 +3,9 @@ import { type Algorithm, unmetRestriction } from "../../src/collectives/algorith
 import { Collective, type CollectiveName, SHAPES } from "../../src/collectives/collective.js";
 import { COLLECTIVE_NAMES } from "../../src/collectives/registry.js";
 import { type Choice, type Offload, select } from "../../src/collectives/selection.js";
-import { Team } from "../../src/collectives/team.js";
+import { Team } from "../../src/comm/team.js";
 import { Topology } from "../../src/fabric/topology.js";
-import { usableCores } from "../../src/launch/cores.js";
+import { usableCores } from "../../src/launch/pool/cores.js";
 import { crossovers } from "../crossovers.js";
 import type { Layout } from "../lab.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";

@@ -1,7 +1,7 @@
 import { Collective } from "../collectives/collective.js";
 import type { TypedArray } from "../memory/elements.js";
-import type { CollectiveCalls } from "./collective-calls.js";
-import type { Membership } from "./membership.js";
+import type { CollectiveCalls } from "../runtime/collective-calls/collective-calls.js";
+import type { Membership } from "../runtime/membership.js";
 import { Messages } from "./messages.js";
 import { Request } from "./request.js";
 import type {
@@ -13,8 +13,8 @@ import type {
   ReduceScatterOptions,
   Scattered,
   Widened,
-} from "./types.js";
-import type { OrView } from "./views/array-view.js";
+} from "../runtime/types.js";
+import type { OrView } from "../runtime/views/array-view.js";
 
 /**
  * The collectives of a communicator. Every rank must make the same collective calls, in

@@ -5,13 +5,13 @@ import {
   type CartesianCommunicator,
   cartesianMaker,
   type CartesianOptions,
-} from "./grids/cartesian.js";
-import { openFile } from "./files/open-file.js";
-import type { SharedFile } from "./files/shared-file.js";
-import type { FileMode, OpenFileOptions } from "./files/storage.js";
-import type { Membership } from "./membership.js";
-import { Lock } from "./one-sided/lock.js";
-import { Window } from "./one-sided/window.js";
+} from "./cartesian.js";
+import { openFile } from "./open-file.js";
+import type { SharedFile } from "./shared-file.js";
+import type { FileMode, OpenFileOptions } from "../io/storage.js";
+import type { Membership } from "../runtime/membership.js";
+import { Lock } from "./lock.js";
+import { Window } from "./window.js";
 
 /** A group of ranks, the calls among them, and what can be made from it. */
 export class Communicator extends Collectives {

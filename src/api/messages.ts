@@ -1,6 +1,6 @@
-import type { Membership } from "./membership.js";
+import type { Membership } from "../runtime/membership.js";
 import { Request } from "./request.js";
-import { waitAll, waitAny } from "./task.js";
+import { waitAll, waitAny } from "../runtime/task.js";
 import {
   ANY_SOURCE,
   type ProbeOptions,
@@ -10,8 +10,8 @@ import {
   type SendrecvOptions,
   type Status,
   type Widened,
-} from "./types.js";
-import type { OrView } from "./views/array-view.js";
+} from "../runtime/types.js";
+import type { OrView } from "../runtime/views/array-view.js";
 
 /** What a list of requests gives. */
 export type Results<R extends readonly Request<unknown>[]> = {

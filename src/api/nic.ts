@@ -14,10 +14,10 @@ import {
   checkRank,
   checkTag,
   checkUsable,
-} from "./arguments.js";
-import type { Membership } from "./membership.js";
-import { PROC_NULL, type SendOptions } from "./types.js";
-import { checkedSource } from "./uploads.js";
+} from "../runtime/arguments.js";
+import type { Membership } from "../runtime/membership.js";
+import { PROC_NULL, type SendOptions } from "../runtime/types.js";
+import { checkedSource } from "../runtime/uploads.js";
 
 /** Modules: functions that run on a rank's agent when packets come, whatever the rank is doing. */
 export class Nic {

@@ -1,7 +1,7 @@
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
-import { badArgument, type Caller } from "./arguments.js";
-import type { Task } from "./task.js";
-import { NO_MESSAGE, type Status } from "./types.js";
+import { badArgument, type Caller } from "../runtime/arguments.js";
+import type { Task } from "../runtime/task.js";
+import { NO_MESSAGE, type Status } from "../runtime/types.js";
 
 /** A send, receive or collective in progress. Leave its arrays alone until it is complete. */
 export class Request<T> implements PromiseLike<T> {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { OFFLOADS } from "../collectives/selection.js";
-import { FABRICS, MAX_RANKS, type WorldOptions } from "../launch/options.js";
+import { FABRICS, MAX_RANKS, type WorldOptions } from "../launch/job/options.js";
 import { PROTOCOL_NAMES } from "../messaging/protocols/registry.js";
 import { CONNECTION_MODES } from "../nic/connections/modes.js";
 import { MAX_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";

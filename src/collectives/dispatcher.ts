@@ -4,19 +4,19 @@ import type { Messenger } from "../messaging/messenger.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Algorithm } from "./algorithm.js";
-import { AlgorithmStates } from "./attachments.js";
+import { AlgorithmStates } from "./engine/algorithm-states.js";
 import type { Call } from "./call.js";
 import { SHAPES } from "./collective.js";
 import { Engine } from "./engine/engine.js";
-import { WORLD_CONTEXT } from "./contexts.js";
-import { CollectiveContext } from "./group.js";
-import { Offloader, serveOffloads } from "./offload.js";
-import { CollectiveIssuer, type Progression } from "./poster.js";
+import { WORLD_CONTEXT } from "../comm/context-ids.js";
+import { CollectiveContext } from "./collective-context.js";
+import { Offloader, serveOffloads } from "./offload/offloader.js";
+import { CollectiveIssuer, type Progression } from "./offload/issuer.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
 import { select } from "./selection.js";
-import { ShmCollective } from "./shared/meeting.js";
-import { isSized, Purpose, type CallHeader } from "./signature.js";
-import { SLOT_BYTES } from "./slot.js";
+import { ShmCollective } from "./shm/shm-collective.js";
+import { isSized, Purpose, type CallHeader } from "./call-header.js";
+import { SLOT_BYTES } from "./shm/slot.js";
 
 export interface DispatchSettings {
   readonly cores: number;

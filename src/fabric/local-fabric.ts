@@ -5,7 +5,7 @@
  *   | the mailbox's word | bytes | the packet, less its first word |
  */
 import { Arena } from "../memory/arena.js";
-import type { AwakeCount } from "../memory/census.js";
+import type { AwakeCount } from "../memory/awake-count.js";
 import { Doorbell } from "../memory/doorbell.js";
 import {
   mailboxAt,

@@ -1,4 +1,4 @@
-import type { AwakeCount } from "../memory/census.js";
+import type { AwakeCount } from "../memory/awake-count.js";
 import { Doorbell } from "../memory/doorbell.js";
 import type { Extent } from "../memory/layout.js";
 import { copyPieces, type Cursor, cursorAt } from "../memory/lists.js";

@@ -1,9 +1,9 @@
-import { Membership } from "../api/membership.js";
+import { Membership } from "../runtime/membership.js";
 import { Mpi } from "../api/mpi.js";
-import type { Session } from "../api/session.js";
-import { ANY_SOURCE, ANY_TAG, PROC_NULL } from "../api/types.js";
+import type { Session } from "../runtime/session.js";
+import { ANY_SOURCE, ANY_TAG, PROC_NULL } from "../runtime/types.js";
 import { MpiError } from "../errors.js";
-import { startSingletonSession } from "./lone-rank.js";
+import { startSingletonSession } from "./job/singleton.js";
 import { createWorld, run } from "./world.js";
 
 /** Where a rank's thread puts its exports, for every copy of the package in that thread to use. */

@@ -1,4 +1,4 @@
-import { Launcher } from "./launcher.js";
+import { Launcher } from "./job/launcher.js";
 import {
   checkOptionNames,
   JOB_OPTIONS,
@@ -6,8 +6,8 @@ import {
   type RunOptions,
   WORLD_OPTIONS,
   type WorldOptions,
-} from "./options.js";
-import { reclaimMemory } from "./reclaim.js";
+} from "./job/options.js";
+import { reclaimMemory } from "./pool/reclaim.js";
 
 /** Threads that stay warm between jobs. */
 export interface World {

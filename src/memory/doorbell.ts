@@ -9,7 +9,7 @@
  *
  * Only the owner writes `sleeps`, which is odd while nothing but a ring can give it work.
  */
-import type { AwakeCount } from "./census.js";
+import type { AwakeCount } from "./awake-count.js";
 import { DOORBELL, controlBlockAddress } from "./layout.js";
 
 const AWAKE = 0;

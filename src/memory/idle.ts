@@ -1,5 +1,5 @@
 import { hrtime } from "node:process";
-import type { AwakeCount } from "./census.js";
+import type { AwakeCount } from "./awake-count.js";
 import type { Doorbell } from "./doorbell.js";
 import { findYield, type Yield } from "./yield.js";
 

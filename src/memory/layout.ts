@@ -18,9 +18,9 @@
  *   384    returned blocks    arena.ts
  *   512    counters           observe/counters.ts
  *   768    connections        nic/connections/table.ts, or an agent's observe/rail-counters.ts
- *   1024   the world's slot   collectives/slot.ts
- *   1888   run mark           modules/guest.ts
- *   1920   posted receives    messaging/shadow/layout.ts
+ *   1024   the world's slot   collectives/shm/slot.ts
+ *   1888   run mark           modules/uploaded-function.ts
+ *   1920   posted receives    messaging/matching/offloaded-queue-layout.ts
  *   2048   bounce buffer      node-memory.ts
  *
  * Zeroes are a valid empty state for the control words and for a station.

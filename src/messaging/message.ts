@@ -4,7 +4,7 @@ import type { Condition } from "../memory/idle.js";
 import type { PayloadLocation } from "../memory/lists.js";
 import type { RemoteEvent } from "../nic/port.js";
 import { type DataType, Form } from "./datatype.js";
-import type { QueueLink } from "./keyed-queues.js";
+import type { QueueLink } from "./matching/keyed-queues.js";
 import type { PrivateSink, PrivateSource } from "./private-data.js";
 
 /** Headers of a higher layer that travel in front of a payload. Their length is a multiple of 8. */
@@ -94,7 +94,7 @@ export class Message implements PayloadLocation {
   cost = 0;
   /** The block that holds an eager payload that had to wait, or 0. */
   held = 0;
-  /** Holds the payload of one that is neither eager nor offered any more. See kept.ts. */
+  /** Holds the payload of one that is neither eager nor offered any more. See messaging/matching/kept.ts. */
   kept: TypedArray | null = null;
   isCreditStarved = false;
   accepted = false;

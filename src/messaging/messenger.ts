@@ -2,13 +2,13 @@ import { KIB } from "../memory/layout.js";
 import type { FanOut } from "../nic/fan-out.js";
 import type { Port, RemoteEvent } from "../nic/port.js";
 import { Kind, lengthOf } from "../nic/record.js";
-import { costOf, Credits } from "./credits.js";
+import { costOf, Credits } from "./eager/credits.js";
 import { eagerRecordBytes, readEnvelope, sendEager } from "./envelope.js";
-import { deliverKept } from "./kept.js";
+import { deliverKept } from "./matching/kept.js";
 import { Message, type Send, type TransferEnd } from "./message.js";
 import { copyToSink } from "./private-data.js";
-import { Numbering } from "./shadow/numbering.js";
-import { Rendezvous } from "./rendezvous.js";
+import { Numbering } from "./matching/numbering.js";
+import { Rendezvous } from "./rendezvous/rendezvous.js";
 
 export const EAGER_BYTES = 16 * KIB;
 const MAX_SPARE_MESSAGES = 16_384;

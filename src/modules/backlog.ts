@@ -1,4 +1,4 @@
-import { backlogBytes, costOf } from "../messaging/credits.js";
+import { backlogBytes, costOf } from "../messaging/eager/credits.js";
 import type { Port } from "../nic/port.js";
 import { type ModuleHeader, headerFor, keyOf, tell, ModuleTopic } from "./wire.js";
 

@@ -1,8 +1,8 @@
 /** A rank's side of uploaded code. It checks nothing: its callers have. */
 import { sizeOf } from "../memory/elements.js";
 import type { Condition } from "../memory/idle.js";
-import { backlogBytes } from "../messaging/credits.js";
-import type { Matcher } from "../messaging/matcher.js";
+import { backlogBytes } from "../messaging/eager/credits.js";
+import type { Matcher } from "../messaging/matching/matcher.js";
 import { Message } from "../messaging/message.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { RemoteEvent } from "../nic/port.js";

@@ -2,7 +2,7 @@
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { type DataType, elementBytes, Form, newArray, typeOfArray } from "../messaging/datatype.js";
-import { decodeValue, encodeValue } from "../messaging/values.js";
+import { decodeValue, encodeValue } from "../messaging/serialization/values.js";
 import type { Port } from "../nic/port.js";
 import type { ModuleHeader } from "./wire.js";
 

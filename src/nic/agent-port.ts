@@ -24,7 +24,7 @@ import {
   sourceOf,
   writeEndpoints,
 } from "./record.js";
-import type { ThreadContext } from "./site.js";
+import type { ThreadContext } from "./thread-context.js";
 
 /**
  * The NIC itself. It relays records between its node's ranks and the network, and carries out their

@@ -8,7 +8,7 @@ import { losslessNetwork, type Network } from "./network.js";
 import { MultirailNetwork } from "./rails/multirail-network.js";
 import type { RailPolicy } from "./rails/policy.js";
 import { networkWithFaults } from "./recovery/recovering-network.js";
-import type { ThreadContext } from "./site.js";
+import type { ThreadContext } from "./thread-context.js";
 
 /** The same on every thread of a job. */
 export interface NetworkSettings {

@@ -6,7 +6,7 @@ import type { ConnectionTable } from "./connections/table.js";
 import { Port } from "./port.js";
 import { encodeRdmaRequest } from "./rdma-request.js";
 import { BODY, Kind } from "./record.js";
-import type { ThreadContext } from "./site.js";
+import type { ThreadContext } from "./thread-context.js";
 
 /** A rank's port. It reaches its own node's mailboxes itself, and other nodes through its agent. */
 export class HostPort extends Port {

@@ -17,7 +17,7 @@ import type { NodeMemory } from "../memory/node-memory.js";
 import type { Counters } from "../observe/counters.js";
 import { type FanOut, fanOutHeaderBytes, writeFanOut } from "./fan-out.js";
 import { BODY, Kind, kindOf, writeHead } from "./record.js";
-import type { ThreadContext } from "./site.js";
+import type { ThreadContext } from "./thread-context.js";
 import { Tokens } from "./tokens.js";
 
 /** Something that another endpoint can fire, once, given its token. */

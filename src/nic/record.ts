@@ -64,7 +64,7 @@ export enum Kind {
   Refusal,
   /** An upload, or a packet for an uploaded module: see modules/wire.ts. */
   Module,
-  /** Between a rank and the server of a striped file: see storage/wire.ts. */
+  /** Between a rank and the server of a striped file: see io/striped/wire.ts. */
   File,
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { PROC_NULL } from "../../dist/index.js";
-import { balancedFactors } from "../../src/api/grids/balance.js";
+import { balancedFactors } from "../../src/runtime/grids/balance.js";
 import { runWithNode } from "../support/command.js";
 import { useWorld } from "../support/worlds.js";
 

@@ -1,8 +1,8 @@
 // Values and the v forms with blocks too long for one operation, against the oracle.
 import { describe, expect, test } from "vitest";
 import { Collective, SHAPES } from "../../src/collectives/collective.js";
-import { CollectiveContext } from "../../src/collectives/group.js";
-import { fragmentLength } from "../../src/collectives/part-length.js";
+import { CollectiveContext } from "../../src/collectives/collective-context.js";
+import { fragmentLength } from "../../src/collectives/offload/fragment-length.js";
 import { ALGORITHMS, fullNameOf } from "../../src/collectives/registry.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { Element } from "../../src/memory/elements.js";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { backlogBytes } from "../../src/messaging/credits.js";
+import { backlogBytes } from "../../src/messaging/eager/credits.js";
 import { usePairs } from "../point-to-point/worlds.js";
 
 const BYTES = 8192;

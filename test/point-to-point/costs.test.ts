@@ -1,6 +1,6 @@
 // What a message costs, by counters and by the heap. Nothing here is timed.
 import { describe, expect, test } from "vitest";
-import { usableCores } from "../../src/launch/cores.js";
+import { usableCores } from "../../src/launch/pool/cores.js";
 import { usePairs, useTooledWorld, useWorlds } from "./worlds.js";
 
 describe("within a node", () => {

@@ -1,7 +1,7 @@
 // Every schedule in the registry, run for a thousand participants at once on this thread.
 import { describe, expect, test } from "vitest";
 import { Collective } from "../../src/collectives/collective.js";
-import { ScheduleCache } from "../../src/collectives/engine/roster.js";
+import { ScheduleCache } from "../../src/collectives/engine/schedule-cache.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { appliesTo, callOf, SCHEDULED, upTo } from "../support/schedules.js";
 import { simulate } from "../support/simulator.js";

@@ -1,6 +1,6 @@
 // The signatures of the algorithms that ranks drive through RDMA.
 import { describe, expect, test } from "vitest";
-import { stagesOf } from "../../src/collectives/allgather/shared-segment.js";
+import { stagesOf } from "../../src/collectives/algorithms/allgather/shared-segment.js";
 import { useWorld } from "../support/worlds.js";
 
 const nodePerRank = useWorld({ ranks: 8, nodes: 8 });

@@ -2,7 +2,7 @@ import { COMMUTATIVE, unmetRestriction } from "../../src/collectives/algorithm.j
 import { SHAPES } from "../../src/collectives/collective.js";
 import { DEFAULT_TUNING } from "../../src/collectives/parameters.js";
 import { ALGORITHMS, fullNameOf } from "../../src/collectives/registry.js";
-import { Team } from "../../src/collectives/team.js";
+import { Team } from "../../src/comm/team.js";
 
 export const upTo = (count) => [...Array(count).keys()];
 

@@ -1,7 +1,7 @@
 // The fault injector alone, over a fabric that only records, and the option that sets it up.
 import { describe, expect, test } from "vitest";
 import { FaultyFabric } from "../../src/fabric/faulty-fabric.js";
-import { faultPlanOf } from "../../src/launch/faults.js";
+import { faultPlanOf } from "../../src/launch/job/faults.js";
 import { Alarms } from "../../src/nic/alarms.js";
 
 const PACKET_BYTES = 16;

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { KeyedQueues, QueueLink } from "../../src/messaging/keyed-queues.js";
+import { KeyedQueues, QueueLink } from "../../src/messaging/matching/keyed-queues.js";
 
 const key = fc.tuple(
   fc.constantFrom(0, 1, 2 ** 21, -(2 ** 31)),

@@ -6,7 +6,7 @@ import { abiOf } from "../../src/fabric/mpi/abi.js";
 import { shareOf } from "../../src/launch/cluster/core-share.js";
 import { startOf } from "../../src/launch/cluster/environment.js";
 import { libraryCandidates } from "../../src/launch/cluster/libraries.js";
-import { cgroupCores } from "../../src/launch/cores.js";
+import { cgroupCores } from "../../src/launch/pool/cores.js";
 import { folderWith } from "../support/command.js";
 
 test.each([

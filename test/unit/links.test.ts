@@ -1,10 +1,10 @@
 // Links and streams between NICs that all run on this thread, by a clock that the test winds.
 import { describe, expect, test } from "vitest";
-import { faultPlanOf } from "../../src/launch/faults.js";
+import { faultPlanOf } from "../../src/launch/job/faults.js";
 import { Alarms } from "../../src/nic/alarms.js";
 import { DATAGRAMS, UNRECOVERED } from "../../src/nic/network.js";
 import { BODY, Kind, lengthOf, writeHead } from "../../src/nic/record.js";
-import { WINDOW } from "../../src/nic/recovery/link.js";
+import { WINDOW } from "../../src/nic/recovery/reliable-connection.js";
 import { networkWithFaults } from "../../src/nic/recovery/recovering-network.js";
 import { SILENCE_MS } from "../../src/nic/recovery/stream-receiver.js";
 import { POOL } from "../../src/nic/recovery/stream-sender.js";

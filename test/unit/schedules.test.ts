@@ -1,10 +1,10 @@
 // Every schedule in the registry, run for all its participants at once on this thread.
 import { describe, expect, test } from "vitest";
 import { Collective, SHAPES } from "../../src/collectives/collective.js";
-import { ScheduleCache } from "../../src/collectives/engine/roster.js";
+import { ScheduleCache } from "../../src/collectives/engine/schedule-cache.js";
 import { parseTuning } from "../../src/collectives/parameters.js";
 import { Plan } from "../../src/collectives/schedule/plan.js";
-import { Team } from "../../src/collectives/team.js";
+import { Team } from "../../src/comm/team.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { appliesTo, callOf, SCHEDULED, upTo } from "../support/schedules.js";
 import { simulate } from "../support/simulator.js";

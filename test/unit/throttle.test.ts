@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { RdmaThrottle } from "../../src/messaging/transfers/throttle.js";
+import { RdmaThrottle } from "../../src/messaging/rendezvous/throttle.js";
 
 test("eight reads are outstanding, and the rest start in the order in which they came", () => {
   const throttle = new RdmaThrottle();

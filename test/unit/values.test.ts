@@ -7,11 +7,11 @@ import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { MpiError } from "../../src/errors.js";
-import { carry, unpack } from "../../src/launch/carried-error.js";
-import { snapshotOf, valueOf } from "../../src/launch/job-data.js";
+import { carry, unpack } from "../../src/launch/threads/carried-error.js";
+import { snapshotOf, valueOf } from "../../src/launch/job/job-data.js";
 import { serialize } from "../../src/messaging/serialization/encoder.js";
 import { IncomingValue } from "../../src/messaging/serialization/incoming-value.js";
-import { decodeValue, encodeValue } from "../../src/messaging/values.js";
+import { decodeValue, encodeValue } from "../../src/messaging/serialization/values.js";
 
 const copy = (value) => decodeValue(encodeValue(value));
 const detach = (array) => void structuredClone(array.buffer, { transfer: [array.buffer] });

@@ -4,12 +4,12 @@ import type { Message } from "../../messaging/message.js";
 import type { Listener, Messenger } from "../../messaging/messenger.js";
 import { ALGORITHMS } from "../registry.js";
 import { channelOf } from "../schedule/schedule.js";
-import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../signature.js";
+import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../call-header.js";
 import type { Continuation } from "./continuation.js";
 import { routeOf, stepTagOf } from "./message-transport.js";
 import { Arrivals, Operation, type OperationOwner } from "./operation.js";
-import type { Descriptor } from "./post.js";
-import { ScheduleCache, scheduledMethod } from "./roster.js";
+import type { Descriptor } from "./descriptor.js";
+import { ScheduleCache, scheduledMethod } from "./schedule-cache.js";
 
 /** An agent's buffers are finite. Beyond these, an operation waits for all its members to call. */
 const MAX_RUNNING_AHEAD = 4096;

@@ -10,15 +10,15 @@ import type { Arithmetic } from "../combine.js";
 import { ALGORITHMS } from "../registry.js";
 import { Executor, type Machine } from "../schedule/executor.js";
 import { Action, MULTICAST_TAG, type Schedule, type Step } from "../schedule/schedule.js";
-import { isVariableCount, isSized, requireAgreement, type CallHeader } from "../signature.js";
-import type { Team } from "../team.js";
+import { isVariableCount, isSized, requireAgreement, type CallHeader } from "../call-header.js";
+import type { Team } from "../../comm/team.js";
 import type { Continuation } from "./continuation.js";
-import { evenCuts, FixedCountStorage } from "./flat-storage.js";
+import { evenCuts, FixedCountStorage } from "./fixed-count-storage.js";
 import { MessageTransport } from "./message-transport.js";
-import type { Descriptor, OperationResult } from "./post.js";
-import { VariableCountStorage } from "./ragged-storage.js";
-import { type ScheduleCache, scheduledMethod } from "./roster.js";
-import type { CellStorage } from "./storage.js";
+import type { Descriptor, OperationResult } from "./descriptor.js";
+import { VariableCountStorage } from "./variable-count-storage.js";
+import { type ScheduleCache, scheduledMethod } from "./schedule-cache.js";
+import type { CellStorage } from "./cell-storage.js";
 import type { Transport, OperationContext } from "./transport.js";
 
 /** What has come for an operation that may not be running yet. */

@@ -1,7 +1,7 @@
 import type { Schedule, Step } from "../schedule/schedule.js";
-import type { CallHeader } from "../signature.js";
-import type { Team } from "../team.js";
-import type { CellStorage } from "./storage.js";
+import type { CallHeader } from "../call-header.js";
+import type { Team } from "../../comm/team.js";
+import type { CellStorage } from "./cell-storage.js";
 
 /** An operation, as whatever moves its data sees it. */
 export interface OperationContext {

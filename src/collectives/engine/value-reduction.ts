@@ -1,6 +1,6 @@
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
-import { decodeValue, encodeValue } from "../../messaging/values.js";
+import { decodeValue, encodeValue } from "../../messaging/serialization/values.js";
 import { type Arithmetic, combineValues } from "../combine.js";
 import { type Segment, UNKNOWN } from "./length-table.js";
 

@@ -1,5 +1,5 @@
 import { fill } from "../../memory/node-memory.js";
-import type { RankServices } from "../host.js";
+import type { RankServices } from "../algorithm-state.js";
 
 /** Zeroed memory that each rank registers once, for the others to write to. Opening is collective. */
 export class StandingRegion {

@@ -8,14 +8,14 @@
  */
 import { Direction } from "../../fabric/rdma.js";
 import type { Extent } from "../../memory/layout.js";
-import type { RankServices } from "../host.js";
+import type { RankServices } from "../algorithm-state.js";
 import {
   readCallHeader,
   requireAgreement,
   type CallHeader,
   CALL_HEADER_BYTES,
   writeCallHeader,
-} from "../signature.js";
+} from "../call-header.js";
 import type { StandingRegion } from "./standing-region.js";
 
 export const TRAILER_BYTES = CALL_HEADER_BYTES + 4;

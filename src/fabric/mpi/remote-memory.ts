@@ -10,7 +10,7 @@
  * another all writes.
  */
 import type { Arena } from "../../memory/arena.js";
-import type { AwakeCount } from "../../memory/census.js";
+import type { AwakeCount } from "../../memory/awake-count.js";
 import { MIB } from "../../memory/layout.js";
 import { copyPieces } from "../../memory/lists.js";
 import type { NodeMemory } from "../../memory/node-memory.js";

@@ -1,7 +1,7 @@
 /** What Linux's /proc tells of the processes that started this one. Elsewhere none is found. */
 import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
-import { readIfThere } from "../cores.js";
+import { readIfThere } from "../pool/cores.js";
 
 /** The programs of Open MPI and of Hydra that start a job's processes on a machine. */
 const MPI_DAEMON = /^(orterun|orted|prte|prterun|prted|hydra_pmi_proxy|pmi_proxy)$/;

@@ -1,11 +1,11 @@
 import { hostname } from "node:os";
 import { MpiError } from "../../errors.js";
 import type { MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
-import { summaryOf } from "../carried-error.js";
+import { summaryOf } from "../threads/carried-error.js";
 import { warn } from "../stdio/terminal.js";
 import { FailureDetector } from "./failure-detector.js";
 import { Heartbeat, HEARTBEAT_MS, Permit } from "./heartbeat.js";
-import { OobChannel } from "./post.js";
+import { OobChannel } from "./oob-channel.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 
 /** The process that watches each job and reports for all. It has rank 0. */

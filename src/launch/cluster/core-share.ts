@@ -1,7 +1,7 @@
 /** How the processes of a job divide the cores of the machines that they share. */
 import { availableParallelism, hostname } from "node:os";
 import type { SystemMpi } from "../../fabric/mpi/system-mpi.js";
-import { affinityOf, cgroupCores, statedCores } from "../cores.js";
+import { affinityOf, cgroupCores, statedCores } from "../pool/cores.js";
 
 /** Room for the longest host name and for a mask of 1,024 cores. Higher cores are left out. */
 const HOST_BYTES = 256;

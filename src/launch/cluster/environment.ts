@@ -1,6 +1,6 @@
 /** What an MPI launcher tells the processes that it starts. */
 import { availableParallelism, cpus } from "node:os";
-import { affinityOf } from "../cores.js";
+import { affinityOf } from "../pool/cores.js";
 import { processStatusOf } from "./ancestors.js";
 import type { Implementation } from "./libraries.js";
 

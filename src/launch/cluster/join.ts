@@ -6,7 +6,7 @@ import { Cluster } from "./cluster.js";
 import { agreeOnCores } from "./core-share.js";
 import { hideLauncher, type Start, startOf } from "./environment.js";
 import { libraryCandidates } from "./libraries.js";
-import { ClusterCoordinator } from "./partnership.js";
+import { ClusterCoordinator } from "./coordinator.js";
 import { checkPmiDescriptor } from "./pmi-descriptor.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 

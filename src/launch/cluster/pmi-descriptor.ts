@@ -5,7 +5,7 @@
  */
 import { fstatSync } from "node:fs";
 import { MpiError } from "../../errors.js";
-import { readIfThere } from "../cores.js";
+import { readIfThere } from "../pool/cores.js";
 import { ancestors, isMpiDaemon, linkOf } from "./ancestors.js";
 
 function isSocket(descriptor: number): boolean {

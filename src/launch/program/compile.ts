@@ -2,7 +2,7 @@ import { accessSync, constants, realpathSync, statSync, writeFileSync } from "no
 import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
 import { MpiError } from "../../errors.js";
-import { checkRoomForCompiler } from "../system-limits.js";
+import { checkRoomForCompiler } from "../pool/system-limits.js";
 import { type Bundle, bundleProgram } from "./bundle.js";
 import { MissingProgramError } from "./missing-program.js";
 import type { Program } from "./load.js";

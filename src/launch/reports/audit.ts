@@ -1,12 +1,12 @@
 /** Checks that no single rank can make, from the ledgers of them all. */
-import type { RankSnapshot, Tally } from "../../api/ledger.js";
+import type { RankSnapshot, Tally } from "../../runtime/snapshot.js";
 import {
   describeCaller,
   disagreement,
   isSized,
   mismatch,
   type CallHeader,
-} from "../../collectives/signature.js";
+} from "../../collectives/call-header.js";
 import { MpiError } from "../../errors.js";
 import { groupBy } from "./table.js";
 

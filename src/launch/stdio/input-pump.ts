@@ -1,7 +1,7 @@
 import { isatty } from "node:tty";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import type { InputLink, InputReply, InputRequest } from "./link.js";
-import { NEWLINE } from "./outlet.js";
+import { NEWLINE } from "./output-descriptor.js";
 
 /**
  * Reads standard input for rank 0, a chunk for each request. A worker blocked in `read` could not

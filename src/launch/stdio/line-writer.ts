@@ -1,4 +1,4 @@
-import { NEWLINE, OutputDescriptor, persist, writeFully } from "./outlet.js";
+import { NEWLINE, OutputDescriptor, persist, writeFully } from "./output-descriptor.js";
 import { CLOCK, CUT, HeldLine, LAST_WRITE, slotOf, slotWord } from "./output-memory.js";
 import type { OutputSettings, OutputStreamIndex } from "./output-memory.js";
 

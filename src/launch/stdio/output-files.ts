@@ -6,7 +6,7 @@ import fs from "node:fs";
 import { devNull } from "node:os";
 import { callbackify, promisify } from "node:util";
 import { divert } from "./divert.js";
-import { isFull, persist, writeFully } from "./outlet.js";
+import { isFull, persist, writeFully } from "./output-descriptor.js";
 import { STDERR, STDOUT, type OutputStreamIndex } from "./output-memory.js";
 import { descriptorNamedBy } from "./standard-paths.js";
 

@@ -1,6 +1,6 @@
 /** What this process was asked to write and could not. The command's exit status depends on it. */
 import { MpiError } from "../../errors.js";
-import { isReaderGone } from "./outlet.js";
+import { isReaderGone } from "./output-descriptor.js";
 import { STDOUT, STREAMS, type OutputStreamIndex } from "./output-memory.js";
 
 let firstLoss: MpiError | undefined;

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { Writable } from "node:stream";
 import type * as Tty from "node:tty";
-import type { OutputDescriptor } from "./outlet.js";
+import type { OutputDescriptor } from "./output-descriptor.js";
 import { COLUMNS, ROWS, type OutputStreamIndex } from "./output-memory.js";
 
 type Callback = (error: Error | null) => void;

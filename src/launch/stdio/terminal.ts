@@ -6,7 +6,7 @@ import type { MpiError } from "../../errors.js";
 import { InputPump } from "./input-pump.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
-import { OutputDescriptor, persist, writeFully } from "./outlet.js";
+import { OutputDescriptor, persist, writeFully } from "./output-descriptor.js";
 import { locksFor, type OutputLock } from "./output-lock.js";
 import { noteStreamLoss } from "./output-loss.js";
 import {

@@ -1,6 +1,6 @@
 /** The entry point of an agent's thread. piscina calls `initialize` once, and `work` for each job. */
 import { workerData } from "node:worker_threads";
-import type { ThreadContext } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/thread-context.js";
 import { probeAgent } from "../trace/agent-probes.js";
 import { runAgent } from "./agent.js";
 import { sendNoticesTo } from "./notices.js";

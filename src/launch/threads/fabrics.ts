@@ -4,7 +4,7 @@ import { Channel } from "../../fabric/mpi/channel.js";
 import { MpiFabric } from "../../fabric/mpi/mpi-fabric.js";
 import type { Arena } from "../../memory/arena.js";
 import type { Pollable } from "../../memory/idle.js";
-import type { ThreadContext } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/thread-context.js";
 import type { AgentSetup, AgentTask } from "./protocol.js";
 
 /** How long an agent may sleep while MPI has bytes to move. */

@@ -11,10 +11,10 @@ import type { Pollable, Condition } from "../../memory/idle.js";
 import type { AgentPort } from "../../nic/agent-port.js";
 import type { Alarm } from "../../nic/alarms.js";
 import { packageFile } from "../../package-files.js";
-import type { DiskReply, DiskQueue, DiskRequest } from "../../storage/orders.js";
-import { FileServer } from "../../storage/server.js";
-import { fromPlain } from "../../storage/system.js";
-import { summaryOfDeath } from "../system-limits.js";
+import type { DiskReply, DiskQueue, DiskRequest } from "../../io/striped/disk-requests.js";
+import { FileServer } from "../../io/striped/server.js";
+import { fromPlain } from "../../io/system.js";
+import { summaryOfDeath } from "../pool/system-limits.js";
 import type { IoSetup } from "./io-thread.js";
 
 /** How often an agent that awaits an answer looks whether the I/O thread is still alive. */

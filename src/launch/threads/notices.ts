@@ -1,6 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
-import { carry } from "../carried-error.js";
+import { carry } from "./carried-error.js";
 import type { Notice } from "./protocol.js";
 
 let launcherPort: MessagePort | undefined;

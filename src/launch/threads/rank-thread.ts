@@ -1,6 +1,6 @@
 /** The entry point of a rank's thread. piscina calls `initialize` once, and `work` for each job. */
 import { MessagePort, parentPort } from "node:worker_threads";
-import type { ThreadContext } from "../../nic/site.js";
+import type { ThreadContext } from "../../nic/thread-context.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
 import { attachStdio } from "../stdio/attach.js";
 import { probeRank } from "../trace/rank-probes.js";

@@ -2,7 +2,7 @@
 import { Collective } from "../../collectives/collective.js";
 import { Engine } from "../../collectives/engine/engine.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
-import { readCallHeader, type CallHeader } from "../../collectives/signature.js";
+import { readCallHeader, type CallHeader } from "../../collectives/call-header.js";
 import { read, ModuleTopic } from "../../modules/wire.js";
 import { AgentPort } from "../../nic/agent-port.js";
 import { Alarms } from "../../nic/alarms.js";

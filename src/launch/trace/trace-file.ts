@@ -5,7 +5,7 @@ import { MpiError } from "../../errors.js";
 import { chromeTrace } from "../../observe/trace/chrome.js";
 import { htmlTrace } from "../../observe/trace/html.js";
 import type { Trace } from "../../observe/trace/model.js";
-import { badOption } from "../options.js";
+import { badOption } from "../job/options.js";
 
 type Format = (trace: Trace) => Iterable<string>;
 

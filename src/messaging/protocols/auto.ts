@@ -6,10 +6,10 @@
  * In a CTS, `place` is the key of the receiver's buffer, and `event` what the write is to fire.
  */
 import { Direction } from "../../fabric/rdma.js";
-import { clearToSend, serveAgentCts } from "../transfers/clearance.js";
-import { handOver } from "../transfers/hand-over.js";
-import { plainMove } from "../transfers/move.js";
-import { RdmaThrottle } from "../transfers/throttle.js";
+import { clearToSend, serveAgentCts } from "../rendezvous/agent-cts.js";
+import { handOver } from "../rendezvous/hand-over.js";
+import { plainMove } from "../rendezvous/move.js";
+import { RdmaThrottle } from "../rendezvous/throttle.js";
 import type { Protocol } from "./protocol.js";
 
 export const auto: Protocol = {

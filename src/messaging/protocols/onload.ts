@@ -10,9 +10,9 @@
  */
 import { BODY, Kind, sourceOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
-import { clearToSend, serveAgentCts } from "../transfers/clearance.js";
-import { plainMove } from "../transfers/move.js";
-import { labelOf } from "../transfers/streams.js";
+import { clearToSend, serveAgentCts } from "../rendezvous/agent-cts.js";
+import { plainMove } from "../rendezvous/move.js";
+import { labelOf } from "../rendezvous/streams.js";
 import type { Protocol } from "./protocol.js";
 
 export const onload: Protocol = {

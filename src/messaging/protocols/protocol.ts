@@ -1,10 +1,10 @@
 import type { AgentPort } from "../../nic/agent-port.js";
 import type { HostPort } from "../../nic/host-port.js";
-import type { Matcher, NicQueues } from "../matcher.js";
+import type { Matcher, NicQueues } from "../matching/matcher.js";
 import type { Messenger } from "../messenger.js";
-import type { AgentMatcher } from "../shadow/shadow.js";
-import type { Move } from "../transfers/move.js";
-import type { Streams } from "../transfers/streams.js";
+import type { AgentMatcher } from "../matching/agent-matcher.js";
+import type { Move } from "../rendezvous/move.js";
+import type { Streams } from "../rendezvous/streams.js";
 
 /** What an agent has under every protocol. */
 export interface AgentParts {

@@ -1,6 +1,6 @@
 import type { AgentPort } from "../../nic/agent-port.js";
-import { AgentMatcher } from "../shadow/shadow.js";
-import { Streams } from "../transfers/streams.js";
+import { AgentMatcher } from "../matching/agent-matcher.js";
+import { Streams } from "../rendezvous/streams.js";
 import { auto } from "./auto.js";
 import { onload } from "./onload.js";
 import type { Protocol } from "./protocol.js";

@@ -3,7 +3,7 @@
  * for RTS, and only while receives are pending. Sur et al., RDMA read based rendezvous, 2006, section
  * 4.3. A JavaScript thread cannot take an interrupt, so the agent plays the handler.
  */
-import { handOver } from "../transfers/hand-over.js";
+import { handOver } from "../rendezvous/hand-over.js";
 import type { Protocol } from "./protocol.js";
 import { readAndFinish } from "./rget.js";
 

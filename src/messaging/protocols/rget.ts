@@ -5,9 +5,9 @@
  */
 import type { Port } from "../../nic/port.js";
 import { Kind } from "../../nic/record.js";
-import type { Move } from "../transfers/move.js";
-import { pull } from "../transfers/pull.js";
-import { RdmaThrottle } from "../transfers/throttle.js";
+import type { Move } from "../rendezvous/move.js";
+import { pull } from "../rendezvous/pull.js";
+import { RdmaThrottle } from "../rendezvous/throttle.js";
 import type { Protocol } from "./protocol.js";
 
 /** FIN waits for the read, which it could otherwise overtake. */

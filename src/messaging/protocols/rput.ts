@@ -3,7 +3,7 @@
  * every step, so nothing moves while either computes. Sur et al., RDMA read based rendezvous, 2006,
  * section 3.
  */
-import { askForPush } from "../transfers/push.js";
+import { askForPush } from "../rendezvous/push.js";
 import type { Protocol } from "./protocol.js";
 
 export const rput: Protocol = {

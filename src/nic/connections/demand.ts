@@ -7,7 +7,7 @@
  */
 import { RECORDS_BEFORE_RING, type RingPolicy } from "../../memory/mailbox.js";
 import { isAcknowledgement, Kind, kindOf, sourceOf } from "../record.js";
-import type { ThreadContext } from "../site.js";
+import type { ThreadContext } from "../thread-context.js";
 import { MAX_CONNECTIONS } from "./modes.js";
 import { ConnectionTable } from "./table.js";
 

@@ -22,7 +22,7 @@ import {
   TYPE,
   typeOf,
 } from "./frame.js";
-import { ReliableConnection } from "./link.js";
+import { ReliableConnection } from "./reliable-connection.js";
 import type { RecoveryNic } from "./nic.js";
 import { Retries } from "./retries.js";
 import { StreamReceiver } from "./stream-receiver.js";

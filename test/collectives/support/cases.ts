@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { afterAll, expect } from "vitest";
 import { createWorld } from "../../../dist/index.js";
 import { unmetRestriction } from "../../../src/collectives/algorithm.js";
-import { Team } from "../../../src/collectives/team.js";
+import { Team } from "../../../src/comm/team.js";
 import { Topology } from "../../../src/fabric/topology.js";
 import { ARRAY_TYPES } from "./inputs.js";
 import { ARITHMETIC, FUNCTIONS } from "./oracle.js";

@@ -1,10 +1,10 @@
 import type { HostPort } from "../../../nic/host-port.js";
 import { Tokens } from "../../../nic/tokens.js";
 import { Counter } from "../../../observe/counters.js";
-import type { Matcher, NicQueues } from "../../matcher.js";
+import type { Matcher, NicQueues } from "../../matching/matcher.js";
 import type { Messenger } from "../../messenger.js";
-import { ANY, type MatchingOffload, type Receive } from "../../receive.js";
-import { CLOSED, POSTING_BYTES, publish, swapOut, TOKEN } from "../../shadow/layout.js";
+import { ANY, type MatchingOffload, type Receive } from "../../matching/receive.js";
+import { CLOSED, POSTING_BYTES, publish, swapOut, TOKEN } from "../../matching/offloaded-queue-layout.js";
 import { type TupleRecord, TupleVerb, TupleWire } from "./wire.js";
 
 /** After so many, the rank matches for itself for good. */

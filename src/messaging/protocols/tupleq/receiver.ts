@@ -2,10 +2,10 @@ import type { AgentPort } from "../../../nic/agent-port.js";
 import { lengthOf } from "../../../nic/record.js";
 import { Counter } from "../../../observe/counters.js";
 import { HEADER_BYTES, readEnvelope } from "../../envelope.js";
-import { KeyedQueues, QueueLink } from "../../keyed-queues.js";
+import { KeyedQueues, QueueLink } from "../../matching/keyed-queues.js";
 import { Message } from "../../message.js";
-import * as layout from "../../shadow/layout.js";
-import type { Streams } from "../../transfers/streams.js";
+import * as layout from "../../matching/offloaded-queue-layout.js";
+import type { Streams } from "../../rendezvous/streams.js";
 import { QUEUED } from "./host.js";
 import { type TupleRecord, streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 

@@ -2,9 +2,9 @@ import type { AgentPort } from "../../../nic/agent-port.js";
 import { destinationOf, Kind, kindOf, lengthOf, sourceOf } from "../../../nic/record.js";
 import { Tokens } from "../../../nic/tokens.js";
 import { hasUpperHeader, readEnvelope } from "../../envelope.js";
-import { KeyedQueues, QueueLink } from "../../keyed-queues.js";
+import { KeyedQueues, QueueLink } from "../../matching/keyed-queues.js";
 import { Message } from "../../message.js";
-import type { PacketStream, Streams } from "../../transfers/streams.js";
+import type { PacketStream, Streams } from "../../rendezvous/streams.js";
 import { streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
 /** A rank's Eager or Offer record, kept until a receive has taken it. */

@@ -1,0 +1,92 @@
+/** Checks on what programs pass to a file's calls. */
+import { fileURLToPath } from "node:url";
+import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
+import { KIB } from "../memory/layout.js";
+import { productOf, RunList, type Runs, runsOfSubarray, sumOf } from "../memory/runs.js";
+import {
+  badArgument,
+  badCall,
+  type Caller,
+  checkOptions,
+  isWholeUpTo,
+  show,
+} from "../runtime/arguments.js";
+import { checkSubarray } from "./subarray-arguments.js";
+import type { FileMode, OpenFileOptions } from "../io/storage.js";
+
+const MAX_OFFSET = Number.MAX_SAFE_INTEGER;
+const DEFAULT_STRIPE_BYTES = 64 * KIB;
+const STRIPE_SIZES = Array.from({ length: 23 }, (_, i) => 256 * 2 ** i);
+
+export function checkPath(caller: Caller, value: unknown): string {
+  const path = value instanceof URL && value.protocol === "file:" ? fileURLToPath(value) : value;
+  if (typeof path === "string" && path !== "" && !path.includes("\0")) return path;
+  throw badArgument(caller, "the path", value, "a file's name, or a file: URL");
+}
+
+export function checkMode(caller: Caller, value: unknown): FileMode {
+  if (value === "r" || value === "w" || value === "r+") return value;
+  throw badArgument(caller, "the mode", value, '"r", "w" or "r+"');
+}
+
+/** The stripe size that the options ask for, or `undefined` for an ordinary file. */
+export function checkStriping(caller: Caller, options: unknown): number | undefined {
+  checkOptions(caller, options, ["striped", "stripeBytes"]);
+  const { striped = false, stripeBytes } = (options ?? {}) as OpenFileOptions;
+  if (typeof striped !== "boolean") throw badArgument(caller, "striped", striped, "true or false");
+  if (stripeBytes === undefined) return striped ? DEFAULT_STRIPE_BYTES : undefined;
+  if (!striped) throw badCall(caller, "stripeBytes needs striped: true");
+  if (STRIPE_SIZES.includes(stripeBytes)) return stripeBytes;
+  throw badArgument(caller, "stripeBytes", stripeBytes, "a power of two from 256 to 2^30");
+}
+
+/** Checks the offset at which `bytes` bytes begin. */
+export function checkOffset(caller: Caller, value: unknown, bytes: number): number {
+  if (isWholeUpTo(value, MAX_OFFSET - bytes)) return value;
+  const right = "a whole number of bytes, at which the data ends below 2^53";
+  throw badArgument(caller, "the offset", value, right);
+}
+
+export function checkArrayOrText(caller: Caller, value: unknown): TypedArray {
+  if (isTypedArray(value)) return value;
+  if (typeof value === "string") return Buffer.from(value);
+  throw badArgument(caller, "the data", value, "a typed array or a string");
+}
+
+export function runsOfList(caller: Caller, array: TypedArray, pieces: unknown): Runs {
+  const form = "{ byteOffset, byteLength }";
+  if (!Array.isArray(pieces)) throw badArgument(caller, "the list", pieces, `an Array of ${form}`);
+  const list = new RunList(pieces.length);
+  for (let i = 0; i < pieces.length; i++) {
+    const { byteOffset, byteLength } = (pieces[i] ?? {}) as Record<string, unknown>;
+    if (!isWholeUpTo(byteLength, MAX_OFFSET) || !isWholeUpTo(byteOffset, MAX_OFFSET - byteLength)) {
+      const right = `${form}, whole numbers whose sum is below 2^53`;
+      throw badArgument(caller, `piece ${i}`, pieces[i], right);
+    }
+    list.add(byteOffset, byteLength);
+  }
+  const runs = list.finish();
+  const bytes = sumOf(runs.lengths);
+  if (bytes === sizeOf(array)) return runs;
+  throw badCall(
+    caller,
+    `the pieces add up to ${bytes} bytes, but must add up to the ${sizeOf(array)} of ${show(array)}`,
+  );
+}
+
+export function runsOfBlock(
+  caller: Caller,
+  array: TypedArray,
+  value: unknown,
+  byteOffset: unknown,
+): Runs {
+  const subarray = checkSubarray(caller, value);
+  const { shape, size } = subarray;
+  if (array.length !== productOf(size)) {
+    const right = `of length ${productOf(size)}, for the size ${show(size)}`;
+    throw badArgument(caller, "the array", array, right);
+  }
+  const elementBytes = array.BYTES_PER_ELEMENT;
+  const base = checkOffset(caller, byteOffset, productOf(shape) * elementBytes);
+  return runsOfSubarray(subarray, elementBytes, base);
+}

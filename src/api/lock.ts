@@ -1,0 +1,33 @@
+import { Purpose } from "../collectives/call-header.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
+import type { Membership } from "../runtime/membership.js";
+import { RmaHandle } from "../runtime/one-sided/rma-handle.js";
+
+const HOME = 0;
+
+/** A lock among a communicator's ranks, which get it in the order in which they ask. */
+export class Lock {
+  readonly #handle: RmaHandle;
+
+  /** @internal */
+  constructor(membership: Membership) {
+    this.#handle = new RmaHandle(membership, Purpose.createLock);
+  }
+
+  /** Blocks until this rank holds the lock, which it must not hold already. */
+  acquire(): void {
+    this.#handle.checkOpen("acquire").acquire(HOME);
+  }
+
+  /** Completes this rank's puts and accumulates, on every window, and passes the lock on. */
+  release(): void {
+    this.#handle.checkOpen("release").release(HOME);
+  }
+
+  /** Ends the lock. Every rank must call it, and none while it holds the lock. */
+  free(): void {
+    this.#handle.checkOpen("free").free();
+  }
+}
+
+markOpaque(Lock, "Each rank must use its own");

@@ -1,0 +1,23 @@
+import { Purpose } from "../collectives/call-header.js";
+import { CollectiveIoCall } from "../io/collective-io-call.js";
+import { openOnAllRanks } from "../io/open.js";
+import type { Membership } from "../runtime/membership.js";
+import { checkMode, checkPath, checkStriping } from "./file-arguments.js";
+import { SharedFile } from "./shared-file.js";
+
+export function openFile(
+  parent: Membership,
+  givenPath: unknown,
+  givenMode: unknown,
+  options: unknown,
+): SharedFile {
+  const checks = new CollectiveIoCall(parent, Purpose.openFile);
+  const { name, mode, stripeBytes } = checks.attempt(() => ({
+    name: checkPath(checks, givenPath),
+    mode: checkMode(checks, givenMode),
+    stripeBytes: checkStriping(checks, options),
+  }));
+  const { storage, path } = openOnAllRanks(parent, name, mode, stripeBytes);
+  // With a communicator of its own, the file outlives its parent and cannot be taken for another.
+  return new SharedFile(parent.divide(Purpose.openFile, 0), storage, path, mode);
+}

@@ -1,0 +1,244 @@
+import { Purpose } from "../collectives/call-header.js";
+import { sizeOf, type TypedArray } from "../memory/elements.js";
+import { oneRun, type Runs, type Subarray, sumOf } from "../memory/runs.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
+import { badCall, type Caller, checkArray } from "../runtime/arguments.js";
+import type { Membership } from "../runtime/membership.js";
+import { type FileCaller, fileError } from "../io/failure.js";
+import {
+  checkArrayOrText,
+  checkOffset,
+  checkPath,
+  runsOfBlock,
+  runsOfList,
+} from "./file-arguments.js";
+import { CollectiveIoCall } from "../io/collective-io-call.js";
+import { Checkpoints } from "../checkpoint/checkpoints.js";
+import { OpenFiles } from "../io/open-files.js";
+import { FilePieces } from "../io/pieces.js";
+import type { FileMode, FileStorage } from "../io/storage.js";
+import { readTogether, writeTogether } from "../io/two-phase.js";
+import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
+import type { OrView } from "../runtime/views/array-view.js";
+import { packed, unpackInto } from "../runtime/views/packing.js";
+
+/** A stretch of a file. */
+export interface FilePiece {
+  readonly byteOffset: number;
+  readonly byteLength: number;
+}
+
+type RunsOf = (caller: Caller, array: TypedArray) => Runs;
+
+function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray {
+  return checkArray(caller, what, packed(caller, what, data));
+}
+
+/**
+ * A file that all the ranks of a communicator have open. `readAt`, `writeAt` and `size` concern one
+ * rank. The other calls are collective, and if one fails on any rank, it throws on every rank.
+ */
+export class SharedFile {
+  readonly #membership: Membership;
+  readonly #storage: FileStorage;
+  readonly #path: string;
+  readonly #mode: FileMode;
+  #isClosed = false;
+
+  /** @internal */
+  constructor(membership: Membership, storage: FileStorage, path: string, mode: FileMode) {
+    this.#membership = membership;
+    this.#storage = storage;
+    this.#path = path;
+    this.#mode = mode;
+  }
+
+  /** Fills `into` from an offset. Returns the bytes read, which are fewer if the file ends. */
+  readAt(into: OrView<TypedArray>, byteOffset: number): number {
+    return this.#alone("readAt", (caller) => {
+      const array = checkedPacking(caller, "into", into);
+      const bytes = sizeOf(array);
+      const read = this.#storage.read(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+      unpackInto(into, array);
+      return read;
+    });
+  }
+
+  /** Writes the whole array at an offset. */
+  writeAt(data: OrView<TypedArray>, byteOffset: number): void {
+    this.#alone("writeAt", (caller) => {
+      this.#checkWritable(caller);
+      const array = checkedPacking(caller, "the data", data);
+      const bytes = sizeOf(array);
+      this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+    });
+  }
+
+  /** Appends every rank's array or UTF-8 text, in rank order. Returns where this rank's begins. */
+  writeOrdered(data: OrView<TypedArray> | string): number {
+    const call = this.#together(Purpose.writeOrdered);
+    const { array, size } = call.attempt(() => {
+      this.#checkWritable(call);
+      const array = checkArrayOrText(call, packed(call, "the data", data));
+      return { array, size: this.#storage.leastSize() };
+    });
+    const [lengths, sizes] = call.share(sizeOf(array), size);
+    const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
+    writeTogether(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
+    return offset;
+  }
+
+  /** Fills `into` with the pieces, in the list's order. Returns the bytes read. */
+  readList(into: OrView<TypedArray>, pieces: readonly FilePiece[]): number {
+    return this.#read(Purpose.readList, into, (caller, array) => runsOfList(caller, array, pieces));
+  }
+
+  /** Deals the array's bytes out to the pieces, in the list's order. */
+  writeList(data: OrView<TypedArray>, pieces: readonly FilePiece[]): void {
+    this.#write(Purpose.writeList, data, (caller, array) => runsOfList(caller, array, pieces));
+  }
+
+  /** Reads a block of the row-major array that begins at `byteOffset`. Returns the bytes read. */
+  readSubarray(into: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): number {
+    return this.#read(Purpose.readSubarray, into, (caller, array) =>
+      runsOfBlock(caller, array, subarray, byteOffset),
+    );
+  }
+
+  /** Writes a block of the row-major array that begins at `byteOffset`. */
+  writeSubarray(data: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): void {
+    this.#write(Purpose.writeSubarray, data, (caller, array) =>
+      runsOfBlock(caller, array, subarray, byteOffset),
+    );
+  }
+
+  /** Copies this file to an ordinary one on rank 0's machine, which it creates or replaces. */
+  copyTo(path: string | URL): void {
+    this.#copy(Purpose.copyTo, path, (_, target) => copyToPath(this.#storage, this.#path, target));
+  }
+
+  /** Fills this file, which must be empty, from an ordinary one on rank 0's machine. */
+  copyFrom(path: string | URL): void {
+    this.#copy(Purpose.copyFrom, path, (call, source) => {
+      this.#checkWritable(call);
+      const size = this.#storage.size();
+      if (size > 0) throw badCall(call, `'${this.#path}' has ${size} bytes, but must be empty`);
+      copyFromPath(source, this.#storage, this.#path);
+    });
+  }
+
+  /** The file's length in bytes. */
+  size(): number {
+    return this.#alone("size", () => this.#storage.size());
+  }
+
+  /** Returns once all that any rank has written is on the disk, and there for all to read. */
+  sync(): void {
+    this.#together(Purpose.sync).attempt(() => this.#storage.sync());
+  }
+
+  /** Closes the file on all its ranks, even if that throws. Closing it again does nothing. */
+  close(): void {
+    const { session } = this.#membership;
+    const openFiles = session.attribute(OpenFiles).all;
+    const isCheckpointed = session.attribute(Checkpoints).folder !== undefined;
+    const storage = this.#storage;
+    if (!openFiles.has(storage)) return;
+    const call = this.#together(Purpose.close);
+    this.#isClosed = true;
+    openFiles.delete(storage);
+    try {
+      call.attempt(() => {
+        try {
+          // A later checkpoint stands for these writes too. Releasing flushes by itself.
+          if (isCheckpointed && !storage.release) storage.sync();
+        } finally {
+          storage.close();
+        }
+      });
+      if (storage.release) call.attempt(storage.release);
+    } finally {
+      this.#membership.free();
+    }
+  }
+
+  /** The first step also lets every rank finish its writes. */
+  #copy(
+    purpose: Purpose,
+    given: unknown,
+    copy: (call: CollectiveIoCall, path: string) => void,
+  ): void {
+    const call = this.#together(purpose);
+    const path = call.attempt(() => checkPath(call, given));
+    call.attempt(() => {
+      if (call.rank > 0) return;
+      if (isSameFile(path, this.#path)) throw badCall(call, `'${path}' is this very file`);
+      copy(call, path);
+    });
+  }
+
+  #read(purpose: Purpose, into: unknown, runsOf: RunsOf): number {
+    const call = this.#together(purpose);
+    const { array, pieces, size } = call.attempt(() => {
+      const array = checkedPacking(call, "into", into);
+      return {
+        array,
+        pieces: this.#piecesOf(call, array, runsOf),
+        size: this.#storage.leastSize(),
+      };
+    });
+    const [sizes] = call.share(size);
+    const read = readTogether(call, this.#storage, pieces, array, Math.max(...sizes));
+    unpackInto(into, array);
+    return read;
+  }
+
+  #write(purpose: Purpose, data: unknown, runsOf: RunsOf): void {
+    const call = this.#together(purpose);
+    const { array, pieces } = call.attempt(() => {
+      this.#checkWritable(call);
+      const array = checkedPacking(call, "the data", data);
+      const pieces = this.#piecesOf(call, array, runsOf);
+      const overlap = pieces.firstOverlap();
+      if (overlap === undefined) return { array, pieces };
+      throw badCall(call, `two pieces hold byte ${overlap}, but a rank may write it only once`);
+    });
+    writeTogether(call, this.#storage, pieces, array);
+  }
+
+  /** Reading the program's list may run its getters, which may close the file or release the array. */
+  #piecesOf(call: CollectiveIoCall, array: TypedArray, runsOf: RunsOf): FilePieces {
+    const runs = runsOf(call, array);
+    this.#checkOpen(call.name);
+    checkArray(call, "the array", array);
+    return new FilePieces(runs);
+  }
+
+  #alone<T>(name: string, action: (caller: Caller) => T): T {
+    const caller = this.#checkOpen(name);
+    try {
+      return action(caller);
+    } catch (error) {
+      throw fileError(caller, error);
+    }
+  }
+
+  #together(purpose: Purpose): CollectiveIoCall {
+    this.#checkOpen(Purpose[purpose]);
+    return new CollectiveIoCall(this.#membership, purpose, this.#path);
+  }
+
+  #checkOpen(name: string): FileCaller {
+    const caller = { name, worldRank: this.#membership.session.port.self, path: this.#path };
+    if (this.#isClosed) throw badCall(caller, `the file '${this.#path}' has been closed`);
+    this.#membership.checkOpen(name);
+    return caller;
+  }
+
+  #checkWritable(caller: Caller): void {
+    if (this.#mode !== "r") return;
+    throw badCall(caller, `'${this.#path}' was opened with "r", but writing needs "w" or "r+"`);
+  }
+}
+
+markOpaque(SharedFile, "Each rank must use its own");

@@ -1,0 +1,43 @@
+import { productOf, type Subarray } from "../memory/runs.js";
+import { badArgument, badCall, type Caller, isWholeUpTo, show } from "../runtime/arguments.js";
+
+const FIELDS = ["shape", "start", "size"];
+
+/** A copy of the list, if it is one of whole numbers. */
+function wholeNumbers(value: unknown): number[] | undefined {
+  if (!Array.isArray(value)) return undefined;
+  const list = Array.from<unknown>(value);
+  return list.every((item) => isWholeUpTo(item, Number.MAX_SAFE_INTEGER)) ? list : undefined;
+}
+
+/** Checks that the block lies within the shape, whose elements a double can count. */
+export function checkSubarray(caller: Caller, value: unknown): Subarray {
+  if (typeof value !== "object" || value === null || !FIELDS.every((field) => field in value)) {
+    throw badArgument(caller, "the subarray", value, "{ shape, start, size }");
+  }
+  const fields = value as Record<string, unknown>;
+  const unmatched = Object.keys(fields).find((key) => !FIELDS.includes(key));
+  if (unmatched !== undefined) {
+    throw badCall(caller, `a subarray has no field "${unmatched}", only ${FIELDS.join(", ")}`);
+  }
+
+  const shape = wholeNumbers(fields.shape);
+  if (shape === undefined || shape.length === 0 || productOf(shape) > Number.MAX_SAFE_INTEGER) {
+    const right = "an Array of one or more whole numbers, whose product is below 2^53";
+    throw badArgument(caller, "shape", fields.shape, right);
+  }
+  const [start, size] = ["start", "size"].map((field) => {
+    const list = wholeNumbers(fields[field]);
+    if (list?.length === shape.length) return list;
+    const right = `an Array with a whole number for each dimension of the shape ${show(shape)}`;
+    throw badArgument(caller, field, fields[field], right);
+  });
+
+  const dim = shape.findIndex((extent, i) => start[i] + size[i] > extent);
+  if (dim < 0) return { shape, start, size };
+  throw badCall(
+    caller,
+    `start[${dim}] + size[${dim}] is ${start[dim]} + ${size[dim]}, ` +
+      `but must be at most shape[${dim}], which is ${shape[dim]}`,
+  );
+}

@@ -1,0 +1,104 @@
+/** The three ways to choose a view's elements. Each checks that they lie within the array. */
+import { ListWriter, type Pieces } from "../memory/lists.js";
+import { productOf, runsOfSubarray } from "../memory/runs.js";
+import {
+  badArgument,
+  badCall,
+  type Caller,
+  checkArray,
+  checkOptions,
+  isWholeUpTo,
+  listOf,
+  show,
+} from "../runtime/arguments.js";
+import { checkSubarray } from "./subarray-arguments.js";
+
+/** Evenly spaced blocks. All four count elements. */
+export interface Stride {
+  /** Where the first block begins. The default is 0. */
+  offset?: number;
+  /** How many blocks. */
+  count: number;
+  /** The default is 1. */
+  blockLength?: number;
+  /** From the start of one block to the start of the next. It may be negative. */
+  stride: number;
+}
+
+const STRIDE_FIELDS = ["offset", "count", "blockLength", "stride"];
+
+function checkWhole(caller: Caller, what: string, value: unknown): number {
+  if (isWholeUpTo(value, Number.MAX_SAFE_INTEGER)) return value;
+  throw badArgument(caller, what, value, "a whole number");
+}
+
+function checkBlock(
+  caller: Caller,
+  block: number,
+  start: number,
+  length: number,
+  within: number,
+): void {
+  if (start >= 0 && start + length <= within) return;
+  throw badCall(
+    caller,
+    `block ${block}, of length ${length} at index ${start}, lies outside the array, whose length is ${within}`,
+  );
+}
+
+/** @internal */
+export function stridedPieces(caller: Caller, data: unknown, shape: Stride | undefined): Pieces {
+  const array = checkArray(caller, "the array", data);
+  checkOptions(caller, shape ?? null, STRIDE_FIELDS);
+  const offset = checkWhole(caller, "offset", shape?.offset ?? 0);
+  const count = checkWhole(caller, "count", shape?.count);
+  const blockLength = checkWhole(caller, "blockLength", shape?.blockLength ?? 1);
+  const stride = shape?.stride;
+  if (stride === undefined || !Number.isSafeInteger(stride))
+    throw badArgument(caller, "stride", stride, "an integer");
+  for (const block of count === 0 ? [] : [0, count - 1])
+    checkBlock(caller, block, offset + block * stride, blockLength, array.length);
+  const width = array.BYTES_PER_ELEMENT;
+  return new ListWriter().add(offset * width, blockLength * width, count, stride * width).of(array);
+}
+
+/** @internal */
+export function subarrayPieces(caller: Caller, data: unknown, block: unknown): Pieces {
+  const array = checkArray(caller, "the array", data);
+  const subarray = checkSubarray(caller, block);
+  if (productOf(subarray.shape) !== array.length) {
+    const right = `${productOf(subarray.shape)}, to have the shape ${show(subarray.shape)}`;
+    throw badArgument(caller, "the array's length", array.length, right);
+  }
+  const { offsets, lengths } = runsOfSubarray(subarray, array.BYTES_PER_ELEMENT);
+  const list = new ListWriter();
+  offsets.forEach((offset, run) => list.add(offset, lengths[run]));
+  return list.of(array);
+}
+
+/** @internal */
+export function indexedPieces(
+  caller: Caller,
+  data: unknown,
+  indices: unknown,
+  blockLengths: unknown,
+): Pieces {
+  const array = checkArray(caller, "the array", data);
+  const starts = listOf(indices);
+  if (starts === undefined)
+    throw badArgument(caller, "indices", indices, "an Array or a typed array");
+  const lengths = listOf(blockLengths) ?? starts.map(() => blockLengths);
+  if (lengths.length !== starts.length) {
+    const right = `one number, or ${starts.length}: one for each index`;
+    throw badArgument(caller, "blockLengths", blockLengths, right);
+  }
+  const width = array.BYTES_PER_ELEMENT;
+  const list = new ListWriter();
+  starts.forEach((index, block) => {
+    const start = checkWhole(caller, `indices[${block}]`, index);
+    const length = checkWhole(caller, `the length of block ${block}`, lengths[block]);
+    checkBlock(caller, block, start, length, array.length);
+    list.add(start * width, length * width);
+  });
+  return list.of(array);
+}

@@ -1,0 +1,215 @@
+import { Purpose } from "../collectives/call-header.js";
+import { elementOf, type TypedArray } from "../memory/elements.js";
+import type { Operator } from "../memory/operators.js";
+import { newArray, prefixOf, typeOfArray } from "../messaging/datatype.js";
+import { markOpaque } from "../messaging/serialization/opaque-classes.js";
+import { type AtomicVerb, AccessVerb } from "../nic/one-sided/access.js";
+import { checkRank, privateCopy } from "../runtime/arguments.js";
+import type { Membership } from "../runtime/membership.js";
+import { type OperatorName, PROC_NULL } from "../runtime/types.js";
+import { RmaHandle, oneSidedOf } from "../runtime/one-sided/rma-handle.js";
+import type { Exposed, WindowPart } from "../runtime/one-sided/one-sided.js";
+import {
+  checkAccumulator,
+  checkElements,
+  checkGetInto,
+  checkRange,
+  checkScalar,
+  intoOf,
+  liesIn,
+} from "./window-arguments.js";
+import { isView, type OrView } from "../runtime/views/array-view.js";
+import { packed, Packing } from "../runtime/views/packing.js";
+
+/** An array with the element type of `T`, whatever buffer it is on. */
+type Like<T extends TypedArray> = TypedArray & {
+  readonly [Symbol.toStringTag]: T[typeof Symbol.toStringTag];
+};
+
+/**
+ * An array on each rank that every rank can read and write, while its owner does something else.
+ * Offsets count elements. One rank's accesses to one target happen in the order of its calls.
+ */
+export class Window<T extends TypedArray = TypedArray> {
+  readonly #data: Exposed;
+  readonly #handle: RmaHandle;
+
+  /** @internal */
+  constructor(membership: Membership, Type: unknown, length: unknown) {
+    this.#data = oneSidedOf(membership).expose(membership, Purpose.createWindow, Type, length);
+    this.#handle = new RmaHandle(membership, Purpose.createWindow);
+  }
+
+  /** This rank's own part, until `free`. As with `mpi.alloc`, its `.buffer` is the node's memory. */
+  get local(): T {
+    this.#handle.checkOpen("local");
+    return this.#data.local as T;
+  }
+
+  /** The length of a rank's part. It takes no communication. */
+  lengthAt(target: number): number {
+    return this.#partAt("lengthAt", target).length;
+  }
+
+  /** The array may be changed at once. The write is complete after `flush`, `fence` or `unlock`. */
+  put(array: OrView<Like<T>>, target: number, offset = 0): void {
+    this.#write(this.#handle.checkOpen("put"), array, target, offset, undefined);
+  }
+
+  /** Like `put`, but combines each element with the one that is there, atomically. */
+  accumulate(
+    array: OrView<Like<T>>,
+    target: number,
+    offset = 0,
+    op: Exclude<OperatorName, "minloc" | "maxloc"> = "sum",
+  ): void {
+    const handle = this.#handle.checkOpen("accumulate");
+    this.#write(handle, array, target, offset, checkAccumulator(handle, op));
+  }
+
+  /** Blocks, and returns a copy of the elements: by default, all from the offset on. */
+  get(target: number, offset?: number, length?: number): T;
+  get<U extends Like<T> = T>(
+    target: number,
+    offset: number,
+    length: number,
+    options: { into?: OrView<U> } | undefined,
+  ): U;
+  get(
+    target: number,
+    offset = 0,
+    length?: number,
+    options?: { into?: OrView<TypedArray> },
+  ): TypedArray | undefined {
+    // Reading the options may run a getter that uses this window, so the call begins only afterwards.
+    const given = intoOf(this.#handle.checkOpen("get"), options);
+    const handle = this.#handle.checkOpen("get");
+    if (isView(given)) {
+      const packing = new Packing(handle, undefined, given);
+      const into = packing.into as Like<T>;
+      return packing.unpack(this.get(target, offset, length as number, { into })) as T;
+    }
+    if (target === PROC_NULL) return undefined;
+    const { local } = this.#data;
+    const part = this.#partAt("get", target);
+    // An offset that is no number must reach the check, rather than throw in the subtraction.
+    const count = length === undefined ? part.length - Number(offset) : length;
+    checkRange(handle, part, offset, count);
+    const into = checkGetInto(handle, given, part.element, count);
+    const result = into === undefined ? newArray(typeOfArray(local), count) : prefixOf(into, count);
+    if (count === 0) return result;
+
+    const receiveBuffer = this.#mayOverlap(result, part) ? privateCopy(result) : result;
+    handle.origin.accessorFor(part).get(part, offset * local.BYTES_PER_ELEMENT, receiveBuffer);
+    // Both have the window's element type, which TypeScript's union cannot express.
+    if (receiveBuffer !== result) (result as Float64Array).set(receiveBuffer as Float64Array);
+    return result;
+  }
+
+  /** Adds to one element atomically, and returns its old value. */
+  fetchAndAdd(value: T[number], target: number, offset = 0): T[number] {
+    return this.#atomic("fetchAndAdd", AccessVerb.FetchAndAdd, value, value, target, offset);
+  }
+
+  /** Replaces one element atomically, and returns its old value. */
+  swap(value: T[number], target: number, offset = 0): T[number] {
+    return this.#atomic("swap", AccessVerb.Swap, value, value, target, offset);
+  }
+
+  /** Like `swap`, but only if the element has the same bits as `expected`. */
+  compareAndSwap(expected: T[number], value: T[number], target: number, offset = 0): T[number] {
+    return this.#atomic(
+      "compareAndSwap",
+      AccessVerb.CompareAndSwap,
+      expected,
+      value,
+      target,
+      offset,
+    );
+  }
+
+  /** Blocks until this rank's puts and accumulates to the target, or to every rank, are complete. */
+  flush(target?: number): void {
+    const { origin } = this.#handle.checkOpen("flush");
+    if (target === undefined) origin.flush();
+    else if (target !== PROC_NULL) origin.flush(this.#partAt("flush", target).rank);
+  }
+
+  /** Returns once every rank has called it, and all that they did before is complete. */
+  fence(): void {
+    this.#handle.checkOpen("fence").fence();
+  }
+
+  /** Takes the target's lock, in turn. It keeps out only ranks that also call `lock`. */
+  lock(target: number): void {
+    this.#handle.acquire(this.#rankFor("lock", target));
+  }
+
+  /** Completes this rank's puts and accumulates, and passes the target's lock on. */
+  unlock(target: number): void {
+    this.#handle.release(this.#rankFor("unlock", target));
+  }
+
+  /** Ends the window. Every rank must call it, and none while it holds one of its locks. */
+  free(): void {
+    this.#handle.checkOpen("free").free(this.#data);
+  }
+
+  #rankFor(name: string, target: number): number {
+    return checkRank(this.#handle.checkOpen(name), "the target", target, this.#data.parts.length);
+  }
+
+  #partAt(name: string, target: number): WindowPart {
+    return this.#data.parts[this.#rankFor(name, target)];
+  }
+
+  #mayOverlap(array: TypedArray, part: WindowPart): boolean {
+    return part.rank === this.#handle.worldRank && liesIn(array, this.#data.local);
+  }
+
+  #write(
+    handle: RmaHandle,
+    data: unknown,
+    target: number,
+    offset: number,
+    operator: Operator | undefined,
+  ): void {
+    const array = checkElements(
+      handle,
+      packed(handle, "the array", data),
+      elementOf(this.#data.local),
+    );
+    if (target === PROC_NULL) return;
+    const part = this.#partAt(handle.name, target);
+    checkRange(handle, part, offset, array.length);
+    if (array.length === 0) return;
+
+    const source = this.#mayOverlap(array, part) ? privateCopy(array) : array;
+    const accessor = handle.origin.accessorFor(part);
+    const byteOffset = offset * array.BYTES_PER_ELEMENT;
+    if (operator === undefined) accessor.put(part, byteOffset, source);
+    else accessor.accumulate(part, byteOffset, source, operator);
+  }
+
+  #atomic(
+    name: string,
+    verb: AtomicVerb,
+    expected: unknown,
+    value: unknown,
+    target: number,
+    offset: number,
+  ): T[number] {
+    const handle = this.#handle;
+    const part = this.#partAt(name, target);
+    checkRange(handle, part, offset, 1);
+    return handle.origin.atomic(
+      verb,
+      part,
+      offset * this.#data.local.BYTES_PER_ELEMENT,
+      checkScalar(handle, "the value", value, part.element),
+      checkScalar(handle, "the expected value", expected, part.element),
+    );
+  }
+}
+
+markOpaque(Window, "Each rank must use its own");

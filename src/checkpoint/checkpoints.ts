@@ -1,0 +1,89 @@
+import { Purpose } from "../collectives/call-header.js";
+import type { CommContext } from "../comm/comm-context.js";
+import type { Message } from "../messaging/message.js";
+import { OpenFiles } from "../io/open-files.js";
+import type { CheckpointSettings } from "./identity.js";
+import { payloadOf } from "../messaging/matching/kept.js";
+import { badArgument, badCall, checkedSerialization } from "../runtime/arguments.js";
+import { CollectiveIoCall } from "../io/collective-io-call.js";
+import type { Membership } from "../runtime/membership.js";
+import type { Session, SessionAttribute } from "../runtime/session.js";
+import { SavedChannels } from "./saved-channels.js";
+import type { Contents } from "./contents.js";
+import { checkRequests, drain } from "./drain.js";
+import { Store, warn } from "./store.js";
+
+/** One rank's side of `checkpoint` and `restore`, for one job. */
+export class Checkpoints implements SessionAttribute {
+  /** These three are set only if the job has a checkpoint folder. */
+  folder: string | undefined;
+  private channels: SavedChannels | undefined;
+  private store: Store | undefined;
+  private lastCall: "checkpoint" | "restore" | undefined;
+
+  constructor(private readonly session: Session) {}
+
+  /** Must be called before the program starts, as every communicator that it makes needs a name. */
+  enable(settings: CheckpointSettings): void {
+    const { port, matcher, dispatcher } = this.session;
+    this.folder = settings.folder;
+    this.store = new Store(settings, port.self);
+    this.channels = new SavedChannels(matcher, dispatcher.world);
+  }
+
+  communicatorFormed(comm: CommContext, purpose: Purpose): void {
+    this.channels?.formed(comm, purpose);
+  }
+
+  communicatorFreed(comm: CommContext): void {
+    this.channels?.freed(comm);
+  }
+
+  heldMessages(): Message[] {
+    return this.channels?.unclaimed() ?? [];
+  }
+
+  save(world: Membership, state: unknown): void {
+    const { session, store, channels } = this;
+    const call = new CollectiveIoCall(world, Purpose.checkpoint, this.folder);
+    const isFirst = this.lastCall !== "checkpoint";
+    this.lastCall = "checkpoint";
+    if (store === undefined || channels === undefined) {
+      if (isFirst && call.rank === 0) warn("checkpoint saves nothing without --checkpoint-dir");
+      return;
+    }
+    call.attempt(() => {
+      if (state === undefined) {
+        const right =
+          "something else, such as null, since restore gives undefined on a fresh start";
+        throw badArgument(call, "the state", state, right);
+      }
+      checkRequests(call, session);
+      // A restart will not repeat these writes, so they must have reached their windows and disks.
+      session.oneSided?.origin.flush();
+      for (const file of session.attribute(OpenFiles).all) file.sync();
+    });
+    drain(call, session);
+    const contents = call.attempt(() => {
+      const queues = channels.save((message) =>
+        payloadOf(session.port, message, (condition) => session.progress.waitFor(condition)),
+      );
+      return checkedSerialization(call, { state, queues } satisfies Contents, "the state", "");
+    });
+    store.save(call, contents);
+  }
+
+  restore(world: Membership): unknown {
+    const call = new CollectiveIoCall(world, Purpose.restore, this.folder);
+    if (this.lastCall !== undefined) {
+      const right = "it may be called only once, before any checkpoint";
+      throw badCall(call, `this job has called ${this.lastCall} already, but ${right}`);
+    }
+    const contents = this.store?.load(call);
+    this.lastCall = "restore";
+    if (contents === undefined) return undefined;
+    // No rank goes on before all have done this, or a new message could take an old one's receive.
+    call.attempt(() => this.channels?.restore(contents.queues));
+    return contents.state;
+  }
+}

@@ -1,0 +1,125 @@
+/** A file read or written from start to end, in which a *seal* is the SHA-256 of all before it. */
+import { fstatSync, readSync, writeSync } from "node:fs";
+import { MIB } from "../memory/layout.js";
+import { memcpy } from "../memory/node-memory.js";
+import type { ByteRange } from "../messaging/serialization/format.js";
+import { loadCrypto } from "../crypto.js";
+
+const SEAL_BYTES = 32;
+const LENGTH_BYTES = 8;
+
+/** The file is not as it was written. The message completes "the file ...". */
+export class Damage extends Error {}
+
+/** A view may be longer than any Uint8Array can be, so it is always taken in pieces. */
+function pieceOf(view: ByteRange, offset: number, most: number): Uint8Array {
+  const bytes = Math.min(most, view.byteLength - offset);
+  return new Uint8Array(view.buffer, view.byteOffset + offset, bytes);
+}
+
+export class SealedWriter {
+  private readonly hash = loadCrypto().createHash("sha256");
+  /** What is hashed is then what is written, even if another thread changes a shared array. */
+  private readonly buffer = Buffer.allocUnsafeSlow(MIB);
+  private filled = 0;
+
+  constructor(private readonly descriptor: number) {}
+
+  write(view: ByteRange): void {
+    for (let done = 0; done < view.byteLength;) {
+      if (this.filled === this.buffer.length) this.flush();
+      const piece = pieceOf(view, done, this.buffer.length - this.filled);
+      memcpy(this.buffer, this.filled, piece);
+      this.hash.update(this.buffer.subarray(this.filled, (this.filled += piece.length)));
+      done += piece.length;
+    }
+  }
+
+  /** Its length, its bytes and a seal. */
+  writeSection(bytes: Uint8Array): void {
+    const length = Buffer.alloc(LENGTH_BYTES);
+    length.writeBigUInt64LE(BigInt(bytes.length));
+    this.write(length);
+    this.write(bytes);
+    this.seal();
+  }
+
+  end(): void {
+    this.seal();
+    this.flush();
+  }
+
+  private seal(): void {
+    this.write(this.hash.copy().digest());
+  }
+
+  private flush(): void {
+    for (let done = 0; done < this.filled;) {
+      done += writeSync(this.descriptor, this.buffer, done, this.filled - done);
+    }
+    this.filled = 0;
+  }
+}
+
+export class SealedReader {
+  private readonly hash = loadCrypto().createHash("sha256");
+  private readonly buffer = Buffer.allocUnsafeSlow(MIB);
+  private unread = this.buffer.subarray(0, 0);
+  private remaining: number;
+
+  constructor(private readonly descriptor: number) {
+    this.remaining = fstatSync(descriptor).size;
+  }
+
+  /** The next bytes, or as many as there are, without taking them. For the start of the file. */
+  peek(bytes: number): Buffer {
+    if (this.unread.length === 0) this.refill();
+    return this.unread.subarray(0, bytes);
+  }
+
+  read(bytes: number): Buffer {
+    // Checked first, or a damaged length could ask for any amount of memory.
+    if (bytes > this.remaining) throw new Damage("is cut short");
+    const result = Buffer.allocUnsafeSlow(bytes);
+    this.fill(result);
+    return result;
+  }
+
+  fill(view: ByteRange): void {
+    for (let done = 0; done < view.byteLength;) {
+      if (this.unread.length === 0) this.refill();
+      if (this.unread.length === 0) throw new Damage("is cut short");
+      const piece = pieceOf(view, done, this.unread.length);
+      piece.set(this.unread.subarray(0, piece.length));
+      this.hash.update(piece);
+      this.unread = this.unread.subarray(piece.length);
+      this.remaining -= piece.length;
+      done += piece.length;
+    }
+  }
+
+  readSection(): Buffer {
+    const bytes = this.read(Number(this.read(LENGTH_BYTES).readBigUInt64LE()));
+    this.checkSeal();
+    return bytes;
+  }
+
+  end(): void {
+    this.checkSeal();
+    if (this.remaining > 0) throw new Damage("goes on past its end");
+  }
+
+  private checkSeal(): void {
+    const expected = this.hash.copy().digest();
+    if (!this.read(SEAL_BYTES).equals(expected)) throw new Damage("fails its checksum");
+  }
+
+  private refill(): void {
+    try {
+      this.unread = this.buffer.subarray(0, readSync(this.descriptor, this.buffer));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EIO") throw error;
+      throw new Damage("cannot be read from the disk (EIO)");
+    }
+  }
+}

@@ -1,0 +1,32 @@
+/**
+ * Recursive doubling: in each round partners swap all that they have gathered so far.
+ * Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.1.2, which needs a power of two.
+ *
+ * lg N messages from each participant, doubling in size. Best for short blocks.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { doubling } from "../patterns/doubling.js";
+import { fanOut, packInputs } from "../patterns/members.js";
+
+export const doublingAllgather: Scheduled = {
+  recoversByNack: true,
+
+  write(plan) {
+    const { proxy, extra, rounds } = doubling(plan.me, plan.participants);
+    const all = plan.output(plan.members[0]);
+    if (proxy !== undefined) {
+      plan.send(proxy, packInputs(plan, 0));
+      plan.receive(proxy, all);
+      return fanOut(plan, all);
+    }
+
+    plan.copy(plan.share(all, plan.me), plan.inputsAt(0));
+    if (extra !== undefined) plan.receive(extra, plan.share(all, extra));
+    for (const { partner, mine, theirs } of rounds) {
+      plan.send(partner, plan.share(all, mine.first, mine.end));
+      plan.receive(partner, plan.share(all, theirs.first, theirs.end));
+    }
+    if (extra !== undefined) plan.send(extra, all);
+    fanOut(plan, all);
+  },
+};

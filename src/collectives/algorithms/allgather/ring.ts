@@ -1,0 +1,20 @@
+/**
+ * Round a ring: each rank passes the next its own block, and then each block that it has just got.
+ *
+ * N - 1 rounds of one block, and a rank talks only to its two neighbours. Best for long blocks.
+ */
+import type { Scheduled } from "../../algorithm.js";
+
+export const ringAllgather: Scheduled = {
+  write(plan) {
+    const { me, participants: count } = plan;
+    const all = plan.output(me);
+    let latest = plan.input(me);
+    plan.copy(plan.share(all, me), latest);
+    for (let distance = 1; distance < count; distance++) {
+      plan.send((me + 1) % count, latest);
+      latest = plan.share(all, (me + count - distance) % count);
+      plan.receive((me + count - 1) % count, latest);
+    }
+  },
+};

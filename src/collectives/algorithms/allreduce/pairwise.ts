@@ -1,0 +1,36 @@
+/**
+ * Recursive doubling: in each round partners swap their sums, and both combine them in rank order,
+ * so all end with the same bits. Kini, thesis, 2003, section 5.2.1; Buntinas, 2003, section 7.2,
+ * proposes it for the NIC.
+ *
+ * With a core of M, M lg M + 2(N - M) whole vectors. Best for short ones.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { doubling } from "../patterns/doubling.js";
+import { fanOut, foldInputs } from "../patterns/members.js";
+
+export const pairwiseAllreduce: Scheduled = {
+  write(plan) {
+    const { proxy, extra, rounds } = doubling(plan.me, plan.participants);
+    const result = plan.output(plan.members[0]);
+    let sum = foldInputs(plan, result);
+    if (proxy !== undefined) {
+      plan.send(proxy, sum);
+      plan.receive(proxy, result);
+      return fanOut(plan, result);
+    }
+
+    const theirs = plan.scratch(plan.participants > 1 ? 1 : 0);
+    const combineWith = (peer: number): void => {
+      plan.receive(peer, theirs);
+      sum = peer < plan.me ? plan.reduce(result, theirs, sum) : plan.reduce(result, sum, theirs);
+    };
+    if (extra !== undefined) combineWith(extra);
+    for (const { partner } of rounds) {
+      plan.send(partner, sum);
+      combineWith(partner);
+    }
+    if (extra !== undefined) plan.send(extra, sum);
+    fanOut(plan, sum);
+  },
+};

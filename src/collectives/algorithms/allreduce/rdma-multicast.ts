@@ -1,0 +1,37 @@
+/**
+ * Ranks write their sums up a tree, and rank 0 multicasts the result in one datagram. A rank that
+ * misses it sends a NAK, which rank 0's agent answers. Kini, thesis, 2003, sections 5.2.2 and 5.4.
+ *
+ * N - 1 writes, N - 1 combinations and one multicast.
+ */
+import { EAGER_BYTES } from "../../../messaging/messenger.js";
+import type { Scheduled } from "../../algorithm.js";
+import { nomialTree } from "../patterns/trees.js";
+import { FAN_IN } from "../patterns/fan-in.js";
+import { slotsForRanks } from "../../rdma/slot-transport.js";
+import { MULTICAST_TAG } from "../../schedule/schedule.js";
+
+export const rdmaMulticastAllreduce: Scheduled = {
+  parameters: [FAN_IN],
+  maxBlockBytes: () => EAGER_BYTES,
+  open: slotsForRanks(EAGER_BYTES),
+
+  write(plan) {
+    const { parent, children } = nomialTree(plan.me, plan.participants, plan.parameter(FAN_IN));
+    const result = plan.output(plan.me);
+    let sum = plan.input(plan.me);
+    for (const child of children) {
+      const theirs = plan.scratch(1);
+      plan.receive(child, theirs);
+      sum = plan.reduce(result, sum, theirs);
+    }
+    if (parent === undefined) {
+      plan.copy(result, sum);
+      return plan.multicast(result);
+    }
+    plan.send(parent, sum);
+    // Not before the write, so that a slow subtree does not look like a lost multicast.
+    plan.fence();
+    plan.receive(0, result, MULTICAST_TAG);
+  },
+};

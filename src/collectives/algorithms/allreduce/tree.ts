@@ -1,0 +1,29 @@
+/**
+ * A NIC reduction, then a NIC broadcast, with no rank in between: agents combine up a binomial tree,
+ * and forward the result a piece at a time down a postal tree. Buntinas, dissertation, 2003, chapter
+ * 4 and section 7.2; Yu, dissertation, 2006, section 6.4.
+ *
+ * N - 1 whole vectors go up and as many come down, and each pair of sums is combined only once.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { forwardBcast } from "../bcast/forward.js";
+import { LAMBDA, postalPlace } from "../bcast/postal.js";
+import { fanOut } from "../patterns/members.js";
+import { reduceUpTree } from "../reduce/tree.js";
+
+export const treeAllreduce: Scheduled = {
+  parameters: [LAMBDA],
+  pieces: forwardBcast.pieces,
+
+  write(plan) {
+    const result = plan.output(plan.members[0]);
+    const sum = reduceUpTree(plan, result);
+    const { parent, children } = postalPlace(plan);
+    if (parent === undefined) plan.copy(result, sum);
+    for (let piece = 0; piece < plan.pieces; piece++) {
+      if (parent !== undefined) plan.receive(parent, result.slice(piece, 1));
+      for (const child of children) plan.send(child, result.slice(piece, 1));
+    }
+    fanOut(plan, result);
+  },
+};

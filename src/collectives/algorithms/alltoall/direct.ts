@@ -1,0 +1,45 @@
+/**
+ * Every participant sends every other one message, all at once, holding its members' blocks for the
+ * other's members, sorted by destination. Buntinas, 2003, section 7.2, proposes it for the NIC.
+ *
+ * N(N - 1) messages, in one round.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { peersInTurn } from "../patterns/members.js";
+import type { Plan } from "../../schedule/plan.js";
+import type { Span } from "../../schedule/schedule.js";
+
+function packFor(plan: Plan, peer: number): Span {
+  const { members } = plan;
+  if (members.length === 1) return plan.share(plan.input(members[0]), peer);
+  const packed = plan.scratch(members.length * plan.membersOf(peer));
+  for (let i = 0; i < plan.membersOf(peer); i++) {
+    plan.copy(
+      packed.slice(i * members.length, members.length),
+      plan.inputsAt(plan.firstRankOf(peer) + i),
+    );
+  }
+  return packed;
+}
+
+function receiveFrom(plan: Plan, peer: number): void {
+  const { members } = plan;
+  if (members.length === 1) return plan.receive(peer, plan.share(plan.output(members[0]), peer));
+  const senders = plan.membersOf(peer);
+  const packed = plan.scratch(members.length * senders);
+  plan.receive(peer, packed);
+  members.forEach((rank, i) => {
+    plan.copy(plan.share(plan.output(rank), peer), packed.slice(i * senders, senders));
+  });
+}
+
+export const directAlltoall: Scheduled = {
+  write(plan) {
+    const peers = peersInTurn(plan);
+    for (const peer of peers) plan.send(peer, packFor(plan, peer));
+    for (const peer of peers) receiveFrom(plan, peer);
+    for (const rank of plan.members) {
+      plan.copy(plan.share(plan.output(rank), plan.me), plan.inputsAt(rank));
+    }
+  },
+};

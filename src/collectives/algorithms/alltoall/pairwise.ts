@@ -1,0 +1,25 @@
+/**
+ * One exchange at a time: in round i a rank swaps blocks with rank XOR i or, where the count is not
+ * a power of two, sends i ahead and receives from i behind.
+ * Kumar et al., multicore alltoall, section 2.4.
+ *
+ * N - 1 rounds of one block, so no rank is ever sent a crowd of them. Best for long blocks.
+ */
+import type { Scheduled } from "../../algorithm.js";
+
+export const pairwiseAlltoall: Scheduled = {
+  write(plan) {
+    const { me, participants: count } = plan;
+    const input = plan.input(me);
+    const output = plan.output(me);
+    const isPowerOfTwo = (count & (count - 1)) === 0;
+    plan.copy(plan.share(output, me), plan.share(input, me));
+    for (let round = 1; round < count; round++) {
+      const to = isPowerOfTwo ? me ^ round : (me + round) % count;
+      const from = isPowerOfTwo ? to : (me + count - round) % count;
+      if (round > 1) plan.fence();
+      plan.send(to, plan.share(input, to));
+      plan.receive(from, plan.share(output, from));
+    }
+  },
+};

@@ -1,0 +1,45 @@
+/**
+ * A hypercube exchange by RDMA write-gather. A rank holds *runs*: each has one origin's blocks for a
+ * range of destinations. In every round it writes its partner's half of all its runs as one gather
+ * list, straight from where they arrived. Sur, Jin and Panda, 2004, section 5.3.
+ *
+ * lg N writes per rank, each of N / 2 blocks. Best for short blocks.
+ */
+import { KIB } from "../../../memory/layout.js";
+import type { Restriction, Scheduled } from "../../algorithm.js";
+import { slotsForRanks } from "../../rdma/slot-transport.js";
+
+const SLOT_DATA_BYTES = 64 * KIB;
+
+export const POWER_OF_TWO: Restriction = {
+  needs: "a number of ranks that is a power of two",
+  holds: ({ comm: { size } }) => (size & (size - 1)) === 0,
+};
+
+export const rdmaHypercubeAlltoall: Scheduled = {
+  maxBlockBytes: (ranks) => (2 * SLOT_DATA_BYTES) / ranks,
+  open: slotsForRanks(SLOT_DATA_BYTES, SLOT_DATA_BYTES),
+
+  write(plan) {
+    const { me } = plan;
+    let runs = [{ origin: me, blocks: plan.input(me) }];
+    for (let half = plan.participants / 2; half >= 1; half /= 2) {
+      const partner = me ^ half;
+      const keptStart = me & half;
+      plan.sendGathered(
+        partner,
+        runs.map(({ blocks }) => blocks.slice(half - keptStart, half)),
+      );
+      const arrived = plan.scratch(runs.length * half);
+      plan.receive(partner, arrived);
+      runs = [
+        ...runs.map(({ origin, blocks }) => ({ origin, blocks: blocks.slice(keptStart, half) })),
+        ...runs.map(({ origin }, i) => ({
+          origin: origin ^ half,
+          blocks: arrived.slice(i * half, half),
+        })),
+      ];
+    }
+    for (const { origin, blocks } of runs) plan.copy(plan.output(me).slice(origin, 1), blocks);
+  },
+};

@@ -1,0 +1,42 @@
+/**
+ * Send-side aggregation: a node's ranks first hand each block to its destination's counterpart among
+ * them. Each then sends a destination the whole node's blocks for it, which land in their final
+ * order. Kumar et al., multicore alltoall, section 5.
+ *
+ * With K nodes of c ranks, a rank sends c - 1 messages within its node, then K - 1 of c blocks.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { counterpartsOf, localRanksOf } from "../patterns/counterparts.js";
+
+export const sendAggregateAlltoall: Scheduled = {
+  write(plan) {
+    const { me, nodes } = plan;
+    const output = plan.output(me);
+    const localRanks = localRanksOf(me, nodes);
+    const { clients } = localRanks[me - localRanks[0].rank];
+
+    // A row from each mate, with a cell for each client.
+    const rows = plan.table(localRanks.length, clients.length);
+    localRanks.forEach((localRank, place) => {
+      const packed = localRank.rank === me ? rows[place] : plan.scratch(localRank.clients.length);
+      localRank.clients.forEach((destination, i) => {
+        plan.copy(packed.slice(i, 1), plan.input(me).slice(destination, 1));
+      });
+      if (localRank.rank === me) return;
+      plan.send(localRank.rank, packed);
+      plan.receive(localRank.rank, rows[place]);
+    });
+
+    const own = clients.indexOf(me);
+    for (let turn = 1; turn < clients.length; turn++) {
+      const i = (own + turn) % clients.length;
+      const packed = plan.scratch(localRanks.length);
+      plan.copy(packed, plan.column(rows, i));
+      plan.send(clients[i], packed);
+    }
+    plan.copy(output.slice(localRanks[0].rank, localRanks.length), plan.column(rows, own));
+    for (const { rank, first, count } of counterpartsOf(me, nodes)) {
+      plan.receive(rank, output.slice(first, count));
+    }
+  },
+};

@@ -1,0 +1,33 @@
+/**
+ * Gather and broadcast: an agent reports to its parent once its ranks and its children have, and the
+ * root's release comes back down the same tree. Buntinas, dissertation, 2003, section 3.3.
+ *
+ * 2(N - 1) packets at any degree, in twice the tree's height.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import type { Parameter } from "../../parameters.js";
+import { completeTree } from "../patterns/trees.js";
+
+const DEGREE: Parameter = {
+  name: "degree",
+  meaning: "the most children that an agent has",
+  least: 1,
+  default: 4,
+};
+
+export const gatherBroadcastBarrier: Scheduled = {
+  parameters: [DEGREE],
+
+  write(plan) {
+    const { parent, children } = completeTree(plan.me, plan.participants, plan.parameter(DEGREE));
+    for (const child of children) plan.receive(child);
+    plan.fence();
+    if (parent !== undefined) {
+      plan.send(parent);
+      plan.receive(parent);
+      plan.fence();
+    }
+    // No fence follows, so an agent's own ranks never wait for these releases to be delivered.
+    for (const child of children) plan.send(child);
+  },
+};

@@ -1,0 +1,26 @@
+/**
+ * Ranks write the barrier's number up a tree, and rank 0 releases them all with one multicast. A
+ * rank that misses it sends a NAK, which rank 0's agent answers. Kini, thesis, 2003, section 4.1.3.
+ *
+ * N - 1 writes and one multicast.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { nomialTree } from "../patterns/trees.js";
+import { FAN_IN } from "../patterns/fan-in.js";
+import { slotsForRanks } from "../../rdma/slot-transport.js";
+import { MULTICAST_TAG, NOTHING } from "../../schedule/schedule.js";
+
+export const rdmaMulticastBarrier: Scheduled = {
+  parameters: [FAN_IN],
+  open: slotsForRanks(0),
+
+  write(plan) {
+    const { parent, children } = nomialTree(plan.me, plan.participants, plan.parameter(FAN_IN));
+    for (const child of children) plan.receive(child);
+    plan.fence();
+    if (parent === undefined) return plan.multicast();
+    plan.send(parent);
+    plan.receive(0, NOTHING, MULTICAST_TAG);
+    plan.fence();
+  },
+};

@@ -1,0 +1,142 @@
+import type { Extent } from "../../../../memory/layout.js";
+import type { AgentPort } from "../../../../nic/agent-port.js";
+import { Kind } from "../../../../nic/record.js";
+import { Counter } from "../../../../observe/counters.js";
+import { readCallHeader, requireAgreement, type CallHeader } from "../../../call-header.js";
+import { Channels, CALL_HEADER } from "./channels.js";
+import { ChannelWire, type ChannelRecord, readChannelRecord, ChannelTopic } from "./wire.js";
+import { PARAMETERS, ChannelLayout } from "./layout.js";
+import { Reclamation } from "./reclamation.js";
+import { NackAggregator } from "./nack-aggregator.js";
+import { Sender } from "./sender.js";
+
+/** An agent's side of one communicator's channels: it fills them, and frees them. */
+class ChannelAgent {
+  private readonly wire: ChannelWire<AgentPort>;
+  private readonly layout: ChannelLayout;
+  private readonly firstCall: CallHeader;
+  private readonly localRanks: number[];
+  private readonly channels: Channels;
+  private readonly sender: Sender;
+  private readonly reclamation: Reclamation;
+  /** Hears nothing, except on the manager. */
+  private readonly nackAggregator: NackAggregator;
+  private freed = 0;
+
+  constructor(
+    private readonly port: AgentPort,
+    { context, instance, numbers, cargo }: ChannelRecord,
+  ) {
+    const worldRanks = numbers.slice(PARAMETERS.length);
+    const wire = (this.wire = new ChannelWire(port, context, instance));
+    const layout = (this.layout = new ChannelLayout(numbers, worldRanks, port.topology));
+    this.firstCall = readCallHeader(port.memory, cargo.address);
+    this.localRanks = worldRanks.filter((rank) => port.isLocal(rank));
+    const address = port.arena.allocate(Channels.bytesFor(layout.channels));
+    this.channels = new Channels(port.memory, address, layout.channels);
+    this.channels.clear();
+    this.sender = new Sender(wire, layout, this.channels);
+    this.nackAggregator = new NackAggregator(wire, layout);
+    this.reclamation = new Reclamation(wire, layout, this.localRanks.length, (end) =>
+      this.freeBelow(end),
+    );
+  }
+
+  handle({ topic, source, numbers, cargo }: ChannelRecord): void {
+    const [number, detail, origin] = numbers;
+    switch (topic) {
+      case ChannelTopic.Open:
+        requireAgreement(this.firstCall, readCallHeader(this.port.memory, cargo.address));
+        return this.wire.send(source, ChannelTopic.Opened, [this.channels.address]);
+      case ChannelTopic.Descriptor:
+        this.requireIntact(number, cargo);
+        return this.sender.send(number);
+      case ChannelTopic.Multicast:
+        if (!this.accept(number, cargo)) this.nack(number, detail, source);
+        return;
+      case ChannelTopic.Relay:
+        this.requireIntact(number, cargo);
+        // This node may have had it by multicast, while those below it did not.
+        if (number >= this.freed) this.sender.relay(number, detail);
+        return;
+      case ChannelTopic.SyncUp:
+        return this.reclamation.syncUp(number, detail);
+      case ChannelTopic.SyncDown:
+        return this.freeBelow(number);
+      case ChannelTopic.Probe:
+        for (let i = 0; i < numbers.length; i += 2) this.nack(numbers[i], numbers[i + 1], source);
+        return;
+      case ChannelTopic.Nack:
+        if (number >= this.freed) this.nackAggregator.nack(number, detail, origin);
+        return;
+      case ChannelTopic.Repeat:
+        return this.sender.repeat(number);
+      case ChannelTopic.FailOver:
+        return this.sender.failOver();
+      case ChannelTopic.Close:
+        this.sender.close();
+        return this.port.arena.free(this.channels.address);
+    }
+  }
+
+  /** Delivers a fragment unless it is a repeat. False if it was needed and is damaged. */
+  private accept(number: number, fragment: Extent): boolean {
+    const { channels, layout } = this;
+    if (number < this.freed) return true;
+    if (channels.holds(number)) {
+      requireAgreement(this.callHeaderOf(channels.fragment(number)), this.callHeaderOf(fragment));
+      return true;
+    }
+    // It may overtake the sync-down that freed its channel, which its root must have seen.
+    if (number >= layout.channels) this.freeBelow(layout.endOfSet(number - layout.channels));
+    if (!channels.place(number, fragment)) return false;
+    this.ringRanks();
+    return true;
+  }
+
+  /** For the paths that lose nothing, where asking again would only fetch the same bytes. */
+  private requireIntact(number: number, fragment: Extent): void {
+    if (this.accept(number, fragment)) return;
+    throw new Error("a broadcast fails its checksum, and there is no intact copy to send again");
+  }
+
+  /** Unless the fragment has come after all. */
+  private nack(number: number, attempt: number, origin: number): void {
+    if (number < this.freed || this.channels.holds(number)) return;
+    this.port.counters.add(Counter.nacks);
+    this.wire.send(this.layout.manager, ChannelTopic.Nack, [number, attempt, origin]);
+  }
+
+  private freeBelow(end: number): void {
+    if (end <= this.freed) return;
+    for (; this.freed < end; this.freed++) {
+      this.sender.forget(this.freed);
+      this.nackAggregator.forget(this.freed);
+    }
+    this.channels.freeBelow(end);
+    this.ringRanks();
+  }
+
+  private callHeaderOf({ address }: Extent): CallHeader {
+    return readCallHeader(this.port.memory, address + CALL_HEADER);
+  }
+
+  private ringRanks(): void {
+    for (const rank of this.localRanks) this.port.writerTo(rank).bell.ring();
+  }
+}
+
+export function serveChannels(port: AgentPort): void {
+  const agents = new Map<string, ChannelAgent>();
+  const handle = (record: number): void => {
+    const notice = readChannelRecord(port.memory, record);
+    const key = `${notice.context} ${notice.instance}`;
+    if (notice.topic === ChannelTopic.Open && !agents.has(key))
+      agents.set(key, new ChannelAgent(port, notice));
+    // A record with no keeper is a straggler: channels close only when every rank has all its data.
+    agents.get(key)?.handle(notice);
+    if (notice.topic === ChannelTopic.Close) agents.delete(key);
+  };
+  port.on(Kind.Channel, handle);
+  port.on(Kind.ChannelAck, handle);
+}

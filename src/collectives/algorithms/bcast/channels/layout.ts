@@ -1,0 +1,54 @@
+import type { Topology } from "../../../../fabric/topology.js";
+import type { Parameter } from "../../../parameters.js";
+
+export const PARAMETERS: readonly Parameter[] = [
+  { name: "channels", meaning: "fragments that a root may run ahead", least: 1, default: 16 },
+  { name: "sets", meaning: "groups in which channels are reclaimed", least: 1, default: 4 },
+  { name: "degree", meaning: "children of a node in the trees", least: 1, default: 4 },
+  { name: "retries", meaning: "repeats of a fragment before fail-over", least: 0, default: 4 },
+];
+
+/** What every rank and agent works out alike. Fragments are numbered from 0, across calls. */
+export class ChannelLayout {
+  readonly channels: number;
+  readonly retries: number;
+  /** One for each node, however its ranks are spread through the communicator. */
+  readonly agents: readonly number[];
+  readonly manager: number;
+  private readonly sets: number;
+  private readonly degree: number;
+
+  /** `values` are those of PARAMETERS, in order. */
+  constructor(values: readonly number[], worldRanks: readonly number[], topology: Topology) {
+    [this.channels, this.sets, this.degree, this.retries] = values;
+    this.agents = [...new Set(worldRanks.map((rank) => topology.agentOf(topology.nodeOf(rank))))];
+    this.manager = this.agents[0];
+  }
+
+  /**
+   * The first fragment after the set that holds this one. No set straddles the end of the ring, so a
+   * root never waits for a set that only its own next fragment could complete.
+   */
+  endOfSet(fragment: number): number {
+    const { channels, sets } = this;
+    const channel = fragment % channels;
+    const set = Math.floor((channel * sets) / channels);
+    return fragment - channel + Math.ceil(((set + 1) * channels) / sets);
+  }
+
+  /** In the tree of agents that grows from `top`. */
+  childrenOf(agent: number, top: number): number[] {
+    const { agents, degree } = this;
+    const start = agents.indexOf(top);
+    const order = [...agents.slice(start), ...agents.slice(0, start)];
+    const first = order.indexOf(agent) * degree + 1;
+    return order.slice(first, first + degree);
+  }
+
+  /** In the manager's tree. */
+  parentOf(agent: number): number | undefined {
+    const { agents, degree, manager } = this;
+    if (agent === manager) return undefined;
+    return agents[Math.floor((agents.indexOf(agent) - 1) / degree)];
+  }
+}

@@ -1,0 +1,35 @@
+/**
+ * NIC forwarding: each agent passes a piece down a postal tree as soon as it has it, from a buffer
+ * of its own, whether or not its ranks have called. So a late rank delays nobody.
+ * Yu, dissertation, 2006, section 6.4; the tree is from Buntinas, 2003, section 2.3.
+ *
+ * N - 1 messages per piece.
+ */
+import { KIB } from "../../../memory/layout.js";
+import type { Scheduled } from "../../algorithm.js";
+import { fanOut } from "../patterns/members.js";
+import { LAMBDA, postalPlace } from "./postal.js";
+
+const PIECE_BYTES = 256 * KIB;
+const MAX_PIECES = 64;
+
+export const forwardBcast: Scheduled = {
+  bypassesHosts: true,
+  parameters: [LAMBDA],
+  pieces: (_participants, bytes) =>
+    Math.min(MAX_PIECES, Math.max(1, Math.ceil(bytes / PIECE_BYTES))),
+
+  write(plan) {
+    const isShort = plan.pieces === 1;
+    const { parent, children } = postalPlace(plan);
+    const isRoot = parent === undefined;
+    // Buffering a short message gives the root its array back before a late neighbour has called.
+    const data = isRoot && !isShort ? plan.input(plan.rootRank) : plan.scratch(plan.pieces);
+    if (isRoot) plan.copy(data, plan.input(plan.rootRank));
+    for (let piece = 0; piece < plan.pieces; piece++) {
+      if (!isRoot) plan.receive(parent, data.slice(piece, 1));
+      for (const child of children) plan.send(child, data.slice(piece, 1));
+    }
+    fanOut(plan, data);
+  },
+};

@@ -1,0 +1,28 @@
+/**
+ * NIC-assisted multicast: a rank gives its NIC one copy of each packet with a list of its children,
+ * and the NIC sends it to each. The ranks do the forwarding, a packet at a time, down a postal tree,
+ * so a late rank holds up its subtree. Buntinas, dissertation, 2003, chapter 2.
+ *
+ * For each packet: N - 1 transmissions, but only one post by each rank that has children.
+ */
+import { EAGER_BYTES } from "../../../messaging/messenger.js";
+import type { Scheduled } from "../../algorithm.js";
+import { LAMBDA, postalPlace } from "./postal.js";
+
+const MAX_PACKETS = 64;
+
+export const multisendBcast: Scheduled = {
+  participantKind: "ranks",
+  parameters: [LAMBDA],
+  maxBlockBytes: () => MAX_PACKETS * EAGER_BYTES,
+  pieces: (_participants, bytes) => Math.max(1, Math.ceil(bytes / EAGER_BYTES)),
+
+  write(plan) {
+    const { parent, children } = postalPlace(plan);
+    const data = parent === undefined ? plan.input(plan.me) : plan.output(plan.me);
+    for (let packet = 0; packet < plan.pieces; packet++) {
+      if (parent !== undefined) plan.receive(parent, data.slice(packet, 1), packet);
+      plan.multisend(children, data.slice(packet, 1), packet);
+    }
+  },
+};

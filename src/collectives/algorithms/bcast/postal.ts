@@ -1,0 +1,17 @@
+import type { Parameter } from "../../parameters.js";
+import { postalTree, type TreeNode } from "../patterns/trees.js";
+import type { Plan } from "../../schedule/plan.js";
+
+export const LAMBDA: Parameter = {
+  name: "lambda",
+  meaning:
+    "copies that a sender emits before its first child can send; 0 means 2 for one piece, else 1",
+  least: 0,
+  default: 0,
+};
+
+export function postalPlace(plan: Plan): TreeNode {
+  // Another copy of a short message costs little beside its latency, so its tree is wider.
+  const lambda = plan.parameter(LAMBDA) || (plan.pieces === 1 ? 2 : 1);
+  return postalTree(plan.me, plan.participants, plan.root, lambda);
+}

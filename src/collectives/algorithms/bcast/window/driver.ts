@@ -1,0 +1,153 @@
+import type { TypedArray } from "../../../../memory/elements.js";
+import type { FanOut } from "../../../../nic/fan-out.js";
+import type { HostPort } from "../../../../nic/host-port.js";
+import { UNRECOVERED } from "../../../../nic/network.js";
+import { Kind } from "../../../../nic/record.js";
+import type { Call } from "../../../call.js";
+import type { Driver, RankServices } from "../../../algorithm-state.js";
+import { StandingRegion } from "../../../rdma/standing-region.js";
+import {
+  readCallHeader,
+  requireAgreement,
+  type CallHeader,
+  writeCallHeader,
+} from "../../../call-header.js";
+import { Inbox } from "./inbox.js";
+import { Reporter } from "./reporter.js";
+import { type WindowSettings, windowSettingsOf } from "./settings.js";
+import { SendWindow } from "./send-window.js";
+import {
+  CHUNK_BYTES,
+  fieldOf,
+  FLOOR,
+  ID,
+  LEADER,
+  WindowControl,
+  NUMBER,
+  PAYLOAD,
+  readControl,
+  sendControl,
+  CALL_HEADER,
+} from "./wire.js";
+
+const driversByPort = new WeakMap<HostPort, Map<number, WindowDriver>>();
+
+/** A rank's open drivers, by id. What comes for one that has closed is a straggler, and is dropped. */
+function driversOn(port: HostPort): Map<number, WindowDriver> {
+  const known = driversByPort.get(port);
+  if (known !== undefined) return known;
+  const drivers = new Map<number, WindowDriver>();
+  driversByPort.set(port, drivers);
+  port.on(Kind.Window, (chunk) => drivers.get(fieldOf(port.memory, chunk, ID))?.accept(chunk));
+  port.on(Kind.WindowAck, (record) => {
+    const [, id, asker, wanted] = readControl(port.memory, record);
+    drivers.get(id)?.reporter.answer(asker, wanted);
+  });
+  return drivers;
+}
+
+/** A rank's side: it cuts a message into numbered chunks, or puts one together (section 4.5). */
+export class WindowDriver implements Driver {
+  readonly reporter: Reporter;
+  private readonly settings: WindowSettings;
+  private readonly words: StandingRegion;
+  private readonly inbox: Inbox;
+  private readonly sendWindow: SendWindow;
+  private readonly fanOut: FanOut;
+  private lastSent: CallHeader | undefined;
+
+  constructor(private readonly services: RankServices) {
+    const { port, comm } = services;
+    const settings = (this.settings = windowSettingsOf(services));
+    const { id, roles, window, credits } = settings;
+    this.words = new StandingRegion(services, 4 * comm.size);
+    this.inbox = new Inbox(port, credits);
+    this.reporter = new Reporter(services, settings, this.words);
+    this.sendWindow = new SendWindow(services, settings, this.words.address);
+    const destinations = comm.worldRanks.filter((peer) => peer !== port.self);
+    // The same descriptor puts the chunk in the root's ring, and starts it down the co-roots' tree.
+    if (port.isLossy || roles.coRoots > 0) destinations.push(port.agent);
+    this.fanOut = { stream: UNRECOVERED, destinations };
+
+    driversOn(port).set(id, this);
+    this.callAgent(WindowControl.Open, [
+      this.words.address,
+      window,
+      roles.coRoots,
+      ...comm.worldRanks,
+    ]);
+    // No root starts until every rank and agent is listening.
+    services.share([]);
+  }
+
+  run(call: Call, callHeader: CallHeader): void {
+    if (call.input === undefined) this.receive(call, callHeader);
+    else if (this.services.comm.size > 1) this.send(call.input, call.blockBytes, callHeader);
+  }
+
+  accept(chunk: number): void {
+    if (this.lastSent !== undefined) {
+      // Two ranks that each claim to be the root would take each other's chunks for duplicates.
+      const theirs = readCallHeader(this.services.port.memory, chunk + CALL_HEADER);
+      if (theirs.sequence === this.lastSent.sequence) requireAgreement(this.lastSent, theirs);
+    }
+    this.inbox.put(chunk);
+  }
+
+  drain(): void {
+    this.reporter.drain();
+  }
+
+  close(): void {
+    driversOn(this.services.port).delete(this.settings.id);
+    this.callAgent(WindowControl.Close, []);
+    this.inbox.close();
+    this.words.close();
+  }
+
+  private send(input: TypedArray, total: number, callHeader: CallHeader): void {
+    const { port } = this.services;
+    const { memory } = port;
+    this.lastSent = { ...callHeader };
+    for (let offset = 0; offset === 0 || offset < total; offset += CHUNK_BYTES) {
+      const bytes = Math.min(CHUNK_BYTES, total - offset);
+      const number = this.reporter.count;
+      this.sendWindow.admit(number);
+      const chunk = port.beginFanOut(this.fanOut, Kind.Window, PAYLOAD + bytes);
+      memory.i32[(chunk + LEADER) >>> 2] = callHeader.root;
+      memory.f64[(chunk + ID) >>> 3] = this.settings.id;
+      memory.f64[(chunk + NUMBER) >>> 3] = number;
+      memory.f64[(chunk + FLOOR) >>> 3] = this.sendWindow.floor;
+      writeCallHeader(memory, chunk + CALL_HEADER, callHeader);
+      memory.copyIn(chunk + PAYLOAD, input, offset, bytes);
+      port.commit();
+      this.reporter.advance(callHeader.root);
+    }
+  }
+
+  private receive(call: Call, callHeader: CallHeader): void {
+    const { memory } = this.services.port;
+    for (let offset = 0; offset === 0 || offset < call.blockBytes; offset += CHUNK_BYTES) {
+      const number = this.reporter.count;
+      this.services.waitFor({ isDone: () => this.inbox.has(number) });
+      const chunk = this.inbox.addressOf(number);
+      // Every chunk is checked, or those of two rival roots could be spliced together.
+      const theirs = readCallHeader(memory, chunk + CALL_HEADER);
+      requireAgreement(callHeader, theirs);
+      const output = call.outputFor(theirs);
+      const bytes = Math.min(CHUNK_BYTES, call.blockBytes - offset);
+      memory.copyOut(output, offset, chunk + PAYLOAD, bytes);
+      this.sendWindow.learn(call.root, number, fieldOf(memory, chunk, FLOOR));
+      this.reporter.advance(call.root);
+    }
+  }
+
+  /** Returns once the agent has acted on the note. */
+  private callAgent(note: WindowControl, rest: readonly number[]): void {
+    const { port, comm } = this.services;
+    let isAnswered = false;
+    const token = port.events.issue({ fire: () => (isAnswered = true) });
+    sendControl(port, port.agent, [note, this.settings.id, comm.rank, token, ...rest]);
+    this.services.waitFor({ isDone: () => isAnswered });
+  }
+}

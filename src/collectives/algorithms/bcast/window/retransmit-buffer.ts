@@ -1,0 +1,161 @@
+/**
+ * The agent's share: all that must go on while a rank computes, or after it has finished. The paper
+ * leaves it until the rank's next call (section 5.3).
+ *
+ * A chunk is resent once, reliably, and then forgotten, so no timer waits on a rank that is late.
+ */
+import type { AgentPort } from "../../../../nic/agent-port.js";
+import type { Alarm } from "../../../../nic/alarms.js";
+import { Kind, lengthOf, sourceOf } from "../../../../nic/record.js";
+import { Counter } from "../../../../observe/counters.js";
+import { readCallHeader } from "../../../call-header.js";
+import { Roles } from "./roles.js";
+import {
+  fieldOf,
+  ID,
+  LEADER,
+  NOBODY,
+  WindowControl,
+  NUMBER,
+  readCount,
+  readControl,
+  sendControl,
+  CALL_HEADER,
+} from "./wire.js";
+
+const TIMEOUT_MS = 40;
+/** Well under the timeout, so that an ACK which was only held back causes no resend. */
+const ACK_DELAY_MS = 10;
+
+/** A place in the ring. */
+interface Kept {
+  readonly chunk: number;
+  readonly leaves: readonly number[];
+  readonly deadline: number;
+}
+
+/** Acts for one rank of one communicator, as a leader and as a leaf. */
+class RetransmitBuffer {
+  private readonly ring: Kept[] = [];
+  /** The counts that have come as notes. */
+  private readonly noted: Float64Array;
+  private readonly timeout: Alarm;
+  private readonly ackDelay: Alarm;
+  private owed = { leader: NOBODY, count: 0 };
+
+  constructor(
+    private readonly port: AgentPort,
+    id: number,
+    private readonly rank: number,
+    private readonly words: number,
+    private readonly window: number,
+    private readonly roles: Roles,
+    private readonly worldRanks: readonly number[],
+  ) {
+    this.noted = new Float64Array(worldRanks.length);
+    this.timeout = port.alarms.create(() => this.slide());
+    this.ackDelay = port.alarms.create(() => {
+      const { leader, count } = this.owed;
+      sendControl(port, this.agentOf(leader), [WindowControl.Ack, id, leader, rank, count]);
+    });
+  }
+
+  /** Takes the root's own chunk, or a co-root's reliable copy. */
+  lead(record: number): void {
+    const { port, rank, roles } = this;
+    const { memory } = port;
+    const { root } = readCallHeader(memory, record + CALL_HEADER);
+    for (const child of roles.childrenOf(rank, root)) this.pass(record, this.agentOf(child), child);
+    if (rank !== root) this.pass(record, this.worldRanks[rank], rank);
+    if (!port.isLossy) return;
+
+    const bytes = lengthOf(memory.i32, record);
+    const chunk = port.arena.allocate(bytes);
+    memory.copy(chunk, record, bytes);
+    const deadline = port.alarms.now() + TIMEOUT_MS;
+    this.ring.push({ chunk, leaves: roles.leavesOf(rank, root), deadline });
+    this.slide();
+  }
+
+  owe(leader: number, count: number): void {
+    this.owed = { leader, count };
+    if (leader === NOBODY) this.ackDelay.cancel();
+    else if (!this.ackDelay.isSet) this.ackDelay.set(ACK_DELAY_MS);
+  }
+
+  acknowledge(leaf: number, count: number): void {
+    this.noted[leaf] = Math.max(this.noted[leaf], count);
+    this.slide();
+  }
+
+  close(): void {
+    this.timeout.cancel();
+    this.ackDelay.cancel();
+    for (const { chunk } of this.ring) this.port.arena.free(chunk);
+  }
+
+  /** Frees the ring's tail. A full ring counts as a timeout (section 5.1). */
+  private slide(): void {
+    const { port, ring } = this;
+    const now = port.alarms.now();
+    while (ring.length > 0) {
+      const { chunk, leaves, deadline } = ring[0];
+      const number = fieldOf(port.memory, chunk, NUMBER);
+      const missing = leaves.filter((leaf) => !this.hasTaken(leaf, number));
+      const mayWait = now < deadline && ring.length <= this.window;
+      if (missing.length > 0 && mayWait) return this.timeout.set(deadline - now);
+      for (const leaf of missing) {
+        port.counters.add(Counter.retransmits);
+        this.pass(chunk, this.worldRanks[leaf], this.rank);
+      }
+      port.arena.free(chunk);
+      ring.shift();
+    }
+    this.timeout.cancel();
+  }
+
+  private hasTaken(leaf: number, number: number): boolean {
+    const written = readCount(this.port.memory, this.words, leaf, number);
+    return Math.max(written, this.noted[leaf]) > number;
+  }
+
+  /** Sends a copy of a chunk, reliably. */
+  private pass(chunk: number, destination: number, leader: number): void {
+    const { memory } = this.port;
+    const bytes = lengthOf(memory.i32, chunk);
+    const copy = this.port.begin(destination, Kind.Window, bytes);
+    memory.i32[(copy + LEADER) >>> 2] = leader;
+    memory.copy(copy + ID, chunk + ID, bytes - ID);
+    this.port.commit();
+  }
+
+  private agentOf(rank: number): number {
+    const { topology } = this.port;
+    return topology.agentOf(topology.nodeOf(this.worldRanks[rank]));
+  }
+}
+
+/** What comes for a keeper that has closed is dropped: by then every rank has every chunk. */
+export function serveRetransmitBuffers(port: AgentPort): void {
+  const { memory } = port;
+  const buffers = new Map<string, RetransmitBuffer>();
+
+  port.on(Kind.Window, (chunk) => {
+    buffers.get(`${fieldOf(memory, chunk, ID)} ${memory.i32[(chunk + LEADER) >>> 2]}`)?.lead(chunk);
+  });
+  port.on(Kind.WindowAck, (record) => {
+    const [note, id, rank, ...rest] = readControl(memory, record);
+    const key = `${id} ${rank}`;
+    if (note === WindowControl.Owe) return buffers.get(key)?.owe(rest[0], rest[1]);
+    if (note === WindowControl.Ack) return buffers.get(key)?.acknowledge(rest[0], rest[1]);
+    const [token, words, window, coRoots, ...worldRanks] = rest;
+    if (note === WindowControl.Open) {
+      const roles = new Roles(worldRanks.length, coRoots);
+      buffers.set(key, new RetransmitBuffer(port, id, rank, words, window, roles, worldRanks));
+    } else {
+      buffers.get(key)?.close();
+      buffers.delete(key);
+    }
+    port.signal(sourceOf(memory.i32, record), token);
+  });
+}

@@ -1,0 +1,16 @@
+/**
+ * Each participant sends its members' blocks straight to the root.
+ *
+ * N - 1 messages, in one round.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { packInputs, peersInTurn } from "../patterns/members.js";
+
+export const directGather: Scheduled = {
+  write(plan) {
+    if (plan.me !== plan.root) return plan.send(plan.root, packInputs(plan, 0));
+    const output = plan.output(plan.rootRank);
+    plan.copy(plan.share(output, plan.me), plan.inputsAt(0));
+    for (const peer of peersInTurn(plan)) plan.receive(peer, plan.share(output, peer));
+  },
+};

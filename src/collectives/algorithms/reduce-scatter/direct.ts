@@ -1,0 +1,23 @@
+/**
+ * Each participant sends every other the part of its vector that they will keep, and combines the
+ * parts that it gets in rank order. The vector has a piece for each rank.
+ *
+ * N(N - 1) messages, in one round.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { fold, foldInputs, peersInTurn } from "../patterns/members.js";
+import type { Span } from "../../schedule/schedule.js";
+
+export const directReduceScatter: Scheduled = {
+  write(plan) {
+    const sum = foldInputs(plan, plan.scratch(plan.members.length > 1 ? plan.pieces : 0));
+    const mine = plan.share(sum, plan.me);
+    const parts = new Array<Span>(plan.participants).fill(mine);
+    for (const peer of peersInTurn(plan)) {
+      plan.send(peer, plan.share(sum, peer));
+      plan.receive(peer, (parts[peer] = plan.scratchLike(mine)));
+    }
+    const result = fold(plan, plan.scratchLike(mine), parts);
+    plan.members.forEach((rank, i) => plan.copy(plan.output(rank), result.slice(i, 1)));
+  },
+};

@@ -1,0 +1,24 @@
+/**
+ * The root sends each participant its members' blocks.
+ *
+ * N - 1 messages, in one round.
+ */
+import type { Scheduled } from "../../algorithm.js";
+import { peersInTurn } from "../patterns/members.js";
+import type { Span } from "../../schedule/schedule.js";
+
+export const directScatter: Scheduled = {
+  write(plan) {
+    const { me, members, root } = plan;
+    if (me !== root && members.length === 1) return plan.receive(root, plan.output(members[0]));
+    let ours: Span;
+    if (me === root) {
+      const input = plan.input(plan.rootRank);
+      for (const peer of peersInTurn(plan)) plan.send(peer, plan.share(input, peer));
+      ours = plan.share(input, me);
+    } else {
+      plan.receive(root, (ours = plan.scratch(members.length)));
+    }
+    members.forEach((rank, i) => plan.copy(plan.output(rank), ours.slice(i, 1)));
+  },
+};

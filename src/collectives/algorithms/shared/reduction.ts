@@ -1,0 +1,122 @@
+/**
+ * reduce and allreduce within a node, always combining in rank order.
+ *
+ * A short vector takes one step: whoever wants the result works it out from all the cards. A long
+ * one is cut into a slice per rank, and each rank writes the result for its slice to everyone. That
+ * takes two steps if all arrays come from mpi.alloc, and two for each chunk if not.
+ */
+import { sizeOf, type TypedArray } from "../../../memory/elements.js";
+import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
+import { decodeValues, encodeValue } from "../../../messaging/serialization/values.js";
+import type { Shared } from "../../algorithm.js";
+import type { Call } from "../../call.js";
+import { combineArrays, combineValues } from "../../combine.js";
+import { isVariableCount } from "../../call-header.js";
+import { INPUT, OUTPUT } from "../../shm/slot.js";
+import { exchangeBlocks } from "./exchange.js";
+import type { ShmCollective } from "../../shm/shm-collective.js";
+
+/** Of all ranks' vectors together. */
+const SHORT_BYTES = 8 * KIB;
+/** A result is handed out in blocks that fit the first-level cache. */
+const BLOCK_BYTES = 16 * KIB;
+const NOTHING_STAGED = 1;
+
+/** Combines the same stretch of every rank's input, writing `target` only once all are read. */
+function foldInputs(
+  shm: ShmCollective,
+  call: Call,
+  target: number,
+  offset: number,
+  bytes: number,
+): void {
+  const { memory, size } = shm;
+  let sum = shm.wordOf(0, INPUT) + offset;
+  if (size === 1) return memory.copy(target, sum, bytes);
+  for (let rank = 1; rank < size; rank++) {
+    const into = rank === size - 1 ? target : shm.workArea(BLOCK_BYTES);
+    combineArrays(memory, call, into, sum, shm.wordOf(rank, INPUT) + offset, bytes);
+    sum = into;
+  }
+}
+
+function reduceShort(shm: ShmCollective, call: Call, input: TypedArray): void {
+  const { memory } = shm;
+  const bytes = sizeOf(input);
+  const staging = shm.stagingFor(bytes);
+  memory.copyIn(staging, input, 0, bytes);
+  memory.u32[(shm.nextCell >>> 2) + INPUT] = staging;
+  shm.open(call.count, 0);
+  if (call.output === undefined) return;
+  const result = shm.workArea(BLOCK_BYTES);
+  foldInputs(shm, call, result, 0, bytes);
+  memory.copyOut(call.output, 0, result, bytes);
+}
+
+/** Works out this rank's slice of the `bytes` on show, and writes it to every output. */
+function reduceSlice(shm: ShmCollective, call: Call, bytes: number): void {
+  const { memory, rank, size } = shm;
+  const sliceBytes = alignUp(bytes / size, CACHE_LINE);
+  const end = Math.min(bytes, (rank + 1) * sliceBytes);
+  const firstTaker = call.output === undefined ? call.root : rank;
+  for (let offset = rank * sliceBytes; offset < end; offset += BLOCK_BYTES) {
+    const blockBytes = Math.min(BLOCK_BYTES, end - offset);
+    const result = shm.wordOf(firstTaker, OUTPUT) + offset;
+    foldInputs(shm, call, result, offset, blockBytes);
+    for (let taker = 0; taker < size; taker++) {
+      const output = shm.wordOf(taker, OUTPUT);
+      if (taker !== firstTaker && output !== 0) memory.copy(output + offset, result, blockBytes);
+    }
+  }
+}
+
+function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
+  const { memory, size } = shm;
+  const { output } = call;
+  const total = sizeOf(input);
+  const inputAddress = memory.addressOf(input);
+  const outputAddress = output === undefined ? 0 : memory.addressOf(output);
+  const stagesOutput = output !== undefined && outputAddress === 0;
+  const stages = inputAddress === 0 || stagesOutput;
+
+  for (let offset = 0, bytes = 0; offset < total; offset += bytes) {
+    bytes = Math.min(shm.chunkBytes, total - offset);
+    // The result may overwrite the staged input: only a slice's own rank reads or writes it.
+    const staging = stages ? shm.stagingFor(bytes) : 0;
+    if (inputAddress === 0) memory.copyIn(staging, input, offset, bytes);
+    const cell = shm.nextCell >>> 2;
+    memory.u32[cell + INPUT] = inputAddress === 0 ? staging : inputAddress + offset;
+    memory.u32[cell + OUTPUT] = stagesOutput ? staging : outputAddress && outputAddress + offset;
+    if (offset === 0) {
+      shm.open(call.count, stages ? 0 : NOTHING_STAGED);
+      let unstaged = 0;
+      while (unstaged < size && shm.flagsOf(unstaged) === NOTHING_STAGED) unstaged++;
+      if (unstaged === size) bytes = total;
+    } else {
+      shm.step();
+    }
+    reduceSlice(shm, call, bytes);
+    shm.step();
+    if (stagesOutput) memory.copyOut(output, offset, staging, bytes);
+  }
+}
+
+/** Values have no slices, so whoever wants the result takes them all and combines them. */
+function reduceValues(shm: ShmCollective, call: Call): void {
+  exchangeBlocks(shm, call);
+  if (call.output === undefined || call.outputCounts === undefined) return;
+  const values = decodeValues(call.output, call.outputCounts);
+  call.output = encodeValue(
+    values.reduce((sum, value) => combineValues(shm.memory, call, sum, value)),
+  );
+}
+
+export const sharedReduction: Shared = {
+  run(shm, call) {
+    const input = call.input;
+    if (input === undefined || isVariableCount(call)) return reduceValues(shm, call);
+    const isShort = sizeOf(input) <= CACHE_LINE || sizeOf(input) * shm.size <= SHORT_BYTES;
+    if (isShort) reduceShort(shm, call, input);
+    else reduceLong(shm, call, input);
+  },
+};

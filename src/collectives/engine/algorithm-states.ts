@@ -1,0 +1,81 @@
+import { MpiError } from "../../errors.js";
+import type { Condition } from "../../memory/idle.js";
+import { Element } from "../../memory/elements.js";
+import type { ModuleClient } from "../../modules/client.js";
+import type { HostPort } from "../../nic/host-port.js";
+import type { Algorithm } from "../algorithm.js";
+import { Call } from "../call.js";
+import { Collective } from "../collective.js";
+import type { Engine } from "./engine.js";
+import type { CollectiveContext } from "../collective-context.js";
+import type { Driver, RankServices, RdmaTransport } from "../algorithm-state.js";
+import { valueOf } from "../parameters.js";
+import { ALGORITHMS, fullNameOf } from "../registry.js";
+import { Purpose } from "../call-header.js";
+
+/** Opens the state that an algorithm keeps on a communicator, on its first call there. */
+export class AlgorithmStates {
+  constructor(
+    private readonly port: HostPort,
+    private readonly engine: Engine,
+    private readonly modules: ModuleClient,
+    private readonly run: (comm: CollectiveContext, call: Call) => void,
+    private readonly waitFor: (condition: Condition) => void,
+  ) {}
+
+  /** May run collectives of its own, so it comes before the call is numbered. */
+  attach(
+    comm: CollectiveContext,
+    call: Call,
+    algorithm: Algorithm,
+  ): RdmaTransport | Driver | undefined {
+    if (algorithm.method.open === undefined) return undefined;
+    const key = `${algorithm.id} ${call.tuning}`;
+    let state = comm.algorithmStates.get(key);
+    if (state === undefined) {
+      state = algorithm.method.open(this.servicesFor(comm, call, algorithm));
+      comm.algorithmStates.set(key, state);
+    }
+    return state;
+  }
+
+  private servicesFor(
+    comm: CollectiveContext,
+    call: Call,
+    { id, collective, method }: Algorithm,
+  ): RankServices {
+    const { tuning } = call;
+    const cache = this.engine.cacheOf(comm.context);
+    return {
+      port: this.port,
+      comm,
+      modules: this.modules,
+      instance: comm.algorithmStates.size,
+      waitFor: this.waitFor,
+      parameter: (parameter) => valueOf(method.parameters ?? [], tuning, parameter),
+      scheduleOf: (participant) =>
+        cache.scheduleFor({ algorithm: id, collective, root: 0, tuning }, participant, 0),
+      share: (numbers) => {
+        const gather = new Call(true, call.worldRank, comm, false);
+        gather.collective = Collective.allgather;
+        gather.purpose = Purpose.setUp;
+        gather.offload = "host";
+        gather.type = Element.Float64;
+        // Ranks that are opening different algorithms must not take each other's numbers.
+        gather.input = Float64Array.of(id, tuning, ...numbers);
+        const count = (gather.count = gather.input.length);
+        const all = gather.reserveOutput(count * comm.size) as Float64Array;
+        this.run(comm, gather);
+        return comm.worldRanks.map((worldRank, rank) => {
+          const [theirId, theirTuning, ...theirs] = all.subarray(rank * count, (rank + 1) * count);
+          if (theirId === id && theirTuning === tuning) return theirs;
+          throw new MpiError(
+            "ERR_MPI_MISMATCH",
+            `ranks disagree on the algorithm or its parameters: rank ${call.worldRank} called ` +
+              `${fullNameOf(ALGORITHMS[id])}, but rank ${worldRank} called ${fullNameOf(ALGORITHMS[theirId])}`,
+          );
+        });
+      },
+    };
+  }
+}

@@ -1,0 +1,80 @@
+import type { Topology } from "../../fabric/topology.js";
+import type { ParticipantKind, Algorithm, Scheduled } from "../algorithm.js";
+import { Collective } from "../collective.js";
+import { DEFAULT_TUNING, type Parameter, valueOf } from "../parameters.js";
+import { ALGORITHMS } from "../registry.js";
+import { Plan } from "../schedule/plan.js";
+import type { Schedule } from "../schedule/schedule.js";
+import type { CallHeader } from "../call-header.js";
+import { Team } from "../../comm/team.js";
+
+const MAX_CACHED_SCHEDULES = 256;
+
+const TEAM_MAKERS: Record<
+  ParticipantKind,
+  (worldRanks: readonly number[], topology: Topology) => Team
+> = {
+  agents: (worldRanks, topology) => Team.ofAgents(worldRanks, topology),
+  leaders: (worldRanks, topology) => Team.ofLeaders(worldRanks, topology),
+  ranks: (worldRanks) => Team.ofHosts(worldRanks),
+};
+
+export function scheduledMethod({ method, name }: Algorithm): Scheduled {
+  if ("write" in method) return method;
+  throw new Error(`${name} has no schedule`);
+}
+
+/** A communicator as an engine knows it: its teams, and the schedules written for it so far. */
+export class ScheduleCache {
+  private readonly teams: Partial<Record<ParticipantKind, Team>> = {};
+  private readonly schedules = new Map<number | string, Schedule>();
+
+  constructor(
+    readonly context: number,
+    private readonly worldRanks: readonly number[],
+    private readonly topology: Topology,
+  ) {}
+
+  teamFor(algorithm: number): Team {
+    return this.teamOf(ALGORITHMS[algorithm].participantKind);
+  }
+
+  scheduleFor(
+    {
+      algorithm,
+      collective,
+      root,
+      tuning,
+    }: Pick<CallHeader, "algorithm" | "collective" | "root" | "tuning">,
+    me: number,
+    blockBytes: number,
+  ): Schedule {
+    const team = this.teamFor(algorithm);
+    const method = scheduledMethod(ALGORITHMS[algorithm]);
+    const pieces =
+      collective === Collective.reduceScatter
+        ? team.ranks
+        : (method.pieces?.(team.participants, blockBytes) ?? 1);
+    const role =
+      ((pieces * team.participants + me) * team.ranks + root) * ALGORITHMS.length + algorithm;
+    const key = tuning === DEFAULT_TUNING ? role : `${role} ${tuning}`;
+    let schedule = this.schedules.get(key);
+    if (schedule === undefined) {
+      const parameter = (which: Parameter): number =>
+        valueOf(method.parameters ?? [], tuning, which);
+      const nodes = this.teamOf("agents");
+      const plan = new Plan({ collective, team, nodes, me, rootRank: root, pieces, parameter });
+      method.write(plan);
+      if (this.schedules.size === MAX_CACHED_SCHEDULES) this.schedules.clear();
+      this.schedules.set(key, (schedule = plan.finish()));
+    }
+    return schedule;
+  }
+
+  private teamOf(participantKind: ParticipantKind): Team {
+    return (this.teams[participantKind] ??= TEAM_MAKERS[participantKind](
+      this.worldRanks,
+      this.topology,
+    ));
+  }
+}

@@ -1,0 +1,201 @@
+import { sizeOf, type TypedArray } from "../../memory/elements.js";
+import { elementBytes } from "../../messaging/datatype.js";
+import { TransferEnd } from "../../messaging/message.js";
+import type { Port } from "../../nic/port.js";
+import type { Call } from "../call.js";
+import { SHAPES } from "../collective.js";
+import type { Combine } from "../combine.js";
+import { bytesIndex, leftIndex, tableBytes } from "../engine/length-table.js";
+import type { Descriptor, OperationResult } from "../engine/descriptor.js";
+import type { CollectiveContext } from "../collective-context.js";
+import type { RdmaTransport } from "../algorithm-state.js";
+import { takeSegments } from "./variable-count-output.js";
+import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "../call-header.js";
+
+/**
+ * A rank's post of one operation: elements `first` to `first + signature.count` of each of a call's
+ * blocks. It brings private data into node memory, and takes the result back out.
+ */
+export class Fragment extends TransferEnd implements Descriptor {
+  readonly rank: number;
+  readonly combine: Combine | undefined;
+  input = 0;
+  inputTable = 0;
+  output = 0;
+  outputRoom = 0;
+  lingers = false;
+  rdmaTransport: RdmaTransport | undefined = undefined;
+  /** The bytes of input that it holds a copy of, if it does. */
+  stagedBytes: number | undefined = undefined;
+  /** The `next` that the operation ended with, or sooner if this rank's own input shows it. */
+  next: number;
+
+  private readonly outputBlocks: number;
+  /** Where its share of each output block starts, in bytes. */
+  private outputStart: number;
+  private outputBytes: number;
+
+  /** With `mustCopy`, the call's input is free for other use as soon as this returns. */
+  constructor(
+    private readonly port: Port,
+    comm: CollectiveContext,
+    /** A part that takes no output must not look at it again: the call may return first. */
+    private readonly call: Call,
+    readonly callHeader: CallHeader,
+    first: number,
+    mustCopy: boolean,
+  ) {
+    super();
+    const { gives, takes } = SHAPES[call.collective];
+    const size = elementBytes(call.type);
+    this.rank = comm.rank;
+    this.combine = call.combine;
+    this.next = callHeader.next;
+    this.outputBlocks = takes(comm.rank, call.root, comm.size);
+    this.outputStart = first * size;
+    this.outputBytes = callHeader.count * size;
+
+    const { input, counts } = call;
+    if (input !== undefined && counts !== undefined && isVariableCount(call)) {
+      this.stageSegments(input, counts, first, mustCopy);
+    } else if (input !== undefined) {
+      this.stageInput(input, gives(comm.rank, call.root, comm.size), first * size, mustCopy);
+      if (counts !== undefined) this.cutPieces(counts, first);
+    }
+    this.offerOutput(call.output ?? call.into);
+  }
+
+  get takesOutput(): boolean {
+    return this.outputBlocks > 0;
+  }
+
+  complete(result: OperationResult): void {
+    const arena = this.port.arena;
+    this.next = result.callHeader.next;
+    if (this.takesOutput) this.takeOutput(result);
+    if (this.stagedBytes !== undefined) arena.free(this.input);
+    if (result.output !== this.output) arena.free(result.output);
+    arena.free(this.inputTable);
+    arena.free(result.table);
+    this.finish();
+  }
+
+  private get isWhole(): boolean {
+    return this.callHeader.count === this.callHeader.total;
+  }
+
+  private stageInput(input: TypedArray, blocks: number, start: number, mustCopy: boolean): void {
+    const { memory, arena } = this.port;
+    const isOneRun = this.isWhole || blocks === 1;
+    const runBytes = this.isWhole ? sizeOf(input) : this.outputBytes;
+    const address = memory.addressOf(input);
+    // A schedule may write its output while it still reads its input.
+    const { into } = this.call;
+    const isInPlace = this.takesOutput && into !== undefined && memory.addressOf(into) === address;
+    if (address !== 0 && isOneRun && !isInPlace && !mustCopy) {
+      this.input = address + start;
+      return;
+    }
+    const runs = isOneRun ? 1 : blocks;
+    this.stagedBytes = runs * runBytes;
+    this.input = arena.allocate(this.stagedBytes);
+    for (let run = 0; run < runs; run++) {
+      memory.copyIn(
+        this.input + run * runBytes,
+        input,
+        run * this.call.blockBytes + start,
+        runBytes,
+      );
+    }
+  }
+
+  /** Gives as much of each ragged block as reaches into this part. */
+  private stageSegments(
+    input: TypedArray,
+    counts: readonly number[],
+    first: number,
+    mustCopy: boolean,
+  ): void {
+    const { memory, arena } = this.port;
+    const { type, count: most, algorithm } = this.callHeader;
+    const size = elementBytes(type);
+    const blocks = counts.length;
+    const table = (this.inputTable = arena.allocate(tableBytes(blocks)));
+    let total = 0;
+    for (let block = 0; block < blocks; block++) {
+      const rest = Math.max(0, counts[block] - first);
+      const count = Math.min(rest, most);
+      total += memory.u32[bytesIndex(table, block)] = count * size;
+      memory.f64[leftIndex(table, blocks, block)] = (rest - count) * size;
+      if (rest > count) this.next = algorithm;
+    }
+
+    const isOneRun = blocks === 1 || (first === 0 && this.next === NO_ALGORITHM);
+    const address = memory.addressOf(input);
+    if (address !== 0 && isOneRun && !mustCopy) {
+      this.input = address + Math.min(first, input.length) * size;
+      return;
+    }
+    this.stagedBytes = total;
+    this.input = arena.allocate(total);
+    if (isOneRun) return memory.copyIn(this.input, input, first * size, total);
+    for (let block = 0, start = first, staged = 0; block < blocks; start += counts[block++]) {
+      const bytes = memory.u32[bytesIndex(table, block)];
+      memory.copyIn(this.input + staged, input, start * size, bytes);
+      staged += bytes;
+    }
+  }
+
+  /** Tells the engine how much of each of reduceScatter's pieces lies within this part. */
+  private cutPieces(counts: readonly number[], first: number): void {
+    const size = elementBytes(this.call.type);
+    const last = first + this.callHeader.count;
+    this.inputTable = this.port.arena.allocate(4 * counts.length);
+    let end = 0;
+    counts.forEach((count, rank) => {
+      const start = end;
+      end += count;
+      const bytes = Math.max(0, Math.min(end, last) - Math.max(start, first)) * size;
+      this.port.memory.u32[(this.inputTable >>> 2) + rank] = bytes;
+      if (rank !== this.rank) return;
+      this.outputStart = Math.min(count, Math.max(0, first - start)) * size;
+      this.outputBytes = bytes;
+    });
+  }
+
+  /** Lets the result go straight to an mpi.alloc array. Otherwise the engine finds it a place. */
+  private offerOutput(output: TypedArray | undefined): void {
+    if (output === undefined || !this.takesOutput) return;
+    const address = this.port.memory.addressOf(output);
+    const isOneRun = isVariableCount(this.callHeader)
+      ? this.callHeader.fragment === 0
+      : this.isWhole || this.outputBlocks === 1;
+    if (address === 0 || !isOneRun) return;
+    this.output = address + this.outputStart;
+    this.outputRoom = sizeOf(output) - this.outputStart;
+  }
+
+  private takeOutput(result: OperationResult): void {
+    const { call, outputBlocks } = this;
+    const { memory } = this.port;
+    const { callHeader } = result;
+    if (!isSized(this.callHeader)) {
+      call.type = callHeader.type;
+      call.count = callHeader.total;
+    }
+    const isInPlace = result.output === this.output;
+    if (isVariableCount(callHeader))
+      return takeSegments(memory, call, outputBlocks, result, isInPlace);
+    const size = elementBytes(call.type);
+    const output = call.output ?? call.reserveOutput(call.count);
+    if (isInPlace || callHeader.next !== NO_ALGORITHM) return;
+
+    if (callHeader.count === callHeader.total) {
+      return memory.copyOut(output, 0, result.output, call.outputLength * size);
+    }
+    for (let block = 0; block < outputBlocks; block++) {
+      const address = result.output + block * this.outputBytes;
+      memory.copyOut(output, block * call.blockBytes + this.outputStart, address, this.outputBytes);
+    }
+  }
+}

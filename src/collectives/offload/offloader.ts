@@ -1,0 +1,116 @@
+/**
+ * How a rank hands collectives to its agent, over its queue pair, or to its leader. The bodies of the records are:
+ *
+ *   Join         | context | size | a uint16 world rank for each rank |
+ *   Leave        | context |
+ *   Descriptor   | token | signature | context | rank | input | table | output | room | lingers |
+ *   Completion   | token | signature | output | table |
+ */
+import type { HostPort } from "../../nic/host-port.js";
+import type { Port } from "../../nic/port.js";
+import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { Tokens } from "../../nic/tokens.js";
+import { Counter } from "../../observe/counters.js";
+import type { Combine } from "../combine.js";
+import type { Engine } from "../engine/engine.js";
+import type { Descriptor, OperationResult } from "../engine/descriptor.js";
+import { readCallHeader, CALL_HEADER_BYTES, writeCallHeader } from "../call-header.js";
+
+const TOKEN = BODY;
+const CALL_HEADER_BYTE = 4 * (BODY + 1);
+/** The first word after the signature. */
+const REST = (CALL_HEADER_BYTE + CALL_HEADER_BYTES) / 4;
+const RANKS_BYTE = 4 * (BODY + 2);
+
+/** The rank's side. `descriptor` does not ring the agent: its caller knows when it is worth waking. */
+export class Offloader {
+  private readonly descriptors = new Tokens<Descriptor>();
+
+  constructor(private readonly port: HostPort) {
+    const memory = port.memory;
+    port.on(Kind.Completion, (record) => {
+      const at = record >>> 2;
+      this.descriptors.redeem(memory.u32[at + TOKEN]).complete({
+        callHeader: readCallHeader(memory, record + CALL_HEADER_BYTE),
+        output: memory.u32[at + REST],
+        table: memory.u32[at + REST + 1],
+      });
+    });
+  }
+
+  join(context: number, worldRanks: readonly number[]): void {
+    const { memory, agent } = this.port;
+    const record = this.port.begin(agent, Kind.Join, RANKS_BYTE + 2 * worldRanks.length);
+    memory.i32[(record >>> 2) + BODY] = context;
+    memory.i32[(record >>> 2) + BODY + 1] = worldRanks.length;
+    new Uint16Array(memory.buffer, record + RANKS_BYTE, worldRanks.length).set(worldRanks);
+    this.port.commit();
+  }
+
+  leave(context: number): void {
+    this.port.sendWord(this.port.agent, Kind.Leave, context);
+  }
+
+  /** `actor` is the agent, or the rank that leads this one. */
+  post(actor: number, context: number, descriptor: Descriptor): void {
+    const { memory, agent, counters } = this.port;
+    const u32 = memory.u32;
+    const record = this.port.begin(actor, Kind.Descriptor, 4 * (REST + 7));
+    const rest = (record >>> 2) + REST;
+    u32[(record >>> 2) + TOKEN] = this.descriptors.issue(descriptor);
+    writeCallHeader(memory, record + CALL_HEADER_BYTE, descriptor.callHeader);
+    u32[rest] = context;
+    u32[rest + 1] = descriptor.rank;
+    u32[rest + 2] = descriptor.input;
+    u32[rest + 3] = descriptor.inputTable;
+    u32[rest + 4] = descriptor.output;
+    u32[rest + 5] = descriptor.outputRoom;
+    u32[rest + 6] = descriptor.lingers ? 1 : 0;
+    if (actor !== agent) return this.port.commit();
+    counters.add(Counter.posted);
+    this.port.commitQuietly();
+  }
+}
+
+/** The side of the agent, or of a leader: plugs an engine into its port. An agent has `operators`. */
+export function serveOffloads(
+  port: Port,
+  engine: Engine,
+  operators?: ReadonlyMap<number, Combine>,
+): void {
+  const { memory } = port;
+  const { i32, u32 } = memory;
+
+  const complete = (rank: number, token: number, result: OperationResult): void => {
+    const record = port.begin(rank, Kind.Completion, 4 * (REST + 2));
+    u32[(record >>> 2) + TOKEN] = token;
+    writeCallHeader(memory, record + CALL_HEADER_BYTE, result.callHeader);
+    u32[(record >>> 2) + REST] = result.output;
+    u32[(record >>> 2) + REST + 1] = result.table;
+    port.commit();
+  };
+
+  port.on(Kind.Join, (record) => {
+    const size = i32[(record >>> 2) + BODY + 1];
+    const worldRanks = [...new Uint16Array(memory.buffer, record + RANKS_BYTE, size)];
+    engine.join(i32[(record >>> 2) + BODY], worldRanks);
+  });
+  port.on(Kind.Leave, (record) => engine.leave(i32[(record >>> 2) + BODY]));
+  port.on(Kind.Descriptor, (record) => {
+    const source = sourceOf(i32, record);
+    const token = u32[(record >>> 2) + TOKEN];
+    const rest = (record >>> 2) + REST;
+    const callHeader = readCallHeader(memory, record + CALL_HEADER_BYTE);
+    engine.post(i32[rest], {
+      callHeader,
+      rank: u32[rest + 1],
+      input: u32[rest + 2],
+      inputTable: u32[rest + 3],
+      output: u32[rest + 4],
+      outputRoom: u32[rest + 5],
+      lingers: u32[rest + 6] === 1,
+      combine: operators?.get(callHeader.opNumber),
+      complete: (result) => complete(source, token, result),
+    });
+  });
+}

@@ -1,0 +1,44 @@
+import type { NodeMemory } from "../../memory/node-memory.js";
+import { elementBytes } from "../../messaging/datatype.js";
+import type { Call } from "../call.js";
+import { bytesIndex, leftIndex, UNKNOWN } from "../engine/length-table.js";
+import type { OperationResult } from "../engine/descriptor.js";
+
+/**
+ * Takes one part's segments of a call's `blocks` ragged output blocks. The first segments also give
+ * the blocks' lengths. With `isInPlace`, the engine has put the blocks in the output already.
+ */
+export function takeSegments(
+  memory: NodeMemory,
+  call: Call,
+  blocks: number,
+  { output: segments, table }: OperationResult,
+  isInPlace: boolean,
+): void {
+  const { u32, f64 } = memory;
+  const size = elementBytes(call.type);
+  if (f64[leftIndex(table, blocks, 0)] === UNKNOWN) return;
+  const counts = (call.outputCounts ??= Array.from(
+    { length: blocks },
+    (_, i) => (u32[bytesIndex(table, i)] + f64[leftIndex(table, blocks, i)]) / size,
+  ));
+  const output = call.output ?? call.reserveOutput(counts.reduce((sum, count) => sum + count));
+  if (isInPlace) return;
+
+  // Segments that also adjoin in the output are copied as one run, as all are in a call of one part.
+  let start = 0;
+  let run = 0;
+  for (let i = 0, blockEnd = 0; i < blocks; i++) {
+    blockEnd += counts[i] * size;
+    const bytes = u32[bytesIndex(table, i)];
+    const offset = blockEnd - f64[leftIndex(table, blocks, i)] - bytes;
+    if (offset !== start + run) {
+      memory.copyOut(output, start, segments, run);
+      segments += run;
+      start = offset;
+      run = 0;
+    }
+    run += bytes;
+  }
+  memory.copyOut(output, start, segments, run);
+}

@@ -1,0 +1,104 @@
+/**
+ * Carries a schedule by RDMA writes straight into the receiver's output, for schedules in which a
+ * rank sends to each peer once. Sur, Jin and Panda, 2004, section 5.4.
+ *
+ *   region    a mailbox for each peer, written by that peer alone
+ *   mailbox   | key | offset | trailer |   where to write to that peer
+ *             | trailer |                  that peer has written here
+ *
+ * One set of mailboxes is enough: a peer sends its next address only after this rank's data has
+ * reached it, and its next data only after this rank's next address has.
+ */
+import { Direction } from "../../fabric/rdma.js";
+import type { Transport, OperationContext } from "../engine/transport.js";
+import type { RankServices, RdmaTransport } from "../algorithm-state.js";
+import type { Step } from "../schedule/schedule.js";
+import { StandingRegion } from "./standing-region.js";
+import { Trailer } from "./trailer.js";
+
+const MAILBOX_BYTES = 128;
+const PLACE_BYTES = 8;
+const ADDRESS_TRAILER = PLACE_BYTES;
+const ACKNOWLEDGEMENT_TRAILER = 64;
+
+export class DirectRdmaTransport implements RdmaTransport {
+  private readonly region: StandingRegion;
+  private readonly trailer: Trailer;
+  /** A key and an offset for each peer, from which its address is written. */
+  private readonly places: number;
+  private operation: OperationContext | undefined;
+  /** Of the whole output, which is registered once for all the peers. */
+  private key = 0;
+  private receivesLeft = 0;
+  /** Sends that wait for an address, and receives that wait for an acknowledgement. */
+  private readonly unaddressed = new Set<Step>();
+  private readonly unacknowledged = new Set<Step>();
+
+  constructor(private readonly services: RankServices) {
+    this.region = new StandingRegion(services, services.comm.size * MAILBOX_BYTES);
+    this.trailer = new Trailer(services);
+    this.places = services.port.arena.allocate(services.comm.size * PLACE_BYTES);
+  }
+
+  begin(operation: OperationContext): Transport {
+    this.operation = operation;
+    this.trailer.beginOperation(operation.callHeader);
+    return {
+      send: (step) => void this.unaddressed.add(step),
+      receive: (step) => this.advertise(operation, step),
+    };
+  }
+
+  poll(): void {
+    const { operation } = this;
+    if (operation === undefined) return;
+    for (const step of this.unaddressed) {
+      if (!this.hasHeard(step, ADDRESS_TRAILER)) continue;
+      this.unaddressed.delete(step);
+      this.write(operation, step);
+    }
+    for (const step of this.unacknowledged) {
+      if (!this.hasHeard(step, ACKNOWLEDGEMENT_TRAILER)) continue;
+      this.unacknowledged.delete(step);
+      if (--this.receivesLeft === 0) this.services.port.regions.deregister(this.key);
+      operation.finish(step);
+    }
+  }
+
+  close(): void {
+    this.region.close();
+    this.trailer.close();
+    this.services.port.arena.free(this.places);
+  }
+
+  private hasHeard(step: Step, trailer: number): boolean {
+    return this.trailer.hasLandedAt(this.region.address + step.peer * MAILBOX_BYTES + trailer);
+  }
+
+  private advertise({ storage, schedule, team, participant }: OperationContext, step: Step): void {
+    const { memory, regions } = this.services.port;
+    const output = storage.pack(schedule.buffers[step.target.buffer]);
+    if (this.receivesLeft++ === 0) this.key = regions.register(output.address, output.bytes);
+    const place = { address: this.places + step.peer * PLACE_BYTES, bytes: PLACE_BYTES };
+    memory.u32[place.address >>> 2] = this.key;
+    memory.u32[(place.address >>> 2) + 1] = storage.pack(step.target).address - output.address;
+    const peer = team.endpoints[step.peer];
+    const offset = participant * MAILBOX_BYTES + ADDRESS_TRAILER;
+    this.trailer.write(this.region.of(peer), offset, [place], [peer], () =>
+      this.unacknowledged.add(step),
+    );
+  }
+
+  private write(operation: OperationContext, step: Step): void {
+    const { port } = this.services;
+    const peer = operation.team.endpoints[step.peer];
+    const target = this.region.of(peer);
+    const place = (this.region.address + step.peer * MAILBOX_BYTES) >>> 2;
+    const [key, offset] = port.memory.u32.subarray(place, place + 2);
+    const pieces = [operation.storage.pack(step.left)];
+    const acknowledgement = operation.participant * MAILBOX_BYTES + ACKNOWLEDGEMENT_TRAILER;
+    port.rdma({ direction: Direction.Write, node: target.node, key, offset, pieces }, () =>
+      this.trailer.write(target, acknowledgement, [], [peer], () => operation.finish(step)),
+    );
+  }
+}

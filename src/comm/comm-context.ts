@@ -1,0 +1,42 @@
+import type { Topology } from "../fabric/topology.js";
+import { WORLD_CONTEXT } from "./context-ids.js";
+import { Team } from "./team.js";
+
+/** A communicator as one of its ranks knows it: an ordered group of ranks, and a context id. */
+export class CommContext {
+  readonly size: number;
+  /** The communicator's ranks, divided among the agents that act for them. */
+  readonly agents: Team;
+  readonly oneNode: boolean;
+  /** The largest number of its ranks on one node, and that as a fraction of the fullest node's ranks. */
+  readonly mostOnNode: number;
+  readonly shareOfNode: number;
+  isFreed = false;
+  private ranksByWorldRank: Map<number, number> | null = null;
+
+  constructor(
+    /** The id that tells this communicator's traffic from all others' in the job. */
+    readonly context: number,
+    readonly rank: number,
+    readonly worldRanks: readonly number[],
+    topology: Topology,
+  ) {
+    this.size = worldRanks.length;
+    this.agents = Team.ofAgents(worldRanks, topology);
+    this.oneNode = this.agents.participants === 1;
+    this.mostOnNode = this.agents.mostAtOneEndpoint();
+    this.shareOfNode = this.mostOnNode / topology.ranksOn(0);
+  }
+
+  /** The first of the consecutive ranks that share this rank's node. */
+  get leader(): number {
+    return this.agents.starts[this.agents.participantOf(this.rank)];
+  }
+
+  /** A world rank's number in this communicator, or -1 if it is not a member. */
+  rankOf(worldRank: number): number {
+    if (this.context === WORLD_CONTEXT) return worldRank;
+    this.ranksByWorldRank ??= new Map(this.worldRanks.map((world, rank) => [world, rank]));
+    return this.ranksByWorldRank.get(worldRank) ?? -1;
+  }
+}

@@ -1,0 +1,145 @@
+import fs, { type BigIntStats, closeSync, constants, fstatSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import type { TypedArray } from "../memory/elements.js";
+import { KIB, MIB } from "../memory/layout.js";
+import type { Runs } from "../memory/runs.js";
+import { codeOf, flush, flushFolder, readPiece, writePiece } from "./system.js";
+import { copyBytes } from "./copy.js";
+import type { FileMode, FileStorage } from "./storage.js";
+
+/** This is Node's own function. A rank's `fs` later gives /dev/stdin and /dev/stdout other meanings. */
+const { openSync } = fs;
+const { O_RDONLY, O_RDWR, O_CREAT, O_TRUNC, O_NOCTTY, O_NONBLOCK } = constants;
+const FLAGS = { r: O_RDONLY, w: O_RDWR | O_CREAT | O_TRUNC, "r+": O_RDWR };
+
+/** Reading through a hole of this size costs about as much as another system call. */
+const WIDEST_SIEVED_HOLE = 8 * KIB;
+const SIEVE_BYTES = MIB;
+
+/** The last of the runs from `first` that are close enough together to be read in one call. */
+function lastInSieve({ offsets, lengths }: Runs, first: number): number {
+  let last = first;
+  for (let next = first + 1; next < offsets.length; last = next++) {
+    if (offsets[next] - offsets[last] - lengths[last] > WIDEST_SIEVED_HOLE) break;
+    if (offsets[next] + lengths[next] - offsets[first] > SIEVE_BYTES) break;
+  }
+  return last;
+}
+
+/** The system's words for these two are "invalid seek" and "no such device or address". */
+function explained(error: unknown, path: string): unknown {
+  const code = codeOf(error);
+  if (code !== "ESPIPE" && code !== "ENXIO") return error;
+  const reason = `'${path}' has no offsets, as it is a pipe, a socket or a terminal`;
+  return Object.assign(error as Error, { message: `${code}: ${reason}. Use an ordinary file` });
+}
+
+/** An ordinary file, for which each rank has a descriptor of its own. */
+export class LocalStorage implements FileStorage {
+  private readonly descriptor: number;
+  /** The size that the system gives is untrue, as for a device or a file in /proc or /sys. */
+  private readonly hidesSize: boolean;
+  private sieve: Uint8Array | undefined;
+  /** The folder of a file that may be new, until that has been flushed. */
+  private unflushedFolder: string | undefined;
+
+  /** Of the ranks that open a file with "w", only the first creates or empties it. */
+  constructor(
+    private readonly path: string,
+    private readonly mode: FileMode,
+    isFirst = true,
+  ) {
+    const creates = mode === "w" && isFirst;
+    if (creates) this.unflushedFolder = dirname(resolve(path));
+    const flags = FLAGS[mode === "w" && !isFirst ? "r+" : mode];
+    let descriptor: number | undefined;
+    try {
+      // Without O_NONBLOCK, opening a pipe would wait for a writer. Files take no notice of it.
+      this.descriptor = descriptor = openSync(path, flags | O_NONBLOCK | O_NOCTTY);
+      this.hidesSize = this.probe() && mode !== "w";
+    } catch (error) {
+      if (descriptor !== undefined) closeSync(descriptor);
+      throw explained(error, path);
+    }
+  }
+
+  /** Reads close runs together, holes and all, and picks them out: ROMIO's data sieving. */
+  read(runs: Runs, into: TypedArray): number {
+    const { offsets, lengths } = runs;
+    let place = 0;
+    for (let first = 0, last; first < offsets.length; first = last + 1) {
+      last = lastInSieve(runs, first);
+      const from = offsets[first];
+      if (last === first) {
+        place += this.readRun(from, lengths[first], into, place);
+        continue;
+      }
+      const sieve = (this.sieve ??= new Uint8Array(SIEVE_BYTES));
+      const end = from + this.readRun(from, offsets[last] + lengths[last] - from, sieve, 0);
+      for (let run = first; run <= last && offsets[run] < end; run++) {
+        const bytes = Math.min(lengths[run], end - offsets[run]);
+        copyBytes(into, place, sieve, offsets[run] - from, bytes);
+        place += bytes;
+      }
+    }
+    return place;
+  }
+
+  /** Never sieves: writing a hole back would undo what somebody wrote there meanwhile. */
+  write({ offsets, lengths }: Runs, from: TypedArray): void {
+    for (let run = 0, place = 0; run < offsets.length; place += lengths[run++]) {
+      writePiece(this.descriptor, { offset: offsets[run], length: lengths[run], place }, from);
+    }
+  }
+
+  size(): number {
+    if (!this.hidesSize) return fstatSync(this.descriptor).size;
+    throw new Error(
+      `'${this.path}' has no size, as it is a device or is made up as it is read. Use an ordinary file`,
+    );
+  }
+
+  stat(): BigIntStats {
+    return fstatSync(this.descriptor, { bigint: true });
+  }
+
+  leastSize(): number {
+    return this.size();
+  }
+
+  sync(): void {
+    if (this.mode === "r") return;
+    flush(this.descriptor);
+    try {
+      if (this.unflushedFolder !== undefined) flushFolder(this.unflushedFolder);
+    } catch (error) {
+      // The folder has been renamed, or may be written but not read.
+      if (codeOf(error) !== "ENOENT" && codeOf(error) !== "EACCES") throw error;
+    }
+    this.unflushedFolder = undefined;
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+  }
+
+  /** Throws for what opens but has no offsets. Returns whether the size is untrue. */
+  private probe(): boolean {
+    const before = fstatSync(this.descriptor);
+    const { size } = before;
+    if (before.isFile() && size > 0 && before.blocks > 0) return false;
+    try {
+      const hasLastByte = this.readRun(Math.max(0, size - 1), 1, new Uint8Array(1), 0) === 1;
+      if (hasLastByte === size > 0) return false;
+    } catch (error) {
+      // Other errors come from files that can be read only at certain offsets or lengths.
+      if (codeOf(error) === "ESPIPE" || codeOf(error) === "EISDIR") throw error;
+    }
+    // Somebody may just have changed the length of an ordinary file.
+    return fstatSync(this.descriptor).size === size;
+  }
+
+  private readRun(offset: number, length: number, into: TypedArray, place: number): number {
+    return readPiece(this.descriptor, { offset, length, place }, into);
+  }
+}

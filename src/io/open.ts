@@ -1,0 +1,69 @@
+import { existsSync } from "node:fs";
+import { join, normalize, resolve } from "node:path";
+import { Purpose } from "../collectives/call-header.js";
+import { MpiError } from "../errors.js";
+import { folderPath } from "./striped/folder.js";
+import { MANIFEST } from "./striped/manifest.js";
+import { badCall } from "../runtime/arguments.js";
+import type { Membership } from "../runtime/membership.js";
+import { CollectiveIoCall } from "./collective-io-call.js";
+import { LocalStorage } from "./local-storage.js";
+import { requireOneFile } from "./one-file.js";
+import { openStriped } from "./striped/open.js";
+import { OpenFiles } from "./open-files.js";
+import type { FileMode, FileStorage } from "./storage.js";
+
+/** A striped file's relative path may lead to another place on each machine. */
+function requireSameArguments(
+  call: CollectiveIoCall,
+  path: string,
+  mode: FileMode,
+  stripeBytes?: number,
+): void {
+  const isStriped = stripeBytes !== undefined;
+  const name = JSON.stringify(isStriped ? normalize(path) : resolve(path));
+  const options = isStriped ? `, { striped: true, stripeBytes: ${stripeBytes} }` : "";
+  const text = `openFile(${name}, "${mode}"${options})`;
+  const [first, ...rest] = call.shareValue({ rank: call.worldRank, text });
+  const other = rest.find((side) => side.text !== first.text);
+  if (other === undefined) return;
+  const sides = [first, other].map((side) => `rank ${side.rank} called ${side.text}`);
+  throw new MpiError("ERR_MPI_MISMATCH", `ranks disagree on the file: ${sides.join(", but ")}`);
+}
+
+/** The first rank goes alone, so that the file is created or emptied once, before anybody writes. */
+function openOrdinary(call: CollectiveIoCall, path: string, mode: FileMode): FileStorage {
+  let storage: LocalStorage | undefined;
+  try {
+    call.attempt(() => {
+      if (call.rank !== 0) return;
+      if (existsSync(join(folderPath(path, 0), MANIFEST)))
+        throw badCall(call, `'${path}' is a striped file, so open it with { striped: true }`);
+      storage = new LocalStorage(path, mode);
+    });
+    const opened = call.attempt(() => (storage ??= new LocalStorage(path, mode, false)));
+    requireOneFile(call, opened, mode);
+    return opened;
+  } catch (error) {
+    storage?.close();
+    throw error;
+  }
+}
+
+/** Collective. A file is striped if it has `stripeBytes`, and its path is then made absolute. */
+export function openOnAllRanks(
+  parent: Membership,
+  name: string,
+  mode: FileMode,
+  stripeBytes: number | undefined,
+): { storage: FileStorage; path: string } {
+  requireSameArguments(new CollectiveIoCall(parent, Purpose.openFile), name, mode, stripeBytes);
+  const path = stripeBytes === undefined ? name : resolve(name);
+  const call = new CollectiveIoCall(parent, Purpose.openFile, path);
+  const storage =
+    stripeBytes === undefined
+      ? openOrdinary(call, path, mode)
+      : openStriped(parent, call, path, mode, stripeBytes);
+  parent.session.attribute(OpenFiles).all.add(storage);
+  return { storage, path };
+}

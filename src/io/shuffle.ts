@@ -1,0 +1,74 @@
+/** How one round's pieces travel between the ranks and the aggregators. */
+import type { TypedArray } from "../memory/elements.js";
+import { countUpTo, placesOf, type Runs, sumOf, unionOf } from "../memory/runs.js";
+import { copyBytes } from "./copy.js";
+import type { CollectiveIoCall } from "./collective-io-call.js";
+import type { FilePieces } from "./pieces.js";
+import type { Bounds } from "./rounds.js";
+
+/** Pieces of an array, in the order in which they travel: `counts[r]` of them to or from rank r. */
+interface Side {
+  readonly places: Float64Array;
+  readonly lengths: Float64Array;
+  readonly counts: readonly number[];
+}
+
+interface Round {
+  /** This rank's pieces, in the program's array. */
+  readonly mine: Side;
+  /** All ranks' pieces in this rank's stretch, in a buffer that holds `merged` end to end. */
+  readonly aggregated: Side;
+  readonly merged: Runs;
+}
+
+/** Tells each aggregator of this rank's pieces in its stretch. */
+export function exchangeLists(call: CollectiveIoCall, pieces: FilePieces, bounds: Bounds): Round {
+  const counts = bounds.slice(1).map((to, rank) => pieces.measure(bounds[rank], to).count);
+  const [offsets, lengths, places] = Array.from(
+    { length: 3 },
+    () => new Float64Array(sumOf(counts)),
+  );
+  let next = 0;
+  for (let rank = 0; rank < call.size; rank++) {
+    pieces.within(bounds[rank], bounds[rank + 1], (offset, length, place) => {
+      offsets[next] = offset;
+      lengths[next] = length;
+      places[next++] = place;
+    });
+  }
+
+  const { data: theirOffsets, counts: theirCounts } = call.exchange(offsets, counts);
+  const theirLengths = call.exchange(lengths, counts).data;
+  const merged = unionOf({ offsets: theirOffsets, lengths: theirLengths });
+  const mergedPlaces = placesOf(merged);
+  const theirPlaces = theirOffsets.map((offset) => {
+    const run = countUpTo(merged.offsets, offset) - 1;
+    return mergedPlaces[run] + (offset - merged.offsets[run]);
+  });
+  return {
+    mine: { places, lengths, counts },
+    aggregated: { places: theirPlaces, lengths: theirLengths, counts: theirCounts },
+    merged,
+  };
+}
+
+/** Packs the pieces that this rank gives, exchanges them, and unpacks those that it takes. */
+export function move(
+  call: CollectiveIoCall,
+  given: Side,
+  source: TypedArray,
+  taken: Side,
+  target: TypedArray,
+): void {
+  let end = 0;
+  const bytes = given.counts.map((count) => sumOf(given.lengths.subarray(end, (end += count))));
+  const outgoing = Buffer.allocUnsafeSlow(sumOf(bytes));
+  for (let i = 0, at = 0; i < given.places.length; at += given.lengths[i++]) {
+    copyBytes(outgoing, at, source, given.places[i], given.lengths[i]);
+  }
+  const incoming = call.exchange(outgoing, bytes).data;
+  for (let i = 0, at = 0; i < taken.places.length; at += taken.lengths[i++]) {
+    copyBytes(target, taken.places[i], incoming, at, taken.lengths[i]);
+  }
+  call.countCopied(outgoing.length + incoming.length);
+}

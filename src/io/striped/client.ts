@@ -1,0 +1,178 @@
+import { Direction } from "../../fabric/rdma.js";
+import { Traffic } from "../../fabric/traffic.js";
+import { sizeOf, type TypedArray } from "../../memory/elements.js";
+import type { Condition } from "../../memory/idle.js";
+import { bytesOf } from "../../memory/node-memory.js";
+import type { HostPort } from "../../nic/host-port.js";
+import { Kind } from "../../nic/record.js";
+import { Tokens } from "../../nic/tokens.js";
+import { Counter } from "../../observe/counters.js";
+import {
+  BYTES_PER_LISTED_PIECE,
+  copyPacked,
+  encodeList,
+  extentsOf,
+  packedPieces,
+} from "./lists.js";
+import type { DiskOp, DiskRequest, DiskResult, Way } from "./disk-requests.js";
+import type { Batch } from "./striping.js";
+import { fromPlain } from "../system.js";
+import { type Bulk, EAGER_IO_BYTES, receive, send, type ToClient } from "./wire.js";
+
+/** How many requests a rank has outstanding, which bounds its staging buffers. */
+const WINDOW = 16;
+
+/** Where an open folder is served. */
+export interface Server {
+  readonly node: number;
+  readonly handle: number;
+}
+
+interface Request {
+  readonly node: number;
+  readonly body: { order: DiskRequest } | { bulk: Bulk };
+  readonly onResult?: (result: DiskResult) => void;
+  /** Makes the transfer that a loaded server has left to the client. */
+  readonly onGrant?: (key: number, done: () => void) => void;
+  /** Called last, whatever the answer. */
+  readonly release?: () => void;
+}
+
+/** A rank's requests to the nodes' I/O threads. Each call blocks, and leaves none outstanding. */
+export class FileClient {
+  private readonly requests = new Tokens<Request>();
+  private outstanding = 0;
+  private failure: Error | undefined;
+
+  constructor(
+    private readonly port: HostPort,
+    private readonly waitFor: (condition: Condition) => void,
+  ) {
+    port.on(Kind.File, (record) => this.handle(receive(port, record) as ToClient));
+  }
+
+  /** The orders are carried out side by side. */
+  ask<O extends DiskOp>(
+    orders: readonly (DiskRequest<O> & { op: O; node: number })[],
+  ): DiskResult<O>[] {
+    const results: DiskResult<O>[] = [];
+    this.run(orders.entries(), ([i, order]) => ({
+      node: order.node,
+      body: { order: order as DiskRequest },
+      onResult: (result) => (results[i] = result),
+    }));
+    return results;
+  }
+
+  /** `servers` is by folder, and the batches' places are in the array. */
+  move(way: Way, batches: Iterable<Batch>, servers: readonly Server[], array: TypedArray): void {
+    this.run(batches, (batch) =>
+      batch.bytes + batch.pieces.length * BYTES_PER_LISTED_PIECE <= EAGER_IO_BYTES
+        ? this.eager(way, batch, servers[batch.folder], array)
+        : this.bulk(way, batch, servers[batch.folder], array),
+    );
+  }
+
+  /** Even after a failure it waits for every answer, since a server may be using the array. */
+  private run<T>(items: Iterable<T>, requestFor: (item: T) => Request): void {
+    const failure = (): Error | undefined => this.failure;
+    this.failure = undefined;
+    try {
+      for (const item of items) {
+        this.waitFor({ isDone: () => this.outstanding < WINDOW });
+        if (failure() !== undefined) break;
+        this.post(requestFor(item));
+      }
+    } finally {
+      this.waitFor({ isDone: () => this.outstanding === 0 });
+    }
+    const error = failure();
+    if (error !== undefined) throw error;
+  }
+
+  private post(request: Request): void {
+    const { port } = this;
+    const token = this.requests.issue(request);
+    send(port, port.topology.agentOf(request.node), { token, ...request.body });
+    port.counters.add(Counter.posted);
+    this.outstanding++;
+  }
+
+  private handle(message: ToClient): void {
+    const { port } = this;
+    if ("ticket" in message) {
+      const { node, onGrant } = this.requests.get(message.token);
+      const moved = (): void => send(port, port.topology.agentOf(node), { moved: message.ticket });
+      return onGrant?.(message.key, moved);
+    }
+    const { node, onResult, release } = this.requests.redeem(message.token);
+    const { answer } = message;
+    if ("result" in answer) onResult?.(answer.result);
+    else
+      this.failure ??= fromPlain({
+        ...answer.error,
+        message: `node ${node}: ${answer.error.message}`,
+      });
+    release?.();
+    this.outstanding--;
+  }
+
+  private eager(way: Way, batch: Batch, { node, handle }: Server, array: TypedArray): Request {
+    const order: DiskRequest = {
+      op: "eager",
+      handle,
+      list: encodeList(packedPieces(batch.pieces)),
+    };
+    if (way === "read") {
+      const onResult = (data: DiskResult): void =>
+        this.copy("out", data as Uint8Array, batch, array);
+      return { node, body: { order }, onResult };
+    }
+    order.data = new Uint8Array(batch.bytes);
+    this.copy("in", order.data, batch, array);
+    return { node, body: { order } };
+  }
+
+  /** An array in node memory is reached where it lies. Any other goes by a staging buffer. */
+  private bulk(way: Way, batch: Batch, { node, handle }: Server, array: TypedArray): Request {
+    const { port } = this;
+    const { arena, memory, regions } = port;
+    const { bytes } = batch;
+    const inPlace = memory.addressOf(array);
+    const pieces = inPlace === 0 ? packedPieces(batch.pieces) : batch.pieces;
+    const list = encodeList(pieces);
+    const block = arena.allocate(list.byteLength + (inPlace === 0 ? bytes : 0));
+    const data = inPlace || block + list.byteLength;
+    const staging = inPlace === 0 ? memory.bytes.subarray(data, data + bytes) : undefined;
+    memory.f64.set(list, block / 8);
+    if (staging !== undefined && way === "write") this.copy("in", staging, batch, array);
+
+    const listKey = regions.register(block, list.byteLength);
+    const dataKey = regions.register(data, staging?.length ?? sizeOf(array));
+    const direction = way === "write" ? Direction.Write : Direction.Read;
+    return {
+      node,
+      body: { bulk: { handle, way, pieces: pieces.length, bytes, listKey, dataKey } },
+      onGrant: (key, done) => {
+        const traffic = Traffic.Blocking;
+        port.rdma(
+          { direction, node, key, offset: 0, pieces: extentsOf(pieces, data), traffic },
+          done,
+        );
+      },
+      onResult: () => {
+        if (staging !== undefined && way === "read") this.copy("out", staging, batch, array);
+      },
+      release: () => {
+        regions.deregister(listKey);
+        regions.deregister(dataKey);
+        arena.free(block);
+      },
+    };
+  }
+
+  private copy(way: "in" | "out", buffer: Uint8Array, batch: Batch, array: TypedArray): void {
+    copyPacked(way, buffer, batch.pieces, (place, length) => bytesOf(array, place, length));
+    this.port.memory.meter.copied(batch.bytes);
+  }
+}

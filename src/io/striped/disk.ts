@@ -1,0 +1,99 @@
+import { dirname } from "node:path";
+import { Folder, folderPath, listFolders, removeFolder } from "./folder.js";
+import { decodeList } from "./lists.js";
+import type { DiskReply, Opened, DiskRequest, DiskResult } from "./disk-requests.js";
+import { toPlain } from "../system.js";
+
+/** The work of a node's I/O thread, which alone may wait for the disk. */
+export class Disk {
+  /** By handle. */
+  private readonly folders = new Map<number, Folder>();
+  private lastHandle = 0;
+
+  constructor(private readonly memory: Uint8Array) {}
+
+  answer(order: DiskRequest): DiskReply {
+    try {
+      return { result: this.carryOut(order) };
+    } catch (error) {
+      return { error: toPlain(error as Error) };
+    }
+  }
+
+  private carryOut(order: DiskRequest): DiskResult {
+    switch (order.op) {
+      case "list":
+        if (order.isWritable) this.requireNoWriter(order.file);
+        return listFolders(order.file);
+      case "remove":
+        return void removeFolder(folderPath(order.file, order.folder));
+      case "create": {
+        const { file, folder, identity } = order;
+        return this.keep(Folder.create(folderPath(file, folder), identity, folder));
+      }
+      case "open": {
+        const { file, folder, isWritable } = order;
+        return this.keep(Folder.open(folderPath(file, folder), folder, isWritable));
+      }
+      case "length":
+        return this.use(order.handle, (folder) => folder.length);
+      case "seal":
+        return void this.use(order.handle, (folder) => folder.seal());
+      case "close":
+        return void this.close(order.handles ?? [...this.folders.keys()]);
+      case "move": {
+        const { handle, way, list } = order;
+        return void this.use(handle, (folder) => folder[way](decodeList(list), this.memory));
+      }
+      case "eager": {
+        const { handle, list, data } = order;
+        const pieces = decodeList(list);
+        if (data !== undefined)
+          return void this.use(handle, (folder) => folder.write(pieces, data));
+        const into = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
+        this.use(handle, (folder) => folder.read(pieces, into));
+        return into;
+      }
+    }
+  }
+
+  /** The system's error for a descriptor names no path, so this adds the folder's. */
+  private use<T>(handle: number, action: (folder: Folder) => T): T {
+    const folder = this.folders.get(handle) as Folder;
+    try {
+      return action(folder);
+    } catch (thrown) {
+      const error = thrown as Error;
+      if (!error.message.includes(folder.path)) error.message += ` '${folder.path}'`;
+      throw error;
+    }
+  }
+
+  private keep(folder: Folder): Opened {
+    this.folders.set(++this.lastHandle, folder);
+    const { id, folders, stripeBytes, blockBytes } = folder.manifest;
+    return { handle: this.lastHandle, identity: { id, folders, stripeBytes, blockBytes } };
+  }
+
+  /** Each writer would seal the folder behind the other's back. */
+  private requireNoWriter(file: string): void {
+    for (const folder of this.folders.values()) {
+      if (!folder.isWritable || dirname(folder.path) !== file) continue;
+      throw new Error(`'${file}' is already open for writing: close it first`);
+    }
+  }
+
+  /** Closes them all, whichever fail. */
+  private close(handles: readonly number[]): void {
+    const failures: Error[] = [];
+    for (const handle of handles) {
+      try {
+        this.use(handle, (folder) => folder.close());
+      } catch (error) {
+        failures.push(error as Error);
+      }
+      this.folders.delete(handle);
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+}

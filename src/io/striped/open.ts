@@ -1,0 +1,181 @@
+/**
+ * Finds or makes a striped file's folders. Nodes need share no file system: each is asked what it
+ * can see. A node's *keeper*, its first rank in the communicator, speaks for it.
+ */
+import { loadCrypto } from "../../crypto.js";
+import { KIB } from "../../memory/layout.js";
+import { FileClient, type Server } from "./client.js";
+import { folderPath } from "./folder.js";
+import type { FileIdentity } from "./manifest.js";
+import type { DiskOp, Opened, DiskRequest, DiskResult } from "./disk-requests.js";
+import { fromPlain } from "../system.js";
+import type { Membership } from "../../runtime/membership.js";
+import type { Session } from "../../runtime/session.js";
+import type { CollectiveIoCall } from "../collective-io-call.js";
+import type { FileMode } from "../storage.js";
+import { StripedStorage } from "./striped-storage.js";
+
+/** The least that is read, to check it, for a read or write of any size. */
+const MAX_BLOCK = 16 * KIB;
+
+const clients = new WeakMap<Session, FileClient>();
+
+function clientOf(session: Session): FileClient {
+  const { port, progress } = session;
+  const activity = { describe: () => ({ call: "a striped file's I/O", peers: [] }) };
+  const client =
+    clients.get(session) ??
+    new FileClient(port, (condition) => {
+      progress.activity = activity;
+      progress.waitFor(condition);
+    });
+  clients.set(session, client);
+  return client;
+}
+
+function missing(message: string): Error {
+  return fromPlain({ code: "ENOENT", message });
+}
+
+class Opening {
+  private readonly client: FileClient;
+  /** The communicator's nodes, ascending. */
+  private readonly nodes: number[];
+  private readonly node: number;
+  private readonly isNodeLeader: boolean;
+  private readonly isWritable: boolean;
+  /** By folder. */
+  private readonly kept = new Map<number, Opened>();
+
+  constructor(
+    { session, comm }: Membership,
+    private readonly call: CollectiveIoCall,
+    private readonly file: string,
+    mode: FileMode,
+  ) {
+    const homes = comm.worldRanks.map((rank) => session.port.topology.nodeOf(rank));
+    this.client = clientOf(session);
+    this.nodes = [...new Set(homes)].sort((a, b) => a - b);
+    this.node = homes[comm.rank];
+    this.isNodeLeader = homes.indexOf(this.node) === comm.rank;
+    this.isWritable = mode !== "r";
+  }
+
+  /** Folder i goes to the i-th node. Nobody makes one until all of the old file has gone. */
+  create(stripeBytes: number): FileIdentity {
+    const { file } = this;
+    const folder = this.nodes.indexOf(this.node);
+    const remove = (folder: number): void => this.ask({ op: "remove", file, folder });
+    this.onNodeLeaders(() => this.list());
+    this.onNodeLeaders(() => remove(folder));
+    // Any that are left were written by more nodes, or by these machines in another order.
+    this.onNodeLeaders(() => this.list().forEach(remove));
+    const [id] = this.call.shareValue(loadCrypto().randomUUID());
+    const blockBytes = Math.min(stripeBytes, MAX_BLOCK);
+    const identity = { id, folders: this.nodes.length, stripeBytes, blockBytes };
+    this.onNodeLeaders(() =>
+      this.kept.set(folder, this.ask({ op: "create", file, folder, identity })),
+    );
+    return identity;
+  }
+
+  /** Folders are dealt to the nodes in turn. One that its node cannot see goes to one that can. */
+  find(): FileIdentity {
+    const { call, nodes, file, isWritable } = this;
+    const sights = new Map(this.fromNodeLeaders(() => [[this.node, this.list()] as const]));
+    const nodeFor = (folder: number): number | undefined =>
+      [nodes[folder % nodes.length], ...nodes].find((node) => sights.get(node)?.includes(folder));
+    const open = (folder: number): FileIdentity[] => {
+      if (nodeFor(folder) !== this.node) return [];
+      const opened = this.kept.get(folder) ?? this.ask({ op: "open", file, folder, isWritable });
+      this.kept.set(folder, opened);
+      return [opened.identity];
+    };
+
+    const first = [...sights.values()].reduce((least, seen) => Math.min(least, ...seen), Infinity);
+    const [identity] = this.fromNodeLeaders(() => {
+      if (first === Infinity) throw missing(`no node has a striped file at '${file}'`);
+      return open(first);
+    });
+    const folders = Array.from({ length: identity.folders }, (_, folder) => folder);
+    call.attempt(() =>
+      this.requireNone(
+        folders.filter((folder) => nodeFor(folder) === undefined),
+        identity,
+      ),
+    );
+    this.onNodeLeaders(() => {
+      for (const folder of folders) {
+        if (open(folder).every(({ id }) => id === identity.id)) continue;
+        const [one, other] = [folder, first].map((folder) => folderPath(file, folder));
+        throw new Error(`the stripes in '${one}' belong to another file than those in '${other}'`);
+      }
+    });
+    return identity;
+  }
+
+  finish(identity: FileIdentity): StripedStorage {
+    const { client, node, kept } = this;
+    const servers: Server[] = [];
+    const all = this.fromNodeLeaders(() =>
+      [...kept].map(([folder, { handle }]) => ({ folder, node, handle })),
+    );
+    for (const { folder, ...server } of all) servers[folder] = server;
+    return new StripedStorage(client, identity, servers, [...kept.keys()], () => this.release());
+  }
+
+  release(): void {
+    const handles = [...this.kept.values()].map(({ handle }) => handle);
+    if (handles.length > 0) this.ask({ op: "close", handles });
+  }
+
+  private requireNone(lost: readonly number[], { folders }: FileIdentity): void {
+    if (lost.length === 0) return;
+    const [folder] = lost;
+    const stripes = [0, 1, 2].map((turn) => folder + turn * folders).join(", ");
+    const others = lost.slice(1).map((other) => `, nor node-${other}`);
+    throw missing(
+      `stripes ${stripes}, … are missing: no node can see '${folderPath(this.file, folder)}'` +
+        `${others.join("")}. The file has ${folders} folders, and each must be on some node`,
+    );
+  }
+
+  private list(): number[] {
+    return this.ask({ op: "list", file: this.file, isWritable: this.isWritable });
+  }
+
+  private ask<O extends DiskOp>(order: DiskRequest<O> & { op: O }): DiskResult<O> {
+    return this.client.ask<O>([{ ...order, node: this.node }])[0];
+  }
+
+  private onNodeLeaders(action: () => unknown): void {
+    this.call.attempt(() => this.isNodeLeader && action());
+  }
+
+  private fromNodeLeaders<T>(action: () => T[]): T[] {
+    return this.call
+      .shareValue(this.call.attempt(() => (this.isNodeLeader ? action() : [])))
+      .flat();
+  }
+}
+
+/** `file` is an absolute path. `stripeBytes` matters only to a new file. */
+export function openStriped(
+  parent: Membership,
+  call: CollectiveIoCall,
+  file: string,
+  mode: FileMode,
+  stripeBytes: number,
+): StripedStorage {
+  const opening = new Opening(parent, call, file, mode);
+  try {
+    return opening.finish(mode === "w" ? opening.create(stripeBytes) : opening.find());
+  } catch (error) {
+    try {
+      call.attempt(() => opening.release());
+    } catch {
+      // The first error is the one that explains.
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,170 @@
+/**
+ * An agent's part in striped files: it moves lists and data, and leaves the disk to the I/O thread.
+ * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, sections 7.4 to 7.6.
+ */
+import { Direction } from "../../fabric/rdma.js";
+import { resolveRegion } from "../../fabric/regions.js";
+import { Traffic } from "../../fabric/traffic.js";
+import type { Extent } from "../../memory/layout.js";
+import type { AgentPort } from "../../nic/agent-port.js";
+import { Kind, sourceOf } from "../../nic/record.js";
+import { Tokens } from "../../nic/tokens.js";
+import {
+  BYTES_PER_LISTED_PIECE,
+  decodeList,
+  encodeList,
+  extentsOf,
+  packedPieces,
+} from "./lists.js";
+import type { DiskReply, DiskQueue } from "./disk-requests.js";
+import type { Piece } from "../system.js";
+import { type Bulk, receive, send, type ToServer } from "./wire.js";
+
+/** Bulk requests beyond this many wait their turn, and take no buffer meanwhile. */
+const MAX_ADMITTED = 16;
+/** The agent has at most this many transfers of data outstanding. Clients make the rest. */
+const MAX_TRANSFERS = 64;
+/** An error's message and paths must fit one packet together. */
+const MAX_TEXT = 2000;
+
+interface Request extends Bulk {
+  client: number;
+  token: number;
+}
+
+export class FileServer {
+  private readonly waiting: Request[] = [];
+  private readonly grants = new Tokens<() => void>();
+  private admitted = 0;
+  private transfers = 0;
+
+  constructor(
+    private readonly port: AgentPort,
+    private readonly disk: DiskQueue,
+  ) {
+    port.on(Kind.File, (record) =>
+      this.handle(sourceOf(port.memory.i32, record), receive(port, record) as ToServer),
+    );
+  }
+
+  private handle(client: number, message: ToServer): void {
+    if ("moved" in message) return this.grants.redeem(message.moved)();
+    const { token } = message;
+    if ("order" in message) {
+      return this.disk.submit(message.order, (answer) => this.answer(client, token, answer));
+    }
+    const request = { ...message.bulk, client, token };
+    if (this.port.isLocal(client)) return this.serveInPlace(request);
+    this.waiting.push(request);
+    this.admit();
+  }
+
+  private answer(client: number, token: number, answer: DiskReply): void {
+    if ("error" in answer) {
+      for (const [name, field] of Object.entries(answer.error)) {
+        if (typeof field === "string") Reflect.set(answer.error, name, field.slice(0, MAX_TEXT));
+      }
+    }
+    send(this.port, client, { token, answer });
+  }
+
+  /** The I/O thread can reach the memory of its own node's ranks. */
+  private serveInPlace(request: Request): void {
+    const { u32 } = this.port.memory;
+    const list = resolveRegion(u32, request.listKey, 0, request.pieces * BYTES_PER_LISTED_PIECE);
+    const pieces = this.listAt(list, request, resolveRegion(u32, request.dataKey, 0, 0));
+    this.toDisk(request, pieces, (answer) => this.answer(request.client, request.token, answer));
+  }
+
+  private admit(): void {
+    if (this.admitted === MAX_ADMITTED) return;
+    const request = this.waiting.shift();
+    if (request === undefined) return;
+    this.admitted++;
+    const listBytes = request.pieces * BYTES_PER_LISTED_PIECE;
+    const list = this.port.arena.allocate(listBytes);
+    this.rdma(
+      request,
+      Direction.Read,
+      request.listKey,
+      0,
+      { address: list, bytes: listBytes },
+      () => {
+        const pieces = this.listAt(list, request);
+        this.port.arena.free(list);
+        this.serve(request, pieces);
+      },
+    );
+  }
+
+  private serve(request: Request, pieces: Piece[]): void {
+    const buffer = this.port.arena.allocate(request.bytes);
+    const finish = (answer: DiskReply): void => {
+      this.port.arena.free(buffer);
+      this.answer(request.client, request.token, answer);
+      this.admitted--;
+      this.admit();
+    };
+    const here = packedPieces(pieces, buffer);
+    if (request.way === "write") {
+      return this.transfer(request, pieces, buffer, () => this.toDisk(request, here, finish));
+    }
+    this.toDisk(request, here, (answer) => {
+      if ("error" in answer) finish(answer);
+      else this.transfer(request, pieces, buffer, () => finish(answer));
+    });
+  }
+
+  /** Moves the data between the buffer and its places at the client, with no packing at either. */
+  private transfer(request: Request, pieces: Piece[], buffer: number, done: () => void): void {
+    const extents = extentsOf(pieces);
+    if (this.transfers + extents.length > MAX_TRANSFERS) return this.grant(request, buffer, done);
+    const direction = request.way === "write" ? Direction.Read : Direction.Write;
+    let unfinished = extents.length;
+    this.transfers += unfinished;
+    let address = buffer;
+    for (const { address: offset, bytes } of extents) {
+      this.rdma(request, direction, request.dataKey, offset, { address, bytes }, () => {
+        this.transfers--;
+        if (--unfinished === 0) done();
+      });
+      address += bytes;
+    }
+  }
+
+  /** The client needs one transfer, however many its pieces, as its own NIC gathers and scatters. */
+  private grant({ client, token, bytes }: Request, buffer: number, done: () => void): void {
+    const { port } = this;
+    const key = port.regions.register(buffer, bytes);
+    const ticket = this.grants.issue(() => {
+      port.regions.deregister(key);
+      done();
+    });
+    send(port, client, { token, key, ticket });
+  }
+
+  private rdma(
+    { client }: Request,
+    direction: Direction,
+    key: number,
+    offset: number,
+    here: Extent,
+    done: () => void,
+  ): void {
+    const node = this.port.topology.nodeOf(client);
+    const transfer = { direction, node, key, offset, pieces: [here], traffic: Traffic.Blocking };
+    this.port.rdma(transfer, done, client);
+  }
+
+  private listAt(address: number, { pieces }: Request, base = 0): Piece[] {
+    return decodeList(new Float64Array(this.port.memory.buffer, address, 3 * pieces), base);
+  }
+
+  private toDisk(
+    { handle, way }: Request,
+    pieces: Piece[],
+    done: (answer: DiskReply) => void,
+  ): void {
+    this.disk.submit({ op: "move", handle, way, list: encodeList(pieces) }, done);
+  }
+}

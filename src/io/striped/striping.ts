@@ -1,0 +1,63 @@
+/**
+ * Where a striped file's bytes lie. Stripe s is the `stripeBytes` bytes from `s * stripeBytes`.
+ * Folder `s % folders` has it, end to end with its other stripes. Pure arithmetic.
+ */
+import { MIB } from "../../memory/layout.js";
+import type { Runs } from "../../memory/runs.js";
+import type { Piece } from "../system.js";
+
+/** These bound a server's buffer, and a list so that one RDMA descriptor can hold it. */
+const BATCH_BYTES = MIB;
+const BATCH_PIECES = 1024;
+
+export interface Striping {
+  readonly folders: number;
+  readonly stripeBytes: number;
+}
+
+/** What one request moves. The pieces ascend, and their offsets are within the folder. */
+export interface Batch {
+  readonly folder: number;
+  readonly pieces: Piece[];
+  bytes: number;
+}
+
+/** The offset in the file of the byte at `offset` in a folder. */
+export function fileOffsetOf(striping: Striping, folder: number, offset: number): number {
+  const { folders, stripeBytes } = striping;
+  const stripe = Math.floor(offset / stripeBytes) * folders + folder;
+  return stripe * stripeBytes + (offset % stripeBytes);
+}
+
+/** How long the file must be, if a folder holds `length` bytes. */
+export function fileSizeFrom(striping: Striping, folder: number, length: number): number {
+  return length === 0 ? 0 : fileOffsetOf(striping, folder, length - 1) + 1;
+}
+
+/** Deals what the runs have before `end` to the folders. Their places are end to end from 0. */
+export function* batchesOf(striping: Striping, runs: Runs, end = Infinity): Generator<Batch> {
+  const { folders, stripeBytes } = striping;
+  const filling = new Map<number, Batch>();
+  let place = 0;
+  for (const [run, start] of runs.offsets.entries()) {
+    for (let at = start, stop = Math.min(end, start + runs.lengths[run]); at < stop;) {
+      const stripe = Math.floor(at / stripeBytes);
+      const within = at % stripeBytes;
+      const folder = stripe % folders;
+      const batch = filling.get(folder) ?? { folder, pieces: [], bytes: 0 };
+      const length = Math.min(stop - at, stripeBytes - within, BATCH_BYTES - batch.bytes);
+      const offset = Math.floor(stripe / folders) * stripeBytes + within;
+      batch.pieces.push({ offset, length, place });
+      batch.bytes += length;
+      at += length;
+      place += length;
+      if (batch.bytes < BATCH_BYTES && batch.pieces.length < BATCH_PIECES) {
+        filling.set(folder, batch);
+      } else {
+        filling.delete(folder);
+        yield batch;
+      }
+    }
+  }
+  yield* filling.values();
+}

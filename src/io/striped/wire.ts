@@ -1,0 +1,54 @@
+/**
+ * What passes between a rank and the agent of a node that serves a folder. There is no connection:
+ * a server's address follows from its node, and it keeps nothing for a client between requests.
+ * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 7.
+ *
+ *   Kind.File   | bytes | a message, serialised |
+ *
+ *   eager, or no data     request →                          ← answer
+ *   bulk                  request →  the server's RDMA       ← answer
+ *   bulk, loaded server   request →  ← grant  the client's RDMA  moved →  ← answer
+ */
+import { KIB } from "../../memory/layout.js";
+import { decodeValue, encodeValue } from "../../messaging/serialization/values.js";
+import type { Port } from "../../nic/port.js";
+import { BODY, Kind } from "../../nic/record.js";
+import type { DiskReply, DiskRequest, Way } from "./disk-requests.js";
+
+/** Up to this size, data and list together, a read or write travels in its request or answer. */
+export const EAGER_IO_BYTES = 8 * KIB;
+/** Leaves room in a packet for every layer's header. */
+const MAX_MESSAGE_BYTES = 16 * KIB;
+const PAYLOAD = 4 * (BODY + 1);
+
+/** A read or write whose list and data stay in regions of the client's node. */
+export interface Bulk {
+  handle: number;
+  way: Way;
+  pieces: number;
+  bytes: number;
+  listKey: number;
+  dataKey: number;
+}
+
+/** A `token` is the client's name for its request, and a `ticket` is the server's for a grant. */
+export type ToServer =
+  { token: number; order: DiskRequest } | { token: number; bulk: Bulk } | { moved: number };
+
+export type ToClient =
+  { token: number; answer: DiskReply } | { token: number; key: number; ticket: number };
+
+export function send(port: Port, destination: number, message: ToServer | ToClient): void {
+  const encoded = encodeValue(message);
+  if (encoded.length > MAX_MESSAGE_BYTES) throw new Error("the path is too long");
+  const record = port.begin(destination, Kind.File, PAYLOAD + encoded.length);
+  port.memory.i32[(record >>> 2) + BODY] = encoded.length;
+  port.memory.copyIn(record + PAYLOAD, encoded, 0, encoded.length);
+  port.commit();
+}
+
+export function receive({ memory }: Port, record: number): unknown {
+  const encoded = new Uint8Array(memory.i32[(record >>> 2) + BODY]);
+  memory.copyOut(encoded, 0, record + PAYLOAD, encoded.length);
+  return decodeValue(encoded);
+}

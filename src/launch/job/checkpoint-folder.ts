@@ -1,0 +1,100 @@
+import { readFileSync, realpathSync } from "node:fs";
+import { relative, resolve } from "node:path";
+import { DefaultSerializer } from "node:v8";
+import { loadCrypto } from "../../crypto.js";
+import type { CheckpointSettings, JobIdentity } from "../../checkpoint/identity.js";
+import { MpiError } from "../../errors.js";
+import { makeFolder } from "../../io/system.js";
+import { type JobData, valueOf } from "./job-data.js";
+import { warn } from "../stdio/terminal.js";
+import type { RankTask } from "../threads/protocol.js";
+import { lockFolder } from "./folder-lock.js";
+
+type Work = Pick<RankTask, "program" | "args" | "data">;
+
+/** Shared memory counts only as being there. */
+class DataSerializer extends DefaultSerializer {
+  _getSharedArrayBufferId(): number {
+    return 0;
+  }
+}
+
+function digestOf(bytes: Uint8Array): string {
+  return loadCrypto().createHash("sha256").update(bytes).digest("hex");
+}
+
+/** Empty if there is no data, or none that has bytes to compare, such as a Blob. */
+function digestOfData(jobData: JobData): string {
+  const data = valueOf(jobData);
+  if (data === undefined) return "";
+  try {
+    const serializer = new DataSerializer();
+    // V8's bytes depend on how an Array was built, and saved digests are those of a clone.
+    serializer.writeValue(structuredClone(data));
+    return digestOf(serializer.releaseBuffer());
+  } catch {
+    return "";
+  }
+}
+
+/** Empty if the file has gone since a warm world compiled it. */
+function digestOfSource(path: string): string {
+  try {
+    return digestOf(readFileSync(path));
+  } catch {
+    return "";
+  }
+}
+
+function identityOf({ program: { realEntry }, args, data }: Work, folder: string): JobIdentity {
+  return {
+    path: realEntry,
+    relativePath: relative(realpathSync(folder), realEntry),
+    sourceDigest: digestOfSource(realEntry),
+    dataDigest: digestOfData(data),
+    args,
+  };
+}
+
+/** A folder that cannot be written can still be restored from, so that is only a warning. */
+function claim(folder: string, isLead: boolean): (() => void) | undefined {
+  try {
+    makeFolder(folder);
+  } catch (cause) {
+    const problem = `cannot make the checkpoint folder '${folder}': ${(cause as Error).message}`;
+    throw new MpiError("ERR_MPI_ARGUMENT", problem, { cause });
+  }
+  try {
+    // A job's processes may share the folder, so only one of them locks it.
+    return isLead ? lockFolder(folder) : undefined;
+  } catch (error) {
+    if (error instanceof MpiError) throw error;
+    const reason = (error as Error).message;
+    warn(`checkpoints cannot be saved in '${folder}': ${reason}`);
+    return undefined;
+  }
+}
+
+/**
+ * Holds the job's checkpoint folder, if it has one, for as long as `run` takes. `run` is given the
+ * outcome of claiming the folder as a promise, so that it can pass a failure on to other processes.
+ */
+export async function withCheckpointFolder<T>(
+  given: string | undefined,
+  work: Work,
+  isLead: boolean,
+  run: (claiming: Promise<CheckpointSettings | undefined>) => Promise<T>,
+): Promise<T> {
+  let unlock: (() => void) | undefined;
+  const open = (): CheckpointSettings | undefined => {
+    if (given === undefined) return undefined;
+    const folder = resolve(given);
+    unlock = claim(folder, isLead);
+    return { folder, identity: identityOf(work, folder) };
+  };
+  try {
+    return await run(Promise.resolve().then(open));
+  } finally {
+    unlock?.();
+  }
+}

@@ -1,0 +1,164 @@
+import { setImmediate as nextTurn, setTimeout as delay } from "node:timers/promises";
+import { MpiError } from "../../errors.js";
+import { unpack } from "../threads/carried-error.js";
+import { auditCollectives, findMismatch } from "../reports/audit.js";
+import { rankStatusTable } from "../reports/rank-status.js";
+import { type JobOutcome, WATCH_MS, type JobBackend } from "./local-job.js";
+import type { Notice, RankStatus } from "../threads/protocol.js";
+
+/** After a rank exits with a failing status, the others may be about to say why. */
+const GRACE_MS = 500;
+/** A rank that is computing never answers an inquiry. In a deadlock all do, given a core. */
+const RUNNING_TIMEOUT_MS = 200;
+const DEADLOCK_TIMEOUT_MS = 10_000;
+/** A process acknowledges an inquiry whatever its ranks are doing, unless it is unreachable. */
+const ACKNOWLEDGEMENT_TIMEOUT_MS = 2000;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export interface JobLimits {
+  timeout?: number;
+  signal?: AbortSignal;
+}
+
+export function cancellation(signal: AbortSignal, details = ""): MpiError {
+  return new MpiError("ERR_MPI_ABORTED", `the job was cancelled${details}`, {
+    cause: signal.reason,
+  });
+}
+
+function exitError(rank: number, exitCode: number): MpiError {
+  return new MpiError("ERR_MPI_RANK_FAILED", `rank ${rank} exited with status ${exitCode}`, {
+    rank,
+    exitCode,
+  });
+}
+
+/** If it rejects, threads may still be running, and must be ended. */
+export function runJob(backend: JobBackend, limits: JobLimits): Promise<JobOutcome> {
+  return new Job(backend).run(limits);
+}
+
+/** The launcher's side of one job: it starts the threads' tasks, and watches them to their end. */
+class Job {
+  private readonly timers: NodeJS.Timeout[] = [];
+  private readonly answers: RankStatus[] = [];
+  private reject: (error: unknown) => void = () => undefined;
+  /** Set by the first thing to go wrong. Whatever follows is only its consequence. */
+  private hasFailed = false;
+  private statusError: unknown;
+  private allHaveFinished = false;
+  private isOver = false;
+  private isLooking = false;
+  private quietLooks = 0;
+
+  constructor(private readonly backend: JobBackend) {}
+
+  async run({ timeout, signal }: JobLimits): Promise<JobOutcome> {
+    const failure = new Promise<never>((_, reject) => (this.reject = reject));
+    const cancel = (): void => {
+      if (signal !== undefined) void this.interrupt((table) => cancellation(signal, `.\n${table}`));
+    };
+    signal?.addEventListener("abort", cancel);
+    this.timers.push(setInterval(() => void this.watchForDeadlock(), WATCH_MS));
+    if (timeout !== undefined && timeout * 1000 <= MAX_TIMER_MS) {
+      const timedOut = (table: string): MpiError =>
+        new MpiError("ERR_MPI_TIMEOUT", `the job did not finish within ${timeout} s.\n${table}`);
+      this.timers.push(setTimeout(() => void this.interrupt(timedOut), timeout * 1000));
+    }
+    try {
+      return await Promise.race([failure, this.runTasks()]);
+    } finally {
+      this.isOver = true;
+      this.backend.endJob();
+      signal?.removeEventListener("abort", cancel);
+      for (const timer of this.timers) clearTimeout(timer);
+    }
+  }
+
+  private async runTasks(): Promise<JobOutcome> {
+    const { ranks, agents } = await this.backend.work((notice) => this.handle(notice));
+    // Notices and outcomes come by different ports, so "gave up" may not have been heard yet.
+    const failed = ranks.findIndex(({ exitCode }) => exitCode !== 0);
+    if (failed >= 0) throw exitError(failed, ranks[failed].exitCode);
+    const snapshots = ranks.map((rank) => rank.snapshot);
+    const mismatch = auditCollectives(
+      snapshots,
+      agents.flatMap((agent) => agent.unmatchedCollectives),
+    );
+    if (mismatch !== undefined) throw mismatch;
+    return { ranks, agents };
+  }
+
+  private handle(notice: Notice): void {
+    switch (notice.kind) {
+      case "failed":
+        if (this.markFailed()) this.reject(unpack(notice.error));
+        break;
+      case "gave up":
+        if (!this.markFailed()) break;
+        this.statusError = exitError(notice.rank, notice.exitCode);
+        this.timers.push(setTimeout(() => this.reject(this.statusError), GRACE_MS));
+        if (this.allHaveFinished) this.reject(this.statusError);
+        break;
+      case "all finished":
+        this.allHaveFinished = true;
+        if (this.statusError !== undefined) this.reject(this.statusError);
+        else void this.stopWhenQuiet();
+        break;
+      case "status":
+        this.answers.push(notice.rankStatus);
+        break;
+    }
+  }
+
+  /** True for the first caller only. */
+  private markFailed(): boolean {
+    return !this.hasFailed && (this.hasFailed = true);
+  }
+
+  /** What is still in flight may yet turn out to be a mismatch, or a message never received. */
+  private async stopWhenQuiet(): Promise<void> {
+    for (let looks = 0; !(await this.backend.isQuiet()); looks++) {
+      await (looks < 200 ? nextTurn() : delay(1));
+      if (this.isOver) return;
+    }
+    if (!this.hasFailed && !this.isOver) this.backend.give("stop");
+  }
+
+  /**
+   * The first quiet look only rings everyone: an agent then sees descriptors that it was not woken
+   * for, and an awaiting rank checks again that nothing else keeps it alive.
+   */
+  private async watchForDeadlock(): Promise<void> {
+    if (this.isLooking || this.allHaveFinished) return;
+    this.isLooking = true;
+    const isQuiet = await this.backend.isQuiet();
+    this.isLooking = false;
+    this.quietLooks = isQuiet && !this.allHaveFinished && !this.isOver ? this.quietLooks + 1 : 0;
+    if (this.quietLooks === 1) this.backend.give("wake");
+    if (this.quietLooks !== 2) return;
+    const deadlock = (table: string): MpiError =>
+      findMismatch(this.answers.map((answer) => answer.snapshot)) ??
+      new MpiError("ERR_MPI_DEADLOCK", `deadlock: no rank can go on.\n${table}`);
+    void this.interrupt(deadlock, DEADLOCK_TIMEOUT_MS);
+  }
+
+  /** Asks the ranks where they are, and fails the job with their answers. */
+  private async interrupt(
+    explain: (table: string) => MpiError,
+    timeoutMs = RUNNING_TIMEOUT_MS,
+  ): Promise<void> {
+    if (!this.markFailed()) return;
+    const { ranks } = this.backend.topology;
+    this.backend.give("requestStatus");
+    const unreachable = (): number[] => this.backend.unreachableRanks?.() ?? [];
+    await this.waitUntil(() => unreachable().length === 0, ACKNOWLEDGEMENT_TIMEOUT_MS);
+    await this.waitUntil(() => this.answers.length >= ranks, timeoutMs + 2 * ranks);
+    this.reject(explain(rankStatusTable(this.answers, ranks, unreachable())));
+  }
+
+  private async waitUntil(isDone: () => boolean, timeoutMs: number): Promise<void> {
+    const deadline = performance.now() + timeoutMs;
+    while (!isDone() && performance.now() < deadline && !this.isOver) await delay(2);
+  }
+}

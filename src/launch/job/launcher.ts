@@ -1,0 +1,271 @@
+import { basename, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { MpiError } from "../../errors.js";
+import type { MpiSetup } from "../../fabric/mpi/channel.js";
+import { decodeValue } from "../../messaging/serialization/values.js";
+import { joinCluster } from "../cluster/join.js";
+import type { ClusterCoordinator } from "../cluster/coordinator.js";
+import { WorkerPool } from "../pool/worker-pool.js";
+import { cancellation, type JobLimits, runJob } from "./job.js";
+import { snapshotOf } from "./job-data.js";
+import {
+  badOption,
+  checkFabric,
+  type JobOptions,
+  type Layout,
+  layoutOf,
+  settingsOf,
+  type WorldOptions,
+} from "./options.js";
+import { ProgramCache } from "../program/cache.js";
+import type { Program } from "../program/load.js";
+import { withCheckpointFolder } from "./checkpoint-folder.js";
+import { withRestarts } from "./restarts.js";
+import { leftoverWarnings } from "../reports/audit.js";
+import { statisticsReport } from "../reports/statistics.js";
+import { type JobOutcome, LocalJob } from "./local-job.js";
+import { warn, writeOutput } from "../stdio/terminal.js";
+import type { RankTask } from "../threads/protocol.js";
+import { Recording } from "../trace/recording.js";
+import { type TraceFile, traceFileOf } from "../trace/trace-file.js";
+
+/** A job that has been checked, and waits its turn. */
+interface Submission {
+  path: string;
+  task: Omit<RankTask, "program">;
+  options: JobOptions;
+  traceFile: TraceFile | undefined;
+}
+
+/** How the command and `run` differ from a warm world. */
+export interface LaunchMode {
+  isOneJob: boolean;
+  /** How long to wait for the other processes. A program that embeds nicmpi may be late on purpose. */
+  joinSeconds?: number;
+  wantsResults: boolean;
+  onBrokenPipe?: () => void;
+}
+
+/** Runs jobs one after another on a crew, and replaces the crew when a job has spoilt it. */
+export class Launcher {
+  readonly layout: Layout;
+  private readonly programs = new ProgramCache();
+  /** With the other processes, under an MPI launcher. */
+  private readonly coordinator: ClusterCoordinator | undefined;
+  private pool: WorkerPool | undefined;
+  private queue: Promise<unknown> = Promise.resolve();
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly defaults: WorldOptions,
+    private readonly mode: LaunchMode,
+  ) {
+    checkFabric(defaults);
+    this.coordinator = joinCluster(defaults.fabric, defaults.mpiLibrary, mode.joinSeconds);
+    try {
+      this.layout = layoutOf(defaults, this.coordinator);
+      settingsOf(defaults, this.layout);
+      if (this.isLead) traceFileOf(defaults.trace);
+    } catch (error) {
+      // The other processes meet this one for each job, but not to create a warm world.
+      if (mode.isOneJob) this.coordinator?.refuseJob(error);
+      else this.coordinator?.noteFailure(error);
+      throw error;
+    }
+    this.coordinator?.warnIfBound(this.layout.ranks);
+  }
+
+  /** Whether this process writes the reports. */
+  private get isLead(): boolean {
+    return this.coordinator?.cluster.isLead ?? true;
+  }
+
+  /** For a process that is to exit with this error. False if another process reports it. */
+  endWith(error: unknown): boolean {
+    return this.coordinator?.endWith(error) ?? true;
+  }
+
+  async warmUp(signal?: AbortSignal): Promise<WorkerPool> {
+    if (this.pool?.isUnusable) await this.destroy();
+    const onBrokenPipe = (): void => this.mode.onBrokenPipe?.();
+    try {
+      return (this.pool ??= await WorkerPool.start(this.layout, onBrokenPipe, signal));
+    } catch (error) {
+      this.coordinator?.noteFailure(error);
+      throw error;
+    }
+  }
+
+  async submit(program: string | URL, given: JobOptions): Promise<unknown[]> {
+    if (this.closing !== undefined)
+      throw new MpiError("ERR_MPI_ARGUMENT", "the world has been closed");
+    let submission: Submission;
+    try {
+      submission = this.check(program, given);
+    } catch (error) {
+      this.coordinator?.refuseJob(error);
+      throw error;
+    }
+    const turn = this.queue;
+    const execute = (): Promise<unknown[]> => this.runWithRestarts(submission);
+    const results =
+      this.coordinator?.inTurn(execute) ??
+      unlessCancelled(turn, submission.options.signal).then(execute);
+    this.queue = Promise.allSettled([turn, results]).then(() => undefined);
+    return results;
+  }
+
+  private check(program: string | URL, given: JobOptions): Submission {
+    const stated = Object.entries(given).filter(([, value]) => value !== undefined);
+    const options: JobOptions = { ...this.defaults, ...Object.fromEntries(stated) };
+    const path = pathOf(program);
+    const task = {
+      settings: settingsOf(options, this.layout),
+      data: snapshotOf(options.data),
+      args: [...(options.args ?? [])],
+      wantsResult: this.mode.wantsResults,
+      isLast: this.mode.isOneJob,
+    };
+    const traceFile = this.isLead ? traceFileOf(options.trace) : undefined;
+    return { path, task, options, traceFile };
+  }
+
+  /** Lets the jobs already submitted finish. */
+  close(): Promise<void> {
+    return (this.closing ??= this.queue.then(async () => {
+      await this.destroy();
+      this.programs.clear();
+    }));
+  }
+
+  /** A program that does not compile is not restarted, and makes no folder. */
+  private async runWithRestarts(submission: Submission): Promise<unknown[]> {
+    const { task, options } = submission;
+    if (options.checkpointDir === undefined && !options.restarts) return this.execute(submission);
+    const { program } = await this.prepareTogether(submission);
+    const { coordinator } = this;
+    // Every process must decide alike, so one that was cancelled says so at the restart's meeting.
+    const canRestart = (): boolean =>
+      coordinator === undefined ? !options.signal?.aborted : coordinator.cluster.loss === undefined;
+    return withCheckpointFolder(
+      options.checkpointDir,
+      { ...task, program },
+      this.isLead,
+      async (claiming) => {
+        const checkpoints = await (coordinator?.together(claiming, {}, options.signal) ?? claiming);
+        return withRestarts(options, this.isLead, canRestart, () =>
+          this.execute({
+            ...submission,
+            task: { ...task, checkpoints },
+          }),
+        );
+      },
+    );
+  }
+
+  private async execute(submission: Submission): Promise<unknown[]> {
+    const { coordinator } = this;
+    const { path, task, options, traceFile } = submission;
+    const { program, pool } = await this.prepareTogether(submission);
+    const recording =
+      options.trace === undefined
+        ? undefined
+        : new Recording(traceFile, pool, { program: path, args: task.args }, coordinator?.cluster);
+    const job = this.work(
+      pool,
+      (mpi) => new LocalJob(pool, { ...task, program }, recording, mpi),
+      options,
+    );
+    const { ranks } = await (recording?.follow(job) ?? job);
+    if (!ranks.some((rank) => rank.hasMain)) this.programs.markSpent(path);
+    if (this.isLead) {
+      const snapshots = ranks.map((rank) => rank.snapshot);
+      leftoverWarnings(snapshots).forEach(warn);
+      const stats = snapshots.map((snapshot) => snapshot.stats);
+      if (options.stats) writeOutput(statisticsReport(stats, pool.topology));
+    }
+    return ranks.map(({ result }) => result && decodeValue(result));
+  }
+
+  private async work(
+    pool: WorkerPool,
+    begin: (mpi?: MpiSetup) => LocalJob,
+    limits: JobLimits,
+  ): Promise<JobOutcome> {
+    try {
+      const outcome = await (this.coordinator?.run(begin, limits) ?? runJob(begin(), limits));
+      pool.terminal.finishJob();
+      return outcome;
+    } catch (error) {
+      // Disbanding drops the crew's own references, and MPI may still write into these.
+      const { memories } = pool;
+      await this.destroy();
+      this.coordinator?.abandon(memories);
+      throw error;
+    }
+  }
+
+  private prepareTogether(submission: Submission): Promise<{ program: Program; pool: WorkerPool }> {
+    const { signal } = submission.options;
+    const preparing = this.prepare(submission.path, signal);
+    return (
+      this.coordinator?.together(preparing, termsOf(submission, this.layout), signal) ?? preparing
+    );
+  }
+
+  /** Compiles while the threads start. A mistake in the program need not wait for them all. */
+  private async prepare(
+    path: string,
+    signal?: AbortSignal,
+  ): Promise<{ program: Program; pool: WorkerPool }> {
+    // New threads load each program afresh, so they may as well have its latest text.
+    if (this.pool === undefined || this.pool.isUnusable) this.programs.clear();
+    const starter = new AbortController();
+    const giveUp = (): void => starter.abort();
+    signal?.addEventListener("abort", giveUp);
+    const compiling = this.programs.compile(path);
+    const warming = this.warmUp(starter.signal);
+    // Should either fail, the other must not still be starting when the world is closed.
+    await Promise.allSettled([compiling.catch(giveUp), warming]);
+    signal?.removeEventListener("abort", giveUp);
+    // This comes first, as Ctrl-C also reaches the compiler's process and makes it fail.
+    if (signal?.aborted) throw cancellation(signal);
+    return { program: (await compiling).program, pool: await warming };
+  }
+
+  private async destroy(): Promise<void> {
+    const pool = this.pool;
+    this.pool = undefined;
+    await pool?.destroy();
+  }
+}
+
+/** What every process of a cluster must have been given alike. */
+function termsOf({ path, task, options }: Submission, { ranks }: Layout): Record<string, unknown> {
+  const { trace, checkpointDir, restarts } = options;
+  const own = { program: basename(path), ranks, restarts };
+  // Each machine may have its own paths and cores.
+  const given = { trace: trace !== undefined, checkpoints: checkpointDir !== undefined, cores: 0 };
+  return { ...task.settings, ...own, ...given };
+}
+
+function pathOf(program: unknown): string {
+  const text = program instanceof URL ? program.href : program;
+  if (typeof text !== "string" || (program instanceof URL && program.protocol !== "file:")) {
+    throw badOption("the program", text, "a path or a file URL");
+  }
+  return text.startsWith("file:") ? fileURLToPath(text) : resolve(text);
+}
+
+function unlessCancelled(
+  turn: Promise<unknown>,
+  signal: AbortSignal | undefined,
+): Promise<unknown> {
+  if (signal === undefined) return turn;
+  return new Promise((resolve, reject) => {
+    const cancel = (): void => reject(cancellation(signal));
+    if (signal.aborted) return cancel();
+    signal.addEventListener("abort", cancel);
+    void turn.then(resolve).then(() => signal.removeEventListener("abort", cancel));
+  });
+}

@@ -1,0 +1,239 @@
+import { isWholeUpTo, show } from "../../runtime/arguments.js";
+import type { Settings } from "../../runtime/session.js";
+import { Collective, type CollectiveName } from "../../collectives/collective.js";
+import { COLLECTIVE_NAMES, parseAlgorithm } from "../../collectives/registry.js";
+import { OFFLOADS } from "../../collectives/selection.js";
+import { MpiError } from "../../errors.js";
+import { PROTOCOL_NAMES } from "../../messaging/protocols/registry.js";
+import { CONNECTION_MODES, MAX_STATIC_RANKS } from "../../nic/connections/modes.js";
+import { MAX_RAILS, RAIL_POLICIES } from "../../nic/rails/policy.js";
+import type { ClusterCoordinator } from "../cluster/coordinator.js";
+import { usableCores } from "../pool/cores.js";
+import { faultPlanOf, type Faults } from "./faults.js";
+
+export const MAX_RANKS = 1024;
+
+/** What can differ from one job to the next on the same world. */
+export interface JobSettings {
+  /** Where collectives run. The default is "auto". */
+  offload?: "auto" | "nic" | "host";
+  /** Algorithms to force: `{ bcast: "nic-forward" }`, or the flag's text, "bcast=nic-forward". */
+  algorithm?: string | Readonly<Record<string, string>>;
+  /** How large messages go between nodes. The default is "auto". */
+  protocol?: "auto" | "rput" | "rget" | "rget-interrupt" | "onload" | "tupleq";
+  /** Faults between nodes: `{ drop: 0.02, seed: 1 }`, or the flag's text, "drop=0.02,seed=1". */
+  faults?: string | Faults;
+  /** Separate queues between each two nodes, from 1, the default, to 8. */
+  rails?: number;
+  /** How traffic is spread over several rails. The default is "epc". */
+  railPolicy?: "binding" | "round-robin" | "stripe" | "epc";
+  /** Which ranks are connected before the program starts. The default is "on-demand": none. */
+  connections?: "on-demand" | "partial" | "static";
+  /** Print the statistics to standard output when the job ends. */
+  stats?: boolean;
+  /** A file for the job's timeline: a page if it ends in .html, Chrome trace events if in .json. */
+  trace?: string;
+  /** Seconds after which the job fails with ERR_MPI_TIMEOUT. */
+  timeout?: number;
+  /** The folder for `mpi.checkpoint` and `mpi.restore`. It is made if it is missing. */
+  checkpointDir?: string;
+  /** How many times a failed job is started again. The default is 0. */
+  restarts?: number;
+}
+
+/** A world's settings are the defaults for its jobs. */
+export interface WorldOptions extends JobSettings {
+  /** The default is the number of usable cores. */
+  ranks?: number;
+  /** The default is 1, or under an MPI launcher the number of processes. */
+  nodes?: number;
+  /** What joins the nodes. The default is "mpi" if an MPI launcher started several processes. */
+  fabric?: "local" | "mpi";
+  /** The system's MPI library, if it is not found: a path, or a name such as "libmpi.so.40". */
+  mpiLibrary?: string;
+  /** Prefix each line of output with its rank. */
+  tagOutput?: boolean;
+}
+
+export interface JobOptions extends JobSettings {
+  /** Passed to the program's default export on every rank, as a structured clone. */
+  data?: unknown;
+  /** What the ranks find in `process.argv`, after the program's path. */
+  args?: readonly string[];
+  /** Cancels the job, which then fails with ERR_MPI_ABORTED. */
+  signal?: AbortSignal;
+}
+
+export interface RunOptions extends WorldOptions, JobOptions {}
+
+/** @internal */
+export const JOB_SETTINGS = [
+  "offload",
+  "algorithm",
+  "protocol",
+  "faults",
+  "rails",
+  "railPolicy",
+  "connections",
+  "stats",
+  "trace",
+  "timeout",
+  "checkpointDir",
+  "restarts",
+];
+/** @internal */
+export const WORLD_OPTIONS = [
+  "ranks",
+  "nodes",
+  "fabric",
+  "mpiLibrary",
+  "tagOutput",
+  ...JOB_SETTINGS,
+];
+/** @internal */
+export const JOB_OPTIONS = ["data", "args", "signal", ...JOB_SETTINGS];
+
+/** @internal */
+export interface Layout {
+  ranks: number;
+  nodes: number;
+  /** Set if the other nodes are other processes. */
+  onlyNode?: number;
+  cores: number;
+  tagOutput: boolean;
+}
+
+/** @internal */
+export function badOption(name: string, value: unknown, right: string): MpiError {
+  return new MpiError("ERR_MPI_ARGUMENT", `${name} is ${show(value)}, but must be ${right}`);
+}
+
+/** @internal */
+export function checkOptionNames(options: unknown, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null)
+    throw badOption("options", options, "an object");
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  const names = [...new Set(known)].join(", ");
+  throw new MpiError("ERR_MPI_ARGUMENT", `there is no option "${unknown}", only ${names}`);
+}
+
+/** @internal */
+export const FABRICS = ["local", "mpi"];
+
+/** @internal */
+export function checkFabric({ fabric, mpiLibrary }: WorldOptions): void {
+  if (fabric !== undefined && !FABRICS.includes(fabric))
+    throw badOption("fabric", fabric, "local or mpi");
+  if (mpiLibrary !== undefined && (typeof mpiLibrary !== "string" || mpiLibrary === ""))
+    throw badOption("mpiLibrary", mpiLibrary, "a path or a file name");
+}
+
+/** @internal */
+export function layoutOf(options: WorldOptions, coordinator?: ClusterCoordinator): Layout {
+  const processes = coordinator?.cluster.size ?? 1;
+  const cores = coordinator?.cores.own ?? usableCores();
+  const { nodes = processes, tagOutput = false } = options;
+  // Ranks are dealt evenly, and every process must arrive at the same number.
+  const { ranks = Math.min(MAX_RANKS, (coordinator?.cores.least ?? cores) * processes) } = options;
+  if (!isWholeUpTo(ranks, MAX_RANKS) || ranks === 0) {
+    throw badOption("ranks", ranks, `a whole number from 1 to ${MAX_RANKS}`);
+  }
+  if (ranks < processes) {
+    const right = `at least the ${processes} processes. nicmpi's -n counts the ranks of them all: raise it, or start fewer processes`;
+    throw badOption("ranks", ranks, right);
+  }
+  if (coordinator !== undefined && nodes !== processes) {
+    throw badOption("nodes", nodes, `left out or ${processes}, as each MPI process is one node`);
+  }
+  if (!isWholeUpTo(nodes, ranks) || nodes === 0) {
+    throw badOption("nodes", nodes, `a whole number from 1 to the number of ranks, ${ranks}`);
+  }
+  return { ranks, nodes, onlyNode: coordinator?.cluster.self, cores, tagOutput };
+}
+
+/**
+ * Checks a job's options, and gives those that its ranks need.
+ * @internal
+ */
+export function settingsOf(
+  options: JobOptions,
+  { ranks, cores }: Pick<Layout, "ranks" | "cores">,
+): Settings {
+  const {
+    offload = "auto",
+    algorithm = {},
+    protocol = "auto",
+    timeout,
+    args = [],
+    signal,
+  } = options;
+  if (!OFFLOADS.includes(offload)) throw badOption("offload", offload, "auto, nic or host");
+  if (!PROTOCOL_NAMES.includes(protocol)) {
+    throw badOption("protocol", protocol, `one of ${PROTOCOL_NAMES.join(", ")}`);
+  }
+  if (timeout !== undefined && !(typeof timeout === "number" && timeout > 0)) {
+    throw badOption("timeout", timeout, "a number of seconds above 0");
+  }
+  if (!Array.isArray(args) || !args.every((arg) => typeof arg === "string")) {
+    throw badOption("args", args, "an Array of strings");
+  }
+  if (signal !== undefined && typeof signal?.addEventListener !== "function") {
+    throw badOption("signal", signal, "an AbortSignal");
+  }
+  const { checkpointDir, restarts = 0 } = options;
+  if (checkpointDir !== undefined && (typeof checkpointDir !== "string" || checkpointDir === "")) {
+    throw badOption("checkpointDir", checkpointDir, "the path of a folder");
+  }
+  if (!isWholeUpTo(restarts, Infinity)) throw badOption("restarts", restarts, "a whole number");
+  const firstSequence = Number(process.env.NICMPI_FIRST_SEQUENCE) | 0;
+  const faults = faultPlanOf(options.faults);
+  const network = { ...networkOf(options, ranks), firstSequence, faults };
+  return { offload, algorithm: forcedAlgorithmsOf(algorithm), protocol, cores, ...network };
+}
+
+function networkOf(
+  { rails = 1, railPolicy = "epc", connections = "on-demand" }: JobSettings,
+  ranks: number,
+): Pick<Settings, "rails" | "railPolicy" | "connections"> {
+  if (!isWholeUpTo(rails, MAX_RAILS) || rails === 0)
+    throw badOption("rails", rails, `a whole number from 1 to ${MAX_RAILS}`);
+  if (!RAIL_POLICIES.includes(railPolicy))
+    throw badOption("railPolicy", railPolicy, `one of ${RAIL_POLICIES.join(", ")}`);
+  if (!CONNECTION_MODES.includes(connections))
+    throw badOption("connections", connections, `one of ${CONNECTION_MODES.join(", ")}`);
+  if (connections === "static" && ranks > MAX_STATIC_RANKS) {
+    const why = "as the memory of a full mesh grows with the square of the ranks";
+    const right = `on-demand or partial above ${MAX_STATIC_RANKS} ranks, ${why}`;
+    throw badOption("connections", connections, right);
+  }
+  return { rails, railPolicy, connections };
+}
+
+function forcedAlgorithmsOf(option: NonNullable<JobSettings["algorithm"]>): Settings["algorithm"] {
+  const form = "pairs such as bcast=nic-forward";
+  if (typeof option !== "string" && (typeof option !== "object" || option === null)) {
+    throw badOption("algorithm", option, form);
+  }
+  const pairs =
+    typeof option === "string"
+      ? option.split(",").map((pair) => pair.split(/=(.*)/s, 2).map((word) => word.trim()))
+      : Object.entries(option);
+  const forced: Settings["algorithm"] = {};
+  for (const pair of pairs) {
+    if (pair.length !== 2) throw badOption("algorithm", option, form);
+    const [collective, name] = pair as [CollectiveName, string];
+    if (!COLLECTIVE_NAMES.includes(collective)) {
+      throw badOption(
+        "the algorithm's collective",
+        collective,
+        `one of ${COLLECTIVE_NAMES.join(", ")}`,
+      );
+    }
+    const parsed = parseAlgorithm(Collective[collective], name);
+    if (typeof parsed === "string")
+      throw badOption(`the algorithm for ${collective}`, name, parsed);
+    forced[collective] = name;
+  }
+  return forced;
+}

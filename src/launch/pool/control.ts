@@ -1,0 +1,48 @@
+/**
+ * How the launcher speaks to threads that are too busy for messages.
+ *
+ *   | stop | inquiries | ranks still running |
+ *
+ * The launcher writes the first two, and then rings the threads' doorbells. A rank counts down the third.
+ * The first two are read on every idle pass, and the ring that follows a change makes plain reads enough.
+ */
+import type { Condition } from "../../memory/idle.js";
+
+const STOP = 0;
+const STATUS_REQUESTS = 1;
+const RUNNING = 2;
+
+/** As a goal, it is done once the job has been stopped. */
+export class Control implements Condition {
+  private readonly words: Int32Array;
+
+  constructor(readonly buffer = new SharedArrayBuffer(256)) {
+    this.words = new Int32Array(buffer);
+  }
+
+  get statusRequests(): number {
+    return this.words[STATUS_REQUESTS];
+  }
+
+  reset(ranks: number): void {
+    this.words.fill(0);
+    this.words[RUNNING] = ranks;
+  }
+
+  stop(): void {
+    Atomics.store(this.words, STOP, 1);
+  }
+
+  isDone(): boolean {
+    return this.words[STOP] === 1;
+  }
+
+  requestStatus(): void {
+    Atomics.add(this.words, STATUS_REQUESTS, 1);
+  }
+
+  /** True for the last of this process's ranks. */
+  countFinished(): boolean {
+    return Atomics.sub(this.words, RUNNING, 1) === 1;
+  }
+}

@@ -1,0 +1,56 @@
+/**
+ * Shared WebAssembly memory cannot be detached or freed. It is unmapped when the last thread that
+ * was given it collects its garbage or ends. V8 does not count it towards the next collection, so
+ * an application that allocates little would keep the memory of every world that it ever closed.
+ */
+import { getHeapStatistics } from "node:v8";
+import { measureMemory } from "node:vm";
+import { MIB } from "../../memory/layout.js";
+
+/** Marking a larger heap takes longer than starting a world, so the caller does not wait for it. */
+const MAX_AWAITED_HEAP_BYTES = 128 * MIB;
+const COLLECTION_TIMEOUT_MS = 5000;
+
+let hasDroppedMemory = false;
+let reclaiming: Promise<void> | undefined;
+
+/** Records that this thread has dropped its references to some node memory. */
+export function noteDroppedMemory(): void {
+  hasDroppedMemory = true;
+}
+
+/** Returns dropped node memory to the system. It costs nothing if none has been dropped. */
+export async function reclaimMemory(): Promise<void> {
+  if (hasDroppedMemory) {
+    hasDroppedMemory = false;
+    if (getHeapStatistics().used_heap_size > MAX_AWAITED_HEAP_BYTES) return void collectGarbage();
+    // V8 unmaps dead buffers in the background, and finishes that before it collects again.
+    reclaiming = collectGarbage().then(collectGarbage);
+  }
+  await reclaiming;
+}
+
+/** An eager measurement starts a collection. Unlike `gc()`, it is incremental and needs no flag. */
+async function collectGarbage(): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  // The timer also keeps the process alive, which a pending measurement does not.
+  const timedOut = new Promise((resolve) => (timer = setTimeout(resolve, COLLECTION_TIMEOUT_MS)));
+  try {
+    await Promise.race([measureQuietly(), timedOut]);
+  } catch {
+    // Where the runtime cannot measure, the memory goes with its next ordinary collection.
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Node warns that measuring is experimental, which is no news for the application's user. */
+function measureQuietly(): Promise<unknown> {
+  const emitWarning: unknown = Reflect.get(process, "emitWarning");
+  process.emitWarning = () => undefined;
+  try {
+    return measureMemory({ execution: "eager" });
+  } finally {
+    Reflect.set(process, "emitWarning", emitWarning);
+  }
+}

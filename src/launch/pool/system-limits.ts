@@ -1,0 +1,92 @@
+/** What the system may refuse a world, and what the user can do about it. */
+import { closeSync, openSync } from "node:fs";
+import { devNull } from "node:os";
+import { MpiError } from "../../errors.js";
+import { MIB } from "../../memory/layout.js";
+import { withAdviceOnDescriptors } from "../../io/system.js";
+import { summaryOf } from "../threads/carried-error.js";
+import { readIfThere } from "./cores.js";
+import type { Layout } from "../job/options.js";
+
+/** V8's code range is 512 MiB of this, and an arena of the C library 64. */
+const THREAD_ADDRESS_BYTES = 600 * MIB;
+
+/**
+ * A thread's event loop has a poller, a wake-up descriptor and the two ends of a signal pipe. After
+ * Node 20 it also has an io_uring on Linux.
+ */
+const THREAD_DESCRIPTORS =
+  process.platform === "linux" && parseInt(process.versions.node) > 20 ? 5 : 4;
+/** The compiler's process needs pipes, and both it and the threads open files as they start. */
+const COMPILER_DESCRIPTORS = 8;
+const SPARE_DESCRIPTORS = 8;
+
+/** Opens up to `wanted` descriptors, since no portable call says how many are left. */
+function descriptorsLeft(wanted: number): number {
+  const opened: number[] = [];
+  try {
+    while (opened.length < wanted) opened.push(openSync(devNull, "r"));
+  } catch (error) {
+    // Any other error, such as a sandbox's refusal, says nothing about the limit.
+    if ((error as NodeJS.ErrnoException).code === "EMFILE") return opened.length;
+  } finally {
+    opened.forEach((descriptor) => closeSync(descriptor));
+  }
+  return wanted;
+}
+
+/** A shortage met half-way is an uncaught error in esbuild, and a missing module to Node's loader. */
+function checkDescriptors(needed: number, purpose: string, alternative = ""): void {
+  const left = descriptorsLeft(needed);
+  if (left === needed) return;
+  throw new MpiError(
+    "ERR_MPI_NO_MEMORY",
+    `${purpose} takes about ${needed} file descriptors, and ${left} are left (EMFILE): ` +
+      `raise the limit on open files (ulimit -n)${alternative}`,
+  );
+}
+
+export function checkRoomForCompiler(): void {
+  checkDescriptors(COMPILER_DESCRIPTORS, "compiling the program");
+}
+
+/** Linux only. Elsewhere, and with no limit, it is NaN. */
+function addressSpaceLeft(): number {
+  const limit = /^Max address space +(\d+)/m.exec(readIfThere("/proc/self/limits"))?.[1];
+  const usedKiB = /^VmSize:\s+(\d+)/m.exec(readIfThere("/proc/self/status"))?.[1];
+  return Number(limit) - 1024 * Number(usedKiB);
+}
+
+/** V8 aborts the process if a new thread finds no address space, so this is asked beforehand. */
+export function checkRoomForThreads(threads: number): void {
+  const needed = threads * THREAD_ADDRESS_BYTES;
+  const left = addressSpaceLeft();
+  if (left < needed)
+    throw new MpiError(
+      "ERR_MPI_NO_MEMORY",
+      `${threads} threads need about ${needed / MIB} MiB of address space, though not of RAM, ` +
+        `and ${Math.floor(left / MIB)} MiB is left: lift the limit on virtual memory ` +
+        "(ulimit -v unlimited), or use fewer ranks",
+    );
+  const descriptors = threads * THREAD_DESCRIPTORS + COMPILER_DESCRIPTORS + SPARE_DESCRIPTORS;
+  checkDescriptors(descriptors, `starting ${threads} threads`, ", or use fewer ranks");
+}
+
+export function startFailure(cause: unknown, { ranks }: Layout): unknown {
+  if (cause instanceof MpiError) return cause;
+  const summary = summaryOf(cause);
+  const code = /\b(EMFILE|ENFILE|EAGAIN)\b/.exec(summary)?.[0];
+  // Node's module loader gives the system's words without their code.
+  const reason = code ?? (/too many open files/i.test(summary) ? "EMFILE" : undefined);
+  if (reason === undefined) return cause;
+  const limit = reason === "EAGAIN" ? "threads (ulimit -u)" : "open files (ulimit -n)";
+  const message = `could not start ${ranks} ranks (${reason}): raise the limit on ${limit}, or use fewer ranks`;
+  return new MpiError("ERR_MPI_NO_MEMORY", message, { cause });
+}
+
+/** A thread's death in a line, with the cure if there is one. */
+export function summaryOfDeath(cause: unknown): string {
+  return (cause as NodeJS.ErrnoException | undefined)?.code === "ERR_WORKER_OUT_OF_MEMORY"
+    ? "its JavaScript heap is full. NODE_OPTIONS=--max-old-space-size=<MiB> sets each thread's limit"
+    : withAdviceOnDescriptors(summaryOf(cause));
+}

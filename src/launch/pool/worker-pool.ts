@@ -1,0 +1,221 @@
+import { MessageChannel, type MessagePort } from "node:worker_threads";
+import type { Piscina } from "piscina";
+import { Topology } from "../../fabric/topology.js";
+import { AwakeCount } from "../../memory/awake-count.js";
+import { Doorbell, NOT_ASLEEP } from "../../memory/doorbell.js";
+import { compileKernels } from "../../memory/kernels.js";
+import { reserveMemory, wipeMemory } from "../../memory/reserve.js";
+import { packageFile } from "../../package-files.js";
+import { Control } from "./control.js";
+import type { Layout } from "../job/options.js";
+import { resolutionFlags } from "../program/resolution-flags.js";
+import { noteDroppedMemory, reclaimMemory } from "./reclaim.js";
+import { Watchdog } from "./watchdog.js";
+import { checkRoomForThreads, startFailure } from "./system-limits.js";
+import { Terminal } from "../stdio/terminal.js";
+import type {
+  AgentSetup,
+  StartupMessage,
+  Notice,
+  RankStartupMessage,
+  ThreadSetup,
+} from "../threads/protocol.js";
+
+/**
+ * Threads start a few more at a time than there are cores. All at once would be no quicker, and
+ * would starve the caller's event loop, the compiler and Ctrl-C.
+ */
+const SPARE_STARTERS = 4;
+/** A thread inside a blocking system call cannot be ended, and must not hold up the report. */
+const DESTROY_TIMEOUT_MS = 500;
+
+/** Waits for all of the promises, unless none settles for `timeoutMs`. */
+function whileSettling(promises: Promise<unknown>[], timeoutMs: number): Promise<unknown> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, timeoutMs).unref();
+    const watched = promises.map((promise) => promise.finally(() => timer.refresh()));
+    void Promise.allSettled(watched).then(resolve);
+  });
+}
+
+/**
+ * A world's threads and memories. Each thread is a piscina pool of its own: one pool would hand a
+ * task to any idle worker, but a rank must keep its thread, its modules and its node's memory.
+ */
+export class WorkerPool {
+  readonly topology: Topology;
+  readonly control = new Control();
+  readonly terminal: Terminal;
+  /** Those whose threads are in this process: ranks, then agents. */
+  readonly endpoints: readonly number[];
+  /** By node, from the first that is in this process. Empty once the crew has been disbanded. */
+  memories: WebAssembly.Memory[];
+  /** Takes the threads' notices while a job runs. At other times one can only mean trouble. */
+  listener: ((notice: Notice) => void) | undefined;
+  /** Its threads cannot run another job. */
+  isUnusable = false;
+  readonly watchdogs: Watchdog[] = [];
+  private readonly awakeCount = new AwakeCount();
+  private readonly threads = new Map<number, Piscina>();
+  private readonly firstNode: number;
+  private wire: WebAssembly.Memory | undefined;
+  private readonly bells: Doorbell[] = [];
+
+  private constructor(
+    private readonly layout: Layout,
+    onBrokenPipe: () => void,
+  ) {
+    const { ranks, nodes, onlyNode, tagOutput } = layout;
+    const topology = (this.topology = new Topology(ranks, nodes));
+    this.firstNode = onlyNode ?? 0;
+    this.memories = Array.from({ length: onlyNode === undefined ? nodes : 1 }, reserveMemory);
+    this.wire = this.memories.length > 1 ? reserveMemory() : undefined;
+    this.endpoints = [...Array(topology.endpoints).keys()].filter(
+      (endpoint) => onlyNode === undefined || topology.nodeOf(endpoint) === onlyNode,
+    );
+    for (const endpoint of this.endpoints) {
+      const words = new Int32Array(this.memoryOf(endpoint).buffer);
+      this.bells.push(new Doorbell(words, topology.threadIndexOf(endpoint), this.awakeCount));
+      this.watchdogs.push(new Watchdog(words, topology.threadIndexOf(endpoint)));
+    }
+    this.terminal = new Terminal({ ranks, tagOutput, onBrokenPipe });
+  }
+
+  /** Resolves once every thread has loaded and answered. `signal` gives up on the rest. */
+  static async start(
+    layout: Layout,
+    onBrokenPipe: () => void,
+    signal?: AbortSignal,
+  ): Promise<WorkerPool> {
+    // Ranks hold this module too, and few of them will ever want a pool.
+    const { Piscina: PiscinaPool } = await import("piscina");
+    // The threads of a failed job are replaced here, and their memory must make room first.
+    await reclaimMemory();
+    const pool = new WorkerPool(layout, onBrokenPipe);
+    const { endpoints } = pool;
+    let started = 0;
+    const startInTurn = async (): Promise<void> => {
+      while (started < endpoints.length && !pool.isUnusable) {
+        signal?.throwIfAborted();
+        const endpoint = endpoints[started++];
+        pool.addThread(PiscinaPool, endpoint);
+        await pool.initialize(endpoint);
+      }
+    };
+    try {
+      checkRoomForThreads(endpoints.length);
+      await Promise.all(Array.from({ length: layout.cores + SPARE_STARTERS }, startInTurn));
+      return pool;
+    } catch (error) {
+      await pool.destroy();
+      throw signal?.aborted ? error : startFailure(error, layout);
+    }
+  }
+
+  /** Gives the next job clean MPI state. Every thread is between tasks. */
+  wipe(): void {
+    const { topology, memories, wire, endpoints, firstNode } = this;
+    memories.forEach((memory, i) => wipeMemory(memory, topology.ranksOn(firstNode + i) + 1));
+    if (wire !== undefined) wipeMemory(wire, topology.nodes);
+    this.awakeCount.reset(endpoints.length, this.layout.cores);
+    this.control.reset(endpoints.length - memories.length);
+  }
+
+  threadOf(endpoint: number): Piscina {
+    const thread = this.threads.get(endpoint);
+    if (thread === undefined) throw new Error(`endpoint ${endpoint} has no thread here`);
+    return thread;
+  }
+
+  ringAll(): void {
+    for (const bell of this.bells) bell.ring();
+  }
+
+  /**
+   * Whether there was a moment when every thread slept and no bell had rung. As only threads ring
+   * bells, nothing will then happen again. Two looks that agree prove that there was one.
+   */
+  isQuiet(): boolean {
+    const sleeps = this.bells.map((bell) => bell.currentSleep);
+    return (
+      !sleeps.includes(NOT_ASLEEP) && this.bells.every((bell, i) => bell.currentSleep === sleeps[i])
+    );
+  }
+
+  async destroy(): Promise<void> {
+    this.isUnusable = true;
+    await this.terminal.quiesce();
+    const endings = [...this.threads.values()].map((thread) => thread.destroy());
+    const ended = whileSettling(endings, DESTROY_TIMEOUT_MS);
+    this.terminal.flush();
+    this.terminal.close();
+    await ended;
+    this.dropMemory();
+  }
+
+  /** The crew itself may stay reachable for long, as from the stack of a failed job's error. */
+  private dropMemory(): void {
+    this.memories = [];
+    this.wire = undefined;
+    this.bells.length = 0;
+    this.watchdogs.length = 0;
+    noteDroppedMemory();
+  }
+
+  private memoryOf(endpoint: number): WebAssembly.Memory {
+    return this.memories[this.topology.nodeOf(endpoint) - this.firstNode];
+  }
+
+  private initialize(endpoint: number): Promise<unknown> {
+    const { topology, memories, wire } = this;
+    const setup: ThreadSetup = {
+      ranks: topology.ranks,
+      nodes: topology.nodes,
+      endpoint,
+      memory: this.memoryOf(endpoint),
+      kernels: compileKernels(),
+      awakeCount: this.awakeCount.buffer,
+      control: this.control.buffer,
+    };
+    const notices = this.openNoticeChannel();
+    const send = (
+      startup: StartupMessage<AgentSetup> | RankStartupMessage,
+      ports: MessagePort[],
+    ): Promise<unknown> =>
+      this.threadOf(endpoint).run(startup, {
+        name: "initialize",
+        transferList: [notices, ...ports],
+      });
+    if (topology.isAgent(endpoint)) {
+      return send({ setup: { ...setup, network: wire && { wire, nodes: memories } }, notices }, []);
+    }
+    const { link, transferList } = this.terminal.linkFor(endpoint);
+    return send({ setup, notices, stdio: link }, transferList);
+  }
+
+  /** Gives the thread's end of the channel. The launcher's end closes when the thread ends. */
+  private openNoticeChannel(): MessagePort {
+    const { port1, port2 } = new MessageChannel();
+    port1.on("message", (notice: Notice) => {
+      if (this.listener === undefined) this.isUnusable = true;
+      else this.listener(notice);
+    });
+    port1.unref();
+    return port2;
+  }
+
+  private addThread(PiscinaPool: typeof Piscina, endpoint: number): void {
+    const thread = new PiscinaPool({
+      filename: packageFile(this.topology.isAgent(endpoint) ? "#agent-thread" : "#rank-thread"),
+      name: "work",
+      minThreads: 1,
+      maxThreads: 1,
+      atomics: "disabled",
+      recordTiming: false,
+      // The application's loaders and other flags are not meant for the ranks, and would slow them.
+      execArgv: resolutionFlags().execArgv,
+    });
+    thread.on("error", () => (this.isUnusable = true));
+    this.threads.set(endpoint, thread);
+  }
+}

@@ -1,0 +1,105 @@
+/** The table of where each rank is, for a deadlock, a timeout or Ctrl-C. */
+import { isAbsolute, relative } from "node:path";
+import { inspect } from "node:util";
+import type { Waiting } from "../../runtime/supervisor.js";
+import { unpack } from "../threads/carried-error.js";
+import type { RankStatus } from "../threads/protocol.js";
+import { formatRanks, formatTable, groupBy } from "./table.js";
+
+const MAX_ROWS = 40;
+const MAX_UNHANDLED = 4;
+const MAX_REJECTIONS = 3;
+/** Fewer ranks than this are clearer on a row each than as "its rank + 1". */
+const MIN_IN_PATTERN = 5;
+
+interface Row {
+  rank: number;
+  call: string;
+  peers: readonly number[];
+  whom: string;
+  location: string;
+}
+
+type Answers = ReadonlyMap<number, RankStatus>;
+
+/** A collective waits for the ranks that have not entered it. */
+function awaitedRanks({ peers, collective }: Waiting, answers: Answers): readonly number[] {
+  if (collective === undefined) return peers;
+  return peers.filter((peer) => {
+    const group = answers
+      .get(peer)
+      ?.snapshot.comms.find(({ context }) => context === collective.context);
+    return group === undefined || ((group.sequence - collective.sequence) | 0) <= 0;
+  });
+}
+
+function shortPath(location: string): string {
+  const near = isAbsolute(location) ? relative(process.cwd(), location) : location;
+  return near.startsWith("..") ? location : near;
+}
+
+function rowOf(rank: number, answers: Answers, isUnreachable: boolean): Row {
+  const answer = answers.get(rank);
+  const waiting = answer?.snapshot.waiting;
+  if (answer === undefined || waiting === undefined) {
+    const unfinished = isUnreachable ? "(unreachable)" : "(running, not waiting in MPI)";
+    const call = answer?.hasFinished ? "(finished)" : unfinished;
+    return { rank, call, peers: [], whom: "", location: "" };
+  }
+  const peers = awaitedRanks(waiting, answers);
+  const several = waiting.collective === undefined ? "any of ranks" : "ranks";
+  const whom =
+    peers.length === 0 ? "" : `${peers.length === 1 ? "rank" : several} ${formatRanks(peers)}`;
+  return { rank, call: waiting.call, peers, whom, location: shortPath(answer.location ?? "") };
+}
+
+/** Lets ranks that each wait for the same neighbour, as in a ring, share a row. */
+function nameNeighbours(rows: Row[], ranks: number): void {
+  const stepOf = (row: Row): number => (row.peers[0] - row.rank + ranks) % ranks;
+  const withOnePeer = rows.filter((row) => row.peers.length === 1);
+  for (const alike of groupBy(withOnePeer, (row) => `${row.call} ${row.location} ${stepOf(row)}`)) {
+    if (alike.length < MIN_IN_PATTERN) continue;
+    const step = stepOf(alike[0]);
+    for (const row of alike)
+      row.whom = step <= ranks / 2 ? `its rank + ${step}` : `its rank - ${ranks - step}`;
+  }
+}
+
+/** Ranks with the same rejection share a paragraph. */
+function describeRejections(rows: readonly Row[], answers: Answers): string[] {
+  const rejections = rows.flatMap(({ rank }) => {
+    const rejection = answers.get(rank)?.rejection;
+    return rejection === undefined ? [] : [{ rank, text: inspect(unpack(rejection)) }];
+  });
+  return groupBy(rejections, ({ text }) => text)
+    .slice(0, MAX_REJECTIONS)
+    .map((alike) => {
+      const who = `${alike.length === 1 ? "rank" : "ranks"} ${formatRanks(alike.map(({ rank }) => rank))}`;
+      return `${who} blocked with a rejection unhandled, which may be the cause:\n${alike[0].text}`;
+    });
+}
+
+export function rankStatusTable(
+  answers: readonly RankStatus[],
+  ranks: number,
+  unreachable: readonly number[] = [],
+): string {
+  const byRank = new Map(answers.map((answer) => [answer.snapshot.rank, answer]));
+  const rows = Array.from({ length: ranks }, (_, rank) =>
+    rowOf(rank, byRank, unreachable.includes(rank)),
+  );
+  nameNeighbours(rows, ranks);
+  const folded = groupBy(rows, ({ call, whom, location }) => `${call} ${whom} ${location}`);
+  const table = formatTable([
+    ["rank", "waits in", "for", "at"],
+    ...folded.slice(0, MAX_ROWS).map((alike) => {
+      const [{ call, whom, location }] = alike;
+      return [formatRanks(alike.map((row) => row.rank)), call, whom, location];
+    }),
+  ]);
+  const hidden = folded.slice(MAX_ROWS).flat().length;
+  const unhandled = rows.flatMap(({ rank }) => byRank.get(rank)?.snapshot.unhandled ?? []);
+  const more = hidden === 0 ? [] : [`  and ${hidden} more ranks`];
+  const rejections = describeRejections(rows, byRank);
+  return [table, ...more, ...unhandled.slice(0, MAX_UNHANDLED), ...rejections].join("\n");
+}

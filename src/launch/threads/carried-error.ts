@@ -1,0 +1,139 @@
+/** Takes anything that was thrown to another thread. Cloning alone loses its class and its `code`. */
+import { inspect } from "node:util";
+import { serialize } from "../../messaging/serialization/encoder.js";
+import {
+  classNameOf,
+  createError,
+  defineField,
+  type ErrorClass,
+  errorClassNamed,
+  fieldsOf,
+  isError,
+  nearestClassOf,
+} from "../../messaging/serialization/error-classes.js";
+import { decodeValue, encodeValue, flatten } from "../../messaging/serialization/values.js";
+import { MissingProgramError } from "../program/missing-program.js";
+
+/** An error that lies deeper among causes and fields travels as its summary. */
+const MAX_DEPTH = 64;
+
+export type Carried =
+  | { value: Uint8Array }
+  | { items: Carried[] }
+  /** An error that was met before, by its place in the order of meeting. */
+  | { reference: number }
+  | {
+      className: string;
+      builtInName: string;
+      name: string;
+      message: string;
+      stack: string;
+      fields: [string, Carried, boolean][];
+    };
+
+const unpacked = new WeakSet<object>();
+
+/** A failure cannot be refused, so a leaf that cannot be cloned travels as its description. */
+export function carry(thrown: unknown): Carried {
+  return carryAt(0, thrown, new Map());
+}
+
+function carryAt(depth: number, thrown: unknown, seen: Map<Error, number>): Carried {
+  const carryInner = (inner: unknown): Carried => carryAt(depth + 1, inner, seen);
+  if (Array.isArray(thrown) && depth < MAX_DEPTH && thrown.some(isError))
+    return { items: Array.from(thrown, carryInner) };
+  if (!isError(thrown)) return { value: encodeOrDescribe(thrown) };
+  const reference = seen.get(thrown);
+  if (reference !== undefined) return { reference };
+  if (depth >= MAX_DEPTH) return { value: encodeValue(`[${summaryOf(thrown)}]`) };
+  seen.set(thrown, seen.size);
+  return {
+    className: classNameOf(Reflect.getPrototypeOf(thrown) ?? Error.prototype),
+    builtInName: nearestClassOf(thrown),
+    name: String(thrown.name),
+    message: String(thrown.message),
+    stack: withoutRuntimeFrames(String(thrown.stack ?? summaryOf(thrown))),
+    fields: fieldsOf(thrown)
+      .filter(({ key }) => !["name", "message", "stack"].includes(key))
+      .map(({ key, enumerable }) => [key, carryInner(readField(thrown, key)), enumerable]),
+  };
+}
+
+function readField(error: Error, key: string): unknown {
+  try {
+    return Reflect.get(error, key);
+  } catch {
+    return "[a getter that threw]";
+  }
+}
+
+export function unpack(carried: Carried): unknown {
+  return unpackAmong([], carried);
+}
+
+function unpackAmong(seen: Error[], carried: Carried): unknown {
+  if ("value" in carried) return decodeValue(carried.value);
+  if ("items" in carried) return carried.items.map((item) => unpackAmong(seen, item));
+  if ("reference" in carried) return seen[carried.reference];
+  const { className, builtInName, name, message, stack, fields } = carried;
+  const error = createError(classFor(className, builtInName), name, message);
+  seen.push(error);
+  defineField(error, "stack", stack, false);
+  for (const [key, value, enumerable] of fields)
+    defineField(error, key, unpackAmong(seen, value), enumerable);
+  unpacked.add(error);
+  return error;
+}
+
+/** A program's own class does not exist here, so a subclass of the same name stands in for it. */
+function classFor(className: string, builtInName: string): ErrorClass {
+  if (className === MissingProgramError.name) return MissingProgramError;
+  const BuiltIn = errorClassNamed(builtInName) ?? Error;
+  if (className === BuiltIn.name || className === "") return BuiltIn;
+  return Object.defineProperty(class extends BuiltIn {}, "name", { value: className });
+}
+
+/** Whether the error's stack is another thread's. */
+export function wasCarried(error: Error): boolean {
+  return unpacked.has(error);
+}
+
+function encodeOrDescribe(value: unknown): Uint8Array {
+  try {
+    return flatten(serialize(value, { describesLeaves: true }));
+  } catch {
+    return encodeValue(inspect(value));
+  }
+}
+
+function isFrame(line: string): boolean {
+  return /^\s+at /.test(line);
+}
+
+function isProgramFrame(line: string): boolean {
+  const isOurs = /(rank|agent)-thread\.cjs:|node_modules[\\/]piscina|[ (]node:/.test(line);
+  return isFrame(line) && /:\d+:\d+\)?$/.test(line) && !isOurs;
+}
+
+/** Leaves a stack whole if none of it is the program's, as it then shows a fault of our own. */
+function withoutRuntimeFrames(stack: string): string {
+  const lines = stack.split("\n");
+  if (!lines.some(isProgramFrame)) return stack;
+  return lines.filter((line) => !isFrame(line) || isProgramFrame(line)).join("\n");
+}
+
+export function programFrames(stack: string): string[] {
+  return stack.split("\n").filter(isProgramFrame);
+}
+
+/** The file and line from which the program called into the runtime. */
+export function programLocation(): string | undefined {
+  const frame = programFrames(String(new Error().stack)).at(0);
+  return frame && /^\s+at (?:async )?(?:.*? \((?=.*\)$))?(.*):\d+\)?$/.exec(frame)?.[1];
+}
+
+/** One line, for a message that the cause will follow. */
+export function summaryOf(thrown: unknown): string {
+  if (isError(thrown)) return `${thrown.name}: ${thrown.message}`;
+  return `it threw ${inspect(thrown, { breakLength: Infinity })}`;
+}

@@ -1,0 +1,46 @@
+/** Values as flat arrays of bytes. serialization/format.ts describes the encoding. */
+import type { TypedArray } from "../../memory/elements.js";
+import { bytesOf } from "../../memory/node-memory.js";
+import { uint32At } from "./bytes.js";
+import { deserialize } from "./decoder.js";
+import { type ArrayCheck, serialize } from "./encoder.js";
+import type { Serialized } from "./format.js";
+import { Segments } from "./segments.js";
+import { allocateBuffers } from "./view-table.js";
+
+export type { ArrayCheck };
+
+/**
+ * Throws for a value that would not arrive whole. Of a typed array inside it, only its own bytes go.
+ * `checkArray` sees each typed array and DataView in the value, and may throw to refuse it.
+ */
+export function encodeValue(value: unknown, checkArray?: ArrayCheck): Uint8Array {
+  return flatten(serialize(value, { checkArray }));
+}
+
+export function flatten(serialized: Serialized): Uint8Array {
+  return serialized.buffers.length === 0 ? serialized.head : join([serialized]);
+}
+
+/** The values end to end, in one new array. */
+export function join(values: readonly Serialized[]): Uint8Array {
+  return new Segments(values.flatMap(({ head, buffers }) => [head, ...buffers])).flatten();
+}
+
+export function lengthOf({ head, buffers }: Serialized): number {
+  return buffers.reduce((sum, { byteLength }) => sum + byteLength, head.length);
+}
+
+/** Nothing in the result aliases `encoded`. */
+export function decodeValue(encoded: TypedArray, hostObjects?: readonly object[]): unknown {
+  const bytes = encoded instanceof Uint8Array ? encoded : bytesOf(encoded);
+  const buffers = allocateBuffers(bytes);
+  if (buffers.length > 0) new Segments(buffers).write(0, bytes.subarray(uint32At(bytes, 0)));
+  return deserialize({ head: bytes, buffers }, hostObjects);
+}
+
+/** Decodes values that lie end to end. */
+export function decodeValues(encoded: TypedArray, lengths: readonly number[]): unknown[] {
+  let end = 0;
+  return lengths.map((length) => decodeValue(encoded.subarray(end, (end += length))));
+}

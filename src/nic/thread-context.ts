@@ -1,0 +1,27 @@
+import type { Topology } from "../fabric/topology.js";
+import type { AwakeCount } from "../memory/awake-count.js";
+import { IdlePolicy } from "../memory/idle.js";
+import { NodeMemory } from "../memory/node-memory.js";
+import { Counters } from "../observe/counters.js";
+
+/** What a rank's or an agent's thread keeps from one job to the next. */
+export class ThreadContext {
+  readonly node: number;
+  readonly counters: Counters;
+  readonly memory: NodeMemory;
+  readonly idle: IdlePolicy;
+
+  constructor(
+    readonly topology: Topology,
+    readonly endpoint: number,
+    readonly awakeCount: AwakeCount,
+    memory: WebAssembly.Memory,
+    kernels: WebAssembly.Module,
+  ) {
+    const threadIndex = topology.threadIndexOf(endpoint);
+    this.node = topology.nodeOf(endpoint);
+    this.counters = new Counters(memory.buffer, threadIndex);
+    this.memory = new NodeMemory(memory, kernels, threadIndex, this.counters);
+    this.idle = new IdlePolicy(awakeCount, memory);
+  }
+}

@@ -1,0 +1,160 @@
+/** Checks on what programs pass. Each error names the call, the rank, the value and the remedy. */
+import { inspect } from "node:util";
+import { MpiError } from "../errors.js";
+import { isUsableArray, whyUnusable } from "../memory/array-lifetimes.js";
+import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
+import { bytesOf, memcpy, ON_HEAP_BYTES } from "../memory/node-memory.js";
+import { describeData, newArray, typeOfArray } from "../messaging/datatype.js";
+import { serialize } from "../messaging/serialization/encoder.js";
+import type { Serialized } from "../messaging/serialization/format.js";
+import type { CloneError } from "../messaging/serialization/place.js";
+import type { Snapshots } from "../messaging/serialization/snapshots.js";
+import { flatten } from "../messaging/serialization/values.js";
+import { isView, whyViewUnusable } from "./views/array-view.js";
+
+const MAX_TAG = 2 ** 31 - 1;
+
+/** A call that is being made. */
+export interface Caller {
+  readonly name: string;
+  readonly worldRank: number;
+}
+
+export function show(value: unknown): string {
+  if (isTypedArray(value)) {
+    const problem = whyUnusable(value);
+    const array = describeData(typeOfArray(value), value.length);
+    return problem === undefined ? array : `${array}, which ${problem}`;
+  }
+  if (isView(value)) return `a view of ${value.length} elements of ${show(value.array)}`;
+  return inspect(value, {
+    depth: 1,
+    maxArrayLength: 8,
+    maxStringLength: 40,
+    breakLength: Infinity,
+  });
+}
+
+export function badCall({ name, worldRank }: Caller, problem: string, cause?: unknown): MpiError {
+  const details = cause === undefined ? { rank: worldRank } : { rank: worldRank, cause };
+  return new MpiError("ERR_MPI_ARGUMENT", `${name} on rank ${worldRank}: ${problem}`, details);
+}
+
+export function badArgument(caller: Caller, what: string, value: unknown, right: string): MpiError {
+  return badCall(caller, `${what} is ${show(value)}, but must be ${right}`);
+}
+
+export function isWholeUpTo(value: unknown, most: number): value is number {
+  return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= most;
+}
+
+export function checkRank(caller: Caller, what: string, value: unknown, size: number): number {
+  if (isWholeUpTo(value, size - 1)) return value | 0;
+  throw badArgument(caller, what, value, `a rank from 0 to ${size - 1}`);
+}
+
+export function checkTag(caller: Caller, value: unknown): number {
+  if (isWholeUpTo(value, MAX_TAG)) return value | 0;
+  throw badArgument(caller, "the tag", value, `a whole number from 0 to ${MAX_TAG}`);
+}
+
+export function checkArray(caller: Caller, what: string, value: unknown): TypedArray {
+  if (!isTypedArray(value)) throw badArgument(caller, what, value, "a typed array");
+  checkUsable(caller, what, value);
+  return value;
+}
+
+/** Refuses an array, or a view of one, that has lost its memory. Any other value passes. */
+export function checkUsable(caller: Caller, what: string, value: unknown): void {
+  if (isTypedArray(value)) {
+    if (whyUnusable(value) !== undefined) throw badCall(caller, `${what} is ${show(value)}`);
+  } else if (isView(value)) {
+    const problem = whyViewUnusable(value.pieces);
+    if (problem !== undefined)
+      throw badCall(caller, `${what} is a view of an array that ${problem}`);
+  }
+}
+
+export function checkInto(caller: Caller, into: unknown): TypedArray | undefined {
+  return into === undefined ? undefined : checkArray(caller, "into", into);
+}
+
+/** Catches a misspelt option, and a tag or an array passed where the options belong. */
+export function checkOptions(caller: Caller, options: unknown, known: readonly string[]): void {
+  if (options === undefined) return;
+  if (typeof options !== "object" || options === null || ArrayBuffer.isView(options)) {
+    throw badArgument(caller, "the last argument", options, `options: { ${known.join(", ")} }`);
+  }
+  for (const key in options) {
+    if (key !== known[0] && !known.includes(key))
+      throw badCall(caller, `there is no option "${key}", only ${known.join(", ")}`);
+  }
+}
+
+/** A copy of the items of an Array, or of a typed array that still has its memory. */
+export function listOf(value: unknown): unknown[] | undefined {
+  return Array.isArray(value) || isUsableArray(value) ? Array.from<unknown>(value) : undefined;
+}
+
+/** Checks that there is a count for each rank, and that together they cover the array. */
+export function checkCounts(
+  caller: Caller,
+  counts: unknown,
+  size: number,
+  length: number,
+): number[] {
+  const list = listOf(counts) ?? [];
+  if (list.length !== size || !list.every((count) => isWholeUpTo(count, Infinity))) {
+    throw badArgument(caller, "counts", counts, `${size} whole numbers, one for each rank`);
+  }
+  const sum = list.reduce((total, count) => total + count);
+  if (sum === length) return list;
+  throw badCall(
+    caller,
+    `counts ${show(list)} add up to ${sum}, but must add up to the array's length, ${length}`,
+  );
+}
+
+/** For the typed arrays and DataViews that lie inside a value. */
+function refuseUnusable(array: ArrayBufferView): void {
+  const problem = whyUnusable(array);
+  if (problem !== undefined) throw new TypeError(`an array in it ${problem}`);
+}
+
+/** An error calls the value `what`, and begins the place in it with `root`. */
+export function checkedSerialization(
+  caller: Caller,
+  value: unknown,
+  what = "the data",
+  root = "data",
+  snapshots?: Snapshots,
+): Serialized {
+  const whole = isView(value) ? value.toArray() : value;
+  try {
+    return serialize(whole, { root, checkArray: refuseUnusable, snapshots });
+  } catch (error) {
+    const { message, cause } = error as CloneError;
+    const problem = `${what} must be a value that v8.serialize can copy whole (${message})`;
+    throw badCall(caller, problem, cause);
+  }
+}
+
+export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
+  return flatten(checkedSerialization(caller, value));
+}
+
+/** A short array is always copied whole before anything is written, so it never counts. */
+export function overlaps(input: TypedArray, output: TypedArray): boolean {
+  return (
+    sizeOf(input) > ON_HEAP_BYTES &&
+    input.buffer === output.buffer &&
+    input.byteOffset < output.byteOffset + sizeOf(output) &&
+    output.byteOffset < input.byteOffset + sizeOf(input)
+  );
+}
+
+export function privateCopy(array: TypedArray): TypedArray {
+  const copy = newArray(typeOfArray(array), array.length);
+  memcpy(bytesOf(copy), 0, bytesOf(array));
+  return copy;
+}

@@ -1,0 +1,242 @@
+import { unmetRestriction } from "../../collectives/algorithm.js";
+import { Call } from "../../collectives/call.js";
+import { Collective } from "../../collectives/collective.js";
+import type { CollectiveContext } from "../../collectives/collective-context.js";
+import { parseAlgorithm } from "../../collectives/registry.js";
+import { OFFLOADS } from "../../collectives/selection.js";
+import { describeCallHeader, Purpose } from "../../collectives/call-header.js";
+import { Form } from "../../messaging/datatype.js";
+import type { TypedArray } from "../../memory/elements.js";
+import {
+  badArgument,
+  badCall,
+  checkInto,
+  checkOptions,
+  checkRank,
+  checkUsable,
+} from "../arguments.js";
+import { resultOf, setData } from "./collective-data.js";
+import { setOperator } from "./operands.js";
+import type { Progress } from "../progress.js";
+import { hasOnlyInto, Repeater } from "./repeater.js";
+import { Task } from "../task.js";
+import type { Session } from "../session.js";
+import type { Activity, Block, Waiting } from "../supervisor.js";
+import type { CollectiveOptions } from "../types.js";
+import { finishBroadcastValue } from "./value-broadcast.js";
+import { isView } from "../views/array-view.js";
+import { Packing } from "../views/packing.js";
+
+const OPTIONS = ["into", "algorithm", "offload"];
+const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
+
+function describeCall(comm: CollectiveContext, call: Call, sequence: number): Waiting {
+  const opNumber = call.uploaded?.number ?? 0;
+  const text = describeCallHeader({ ...call, opNumber, total: call.count, detail: call.purpose });
+  const isNonBlocking = !call.blocking && call.purpose === Purpose.program;
+  return {
+    call: isNonBlocking ? `i${text}` : text,
+    peers: comm.worldRanks,
+    collective: { context: comm.context, sequence },
+  };
+}
+
+class CollectiveTask extends Task {
+  private readonly sequence: number;
+
+  constructor(
+    progress: Progress,
+    private readonly comm: CollectiveContext,
+    private readonly call: Call,
+    private readonly data: unknown,
+  ) {
+    super(progress);
+    this.sequence = comm.sequence;
+  }
+
+  override get isInPlace(): boolean {
+    return this.call.into !== undefined || this.call.output === undefined;
+  }
+
+  describe(): Waiting {
+    return describeCall(this.comm, this.call, this.sequence);
+  }
+
+  uses(block: Block): boolean {
+    return block.hasView(this.call.input) || block.hasView(this.call.into);
+  }
+
+  protected produce(): unknown {
+    return resultOf(this.call, this.data);
+  }
+}
+
+/**
+ * One communicator's collectives. What is wrong with the arguments is thrown before anything is
+ * posted. Anything that goes wrong later fails the job, as the other ranks cannot be left in step.
+ */
+export class CollectiveCalls implements Activity {
+  /** Blocking calls cannot overlap, so each collective needs only one Call, and allocates nothing. */
+  private readonly repeaters: (Repeater | undefined)[] = [];
+  private blockingCall: Call | undefined;
+  private blockingSequence = 0;
+
+  constructor(
+    private readonly session: Session,
+    private readonly comm: CollectiveContext,
+  ) {}
+
+  describe(): Waiting {
+    return describeCall(this.comm, this.blockingCall ?? this.newCall(true), this.blockingSequence);
+  }
+
+  run(
+    collective: Collective,
+    data: unknown,
+    op: unknown,
+    root: unknown,
+    counts: unknown,
+    options: CollectiveOptions | undefined,
+    purpose = Purpose.program,
+  ): unknown {
+    const { session, comm } = this;
+    const into = options?.into;
+    if (isView(data) || isView(into)) {
+      const packing = this.pack(Collective[collective], collective, data, into);
+      const packedOptions = isView(into)
+        ? { ...options, into: packing.into as TypedArray }
+        : options;
+      return packing.unpack(this.run(collective, packing.data, op, root, counts, packedOptions));
+    }
+    const isPlain = hasOnlyInto(options);
+    // A getter in the arguments may make this same collective, so the Call leaves its place meanwhile.
+    const repeater = this.repeaters[collective] ?? new Repeater(this.newCall(true));
+    this.repeaters[collective] = undefined;
+    const { call } = repeater;
+    const isRepeat = isPlain && repeater.repeats(data, op, root, into);
+    if (!isRepeat) {
+      repeater.forget();
+      call.purpose = purpose;
+      this.prepare(call, collective, data, op, root, counts, into, options);
+      if (isPlain) repeater.remember(data, op, root, into);
+    }
+    this.checkStillUsable(call);
+    session.progress.activity = this;
+    this.blockingCall = call;
+    this.blockingSequence = comm.sequence;
+    try {
+      session.dispatcher.run(comm, call);
+    } catch (error) {
+      session.supervisor.fail(error);
+    }
+    const isValue = collective === Collective.bcast && call.type === Form.Value;
+    const result = isValue ? this.finishValue(call, data, options) : resultOf(call, data);
+    if (!isRepeat) repeater.keepIfRepeatable();
+    this.repeaters[collective] = repeater;
+    return result;
+  }
+
+  start(
+    collective: Collective,
+    data: unknown,
+    op: unknown,
+    root: unknown,
+    counts: unknown,
+    options: CollectiveOptions | undefined,
+    purpose = Purpose.program,
+  ): Task {
+    const { session, comm } = this;
+    const into = options?.into;
+    if (isView(data) || isView(into)) {
+      const packing = this.pack(`i${Collective[collective]}`, collective, data, into);
+      const packedOptions = isView(into)
+        ? { ...options, into: packing.into as TypedArray }
+        : options;
+      return packing.after(this.start(collective, packing.data, op, root, counts, packedOptions));
+    }
+    const call = this.newCall(false);
+    call.purpose = purpose;
+    this.prepare(call, collective, data, op, root, counts, into, options);
+    this.checkStillUsable(call);
+    const task = new CollectiveTask(session.progress, comm, call, data);
+    try {
+      session.dispatcher.start(comm, call, task.finish);
+    } catch (error) {
+      session.supervisor.fail(error);
+    }
+    return task;
+  }
+
+  private pack(name: string, collective: Collective, data: unknown, into: unknown): Packing {
+    const caller = { name, worldRank: this.session.port.self };
+    return new Packing(caller, data, into, collective === Collective.bcast);
+  }
+
+  /** An array may have been released since a repeated call was prepared, or by a getter just now. */
+  private checkStillUsable(call: Call): void {
+    if (this.comm.isFreed) throw badCall(call, "the communicator has been freed");
+    checkUsable(call, "the data", call.input);
+    checkUsable(call, "into", call.into);
+  }
+
+  private finishValue(call: Call, data: unknown, options: CollectiveOptions | undefined): unknown {
+    try {
+      return finishBroadcastValue(call, data, (array) =>
+        this.run(Collective.bcast, array, "sum", call.root, undefined, options, call.purpose),
+      );
+    } catch (error) {
+      return this.session.supervisor.fail(error);
+    }
+  }
+
+  private newCall(blocking: boolean): Call {
+    const { port, settings } = this.session;
+    const ranksFillCores = port.topology.nodes === 1 && port.topology.ranks === settings.cores;
+    return new Call(blocking, port.self, this.comm, ranksFillCores);
+  }
+
+  private prepare(
+    call: Call,
+    collective: Collective,
+    data: unknown,
+    op: unknown,
+    root: unknown,
+    counts: unknown,
+    into: unknown,
+    options: CollectiveOptions | undefined,
+  ): void {
+    const { session, comm } = this;
+    call.collective = collective;
+    checkOptions(
+      call,
+      options,
+      collective === Collective.reduceScatter ? REDUCE_SCATTER_OPTIONS : OPTIONS,
+    );
+    call.root = checkRank(call, "the root", root, comm.size);
+    setOperator(call, op, session);
+    call.into = checkInto(call, into);
+    checkUsable(call, "the data", data);
+    call.offload = options?.offload ?? session.settings.offload;
+    if (options?.offload !== undefined && !OFFLOADS.includes(call.offload))
+      throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');
+    setData(call, comm, data, counts);
+    if (call.purpose === Purpose.program) this.force(call, options?.algorithm);
+  }
+
+  private force(call: Call, option: unknown): void {
+    const text = option ?? this.session.forcedAlgorithms[call.collective];
+    if (text === undefined) return;
+    const forced = parseAlgorithm(call.collective, text);
+    if (typeof forced === "string") throw badArgument(call, "the algorithm", text, forced);
+    const { algorithm, tuning } = forced;
+    const unmet = unmetRestriction(algorithm, call);
+    if (unmet !== undefined) {
+      throw badCall(
+        call,
+        `the algorithm "${algorithm.name}" does not apply: it needs ${unmet.needs}`,
+      );
+    }
+    call.forced = algorithm;
+    call.tuning = tuning;
+  }
+}

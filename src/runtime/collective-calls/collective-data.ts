@@ -1,0 +1,138 @@
+/** How each collective's data becomes a Call's, and how the Call's output becomes its result. */
+import type { Call } from "../../collectives/call.js";
+import { Collective, SHAPES } from "../../collectives/collective.js";
+import type { CollectiveContext } from "../../collectives/collective-context.js";
+import { isVariableCount } from "../../collectives/call-header.js";
+import { isTypedArray } from "../../memory/elements.js";
+import { bytesOf, memcpy } from "../../memory/node-memory.js";
+import { Form, isArrayType, prefixOf } from "../../messaging/datatype.js";
+import { decodeValue, decodeValues } from "../../messaging/serialization/values.js";
+import {
+  badArgument,
+  badCall,
+  checkArray,
+  checkCounts,
+  checkedSerialization,
+  overlaps,
+  privateCopy,
+} from "../arguments.js";
+import { setArray, setNumber, setOperand, setValues } from "./operands.js";
+import { setBroadcastValue } from "./value-broadcast.js";
+
+/** Fills in the call's input and, where its length is known already, its output. */
+export function setData(call: Call, comm: CollectiveContext, data: unknown, counts: unknown): void {
+  const { collective, root } = call;
+  const { gives, takes, reduces, variableCount } = SHAPES[collective];
+  const { rank, size } = comm;
+  if (collective === Collective.bcast) return setBroadcast(call, rank === root, data);
+  if (gives(rank, root, size) === 0) return;
+
+  if (collective === Collective.reduceScatter) setPieces(call, size, data, counts);
+  else if (reduces) setOperand(call, data);
+  else if (variableCount) setVariableCount(call, size, data, counts);
+  else if (collective === Collective.scatter || collective === Collective.alltoall)
+    setBlocks(call, size, data);
+  else if (isTypedArray(data)) setArray(call, data);
+  else setValues(call, [data]);
+
+  const outputBlocks = takes(rank, root, size);
+  if (outputBlocks === 0) return void (call.into = undefined);
+  if (!isVariableCount(call)) {
+    call.reserveOutput(call.counts?.[rank] ?? outputBlocks * call.count);
+  } else if (call.into !== undefined) {
+    // The length is not known yet, but a wrong type can be refused while that is still harmless.
+    call.reserveOutput(0);
+    call.output = undefined;
+  }
+  keepInputApart(call);
+}
+
+function setBroadcast(call: Call, isRoot: boolean, data: unknown): void {
+  if (!isRoot) {
+    if (call.into !== undefined || !isTypedArray(data)) return;
+    call.into = data;
+    call.mustFillInto = true;
+    return;
+  }
+  if (isTypedArray(data)) setArray(call, data);
+  else if (typeof data === "number") setNumber(call, data);
+  else setBroadcastValue(call, checkedSerialization(call, data));
+  if (call.into === undefined || call.input === undefined) return;
+  const output = call.reserveOutput(call.count);
+  if (output === data) return;
+  memcpy(bytesOf(output), 0, bytesOf(call.input));
+  call.input = prefixOf(output, call.count);
+}
+
+function blockLength(call: Call, length: number, size: number): number {
+  if (length % size === 0) return length / size;
+  throw badCall(
+    call,
+    `the array's length is ${length}, but must be a multiple of the ${size} ranks`,
+  );
+}
+
+function setBlocks(call: Call, size: number, data: unknown): void {
+  if (isTypedArray(data)) {
+    setArray(call, data);
+    call.count = blockLength(call, data.length, size);
+  } else if (Array.isArray(data) && data.length === size) {
+    setValues(call, data, true);
+  } else {
+    throw badArgument(call, "the data", data, `a typed array, or an Array of ${size} values`);
+  }
+}
+
+function setVariableCount(call: Call, size: number, data: unknown, counts: unknown): void {
+  const array = checkArray(call, "the data", data);
+  const isCut = call.collective === Collective.scatterv || call.collective === Collective.alltoallv;
+  setArray(call, array);
+  call.count = 0;
+  call.counts = isCut ? checkCounts(call, counts, size, array.length) : [array.length];
+}
+
+function setPieces(call: Call, size: number, data: unknown, counts: unknown): void {
+  setOperand(call, data);
+  if (!isArrayType(call.type) && call.type !== Form.Numbers) {
+    throw badArgument(
+      call,
+      "the data",
+      data,
+      "a typed array, or an Array of numbers with a built-in operator",
+    );
+  }
+  call.counts =
+    counts === undefined
+      ? new Array<number>(size).fill(blockLength(call, call.count, size))
+      : checkCounts(call, counts, size, call.count);
+}
+
+/** Only a reduction of an array onto itself can run in place. Other overlaps cost a copy. */
+function keepInputApart(call: Call): void {
+  const { input, into, collective } = call;
+  if (input === undefined || into === undefined || !overlaps(input, into)) return;
+  const isElementwise = SHAPES[collective].reduces && collective !== Collective.reduceScatter;
+  if (!isElementwise || input.byteOffset !== into.byteOffset) call.input = privateCopy(input);
+}
+
+/** `data` is what the program passed, which is the result of a broadcast at its root. */
+export function resultOf(call: Call, data: unknown): unknown {
+  const { collective, output, outputCounts, type } = call;
+  if (output === undefined) return collective === Collective.bcast ? data : undefined;
+  const { reduces, sizedByRoot, variableCount } = SHAPES[collective];
+  const isOneBlock = reduces || sizedByRoot;
+  switch (type) {
+    case Form.Number:
+      return output[0];
+    case Form.Boolean:
+      return output[0] !== 0;
+    case Form.Numbers:
+      return [...output];
+    case Form.Value:
+      return isOneBlock ? decodeValue(output) : decodeValues(output, outputCounts ?? []);
+    default: {
+      const array = prefixOf(output, call.outputLength);
+      return variableCount && !isOneBlock ? { data: array, counts: outputCounts } : array;
+    }
+  }
+}

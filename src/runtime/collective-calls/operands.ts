@@ -1,0 +1,118 @@
+/** How a reduction's operator and data become a Call's. */
+import type { Call } from "../../collectives/call.js";
+import type { Combine, Located } from "../../collectives/combine.js";
+import { whyUnusable } from "../../memory/array-lifetimes.js";
+import { isTypedArray, type TypedArray } from "../../memory/elements.js";
+import { Operator } from "../../memory/operators.js";
+import { type DataType, Form, typeOfArray } from "../../messaging/datatype.js";
+import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
+import { Snapshots } from "../../messaging/serialization/snapshots.js";
+import { flatten, join, lengthOf } from "../../messaging/serialization/values.js";
+import { badArgument, badCall, checkedSerialization } from "../arguments.js";
+import { NicOp } from "./nic-op.js";
+import type { Session } from "../session.js";
+
+const OPERATORS = new Map<unknown, Operator>();
+for (let operator = Operator.sum; operator < Operator.function; operator++) {
+  OPERATORS.set(Operator[operator], operator);
+}
+
+export function setOperator(call: Call, op: unknown, session: Session): void {
+  const builtIn = OPERATORS.get(op);
+  call.operator = builtIn ?? Operator.function;
+  if (builtIn !== undefined) return;
+  if (typeof op === "function") return void (call.combine = session.fenceOff(op as Combine));
+  if (!(op instanceof NicOp)) {
+    const names = [...OPERATORS.keys()].join(", ");
+    throw badArgument(call, "the operator", op, `one of ${names}, or a function, or from createOp`);
+  }
+  const { uploaded } = op;
+  if (session.operators.get(uploaded.key) !== uploaded) {
+    throw badCall(call, "the operator is from an earlier job. Call createOp in each job");
+  }
+  call.uploaded = uploaded;
+  call.combine = uploaded.combine;
+}
+
+export function setArray(call: Call, array: TypedArray, type: DataType = typeOfArray(array)): void {
+  call.type = type;
+  call.input = array;
+  call.count = array.length;
+}
+
+export function setNumber(call: Call, value: number): void {
+  call.numberIn[0] = value;
+  setArray(call, call.numberIn, Form.Number);
+}
+
+/** As ragged blocks, one for each value. Unless `isDealt`, there is only one. */
+export function setValues(call: Call, values: readonly unknown[], isDealt = false): void {
+  const encoded = isDealt ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
+  call.type = Form.Value;
+  call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
+  call.counts = encoded.map(lengthOf);
+}
+
+/** A value's arrays are not copied as it is serialized, and a later value's getter may change them. */
+function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
+  const snapshots = new Snapshots();
+  const items = Array.from({ length: values.length }, (_, i) => {
+    snapshots.beforeReading(values, i);
+    const value = checkedSerialization(call, values[i], "the data", `data[${i}]`, snapshots);
+    return { value, watched: value.buffers.map((range) => snapshots.watch(range)) };
+  });
+  return items.map(({ value: { head, buffers }, watched }) => {
+    if (buffers.some(isLost))
+      throw badCall(call, "a getter in the data released, detached or shrank an array in it");
+    return { head, buffers: buffers.map((range, i) => snapshots.asWatched(watched[i], range)) };
+  });
+}
+
+function isLost(range: ByteRange): boolean {
+  const isCut = range.byteOffset + range.byteLength > range.buffer.byteLength;
+  return isCut || whyUnusable(range) !== undefined;
+}
+
+export function setOperand(call: Call, data: unknown): void {
+  const { operator } = call;
+  if (operator === Operator.minloc || operator === Operator.maxloc) {
+    if (!isLocated(data))
+      throw badArgument(call, "the data", data, `{ value, index } for "${Operator[operator]}"`);
+    return setValues(call, [{ value: data.value, index: data.index }]);
+  }
+  if (isTypedArray(data)) return setArray(call, data);
+  if (operator === Operator.function || typeof data === "bigint") return setValues(call, [data]);
+  if (typeof data === "number") return setNumber(call, checkBits(call, data));
+  // Clamping keeps a sum of booleans from wrapping round to false.
+  if (typeof data === "boolean")
+    return setArray(call, Uint8ClampedArray.of(Number(data)), Form.Boolean);
+  if (isNumbers(data))
+    return setArray(
+      call,
+      Float64Array.from(data, (x) => checkBits(call, x)),
+      Form.Numbers,
+    );
+  const right =
+    "a number, bigint, boolean, typed array or Array of numbers, or have a function as its operator";
+  throw badArgument(call, "the data", data, right);
+}
+
+/** JavaScript's bitwise operators would drop a fraction or high bits without a word. */
+function checkBits(call: Call, value: number): number {
+  if (call.operator < Operator.band || (value | 0) === value || value >>> 0 === value) return value;
+  throw badArgument(
+    call,
+    "the data",
+    value,
+    `a 32-bit integer or a bigint for "${Operator[call.operator]}"`,
+  );
+}
+
+function isNumbers(data: unknown): data is number[] {
+  return Array.isArray(data) && data.findIndex((item) => typeof item !== "number") < 0;
+}
+
+function isLocated(data: unknown): data is Located {
+  const { value, index } = (data ?? {}) as Partial<Record<keyof Located, unknown>>;
+  return (typeof value === "number" || typeof value === "bigint") && typeof index === "number";
+}

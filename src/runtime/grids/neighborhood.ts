@@ -1,0 +1,136 @@
+import { Call } from "../../collectives/call.js";
+import { Collective } from "../../collectives/collective.js";
+import { Service, serviceContext } from "../../comm/context-ids.js";
+import { CommContext } from "../../comm/comm-context.js";
+import { NO_ALGORITHM, Purpose } from "../../collectives/call-header.js";
+import { isTypedArray, type TypedArray } from "../../memory/elements.js";
+import { bytesOf } from "../../memory/node-memory.js";
+import { Form, partOf, prefixOf, typeOfArray } from "../../messaging/datatype.js";
+import { decodeValue } from "../../messaging/serialization/values.js";
+import {
+  badArgument,
+  checkedEncoding,
+  checkInto,
+  checkOptions,
+  checkUsable,
+  overlaps,
+  privateCopy,
+} from "../arguments.js";
+import type { Membership } from "../membership.js";
+import type { Task } from "../task.js";
+import { PROC_NULL } from "../types.js";
+import { isView } from "../views/array-view.js";
+import { Packing } from "../views/packing.js";
+import { NeighborTask, tagOf } from "./neighbor-task.js";
+
+const OPTIONS = ["into"];
+
+type Kind = Collective.allgather | Collective.alltoall;
+
+class NeighborCall extends Call {
+  override get name(): string {
+    return (this.blocking ? "" : "i") + Purpose[this.purpose];
+  }
+}
+
+/**
+ * One rank's neighbour collectives, as a message each way across each *side* of its cell. Sides
+ * 2d and 2d + 1 face down and up dimension d, so what leaves by side s arrives by side s ^ 1.
+ */
+export class Neighborhood {
+  /** The same ranks under a context that no communicator has. */
+  private readonly channel: CommContext;
+
+  constructor(
+    private readonly membership: Membership,
+    /** By side. */
+    private readonly neighbors: readonly number[],
+  ) {
+    const { context, rank, worldRanks } = membership.comm;
+    const own = serviceContext(context, Service.Neighbors);
+    this.channel = new CommContext(own, rank, worldRanks, membership.session.port.topology);
+  }
+
+  start(kind: Kind, blocking: boolean, data: unknown, options?: { into?: unknown }): Task {
+    const { session, comm } = this.membership;
+    const call = new NeighborCall(blocking, session.port.self, comm, false);
+    call.collective = kind;
+    call.purpose =
+      kind === Collective.allgather ? Purpose.neighborAllgather : Purpose.neighborAlltoall;
+    this.membership.checkOpen(call.name);
+    checkOptions(call, options, OPTIONS);
+    const into = options?.into;
+    if (!isView(data) && !isView(into)) return this.exchange(call, data, into);
+    const packing = new Packing(call, data, into);
+    return packing.after(this.exchange(call, packing.data, packing.into));
+  }
+
+  private exchange(call: Call, data: unknown, into: unknown): Task {
+    const { channel, neighbors } = this;
+    const { session, comm } = this.membership;
+    const { blocking } = call;
+    call.into = checkInto(call, into);
+    checkUsable(call, "the data", data);
+    const outgoing = isTypedArray(data) ? this.cutArray(call, data) : this.encode(call, data);
+    // Encoding runs the value's getters, which may have freed the communicator.
+    this.membership.checkOpen(call.name);
+
+    // It is numbered among the communicator's collectives, and so is audited with them.
+    const callHeader = { ...comm.enter(call, NO_ALGORITHM) };
+    const tag = tagOf(callHeader);
+    const sends = neighbors.map((neighbor, side) =>
+      session.messages.isend("isend", channel, outgoing[side], neighbor, { tag }),
+    );
+    const receives = new Array<Task>(neighbors.length);
+    // Messages match in order. On a ring of 1 or 2, the first from a rank left by its lower side.
+    for (const leftBy of neighbors.keys()) {
+      const side = leftBy ^ 1;
+      const into = call.output && blockOf(call.output, side, call.count);
+      if (into && !call.into && neighbors[side] === PROC_NULL) bytesOf(into).fill(0);
+      receives[side] = session.messages.irecv("irecv", channel, neighbors[side], { into });
+    }
+    return new NeighborTask(this.membership, callHeader, blocking, neighbors, sends, receives, () =>
+      resultOf(call, receives),
+    );
+  }
+
+  /** Returns what leaves by each side, and finds room for what arrives. */
+  private cutArray(call: Call, array: TypedArray): TypedArray[] {
+    const sides = this.neighbors.length;
+    const isCut = call.collective === Collective.alltoall;
+    call.type = typeOfArray(array);
+    call.count = isCut && array.length > 0 ? array.length / sides : array.length;
+    if (!Number.isInteger(call.count)) {
+      const right = `a multiple of the ${sides} neighbours`;
+      throw badArgument(call, "the array's length", array.length, right);
+    }
+    const output = call.reserveOutput(sides * call.count);
+    const input = overlaps(array, output) ? privateCopy(array) : array;
+    return this.neighbors.map((_, side) => (isCut ? blockOf(input, side, call.count) : input));
+  }
+
+  /** All are encoded before any is sent, so that a program can go on after a bad one. */
+  private encode(call: Call, data: unknown): TypedArray[] {
+    const sides = this.neighbors.length;
+    call.type = Form.Value;
+    // This refuses it: values cannot fill an array.
+    if (call.into !== undefined) call.reserveOutput(0);
+    if (call.collective === Collective.allgather) {
+      return new Array<TypedArray>(sides).fill(checkedEncoding(call, data));
+    }
+    if (Array.isArray(data) && data.length === sides) {
+      return Array.from(data, (value) => checkedEncoding(call, value));
+    }
+    throw badArgument(call, "the data", data, `a typed array, or an Array of ${sides} values`);
+  }
+}
+
+function blockOf(array: TypedArray, side: number, count: number): TypedArray {
+  return partOf(array, side * count, count);
+}
+
+function resultOf({ output, outputLength }: Call, receives: readonly Task[]): unknown {
+  const blocks = receives.map((receive) => receive.wait());
+  if (output !== undefined) return prefixOf(output, outputLength);
+  return blocks.map((encoded) => (isTypedArray(encoded) ? decodeValue(encoded) : undefined));
+}

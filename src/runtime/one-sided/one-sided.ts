@@ -1,0 +1,105 @@
+import { Collective } from "../../collectives/collective.js";
+import { Purpose } from "../../collectives/call-header.js";
+import { MpiError } from "../../errors.js";
+import { elementOf, sizeOf, type TypedArray } from "../../memory/elements.js";
+import { describeData } from "../../messaging/datatype.js";
+import { NO_KEY } from "../../nic/one-sided/access.js";
+import type { RemoteRegion } from "../../nic/one-sided/accessor.js";
+import { Origin } from "../../nic/one-sided/origin.js";
+import type { Membership } from "../membership.js";
+import type { Session } from "../session.js";
+
+export type Creation = Purpose.createWindow | Purpose.createLock;
+
+/** One rank's array, as all ranks know it. */
+export interface WindowPart extends RemoteRegion {
+  readonly length: number;
+}
+
+/** An array that each rank of a communicator has opened to the others. */
+export interface Exposed {
+  readonly local: TypedArray;
+  readonly key: number;
+  /** By rank. */
+  readonly parts: readonly WindowPart[];
+}
+
+/** What one rank's windows and locks have in common, for one job. */
+export class OneSided {
+  readonly origin: Origin;
+  private readonly lastNumbers = { [Purpose.createWindow]: 0, [Purpose.createLock]: 0 };
+
+  constructor(private readonly session: Session) {
+    this.origin = new Origin(session.port, session.progress);
+  }
+
+  /** Collective. If any node lacks the memory, it throws on every rank, so that all stay in step. */
+  expose(membership: Membership, purpose: Creation, Type: unknown, length: unknown): Exposed {
+    const local = this.tryAlloc(purpose, Type, length);
+    if (local instanceof MpiError) {
+      share(membership, purpose, [NO_KEY, 0, 0]);
+      throw local;
+    }
+    const key = this.session.port.regions.register(local.byteOffset, sizeOf(local));
+    const parts = share(membership, purpose, [key, elementOf(local), local.length]).map(
+      ([key, element, length], rank): WindowPart => ({
+        rank: membership.comm.worldRanks[rank],
+        key,
+        element,
+        length,
+      }),
+    );
+    const exposed = { local, key, parts };
+    const lacking = parts.find((part) => part.key === NO_KEY);
+    if (lacking !== undefined) {
+      this.withdraw(exposed);
+      throw new MpiError(
+        "ERR_MPI_NO_MEMORY",
+        `${Purpose[purpose]} on rank ${this.session.port.self}: the node of rank ${lacking.rank} ` +
+          "has no room for that rank's part. Ask for less there, or use more nodes",
+        { rank: lacking.rank },
+      );
+    }
+    const odd = parts.find(({ element }) => element !== parts[0].element);
+    if (odd !== undefined) this.session.supervisor.fail(mismatchOf(parts[0], odd));
+    return exposed;
+  }
+
+  /** No rank may be using the array. */
+  withdraw({ local, key }: Exposed): void {
+    this.session.port.regions.deregister(key);
+    this.session.allocations.releaseForWindow(local);
+  }
+
+  /** Collective. A number for reports, which no other window, or lock, of any of the ranks has. */
+  agreeOnNumber(membership: Membership, purpose: Creation): number {
+    const taken = share(membership, purpose, [this.lastNumbers[purpose]]).flat();
+    return (this.lastNumbers[purpose] = Math.max(...taken) + 1);
+  }
+
+  private tryAlloc(purpose: Creation, Type: unknown, length: unknown): TypedArray | MpiError {
+    try {
+      return this.session.allocations.allocForWindow(Purpose[purpose], Type, length);
+    } catch (error) {
+      if (error instanceof MpiError && error.code === "ERR_MPI_NO_MEMORY") return error;
+      throw error;
+    }
+  }
+}
+
+/** Every rank's numbers, by rank. */
+function share({ collectives, comm }: Membership, purpose: Purpose, mine: number[]): number[][] {
+  const input = Float64Array.from(mine);
+  const all = collectives.run(Collective.allgather, input, "sum", 0, undefined, undefined, purpose);
+  return comm.worldRanks.map((_, rank) => [
+    ...(all as Float64Array).subarray(rank * mine.length, (rank + 1) * mine.length),
+  ]);
+}
+
+function mismatchOf(...sides: WindowPart[]): MpiError {
+  const calls = sides.map(
+    ({ rank, element, length }) => `rank ${rank} asked for ${describeData(element, length)}`,
+  );
+  const message = `ranks disagree on the element type in createWindow: ${calls.join(", but ")}`;
+  return new MpiError("ERR_MPI_MISMATCH", message);
+}

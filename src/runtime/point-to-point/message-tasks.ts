@@ -1,0 +1,220 @@
+/** What becomes of a send or a receive: its result or error, its status, and its description. */
+import type { CommContext } from "../../comm/comm-context.js";
+import { MpiError } from "../../errors.js";
+import { whyUnusable } from "../../memory/array-lifetimes.js";
+import type { TypedArray } from "../../memory/elements.js";
+import { describeData, elementBytes, Form, prefixOf } from "../../messaging/datatype.js";
+import type { Matcher } from "../../messaging/matching/matcher.js";
+import type { Send } from "../../messaging/message.js";
+import { ANY, Outcome, type Receive } from "../../messaging/matching/receive.js";
+import { IncomingValue } from "../../messaging/serialization/incoming-value.js";
+import { decodeValue } from "../../messaging/serialization/values.js";
+import { type Caller, show } from "../arguments.js";
+import type { Progress } from "../progress.js";
+import { Task } from "../task.js";
+import type { Block, Waiting } from "../supervisor.js";
+import { NO_MESSAGE, type Status } from "../types.js";
+
+export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {
+  if (outcome === Outcome.Cancelled) return { ...NO_MESSAGE, cancelled: true };
+  return { source: comm.rankOf(source), tag, bytes };
+}
+
+export function dataOf(caller: Caller, comm: CommContext, receive: Receive): unknown {
+  const { target, type, bytes } = receive;
+  if (receive.outcome === Outcome.Cancelled) return undefined;
+  if (target === undefined) throw refusalOf(caller, comm, receive);
+  if (target instanceof IncomingValue) return target.decode();
+  if (receive.list !== 0) return target;
+  if (type === Form.Number) return target[0];
+  return type === Form.Value ? decodeValue(target) : prefixOf(target, bytes / elementBytes(type));
+}
+
+function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Receive): MpiError {
+  const { outcome, type, bytes, source, tag, into } = receive;
+  const message =
+    `${name} on rank ${worldRank}: rank ${comm.rankOf(source)} sent ` +
+    `${describeData(type, bytes / elementBytes(type))} with tag ${tag}`;
+  const details = { rank: worldRank };
+  if (outcome === Outcome.NoMemory) {
+    return new MpiError("ERR_MPI_NO_MEMORY", `${message}, and there is no memory for it`, details);
+  }
+  const problem = into && whyUnusable(into);
+  if (problem !== undefined)
+    return new MpiError(
+      "ERR_MPI_ARGUMENT",
+      `${message}, but the array to fill ${problem}`,
+      details,
+    );
+  const code = outcome === Outcome.TooLong ? "ERR_MPI_TRUNCATE" : "ERR_MPI_MISMATCH";
+  const view =
+    receive.list === 0
+      ? ""
+      : `a view of ${receive.room / (into?.BYTES_PER_ELEMENT ?? 1)} elements of `;
+  return new MpiError(code, `${message}, which does not fit into ${view}${show(into)}`, details);
+}
+
+export function describeSend(name: string, send: Send): Waiting {
+  const data = describeData(send.type, send.bytes / elementBytes(send.type));
+  const why = send.isCreditStarved ? " with the backlog full" : "";
+  return { call: `${name}(${data}, tag ${send.tag})${why}`, peers: [send.destination] };
+}
+
+export function describeReceive(
+  name: string,
+  comm: CommContext,
+  { source, tag }: Receive,
+): Waiting {
+  const call = `${name}(${tag === ANY ? "any tag" : `tag ${tag}`})`;
+  return { call, peers: source === ANY ? comm.worldRanks : [source] };
+}
+
+function withStatus(data: unknown, { source, tag }: Status): unknown {
+  return { data, source, tag };
+}
+
+export class SendTask extends Task {
+  constructor(
+    progress: Progress,
+    private readonly name: string,
+    private readonly send: Send,
+    /** The program's array, or the one behind its view, which may be sent from where it lies. */
+    private readonly source: TypedArray | undefined,
+  ) {
+    super(progress);
+  }
+
+  override get bringsData(): boolean {
+    return false;
+  }
+
+  describe(): Waiting {
+    return describeSend(this.name, this.send);
+  }
+
+  uses(block: Block): boolean {
+    return block.hasView(this.source);
+  }
+
+  protected produce(): undefined {
+    return undefined;
+  }
+}
+
+export class ReceiveTask extends Task {
+  constructor(
+    progress: Progress,
+    private readonly caller: Caller,
+    private readonly comm: CommContext,
+    private readonly receive: Receive,
+    private readonly matcher: Matcher,
+    private readonly givesStatus: boolean,
+  ) {
+    super(progress);
+  }
+
+  override get status(): Status {
+    return statusOf(this.comm, this.receive);
+  }
+
+  override get hasFailed(): boolean {
+    const { outcome } = this.receive;
+    return outcome !== Outcome.Received && outcome !== Outcome.Cancelled;
+  }
+
+  override get isInPlace(): boolean {
+    return this.receive.into !== undefined;
+  }
+
+  override cancel(): boolean {
+    return this.matcher.cancel(this.receive);
+  }
+
+  uses(block: Block): boolean {
+    return block.hasView(this.receive.into);
+  }
+
+  describe(): Waiting {
+    return describeReceive(this.caller.name, this.comm, this.receive);
+  }
+
+  protected produce(): unknown {
+    const data = dataOf(this.caller, this.comm, this.receive);
+    return this.givesStatus ? withStatus(data, this.status) : data;
+  }
+}
+
+/** A send to PROC_NULL, which has no status, or a receive from it. */
+export class NothingTask extends Task {
+  constructor(
+    progress: Progress,
+    private readonly emptyStatus: Status | undefined,
+    private readonly givesStatus = false,
+  ) {
+    super(progress);
+    this.finish();
+  }
+
+  override get status(): Status | undefined {
+    return this.emptyStatus;
+  }
+
+  override get bringsData(): boolean {
+    return false;
+  }
+
+  describe(): Waiting {
+    return { call: "nothing", peers: [] };
+  }
+
+  uses(): boolean {
+    return false;
+  }
+
+  protected produce(): unknown {
+    return this.givesStatus ? withStatus(undefined, NO_MESSAGE) : undefined;
+  }
+}
+
+/** Both halves of an isendrecv. */
+export class ExchangeTask extends Task {
+  constructor(
+    private readonly sending: Task,
+    private readonly receiving: Task,
+  ) {
+    super(sending.progress);
+    const finishIfBothHave = (): void => {
+      if (sending.isDone() && receiving.isDone()) this.finish();
+    };
+    sending.onDone = receiving.onDone = finishIfBothHave;
+    finishIfBothHave();
+  }
+
+  override get status(): Status | undefined {
+    return this.receiving.status;
+  }
+
+  override get hasFailed(): boolean {
+    return this.receiving.hasFailed;
+  }
+
+  override get isInPlace(): boolean {
+    return this.receiving.isInPlace;
+  }
+
+  override cancel(): boolean {
+    return this.receiving.cancel();
+  }
+
+  describe(): Waiting {
+    return (this.receiving.isDone() ? this.sending : this.receiving).describe();
+  }
+
+  uses(block: Block): boolean {
+    return [this.sending, this.receiving].some((half) => !half.isDone() && half.uses(block));
+  }
+
+  protected produce(): unknown {
+    return this.receiving.wait();
+  }
+}

@@ -1,0 +1,147 @@
+import { Traffic } from "../../fabric/traffic.js";
+import { isTypedArray, sizeOf } from "../../memory/elements.js";
+import { ENTRY_LENGTH, ListWriter, type Pieces } from "../../memory/lists.js";
+import { Form, typeOfArray } from "../../messaging/datatype.js";
+import type { Send } from "../../messaging/message.js";
+import { EAGER_BYTES } from "../../messaging/messenger.js";
+import { copyFromSource } from "../../messaging/private-data.js";
+import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
+import { Segments } from "../../messaging/serialization/segments.js";
+import { tryStaging } from "../../messaging/rendezvous/staging.js";
+import type { Port } from "../../nic/port.js";
+import {
+  type Caller,
+  checkedEncoding,
+  checkedSerialization,
+  checkUsable,
+  overlaps,
+  privateCopy,
+} from "../arguments.js";
+import { isView } from "../views/array-view.js";
+
+/** A value whose arrays must not be sent from where they lie, as a receive may overwrite them. */
+class Copied {
+  constructor(private readonly value: unknown) {}
+
+  encode(caller: Caller): Serialized {
+    return { head: checkedEncoding(caller, this.value), buffers: [] };
+  }
+}
+
+/** Turns a program's data into the bytes that a send points at. */
+export class Payloads {
+  private readonly numberBox = new Float64Array(1);
+
+  constructor(private readonly port: Port) {}
+
+  /** Only a view of node memory can be a list. */
+  mustPack(data: unknown): boolean {
+    return isView(data) && !this.port.memory.holds(data.array);
+  }
+
+  load(caller: Caller, send: Send, data: unknown): void {
+    checkUsable(caller, "the data", data);
+    // A sendrecv whose receive was refused leaves its list behind.
+    this.clear(send);
+    let array;
+    if (isView(data)) {
+      send.type = typeOfArray(data.array);
+      if (!this.mustPack(data)) return this.sendFromList(send, data.pieces);
+      array = data.toArray();
+    } else if (isTypedArray(data)) {
+      array = data;
+      send.type = typeOfArray(data);
+    } else if (typeof data === "number") {
+      array = this.numberBox;
+      array[0] = data;
+      send.type = Form.Number;
+    } else {
+      return this.loadValue(
+        send,
+        data instanceof Copied ? data.encode(caller) : checkedSerialization(caller, data),
+      );
+    }
+    send.bytes = sizeOf(array);
+    send.address = this.port.memory.addressOf(array);
+    send.array = send.address === 0 ? array : null;
+  }
+
+  /** Copies a private payload to where the receiver can take it while this rank computes. */
+  stage(send: Send): number {
+    const { port } = this;
+    const { array } = send;
+    if (array === null || send.bytes <= EAGER_BYTES) return 0;
+    send.address = tryStaging(port, send.bytes);
+    if (send.address !== 0) {
+      copyFromSource(port.memory, send.address, array, 0, send.bytes);
+      send.array = null;
+    } else if (array instanceof Segments) {
+      // The program may change a value as soon as the call returns.
+      port.memory.meter.copied(send.bytes);
+      send.array = array.flatten();
+    }
+    return send.address;
+  }
+
+  /** Lets go of a finished send's data. */
+  clear(send: Send): void {
+    if (send.isList) this.port.arena.free(send.address);
+    send.isList = false;
+    send.array = null;
+  }
+
+  private loadValue(send: Send, value: Serialized): void {
+    const { head, buffers } = value;
+    const segments = buffers.length === 0 ? undefined : new Segments([head, ...buffers]);
+    send.type = Form.Value;
+    send.bytes = segments?.bytes ?? head.length;
+    // Only a blocking call keeps the program from changing or releasing the arrays of a list.
+    const mayBeList = segments !== undefined && send.traffic === Traffic.Blocking;
+    send.address = mayBeList && send.bytes > EAGER_BYTES ? this.tryListOf(segments) : 0;
+    send.isList = send.address !== 0;
+    send.array = send.isList ? null : (segments ?? head);
+  }
+
+  /**
+   * For a value that lies mostly in node memory: a new block that holds its list, and behind that a
+   * copy of the rest. For any other it is 0.
+   */
+  private tryListOf({ ranges, bytes }: Segments): number {
+    const { memory, arena } = this.port;
+    const isInPlace = (range: ByteRange): boolean => memory.holds(range);
+    const rest = new Segments(ranges.filter((range) => !isInPlace(range)));
+    if (rest.bytes > EAGER_BYTES) return 0;
+    const listBytes = 8 * (1 + ENTRY_LENGTH * ranges.length);
+    const list = listBytes < bytes - rest.bytes ? arena.tryAllocate(listBytes + rest.bytes) : 0;
+    if (list === 0) return 0;
+    let next = list + listBytes;
+    copyFromSource(memory, next, rest, 0, rest.bytes);
+    const writer = new ListWriter();
+    for (const range of ranges) {
+      writer.add(isInPlace(range) ? range.byteOffset : next, range.byteLength);
+      if (!isInPlace(range)) next += range.byteLength;
+    }
+    writer.of(memory.bytes).writeListAt(memory, list);
+    return list;
+  }
+
+  private sendFromList(send: Send, pieces: Pieces): void {
+    send.address = pieces.writeList(this.port);
+    send.bytes = pieces.bytes;
+    send.array = null;
+    send.isList = true;
+  }
+}
+
+/** The data, or a copy of it if the receive would overwrite it while it is being sent. */
+export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown {
+  checkUsable(caller, "the data", data);
+  // Two views of one array are the two faces of a halo, and the program keeps those apart.
+  if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
+    return data.toArray();
+  if (isView(into)) into = into.array;
+  if (isTypedArray(into) && typeof data === "object" && !isTypedArray(data) && !isView(data))
+    return new Copied(data);
+  if (!isTypedArray(data) || !isTypedArray(into) || sizeOf(data) <= EAGER_BYTES) return data;
+  return overlaps(data, into) ? privateCopy(data) : data;
+}

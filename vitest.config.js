@@ -1,8 +1,11 @@
 import { defineConfig } from "vitest/config";
 import { LAUNCHER_NAMES, launcherOf, NEWER_LAUNCHER_NAMES } from "./test/support/launchers.js";
 
-/** Folders of slow tests, each run by the mode of its name. Installing needs the npm registry. */
-const APART = ["cluster", "hosts", "install", "nodes", "scale", "slow"];
+/** By mode. Any other mode runs the folder of its name in test/slow/. */
+const FILES = {
+  test: "test/{unit,semantics,papers,cli}/**/*.test.ts",
+  slow: "test/slow/*.test.ts",
+};
 
 /** The tests of MPI's semantics, which are run again with each node in a process of its own. */
 const SEMANTICS = [
@@ -30,7 +33,7 @@ function clusterProject([launcher, processes, files]) {
   }
   return {
     name: `${launcher}, ${processes} processes`,
-    include: files.map((file) => `test/${file}.test.ts`),
+    include: files.map((file) => `test/semantics/${file}.test.ts`),
     env: { TEST_ACROSS_PROCESSES: JSON.stringify({ launcher, processes }) },
   };
 }
@@ -38,8 +41,7 @@ function clusterProject([launcher, processes, files]) {
 export default defineConfig(({ mode }) => {
   const local = {
     name: "local",
-    include: [mode === "test" ? "test/**/*.test.ts" : `test/${mode}/*.test.ts`],
-    exclude: APART.filter((folder) => folder !== mode).map((folder) => `test/${folder}/**`),
+    include: [FILES[mode] ?? `test/slow/${mode}/*.test.ts`],
   };
   const projects = [local, ...(CLUSTERS[mode] ?? []).flatMap(clusterProject)];
   return {

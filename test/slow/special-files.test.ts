@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { program, ROOT, runInShell } from "../support/command.js";
 import { launcherOf } from "../support/launchers.js";
 import { useWorld } from "../support/worlds.js";
-import { freshPath } from "../files/support.js";
+import { freshPath } from "../semantics/files/support.js";
 
 /** For each argument, prints what the ranks read there or why they could not, with no repeats. */
 const READER = program(

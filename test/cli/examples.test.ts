@@ -1,0 +1,91 @@
+// The short examples, run as their opening comments say.
+import { once } from "node:events";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { buildSync } from "esbuild";
+import { expect, test } from "vitest";
+import { folderWith, linesOf, nicmpi, ROOT, start } from "../support/command.js";
+
+const run = (command) => nicmpi(command.split(" "));
+
+test("hello.ts greets from every rank, in order", async () => {
+  const { stdout, ...rest } = await run("-n 3 --nodes 2 examples/hello.ts");
+  expect(rest).toEqual({ status: 0, stderr: "" });
+  expect(linesOf(stdout)).toEqual(
+    [0, 0, 1].map((node, rank) => `Hello from rank ${rank} of 3, on node ${node}`),
+  );
+});
+
+test.each([
+  ["-n 6 --nodes 2", 203, "3 × 2"],
+  ["-n 5", 3, "5 × 1"],
+])("matmul.ts is right with %s and n = %i", async (flags, n, dims) => {
+  const { stdout, ...rest } = await run(`${flags} examples/matmul.ts ${n}`);
+  expect(rest).toEqual({ status: 0, stderr: "" });
+  expect(stdout).toContain(`on a ${dims} grid`);
+  expect(stdout).toContain(`\n${n * n} of ${n * n} entries are right`);
+});
+
+test.each(["matmul", "nic-echo", "work-queue"])("%s.ts refuses a bad number", async (name) => {
+  const { status, stderr } = await run(`-n 1 examples/${name}.ts ten`);
+  expect(status).toBe(2);
+  expect(stderr).toMatch(/must be a .*, not "ten"/);
+});
+
+test("late-rank.ts adds up its ring", async () => {
+  const result = await run("-n 3 examples/late-rank.ts");
+  expect(result).toEqual({ status: 0, stderr: "", stdout: "the sum is 18\n" });
+});
+
+test("work-queue.ts takes each block once", async () => {
+  const { stdout } = await run("-n 3 --nodes 2 examples/work-queue.ts 100000");
+  const [, shares] = stdout.match(/^9592 primes below 100000\n.*: (\d+ \d+ \d+)\n$/);
+  expect(shares.split(" ").reduce((sum, blocks) => sum + Number(blocks), 0)).toBe(200);
+});
+
+test("nic-echo.ts times both echoes", async () => {
+  const { stdout, ...rest } = await run("-n 2 --nodes 2 examples/nic-echo.ts 50");
+  expect(rest).toEqual({ status: 0, stderr: "" });
+  expect(stdout).toMatch(/^host echo: .*\nNIC echo: /);
+});
+
+/** Starts the server on a free port, in a project that has the package installed. */
+async function startServer() {
+  const job = readFileSync(join(ROOT, "examples/server-job.ts"));
+  const cwd = folderWith({ "server-job.ts": job });
+  mkdirSync(join(cwd, "node_modules"));
+  symlinkSync(ROOT, join(cwd, "node_modules/nicmpi"));
+  buildSync({ entryPoints: [join(ROOT, "examples/server.ts")], outfile: join(cwd, "server.mjs") });
+  const server = start(process.execPath, ["server.mjs", "0"], { cwd, env: { NICMPI_CORES: "3" } });
+  const [[line]] = await Promise.all([once(server.child.stdout, "data"), server.printed("ranks")]);
+  const [origin] = /http:\/\/127\.0\.0\.1:\d+/.exec(line);
+  const get = async (path) => {
+    const response = await fetch(origin + path);
+    return [response.status, await response.json()];
+  };
+  return { ...server, get };
+}
+
+test("server.ts answers, refuses bad input, outlives a failed job and closes", async () => {
+  const { get, child, ended } = await startServer();
+  const search = (from, to) => get(`/collatz?from=${from}&to=${to}`);
+  expect(await Promise.all([search(1, 1000), search(27, 27)])).toEqual([
+    [200, { start: 871, steps: 178 }],
+    [200, { start: 27, steps: 111 }],
+  ]);
+
+  const bad = [search(0, 5), search(5, 4), search(1, "ten"), search(1.5, 9), search(1, 1e9)];
+  for (const [status] of await Promise.all([...bad, get("/collatz")])) expect(status).toBe(400);
+  expect((await get("/elsewhere"))[0]).toBe(404);
+
+  const huge = Number.MAX_SAFE_INTEGER;
+  expect(await search(huge, huge)).toEqual([500, { error: expect.stringMatching(/passes 2\^53/) }]);
+  expect(await search(1, 10)).toEqual([200, { start: 9, steps: 19 }]);
+
+  child.kill("SIGTERM");
+  expect(await ended).toEqual({
+    status: 0,
+    stdout: expect.stringMatching(/Closed\n$/),
+    stderr: "",
+  });
+});

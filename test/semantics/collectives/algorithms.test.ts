@@ -1,0 +1,78 @@
+// Every registered algorithm, against a naive oracle.
+import fc from "fast-check";
+import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { Collective } from "../../../src/collectives/collective.js";
+import { ALGORITHMS, fullNameOf } from "../../../src/collectives/registry.js";
+import { ACROSS_PROCESSES } from "../../support/cluster-world.js";
+import { lossy } from "../../support/faults.js";
+import { caseOf, range, useCaseWorld } from "./support/cases.js";
+
+const allWorlds = [4, 1, 9].map((nodes) => useCaseWorld({ ranks: 9, nodes }));
+const [unevenNodes] = allWorlds;
+const worlds = ACROSS_PROCESSES ? [unevenNodes] : allWorlds;
+
+const SEED = 2003;
+const CASES_PER_ALGORITHM = 3;
+
+// Selection and chunk sizes depend on the cores, and these tests should not.
+beforeEach(() => void vi.stubEnv("NICMPI_CORES", "2"));
+afterEach(() => void vi.unstubAllEnvs());
+
+const forcing = (algorithm, spec) => ({
+  ...spec,
+  collective: Collective[algorithm.collective],
+  options: { algorithm: algorithm.name },
+});
+
+/** Rounds of cases, each with a call of every algorithm that the case's restrictions allow. */
+function matrix(world, members, seed) {
+  const columns = ALGORITHMS.map((algorithm) =>
+    fc
+      .sample(caseOf(Collective[algorithm.collective], members.length), {
+        seed: seed + algorithm.id,
+        numRuns: 5 * CASES_PER_ALGORITHM,
+      })
+      .map((spec) => forcing(algorithm, spec))
+      .filter((spec) => world.allows(algorithm, members, spec)),
+  );
+  return range(CASES_PER_ALGORITHM).flatMap((round) => columns.flatMap((all) => all[round] ?? []));
+}
+
+describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
+  const everyone = range(world.ranks);
+
+  test.each(everyone.map((rank) => rank + 1))("every algorithm on %i ranks", async (size) => {
+    await world.expectOracle(range(size), matrix(world, range(size), SEED * size + world.nodes));
+  });
+
+  test.each([2 ** 31 - 20, 2 ** 32 - 20])("sequence numbers wrap from %i", async (first) => {
+    vi.stubEnv("NICMPI_FIRST_SEQUENCE", String(first));
+    await world.expectOracle(range(5), matrix(world, range(5), SEED));
+  });
+});
+
+// One node has no fabric. Each count of ranks gets a seed of its own.
+describe.each(worlds.filter(({ nodes }) => nodes > 1))(
+  "$ranks ranks on $nodes nodes, under faults",
+  (world) => {
+    test.each(ACROSS_PROCESSES ? [8] : [2, 3, 4, 5, 6, 7, 8, 9])(
+      "every algorithm on %i ranks",
+      async (size) => {
+        const members = range(size);
+        const cases = matrix(world, members, SEED * size + world.nodes);
+        await world.expectOracle(members, cases, { faults: lossy(size + world.nodes) });
+      },
+    );
+  },
+);
+
+test("the matrix reaches every algorithm", () => {
+  const cases = allWorlds.flatMap((world) => matrix(world, range(8), SEED * 8 + world.nodes));
+  const reached = cases.map(({ collective, options }) => `${collective}/${options.algorithm}`);
+  expect(new Set(reached)).toEqual(new Set(ALGORITHMS.map(fullNameOf)));
+});
+
+test("every algorithm, where ranks alternate between nodes", async () => {
+  const members = [0, 3, 1, 4, 5, 6, 2, 7];
+  await unevenNodes.expectOracle(members, matrix(unevenNodes, members, SEED));
+});

@@ -1,15 +1,15 @@
-import { Collective } from "../collectives/collective.js";
 import { Purpose } from "../collectives/call-header.js";
+import { Collective } from "../collectives/collective.js";
 import type { TypedArray } from "../memory/elements.js";
 import { checkRank } from "../runtime/arguments.js";
-import type { Communicator } from "./communicator.js";
-import type { Membership } from "../runtime/membership.js";
-import { Request } from "./request.js";
-import type { Widened } from "../runtime/types.js";
-import { checkCoords, checkFlags, checkGrid, checkShift } from "./grid-arguments.js";
-import type { OrView } from "../runtime/views/array-view.js";
 import type { Grid } from "../runtime/grids/grid.js";
 import { Neighborhood } from "../runtime/grids/neighborhood.js";
+import type { Membership } from "../runtime/membership.js";
+import type { Widened } from "../runtime/types.js";
+import type { OrView } from "../runtime/views/array-view.js";
+import type { Communicator } from "./communicator.js";
+import { checkCoords, checkFlags, checkGrid, checkShift } from "./grid-arguments.js";
+import { Request } from "./request.js";
 
 export interface CartesianOptions {
   /** Whether the edges join, in all dimensions or in each. The default is false. */

@@ -2,8 +2,6 @@ import { Collective } from "../collectives/collective.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { CollectiveCalls } from "../runtime/collective-calls/collective-calls.js";
 import type { Membership } from "../runtime/membership.js";
-import { Messages } from "./messages.js";
-import { Request } from "./request.js";
 import type {
   Blocks,
   CollectiveOptions,
@@ -15,6 +13,8 @@ import type {
   Widened,
 } from "../runtime/types.js";
 import type { OrView } from "../runtime/views/array-view.js";
+import { Messages } from "./messages.js";
+import { Request } from "./request.js";
 
 /**
  * The collectives of a communicator. Every rank must make the same collective calls, in

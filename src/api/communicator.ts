@@ -1,16 +1,12 @@
+import type { FileMode, OpenFileOptions } from "../io/storage.js";
 import type { TypedArray } from "../memory/elements.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
+import type { Membership } from "../runtime/membership.js";
+import { type CartesianCommunicator, cartesianMaker, type CartesianOptions } from "./cartesian.js";
 import { Collectives } from "./collectives.js";
-import {
-  type CartesianCommunicator,
-  cartesianMaker,
-  type CartesianOptions,
-} from "./cartesian.js";
+import { Lock } from "./lock.js";
 import { openFile } from "./open-file.js";
 import type { SharedFile } from "./shared-file.js";
-import type { FileMode, OpenFileOptions } from "../io/storage.js";
-import type { Membership } from "../runtime/membership.js";
-import { Lock } from "./lock.js";
 import { Window } from "./window.js";
 
 /** A group of ranks, the calls among them, and what can be made from it. */

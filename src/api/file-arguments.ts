@@ -1,5 +1,6 @@
 /** Checks on what programs pass to a file's calls. */
 import { fileURLToPath } from "node:url";
+import type { FileMode, OpenFileOptions } from "../io/storage.js";
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import { KIB } from "../memory/layout.js";
 import { productOf, RunList, type Runs, runsOfSubarray, sumOf } from "../memory/runs.js";
@@ -12,7 +13,6 @@ import {
   show,
 } from "../runtime/arguments.js";
 import { checkSubarray } from "./subarray-arguments.js";
-import type { FileMode, OpenFileOptions } from "../io/storage.js";
 
 const MAX_OFFSET = Number.MAX_SAFE_INTEGER;
 const DEFAULT_STRIPE_BYTES = 64 * KIB;

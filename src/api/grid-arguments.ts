@@ -9,9 +9,9 @@ import {
   listOf,
   show,
 } from "../runtime/arguments.js";
-import { PROC_NULL } from "../runtime/types.js";
 import { balancedFactors } from "../runtime/grids/balance.js";
 import { Grid } from "../runtime/grids/grid.js";
+import { PROC_NULL } from "../runtime/types.js";
 
 const OPTIONS = ["periodic"];
 

@@ -1,5 +1,4 @@
 import type { Membership } from "../runtime/membership.js";
-import { Request } from "./request.js";
 import { waitAll, waitAny } from "../runtime/task.js";
 import {
   ANY_SOURCE,
@@ -12,6 +11,7 @@ import {
   type Widened,
 } from "../runtime/types.js";
 import type { OrView } from "../runtime/views/array-view.js";
+import { Request } from "./request.js";
 
 /** What a list of requests gives. */
 export type Results<R extends readonly Request<unknown>[]> = {

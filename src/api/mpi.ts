@@ -3,13 +3,13 @@ import { MpiError } from "../errors.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { Subarray } from "../memory/runs.js";
 import type { Stats } from "../observe/stats.js";
-import { Communicator } from "./communicator.js";
 import { createOperator } from "../runtime/collective-calls/create-op.js";
+import { type CreateOpOptions, NicOp } from "../runtime/collective-calls/nic-op.js";
 import type { Membership } from "../runtime/membership.js";
 import { ArrayView } from "../runtime/views/array-view.js";
-import { indexedPieces, type Stride, stridedPieces, subarrayPieces } from "./view-arguments.js";
+import { Communicator } from "./communicator.js";
 import { Nic } from "./nic.js";
-import { type CreateOpOptions, NicOp } from "../runtime/collective-calls/nic-op.js";
+import { indexedPieces, type Stride, stridedPieces, subarrayPieces } from "./view-arguments.js";
 
 /** The world communicator, and what concerns the job as a whole. */
 export class Mpi extends Communicator {

@@ -1,10 +1,19 @@
+import { Checkpoints } from "../checkpoint/checkpoints.js";
 import { Purpose } from "../collectives/call-header.js";
+import { CollectiveIoCall } from "../io/collective-io-call.js";
+import { type FileCaller, fileError } from "../io/failure.js";
+import { OpenFiles } from "../io/open-files.js";
+import { FilePieces } from "../io/pieces.js";
+import type { FileMode, FileStorage } from "../io/storage.js";
+import { readTogether, writeTogether } from "../io/two-phase.js";
+import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
 import { sizeOf, type TypedArray } from "../memory/elements.js";
 import { oneRun, type Runs, type Subarray, sumOf } from "../memory/runs.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { badCall, type Caller, checkArray } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
-import { type FileCaller, fileError } from "../io/failure.js";
+import type { OrView } from "../runtime/views/array-view.js";
+import { packed, unpackInto } from "../runtime/views/packing.js";
 import {
   checkArrayOrText,
   checkOffset,
@@ -12,15 +21,6 @@ import {
   runsOfBlock,
   runsOfList,
 } from "./file-arguments.js";
-import { CollectiveIoCall } from "../io/collective-io-call.js";
-import { Checkpoints } from "../checkpoint/checkpoints.js";
-import { OpenFiles } from "../io/open-files.js";
-import { FilePieces } from "../io/pieces.js";
-import type { FileMode, FileStorage } from "../io/storage.js";
-import { readTogether, writeTogether } from "../io/two-phase.js";
-import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
-import type { OrView } from "../runtime/views/array-view.js";
-import { packed, unpackInto } from "../runtime/views/packing.js";
 
 /** A stretch of a file. */
 export interface FilePiece {

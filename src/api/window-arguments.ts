@@ -1,15 +1,9 @@
 /** Checks on what programs pass to a window. They all come before anything is touched. */
-import {
-  Element,
-  elementOf,
-  isTypedArray,
-  sizeOf,
-  type TypedArray,
-} from "../memory/elements.js";
+import { MpiError } from "../errors.js";
+import { Element, elementOf, isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import { Operator } from "../memory/operators.js";
 import { nameOfType } from "../messaging/datatype.js";
 import type { Scalar } from "../nic/one-sided/origin.js";
-import { MpiError } from "../errors.js";
 import {
   badArgument,
   badCall,

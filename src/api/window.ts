@@ -6,9 +6,11 @@ import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { type AtomicVerb, AccessVerb } from "../nic/one-sided/access.js";
 import { checkRank, privateCopy } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
-import { type OperatorName, PROC_NULL } from "../runtime/types.js";
-import { RmaHandle, oneSidedOf } from "../runtime/one-sided/rma-handle.js";
 import type { Exposed, WindowPart } from "../runtime/one-sided/one-sided.js";
+import { RmaHandle, oneSidedOf } from "../runtime/one-sided/rma-handle.js";
+import { type OperatorName, PROC_NULL } from "../runtime/types.js";
+import { isView, type OrView } from "../runtime/views/array-view.js";
+import { packed, Packing } from "../runtime/views/packing.js";
 import {
   checkAccumulator,
   checkElements,
@@ -18,8 +20,6 @@ import {
   intoOf,
   liesIn,
 } from "./window-arguments.js";
-import { isView, type OrView } from "../runtime/views/array-view.js";
-import { packed, Packing } from "../runtime/views/packing.js";
 
 /** An array with the element type of `T`, whatever buffer it is on. */
 type Like<T extends TypedArray> = TypedArray & {

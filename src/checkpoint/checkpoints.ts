@@ -1,16 +1,16 @@
 import { Purpose } from "../collectives/call-header.js";
 import type { CommContext } from "../comm/comm-context.js";
-import type { Message } from "../messaging/message.js";
-import { OpenFiles } from "../io/open-files.js";
-import type { CheckpointSettings } from "./identity.js";
-import { payloadOf } from "../messaging/matching/kept.js";
-import { badArgument, badCall, checkedSerialization } from "../runtime/arguments.js";
 import { CollectiveIoCall } from "../io/collective-io-call.js";
+import { OpenFiles } from "../io/open-files.js";
+import { payloadOf } from "../messaging/matching/kept.js";
+import type { Message } from "../messaging/message.js";
+import { badArgument, badCall, checkedSerialization } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import type { Session, SessionAttribute } from "../runtime/session.js";
-import { SavedChannels } from "./saved-channels.js";
 import type { Contents } from "./contents.js";
 import { checkRequests, drain } from "./drain.js";
+import type { CheckpointSettings } from "./identity.js";
+import { SavedChannels } from "./saved-channels.js";
 import { Store, warn } from "./store.js";
 
 /** One rank's side of `checkpoint` and `restore`, for one job. */

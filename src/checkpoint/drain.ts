@@ -3,11 +3,11 @@
  * down every channel. Both ends count their messages here anyway, so one exchange of counts does.
  */
 import { MpiError } from "../errors.js";
+import type { CollectiveIoCall } from "../io/collective-io-call.js";
 import { hasReached } from "../messaging/matching/numbering.js";
 import { badCall, type Caller } from "../runtime/arguments.js";
-import type { CollectiveIoCall } from "../io/collective-io-call.js";
-import { Task } from "../runtime/task.js";
 import type { Session } from "../runtime/session.js";
+import { Task } from "../runtime/task.js";
 
 /** What each rank tells each other. */
 enum Tally {

@@ -1,7 +1,7 @@
 import { readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { Serialized } from "../messaging/serialization/format.js";
 import { flushFolder, makeFolder, withFile } from "../io/system.js";
+import type { Serialized } from "../messaging/serialization/format.js";
 import { type CheckpointHeader, writeContents } from "./format.js";
 
 const NAME = /^nicmpi-(\d{6,15})-rank-(0|[1-9]\d*)\.(checkpoint|pending)$/;

@@ -6,10 +6,10 @@
  * The head and buffers are those of one encoded value, the Contents. Version 1 has the same parts.
  */
 import { fsyncSync } from "node:fs";
+import { withFile } from "../io/system.js";
 import { deserialize } from "../messaging/serialization/decoder.js";
 import type { Serialized } from "../messaging/serialization/format.js";
 import { allocateBuffers } from "../messaging/serialization/view-table.js";
-import { withFile } from "../io/system.js";
 import type { Contents, Skeleton } from "./contents.js";
 import type { JobIdentity } from "./identity.js";
 import { Damage, SealedReader, SealedWriter } from "./sealed-stream.js";

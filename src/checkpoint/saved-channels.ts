@@ -1,5 +1,5 @@
-import type { CommContext } from "../comm/comm-context.js";
 import { Purpose } from "../collectives/call-header.js";
+import type { CommContext } from "../comm/comm-context.js";
 import type { TypedArray } from "../memory/elements.js";
 import { Form, isArrayType, typeOfArray } from "../messaging/datatype.js";
 import { keptMessage } from "../messaging/matching/kept.js";

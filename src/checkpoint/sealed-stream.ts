@@ -1,9 +1,9 @@
 /** A file read or written from start to end, in which a *seal* is the SHA-256 of all before it. */
 import { fstatSync, readSync, writeSync } from "node:fs";
+import { loadCrypto } from "../crypto.js";
 import { MIB } from "../memory/layout.js";
 import { memcpy } from "../memory/node-memory.js";
 import type { ByteRange } from "../messaging/serialization/format.js";
-import { loadCrypto } from "../crypto.js";
 
 const SEAL_BYTES = 32;
 const LENGTH_BYTES = 8;

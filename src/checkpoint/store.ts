@@ -3,11 +3,11 @@
  * pending file, and only when all have it on the disk does each rename its own. So one committed
  * file anywhere proves that the checkpoint was whole, and tells damage from a save that was cut off.
  */
+import { loadCrypto } from "../crypto.js";
 import { MpiError } from "../errors.js";
+import type { CollectiveIoCall } from "../io/collective-io-call.js";
 import type { Serialized } from "../messaging/serialization/format.js";
 import { badCall } from "../runtime/arguments.js";
-import type { CollectiveIoCall } from "../io/collective-io-call.js";
-import { loadCrypto } from "../crypto.js";
 import type { Contents } from "./contents.js";
 import { type RankFile, RankFolder } from "./folder.js";
 import { type CheckpointHeader, NewerFormat, readContents, readHeader, VERSION } from "./format.js";

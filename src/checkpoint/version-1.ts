@@ -5,8 +5,8 @@
 import { deserialize, Deserializer } from "node:v8";
 import { bytesOf } from "../memory/node-memory.js";
 import { type ByteRange, VIEW_KINDS } from "../messaging/serialization/format.js";
-import { createView } from "../messaging/serialization/view-table.js";
 import { encodeValue } from "../messaging/serialization/values.js";
+import { createView } from "../messaging/serialization/view-table.js";
 import type { Contents, Skeleton } from "./contents.js";
 
 class SkeletonReader extends Deserializer {

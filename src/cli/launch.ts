@@ -1,12 +1,12 @@
 import { inspect } from "node:util";
 import { MpiError } from "../errors.js";
-import { programFrames, wasCarried } from "../launch/threads/carried-error.js";
+import { withAdviceOnDescriptors } from "../io/system.js";
 import { Launcher } from "../launch/job/launcher.js";
 import type { WorldOptions } from "../launch/job/options.js";
 import { MissingProgramError } from "../launch/program/missing-program.js";
 import { outputLoss, watchProcessStreams } from "../launch/stdio/output-loss.js";
 import { writeOutput, writeReport } from "../launch/stdio/terminal.js";
-import { withAdviceOnDescriptors } from "../io/system.js";
+import { programFrames, wasCarried } from "../launch/threads/carried-error.js";
 
 export enum ExitStatus {
   Success = 0,

@@ -2,11 +2,11 @@ import type { Condition } from "../memory/idle.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Call } from "./call.js";
-import type { Transport, OperationContext } from "./engine/transport.js";
+import type { CallHeader } from "./call-header.js";
 import type { CollectiveContext } from "./collective-context.js";
+import type { Transport, OperationContext } from "./engine/transport.js";
 import type { Parameter } from "./parameters.js";
 import type { Schedule } from "./schedule/schedule.js";
-import type { CallHeader } from "./call-header.js";
 
 /** What a rank lends to an algorithm that keeps state of its own on a communicator. */
 export interface RankServices {

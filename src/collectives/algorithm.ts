@@ -1,11 +1,11 @@
+import type { Team } from "../comm/team.js";
 import type { AgentPort } from "../nic/agent-port.js";
+import type { Driver, RankServices, RdmaTransport } from "./algorithm-state.js";
 import type { Call } from "./call.js";
 import type { Collective } from "./collective.js";
-import type { Driver, RankServices, RdmaTransport } from "./algorithm-state.js";
 import type { Parameter } from "./parameters.js";
 import type { Plan } from "./schedule/plan.js";
 import type { ShmCollective } from "./shm/shm-collective.js";
-import type { Team } from "../comm/team.js";
 
 export type Placement = "nic" | "host";
 

@@ -12,12 +12,12 @@ import {
   typeOfArray,
 } from "../messaging/datatype.js";
 import type { Algorithm, CallProperties } from "./algorithm.js";
+import type { RdmaTransport } from "./algorithm-state.js";
+import { isVariableCount, Purpose, type CallHeader } from "./call-header.js";
 import { Collective } from "./collective.js";
 import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
-import type { RdmaTransport } from "./algorithm-state.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import type { Choice, Offload } from "./selection.js";
-import { isVariableCount, Purpose, type CallHeader } from "./call-header.js";
 
 /** One rank's call of a collective, with its arguments checked and all its data as typed arrays. */
 export class Call implements Choice, Arithmetic {

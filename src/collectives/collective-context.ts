@@ -1,10 +1,10 @@
-import type { Topology } from "../fabric/topology.js";
-import type { Call } from "./call.js";
-import { Collective } from "./collective.js";
-import type { Driver, RdmaTransport } from "./algorithm-state.js";
-import type { ShmCollective } from "./shm/shm-collective.js";
-import { blankCallHeader, type CallHeader } from "./call-header.js";
 import { CommContext } from "../comm/comm-context.js";
+import type { Topology } from "../fabric/topology.js";
+import type { Driver, RdmaTransport } from "./algorithm-state.js";
+import type { Call } from "./call.js";
+import { blankCallHeader, type CallHeader } from "./call-header.js";
+import { Collective } from "./collective.js";
+import type { ShmCollective } from "./shm/shm-collective.js";
 
 /** How many of its latest calls a rank remembers, to compare with the others' when a job ends. */
 const HISTORY = 16;

@@ -1,21 +1,21 @@
+import { WORLD_CONTEXT } from "../comm/context-ids.js";
 import type { Condition } from "../memory/idle.js";
 import { controlBlockAddress, WORLD_SLOT } from "../memory/layout.js";
 import type { Messenger } from "../messaging/messenger.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Algorithm } from "./algorithm.js";
-import { AlgorithmStates } from "./engine/algorithm-states.js";
 import type { Call } from "./call.js";
+import { isSized, Purpose, type CallHeader } from "./call-header.js";
 import { SHAPES } from "./collective.js";
-import { Engine } from "./engine/engine.js";
-import { WORLD_CONTEXT } from "../comm/context-ids.js";
 import { CollectiveContext } from "./collective-context.js";
-import { Offloader, serveOffloads } from "./offload/offloader.js";
+import { AlgorithmStates } from "./engine/algorithm-states.js";
+import { Engine } from "./engine/engine.js";
 import { CollectiveIssuer, type Progression } from "./offload/issuer.js";
+import { Offloader, serveOffloads } from "./offload/offloader.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
 import { select } from "./selection.js";
 import { ShmCollective } from "./shm/shm-collective.js";
-import { isSized, Purpose, type CallHeader } from "./call-header.js";
 import { SLOT_BYTES } from "./shm/slot.js";
 
 export interface DispatchSettings {

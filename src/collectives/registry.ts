@@ -39,17 +39,17 @@ import { forwardBcast } from "./algorithms/bcast/forward.js";
 import { moduleBcast } from "./algorithms/bcast/module.js";
 import { multisendBcast } from "./algorithms/bcast/multisend.js";
 import { windowBcast } from "./algorithms/bcast/window/window.js";
-import { Collective, type CollectiveName, SHAPES } from "./collective.js";
 import { directGather } from "./algorithms/gather/direct.js";
-import { parseTuning, valueOf } from "./parameters.js";
-import { directReduceScatter } from "./algorithms/reduce-scatter/direct.js";
 import { treeReduce } from "./algorithms/reduce/tree.js";
+import { directReduceScatter } from "./algorithms/reduce-scatter/direct.js";
 import { doublingExscan, doublingScan } from "./algorithms/scan/doubling.js";
 import { directScatter } from "./algorithms/scatter/direct.js";
 import { sharedBarrier } from "./algorithms/shared/barrier.js";
 import { sharedExchange } from "./algorithms/shared/exchange.js";
 import { sharedReduction } from "./algorithms/shared/reduction.js";
 import { nameAlgorithmsWith } from "./call-header.js";
+import { Collective, type CollectiveName, SHAPES } from "./collective.js";
+import { parseTuning, valueOf } from "./parameters.js";
 
 type Entry = [name: string, method: Algorithm["method"], summary: string, ...Restriction[]];
 

@@ -1,5 +1,5 @@
-import { Collective } from "../collectives/collective.js";
 import { Purpose } from "../collectives/call-header.js";
+import { Collective } from "../collectives/collective.js";
 import type { MpiError } from "../errors.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { Membership } from "../runtime/membership.js";

@@ -1,12 +1,7 @@
 /** What went wrong on one rank, as an error there and as plain data for the others. */
 import { MpiError, type MpiErrorCode } from "../errors.js";
-import {
-  fromPlain,
-  type PlainError,
-  toPlain,
-  withAdviceOnDescriptors,
-} from "./system.js";
 import { type Caller, show } from "../runtime/arguments.js";
+import { fromPlain, type PlainError, toPlain, withAdviceOnDescriptors } from "./system.js";
 
 export interface FileCaller extends Caller {
   /** Unknown while `openFile` checks its arguments. */

@@ -3,9 +3,9 @@ import { dirname, resolve } from "node:path";
 import type { TypedArray } from "../memory/elements.js";
 import { KIB, MIB } from "../memory/layout.js";
 import type { Runs } from "../memory/runs.js";
-import { codeOf, flush, flushFolder, readPiece, writePiece } from "./system.js";
 import { copyBytes } from "./copy.js";
 import type { FileMode, FileStorage } from "./storage.js";
+import { codeOf, flush, flushFolder, readPiece, writePiece } from "./system.js";
 
 /** This is Node's own function. A rank's `fs` later gives /dev/stdin and /dev/stdout other meanings. */
 const { openSync } = fs;

@@ -2,16 +2,16 @@ import { existsSync } from "node:fs";
 import { join, normalize, resolve } from "node:path";
 import { Purpose } from "../collectives/call-header.js";
 import { MpiError } from "../errors.js";
-import { folderPath } from "./striped/folder.js";
-import { MANIFEST } from "./striped/manifest.js";
 import { badCall } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import { CollectiveIoCall } from "./collective-io-call.js";
 import { LocalStorage } from "./local-storage.js";
 import { requireOneFile } from "./one-file.js";
-import { openStriped } from "./striped/open.js";
 import { OpenFiles } from "./open-files.js";
 import type { FileMode, FileStorage } from "./storage.js";
+import { folderPath } from "./striped/folder.js";
+import { MANIFEST } from "./striped/manifest.js";
+import { openStriped } from "./striped/open.js";
 
 /** A striped file's relative path may lead to another place on each machine. */
 function requireSameArguments(

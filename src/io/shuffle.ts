@@ -1,8 +1,8 @@
 /** How one round's pieces travel between the ranks and the aggregators. */
 import type { TypedArray } from "../memory/elements.js";
 import { countUpTo, placesOf, type Runs, sumOf, unionOf } from "../memory/runs.js";
-import { copyBytes } from "./copy.js";
 import type { CollectiveIoCall } from "./collective-io-call.js";
+import { copyBytes } from "./copy.js";
 import type { FilePieces } from "./pieces.js";
 import type { Bounds } from "./rounds.js";
 

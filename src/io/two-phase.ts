@@ -6,11 +6,11 @@
 import type { TypedArray } from "../memory/elements.js";
 import { MIB } from "../memory/layout.js";
 import { oneRun, type Runs, sumOf } from "../memory/runs.js";
-import { asBytes } from "./copy.js";
 import type { CollectiveIoCall } from "./collective-io-call.js";
+import { asBytes } from "./copy.js";
 import type { FilePieces } from "./pieces.js";
-import { exchangeLists, move } from "./shuffle.js";
 import { roundsOf } from "./rounds.js";
+import { exchangeLists, move } from "./shuffle.js";
 import type { FileStorage } from "./storage.js";
 
 /** From this average size, runs gain less by being merged than they lose by travelling. */

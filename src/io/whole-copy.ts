@@ -15,9 +15,9 @@ import { dirname, join } from "node:path";
 import { loadCrypto } from "../crypto.js";
 import { MIB } from "../memory/layout.js";
 import { oneRun } from "../memory/runs.js";
-import { flushFolder } from "./system.js";
 import { LocalStorage } from "./local-storage.js";
 import type { FileMode, FileStorage } from "./storage.js";
+import { flushFolder } from "./system.js";
 
 const CHUNK_BYTES = 16 * MIB;
 

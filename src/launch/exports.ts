@@ -1,8 +1,8 @@
-import { Membership } from "../runtime/membership.js";
 import { Mpi } from "../api/mpi.js";
+import { MpiError } from "../errors.js";
+import { Membership } from "../runtime/membership.js";
 import type { Session } from "../runtime/session.js";
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from "../runtime/types.js";
-import { MpiError } from "../errors.js";
 import { startSingletonSession } from "./job/singleton.js";
 import { createWorld, run } from "./world.js";
 

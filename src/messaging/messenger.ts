@@ -5,9 +5,9 @@ import { Kind, lengthOf } from "../nic/record.js";
 import { costOf, Credits } from "./eager/credits.js";
 import { eagerRecordBytes, readEnvelope, sendEager } from "./envelope.js";
 import { deliverKept } from "./matching/kept.js";
+import { Numbering } from "./matching/numbering.js";
 import { Message, type Send, type TransferEnd } from "./message.js";
 import { copyToSink } from "./private-data.js";
-import { Numbering } from "./matching/numbering.js";
 import { Rendezvous } from "./rendezvous/rendezvous.js";
 
 export const EAGER_BYTES = 16 * KIB;

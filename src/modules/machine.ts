@@ -9,10 +9,10 @@ import { Kind, sourceOf } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
 import { Backlog } from "./backlog.js";
 import { Forwarder } from "./forwarder.js";
-import { UploadedFunction } from "./uploaded-function.js";
 import { ModulePacket, PacketActions } from "./packet.js";
 import { packetDataOf, type Payload, packetPayloadOf, store } from "./payload.js";
 import type { Compiled } from "./source.js";
+import { UploadedFunction } from "./uploaded-function.js";
 import {
   type Arrival,
   type ModuleHeader,

@@ -1,9 +1,9 @@
 import { inspect } from "node:util";
+import { Purpose } from "../collectives/call-header.js";
 import { Collective } from "../collectives/collective.js";
+import type { CollectiveContext } from "../collectives/collective-context.js";
 import { CONTEXTS } from "../comm/context-ids.js";
 import { WORLD_CONTEXT } from "../comm/context-ids.js";
-import type { CollectiveContext } from "../collectives/collective-context.js";
-import { Purpose } from "../collectives/call-header.js";
 import { MpiError } from "../errors.js";
 import { badArgument, badCall, type Caller, checkRank, listOf } from "./arguments.js";
 import { CollectiveCalls } from "./collective-calls/collective-calls.js";

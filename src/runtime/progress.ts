@@ -3,8 +3,8 @@ import type { Pollable, Condition } from "../memory/idle.js";
 import type { OffloadedReceiveQueue } from "../messaging/matching/offloaded-queue.js";
 import type { Port } from "../nic/port.js";
 import { badCall } from "./arguments.js";
-import type { Task } from "./task.js";
 import type { Activity, Supervisor } from "./supervisor.js";
+import type { Task } from "./task.js";
 
 /** The ways in which a rank drives its port: blocking, in passing, and from the event loop. */
 export class Progress implements Pollable {

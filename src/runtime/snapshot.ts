@@ -2,9 +2,9 @@
 import type { CallHeader } from "../collectives/call-header.js";
 import { describeData, elementBytes } from "../messaging/datatype.js";
 import type { Stats } from "../observe/stats.js";
-import { describeAny } from "./task.js";
 import type { Session } from "./session.js";
 import type { Waiting } from "./supervisor.js";
+import { describeAny } from "./task.js";
 
 /** Of a longer list, the rest are only counted. */
 const MAX_LISTED = 3;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { INBOX_STUB, controlBlockAddress } from "../../src/memory/layout.js";
 import { AGENT_THREAD_INDEX } from "../../src/fabric/topology.js";
+import { INBOX_STUB, controlBlockAddress } from "../../src/memory/layout.js";
 import { folderWith, nicmpi, program, runProgram } from "../support/command.js";
 
 /** Rank 1 fails on line 2, while rank 0 waits for it and rank 2 never stops. */

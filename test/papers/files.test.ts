@@ -1,8 +1,8 @@
 // The transport of striped files: Yu, Enhancing MPI with Modern Networking Mechanisms, chapter 7.
 import { expect, test } from "vitest";
+import { freshPath } from "../semantics/files/support.js";
 import { lossy } from "../support/faults.js";
 import { useWorld } from "../support/worlds.js";
-import { freshPath } from "../semantics/files/support.js";
 
 const world = useWorld({ ranks: 4, nodes: 2 });
 const STRIPE = 16_384;

@@ -1,8 +1,8 @@
 // The papers' signatures that lie in a schedule's shape, and need no threads.
 import { describe, expect, test } from "vitest";
+import { postalTree } from "../../src/collectives/algorithms/patterns/trees.js";
 import { Collective } from "../../src/collectives/collective.js";
 import { ScheduleCache } from "../../src/collectives/engine/schedule-cache.js";
-import { postalTree } from "../../src/collectives/algorithms/patterns/trees.js";
 import { parseAlgorithm } from "../../src/collectives/registry.js";
 import { Executor } from "../../src/collectives/schedule/executor.js";
 import { Action } from "../../src/collectives/schedule/schedule.js";

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { freshPath } from "../semantics/files/support.js";
 import { program, ROOT, runInShell } from "../support/command.js";
 import { launcherOf } from "../support/launchers.js";
 import { useWorld } from "../support/worlds.js";
-import { freshPath } from "../semantics/files/support.js";
 
 /** For each argument, prints what the ranks read there or why they could not, with no repeats. */
 const READER = program(

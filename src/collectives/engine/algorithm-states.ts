@@ -1,17 +1,17 @@
 import { MpiError } from "../../errors.js";
-import type { Condition } from "../../memory/idle.js";
 import { Element } from "../../memory/elements.js";
+import type { Condition } from "../../memory/idle.js";
 import type { ModuleClient } from "../../modules/client.js";
 import type { HostPort } from "../../nic/host-port.js";
 import type { Algorithm } from "../algorithm.js";
-import { Call } from "../call.js";
-import { Collective } from "../collective.js";
-import type { Engine } from "./engine.js";
-import type { CollectiveContext } from "../collective-context.js";
 import type { Driver, RankServices, RdmaTransport } from "../algorithm-state.js";
+import { Call } from "../call.js";
+import { Purpose } from "../call-header.js";
+import { Collective } from "../collective.js";
+import type { CollectiveContext } from "../collective-context.js";
 import { valueOf } from "../parameters.js";
 import { ALGORITHMS, fullNameOf } from "../registry.js";
-import { Purpose } from "../call-header.js";
+import type { Engine } from "./engine.js";
 
 /** Opens the state that an algorithm keeps on a communicator, on its first call there. */
 export class AlgorithmStates {

@@ -1,6 +1,6 @@
-import type { Combine } from "../combine.js";
 import type { RdmaTransport } from "../algorithm-state.js";
 import type { CallHeader } from "../call-header.js";
+import type { Combine } from "../combine.js";
 
 /** One member's share in one operation. Every address is in node memory. */
 export interface Descriptor {

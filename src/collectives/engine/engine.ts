@@ -2,13 +2,13 @@ import { MIB } from "../../memory/layout.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Message } from "../../messaging/message.js";
 import type { Listener, Messenger } from "../../messaging/messenger.js";
+import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../call-header.js";
 import { ALGORITHMS } from "../registry.js";
 import { channelOf } from "../schedule/schedule.js";
-import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../call-header.js";
 import type { Continuation } from "./continuation.js";
+import type { Descriptor } from "./descriptor.js";
 import { routeOf, stepTagOf } from "./message-transport.js";
 import { Arrivals, Operation, type OperationOwner } from "./operation.js";
-import type { Descriptor } from "./descriptor.js";
 import { ScheduleCache, scheduledMethod } from "./schedule-cache.js";
 
 /** An agent's buffers are finite. Beyond these, an operation waits for all its members to call. */

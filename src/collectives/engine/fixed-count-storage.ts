@@ -3,8 +3,8 @@ import { elementBytes } from "../../messaging/datatype.js";
 import type { Port } from "../../nic/port.js";
 import { type Arithmetic, combineArrays } from "../combine.js";
 import type { Schedule, Span, Step } from "../schedule/schedule.js";
-import type { Descriptor } from "./descriptor.js";
 import type { CellStorage } from "./cell-storage.js";
+import type { Descriptor } from "./descriptor.js";
 
 /** Where each of `pieces` nearly equal pieces of a block starts, in bytes, and where the last ends. */
 export function evenCuts(count: number, pieces: number, arithmetic: Arithmetic): number[] {

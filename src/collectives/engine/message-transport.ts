@@ -7,8 +7,8 @@ import { type Message, Send, TransferEnd } from "../../messaging/message.js";
 import type { Messenger } from "../../messaging/messenger.js";
 import { MULTISEND } from "../../nic/fan-out.js";
 import { DATAGRAMS } from "../../nic/network.js";
-import { Action, channelOf, MULTICAST_TAG, type Step } from "../schedule/schedule.js";
 import { CALL_HEADER_BYTES, writeCallHeader } from "../call-header.js";
+import { Action, channelOf, MULTICAST_TAG, type Step } from "../schedule/schedule.js";
 import type { Transport, OperationContext } from "./transport.js";
 
 const ROUTE_WORD = CALL_HEADER_BYTES / 4;

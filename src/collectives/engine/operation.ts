@@ -2,24 +2,24 @@
  * One participant's run of one collective: it gathers its members' posts and its peers' messages,
  * in whatever order they come, and carries out the schedule's steps on them.
  */
+import type { Team } from "../../comm/team.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Message } from "../../messaging/message.js";
 import type { Messenger } from "../../messaging/messenger.js";
+import { isVariableCount, isSized, requireAgreement, type CallHeader } from "../call-header.js";
 import { Collective } from "../collective.js";
 import type { Arithmetic } from "../combine.js";
 import { ALGORITHMS } from "../registry.js";
 import { Executor, type Machine } from "../schedule/executor.js";
 import { Action, MULTICAST_TAG, type Schedule, type Step } from "../schedule/schedule.js";
-import { isVariableCount, isSized, requireAgreement, type CallHeader } from "../call-header.js";
-import type { Team } from "../../comm/team.js";
+import type { CellStorage } from "./cell-storage.js";
 import type { Continuation } from "./continuation.js";
+import type { Descriptor, OperationResult } from "./descriptor.js";
 import { evenCuts, FixedCountStorage } from "./fixed-count-storage.js";
 import { MessageTransport } from "./message-transport.js";
-import type { Descriptor, OperationResult } from "./descriptor.js";
-import { VariableCountStorage } from "./variable-count-storage.js";
 import { type ScheduleCache, scheduledMethod } from "./schedule-cache.js";
-import type { CellStorage } from "./cell-storage.js";
 import type { Transport, OperationContext } from "./transport.js";
+import { VariableCountStorage } from "./variable-count-storage.js";
 
 /** What has come for an operation that may not be running yet. */
 export class Arrivals {

@@ -1,12 +1,12 @@
+import { Team } from "../../comm/team.js";
 import type { Topology } from "../../fabric/topology.js";
 import type { ParticipantKind, Algorithm, Scheduled } from "../algorithm.js";
+import type { CallHeader } from "../call-header.js";
 import { Collective } from "../collective.js";
 import { DEFAULT_TUNING, type Parameter, valueOf } from "../parameters.js";
 import { ALGORITHMS } from "../registry.js";
 import { Plan } from "../schedule/plan.js";
 import type { Schedule } from "../schedule/schedule.js";
-import type { CallHeader } from "../call-header.js";
-import { Team } from "../../comm/team.js";
 
 const MAX_CACHED_SCHEDULES = 256;
 

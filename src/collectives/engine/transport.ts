@@ -1,6 +1,6 @@
-import type { Schedule, Step } from "../schedule/schedule.js";
-import type { CallHeader } from "../call-header.js";
 import type { Team } from "../../comm/team.js";
+import type { CallHeader } from "../call-header.js";
+import type { Schedule, Step } from "../schedule/schedule.js";
 import type { CellStorage } from "./cell-storage.js";
 
 /** An operation, as whatever moves its data sees it. */

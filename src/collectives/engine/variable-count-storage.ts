@@ -9,7 +9,9 @@
 import type { Port } from "../../nic/port.js";
 import type { Arithmetic } from "../combine.js";
 import type { Schedule, Span, Step } from "../schedule/schedule.js";
+import type { Packed, CellStorage } from "./cell-storage.js";
 import { Continuation } from "./continuation.js";
+import type { Descriptor } from "./descriptor.js";
 import {
   bytesIndex,
   EMPTY,
@@ -19,8 +21,6 @@ import {
   tableBytes,
   UNKNOWN,
 } from "./length-table.js";
-import type { Descriptor } from "./descriptor.js";
-import type { Packed, CellStorage } from "./cell-storage.js";
 import { ValueReduction } from "./value-reduction.js";
 
 function totalOf(cells: readonly Segment[]): number {

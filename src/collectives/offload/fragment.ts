@@ -2,15 +2,15 @@ import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import { TransferEnd } from "../../messaging/message.js";
 import type { Port } from "../../nic/port.js";
-import type { Call } from "../call.js";
-import { SHAPES } from "../collective.js";
-import type { Combine } from "../combine.js";
-import { bytesIndex, leftIndex, tableBytes } from "../engine/length-table.js";
-import type { Descriptor, OperationResult } from "../engine/descriptor.js";
-import type { CollectiveContext } from "../collective-context.js";
 import type { RdmaTransport } from "../algorithm-state.js";
-import { takeSegments } from "./variable-count-output.js";
+import type { Call } from "../call.js";
 import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "../call-header.js";
+import { SHAPES } from "../collective.js";
+import type { CollectiveContext } from "../collective-context.js";
+import type { Combine } from "../combine.js";
+import type { Descriptor, OperationResult } from "../engine/descriptor.js";
+import { bytesIndex, leftIndex, tableBytes } from "../engine/length-table.js";
+import { takeSegments } from "./variable-count-output.js";
 
 /**
  * A rank's post of one operation: elements `first` to `first + signature.count` of each of a call's

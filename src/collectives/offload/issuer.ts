@@ -2,16 +2,16 @@ import { MIB } from "../../memory/layout.js";
 import type { HostPort } from "../../nic/host-port.js";
 import type { Algorithm } from "../algorithm.js";
 import type { Call } from "../call.js";
+import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "../call-header.js";
 import { SHAPES } from "../collective.js";
+import type { CollectiveContext } from "../collective-context.js";
 import type { Engine } from "../engine/engine.js";
 import { scheduledMethod } from "../engine/schedule-cache.js";
-import type { CollectiveContext } from "../collective-context.js";
-import type { Offloader } from "./offloader.js";
+import { ALGORITHMS } from "../registry.js";
+import { OFFLOADED_BYTE } from "../shm/slot.js";
 import { Fragment } from "./fragment.js";
 import { fragmentLength } from "./fragment-length.js";
-import { ALGORITHMS } from "../registry.js";
-import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "../call-header.js";
-import { OFFLOADED_BYTE } from "../shm/slot.js";
+import type { Offloader } from "./offloader.js";
 
 /** How far a rank may run ahead with calls that it does not wait for. */
 const MAX_DETACHED = 1024;

@@ -11,10 +11,10 @@ import type { Port } from "../../nic/port.js";
 import { BODY, Kind, sourceOf } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import { Counter } from "../../observe/counters.js";
-import type { Combine } from "../combine.js";
-import type { Engine } from "../engine/engine.js";
-import type { Descriptor, OperationResult } from "../engine/descriptor.js";
 import { readCallHeader, CALL_HEADER_BYTES, writeCallHeader } from "../call-header.js";
+import type { Combine } from "../combine.js";
+import type { Descriptor, OperationResult } from "../engine/descriptor.js";
+import type { Engine } from "../engine/engine.js";
 
 const TOKEN = BODY;
 const CALL_HEADER_BYTE = 4 * (BODY + 1);

@@ -1,8 +1,8 @@
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Call } from "../call.js";
-import { bytesIndex, leftIndex, UNKNOWN } from "../engine/length-table.js";
 import type { OperationResult } from "../engine/descriptor.js";
+import { bytesIndex, leftIndex, UNKNOWN } from "../engine/length-table.js";
 
 /**
  * Takes one part's segments of a call's `blocks` ragged output blocks. The first segments also give

@@ -10,8 +10,8 @@
  * reached it, and its next data only after this rank's next address has.
  */
 import { Direction } from "../../fabric/rdma.js";
-import type { Transport, OperationContext } from "../engine/transport.js";
 import type { RankServices, RdmaTransport } from "../algorithm-state.js";
+import type { Transport, OperationContext } from "../engine/transport.js";
 import type { Step } from "../schedule/schedule.js";
 import { StandingRegion } from "./standing-region.js";
 import { Trailer } from "./trailer.js";

@@ -11,8 +11,8 @@
  */
 import { Direction } from "../../fabric/rdma.js";
 import { alignUp, CACHE_LINE, KIB } from "../../memory/layout.js";
-import type { Transport, OperationContext } from "../engine/transport.js";
 import type { RankServices, RdmaTransport } from "../algorithm-state.js";
+import type { Transport, OperationContext } from "../engine/transport.js";
 import { channelOf, type Step } from "../schedule/schedule.js";
 import { StandingRegion } from "./standing-region.js";
 import { Trailer, TRAILER_BYTES } from "./trailer.js";

@@ -1,6 +1,6 @@
+import type { Team } from "../../comm/team.js";
 import { Collective, SHAPES } from "../collective.js";
 import type { Parameter } from "../parameters.js";
-import type { Team } from "../../comm/team.js";
 import { Hazards } from "./hazards.js";
 import {
   Action,

@@ -5,13 +5,13 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import type { DataType } from "../../messaging/datatype.js";
 import type { Port } from "../../nic/port.js";
-import type { CollectiveContext } from "../collective-context.js";
 import {
   blankCallHeader,
   isVariableCount,
   requireAgreement,
   type CallHeader,
 } from "../call-header.js";
+import type { CollectiveContext } from "../collective-context.js";
 import {
   CALL,
   CELL_BYTES,

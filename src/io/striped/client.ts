@@ -7,6 +7,8 @@ import type { HostPort } from "../../nic/host-port.js";
 import { Kind } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import { Counter } from "../../observe/counters.js";
+import { fromPlain } from "../system.js";
+import type { DiskOp, DiskRequest, DiskResult, Way } from "./disk-requests.js";
 import {
   BYTES_PER_LISTED_PIECE,
   copyPacked,
@@ -14,9 +16,7 @@ import {
   extentsOf,
   packedPieces,
 } from "./lists.js";
-import type { DiskOp, DiskRequest, DiskResult, Way } from "./disk-requests.js";
 import type { Batch } from "./striping.js";
-import { fromPlain } from "../system.js";
 import { type Bulk, EAGER_IO_BYTES, receive, send, type ToClient } from "./wire.js";
 
 /** How many requests a rank has outstanding, which bounds its staging buffers. */

@@ -1,6 +1,6 @@
 /** What can be asked of a node's I/O thread, and what it answers. All of it is plain data. */
-import type { FileIdentity } from "./manifest.js";
 import type { PlainError } from "../system.js";
+import type { FileIdentity } from "./manifest.js";
 
 export type Way = "read" | "write";
 

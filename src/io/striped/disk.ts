@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
+import { toPlain } from "../system.js";
+import type { DiskReply, Opened, DiskRequest, DiskResult } from "./disk-requests.js";
 import { Folder, folderPath, listFolders, removeFolder } from "./folder.js";
 import { decodeList } from "./lists.js";
-import type { DiskReply, Opened, DiskRequest, DiskResult } from "./disk-requests.js";
-import { toPlain } from "../system.js";
 
 /** The work of a node's I/O thread, which alone may wait for the disk. */
 export class Disk {

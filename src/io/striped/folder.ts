@@ -15,6 +15,7 @@ import {
   rmSync,
 } from "node:fs";
 import { join } from "node:path";
+import { codeOf, flush, makeFolder, type Piece } from "../system.js";
 import { ChecksummedBlocks } from "./blocks.js";
 import {
   damage,
@@ -26,7 +27,6 @@ import {
   writeManifest,
 } from "./manifest.js";
 import { fileOffsetOf } from "./striping.js";
-import { codeOf, flush, makeFolder, type Piece } from "../system.js";
 
 const DATA = "stripes.data";
 const SUMS = "stripes.sums";

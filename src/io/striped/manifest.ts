@@ -1,9 +1,9 @@
 /** A folder's account of itself and of the file. docs/files.md has the format, which is promised. */
-import { loadCrypto } from "../../crypto.js";
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Striping } from "./striping.js";
+import { loadCrypto } from "../../crypto.js";
 import { flush, flushFolder, withFile } from "../system.js";
+import type { Striping } from "./striping.js";
 
 export const MANIFEST = "stripes.json";
 export const NEXT_MANIFEST = "stripes.json.new";

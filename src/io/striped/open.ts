@@ -4,15 +4,15 @@
  */
 import { loadCrypto } from "../../crypto.js";
 import { KIB } from "../../memory/layout.js";
-import { FileClient, type Server } from "./client.js";
-import { folderPath } from "./folder.js";
-import type { FileIdentity } from "./manifest.js";
-import type { DiskOp, Opened, DiskRequest, DiskResult } from "./disk-requests.js";
-import { fromPlain } from "../system.js";
 import type { Membership } from "../../runtime/membership.js";
 import type { Session } from "../../runtime/session.js";
 import type { CollectiveIoCall } from "../collective-io-call.js";
 import type { FileMode } from "../storage.js";
+import { fromPlain } from "../system.js";
+import { FileClient, type Server } from "./client.js";
+import type { DiskOp, Opened, DiskRequest, DiskResult } from "./disk-requests.js";
+import { folderPath } from "./folder.js";
+import type { FileIdentity } from "./manifest.js";
 import { StripedStorage } from "./striped-storage.js";
 
 /** The least that is read, to check it, for a read or write of any size. */

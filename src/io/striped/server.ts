@@ -9,6 +9,8 @@ import type { Extent } from "../../memory/layout.js";
 import type { AgentPort } from "../../nic/agent-port.js";
 import { Kind, sourceOf } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
+import type { Piece } from "../system.js";
+import type { DiskReply, DiskQueue } from "./disk-requests.js";
 import {
   BYTES_PER_LISTED_PIECE,
   decodeList,
@@ -16,8 +18,6 @@ import {
   extentsOf,
   packedPieces,
 } from "./lists.js";
-import type { DiskReply, DiskQueue } from "./disk-requests.js";
-import type { Piece } from "../system.js";
 import { type Bulk, receive, send, type ToServer } from "./wire.js";
 
 /** Bulk requests beyond this many wait their turn, and take no buffer meanwhile. */

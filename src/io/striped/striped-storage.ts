@@ -1,8 +1,8 @@
 import type { TypedArray } from "../../memory/elements.js";
 import type { Runs } from "../../memory/runs.js";
+import type { FileStorage } from "../storage.js";
 import type { FileClient, Server } from "./client.js";
 import { type Batch, batchesOf, fileSizeFrom, type Striping } from "./striping.js";
-import type { FileStorage } from "../storage.js";
 
 function endOf({ offsets, lengths }: Runs): number {
   return (offsets.at(-1) ?? 0) + (lengths.at(-1) ?? 0);

@@ -1,8 +1,8 @@
 import { hostname } from "node:os";
 import { MpiError } from "../../errors.js";
 import type { MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
-import { summaryOf } from "../threads/carried-error.js";
 import { warn } from "../stdio/terminal.js";
+import { summaryOf } from "../threads/carried-error.js";
 import { FailureDetector } from "./failure-detector.js";
 import { Heartbeat, HEARTBEAT_MS, Permit } from "./heartbeat.js";
 import { OobChannel } from "./oob-channel.js";

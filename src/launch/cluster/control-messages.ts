@@ -1,7 +1,7 @@
 /** What the lead and a follower say to each other about a job. */
 import { RECEIVED, SENT } from "../../fabric/mpi/channel.js";
-import { type Carried, carry, wasCarried } from "../threads/carried-error.js";
 import type { JobOutcome, JobCommand, LocalJob } from "../job/local-job.js";
+import { type Carried, carry, wasCarried } from "../threads/carried-error.js";
 import type { Notice } from "../threads/protocol.js";
 
 /** A node whose threads all sleep, by its counts of MPI messages. */

@@ -1,19 +1,19 @@
 import { isDeepStrictEqual } from "node:util";
-import { show } from "../../runtime/arguments.js";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { MpiHandle } from "../../fabric/mpi/system-mpi.js";
 import { Topology } from "../../fabric/topology.js";
-import { unpack } from "../threads/carried-error.js";
+import { show } from "../../runtime/arguments.js";
 import { cancellation, type JobLimits, MAX_TIMER_MS, runJob } from "../job/job.js";
 import type { JobOutcome, LocalJob } from "../job/local-job.js";
 import { warn } from "../stdio/terminal.js";
+import { unpack } from "../threads/carried-error.js";
 import type { Cluster } from "./cluster.js";
+import { ClusterJob } from "./cluster-job.js";
+import { carryFailure, type JobVerdict } from "./control-messages.js";
 import type { CoreShare } from "./core-share.js";
 import { bindingWarning } from "./environment.js";
 import { runAsFollower } from "./follower.js";
-import { ClusterJob } from "./cluster-job.js";
-import { carryFailure, type JobVerdict } from "./control-messages.js";
 
 /** Runs jobs together with the other processes, so that each has the same results or the same error. */
 export class ClusterCoordinator {

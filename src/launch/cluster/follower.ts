@@ -1,5 +1,5 @@
-import { unpack } from "../threads/carried-error.js";
 import type { JobOutcome, LocalJob } from "../job/local-job.js";
+import { unpack } from "../threads/carried-error.js";
 import type { Cluster } from "./cluster.js";
 import {
   carryFailure,

@@ -3,10 +3,10 @@ import { loadLibrary } from "../../fabric/mpi/load.js";
 import { keepingSignalHandlers } from "../../fabric/mpi/signals.js";
 import { SystemMpi } from "../../fabric/mpi/system-mpi.js";
 import { Cluster } from "./cluster.js";
+import { ClusterCoordinator } from "./coordinator.js";
 import { agreeOnCores } from "./core-share.js";
 import { hideLauncher, type Start, startOf } from "./environment.js";
 import { libraryCandidates } from "./libraries.js";
-import { ClusterCoordinator } from "./coordinator.js";
 import { checkPmiDescriptor } from "./pmi-descriptor.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 

@@ -1,14 +1,14 @@
 import { readFileSync, realpathSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import { DefaultSerializer } from "node:v8";
-import { loadCrypto } from "../../crypto.js";
 import type { CheckpointSettings, JobIdentity } from "../../checkpoint/identity.js";
+import { loadCrypto } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { makeFolder } from "../../io/system.js";
-import { type JobData, valueOf } from "./job-data.js";
 import { warn } from "../stdio/terminal.js";
 import type { RankTask } from "../threads/protocol.js";
 import { lockFolder } from "./folder-lock.js";
+import { type JobData, valueOf } from "./job-data.js";
 
 type Work = Pick<RankTask, "program" | "args" | "data">;
 

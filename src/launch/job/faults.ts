@@ -1,4 +1,3 @@
-import { isWholeUpTo, show } from "../../runtime/arguments.js";
 import { MpiError } from "../../errors.js";
 import {
   type FaultPlan,
@@ -7,6 +6,7 @@ import {
   RANDOM_FAULTS,
   SCRIPTED_FAULTS,
 } from "../../fabric/fault-plan.js";
+import { isWholeUpTo, show } from "../../runtime/arguments.js";
 
 /** The chance, from 0 to 1, of each fault for each packet between nodes. The default is 0. */
 export interface Faults {

@@ -7,8 +7,8 @@ import { MpiError } from "../../errors.js";
 import { serialize } from "../../messaging/serialization/encoder.js";
 import { CloneError } from "../../messaging/serialization/place.js";
 import { Snapshots } from "../../messaging/serialization/snapshots.js";
-import { createView, entryOf } from "../../messaging/serialization/view-table.js";
 import { decodeValue, flatten } from "../../messaging/serialization/values.js";
+import { createView, entryOf } from "../../messaging/serialization/view-table.js";
 
 export interface JobData {
   encoded: Uint8Array;

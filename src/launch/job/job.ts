@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn, setTimeout as delay } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
-import { unpack } from "../threads/carried-error.js";
 import { auditCollectives, findMismatch } from "../reports/audit.js";
 import { rankStatusTable } from "../reports/rank-status.js";
-import { type JobOutcome, WATCH_MS, type JobBackend } from "./local-job.js";
+import { unpack } from "../threads/carried-error.js";
 import type { Notice, RankStatus } from "../threads/protocol.js";
+import { type JobOutcome, WATCH_MS, type JobBackend } from "./local-job.js";
 
 /** After a rank exits with a failing status, the others may be about to say why. */
 const GRACE_MS = 500;

@@ -3,11 +3,21 @@ import { fileURLToPath } from "node:url";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
-import { joinCluster } from "../cluster/join.js";
 import type { ClusterCoordinator } from "../cluster/coordinator.js";
+import { joinCluster } from "../cluster/join.js";
 import { WorkerPool } from "../pool/worker-pool.js";
+import { ProgramCache } from "../program/cache.js";
+import type { Program } from "../program/load.js";
+import { leftoverWarnings } from "../reports/audit.js";
+import { statisticsReport } from "../reports/statistics.js";
+import { warn, writeOutput } from "../stdio/terminal.js";
+import type { RankTask } from "../threads/protocol.js";
+import { Recording } from "../trace/recording.js";
+import { type TraceFile, traceFileOf } from "../trace/trace-file.js";
+import { withCheckpointFolder } from "./checkpoint-folder.js";
 import { cancellation, type JobLimits, runJob } from "./job.js";
 import { snapshotOf } from "./job-data.js";
+import { type JobOutcome, LocalJob } from "./local-job.js";
 import {
   badOption,
   checkFabric,
@@ -17,17 +27,7 @@ import {
   settingsOf,
   type WorldOptions,
 } from "./options.js";
-import { ProgramCache } from "../program/cache.js";
-import type { Program } from "../program/load.js";
-import { withCheckpointFolder } from "./checkpoint-folder.js";
 import { withRestarts } from "./restarts.js";
-import { leftoverWarnings } from "../reports/audit.js";
-import { statisticsReport } from "../reports/statistics.js";
-import { type JobOutcome, LocalJob } from "./local-job.js";
-import { warn, writeOutput } from "../stdio/terminal.js";
-import type { RankTask } from "../threads/protocol.js";
-import { Recording } from "../trace/recording.js";
-import { type TraceFile, traceFileOf } from "../trace/trace-file.js";
 
 /** A job that has been checked, and waits its turn. */
 interface Submission {

@@ -2,9 +2,15 @@ import { setTimeout as delay } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { Topology } from "../../fabric/topology.js";
-import type { WorkerPool } from "../pool/worker-pool.js";
 import { summaryOfDeath } from "../pool/system-limits.js";
-import type { AgentOutcome, AgentTask, Notice, RankOutcome, RankTask } from "../threads/protocol.js";
+import type { WorkerPool } from "../pool/worker-pool.js";
+import type {
+  AgentOutcome,
+  AgentTask,
+  Notice,
+  RankOutcome,
+  RankTask,
+} from "../threads/protocol.js";
 import type { Recording } from "../trace/recording.js";
 
 export const WATCH_MS = 100;

@@ -1,5 +1,3 @@
-import { isWholeUpTo, show } from "../../runtime/arguments.js";
-import type { Settings } from "../../runtime/session.js";
 import { Collective, type CollectiveName } from "../../collectives/collective.js";
 import { COLLECTIVE_NAMES, parseAlgorithm } from "../../collectives/registry.js";
 import { OFFLOADS } from "../../collectives/selection.js";
@@ -7,6 +5,8 @@ import { MpiError } from "../../errors.js";
 import { PROTOCOL_NAMES } from "../../messaging/protocols/registry.js";
 import { CONNECTION_MODES, MAX_STATIC_RANKS } from "../../nic/connections/modes.js";
 import { MAX_RAILS, RAIL_POLICIES } from "../../nic/rails/policy.js";
+import { isWholeUpTo, show } from "../../runtime/arguments.js";
+import type { Settings } from "../../runtime/session.js";
 import type { ClusterCoordinator } from "../cluster/coordinator.js";
 import { usableCores } from "../pool/cores.js";
 import { faultPlanOf, type Faults } from "./faults.js";

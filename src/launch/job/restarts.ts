@@ -1,6 +1,6 @@
 import { MpiError } from "../../errors.js";
-import type { JobOptions } from "./options.js";
 import { writeReport } from "../stdio/terminal.js";
+import type { JobOptions } from "./options.js";
 
 /** A wrong argument would be wrong again, and `abort(0)` ends a job that has not failed. */
 function mayGoBetter(error: MpiError): boolean {

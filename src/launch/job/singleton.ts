@@ -5,9 +5,6 @@ import {
   type MessagePort,
   Worker,
 } from "node:worker_threads";
-import { takeSnapshot } from "../../runtime/snapshot.js";
-import { Session } from "../../runtime/session.js";
-import type { Supervisor } from "../../runtime/supervisor.js";
 import { MpiError } from "../../errors.js";
 import { AGENT_THREAD_INDEX } from "../../fabric/topology.js";
 import { AwakeCount } from "../../memory/awake-count.js";
@@ -17,13 +14,16 @@ import { reserveMemory } from "../../memory/reserve.js";
 import { HostPort } from "../../nic/host-port.js";
 import { Counter } from "../../observe/counters.js";
 import { packageFile } from "../../package-files.js";
-import { unpack } from "../threads/carried-error.js";
+import { Session } from "../../runtime/session.js";
+import { takeSnapshot } from "../../runtime/snapshot.js";
+import type { Supervisor } from "../../runtime/supervisor.js";
 import { startOf } from "../cluster/environment.js";
 import { Control } from "../pool/control.js";
-import { settingsOf } from "./options.js";
-import { leftoverWarnings } from "../reports/audit.js";
 import { Watchdog } from "../pool/watchdog.js";
+import { leftoverWarnings } from "../reports/audit.js";
+import { unpack } from "../threads/carried-error.js";
 import { type Notice, threadContextOf, type ThreadSetup } from "../threads/protocol.js";
+import { settingsOf } from "./options.js";
 
 /** Collectives run on the rank. An agent is started only if the program insists on one. */
 class SingletonSupervisor implements Supervisor {

@@ -2,11 +2,11 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 import { MpiError } from "../../errors.js";
-import { MIB } from "../../memory/layout.js";
 import { withAdviceOnDescriptors } from "../../io/system.js";
+import { MIB } from "../../memory/layout.js";
+import type { Layout } from "../job/options.js";
 import { summaryOf } from "../threads/carried-error.js";
 import { readIfThere } from "./cores.js";
-import type { Layout } from "../job/options.js";
 
 /** V8's code range is 512 MiB of this, and an arena of the C library 64. */
 const THREAD_ADDRESS_BYTES = 600 * MIB;

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { MpiError } from "../../errors.js";
-import { LABEL, markOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
 import { readText } from "../../modules/text.js";
+import { LABEL, markOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
 
 const MAX_RUN_MS = 3000;
 /** A longer gap between looks means that the watcher was not running, and perhaps nor was anyone. */

@@ -6,12 +6,8 @@ import { Doorbell, NOT_ASLEEP } from "../../memory/doorbell.js";
 import { compileKernels } from "../../memory/kernels.js";
 import { reserveMemory, wipeMemory } from "../../memory/reserve.js";
 import { packageFile } from "../../package-files.js";
-import { Control } from "./control.js";
 import type { Layout } from "../job/options.js";
 import { resolutionFlags } from "../program/resolution-flags.js";
-import { noteDroppedMemory, reclaimMemory } from "./reclaim.js";
-import { Watchdog } from "./watchdog.js";
-import { checkRoomForThreads, startFailure } from "./system-limits.js";
 import { Terminal } from "../stdio/terminal.js";
 import type {
   AgentSetup,
@@ -20,6 +16,10 @@ import type {
   RankStartupMessage,
   ThreadSetup,
 } from "../threads/protocol.js";
+import { Control } from "./control.js";
+import { noteDroppedMemory, reclaimMemory } from "./reclaim.js";
+import { checkRoomForThreads, startFailure } from "./system-limits.js";
+import { Watchdog } from "./watchdog.js";
 
 /**
  * Threads start a few more at a time than there are cores. All at once would be no quicker, and

@@ -4,8 +4,8 @@ import { extname, join } from "node:path";
 import { MpiError } from "../../errors.js";
 import { checkRoomForCompiler } from "../pool/system-limits.js";
 import { type Bundle, bundleProgram } from "./bundle.js";
-import { MissingProgramError } from "./missing-program.js";
 import type { Program } from "./load.js";
+import { MissingProgramError } from "./missing-program.js";
 import { createPrivateFolder, removePrivateFolder } from "./private-folder.js";
 import { removeStaleFolders } from "./stale-folders.js";
 

@@ -1,5 +1,4 @@
 /** Checks that no single rank can make, from the ledgers of them all. */
-import type { RankSnapshot, Tally } from "../../runtime/snapshot.js";
 import {
   describeCaller,
   disagreement,
@@ -8,6 +7,7 @@ import {
   type CallHeader,
 } from "../../collectives/call-header.js";
 import { MpiError } from "../../errors.js";
+import type { RankSnapshot, Tally } from "../../runtime/snapshot.js";
 import { groupBy } from "./table.js";
 
 const MAX_WARNINGS = 8;

@@ -1,7 +1,7 @@
 import { Engine } from "../../collectives/engine/engine.js";
-import { WORLD_CONTEXT } from "../../comm/context-ids.js";
 import { serveOffloads } from "../../collectives/offload/offloader.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
+import { WORLD_CONTEXT } from "../../comm/context-ids.js";
 import { MpiError } from "../../errors.js";
 import { NO_FABRIC } from "../../fabric/fabric.js";
 import type { Arena } from "../../memory/arena.js";
@@ -14,8 +14,8 @@ import { assembleNetwork } from "../../nic/assembly.js";
 import { losslessNetwork, type Network } from "../../nic/network.js";
 import { serveAccesses } from "../../nic/one-sided/responder.js";
 import type { ThreadContext } from "../../nic/thread-context.js";
-import { summaryOf } from "./carried-error.js";
 import { Control } from "../pool/control.js";
+import { summaryOf } from "./carried-error.js";
 import { fabricsOf } from "./fabrics.js";
 import { workWithFiles } from "./io-link.js";
 import { failJob } from "./notices.js";

@@ -7,13 +7,13 @@ import {
   Worker,
 } from "node:worker_threads";
 import { MpiError } from "../../errors.js";
+import type { DiskReply, DiskQueue, DiskRequest } from "../../io/striped/disk-requests.js";
+import { FileServer } from "../../io/striped/server.js";
+import { fromPlain } from "../../io/system.js";
 import type { Pollable, Condition } from "../../memory/idle.js";
 import type { AgentPort } from "../../nic/agent-port.js";
 import type { Alarm } from "../../nic/alarms.js";
 import { packageFile } from "../../package-files.js";
-import type { DiskReply, DiskQueue, DiskRequest } from "../../io/striped/disk-requests.js";
-import { FileServer } from "../../io/striped/server.js";
-import { fromPlain } from "../../io/system.js";
 import { summaryOfDeath } from "../pool/system-limits.js";
 import type { IoSetup } from "./io-thread.js";
 

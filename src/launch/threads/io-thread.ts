@@ -1,10 +1,10 @@
 /** The entry point of a node's I/O thread, which its agent starts. Between orders it sleeps. */
 import { type MessagePort, workerData } from "node:worker_threads";
 import { AGENT_THREAD_INDEX } from "../../fabric/topology.js";
-import { AwakeCount } from "../../memory/awake-count.js";
-import { Doorbell } from "../../memory/doorbell.js";
 import { Disk } from "../../io/striped/disk.js";
 import type { DiskRequest } from "../../io/striped/disk-requests.js";
+import { AwakeCount } from "../../memory/awake-count.js";
+import { Doorbell } from "../../memory/doorbell.js";
 
 export interface IoSetup {
   node: number;

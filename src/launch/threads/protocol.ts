@@ -1,8 +1,6 @@
 /** What passes between the launcher and its threads. */
 import type { MessagePort } from "node:worker_threads";
-import type { RankSnapshot } from "../../runtime/snapshot.js";
 import type { CheckpointSettings } from "../../checkpoint/identity.js";
-import type { Settings } from "../../runtime/session.js";
 import type { CallHeader } from "../../collectives/call-header.js";
 import type { LocalNetwork } from "../../fabric/local-fabric.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
@@ -11,10 +9,12 @@ import { AwakeCount } from "../../memory/awake-count.js";
 import type { NetworkSettings } from "../../nic/assembly.js";
 import { ThreadContext } from "../../nic/thread-context.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
-import type { Carried } from "./carried-error.js";
+import type { Settings } from "../../runtime/session.js";
+import type { RankSnapshot } from "../../runtime/snapshot.js";
 import type { JobData } from "../job/job-data.js";
 import type { Program } from "../program/load.js";
 import type { StdioLink } from "../stdio/link.js";
+import type { Carried } from "./carried-error.js";
 
 export interface ThreadSetup {
   ranks: number;

@@ -1,8 +1,8 @@
 /** An agent's spans: one for each record that it handles, and each timer that rings. */
+import { readCallHeader, type CallHeader } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import { Engine } from "../../collectives/engine/engine.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
-import { readCallHeader, type CallHeader } from "../../collectives/call-header.js";
 import { read, ModuleTopic } from "../../modules/wire.js";
 import { AgentPort } from "../../nic/agent-port.js";
 import { Alarms } from "../../nic/alarms.js";

@@ -1,15 +1,15 @@
 /** A rank's spans: one for each call that the program makes, under the name that it used. */
 import { Collectives } from "../../api/collectives.js";
 import { Communicator } from "../../api/communicator.js";
-import { SharedFile } from "../../api/shared-file.js";
+import { Lock } from "../../api/lock.js";
 import { Messages } from "../../api/messages.js";
 import { Mpi } from "../../api/mpi.js";
 import { Nic } from "../../api/nic.js";
-import { Lock } from "../../api/lock.js";
-import { Window } from "../../api/window.js";
-import { Progress } from "../../runtime/progress.js";
 import { Request } from "../../api/request.js";
+import { SharedFile } from "../../api/shared-file.js";
+import { Window } from "../../api/window.js";
 import { MAX_NAME } from "../../modules/wire.js";
+import { Progress } from "../../runtime/progress.js";
 import type { Method, Probes } from "./probes.js";
 
 /** Each class whose methods are calls, and what goes before their names. */

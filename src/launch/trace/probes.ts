@@ -2,8 +2,8 @@
  * The runtime knows nothing of tracing. A traced job replaces some of its methods, on its own
  * thread, and puts them back when it ends, so that other jobs run the very code that they would have.
  */
-import { Log } from "../../observe/trace/log.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
+import { Log } from "../../observe/trace/log.js";
 
 export type Method = (...args: never[]) => unknown;
 

@@ -1,15 +1,14 @@
 /** What a rank's calls turn out to do: their peers, sizes and algorithms, and their traffic. */
-import { ExpressCalls } from "../../runtime/point-to-point/express-calls.js";
 import type { Call } from "../../collectives/call.js";
-import { Collective, SHAPES } from "../../collectives/collective.js";
-import { Dispatcher } from "../../collectives/dispatcher.js";
-import { CollectiveContext } from "../../collectives/collective-context.js";
-import { ALGORITHMS } from "../../collectives/registry.js";
 import { Purpose } from "../../collectives/call-header.js";
+import { Collective, SHAPES } from "../../collectives/collective.js";
+import { CollectiveContext } from "../../collectives/collective-context.js";
+import { Dispatcher } from "../../collectives/dispatcher.js";
+import { ALGORITHMS } from "../../collectives/registry.js";
 import { sizeOf } from "../../memory/elements.js";
 import { Matcher } from "../../messaging/matching/matcher.js";
-import { Messenger } from "../../messaging/messenger.js";
 import { ANY, Receive } from "../../messaging/matching/receive.js";
+import { Messenger } from "../../messaging/messenger.js";
 import { ModuleClient } from "../../modules/client.js";
 import { widthOf } from "../../nic/one-sided/access.js";
 import type { Accessor } from "../../nic/one-sided/accessor.js";
@@ -18,6 +17,7 @@ import { RemoteAccessor } from "../../nic/one-sided/remote-accessor.js";
 import { EventKind, type LogPlace } from "../../observe/trace/layout.js";
 import type { Log } from "../../observe/trace/log.js";
 import { MESSAGE, NONE } from "../../observe/trace/model.js";
+import { ExpressCalls } from "../../runtime/point-to-point/express-calls.js";
 import { Control } from "../pool/control.js";
 import { CallProbes } from "./call-probes.js";
 import { probeRuntimeMessages } from "./message-probes.js";

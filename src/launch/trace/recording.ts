@@ -3,12 +3,12 @@ import type { LogPlace } from "../../observe/trace/layout.js";
 import { mergeTraces } from "../../observe/trace/merge.js";
 import type { TracedFailure, JobFacts } from "../../observe/trace/model.js";
 import { NodeRecording, presentMoment } from "../../observe/trace/node-trace.js";
-import { summaryOf } from "../threads/carried-error.js";
 import type { Cluster } from "../cluster/cluster.js";
 import type { WorkerPool } from "../pool/worker-pool.js";
 import { groupBy } from "../reports/table.js";
 import { noteLoss } from "../stdio/output-loss.js";
 import { warn } from "../stdio/terminal.js";
+import { summaryOf } from "../threads/carried-error.js";
 import { cannotWrite, type TraceFile, writeTrace } from "./trace-file.js";
 
 /** The launcher's side of a traced job. It owns the buffers, which thus outlive the threads. */

@@ -1,13 +1,13 @@
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Port } from "../../nic/port.js";
 import { Kind, kindOf, writeHead } from "../../nic/record.js";
-import { costOf, type Credits } from "./credits.js";
 import type { DataType } from "../datatype.js";
 import { BYTES_OR_KEY, CONTEXT, FORMAT, HEADER_BYTES, TAG, TOKEN } from "../envelope.js";
 import type { Matcher } from "../matching/matcher.js";
-import { EAGER_BYTES, type Messenger } from "../messenger.js";
-import { ANY } from "../matching/receive.js";
 import type { Numbering } from "../matching/numbering.js";
+import { ANY } from "../matching/receive.js";
+import { EAGER_BYTES, type Messenger } from "../messenger.js";
+import { costOf, type Credits } from "./credits.js";
 
 export const NOT_RECEIVED = -1;
 

@@ -3,11 +3,11 @@ import { Kind, kindOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
 import { hasUpperHeader, readEnvelope } from "../envelope.js";
 import { Message, sinkAt } from "../message.js";
-import { ANY } from "./receive.js";
 import { serveHandOvers } from "../rendezvous/hand-over.js";
 import { type Move, plainMove } from "../rendezvous/move.js";
-import * as layout from "./offloaded-queue-layout.js";
 import { hasReached, STEP } from "./numbering.js";
+import * as layout from "./offloaded-queue-layout.js";
+import { ANY } from "./receive.js";
 
 const { Arming, CLAIMED, POSTING_BYTES } = layout;
 

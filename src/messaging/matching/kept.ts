@@ -6,9 +6,9 @@ import { bytesOf } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
 import { type DataType, elementBytes, newArray } from "../datatype.js";
 import { Message, TransferEnd } from "../message.js";
-import { IncomingValue } from "../serialization/incoming-value.js";
-import { askForPush } from "../rendezvous/push.js";
 import { pull } from "../rendezvous/pull.js";
+import { askForPush } from "../rendezvous/push.js";
+import { IncomingValue } from "../serialization/incoming-value.js";
 
 /** The numbers of offers are even, so no agent can have claimed a receive for this one. */
 const NO_RTS = 1;

@@ -1,10 +1,10 @@
 import type { HostPort } from "../../nic/host-port.js";
-import { KeyedQueues, QueueLink } from "./keyed-queues.js";
 import type { Message } from "../message.js";
 import type { Listener, Messenger } from "../messenger.js";
 import type { Protocol } from "../protocols/protocol.js";
-import { ANY, Outcome, type Receive } from "./receive.js";
+import { KeyedQueues, QueueLink } from "./keyed-queues.js";
 import { OffloadedReceiveQueue } from "./offloaded-queue.js";
+import { ANY, Outcome, type Receive } from "./receive.js";
 
 /** Receive queues in the NIC, which keep back the messages that no receive has asked for. */
 export interface NicQueues {

@@ -17,8 +17,8 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
 import { elementOfType, isArrayType } from "../datatype.js";
 import type { Message } from "../message.js";
-import type { Receive } from "./receive.js";
 import { tryStaging } from "../rendezvous/staging.js";
+import type { Receive } from "./receive.js";
 
 /** Byte offsets in the station's part. */
 export const ARMING = 0;

@@ -3,8 +3,8 @@ import { BODY, Kind } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import type { Message } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
-import type { MatchingOffload, Receive } from "./receive.js";
 import * as layout from "./offloaded-queue-layout.js";
+import type { MatchingOffload, Receive } from "./receive.js";
 
 const { Arming, CLOSED, MAX_POSTINGS, POSTING_BYTES } = layout;
 

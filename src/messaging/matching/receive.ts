@@ -10,11 +10,11 @@ import {
   isArrayType,
   newArray,
 } from "../datatype.js";
-import { QueueLink } from "./keyed-queues.js";
 import { type Message, TransferEnd } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
 import { copyToSink, type PrivateSink } from "../private-data.js";
 import { IncomingValue } from "../serialization/incoming-value.js";
+import { QueueLink } from "./keyed-queues.js";
 
 /** Matches any source, or any tag. */
 export const ANY = -1;

@@ -1,8 +1,8 @@
 import type { AgentPort } from "../../nic/agent-port.js";
 import type { HostPort } from "../../nic/host-port.js";
+import type { AgentMatcher } from "../matching/agent-matcher.js";
 import type { Matcher, NicQueues } from "../matching/matcher.js";
 import type { Messenger } from "../messenger.js";
-import type { AgentMatcher } from "../matching/agent-matcher.js";
 import type { Move } from "../rendezvous/move.js";
 import type { Streams } from "../rendezvous/streams.js";
 

@@ -4,8 +4,8 @@ import { Streams } from "../rendezvous/streams.js";
 import { auto } from "./auto.js";
 import { onload } from "./onload.js";
 import type { Protocol } from "./protocol.js";
-import { rgetInterrupt } from "./rget-interrupt.js";
 import { rget } from "./rget.js";
+import { rgetInterrupt } from "./rget-interrupt.js";
 import { rput } from "./rput.js";
 import { tupleq } from "./tupleq/tupleq.js";
 

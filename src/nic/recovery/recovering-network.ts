@@ -22,8 +22,8 @@ import {
   TYPE,
   typeOf,
 } from "./frame.js";
-import { ReliableConnection } from "./reliable-connection.js";
 import type { RecoveryNic } from "./nic.js";
+import { ReliableConnection } from "./reliable-connection.js";
 import { Retries } from "./retries.js";
 import { StreamReceiver } from "./stream-receiver.js";
 import { StreamSender } from "./stream-sender.js";

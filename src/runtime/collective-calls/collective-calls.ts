@@ -1,12 +1,12 @@
 import { unmetRestriction } from "../../collectives/algorithm.js";
 import { Call } from "../../collectives/call.js";
+import { describeCallHeader, Purpose } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { parseAlgorithm } from "../../collectives/registry.js";
 import { OFFLOADS } from "../../collectives/selection.js";
-import { describeCallHeader, Purpose } from "../../collectives/call-header.js";
-import { Form } from "../../messaging/datatype.js";
 import type { TypedArray } from "../../memory/elements.js";
+import { Form } from "../../messaging/datatype.js";
 import {
   badArgument,
   badCall,
@@ -15,17 +15,17 @@ import {
   checkRank,
   checkUsable,
 } from "../arguments.js";
-import { resultOf, setData } from "./collective-data.js";
-import { setOperator } from "./operands.js";
 import type { Progress } from "../progress.js";
-import { hasOnlyInto, Repeater } from "./repeater.js";
-import { Task } from "../task.js";
 import type { Session } from "../session.js";
 import type { Activity, Block, Waiting } from "../supervisor.js";
+import { Task } from "../task.js";
 import type { CollectiveOptions } from "../types.js";
-import { finishBroadcastValue } from "./value-broadcast.js";
 import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
+import { resultOf, setData } from "./collective-data.js";
+import { setOperator } from "./operands.js";
+import { hasOnlyInto, Repeater } from "./repeater.js";
+import { finishBroadcastValue } from "./value-broadcast.js";
 
 const OPTIONS = ["into", "algorithm", "offload"];
 const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];

@@ -1,8 +1,8 @@
 /** How each collective's data becomes a Call's, and how the Call's output becomes its result. */
 import type { Call } from "../../collectives/call.js";
+import { isVariableCount } from "../../collectives/call-header.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
-import { isVariableCount } from "../../collectives/call-header.js";
 import { isTypedArray } from "../../memory/elements.js";
 import { bytesOf, memcpy } from "../../memory/node-memory.js";
 import { Form, isArrayType, prefixOf } from "../../messaging/datatype.js";

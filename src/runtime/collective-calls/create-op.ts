@@ -1,12 +1,12 @@
+import { MAX_OPERATORS, Purpose } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import type { UploadedOperator } from "../../collectives/combine.js";
-import { MAX_OPERATORS, Purpose } from "../../collectives/call-header.js";
 import { MpiError } from "../../errors.js";
 import { UploadedFunction } from "../../modules/uploaded-function.js";
 import { badArgument, badCall, checkOptions } from "../arguments.js";
 import type { Membership } from "../membership.js";
-import type { CreateOpOptions } from "./nic-op.js";
 import { checkedSource } from "../uploads.js";
+import type { CreateOpOptions } from "./nic-op.js";
 
 const MAX_QUOTED = 60;
 

@@ -9,8 +9,8 @@ import type { ByteRange, Serialized } from "../../messaging/serialization/format
 import { Snapshots } from "../../messaging/serialization/snapshots.js";
 import { flatten, join, lengthOf } from "../../messaging/serialization/values.js";
 import { badArgument, badCall, checkedSerialization } from "../arguments.js";
-import { NicOp } from "./nic-op.js";
 import type { Session } from "../session.js";
+import { NicOp } from "./nic-op.js";
 
 const OPERATORS = new Map<unknown, Operator>();
 for (let operator = Operator.sum; operator < Operator.function; operator++) {

@@ -1,6 +1,6 @@
 import type { Call } from "../../collectives/call.js";
-import { Collective, SHAPES } from "../../collectives/collective.js";
 import { isVariableCount } from "../../collectives/call-header.js";
+import { Collective, SHAPES } from "../../collectives/collective.js";
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import { KIB } from "../../memory/layout.js";
 import { Operator } from "../../memory/operators.js";

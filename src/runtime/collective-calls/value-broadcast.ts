@@ -10,8 +10,8 @@ import { uint32At } from "../../messaging/serialization/bytes.js";
 import { deserialize } from "../../messaging/serialization/decoder.js";
 import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
 import { Segments } from "../../messaging/serialization/segments.js";
-import { allocateBuffers } from "../../messaging/serialization/view-table.js";
 import { flatten } from "../../messaging/serialization/values.js";
+import { allocateBuffers } from "../../messaging/serialization/view-table.js";
 import { setArray } from "./operands.js";
 
 /** A shorter array stays in the payload, to spare it the latency of a broadcast of its own. */

@@ -4,7 +4,6 @@
  *
  *   | 0 | the low bits of the sequence number: 25 bits | is alltoall: 1 bit | data type: 5 bits |
  */
-import { Collective } from "../../collectives/collective.js";
 import {
   describeCallHeader,
   disagreement,
@@ -12,10 +11,11 @@ import {
   Purpose,
   type CallHeader,
 } from "../../collectives/call-header.js";
+import { Collective } from "../../collectives/collective.js";
 import { type DataType, elementBytes, isArrayType } from "../../messaging/datatype.js";
 import type { Membership } from "../membership.js";
-import { Task } from "../task.js";
 import type { Block, Waiting } from "../supervisor.js";
+import { Task } from "../task.js";
 import { PROC_NULL, type Status } from "../types.js";
 
 const TYPE_MASK = 0b11111;

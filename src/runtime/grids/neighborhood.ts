@@ -1,8 +1,8 @@
 import { Call } from "../../collectives/call.js";
-import { Collective } from "../../collectives/collective.js";
-import { Service, serviceContext } from "../../comm/context-ids.js";
-import { CommContext } from "../../comm/comm-context.js";
 import { NO_ALGORITHM, Purpose } from "../../collectives/call-header.js";
+import { Collective } from "../../collectives/collective.js";
+import { CommContext } from "../../comm/comm-context.js";
+import { Service, serviceContext } from "../../comm/context-ids.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { bytesOf } from "../../memory/node-memory.js";
 import { Form, partOf, prefixOf, typeOfArray } from "../../messaging/datatype.js";

@@ -1,5 +1,5 @@
-import { Collective } from "../../collectives/collective.js";
 import { Purpose } from "../../collectives/call-header.js";
+import { Collective } from "../../collectives/collective.js";
 import { MpiError } from "../../errors.js";
 import { elementOf, sizeOf, type TypedArray } from "../../memory/elements.js";
 import { describeData } from "../../messaging/datatype.js";

@@ -1,5 +1,5 @@
-import { Collective } from "../../collectives/collective.js";
 import { Purpose } from "../../collectives/call-header.js";
+import { Collective } from "../../collectives/collective.js";
 import type { Origin } from "../../nic/one-sided/origin.js";
 import { QueueLocks, wordsForLocks } from "../../nic/one-sided/queue-locks.js";
 import { badCall, type Caller } from "../arguments.js";

@@ -5,14 +5,14 @@ import { whyUnusable } from "../../memory/array-lifetimes.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { describeData, elementBytes, Form, prefixOf } from "../../messaging/datatype.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
-import type { Send } from "../../messaging/message.js";
 import { ANY, Outcome, type Receive } from "../../messaging/matching/receive.js";
+import type { Send } from "../../messaging/message.js";
 import { IncomingValue } from "../../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
 import { type Caller, show } from "../arguments.js";
 import type { Progress } from "../progress.js";
-import { Task } from "../task.js";
 import type { Block, Waiting } from "../supervisor.js";
+import { Task } from "../task.js";
 import { NO_MESSAGE, type Status } from "../types.js";
 
 export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {

@@ -5,9 +5,9 @@ import { Form, typeOfArray } from "../../messaging/datatype.js";
 import type { Send } from "../../messaging/message.js";
 import { EAGER_BYTES } from "../../messaging/messenger.js";
 import { copyFromSource } from "../../messaging/private-data.js";
+import { tryStaging } from "../../messaging/rendezvous/staging.js";
 import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
 import { Segments } from "../../messaging/serialization/segments.js";
-import { tryStaging } from "../../messaging/rendezvous/staging.js";
 import type { Port } from "../../nic/port.js";
 import {
   type Caller,

@@ -3,9 +3,9 @@ import { Traffic } from "../../fabric/traffic.js";
 import { isTypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
+import { ANY, Receive } from "../../messaging/matching/receive.js";
 import { Send } from "../../messaging/message.js";
 import type { Messenger } from "../../messaging/messenger.js";
-import { ANY, Receive } from "../../messaging/matching/receive.js";
 import {
   type Caller,
   checkInto,
@@ -14,20 +14,9 @@ import {
   checkTag,
   checkUsable,
 } from "../arguments.js";
-import {
-  dataOf,
-  describeReceive,
-  describeSend,
-  ExchangeTask,
-  NothingTask,
-  ReceiveTask,
-  SendTask,
-  statusOf,
-} from "./message-tasks.js";
-import { apartFrom, Payloads } from "./payloads.js";
 import type { Progress } from "../progress.js";
-import type { Task } from "../task.js";
 import type { Activity, Waiting } from "../supervisor.js";
+import type { Task } from "../task.js";
 import {
   ANY_SOURCE,
   ANY_TAG,
@@ -42,6 +31,17 @@ import {
 } from "../types.js";
 import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
+import {
+  dataOf,
+  describeReceive,
+  describeSend,
+  ExchangeTask,
+  NothingTask,
+  ReceiveTask,
+  SendTask,
+  statusOf,
+} from "./message-tasks.js";
+import { apartFrom, Payloads } from "./payloads.js";
 
 /** One list for sends and receives, so that a program may use one object for both. */
 const OPTIONS = ["into", "tag"];

@@ -1,8 +1,8 @@
 /** For calls that work on whole arrays: packed copies stand in for the views among their arguments. */
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { type Caller, checkUsable } from "../arguments.js";
-import { Task } from "../task.js";
 import type { Block, Waiting } from "../supervisor.js";
+import { Task } from "../task.js";
 import type { Status } from "../types.js";
 import { type ArrayView, isView, type OrView } from "./array-view.js";
 

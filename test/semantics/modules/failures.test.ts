@@ -2,9 +2,9 @@ import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Watchdog } from "../../../src/launch/pool/watchdog.js";
-import { LABEL, markOf, RUNS, THREAD } from "../../../src/modules/uploaded-function.js";
 import { compile, explain } from "../../../src/modules/source.js";
 import { writeText } from "../../../src/modules/text.js";
+import { LABEL, markOf, RUNS, THREAD } from "../../../src/modules/uploaded-function.js";
 import { program, runProgram, runWithNode } from "../../support/command.js";
 
 const upload = (module) => `mpi.nic.upload("m", ${module}); mpi.nic.send("m", 1, mpi.rank);`;

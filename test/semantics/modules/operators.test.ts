@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { algorithmsOf } from "../../../src/collectives/registry.js";
 import { Collective } from "../../../src/collectives/collective.js";
+import { algorithmsOf } from "../../../src/collectives/registry.js";
 import { lossy } from "../../support/faults.js";
 import { useWorld } from "../../support/worlds.js";
 

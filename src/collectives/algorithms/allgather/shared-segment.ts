@@ -15,12 +15,12 @@ import { Direction } from "../../../fabric/rdma.js";
 import type { TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB, MIB } from "../../../memory/layout.js";
 import type { Driven } from "../../algorithm.js";
-import type { Call } from "../../call.js";
 import type { Driver, RankServices } from "../../algorithm-state.js";
-import { doubling, type Run } from "../patterns/doubling.js";
+import type { Call } from "../../call.js";
+import type { CallHeader } from "../../call-header.js";
 import { StandingRegion } from "../../rdma/standing-region.js";
 import { Trailer } from "../../rdma/trailer.js";
-import type { CallHeader } from "../../call-header.js";
+import { doubling, type Run } from "../patterns/doubling.js";
 
 /** A guest's blocks, ten rounds, and a guest's release. */
 const MAX_ARRIVALS = 12;

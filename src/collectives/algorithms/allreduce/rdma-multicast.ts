@@ -6,10 +6,10 @@
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";
-import { nomialTree } from "../patterns/trees.js";
-import { FAN_IN } from "../patterns/fan-in.js";
 import { slotsForRanks } from "../../rdma/slot-transport.js";
 import { MULTICAST_TAG } from "../../schedule/schedule.js";
+import { FAN_IN } from "../patterns/fan-in.js";
+import { nomialTree } from "../patterns/trees.js";
 
 export const rdmaMulticastAllreduce: Scheduled = {
   parameters: [FAN_IN],

@@ -5,9 +5,9 @@
  * N(N - 1) messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { peersInTurn } from "../patterns/members.js";
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
+import { peersInTurn } from "../patterns/members.js";
 
 function packFor(plan: Plan, peer: number): Span {
   const { members } = plan;

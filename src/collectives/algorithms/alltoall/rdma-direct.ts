@@ -6,8 +6,8 @@
  * N - 1 writes each of addresses, data and acknowledgements per rank. Best for long blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { peersInTurn } from "../patterns/members.js";
 import { DirectRdmaTransport } from "../../rdma/direct-transport.js";
+import { peersInTurn } from "../patterns/members.js";
 
 export const rdmaDirectAlltoall: Scheduled = {
   open: (host) => new DirectRdmaTransport(host),

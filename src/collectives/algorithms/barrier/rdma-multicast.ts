@@ -5,10 +5,10 @@
  * N - 1 writes and one multicast.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { nomialTree } from "../patterns/trees.js";
-import { FAN_IN } from "../patterns/fan-in.js";
 import { slotsForRanks } from "../../rdma/slot-transport.js";
 import { MULTICAST_TAG, NOTHING } from "../../schedule/schedule.js";
+import { FAN_IN } from "../patterns/fan-in.js";
+import { nomialTree } from "../patterns/trees.js";
 
 export const rdmaMulticastBarrier: Scheduled = {
   parameters: [FAN_IN],

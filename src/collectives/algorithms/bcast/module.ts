@@ -8,6 +8,7 @@
  *
  *   packet   | signature | part of the data |       its tag is the call's sequence number
  */
+import { Service, serviceContext } from "../../../comm/context-ids.js";
 import { Element, type TypedArray } from "../../../memory/elements.js";
 import { alignUp } from "../../../memory/layout.js";
 import { ANY, Receive } from "../../../messaging/matching/receive.js";
@@ -15,9 +16,8 @@ import type { ModuleName } from "../../../modules/client.js";
 import type { Packet } from "../../../modules/types.js";
 import { PACKET_BYTES } from "../../../modules/wire.js";
 import type { Driven } from "../../algorithm.js";
-import type { Call } from "../../call.js";
-import { Service, serviceContext } from "../../../comm/context-ids.js";
 import type { Driver, RankServices } from "../../algorithm-state.js";
+import type { Call } from "../../call.js";
 import {
   readCallHeader,
   requireAgreement,

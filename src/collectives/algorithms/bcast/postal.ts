@@ -1,6 +1,6 @@
 import type { Parameter } from "../../parameters.js";
-import { postalTree, type TreeNode } from "../patterns/trees.js";
 import type { Plan } from "../../schedule/plan.js";
+import { postalTree, type TreeNode } from "../patterns/trees.js";
 
 export const LAMBDA: Parameter = {
   name: "lambda",

@@ -5,8 +5,8 @@
  * N(N - 1) messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { fold, foldInputs, peersInTurn } from "../patterns/members.js";
 import type { Span } from "../../schedule/schedule.js";
+import { fold, foldInputs, peersInTurn } from "../patterns/members.js";
 
 export const directReduceScatter: Scheduled = {
   write(plan) {

@@ -6,10 +6,10 @@
  * N - 1 messages, in ⌈lg N⌉ rounds.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { foldInputs } from "../patterns/members.js";
-import { binomialTree } from "../patterns/trees.js";
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
+import { foldInputs } from "../patterns/members.js";
+import { binomialTree } from "../patterns/trees.js";
 
 /** Returns this participant's subtree's result, which it has sent to its parent if it has one. */
 export function reduceUpTree(plan: Plan, into: Span): Span {

@@ -5,9 +5,9 @@
  * ⌈lg N⌉ rounds.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { foldInputs } from "../patterns/members.js";
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
+import { foldInputs } from "../patterns/members.js";
 
 /** The sum over all earlier participants, of which the first has none. */
 function sumBefore(plan: Plan): Span | undefined {

@@ -4,8 +4,8 @@
  * N - 1 messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
-import { peersInTurn } from "../patterns/members.js";
 import type { Span } from "../../schedule/schedule.js";
+import { peersInTurn } from "../patterns/members.js";
 
 export const directScatter: Scheduled = {
   write(plan) {

@@ -13,10 +13,10 @@ import { bytesOf, memcpy } from "../../../memory/node-memory.js";
 import { elementBytes } from "../../../messaging/datatype.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
-import { SHAPES } from "../../collective.js";
 import { isVariableCount } from "../../call-header.js";
-import { EXTRA, INLINE_BYTE, INLINE_BYTES, INPUT, OUTPUT } from "../../shm/slot.js";
+import { SHAPES } from "../../collective.js";
 import type { ShmCollective } from "../../shm/shm-collective.js";
+import { EXTRA, INLINE_BYTE, INLINE_BYTES, INPUT, OUTPUT } from "../../shm/slot.js";
 
 enum Showing {
   Staged,

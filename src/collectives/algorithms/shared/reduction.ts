@@ -10,11 +10,11 @@ import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
 import { decodeValues, encodeValue } from "../../../messaging/serialization/values.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
-import { combineArrays, combineValues } from "../../combine.js";
 import { isVariableCount } from "../../call-header.js";
+import { combineArrays, combineValues } from "../../combine.js";
+import type { ShmCollective } from "../../shm/shm-collective.js";
 import { INPUT, OUTPUT } from "../../shm/slot.js";
 import { exchangeBlocks } from "./exchange.js";
-import type { ShmCollective } from "../../shm/shm-collective.js";
 
 /** Of all ranks' vectors together. */
 const SHORT_BYTES = 8 * KIB;

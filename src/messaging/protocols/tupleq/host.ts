@@ -2,9 +2,15 @@ import type { HostPort } from "../../../nic/host-port.js";
 import { Tokens } from "../../../nic/tokens.js";
 import { Counter } from "../../../observe/counters.js";
 import type { Matcher, NicQueues } from "../../matching/matcher.js";
-import type { Messenger } from "../../messenger.js";
+import {
+  CLOSED,
+  POSTING_BYTES,
+  publish,
+  swapOut,
+  TOKEN,
+} from "../../matching/offloaded-queue-layout.js";
 import { ANY, type MatchingOffload, type Receive } from "../../matching/receive.js";
-import { CLOSED, POSTING_BYTES, publish, swapOut, TOKEN } from "../../matching/offloaded-queue-layout.js";
+import type { Messenger } from "../../messenger.js";
 import { type TupleRecord, TupleVerb, TupleWire } from "./wire.js";
 
 /** After so many, the rank matches for itself for good. */

@@ -4,11 +4,11 @@ import { Kind } from "../../../../nic/record.js";
 import { Counter } from "../../../../observe/counters.js";
 import { readCallHeader, requireAgreement, type CallHeader } from "../../../call-header.js";
 import { Channels, CALL_HEADER } from "./channels.js";
-import { ChannelWire, type ChannelRecord, readChannelRecord, ChannelTopic } from "./wire.js";
 import { PARAMETERS, ChannelLayout } from "./layout.js";
-import { Reclamation } from "./reclamation.js";
 import { NackAggregator } from "./nack-aggregator.js";
+import { Reclamation } from "./reclamation.js";
 import { Sender } from "./sender.js";
+import { ChannelWire, type ChannelRecord, readChannelRecord, ChannelTopic } from "./wire.js";
 
 /** An agent's side of one communicator's channels: it fills them, and frees them. */
 class ChannelAgent {

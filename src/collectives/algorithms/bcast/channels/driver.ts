@@ -1,8 +1,8 @@
 import type { TypedArray } from "../../../../memory/elements.js";
 import { Kind } from "../../../../nic/record.js";
 import { Counter } from "../../../../observe/counters.js";
-import type { Call } from "../../../call.js";
 import type { Driver, RankServices } from "../../../algorithm-state.js";
+import type { Call } from "../../../call.js";
 import {
   readCallHeader,
   requireAgreement,
@@ -19,8 +19,8 @@ import {
   sealFragment,
   CALL_HEADER,
 } from "./channels.js";
-import { ChannelWire, readChannelRecord, ChannelTopic } from "./wire.js";
 import { PARAMETERS, ChannelLayout } from "./layout.js";
+import { ChannelWire, readChannelRecord, ChannelTopic } from "./wire.js";
 
 /** A rank's side: it posts or reads fragments in turn, and says when it has finished a set. */
 export class ChannelDriver implements Driver {

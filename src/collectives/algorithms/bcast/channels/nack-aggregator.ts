@@ -1,5 +1,5 @@
-import { type ChannelWire, ChannelTopic } from "./wire.js";
 import type { ChannelLayout } from "./layout.js";
+import { type ChannelWire, ChannelTopic } from "./wire.js";
 
 /** The manager's answer to NACKs: one repeat however many nodes ask, and in the end fail-over. */
 export class NackAggregator {

@@ -1,8 +1,8 @@
 import { MpiError } from "../../../../errors.js";
 import { type FanOut, MULTISEND } from "../../../../nic/fan-out.js";
 import { UNRECOVERED } from "../../../../nic/network.js";
-import { type ChannelWire, ChannelTopic } from "./wire.js";
 import type { ChannelLayout } from "./layout.js";
+import { type ChannelWire, ChannelTopic } from "./wire.js";
 
 /** Merges sync-ups on their way to the manager, which answers each set's with a sync-down (5.6). */
 export class Reclamation {

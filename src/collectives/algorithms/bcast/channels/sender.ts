@@ -4,8 +4,8 @@ import { MULTISEND } from "../../../../nic/fan-out.js";
 import { UNRECOVERED } from "../../../../nic/network.js";
 import { Counter } from "../../../../observe/counters.js";
 import type { Channels } from "./channels.js";
-import { type ChannelWire, ChannelTopic } from "./wire.js";
 import type { ChannelLayout } from "./layout.js";
+import { type ChannelWire, ChannelTopic } from "./wire.js";
 
 const TIMEOUT_MS = 5;
 /** What fits in a packet. */

@@ -3,19 +3,19 @@ import type { FanOut } from "../../../../nic/fan-out.js";
 import type { HostPort } from "../../../../nic/host-port.js";
 import { UNRECOVERED } from "../../../../nic/network.js";
 import { Kind } from "../../../../nic/record.js";
-import type { Call } from "../../../call.js";
 import type { Driver, RankServices } from "../../../algorithm-state.js";
-import { StandingRegion } from "../../../rdma/standing-region.js";
+import type { Call } from "../../../call.js";
 import {
   readCallHeader,
   requireAgreement,
   type CallHeader,
   writeCallHeader,
 } from "../../../call-header.js";
+import { StandingRegion } from "../../../rdma/standing-region.js";
 import { Inbox } from "./inbox.js";
 import { Reporter } from "./reporter.js";
-import { type WindowSettings, windowSettingsOf } from "./settings.js";
 import { SendWindow } from "./send-window.js";
+import { type WindowSettings, windowSettingsOf } from "./settings.js";
 import {
   CHUNK_BYTES,
   fieldOf,

@@ -1,10 +1,10 @@
-import { Purpose } from "../collectives/call-header.js";
 import { Collective } from "../collectives/collective.js";
 import type { TypedArray } from "../memory/elements.js";
 import { checkRank } from "../runtime/arguments.js";
 import type { Grid } from "../runtime/grids/grid.js";
 import { Neighborhood } from "../runtime/grids/neighborhood.js";
 import type { Membership } from "../runtime/membership.js";
+import { RuntimePurpose } from "../runtime/purposes.js";
 import type { Widened } from "../runtime/types.js";
 import type { OrView } from "../runtime/views/array-view.js";
 import type { Communicator } from "./communicator.js";
@@ -108,9 +108,9 @@ export function cartesianMaker(
     sub(keep: readonly boolean[]): Cartesian {
       const membership = this.#membership.checkOpen("sub");
       const kept = checkFlags(membership.callerOf("sub"), "keep", keep, this.dims.length);
-      membership.agree(Purpose.sub, "the dimensions to keep", kept);
+      membership.agree(RuntimePurpose.sub, "the dimensions to keep", kept);
       const origin = this.#grid.rankAt(this.coords.map((at, dim) => (kept[dim] ? 0 : at)));
-      return new Cartesian(membership.divide(Purpose.sub, origin), this.#grid.keeping(kept));
+      return new Cartesian(membership.divide(RuntimePurpose.sub, origin), this.#grid.keeping(kept));
     }
 
     override dup(): Cartesian {
@@ -137,8 +137,8 @@ export function cartesianMaker(
   return (parent, dims, options) => {
     const { rank, size } = parent.comm;
     const grid = checkGrid(parent.callerOf("cartesian"), size, dims, options);
-    parent.agree(Purpose.cartesian, "the grid", grid.dims, { periodic: grid.periodic });
-    const membership = parent.divide(Purpose.cartesian, rank < grid.size ? 0 : undefined);
+    parent.agree(RuntimePurpose.cartesian, "the grid", grid.dims, { periodic: grid.periodic });
+    const membership = parent.divide(RuntimePurpose.cartesian, rank < grid.size ? 0 : undefined);
     // Most grids have every rank, and their programs should not have to say so.
     return (membership && new Cartesian(membership, grid)) as Cartesian;
   };

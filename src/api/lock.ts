@@ -1,7 +1,7 @@
-import { Purpose } from "../collectives/call-header.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import type { Membership } from "../runtime/membership.js";
 import { RmaHandle } from "../runtime/one-sided/rma-handle.js";
+import { RuntimePurpose } from "../runtime/purposes.js";
 
 const HOME = 0;
 
@@ -11,7 +11,7 @@ export class Lock {
 
   /** @internal */
   constructor(membership: Membership) {
-    this.#handle = new RmaHandle(membership, Purpose.createLock);
+    this.#handle = new RmaHandle(membership, RuntimePurpose.createLock);
   }
 
   /** Blocks until this rank holds the lock, which it must not hold already. */

@@ -1,6 +1,6 @@
-import { Purpose } from "../collectives/call-header.js";
 import { CollectiveIoCall } from "../io/collective-io-call.js";
 import { openOnAllRanks } from "../io/open.js";
+import { FilePurpose } from "../io/purposes.js";
 import type { Membership } from "../runtime/membership.js";
 import { checkMode, checkPath, checkStriping } from "./file-arguments.js";
 import { SharedFile } from "./shared-file.js";
@@ -11,7 +11,7 @@ export function openFile(
   givenMode: unknown,
   options: unknown,
 ): SharedFile {
-  const checks = new CollectiveIoCall(parent, Purpose.openFile);
+  const checks = new CollectiveIoCall(parent, FilePurpose.openFile);
   const { name, mode, stripeBytes } = checks.attempt(() => ({
     name: checkPath(checks, givenPath),
     mode: checkMode(checks, givenMode),
@@ -19,5 +19,5 @@ export function openFile(
   }));
   const { storage, path } = openOnAllRanks(parent, name, mode, stripeBytes);
   // With a communicator of its own, the file outlives its parent and cannot be taken for another.
-  return new SharedFile(parent.divide(Purpose.openFile, 0), storage, path, mode);
+  return new SharedFile(parent.divide(FilePurpose.openFile, 0), storage, path, mode);
 }

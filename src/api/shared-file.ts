@@ -1,9 +1,10 @@
 import { Checkpoints } from "../checkpoint/checkpoints.js";
-import { Purpose } from "../collectives/call-header.js";
+import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
 import { CollectiveIoCall } from "../io/collective-io-call.js";
 import { type FileCaller, fileError } from "../io/failure.js";
 import { OpenFiles } from "../io/open-files.js";
 import { FilePieces } from "../io/pieces.js";
+import { FilePurpose } from "../io/purposes.js";
 import type { FileMode, FileStorage } from "../io/storage.js";
 import { readTogether, writeTogether } from "../io/two-phase.js";
 import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
@@ -76,7 +77,7 @@ export class SharedFile {
 
   /** Appends every rank's array or UTF-8 text, in rank order. Returns where this rank's begins. */
   writeOrdered(data: OrView<TypedArray> | string): number {
-    const call = this.#together(Purpose.writeOrdered);
+    const call = this.#together(FilePurpose.writeOrdered);
     const { array, size } = call.attempt(() => {
       this.#checkWritable(call);
       const array = checkArrayOrText(call, packed(call, "the data", data));
@@ -90,36 +91,40 @@ export class SharedFile {
 
   /** Fills `into` with the pieces, in the list's order. Returns the bytes read. */
   readList(into: OrView<TypedArray>, pieces: readonly FilePiece[]): number {
-    return this.#read(Purpose.readList, into, (caller, array) => runsOfList(caller, array, pieces));
+    return this.#read(FilePurpose.readList, into, (caller, array) =>
+      runsOfList(caller, array, pieces),
+    );
   }
 
   /** Deals the array's bytes out to the pieces, in the list's order. */
   writeList(data: OrView<TypedArray>, pieces: readonly FilePiece[]): void {
-    this.#write(Purpose.writeList, data, (caller, array) => runsOfList(caller, array, pieces));
+    this.#write(FilePurpose.writeList, data, (caller, array) => runsOfList(caller, array, pieces));
   }
 
   /** Reads a block of the row-major array that begins at `byteOffset`. Returns the bytes read. */
   readSubarray(into: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): number {
-    return this.#read(Purpose.readSubarray, into, (caller, array) =>
+    return this.#read(FilePurpose.readSubarray, into, (caller, array) =>
       runsOfBlock(caller, array, subarray, byteOffset),
     );
   }
 
   /** Writes a block of the row-major array that begins at `byteOffset`. */
   writeSubarray(data: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): void {
-    this.#write(Purpose.writeSubarray, data, (caller, array) =>
+    this.#write(FilePurpose.writeSubarray, data, (caller, array) =>
       runsOfBlock(caller, array, subarray, byteOffset),
     );
   }
 
   /** Copies this file to an ordinary one on rank 0's machine, which it creates or replaces. */
   copyTo(path: string | URL): void {
-    this.#copy(Purpose.copyTo, path, (_, target) => copyToPath(this.#storage, this.#path, target));
+    this.#copy(FilePurpose.copyTo, path, (_, target) =>
+      copyToPath(this.#storage, this.#path, target),
+    );
   }
 
   /** Fills this file, which must be empty, from an ordinary one on rank 0's machine. */
   copyFrom(path: string | URL): void {
-    this.#copy(Purpose.copyFrom, path, (call, source) => {
+    this.#copy(FilePurpose.copyFrom, path, (call, source) => {
       this.#checkWritable(call);
       const size = this.#storage.size();
       if (size > 0) throw badCall(call, `'${this.#path}' has ${size} bytes, but must be empty`);
@@ -134,7 +139,7 @@ export class SharedFile {
 
   /** Returns once all that any rank has written is on the disk, and there for all to read. */
   sync(): void {
-    this.#together(Purpose.sync).attempt(() => this.#storage.sync());
+    this.#together(FilePurpose.sync).attempt(() => this.#storage.sync());
   }
 
   /** Closes the file on all its ranks, even if that throws. Closing it again does nothing. */
@@ -144,7 +149,7 @@ export class SharedFile {
     const isCheckpointed = session.attribute(Checkpoints).folder !== undefined;
     const storage = this.#storage;
     if (!openFiles.has(storage)) return;
-    const call = this.#together(Purpose.close);
+    const call = this.#together(FilePurpose.close);
     this.#isClosed = true;
     openFiles.delete(storage);
     try {
@@ -224,7 +229,7 @@ export class SharedFile {
   }
 
   #together(purpose: Purpose): CollectiveIoCall {
-    this.#checkOpen(Purpose[purpose]);
+    this.#checkOpen(nameOfPurpose(purpose));
     return new CollectiveIoCall(this.#membership, purpose, this.#path);
   }
 

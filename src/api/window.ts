@@ -1,4 +1,3 @@
-import { Purpose } from "../collectives/call-header.js";
 import { elementOf, type TypedArray } from "../memory/elements.js";
 import type { Operator } from "../memory/operators.js";
 import { newArray, prefixOf, typeOfArray } from "../messaging/datatype.js";
@@ -8,6 +7,7 @@ import { checkRank, privateCopy } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import type { Exposed, WindowPart } from "../runtime/one-sided/one-sided.js";
 import { RmaHandle, oneSidedOf } from "../runtime/one-sided/rma-handle.js";
+import { RuntimePurpose } from "../runtime/purposes.js";
 import { type OperatorName, PROC_NULL } from "../runtime/types.js";
 import { isView, type OrView } from "../runtime/views/array-view.js";
 import { packed, Packing } from "../runtime/views/packing.js";
@@ -36,8 +36,13 @@ export class Window<T extends TypedArray = TypedArray> {
 
   /** @internal */
   constructor(membership: Membership, Type: unknown, length: unknown) {
-    this.#data = oneSidedOf(membership).expose(membership, Purpose.createWindow, Type, length);
-    this.#handle = new RmaHandle(membership, Purpose.createWindow);
+    this.#data = oneSidedOf(membership).expose(
+      membership,
+      RuntimePurpose.createWindow,
+      Type,
+      length,
+    );
+    this.#handle = new RmaHandle(membership, RuntimePurpose.createWindow);
   }
 
   /** This rank's own part, until `free`. As with `mpi.alloc`, its `.buffer` is the node's memory. */

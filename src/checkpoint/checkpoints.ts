@@ -1,4 +1,4 @@
-import { Purpose } from "../collectives/call-header.js";
+import type { Purpose } from "../collectives/purposes.js";
 import type { CommContext } from "../comm/comm-context.js";
 import { CollectiveIoCall } from "../io/collective-io-call.js";
 import { OpenFiles } from "../io/open-files.js";
@@ -10,6 +10,7 @@ import type { Session, SessionAttribute } from "../runtime/session.js";
 import type { Contents } from "./contents.js";
 import { checkRequests, drain } from "./drain.js";
 import type { CheckpointSettings } from "./identity.js";
+import { CheckpointPurpose } from "./purposes.js";
 import { SavedChannels } from "./saved-channels.js";
 import { Store, warn } from "./store.js";
 
@@ -45,7 +46,7 @@ export class Checkpoints implements SessionAttribute {
 
   save(world: Membership, state: unknown): void {
     const { session, store, channels } = this;
-    const call = new CollectiveIoCall(world, Purpose.checkpoint, this.folder);
+    const call = new CollectiveIoCall(world, CheckpointPurpose.checkpoint, this.folder);
     const isFirst = this.lastCall !== "checkpoint";
     this.lastCall = "checkpoint";
     if (store === undefined || channels === undefined) {
@@ -74,7 +75,7 @@ export class Checkpoints implements SessionAttribute {
   }
 
   restore(world: Membership): unknown {
-    const call = new CollectiveIoCall(world, Purpose.restore, this.folder);
+    const call = new CollectiveIoCall(world, CheckpointPurpose.restore, this.folder);
     if (this.lastCall !== undefined) {
       const right = "it may be called only once, before any checkpoint";
       throw badCall(call, `this job has called ${this.lastCall} already, but ${right}`);

@@ -1,4 +1,4 @@
-import { Purpose } from "../collectives/call-header.js";
+import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
 import type { CommContext } from "../comm/comm-context.js";
 import type { TypedArray } from "../memory/elements.js";
 import { Form, isArrayType, typeOfArray } from "../messaging/datatype.js";
@@ -38,7 +38,7 @@ export class SavedChannels {
   }
 
   formed(comm: CommContext, purpose: Purpose): void {
-    const stem = `${Purpose[purpose]} ${comm.worldRanks.join()} #`;
+    const stem = `${nameOfPurpose(purpose)} ${comm.worldRanks.join()} #`;
     let number = 0;
     while (this.comms.has(stem + number)) number++;
     this.comms.set(stem + number, comm);

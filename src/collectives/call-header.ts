@@ -24,43 +24,11 @@ import {
 } from "../messaging/datatype.js";
 import { Collective, SHAPES } from "./collective.js";
 import { DEFAULT_TUNING } from "./parameters.js";
+import { FOR_PROGRAM, hasProgramData, nameOfPurpose, type Purpose } from "./purposes.js";
 
 export const CALL_HEADER_BYTES = 44;
 export const NO_ALGORITHM = 0xff;
 export const MAX_OPERATORS = 0xffff;
-
-/** Values of `detail` that mark the runtime's own collectives. */
-export enum Purpose {
-  program,
-  split,
-  free,
-  setUp,
-  createWindow,
-  createLock,
-  fence,
-  createOp,
-  dup,
-  splitByNode,
-  subset,
-  cartesian,
-  sub,
-  neighborAllgather,
-  neighborAlltoall,
-  openFile,
-  writeOrdered,
-  readList,
-  writeList,
-  readSubarray,
-  writeSubarray,
-  sync,
-  close,
-  checkpoint,
-  restore,
-  copyTo,
-  copyFrom,
-}
-
-const WITH_PROGRAM_DATA = [Purpose.program, Purpose.neighborAllgather, Purpose.neighborAlltoall];
 
 export interface CallHeader {
   /** Counts the communicator's collectives, and wraps as an int32 does. */
@@ -105,7 +73,7 @@ export function blankCallHeader(): CallHeader {
     type: Form.None,
     count: 0,
     total: 0,
-    detail: Purpose.program,
+    detail: FOR_PROGRAM,
     caller: 0,
   };
 }
@@ -182,7 +150,7 @@ export function disagreement(a: CallHeader, b: CallHeader): string | undefined {
 }
 
 function purposeOf({ collective, detail }: Pick<CallHeader, "collective" | "detail">): Purpose {
-  return collective === Collective.reduceScatter ? Purpose.program : detail;
+  return collective === Collective.reduceScatter ? FOR_PROGRAM : (detail as Purpose);
 }
 
 export function describeCallHeader(
@@ -192,8 +160,8 @@ export function describeCallHeader(
   >,
 ): string {
   const purpose = purposeOf(s);
-  const name = purpose === Purpose.program ? Collective[s.collective] : Purpose[purpose];
-  if (!WITH_PROGRAM_DATA.includes(purpose)) return `${name}()`;
+  const name = purpose === FOR_PROGRAM ? Collective[s.collective] : nameOfPurpose(purpose);
+  if (!hasProgramData(purpose)) return `${name}()`;
   const { reduces, rooted } = SHAPES[s.collective];
   const words: string[] = [];
   if (s.type !== Form.None)
@@ -207,7 +175,7 @@ export function describeCallHeader(
 
 /** "rank 1 called ibarrier()". A neighbour's message does not say which form was called. */
 export function describeCaller(s: CallHeader): string {
-  const prefix = !s.blocking && purposeOf(s) === Purpose.program ? "i" : "";
+  const prefix = !s.blocking && purposeOf(s) === FOR_PROGRAM ? "i" : "";
   return `rank ${s.caller} called ${prefix}${describeCallHeader(s)}`;
 }
 

@@ -13,16 +13,17 @@ import {
 } from "../messaging/datatype.js";
 import type { Algorithm, CallProperties } from "./algorithm.js";
 import type { RdmaTransport } from "./algorithm-state.js";
-import { isVariableCount, Purpose, type CallHeader } from "./call-header.js";
+import { isVariableCount, type CallHeader } from "./call-header.js";
 import { Collective } from "./collective.js";
 import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
 import { DEFAULT_TUNING } from "./parameters.js";
+import { FOR_PROGRAM, nameOfPurpose } from "./purposes.js";
 import type { Choice, Offload } from "./selection.js";
 
 /** One rank's call of a collective, with its arguments checked and all its data as typed arrays. */
 export class Call implements Choice, Arithmetic {
   collective = Collective.barrier;
-  purpose = Purpose.program;
+  purpose = FOR_PROGRAM;
   root = 0;
   operator = Operator.sum;
   combine: Combine | undefined = undefined;
@@ -75,13 +76,13 @@ export class Call implements Choice, Arithmetic {
 
   /** As the program wrote it. */
   get name(): string {
-    if (this.purpose !== Purpose.program) return Purpose[this.purpose];
+    if (this.purpose !== FOR_PROGRAM) return nameOfPurpose(this.purpose);
     return (this.blocking ? "" : "i") + Collective[this.collective];
   }
 
   /** Makes it ready for another use, and lets go of the program's arrays. */
   clear(): void {
-    this.purpose = Purpose.program;
+    this.purpose = FOR_PROGRAM;
     this.root = this.count = this.outputLength = 0;
     this.operator = Operator.sum;
     this.tuning = DEFAULT_TUNING;

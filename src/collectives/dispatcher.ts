@@ -6,13 +6,14 @@ import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Algorithm } from "./algorithm.js";
 import type { Call } from "./call.js";
-import { isSized, Purpose, type CallHeader } from "./call-header.js";
+import { isSized, type CallHeader } from "./call-header.js";
 import { SHAPES } from "./collective.js";
 import { CollectiveContext } from "./collective-context.js";
 import { AlgorithmStates } from "./engine/algorithm-states.js";
 import { Engine } from "./engine/engine.js";
 import { CollectiveIssuer, type Progression } from "./offload/issuer.js";
 import { Offloader, serveOffloads } from "./offload/offloader.js";
+import { FOR_PROGRAM } from "./purposes.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
 import { select } from "./selection.js";
 import { ShmCollective } from "./shm/shm-collective.js";
@@ -160,7 +161,7 @@ export class Dispatcher {
   }
 
   private count(call: Call, algorithm: Algorithm): void {
-    if (call.purpose === Purpose.program) this.callsByAlgorithm[algorithm.id]++;
+    if (call.purpose === FOR_PROGRAM) this.callsByAlgorithm[algorithm.id]++;
   }
 
   private shmOf(comm: CollectiveContext, callHeader: CallHeader): ShmCollective {

@@ -1,5 +1,5 @@
-import { Purpose } from "../collectives/call-header.js";
 import { Collective } from "../collectives/collective.js";
+import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
 import type { MpiError } from "../errors.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { Membership } from "../runtime/membership.js";
@@ -21,7 +21,7 @@ export class CollectiveIoCall implements FileCaller {
     private readonly purpose: Purpose,
     readonly path?: string,
   ) {
-    this.name = Purpose[purpose];
+    this.name = nameOfPurpose(purpose);
     this.worldRank = membership.checkOpen(this.name).session.port.self;
     this.rank = membership.comm.rank;
     this.size = membership.comm.size;

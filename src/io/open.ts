@@ -1,6 +1,5 @@
 import { existsSync } from "node:fs";
 import { join, normalize, resolve } from "node:path";
-import { Purpose } from "../collectives/call-header.js";
 import { MpiError } from "../errors.js";
 import { badCall } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
@@ -8,6 +7,7 @@ import { CollectiveIoCall } from "./collective-io-call.js";
 import { LocalStorage } from "./local-storage.js";
 import { requireOneFile } from "./one-file.js";
 import { OpenFiles } from "./open-files.js";
+import { FilePurpose } from "./purposes.js";
 import type { FileMode, FileStorage } from "./storage.js";
 import { folderPath } from "./striped/folder.js";
 import { MANIFEST } from "./striped/manifest.js";
@@ -57,9 +57,9 @@ export function openOnAllRanks(
   mode: FileMode,
   stripeBytes: number | undefined,
 ): { storage: FileStorage; path: string } {
-  requireSameArguments(new CollectiveIoCall(parent, Purpose.openFile), name, mode, stripeBytes);
+  requireSameArguments(new CollectiveIoCall(parent, FilePurpose.openFile), name, mode, stripeBytes);
   const path = stripeBytes === undefined ? name : resolve(name);
-  const call = new CollectiveIoCall(parent, Purpose.openFile, path);
+  const call = new CollectiveIoCall(parent, FilePurpose.openFile, path);
   const storage =
     stripeBytes === undefined
       ? openOrdinary(call, path, mode)

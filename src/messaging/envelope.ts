@@ -1,5 +1,5 @@
 /**
- * The body of a Kind.Eager, Kind.Offer or Kind.Alert record.
+ * The body of a MessageKind.Eager, MessageKind.Rts or MessageKind.Alert record.
  *
  *   word 3    context
  *   word 4    tag
@@ -16,7 +16,8 @@ import { copyPayload } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { FanOut } from "../nic/fan-out.js";
 import type { Port } from "../nic/port.js";
-import { BODY, Kind, kindOf, markTraffic, sourceOf, trafficOf } from "../nic/record.js";
+import { BODY, kindOf, markTraffic, sourceOf, trafficOf } from "../nic/record.js";
+import { MessageKind } from "./kinds.js";
 import type { Message, Send } from "./message.js";
 import { copyFromSource } from "./private-data.js";
 
@@ -40,8 +41,8 @@ export function sendEager(port: Port, send: Send, token: number, fanOut?: FanOut
   const bytes = eagerRecordBytes(send);
   const record =
     fanOut === undefined
-      ? port.begin(send.destination, Kind.Eager, bytes)
-      : port.beginFanOut(fanOut, Kind.Eager, bytes);
+      ? port.begin(send.destination, MessageKind.Eager, bytes)
+      : port.beginFanOut(fanOut, MessageKind.Eager, bytes);
   const payload = writeEnvelope(port.memory.i32, record, send, token, send.bytes);
   if (send.array !== null) copyFromSource(port.memory, payload, send.array, 0, send.bytes);
   else if (!send.isList) port.memory.copy(payload, send.address, send.bytes);
@@ -56,7 +57,11 @@ export type RtsFields = Pick<Message, "token" | "key" | "number" | "previous">;
 export function sendRts(port: Port, send: Send, terms: RtsFields, to = send.destination): void {
   const { i32, f64 } = port.memory;
   const bytes = HEADER_BYTES + (send.upperHeader?.bytes ?? 0) + RTS_BYTES;
-  const record = port.begin(to, to === send.destination ? Kind.Offer : Kind.Alert, bytes);
+  const record = port.begin(
+    to,
+    to === send.destination ? MessageKind.Rts : MessageKind.Alert,
+    bytes,
+  );
   const rts = writeEnvelope(i32, record, send, terms.token, terms.key);
   if (send.isList) i32[(record >>> 2) + FORMAT] |= LISTED;
   f64[rts >>> 3] = send.bytes;
@@ -116,7 +121,7 @@ export function readEnvelope(
   message.isList = (format & LISTED) !== 0;
   message.token = i32[head + TOKEN];
   message.upperHeader = upperHeaderBytes === 0 ? 0 : record + HEADER_BYTES;
-  message.eager = kindOf(i32, record) === Kind.Eager;
+  message.eager = kindOf(i32, record) === MessageKind.Eager;
   if (message.eager) {
     message.bytes = i32[head + BYTES_OR_KEY];
     message.address = rest;

@@ -1,9 +1,10 @@
 import { KIB } from "../memory/layout.js";
 import type { FanOut } from "../nic/fan-out.js";
 import type { Port, RemoteEvent } from "../nic/port.js";
-import { Kind, lengthOf } from "../nic/record.js";
+import { lengthOf } from "../nic/record.js";
 import { costOf, Credits } from "./eager/credits.js";
 import { eagerRecordBytes, readEnvelope, sendEager } from "./envelope.js";
+import { MessageKind } from "./kinds.js";
 import { deliverKept } from "./matching/kept.js";
 import { Numbering } from "./matching/numbering.js";
 import { Message, type Send, type TransferEnd } from "./message.js";
@@ -49,8 +50,8 @@ export class Messenger<P extends Port = Port> {
     this.numbering = new Numbering(port);
     this.rendezvous = new Rendezvous(port, this.numbering);
     this.credits = new Credits(port, (peer) => this.completeStarvedSends(peer));
-    port.on(Kind.Eager, (record) => this.announce(record));
-    port.on(Kind.Offer, (record) => this.announce(record));
+    port.on(MessageKind.Eager, (record) => this.announce(record));
+    port.on(MessageKind.Rts, (record) => this.announce(record));
   }
 
   lacksCreditFor(send: Send): boolean {

@@ -5,8 +5,9 @@ import { backlogBytes } from "../messaging/eager/credits.js";
 import type { Matcher } from "../messaging/matching/matcher.js";
 import { Message } from "../messaging/message.js";
 import type { HostPort } from "../nic/host-port.js";
+import { NicKind } from "../nic/kinds.js";
 import type { RemoteEvent } from "../nic/port.js";
-import { BODY, Kind } from "../nic/record.js";
+import { BODY } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
 import { weightOf } from "./backlog.js";
 import { type Payload, packetPayloadOf, store } from "./payload.js";
@@ -14,14 +15,15 @@ import {
   agentOf,
   type Arrival,
   begin,
-  type ModuleHeader,
   headerFor,
   keyOf,
+  MODULE_RECORD,
+  type ModuleHeader,
+  ModuleTopic,
   type ModuleUpload,
   type OperatorUpload,
   read,
   tell,
-  ModuleTopic,
 } from "./wire.js";
 
 /** Packets that no agent has seen yet, and that no backlog therefore counts. */
@@ -45,7 +47,7 @@ export class ModuleClient {
     readonly matcher: Matcher,
     private readonly waitFor: (condition: Condition) => void,
   ) {
-    port.on(Kind.Module, (record) => this.handle(read(port, record)));
+    port.on(MODULE_RECORD, (record) => this.handle(read(port, record)));
   }
 
   has(module: ModuleName): boolean {
@@ -136,7 +138,7 @@ export class ModuleClient {
   /** The agent needs the news only to resume a sender, so it is seldom worth a wake-up. */
   private reportReceived(token: number, bytes: number): void {
     const { port } = this;
-    const record = port.begin(port.agent, Kind.Signal, 4 * (BODY + 1));
+    const record = port.begin(port.agent, NicKind.Signal, 4 * (BODY + 1));
     port.memory.i32[(record >>> 2) + BODY] = token;
     port.commitQuietly();
     this.receivedSinceRing += weightOf(bytes);

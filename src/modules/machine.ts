@@ -5,7 +5,7 @@
 import { sizeOf } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
 import type { Port } from "../nic/port.js";
-import { Kind, sourceOf } from "../nic/record.js";
+import { sourceOf } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
 import { Backlog } from "./backlog.js";
 import { Forwarder } from "./forwarder.js";
@@ -15,14 +15,15 @@ import type { Compiled } from "./source.js";
 import { UploadedFunction } from "./uploaded-function.js";
 import {
   type Arrival,
-  type ModuleHeader,
   keyOf,
+  MODULE_RECORD,
+  type ModuleHeader,
+  ModuleTopic,
   type ModuleUpload,
   type OperatorUpload,
   PACKET_BYTES,
   read,
   tell,
-  ModuleTopic,
 } from "./wire.js";
 
 interface Module extends ModuleUpload {
@@ -41,7 +42,7 @@ export class ModuleMachine {
   constructor(private readonly port: Port) {
     this.backlog = new Backlog(port);
     this.forwarder = new Forwarder(port);
-    port.on(Kind.Module, (record) => {
+    port.on(MODULE_RECORD, (record) => {
       const arrival = read(port, record);
       this.handle(arrival);
       port.signal(sourceOf(port.memory.i32, record), arrival.token);

@@ -1,5 +1,5 @@
 /**
- * The body of a Kind.Module record. Its source writes it all. Ranks are numbered as in the world.
+ * The body of a MODULE_RECORD record. Its source writes it all. Ranks are numbered as in the world.
  *
  *   | topic | token | context | rank | source | origin | tag | type | bytes | block | name | payload |
  *
@@ -10,9 +10,12 @@
  */
 import { alignUp, KIB } from "../memory/layout.js";
 import { type DataType, Form } from "../messaging/datatype.js";
+import { defineKind } from "../nic/kinds.js";
 import type { Port } from "../nic/port.js";
-import { BODY, Kind } from "../nic/record.js";
+import { BODY } from "../nic/record.js";
 import { readText, textBytes, writeText } from "./text.js";
+
+export const MODULE_RECORD = defineKind(32, "module");
 
 export const PACKET_BYTES = 16 * KIB;
 export const MAX_NAME = 128;
@@ -87,7 +90,7 @@ export function begin(
 ): number {
   const { context, name, rank, source, origin, tag, type, bytes, block } = header;
   const offset = payloadOffset(name);
-  const record = port.begin(to, Kind.Module, offset + (block === 0 ? bytes : 0));
+  const record = port.begin(to, MODULE_RECORD, offset + (block === 0 ? bytes : 0));
   const fields = [topic, token, context, rank, source, origin, tag, type, bytes, block];
   port.memory.i32.set(fields, (record >>> 2) + BODY);
   writeText(port.memory.i32, record + NAME_BYTE, name);

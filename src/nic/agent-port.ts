@@ -8,6 +8,7 @@ import { manageConnections } from "./connections/manager.js";
 import type { ConnectionMode } from "./connections/modes.js";
 import { QueuePairs, UNKNOWN } from "./connections/queue-pairs.js";
 import { MULTISEND, readFanOut } from "./fan-out.js";
+import { NicKind, roleOf } from "./kinds.js";
 import type { Network } from "./network.js";
 import { Port } from "./port.js";
 import { readRdmaRequest } from "./rdma-request.js";
@@ -15,8 +16,6 @@ import {
   addressToQueuePair,
   BODY,
   destinationOf,
-  isAcknowledgement,
-  Kind,
   kindOf,
   lengthOf,
   queuePairOf,
@@ -56,12 +55,12 @@ export class AgentPort extends Port {
     this.isLossy = this.network.isLossy;
     this.packetBuffer = this.arena.allocate(MTU);
     const { i32, u32 } = this.memory;
-    this.on(Kind.Rdma, (record) => {
+    this.on(NicKind.Rdma, (record) => {
       const rank = sourceOf(i32, record);
       const request = readRdmaRequest(u32, record);
       this.rdma(request, () => this.signal(rank, request.token), rank);
     });
-    this.on(Kind.Expect, (record) => {
+    this.on(NicKind.Expect, (record) => {
       const body = (record >>> 2) + BODY;
       this.expect(i32[body], i32[body + 1], i32[body + 2] > 0 ? 1 : -1);
     });
@@ -87,7 +86,7 @@ export class AgentPort extends Port {
   override handle(record: number): void {
     const words = this.memory.i32;
     const destination = destinationOf(words, record);
-    if (kindOf(words, record) === Kind.FanOut) return this.fanOut(record);
+    if (kindOf(words, record) === NicKind.FanOut) return this.fanOut(record);
     if (destination === this.self) return super.handle(record);
     if (destination < 0 || this.isLocal(destination)) {
       if (destination < 0) this.deliverOnConnection(record);
@@ -167,8 +166,8 @@ export class AgentPort extends Port {
     const words = this.memory.i32;
     const kind = kindOf(words, record);
     // These two have counters of their own.
-    if (kind !== Kind.Handshake && kind !== Kind.Bootstrap)
-      this.counters.add(isAcknowledgement(kind) ? Counter.acks : Counter.packets);
+    if (kind !== NicKind.Handshake && kind !== NicKind.Bootstrap)
+      this.counters.add(roleOf(kind) === "acknowledgement" ? Counter.acks : Counter.packets);
     return this.topology.nodeOf(destinationOf(words, record));
   }
 

@@ -1,5 +1,5 @@
 /**
- * A Kind.FanOut record gives the NIC one copy of a record, for several endpoints.
+ * A NicKind.FanOut record gives the NIC one copy of a record, for several endpoints.
  *
  *   | stream | count | a uint16 for each destination ... | the record, on an 8-byte boundary |
  */

@@ -3,9 +3,10 @@ import type { MailboxWriter, RingPolicy } from "../memory/mailbox.js";
 import { Counter } from "../observe/counters.js";
 import { ConnectionDemand } from "./connections/demand.js";
 import type { ConnectionTable } from "./connections/table.js";
+import { type Kind, NicKind } from "./kinds.js";
 import { Port } from "./port.js";
 import { encodeRdmaRequest } from "./rdma-request.js";
-import { BODY, Kind } from "./record.js";
+import { BODY } from "./record.js";
 import type { ThreadContext } from "./thread-context.js";
 
 /** A rank's port. It reaches its own node's mailboxes itself, and other nodes through its agent. */
@@ -24,11 +25,13 @@ export class HostPort extends Port {
     this.agent = thread.topology.agentOf(thread.node);
     this.claimedFrom = this.sendQueue = this.writerTo(this.agent);
     this.demand = new ConnectionDemand(thread, (peer) =>
-      this.sendWord(this.agent, Kind.Connect, peer),
+      this.sendWord(this.agent, NicKind.Connect, peer),
     );
     this.connections = this.demand.table;
     this.mailbox.onInboxRecord = (record) => this.demand.noteInboxArrival(record);
-    this.on(Kind.Attach, (record) => this.mailbox.attach(this.memory.u32[(record >>> 2) + BODY]));
+    this.on(NicKind.Attach, (record) =>
+      this.mailbox.attach(this.memory.u32[(record >>> 2) + BODY]),
+    );
   }
 
   poll(): boolean {
@@ -67,13 +70,13 @@ export class HostPort extends Port {
     this.counters.add(Counter.posted);
     this.sendWords(
       this.agent,
-      Kind.Rdma,
+      NicKind.Rdma,
       encodeRdmaRequest(this.events.issue({ fire: done }), transfer),
     );
   }
 
   expect(source: number, stream: number, change: 1 | -1): void {
-    if (!this.isLocal(source)) this.sendWords(this.agent, Kind.Expect, [source, stream, change]);
+    if (!this.isLocal(source)) this.sendWords(this.agent, NicKind.Expect, [source, stream, change]);
   }
 
   protected override ringPolicyFor(endpoint: number, mailbox: number): RingPolicy {

@@ -16,7 +16,8 @@ import {
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { Counters } from "../observe/counters.js";
 import { type FanOut, fanOutHeaderBytes, writeFanOut } from "./fan-out.js";
-import { BODY, Kind, kindOf, writeHead } from "./record.js";
+import { type Kind, NicKind } from "./kinds.js";
+import { BODY, kindOf, writeHead } from "./record.js";
 import type { ThreadContext } from "./thread-context.js";
 import { Tokens } from "./tokens.js";
 
@@ -54,7 +55,7 @@ export abstract class Port implements Pollable, RecordHandler {
     this.bell = new Doorbell(thread.memory.i32, thread.memory.threadIndex, thread.awakeCount);
     this.mailbox = new MailboxReader(thread.memory, this.arena);
     this.writers = new Array<undefined>(thread.topology.endpoints).fill(undefined);
-    for (const kind of [Kind.Signal, Kind.Finish]) {
+    for (const kind of [NicKind.Signal, NicKind.Fin]) {
       this.on(kind, (record) => this.events.redeem(this.memory.i32[(record >>> 2) + BODY]).fire());
     }
   }
@@ -94,7 +95,7 @@ export abstract class Port implements Pollable, RecordHandler {
     const { memory, self, topology, thread } = this;
     const outerBytes = fanOutHeaderBytes(fanOut.destinations.length) + bytes;
     const outer = this.claimFanOut(outerBytes);
-    writeHead(memory.i32, outer, Kind.FanOut, outerBytes, self, topology.agentOf(thread.node));
+    writeHead(memory.i32, outer, NicKind.FanOut, outerBytes, self, topology.agentOf(thread.node));
     const record = writeFanOut(memory, outer, fanOut);
     writeHead(memory.i32, record, kind, bytes, self, self);
     return record;
@@ -114,7 +115,7 @@ export abstract class Port implements Pollable, RecordHandler {
   }
 
   signal(destination: number, token: number): void {
-    this.sendWord(destination, Kind.Signal, token);
+    this.sendWord(destination, NicKind.Signal, token);
   }
 
   on(kind: Kind, handler: (record: number) => void): void {

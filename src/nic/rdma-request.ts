@@ -1,5 +1,5 @@
 /**
- * The body of a Kind.Rdma record, which a rank writes and its agent answers with a signal.
+ * The body of a NicKind.Rdma record, which a rank writes and its agent answers with a signal.
  *
  *   | token | direction | traffic | node | key | offset | list | pieces | stations, or NO_FLAG |
  *   | address | bytes | ... | station | ...

@@ -1,12 +1,13 @@
 import { inspect } from "node:util";
-import { Purpose } from "../collectives/call-header.js";
 import { Collective } from "../collectives/collective.js";
 import type { CollectiveContext } from "../collectives/collective-context.js";
+import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
 import { CONTEXTS } from "../comm/context-ids.js";
 import { WORLD_CONTEXT } from "../comm/context-ids.js";
 import { MpiError } from "../errors.js";
 import { badArgument, badCall, type Caller, checkRank, listOf } from "./arguments.js";
 import { CollectiveCalls } from "./collective-calls/collective-calls.js";
+import { RuntimePurpose } from "./purposes.js";
 import type { Session } from "./session.js";
 
 const IN_FULL = { maxArrayLength: Infinity, breakLength: Infinity, compact: true };
@@ -50,15 +51,15 @@ export class Membership {
       throw badArgument(caller, "the colour", color, "an integer, or undefined to stay out");
     }
     if (!Number.isFinite(key)) throw badArgument(caller, "the key", key, "a finite number");
-    return this.divide(Purpose.split, color as number | undefined, key as number);
+    return this.divide(RuntimePurpose.split, color as number | undefined, key as number);
   }
 
   dup(): Membership {
-    return this.divide(Purpose.dup, 0);
+    return this.divide(RuntimePurpose.dup, 0);
   }
 
   splitByNode(): Membership {
-    return this.divide(Purpose.splitByNode, this.session.port.thread.node);
+    return this.divide(RuntimePurpose.splitByNode, this.session.port.thread.node);
   }
 
   subset(ranks: unknown): Membership | undefined {
@@ -75,8 +76,12 @@ export class Membership {
       members.add(member);
     }
     const order = [...members];
-    this.agree(Purpose.subset, "the subset", order);
-    return this.divide(Purpose.subset, members.has(rank) ? 0 : undefined, order.indexOf(rank));
+    this.agree(RuntimePurpose.subset, "the subset", order);
+    return this.divide(
+      RuntimePurpose.subset,
+      members.has(rank) ? 0 : undefined,
+      order.indexOf(rank),
+    );
   }
 
   /** Fails the job unless this rank's arguments are the same as rank 0's. */
@@ -86,7 +91,7 @@ export class Membership {
     const first = this.runFor(purpose, Collective.bcast, mine) as string;
     if (first === mine) return;
     const rank = session.port.self;
-    const name = Purpose[purpose];
+    const name = nameOfPurpose(purpose);
     const message =
       `ranks disagree on ${topic}: rank ${comm.worldRanks[0]} called ${name}(${first}), ` +
       `but rank ${rank} called ${name}(${mine})`;
@@ -135,7 +140,7 @@ export class Membership {
     for (const state of comm.algorithmStates.values()) state.drain?.();
     // The non-blocking barrier goes by messages, so afterwards nobody is reading this rank's slot.
     this.collectives
-      .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, Purpose.free)
+      .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, RuntimePurpose.free)
       .wait();
     session.dispatcher.dissolve(comm);
     for (const attribute of session.attributes.values()) attribute.communicatorFreed?.(comm);

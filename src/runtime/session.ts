@@ -1,7 +1,7 @@
-import type { Purpose } from "../collectives/call-header.js";
 import { Collective, type CollectiveName } from "../collectives/collective.js";
 import type { Combine, UploadedOperator } from "../collectives/combine.js";
 import { Dispatcher, type DispatchSettings } from "../collectives/dispatcher.js";
+import type { Purpose } from "../collectives/purposes.js";
 import type { Offload } from "../collectives/selection.js";
 import type { CommContext } from "../comm/comm-context.js";
 import { AGENT_THREAD_INDEX } from "../fabric/topology.js";

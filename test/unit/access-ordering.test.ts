@@ -9,10 +9,11 @@ import { ORDER_WORDS, PAGE_TABLE } from "../../src/memory/layout.js";
 import { NodeMemory } from "../../src/memory/node-memory.js";
 import { Operator } from "../../src/memory/operators.js";
 import { reserveMemory } from "../../src/memory/reserve.js";
+import { NicKind } from "../../src/nic/kinds.js";
 import { ACCESS_PAYLOAD, NO_KEY, AccessVerb, writeAccess } from "../../src/nic/one-sided/access.js";
 import { LocalAccessor } from "../../src/nic/one-sided/local-accessor.js";
 import { serveAccesses } from "../../src/nic/one-sided/responder.js";
-import { Kind, writeHead } from "../../src/nic/record.js";
+import { writeHead } from "../../src/nic/record.js";
 import { Counters } from "../../src/observe/counters.js";
 
 const shared = reserveMemory();
@@ -40,7 +41,7 @@ const local = new LocalAccessor(port);
 serveAccesses(port);
 
 function ask(verb, originKey = NO_KEY) {
-  writeHead(memory.i32, record, Kind.Access, ACCESS_PAYLOAD + 8, 1, 2);
+  writeHead(memory.i32, record, NicKind.Access, ACCESS_PAYLOAD + 8, 1, 2);
   const rest = { token: 1, operator: Operator.sum, offset: 0, bytes: 4 };
   writeAccess(memory.u32, record, { ...place, ...rest, verb, originKey });
   memory.store(record + ACCESS_PAYLOAD, 7);

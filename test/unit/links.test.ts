@@ -1,9 +1,10 @@
 // Links and streams between NICs that all run on this thread, by a clock that the test winds.
 import { describe, expect, test } from "vitest";
 import { faultPlanOf } from "../../src/launch/job/faults.js";
+import { MessageKind } from "../../src/messaging/kinds.js";
 import { Alarms } from "../../src/nic/alarms.js";
 import { DATAGRAMS, UNRECOVERED } from "../../src/nic/network.js";
-import { BODY, Kind, lengthOf, writeHead } from "../../src/nic/record.js";
+import { BODY, lengthOf, writeHead } from "../../src/nic/record.js";
 import { networkWithFaults } from "../../src/nic/recovery/recovering-network.js";
 import { WINDOW } from "../../src/nic/recovery/reliable-connection.js";
 import { SILENCE_MS } from "../../src/nic/recovery/stream-receiver.js";
@@ -54,7 +55,7 @@ function nicOf(node, wires, plan, firstSequence) {
   const tailOf = (number) => upTo(number % 11).map((i) => (number + i) & 0xff);
   const tailAt = (address) => address + 4 * (BODY + 1);
   const record = (number) => {
-    writeHead(i32, RECORD, Kind.Eager, tailAt(0) + tailOf(number).length, node, 0);
+    writeHead(i32, RECORD, MessageKind.Eager, tailAt(0) + tailOf(number).length, node, 0);
     i32[RECORD / 4 + BODY] = number;
     bytes.set(tailOf(number), tailAt(RECORD));
     return RECORD;

@@ -2,9 +2,10 @@
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { Direction } from "../../src/fabric/rdma.js";
+import { MessageKind } from "../../src/messaging/kinds.js";
 import { MultirailNetwork } from "../../src/nic/rails/multirail-network.js";
 import { cutIntoStripes } from "../../src/nic/rails/stripes.js";
-import { BODY, Kind, lengthOf, writeHead } from "../../src/nic/record.js";
+import { BODY, lengthOf, writeHead } from "../../src/nic/record.js";
 import { RailCounters } from "../../src/observe/rail-counters.js";
 
 const [RECORD, RECEIVE_BUFFER] = [64, 128];
@@ -39,7 +40,7 @@ test("records come in order however the rails interleave, also as their numbers 
     const sent = [...Array(30).keys()];
     const received = [];
     for (const number of sent) {
-      writeHead(i32, RECORD, Kind.Eager, 4 * (BODY + 1), 0, 1);
+      writeHead(i32, RECORD, MessageKind.Eager, 4 * (BODY + 1), 0, 1);
       i32[RECORD / 4 + BODY] = number;
       network.send(0, RECORD);
     }

@@ -7,9 +7,10 @@ import { compileKernels } from "../../src/memory/kernels.js";
 import { NodeMemory } from "../../src/memory/node-memory.js";
 import { Operator } from "../../src/memory/operators.js";
 import { reserveMemory } from "../../src/memory/reserve.js";
+import { NicKind } from "../../src/nic/kinds.js";
 import { ACCESS_PAYLOAD, NO_KEY, AccessVerb, writeAccess } from "../../src/nic/one-sided/access.js";
 import { serveAccesses } from "../../src/nic/one-sided/responder.js";
-import { Kind, writeHead } from "../../src/nic/record.js";
+import { writeHead } from "../../src/nic/record.js";
 import { Counters } from "../../src/observe/counters.js";
 
 const shared = reserveMemory();
@@ -32,7 +33,7 @@ serveAccesses({
   arena,
   counters,
   on: (_, handler) => (handle = handler),
-  signal: () => answers.push(Kind.Signal),
+  signal: () => answers.push(NicKind.Signal),
   sendWords: (_, kind) => answers.push(kind),
 });
 
@@ -42,7 +43,7 @@ function ask({ payloadBytes = 64, ...changes }) {
   answers = [];
   words.fill(0);
   memory.view(Element.Int32, record + ACCESS_PAYLOAD, 64).fill(7);
-  writeHead(memory.i32, record, Kind.Access, ACCESS_PAYLOAD + payloadBytes, 1, 2);
+  writeHead(memory.i32, record, NicKind.Access, ACCESS_PAYLOAD + payloadBytes, 1, 2);
   const rest = { token: 1, operator: Operator.sum, originKey: NO_KEY };
   writeAccess(memory.u32, record, { ...put, ...rest, ...changes });
   handle(record);
@@ -66,8 +67,8 @@ test.each([
   ["an operator with no kernel", { verb: AccessVerb.Accumulate, operator: Operator.minloc }],
   ["a payload that is missing", { payloadBytes: 0 }],
 ])("%s is refused and touches nothing, and the next request is served", (_, changes) => {
-  expect(ask(changes)).toEqual([Kind.Refusal]);
+  expect(ask(changes)).toEqual([NicKind.Refusal]);
   expect(words).toEqual(new Int32Array(12));
-  expect(ask({})).toEqual([Kind.Signal]);
+  expect(ask({})).toEqual([NicKind.Signal]);
   expect([...words]).toEqual([0, 0, 0, 0, 0, 0, 0, 7, 0, 0, 0, 0]);
 });

@@ -6,10 +6,10 @@ import type { HostPort } from "../../nic/host-port.js";
 import type { Algorithm } from "../algorithm.js";
 import type { Driver, RankServices, RdmaTransport } from "../algorithm-state.js";
 import { Call } from "../call.js";
-import { Purpose } from "../call-header.js";
 import { Collective } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import { valueOf } from "../parameters.js";
+import { FOR_SET_UP } from "../purposes.js";
 import { ALGORITHMS, fullNameOf } from "../registry.js";
 import type { Engine } from "./engine.js";
 
@@ -58,7 +58,7 @@ export class AlgorithmStates {
       share: (numbers) => {
         const gather = new Call(true, call.worldRank, comm, false);
         gather.collective = Collective.allgather;
-        gather.purpose = Purpose.setUp;
+        gather.purpose = FOR_SET_UP;
         gather.offload = "host";
         gather.type = Element.Float64;
         // Ranks that are opening different algorithms must not take each other's numbers.

@@ -7,14 +7,24 @@
  *   Completion   | token | signature | output | table |
  */
 import type { HostPort } from "../../nic/host-port.js";
+import { defineKind } from "../../nic/kinds.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { BODY, sourceOf } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import { Counter } from "../../observe/counters.js";
 import { readCallHeader, CALL_HEADER_BYTES, writeCallHeader } from "../call-header.js";
 import type { Combine } from "../combine.js";
 import type { Descriptor, OperationResult } from "../engine/descriptor.js";
 import type { Engine } from "../engine/engine.js";
+
+export const OffloadKind = {
+  /** A rank tells its agent of a new communicator, or of the end of one. */
+  Join: defineKind(36, "join"),
+  Leave: defineKind(37, "leave"),
+  /** A rank hands a collective to its agent, which answers with a completion. */
+  Descriptor: defineKind(38, "descriptor"),
+  Completion: defineKind(39, "completion"),
+} as const;
 
 const TOKEN = BODY;
 const CALL_HEADER_BYTE = 4 * (BODY + 1);
@@ -28,7 +38,7 @@ export class Offloader {
 
   constructor(private readonly port: HostPort) {
     const memory = port.memory;
-    port.on(Kind.Completion, (record) => {
+    port.on(OffloadKind.Completion, (record) => {
       const at = record >>> 2;
       this.descriptors.redeem(memory.u32[at + TOKEN]).complete({
         callHeader: readCallHeader(memory, record + CALL_HEADER_BYTE),
@@ -40,7 +50,7 @@ export class Offloader {
 
   join(context: number, worldRanks: readonly number[]): void {
     const { memory, agent } = this.port;
-    const record = this.port.begin(agent, Kind.Join, RANKS_BYTE + 2 * worldRanks.length);
+    const record = this.port.begin(agent, OffloadKind.Join, RANKS_BYTE + 2 * worldRanks.length);
     memory.i32[(record >>> 2) + BODY] = context;
     memory.i32[(record >>> 2) + BODY + 1] = worldRanks.length;
     new Uint16Array(memory.buffer, record + RANKS_BYTE, worldRanks.length).set(worldRanks);
@@ -48,14 +58,14 @@ export class Offloader {
   }
 
   leave(context: number): void {
-    this.port.sendWord(this.port.agent, Kind.Leave, context);
+    this.port.sendWord(this.port.agent, OffloadKind.Leave, context);
   }
 
   /** `actor` is the agent, or the rank that leads this one. */
   post(actor: number, context: number, descriptor: Descriptor): void {
     const { memory, agent, counters } = this.port;
     const u32 = memory.u32;
-    const record = this.port.begin(actor, Kind.Descriptor, 4 * (REST + 7));
+    const record = this.port.begin(actor, OffloadKind.Descriptor, 4 * (REST + 7));
     const rest = (record >>> 2) + REST;
     u32[(record >>> 2) + TOKEN] = this.descriptors.issue(descriptor);
     writeCallHeader(memory, record + CALL_HEADER_BYTE, descriptor.callHeader);
@@ -82,7 +92,7 @@ export function serveOffloads(
   const { i32, u32 } = memory;
 
   const complete = (rank: number, token: number, result: OperationResult): void => {
-    const record = port.begin(rank, Kind.Completion, 4 * (REST + 2));
+    const record = port.begin(rank, OffloadKind.Completion, 4 * (REST + 2));
     u32[(record >>> 2) + TOKEN] = token;
     writeCallHeader(memory, record + CALL_HEADER_BYTE, result.callHeader);
     u32[(record >>> 2) + REST] = result.output;
@@ -90,13 +100,13 @@ export function serveOffloads(
     port.commit();
   };
 
-  port.on(Kind.Join, (record) => {
+  port.on(OffloadKind.Join, (record) => {
     const size = i32[(record >>> 2) + BODY + 1];
     const worldRanks = [...new Uint16Array(memory.buffer, record + RANKS_BYTE, size)];
     engine.join(i32[(record >>> 2) + BODY], worldRanks);
   });
-  port.on(Kind.Leave, (record) => engine.leave(i32[(record >>> 2) + BODY]));
-  port.on(Kind.Descriptor, (record) => {
+  port.on(OffloadKind.Leave, (record) => engine.leave(i32[(record >>> 2) + BODY]));
+  port.on(OffloadKind.Descriptor, (record) => {
     const source = sourceOf(i32, record);
     const token = u32[(record >>> 2) + TOKEN];
     const rest = (record >>> 2) + REST;

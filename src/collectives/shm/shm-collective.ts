@@ -12,6 +12,7 @@ import {
   type CallHeader,
 } from "../call-header.js";
 import type { CollectiveContext } from "../collective-context.js";
+import { PURPOSE_BITS } from "../purposes.js";
 import {
   CALL,
   CELL_BYTES,
@@ -29,7 +30,7 @@ const NODE_CHUNK_BYTES = 64 * MIB;
 const TYPE_SHIFT = 8;
 const ROOT_SHIFT = 13;
 const PURPOSE_SHIFT = 23;
-const FLAGS_SHIFT = 28;
+const FLAGS_SHIFT = PURPOSE_SHIFT + PURPOSE_BITS;
 const CALL_MASK = (1 << FLAGS_SHIFT) - 1;
 
 /**
@@ -197,7 +198,7 @@ export class ShmCollective implements Condition {
     theirs.opNumber = isFunction ? this.memory.i32[this.opNumberWord(rank, this.stepNumber)] : 0;
     theirs.type = this.typeOf(rank);
     theirs.root = (call >>> ROOT_SHIFT) & 1023;
-    theirs.detail = (call >>> PURPOSE_SHIFT) & 31;
+    theirs.detail = (call & CALL_MASK) >>> PURPOSE_SHIFT;
     theirs.total = isVariableCount(theirs) ? 0 : this.totalOf(rank);
     theirs.algorithm = this.callHeader.algorithm;
     theirs.caller = this.comm.worldRanks[rank];

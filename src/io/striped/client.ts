@@ -4,7 +4,6 @@ import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
 import { bytesOf } from "../../memory/node-memory.js";
 import type { HostPort } from "../../nic/host-port.js";
-import { Kind } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import { Counter } from "../../observe/counters.js";
 import { fromPlain } from "../system.js";
@@ -17,7 +16,7 @@ import {
   packedPieces,
 } from "./lists.js";
 import type { Batch } from "./striping.js";
-import { type Bulk, EAGER_IO_BYTES, receive, send, type ToClient } from "./wire.js";
+import { type Bulk, EAGER_IO_BYTES, FILE_RECORD, receive, send, type ToClient } from "./wire.js";
 
 /** How many requests a rank has outstanding, which bounds its staging buffers. */
 const WINDOW = 16;
@@ -48,7 +47,7 @@ export class FileClient {
     private readonly port: HostPort,
     private readonly waitFor: (condition: Condition) => void,
   ) {
-    port.on(Kind.File, (record) => this.handle(receive(port, record) as ToClient));
+    port.on(FILE_RECORD, (record) => this.handle(receive(port, record) as ToClient));
   }
 
   /** The orders are carried out side by side. */

@@ -7,7 +7,7 @@ import { resolveRegion } from "../../fabric/regions.js";
 import { Traffic } from "../../fabric/traffic.js";
 import type { Extent } from "../../memory/layout.js";
 import type { AgentPort } from "../../nic/agent-port.js";
-import { Kind, sourceOf } from "../../nic/record.js";
+import { sourceOf } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
 import type { Piece } from "../system.js";
 import type { DiskReply, DiskQueue } from "./disk-requests.js";
@@ -18,7 +18,7 @@ import {
   extentsOf,
   packedPieces,
 } from "./lists.js";
-import { type Bulk, receive, send, type ToServer } from "./wire.js";
+import { type Bulk, FILE_RECORD, receive, send, type ToServer } from "./wire.js";
 
 /** Bulk requests beyond this many wait their turn, and take no buffer meanwhile. */
 const MAX_ADMITTED = 16;
@@ -42,7 +42,7 @@ export class FileServer {
     private readonly port: AgentPort,
     private readonly disk: DiskQueue,
   ) {
-    port.on(Kind.File, (record) =>
+    port.on(FILE_RECORD, (record) =>
       this.handle(sourceOf(port.memory.i32, record), receive(port, record) as ToServer),
     );
   }

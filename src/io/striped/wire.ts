@@ -3,7 +3,7 @@
  * a server's address follows from its node, and it keeps nothing for a client between requests.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 7.
  *
- *   Kind.File   | bytes | a message, serialised |
+ *   FILE_RECORD   | bytes | a message, serialised |
  *
  *   eager, or no data     request →                          ← answer
  *   bulk                  request →  the server's RDMA       ← answer
@@ -11,9 +11,12 @@
  */
 import { KIB } from "../../memory/layout.js";
 import { decodeValue, encodeValue } from "../../messaging/serialization/values.js";
+import { defineKind } from "../../nic/kinds.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, Kind } from "../../nic/record.js";
+import { BODY } from "../../nic/record.js";
 import type { DiskReply, DiskRequest, Way } from "./disk-requests.js";
+
+export const FILE_RECORD = defineKind(48, "file");
 
 /** Up to this size, data and list together, a read or write travels in its request or answer. */
 export const EAGER_IO_BYTES = 8 * KIB;
@@ -41,7 +44,7 @@ export type ToClient =
 export function send(port: Port, destination: number, message: ToServer | ToClient): void {
   const encoded = encodeValue(message);
   if (encoded.length > MAX_MESSAGE_BYTES) throw new Error("the path is too long");
-  const record = port.begin(destination, Kind.File, PAYLOAD + encoded.length);
+  const record = port.begin(destination, FILE_RECORD, PAYLOAD + encoded.length);
   port.memory.i32[(record >>> 2) + BODY] = encoded.length;
   port.memory.copyIn(record + PAYLOAD, encoded, 0, encoded.length);
   port.commit();

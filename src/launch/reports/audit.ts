@@ -9,6 +9,7 @@ import {
 import { MpiError } from "../../errors.js";
 import type { RankSnapshot, Tally } from "../../runtime/snapshot.js";
 import { groupBy } from "./table.js";
+import "./purpose-names.js";
 
 const MAX_WARNINGS = 8;
 

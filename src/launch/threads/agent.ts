@@ -20,6 +20,7 @@ import { fabricsOf } from "./fabrics.js";
 import { workWithFiles } from "./io-link.js";
 import { failJob } from "./notices.js";
 import type { AgentOutcome, AgentSetup, AgentTask } from "./protocol.js";
+import "../reports/purpose-names.js";
 
 /** One job on an agent: plugs the protocols and the executor into the NIC, and runs it. */
 export async function runAgent(

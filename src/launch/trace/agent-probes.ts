@@ -3,11 +3,12 @@ import { readCallHeader, type CallHeader } from "../../collectives/call-header.j
 import { Collective } from "../../collectives/collective.js";
 import { Engine } from "../../collectives/engine/engine.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
-import { read, ModuleTopic } from "../../modules/wire.js";
+import { MODULE_RECORD, ModuleTopic, read } from "../../modules/wire.js";
 import { AgentPort } from "../../nic/agent-port.js";
 import { Alarms } from "../../nic/alarms.js";
+import { nameOfKind, NicKind } from "../../nic/kinds.js";
 import { readAccess, AccessVerb } from "../../nic/one-sided/access.js";
-import { destinationOf, Kind, kindOf, lengthOf, sourceOf } from "../../nic/record.js";
+import { destinationOf, kindOf, lengthOf, sourceOf } from "../../nic/record.js";
 import type { LogPlace } from "../../observe/trace/layout.js";
 import type { Log } from "../../observe/trace/log.js";
 import { NONE } from "../../observe/trace/model.js";
@@ -26,26 +27,23 @@ function inWords(identifier: string): string {
   return identifier.replace(/\B[A-Z]/g, " $&").toLowerCase();
 }
 
-/** By Kind, as each is first seen. */
-const kindNames: (string | undefined)[] = [];
-
 function beginHandling(log: Log, port: AgentPort, record: number): void {
   const { i32, u32 } = port.memory;
   const kind = kindOf(i32, record);
-  const kindName = (kindNames[kind] ??= inWords(Kind[kind]));
+  const kindName = nameOfKind(kind);
   const destination = destinationOf(i32, record);
   // A record that comes on a connection does not say who sent it.
   const source = destination < 0 ? NONE : sourceOf(i32, record);
-  if (destination !== port.self && kind !== Kind.FanOut) {
+  if (destination !== port.self && kind !== NicKind.FanOut) {
     log.begin("relay");
     log.setDetail(kindName);
     log.describe(source, NONE, lengthOf(i32, record));
-  } else if (kind === Kind.Module) {
+  } else if (kind === MODULE_RECORD) {
     const { topic, name, tag, bytes } = read(port, record);
     log.begin(MODULE_WORK[topic] ?? "deliver");
     log.setDetail(name);
     log.describe(source, topic === ModuleTopic.Packet ? tag : NONE, bytes);
-  } else if (kind === Kind.Access) {
+  } else if (kind === NicKind.Access) {
     const { verb, bytes } = readAccess(u32, record);
     log.begin(inWords(AccessVerb[verb] ?? kindName));
     log.describe(source, NONE, bytes);

@@ -1,8 +1,11 @@
 /** Marks both ends of the runtime's own messages, on ranks and agents alike. */
 import { Engine } from "../../collectives/engine/engine.js";
+import { OffloadKind } from "../../collectives/offload/offloader.js";
 import { Messenger } from "../../messaging/messenger.js";
+import { MODULE_RECORD } from "../../modules/wire.js";
+import { type Kind, NicKind } from "../../nic/kinds.js";
 import { Port } from "../../nic/port.js";
-import { Kind, kindOf, sourceOf } from "../../nic/record.js";
+import { kindOf, sourceOf } from "../../nic/record.js";
 import { EventKind } from "../../observe/trace/layout.js";
 import { NONE } from "../../observe/trace/model.js";
 import type { Probes } from "./probes.js";
@@ -12,11 +15,11 @@ const STEP = "step";
 
 /** The other records that are worth an arrow. */
 const RECORD_NAMES: Partial<Record<Kind, string>> = {
-  [Kind.Descriptor]: "descriptor",
-  [Kind.Completion]: "completion",
-  [Kind.Module]: "module packet",
-  [Kind.Access]: "access",
-  [Kind.Fetched]: "answer",
+  [OffloadKind.Descriptor]: "descriptor",
+  [OffloadKind.Completion]: "completion",
+  [MODULE_RECORD]: "module packet",
+  [NicKind.Access]: "access",
+  [NicKind.Fetched]: "answer",
 };
 const NO_ENVELOPE = { context: 0, tag: NONE, bytes: NONE };
 

@@ -1,9 +1,9 @@
 /** What a rank's calls turn out to do: their peers, sizes and algorithms, and their traffic. */
 import type { Call } from "../../collectives/call.js";
-import { Purpose } from "../../collectives/call-header.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import { CollectiveContext } from "../../collectives/collective-context.js";
 import { Dispatcher } from "../../collectives/dispatcher.js";
+import { FOR_PROGRAM } from "../../collectives/purposes.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
 import { sizeOf } from "../../memory/elements.js";
 import { Matcher } from "../../messaging/matching/matcher.js";
@@ -72,7 +72,7 @@ function probeCollectives(probes: Probes, calls: CallProbes): void {
   const events = new WeakMap<Call, number>();
   // Every call comes here, also one that is repeated with no look at its arguments.
   probes.before(CollectiveContext.prototype, "enter", (comm, call, algorithm) => {
-    if (call.purpose !== Purpose.program) return;
+    if (call.purpose !== FOR_PROGRAM) return;
     const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
     log.describe(root, NONE, call.input === undefined ? NONE : sizeOf(call.input));
     log.setDetail(ALGORITHMS[algorithm].name);
@@ -84,7 +84,7 @@ function probeCollectives(probes: Probes, calls: CallProbes): void {
   probes.before(dispatcher, "count", (_, call, { name }) => {
     const event = events.get(call);
     if (event !== undefined) log.amendDetail(event, name);
-    else if (call.purpose === Purpose.program) log.setDetail(name);
+    else if (call.purpose === FOR_PROGRAM) log.setDetail(name);
   });
 }
 

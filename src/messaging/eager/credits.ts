@@ -1,6 +1,7 @@
 import { CACHE_LINE, MIB } from "../../memory/layout.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { BODY, sourceOf } from "../../nic/record.js";
+import { MessageKind } from "../kinds.js";
 
 /** How many bytes of one sender's eager messages may wait at one receiver, headers included. */
 export function backlogBytes(ranks: number): number {
@@ -36,7 +37,7 @@ export class Credits {
     this.spent = new Float64Array(endpoints);
     this.taken = new Float64Array(endpoints);
     this.due = new Float64Array(endpoints);
-    port.on(Kind.Credit, (record) => {
+    port.on(MessageKind.Credit, (record) => {
       const peer = sourceOf(port.memory.i32, record);
       this.spent[peer] -= port.memory.u32[(record >>> 2) + BODY];
       onRepaid(peer);
@@ -67,6 +68,6 @@ export class Credits {
   private repay(peer: number, amount: number): void {
     this.taken[peer] -= amount;
     this.due[peer] -= amount;
-    this.port.sendWord(peer, Kind.Credit, amount);
+    this.port.sendWord(peer, MessageKind.Credit, amount);
   }
 }

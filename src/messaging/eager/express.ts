@@ -1,8 +1,9 @@
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Port } from "../../nic/port.js";
-import { Kind, kindOf, writeHead } from "../../nic/record.js";
+import { kindOf, writeHead } from "../../nic/record.js";
 import type { DataType } from "../datatype.js";
 import { BYTES_OR_KEY, CONTEXT, FORMAT, HEADER_BYTES, TAG, TOKEN } from "../envelope.js";
+import { MessageKind } from "../kinds.js";
 import type { Matcher } from "../matching/matcher.js";
 import type { Numbering } from "../matching/numbering.js";
 import { ANY } from "../matching/receive.js";
@@ -41,7 +42,7 @@ export class Express {
     const record = writer.claim(HEADER_BYTES + bytes);
     const words = port.memory.i32;
     const head = record >>> 2;
-    writeHead(words, record, Kind.Eager, HEADER_BYTES + bytes, port.self, peer);
+    writeHead(words, record, MessageKind.Eager, HEADER_BYTES + bytes, port.self, peer);
     words[head + CONTEXT] = context;
     words[head + TAG] = tag;
     words[head + FORMAT] = type;
@@ -69,7 +70,7 @@ export class Express {
     const head = record >>> 2;
     const bytes = words[head + BYTES_OR_KEY];
     const isWanted =
-      kindOf(words, record) === Kind.Eager &&
+      kindOf(words, record) === MessageKind.Eager &&
       (words[head + FORMAT] as DataType) === type &&
       words[head + TOKEN] === 0 &&
       words[head + CONTEXT] === context &&

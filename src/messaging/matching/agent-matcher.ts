@@ -1,7 +1,8 @@
 import type { AgentPort } from "../../nic/agent-port.js";
-import { Kind, kindOf } from "../../nic/record.js";
+import { kindOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
 import { hasUpperHeader, readEnvelope } from "../envelope.js";
+import { MessageKind } from "../kinds.js";
 import { Message, sinkAt } from "../message.js";
 import { serveHandOvers } from "../rendezvous/hand-over.js";
 import { type Move, plainMove } from "../rendezvous/move.js";
@@ -30,7 +31,7 @@ export class AgentMatcher {
 
   constructor(private readonly port: AgentPort) {
     this.betweenNodes = this.plain = plainMove(port);
-    port.on(Kind.Alert, (record) => this.consider(record));
+    port.on(MessageKind.Alert, (record) => this.consider(record));
     serveHandOvers(port, this.move);
   }
 
@@ -41,7 +42,7 @@ export class AgentMatcher {
     this.betweenNodes = move;
     // The rank arms and then looks at its mailbox, so delivering first leaves no gap.
     port.onDelivered = (record) => {
-      if (kindOf(words, record) === Kind.Offer && !hasUpperHeader(words, record))
+      if (kindOf(words, record) === MessageKind.Rts && !hasUpperHeader(words, record))
         this.consider(record);
     };
   }
@@ -67,7 +68,7 @@ export class AgentMatcher {
     this.move(
       rts,
       sinkAt(memory.u32[(posting >>> 2) + layout.RECEIVE_BUFFER], layout.hasList(memory, posting)),
-      () => port.sendWord(rts.receiver, Kind.Delivered, token),
+      () => port.sendWord(rts.receiver, MessageKind.Delivered, token),
     );
   }
 

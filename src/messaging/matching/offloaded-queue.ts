@@ -1,6 +1,7 @@
 import type { HostPort } from "../../nic/host-port.js";
-import { BODY, Kind } from "../../nic/record.js";
+import { BODY } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
+import { MessageKind } from "../kinds.js";
 import type { Message } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
 import * as layout from "./offloaded-queue-layout.js";
@@ -43,7 +44,7 @@ export class OffloadedReceiveQueue implements MatchingOffload {
   constructor(private readonly messenger: Messenger<HostPort>) {
     const port = (this.port = messenger.port);
     this.threadIndex = layout.offloadedQueueOf(port, port.self);
-    port.on(Kind.Delivered, (record) => {
+    port.on(MessageKind.Delivered, (record) => {
       this.advance(this.listed.get(port.memory.i32[(record >>> 2) + BODY]));
     });
   }

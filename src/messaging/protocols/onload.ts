@@ -4,12 +4,13 @@
  * move the payload with no RDMA, and each completes its own rank, so there is no FIN. Lai et al.,
  * ProOnE, 2009, section 3.2.
  *
- *   Kind.Await   | token | address | bytes |      a late receiver's request to its engine
+ *   MessageKind.Await   | token | address | bytes |      a late receiver's request to its engine
  *
  * In a CTS, `place` is the token under which its giver waits.
  */
-import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { BODY, sourceOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
+import { MessageKind } from "../kinds.js";
 import { clearToSend, serveAgentCts } from "../rendezvous/agent-cts.js";
 import { plainMove } from "../rendezvous/move.js";
 import { labelOf } from "../rendezvous/streams.js";
@@ -22,7 +23,7 @@ export const onload: Protocol = {
       if (sink.array !== null) return inChunks(message, sink, finished);
       const token = port.events.issue({ fire: finished });
       port.counters.add(Counter.posted);
-      port.sendWords(port.agent, Kind.Await, [token, sink.address, message.bytes]);
+      port.sendWords(port.agent, MessageKind.Await, [token, sink.address, message.bytes]);
       clearToSend(port, message, token, 0);
     };
   },
@@ -36,7 +37,7 @@ export const onload: Protocol = {
       streams.expect({ label: labelOf(self, token), address, bytes: message.bytes, done });
       clearToSend(port, message, token, 0);
     });
-    port.on(Kind.Await, (record) => {
+    port.on(MessageKind.Await, (record) => {
       const rank = sourceOf(i32, record);
       const at = (record >>> 2) + BODY;
       const [token, address, bytes] = u32.subarray(at, at + 3);

@@ -3,8 +3,8 @@
  * The sender may compute meanwhile, but the receiver must be in a call to see RTS. Sur et al., RDMA
  * read based rendezvous, 2006, sections 4.1 and 4.2.
  */
+import { NicKind } from "../../nic/kinds.js";
 import type { Port } from "../../nic/port.js";
-import { Kind } from "../../nic/record.js";
 import type { Move } from "../rendezvous/move.js";
 import { pull } from "../rendezvous/pull.js";
 import { RdmaThrottle } from "../rendezvous/throttle.js";
@@ -16,7 +16,7 @@ export function readAndFinish(port: Port): Move {
   return (message, sink, finished) =>
     reads.run((done) =>
       pull(port, message, sink, () => {
-        port.sendWord(message.source, Kind.Finish, message.token);
+        port.sendWord(message.source, NicKind.Fin, message.token);
         finished();
         done();
       }),

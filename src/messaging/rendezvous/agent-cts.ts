@@ -1,7 +1,7 @@
 /**
  * A clear-to-send for the sender's agent, which then moves a whole payload with no help from its rank.
  *
- *   Kind.Clear   | sender | sender's token | its key | bytes | traffic | place | event |
+ *   MessageKind.AgentCts   | sender | sender's token | its key | bytes | traffic | place | event |
  *
  * The protocol says what `place` and `event` mean.
  */
@@ -9,7 +9,8 @@ import { resolveRegion } from "../../fabric/regions.js";
 import type { Traffic } from "../../fabric/traffic.js";
 import type { Extent } from "../../memory/layout.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { BODY, sourceOf } from "../../nic/record.js";
+import { MessageKind } from "../kinds.js";
 import type { Message } from "../message.js";
 
 export interface AgentCts {
@@ -25,7 +26,7 @@ export interface AgentCts {
 export function clearToSend(port: Port, message: Message, place: number, event: number): void {
   const { source, token, key, bytes, traffic } = message;
   const agent = port.topology.agentOf(port.topology.nodeOf(source));
-  port.sendWords(agent, Kind.Clear, [source, token, key, bytes, traffic, place, event]);
+  port.sendWords(agent, MessageKind.AgentCts, [source, token, key, bytes, traffic, place, event]);
 }
 
 /** `transmit` calls `sent` once the payload may be overwritten. */
@@ -34,7 +35,7 @@ export function serveAgentCts(
   transmit: (cts: AgentCts, sent: () => void) => void,
 ): void {
   const { i32, u32 } = port.memory;
-  port.on(Kind.Clear, (record) => {
+  port.on(MessageKind.AgentCts, (record) => {
     const at = (record >>> 2) + BODY;
     const [sender, token, key, bytes, traffic, place, event] = u32.subarray(at, at + 7);
     const payload = { address: resolveRegion(u32, key, 0, bytes), bytes };

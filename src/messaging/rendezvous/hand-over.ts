@@ -1,13 +1,14 @@
 /**
  * A rank leaves an offer that it has matched to its agent, which signals when the payload is there.
  *
- *   Kind.Fetch   | token | sink | bytes | sender | sender's token | its address | its key | traffic |
+ *   MessageKind.Fetch   | token | sink | bytes | sender | sender's token | its address | its key | traffic |
  *                | whether the sink is a list | whether the payload is |
  */
 import type { HostPort } from "../../nic/host-port.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { BODY, sourceOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
+import { MessageKind } from "../kinds.js";
 import { Message, sinkAt } from "../message.js";
 import type { Move } from "./move.js";
 
@@ -19,13 +20,17 @@ export function handOver(port: HostPort, itself: Move): Move {
     const event = port.events.issue({ fire: finished });
     port.counters.add(Counter.posted);
     const words = [event, sink.address, bytes, source, token, address, key, traffic];
-    port.sendWords(port.agent, Kind.Fetch, [...words, Number(sink.isList), Number(message.isList)]);
+    port.sendWords(port.agent, MessageKind.Fetch, [
+      ...words,
+      Number(sink.isList),
+      Number(message.isList),
+    ]);
   };
 }
 
 export function serveHandOvers(port: Port, move: Move): void {
   const { i32, u32 } = port.memory;
-  port.on(Kind.Fetch, (record) => {
+  port.on(MessageKind.Fetch, (record) => {
     const rank = sourceOf(i32, record);
     const at = (record >>> 2) + BODY;
     const [event, sink, bytes, source, token, address, key, traffic] = u32.subarray(at, at + 8);

@@ -3,12 +3,14 @@
  * receiver grants a place for each chunk, and the sender fills it and fires the grant's event. The
  * send is done when the last is filled.
  *
- *   Kind.Grant   | send's token | grant's token | bytes | address or RDMA key | - | offset: float64 |
+ *   MessageKind.Cts   | send's token | grant's token | bytes | address or RDMA key | - | offset: float64 |
  */
 import { Direction } from "../../fabric/rdma.js";
 import { KIB } from "../../memory/layout.js";
+import { NicKind } from "../../nic/kinds.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, Kind, sourceOf } from "../../nic/record.js";
+import { BODY, sourceOf } from "../../nic/record.js";
+import { MessageKind } from "../kinds.js";
 import { type Message, Send, type TransferEnd } from "../message.js";
 import { copyFromSource } from "../private-data.js";
 import { type Fetch, fetchInChunks } from "./chunks.js";
@@ -34,7 +36,7 @@ export function ctsSenderFor(port: Port, { source, token }: Message): Fetch {
       landed();
     };
     const { u32, f64 } = port.memory;
-    const record = port.begin(source, Kind.Grant, CTS_BYTES);
+    const record = port.begin(source, MessageKind.Cts, CTS_BYTES);
     u32[(record >>> 2) + SEND_TOKEN] = token;
     u32[(record >>> 2) + CTS_TOKEN] = port.events.issue({ fire });
     u32[(record >>> 2) + BYTES] = bytes;
@@ -72,7 +74,7 @@ export function serveCts(port: Port, record: number): void {
   if (!(send instanceof Send)) throw new Error("a grant names no offer");
   const { array, traffic } = send;
   const filled = (): void => {
-    port.sendWord(receiver, Kind.Finish, ctsToken);
+    port.sendWord(receiver, NicKind.Fin, ctsToken);
     if ((send.pushed += bytes) === send.bytes) port.events.redeem(sendToken).fire();
   };
 

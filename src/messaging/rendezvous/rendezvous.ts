@@ -1,7 +1,7 @@
 import { HostPort } from "../../nic/host-port.js";
 import type { Port } from "../../nic/port.js";
-import { Kind } from "../../nic/record.js";
 import { sendRts } from "../envelope.js";
+import { MessageKind } from "../kinds.js";
 import type { Numbering } from "../matching/numbering.js";
 import { ARMING, Arming, offloadedQueueOf } from "../matching/offloaded-queue-layout.js";
 import { type Message, type Send, sinkAt, type TransferEnd } from "../message.js";
@@ -27,7 +27,7 @@ export class Rendezvous {
   ) {
     this.betweenNodes = this.plain = plainMove(port);
     this.byAgent = port instanceof HostPort ? handOver(port, this.plain) : this.plain;
-    port.on(Kind.Grant, (record) => serveCts(port, record));
+    port.on(MessageKind.Cts, (record) => serveCts(port, record));
   }
 
   sendRts(send: Send): void {

@@ -1,14 +1,15 @@
 /**
  * Payloads that go from agent to agent as packets, with no RDMA.
  *
- *   Kind.Data      | - | label: float64 | bytes of the payload ... |
- *   Kind.DataAck   nothing: it stands for ACK_EVERY packets
+ *   MessageKind.Data      | - | label: float64 | bytes of the payload ... |
+ *   MessageKind.DataAck   nothing: it stands for ACK_EVERY packets
  *
  * The receiving agent knows by the label where they go, and drops those that it does not expect.
  */
 import { KIB } from "../../memory/layout.js";
 import type { AgentPort } from "../../nic/agent-port.js";
-import { Kind, lengthOf, sourceOf } from "../../nic/record.js";
+import { lengthOf, sourceOf } from "../../nic/record.js";
+import { MessageKind } from "../kinds.js";
 
 const LABEL_BYTE = 16;
 const PAYLOAD_BYTE = 24;
@@ -41,8 +42,8 @@ export class Streams {
   private readonly expected = new Map<number, PacketStream>();
 
   constructor(private readonly port: AgentPort) {
-    port.on(Kind.Data, (record) => this.land(record));
-    port.on(Kind.DataAck, (record) => {
+    port.on(MessageKind.Data, (record) => this.land(record));
+    port.on(MessageKind.DataAck, (record) => {
       const agent = sourceOf(port.memory.i32, record);
       this.peerOf(agent).unacknowledged -= ACK_EVERY;
       this.pump(agent);
@@ -73,7 +74,7 @@ export class Streams {
       while (stream.bytes > 0) {
         if (peer.unacknowledged === WINDOW) return;
         const bytes = Math.min(PACKET_BYTES, stream.bytes);
-        const record = port.begin(agent, Kind.Data, PAYLOAD_BYTE + bytes);
+        const record = port.begin(agent, MessageKind.Data, PAYLOAD_BYTE + bytes);
         port.memory.f64[(record + LABEL_BYTE) >>> 3] = stream.label;
         port.memory.copy(record + PAYLOAD_BYTE, advance(stream, bytes), bytes);
         port.commit();
@@ -88,7 +89,8 @@ export class Streams {
     const { port } = this;
     const { i32, f64 } = port.memory;
     const agent = sourceOf(i32, record);
-    if (++this.peerOf(agent).received % ACK_EVERY === 0) port.sendWords(agent, Kind.DataAck, []);
+    if (++this.peerOf(agent).received % ACK_EVERY === 0)
+      port.sendWords(agent, MessageKind.DataAck, []);
     const stream = this.expected.get(f64[(record + LABEL_BYTE) >>> 3]);
     if (stream === undefined) return;
     const bytes = lengthOf(i32, record) - PAYLOAD_BYTE;

@@ -3,11 +3,12 @@
  * ranks, and each takes from it the one address that was made for it. Agents do this for their ranks.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 2.4.
  *
- *   Kind.Bootstrap   | to rank | the row's rank | its queue pair for each world rank ... |
+ *   NicKind.Bootstrap   | to rank | the row's rank | its queue pair for each world rank ... |
  */
 import { Counter } from "../../observe/counters.js";
+import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
-import { BODY, Kind } from "../record.js";
+import { BODY } from "../record.js";
 import { type QueuePairs, UNKNOWN } from "./queue-pairs.js";
 
 /** `localRanks` must have all their queue pairs. */
@@ -17,10 +18,14 @@ export function exchangeAddresses(port: Port, pairs: QueuePairs, localRanks: num
     const next = (rank + 1) % topology.ranks;
     if (next === origin) return;
     counters.add(Counter.bootstraps);
-    port.sendWords(topology.agentOf(topology.nodeOf(next)), Kind.Bootstrap, [next, origin, ...row]);
+    port.sendWords(topology.agentOf(topology.nodeOf(next)), NicKind.Bootstrap, [
+      next,
+      origin,
+      ...row,
+    ]);
   };
 
-  port.on(Kind.Bootstrap, (record) => {
+  port.on(NicKind.Bootstrap, (record) => {
     const body = (record >>> 2) + BODY;
     const [rank, origin, ...row] = memory.i32.subarray(body, body + 2 + topology.ranks);
     passOn(rank, origin, row);

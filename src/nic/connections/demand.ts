@@ -3,10 +3,11 @@
  * busy peer. It never waits for the answer.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 3.3.
  *
- *   Kind.Connect   | peer |
+ *   NicKind.Connect   | peer |
  */
 import { RECORDS_BEFORE_RING, type RingPolicy } from "../../memory/mailbox.js";
-import { isAcknowledgement, Kind, kindOf, sourceOf } from "../record.js";
+import { type Kind, roleOf } from "../kinds.js";
+import { kindOf, sourceOf } from "../record.js";
 import type { ThreadContext } from "../thread-context.js";
 import { MAX_CONNECTIONS } from "./modes.js";
 import { ConnectionTable } from "./table.js";
@@ -50,7 +51,7 @@ export class ConnectionDemand {
   private count(messages: Uint8Array, peer: number, kind: Kind): void {
     const { topology, endpoint } = this.thread;
     if (topology.isAgent(peer) || messages[peer] > RECORDS_BEFORE_RING) return;
-    if (peer === endpoint || isAcknowledgement(kind) || kind === Kind.Grant) return;
+    if (peer === endpoint || roleOf(kind) !== "data") return;
     if (++messages[peer] <= RECORDS_BEFORE_RING) return;
     if (this.table.count < MAX_CONNECTIONS && this.table.begin(peer)) this.askAgent(peer);
   }

@@ -4,13 +4,14 @@
  * that has both ranks sends the three to itself.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, sections 3.4 and 3.5.
  *
- *   Kind.Handshake   | step | to rank | from rank | the sender's queue pair |
+ *   NicKind.Handshake   | step | to rank | from rank | the sender's queue pair |
  *
  * They travel exactly once and in order, like any record, so they need no timer of their own.
  */
 import { Counter } from "../../observe/counters.js";
+import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
-import { BODY, Kind, sourceOf } from "../record.js";
+import { BODY, sourceOf } from "../record.js";
 import { MAX_CONNECTIONS } from "./modes.js";
 import { type QueuePair, type QueuePairs, UNKNOWN } from "./queue-pairs.js";
 
@@ -28,10 +29,10 @@ export class Handshakes {
     private readonly pairs: QueuePairs,
   ) {
     const words = port.memory.i32;
-    port.on(Kind.Connect, (record) =>
+    port.on(NicKind.Connect, (record) =>
       this.handleRank(sourceOf(words, record), words[(record >>> 2) + BODY]),
     );
-    port.on(Kind.Handshake, (record) => {
+    port.on(NicKind.Handshake, (record) => {
       const body = (record >>> 2) + BODY;
       this.handlePeer(words[body], words[body + 1], words[body + 2], words[body + 3]);
     });
@@ -76,6 +77,6 @@ export class Handshakes {
     const { port } = this;
     const agent = port.topology.agentOf(port.topology.nodeOf(peer));
     port.counters.add(Counter.handshakes);
-    port.sendWords(agent, Kind.Handshake, [step, peer, rank, number]);
+    port.sendWords(agent, NicKind.Handshake, [step, peer, rank, number]);
   }
 }

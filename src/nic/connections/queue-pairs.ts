@@ -2,13 +2,13 @@
  * An agent's queue pairs: one for each end of a connection that lies on its node. Between nodes, a
  * connection's records are addressed by queue pair, and each pair has a ring into its rank.
  *
- *   Kind.Attach   | the ring's first segment |
+ *   NicKind.Attach   | the ring's first segment |
  *
  * The agent sends that behind all that it has relayed so far, so order survives the switch.
  */
 import { RingWriter } from "../../memory/ring.js";
+import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
-import { Kind } from "../record.js";
 import { Tokens } from "../tokens.js";
 import { ConnectionTable } from "./table.js";
 
@@ -92,7 +92,7 @@ export class QueuePairs {
     if (pair.ring !== undefined) return pair.ring;
     const { port } = this;
     pair.ring = new RingWriter(port.memory, port.arena);
-    port.sendWord(pair.rank, Kind.Attach, pair.ring.position);
+    port.sendWord(pair.rank, NicKind.Attach, pair.ring.position);
     return pair.ring;
   }
 

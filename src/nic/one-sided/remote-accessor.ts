@@ -3,8 +3,9 @@ import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
 import { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
+import { NicKind } from "../kinds.js";
 import type { Port, RemoteEvent } from "../port.js";
-import { BODY, Kind, lengthOf, sourceOf } from "../record.js";
+import { BODY, lengthOf, sourceOf } from "../record.js";
 import {
   type Access,
   ACCESS_PAYLOAD,
@@ -69,8 +70,8 @@ export class RemoteAccessor implements Accessor {
     private readonly port: Port,
     private readonly waitFor: (condition: Condition) => void,
   ) {
-    port.on(Kind.Fetched, (record) => this.handleFetched(record));
-    port.on(Kind.Refusal, (record) => this.handleRefusal(record));
+    port.on(NicKind.Fetched, (record) => this.handleFetched(record));
+    port.on(NicKind.Refusal, (record) => this.handleRefusal(record));
   }
 
   put(place: RemoteRegion, offset: number, array: TypedArray): void {
@@ -122,7 +123,7 @@ export class RemoteAccessor implements Accessor {
   private begin({ rank }: RemoteRegion): number {
     const { port, access } = this;
     const agent = port.topology.agentOf(port.topology.nodeOf(rank));
-    const record = port.begin(agent, Kind.Access, ACCESS_PAYLOAD + payloadBytesOf(access));
+    const record = port.begin(agent, NicKind.Access, ACCESS_PAYLOAD + payloadBytesOf(access));
     writeAccess(port.memory.u32, record, access);
     port.counters.add(Counter.posted);
     return record + ACCESS_PAYLOAD;

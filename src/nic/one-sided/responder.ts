@@ -10,8 +10,9 @@ import { Traffic } from "../../fabric/traffic.js";
 import { Element } from "../../memory/elements.js";
 import { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
+import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
-import { Kind, lengthOf, sourceOf } from "../record.js";
+import { lengthOf, sourceOf } from "../record.js";
 import {
   type Access,
   ACCESS_PAYLOAD,
@@ -77,7 +78,8 @@ class Responder {
     const access = readAccess(port.memory.u32, record);
     const { token, verb, element, operator, key, offset, bytes } = access;
     const target = this.admit(access, lengthOf(port.memory.i32, record));
-    if (target === REFUSED) return port.sendWords(line.origin, Kind.Refusal, [key, offset, bytes]);
+    if (target === REFUSED)
+      return port.sendWords(line.origin, NicKind.Refusal, [key, offset, bytes]);
 
     port.counters.add(Counter.accesses);
     orderAccesses(port.memory, key);
@@ -114,7 +116,7 @@ class Responder {
 
   private answer({ origin }: Line, address: number, bytes: number): void {
     const { port } = this;
-    const record = port.begin(origin, Kind.Fetched, FETCHED_PAYLOAD + bytes);
+    const record = port.begin(origin, NicKind.Fetched, FETCHED_PAYLOAD + bytes);
     port.memory.copy(record + FETCHED_PAYLOAD, address, bytes);
     port.commit();
   }
@@ -158,5 +160,5 @@ class Responder {
 /** Plugs one-sided access into an agent's port. A job that makes none pays nothing. */
 export function serveAccesses(port: Port): void {
   let responder: Responder | undefined;
-  port.on(Kind.Access, (record) => (responder ??= new Responder(port)).receive(record));
+  port.on(NicKind.Access, (record) => (responder ??= new Responder(port)).receive(record));
 }

@@ -8,8 +8,9 @@ import { lengthOfTransfer, type Transfer } from "../../fabric/rdma.js";
 import { Traffic } from "../../fabric/traffic.js";
 import type { RecordHandler } from "../../memory/mailbox.js";
 import type { RailCounters } from "../../observe/rail-counters.js";
+import { NicKind } from "../kinds.js";
 import type { Network } from "../network.js";
-import { Kind, kindOf, sourceOf, trafficOf } from "../record.js";
+import { kindOf, sourceOf, trafficOf } from "../record.js";
 import { DescriptorQueue } from "./descriptor-queue.js";
 import { type RailPolicy, RailRoute, railRouteOf } from "./policy.js";
 import { Sequencer, type SequencerSetup } from "./sequencer.js";
@@ -105,7 +106,7 @@ export class MultirailNetwork implements Network, RecordHandler {
   handle(record: number): void {
     const { words, receiver } = this;
     if (receiver === null) return;
-    if (kindOf(words, record) !== Kind.Numbered) return receiver.handle(record);
+    if (kindOf(words, record) !== NicKind.Numbered) return receiver.handle(record);
     this.peerAt(sourceOf(words, record)).sequencer.unwrap(record, receiver);
   }
 

@@ -1,6 +1,6 @@
 /**
  * Keeps the records between two nodes in order, whichever rails they take. Each travels inside a
- * Kind.Numbered record, which the sending agent writes:
+ * NicKind.Numbered record, which the sending agent writes:
  *
  *   | the head, with the sending node as its source | number | the record |
  *
@@ -9,7 +9,8 @@
 import type { Arena } from "../../memory/arena.js";
 import type { RecordHandler } from "../../memory/mailbox.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
-import { BODY, Kind, lengthOf, writeHead } from "../record.js";
+import { NicKind } from "../kinds.js";
+import { BODY, lengthOf, writeHead } from "../record.js";
 
 const NUMBER = BODY;
 const INNER_BYTE = 4 * (NUMBER + 1);
@@ -36,7 +37,7 @@ export class Sequencer {
   wrap(record: number, outbox: number): void {
     const { memory, node } = this.setup;
     const bytes = lengthOf(memory.i32, record);
-    writeHead(memory.i32, outbox, Kind.Numbered, INNER_BYTE + bytes, node, 0);
+    writeHead(memory.i32, outbox, NicKind.Numbered, INNER_BYTE + bytes, node, 0);
     memory.i32[(outbox >>> 2) + NUMBER] = this.next;
     memory.copy(outbox + INNER_BYTE, record, bytes);
     this.next = (this.next + 1) | 0;

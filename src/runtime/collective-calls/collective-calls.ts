@@ -1,8 +1,9 @@
 import { unmetRestriction } from "../../collectives/algorithm.js";
 import { Call } from "../../collectives/call.js";
-import { describeCallHeader, Purpose } from "../../collectives/call-header.js";
+import { describeCallHeader } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
+import { FOR_PROGRAM } from "../../collectives/purposes.js";
 import { parseAlgorithm } from "../../collectives/registry.js";
 import { OFFLOADS } from "../../collectives/selection.js";
 import type { TypedArray } from "../../memory/elements.js";
@@ -33,7 +34,7 @@ const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
 function describeCall(comm: CollectiveContext, call: Call, sequence: number): Waiting {
   const opNumber = call.uploaded?.number ?? 0;
   const text = describeCallHeader({ ...call, opNumber, total: call.count, detail: call.purpose });
-  const isNonBlocking = !call.blocking && call.purpose === Purpose.program;
+  const isNonBlocking = !call.blocking && call.purpose === FOR_PROGRAM;
   return {
     call: isNonBlocking ? `i${text}` : text,
     peers: comm.worldRanks,
@@ -97,7 +98,7 @@ export class CollectiveCalls implements Activity {
     root: unknown,
     counts: unknown,
     options: CollectiveOptions | undefined,
-    purpose = Purpose.program,
+    purpose = FOR_PROGRAM,
   ): unknown {
     const { session, comm } = this;
     const into = options?.into;
@@ -143,7 +144,7 @@ export class CollectiveCalls implements Activity {
     root: unknown,
     counts: unknown,
     options: CollectiveOptions | undefined,
-    purpose = Purpose.program,
+    purpose = FOR_PROGRAM,
   ): Task {
     const { session, comm } = this;
     const into = options?.into;
@@ -220,7 +221,7 @@ export class CollectiveCalls implements Activity {
     if (options?.offload !== undefined && !OFFLOADS.includes(call.offload))
       throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');
     setData(call, comm, data, counts);
-    if (call.purpose === Purpose.program) this.force(call, options?.algorithm);
+    if (call.purpose === FOR_PROGRAM) this.force(call, options?.algorithm);
   }
 
   private force(call: Call, option: unknown): void {

@@ -1,10 +1,11 @@
-import { MAX_OPERATORS, Purpose } from "../../collectives/call-header.js";
+import { MAX_OPERATORS } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import type { UploadedOperator } from "../../collectives/combine.js";
 import { MpiError } from "../../errors.js";
 import { UploadedFunction } from "../../modules/uploaded-function.js";
 import { badArgument, badCall, checkOptions } from "../arguments.js";
 import type { Membership } from "../membership.js";
+import { RuntimePurpose } from "../purposes.js";
 import { checkedSource } from "../uploads.js";
 import type { CreateOpOptions } from "./nic-op.js";
 
@@ -60,7 +61,15 @@ export function createOperator(
 }
 
 function runCollective(world: Membership, collective: Collective, data: unknown): unknown {
-  return world.collectives.run(collective, data, "sum", 0, undefined, undefined, Purpose.createOp);
+  return world.collectives.run(
+    collective,
+    data,
+    "sum",
+    0,
+    undefined,
+    undefined,
+    RuntimePurpose.createOp,
+  );
 }
 
 function requireSameAsFirst(world: Membership, mine: Definition): void {

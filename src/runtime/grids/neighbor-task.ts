@@ -8,12 +8,12 @@ import {
   describeCallHeader,
   disagreement,
   mismatch,
-  Purpose,
   type CallHeader,
 } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import { type DataType, elementBytes, isArrayType } from "../../messaging/datatype.js";
 import type { Membership } from "../membership.js";
+import { RuntimePurpose } from "../purposes.js";
 import type { Block, Waiting } from "../supervisor.js";
 import { Task } from "../task.js";
 import { PROC_NULL, type Status } from "../types.js";
@@ -36,7 +36,7 @@ function callHeaderOf({ tag, bytes }: Status, caller: number, mine: CallHeader):
     ...mine,
     sequence: (mine.sequence & ~SEQUENCE_MASK) | (tag >> SEQUENCE_SHIFT),
     collective: isAlltoall ? Collective.alltoall : Collective.allgather,
-    detail: isAlltoall ? Purpose.neighborAlltoall : Purpose.neighborAllgather,
+    detail: isAlltoall ? RuntimePurpose.neighborAlltoall : RuntimePurpose.neighborAllgather,
     type,
     total: isArrayType(type) ? bytes / elementBytes(type) : 0,
     caller,

@@ -1,6 +1,7 @@
 import { Call } from "../../collectives/call.js";
-import { NO_ALGORITHM, Purpose } from "../../collectives/call-header.js";
+import { NO_ALGORITHM } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
+import { nameOfPurpose } from "../../collectives/purposes.js";
 import { CommContext } from "../../comm/comm-context.js";
 import { Service, serviceContext } from "../../comm/context-ids.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
@@ -17,6 +18,7 @@ import {
   privateCopy,
 } from "../arguments.js";
 import type { Membership } from "../membership.js";
+import { RuntimePurpose } from "../purposes.js";
 import type { Task } from "../task.js";
 import { PROC_NULL } from "../types.js";
 import { isView } from "../views/array-view.js";
@@ -29,7 +31,7 @@ type Kind = Collective.allgather | Collective.alltoall;
 
 class NeighborCall extends Call {
   override get name(): string {
-    return (this.blocking ? "" : "i") + Purpose[this.purpose];
+    return (this.blocking ? "" : "i") + nameOfPurpose(this.purpose);
   }
 }
 
@@ -56,7 +58,9 @@ export class Neighborhood {
     const call = new NeighborCall(blocking, session.port.self, comm, false);
     call.collective = kind;
     call.purpose =
-      kind === Collective.allgather ? Purpose.neighborAllgather : Purpose.neighborAlltoall;
+      kind === Collective.allgather
+        ? RuntimePurpose.neighborAllgather
+        : RuntimePurpose.neighborAlltoall;
     this.membership.checkOpen(call.name);
     checkOptions(call, options, OPTIONS);
     const into = options?.into;

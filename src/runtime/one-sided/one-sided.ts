@@ -1,5 +1,5 @@
-import { Purpose } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
+import { nameOfPurpose, type Purpose } from "../../collectives/purposes.js";
 import { MpiError } from "../../errors.js";
 import { elementOf, sizeOf, type TypedArray } from "../../memory/elements.js";
 import { describeData } from "../../messaging/datatype.js";
@@ -8,8 +8,6 @@ import type { RemoteRegion } from "../../nic/one-sided/accessor.js";
 import { Origin } from "../../nic/one-sided/origin.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
-
-export type Creation = Purpose.createWindow | Purpose.createLock;
 
 /** One rank's array, as all ranks know it. */
 export interface WindowPart extends RemoteRegion {
@@ -27,14 +25,15 @@ export interface Exposed {
 /** What one rank's windows and locks have in common, for one job. */
 export class OneSided {
   readonly origin: Origin;
-  private readonly lastNumbers = { [Purpose.createWindow]: 0, [Purpose.createLock]: 0 };
+  /** The numbers of the latest window and the latest lock, by the call that creates them. */
+  private readonly lastNumbers = new Map<Purpose, number>();
 
   constructor(private readonly session: Session) {
     this.origin = new Origin(session.port, session.progress);
   }
 
   /** Collective. If any node lacks the memory, it throws on every rank, so that all stay in step. */
-  expose(membership: Membership, purpose: Creation, Type: unknown, length: unknown): Exposed {
+  expose(membership: Membership, purpose: Purpose, Type: unknown, length: unknown): Exposed {
     const local = this.tryAlloc(purpose, Type, length);
     if (local instanceof MpiError) {
       share(membership, purpose, [NO_KEY, 0, 0]);
@@ -55,7 +54,7 @@ export class OneSided {
       this.withdraw(exposed);
       throw new MpiError(
         "ERR_MPI_NO_MEMORY",
-        `${Purpose[purpose]} on rank ${this.session.port.self}: the node of rank ${lacking.rank} ` +
+        `${nameOfPurpose(purpose)} on rank ${this.session.port.self}: the node of rank ${lacking.rank} ` +
           "has no room for that rank's part. Ask for less there, or use more nodes",
         { rank: lacking.rank },
       );
@@ -72,14 +71,16 @@ export class OneSided {
   }
 
   /** Collective. A number for reports, which no other window, or lock, of any of the ranks has. */
-  agreeOnNumber(membership: Membership, purpose: Creation): number {
-    const taken = share(membership, purpose, [this.lastNumbers[purpose]]).flat();
-    return (this.lastNumbers[purpose] = Math.max(...taken) + 1);
+  agreeOnNumber(membership: Membership, purpose: Purpose): number {
+    const taken = share(membership, purpose, [this.lastNumbers.get(purpose) ?? 0]).flat();
+    const number = Math.max(...taken) + 1;
+    this.lastNumbers.set(purpose, number);
+    return number;
   }
 
-  private tryAlloc(purpose: Creation, Type: unknown, length: unknown): TypedArray | MpiError {
+  private tryAlloc(purpose: Purpose, Type: unknown, length: unknown): TypedArray | MpiError {
     try {
-      return this.session.allocations.allocForWindow(Purpose[purpose], Type, length);
+      return this.session.allocations.allocForWindow(nameOfPurpose(purpose), Type, length);
     } catch (error) {
       if (error instanceof MpiError && error.code === "ERR_MPI_NO_MEMORY") return error;
       throw error;

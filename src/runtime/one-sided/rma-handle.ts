@@ -1,11 +1,12 @@
-import { Purpose } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
+import type { Purpose } from "../../collectives/purposes.js";
 import type { Origin } from "../../nic/one-sided/origin.js";
 import { QueueLocks, wordsForLocks } from "../../nic/one-sided/queue-locks.js";
 import { badCall, type Caller } from "../arguments.js";
 import type { Membership } from "../membership.js";
+import { RuntimePurpose } from "../purposes.js";
 import type { Activity, Waiting } from "../supervisor.js";
-import { type Creation, type Exposed, OneSided } from "./one-sided.js";
+import { type Exposed, OneSided } from "./one-sided.js";
 
 export function oneSidedOf({ session }: Membership): OneSided {
   return (session.oneSided ??= new OneSided(session));
@@ -28,12 +29,12 @@ export class RmaHandle implements Activity, Caller {
   private readonly membership: Membership;
 
   /** Collective. */
-  constructor(parent: Membership, purpose: Creation) {
+  constructor(parent: Membership, purpose: Purpose) {
     const { session, comm } = parent;
     const oneSided = (this.oneSided = oneSidedOf(parent));
     this.worldRank = session.port.self;
     this.origin = oneSided.origin;
-    this.isWindow = purpose === Purpose.createWindow;
+    this.isWindow = purpose === RuntimePurpose.createWindow;
     this.title = `${this.isWindow ? "window" : "lock"} ${oneSided.agreeOnNumber(parent, purpose)}`;
     const words = wordsForLocks(this.isWindow ? comm.size : 1);
     const { parts, local } = (this.lockWords = oneSided.expose(parent, purpose, Int32Array, words));
@@ -77,7 +78,15 @@ export class RmaHandle implements Activity, Caller {
   fence(): void {
     this.origin.flush();
     const { collectives } = this.membership;
-    collectives.run(Collective.barrier, undefined, "sum", 0, undefined, undefined, Purpose.fence);
+    collectives.run(
+      Collective.barrier,
+      undefined,
+      "sum",
+      0,
+      undefined,
+      undefined,
+      RuntimePurpose.fence,
+    );
   }
 
   /** Collective. Freeing the communicator is a barrier, so after it nobody reaches this rank's arrays. */

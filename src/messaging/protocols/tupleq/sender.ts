@@ -1,7 +1,8 @@
 import type { AgentPort } from "../../../nic/agent-port.js";
-import { destinationOf, Kind, kindOf, lengthOf, sourceOf } from "../../../nic/record.js";
+import { destinationOf, kindOf, lengthOf, sourceOf } from "../../../nic/record.js";
 import { Tokens } from "../../../nic/tokens.js";
 import { hasUpperHeader, readEnvelope } from "../../envelope.js";
+import { MessageKind } from "../../kinds.js";
 import { KeyedQueues, QueueLink } from "../../matching/keyed-queues.js";
 import { Message } from "../../message.js";
 import type { PacketStream, Streams } from "../../rendezvous/streams.js";
@@ -86,7 +87,8 @@ export class TupleSender {
     const { memory, arena, topology } = this.port;
     const { i32 } = memory;
     const kind = kindOf(i32, record);
-    if ((kind !== Kind.Eager && kind !== Kind.Offer) || hasUpperHeader(i32, record)) return false;
+    if ((kind !== MessageKind.Eager && kind !== MessageKind.Rts) || hasUpperHeader(i32, record))
+      return false;
     if (topology.isAgent(sourceOf(i32, record))) return false;
     const receiver = destinationOf(i32, record);
     if (this.destinationOf(receiver).isClosed) return false;

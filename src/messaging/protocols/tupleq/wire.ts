@@ -1,10 +1,16 @@
 /**
- * TupleQ's records, of Kind.Tuple or, for the transport's acknowledgements, Kind.TupleAck.
+ * TupleQ's records, of TupleKind.Data or, for the transport's acknowledgements, TupleKind.Ack.
  *
  *   | verb | five words, or two words and, from byte 24, an Eager or Offer record |
  */
+import { defineKind } from "../../../nic/kinds.js";
 import type { Port } from "../../../nic/port.js";
-import { BODY, Kind, sourceOf } from "../../../nic/record.js";
+import { BODY, sourceOf } from "../../../nic/record.js";
+
+export const TupleKind = {
+  Data: defineKind(28, "tuple"),
+  Ack: defineKind(29, "tuple ack", "acknowledgement"),
+} as const;
 
 export enum TupleVerb {
   /** From a rank to its agent. | posting | */
@@ -62,8 +68,8 @@ export class TupleWire {
       const words = [i32[at + 1], i32[at + 2], i32[at + 3], i32[at + 4], i32[at + 5]];
       this.handlers[i32[at]]({ from: sourceOf(i32, record), words, inner: record + INNER_BYTE });
     };
-    port.on(Kind.Tuple, handle);
-    port.on(Kind.TupleAck, handle);
+    port.on(TupleKind.Data, handle);
+    port.on(TupleKind.Ack, handle);
   }
 
   on(verb: TupleVerb, handler: (tuple: TupleRecord) => void): void {
@@ -71,7 +77,7 @@ export class TupleWire {
   }
 
   send(to: number, verb: TupleVerb, ...words: number[]): void {
-    this.port.sendWords(to, verb >= TupleVerb.Accepted ? Kind.TupleAck : Kind.Tuple, [
+    this.port.sendWords(to, verb >= TupleVerb.Accepted ? TupleKind.Ack : TupleKind.Data, [
       verb,
       ...words,
     ]);
@@ -86,7 +92,7 @@ export class TupleWire {
     bytes: number,
   ): void {
     const { port } = this;
-    const record = port.begin(to, Kind.Tuple, INNER_BYTE + bytes);
+    const record = port.begin(to, TupleKind.Data, INNER_BYTE + bytes);
     port.memory.i32.set([verb, ...words], (record >>> 2) + BODY);
     port.memory.copy(record + INNER_BYTE, inner, bytes);
     port.commit();

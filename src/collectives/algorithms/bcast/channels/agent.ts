@@ -1,6 +1,5 @@
 import type { Extent } from "../../../../memory/layout.js";
 import type { AgentPort } from "../../../../nic/agent-port.js";
-import { Kind } from "../../../../nic/record.js";
 import { Counter } from "../../../../observe/counters.js";
 import { readCallHeader, requireAgreement, type CallHeader } from "../../../call-header.js";
 import { Channels, CALL_HEADER } from "./channels.js";
@@ -8,7 +7,13 @@ import { PARAMETERS, ChannelLayout } from "./layout.js";
 import { NackAggregator } from "./nack-aggregator.js";
 import { Reclamation } from "./reclamation.js";
 import { Sender } from "./sender.js";
-import { ChannelWire, type ChannelRecord, readChannelRecord, ChannelTopic } from "./wire.js";
+import {
+  ChannelKind,
+  type ChannelRecord,
+  ChannelTopic,
+  ChannelWire,
+  readChannelRecord,
+} from "./wire.js";
 
 /** An agent's side of one communicator's channels: it fills them, and frees them. */
 class ChannelAgent {
@@ -137,6 +142,6 @@ export function serveChannels(port: AgentPort): void {
     agents.get(key)?.handle(notice);
     if (notice.topic === ChannelTopic.Close) agents.delete(key);
   };
-  port.on(Kind.Channel, handle);
-  port.on(Kind.ChannelAck, handle);
+  port.on(ChannelKind.Fragment, handle);
+  port.on(ChannelKind.Control, handle);
 }

@@ -1,5 +1,4 @@
 import type { TypedArray } from "../../../../memory/elements.js";
-import { Kind } from "../../../../nic/record.js";
 import { Counter } from "../../../../observe/counters.js";
 import type { Driver, RankServices } from "../../../algorithm-state.js";
 import type { Call } from "../../../call.js";
@@ -20,7 +19,7 @@ import {
   CALL_HEADER,
 } from "./channels.js";
 import { PARAMETERS, ChannelLayout } from "./layout.js";
-import { ChannelWire, readChannelRecord, ChannelTopic } from "./wire.js";
+import { ChannelKind, ChannelTopic, ChannelWire, readChannelRecord } from "./wire.js";
 
 /** A rank's side: it posts or reads fragments in turn, and says when it has finished a set. */
 export class ChannelDriver implements Driver {
@@ -62,7 +61,7 @@ export class ChannelDriver implements Driver {
     const agents = comm.rank === callHeader.root ? this.layout.agents : [port.agent];
     let unanswered = agents.length;
     let address = 0;
-    port.on(Kind.ChannelAck, (record) => {
+    port.on(ChannelKind.Control, (record) => {
       const { source, numbers } = readChannelRecord(port.memory, record);
       if (source === port.agent) [address] = numbers;
       unanswered--;

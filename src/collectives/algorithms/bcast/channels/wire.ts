@@ -1,13 +1,19 @@
 /**
- * The protocol's records. Those with a fragment are Kind.Channel, and the rest Kind.ChannelAck.
+ * The protocol's records. Those with a fragment are ChannelKind.Fragment, and the rest ChannelKind.Control.
  *
  *   | topic | context | instance | count | unused | that many float64s | cargo |
  */
 import type { Extent } from "../../../../memory/layout.js";
 import type { NodeMemory } from "../../../../memory/node-memory.js";
 import type { FanOut } from "../../../../nic/fan-out.js";
+import { defineKind } from "../../../../nic/kinds.js";
 import type { Port } from "../../../../nic/port.js";
-import { BODY, Kind, lengthOf, sourceOf } from "../../../../nic/record.js";
+import { BODY, lengthOf, sourceOf } from "../../../../nic/record.js";
+
+export const ChannelKind = {
+  Fragment: defineKind(42, "channel"),
+  Control: defineKind(43, "channel ack", "acknowledgement"),
+} as const;
 
 export enum ChannelTopic {
   /** Root to its agent: number. The cargo of these three is a fragment. */
@@ -84,7 +90,7 @@ export class ChannelWire<P extends Port = Port> {
   ): number {
     const { port } = this;
     const { i32, f64 } = port.memory;
-    const kind = topic <= ChannelTopic.Relay ? Kind.Channel : Kind.ChannelAck;
+    const kind = topic <= ChannelTopic.Relay ? ChannelKind.Fragment : ChannelKind.Control;
     const headBytes = NUMBERS_BYTE + 8 * numbers.length;
     const bytes = headBytes + cargoBytes;
     const record =

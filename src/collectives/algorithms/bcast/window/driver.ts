@@ -2,7 +2,6 @@ import type { TypedArray } from "../../../../memory/elements.js";
 import type { FanOut } from "../../../../nic/fan-out.js";
 import type { HostPort } from "../../../../nic/host-port.js";
 import { UNRECOVERED } from "../../../../nic/network.js";
-import { Kind } from "../../../../nic/record.js";
 import type { Driver, RankServices } from "../../../algorithm-state.js";
 import type { Call } from "../../../call.js";
 import {
@@ -17,17 +16,18 @@ import { Reporter } from "./reporter.js";
 import { SendWindow } from "./send-window.js";
 import { type WindowSettings, windowSettingsOf } from "./settings.js";
 import {
+  CALL_HEADER,
   CHUNK_BYTES,
   fieldOf,
   FLOOR,
   ID,
   LEADER,
-  WindowControl,
   NUMBER,
   PAYLOAD,
   readControl,
   sendControl,
-  CALL_HEADER,
+  WindowControl,
+  WindowKind,
 } from "./wire.js";
 
 const driversByPort = new WeakMap<HostPort, Map<number, WindowDriver>>();
@@ -38,8 +38,8 @@ function driversOn(port: HostPort): Map<number, WindowDriver> {
   if (known !== undefined) return known;
   const drivers = new Map<number, WindowDriver>();
   driversByPort.set(port, drivers);
-  port.on(Kind.Window, (chunk) => drivers.get(fieldOf(port.memory, chunk, ID))?.accept(chunk));
-  port.on(Kind.WindowAck, (record) => {
+  port.on(WindowKind.Chunk, (chunk) => drivers.get(fieldOf(port.memory, chunk, ID))?.accept(chunk));
+  port.on(WindowKind.Control, (record) => {
     const [, id, asker, wanted] = readControl(port.memory, record);
     drivers.get(id)?.reporter.answer(asker, wanted);
   });
@@ -113,7 +113,7 @@ export class WindowDriver implements Driver {
       const bytes = Math.min(CHUNK_BYTES, total - offset);
       const number = this.reporter.count;
       this.sendWindow.admit(number);
-      const chunk = port.beginFanOut(this.fanOut, Kind.Window, PAYLOAD + bytes);
+      const chunk = port.beginFanOut(this.fanOut, WindowKind.Chunk, PAYLOAD + bytes);
       memory.i32[(chunk + LEADER) >>> 2] = callHeader.root;
       memory.f64[(chunk + ID) >>> 3] = this.settings.id;
       memory.f64[(chunk + NUMBER) >>> 3] = number;

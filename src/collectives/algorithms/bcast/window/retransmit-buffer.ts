@@ -6,21 +6,22 @@
  */
 import type { AgentPort } from "../../../../nic/agent-port.js";
 import type { Alarm } from "../../../../nic/alarms.js";
-import { Kind, lengthOf, sourceOf } from "../../../../nic/record.js";
+import { lengthOf, sourceOf } from "../../../../nic/record.js";
 import { Counter } from "../../../../observe/counters.js";
 import { readCallHeader } from "../../../call-header.js";
 import { Roles } from "./roles.js";
 import {
+  CALL_HEADER,
   fieldOf,
   ID,
   LEADER,
   NOBODY,
-  WindowControl,
   NUMBER,
-  readCount,
   readControl,
+  readCount,
   sendControl,
-  CALL_HEADER,
+  WindowControl,
+  WindowKind,
 } from "./wire.js";
 
 const TIMEOUT_MS = 40;
@@ -123,7 +124,7 @@ class RetransmitBuffer {
   private pass(chunk: number, destination: number, leader: number): void {
     const { memory } = this.port;
     const bytes = lengthOf(memory.i32, chunk);
-    const copy = this.port.begin(destination, Kind.Window, bytes);
+    const copy = this.port.begin(destination, WindowKind.Chunk, bytes);
     memory.i32[(copy + LEADER) >>> 2] = leader;
     memory.copy(copy + ID, chunk + ID, bytes - ID);
     this.port.commit();
@@ -140,10 +141,10 @@ export function serveRetransmitBuffers(port: AgentPort): void {
   const { memory } = port;
   const buffers = new Map<string, RetransmitBuffer>();
 
-  port.on(Kind.Window, (chunk) => {
+  port.on(WindowKind.Chunk, (chunk) => {
     buffers.get(`${fieldOf(memory, chunk, ID)} ${memory.i32[(chunk + LEADER) >>> 2]}`)?.lead(chunk);
   });
-  port.on(Kind.WindowAck, (record) => {
+  port.on(WindowKind.Control, (record) => {
     const [note, id, rank, ...rest] = readControl(memory, record);
     const key = `${id} ${rank}`;
     if (note === WindowControl.Owe) return buffers.get(key)?.owe(rest[0], rest[1]);

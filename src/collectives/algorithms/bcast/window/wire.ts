@@ -1,8 +1,8 @@
 /**
  * The two records, and the ACK words. Ranks are numbered as in the communicator.
  *
- *   Kind.Window      | leader | id | number | floor | signature | unused | payload |
- *   Kind.WindowAck   | unused | note | id | rank | up to the note ... |       all float64
+ *   WindowKind.Chunk      | leader | id | number | floor | signature | unused | payload |
+ *   WindowKind.Control   | unused | note | id | rank | up to the note ... |       all float64
  *
  * A chunk's `number` counts all that came before it, whoever their roots were, and a rank's *count*
  * is how many it has sent or taken. `floor` is a count that every rank is known to have reached. Like
@@ -14,8 +14,14 @@
  */
 import { KIB } from "../../../../memory/layout.js";
 import type { NodeMemory } from "../../../../memory/node-memory.js";
+import { defineKind } from "../../../../nic/kinds.js";
 import type { Port } from "../../../../nic/port.js";
-import { BODY, Kind, lengthOf } from "../../../../nic/record.js";
+import { BODY, lengthOf } from "../../../../nic/record.js";
+
+export const WindowKind = {
+  Chunk: defineKind(40, "window"),
+  Control: defineKind(41, "window ack", "acknowledgement"),
+} as const;
 
 export const CHUNK_BYTES = 16 * KIB;
 
@@ -53,7 +59,7 @@ export type WindowControlFields = [
 ];
 
 export function sendControl(port: Port, destination: number, fields: WindowControlFields): void {
-  const record = port.begin(destination, Kind.WindowAck, CONTROL + 8 * fields.length);
+  const record = port.begin(destination, WindowKind.Control, CONTROL + 8 * fields.length);
   port.memory.f64.set(fields, (record + CONTROL) >>> 3);
   port.commit();
 }

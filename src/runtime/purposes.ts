@@ -1,0 +1,21 @@
+import { definePurpose } from "../collectives/purposes.js";
+
+/**
+ * The calls on communicators, windows and operators that run collectives of their own. Checkpoints
+ * store the names of those that make a communicator, so these names must never change.
+ */
+export const RuntimePurpose = {
+  split: definePurpose(2, "split"),
+  dup: definePurpose(3, "dup"),
+  splitByNode: definePurpose(4, "splitByNode"),
+  subset: definePurpose(5, "subset"),
+  cartesian: definePurpose(6, "cartesian"),
+  sub: definePurpose(7, "sub"),
+  free: definePurpose(8, "free"),
+  createWindow: definePurpose(9, "createWindow"),
+  createLock: definePurpose(10, "createLock"),
+  fence: definePurpose(11, "fence"),
+  createOp: definePurpose(12, "createOp"),
+  neighborAllgather: definePurpose(13, "neighborAllgather", { hasProgramData: true }),
+  neighborAlltoall: definePurpose(14, "neighborAlltoall", { hasProgramData: true }),
+} as const;

@@ -16,7 +16,7 @@ export function appliesTo(algorithm, worldRanks, topology) {
   const agents = Team.ofAgents(worldRanks, topology);
   const properties = {
     blocking: true,
-    group: { size: worldRanks.length, agents, oneNode: agents.participants === 1 },
+    comm: { size: worldRanks.length, agents, oneNode: agents.participants === 1 },
     isVariableCount: SHAPES[algorithm.collective].variableCount,
     hasFunction: false,
   };

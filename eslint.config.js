@@ -1,4 +1,5 @@
 import js from "@eslint/js";
+import { createNodeResolver, importX } from "eslint-plugin-import-x";
 import globals from "globals";
 import tseslint from "typescript-eslint";
 
@@ -27,6 +28,65 @@ function importsPointDown(files, forbidden) {
   return { files, rules: { "no-restricted-imports": ["error", { patterns: [above, entry] }] } };
 }
 
+/** An import of types alone is erased, so the rule lets it close a cycle. */
+const noImportCycles = {
+  files: ["src/**/*.ts"],
+  plugins: { "import-x": importX },
+  settings: {
+    "import-x/extensions": [".ts"],
+    "import-x/resolver-next": [createNodeResolver({ extensionAlias: { ".js": [".ts"] } })],
+  },
+  rules: {
+    "import-x/no-cycle": ["error", { ignoreExternal: true }],
+    "import-x/no-self-import": "error",
+    // `import { type A }` still loads its module, and no-cycle would overlook that.
+    "@typescript-eslint/no-import-type-side-effects": "error",
+  },
+};
+
+const NODE_OBJECT = "/^(process|fs|console|Error|Module|globalThis|global)$/";
+const INTERNAL_NAME =
+  "/^(_[a-zA-Z]+|binding|mainModule|measureMemory|prepareStackTrace|setSourceMapsEnabled|" +
+  "SourceMap|findSourceMap|syncBuiltinESMExports|getEnclosing(Line|Column)Number)$/";
+
+/** Matches a node whose `path` leads to one of Node's objects, such as `fs` or `fs.promises`. */
+const isNodeObject = (path) =>
+  `:matches(${["name", "object.name", "expression.name", "expression.expression.name"]
+    .map((end) => `[${path}.${end}=${NODE_OBJECT}]`)
+    .join(", ")})`;
+
+const USES_OF_NODE_INTERNALS = [
+  `MemberExpression[property.name=${INTERNAL_NAME}]`,
+  `MemberExpression[property.value=${INTERNAL_NAME}]`,
+  `ObjectPattern > Property[key.name=${INTERNAL_NAME}]`,
+  `ImportSpecifier[imported.name=${INTERNAL_NAME}]`,
+  `CallExpression[callee.object.name="Reflect"][arguments.1.value=${INTERNAL_NAME}]`,
+  "Literal[value=/^node:(wasi|_.*)$/]",
+  'CallExpression[callee.object.name="process"][callee.property.name="emit"]',
+  // Node's documentation invites a program to set `process.exitCode` and to change `process.env`.
+  `AssignmentExpression${isNodeObject("left.object")}` +
+    ':not([left.property.name="exitCode"], [left.object.property.name="env"])',
+  `UnaryExpression[operator="delete"]${isNodeObject("argument.object")}` +
+    ':not([argument.object.property.name="env"])',
+  "CallExpression[callee.object.name=/^(Object|Reflect)$/]" +
+    "[callee.property.name=/^(assign|set|setPrototypeOf|definePropert(y|ies)|deleteProperty)$/]" +
+    `${isNodeObject("arguments.0")}:not([arguments.0.property.name="env"])`,
+];
+
+const nodeInternalsInOneFolder = {
+  files: ["src/**/*.ts"],
+  ignores: ["src/launch/node-compat/**"],
+  rules: {
+    "no-restricted-syntax": [
+      "error",
+      ...USES_OF_NODE_INTERNALS.map((selector) => ({
+        selector,
+        message: "Node's internals, and patches to its objects, belong in src/launch/node-compat/.",
+      })),
+    ],
+  },
+};
+
 export default tseslint.config(
   { ignores: ["dist"] },
   js.configs.recommended,
@@ -40,6 +100,8 @@ export default tseslint.config(
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
     },
   },
+  noImportCycles,
+  nodeInternalsInOneFolder,
   layers.map((layer, depth) =>
     importsPointDown([`src/${layer}/**`], ["index", ...layers.slice(0, depth)]),
   ),

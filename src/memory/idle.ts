@@ -1,7 +1,9 @@
 import { hrtime } from "node:process";
 import type { AwakeCount } from "./awake-count.js";
 import type { Doorbell } from "./doorbell.js";
-import { findYield, type Yield } from "./yield.js";
+
+/** The operating system's sched_yield. */
+export type Yield = () => unknown;
 
 /** Work that comes in passes. A pass never blocks, and says whether it found anything to do. */
 export interface Pollable {
@@ -70,7 +72,8 @@ export class IdlePolicy {
 
   constructor(
     private readonly awakeCount: AwakeCount,
-    private readonly memory: WebAssembly.Memory,
+    /** It is called at the first yield, and gives undefined if this thread cannot yield. */
+    private readonly findYield: () => Yield | undefined,
   ) {}
 
   workUntil(condition: Condition, pollable: Pollable, bell: Doorbell, mayLinger = true): void {
@@ -94,7 +97,7 @@ export class IdlePolicy {
   /** False if it is time to sleep instead. */
   private tryYield(yields: number): boolean {
     if (this.awakeCount.isClosed) return false;
-    if (this.yieldCore === null) this.yieldCore = findYield(this.memory);
+    if (this.yieldCore === null) this.yieldCore = this.findYield();
     const before = yields === 0 ? micros() : this.resumed;
     if (yields === 0) this.idleSince = before;
     const idle = (before - this.idleSince) >>> 0;

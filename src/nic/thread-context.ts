@@ -1,6 +1,6 @@
 import type { Topology } from "../fabric/topology.js";
 import type { AwakeCount } from "../memory/awake-count.js";
-import { IdlePolicy } from "../memory/idle.js";
+import { IdlePolicy, type Yield } from "../memory/idle.js";
 import { NodeMemory } from "../memory/node-memory.js";
 import { Counters } from "../observe/counters.js";
 
@@ -17,11 +17,12 @@ export class ThreadContext {
     readonly awakeCount: AwakeCount,
     memory: WebAssembly.Memory,
     kernels: WebAssembly.Module,
+    findYield: () => Yield | undefined,
   ) {
     const threadIndex = topology.threadIndexOf(endpoint);
     this.node = topology.nodeOf(endpoint);
     this.counters = new Counters(memory.buffer, threadIndex);
     this.memory = new NodeMemory(memory, kernels, threadIndex, this.counters);
-    this.idle = new IdlePolicy(awakeCount, memory);
+    this.idle = new IdlePolicy(awakeCount, findYield);
   }
 }

@@ -1,23 +1,16 @@
 import { readFileSync, realpathSync } from "node:fs";
 import { relative, resolve } from "node:path";
-import { DefaultSerializer } from "node:v8";
 import type { CheckpointSettings, JobIdentity } from "../../checkpoint/identity.js";
 import { loadCrypto } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { makeFolder } from "../../io/system.js";
+import { v8BytesOf } from "../node-compat/v8-bytes.js";
 import { warn } from "../stdio/terminal.js";
 import type { RankTask } from "../threads/protocol.js";
 import { lockFolder } from "./folder-lock.js";
 import { type JobData, valueOf } from "./job-data.js";
 
 type Work = Pick<RankTask, "program" | "args" | "data">;
-
-/** Shared memory counts only as being there. */
-class DataSerializer extends DefaultSerializer {
-  _getSharedArrayBufferId(): number {
-    return 0;
-  }
-}
 
 function digestOf(bytes: Uint8Array): string {
   return loadCrypto().createHash("sha256").update(bytes).digest("hex");
@@ -28,10 +21,8 @@ function digestOfData(jobData: JobData): string {
   const data = valueOf(jobData);
   if (data === undefined) return "";
   try {
-    const serializer = new DataSerializer();
     // V8's bytes depend on how an Array was built, and saved digests are those of a clone.
-    serializer.writeValue(structuredClone(data));
-    return digestOf(serializer.releaseBuffer());
+    return digestOf(v8BytesOf(structuredClone(data)));
   } catch {
     return "";
   }

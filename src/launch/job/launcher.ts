@@ -5,6 +5,7 @@ import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
 import type { ClusterCoordinator } from "../cluster/coordinator.js";
 import { joinCluster } from "../cluster/join.js";
+import { checkLauncherInternals } from "../node-compat/check-internals.js";
 import { WorkerPool } from "../pool/worker-pool.js";
 import { ProgramCache } from "../program/cache.js";
 import type { Program } from "../program/load.js";
@@ -63,6 +64,7 @@ export class Launcher {
     checkFabric(defaults);
     this.coordinator = joinCluster(defaults.fabric, defaults.mpiLibrary, mode.joinSeconds);
     try {
+      checkLauncherInternals();
       this.layout = layoutOf(defaults, this.coordinator);
       settingsOf(defaults, this.layout);
       if (this.isLead) traceFileOf(defaults.trace);

@@ -4,8 +4,8 @@
  * an application that allocates little would keep the memory of every world that it ever closed.
  */
 import { getHeapStatistics } from "node:v8";
-import { measureMemory } from "node:vm";
 import { MIB } from "../../memory/layout.js";
+import { requestGarbageCollection } from "../node-compat/garbage-collection.js";
 
 /** Marking a larger heap takes longer than starting a world, so the caller does not wait for it. */
 const MAX_AWAITED_HEAP_BYTES = 128 * MIB;
@@ -30,27 +30,10 @@ export async function reclaimMemory(): Promise<void> {
   await reclaiming;
 }
 
-/** An eager measurement starts a collection. Unlike `gc()`, it is incremental and needs no flag. */
 async function collectGarbage(): Promise<void> {
   let timer: NodeJS.Timeout | undefined;
-  // The timer also keeps the process alive, which a pending measurement does not.
+  // The timer also keeps the process alive, which a pending collection does not.
   const timedOut = new Promise((resolve) => (timer = setTimeout(resolve, COLLECTION_TIMEOUT_MS)));
-  try {
-    await Promise.race([measureQuietly(), timedOut]);
-  } catch {
-    // Where the runtime cannot measure, the memory goes with its next ordinary collection.
-  } finally {
-    clearTimeout(timer);
-  }
-}
-
-/** Node warns that measuring is experimental, which is no news for the application's user. */
-function measureQuietly(): Promise<unknown> {
-  const emitWarning: unknown = Reflect.get(process, "emitWarning");
-  process.emitWarning = () => undefined;
-  try {
-    return measureMemory({ execution: "eager" });
-  } finally {
-    Reflect.set(process, "emitWarning", emitWarning);
-  }
+  await Promise.race([requestGarbageCollection(), timedOut]);
+  clearTimeout(timer);
 }

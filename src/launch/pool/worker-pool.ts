@@ -7,6 +7,7 @@ import { compileKernels } from "../../memory/kernels.js";
 import { reserveMemory, wipeMemory } from "../../memory/reserve.js";
 import { packageFile } from "../../package-files.js";
 import type { Layout } from "../job/options.js";
+import { throwIfMissing } from "../node-compat/check-internals.js";
 import { resolutionFlags } from "../program/resolution-flags.js";
 import { Terminal } from "../stdio/terminal.js";
 import type {
@@ -166,7 +167,7 @@ export class WorkerPool {
     return this.memories[this.topology.nodeOf(endpoint) - this.firstNode];
   }
 
-  private initialize(endpoint: number): Promise<unknown> {
+  private async initialize(endpoint: number): Promise<void> {
     const { topology, memories, wire } = this;
     const setup: ThreadSetup = {
       ranks: topology.ranks,
@@ -187,10 +188,12 @@ export class WorkerPool {
         transferList: [notices, ...ports],
       });
     if (topology.isAgent(endpoint)) {
-      return send({ setup: { ...setup, network: wire && { wire, nodes: memories } }, notices }, []);
+      await send({ setup: { ...setup, network: wire && { wire, nodes: memories } }, notices }, []);
+      return;
     }
     const { link, transferList } = this.terminal.linkFor(endpoint);
-    return send({ setup, notices, stdio: link }, transferList);
+    const missingInternals = await send({ setup, notices, stdio: link }, transferList);
+    throwIfMissing(missingInternals as string[]);
   }
 
   /** Gives the thread's end of the channel. The launcher's end closes when the thread ends. */

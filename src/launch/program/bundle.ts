@@ -2,6 +2,7 @@ import { isBuiltin } from "node:module";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Location, Message, Metafile } from "esbuild";
+import { reportToWatchMode } from "../node-compat/watch-mode.js";
 import { compileError } from "./diagnostics.js";
 import type { Format } from "./load.js";
 import { fillLocations, LOCATION_DEFINES, REQUIRE_BANNER } from "./locations.js";
@@ -9,7 +10,6 @@ import { modulesPlugin } from "./modules-plugin.js";
 import { HELPER_NAME, inlineNameHelper } from "./names.js";
 import { PACKAGE_NAMESPACE } from "./package-module.js";
 import { resolutionFlags } from "./resolution-flags.js";
-import { reportToWatchMode } from "./watch-mode.js";
 
 export interface Bundle {
   code: string;

@@ -1,7 +1,9 @@
 import { readFileSync } from "node:fs";
-import type { Module } from "node:module";
 import { pathToFileURL } from "node:url";
-import { createModule, SOURCE_FILE_KEY, sourceFile } from "./source-file.js";
+import { runAsMainModule } from "../node-compat/commonjs.js";
+import { defineGlobal } from "../node-compat/globals.js";
+import { enableSourceMaps } from "../node-compat/source-maps.js";
+import { SOURCE_FILE_KEY, sourceFile } from "./source-file.js";
 
 export type Format = "esm" | "cjs";
 
@@ -24,9 +26,6 @@ export interface Program {
 
 const defaultExports = new Map<string, Promise<unknown>>();
 
-/** Node drops a CommonJS module's source map when the module is collected. */
-const keptModules: Module[] = [];
-
 /** Evaluates the program, once in each thread, and gives its default export. */
 export function loadProgram(program: Program): Promise<unknown> {
   const defaultExport = defaultExports.get(program.bundle) ?? evaluate(program);
@@ -35,8 +34,8 @@ export function loadProgram(program: Program): Promise<unknown> {
 }
 
 async function evaluate(program: Program): Promise<unknown> {
-  process.setSourceMapsEnabled(true);
-  Reflect.set(globalThis, Symbol.for(SOURCE_FILE_KEY), sourceFile);
+  enableSourceMaps();
+  defineGlobal(Symbol.for(SOURCE_FILE_KEY), sourceFile);
   if (program.format === "cjs") return commonJsDefault(runCommonJs(program));
 
   // Our own code comes from V8's cache, and so has no `import()` of its own.
@@ -46,13 +45,7 @@ async function evaluate(program: Program): Promise<unknown> {
 }
 
 function runCommonJs({ realEntry, bundle }: Program): unknown {
-  const module = createModule(realEntry);
-  keptModules.push(module);
-  // Node copies this into `require.main` whenever it makes a `require`.
-  Reflect.set(process, "mainModule", module);
-  module._compile(readFileSync(bundle, "utf8"), bundle);
-  module.loaded = true;
-  return module.exports;
+  return runAsMainModule(readFileSync(bundle, "utf8"), bundle, realEntry);
 }
 
 function commonJsDefault(exports: unknown): unknown {

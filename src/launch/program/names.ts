@@ -6,7 +6,7 @@
  * call whenever it makes a closure. So we remove each call that changes nothing, and respell the
  * rest to stand alone. No line moves, and a column moves only after a function that was renamed.
  */
-import { SourceMap, type SourceMapPayload } from "node:module";
+import { parseSourceMap } from "../node-compat/source-maps.js";
 
 /** If a source file matches this, the helper's calls cannot be told from the program's own text. */
 export const HELPER_NAME = /\b__name\b/;
@@ -65,7 +65,7 @@ function inlineExpressions(code: string, sourceMap: string): string {
  * position of the function between them. A call whose ends are in any doubt is left as it is.
  */
 function findCalls(lines: string[], sourceMap: string): CallEnd[][] {
-  const map = new SourceMap(JSON.parse(sourceMap) as SourceMapPayload);
+  const map = parseSourceMap(sourceMap);
   const byOrigin = new Map<string, CallEnd[]>();
   lines.forEach((text, line) => {
     for (const match of text.matchAll(CALL_START_OR_END)) {

@@ -1,5 +1,6 @@
 /** The flags of this Node that decide which file an import means. */
 import { parseArgs } from "node:util";
+import { canRequireEsModules } from "../node-compat/commonjs.js";
 
 export interface ResolutionFlags {
   conditions: string[];
@@ -33,7 +34,7 @@ export function parseResolutionFlags(nodeOptions: string, execArgv: string[]): R
     conditions: [
       ...conditions,
       ...(lastUse("addons") === "--no-addons" ? [] : ["node-addons"]),
-      ...(process.features.require_module ? ["module-sync"] : []),
+      ...(canRequireEsModules() ? ["module-sync"] : []),
     ],
     preserveSymlinks: lastUse("preserve-symlinks") === "--preserve-symlinks",
     execArgv: [...conditions.map((condition) => `--conditions=${condition}`), ...switches],

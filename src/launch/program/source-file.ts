@@ -1,6 +1,7 @@
-import { createRequire, isBuiltin, Module } from "node:module";
+import { createRequire, isBuiltin } from "node:module";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
+import { runAsModule } from "../node-compat/commonjs.js";
 
 /** Names, for `Symbol.for`, of the two globals through which a bundle reaches the runtime. */
 export const EXPORTS_KEY = "nicmpi.exports";
@@ -27,9 +28,8 @@ function createSourceFile(path: string): SourceFile {
   const url = pathToFileURL(path).href;
   const require = createRequire(path);
   // Node resolves `import()` against the file that a piece of code is said to come from.
-  const importer = createModule(path);
-  importer._compile("module.exports = (specifier, options) => import(specifier, options)", path);
-  const importFromHere = importer.exports as Import;
+  const importer = "module.exports = (specifier, options) => import(specifier, options)";
+  const importFromHere = runAsModule(importer, path) as Import;
 
   function resolve(specifier: string): string {
     if (/^\.{0,2}\/|^[a-z][\w+.-]*:/i.test(specifier)) return new URL(specifier, url).href;
@@ -52,17 +52,4 @@ function createSourceFile(path: string): SourceFile {
 
 function packageExports(): unknown {
   return Reflect.get(globalThis, Symbol.for(EXPORTS_KEY));
-}
-
-/** `_compile` is undocumented, but it is what every CommonJS loader hook stands on. */
-interface CompilableModule extends Module {
-  _compile(code: string, filename: string): void;
-}
-
-/** An empty CommonJS module whose `require` starts from `path`. */
-export function createModule(path: string): CompilableModule {
-  const module = new Module(path) as CompilableModule;
-  module.filename = path;
-  module.paths = createRequire(path).resolve.paths("any-package") ?? [];
-  return module;
 }

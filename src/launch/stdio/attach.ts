@@ -1,13 +1,14 @@
-import { syncBuiltinESMExports } from "node:module";
-import { redirectFileReads } from "./input-files.js";
+import { divertNamedImports } from "../node-compat/divert.js";
+import { redirectFileReads } from "../node-compat/fs-reads.js";
+import { redirectFileWrites } from "../node-compat/fs-writes.js";
+import { imitateTty, redirectWrites } from "../node-compat/output-stream.js";
+import { replaceStdin } from "../node-compat/stdin.js";
 import { InputSource } from "./input-source.js";
 import { InputStream, TtyInputStream } from "./input-stream.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
-import { redirectFileWrites } from "./output-files.js";
 import { locksFor } from "./output-lock.js";
 import { STDOUT, STREAMS, type OutputStreamIndex } from "./output-memory.js";
-import { imitateTty, redirectWrites } from "./output-stream.js";
 
 /** Connects this thread's standard streams to the real ones. Call once, before the program loads. */
 export function attachStdio({ rank, output, heldText, input }: StdioLink): void {
@@ -38,17 +39,11 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
       // readline starts reading first and prompts second.
       if (!writer.held.isEmpty) source.scheduleUpdate();
     });
-    Object.assign(target, { fd: writer.descriptor.fd });
     if (output.isTTY[stream]) imitateTty(target, output.words, stream);
   }
 
-  let stdin: InputStream | undefined;
-  Object.defineProperty(process, "stdin", {
-    get: () => (stdin ??= source.isTTY ? new TtyInputStream(source) : new InputStream(source)),
-    enumerable: true,
-    configurable: true,
-  });
+  replaceStdin(() => (source.isTTY ? new TtyInputStream(source) : new InputStream(source)));
   redirectFileReads(source);
   redirectFileWrites((stream, write) => locked(stream, () => writers[stream].writeDirectly(write)));
-  syncBuiltinESMExports();
+  divertNamedImports();
 }

@@ -12,6 +12,7 @@ import type { LogPlace } from "../../observe/trace/layout.js";
 import type { Settings } from "../../runtime/session.js";
 import type { RankSnapshot } from "../../runtime/snapshot.js";
 import type { JobData } from "../job/job-data.js";
+import { findYield } from "../node-compat/sched-yield.js";
 import type { Program } from "../program/load.js";
 import type { StdioLink } from "../stdio/link.js";
 import type { Carried } from "./carried-error.js";
@@ -61,6 +62,7 @@ export function threadContextOf({
     new AwakeCount(awakeCount),
     memory,
     kernels,
+    () => findYield(memory),
   );
 }
 

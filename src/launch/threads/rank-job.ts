@@ -10,13 +10,14 @@ import { takeSnapshot } from "../../runtime/snapshot.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { enterSession } from "../exports.js";
 import { valueOf } from "../job/job-data.js";
+import { emitExit, setArgv } from "../node-compat/process-lifecycle.js";
+import { collectRejections } from "../node-compat/rejections.js";
 import { Control } from "../pool/control.js";
 import { loadProgram } from "../program/load.js";
 import { isLoadingModule } from "../program/module-frames.js";
 import { carry, programLocation, summaryOf } from "./carried-error.js";
 import { failJob, halt, notify } from "./notices.js";
 import type { RankOutcome, RankTask, RankStatus } from "./protocol.js";
-import { collectRejections } from "./rejections.js";
 
 const JOB_FAILED = "its job has failed";
 
@@ -52,7 +53,7 @@ export class RankJob implements Supervisor {
   async start(): Promise<void> {
     const { program, args, data, wantsResult } = this.task;
     enterSession(this.session);
-    process.argv = [process.execPath, program.realEntry, ...args];
+    setArgv(program.realEntry, args);
     try {
       awaitInitialConnections(this.session);
       const main = await loadProgram(program);
@@ -172,7 +173,7 @@ export class RankJob implements Supervisor {
   private runExitListeners(): void {
     if (this.isExiting) return;
     this.isExiting = true;
-    process.emit("exit", Number(process.exitCode ?? 0));
+    emitExit();
   }
 
   /** Other ranks may still need this one's sends and credit, so it serves until all have finished. */

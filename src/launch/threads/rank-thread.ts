@@ -1,7 +1,12 @@
 /** The entry point of a rank's thread. piscina calls `initialize` once, and `work` for each job. */
-import { MessagePort, parentPort } from "node:worker_threads";
+import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
+import { activePorts } from "../node-compat/active-ports.js";
+import { missingRankInternals } from "../node-compat/check-internals.js";
+import { defineGlobal } from "../node-compat/globals.js";
+import { interceptBeforeExit, interceptExit } from "../node-compat/process-lifecycle.js";
+import { setStackTraceLimit } from "../node-compat/stack-traces.js";
 import { attachStdio } from "../stdio/attach.js";
 import { probeRank } from "../trace/rank-probes.js";
 import { sendNoticesTo } from "./notices.js";
@@ -19,7 +24,10 @@ let thread: ThreadContext;
 let job: RankJob | undefined;
 let poolPorts: MessagePort[] = [];
 
-export function initialize(startup: RankStartupMessage): void {
+/** Returns the Node internals that this thread lacks. If there are any, it can run no job. */
+export function initialize(startup: RankStartupMessage): string[] {
+  const missing = missingRankInternals();
+  if (missing.length > 0) return missing;
   setup = startup.setup;
   thread = threadContextOf(setup);
   sendNoticesTo(startup.notices);
@@ -27,25 +35,16 @@ export function initialize(startup: RankStartupMessage): void {
   // reaches the launcher or keeps the rank alive. Nor can Node report the compiled program on it
   // to `node --watch`, which would restart the application as soon as that file was removed.
   parentPort?.close();
-  // piscina keeps its ports to itself, and no documented call lists a thread's handles.
-  const handles = (process as unknown as { _getActiveHandles(): unknown[] })._getActiveHandles();
-  poolPorts = handles
-    .filter((handle) => handle instanceof MessagePort)
-    .filter((port) => port !== parentPort);
+  // piscina keeps its ports to itself, but no other port is active before a program has run.
+  poolPorts = activePorts().filter((port) => port !== parentPort);
   // Deep enough to reach past the runtime's own frames to the program's.
-  Error.stackTraceLimit = 32;
-  Reflect.set(globalThis, EXPORTS_KEY, ownExports);
+  setStackTraceLimit(32);
+  defineGlobal(EXPORTS_KEY, ownExports);
   attachStdio(startup.stdio);
 
   // The event loop also drains while a request is awaited, which the program must not take for
   // its end. So the job hears of it alone, and tells the program's listeners when it is time.
-  const emit = process.emit.bind(process) as (event: unknown, ...args: unknown[]) => boolean;
-  const emitBeforeExit = (): boolean => emit("beforeExit", Number(process.exitCode ?? 0));
-  Reflect.set(process, "emit", (event: unknown, ...args: unknown[]): boolean => {
-    if (event !== "beforeExit") return emit(event, ...args);
-    job?.eventLoopDrained(emitBeforeExit);
-    return true;
-  });
+  interceptBeforeExit((emitBeforeExit) => job?.eventLoopDrained(emitBeforeExit));
   process.on("unhandledRejection", (reason) => {
     // Node would bury a reason that is not an Error in one of its own.
     if (process.listenerCount("unhandledRejection") === 1) throw reason;
@@ -54,8 +53,8 @@ export function initialize(startup: RankStartupMessage): void {
     // As in Node, a program that listens for these has dealt with them.
     if (process.listenerCount("uncaughtException") === 1) job?.crash(thrown);
   });
-  const endThread = process.exit.bind(process);
-  process.exit = (code) => job?.exit(code) ?? endThread(code);
+  interceptExit((code) => job?.exit(code));
+  return [];
 }
 
 export async function work(task: RankTask): Promise<RankOutcome> {

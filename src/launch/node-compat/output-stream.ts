@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 import type { Writable } from "node:stream";
 import type * as Tty from "node:tty";
-import type { OutputDescriptor } from "./output-descriptor.js";
-import { COLUMNS, ROWS, type OutputStreamIndex } from "./output-memory.js";
+import type { OutputDescriptor } from "../stdio/output-descriptor.js";
+import { COLUMNS, ROWS, type OutputStreamIndex } from "../stdio/output-memory.js";
 
 type Callback = (error: Error | null) => void;
 
@@ -64,7 +64,7 @@ export function redirectWrites(
     return stream;
   }
 
-  Object.assign(stream, { write, end, destroy });
+  Object.assign(stream, { write, end, destroy, fd: descriptor.fd });
   // `pipeline` leaves its listeners behind, expecting the stream to be finished with.
   stream.setMaxListeners(0);
 }

@@ -5,10 +5,10 @@
 import fs from "node:fs";
 import { devNull } from "node:os";
 import { callbackify, promisify } from "node:util";
+import { isFull, persist, writeFully } from "../stdio/output-descriptor.js";
+import { STDERR, STDOUT, type OutputStreamIndex } from "../stdio/output-memory.js";
+import { descriptorNamedBy } from "../stdio/standard-paths.js";
 import { divert } from "./divert.js";
-import { isFull, persist, writeFully } from "./output-descriptor.js";
-import { STDERR, STDOUT, type OutputStreamIndex } from "./output-memory.js";
-import { descriptorNamedBy } from "./standard-paths.js";
 
 type Callback = (error: unknown, ...results: unknown[]) => void;
 type Chunk = string | NodeJS.ArrayBufferView;

@@ -1,9 +1,9 @@
 import fs from "node:fs";
 import { devNull } from "node:os";
+import type { InputSource } from "../stdio/input-source.js";
+import { InputStream } from "../stdio/input-stream.js";
+import { descriptorNamedBy } from "../stdio/standard-paths.js";
 import { divert, type Replacement } from "./divert.js";
-import type { InputSource } from "./input-source.js";
-import { InputStream } from "./input-stream.js";
-import { descriptorNamedBy } from "./standard-paths.js";
 
 type Options = BufferEncoding | { encoding?: BufferEncoding | null; fd?: unknown } | null;
 type Callback = (error: unknown, ...results: unknown[]) => void;

@@ -1,3 +1,6 @@
+/** Replaces a function of one of Node's modules for some of its calls. */
+import { syncBuiltinESMExports } from "node:module";
+
 export type Replacement = (...args: never[]) => unknown;
 
 /** Sends the calls whose arguments `isOurs` accepts to `replacement`, and leaves the others alone. */
@@ -12,4 +15,9 @@ export function divert<Name extends string>(
     apply: (original, self, args: unknown[]): unknown =>
       Reflect.apply(isOurs(args) ? replacement : original, self, args),
   });
+}
+
+/** Makes the diversions so far apply also to `import { name } from "node:fs"` in ES modules. */
+export function divertNamedImports(): void {
+  syncBuiltinESMExports();
 }

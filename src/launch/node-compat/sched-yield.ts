@@ -1,0 +1,24 @@
+/** The operating system's sched_yield, which Node offers only through the experimental `node:wasi`. */
+import { createRequire } from "node:module";
+import type * as Wasi from "node:wasi";
+import type { Yield } from "../../memory/idle.js";
+import { withoutWarnings } from "./warnings.js";
+
+/**
+ * Gives undefined where Node has no WASI, or forbids it, and idle threads then sleep instead.
+ * WASI must be given a memory, but sched_yield never touches it.
+ */
+export function findYield(memory: WebAssembly.Memory): Yield | undefined {
+  try {
+    return withoutWarnings(() => {
+      const { WASI } = createRequire(import.meta.url)("node:wasi") as typeof Wasi;
+      const wasi = new WASI({ version: "preview1" });
+      wasi.initialize({ exports: { memory } });
+      const yieldCore = wasi.wasiImport.sched_yield as Yield;
+      yieldCore();
+      return yieldCore;
+    });
+  } catch {
+    return undefined;
+  }
+}

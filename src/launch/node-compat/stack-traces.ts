@@ -1,0 +1,30 @@
+/** V8's stack trace API, which is set through properties of `Error`. */
+
+/** Sets how many frames this thread's errors record. */
+export function setStackTraceLimit(frames: number): void {
+  Reflect.set(Error, "stackTraceLimit", frames);
+}
+
+/** The whole stack, with the async functions that await it. It is empty if `Error` is frozen. */
+export function callSites(): NodeJS.CallSite[] {
+  const prepare: unknown = Reflect.get(Error, "prepareStackTrace");
+  const limit = Error.stackTraceLimit;
+  Reflect.set(Error, "prepareStackTrace", (_: Error, sites: NodeJS.CallSite[]) => sites);
+  setStackTraceLimit(Infinity);
+  try {
+    const stack: unknown = new Error().stack;
+    return Array.isArray(stack) ? (stack as NodeJS.CallSite[]) : [];
+  } finally {
+    Reflect.set(Error, "prepareStackTrace", prepare);
+    setStackTraceLimit(limit);
+  }
+}
+
+/** V8 runs a file's top level as a nameless function that starts where the file does. */
+export function isTopLevel(site: NodeJS.CallSite): boolean {
+  return (
+    !site.getFunctionName() &&
+    site.getEnclosingLineNumber() === 1 &&
+    site.getEnclosingColumnNumber() === 1
+  );
+}

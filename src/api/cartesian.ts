@@ -106,31 +106,64 @@ export function cartesianMaker(
     }
 
     sub(keep: readonly boolean[]): Cartesian {
-      const membership = this.#membership.checkOpen("sub");
-      const kept = checkFlags(membership.callerOf("sub"), "keep", keep, this.dims.length);
-      membership.agree(RuntimePurpose.sub, "the dimensions to keep", kept);
-      const origin = this.#grid.rankAt(this.coords.map((at, dim) => (kept[dim] ? 0 : at)));
-      return new Cartesian(membership.divide(RuntimePurpose.sub, origin), this.#grid.keeping(kept));
+      const tracer = this.#membership.tracer?.beginCall("sub");
+      try {
+        const membership = this.#membership.checkOpen("sub");
+        const kept = checkFlags(membership.callerOf("sub"), "keep", keep, this.dims.length);
+        membership.agree(RuntimePurpose.sub, "the dimensions to keep", kept);
+        const origin = this.#grid.rankAt(this.coords.map((at, dim) => (kept[dim] ? 0 : at)));
+        return new Cartesian(
+          membership.divide(RuntimePurpose.sub, origin),
+          this.#grid.keeping(kept),
+        );
+      } finally {
+        tracer?.end();
+      }
     }
 
     override dup(): Cartesian {
-      return new Cartesian(this.#membership.checkOpen("dup").dup(), this.#grid);
+      const tracer = this.#membership.tracer?.beginCall("dup");
+      try {
+        return new Cartesian(this.#membership.checkOpen("dup").dup(), this.#grid);
+      } finally {
+        tracer?.end();
+      }
     }
 
     neighborAllgather<R>(data: unknown, options?: NeighborOptions): R {
-      return this.#neighborhood.start(Collective.allgather, true, data, options).wait() as R;
+      const tracer = this.#membership.tracer?.beginCall("neighborAllgather");
+      try {
+        return this.#neighborhood.start(Collective.allgather, true, data, options).wait() as R;
+      } finally {
+        tracer?.end();
+      }
     }
 
     ineighborAllgather<R>(data: unknown, options?: NeighborOptions): Request<R> {
-      return new Request(this.#neighborhood.start(Collective.allgather, false, data, options));
+      const tracer = this.#membership.tracer?.beginCall("ineighborAllgather");
+      try {
+        return new Request(this.#neighborhood.start(Collective.allgather, false, data, options));
+      } finally {
+        tracer?.end();
+      }
     }
 
     neighborAlltoall<R>(data: unknown, options?: NeighborOptions): R {
-      return this.#neighborhood.start(Collective.alltoall, true, data, options).wait() as R;
+      const tracer = this.#membership.tracer?.beginCall("neighborAlltoall");
+      try {
+        return this.#neighborhood.start(Collective.alltoall, true, data, options).wait() as R;
+      } finally {
+        tracer?.end();
+      }
     }
 
     ineighborAlltoall<R>(data: unknown, options?: NeighborOptions): Request<R> {
-      return new Request(this.#neighborhood.start(Collective.alltoall, false, data, options));
+      const tracer = this.#membership.tracer?.beginCall("ineighborAlltoall");
+      try {
+        return new Request(this.#neighborhood.start(Collective.alltoall, false, data, options));
+      } finally {
+        tracer?.end();
+      }
     }
   }
 

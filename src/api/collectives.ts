@@ -1,6 +1,5 @@
 import { Collective } from "../collectives/collective.js";
 import type { TypedArray } from "../memory/elements.js";
-import type { CollectiveCalls } from "../runtime/collective-calls/collective-calls.js";
 import type { Membership } from "../runtime/membership.js";
 import type {
   Blocks,
@@ -31,24 +30,20 @@ export abstract class Collectives extends Messages {
 
   /** Returns once every rank has called it. */
   barrier(options?: CollectiveOptions): void {
-    this.#calls("barrier").run(Collective.barrier, undefined, "sum", 0, undefined, options);
+    this.#run("barrier", Collective.barrier, undefined, "sum", 0, undefined, options);
   }
 
   ibarrier(options?: CollectiveOptions): Request<void> {
-    return new Request(
-      this.#calls("ibarrier").start(Collective.barrier, undefined, "sum", 0, undefined, options),
-    );
+    return this.#start("ibarrier", Collective.barrier, undefined, "sum", 0, undefined, options);
   }
 
   /** Gives every rank the root's data. On another rank, a typed array is filled in place. */
   bcast<T>(data: OrView<T> | undefined | null, root = 0, options?: CollectiveOptions): T {
-    return this.#calls("bcast").run(Collective.bcast, data, "sum", root, undefined, options) as T;
+    return this.#run("bcast", Collective.bcast, data, "sum", root, undefined, options) as T;
   }
 
   ibcast<T>(data: OrView<T> | undefined | null, root = 0, options?: CollectiveOptions): Request<T> {
-    return new Request(
-      this.#calls("ibcast").start(Collective.bcast, data, "sum", root, undefined, options),
-    );
+    return this.#start("ibcast", Collective.bcast, data, "sum", root, undefined, options);
   }
 
   /** Combines all ranks' data. Only the root gets the result. */
@@ -58,7 +53,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Widened<T> | undefined {
-    return this.#calls("reduce").run(Collective.reduce, data, op, root, undefined, options) as
+    return this.#run("reduce", Collective.reduce, data, op, root, undefined, options) as
       Widened<T> | undefined;
   }
 
@@ -68,14 +63,13 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Widened<T> | undefined> {
-    return new Request(
-      this.#calls("ireduce").start(Collective.reduce, data, op, root, undefined, options),
-    );
+    return this.#start("ireduce", Collective.reduce, data, op, root, undefined, options);
   }
 
   /** Combines all ranks' data, and gives every rank the same result. */
   allreduce<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Widened<T> {
-    return this.#calls("allreduce").run(
+    return this.#run(
+      "allreduce",
       Collective.allreduce,
       data,
       op,
@@ -90,20 +84,16 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: CollectiveOptions,
   ): Request<Widened<T>> {
-    return new Request(
-      this.#calls("iallreduce").start(Collective.allreduce, data, op, 0, undefined, options),
-    );
+    return this.#start("iallreduce", Collective.allreduce, data, op, 0, undefined, options);
   }
 
   /** Combines the data of the ranks up to and including this one. */
   scan<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Widened<T> {
-    return this.#calls("scan").run(Collective.scan, data, op, 0, undefined, options) as Widened<T>;
+    return this.#run("scan", Collective.scan, data, op, 0, undefined, options) as Widened<T>;
   }
 
   iscan<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Request<Widened<T>> {
-    return new Request(
-      this.#calls("iscan").start(Collective.scan, data, op, 0, undefined, options),
-    );
+    return this.#start("iscan", Collective.scan, data, op, 0, undefined, options);
   }
 
   /** Combines the data of the ranks before this one. Rank 0 gets `undefined`. */
@@ -112,7 +102,7 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: CollectiveOptions,
   ): Widened<T> | undefined {
-    return this.#calls("exscan").run(Collective.exscan, data, op, 0, undefined, options) as
+    return this.#run("exscan", Collective.exscan, data, op, 0, undefined, options) as
       Widened<T> | undefined;
   }
 
@@ -121,9 +111,7 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: CollectiveOptions,
   ): Request<Widened<T> | undefined> {
-    return new Request(
-      this.#calls("iexscan").start(Collective.exscan, data, op, 0, undefined, options),
-    );
+    return this.#start("iexscan", Collective.exscan, data, op, 0, undefined, options);
   }
 
   /** Combines all ranks' arrays, and gives each rank its block of the result. */
@@ -132,7 +120,8 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: ReduceScatterOptions,
   ): T {
-    return this.#calls("reduceScatter").run(
+    return this.#run(
+      "reduceScatter",
       Collective.reduceScatter,
       array,
       op,
@@ -147,21 +136,20 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: ReduceScatterOptions,
   ): Request<T> {
-    return new Request(
-      this.#calls("ireduceScatter").start(
-        Collective.reduceScatter,
-        array,
-        op,
-        0,
-        options?.counts,
-        options,
-      ),
+    return this.#start(
+      "ireduceScatter",
+      Collective.reduceScatter,
+      array,
+      op,
+      0,
+      options?.counts,
+      options,
     );
   }
 
   /** Gives the root all ranks' typed arrays joined, or their values as an Array. */
   gather<T>(data: OrView<T>, root = 0, options?: CollectiveOptions): Gathered<T> | undefined {
-    return this.#calls("gather").run(Collective.gather, data, "sum", root, undefined, options) as
+    return this.#run("gather", Collective.gather, data, "sum", root, undefined, options) as
       Gathered<T> | undefined;
   }
 
@@ -170,9 +158,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Gathered<T> | undefined> {
-    return new Request(
-      this.#calls("igather").start(Collective.gather, data, "sum", root, undefined, options),
-    );
+    return this.#start("igather", Collective.gather, data, "sum", root, undefined, options);
   }
 
   /** Like `gather`, for typed arrays of unequal length. */
@@ -181,14 +167,8 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Blocks<T> | undefined {
-    return this.#calls("gatherv").run(
-      Collective.gatherv,
-      array,
-      "sum",
-      root,
-      undefined,
-      options,
-    ) as Blocks<T> | undefined;
+    return this.#run("gatherv", Collective.gatherv, array, "sum", root, undefined, options) as
+      Blocks<T> | undefined;
   }
 
   igatherv<T extends TypedArray>(
@@ -196,9 +176,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Blocks<T> | undefined> {
-    return new Request(
-      this.#calls("igatherv").start(Collective.gatherv, array, "sum", root, undefined, options),
-    );
+    return this.#start("igatherv", Collective.gatherv, array, "sum", root, undefined, options);
   }
 
   /** Gives each rank an equal block of the root's typed array, or one value of its Array. */
@@ -207,7 +185,8 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Scattered<T> {
-    return this.#calls("scatter").run(
+    return this.#run(
+      "scatter",
       Collective.scatter,
       data,
       "sum",
@@ -222,9 +201,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Scattered<T>> {
-    return new Request(
-      this.#calls("iscatter").start(Collective.scatter, data, "sum", root, undefined, options),
-    );
+    return this.#start("iscatter", Collective.scatter, data, "sum", root, undefined, options);
   }
 
   /** Gives rank r the next `counts[r]` elements. Only the root passes `array` and `counts`. */
@@ -234,14 +211,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): T {
-    return this.#calls("scatterv").run(
-      Collective.scatterv,
-      array,
-      "sum",
-      root,
-      counts,
-      options,
-    ) as T;
+    return this.#run("scatterv", Collective.scatterv, array, "sum", root, counts, options) as T;
   }
 
   iscatterv<T extends TypedArray>(
@@ -250,14 +220,13 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<T> {
-    return new Request(
-      this.#calls("iscatterv").start(Collective.scatterv, array, "sum", root, counts, options),
-    );
+    return this.#start("iscatterv", Collective.scatterv, array, "sum", root, counts, options);
   }
 
   /** Like `gather`, with the result on every rank. */
   allgather<T>(data: OrView<T>, options?: CollectiveOptions): Gathered<T> {
-    return this.#calls("allgather").run(
+    return this.#run(
+      "allgather",
       Collective.allgather,
       data,
       "sum",
@@ -268,14 +237,13 @@ export abstract class Collectives extends Messages {
   }
 
   iallgather<T>(data: OrView<T>, options?: CollectiveOptions): Request<Gathered<T>> {
-    return new Request(
-      this.#calls("iallgather").start(Collective.allgather, data, "sum", 0, undefined, options),
-    );
+    return this.#start("iallgather", Collective.allgather, data, "sum", 0, undefined, options);
   }
 
   /** Like `gatherv`, with the result on every rank. */
   allgatherv<T extends TypedArray>(array: OrView<T>, options?: CollectiveOptions): Blocks<T> {
-    return this.#calls("allgatherv").run(
+    return this.#run(
+      "allgatherv",
       Collective.allgatherv,
       array,
       "sum",
@@ -289,27 +257,16 @@ export abstract class Collectives extends Messages {
     array: OrView<T>,
     options?: CollectiveOptions,
   ): Request<Blocks<T>> {
-    return new Request(
-      this.#calls("iallgatherv").start(Collective.allgatherv, array, "sum", 0, undefined, options),
-    );
+    return this.#start("iallgatherv", Collective.allgatherv, array, "sum", 0, undefined, options);
   }
 
   /** Every rank scatters, and gets what was meant for it in rank order. */
   alltoall<T extends Divisible>(data: OrView<T>, options?: CollectiveOptions): T {
-    return this.#calls("alltoall").run(
-      Collective.alltoall,
-      data,
-      "sum",
-      0,
-      undefined,
-      options,
-    ) as T;
+    return this.#run("alltoall", Collective.alltoall, data, "sum", 0, undefined, options) as T;
   }
 
   ialltoall<T extends Divisible>(data: OrView<T>, options?: CollectiveOptions): Request<T> {
-    return new Request(
-      this.#calls("ialltoall").start(Collective.alltoall, data, "sum", 0, undefined, options),
-    );
+    return this.#start("ialltoall", Collective.alltoall, data, "sum", 0, undefined, options);
   }
 
   /** Sends rank r the next `counts[r]` elements. The runtime works out the receive counts. */
@@ -318,7 +275,8 @@ export abstract class Collectives extends Messages {
     counts: ArrayLike<number>,
     options?: CollectiveOptions,
   ): Blocks<T> {
-    return this.#calls("alltoallv").run(
+    return this.#run(
+      "alltoallv",
       Collective.alltoallv,
       array,
       "sum",
@@ -333,12 +291,44 @@ export abstract class Collectives extends Messages {
     counts: ArrayLike<number>,
     options?: CollectiveOptions,
   ): Request<Blocks<T>> {
-    return new Request(
-      this.#calls("ialltoallv").start(Collective.alltoallv, array, "sum", 0, counts, options),
-    );
+    return this.#start("ialltoallv", Collective.alltoallv, array, "sum", 0, counts, options);
   }
 
-  #calls(name: string): CollectiveCalls {
-    return this.#membership().checkOpen(name).collectives;
+  #run(
+    name: string,
+    collective: Collective,
+    data: unknown,
+    op: unknown,
+    root: unknown,
+    counts: unknown,
+    options: CollectiveOptions | undefined,
+  ): unknown {
+    const membership = this.#membership();
+    const tracer = membership.tracer?.beginCall(name);
+    try {
+      const { collectives } = membership.checkOpen(name);
+      return collectives.run(collective, data, op, root, counts, options);
+    } finally {
+      tracer?.end();
+    }
+  }
+
+  #start<T>(
+    name: string,
+    collective: Collective,
+    data: unknown,
+    op: unknown,
+    root: unknown,
+    counts: unknown,
+    options: CollectiveOptions | undefined,
+  ): Request<T> {
+    const membership = this.#membership();
+    const tracer = membership.tracer?.beginCall(name);
+    try {
+      const { collectives } = membership.checkOpen(name);
+      return new Request(collectives.start(collective, data, op, root, counts, options));
+    } finally {
+      tracer?.end();
+    }
   }
 }

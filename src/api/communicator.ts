@@ -23,26 +23,46 @@ export class Communicator extends Collectives {
   split(color: number, key?: number): Communicator;
   split(color: number | undefined, key?: number): Communicator | undefined;
   split(color: number | undefined, key: number = this.rank): Communicator | undefined {
-    const membership = this.#membership().checkOpen("split").split(color, key);
-    return membership && new Communicator(() => membership);
+    const tracer = this.#membership().tracer?.beginCall("split");
+    try {
+      const membership = this.#membership().checkOpen("split").split(color, key);
+      return membership && new Communicator(() => membership);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Makes a communicator of the same ranks, whose traffic never meets this one's. */
   dup(): Communicator {
-    const membership = this.#membership().checkOpen("dup").dup();
-    return new Communicator(() => membership);
+    const tracer = this.#membership().tracer?.beginCall("dup");
+    try {
+      const membership = this.#membership().checkOpen("dup").dup();
+      return new Communicator(() => membership);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Makes a communicator for each node, of this one's ranks that are there. */
   splitByNode(): Communicator {
-    const membership = this.#membership().checkOpen("splitByNode").splitByNode();
-    return new Communicator(() => membership);
+    const tracer = this.#membership().tracer?.beginCall("splitByNode");
+    try {
+      const membership = this.#membership().checkOpen("splitByNode").splitByNode();
+      return new Communicator(() => membership);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Makes a communicator of these ranks, in this order. All ranks call it, with the same list. */
   subset(ranks: ArrayLike<number>): Communicator | undefined {
-    const membership = this.#membership().checkOpen("subset").subset(ranks);
-    return membership && new Communicator(() => membership);
+    const tracer = this.#membership().tracer?.beginCall("subset");
+    try {
+      const membership = this.#membership().checkOpen("subset").subset(ranks);
+      return membership && new Communicator(() => membership);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /**
@@ -50,27 +70,52 @@ export class Communicator extends Collectives {
    * the communicator, the ranks left over get `undefined`.
    */
   cartesian(dims: ArrayLike<number>, options?: CartesianOptions): CartesianCommunicator {
-    return makeCartesian(this.#membership().checkOpen("cartesian"), dims, options);
+    const tracer = this.#membership().tracer?.beginCall("cartesian");
+    try {
+      return makeCartesian(this.#membership().checkOpen("cartesian"), dims, options);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Gives each rank a zeroed array that all can read and write. Lengths may differ between ranks. */
   createWindow<T extends TypedArray>(Type: { new (length: number): T }, length: number): Window<T> {
-    return new Window(this.#membership().checkOpen("createWindow"), Type, length);
+    const tracer = this.#membership().tracer?.beginCall("createWindow");
+    try {
+      return new Window(this.#membership().checkOpen("createWindow"), Type, length);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Makes a lock that the ranks get in the order in which they ask. */
   createLock(): Lock {
-    return new Lock(this.#membership().checkOpen("createLock"));
+    const tracer = this.#membership().tracer?.beginCall("createLock");
+    try {
+      return new Lock(this.#membership().checkOpen("createLock"));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Opens one file on all the ranks, which must pass the same arguments. */
   openFile(path: string | URL, mode: FileMode = "r", options?: OpenFileOptions): SharedFile {
-    return openFile(this.#membership(), path, mode, options);
+    const tracer = this.#membership().tracer?.beginCall("openFile");
+    try {
+      return openFile(this.#membership(), path, mode, options);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Ends the communicator, on all its ranks. Its pending sends and receives still complete. */
   free(): void {
-    this.#membership().checkOpen("free").free();
+    const tracer = this.#membership().tracer?.beginCall("free");
+    try {
+      this.#membership().checkOpen("free").free();
+    } finally {
+      tracer?.end();
+    }
   }
 }
 

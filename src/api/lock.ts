@@ -16,17 +16,32 @@ export class Lock {
 
   /** Blocks until this rank holds the lock, which it must not hold already. */
   acquire(): void {
-    this.#handle.checkOpen("acquire").acquire(HOME);
+    const tracer = this.#handle.tracer?.beginCall("lock.acquire");
+    try {
+      this.#handle.checkOpen("acquire").acquire(HOME);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Completes this rank's puts and accumulates, on every window, and passes the lock on. */
   release(): void {
-    this.#handle.checkOpen("release").release(HOME);
+    const tracer = this.#handle.tracer?.beginCall("lock.release");
+    try {
+      this.#handle.checkOpen("release").release(HOME);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Ends the lock. Every rank must call it, and none while it holds the lock. */
   free(): void {
-    this.#handle.checkOpen("free").free();
+    const tracer = this.#handle.tracer?.beginCall("lock.free");
+    try {
+      this.#handle.checkOpen("free").free();
+    } finally {
+      tracer?.end();
+    }
   }
 }
 

@@ -1,3 +1,4 @@
+import { SpanSubject } from "../observe/trace/tracer.js";
 import type { Membership } from "../runtime/membership.js";
 import { waitAll, waitAny } from "../runtime/task.js";
 import {
@@ -39,28 +40,50 @@ export abstract class Messages {
 
   /** Returns once `data` may be changed. Up to 16 KiB, that does not wait for the receive. */
   send(data: unknown, dest: number, options?: SendOptions): void {
-    const { session, comm } = this.#membership().checkOpen("send");
-    if (session.express.trySend(comm, data, dest, options)) return;
-    session.messages.send("send", comm, data, dest, options);
+    const tracer = this.#membership().tracer?.beginCall("send", SpanSubject.Send);
+    try {
+      const { session, comm } = this.#membership().checkOpen("send");
+      // The express path has no tracing hooks, so a traced job takes the general one.
+      if (tracer === undefined && session.express.trySend(comm, data, dest, options)) return;
+      session.messages.send("send", comm, data, dest, options);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Returns only once a receive has matched the message. */
   ssend(data: unknown, dest: number, options?: SendOptions): void {
-    const { session, comm } = this.#membership().checkOpen("ssend");
-    session.messages.send("ssend", comm, data, dest, options);
+    const tracer = this.#membership().tracer?.beginCall("ssend", SpanSubject.Send);
+    try {
+      const { session, comm } = this.#membership().checkOpen("ssend");
+      session.messages.send("ssend", comm, data, dest, options);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Waits for a message, and returns its data. */
   recv<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): T {
-    const { session, comm } = this.#membership().checkOpen("recv");
-    return (session.express.tryRecv(comm, source, options) ??
-      session.messages.recv("recv", comm, source, options)) as T;
+    const tracer = this.#membership().tracer?.beginCall("recv", SpanSubject.Receive);
+    try {
+      const { session, comm } = this.#membership().checkOpen("recv");
+      const data =
+        tracer === undefined ? session.express.tryRecv(comm, source, options) : undefined;
+      return (data ?? session.messages.recv("recv", comm, source, options)) as T;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Like `recv`, and also says who sent the message, and with what tag. */
   recvWithStatus<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): Received<T> {
-    const { session, comm } = this.#membership().checkOpen("recvWithStatus");
-    return session.messages.recvWithStatus(comm, source, options) as Received<T>;
+    const tracer = this.#membership().tracer?.beginCall("recvWithStatus", SpanSubject.Receive);
+    try {
+      const { session, comm } = this.#membership().checkOpen("recvWithStatus");
+      return session.messages.recvWithStatus(comm, source, options) as Received<T>;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Sends and receives at once, so that ranks in a ring do not wait for each other. */
@@ -70,43 +93,78 @@ export abstract class Messages {
     source: number = ANY_SOURCE,
     options?: SendrecvOptions,
   ): Widened<T> {
-    const { session, comm } = this.#membership().checkOpen("sendrecv");
-    return session.messages.sendrecv(comm, data, dest, source, options) as Widened<T>;
+    const tracer = this.#membership().tracer?.beginCall("sendrecv", SpanSubject.Send);
+    try {
+      const { session, comm } = this.#membership().checkOpen("sendrecv");
+      return session.messages.sendrecv(comm, data, dest, source, options) as Widened<T>;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Waits for a message, and describes it without receiving it. */
   probe(source: number = ANY_SOURCE, options?: ProbeOptions): Status {
-    const { session, comm } = this.#membership().checkOpen("probe");
-    return session.messages.probe("probe", comm, source, options) as Status;
+    const tracer = this.#membership().tracer?.beginCall("probe");
+    try {
+      const { session, comm } = this.#membership().checkOpen("probe");
+      return session.messages.probe("probe", comm, source, options) as Status;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Like `probe`, but gives `undefined` if no message waits. */
   iprobe(source: number = ANY_SOURCE, options?: ProbeOptions): Status | undefined {
-    const { session, comm } = this.#membership().checkOpen("iprobe");
-    return session.messages.probe("iprobe", comm, source, options);
+    const tracer = this.#membership().tracer?.beginCall("iprobe");
+    try {
+      const { session, comm } = this.#membership().checkOpen("iprobe");
+      return session.messages.probe("iprobe", comm, source, options);
+    } finally {
+      tracer?.end();
+    }
   }
 
   isend(data: unknown, dest: number, options?: SendOptions): Request<void> {
-    const { session, comm } = this.#membership().checkOpen("isend");
-    return new Request(session.messages.isend("isend", comm, data, dest, options));
+    const tracer = this.#membership().tracer?.beginCall("isend", SpanSubject.Send);
+    try {
+      const { session, comm } = this.#membership().checkOpen("isend");
+      return new Request(session.messages.isend("isend", comm, data, dest, options));
+    } finally {
+      tracer?.end();
+    }
   }
 
   issend(data: unknown, dest: number, options?: SendOptions): Request<void> {
-    const { session, comm } = this.#membership().checkOpen("issend");
-    return new Request(session.messages.isend("issend", comm, data, dest, options));
+    const tracer = this.#membership().tracer?.beginCall("issend", SpanSubject.Send);
+    try {
+      const { session, comm } = this.#membership().checkOpen("issend");
+      return new Request(session.messages.isend("issend", comm, data, dest, options));
+    } finally {
+      tracer?.end();
+    }
   }
 
   irecv<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): Request<T> {
-    const { session, comm } = this.#membership().checkOpen("irecv");
-    return new Request(session.messages.irecv("irecv", comm, source, options));
+    const tracer = this.#membership().tracer?.beginCall("irecv", SpanSubject.Receive);
+    try {
+      const { session, comm } = this.#membership().checkOpen("irecv");
+      return new Request(session.messages.irecv("irecv", comm, source, options));
+    } finally {
+      tracer?.end();
+    }
   }
 
   irecvWithStatus<T = unknown>(
     source: number = ANY_SOURCE,
     options?: RecvOptions<T>,
   ): Request<Received<T>> {
-    const { session, comm } = this.#membership().checkOpen("irecvWithStatus");
-    return new Request(session.messages.irecv("irecvWithStatus", comm, source, options));
+    const tracer = this.#membership().tracer?.beginCall("irecvWithStatus", SpanSubject.Receive);
+    try {
+      const { session, comm } = this.#membership().checkOpen("irecvWithStatus");
+      return new Request(session.messages.irecv("irecvWithStatus", comm, source, options));
+    } finally {
+      tracer?.end();
+    }
   }
 
   isendrecv<T>(
@@ -115,15 +173,25 @@ export abstract class Messages {
     source: number = ANY_SOURCE,
     options?: SendrecvOptions,
   ): Request<Widened<T>> {
-    const { session, comm } = this.#membership().checkOpen("isendrecv");
-    return new Request(session.messages.isendrecv(comm, data, dest, source, options));
+    const tracer = this.#membership().tracer?.beginCall("isendrecv", SpanSubject.Send);
+    try {
+      const { session, comm } = this.#membership().checkOpen("isendrecv");
+      return new Request(session.messages.isendrecv(comm, data, dest, source, options));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Waits for all the requests, and returns their results in the same order. */
   waitAll<const R extends readonly Request<unknown>[]>(requests: R): Results<R> {
-    const { session } = this.#membership().checkOpen("waitAll");
-    const tasks = Request.tasksOf({ name: "waitAll", worldRank: session.port.self }, requests);
-    return waitAll(tasks) as Results<R>;
+    const tracer = this.#membership().tracer?.beginCall("waitAll");
+    try {
+      const { session } = this.#membership().checkOpen("waitAll");
+      const tasks = Request.tasksOf({ name: "waitAll", worldRank: session.port.self }, requests);
+      return waitAll(tasks) as Results<R>;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /**
@@ -133,8 +201,13 @@ export abstract class Messages {
   waitAny<R extends Request<unknown>>(
     requests: readonly R[],
   ): { index: number; value: Results<R[]>[number] } {
-    const { session } = this.#membership().checkOpen("waitAny");
-    const tasks = Request.tasksOf({ name: "waitAny", worldRank: session.port.self }, requests);
-    return waitAny(session.progress, tasks) as { index: number; value: Results<R[]>[number] };
+    const tracer = this.#membership().tracer?.beginCall("waitAny");
+    try {
+      const { session } = this.#membership().checkOpen("waitAny");
+      const tasks = Request.tasksOf({ name: "waitAny", worldRank: session.port.self }, requests);
+      return waitAny(session.progress, tasks) as { index: number; value: Results<R[]>[number] };
+    } finally {
+      tracer?.end();
+    }
   }
 }

@@ -54,17 +54,32 @@ export class Mpi extends Communicator {
 
   /** Uploads a self-contained, associative function to the agents. Every rank must call it. */
   createOp<T = number>(fn: (left: T, right: T) => T, options?: CreateOpOptions): NicOp<T> {
-    return new NicOp(createOperator(this.#world().checkOpen("createOp"), fn, options));
+    const tracer = this.#world().tracer?.beginCall("createOp");
+    try {
+      return new NicOp(createOperator(this.#world().checkOpen("createOp"), fn, options));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** A view of evenly spaced blocks, such as a matrix's column. */
   strided<T extends TypedArray>(array: T, shape: Stride): ArrayView<T> {
-    return new ArrayView(stridedPieces(this.#world().callerOf("strided"), array, shape));
+    const tracer = this.#world().tracer?.beginCall("strided");
+    try {
+      return new ArrayView(stridedPieces(this.#world().callerOf("strided"), array, shape));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** A view of a block of a row-major array of any number of dimensions, such as a halo's face. */
   subarray<T extends TypedArray>(array: T, block: Subarray): ArrayView<T> {
-    return new ArrayView(subarrayPieces(this.#world().callerOf("subarray"), array, block));
+    const tracer = this.#world().tracer?.beginCall("subarray");
+    try {
+      return new ArrayView(subarrayPieces(this.#world().callerOf("subarray"), array, block));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** A view of the blocks that begin at these indices, in this order. */
@@ -73,9 +88,14 @@ export class Mpi extends Communicator {
     indices: ArrayLike<number>,
     blockLengths: number | ArrayLike<number> = 1,
   ): ArrayView<T> {
-    return new ArrayView(
-      indexedPieces(this.#world().callerOf("indexed"), array, indices, blockLengths),
-    );
+    const tracer = this.#world().tracer?.beginCall("indexed");
+    try {
+      return new ArrayView(
+        indexedPieces(this.#world().callerOf("indexed"), array, indices, blockLengths),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /**
@@ -83,8 +103,13 @@ export class Mpi extends Communicator {
    * folder. Every rank must call it. If it fails on any rank, it throws on every rank.
    */
   checkpoint(state: unknown): void {
-    const world = this.#world();
-    world.session.attribute(Checkpoints).save(world, state);
+    const tracer = this.#world().tracer?.beginCall("checkpoint");
+    try {
+      const world = this.#world();
+      world.session.attribute(Checkpoints).save(world, state);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /**
@@ -92,18 +117,28 @@ export class Mpi extends Communicator {
    * saved with it can then be received. Every rank must call it, once, before any checkpoint.
    */
   restore<T = unknown>(): T | undefined {
-    const world = this.#world();
-    return world.session.attribute(Checkpoints).restore(world) as T | undefined;
+    const tracer = this.#world().tracer?.beginCall("restore");
+    try {
+      const world = this.#world();
+      return world.session.attribute(Checkpoints).restore(world) as T | undefined;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Ends the job on every rank, with this exit status. */
   abort(exitCode = 1, message?: string): never {
-    const { port, supervisor } = this.#world().session;
-    const rank = port.self;
-    const status = Number.isInteger(exitCode) ? exitCode : 1;
-    const reason = message ?? (typeof exitCode === "number" ? undefined : String(exitCode));
-    const text = `rank ${rank} aborted the job with status ${status}${reason === undefined ? "" : `: ${reason}`}`;
-    return supervisor.fail(new MpiError("ERR_MPI_ABORTED", text, { rank, exitCode: status }));
+    const tracer = this.#world().tracer?.beginCall("abort");
+    try {
+      const { port, supervisor } = this.#world().session;
+      const rank = port.self;
+      const status = Number.isInteger(exitCode) ? exitCode : 1;
+      const reason = message ?? (typeof exitCode === "number" ? undefined : String(exitCode));
+      const text = `rank ${rank} aborted the job with status ${status}${reason === undefined ? "" : `: ${reason}`}`;
+      return supervisor.fail(new MpiError("ERR_MPI_ABORTED", text, { rank, exitCode: status }));
+    } finally {
+      tracer?.end();
+    }
   }
 
   stats(): Stats {

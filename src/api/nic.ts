@@ -37,46 +37,63 @@ export class Nic {
     module: NicModule<T, State>,
     options?: UploadOptions<State>,
   ): void {
-    const { session, comm, caller, target } = this.#enter("nic.upload", name);
-    const source = checkedSource(caller, "the module", module);
-    checkOptions(caller, options, ["state"]);
-    const { state = {} } = options ?? {};
-    if (typeof state !== "object" || state === null) {
-      throw badArgument(caller, "the state", state, "an object");
+    const tracer = this.#world().tracer?.beginCallAbout("nic.upload", detailOf(name));
+    try {
+      const { session, comm, caller, target } = this.#enter("nic.upload", name);
+      const source = checkedSource(caller, "the module", module);
+      checkOptions(caller, options, ["state"]);
+      const { state = {} } = options ?? {};
+      if (typeof state !== "object" || state === null) {
+        throw badArgument(caller, "the state", state, "an object");
+      }
+      if (session.modules.has(target)) {
+        throw badCall(caller, `it has a module "${name}" already, which must be removed first`);
+      }
+      session.modules.upload(target, { source, state, worldRanks: comm.worldRanks }, (upload) =>
+        checkedEncoding(caller, upload),
+      );
+    } finally {
+      tracer?.end();
     }
-    if (session.modules.has(target)) {
-      throw badCall(caller, `it has a module "${name}" already, which must be removed first`);
-    }
-    session.modules.upload(target, { source, state, worldRanks: comm.worldRanks }, (upload) =>
-      checkedEncoding(caller, upload),
-    );
   }
 
   /** Sends up to 16 KiB to the module `name` of rank `dest`, which may be this rank. */
   send(name: string, data: unknown, dest: number, options?: SendOptions): void {
-    const { session, comm, caller, target } = this.#enter("nic.send", name);
-    checkOptions(caller, options, ["tag"]);
-    const { tag = 0 } = options ?? {};
-    checkTag(caller, tag);
-    if (dest === PROC_NULL) return;
-    const rank = checkRank(caller, "the destination", dest, comm.size);
-    checkUsable(caller, "the data", data);
-    const payload = packetPayloadOf(data, (value) => checkedEncoding(caller, value));
-    const bytes = sizeOf(payload.array);
-    if (bytes > PACKET_BYTES) {
-      throw badCall(
-        caller,
-        `the data takes ${formatBytes(bytes)}, but must fit a packet of ${formatBytes(PACKET_BYTES)}`,
-      );
+    const tracer = this.#world().tracer?.beginCallAbout("nic.send", detailOf(name));
+    try {
+      const { session, comm, caller, target } = this.#enter("nic.send", name);
+      checkOptions(caller, options, ["tag"]);
+      const { tag = 0 } = options ?? {};
+      checkTag(caller, tag);
+      if (dest === PROC_NULL) return;
+      const rank = checkRank(caller, "the destination", dest, comm.size);
+      checkUsable(caller, "the data", data);
+      const payload = packetPayloadOf(data, (value) => checkedEncoding(caller, value));
+      const bytes = sizeOf(payload.array);
+      if (bytes > PACKET_BYTES) {
+        throw badCall(
+          caller,
+          `the data takes ${formatBytes(bytes)}, but must fit a packet of ${formatBytes(PACKET_BYTES)}`,
+        );
+      }
+      tracer?.log.describe(rank, tag, bytes);
+      tracer?.log.countTraffic("messages", rank, bytes);
+      session.modules.send(target, rank, tag, payload);
+    } finally {
+      tracer?.end();
     }
-    session.modules.send(target, rank, tag, payload);
   }
 
   /** Removes this rank's module, and its state. Later packets wait for another of that name. */
   remove(name: string): void {
-    const { session, caller, target } = this.#enter("nic.remove", name);
-    if (!session.modules.has(target)) throw badCall(caller, `it has no module "${name}"`);
-    session.modules.remove(target);
+    const tracer = this.#world().tracer?.beginCallAbout("nic.remove", detailOf(name));
+    try {
+      const { session, caller, target } = this.#enter("nic.remove", name);
+      if (!session.modules.has(target)) throw badCall(caller, `it has no module "${name}"`);
+      session.modules.remove(target);
+    } finally {
+      tracer?.end();
+    }
   }
 
   #enter(call: string, name: unknown): Entered {
@@ -94,6 +111,11 @@ export class Nic {
     };
     return { session, comm, caller, target };
   }
+}
+
+/** A module's name as a span's detail. The span begins before the name has been checked. */
+function detailOf(name: unknown): string {
+  return typeof name === "string" ? name.slice(0, MAX_NAME) : "";
 }
 
 markOpaque(Nic, "Each rank must use its own");

@@ -12,27 +12,43 @@ export class Request<T> implements PromiseLike<T> {
     this.#task = task;
     task.setOwed(task.bringsData);
     task.progress.track(task);
+    task.progress.tracer?.noteRequestMade(this);
   }
 
   /** Blocks until it is complete, and returns its result. Waiting again gives the same. */
   wait(): T {
-    return this.#open("wait").wait() as T;
+    const tracer = this.#task.progress.tracer?.beginRequestWait(this);
+    try {
+      return this.#open("wait").wait() as T;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Whether it is complete. It never blocks, and calling it is enough to complete a request. */
   test(): boolean {
-    const task = this.#open("test");
-    if (!task.isDone()) task.progress.drain();
-    if (task.isDone() && task.isInPlace) task.setOwed(false);
-    return task.isDone();
+    const tracer = this.#task.progress.tracer?.beginRequestCall("test", this);
+    try {
+      const task = this.#open("test");
+      if (!task.isDone()) task.progress.drain();
+      if (task.isDone() && task.isInPlace) task.setOwed(false);
+      return task.isDone();
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Withdraws a receive that has not matched yet, and says whether it did. */
   cancel(): boolean {
-    const task = this.#open("cancel");
-    const isCancelled = !task.isDone() && task.cancel();
-    if (isCancelled) task.setOwed(false);
-    return isCancelled;
+    const tracer = this.#task.progress.tracer?.beginRequestCall("cancel", this);
+    try {
+      const task = this.#open("cancel");
+      const isCancelled = !task.isDone() && task.cancel();
+      if (isCancelled) task.setOwed(false);
+      return isCancelled;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Describes a receive once it is complete, and has the error of any request that failed. */
@@ -49,6 +65,7 @@ export class Request<T> implements PromiseLike<T> {
     onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
     const task = this.#task;
+    task.progress.tracer?.noteRequestAwaited(this);
     const refusal = task.progress.refusal("await");
     const done = refusal === undefined ? task.whenDone() : Promise.reject(refusal);
     return done.then(() => task.wait() as T).then(onFulfilled, onRejected);

@@ -56,114 +56,179 @@ export class SharedFile {
 
   /** Fills `into` from an offset. Returns the bytes read, which are fewer if the file ends. */
   readAt(into: OrView<TypedArray>, byteOffset: number): number {
-    return this.#alone("readAt", (caller) => {
-      const array = checkedPacking(caller, "into", into);
-      const bytes = sizeOf(array);
-      const read = this.#storage.read(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
-      unpackInto(into, array);
-      return read;
-    });
+    const tracer = this.#membership.tracer?.beginCall("file.readAt");
+    try {
+      return this.#alone("readAt", (caller) => {
+        const array = checkedPacking(caller, "into", into);
+        const bytes = sizeOf(array);
+        const read = this.#storage.read(
+          oneRun(checkOffset(caller, byteOffset, bytes), bytes),
+          array,
+        );
+        unpackInto(into, array);
+        return read;
+      });
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Writes the whole array at an offset. */
   writeAt(data: OrView<TypedArray>, byteOffset: number): void {
-    this.#alone("writeAt", (caller) => {
-      this.#checkWritable(caller);
-      const array = checkedPacking(caller, "the data", data);
-      const bytes = sizeOf(array);
-      this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
-    });
+    const tracer = this.#membership.tracer?.beginCall("file.writeAt");
+    try {
+      this.#alone("writeAt", (caller) => {
+        this.#checkWritable(caller);
+        const array = checkedPacking(caller, "the data", data);
+        const bytes = sizeOf(array);
+        this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+      });
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Appends every rank's array or UTF-8 text, in rank order. Returns where this rank's begins. */
   writeOrdered(data: OrView<TypedArray> | string): number {
-    const call = this.#together(FilePurpose.writeOrdered);
-    const { array, size } = call.attempt(() => {
-      this.#checkWritable(call);
-      const array = checkArrayOrText(call, packed(call, "the data", data));
-      return { array, size: this.#storage.leastSize() };
-    });
-    const [lengths, sizes] = call.share(sizeOf(array), size);
-    const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
-    writeTogether(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
-    return offset;
+    const tracer = this.#membership.tracer?.beginCall("file.writeOrdered");
+    try {
+      const call = this.#together(FilePurpose.writeOrdered);
+      const { array, size } = call.attempt(() => {
+        this.#checkWritable(call);
+        const array = checkArrayOrText(call, packed(call, "the data", data));
+        return { array, size: this.#storage.leastSize() };
+      });
+      const [lengths, sizes] = call.share(sizeOf(array), size);
+      const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
+      writeTogether(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
+      return offset;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Fills `into` with the pieces, in the list's order. Returns the bytes read. */
   readList(into: OrView<TypedArray>, pieces: readonly FilePiece[]): number {
-    return this.#read(FilePurpose.readList, into, (caller, array) =>
-      runsOfList(caller, array, pieces),
-    );
+    const tracer = this.#membership.tracer?.beginCall("file.readList");
+    try {
+      return this.#read(FilePurpose.readList, into, (caller, array) =>
+        runsOfList(caller, array, pieces),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Deals the array's bytes out to the pieces, in the list's order. */
   writeList(data: OrView<TypedArray>, pieces: readonly FilePiece[]): void {
-    this.#write(FilePurpose.writeList, data, (caller, array) => runsOfList(caller, array, pieces));
+    const tracer = this.#membership.tracer?.beginCall("file.writeList");
+    try {
+      this.#write(FilePurpose.writeList, data, (caller, array) =>
+        runsOfList(caller, array, pieces),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Reads a block of the row-major array that begins at `byteOffset`. Returns the bytes read. */
   readSubarray(into: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): number {
-    return this.#read(FilePurpose.readSubarray, into, (caller, array) =>
-      runsOfBlock(caller, array, subarray, byteOffset),
-    );
+    const tracer = this.#membership.tracer?.beginCall("file.readSubarray");
+    try {
+      return this.#read(FilePurpose.readSubarray, into, (caller, array) =>
+        runsOfBlock(caller, array, subarray, byteOffset),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Writes a block of the row-major array that begins at `byteOffset`. */
   writeSubarray(data: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): void {
-    this.#write(FilePurpose.writeSubarray, data, (caller, array) =>
-      runsOfBlock(caller, array, subarray, byteOffset),
-    );
+    const tracer = this.#membership.tracer?.beginCall("file.writeSubarray");
+    try {
+      this.#write(FilePurpose.writeSubarray, data, (caller, array) =>
+        runsOfBlock(caller, array, subarray, byteOffset),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Copies this file to an ordinary one on rank 0's machine, which it creates or replaces. */
   copyTo(path: string | URL): void {
-    this.#copy(FilePurpose.copyTo, path, (_, target) =>
-      copyToPath(this.#storage, this.#path, target),
-    );
+    const tracer = this.#membership.tracer?.beginCall("file.copyTo");
+    try {
+      this.#copy(FilePurpose.copyTo, path, (_, target) =>
+        copyToPath(this.#storage, this.#path, target),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Fills this file, which must be empty, from an ordinary one on rank 0's machine. */
   copyFrom(path: string | URL): void {
-    this.#copy(FilePurpose.copyFrom, path, (call, source) => {
-      this.#checkWritable(call);
-      const size = this.#storage.size();
-      if (size > 0) throw badCall(call, `'${this.#path}' has ${size} bytes, but must be empty`);
-      copyFromPath(source, this.#storage, this.#path);
-    });
+    const tracer = this.#membership.tracer?.beginCall("file.copyFrom");
+    try {
+      this.#copy(FilePurpose.copyFrom, path, (call, source) => {
+        this.#checkWritable(call);
+        const size = this.#storage.size();
+        if (size > 0) throw badCall(call, `'${this.#path}' has ${size} bytes, but must be empty`);
+        copyFromPath(source, this.#storage, this.#path);
+      });
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** The file's length in bytes. */
   size(): number {
-    return this.#alone("size", () => this.#storage.size());
+    const tracer = this.#membership.tracer?.beginCall("file.size");
+    try {
+      return this.#alone("size", () => this.#storage.size());
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Returns once all that any rank has written is on the disk, and there for all to read. */
   sync(): void {
-    this.#together(FilePurpose.sync).attempt(() => this.#storage.sync());
+    const tracer = this.#membership.tracer?.beginCall("file.sync");
+    try {
+      this.#together(FilePurpose.sync).attempt(() => this.#storage.sync());
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Closes the file on all its ranks, even if that throws. Closing it again does nothing. */
   close(): void {
-    const { session } = this.#membership;
-    const openFiles = session.attribute(OpenFiles).all;
-    const isCheckpointed = session.attribute(Checkpoints).folder !== undefined;
-    const storage = this.#storage;
-    if (!openFiles.has(storage)) return;
-    const call = this.#together(FilePurpose.close);
-    this.#isClosed = true;
-    openFiles.delete(storage);
+    const tracer = this.#membership.tracer?.beginCall("file.close");
     try {
-      call.attempt(() => {
-        try {
-          // A later checkpoint stands for these writes too. Releasing flushes by itself.
-          if (isCheckpointed && !storage.release) storage.sync();
-        } finally {
-          storage.close();
-        }
-      });
-      if (storage.release) call.attempt(storage.release);
+      const { session } = this.#membership;
+      const openFiles = session.attribute(OpenFiles).all;
+      const isCheckpointed = session.attribute(Checkpoints).folder !== undefined;
+      const storage = this.#storage;
+      if (!openFiles.has(storage)) return;
+      const call = this.#together(FilePurpose.close);
+      this.#isClosed = true;
+      openFiles.delete(storage);
+      try {
+        call.attempt(() => {
+          try {
+            // A later checkpoint stands for these writes too. Releasing flushes by itself.
+            if (isCheckpointed && !storage.release) storage.sync();
+          } finally {
+            storage.close();
+          }
+        });
+        if (storage.release) call.attempt(storage.release);
+      } finally {
+        this.#membership.free();
+      }
     } finally {
-      this.#membership.free();
+      tracer?.end();
     }
   }
 

@@ -1,8 +1,9 @@
-import { elementOf, type TypedArray } from "../memory/elements.js";
+import { elementOf, sizeOf, type TypedArray } from "../memory/elements.js";
 import type { Operator } from "../memory/operators.js";
 import { newArray, prefixOf, typeOfArray } from "../messaging/datatype.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { type AtomicVerb, AccessVerb } from "../nic/one-sided/access.js";
+import { traceAccess } from "../nic/one-sided/trace-hooks.js";
 import { checkRank, privateCopy } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import type { Exposed, WindowPart } from "../runtime/one-sided/one-sided.js";
@@ -58,7 +59,12 @@ export class Window<T extends TypedArray = TypedArray> {
 
   /** The array may be changed at once. The write is complete after `flush`, `fence` or `unlock`. */
   put(array: OrView<Like<T>>, target: number, offset = 0): void {
-    this.#write(this.#handle.checkOpen("put"), array, target, offset, undefined);
+    const tracer = this.#handle.tracer?.beginCall("window.put");
+    try {
+      this.#write(this.#handle.checkOpen("put"), array, target, offset, undefined);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Like `put`, but combines each element with the one that is there, atomically. */
@@ -68,8 +74,13 @@ export class Window<T extends TypedArray = TypedArray> {
     offset = 0,
     op: Exclude<OperatorName, "minloc" | "maxloc"> = "sum",
   ): void {
-    const handle = this.#handle.checkOpen("accumulate");
-    this.#write(handle, array, target, offset, checkAccumulator(handle, op));
+    const tracer = this.#handle.tracer?.beginCall("window.accumulate");
+    try {
+      const handle = this.#handle.checkOpen("accumulate");
+      this.#write(handle, array, target, offset, checkAccumulator(handle, op));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Blocks, and returns a copy of the elements: by default, all from the offset on. */
@@ -86,78 +97,125 @@ export class Window<T extends TypedArray = TypedArray> {
     length?: number,
     options?: { into?: OrView<TypedArray> },
   ): TypedArray | undefined {
-    // Reading the options may run a getter that uses this window, so the call begins only afterwards.
-    const given = intoOf(this.#handle.checkOpen("get"), options);
-    const handle = this.#handle.checkOpen("get");
-    if (isView(given)) {
-      const packing = new Packing(handle, undefined, given);
-      const into = packing.into as Like<T>;
-      return packing.unpack(this.get(target, offset, length as number, { into })) as T;
-    }
-    if (target === PROC_NULL) return undefined;
-    const { local } = this.#data;
-    const part = this.#partAt("get", target);
-    // An offset that is no number must reach the check, rather than throw in the subtraction.
-    const count = length === undefined ? part.length - Number(offset) : length;
-    checkRange(handle, part, offset, count);
-    const into = checkGetInto(handle, given, part.element, count);
-    const result = into === undefined ? newArray(typeOfArray(local), count) : prefixOf(into, count);
-    if (count === 0) return result;
+    const tracer = this.#handle.tracer?.beginCall("window.get");
+    try {
+      // Reading the options may run a getter that uses this window, so the call begins only afterwards.
+      const given = intoOf(this.#handle.checkOpen("get"), options);
+      const handle = this.#handle.checkOpen("get");
+      if (isView(given)) {
+        const packing = new Packing(handle, undefined, given);
+        const into = packing.into as Like<T>;
+        return packing.unpack(this.get(target, offset, length as number, { into })) as T;
+      }
+      if (target === PROC_NULL) return undefined;
+      const { local } = this.#data;
+      const part = this.#partAt("get", target);
+      // An offset that is no number must reach the check, rather than throw in the subtraction.
+      const count = length === undefined ? part.length - Number(offset) : length;
+      checkRange(handle, part, offset, count);
+      const into = checkGetInto(handle, given, part.element, count);
+      const result =
+        into === undefined ? newArray(typeOfArray(local), count) : prefixOf(into, count);
+      if (count === 0) return result;
 
-    const receiveBuffer = this.#mayOverlap(result, part) ? privateCopy(result) : result;
-    handle.origin.accessorFor(part).get(part, offset * local.BYTES_PER_ELEMENT, receiveBuffer);
-    // Both have the window's element type, which TypeScript's union cannot express.
-    if (receiveBuffer !== result) (result as Float64Array).set(receiveBuffer as Float64Array);
-    return result;
+      const receiveBuffer = this.#mayOverlap(result, part) ? privateCopy(result) : result;
+      if (tracer !== undefined) traceAccess(tracer, part, sizeOf(result));
+      handle.origin.accessorFor(part).get(part, offset * local.BYTES_PER_ELEMENT, receiveBuffer);
+      // Both have the window's element type, which TypeScript's union cannot express.
+      if (receiveBuffer !== result) (result as Float64Array).set(receiveBuffer as Float64Array);
+      return result;
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Adds to one element atomically, and returns its old value. */
   fetchAndAdd(value: T[number], target: number, offset = 0): T[number] {
-    return this.#atomic("fetchAndAdd", AccessVerb.FetchAndAdd, value, value, target, offset);
+    const tracer = this.#handle.tracer?.beginCall("window.fetchAndAdd");
+    try {
+      return this.#atomic("fetchAndAdd", AccessVerb.FetchAndAdd, value, value, target, offset);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Replaces one element atomically, and returns its old value. */
   swap(value: T[number], target: number, offset = 0): T[number] {
-    return this.#atomic("swap", AccessVerb.Swap, value, value, target, offset);
+    const tracer = this.#handle.tracer?.beginCall("window.swap");
+    try {
+      return this.#atomic("swap", AccessVerb.Swap, value, value, target, offset);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Like `swap`, but only if the element has the same bits as `expected`. */
   compareAndSwap(expected: T[number], value: T[number], target: number, offset = 0): T[number] {
-    return this.#atomic(
-      "compareAndSwap",
-      AccessVerb.CompareAndSwap,
-      expected,
-      value,
-      target,
-      offset,
-    );
+    const tracer = this.#handle.tracer?.beginCall("window.compareAndSwap");
+    try {
+      return this.#atomic(
+        "compareAndSwap",
+        AccessVerb.CompareAndSwap,
+        expected,
+        value,
+        target,
+        offset,
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Blocks until this rank's puts and accumulates to the target, or to every rank, are complete. */
   flush(target?: number): void {
-    const { origin } = this.#handle.checkOpen("flush");
-    if (target === undefined) origin.flush();
-    else if (target !== PROC_NULL) origin.flush(this.#partAt("flush", target).rank);
+    const tracer = this.#handle.tracer?.beginCall("window.flush");
+    try {
+      const { origin } = this.#handle.checkOpen("flush");
+      if (target === undefined) origin.flush();
+      else if (target !== PROC_NULL) origin.flush(this.#partAt("flush", target).rank);
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Returns once every rank has called it, and all that they did before is complete. */
   fence(): void {
-    this.#handle.checkOpen("fence").fence();
+    const tracer = this.#handle.tracer?.beginCall("window.fence");
+    try {
+      this.#handle.checkOpen("fence").fence();
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Takes the target's lock, in turn. It keeps out only ranks that also call `lock`. */
   lock(target: number): void {
-    this.#handle.acquire(this.#rankFor("lock", target));
+    const tracer = this.#handle.tracer?.beginCall("window.lock");
+    try {
+      this.#handle.acquire(this.#rankFor("lock", target));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Completes this rank's puts and accumulates, and passes the target's lock on. */
   unlock(target: number): void {
-    this.#handle.release(this.#rankFor("unlock", target));
+    const tracer = this.#handle.tracer?.beginCall("window.unlock");
+    try {
+      this.#handle.release(this.#rankFor("unlock", target));
+    } finally {
+      tracer?.end();
+    }
   }
 
   /** Ends the window. Every rank must call it, and none while it holds one of its locks. */
   free(): void {
-    this.#handle.checkOpen("free").free(this.#data);
+    const tracer = this.#handle.tracer?.beginCall("window.free");
+    try {
+      this.#handle.checkOpen("free").free(this.#data);
+    } finally {
+      tracer?.end();
+    }
   }
 
   #rankFor(name: string, target: number): number {
@@ -192,6 +250,7 @@ export class Window<T extends TypedArray = TypedArray> {
     const source = this.#mayOverlap(array, part) ? privateCopy(array) : array;
     const accessor = handle.origin.accessorFor(part);
     const byteOffset = offset * array.BYTES_PER_ELEMENT;
+    if (handle.tracer !== undefined) traceAccess(handle.tracer, part, sizeOf(source));
     if (operator === undefined) accessor.put(part, byteOffset, source);
     else accessor.accumulate(part, byteOffset, source, operator);
   }
@@ -207,13 +266,11 @@ export class Window<T extends TypedArray = TypedArray> {
     const handle = this.#handle;
     const part = this.#partAt(name, target);
     checkRange(handle, part, offset, 1);
-    return handle.origin.atomic(
-      verb,
-      part,
-      offset * this.#data.local.BYTES_PER_ELEMENT,
-      checkScalar(handle, "the value", value, part.element),
-      checkScalar(handle, "the expected value", expected, part.element),
-    );
+    const operand = checkScalar(handle, "the value", value, part.element);
+    const compared = checkScalar(handle, "the expected value", expected, part.element);
+    const width = this.#data.local.BYTES_PER_ELEMENT;
+    if (handle.tracer !== undefined) traceAccess(handle.tracer, part, width);
+    return handle.origin.atomic(verb, part, offset * width, operand, compared);
   }
 }
 

@@ -18,6 +18,7 @@ import { ALGORITHMS, fullNameOf } from "./registry.js";
 import { select } from "./selection.js";
 import { ShmCollective } from "./shm/shm-collective.js";
 import { SLOT_BYTES } from "./shm/slot.js";
+import { traceCollectiveCall } from "./trace-hooks.js";
 
 export interface DispatchSettings {
   readonly cores: number;
@@ -101,10 +102,10 @@ export class Dispatcher {
     const algorithm = (call.algorithm ??= this.firstAlgorithmOf(call));
     if ("run" in algorithm.method) {
       this.count(call, algorithm);
-      return algorithm.method.run(this.shmOf(comm, comm.enter(call, algorithm.id)), call);
+      return algorithm.method.run(this.shmOf(comm, this.enter(comm, call, algorithm)), call);
     }
     const state = this.algorithmStates.attach(comm, call, algorithm);
-    const callHeader = comm.enter(call, algorithm.id);
+    const callHeader = this.enter(comm, call, algorithm);
     if (state !== undefined && "run" in state) {
       this.count(call, algorithm);
       return state.run(call, callHeader);
@@ -119,7 +120,7 @@ export class Dispatcher {
 
   /** Begins a non-blocking call, which goes on whenever this rank's port is polled. */
   start(comm: CollectiveContext, call: Call, onDone: () => void): void {
-    const callHeader = comm.enter(call, this.firstAlgorithmOf(call).id);
+    const callHeader = this.enter(comm, call, this.firstAlgorithmOf(call));
     const progression = this.perform(comm, call, { ...callHeader });
     const resume = (): void => {
       const next = progression.next();
@@ -134,6 +135,12 @@ export class Dispatcher {
   algorithmCounts(): Record<string, number> {
     const used = ALGORITHMS.filter(({ id }) => this.callsByAlgorithm[id] > 0);
     return Object.fromEntries(used.map((a) => [fullNameOf(a), this.callsByAlgorithm[a.id]]));
+  }
+
+  private enter(comm: CollectiveContext, call: Call, algorithm: Algorithm): CallHeader {
+    const { tracer } = this.port;
+    if (tracer !== undefined) traceCollectiveCall(tracer, comm, call, algorithm);
+    return comm.enter(call, algorithm.id);
   }
 
   private firstAlgorithmOf(call: Call): Algorithm {
@@ -161,7 +168,9 @@ export class Dispatcher {
   }
 
   private count(call: Call, algorithm: Algorithm): void {
-    if (call.purpose === FOR_PROGRAM) this.callsByAlgorithm[algorithm.id]++;
+    if (call.purpose !== FOR_PROGRAM) return;
+    this.callsByAlgorithm[algorithm.id]++;
+    this.port.tracer?.setDetailOf(call, algorithm.name);
   }
 
   private shmOf(comm: CollectiveContext, callHeader: CallHeader): ShmCollective {

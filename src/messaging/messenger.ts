@@ -10,6 +10,7 @@ import { Numbering } from "./matching/numbering.js";
 import { Message, type Send, type TransferEnd } from "./message.js";
 import { copyToSink } from "./private-data.js";
 import { Rendezvous } from "./rendezvous/rendezvous.js";
+import { traceSend, traceSendToMany } from "./trace-hooks.js";
 
 export const EAGER_BYTES = 16 * KIB;
 const MAX_SPARE_MESSAGES = 16_384;
@@ -61,6 +62,7 @@ export class Messenger<P extends Port = Port> {
 
   send(send: Send): void {
     const port = this.port;
+    if (port.tracer !== undefined) traceSend(port.tracer, send);
     send.done = false;
     send.isCreditStarved = this.lacksCreditFor(send);
     if (send.bytes > EAGER_BYTES) return this.rendezvous.sendRts(send);
@@ -77,6 +79,8 @@ export class Messenger<P extends Port = Port> {
   sendToMany(send: Send, fanOut: FanOut): boolean {
     const cost = costOf(eagerRecordBytes(send));
     if (!fanOut.destinations.every((peer) => this.credits.canSpend(peer, cost))) return false;
+    const { tracer } = this.port;
+    if (tracer !== undefined) traceSendToMany(tracer, send, fanOut.destinations);
     sendEager(this.port, send, 0, fanOut);
     for (const peer of fanOut.destinations) this.credits.spend(peer, cost);
     return true;

@@ -12,6 +12,7 @@ import { Forwarder } from "./forwarder.js";
 import { ModulePacket, PacketActions } from "./packet.js";
 import { packetDataOf, type Payload, packetPayloadOf, store } from "./payload.js";
 import type { Compiled } from "./source.js";
+import { traceModuleRecord } from "./trace-hooks.js";
 import { UploadedFunction } from "./uploaded-function.js";
 import {
   type Arrival,
@@ -44,8 +45,10 @@ export class ModuleMachine {
     this.forwarder = new Forwarder(port);
     port.on(MODULE_RECORD, (record) => {
       const arrival = read(port, record);
+      const sender = sourceOf(port.memory.i32, record);
+      if (port.tracer !== undefined) traceModuleRecord(port.tracer, sender, arrival);
       this.handle(arrival);
-      port.signal(sourceOf(port.memory.i32, record), arrival.token);
+      port.signal(sender, arrival.token);
     });
   }
 

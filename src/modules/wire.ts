@@ -10,12 +10,12 @@
  */
 import { alignUp, KIB } from "../memory/layout.js";
 import { type DataType, Form } from "../messaging/datatype.js";
-import { defineKind } from "../nic/kinds.js";
+import { defineKind, withArrow } from "../nic/kinds.js";
 import type { Port } from "../nic/port.js";
 import { BODY } from "../nic/record.js";
 import { readText, textBytes, writeText } from "./text.js";
 
-export const MODULE_RECORD = defineKind(32, "module");
+export const MODULE_RECORD = withArrow(defineKind(32, "module"), "module packet");
 
 export const PACKET_BYTES = 16 * KIB;
 export const MAX_NAME = 128;

@@ -3,6 +3,7 @@ import { Direction, type Transfer } from "../fabric/rdma.js";
 import type { Arena } from "../memory/arena.js";
 import type { Doorbell } from "../memory/doorbell.js";
 import { Counter } from "../observe/counters.js";
+import type { Tracer } from "../observe/trace/tracer.js";
 import type { Alarms } from "./alarms.js";
 import { manageConnections } from "./connections/manager.js";
 import type { ConnectionMode } from "./connections/modes.js";
@@ -24,6 +25,7 @@ import {
   writeEndpoints,
 } from "./record.js";
 import type { ThreadContext } from "./thread-context.js";
+import { beginRecordSpan } from "./trace-hooks.js";
 
 /**
  * The NIC itself. It relays records between its node's ranks and the network, and carries out their
@@ -49,8 +51,9 @@ export class AgentPort extends Port {
     readonly alarms: Alarms,
     connect: (arena: Arena) => Network,
     connections: ConnectionMode = "on-demand",
+    tracer?: Tracer,
   ) {
-    super(thread);
+    super(thread, tracer);
     this.network = connect(this.arena);
     this.isLossy = this.network.isLossy;
     this.packetBuffer = this.arena.allocate(MTU);
@@ -84,6 +87,14 @@ export class AgentPort extends Port {
   }
 
   override handle(record: number): void {
+    const { tracer } = this;
+    if (tracer === undefined) return this.route(record);
+    beginRecordSpan(tracer, this.self, this.memory.i32, record);
+    this.route(record);
+    tracer.end();
+  }
+
+  private route(record: number): void {
     const words = this.memory.i32;
     const destination = destinationOf(words, record);
     if (kindOf(words, record) === NicKind.FanOut) return this.fanOut(record);
@@ -130,7 +141,7 @@ export class AgentPort extends Port {
     this.counters.add(Counter.rdma);
     // A read only fetches what an offer has announced, and that was counted as a packet.
     if (transfer.direction === Direction.Write) this.counters.add(Counter.packets);
-    this.network.rdma(transfer, done, origin);
+    this.network.rdma(transfer, this.tracer?.inSpan("rdma done", done) ?? done, origin);
   }
 
   protected claim(destination: number, bytes: number): number {

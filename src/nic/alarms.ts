@@ -1,3 +1,5 @@
+import type { Tracer } from "../observe/trace/tracer.js";
+
 /** How often an agent looks at a clock that a test winds by hand. */
 const MANUAL_CLOCK_POLL_MS = 1;
 
@@ -33,14 +35,17 @@ export class Alarms {
   readonly pending = new Set<Alarm>();
 
   /** A test may pass a shared word of milliseconds, so that timers fire only when it says. */
-  constructor(private readonly manualClock?: Int32Array) {}
+  constructor(
+    private readonly manualClock?: Int32Array,
+    private readonly tracer?: Tracer,
+  ) {}
 
   now(): number {
     return this.manualClock === undefined ? performance.now() : Atomics.load(this.manualClock, 0);
   }
 
   create(ring: () => void): Alarm {
-    return new Alarm(this, ring);
+    return new Alarm(this, this.tracer?.inSpan("timer", ring) ?? ring);
   }
 
   /** How long the agent may sleep. */

@@ -1,6 +1,7 @@
 import { Direction, moveBytes, type Transfer } from "../fabric/rdma.js";
 import type { MailboxWriter, RingPolicy } from "../memory/mailbox.js";
 import { Counter } from "../observe/counters.js";
+import type { Tracer } from "../observe/trace/tracer.js";
 import { ConnectionDemand } from "./connections/demand.js";
 import type { ConnectionTable } from "./connections/table.js";
 import { type Kind, NicKind } from "./kinds.js";
@@ -20,8 +21,9 @@ export class HostPort extends Port {
   constructor(
     thread: ThreadContext,
     readonly isLossy = false,
+    tracer?: Tracer,
   ) {
-    super(thread);
+    super(thread, tracer);
     this.agent = thread.topology.agentOf(thread.node);
     this.claimedFrom = this.sendQueue = this.writerTo(this.agent);
     this.demand = new ConnectionDemand(thread, (peer) =>

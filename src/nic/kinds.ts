@@ -24,6 +24,7 @@ export type Role =
   | "acknowledgement";
 
 const definitions: ({ name: string; role: Role } | undefined)[] = [];
+const arrowNames: (string | undefined)[] = [];
 
 /** `name` is what a trace calls an agent's work on such a record. */
 export function defineKind(code: number, name: string, role: Role = "data"): Kind {
@@ -34,6 +35,16 @@ export function defineKind(code: number, name: string, role: Role = "data"): Kin
     throw new Error(`"${other.name}" and "${name}" are both record kind ${code}`);
   definitions[code] = { name, role };
   return code as Kind;
+}
+
+/** Makes a trace draw an arrow of this name for each record of the kind. Returns the kind. */
+export function withArrow(kind: Kind, name: string): Kind {
+  arrowNames[kind] = name;
+  return kind;
+}
+
+export function arrowNameOf(kind: Kind): string | undefined {
+  return arrowNames[kind];
 }
 
 export function nameOfKind(kind: Kind): string {
@@ -67,7 +78,7 @@ export const NicKind = {
   /** An agent gives its rank the ring of a connection that has opened. */
   Attach: defineKind(9, "attach"),
   /** A one-sided request, the data that answers it, and its rejection: see one-sided/access.ts. */
-  Access: defineKind(10, "access"),
-  Fetched: defineKind(11, "fetched"),
+  Access: withArrow(defineKind(10, "access"), "access"),
+  Fetched: withArrow(defineKind(11, "fetched"), "answer"),
   Refusal: defineKind(12, "refusal"),
 } as const;

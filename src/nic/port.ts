@@ -15,11 +15,13 @@ import {
 } from "../memory/mailbox.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { Counters } from "../observe/counters.js";
+import type { Tracer } from "../observe/trace/tracer.js";
 import { type FanOut, fanOutHeaderBytes, writeFanOut } from "./fan-out.js";
 import { type Kind, NicKind } from "./kinds.js";
 import { BODY, kindOf, writeHead } from "./record.js";
 import type { ThreadContext } from "./thread-context.js";
 import { Tokens } from "./tokens.js";
+import { traceRecordReceived, traceRecordSent } from "./trace-hooks.js";
 
 /** Something that another endpoint can fire, once, given its token. */
 export interface RemoteEvent {
@@ -45,7 +47,11 @@ export abstract class Port implements Pollable, RecordHandler {
   private readonly writers: (MailboxWriter | undefined)[];
   private readonly handlers: ((record: number) => void)[] = [];
 
-  constructor(readonly thread: ThreadContext) {
+  constructor(
+    readonly thread: ThreadContext,
+    /** Only a traced job has one. */
+    readonly tracer: Tracer | undefined,
+  ) {
     this.self = thread.endpoint;
     this.topology = thread.topology;
     this.memory = thread.memory;
@@ -85,6 +91,7 @@ export abstract class Port implements Pollable, RecordHandler {
 
   /** The address of a new record, for the caller to fill in from BODY on and then commit. */
   begin(destination: number, kind: Kind, bytes: number): number {
+    if (this.tracer !== undefined) traceRecordSent(this.tracer, destination, kind);
     const record = this.claim(destination, bytes);
     writeHead(this.memory.i32, record, kind, bytes, this.self, destination);
     return record;
@@ -123,6 +130,7 @@ export abstract class Port implements Pollable, RecordHandler {
   }
 
   handle(record: number): void {
+    if (this.tracer !== undefined) traceRecordReceived(this.tracer, this.memory.i32, record);
     this.handlers[kindOf(this.memory.i32, record)](record);
   }
 

@@ -5,6 +5,7 @@ import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
 import { CONTEXTS } from "../comm/context-ids.js";
 import { WORLD_CONTEXT } from "../comm/context-ids.js";
 import { MpiError } from "../errors.js";
+import type { Tracer } from "../observe/trace/tracer.js";
 import { badArgument, badCall, type Caller, checkRank, listOf } from "./arguments.js";
 import { CollectiveCalls } from "./collective-calls/collective-calls.js";
 import { RuntimePurpose } from "./purposes.js";
@@ -24,12 +25,14 @@ enum SplitField {
 /** A rank's place in one communicator, and how communicators begin and end. */
 export class Membership {
   readonly collectives: CollectiveCalls;
+  readonly tracer: Tracer | undefined;
 
   constructor(
     readonly session: Session,
     readonly comm: CollectiveContext,
   ) {
     this.collectives = new CollectiveCalls(session, comm);
+    this.tracer = session.port.tracer;
   }
 
   callerOf(name: string): Caller {

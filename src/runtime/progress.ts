@@ -2,6 +2,7 @@ import { MpiError } from "../errors.js";
 import type { Pollable, Condition } from "../memory/idle.js";
 import type { OffloadedReceiveQueue } from "../messaging/matching/offloaded-queue.js";
 import type { Port } from "../nic/port.js";
+import type { Tracer } from "../observe/trace/tracer.js";
 import { badCall } from "./arguments.js";
 import type { Activity, Supervisor } from "./supervisor.js";
 import type { Task } from "./task.js";
@@ -21,6 +22,7 @@ export class Progress implements Pollable {
   finishedRequests = 0;
   /** How many requests are owed to the program. See `Task.isOwed`. */
   uncollected = 0;
+  readonly tracer: Tracer | undefined;
   private isWatching = false;
   private keepAlive: NodeJS.Timeout | undefined;
 
@@ -28,13 +30,16 @@ export class Progress implements Pollable {
     private readonly port: Port,
     private readonly offloadedQueue: OffloadedReceiveQueue,
     private readonly supervisor: Supervisor,
-  ) {}
+  ) {
+    this.tracer = port.tracer;
+  }
 
   poll(): boolean {
     return this.port.poll() || this.supervisor.onIdle();
   }
 
   waitFor(condition: Condition, mayLinger = true): void {
+    const tracer = this.tracer?.beginBlocking();
     this.isBlocked = true;
     this.offloadedQueue.setAttended(true);
     try {
@@ -47,6 +52,7 @@ export class Progress implements Pollable {
       this.offloadedQueue.setAttended(false);
     }
     if (this.offloadedQueue.isArmed) this.drain();
+    tracer?.end();
   }
 
   /** Deals with all that has arrived, and says whether anything had. */
@@ -83,6 +89,7 @@ export class Progress implements Pollable {
   }
 
   finish(request: Task): void {
+    if (this.tracer !== undefined && this.awaited.has(request)) this.tracer.endAwait();
     this.finishedRequests++;
     if (this.unfinished.delete(request)) this.track(request);
     if (this.awaited.delete(request) && this.awaited.size === 0) this.port.bell.ring();
@@ -101,6 +108,7 @@ export class Progress implements Pollable {
     if (this.awaited.size === 0) return false;
     this.keepAlive ??= setInterval(() => undefined, 2 ** 30);
     this.port.bell.setAsleep(true);
+    this.tracer?.beginAwait();
     return true;
   }
 

@@ -5,6 +5,7 @@ import type { Listener, Messenger } from "../../messaging/messenger.js";
 import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../call-header.js";
 import { ALGORITHMS } from "../registry.js";
 import { channelOf } from "../schedule/schedule.js";
+import { traceCollectiveWork, traceStepArrival } from "../trace-hooks.js";
 import type { Continuation } from "./continuation.js";
 import type { Descriptor } from "./descriptor.js";
 import { routeOf, stepTagOf } from "./message-transport.js";
@@ -56,6 +57,8 @@ export class Engine implements Listener, OperationOwner {
   }
 
   post(context: number, descriptor: Descriptor): void {
+    const { port } = this.messenger;
+    if (port.tracer !== undefined) traceCollectiveWork(port.tracer, port, descriptor.callHeader);
     const scope = this.scopeOf(context);
     if (scope.cache === null) return void scope.earlyDescriptors.push(descriptor);
     const participant = scope.cache
@@ -69,7 +72,9 @@ export class Engine implements Listener, OperationOwner {
   }
 
   arrive(message: Message): void {
-    const memory = this.messenger.port.memory;
+    const { port } = this.messenger;
+    const { memory, tracer } = port;
+    if (tracer !== undefined) traceStepArrival(tracer, port, message);
     const scope = this.scopeOf(message.context);
     const { from, to } = routeOf(memory.i32, message.upperHeader);
     const arrivals = this.arrivalsFor(scope, readCallHeader(memory, message.upperHeader), to);

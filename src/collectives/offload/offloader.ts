@@ -7,7 +7,7 @@
  *   Completion   | token | signature | output | table |
  */
 import type { HostPort } from "../../nic/host-port.js";
-import { defineKind } from "../../nic/kinds.js";
+import { defineKind, withArrow } from "../../nic/kinds.js";
 import type { Port } from "../../nic/port.js";
 import { BODY, sourceOf } from "../../nic/record.js";
 import { Tokens } from "../../nic/tokens.js";
@@ -22,8 +22,8 @@ export const OffloadKind = {
   Join: defineKind(36, "join"),
   Leave: defineKind(37, "leave"),
   /** A rank hands a collective to its agent, which answers with a completion. */
-  Descriptor: defineKind(38, "descriptor"),
-  Completion: defineKind(39, "completion"),
+  Descriptor: withArrow(defineKind(38, "descriptor"), "descriptor"),
+  Completion: withArrow(defineKind(39, "completion"), "completion"),
 } as const;
 
 const TOKEN = BODY;

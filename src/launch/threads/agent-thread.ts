@@ -1,7 +1,6 @@
 /** The entry point of an agent's thread. piscina calls `initialize` once, and `work` for each job. */
 import { workerData } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
-import { probeAgent } from "../trace/agent-probes.js";
 import { runAgent } from "./agent.js";
 import { sendNoticesTo } from "./notices.js";
 import {
@@ -21,11 +20,8 @@ export function initialize(startup: StartupMessage<AgentSetup>): void {
   sendNoticesTo(startup.notices);
 }
 
-export async function work(task?: AgentTask): Promise<AgentOutcome> {
-  const probes = task?.log && probeAgent(task.log);
-  const outcome = await runAgent(thread, setup, task);
-  probes?.remove();
-  return outcome;
+export function work(task?: AgentTask): Promise<AgentOutcome> {
+  return runAgent(thread, setup, task);
 }
 
 // A program under plain `node` starts this file itself, as it may never yield to piscina.

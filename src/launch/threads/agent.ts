@@ -14,6 +14,7 @@ import { assembleNetwork } from "../../nic/assembly.js";
 import { losslessNetwork, type Network } from "../../nic/network.js";
 import { serveAccesses } from "../../nic/one-sided/responder.js";
 import type { ThreadContext } from "../../nic/thread-context.js";
+import { Tracer } from "../../observe/trace/tracer.js";
 import { Control } from "../pool/control.js";
 import { summaryOf } from "./carried-error.js";
 import { fabricsOf } from "./fabrics.js";
@@ -29,14 +30,15 @@ export async function runAgent(
   task?: AgentTask,
 ): Promise<AgentOutcome> {
   const { node, memory } = thread;
+  const tracer = task?.log && new Tracer(task.log);
   const fabrics = fabricsOf(thread, setup, task);
   try {
-    const alarms = new Alarms(task?.faults?.clock);
+    const alarms = new Alarms(task?.faults?.clock, tracer);
     const connect = (arena: Arena): Network =>
       fabrics === undefined || task === undefined
         ? losslessNetwork(NO_FABRIC, memory.i32)
         : assembleNetwork(thread, arena, alarms, task, (rail) => fabrics.open(arena, rail));
-    const port = new AgentPort(thread, alarms, connect, task?.connections);
+    const port = new AgentPort(thread, alarms, connect, task?.connections, tracer);
     const engine = new Engine(new Messenger(port));
     // It may have to forward for the world before any of its ranks has even started.
     engine.join(WORLD_CONTEXT, thread.topology.allRanks());

@@ -3,6 +3,7 @@ import { MpiError } from "../../errors.js";
 import { HostPort } from "../../nic/host-port.js";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { Counter } from "../../observe/counters.js";
+import { Tracer } from "../../observe/trace/tracer.js";
 import { checkedEncoding } from "../../runtime/arguments.js";
 import { awaitInitialConnections } from "../../runtime/initial-connections.js";
 import { Session } from "../../runtime/session.js";
@@ -46,7 +47,8 @@ export class RankJob implements Supervisor {
     this.rank = thread.endpoint;
     this.control = new Control(control);
     const isLossy = task.settings.faults !== undefined && thread.topology.nodes > 1;
-    this.session = new Session(new HostPort(thread, isLossy), task.settings, this);
+    const tracer = task.log && new Tracer(task.log);
+    this.session = new Session(new HostPort(thread, isLossy, tracer), task.settings, this);
     if (task.checkpoints) this.session.attribute(Checkpoints).enable(task.checkpoints);
   }
 
@@ -190,6 +192,7 @@ export class RankJob implements Supervisor {
     // Descriptors may lie unannounced, if another rank never made the call.
     const { port } = session;
     if (port.counters.read(Counter.posted) > 0) port.ringAgent();
+    port.tracer?.log.finish();
     if (this.control.countFinished()) {
       port.bell.awakeCount.close();
       notify({ kind: "all finished" });

@@ -8,7 +8,6 @@ import { defineGlobal } from "../node-compat/globals.js";
 import { interceptBeforeExit, interceptExit } from "../node-compat/process-lifecycle.js";
 import { setStackTraceLimit } from "../node-compat/stack-traces.js";
 import { attachStdio } from "../stdio/attach.js";
-import { probeRank } from "../trace/rank-probes.js";
 import { sendNoticesTo } from "./notices.js";
 import {
   type RankStartupMessage,
@@ -60,10 +59,8 @@ export function initialize(startup: RankStartupMessage): string[] {
 export async function work(task: RankTask): Promise<RankOutcome> {
   // With the pool's ports out of the count, the event loop drains when the program's work has.
   for (const port of poolPorts) port.unref();
-  const probes = task.log && probeRank(task.log);
   return new Promise((resolve) => {
     job = new RankJob(thread, setup.control, task, (outcome) => {
-      probes?.remove();
       for (const port of poolPorts) port.ref();
       resolve(outcome);
     });

@@ -2,6 +2,7 @@ import type { HostPort } from "../../nic/host-port.js";
 import type { Message } from "../message.js";
 import type { Listener, Messenger } from "../messenger.js";
 import type { Protocol } from "../protocols/protocol.js";
+import { tracePost } from "../trace-hooks.js";
 import { KeyedQueues, QueueLink } from "./keyed-queues.js";
 import { OffloadedReceiveQueue } from "./offloaded-queue.js";
 import { ANY, Outcome, type Receive } from "./receive.js";
@@ -66,6 +67,8 @@ export class Matcher implements Listener {
   }
 
   post(receive: Receive): void {
+    const { tracer } = this.messenger.port;
+    if (tracer !== undefined) tracePost(tracer, receive.source, receive.tag);
     receive.done = false;
     const message = this.peek(receive.context, receive.source, receive.tag);
     if (message !== undefined) {

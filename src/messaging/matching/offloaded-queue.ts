@@ -87,7 +87,7 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     const receive = this.claimed.get(key);
     if (receive === undefined) return false;
     this.claimed.delete(key);
-    receive.match(message);
+    receive.match(message, this.messenger.port);
     this.messenger.forget(message);
     this.advance(receive);
     return true;

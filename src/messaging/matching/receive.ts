@@ -14,6 +14,7 @@ import { type Message, TransferEnd } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
 import { copyToSink, type PrivateSink } from "../private-data.js";
 import { IncomingValue } from "../serialization/incoming-value.js";
+import { traceMatch } from "../trace-hooks.js";
 import { QueueLink } from "./keyed-queues.js";
 
 /** Matches any source, or any tag. */
@@ -64,7 +65,9 @@ export class Receive extends TransferEnd {
     return this.list === 0 ? sizeOf(this.into) : this.listBytes;
   }
 
-  match(message: Message): void {
+  match(message: Message, { tracer }: Port): void {
+    // Only the receive of a blocking call has no listener.
+    if (tracer !== undefined) traceMatch(tracer, message, this.onDone === null);
     this.source = message.source;
     this.tag = message.tag;
     this.type = message.type;
@@ -85,7 +88,7 @@ export class Receive extends TransferEnd {
   }
 
   take(message: Message, messenger: Messenger): void {
-    this.match(message);
+    this.match(message, messenger.port);
     if (this.target === undefined) {
       // The error is the receiver's alone: the send succeeds, and later messages still flow.
       messenger.discard(message);

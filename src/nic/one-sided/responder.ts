@@ -27,6 +27,7 @@ import {
 } from "./access.js";
 import { AtomicUnit } from "./atomic-unit.js";
 import { orderAccesses } from "./ordering.js";
+import { traceAccessRecord } from "./trace-hooks.js";
 
 const REFUSED = 0;
 
@@ -160,5 +161,8 @@ class Responder {
 /** Plugs one-sided access into an agent's port. A job that makes none pays nothing. */
 export function serveAccesses(port: Port): void {
   let responder: Responder | undefined;
-  port.on(NicKind.Access, (record) => (responder ??= new Responder(port)).receive(record));
+  port.on(NicKind.Access, (record) => {
+    if (port.tracer !== undefined) traceAccessRecord(port.tracer, port.memory, record);
+    (responder ??= new Responder(port)).receive(record);
+  });
 }

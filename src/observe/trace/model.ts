@@ -19,6 +19,9 @@ export interface TraceSpan {
 /** The name of the program's own arrows. The others are the runtime's. */
 export const MESSAGE = "message";
 
+/** The name of the arrow for one step of a collective's schedule. */
+export const STEP = "step";
+
 /** A message, from when it was sent to when its receiver took it up. */
 export interface Arrow {
   name: string;

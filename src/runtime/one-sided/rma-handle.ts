@@ -2,6 +2,7 @@ import { Collective } from "../../collectives/collective.js";
 import type { Purpose } from "../../collectives/purposes.js";
 import type { Origin } from "../../nic/one-sided/origin.js";
 import { QueueLocks, wordsForLocks } from "../../nic/one-sided/queue-locks.js";
+import type { Tracer } from "../../observe/trace/tracer.js";
 import { badCall, type Caller } from "../arguments.js";
 import type { Membership } from "../membership.js";
 import { RuntimePurpose } from "../purposes.js";
@@ -21,6 +22,7 @@ export class RmaHandle implements Activity, Caller {
   name = "";
   readonly worldRank: number;
   readonly origin: Origin;
+  readonly tracer: Tracer | undefined;
   private readonly isWindow: boolean;
   private readonly title: string;
   private readonly oneSided: OneSided;
@@ -34,6 +36,7 @@ export class RmaHandle implements Activity, Caller {
     const oneSided = (this.oneSided = oneSidedOf(parent));
     this.worldRank = session.port.self;
     this.origin = oneSided.origin;
+    this.tracer = parent.tracer;
     this.isWindow = purpose === RuntimePurpose.createWindow;
     this.title = `${this.isWindow ? "window" : "lock"} ${oneSided.agreeOnNumber(parent, purpose)}`;
     const words = wordsForLocks(this.isWindow ? comm.size : 1);

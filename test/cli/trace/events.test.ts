@@ -206,7 +206,7 @@ test("a full log keeps its beginning and its end, and exact totals", async () =>
   ]);
 });
 
-test("an untraced job after a traced one runs the runtime's own methods", async () => {
+test("an untraced job after a traced one records nothing, and neither job replaces a method", async () => {
   const body = ({ mpi }) => {
     globalThis.keptBarrier ??= mpi.barrier.bind(mpi);
     globalThis.keptBarrier();
@@ -218,7 +218,7 @@ test("an untraced job after a traced one runs the runtime's own methods", async 
   const after = await world.run(body);
   for (const [i, name] of ["send", "allreduce", "send", "sub"].entries()) {
     expect(after[0][i]).toMatch(new RegExp(`^${name}\\(`));
-    expect(during[0][i]).not.toBe(after[0][i]);
+    expect(during[0][i]).toBe(after[0][i]);
   }
   expect(readFileSync(trace, "utf8")).toBe(written);
   // A method that was bound in an earlier job records in the present one, and once.

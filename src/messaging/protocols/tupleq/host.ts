@@ -129,7 +129,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
     messenger.numbering.beginMatching(message.source);
     messenger.numbering.endMatching(message.source);
     if (receiveBuffer === 0) return receive.take(message, messenger);
-    receive.match(message);
+    receive.match(message, port);
     messenger.forget(message);
     receive.collect(port, receiveBuffer >>> 0);
   }

@@ -1,0 +1,59 @@
+/** What a traced job records of collectives: their algorithms, roots, sizes and traffic. */
+import { sizeOf } from "../memory/elements.js";
+import type { Message } from "../messaging/message.js";
+import type { Port } from "../nic/port.js";
+import { EventKind } from "../observe/trace/layout.js";
+import type { Log } from "../observe/trace/log.js";
+import { NONE, STEP } from "../observe/trace/model.js";
+import type { Tracer } from "../observe/trace/tracer.js";
+import type { Algorithm } from "./algorithm.js";
+import type { Call } from "./call.js";
+import { type CallHeader, readCallHeader } from "./call-header.js";
+import { Collective, SHAPES } from "./collective.js";
+import type { CollectiveContext } from "./collective-context.js";
+import { FOR_PROGRAM } from "./purposes.js";
+import { ALGORITHMS } from "./registry.js";
+
+/** Describes a rank's span, unless the collective is only a part of another call, such as `split`. */
+export function traceCollectiveCall(
+  tracer: Tracer,
+  comm: CollectiveContext,
+  call: Call,
+  algorithm: Algorithm,
+): void {
+  if (call.purpose !== FOR_PROGRAM) return;
+  const { log } = tracer;
+  const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
+  log.describe(root, NONE, call.input === undefined ? NONE : sizeOf(call.input));
+  log.setDetail(algorithm.name);
+  countShares(log, comm, call);
+  // A rank may learn the final algorithm from the root, long after a non-blocking call has returned.
+  if (!call.blocking) tracer.noteOperationStarted(call);
+}
+
+/** An agent's span for a record turns out to be work on a collective, and takes that name. */
+export function traceCollectiveWork({ log }: Tracer, port: Port, callHeader: CallHeader): void {
+  if (!port.topology.isAgent(port.self)) return;
+  log.rename(Collective[callHeader.collective]);
+  log.setDetail(ALGORITHMS[callHeader.algorithm].name);
+}
+
+export function traceStepArrival(tracer: Tracer, port: Port, message: Message): void {
+  traceCollectiveWork(tracer, port, readCallHeader(port.memory, message.upperHeader));
+  tracer.log.mark(EventKind.Received, STEP, message.source, message);
+}
+
+/** How much of this rank's data is meant for each other rank, whichever way it may travel. */
+function countShares(log: Log, { rank, size, worldRanks }: CollectiveContext, call: Call): void {
+  const { collective, input, counts, root } = call;
+  const { gives, takes } = SHAPES[collective];
+  const blocks = gives(rank, root, size);
+  if (input === undefined || blocks === 0) return;
+  const isPrefix = collective === Collective.scan || collective === Collective.exscan;
+  const shares = counts?.length === size ? counts : undefined;
+  for (let peer = isPrefix ? rank : 0; peer < size; peer++) {
+    if (peer === rank || takes(peer, root, size) === 0) continue;
+    const length = shares?.[peer] ?? input.length / blocks;
+    log.countTraffic("collectives", worldRanks[peer], length * input.BYTES_PER_ELEMENT);
+  }
+}

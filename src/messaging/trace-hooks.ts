@@ -1,0 +1,32 @@
+/** What a traced job records of messages: their arrows, their traffic, and their calls' peers. */
+import { EventKind } from "../observe/trace/layout.js";
+import { MESSAGE, NONE, STEP } from "../observe/trace/model.js";
+import { SpanSubject, type Tracer } from "../observe/trace/tracer.js";
+import type { Message, Send } from "./message.js";
+
+/** A message with an upper-layer header is a step of a collective, and not the program's own. */
+export function traceSend({ log, subject }: Tracer, send: Send): void {
+  if (send.upperHeader !== null) return log.mark(EventKind.Sent, STEP, send.destination, send);
+  if (subject === SpanSubject.Send) log.describe(send.destination, send.tag, send.bytes);
+  log.countTraffic("messages", send.destination, send.bytes);
+  log.mark(EventKind.Sent, MESSAGE, send.destination, send);
+}
+
+/** Only collectives send one message to several ranks. */
+export function traceSendToMany({ log }: Tracer, send: Send, peers: readonly number[]): void {
+  for (const peer of peers) log.mark(EventKind.Sent, STEP, peer, send);
+}
+
+/** A wildcard, which is negative, is shown as no source or no tag. */
+export function tracePost({ log, subject }: Tracer, source: number, tag: number): void {
+  if (subject === SpanSubject.Receive)
+    log.describe(source < 0 ? NONE : source, tag < 0 ? NONE : tag, NONE);
+}
+
+/** A non-blocking receive may match during some other call, whose span it must not describe. */
+export function traceMatch({ log, subject }: Tracer, message: Message, isBlocking: boolean): void {
+  if (subject === SpanSubject.Receive && isBlocking)
+    log.describe(message.source, message.tag, message.bytes);
+  // What a module delivers was never sent by a rank, and has had its arrow from the agent.
+  if (message.release === null) log.mark(EventKind.Received, MESSAGE, message.source, message);
+}

@@ -1,0 +1,38 @@
+/** What a traced job records of records: an agent's span for each, and arrows for some kinds. */
+import { EventKind } from "../observe/trace/layout.js";
+import { NONE } from "../observe/trace/model.js";
+import type { Tracer } from "../observe/trace/tracer.js";
+import { arrowNameOf, type Kind, nameOfKind, NicKind } from "./kinds.js";
+import { destinationOf, kindOf, lengthOf, sourceOf } from "./record.js";
+
+const NO_ENVELOPE = { context: 0, tag: NONE, bytes: NONE };
+
+export function traceRecordSent({ log }: Tracer, destination: number, kind: Kind): void {
+  const name = arrowNameOf(kind);
+  if (name !== undefined) log.mark(EventKind.Sent, name, destination, NO_ENVELOPE);
+}
+
+export function traceRecordReceived({ log }: Tracer, words: Int32Array, record: number): void {
+  const name = arrowNameOf(kindOf(words, record));
+  if (name !== undefined) log.mark(EventKind.Received, name, sourceOf(words, record), NO_ENVELOPE);
+}
+
+/**
+ * Begins the span in which `agent` handles a record, and which the caller must end. The layer that
+ * has claimed the record's kind may rename the span, once it has read what the record asks for.
+ */
+export function beginRecordSpan(
+  tracer: Tracer,
+  agent: number,
+  words: Int32Array,
+  record: number,
+): void {
+  const kind = kindOf(words, record);
+  const destination = destinationOf(words, record);
+  const isRelayed = destination !== agent && kind !== NicKind.FanOut;
+  if (!tracer.begin(isRelayed ? "relay" : nameOfKind(kind)).isOutermost) return;
+  // A record that comes on a connection does not say who sent it.
+  const source = destination < 0 ? NONE : sourceOf(words, record);
+  if (isRelayed) tracer.log.setDetail(nameOfKind(kind));
+  tracer.log.describe(source, NONE, isRelayed ? lengthOf(words, record) : NONE);
+}

@@ -1,0 +1,132 @@
+// Each public method calls its own tracing hook, so a new method could be left without one.
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { readTrace } from "../cli/trace/support.js";
+import { folderWith } from "../support/command.js";
+import { useWorld } from "../support/worlds.js";
+
+const world = useWorld({ ranks: 1 });
+
+/** These involve no other rank, and have no span. */
+const NOT_CALLS = "then wtime stats alloc release window.lengthAt coordsOf rankAt shift".split(" ");
+
+async function traced(body, data) {
+  const trace = join(folderWith(), "run.json");
+  const [result] = await world.run(body, data, { trace });
+  const spans = readTrace(trace).spans("rank 0");
+  return { result, spans: spans.filter(({ cat }) => cat === "call") };
+}
+
+test("every method of every public class has one span under its own name, even if it throws", async () => {
+  const body = ({ mpi, data: path }) => {
+    const methodsOf = (object) =>
+      object === Object.prototype
+        ? []
+        : Object.entries(Object.getOwnPropertyDescriptors(object))
+            .filter(([key, { value }]) => typeof value === "function" && key !== "constructor")
+            .map(([key]) => key)
+            .concat(methodsOf(Object.getPrototypeOf(object)));
+    const objects = [
+      ["", mpi],
+      ["", mpi.dup()],
+      ["", mpi.cartesian([1])],
+      ["", mpi.ibarrier()],
+      ["nic.", mpi.nic],
+      ["window.", mpi.createWindow(Int32Array, 1)],
+      ["lock.", mpi.createLock()],
+      ["file.", mpi.openFile(path, "w")],
+    ];
+    // With no arguments these would wait for ever, and 9 is no rank.
+    const argumentsFor = (key) => (/recv|probe/.test(key) ? [9, 9] : []);
+    const called = [];
+    for (const [prefix, object] of objects) {
+      for (const key of new Set(methodsOf(object))) {
+        // `abort` ends the job, and so has a test of its own.
+        if (key === "abort") continue;
+        called.push(prefix + key);
+        try {
+          object[key](...argumentsFor(key));
+        } catch {
+          // Most methods refuse such arguments, and must end their span all the same.
+        }
+      }
+    }
+    return called;
+  };
+  const { result: called, spans } = await traced(body, join(folderWith(), "file"));
+  const setUp = ["dup", "cartesian", "ibarrier", "createWindow", "createLock", "openFile"];
+  const calls = called.filter((name) => !NOT_CALLS.includes(name));
+  expect(calls.length).toBeGreaterThan(150);
+  expect(spans.map(({ name }) => name)).toEqual([...setUp, ...calls]);
+  expect(spans.filter(({ ph }) => ph !== "X")).toEqual([]);
+});
+
+test("abort has a span, which stays open", async () => {
+  const trace = join(folderWith(), "run.json");
+  const job = world.run(({ mpi }) => mpi.abort(3), undefined, { trace });
+  await expect(job).rejects.toMatchObject({ code: "ERR_MPI_ABORTED" });
+  expect(readTrace(trace).spans("rank 0")).toMatchObject([{ name: "abort", ph: "B" }]);
+});
+
+test("a span has a peer, a tag and a size only from the call's own message or access", async () => {
+  const { spans } = await traced(({ mpi }) => {
+    const array = new Int32Array(2);
+    const options = { tag: 4 };
+    for (const send of ["send", "ssend", "isend", "issend"]) {
+      const request = mpi.irecvWithStatus(0, options);
+      mpi[send](array, 0, options);
+      request.wait();
+    }
+    mpi.sendrecv(array, 0, 0);
+    mpi.isendrecv(array, 0, 0).wait();
+    for (const recv of ["recv", "recvWithStatus", "irecv"]) {
+      mpi.send(array, 0, options);
+      mpi[recv]();
+    }
+    mpi.cartesian([1], { periodic: true }).neighborAllgather(array);
+    const window = mpi.createWindow(Int32Array, 2);
+    window.lock(0);
+    window.put(array, 0);
+    window.accumulate(array, 0);
+    window.get(0, 0, 2, { into: mpi.indexed(array, [1, 0]) });
+    window.swap(1, 0);
+    window.unlock(0);
+  });
+  const peer = "rank 0";
+  const message = { peer, tag: 4, bytes: 8 };
+  const described = spans.filter(({ args }) => args.peer !== undefined);
+  expect(Object.fromEntries(described.map(({ name, args }) => [name, args]))).toEqual({
+    irecvWithStatus: { peer, tag: 4 },
+    send: message,
+    ssend: message,
+    isend: message,
+    issend: message,
+    sendrecv: { ...message, tag: 0 },
+    isendrecv: { ...message, tag: 0 },
+    recv: message,
+    recvWithStatus: message,
+    "window.put": { peer, bytes: 8 },
+    "window.accumulate": { peer, bytes: 8 },
+    "window.get": { peer, bytes: 8 },
+    "window.swap": { peer, bytes: 4 },
+  });
+});
+
+test("a call that a getter makes inside another call is part of that call's span", async () => {
+  const { spans } = await traced(({ mpi }) => {
+    let inner;
+    const options = {
+      get tag() {
+        inner ??= mpi.irecv(0);
+        return 0;
+      },
+    };
+    mpi.isend(1, 0, options).wait();
+    inner.wait();
+  });
+  expect(spans.map(({ name, args }) => [name, args.detail])).toEqual([
+    ["isend", undefined],
+    ["wait", "isend"],
+    ["wait", undefined],
+  ]);
+});

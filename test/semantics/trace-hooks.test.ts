@@ -1,4 +1,4 @@
-// Each public method calls its own tracing hook, so a new method could be left without one.
+// The runtime calls its tracing hooks itself, so a new method or a refactoring could lose one.
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readTrace } from "../cli/trace/support.js";
@@ -6,6 +6,7 @@ import { folderWith } from "../support/command.js";
 import { useWorld } from "../support/worlds.js";
 
 const world = useWorld({ ranks: 1 });
+const threeNodes = useWorld({ ranks: 3, nodes: 3 });
 
 /** These involve no other rank, and have no span. */
 const NOT_CALLS = "then wtime stats alloc release window.lengthAt coordsOf rankAt shift".split(" ");
@@ -129,4 +130,35 @@ test("a call that a getter makes inside another call is part of that call's span
     ["wait", "isend"],
     ["wait", undefined],
   ]);
+});
+
+test("waits outside calls, an agent's other work and the runtime's arrows are recorded", async () => {
+  const body = ({ mpi }) => {
+    mpi.bcast(new Uint8Array(8), 0, { algorithm: "nic-multisend" });
+    const window = mpi.createWindow(Uint8Array, 100_000);
+    if (mpi.rank === 0) for (const length of [1, 100_000]) window.get(1, 0, length);
+    mpi.nic.upload("idle", () => undefined);
+    window.fence();
+  };
+  const path = join(folderWith(), "run.json");
+  // A held transfer ends outside the span that began it, and a dropped packet needs a timer.
+  const release = new Int32Array(new SharedArrayBuffer(4)).fill(1);
+  const script = [
+    { lane: "rdma", action: "hold", release },
+    { lane: "reliable", action: "drop" },
+  ];
+  await threeNodes.run(body, undefined, {
+    trace: path,
+    connections: "static",
+    faults: { script },
+  });
+  const { spans, arrows } = readTrace(path);
+  const namesOf = (events) => events.map(({ name }) => name);
+  expect(namesOf(spans("agent 1"))).toEqual(expect.arrayContaining(["relay", "get", "rdma done"]));
+  expect(namesOf(arrows)).toEqual(expect.arrayContaining(["access", "answer", "module packet"]));
+  expect(namesOf([0, 1, 2].flatMap((node) => spans(`agent ${node}`)))).toContain("timer");
+  const steps = arrows.filter(({ name, to }) => name === "step" && to.startsWith("rank"));
+  const { ts, dur } = spans("rank 0").find(({ name }) => name === "bcast");
+  expect(steps.filter(({ from, sent }) => from === "rank 0" && sent < ts + dur)).toHaveLength(2);
+  expect(namesOf(spans("rank 0"))[0]).toBe("connect");
 });

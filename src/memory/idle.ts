@@ -10,7 +10,7 @@ export interface Pollable {
   poll(): boolean;
   /** How long it may sleep, if it has timers. */
   readonly timeoutMs?: number;
-  /** Some of its work comes with no ring, so it sleeps in ever longer snatches. */
+  /** Some of its work comes with no ring, so it sleeps for ever longer intervals. */
   readonly mustKeepLooking?: boolean;
 }
 
@@ -24,12 +24,12 @@ const SPINS_PER_YIELD = 64;
 const AWAKE_MICROS = 1000;
 /** A yield this long gave the core to a thread that computes, and would do so again. */
 const LONG_YIELD_MICROS = 1000;
-/** After one, the thread is *shy* for this many times as long, and does not yield. */
+/** After a long yield, the thread backs off: it does not yield for this many times as long. */
 const BACKOFF_FACTOR = 8;
 const MAX_BACKOFF_MICROS = 100_000;
-/** With a core each, it then spins for about what a sleep would cost. */
+/** With a core each, a thread that is backing off spins for about what a sleep would cost. */
 const BACKOFF_SPIN_MICROS = 12;
-/** Each snatch is this much longer than the last, which keeps a late look to that share of the wait. */
+/** Each sleep interval is this much longer than the last, which keeps a late look to that share of the wait. */
 const SLEEP_INTERVAL_GROWTH = 1 / 8;
 const MIN_SLEEP_INTERVAL_MS = 0.05;
 const MAX_SLEEP_INTERVAL_MS = 10;

@@ -3,17 +3,18 @@ import { MpiError } from "../../errors.js";
 import type { MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
 import { warn } from "../stdio/terminal.js";
 import { summaryOf } from "../threads/carried-error.js";
-import { FailureDetector } from "./failure-detector.js";
+import { PendingAllgathers, type Waiter } from "./allgather.js";
 import { Heartbeat, HEARTBEAT_MS, Permit } from "./heartbeat.js";
 import { OobChannel } from "./oob-channel.js";
+import { PeerMonitor } from "./peer-monitor.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 
 /** The process that watches each job and reports for all. It has rank 0. */
 export const LEAD = 0;
 
 type ControlMessage =
-  | { kind: "meet"; value: unknown; isForLead: boolean; host: string }
-  | { kind: "met"; values: unknown[]; host: string }
+  | { kind: "contribution"; value: unknown; isForLead: boolean; host: string }
+  | { kind: "gathered"; values: unknown[]; host: string }
   | { kind: "job"; word: unknown }
   /** A process is exiting, and waits for the others to do so. The lead passes this on. */
   | { kind: "goodbye"; reason: string }
@@ -28,34 +29,25 @@ export interface ControlListener<Word> {
   lose(error: MpiError): void;
 }
 
-interface Waiter<T> {
-  resolve(value: T): void;
-  reject(error: Error): void;
-}
-
 /**
  * The launchers of all the processes. The lead speaks with each of the others, and they only with it.
  * Every wait in this class ends when a peer has sent no heartbeat for the silence limit.
  */
 export class Cluster {
   readonly name: string;
-  /** Those that this one speaks with. */
+  /** The processes that this one exchanges messages with. */
   readonly peers: readonly number[];
   readonly silenceSeconds = silenceLimitSeconds();
   /** Why this process can do nothing more with the others. */
   loss: MpiError | undefined;
   private readonly oob: OobChannel<ControlMessage>;
   private readonly heartbeat: Heartbeat;
-  private readonly detector: FailureDetector;
+  private readonly monitor: PeerMonitor;
   private readonly host = hostname();
-  /** The peers' host names, by process. Each comes with a peer's first meeting. */
-  private readonly hosts = new Map<number, string>();
-  /** On the lead, by process: what each has brought to meetings that are still to end. */
-  private readonly brought: unknown[][];
-  private readonly meetings: Waiter<unknown[]>[] = [];
+  private readonly allgathers: PendingAllgathers;
   private duplication: Waiter<MpiHandle> | undefined;
   private listener: ControlListener<unknown> | undefined;
-  /** The words that came since the last meeting while nobody listened. */
+  /** The job messages that came since the last allgather while nobody listened. */
   private backlog: { from: number; word: unknown }[] = [];
   private watchTimer: NodeJS.Timeout | undefined;
   private readonly departed = new Set<number>();
@@ -71,18 +63,17 @@ export class Cluster {
     readonly size: number,
   ) {
     this.name = `process ${self}, on ${this.host}`;
-    this.brought = Array.from({ length: size }, () => []);
-    this.peers = this.isLead ? [...this.brought.keys()].slice(1) : [LEAD];
+    this.allgathers = new PendingAllgathers(size);
+    this.peers = this.isLead ? [...Array(size).keys()].slice(1) : [LEAD];
     this.oob = new OobChannel(
       mpi,
       (from, message) => this.read(from, message),
       () => this.isWaiting,
     );
-    const countFrom = (peer: number): number => this.heartbeat.countFrom(peer);
-    this.detector = new FailureDetector(this.peers, countFrom, this.silenceSeconds);
     this.heartbeat = new Heartbeat(library, this.peers, size, (error) =>
       this.abort(`${this.name}, cannot send heartbeats: ${summaryOf(error)}`),
     );
+    this.monitor = new PeerMonitor(this.peers, this.heartbeat, this.silenceSeconds);
   }
 
   get isLead(): boolean {
@@ -90,26 +81,26 @@ export class Cluster {
   }
 
   private get isWaiting(): boolean {
-    return this.meetings.length > 0 || (this.duplication ?? this.listener) !== undefined;
+    return !this.allgathers.isEmpty || (this.duplication ?? this.listener) !== undefined;
   }
 
-  /** Resolves once every process has come, with what each brought. */
-  meet<T>(value: T, isForLead = false): Promise<T[]> {
+  /** Resolves with every process's value, once all have called this. */
+  allgather<T>(value: T, isForLead = false): Promise<T[]> {
     return new Promise<unknown[]>((resolve, reject) => {
       // MPICH aborts on a send to a process that has exited, so news of an exit must be read first.
       this.oob.progress();
       if (this.loss !== undefined) return reject(this.loss);
-      this.meetings.push({ resolve, reject });
-      const message: ControlMessage = { kind: "meet", value, isForLead, host: this.host };
+      this.allgathers.add({ resolve, reject });
+      const message: ControlMessage = { kind: "contribution", value, isForLead, host: this.host };
       if (this.isLead) this.read(LEAD, message);
       else this.oob.send(this.peers, message);
       this.watch();
     }) as Promise<T[]>;
   }
 
-  /** Like `meet`, but the others get an empty list. */
+  /** Like `allgather`, but all except the lead get an empty list. */
   gather<T>(value: T): Promise<T[]> {
-    return this.meet(value, true);
+    return this.allgather(value, true);
   }
 
   /** Resolves with a new communicator once every process has called this. */
@@ -127,8 +118,8 @@ export class Cluster {
   }
 
   /**
-   * The correspondent hears every word that was sent after the last meeting, starting once the
-   * caller has returned. Words from before that meeting are about a job that is over.
+   * The listener gets every job message that was sent after the last allgather, starting once the
+   * caller has returned. Earlier messages are about a job that is over.
    */
   listen<Word>(listener: ControlListener<Word> | undefined): void {
     this.listener = listener;
@@ -164,7 +155,7 @@ export class Cluster {
       this.isLead ? this.departed.size === peers.length : this.mayFinalize;
     if (!this.blockUntil(allAreExiting)) return;
     if (this.isLead) {
-      this.spansHosts = [...this.hosts.values()].some((host) => host !== this.host);
+      this.spansHosts = this.monitor.hasHostOtherThan(this.host);
       oob.send(peers, { kind: "finalize", spansHosts: this.spansHosts });
     }
     heartbeat.stop();
@@ -181,7 +172,7 @@ export class Cluster {
 
   private lose(error: MpiError): void {
     this.loss ??= error;
-    for (const shm of this.meetings.splice(0)) shm.reject(this.loss);
+    this.allgathers.rejectAll(this.loss);
     this.duplication?.reject(this.loss);
     this.duplication = undefined;
     this.listener?.lose(this.loss);
@@ -198,7 +189,7 @@ export class Cluster {
     else this.heartbeat.permit(this.listener === undefined ? Permit.Unlimited : Permit.One);
   }
 
-  /** Looks for letters and checks the peers' heartbeats, for as long as anything waits. */
+  /** Polls for messages and checks the peers' heartbeats, for as long as anything waits. */
   private watch(): void {
     this.oob.lookSoon();
     this.watchTimer ??= setInterval(() => {
@@ -208,7 +199,7 @@ export class Cluster {
         return;
       }
       this.permitHeartbeats();
-      const silence = this.findSilence();
+      const silence = this.monitor.findSilence();
       if (silence !== undefined) this.abort(silence);
     }, HEARTBEAT_MS).unref();
   }
@@ -220,7 +211,7 @@ export class Cluster {
       if (this.isAborted || isDone()) return true;
       if (performance.now() - checkedAt < HEARTBEAT_MS) return false;
       checkedAt = performance.now();
-      const silence = this.findSilence();
+      const silence = this.monitor.findSilence();
       if (silence === undefined) return false;
       warn(`exiting without MPI_Finalize, as ${silence}`);
       this.abort(silence);
@@ -229,30 +220,19 @@ export class Cluster {
     return !this.isAborted;
   }
 
-  private findSilence(): string | undefined {
-    const { detector, hosts } = this;
-    const silent = detector.check();
-    if (silent.length === 0) return undefined;
-    const host = hosts.get(silent[0]);
-    const who = `process ${silent[0]}${host === undefined ? "" : `, on ${host},`}`;
-    const others = silent.length > 1 ? `, and nor have ${silent.length - 1} more` : "";
-    return `${who} is unreachable: it has not answered for ${this.silenceSeconds} s${others}`;
-  }
-
   private read(from: number, message: ControlMessage): void {
-    if ("host" in message) this.hosts.set(from, message.host);
+    if ("host" in message) this.monitor.noteHost(from, message.host);
     switch (message.kind) {
-      case "meet": {
-        this.brought[from].push(message.value);
-        if (this.loss !== undefined || this.brought.some((values) => values.length === 0)) return;
-        const values = this.brought.map((queue) => queue.shift());
-        const met = { kind: "met", values, host: this.host } as const;
-        this.oob.send(this.peers, message.isForLead ? { ...met, values: [] } : met);
-        return this.read(LEAD, met);
+      case "contribution": {
+        const values = this.allgathers.contribute(from, message.value);
+        if (this.loss !== undefined || values === undefined) return;
+        const gathered = { kind: "gathered", values, host: this.host } as const;
+        this.oob.send(this.peers, message.isForLead ? { ...gathered, values: [] } : gathered);
+        return this.read(LEAD, gathered);
       }
-      case "met":
+      case "gathered":
         this.backlog = [];
-        return this.meetings.shift()?.resolve(message.values);
+        return this.allgathers.resolveOldest(message.values);
       case "job":
         if (this.listener === undefined) this.backlog.push({ from, word: message.word });
         return this.listener?.handle(from, message.word);

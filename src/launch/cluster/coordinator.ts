@@ -84,7 +84,7 @@ export class ClusterCoordinator {
     // A step that was cancelled earlier fails on all, and keeps them in step, if they come in time.
     const limitMs = Math.min(1000 * cluster.silenceSeconds, MAX_TIMER_MS);
     const timer = signal?.aborted && limitMs > 0 ? setTimeout(giveUp, limitMs) : undefined;
-    const parts = await cluster.meet({ name: cluster.name, terms, error }).finally(() => {
+    const parts = await cluster.allgather({ name: cluster.name, terms, error }).finally(() => {
       signal?.removeEventListener("abort", giveUp);
       clearTimeout(timer);
     });

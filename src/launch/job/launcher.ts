@@ -1,5 +1,3 @@
-import { basename, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
@@ -12,15 +10,12 @@ import type { Program } from "../program/load.js";
 import { leftoverWarnings } from "../reports/audit.js";
 import { statisticsReport } from "../reports/statistics.js";
 import { warn, writeOutput } from "../stdio/terminal.js";
-import type { RankTask } from "../threads/protocol.js";
 import { Recording } from "../trace/recording.js";
 import { type TraceFile, traceFileOf } from "../trace/trace-file.js";
 import { withCheckpointFolder } from "./checkpoint-folder.js";
 import { cancellation, type JobLimits, runJob } from "./job.js";
-import { snapshotOf } from "./job-data.js";
 import { type JobOutcome, LocalJob } from "./local-job.js";
 import {
-  badOption,
   checkFabric,
   type JobOptions,
   type Layout,
@@ -29,12 +24,10 @@ import {
   type WorldOptions,
 } from "./options.js";
 import { withRestarts } from "./restarts.js";
+import { type Submission, submissionOf, termsOf } from "./submission.js";
 
-/** A job that has been checked, and waits its turn. */
-interface Submission {
-  path: string;
-  task: Omit<RankTask, "program">;
-  options: JobOptions;
+/** A job that waits its turn. Only the process that writes the reports has its trace file. */
+interface QueuedJob extends Submission {
   traceFile: TraceFile | undefined;
 }
 
@@ -47,7 +40,7 @@ export interface LaunchMode {
   onBrokenPipe?: () => void;
 }
 
-/** Runs jobs one after another on a crew, and replaces the crew when a job has spoilt it. */
+/** Runs jobs one after another on a worker pool, and replaces a pool that a job left unusable. */
 export class Launcher {
   readonly layout: Layout;
   private readonly programs = new ProgramCache();
@@ -69,7 +62,7 @@ export class Launcher {
       settingsOf(defaults, this.layout);
       if (this.isLead) traceFileOf(defaults.trace);
     } catch (error) {
-      // The other processes meet this one for each job, but not to create a warm world.
+      // The other processes wait for this one at each job, but not to create a warm world.
       if (mode.isOneJob) this.coordinator?.refuseJob(error);
       else this.coordinator?.noteFailure(error);
       throw error;
@@ -101,7 +94,7 @@ export class Launcher {
   async submit(program: string | URL, given: JobOptions): Promise<unknown[]> {
     if (this.closing !== undefined)
       throw new MpiError("ERR_MPI_ARGUMENT", "the world has been closed");
-    let submission: Submission;
+    let submission: QueuedJob;
     try {
       submission = this.check(program, given);
     } catch (error) {
@@ -117,19 +110,11 @@ export class Launcher {
     return results;
   }
 
-  private check(program: string | URL, given: JobOptions): Submission {
-    const stated = Object.entries(given).filter(([, value]) => value !== undefined);
-    const options: JobOptions = { ...this.defaults, ...Object.fromEntries(stated) };
-    const path = pathOf(program);
-    const task = {
-      settings: settingsOf(options, this.layout),
-      data: snapshotOf(options.data),
-      args: [...(options.args ?? [])],
-      wantsResult: this.mode.wantsResults,
-      isLast: this.mode.isOneJob,
-    };
-    const traceFile = this.isLead ? traceFileOf(options.trace) : undefined;
-    return { path, task, options, traceFile };
+  private check(program: string | URL, given: JobOptions): QueuedJob {
+    const ending = { wantsResult: this.mode.wantsResults, isLast: this.mode.isOneJob };
+    const submission = submissionOf(program, given, this.defaults, this.layout, ending);
+    const traceFile = this.isLead ? traceFileOf(submission.options.trace) : undefined;
+    return { ...submission, traceFile };
   }
 
   /** Lets the jobs already submitted finish. */
@@ -141,12 +126,12 @@ export class Launcher {
   }
 
   /** A program that does not compile is not restarted, and makes no folder. */
-  private async runWithRestarts(submission: Submission): Promise<unknown[]> {
+  private async runWithRestarts(submission: QueuedJob): Promise<unknown[]> {
     const { task, options } = submission;
     if (options.checkpointDir === undefined && !options.restarts) return this.execute(submission);
     const { program } = await this.prepareTogether(submission);
     const { coordinator } = this;
-    // Every process must decide alike, so one that was cancelled says so at the restart's meeting.
+    // Every process must decide alike, so one that was cancelled says so in the restart's allgather.
     const canRestart = (): boolean =>
       coordinator === undefined ? !options.signal?.aborted : coordinator.cluster.loss === undefined;
     return withCheckpointFolder(
@@ -165,7 +150,7 @@ export class Launcher {
     );
   }
 
-  private async execute(submission: Submission): Promise<unknown[]> {
+  private async execute(submission: QueuedJob): Promise<unknown[]> {
     const { coordinator } = this;
     const { path, task, options, traceFile } = submission;
     const { program, pool } = await this.prepareTogether(submission);
@@ -199,7 +184,7 @@ export class Launcher {
       pool.terminal.finishJob();
       return outcome;
     } catch (error) {
-      // Disbanding drops the crew's own references, and MPI may still write into these.
+      // Destroying the pool drops its references to its memories, which MPI may still write into.
       const { memories } = pool;
       await this.destroy();
       this.coordinator?.abandon(memories);
@@ -240,23 +225,6 @@ export class Launcher {
     this.pool = undefined;
     await pool?.destroy();
   }
-}
-
-/** What every process of a cluster must have been given alike. */
-function termsOf({ path, task, options }: Submission, { ranks }: Layout): Record<string, unknown> {
-  const { trace, checkpointDir, restarts } = options;
-  const own = { program: basename(path), ranks, restarts };
-  // Each machine may have its own paths and cores.
-  const given = { trace: trace !== undefined, checkpoints: checkpointDir !== undefined, cores: 0 };
-  return { ...task.settings, ...own, ...given };
-}
-
-function pathOf(program: unknown): string {
-  const text = program instanceof URL ? program.href : program;
-  if (typeof text !== "string" || (program instanceof URL && program.protocol !== "file:")) {
-    throw badOption("the program", text, "a path or a file URL");
-  }
-  return text.startsWith("file:") ? fileURLToPath(text) : resolve(text);
 }
 
 function unlessCancelled(

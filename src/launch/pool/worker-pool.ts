@@ -49,7 +49,7 @@ export class WorkerPool {
   readonly terminal: Terminal;
   /** Those whose threads are in this process: ranks, then agents. */
   readonly endpoints: readonly number[];
-  /** By node, from the first that is in this process. Empty once the crew has been disbanded. */
+  /** By node, from the first that is in this process. Empty once the pool has been destroyed. */
   memories: WebAssembly.Memory[];
   /** Takes the threads' notices while a job runs. At other times one can only mean trouble. */
   listener: ((notice: Notice) => void) | undefined;
@@ -154,7 +154,7 @@ export class WorkerPool {
     this.dropMemory();
   }
 
-  /** The crew itself may stay reachable for long, as from the stack of a failed job's error. */
+  /** The pool itself may stay reachable for long, as from the stack of a failed job's error. */
   private dropMemory(): void {
     this.memories = [];
     this.wire = undefined;

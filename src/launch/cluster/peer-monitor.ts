@@ -1,0 +1,35 @@
+import { FailureDetector } from "./failure-detector.js";
+import type { Heartbeat } from "./heartbeat.js";
+
+/** Knows the host of each process that this one talks to, and describes one that has gone silent. */
+export class PeerMonitor {
+  private readonly detector: FailureDetector;
+  private readonly hosts = new Map<number, string>();
+
+  constructor(
+    peers: readonly number[],
+    heartbeat: Heartbeat,
+    private readonly silenceSeconds: number,
+  ) {
+    this.detector = new FailureDetector(peers, (peer) => heartbeat.countFrom(peer), silenceSeconds);
+  }
+
+  noteHost(process: number, host: string): void {
+    this.hosts.set(process, host);
+  }
+
+  hasHostOtherThan(host: string): boolean {
+    return [...this.hosts.values()].some((other) => other !== host);
+  }
+
+  /** A waiting caller calls this every HEARTBEAT_MS. It gives the reason to abort, if there is one. */
+  findSilence(): string | undefined {
+    const { detector, hosts } = this;
+    const silent = detector.check();
+    if (silent.length === 0) return undefined;
+    const host = hosts.get(silent[0]);
+    const who = `process ${silent[0]}${host === undefined ? "" : `, on ${host},`}`;
+    const others = silent.length > 1 ? `, and nor have ${silent.length - 1} more` : "";
+    return `${who} is unreachable: it has not answered for ${this.silenceSeconds} s${others}`;
+  }
+}

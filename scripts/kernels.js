@@ -163,10 +163,10 @@ export function kernelsText() {
   (func (export "load") (param $address i32) (result i32)
     (i32.atomic.load (local.get $address)))
 
-  (func (export "watch") (param $address i32) (param $old i32) (param $looks i32)
+  (func (export "watch") (param $address i32) (param $old i32) (param $loads i32)
     (loop $next
       (br_if 1 (i32.ne (i32.atomic.load (local.get $address)) (local.get $old)))
-      (br_if $next (local.tee $looks (i32.sub (local.get $looks) (i32.const 1))))))
+      (br_if $next (local.tee $loads (i32.sub (local.get $loads) (i32.const 1))))))
 
   (func (export "store") (param $address i32) (param $value i32)
     (i32.atomic.store (local.get $address) (local.get $value)))

@@ -21,7 +21,7 @@ export interface Fabric {
   /** Hands over packets that have arrived, and says whether there were any. */
   poll(handler: RecordHandler): boolean;
   /** Calls `done`, perhaps before it returns. A transfer lands whole or not at all. */
-  rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void;
+  rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void;
 }
 
 function unreachable(): never {

@@ -31,10 +31,10 @@ export class FaultPicker {
     node: number,
     rail = 0,
   ) {
-    const mine = plan.script.filter(
+    const ownRules = plan.script.filter(
       (rule) => (rule.from ?? node) === node && (rule.rail ?? rail) === rail,
     );
-    this.rules = mine.map((rule) => ({ ...rule, matches: 0 }));
+    this.rules = ownRules.map((rule) => ({ ...rule, matches: 0 }));
     this.counter = scramble(scramble(plan.seed) + node + (rail << 16));
   }
 
@@ -45,8 +45,8 @@ export class FaultPicker {
     let scripted: PacketFault | undefined;
     for (const rule of this.rules) {
       const { to = node, nth = 1, count = 1, action, release } = rule;
-      const isOnLane = rule.lane === undefined ? lane !== "control" : rule.lane === lane;
-      if (to !== node || !isOnLane) continue;
+      const isSameKind = rule.lane === undefined ? lane !== "control" : rule.lane === lane;
+      if (to !== node || !isSameKind) continue;
       rule.matches++;
       if (rule.matches >= nth && rule.matches < nth + count)
         scripted ??= { [action]: true, release };

@@ -21,16 +21,16 @@ export interface FaultInjectionNic {
   bytes: Uint8Array;
   /** The address of MTU bytes for the injector's own use. */
   scratch: number;
-  createTimer(ring: () => void): Timer;
+  createTimer(onExpiry: () => void): Timer;
   laneOf(packet: number): FaultLane;
 }
 
 interface Delayed {
   /** The next packet for this node takes it along. */
-  behind?: number;
+  afterPacketTo?: number;
   /** Without this, it goes when the timer rings, if not before. */
   release?: Int32Array;
-  go(): void;
+  deliver(): void;
 }
 
 /** Wraps a fabric, and drops, duplicates, reorders and corrupts what its node sends. */
@@ -46,7 +46,7 @@ export class FaultyFabric implements Fabric {
     private readonly nic: FaultInjectionNic,
   ) {
     this.picker = new FaultPicker(plan, nic.node, nic.rail);
-    this.timer = nic.createTimer(() => this.letGo(({ release }) => release === undefined));
+    this.timer = nic.createTimer(() => this.flushDelayed(({ release }) => release === undefined));
   }
 
   send(node: number, packet: number, bytes: number): void {
@@ -74,27 +74,31 @@ export class FaultyFabric implements Fabric {
   }
 
   /** The target's NIC would discard a damaged transfer, and a duplicate, before they landed. */
-  rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void {
+  rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void {
     const fault = this.picker.faultOf(transfer.node, "rdma");
     if (fault.drop || fault.corrupt) return done(false);
-    const go = (): void => this.inner.rdma(transfer, done);
+    const deliver = (): void => this.inner.rdma(transfer, done);
     // Never behind a packet: `done` may send, and must not run in the middle of another send.
-    if (fault.reorder || fault.hold) this.delay({ release: fault.release, go });
-    else go();
+    if (fault.reorder || fault.hold) this.delay({ release: fault.release, deliver });
+    else deliver();
   }
 
   poll(handler: RecordHandler): boolean {
-    const hasReleased = this.letGo(
+    const hasReleased = this.flushDelayed(
       ({ release }) => release !== undefined && Atomics.load(release, 0) !== 0,
     );
     return this.inner.poll(handler) || hasReleased;
   }
 
-  private dispatch(node: number, { reorder, hold, release }: PacketFault, go: () => void): void {
-    if (hold) return this.delay({ release, go });
-    if (reorder) return this.delay({ behind: node, go });
-    go();
-    this.letGo(({ behind }) => behind === node);
+  private dispatch(
+    node: number,
+    { reorder, hold, release }: PacketFault,
+    deliver: () => void,
+  ): void {
+    if (hold) return this.delay({ release, deliver });
+    if (reorder) return this.delay({ afterPacketTo: node, deliver });
+    deliver();
+    this.flushDelayed(({ afterPacketTo }) => afterPacketTo === node);
   }
 
   private delay(delayed: Delayed): void {
@@ -103,17 +107,17 @@ export class FaultyFabric implements Fabric {
   }
 
   /** A transfer's `done` may send more, and so come back here. The Set's iteration allows that. */
-  private letGo(isDue: (delayed: Delayed) => boolean): boolean {
+  private flushDelayed(isDue: (delayed: Delayed) => boolean): boolean {
     if (this.delayed.size === 0) return false;
-    let hasAnyGone = false;
+    let hasFlushed = false;
     for (const delayed of this.delayed) {
       if (!isDue(delayed)) continue;
       this.delayed.delete(delayed);
-      delayed.go();
-      hasAnyGone = true;
+      delayed.deliver();
+      hasFlushed = true;
     }
     if (this.delayed.size === 0) this.timer.cancel();
     else if (!this.timer.isSet) this.timer.set(DELAY_MS);
-    return hasAnyGone;
+    return hasFlushed;
   }
 }

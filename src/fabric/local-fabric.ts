@@ -33,7 +33,7 @@ export class LocalFabric implements Fabric, RecordHandler {
   private readonly wire: NodeMemory;
   private readonly wireArena: Arena;
   private readonly arrivals: MailboxReader;
-  private readonly links: (MailboxWriter | undefined)[] = [];
+  private readonly writers: (MailboxWriter | undefined)[] = [];
   private readonly receiveBuffer: number;
   private receiver: RecordHandler | null = null;
 
@@ -41,24 +41,24 @@ export class LocalFabric implements Fabric, RecordHandler {
     private readonly network: LocalNetwork,
     node: number,
     kernels: WebAssembly.Module,
-    private readonly home: NodeMemory,
-    homeArena: Arena,
+    private readonly memory: NodeMemory,
+    arena: Arena,
     private readonly awakeCount: AwakeCount,
     private readonly rail: number,
   ) {
-    this.wire = new NodeMemory(network.wire, kernels, node, home.meter);
+    this.wire = new NodeMemory(network.wire, kernels, node, memory.meter);
     this.wireArena = new Arena(this.wire);
     this.arrivals = new MailboxReader(this.wire, this.wireArena, mailboxAt(node, rail));
-    this.receiveBuffer = homeArena.allocate(MTU);
+    this.receiveBuffer = arena.allocate(MTU);
   }
 
   send(node: number, packet: number, bytes: number): void {
-    const link = (this.links[node] ??= this.connect(node));
-    const frame = link.claim(4 + bytes);
+    const writer = (this.writers[node] ??= this.connect(node));
+    const frame = writer.claim(4 + bytes);
     this.wire.i32[(frame >>> 2) + 1] = bytes;
-    copyAcross(this.wire, frame + 8, this.home, packet + 4, bytes - 4);
-    link.publish();
-    link.bell.ring();
+    copyAcross(this.wire, frame + 8, this.memory, packet + 4, bytes - 4);
+    writer.publish();
+    writer.bell.ring();
   }
 
   multicast(nodes: readonly number[], packet: number, bytes: number): void {
@@ -72,13 +72,13 @@ export class LocalFabric implements Fabric, RecordHandler {
 
   handle(frame: number): void {
     const bytes = this.wire.i32[(frame >>> 2) + 1];
-    copyAcross(this.home, this.receiveBuffer + 4, this.wire, frame + 8, bytes - 4);
-    this.home.i32[this.receiveBuffer >>> 2] = bytes;
+    copyAcross(this.memory, this.receiveBuffer + 4, this.wire, frame + 8, bytes - 4);
+    this.memory.i32[this.receiveBuffer >>> 2] = bytes;
     this.receiver?.handle(this.receiveBuffer);
   }
 
-  rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void {
-    moveBytes(this.home, this.network.nodes[transfer.node].buffer, transfer, this.awakeCount);
+  rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void {
+    moveBytes(this.memory, this.network.nodes[transfer.node].buffer, transfer, this.awakeCount);
     done(true);
   }
 

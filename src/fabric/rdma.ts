@@ -39,43 +39,43 @@ export function lengthOfTransfer({ pieces }: Transfer): number {
 
 /** Carries out a transfer between two memories of this process, or within one. */
 export function moveBytes(
-  near: NodeMemory,
-  far: SharedArrayBuffer,
+  local: NodeMemory,
+  remote: SharedArrayBuffer,
   transfer: Transfer,
   awakeCount: AwakeCount,
 ): void {
   const { direction, key, offset, pieces, wakes } = transfer;
   const total = lengthOfTransfer(transfer);
-  const table = new Uint32Array(far);
+  const table = new Uint32Array(remote);
   let address = resolveRegion(table, key, offset, total);
-  const farList = listOfRegion(table, key);
-  near.meter.copied(total);
-  if (farList !== 0 || transfer.list) {
+  const remoteList = listOfRegion(table, key);
+  local.meter.copied(total);
+  if (remoteList !== 0 || transfer.list) {
     return moveAlongLists(
-      near,
-      cursorAlong(far, farList, farList === 0 ? address : offset),
+      local,
+      cursorAlong(remote, remoteList, remoteList === 0 ? address : offset),
       transfer,
     );
   }
   const plainEnd = address + total - (wakes === undefined ? 0 : FLAG_BYTES);
   for (const piece of pieces) {
     const bytes = Math.max(0, Math.min(piece.bytes, plainEnd - address));
-    const there = new Uint8Array(far, address, bytes);
-    const here = new Uint8Array(near.buffer, piece.address, bytes);
-    if (direction === Direction.Read) memcpy(here, 0, there);
-    else memcpy(there, 0, here);
+    const remoteBytes = new Uint8Array(remote, address, bytes);
+    const localBytes = new Uint8Array(local.buffer, piece.address, bytes);
+    if (direction === Direction.Read) memcpy(localBytes, 0, remoteBytes);
+    else memcpy(remoteBytes, 0, localBytes);
     address += piece.bytes;
   }
   if (wakes !== undefined)
-    raiseFlag(new Int32Array(far), plainEnd, flagOf(near, transfer), wakes, awakeCount);
+    storeFlagAndWake(new Int32Array(remote), plainEnd, flagOf(local, transfer), wakes, awakeCount);
 }
 
-export function flagOf(near: NodeMemory, { pieces }: Transfer): number {
+export function flagOf(local: NodeMemory, { pieces }: Transfer): number {
   const last = pieces[pieces.length - 1];
-  return near.i32[(last.address + last.bytes - FLAG_BYTES) >>> 2];
+  return local.i32[(last.address + last.bytes - FLAG_BYTES) >>> 2];
 }
 
-export function raiseFlag(
+export function storeFlagAndWake(
   words: Int32Array,
   address: number,
   flag: number,
@@ -92,13 +92,13 @@ export function cursorAlong(buffer: SharedArrayBuffer, list: number, position: n
 }
 
 function moveAlongLists(
-  near: NodeMemory,
-  there: Cursor,
+  local: NodeMemory,
+  remoteBytes: Cursor,
   { direction, pieces, list = 0 }: Transfer,
 ): void {
   for (const { address, bytes } of pieces) {
-    const here = cursorAlong(near.buffer, list, address);
-    if (direction === Direction.Read) copyPieces(here, there, bytes);
-    else copyPieces(there, here, bytes);
+    const localBytes = cursorAlong(local.buffer, list, address);
+    if (direction === Direction.Read) copyPieces(localBytes, remoteBytes, bytes);
+    else copyPieces(remoteBytes, localBytes, bytes);
   }
 }

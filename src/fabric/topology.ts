@@ -6,17 +6,17 @@ export const AGENT_THREAD_INDEX = 0;
 
 export class Topology {
   readonly endpoints: number;
-  private readonly homes: Uint16Array;
+  private readonly nodeByEndpoint: Uint16Array;
 
   constructor(
     readonly ranks: number,
     readonly nodes: number,
   ) {
     this.endpoints = ranks + nodes;
-    this.homes = new Uint16Array(this.endpoints);
+    this.nodeByEndpoint = new Uint16Array(this.endpoints);
     for (let node = 0; node < nodes; node++) {
-      this.homes.fill(node, this.firstRank(node), this.firstRank(node + 1));
-      this.homes[this.agentOf(node)] = node;
+      this.nodeByEndpoint.fill(node, this.firstRank(node), this.firstRank(node + 1));
+      this.nodeByEndpoint[this.agentOf(node)] = node;
     }
   }
 
@@ -42,11 +42,11 @@ export class Topology {
   }
 
   nodeOf(endpoint: number): number {
-    return this.homes[endpoint];
+    return this.nodeByEndpoint[endpoint];
   }
 
   threadIndexOf(endpoint: number): number {
     if (this.isAgent(endpoint)) return AGENT_THREAD_INDEX;
-    return 1 + endpoint - this.firstRank(this.homes[endpoint]);
+    return 1 + endpoint - this.firstRank(this.nodeByEndpoint[endpoint]);
   }
 }

@@ -67,9 +67,9 @@ export class Doorbell {
     await Atomics.waitAsync(this.words, this.state, ARMED).value;
   }
 
-  setAsleep(napping: boolean): void {
+  setAsleep(isAsleep: boolean): void {
     const isOdd = (this.words[this.sleeps] & 1) === 1;
-    if (isOdd !== napping) Atomics.add(this.words, this.sleeps, 1);
+    if (isOdd !== isAsleep) Atomics.add(this.words, this.sleeps, 1);
   }
 
   /** For an observer: two equal readings, other than NOT_ASLEEP, span one unbroken sleep. */

@@ -28,8 +28,8 @@ export class Kernels {
   /** Atomics.load and Atomics.store of an int32, at a fraction of their cost in Node 20. */
   readonly load: (address: number) => number;
   readonly store: (address: number, value: number) => void;
-  /** Spins until the int32 at `address` is no longer `old`, for at most so many looks. */
-  readonly watch: (address: number, old: number, looks: number) => void;
+  /** Spins until the int32 at `address` is no longer `old`, for at most so many maxLoads. */
+  readonly watch: (address: number, old: number, maxLoads: number) => void;
   /**
    * Compare-and-swap on each element of `width` bytes in turn. It stops at the first that is not as
    * expected, stores what it found there in `expected`, and returns how many bytes it swapped.

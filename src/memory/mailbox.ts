@@ -3,7 +3,7 @@
  * queue pair, and a dedicated ring for each writer that has earned one. Memory thus follows the
  * pairs that talk (Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 3).
  *
- *   station   | tail | rings granted |  ...  | stub |      for each mailbox, 16 bytes apart
+ *   station   | tail | rings ringCount |  ...  | stub |      for each mailbox, 16 bytes apart
  *   inbox     stub -> | link | the caller's ... | -> | link | ... |      the last is `tail`
  *
  * The inbox is Vyukov's linked queue. A writer swaps its block into `tail`, then publishes it with
@@ -51,8 +51,8 @@ export function mailboxAt(threadIndex: number, index = 0): number {
 
 /** A ring after so many records, if the mailbox has one left to grant. */
 export function ringAfter(records: number, words: Int32Array, mailbox: number): RingPolicy {
-  const granted = ((mailbox + INBOX_TAIL) >> 2) + 1;
-  return { isDue: () => records-- === 0 && Atomics.add(words, granted, 1) < MAX_RINGS };
+  const ringCount = ((mailbox + INBOX_TAIL) >> 2) + 1;
+  return { isDue: () => records-- === 0 && Atomics.add(words, ringCount, 1) < MAX_RINGS };
 }
 
 export class MailboxReader {

@@ -15,7 +15,7 @@ export interface Meter {
 export const ON_HEAP_BYTES = 64;
 const MAX_BOUNCE_VIEWS = 512;
 /** A couple of microseconds, which is all that a watch can delay news from elsewhere. */
-const LOOKS_PER_WATCH = 4096;
+const LOADS_PER_WATCH = 4096;
 
 /** Buffer's own `fill`, which works on any Uint8Array. */
 export const { fill } = Buffer.prototype as {
@@ -94,7 +94,7 @@ export class NodeMemory {
 
   /** Spins briefly on one int32, until it is no longer `old`. Only for a thread with a core to spare. */
   watch(address: number, old: number): void {
-    this.kernels.watch(address, old, LOOKS_PER_WATCH);
+    this.kernels.watch(address, old, LOADS_PER_WATCH);
   }
 
   view(element: Element, address: number, bytes: number): TypedArray {

@@ -3,7 +3,7 @@ import type { Fabric } from "../fabric.js";
 import { Direction, type Transfer } from "../rdma.js";
 import type { Channel } from "./channel.js";
 import { Packets } from "./packets.js";
-import { type Home, RemoteMemory } from "./remote-memory.js";
+import { type LocalNode, RemoteMemory } from "./remote-memory.js";
 
 const TAGS_PER_RAIL = 3;
 
@@ -15,13 +15,13 @@ export class MpiFabric implements Fabric, RecordHandler {
 
   constructor(
     channel: Channel,
-    private readonly home: Home,
+    private readonly local: LocalNode,
     rail: number,
   ) {
     const tag = TAGS_PER_RAIL * rail;
     const tags = { [Direction.Read]: tag + 1, [Direction.Write]: tag + 2 };
-    this.packets = new Packets(channel, tag, home.memory, home.arena);
-    this.remote = new RemoteMemory(channel, this.packets, tags, home);
+    this.packets = new Packets(channel, tag, local.memory, local.arena);
+    this.remote = new RemoteMemory(channel, this.packets, tags, local);
   }
 
   /** MPI moves bytes only while it is being called. */
@@ -30,7 +30,7 @@ export class MpiFabric implements Fabric, RecordHandler {
   }
 
   send(node: number, packet: number, bytes: number): void {
-    const { memory, arena } = this.home;
+    const { memory, arena } = this.local;
     const block = arena.allocate(bytes);
     memory.copy(block, packet, bytes);
     memory.i32[block >>> 2] = bytes;
@@ -48,11 +48,11 @@ export class MpiFabric implements Fabric, RecordHandler {
   }
 
   handle(packet: number): void {
-    if (this.home.memory.i32[packet >>> 2] < 0) this.remote.serve(packet);
+    if (this.local.memory.i32[packet >>> 2] < 0) this.remote.serve(packet);
     else this.receiver?.handle(packet);
   }
 
-  rdma(transfer: Transfer, done: (hasLanded: boolean) => void): void {
+  rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void {
     this.remote.start(transfer, () => done(true));
   }
 

@@ -35,7 +35,7 @@ export class Packets {
   ) {
     this.sends = new RequestQueue(channel.mpi);
     this.receiveBuffers = Array.from({ length: POSTED_RECEIVES }, () => arena.allocate(MTU));
-    this.receives = this.receiveBuffers.map((receiveBuffer) => this.listenAt(receiveBuffer));
+    this.receives = this.receiveBuffers.map((receiveBuffer) => this.postReceive(receiveBuffer));
   }
 
   get isBusy(): boolean {
@@ -67,7 +67,7 @@ export class Packets {
     // Should the handler throw, `close` must not find the spent request.
     this.receives[turn] = NO_REQUEST;
     handler.handle(this.receiveBuffers[turn]);
-    this.receives[turn] = this.listenAt(this.receiveBuffers[turn]);
+    this.receives[turn] = this.postReceive(this.receiveBuffers[turn]);
     this.turn = (turn + 1) % POSTED_RECEIVES;
     return true;
   }
@@ -77,7 +77,7 @@ export class Packets {
       if (request !== NO_REQUEST) this.channel.mpi.cancel(request);
   }
 
-  private listenAt(receiveBuffer: number): MpiHandle {
+  private postReceive(receiveBuffer: number): MpiHandle {
     return this.channel.receive(this.channel.mpi.anySource, this.tag, receiveBuffer, MTU);
   }
 

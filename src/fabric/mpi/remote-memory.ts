@@ -4,7 +4,7 @@
  *
  *   | Read | origin | - | key | offset | bytes |
  *   | Write | origin | token | key | offset | bytes | flag | stations to wake, or NO_FLAG | station ... |
- *   | Landed | - | token |
+ *   | WriteAck | - | token |
  *
  * Both ends post a node's transfers in the order of their packets, so one tag serves all reads, and
  * another all writes.
@@ -20,7 +20,7 @@ import {
   FLAG_BYTES,
   flagOf,
   lengthOfTransfer,
-  raiseFlag,
+  storeFlagAndWake,
   type Transfer,
 } from "../rdma.js";
 import { listOfRegion, resolveRegion } from "../regions.js";
@@ -28,10 +28,10 @@ import { type Channel, RECEIVED, RequestQueue } from "./channel.js";
 import type { Packets } from "./packets.js";
 
 /** In a packet's first word, where any other packet has its length. */
-enum Verb {
+enum Opcode {
   Read = -1,
   Write = -2,
-  Landed = -3,
+  WriteAck = -3,
 }
 
 const NO_FLAG = -1;
@@ -40,7 +40,7 @@ const CHUNK_BYTES = 4 * MIB;
 /** One end of a transfer. */
 type End = Pick<Transfer, "pieces" | "list">;
 
-export interface Home {
+export interface LocalNode {
   node: number;
   memory: NodeMemory;
   arena: Arena;
@@ -57,7 +57,7 @@ export class RemoteMemory {
     private readonly channel: Channel,
     private readonly packets: Packets,
     private readonly tags: Record<Direction, number>,
-    private readonly home: Home,
+    private readonly local: LocalNode,
   ) {
     this.sends = new RequestQueue(channel.mpi);
     this.receives = new RequestQueue(channel.mpi);
@@ -77,46 +77,46 @@ export class RemoteMemory {
   }
 
   start(transfer: Transfer, done: () => void): void {
-    const { packets, home } = this;
+    const { packets, local } = this;
     const { direction, node, key, offset, wakes } = transfer;
     const bytes = lengthOfTransfer(transfer) - (wakes === undefined ? 0 : FLAG_BYTES);
-    home.memory.meter.copied(lengthOfTransfer(transfer));
+    local.memory.meter.copied(lengthOfTransfer(transfer));
     if (direction === Direction.Read) {
       this.receive(node, direction, transfer, bytes, done);
-      return packets.sendWords(node, [Verb.Read, home.node, 0, key, offset, bytes]);
+      return packets.sendWords(node, [Opcode.Read, local.node, 0, key, offset, bytes]);
     }
     // MPI may still hold the source when the other end has it all.
     let awaited = 2;
     const advance = (): void => void (--awaited === 0 && done());
     const token = (this.writes = (this.writes + 1) >>> 0);
     const flag =
-      wakes === undefined ? [0, NO_FLAG] : [flagOf(home.memory, transfer), wakes.length, ...wakes];
+      wakes === undefined ? [0, NO_FLAG] : [flagOf(local.memory, transfer), wakes.length, ...wakes];
     this.unacknowledged.set(token, advance);
-    packets.sendWords(node, [Verb.Write, home.node, token, key, offset, bytes, ...flag]);
+    packets.sendWords(node, [Opcode.Write, local.node, token, key, offset, bytes, ...flag]);
     this.send(node, direction, transfer, bytes, advance);
   }
 
   serve(packet: number): void {
-    const { memory, awakeCount } = this.home;
+    const { memory, awakeCount } = this.local;
     const { i32, u32 } = memory;
     const at = packet >>> 2;
-    const verb: Verb = i32[at];
+    const opcode: Opcode = i32[at];
     const [origin, token, key, offset, bytes] = u32.subarray(at + 1, at + 6);
-    if (verb === Verb.Landed) {
+    if (opcode === Opcode.WriteAck) {
       this.unacknowledged.get(token)?.();
       return void this.unacknowledged.delete(token);
     }
     const [flag, threadCount] = i32.subarray(at + 6, at + 8);
-    const hasFlag = verb === Verb.Write && threadCount !== NO_FLAG;
+    const hasFlag = opcode === Opcode.Write && threadCount !== NO_FLAG;
     const address = resolveRegion(u32, key, offset, bytes + (hasFlag ? FLAG_BYTES : 0));
     const list = listOfRegion(u32, key);
     const region = { list, pieces: [{ address: list === 0 ? address : offset, bytes }] };
-    if (verb === Verb.Read)
+    if (opcode === Opcode.Read)
       return this.send(origin, Direction.Read, region, bytes, () => undefined);
     const wakes = hasFlag ? [...i32.subarray(at + 8, at + 8 + threadCount)] : undefined;
     this.receive(origin, Direction.Write, region, bytes, () => {
-      if (wakes !== undefined) raiseFlag(i32, address + bytes, flag, wakes, awakeCount);
-      this.packets.sendWords(origin, [Verb.Landed, 0, token]);
+      if (wakes !== undefined) storeFlagAndWake(i32, address + bytes, flag, wakes, awakeCount);
+      this.packets.sendWords(origin, [Opcode.WriteAck, 0, token]);
     });
   }
 
@@ -127,14 +127,14 @@ export class RemoteMemory {
     bytes: number,
     done: () => void,
   ): void {
-    const { channel, home } = this;
+    const { channel, local } = this;
     const bounce = this.bounceFor(end, bytes);
     if (bounce !== 0) this.copy(end, bounce, bytes, Direction.Write);
     const start = bounce || (end.pieces.at(0)?.address ?? 0);
     inChunks(bytes, (offset, length, isLast) => {
       this.sends.add(channel.send(node, this.tags[direction], start + offset, length), () => {
         if (!isLast) return;
-        home.arena.free(bounce);
+        local.arena.free(bounce);
         done();
       });
     });
@@ -147,7 +147,7 @@ export class RemoteMemory {
     bytes: number,
     done: () => void,
   ): void {
-    const { channel, home } = this;
+    const { channel, local } = this;
     const bounce = this.bounceFor(end, bytes);
     const start = bounce || (end.pieces.at(0)?.address ?? 0);
     inChunks(bytes, (offset, length, isLast) => {
@@ -155,7 +155,7 @@ export class RemoteMemory {
         channel.count(RECEIVED);
         if (!isLast) return;
         if (bounce !== 0) this.copy(end, bounce, bytes, Direction.Read);
-        home.arena.free(bounce);
+        local.arena.free(bounce);
         done();
       });
     });
@@ -163,7 +163,7 @@ export class RemoteMemory {
 
   /** MPI wants one stretch, so pieces pass through a block of node memory. 0 if there is no need. */
   private bounceFor({ pieces, list }: End, bytes: number): number {
-    return bytes > 0 && (list || pieces[0].bytes < bytes) ? this.home.arena.allocate(bytes) : 0;
+    return bytes > 0 && (list || pieces[0].bytes < bytes) ? this.local.arena.allocate(bytes) : 0;
   }
 
   /** A write gathers the pieces into the block, and a read scatters it to them. */
@@ -173,7 +173,7 @@ export class RemoteMemory {
     total: number,
     direction: Direction,
   ): void {
-    const { buffer, meter } = this.home.memory;
+    const { buffer, meter } = this.local.memory;
     const packed = cursorAlong(buffer, 0, block);
     meter.copied(total);
     for (const piece of pieces) {

@@ -88,10 +88,10 @@ export class SystemMpi {
   }
 
   /** Blocks until every process has called it. Some libraries complain of messages left unreceived. */
-  finalize(littered: readonly MpiHandle[], spansHosts: boolean): void {
+  finalize(toDrain: readonly MpiHandle[], spansHosts: boolean): void {
     this.withAlarm(this.silenceSeconds, () => {
       this.call("MPI_Barrier(Handle)")(this.world);
-      for (const communicator of littered) while (this.take(communicator) !== undefined);
+      for (const communicator of toDrain) while (this.take(communicator) !== undefined);
       if (spansHosts && HAS_FINALIZE_RACE.test(this.library.version))
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FINALIZE_PAUSE_MS);
       this.call("MPI_Finalize()")();
@@ -199,13 +199,13 @@ export class SystemMpi {
     return this.scratchAddress + 4 * word;
   }
 
-  private call(callHeader: string, result = "int"): (...args: unknown[]) => number {
-    let bound = this.calls.get(callHeader);
+  private call(declaration: string, result = "int"): (...args: unknown[]) => number {
+    let bound = this.calls.get(declaration);
     if (bound === undefined) {
-      const inC = callHeader
+      const inC = declaration
         .replaceAll("Address", "uintptr_t")
         .replaceAll("Handle", this.library.abi.handle);
-      this.calls.set(callHeader, (bound = this.library.bind(`${result} ${inC}`)));
+      this.calls.set(declaration, (bound = this.library.bind(`${result} ${inC}`)));
     }
     return bound;
   }

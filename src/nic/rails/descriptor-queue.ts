@@ -9,30 +9,30 @@ interface RdmaDescriptor {
 
 /**
  * The RDMA descriptors of one rail to one node. Like a queue pair, it has at most one in service,
- * and waits in the NIC's rotation whenever it has work and is not being served.
+ * and waits in the NIC's readyQueue whenever it has work and is not being served.
  */
 export class DescriptorQueue {
   private last: RdmaDescriptor | null = null;
 
   constructor(
     private readonly rail: Network,
-    private readonly rotation: (() => void)[],
+    private readonly readyQueue: (() => void)[],
   ) {}
 
   post(transfer: Transfer, done: () => void): void {
     const descriptor = { transfer, done, next: null };
-    if (this.last === null) this.awaitTurn(descriptor);
+    if (this.last === null) this.schedule(descriptor);
     else this.last.next = descriptor;
     this.last = descriptor;
   }
 
-  private awaitTurn(descriptor: RdmaDescriptor): void {
-    this.rotation.push(() => this.rail.rdma(descriptor.transfer, () => this.retire(descriptor)));
+  private schedule(descriptor: RdmaDescriptor): void {
+    this.readyQueue.push(() => this.rail.rdma(descriptor.transfer, () => this.retire(descriptor)));
   }
 
   private retire({ next, done }: RdmaDescriptor): void {
     if (next === null) this.last = null;
-    else this.awaitTurn(next);
+    else this.schedule(next);
     done();
   }
 }

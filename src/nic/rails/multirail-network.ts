@@ -39,7 +39,7 @@ export class MultirailNetwork implements Network, RecordHandler {
   private readonly outbox: number;
   private readonly peers: (Peer | undefined)[] = [];
   /** Each starts the next descriptor of a queue. */
-  private readonly rotation: (() => void)[] = [];
+  private readonly readyQueue: (() => void)[] = [];
   private receiver: RecordHandler | null = null;
 
   constructor(
@@ -85,21 +85,21 @@ export class MultirailNetwork implements Network, RecordHandler {
 
     const { stripes, flag } = cutIntoStripes(transfer, this.rails.length);
     let unfinished = stripes.length;
-    const landed = (): void => {
+    const onStripeDone = (): void => {
       if (--unfinished > 0) return;
       if (flag === undefined) done();
       else this.post(rail, flag, done);
     };
-    stripes.forEach((stripe, itsRail) => this.post(itsRail, stripe, landed));
+    stripes.forEach((stripe, itsRail) => this.post(itsRail, stripe, onStripeDone));
   }
 
   poll(handler: RecordHandler): boolean {
-    const { rails, rotation } = this;
+    const { rails, readyQueue } = this;
     this.receiver = handler;
     let hasWorked = false;
     for (let i = 0; i < rails.length; i++) hasWorked = rails[i].poll(this) || hasWorked;
-    if (rotation.length === 0) return hasWorked;
-    for (const start of rotation.splice(0)) start();
+    if (readyQueue.length === 0) return hasWorked;
+    for (const start of readyQueue.splice(0)) start();
     return true;
   }
 
@@ -133,7 +133,7 @@ export class MultirailNetwork implements Network, RecordHandler {
   private peerAt(node: number): Peer {
     return (this.peers[node] ??= {
       sequencer: new Sequencer(this.setup),
-      queues: this.rails.map((rail) => new DescriptorQueue(rail, this.rotation)),
+      queues: this.rails.map((rail) => new DescriptorQueue(rail, this.readyQueue)),
       turns: { packet: 0, transfer: 0 },
     });
   }

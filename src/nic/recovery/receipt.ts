@@ -12,10 +12,10 @@ export type Receipt = Int32Array;
 /** What lies further ahead is left for a later receipt. */
 const BITS = 1024;
 
-export function writeReceipt(firstMissing: number, beyond: Iterable<number>): Receipt {
+export function writeReceipt(firstMissing: number, outOfOrder: Iterable<number>): Receipt {
   const receipt = new Int32Array(1 + BITS / 32);
   receipt[0] = firstMissing;
-  for (const sequence of beyond) {
+  for (const sequence of outOfOrder) {
     const bit = distance(firstMissing, sequence);
     if (bit < BITS) receipt[1 + (bit >> 5)] |= 1 << (bit & 31);
   }

@@ -58,7 +58,7 @@ export class RecoveringNetwork implements Network {
   private readonly nic: RecoveryNic;
   private readonly words: Int32Array;
   private readonly outbox: number;
-  private readonly links = new Map<number, ReliableConnection>();
+  private readonly connections = new Map<number, ReliableConnection>();
   private readonly senders = new Map<number, StreamSender>();
   private readonly receivers = new Map<number, StreamReceiver>();
 
@@ -71,18 +71,18 @@ export class RecoveringNetwork implements Network {
     this.nic = {
       ...nic,
       transmit: (nodes, frame) => this.transmit(nodes, frame),
-      sendReliably: (node, frame) => this.linkTo(node).send(frame),
+      sendReliably: (node, frame) => this.connectionTo(node).send(frame),
     };
   }
 
   /** How many frames are kept in case they must be sent again. */
   get copies(): number {
-    const keepers = [...this.links.values(), ...this.senders.values()];
-    return keepers.reduce((sum, keeper) => sum + keeper.copies, 0);
+    const holders = [...this.connections.values(), ...this.senders.values()];
+    return holders.reduce((sum, holder) => sum + holder.copies, 0);
   }
 
   send(node: number, record: number): void {
-    this.linkTo(node).send(this.frameOf(FrameType.Reliable, 0, record));
+    this.connectionTo(node).send(this.frameOf(FrameType.Reliable, 0, record));
   }
 
   sendDatagram(node: number, record: number): void {
@@ -102,8 +102,8 @@ export class RecoveringNetwork implements Network {
 
   rdma(transfer: Transfer, done: () => void): void {
     const retries = new Retries(this.nic, transfer.node, "an RDMA transfer");
-    const settle = (hasLanded: boolean): void => {
-      if (hasLanded) return done();
+    const settle = (isDelivered: boolean): void => {
+      if (isDelivered) return done();
       alarm.set(retries.timeoutMs);
       retries.noteFailure();
     };
@@ -129,7 +129,7 @@ export class RecoveringNetwork implements Network {
     const node = frame[SOURCE];
     const stream = frame[STREAM];
     const sequence = frame[SEQUENCE];
-    if (type >= FrameType.Reliable && !this.linkTo(node).admit(sequence)) return false;
+    if (type >= FrameType.Reliable && !this.connectionTo(node).admit(sequence)) return false;
     switch (type) {
       case FrameType.Reliable:
         return true;
@@ -137,10 +137,10 @@ export class RecoveringNetwork implements Network {
       case FrameType.Multicast:
         return stream === UNRECOVERED || this.receiverFrom(node, stream).admit(sequence);
       case FrameType.Ack:
-        this.linkTo(node).handleAck(sequence);
+        this.connectionTo(node).handleAck(sequence);
         break;
       case FrameType.Nack:
-        this.linkTo(node).handleNack(sequence);
+        this.connectionTo(node).handleNack(sequence);
         break;
       case FrameType.StreamNack:
         this.senderTo(node, stream).handleNack(node, frame.subarray(HEADER_WORDS));
@@ -174,19 +174,19 @@ export class RecoveringNetwork implements Network {
     return this.words.subarray(address >>> 2, (address >>> 2) + Math.ceil(bytes / 4));
   }
 
-  private linkTo(node: number): ReliableConnection {
-    return obtain(this.links, node, () => new ReliableConnection(this.nic, node));
+  private connectionTo(node: number): ReliableConnection {
+    return getOrCreate(this.connections, node, () => new ReliableConnection(this.nic, node));
   }
 
   /** Each node has its own stream of datagrams, while a multicast stream serves all its nodes. */
   private senderTo(node: number, stream: number): StreamSender {
     const key = keyOf(stream === DATAGRAMS ? node : 0, stream);
-    return obtain(this.senders, key, () => new StreamSender(this.nic, stream));
+    return getOrCreate(this.senders, key, () => new StreamSender(this.nic, stream));
   }
 
   private receiverFrom(node: number, stream: number): StreamReceiver {
     const key = keyOf(node, stream);
-    return obtain(this.receivers, key, () => new StreamReceiver(this.nic, node, stream));
+    return getOrCreate(this.receivers, key, () => new StreamReceiver(this.nic, node, stream));
   }
 }
 
@@ -195,7 +195,7 @@ function keyOf(node: number, stream: number): number {
   return stream * 2 ** 16 + node;
 }
 
-function obtain<T>(map: Map<number, T>, key: number, create: () => T): T {
+function getOrCreate<T>(map: Map<number, T>, key: number, create: () => T): T {
   let value = map.get(key);
   if (value === undefined) map.set(key, (value = create()));
   return value;

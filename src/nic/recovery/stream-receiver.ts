@@ -17,7 +17,7 @@ export const SILENCE_MS = 8;
 export class StreamReceiver {
   private firstMissing: number;
   /** Those after it that have come. */
-  private readonly beyond = new Set<number>();
+  private readonly outOfOrder = new Set<number>();
   private expected = 0;
   private awaitsNotice = false;
   /** Set while something is expected and no NACK is unanswered. */
@@ -42,11 +42,12 @@ export class StreamReceiver {
 
   /** Says whether to deliver a frame that has arrived. */
   admit(sequence: number): boolean {
-    if (distance(this.firstMissing, sequence) < 0 || this.beyond.has(sequence)) return false;
-    this.beyond.add(sequence);
-    while (this.beyond.delete(this.firstMissing)) this.firstMissing = successor(this.firstMissing);
+    if (distance(this.firstMissing, sequence) < 0 || this.outOfOrder.has(sequence)) return false;
+    this.outOfOrder.add(sequence);
+    while (this.outOfOrder.delete(this.firstMissing))
+      this.firstMissing = successor(this.firstMissing);
     // More may be expected. Behind a gap, later traffic must not put off the NACK.
-    if (this.alarm.isSet && this.beyond.size === 0) this.alarm.set(SILENCE_MS);
+    if (this.alarm.isSet && this.outOfOrder.size === 0) this.alarm.set(SILENCE_MS);
     return true;
   }
 
@@ -65,7 +66,7 @@ export class StreamReceiver {
   }
 
   private sendReceipt(type: FrameType, counter: Counter): void {
-    const receipt = writeReceipt(this.firstMissing, this.beyond);
+    const receipt = writeReceipt(this.firstMissing, this.outOfOrder);
     this.nic.counters.add(counter);
     this.nic.sendReliably(this.sender, newFrame(type, this.stream, receipt));
   }

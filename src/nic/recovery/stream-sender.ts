@@ -14,7 +14,7 @@ import { Retries } from "./retries.js";
 export const POOL = 64;
 
 /** What the sender knows of one receiver. */
-interface Standing {
+interface ReceiverState {
   firstMissing: number;
   retries: Retries;
 }
@@ -26,9 +26,9 @@ export class StreamSender {
   private next: number;
   /** Not known before the first frame, which a NACK may precede. */
   private receivers: readonly number[] = [];
-  private readonly standings = new Map<number, Standing>();
+  private readonly receiverStates = new Map<number, ReceiverState>();
   /** Receivers whose NACK came when they already had everything. */
-  private readonly owedNotice = new Set<number>();
+  private readonly awaitingNotice = new Set<number>();
   private receiptsAwaited = 0;
   /** What was sent from here on may have been behind the poll, rather than lost. */
   private polledAt = 0;
@@ -50,32 +50,32 @@ export class StreamSender {
     this.kept.set(this.next, frame);
     this.next = successor(this.next);
     this.nic.transmit(receivers, frame);
-    for (const node of this.owedNotice) this.tell(node, FrameType.Notice);
-    this.owedNotice.clear();
+    for (const node of this.awaitingNotice) this.sendControl(node, FrameType.Notice);
+    this.awaitingNotice.clear();
     this.pollIfFull();
   }
 
   handleNack(node: number, receipt: Receipt): void {
-    if (this.repeatMissing(node, receipt, this.next)) this.tell(node, FrameType.Notice);
-    else this.owedNotice.add(node);
+    if (this.retransmitMissing(node, receipt, this.next)) this.sendControl(node, FrameType.Notice);
+    else this.awaitingNotice.add(node);
   }
 
   /** What is missing is repeated unasked, or a receiver whose rank is late would pin the pool. */
   handleReceipt(node: number, receipt: Receipt): void {
-    this.repeatMissing(node, receipt, this.polledAt);
+    this.retransmitMissing(node, receipt, this.polledAt);
     if (--this.receiptsAwaited > 0) return;
     this.freeWhatAllHave();
     this.pollIfFull();
   }
 
   /** Says whether anything before `end` was missing. */
-  private repeatMissing(node: number, receipt: Receipt, end: number): boolean {
-    const standing = this.standingOf(node);
-    if (standing.firstMissing !== firstMissingOf(receipt)) standing.retries.noteProgress();
-    standing.firstMissing = firstMissingOf(receipt);
+  private retransmitMissing(node: number, receipt: Receipt, end: number): boolean {
+    const state = this.stateOf(node);
+    if (state.firstMissing !== firstMissingOf(receipt)) state.retries.noteProgress();
+    state.firstMissing = firstMissingOf(receipt);
     const missing = missingFrom(receipt, end);
     if (missing.length === 0) return false;
-    standing.retries.noteFailure();
+    state.retries.noteFailure();
     for (const sequence of missing) {
       const frame = this.kept.get(sequence);
       if (frame === undefined) throw new Error(`frame ${sequence} has not been kept`);
@@ -90,12 +90,12 @@ export class StreamSender {
     if (this.kept.size <= POOL || this.receiptsAwaited > 0) return;
     this.polledAt = this.next;
     this.receiptsAwaited = this.receivers.length;
-    for (const node of this.receivers) this.tell(node, FrameType.Poll);
+    for (const node of this.receivers) this.sendControl(node, FrameType.Poll);
   }
 
   private freeWhatAllHave(): void {
     const had = this.receivers.map((node) =>
-      distance(this.oldest, this.standingOf(node).firstMissing),
+      distance(this.oldest, this.stateOf(node).firstMissing),
     );
     for (let count = Math.min(...had); count > 0; count--) {
       this.kept.delete(this.oldest);
@@ -103,17 +103,17 @@ export class StreamSender {
     }
   }
 
-  private standingOf(node: number): Standing {
-    let standing = this.standings.get(node);
-    if (standing === undefined) {
+  private stateOf(node: number): ReceiverState {
+    let state = this.receiverStates.get(node);
+    if (state === undefined) {
       const what = this.stream === DATAGRAMS ? "a datagram" : "a multicast";
-      standing = { firstMissing: this.oldest, retries: new Retries(this.nic, node, what) };
-      this.standings.set(node, standing);
+      state = { firstMissing: this.oldest, retries: new Retries(this.nic, node, what) };
+      this.receiverStates.set(node, state);
     }
-    return standing;
+    return state;
   }
 
-  private tell(node: number, type: FrameType): void {
+  private sendControl(node: number, type: FrameType): void {
     this.nic.sendReliably(node, newFrame(type, this.stream));
   }
 }

@@ -1,7 +1,8 @@
-// Generates the copy and reduction kernels as WebAssembly text, and compiles them.
+// Generates the copy and reduction kernels as WebAssembly text, and compiles them for the build.
+// src/memory/kernels.ts loads the result, and documents the exported functions.
 //
 // Each operator is one expression over the vectors $a and $b. The tail of an array runs that same
-// expression on one lane, so an element's result does not depend on where a buffer was cut.
+// expression on one SIMD lane, so an element's result does not depend on where a buffer was cut.
 
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
@@ -11,10 +12,13 @@ import { float16Functions } from "./float16-kernel.js";
 import { every, get, op } from "./wat.js";
 
 const VECTOR_BYTES = 16;
-/** Vectors per turn of the main loop. V8 checks the stack on every turn, so long turns pay. */
+/** Vectors per iteration of the main loop. V8 checks the stack on each, so unrolling pays. */
 const UNROLL = 8;
 
-/** Named as in src/memory/elements.ts. */
+/**
+ * The element types, named as in src/memory/elements.ts. `shape` is WebAssembly's name for a vector
+ * of them, and a `widened` type is computed as Float32.
+ */
 const elements = {
   Int8: { shape: "i8x16", bits: 8, sign: "s" },
   Uint8: { shape: "i8x16", bits: 8, sign: "u" },
@@ -30,7 +34,10 @@ const elements = {
   Float16: { bits: 16, widened: true },
 };
 
-/** Named as in src/memory/operators.ts. Each gives its expression for a type and two operands. */
+/**
+ * The operators, named as in src/memory/operators.ts. Each returns its expression for an element
+ * type and two operands.
+ */
 const operators = {
   sum: ({ shape, clamped }, a, b) => op(clamped ? "i8x16.add_sat_u" : `${shape}.add`, a, b),
   prod: product,
@@ -45,7 +52,7 @@ const operators = {
 };
 
 /**
- * WebAssembly has no float16 lanes, so those are computed as float32s. Rounding twice gives the
+ * WebAssembly has no float16 lanes, so float16s are computed as float32s. Rounding twice gives the
  * result of rounding once, because a float32's 24 bits are at least twice a float16's 11, plus 2.
  */
 function expressionOf(operator, element) {
@@ -67,7 +74,8 @@ function product({ shape, bits, clamped }, a, b) {
 }
 
 function extreme(name, { shape, bits, sign, float }, a, b) {
-  // These treat NaN and -0 as Math.min and Math.max do; the faster pmin and pmax do not.
+  // WebAssembly's min and max treat NaN and -0 as Math.min and Math.max do. The faster pmin and
+  // pmax do not.
   if (float) return op(`${shape}.${name}`, a, b);
   if (bits < 64) return op(`${shape}.${name}_${sign}`, a, b);
   // 64-bit lanes have only signed comparisons. Flipping the top bit makes them unsigned.
@@ -78,7 +86,7 @@ function extreme(name, { shape, bits, sign, float }, a, b) {
 
 function logical(name, { shape, float }, a, b) {
   const zero = every(shape, 0);
-  // NaN is unequal to zero and yet false, so a float is asked whether |x| > 0.
+  // NaN is unequal to zero and yet falsy, so a float counts as true if |x| > 0.
   const truthy = (x) =>
     float ? op(`${shape}.gt`, op(`${shape}.abs`, x), zero) : op(`${shape}.ne`, x, zero);
   return op("v128.and", op(`v128.${name}`, truthy(a), truthy(b)), every(shape, 1));
@@ -121,7 +129,9 @@ function elementStep(expression, bits) {
         (v128.store${bits}_lane 0 (local.get $target) ${expression})`;
 }
 
-/** Counts bytes down, since the end address of an array that reaches 4 GiB would wrap to 0. */
+/**
+ * The loop counts bytes down, as the end address of an array that reaches 4 GiB would wrap to 0.
+ */
 function whileBytesRemain(stride, body) {
   return `
     (block $done

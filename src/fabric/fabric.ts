@@ -2,25 +2,32 @@ import { KIB } from "../memory/layout.js";
 import type { RecordHandler } from "../memory/mailbox.js";
 import type { Transfer } from "./rdma.js";
 
-/** The longest packet: an eager message, its headers, and a list of every rank. */
+/**
+ * The maximum transmission unit: the longest packet, in bytes. It has room for an eager message,
+ * its headers, and a list of every rank.
+ */
 export const MTU = 19 * KIB;
 
 /**
- * What joins one agent to the others, and the only way that bytes cross nodes. Every address is in
- * the caller's own node memory. No call blocks.
+ * Carries packets and RDMA between one agent and the others, and is the only way that bytes cross
+ * nodes. The NIC builds its `Network` on it. Every address is in the caller's own node memory, and
+ * no call blocks.
  *
- * A packet's first word is not carried: on arrival it holds the packet's length. Unless faults are
- * injected, nothing is lost, and packets between two nodes arrive in order.
+ * A packet's first word is not carried: on arrival it holds the packet's length in bytes. Unless
+ * faults are injected, nothing is lost, and packets between two nodes arrive in order.
  *
- * A job with several rails opens a fabric for each, and expects no order between them.
+ * A job with several rails opens a fabric for each rail, and expects no order between them.
  */
 export interface Fabric {
   send(node: number, packet: number, bytes: number): void;
-  /** One injection, which the switch replicates. */
+  /** Sends one packet to several nodes. It models one injection, which the switch replicates. */
   multicast(nodes: readonly number[], packet: number, bytes: number): void;
-  /** Hands over packets that have arrived, and says whether there were any. */
+  /** Passes packets that have arrived to `handler`, and returns whether it found any work. */
   poll(handler: RecordHandler): boolean;
-  /** Calls `done`, perhaps before it returns. A transfer lands whole or not at all. */
+  /**
+   * Starts a transfer, and calls `done` when it ends, which may be before this returns. A transfer
+   * is delivered whole or not at all.
+   */
   rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void;
 }
 
@@ -28,7 +35,7 @@ function unreachable(): never {
   throw new Error("a lone node has no other node to reach");
 }
 
-/** For a job of one node. */
+/** The fabric of a job that has only one node. */
 export const NO_FABRIC: Fabric = {
   poll: () => false,
   send: unreachable,

@@ -6,12 +6,16 @@ import {
   type RandomFault,
 } from "./fault-plan.js";
 
-/** What befalls one packet. With none of these it passes unharmed. */
+/** The faults to inject into one packet or transfer. If none is set, it is delivered normally. */
 export interface PacketFault extends Partial<Record<RandomFault | "hold", boolean>> {
+  /** For a held packet, the `release` array of the rule that holds it. */
   release?: Int32Array;
 }
 
-/** Odd, and 2^32 over the golden ratio, so that a counter with this stride spreads evenly. */
+/**
+ * The step of the random generator's counter. It is odd, and 2^32 over the golden ratio, so that
+ * the counter's values spread evenly.
+ */
 const STRIDE = 0x9e3779b9;
 
 /** MurmurHash3's finaliser: every bit of the input affects every bit of the output. */
@@ -21,7 +25,10 @@ function scramble(word: number): number {
   return (word ^ (word >>> 16)) >>> 0;
 }
 
-/** Decides the fate of what a node sends on a rail. For one seed, the nth packet fares the same. */
+/**
+ * Chooses the faults that `FaultyFabric` injects into what one node sends on one rail. For a given
+ * seed, the nth packet always gets the same random faults.
+ */
 export class FaultPicker {
   private readonly rules: (FaultRule & { matches: number })[];
   private counter: number;
@@ -38,7 +45,10 @@ export class FaultPicker {
     this.counter = scramble(scramble(plan.seed) + node + (rail << 16));
   }
 
-  /** A script's rule overrides chance, and an earlier rule a later one. */
+  /**
+   * Chooses the faults for the next packet to `node`. A rule of the script overrides the random
+   * faults, and an earlier rule overrides a later one.
+   */
   faultOf(node: number, lane: FaultLane): PacketFault {
     const byChance: PacketFault = {};
     for (const fault of RANDOM_FAULTS) byChance[fault] = this.random() < this.plan[fault];
@@ -54,7 +64,7 @@ export class FaultPicker {
     return scripted ?? byChance;
   }
 
-  /** A whole number from 0 up to, but not including, the limit. */
+  /** A random whole number from 0 up to, but not including, `limit`. */
   below(limit: number): number {
     return Math.floor(this.random() * limit);
   }

@@ -1,6 +1,10 @@
-/** What is to go wrong on the fabric. */
+/** The faults to inject on the fabric, as the job's `faults` option describes them. */
 
 export const RANDOM_FAULTS = ["drop", "duplicate", "reorder", "corrupt"] as const;
+/**
+ * The kinds of traffic that a rule's `lane` can select: records on a reliable connection,
+ * datagrams, multicasts, RDMA transfers, and the recovery protocols' own packets, such as ACKs.
+ */
 export const LANES = ["reliable", "datagram", "multicast", "rdma", "control"] as const;
 export const SCRIPTED_FAULTS = ["drop", "corrupt", "duplicate", "hold"] as const;
 
@@ -9,29 +13,30 @@ export type FaultLane = (typeof LANES)[number];
 
 /**
  * A fault that a test aims at particular packets. Each node counts the matching packets that it
- * sends on each rail, repeats included, and a multicast is one packet for each receiver.
+ * sends on each rail, including retransmissions. A multicast counts once for each receiver.
  */
 export interface FaultRule {
+  /** The sending node. By default the rule applies to every node. */
   from?: number;
-  /** For RDMA in either direction, the node whose region it is. */
+  /** The receiving node, or any by default. For an RDMA read or write, it is the region's node. */
   to?: number;
-  /** From 0. Left out, it is every rail. */
+  /** The rail, counted from 0. By default the rule applies to every rail. */
   rail?: number;
-  /** Left out, it is any lane but "control". */
+  /** The kind of traffic. By default the rule applies to every kind except "control". */
   lane?: FaultLane;
-  /** The first match to suffer, from 1. */
+  /** The first matching packet that gets the fault, counted from 1, which is the default. */
   nth?: number;
-  /** How many suffer, 1 by default. */
+  /** How many consecutive matching packets get the fault. The default is 1. */
   count?: number;
   action: (typeof SCRIPTED_FAULTS)[number];
-  /** A held packet goes once word 0 of this shared array is not 0. */
+  /** A held packet is sent once word 0 of this shared array is not 0. */
   release?: Int32Array;
 }
 
-/** Each fault's probability, for each packet and each transfer. */
+/** The probability of each random fault for each packet or transfer, and a test's rules. */
 export interface FaultPlan extends Record<RandomFault, number> {
   seed: number;
   script: readonly FaultRule[];
-  /** Word 0 of this shared array is the agents' time in milliseconds, for a test to advance. */
+  /** Replaces the agents' clock: word 0 is the time in milliseconds, which a test advances. */
   clock?: Int32Array;
 }

@@ -4,7 +4,7 @@ import { type PacketFault, FaultPicker } from "./fault-picker.js";
 import type { FaultPlan, FaultLane } from "./fault-plan.js";
 import type { Transfer } from "./rdma.js";
 
-/** How long a reordered packet waits to be overtaken, and how often a held one is looked at. */
+/** How long a reordered packet waits to be overtaken, and how often a held one is checked. */
 const DELAY_MS = 1;
 
 interface Timer {
@@ -13,30 +13,38 @@ interface Timer {
   cancel(): void;
 }
 
-/** What the injector needs of the NIC that it sits under. */
+/** What the fault injector needs from the NIC above it. */
 export interface FaultInjectionNic {
   node: number;
   rail: number;
   /** The node's memory. */
   bytes: Uint8Array;
-  /** The address of MTU bytes for the injector's own use. */
+  /**
+   * The address of a buffer of MTU bytes, in which the injector rebuilds a packet that it copied.
+   */
   scratch: number;
   createTimer(onExpiry: () => void): Timer;
   laneOf(packet: number): FaultLane;
 }
 
+/** A packet or transfer that has been reordered or held, and is yet to be delivered. */
 interface Delayed {
-  /** The next packet for this node takes it along. */
+  /** A reordered packet is delivered right after the next packet to this node. */
   afterPacketTo?: number;
-  /** Without this, it goes when the timer rings, if not before. */
+  /**
+   * A held item waits until word 0 of this is not 0. Any other waits at most until the timer fires.
+   */
   release?: Int32Array;
   deliver(): void;
 }
 
-/** Wraps a fabric, and drops, duplicates, reorders and corrupts what its node sends. */
+/**
+ * The fault injector. It wraps a fabric, and drops, duplicates, reorders and corrupts what its node
+ * sends. nic/recovery/ runs on top of it when a job has the `faults` option.
+ */
 export class FaultyFabric implements Fabric {
   private readonly picker: FaultPicker;
-  /** Set while anything is delayed, so that the agent does not fall asleep on it. */
+  /** This timer is set while anything is delayed, so that the agent wakes to deliver it. */
   private readonly timer: Timer;
   private readonly delayed = new Set<Delayed>();
 
@@ -61,7 +69,7 @@ export class FaultyFabric implements Fabric {
       return this.dispatch(node, fault, () => inject(packet));
 
     const copy = nic.bytes.slice(packet, packet + bytes);
-    // The first word is not carried.
+    // The damage avoids the packet's first word, which the fabric does not carry.
     if (fault.corrupt) copy[4 + picker.below(bytes - 4)] ^= 1 + picker.below(255);
     this.dispatch(node, fault, () => {
       nic.bytes.set(copy, nic.scratch);
@@ -73,12 +81,16 @@ export class FaultyFabric implements Fabric {
     for (const node of nodes) this.send(node, packet, bytes);
   }
 
-  /** The target's NIC would discard a damaged transfer, and a duplicate, before they landed. */
+  /**
+   * A real NIC would discard a corrupt or duplicate transfer before it reached memory. So
+   * corruption acts as a drop, and duplication has no effect.
+   */
   rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void {
     const fault = this.picker.faultOf(transfer.node, "rdma");
     if (fault.drop || fault.corrupt) return done(false);
     const deliver = (): void => this.inner.rdma(transfer, done);
-    // Never behind a packet: `done` may send, and must not run in the middle of another send.
+    // A delayed transfer is never delivered by a later `send`, because its `done` may send too, and
+    // must not run in the middle of another send.
     if (fault.reorder || fault.hold) this.delay({ release: fault.release, deliver });
     else deliver();
   }
@@ -106,7 +118,10 @@ export class FaultyFabric implements Fabric {
     if (!this.timer.isSet) this.timer.set(DELAY_MS);
   }
 
-  /** A transfer's `done` may send more, and so come back here. The Set's iteration allows that. */
+  /**
+   * Delivers the delayed items that `isDue` selects, and returns whether there were any. A
+   * transfer's `done` may send more and so re-enter this method, which iteration over a Set allows.
+   */
   private flushDelayed(isDue: (delayed: Delayed) => boolean): boolean {
     if (this.delayed.size === 0) return false;
     let hasFlushed = false;

@@ -1,8 +1,11 @@
 /**
- * The fabric between the nodes of one process. Packets wait in the *wire*, a memory of its own with
- * a mailbox for each node and rail, as:
+ * The fabric between the nodes of one process. Packets in transit lie in the *wire*, a separate
+ * shared memory that is laid out like a node's, with a mailbox for each node and rail. The sending
+ * agent writes each packet there as a record, and the mailbox publishes it:
  *
  *   | the mailbox's word | bytes | the packet, less its first word |
+ *
+ * RDMA bypasses the wire: the agent copies directly between the two nodes' memories.
  */
 import { Arena } from "../memory/arena.js";
 import type { AwakeCount } from "../memory/awake-count.js";
@@ -20,10 +23,10 @@ import { type Fabric, MTU } from "./fabric.js";
 import { moveBytes, type Transfer } from "./rdma.js";
 import { AGENT_THREAD_INDEX } from "./topology.js";
 
-/** Up to here, a loop over words is quicker than setting up a memcpy. */
+/** For a packet of up to this many bytes, a loop is quicker than setting up a memcpy. */
 const SHORT_PACKET = 256;
 
-/** What the agents of one process share. No rank sees it. */
+/** The memories that the agents of one process share. No rank is given this object. */
 export interface LocalNetwork {
   wire: WebAssembly.Memory;
   nodes: WebAssembly.Memory[];

@@ -1,3 +1,4 @@
+/** Describes an RDMA transfer, and carries one out between memories of the same process. */
 import type { AwakeCount } from "../memory/awake-count.js";
 import { Doorbell } from "../memory/doorbell.js";
 import type { Extent } from "../memory/layout.js";
@@ -11,23 +12,28 @@ export enum Direction {
   Write,
 }
 
-/** An RDMA read or write, between this node's memory and one stretch of a region. */
+/** An RDMA read or write, between this node's memory and one range of a region (regions.ts). */
 export interface Transfer {
   direction: Direction;
+  /** The node that has the region, which `key` identifies there. */
   node: number;
   key: number;
-  /** From the start of the region. */
+  /** Where the range begins, in bytes from the start of the region. */
   offset: number;
-  /** In this node's memory: a write gathers them, and a read scatters to them. */
+  /** The ranges of this node's memory that a write gathers from, or that a read scatters to. */
   pieces: readonly Extent[];
-  /** A list in this node's memory, or 0. With one, the pieces' addresses are offsets along it. */
+  /**
+   * The address of a gather/scatter list in this node's memory, or 0. With a list, the addresses in
+   * `pieces` are offsets along it.
+   */
   list?: number;
   /**
-   * Makes the last word of a write a *flag*, which lands last and atomically. It must be aligned.
-   * A polling thread may have gone to sleep, so these stations' doorbells are then rung.
+   * If this is given, the last word of a write is a *flag*, which is stored last and atomically,
+   * and must be aligned. A thread that polls the flag may have gone to sleep, so the doorbells of
+   * the target node's threads with these indices are then rung.
    */
   wakes?: readonly number[];
-  /** Collective unless given. */
+  /** The kind of call that the transfer serves, for the rail policy. The default is Collective. */
   traffic?: Traffic;
 }
 
@@ -70,6 +76,7 @@ export function moveBytes(
     storeFlagAndWake(new Int32Array(remote), plainEnd, flagOf(local, transfer), wakes, awakeCount);
 }
 
+/** The value of a write's flag, which is the last word of its last piece. */
 export function flagOf(local: NodeMemory, { pieces }: Transfer): number {
   const last = pieces[pieces.length - 1];
   return local.i32[(last.address + last.bytes - FLAG_BYTES) >>> 2];
@@ -86,19 +93,19 @@ export function storeFlagAndWake(
   for (const threadIndex of wakes) new Doorbell(words, threadIndex, awakeCount).ring();
 }
 
-/** At an offset along a list or, with no list, at an address. */
+/** A cursor at offset `position` along a list or, if `list` is 0, at the address `position`. */
 export function cursorAlong(buffer: SharedArrayBuffer, list: number, position: number): Cursor {
   return cursorAt(buffer, { address: list, isList: list !== 0 }, position);
 }
 
 function moveAlongLists(
   local: NodeMemory,
-  remoteBytes: Cursor,
+  remoteCursor: Cursor,
   { direction, pieces, list = 0 }: Transfer,
 ): void {
   for (const { address, bytes } of pieces) {
-    const localBytes = cursorAlong(local.buffer, list, address);
-    if (direction === Direction.Read) copyPieces(localBytes, remoteBytes, bytes);
-    else copyPieces(remoteBytes, localBytes, bytes);
+    const localCursor = cursorAlong(local.buffer, list, address);
+    if (direction === Direction.Read) copyPieces(localCursor, remoteCursor, bytes);
+    else copyPieces(remoteCursor, localCursor, bytes);
   }
 }

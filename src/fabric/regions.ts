@@ -1,11 +1,13 @@
 /**
- * A node's table of RDMA regions: the only parts of its memory that other nodes can reach.
+ * A node's table of registered RDMA regions, which are the only parts of its memory that other
+ * nodes can reach.
  *
  *   entry   | key | address | bytes | whether the address is that of a list (memory/lists.ts) |
  *   key     | generation: 11 bits | entry index: 20 bits |
  *
  * The thread that registers a region writes its entry, and publishes it with an atomic store of the
- * key. The generation makes an old key useless once its entry has been reused.
+ * key. The generation makes an old key invalid once its entry has been reused. The word at
+ * REGION_CURSOR counts the entries that the node's threads have taken, with an atomic add.
  */
 import { MpiError } from "../errors.js";
 import { REGION_CURSOR, REGION_TABLE } from "../memory/layout.js";
@@ -28,7 +30,7 @@ function entryOf(key: number): number {
   return (REGION_TABLE >> 2) + 4 * indexOf(key);
 }
 
-/** The address of `bytes` at `offset` in a region. Throws for a wrong key or range. */
+/** The address of the `bytes` at `offset` in a region. It throws for a wrong key or range. */
 export function resolveRegion(
   u32: Uint32Array,
   key: number,
@@ -49,12 +51,15 @@ export function resolveRegion(
   return u32[entry + ADDRESS] + offset;
 }
 
-/** The list that a valid key's region consists of, or 0. Offsets then count along its pieces. */
+/**
+ * The address of the gather/scatter list that a region consists of, or 0 if the region is
+ * contiguous. Offsets in such a region count along the list's pieces. The key must be valid.
+ */
 export function listOfRegion(u32: Uint32Array, key: number): number {
   return u32[entryOf(key) + IS_LIST] === 1 ? u32[entryOf(key) + ADDRESS] : 0;
 }
 
-/** One thread's share of the table. */
+/** Registers and deregisters one thread's regions. The thread reuses the entries that it frees. */
 export class Regions {
   private readonly retiredKeys: number[] = [];
 

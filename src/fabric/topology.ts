@@ -1,6 +1,7 @@
 /**
- * Who lives where. An *endpoint* is a rank or an agent: ranks keep their world numbers, and node
- * k's agent is endpoint `ranks + k`. On its node, the agent has station 0 and the ranks follow.
+ * Maps ranks and agents to nodes and threads. An *endpoint* is the number of a rank or an agent in
+ * the whole job: ranks keep their world numbers, and node k's agent is endpoint `ranks + k`. A
+ * *thread index* numbers the threads of one node: the agent has index 0, and the ranks follow.
  */
 export const AGENT_THREAD_INDEX = 0;
 
@@ -20,7 +21,9 @@ export class Topology {
     }
   }
 
-  /** Ranks are dealt in consecutive blocks, and the first nodes take the ones left over. */
+  /**
+   * Each node has a block of consecutive ranks. If they divide unevenly, the first have one more.
+   */
   firstRank(node: number): number {
     return node * Math.floor(this.ranks / this.nodes) + Math.min(node, this.ranks % this.nodes);
   }

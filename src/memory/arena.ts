@@ -1,15 +1,17 @@
 /**
- * A thread's allocator for the runtime's buffers. Blocks start on a cache line, and any thread may free them.
+ * A thread's allocator for the runtime's buffers in node memory. Every block starts on a cache
+ * line, and any thread of the node may free it.
  *
- * A block of up to 32 KiB comes from a slab of its size class, which one thread owns, so it takes
- * no lock. Another thread frees it by pushing it on the owner's stack of returned blocks, with a
- * compare-and-swap. The owner only ever takes that stack whole, which rules out ABA.
+ * A block of up to 32 KiB comes from a slab of its size class. One thread owns the slab, so
+ * allocating from it takes no lock. Another thread frees such a block by pushing it on the owner's
+ * stack of returned blocks, with a compare-and-swap. The owner only ever takes that stack whole,
+ * which rules out the ABA problem. A larger block is a run of pages from page-heap.ts.
  *
  *   page table entry   > 0: the first page of a large block, and its length in pages
  *                      < 0: a page of a slab, as ~(owner << 4 | size class)
  *   free block         | next free block | ...
  *
- * The thread that takes pages writes their entries, before it shows the block to any other.
+ * The thread that takes pages writes their entries, before it passes the block to another thread.
  */
 import { MpiError } from "../errors.js";
 import { CACHE_LINE, formatBytes, KIB, RETURNED_BLOCKS, controlBlockAddress } from "./layout.js";
@@ -29,28 +31,34 @@ const MAX_POOLED = 32 * KIB;
 const SIZE_CLASSES = 10;
 const MIN_SLAB = 16 * KIB;
 
+/** Size class k holds blocks of `CACHE_LINE << k` bytes. */
 function sizeClassOf(bytes: number): number {
   return bytes <= CACHE_LINE ? 0 : 26 - Math.clz32(bytes - 1);
 }
 
+/** The index of the word that heads a thread's stack of returned blocks of one size class. */
 function returnedWord(threadIndex: number, sizeClass: number): number {
   return ((controlBlockAddress(threadIndex) + RETURNED_BLOCKS) >> 2) + sizeClass;
 }
 
 export class Arena {
   private readonly heap: PageHeap;
+  /** The head of this thread's private free list for each size class, or 0 if the list is empty. */
   private readonly firstFree = new Uint32Array(SIZE_CLASSES);
 
   constructor(private readonly memory: NodeMemory) {
     this.heap = new PageHeap(memory.i32);
   }
 
-  /** The most that `tryAllocate` could give, if free memory were all in one piece. */
+  /** The most bytes that `tryAllocate` could give, if free memory were all in one piece. */
   get available(): number {
     return this.heap.availableBytes;
   }
 
-  /** For what the runtime cannot do without. */
+  /**
+   * Allocates a buffer that the runtime cannot do without. It may use the pages that are reserved
+   * for the runtime, and throws if even those have no room.
+   */
   allocate(bytes: number): number {
     const address = this.take(bytes, 0);
     if (address !== 0) return address;
@@ -62,12 +70,12 @@ export class Arena {
     );
   }
 
-  /** Gives 0 rather than eat into the reserve. */
+  /** Allocates an optional buffer. It returns 0 rather than use the reserved pages. */
   tryAllocate(bytes: number): number {
     return this.take(bytes, RESERVED_PAGES);
   }
 
-  /** Freeing 0 does nothing. */
+  /** Frees a block of any of the node's arenas. Freeing address 0 does nothing. */
   free(address: number): void {
     if (address === 0) return;
     const { i32, u32, threadIndex } = this.memory;
@@ -89,6 +97,7 @@ export class Arena {
     } while (Atomics.compareExchange(u32, stack, top, address) !== top);
   }
 
+  /** Returns 0 if there is no room, or if taking pages would leave fewer than `keepFree`. */
   private take(bytes: number, keepFree: number): number {
     const { i32, u32, threadIndex } = this.memory;
     if (bytes > MAX_POOLED) {
@@ -107,7 +116,7 @@ export class Arena {
     return address;
   }
 
-  /** Returns a list of free blocks. */
+  /** Cuts a new slab into linked free blocks, and returns the first, or 0 if there is no room. */
   private carveSlab(sizeClass: number, keepFree: number): number {
     const { i32, u32, threadIndex } = this.memory;
     const blockBytes = CACHE_LINE << sizeClass;

@@ -2,8 +2,9 @@
  * One thread's allocator for the arrays that a program holds, from `mpi.alloc` and in windows.
  *
  * A program can still write to an array that it has released, and nothing can stop it. So these
- * blocks stay apart from the runtime's: they share no slab with them, they lie above the pages that
- * the runtime takes first, and their free lists are JavaScript objects, outside node memory.
+ * blocks stay apart from the runtime's buffers (arena.ts): the two share no slab, these lie above
+ * the pages that the runtime takes first, and their free lists are JavaScript objects, outside node
+ * memory.
  */
 import { CACHE_LINE, KIB } from "./layout.js";
 import { fill, type NodeMemory } from "./node-memory.js";
@@ -60,6 +61,7 @@ export class ArrayHeap {
   private readonly slabs = new Set<Slab>();
   /** The slabs that have a free block, by the size of their blocks. */
   private readonly withRoom = new Map<number, Set<Slab>>();
+  /** Whether `keep` has been called, so that new slabs must outlast the job too. */
   private isKept = false;
 
   constructor(private readonly memory: Pick<NodeMemory, "i32" | "bytes">) {
@@ -70,7 +72,10 @@ export class ArrayHeap {
     return this.pages.availableBytes;
   }
 
-  /** A zeroed block that starts on a cache line, or `undefined` if only the runtime's reserve is left. */
+  /**
+   * Returns a zeroed block that starts on a cache line, or undefined if there is no room outside
+   * the pages that are reserved for the runtime.
+   */
   allocate(bytes: number): ArrayBlock | undefined {
     const isLarge = bytes > MAX_SLAB_BLOCK_BYTES;
     const slab = isLarge ? this.newSlab(bytes, 1, LARGE_BLOCK_SKEW) : this.slabWithRoom(bytes);
@@ -78,12 +83,15 @@ export class ArrayHeap {
     const address = slab.take();
     if (slab.isFull) this.withRoom.get(slab.blockBytes)?.delete(slab);
     const dirty = isLarge ? Math.min(bytes, this.pages.dirtyPages * PAGE_BYTES) : bytes;
-    // Buffer's fill spreads a pattern with memcpy, but writes a number to shared memory byte by byte.
+    // The zeroes come from an array because Buffer's `fill` spreads a pattern with memcpy, but
+    // writes a number to shared memory byte by byte.
     fill.call(this.memory.bytes, ZEROES, address, address + dirty);
     return { address, slab };
   }
 
-  /** A slab goes back to the node's pages with its last block, so any size can have the room. */
+  /**
+   * Frees a block. An empty slab returns to the page heap, so that other sizes can use its pages.
+   */
   free({ address, slab }: ArrayBlock): void {
     const withRoom = this.withRoom.get(slab.blockBytes);
     slab.giveBack(address);
@@ -93,7 +101,7 @@ export class ArrayHeap {
     this.pages.giveBack(slab.page, slab.pages);
   }
 
-  /** Makes the heap's blocks outlast the job, whether they are allocated before or after this call. */
+  /** Makes all of this heap's blocks outlast the job, including those that are allocated later. */
   keep(): void {
     this.isKept = true;
     for (const { page, pages } of this.slabs) this.pages.keep(page, pages);

@@ -1,18 +1,21 @@
 /**
- * Tells whether an array that a program passes still has the memory that it was made with.
+ * Lets argument checks find out whether a program's array still has the memory it was made with.
  *
- * An address cannot say so for an array in node memory, because a later array may lie at the same
- * one, and a subarray shares nothing with its parent but `.buffer`. So each allocation gets a
- * SharedArrayBuffer object of its own, over the same node memory, and that object is its identity.
+ * For an array in node memory the address is not enough, because a later array may lie at the same
+ * address, and a subarray shares nothing with its parent but `.buffer`. So each allocation gets a
+ * SharedArrayBuffer object of its own, over the same node memory, and that object identifies it.
  */
 import { isTypedArray, type TypedArray } from "./elements.js";
 import { HEAP_START } from "./layout.js";
 
-/** The life of one array in node memory, which all its subarrays share. */
+/** The state of one allocation in node memory, which its array and all subarrays share. */
 export class Lifetime {
   /** The buffer on which the array must be made. */
   readonly buffer: SharedArrayBuffer;
-  /** How the array lost its memory, as the end of a sentence about it, such as "was released". */
+  /**
+   * How the array lost its memory, as the end of a sentence about it, such as "was released". It is
+   * undefined while the array is usable.
+   */
   endedBecause: string | undefined = undefined;
 
   constructor(
@@ -24,22 +27,25 @@ export class Lifetime {
     lifetimes.set(this.buffer, this);
   }
 
-  /** Whether an array in node memory begins within this one. */
+  /** Whether a view of node memory begins within this allocation. */
   covers({ byteOffset }: ArrayBufferView): boolean {
     return byteOffset >= this.address && byteOffset < this.address + Math.max(1, this.bytes);
   }
 }
 
-/** A rank's thread has one node memory, so all these buffers stand for that one. */
+/**
+ * The lifetime of each allocation, by its buffer object. A rank's thread has only one node memory,
+ * so every key is a buffer over that memory.
+ */
 const lifetimes = new WeakMap<ArrayBufferLike, Lifetime>();
 
-/** The lifetime of the allocation that an array was made from, or `undefined` for an ordinary array. */
+/** The lifetime of the allocation behind an array, or undefined for an ordinary array. */
 export function lifetimeOf(array: ArrayBufferView): Lifetime | undefined {
-  // The offset comes first, since asking a short array for its buffer moves it off V8's heap.
+  // The offset is tested first, as asking a short array for its buffer moves it off V8's heap.
   return array.byteOffset < HEAP_START ? undefined : lifetimes.get(array.buffer);
 }
 
-/** Why no call may use the array, as the end of a sentence about it, or `undefined` if any may. */
+/** Why the array is unusable, as the end of a sentence about it, or undefined if it is usable. */
 export function whyUnusable(array: ArrayBufferView & { length?: number }): string | undefined {
   if (array.length === 0 && isOutOfBounds(array)) return "has a buffer that was detached or shrunk";
   const lifetime = lifetimeOf(array);
@@ -52,7 +58,10 @@ export function isUsableArray(value: unknown): value is TypedArray {
   return isTypedArray(value) && whyUnusable(value) === undefined;
 }
 
-/** An array that has lost its memory has a length of 0, and only its methods tell it from an empty one. */
+/**
+ * An array whose buffer was detached or shrunk has a length of 0, as an empty array has. The only
+ * difference is that its methods throw.
+ */
 function isOutOfBounds(array: ArrayBufferView): boolean {
   try {
     Uint8Array.prototype.at.call(array, 0);

@@ -1,10 +1,12 @@
 /**
- * How many of the process's ranks and agents are awake, which decides whether a thread may spin.
+ * A shared count of the process's ranks and agents that are awake. A waiting thread compares it
+ * with the number of cores to decide whether it may spin.
  *
  *   | threads awake | cores |
  *
- * Whoever changes a doorbell's state adjusts the count. The launcher sets both before a job,
- * and the last rank to finish takes the cores away.
+ * The launcher sets both words before a job. The thread that changes a doorbell's state adjusts the
+ * count atomically. The last rank to finish sets `cores` to -1. Readers use plain loads, since the
+ * result is only a hint.
  */
 const AWAKE = 0;
 const CORES = 1;
@@ -21,7 +23,10 @@ export class AwakeCount {
     this.words[CORES] = cores;
   }
 
-  /** At the end of a job, which waits for every thread to sleep. */
+  /**
+   * Stops all spinning and yielding once the ranks have finished, because the job ends only when
+   * every thread is asleep.
+   */
   close(): void {
     this.words[CORES] = -1;
   }
@@ -38,7 +43,7 @@ export class AwakeCount {
     return this.words[AWAKE] < this.words[CORES];
   }
 
-  /** Only a hint, so a stale read will do. */
+  /** Whether each thread that is awake can have a core to itself. The answer may be stale. */
   get everyoneHasACore(): boolean {
     return this.words[AWAKE] <= this.words[CORES];
   }

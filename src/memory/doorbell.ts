@@ -1,13 +1,17 @@
 /**
- * How a thread sleeps without missing work.
+ * A doorbell is the word on which a rank or an agent sleeps, and by which other threads wake it. It
+ * lies in its owner's control block (layout.ts).
  *
- *   | state | naps |
+ *   | state: AWAKE or ARMED | sleeps |
  *
- * The owner arms the bell, looks for work once more, and only then sleeps. Anyone else publishes
- * work first and rings second. All of these are sequentially consistent, so either the owner sees
- * the work or the ringer sees the armed bell. Ringing an unarmed bell is one load.
+ * The owner arms the doorbell, polls for work once more, and only then sleeps. Any other thread
+ * publishes its work first and rings second. All these accesses are sequentially consistent, so
+ * either the owner sees the work or the other thread sees the armed doorbell. Ringing a doorbell
+ * that is not armed costs one load.
  *
- * Only the owner writes `sleeps`, which is odd while nothing but a ring can give it work.
+ * Only the owner writes `sleeps`. That counter is odd while the owner is asleep with no timer set,
+ * so that nothing but a ring can give it work. The launcher reads it to detect deadlock and the end
+ * of a job.
  */
 import type { AwakeCount } from "./awake-count.js";
 import { DOORBELL, controlBlockAddress } from "./layout.js";
@@ -18,6 +22,7 @@ const ARMED = 1;
 export const NOT_ASLEEP = 0;
 
 export class Doorbell {
+  /** `state` and `sleeps` are the indices in `words` of the doorbell's two words. */
   private readonly state: number;
   private readonly sleeps: number;
 
@@ -31,7 +36,7 @@ export class Doorbell {
     this.sleeps = this.state + 1;
   }
 
-  /** The owner rings its own bell to disarm it. */
+  /** Wakes the owner if the doorbell is armed. The owner also calls this, to disarm it. */
   ring(): void {
     const { words, state } = this;
     if (this.load(state << 2) === AWAKE) return;
@@ -40,7 +45,7 @@ export class Doorbell {
     Atomics.notify(words, state);
   }
 
-  /** Only a hint. */
+  /** Whether the doorbell is not armed. The answer may be stale, and is only a hint. */
   get isAwake(): boolean {
     return this.words[this.state] === AWAKE;
   }
@@ -49,7 +54,11 @@ export class Doorbell {
     if (Atomics.exchange(this.words, this.state, ARMED) === AWAKE) this.awakeCount.adjust(-1);
   }
 
-  /** Says whether it was rung. Waking after `sleepIntervalMs` only to look does not count as having a timer. */
+  /**
+   * Blocks until the doorbell rings or either time has passed, and returns whether it rang.
+   * `timerMs` is the time to the owner's next timer, and a thread with a timer does not count as
+   * asleep. A thread that wakes after `sleepIntervalMs` only to poll does count as asleep.
+   */
   sleep(timerMs = Infinity, sleepIntervalMs = Infinity): boolean {
     this.setAsleep(timerMs === Infinity);
     const outcome = Atomics.wait(
@@ -62,7 +71,7 @@ export class Doorbell {
     return outcome !== "timed-out";
   }
 
-  /** Settles on the next ring, with the event loop alive meanwhile. */
+  /** Resolves once the doorbell is no longer armed. The event loop keeps running meanwhile. */
   async rung(): Promise<void> {
     await Atomics.waitAsync(this.words, this.state, ARMED).value;
   }
@@ -72,7 +81,10 @@ export class Doorbell {
     if (isOdd !== isAsleep) Atomics.add(this.words, this.sleeps, 1);
   }
 
-  /** For an observer: two equal readings, other than NOT_ASLEEP, span one unbroken sleep. */
+  /**
+   * Identifies the owner's present sleep, for another thread. If two readings are equal and are not
+   * NOT_ASLEEP, the owner slept without a break between them.
+   */
   get currentSleep(): number {
     const sleeps = Atomics.load(this.words, this.sleeps);
     return (sleeps & 1) === 1 && Atomics.load(this.words, this.state) === ARMED

@@ -32,11 +32,11 @@ export enum Element {
   Float64,
   BigInt64,
   BigUint64,
-  /** Last, so that `ARRAY_CLASSES` has no gap on a Node that lacks it. */
+  /** Float16 comes last, so that `ARRAY_CLASSES` has no gap on a Node without Float16Array. */
   Float16,
 }
 
-/** Indexed by `Element`, whether or not this Node has the class. */
+/** The size of each `Element` in bytes, whether or not this Node has its array class. */
 export const ELEMENT_BYTES: readonly number[] = [1, 1, 1, 2, 2, 4, 4, 4, 8, 8, 8, 2];
 
 export interface TypedArrayClass<T extends TypedArray = TypedArray> {
@@ -48,7 +48,7 @@ export interface TypedArrayClass<T extends TypedArray = TypedArray> {
 
 const float16Class = Reflect.get(globalThis, "Float16Array") as TypedArrayClass | undefined;
 
-/** The classes that this Node has, indexed by `Element`. */
+/** The typed array classes that this version of Node has, indexed by `Element`. */
 export const ARRAY_CLASSES: readonly TypedArrayClass[] = [
   Int8Array,
   Uint8Array,
@@ -66,7 +66,7 @@ export const ARRAY_CLASSES: readonly TypedArrayClass[] = [
 
 type Tag = `${keyof typeof Element}Array`;
 
-/** Goes by the array's tag, not its class, so subclasses and other realms' arrays are known too. */
+/** Uses the array's tag and not its class, so that subclasses and other realms' arrays work too. */
 export function elementOf(array: TypedArray): Element {
   switch (array[Symbol.toStringTag] as Tag) {
     case "Float64Array":
@@ -101,7 +101,9 @@ export function isTypedArray(value: unknown): value is TypedArray {
   return ArrayBuffer.isView(value) && elementOf(value as TypedArray) !== undefined;
 }
 
-/** `byteLength`, which Node 20's compiler does not inline as it does these two. */
+/**
+ * The array's `byteLength`. Node 20's compiler inlines the two properties used here, but not that.
+ */
 export function sizeOf(array: TypedArray): number {
   return array.length * array.BYTES_PER_ELEMENT;
 }

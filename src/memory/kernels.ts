@@ -1,4 +1,7 @@
-/** Copies and reductions within node memory, in WebAssembly SIMD from scripts/kernels.js. */
+/**
+ * The WebAssembly functions with which `NodeMemory` copies, reduces and makes atomic accesses.
+ * scripts/kernels.js generates them, with SIMD instructions for the reductions.
+ */
 
 import { readFileSync } from "node:fs";
 import { packageFile } from "../package-files.js";
@@ -16,23 +19,26 @@ const LAST_OPERATOR_WITH_KERNEL = Operator.bxor;
 
 let compiled: WebAssembly.Module | undefined;
 
-/** Compiles once per thread. Threads that are sent the module share its machine code. */
+/** Compiles the kernels, once per thread. Threads that are sent the module share its code. */
 export function compileKernels(): WebAssembly.Module {
   return (compiled ??= new WebAssembly.Module(readFileSync(packageFile("#kernels"))));
 }
 
 /** The kernels, bound to one memory. Addresses are byte offsets into it, up to 4 GiB. */
 export class Kernels {
-  /** Like memmove: the ranges may overlap, and any alignment will do. */
+  /** Copies as memmove does: the ranges may overlap, and need no alignment. */
   readonly copy: (target: number, source: number, bytes: number) => void;
-  /** Atomics.load and Atomics.store of an int32, at a fraction of their cost in Node 20. */
+  /**
+   * `load` and `store` do what `Atomics` does on an int32, at a fraction of its cost in Node 20.
+   */
   readonly load: (address: number) => number;
   readonly store: (address: number, value: number) => void;
-  /** Spins until the int32 at `address` is no longer `old`, for at most so many maxLoads. */
+  /** Spins until the int32 at `address` is no longer `old`, or has been read `maxLoads` times. */
   readonly watch: (address: number, old: number, maxLoads: number) => void;
   /**
-   * Compare-and-swap on each element of `width` bytes in turn. It stops at the first that is not as
-   * expected, stores what it found there in `expected`, and returns how many bytes it swapped.
+   * Does a compare-and-swap on each element of `width` bytes in turn. It stops at the first element
+   * that is not as expected, stores the value that it found there in `expected`, and returns how
+   * many bytes it swapped.
    */
   readonly swapWhileEqual: (
     target: number,

@@ -1,16 +1,17 @@
 /**
- * The map of a node's memory. Addresses are byte offsets, and 0 stands for none.
+ * The map of a node's memory, and the file that describes each part. Addresses are byte offsets,
+ * and address 0 stands for none.
  *
  *   0             heap control      page-heap.ts
  *   256           region cursor     fabric/regions.ts
- *   4 KiB         stations          one per thread of the node
+ *   4 KiB         control blocks    one per thread of the node
  *   7 MiB         order words       nic/one-sided/ordering.ts
  *   8 MiB         page table        page-heap.ts
  *   16 MiB        region table      fabric/regions.ts
  *   32 MiB        heap              everything else, by way of arena.ts and array-heap.ts
  *
- * A station is what a thread owns at a fixed address. Its parts lie 128 bytes apart, as different
- * threads write them and a core fetches cache lines in pairs.
+ * A control block is the 4 KiB that one thread owns at a fixed address. Parts that different
+ * threads write lie 128 bytes apart, because a core fetches cache lines in pairs.
  *
  *   0      doorbell           doorbell.ts
  *   128    inbox tail         mailbox.ts
@@ -20,10 +21,10 @@
  *   768    connections        nic/connections/table.ts, or an agent's observe/rail-counters.ts
  *   1024   the world's slot   collectives/shm/slot.ts
  *   1888   run mark           modules/uploaded-function.ts
- *   1920   posted receives    messaging/matching/offloaded-queue-layout.ts
+ *   1920   offloaded queue    messaging/matching/offloaded-queue-layout.ts
  *   2048   bounce buffer      node-memory.ts
  *
- * Zeroes are a valid empty state for the control words and for a station.
+ * All zeroes are a valid empty state for the heap control, the region cursor and a control block.
  */
 
 export const KIB = 1024;
@@ -31,7 +32,10 @@ export const MIB = 1024 * KIB;
 
 export const CACHE_LINE = 64;
 
-/** In WebAssembly's 64 KiB pages: just short of 4 GiB, so that every end address fits 32 bits. */
+/**
+ * The size of a node's memory, in WebAssembly's 64 KiB pages. It is just short of 4 GiB, so that
+ * every end address fits 32 bits.
+ */
 export const MEMORY_PAGES = 65535;
 
 export const HEAP_CONTROL = 0;
@@ -58,7 +62,7 @@ export const OFFLOADED_QUEUE = 1920;
 export const BOUNCE = 2 * KIB;
 export const BOUNCE_BYTES = CONTROL_BLOCK_BYTES - BOUNCE;
 
-/** A stretch of node memory. */
+/** A contiguous range of node memory. */
 export interface Extent {
   address: number;
   bytes: number;

@@ -1,33 +1,37 @@
 /**
- * Gather/scatter lists: data that lies in pieces, and is copied from and to them with no packing.
+ * Gather/scatter lists, which describe a payload that lies in several pieces, as a view's does.
+ * Messages and RDMA copy straight from and to the pieces, with no packing.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 7.6.
  *
- *   list    | how many numbers follow | entry | entry | ... |       all float64
- *   entry   | offset | bytes | count | stride |                     `count` pieces, `stride` bytes apart
+ *   list    | how many numbers follow | entry | entry | ... |  all float64
+ *   entry   | offset | bytes | count | stride |                `count` pieces, `stride` bytes apart
  *
- * A rank writes a list in node memory for one transfer, and the record that names it publishes it.
+ * A rank writes a list in node memory for one transfer. Publishing the record that holds the list's
+ * address publishes the list too.
  */
 import type { Arena } from "./arena.js";
 import { sizeOf, type TypedArray } from "./elements.js";
 import { bytesOf, memcpy, type NodeMemory, shrunkInUse } from "./node-memory.js";
 
+/** How many numbers make up one entry of a list. */
 export const ENTRY_LENGTH = 4;
-/** Up to here, a loop is quicker than setting up a memcpy. */
+/** For a piece of up to this many bytes, a loop is quicker than setting up a memcpy. */
 const SHORT_PIECE = 256;
 
-/** Where a payload lies in node memory: at `address`, or in the pieces that a list there names. */
+/** Where a payload lies in node memory: at `address`, or in the pieces of the list at `address`. */
 export interface PayloadLocation {
   address: number;
   isList: boolean;
 }
 
-/** A position in a list. */
+/** A position in a list, which `copyPieces` moves forward. */
 export class Cursor {
   readonly bytes: Uint8Array;
   readonly words: Int32Array;
-  /** The rest of the current piece. */
+  /** The rest of the current piece is the `left` bytes from offset `at` in the buffer. */
   at = 0;
   left = 0;
+  /** The index in `entries` of the current entry's first number. */
   private entry = 0;
   private piecesBegun = 0;
 
@@ -40,7 +44,7 @@ export class Cursor {
     this.words = new Int32Array(buffer, 0, Math.floor(buffer.byteLength / 4));
   }
 
-  /** Begins the next piece, or the one that holds the byte so far beyond its start. */
+  /** Moves to the start of the next piece, and then `skipped` bytes further along the list. */
   advance(skipped = 0): void {
     const { entries } = this;
     for (; this.entry < entries.length; this.entry += ENTRY_LENGTH, this.piecesBegun = 0) {
@@ -77,7 +81,10 @@ export function cursorOver(array: TypedArray): Cursor {
   return cursorAt(array.buffer, { address: array.byteOffset, isList: false });
 }
 
-/** Walks both lists, and copies what is left of the shorter piece. Returns how many copies that took. */
+/**
+ * Copies `total` bytes from one list to another. Each copy takes what is left of the shorter of the
+ * two current pieces. It returns the number of copies.
+ */
 export function copyPieces(to: Cursor, from: Cursor, total: number): number {
   let copies = 0;
   for (; total > 0; copies++) {
@@ -103,7 +110,10 @@ export function copyPieces(to: Cursor, from: Cursor, total: number): number {
   return copies;
 }
 
-/** Copies a payload in node memory to a place there or else to a private array, from `offset` on. */
+/**
+ * Copies a payload that lies in node memory into `array` if one is given, and otherwise to `to`.
+ * `offset` is the position in the target, in bytes.
+ */
 export function copyPayload(
   memory: NodeMemory,
   to: PayloadLocation,
@@ -122,7 +132,7 @@ export function copyPayload(
   else memory.copy(to.address + offset, from.address, bytes);
 }
 
-/** Pieces of an array. The entries' offsets are from its start. */
+/** A list over one typed array. The entries' offsets count from the start of the array. */
 export class Pieces {
   readonly bytes: number = 0;
   /** How many bytes the array must have, to hold every piece. */
@@ -147,7 +157,10 @@ export class Pieces {
     copyPieces(this.cursor(), cursorOver(from), sizeOf(from));
   }
 
-  /** For an array in node memory. Returns the address of a new list, for the caller to free. */
+  /**
+   * Writes the list to a new block of the arena, and returns its address for the caller to free.
+   * The array must lie in node memory.
+   */
   writeList({ memory, arena }: { memory: NodeMemory; arena: Arena }): number {
     return this.writeListAt(memory, arena.allocate(8 + this.entries.byteLength));
   }
@@ -168,7 +181,7 @@ export class Pieces {
   }
 }
 
-/** Collects pieces in order, and makes one entry of those that are alike and evenly spaced. */
+/** Builds a list. It joins adjacent pieces, and makes one entry of equal, evenly spaced ones. */
 export class ListWriter {
   private readonly entries: number[] = [];
 

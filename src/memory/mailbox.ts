@@ -1,15 +1,19 @@
 /**
- * Everything that can send records to one thread: a many-writer inbox, which stands for a datagram
- * queue pair, and a dedicated ring for each writer that has earned one. Memory thus follows the
- * pairs that talk (Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 3).
+ * A mailbox is all the queues that bring records to one thread. It has an inbox for any number of
+ * writers, which stands for a datagram queue pair, and a dedicated ring (ring.ts) for each busy
+ * writer. Memory use thus grows with the pairs of threads that communicate.
+ * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 3.
  *
- *   station   | tail | rings ringCount |  ...  | stub |      for each mailbox, 16 bytes apart
- *   inbox     stub -> | link | the caller's ... | -> | link | ... |      the last is `tail`
+ *   control block   | tail | ring count | ... | stub |        for each mailbox, 16 bytes apart
+ *   inbox           stub -> | link | record ... | -> | link | record ... |    `tail` is the last
+ *   announcement    | link | the ring's first segment | the writer's thread index |
  *
  * The inbox is Vyukov's linked queue. A writer swaps its block into `tail`, then publishes it with
  * an atomic store to the link of the block that it displaced. The reader frees a block once it has
- * moved past it. A link with its low bit set leads to | link | first segment | writer |, which announces a
- * ring. As that follows all of its writer's inbox records, order survives the switch.
+ * moved past it.
+ *
+ * A link with its low bit set leads to the announcement of a ring. The announcement follows all of
+ * its writer's inbox records, so that writer's records stay in order across the switch.
  */
 import type { Arena } from "./arena.js";
 import type { Doorbell } from "./doorbell.js";
@@ -23,11 +27,14 @@ import {
 import type { NodeMemory } from "./node-memory.js";
 import { RingReader, RingWriter } from "./ring.js";
 
-/** Every ring is polled on every pass, and holds memory. Later writers stay with the inbox. */
+/**
+ * The most rings that `ringAfter` allows one mailbox, since each ring holds memory and is polled on
+ * every pass. Later writers keep using the inbox.
+ */
 const MAX_RINGS = 32;
 const ANNOUNCES_RING = 1;
 
-/** The paper's threshold: a pair is connected after more than this many messages. */
+/** A pair gets a ring after more than this many messages. The threshold is Yu's. */
 export const RECORDS_BEFORE_RING = 16;
 
 export interface RecordHandler {
@@ -35,30 +42,35 @@ export interface RecordHandler {
   handle(record: number): void;
 }
 
-/** When a writer leaves the inbox for a ring. It is consulted only until then. */
+/** Decides when a writer switches from the inbox to a ring. It is not called after the switch. */
 export interface RingPolicy {
   isDue(): boolean;
-  /** Told of each record just before it is published. */
+  /** Called with each inbox record, just before the writer publishes it. */
   noteInboxRecord?(record: number): void;
 }
 
-/** A thread has one mailbox. On the wire, a node has one for each rail. */
+/**
+ * The base address of a mailbox. In node memory a thread has only mailbox 0. In the local fabric's
+ * memory (fabric/local-fabric.ts), each node has one for each rail.
+ */
 export function mailboxAt(threadIndex: number, index = 0): number {
   return (
     controlBlockAddress(threadIndex) + (index * (INBOX_STUB - INBOX_TAIL)) / MAILBOXES_PER_THREAD
   );
 }
 
-/** A ring after so many records, if the mailbox has one left to grant. */
+/** The policy that switches after `records` records, unless the mailbox has MAX_RINGS rings. */
 export function ringAfter(records: number, words: Int32Array, mailbox: number): RingPolicy {
   const ringCount = ((mailbox + INBOX_TAIL) >> 2) + 1;
   return { isDue: () => records-- === 0 && Atomics.add(words, ringCount, 1) < MAX_RINGS };
 }
 
+/** The receiving end of a mailbox, which only the mailbox's owner uses. */
 export class MailboxReader {
-  /** Told of each record from the inbox, before its handler is. */
+  /** Called with each record from the inbox, before the record's handler is. */
   onInboxRecord: ((record: number) => void) | null = null;
   private readonly stub: number;
+  /** The inbox block that was read last, whose link leads to the next. At first it is the stub. */
   private head: number;
   private readonly rings: RingReader[] = [];
   private readonly ringsByThread: (RingReader | undefined)[] = [];
@@ -71,7 +83,10 @@ export class MailboxReader {
     this.head = this.stub = mailbox + INBOX_STUB;
   }
 
-  /** Takes at most one record from the inbox and one from each ring, so that no writer starves. */
+  /**
+   * Handles at most one record from the inbox and one from each ring, so that no writer starves. It
+   * returns whether it found anything.
+   */
   poll(handler: RecordHandler): boolean {
     let found = this.pollInbox(handler);
     const rings = this.rings;
@@ -85,12 +100,12 @@ export class MailboxReader {
     return found;
   }
 
-  /** A writer's ring, once all that it sent through the inbox has been read. */
+  /** A writer's ring, or undefined until all that the writer sent through the inbox is read. */
   ringFrom(threadIndex: number): RingReader | undefined {
     return threadIndex < this.ringsByThread.length ? this.ringsByThread[threadIndex] : undefined;
   }
 
-  /** Polls a ring from now on. */
+  /** Adds a ring to those that `poll` reads. */
   attach(firstSegment: number): RingReader {
     const ring = new RingReader(this.memory, this.arena, firstSegment);
     this.rings.push(ring);
@@ -119,7 +134,7 @@ export class MailboxReader {
   }
 }
 
-/** One thread's way into another's mailbox. */
+/** One thread's sending end of a mailbox. To send a record, claim it, fill it and publish it. */
 export class MailboxWriter {
   private ring: RingWriter | null = null;
   private claimed = 0;
@@ -132,14 +147,17 @@ export class MailboxWriter {
     private readonly policy: RingPolicy,
   ) {}
 
-  /** `bytes` includes the first word, which the caller must leave alone. */
+  /**
+   * Returns the address at which to write the next record. `bytes` includes the record's first
+   * word, which belongs to the queue and which the caller must not write.
+   */
   claim(bytes: number): number {
     if (this.ring === null && this.policy.isDue()) this.openRing();
     if (this.ring !== null) return this.ring.claim(bytes);
     return (this.claimed = this.arena.allocate(bytes));
   }
 
-  /** Makes the claimed record visible. A sleeping reader sees it only once its bell has rung. */
+  /** Makes the claimed record visible. The caller must ring `bell` to wake a sleeping reader. */
   publish(): void {
     if (this.ring !== null) return this.ring.publish();
     this.policy.noteInboxRecord?.(this.claimed);
@@ -161,7 +179,8 @@ export class MailboxWriter {
     const tail = (this.mailbox + INBOX_TAIL) >> 2;
     const displaced = Atomics.exchange(u32, tail, block);
     Atomics.store(i32, (displaced || this.mailbox + INBOX_STUB) >>> 2, block | mark);
-    // Until that store, later writers' blocks were hidden, and they may have rung in vain.
+    // Until the store above, the reader could not reach blocks that later writers had appended. It
+    // may have woken for their rings, found nothing and slept again, so it is rung once more.
     if (Atomics.load(u32, tail) !== block) this.bell.ring();
   }
 }

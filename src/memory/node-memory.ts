@@ -5,16 +5,21 @@ import { Kernels } from "./kernels.js";
 import { BOUNCE, BOUNCE_BYTES, HEAP_START, controlBlockAddress } from "./layout.js";
 import type { Operator } from "./operators.js";
 
-/** Told of the work that a thread does on payloads. */
+/** Counts the copies and reductions that a thread does on payloads, for the job's statistics. */
 export interface Meter {
   copied(bytes: number): void;
   reduced(): void;
 }
 
-/** A typed array of up to this size lives on V8's heap, and asking for its buffer would move it. */
+/**
+ * A typed array of up to this many bytes lives on V8's heap, and reading `.buffer` moves it off.
+ */
 export const ON_HEAP_BYTES = 64;
 const MAX_BOUNCE_VIEWS = 512;
-/** A couple of microseconds, which is all that a watch can delay news from elsewhere. */
+/**
+ * This many loads take a couple of microseconds, which bounds how long `watch` can keep a thread
+ * from its other work.
+ */
 const LOADS_PER_WATCH = 4096;
 
 /** Buffer's own `fill`, which works on any Uint8Array. */
@@ -23,14 +28,18 @@ export const { fill } = Buffer.prototype as {
 };
 
 /**
- * `fill` with a source of the target's length is a real memcpy. `set` and `copy` move shared memory
- * a word at a time, or a byte at a time if the two sides are aligned differently.
+ * Copies all of `source` into `target` at `offset`. Buffer's `fill`, given a pattern as long as the
+ * range, is a real memcpy. `set` and `copy` move shared memory a word at a time, or a byte at a
+ * time if the two sides are aligned differently.
  */
 export function memcpy(target: Uint8Array, offset: number, source: Uint8Array): void {
   if (source.length > 0) fill.call(target, source, offset, offset + source.length);
 }
 
-/** The error for an array that had room when its call began. Going on would drop or invent data. */
+/**
+ * The error for an array that was long enough when its call began, and is no longer. To continue
+ * would drop or invent data.
+ */
 export function shrunkInUse(array: TypedArray): MpiError {
   return new MpiError(
     "ERR_MPI_ARGUMENT",
@@ -44,19 +53,24 @@ export function bytesOf(array: TypedArray, byteOffset = 0, bytes = sizeOf(array)
   return new Uint8Array(array.buffer, array.byteOffset + byteOffset, bytes);
 }
 
-/** One thread's window on its node's memory, with every way of moving payload in, out and within. */
+/**
+ * One thread's access to its node's shared memory: typed views of all of it, and the methods by
+ * which the layers above copy payloads in, out and within it, and reduce them.
+ */
 export class NodeMemory {
   readonly buffer: SharedArrayBuffer;
   readonly bytes: Uint8Array;
   readonly i32: Int32Array;
   readonly u32: Uint32Array;
   readonly f64: Float64Array;
-  /** Sequentially consistent, on the int32 at an address. */
+  /** `load` and `store` are sequentially consistent accesses to the int32 at a byte address. */
   readonly load: Kernels["load"];
   readonly store: Kernels["store"];
   readonly swapWhileEqual: Kernels["swapWhileEqual"];
+  /** A view of the whole memory for each `Element`. */
   private readonly views: TypedArray[];
   private readonly kernels: Kernels;
+  /** The address of this thread's bounce buffer, through which `copyOut` passes short payloads. */
   private readonly bounce: number;
   private readonly bounceViews = new Map<number, TypedArray>();
 
@@ -81,7 +95,9 @@ export class NodeMemory {
     this.bounce = controlBlockAddress(threadIndex) + BOUNCE;
   }
 
-  /** Where the array lies in this memory, or 0 if it must be copied in. Tiny arrays always must. */
+  /**
+   * The array's address in this memory, or 0 if it must be copied in, as a tiny one always must.
+   */
   addressOf(array: TypedArray): number {
     return sizeOf(array) > ON_HEAP_BYTES && this.holds(array) ? array.byteOffset : 0;
   }
@@ -92,7 +108,10 @@ export class NodeMemory {
     return lifetimeOf(array) !== undefined || array.buffer === this.buffer;
   }
 
-  /** Spins briefly on one int32, until it is no longer `old`. Only for a thread with a core to spare. */
+  /**
+   * Spins briefly, until the int32 at `address` is no longer `old`. A thread should call this only
+   * while every thread that is awake has a core.
+   */
   watch(address: number, old: number): void {
     this.kernels.watch(address, old, LOADS_PER_WATCH);
   }
@@ -105,7 +124,7 @@ export class NodeMemory {
   copy(target: number, source: number, bytes: number): void {
     this.meter.copied(bytes);
     if (bytes === 8 && ((target | source) & 3) === 0) {
-      // A lone number is the commonest payload of all, and not worth a call.
+      // A single number is the commonest payload, and is not worth a call into WebAssembly.
       const { i32 } = this;
       const high = i32[(source >>> 2) + 1];
       i32[target >>> 2] = i32[source >>> 2];
@@ -135,7 +154,7 @@ export class NodeMemory {
     if (bytes <= ON_HEAP_BYTES && array instanceof Float64Array && address % 8 === 0) {
       copyDoubles(array, byteOffset / 8, this.f64, address >>> 3, bytes >> 3);
     } else if (bytes <= BOUNCE_BYTES) {
-      // A view of `address` would be garbage. Views of the bounce buffer can be kept.
+      // A new view of `address` would allocate, whereas views of the bounce buffer are cached.
       this.kernels.copy(this.bounce, address, bytes);
       const source = this.bounceView(elementOf(array), bytes);
       setSameType(array, source, byteOffset / array.BYTES_PER_ELEMENT);
@@ -144,7 +163,7 @@ export class NodeMemory {
     }
   }
 
-  /** `target = left op right`, element by element. The target may be either operand. */
+  /** Sets `target = left op right`, element by element. The target may be either operand. */
   reduce(
     operator: Operator,
     element: Element,
@@ -168,7 +187,7 @@ export class NodeMemory {
   }
 }
 
-/** Lone numbers travel as doubles, and for a few of those a loop beats any call. */
+/** Single numbers are sent as doubles, and a loop copies a few doubles faster than any call. */
 function copyDoubles(
   to: Float64Array,
   target: number,
@@ -179,7 +198,10 @@ function copyDoubles(
   for (let i = 0; i < count; i++) to[target + i] = from[source + i];
 }
 
-/** Between arrays of one element type `set` copies bits, which TypeScript's union cannot express. */
+/**
+ * Calls `set` on two arrays of the same element type, which copies their bits. The casts are needed
+ * because TypeScript cannot express that two members of a union are the same.
+ */
 function setSameType(target: TypedArray, source: TypedArray, index: number): void {
   (target as Float64Array).set(source as Float64Array, index);
 }

@@ -10,7 +10,7 @@ export enum Operator {
   band,
   bor,
   bxor,
-  /** These three have no kernel: they combine values, or call the program's own function. */
+  /** The last three have no SIMD kernel: they combine values, or call the program's function. */
   minloc,
   maxloc,
   function,

@@ -1,13 +1,14 @@
 /**
- * Hands out runs of 4 KiB pages, first fit, to any thread of the node. One lock guards all of it.
+ * The allocator beneath arena.ts and array-heap.ts. It gives runs of consecutive 4 KiB pages, first
+ * fit, to any thread of the node. One lock guards the free list and the counts.
  *
  *   control      | lock | first free run | top | pages in use | high water | kept runs |
  *   page table   | an entry for each page | ... | a link for each page | ... |
  *
  * The entry of a free run's first page is the run's length, and its link is the next free run, in
- * order of address. Links add 1 to a page's number, so that 0 ends the list. The entries of a run
- * in use belong to the thread that took it, except that `keep` marks the first. None of this lies in
- * the pages themselves, where a program that wrote to a released array would damage it.
+ * order of address. A link holds a page's number plus 1, so that 0 ends the list. The entries of a
+ * run in use belong to the thread that took it, except that `keep` marks the first entry. None of
+ * this lies in the pages themselves, where a program's write to a released array would damage it.
  *
  * Pages from `top` up are free. Pages from `high water` up have never been used, and so are zero.
  */
@@ -16,13 +17,13 @@ import { HEAP_CONTROL, HEAP_END, HEAP_START, MIB, PAGE_TABLE } from "./layout.js
 export const PAGE_BYTES = 4096;
 const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
 
-/** What is left free for the runtime, so that messages still flow when a program has taken the rest. */
+/** The pages left free for the runtime, so that messages flow when a program has taken the rest. */
 export const RESERVED_PAGES = (256 * MIB) / PAGE_BYTES;
 
 /**
- * How far into its first page a large block starts. Large ordinary arrays start 16 bytes into one,
- * and on AMD Zen 3 memcpy is 20 times slower if the target lies under 32 bytes further into its page
- * than the source does.
+ * How many bytes into its first page a large block starts. A large ordinary array starts 16 bytes
+ * into a page, and on AMD Zen 3 memcpy is 20 times slower if the target lies under 32 bytes further
+ * into its page than the source does.
  */
 export const LARGE_BLOCK_SKEW = 1024;
 
@@ -71,14 +72,14 @@ export class PageHeap {
     return HEAP_PAGES - Atomics.load(this.words, IN_USE);
   }
 
-  /** The most bytes that could be taken without touching the reserve, if they were in one piece. */
+  /** The most bytes that could be taken without using RESERVED_PAGES, if they were in one piece. */
   get availableBytes(): number {
     return Math.max(0, this.freePages - RESERVED_PAGES) * PAGE_BYTES;
   }
 
   /**
-   * The first page of a run that begins at page `lowest` or above. It is NO_PAGE if no such run is
-   * long enough, or if fewer than `keepFree` pages would be left.
+   * Takes a run that begins at page `lowest` or above, and returns its first page. It returns
+   * NO_PAGE if no such run is long enough, or if fewer than `keepFree` pages would be left.
    */
   take(pages: number, keepFree: number, lowest = 0): number {
     const words = this.words;
@@ -93,7 +94,7 @@ export class PageHeap {
     return page;
   }
 
-  /** Exempts a run that this thread has taken from `reset`, until it is given back. */
+  /** Makes a run that this thread has taken survive `reset`, until the run is freed. */
   keep(page: number, pages: number): void {
     this.words[entryOf(page)] = KEPT + pages;
     Atomics.add(this.words, KEPT_RUNS, 1);
@@ -125,7 +126,7 @@ export class PageHeap {
     this.unlock();
   }
 
-  /** Frees every run but the kept ones. No other thread may be using the heap. */
+  /** Frees every run that `keep` has not marked. No other thread may be using the heap. */
   reset(): void {
     const words = this.words;
     words.fill(0, LOCK, HIGH_WATER);
@@ -159,7 +160,7 @@ export class PageHeap {
     return page;
   }
 
-  /** Puts a free run, unless it is empty, in the list at `link`. Returns the link that follows it. */
+  /** Inserts a free run at `link`, unless the run is empty. Returns the link that follows it. */
   private insert(link: number, page: number, pages: number): number {
     if (pages === 0) return link;
     this.words[linkOf(page)] = this.words[link];

@@ -1,3 +1,4 @@
+/** How the launcher creates a node's memory, and clears it between jobs. */
 import { MpiError } from "../errors.js";
 import { BOUNCE, MEMORY_PAGES, REGION_CURSOR, controlBlockAddress } from "./layout.js";
 import { PageHeap } from "./page-heap.js";
@@ -16,7 +17,10 @@ export function reserveMemory(): WebAssembly.Memory {
   }
 }
 
-/** Forgets everything in a node's memory but the arrays that outlast jobs. No thread may be using it. */
+/**
+ * Frees all that a node's memory holds, except the arrays that outlast jobs, and clears its control
+ * blocks. No thread may be using the memory.
+ */
 export function wipeMemory(memory: WebAssembly.Memory, threadCount: number): void {
   const words = new Int32Array(memory.buffer);
   new PageHeap(words).reset();

@@ -1,15 +1,17 @@
 /**
- * A queue of records with one writer and one reader: a chain of segments, which the reader frees
- * back to the writer, so that in a steady flow the same two take turns. It has no positions to wrap
- * and never fills; credits in the layers above bound it.
+ * A queue of records with one writer and one reader, which a mailbox has for each busy writer. It
+ * is a chain of segments. The reader frees each segment back to the writer's arena, so in a steady
+ * flow the same two segments alternate. The queue has no positions to wrap and never fills; the
+ * credits of the layers above bound its length.
  *
  *   segment   | record | record | ... | jump |
- *   record    | stride | the caller's ... |       starts on a cache line
+ *   record    | stride | the caller's bytes ... |       starts on a cache line
  *   jump      | JUMP | next segment |
  *
- * The writer writes everything. It zeroes the word where the next record will start, then publishes
- * this one with an atomic store of its stride. So a small record's flag, header and payload cross
- * between cores as one line.
+ * A record's stride is the distance in bytes to the next one. Only the writer stores to a segment.
+ * It zeroes the word where the next record will start, then publishes the present record with an
+ * atomic store of its stride. So a small record's flag, header and payload cross between cores as
+ * one cache line.
  */
 import type { Arena } from "./arena.js";
 import { CACHE_LINE, KIB } from "./layout.js";
@@ -19,8 +21,9 @@ const SEGMENT_BYTES = 32 * KIB;
 const JUMP = -1;
 
 export class RingWriter {
-  /** Where the next record goes. A reader starts at the value that this has at first. */
+  /** The address of the next record. A `RingReader` starts from this field's initial value. */
   position = 0;
+  /** The bytes left for records in this segment. Its last cache line is set aside for the jump. */
   private room = 0;
   private stride = 0;
 
@@ -31,7 +34,10 @@ export class RingWriter {
     this.startSegment();
   }
 
-  /** `bytes` includes the first word, which the caller must leave alone. */
+  /**
+   * Returns the address at which to write the next record. `bytes` includes the record's first
+   * word, which belongs to the ring and which the caller must not write.
+   */
   claim(bytes: number): number {
     this.stride = (bytes + CACHE_LINE - 1) & -CACHE_LINE;
     if (this.stride > this.room) {
@@ -69,19 +75,24 @@ export class RingReader {
     this.position = segment;
   }
 
-  /** The next record, left in the ring, or 0 if there is none just here. */
+  /**
+   * Returns the next record without consuming it, or 0 if there is none. It does not follow a jump
+   * to the next segment. With `maySpin`, it first waits briefly for a record.
+   */
   peek(maySpin: boolean): number {
     const { memory, position } = this;
     if (maySpin) memory.watch(position, 0);
     return memory.load(position) > 0 ? position : 0;
   }
 
-  /** Moves past the record that `peek` gave. */
+  /** Consumes the record that `peek` returned. */
   skip(): void {
     this.position += this.memory.i32[this.position >>> 2];
   }
 
-  /** The next record, which stays valid until the next call, or 0. */
+  /**
+   * Consumes and returns the next record, or 0 if there is none. It is valid until the next call.
+   */
   next(): number {
     let stride = this.memory.load(this.position);
     if (stride === JUMP) {

@@ -1,6 +1,9 @@
-/** Scattered data as a list of runs, in a file or in an array. Pure arithmetic. */
+/**
+ * Arithmetic on scattered data in a file or an array, for file I/O, views and grids. A *run* is one
+ * contiguous range of bytes.
+ */
 
-/** Run i is the `lengths[i]` bytes from `offsets[i]`. Doubles, because offsets pass 2³². */
+/** Run i is the `lengths[i]` bytes from `offsets[i]`. They are doubles, as offsets can pass 2³². */
 export interface Runs {
   readonly offsets: Float64Array;
   readonly lengths: Float64Array;
@@ -68,7 +71,7 @@ export function runsOfSubarray(
 ): Runs {
   if (size.includes(0)) return oneRun(base, 0);
   const strides = shape.map((_, dim) => productOf(shape.slice(dim + 1)) * elementBytes);
-  // A run spans the last dimensions, as far back as the first that the block does not fill.
+  // One run spans the trailing dimensions that the block fills, and the dimension before them.
   let inner = shape.length - 1;
   while (inner > 0 && size[inner] === shape[inner]) inner--;
 
@@ -82,9 +85,10 @@ export function runsOfSubarray(
   return runs.finish();
 }
 
-/** The fewest runs that cover the same bytes, ascending. Those given may overlap, in any order. */
+/** The fewest ascending runs that cover the same bytes. The input may overlap or be unsorted. */
 export function unionOf({ offsets, lengths }: Runs): Runs {
-  // Sorted apart, starts and ends pair up differently, but every byte is covered as often as before.
+  // Sorting starts and ends separately pairs them differently, but leaves every byte covered as
+  // many times as before.
   const starts = offsets.toSorted();
   const ends = offsets.map((offset, i) => offset + lengths[i]).sort();
   const union = new RunList(starts.length);
@@ -95,7 +99,7 @@ export function unionOf({ offsets, lengths }: Runs): Runs {
   return union.finish();
 }
 
-/** Where each run begins when they are packed end to end. */
+/** The offset of each run in a buffer that holds them all, packed end to end. */
 export function placesOf({ lengths }: Runs): Float64Array {
   const places = new Float64Array(lengths.length);
   for (let i = 1; i < places.length; i++) places[i] = places[i - 1] + lengths[i - 1];

@@ -1,4 +1,4 @@
-// The part of WebAssembly that we use. TypeScript ships these types only with the browser's.
+// The part of the WebAssembly API that nicmpi uses. TypeScript has these types only for browsers.
 declare namespace WebAssembly {
   class Memory {
     constructor(limits: { initial: number; maximum: number; shared: true });

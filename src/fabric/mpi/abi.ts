@@ -1,16 +1,22 @@
-/** What differs between the binary interfaces that nearly every MPI library has one of. */
+/**
+ * The constants and types that differ between MPI's application binary interfaces (ABIs). Nearly
+ * every MPI library has one of the three below, so calling one needs no C header or compiler.
+ */
 
 export interface Abi {
   /** The C type of a communicator or a datatype. */
   handle: "uintptr_t" | "int";
-  /** Constants, or the names of the objects whose addresses they are. */
+  /**
+   * MPI_COMM_WORLD and MPI_BYTE. Each is a constant, or the name of the symbol whose address it is.
+   */
   world: number | string;
   byte: number | string;
   anySource: number;
   anyTag: number;
   threadMultiple: number;
+  /** The value of MPI_STATUS_IGNORE. */
   noStatus: number;
-  /** Which int of an MPI_Status is MPI_SOURCE. */
+  /** The index of MPI_SOURCE among the ints of an MPI_Status. */
   statusSource: number;
 }
 
@@ -49,8 +55,9 @@ const STANDARD: Abi = {
 };
 
 /**
- * Takes what MPI_Get_library_version says, and the major version from MPI_Abi_get_version, which is
- * -1 without the standard ABI. A library with that ABI still gives its maker's name.
+ * Identifies a library's ABI, or returns undefined for an unknown one. `version` comes from
+ * MPI_Get_library_version. `standardVersion` is the major version from MPI_Abi_get_version, or -1
+ * without the standard ABI. It is tested first, as a library with that ABI still names its maker.
  */
 export function abiOf(version: string, standardVersion: number): Abi | undefined {
   if (standardVersion !== -1) return standardVersion === 1 ? STANDARD : undefined;

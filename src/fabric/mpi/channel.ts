@@ -1,9 +1,11 @@
 /**
- * An agent's use of MPI for one job: messages from and to its node's memory, and a count of them.
+ * An agent's use of the system's MPI for one job. It sends and receives MPI messages in its node's
+ * memory, and counts them in a shared array:
  *
  *   tally   | sent | received |
  *
- * Only the agent writes the tally. The launchers add up all nodes' to see whether any is in flight.
+ * Only the agent writes the counts, with atomic adds. The launchers sum them over all nodes, to
+ * find out whether any message is in flight.
  */
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { loadLibrary } from "./load.js";
@@ -12,17 +14,19 @@ import { type MpiHandle, SystemMpi } from "./system-mpi.js";
 export const SENT = 0;
 export const RECEIVED = 1;
 
-/** What the launcher tells its agent. */
+/** What the launcher passes to its agent, so that the agent can use MPI. */
 export interface MpiSetup {
   library: string;
   communicator: MpiHandle;
   tally: Int32Array;
 }
 
+/** This thread's binding of the library, which lasts from one job to the next. */
 let threadsMpi: SystemMpi | undefined;
 
 export class Channel {
   readonly mpi: SystemMpi;
+  /** The virtual address at which the node's memory begins in this process. */
   private readonly base: number;
 
   constructor(
@@ -38,7 +42,7 @@ export class Channel {
     return this.mpi.isend(this.base + address, bytes, node, tag, this.setup.communicator);
   }
 
-  /** The caller counts it, once it has come. */
+  /** Posts a receive. The caller must call `count(RECEIVED)` once the receive is complete. */
   receive(node: number, tag: number, address: number, bytes: number): MpiHandle {
     return this.mpi.irecv(this.base + address, bytes, node, tag, this.setup.communicator);
   }
@@ -48,7 +52,7 @@ export class Channel {
   }
 }
 
-/** Requests that are tested in the order in which they were made, each with what follows it. */
+/** MPI requests with their completion callbacks, which are tested in the order of posting. */
 export class RequestQueue {
   private readonly pending: { request: MpiHandle; done: () => void }[] = [];
 
@@ -62,7 +66,7 @@ export class RequestQueue {
     this.pending.push({ request, done });
   }
 
-  /** For receives that a failed job has left. */
+  /** Cancels the receives that a failed job has left pending. Their callbacks are not called. */
   cancel(): void {
     for (const { request } of this.pending.splice(0)) this.mpi.cancel(request);
   }

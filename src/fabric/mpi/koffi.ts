@@ -1,4 +1,7 @@
-/** Calls into C. Nothing else loads koffi, so a job in one process does not need it. */
+/**
+ * Loads koffi, the foreign function interface by which nicmpi calls C. No other file loads it, so a
+ * job in one process does not need it installed.
+ */
 import { createRequire } from "node:module";
 import type * as Koffi from "koffi";
 import { MpiError } from "../../errors.js";
@@ -16,7 +19,7 @@ export function loadKoffi(): typeof Koffi {
   }
 }
 
-/** Takes the declaration of a function of the C library, which this process has already loaded. */
+/** Binds a function of the C library, which the process has already loaded, by its declaration. */
 export function bindLibc<Result>(declaration: string): (...args: unknown[]) => Result {
   return loadKoffi().load(null).func(declaration);
 }

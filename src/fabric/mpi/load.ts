@@ -1,20 +1,20 @@
-/** Loads the system's MPI library. */
+/** Loads the system's MPI library and identifies its ABI, for each thread that calls MPI. */
 import { constants } from "node:os";
 import { MpiError } from "../../errors.js";
 import { type Abi, abiOf } from "./abi.js";
 import { bindLibc, loadKoffi } from "./koffi.js";
 
-/** MPICH's MPI_MAX_LIBRARY_VERSION_STRING, which is the largest. */
+/** MPICH's MPI_MAX_LIBRARY_VERSION_STRING, which is the largest of any supported ABI. */
 const VERSION_BYTES = 8192;
-/** Node's own constants lack this flag. */
+/** The dlopen flag that keeps a library loaded. Node's `os.constants` lacks it. */
 const RTLD_NODELETE = process.platform === "darwin" ? 0x80 : 0x1000;
 
 export interface LoadedLibrary {
   name: string;
-  /** What MPI_Get_library_version says. */
+  /** The text that MPI_Get_library_version returns. */
   version: string;
   abi: Abi;
-  /** Takes the C declaration of a function that returns a number. */
+  /** Binds a function of the library by its C declaration. The function must return a number. */
   bind(declaration: string): (...args: unknown[]) => number;
   addressOfSymbol(name: string): number;
 }
@@ -64,12 +64,13 @@ function load(name: string): LoadedLibrary {
 
 /** Loads the first of these file names or paths that is a usable library. */
 export function loadLibrary(names: readonly string[]): LoadedLibrary {
-  // A missing koffi has an error of its own, and is no fault of a library.
+  // koffi is loaded first, so that its absence is not reported as the fault of an MPI library.
   loadKoffi();
   // UCX, under Debian's MPICH, patches the C library's memory calls as it loads. In a process that
   // already has threads, as Node's does, that now and then corrupts the heap.
   process.env.UCX_MEM_EVENTS ??= "no";
-  // Other threads may run WebAssembly during the long wait in MPI_Init, and need V8's handlers then.
+  // UCX must not install signal handlers. Other threads may run WebAssembly during the long wait in
+  // MPI_Init, and need V8's handlers then.
   process.env.UCX_ERROR_SIGNALS ??= "";
   const reasons: string[] = [];
   for (const name of names) {

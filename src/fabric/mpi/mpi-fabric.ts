@@ -5,9 +5,13 @@ import type { Channel } from "./channel.js";
 import { Packets } from "./packets.js";
 import { type LocalNode, RemoteMemory } from "./remote-memory.js";
 
+/** Each rail has one MPI tag for packets, one for the data of reads and one for that of writes. */
 const TAGS_PER_RAIL = 3;
 
-/** The fabric between nodes that are processes, on the system's MPI library. Nothing in it rings a bell. */
+/**
+ * The fabric between nodes that are separate processes, built on the system's MPI library. An
+ * arriving message rings no doorbell, so the agent must keep polling even when it is idle.
+ */
 export class MpiFabric implements Fabric, RecordHandler {
   private readonly packets: Packets;
   private readonly remote: RemoteMemory;
@@ -24,7 +28,7 @@ export class MpiFabric implements Fabric, RecordHandler {
     this.remote = new RemoteMemory(channel, this.packets, tags, local);
   }
 
-  /** MPI moves bytes only while it is being called. */
+  /** Whether sends or transfers are under way. MPI advances them only while it is being called. */
   get isBusy(): boolean {
     return this.packets.isBusy || this.remote.isBusy;
   }

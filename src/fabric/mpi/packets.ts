@@ -7,7 +7,7 @@ import type { MpiHandle } from "./system-mpi.js";
 
 const POSTED_RECEIVES = 16;
 const NO_REQUEST = 0;
-/** MPI's own queues are searched from end to end, so a flood waits here instead. */
+/** The MPI library searches its queues linearly, so sends beyond this many wait in `Packets`. */
 const MAX_SENDS_IN_FLIGHT = 64;
 
 interface Outgoing {
@@ -17,13 +17,19 @@ interface Outgoing {
   next: Outgoing | undefined;
 }
 
-/** Packets as MPI messages of one tag, which MPI keeps in order. */
+/**
+ * Carries the packets of one `MpiFabric` as MPI messages. They share a tag, so MPI keeps those
+ * between two nodes in order.
+ */
 export class Packets {
   private readonly sends: RequestQueue;
+  /** The head of the list of packets that wait because MAX_SENDS_IN_FLIGHT sends are pending. */
   private firstWaiting: Outgoing | undefined;
   private lastWaiting: Outgoing | undefined;
   private readonly receiveBuffers: number[];
-  /** Matched in the order posted, so they are tested in turn. */
+  /**
+   * A receive for each buffer. MPI matches them in the order posted, so they are tested in turn.
+   */
   private readonly receives: MpiHandle[];
   private turn = 0;
 
@@ -42,7 +48,7 @@ export class Packets {
     return this.sends.length > 0;
   }
 
-  /** Takes over a block of the arena. */
+  /** Sends the packet in an arena block, and frees the block once the send is complete. */
   send(node: number, block: number, bytes: number): void {
     const packet: Outgoing = { node, block, bytes, next: undefined };
     if (this.firstWaiting === undefined || this.lastWaiting === undefined)
@@ -64,7 +70,7 @@ export class Packets {
     if (hasSent) this.sendWaiting();
     if (!channel.mpi.test(this.receives[turn])) return hasSent;
     channel.count(RECEIVED);
-    // Should the handler throw, `close` must not find the spent request.
+    // If the handler throws, `close` must not cancel this request, which MPI has already freed.
     this.receives[turn] = NO_REQUEST;
     handler.handle(this.receiveBuffers[turn]);
     this.receives[turn] = this.postReceive(this.receiveBuffers[turn]);

@@ -1,13 +1,15 @@
 /**
- * RDMA over two-sided MPI. A packet tells the other agent which region is meant, and the bytes go
- * as messages of their own, straight from one node's memory to the other's.
+ * Emulates RDMA over two-sided MPI, for `MpiFabric`. The origin's agent sends a packet that names
+ * the region. The data follows as separate MPI messages, straight from one node's memory to the
+ * other's. The target acknowledges a write once it has all the data. The packets are:
  *
  *   | Read | origin | - | key | offset | bytes |
- *   | Write | origin | token | key | offset | bytes | flag | stations to wake, or NO_FLAG | station ... |
+ *   | Write | origin | token | key | offset | bytes | flag | count, or NO_FLAG | thread index ... |
  *   | WriteAck | - | token |
  *
- * Both ends post a node's transfers in the order of their packets, so one tag serves all reads, and
- * another all writes.
+ * A write with a flag (see `Transfer.wakes`) lists the threads to wake. Both ends post the messages
+ * of a node's transfers in the order of their packets, so one tag serves all reads, and another all
+ * writes.
  */
 import type { Arena } from "../../memory/arena.js";
 import type { AwakeCount } from "../../memory/awake-count.js";
@@ -27,7 +29,9 @@ import { listOfRegion, resolveRegion } from "../regions.js";
 import { type Channel, RECEIVED, RequestQueue } from "./channel.js";
 import type { Packets } from "./packets.js";
 
-/** In a packet's first word, where any other packet has its length. */
+/**
+ * An opcode lies in a packet's first word. It is negative, as other packets have a length there.
+ */
 enum Opcode {
   Read = -1,
   Write = -2,
@@ -37,7 +41,7 @@ enum Opcode {
 const NO_FLAG = -1;
 const CHUNK_BYTES = 4 * MIB;
 
-/** One end of a transfer. */
+/** Where a transfer's data lies in this node's memory. */
 type End = Pick<Transfer, "pieces" | "list">;
 
 export interface LocalNode {
@@ -50,6 +54,7 @@ export interface LocalNode {
 export class RemoteMemory {
   private readonly sends: RequestQueue;
   private readonly receives: RequestQueue;
+  /** The callback of each write that awaits its WriteAck, by token. */
   private readonly unacknowledged = new Map<number, () => void>();
   private writes = 0;
 
@@ -76,6 +81,7 @@ export class RemoteMemory {
     this.receives.cancel();
   }
 
+  /** Starts a transfer of which this node is the origin. */
   start(transfer: Transfer, done: () => void): void {
     const { packets, local } = this;
     const { direction, node, key, offset, wakes } = transfer;
@@ -85,7 +91,8 @@ export class RemoteMemory {
       this.receive(node, direction, transfer, bytes, done);
       return packets.sendWords(node, [Opcode.Read, local.node, 0, key, offset, bytes]);
     }
-    // MPI may still hold the source when the other end has it all.
+    // A write awaits both the target's acknowledgement and the local send's completion, because MPI
+    // may still hold the source buffer when the target has all the data.
     let awaited = 2;
     const advance = (): void => void (--awaited === 0 && done());
     const token = (this.writes = (this.writes + 1) >>> 0);
@@ -96,6 +103,7 @@ export class RemoteMemory {
     this.send(node, direction, transfer, bytes, advance);
   }
 
+  /** Handles a packet that has an opcode, from another node's `RemoteMemory`. */
   serve(packet: number): void {
     const { memory, awakeCount } = this.local;
     const { i32, u32 } = memory;
@@ -161,12 +169,15 @@ export class RemoteMemory {
     });
   }
 
-  /** MPI wants one stretch, so pieces pass through a block of node memory. 0 if there is no need. */
+  /**
+   * MPI needs a contiguous buffer, so scattered data passes through a bounce buffer. This allocates
+   * one, or returns 0 if the data is contiguous.
+   */
   private bounceFor({ pieces, list }: End, bytes: number): number {
     return bytes > 0 && (list || pieces[0].bytes < bytes) ? this.local.arena.allocate(bytes) : 0;
   }
 
-  /** A write gathers the pieces into the block, and a read scatters it to them. */
+  /** Gathers the pieces into `block` for Direction.Write, or scatters it to them for a Read. */
   private copy(
     { pieces, list = 0 }: End,
     block: number,
@@ -186,7 +197,10 @@ export class RemoteMemory {
   }
 }
 
-/** Even nothing is one chunk, so that every transfer takes its turn. */
+/**
+ * Cuts a transfer into MPI messages. A transfer of no bytes still gets one message, so that it
+ * completes in order with the others.
+ */
 function inChunks(
   bytes: number,
   post: (offset: number, length: number, isLast: boolean) => void,

@@ -1,20 +1,22 @@
-/** The process's signal handlers, around calls into the system's MPI. */
+/** Protects the process's signal handlers from the system's MPI, and limits its blocking calls. */
 import { constants } from "node:os";
 import { bindLibc } from "./koffi.js";
 
-/** More than a `struct sigaction` takes on any system. All zeroes mean the default action. */
+/**
+ * This is more than a `struct sigaction` takes on any system. All zeroes mean the default action.
+ */
 const ACTION_BYTES = 256;
 
 /**
- * V8 turns a WebAssembly fault into an exception in its handler for SIGSEGV or SIGBUS, and Node
- * gives the other three to a program's listeners.
+ * The signals whose handlers must stay Node's. V8 turns a WebAssembly fault into an exception in
+ * its handler for SIGSEGV or SIGBUS, and Node passes the other three to a program's listeners.
  */
 const NODES_SIGNALS = ["SIGSEGV", "SIGBUS", "SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 let sigaction: ((...args: unknown[]) => number) | undefined;
 let alarm: ((...args: unknown[]) => number) | undefined;
 
-/** Gives the old action. With null, it changes nothing. */
+/** Installs a signal's action and returns the old one. If `action` is null, it changes nothing. */
 function exchangeAction(signal: NodeJS.Signals, action: Buffer | null): Buffer {
   sigaction ??= bindLibc<number>("int sigaction(int, void *, void *)");
   const old = Buffer.alloc(ACTION_BYTES);
@@ -23,8 +25,8 @@ function exchangeAction(signal: NodeJS.Signals, action: Buffer | null): Buffer {
 }
 
 /**
- * UCX, libfabric and PSM install handlers of their own as they load or start, and not all can be
- * told not to. This puts Node's handlers back once `action` has ended.
+ * Runs `action`, and then restores Node's signal handlers. UCX, libfabric and PSM install handlers
+ * of their own as they load or start, and not all of them have a setting to prevent that.
  */
 export function keepingSignalHandlers<T>(action: () => T): T {
   const saved = NODES_SIGNALS.map((signal) => exchangeAction(signal, null));

@@ -4,25 +4,26 @@ import { withFatalAlarm } from "./signals.js";
 const MADV_DONTNEED = 4;
 
 /**
- * In MPI_Finalize, these versions close their UCX endpoints and then stop answering their peers
- * (pmodels/mpich pull request 6596). Over TCP, a process that acknowledges a peer's close while it is
- * still in an earlier MPI call waits for ever for its own. A pause lets every process leave that call.
+ * In MPI_Finalize, these versions of MPICH close their UCX endpoints and then stop answering their
+ * peers (pmodels/mpich pull request 6596). Over TCP, a process that acknowledges a peer's close
+ * while it is still in an earlier MPI call then waits for ever for its own close to be
+ * acknowledged. A pause before MPI_Finalize lets every process leave that earlier call.
  */
 const HAS_FINALIZE_RACE = /^MPICH Version:\s*(3\.|4\.[01]\b).*ch4:ucx/s;
 const FINALIZE_PAUSE_MS = 250;
 
-/** Words of the scratch space, through which calls answer. */
+/** Indices of the words in `scratch` that receive the output arguments of MPI calls. */
 const HANDLE = 0;
 const FLAG = 2;
 const STATUS = 4;
-/** No other call uses these, as MPI_Comm_idup may write them at any time until it completes. */
+/** No other call uses these two words, as MPI_Comm_idup may write them until it completes. */
 const DUPLICATE = 16;
 const SCRATCH_WORDS = 18;
 
-/** A communicator or a request: an int, or an address, which a double holds exactly. */
+/** An MPI communicator or request. It is an int or an address, which a double holds exactly. */
 export type MpiHandle = number;
 
-/** Bytes of this process, and the other end of their journey. */
+/** MPI_Isend or MPI_Irecv of bytes at a virtual address of this process. It returns the request. */
 export type PostFunction = (
   address: number,
   bytes: number,
@@ -31,19 +32,22 @@ export type PostFunction = (
   communicator: MpiHandle,
 ) => MpiHandle;
 
-/** One thread's calls into the system's MPI. Its errors are fatal, so none has a result to check. */
+/**
+ * One thread's binding of the system's MPI, for the launcher, the agent or the heartbeat thread.
+ * MPI's errors are fatal by default, so no return code is checked.
+ */
 export class SystemMpi {
   readonly world: MpiHandle;
   readonly anySource: number;
   readonly isend: PostFunction;
   readonly irecv: PostFunction;
   private readonly byte: MpiHandle;
-  /** Shared, so that V8 never moves it. */
+  /** Memory for output arguments. It is a SharedArrayBuffer, so that V8 never moves it. */
   private readonly scratch = new Int32Array(new SharedArrayBuffer(4 * SCRATCH_WORDS));
   private readonly scratchAddress: number;
   private readonly calls = new Map<string, (...args: unknown[]) => number>();
 
-  /** `silenceSeconds` limits the calls that block on another process once all have joined. */
+  /** `silenceSeconds` is how long `finalize` may wait for other processes, or 0 for no limit. */
   constructor(
     private readonly library: LoadedLibrary,
     private readonly silenceSeconds = 0,
@@ -64,16 +68,18 @@ export class SystemMpi {
   }
 
   /**
-   * Runs a blocking MPI call, inside which no timer can run. SIGALRM ends this process if it takes
-   * longer than `seconds`, unless that is 0. A process has one alarm, so only the launcher may.
+   * Runs a blocking MPI call, during which no timer can run. SIGALRM ends this process if the call
+   * takes longer than `seconds`, unless that is 0. A process has only one alarm, so only the
+   * launcher may use this method.
    */
   withAlarm<T>(seconds: number, action: () => T): T {
     return seconds === 0 ? action() : withFatalAlarm(seconds, action);
   }
 
   /**
-   * Gives this process's number and how many there are, or undefined without MPI_THREAD_MULTIPLE,
-   * which is needed as the launcher and the agent both make calls. It may block on the others.
+   * Initialises MPI, which may block on the other processes, and returns this process's rank and
+   * the number of processes. It returns undefined if the library lacks MPI_THREAD_MULTIPLE, which
+   * is needed because the launcher and the agent both make calls.
    */
   initialize(): { process: number; processes: number } | undefined {
     const { threadMultiple } = this.library.abi;
@@ -87,7 +93,10 @@ export class SystemMpi {
     return { process, processes };
   }
 
-  /** Blocks until every process has called it. Some libraries complain of messages left unreceived. */
+  /**
+   * Finalises MPI, and blocks until every process has called it. It first receives the messages
+   * left on the communicators in `toDrain`, because some libraries complain of unreceived messages.
+   */
   finalize(toDrain: readonly MpiHandle[], spansHosts: boolean): void {
     this.withAlarm(this.silenceSeconds, () => {
       this.call("MPI_Barrier(Handle)")(this.world);
@@ -109,8 +118,8 @@ export class SystemMpi {
   }
 
   /**
-   * Does not block. Once `test` has said true of the request, `duplicate` is the new communicator.
-   * Only one may be under way at a time.
+   * Starts MPI_Comm_idup of the world. Once `test` has returned true for the request, `duplicate`
+   * is the new communicator. Only one duplication may be under way at a time.
    */
   startDuplicatingWorld(): MpiHandle {
     const idup = this.call("MPI_Comm_idup(Handle, Address, Address)");
@@ -122,7 +131,7 @@ export class SystemMpi {
     return this.handleAt(DUPLICATE);
   }
 
-  /** Once it has said true, the request is gone. */
+  /** Returns whether the request is complete. If it is, MPI has freed it. */
   test(request: MpiHandle): boolean {
     this.handle = request;
     const { noStatus } = this.library.abi;
@@ -130,28 +139,30 @@ export class SystemMpi {
     return this.scratch[FLAG] !== 0;
   }
 
-  /** A receive that has matched cannot be cancelled, and is waited for. */
+  /** Cancels a receive. One that has already matched cannot be cancelled, and is waited for. */
   cancel(request: MpiHandle): void {
     this.handle = request;
     this.call("MPI_Cancel(Address)")(this.at(HANDLE));
     while (!this.test(request));
   }
 
-  /** Describes a message that has begun to arrive. */
+  /** Describes a message that has begun to arrive from any source, or returns undefined. */
   probe(communicator: MpiHandle, tag: number): { source: number; bytes: number } | undefined {
     const iprobe = this.call("MPI_Iprobe(int, int, Handle, Address, Address)");
     const probe = (): boolean => {
       iprobe(this.anySource, tag, communicator, this.at(FLAG), this.at(STATUS));
       return this.scratch[FLAG] !== 0;
     };
-    // A probe may move a message along and still not report it.
+    // MPI_Iprobe may make progress on a message and still not report it, so it is tried twice.
     if (!probe() && !probe()) return undefined;
     const source = this.scratch[STATUS + this.library.abi.statusSource];
     this.call("MPI_Get_count(Address, Handle, Address)")(this.at(STATUS), this.byte, this.at(FLAG));
     return { source, bytes: this.scratch[FLAG] };
   }
 
-  /** Receives a message that has begun to arrive, and blocks until all of it has. */
+  /**
+   * Receives a message that has begun to arrive, if there is one, and blocks until all of it has.
+   */
   take(
     communicator: MpiHandle,
     tag = this.library.abi.anyTag,
@@ -165,7 +176,9 @@ export class SystemMpi {
     return { source, bytes: new Uint8Array(buffer) };
   }
 
-  /** A memmove of nothing returns its target, and needs no MPI_Init. */
+  /**
+   * The buffer's virtual address. A memmove of no bytes returns its target, and needs no MPI_Init.
+   */
   addressOf(buffer: SharedArrayBuffer): number {
     const start = new Uint8Array(buffer);
     return this.call("memmove(void *, void *, size_t)", "uintptr_t")(start, start, 0);
@@ -199,6 +212,10 @@ export class SystemMpi {
     return this.scratchAddress + 4 * word;
   }
 
+  /**
+   * Binds a C function once, and caches it. In `declaration`, `Address` stands for a pointer that
+   * is passed as a number, and `Handle` for the ABI's handle type.
+   */
   private call(declaration: string, result = "int"): (...args: unknown[]) => number {
     let bound = this.calls.get(declaration);
     if (bound === undefined) {

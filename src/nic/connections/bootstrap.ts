@@ -1,6 +1,8 @@
 /**
- * Connects every pair with no handshake. Each rank's row of addresses goes once round the ring of
- * ranks, and each takes from it the one address that was made for it. Agents do this for their ranks.
+ * Connects every pair of ranks with no handshake, for the `static` mode. A rank's *row* holds the
+ * numbers of its queue pairs, one for each peer. Each row goes once round the ring of ranks, and
+ * every rank takes from it the number of the queue pair that was made for it. Agents do all this on
+ * behalf of their ranks.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 2.4.
  *
  *   NicKind.Bootstrap   | to rank | the row's rank | its queue pair for each world rank ... |
@@ -11,7 +13,7 @@ import type { Port } from "../port.js";
 import { BODY } from "../record.js";
 import { type QueuePairs, UNKNOWN } from "./queue-pairs.js";
 
-/** `localRanks` must have all their queue pairs. */
+/** Starts the exchange on one agent. Every queue pair of `localRanks` must already exist. */
 export function exchangeAddresses(port: Port, pairs: QueuePairs, localRanks: number[]): void {
   const { topology, memory, counters } = port;
   const passOn = (rank: number, origin: number, row: Iterable<number>): void => {

@@ -1,6 +1,7 @@
 /**
- * A rank's part in adaptive connections: it counts messages, and asks its agent to connect it to a
- * busy peer. It never waits for the answer.
+ * The rank's side of on-demand connections. The rank counts its messages to and from each peer, and
+ * asks its agent to connect it to a peer whose count passes a threshold. It never waits for the
+ * connection.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 3.3.
  *
  *   NicKind.Connect   | peer |
@@ -14,7 +15,7 @@ import { ConnectionTable } from "./table.js";
 
 export class ConnectionDemand {
   readonly table: ConnectionTable;
-  /** By peer. They stop just past the threshold. */
+  /** Counts of messages, by the peer's world rank. Each stops at RECORDS_BEFORE_RING + 1. */
   private readonly sent: Uint8Array;
   private readonly received: Uint8Array;
 
@@ -27,7 +28,7 @@ export class ConnectionDemand {
     this.received = new Uint8Array(thread.topology.ranks);
   }
 
-  /** For the way to another rank of this node. */
+  /** The policy for writing to a rank of this node: use a ring once the connection is open. */
   ringPolicyFor(peer: number): RingPolicy {
     return {
       isDue: () => this.table.isOpen(peer),
@@ -40,8 +41,9 @@ export class ConnectionDemand {
   }
 
   /**
-   * Within a node, messages can overtake the sender's request, so the receiver counts too. From
-   * another node they cannot, and they do not come by the inbox.
+   * Counts a record that came through the inbox. Within a node, messages can overtake the sender's
+   * request for a connection, so the receiver counts them too. Messages from another node cannot
+   * overtake the request, and do not come through the inbox.
    */
   noteInboxArrival(record: number): void {
     const words = this.thread.memory.i32;

@@ -1,12 +1,12 @@
 /**
- * Connects two ranks with a request, a reply and a confirmation. Their agents do it all, as the
- * listener threads of the paper's second design do, so it ends while both ranks compute. An agent
- * that has both ranks sends the three to itself.
+ * Connects two ranks with a request, a reply and a confirmation. The ranks' agents do all of it, as
+ * the listener threads of the paper's second design do, so the handshake completes while both ranks
+ * compute. An agent that serves both ranks sends the three records to itself.
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, sections 3.4 and 3.5.
  *
  *   NicKind.Handshake   | step | to rank | from rank | the sender's queue pair |
  *
- * They travel exactly once and in order, like any record, so they need no timer of their own.
+ * Like any record, these are delivered exactly once and in order, so the handshake needs no timer.
  */
 import { Counter } from "../../observe/counters.js";
 import { NicKind } from "../kinds.js";
@@ -19,7 +19,7 @@ enum Step {
   Request,
   Reply,
   Confirm,
-  /** In place of a reply, for a rank that can have no more connections. */
+  /** Sent in place of a reply, if the rank that was asked already has MAX_CONNECTIONS. */
   Refuse,
 }
 
@@ -43,14 +43,16 @@ export class Handshakes {
     this.send(Step.Request, pair);
   }
 
+  /** Handles a local rank's request to be connected to `peer`. */
   private handleRank(rank: number, peer: number): void {
-    // The peer's request may have come first.
+    // If the peer's request came first, the queue pair exists and its handshake has begun.
     if (this.pairs.find(rank, peer) !== undefined) return;
     const pair = this.tryCreate(rank, peer);
     if (pair === undefined) this.pairs.abandon(rank, peer);
     else this.request(pair);
   }
 
+  /** Handles a step from `peer`'s agent. `remote` is the number of the queue pair at that end. */
   private handlePeer(step: Step, rank: number, peer: number, remote: number): void {
     if (step === Step.Request) return this.answer(rank, peer);
     if (step === Step.Refuse) return this.pairs.abandon(rank, peer);

@@ -1,10 +1,12 @@
 /**
  * An agent's queue pairs: one for each end of a connection that lies on its node. Between nodes, a
- * connection's records are addressed by queue pair, and each pair has a ring into its rank.
+ * connection's records are addressed by queue pair number, and the receiving agent relays them to
+ * the rank through that queue pair's own ring. The agent announces the ring to the rank with:
  *
  *   NicKind.Attach   | the ring's first segment |
  *
- * The agent sends that behind all that it has relayed so far, so order survives the switch.
+ * The announcement follows all the records that the agent has relayed so far, so they stay in order
+ * across the switch to the ring.
  */
 import { RingWriter } from "../../memory/ring.js";
 import { NicKind } from "../kinds.js";
@@ -12,16 +14,20 @@ import type { Port } from "../port.js";
 import { Tokens } from "../tokens.js";
 import { ConnectionTable } from "./table.js";
 
+/** Stands for a queue pair number that is not known. No queue pair has this number. */
 export const UNKNOWN = 0;
 
+/** The end of a connection that belongs to `rank`, a rank of this node. */
 export class QueuePair {
-  /** Its address on this node. */
+  /** The number by which the other end addresses this queue pair. */
   number = UNKNOWN;
-  /** The other end's, once this end is open. */
+  /** The number of the other end's queue pair, or UNKNOWN until this end is open. */
   remote = UNKNOWN;
+  /** Whether this end has sent a request, which matters when two requests cross. */
   hasRequested = false;
-  /** Its rank's program does not start without it. */
+  /** Whether the rank waits for this connection to open before it starts its program. */
   isInitial = false;
+  /** The ring from the agent to the rank, which `ringOf` creates at its first use. */
   ring: RingWriter | undefined = undefined;
 
   constructor(
@@ -30,9 +36,11 @@ export class QueuePair {
   ) {}
 }
 
+/** The agent's state for one of its ranks. */
 interface Owner {
   table: ConnectionTable;
   byPeer: Map<number, QueuePair>;
+  /** How many initial connections are not yet open. The rank is woken when this reaches 0. */
   initialUnopened: number;
 }
 
@@ -71,7 +79,7 @@ export class QueuePairs {
     return pair;
   }
 
-  /** From now on its rank's records take the connection. */
+  /** Marks a connection as open, after which its rank's records to the peer use it. */
   open(pair: QueuePair, remote: number): void {
     const owner = this.ownerOf(pair.rank);
     pair.remote = remote;
@@ -79,7 +87,7 @@ export class QueuePairs {
     if (pair.isInitial && --owner.initialUnopened === 0) this.port.writerTo(pair.rank).bell.ring();
   }
 
-  /** For a connection that a rank asked for, and cannot have. */
+  /** Drops a connection that a rank asked for and that either end has refused. */
   abandon(rank: number, peer: number): void {
     const { byPeer, table } = this.ownerOf(rank);
     const pair = byPeer.get(peer);

@@ -1,14 +1,16 @@
 /**
- * What a rank and its agent share of the rank's connections, in the rank's station.
+ * The state of a rank's connections, which the rank and its agent share in the rank's control
+ * block.
  *
  *   | begun: a bit for each world rank | open: a bit for each world rank |
  *
- * The rank sets a `begun` bit as it asks for a connection, and the agent as it makes a queue pair.
- * Only the agent clears one, on a refusal, or sets an `open` bit. Every change is atomic.
+ * The rank sets a `begun` bit when it asks for a connection, and the agent sets one when it creates
+ * a queue pair. Only the agent clears a `begun` bit, on a refusal, or sets an `open` bit. Every
+ * change is atomic.
  */
 import { CONNECTION_TABLE, controlBlockAddress } from "../../memory/layout.js";
 
-/** For 1,024 ranks. */
+/** The words in each of the two bit sets, which is enough for 1,024 ranks. */
 const ROW_WORDS = 32;
 
 const wordOf = (peer: number): number => peer >> 5;
@@ -26,7 +28,7 @@ export class ConnectionTable {
     this.opened = this.begun + ROW_WORDS;
   }
 
-  /** How many have been begun, and not refused. */
+  /** How many connections have been begun and not refused, including those that are open. */
   get count(): number {
     let count = 0;
     for (let i = 0; i < ROW_WORDS; i++) {
@@ -36,7 +38,7 @@ export class ConnectionTable {
     return count;
   }
 
-  /** False if it had been begun already. */
+  /** Marks the connection to `peer` as begun. It returns false if it was already marked. */
   begin(peer: number): boolean {
     return (Atomics.or(this.words, this.begun + wordOf(peer), bitOf(peer)) & bitOf(peer)) === 0;
   }

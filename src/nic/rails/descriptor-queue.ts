@@ -8,10 +8,12 @@ interface RdmaDescriptor {
 }
 
 /**
- * The RDMA descriptors of one rail to one node. Like a queue pair, it has at most one in service,
- * and waits in the NIC's readyQueue whenever it has work and is not being served.
+ * The RDMA transfers that are posted on one rail to one node. Like a queue pair, it has at most one
+ * in service. When a transfer is next, the queue adds a function that starts it to `readyQueue`,
+ * which all of the NIC's queues share and which `MultirailNetwork.poll` runs.
  */
 export class DescriptorQueue {
+  /** The descriptor that was posted last, or null if every transfer is complete. */
   private last: RdmaDescriptor | null = null;
 
   constructor(

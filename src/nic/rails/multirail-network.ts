@@ -1,6 +1,7 @@
 /**
- * Several networks side by side, used as one. Each *rail* has a fabric of its own, and so its own
- * queues and, under faults, its own links and timers. One that stalls does not stop the others.
+ * Presents several parallel networks, the *rails*, to an agent as one. Each rail has its own
+ * fabric, and so its own queues and, under injected faults, its own reliable connections and
+ * timers. A rail that stalls does not stop the others.
  * Vishnu et al., High Performance MPI on IBM 12x InfiniBand Architecture, 2007, section 3.
  */
 import { MTU } from "../../fabric/fabric.js";
@@ -16,7 +17,10 @@ import { type RailPolicy, RailRoute, railRouteOf } from "./policy.js";
 import { Sequencer, type SequencerSetup } from "./sequencer.js";
 import { cutIntoStripes } from "./stripes.js";
 
-/** What may come in any order needs no number, and keeps to the rail that recovers its stream. */
+/**
+ * The rail for datagrams and multicasts on a lossy network. They may arrive in any order, so they
+ * bypass the `Sequencer`, but each stream must stay on the one rail that recovers its losses.
+ */
 const STREAM_RAIL = 0;
 
 export interface MultirailSetup extends SequencerSetup {
@@ -24,21 +28,27 @@ export interface MultirailSetup extends SequencerSetup {
   counters: RailCounters;
 }
 
-/** What is kept for each other node. */
+/** The state that is kept for each other node. */
 interface Peer {
   sequencer: Sequencer;
-  /** By rail. */
+  /** The queue of RDMA transfers to this node on each rail. */
   queues: DescriptorQueue[];
-  /** Packets and transfers take turns separately, or a regular pattern could skip some rails. */
+  /**
+   * The next rail in round-robin order. Packets and transfers rotate separately, because a regular
+   * mix of the two could otherwise keep one of them off some rails.
+   */
   turns: { packet: number; transfer: number };
 }
 
 export class MultirailNetwork implements Network, RecordHandler {
   readonly isLossy: boolean;
   private readonly words: Int32Array;
+  /** The address of the buffer in which the sequencer wraps each outgoing record. */
   private readonly outbox: number;
   private readonly peers: (Peer | undefined)[] = [];
-  /** Each starts the next descriptor of a queue. */
+  /**
+   * A function for each `DescriptorQueue` that has a transfer ready, which starts that transfer.
+   */
   private readonly readyQueue: (() => void)[] = [];
   private receiver: RecordHandler | null = null;
 
@@ -60,7 +70,10 @@ export class MultirailNetwork implements Network, RecordHandler {
     this.rails[rail].send(node, this.outbox);
   }
 
-  /** Protocols keep no timers on a lossless network, and so may rely on its order. */
+  /**
+   * On a lossless network, datagrams and multicasts go through the sequencer like other records,
+   * because protocols keep no timers there and may rely on the order of arrival.
+   */
   sendDatagram(node: number, record: number): void {
     if (!this.isLossy) return this.send(node, record);
     this.setup.counters.packets[STREAM_RAIL]++;

@@ -2,9 +2,9 @@
  * Keeps the records between two nodes in order, whichever rails they take. Each travels inside a
  * NicKind.Numbered record, which the sending agent writes:
  *
- *   | the head, with the sending node as its source | number | the record |
+ *   | record header, with the sending node as its source | sequence number | the inner record |
  *
- * Numbers wrap, and so are compared only for equality.
+ * Sequence numbers wrap, and so are compared only for equality.
  */
 import type { Arena } from "../../memory/arena.js";
 import type { RecordHandler } from "../../memory/mailbox.js";
@@ -22,18 +22,18 @@ export interface SequencerSetup {
   firstSequence: number;
 }
 
-/** The two directions between this node and one other. */
+/** Numbers the records that go to one other node, and reorders those that come from it. */
 export class Sequencer {
   private next: number;
   private wanted: number;
-  /** Copies of the records that have overtaken the wanted one. */
+  /** The addresses of copies of the records that have overtaken `wanted`, by sequence number. */
   private readonly early = new Map<number, number>();
 
   constructor(private readonly setup: SequencerSetup) {
     this.next = this.wanted = setup.firstSequence;
   }
 
-  /** Writes the record, with the next number, at `outbox`. */
+  /** Writes at `outbox` a Numbered record that holds `record` and the next sequence number. */
   wrap(record: number, outbox: number): void {
     const { memory, node } = this.setup;
     const bytes = lengthOf(memory.i32, record);
@@ -43,7 +43,10 @@ export class Sequencer {
     this.next = (this.next + 1) | 0;
   }
 
-  /** Hands over the record inside if its turn has come, and then any that were waiting for it. */
+  /**
+   * Delivers the inner record if it is next in sequence, and then any that were waiting for it. A
+   * record that has arrived early is copied and kept.
+   */
   unwrap(numbered: number, handler: RecordHandler): void {
     const { memory, arena } = this.setup;
     const number = memory.i32[(numbered >>> 2) + NUMBER];

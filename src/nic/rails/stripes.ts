@@ -2,13 +2,18 @@ import { FLAG_BYTES, lengthOfTransfer, type Transfer } from "../../fabric/rdma.j
 import { alignUp, CACHE_LINE, type Extent } from "../../memory/layout.js";
 
 export interface Stripes {
-  /** One for each rail. */
+  /** One transfer for each rail. */
   stripes: Transfer[];
-  /** A write's flag, which may leave only when every stripe has landed. */
+  /**
+   * The transfer of a write's flag word, if any. It may start only when every stripe is complete.
+   */
   flag: Transfer | undefined;
 }
 
-/** Cuts at multiples of a cache line, so that no element is split. */
+/**
+ * Cuts a long RDMA transfer into one stripe for each rail, for `MultirailNetwork`. The cuts lie at
+ * multiples of a cache line, so that no element is split.
+ */
 export function cutIntoStripes(transfer: Transfer, rails: number): Stripes {
   const { wakes } = transfer;
   const total = lengthOfTransfer(transfer);

@@ -1,11 +1,14 @@
 /**
- * A packet on a fabric that may lose or damage it.
+ * A frame is a packet with the header that recovery needs on a fabric that may lose or damage it.
  *
  *   | the fabric's word | checksum | type | source node | stream | sequence | body ... |
  *
- * The body is a record, which thus starts on an 8-byte boundary, or a stream's receipt. The checksum
- * covers all that follows it. A frame is built and kept in its agent's private memory, and only
- * passes through node memory on its way to the fabric.
+ * The body is a record, which thus starts on an 8-byte boundary, or a receipt (receipt.ts). The
+ * checksum covers all that follows it. A frame is built and kept in its agent's private memory, and
+ * only passes through node memory on its way to the fabric.
+ *
+ * A frame belongs to a reliable connection, whose receiver acknowledges every frame, or to a
+ * *stream* of datagrams or multicasts, whose receiver asks for what it is missing.
  */
 import type { FaultLane } from "../../fabric/fault-plan.js";
 
@@ -20,19 +23,24 @@ export const SEQUENCE = 5;
 export const HEADER_WORDS = 6;
 
 export enum FrameType {
-  /** Records of a stream, which numbers them. */
+  /** A Datagram or Multicast frame carries a record, and has its stream's sequence number. */
   Datagram,
   Multicast,
-  /** A link's answers. Their sequence is the one that the receiver wants next. */
+  /**
+   * An Ack or Nack answers a reliable connection's frames, with the sequence number wanted next.
+   */
   Ack,
   Nack,
-  /** This and all below travel on a link, which numbers them. */
+  /**
+   * A Reliable frame carries a record. This type and all later ones travel on a reliable
+   * connection, and have its sequence numbers.
+   */
   Reliable,
   /** A stream's receiver has timed out, and sends its receipt. */
   StreamNack,
-  /** The sender has transmitted something since that NACK. */
+  /** A stream's sender has transmitted something since the receiver's last StreamNack. */
   Notice,
-  /** The sender wants to free its copies, and asks for a receipt. */
+  /** A stream's sender asks for a Receipt frame, so that it can free its copies. */
   Poll,
   Receipt,
 }
@@ -49,7 +57,7 @@ export function typeOf(frame: Frame): FrameType {
   return frame[TYPE];
 }
 
-/** Negative if `to` comes before `from`. */
+/** How far sequence number `to` lies after `from`. It is negative if `to` comes first. */
 export function distance(from: number, to: number): number {
   return (to - from) | 0;
 }
@@ -58,6 +66,7 @@ export function successor(sequence: number): number {
   return (sequence + 1) | 0;
 }
 
+/** Fills in the source and the checksum, just before the frame is transmitted. */
 export function seal(frame: Frame, source: number): void {
   frame[SOURCE] = source;
   frame[CHECKSUM] = checksumOf(frame);
@@ -67,7 +76,7 @@ export function isIntact(frame: Frame): boolean {
   return frame[CHECKSUM] === checksumOf(frame);
 }
 
-/** Each step is one-to-one, so damage within any one word is certain to show. */
+/** Each step of the loop is one-to-one, so damage within any one word always changes the sum. */
 function checksumOf(frame: Frame): number {
   let sum = frame.length;
   for (let i = CHECKSUM + 1; i < frame.length; i++) {
@@ -77,6 +86,7 @@ function checksumOf(frame: Frame): number {
   return sum;
 }
 
+/** The kind of traffic that a frame counts as, for the fault injector's rules. */
 export function laneOf(type: FrameType): FaultLane {
   if (type === FrameType.Reliable) return "reliable";
   if (type === FrameType.Datagram) return "datagram";

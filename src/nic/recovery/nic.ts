@@ -2,15 +2,15 @@ import type { Counters } from "../../observe/counters.js";
 import type { Alarms } from "../alarms.js";
 import type { Frame } from "./frame.js";
 
-/** What links and streams need of the NIC that they run on. */
+/** What reliable connections and streams need from the `RecoveringNetwork` that owns them. */
 export interface RecoveryNic {
   readonly node: number;
   readonly alarms: Alarms;
   readonly counters: Pick<Counters, "add">;
-  /** Where every link and stream of the job starts to count. */
+  /** The first sequence number of every connection and stream in the job. */
   readonly firstSequence: number;
-  /** One injection, which may come to nothing. */
+  /** Puts a frame on the fabric once. It may be lost. */
   transmit(nodes: readonly number[], frame: Frame): void;
-  /** Over the link to that node. */
+  /** Sends a frame over the reliable connection to `node`. */
   sendReliably(node: number, frame: Frame): void;
 }

@@ -1,7 +1,8 @@
 /**
- * What a stream's receiver has had: the body of a StreamNack or a Receipt frame.
+ * A receipt is a selective acknowledgement: it reports to a stream's sender which frames one
+ * receiver has. It is the body of a StreamNack or a Receipt frame.
  *
- *   | first missing | a bit for each sequence number from there, set if it has come |
+ *   | first missing | a bit for each sequence number from there, set if that frame has arrived |
  *
  * The bit vector is that of Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.3.1.
  */
@@ -9,7 +10,7 @@ import { distance } from "./frame.js";
 
 export type Receipt = Int32Array;
 
-/** What lies further ahead is left for a later receipt. */
+/** How many sequence numbers one receipt covers. Later ones are left for a later receipt. */
 const BITS = 1024;
 
 export function writeReceipt(firstMissing: number, outOfOrder: Iterable<number>): Receipt {
@@ -26,7 +27,7 @@ export function firstMissingOf(receipt: Receipt): number {
   return receipt[0];
 }
 
-/** The sequence numbers before `end` that have not come. */
+/** The sequence numbers before `end` that the receipt reports as missing. */
 export function missingFrom(receipt: Receipt, end: number): number[] {
   const first = firstMissingOf(receipt);
   const missing = [];

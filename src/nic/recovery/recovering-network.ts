@@ -33,7 +33,7 @@ export interface RecoverySetup extends Omit<RecoveryNic, "transmit" | "sendRelia
   arena: Pick<Arena, "allocate">;
 }
 
-/** Puts the plan's faults on a fabric, and recovery on top of those. */
+/** Wraps a fabric in the fault injector, and returns a network that recovers from its faults. */
 export function networkWithFaults(
   fabric: Fabric,
   plan: FaultPlan,
@@ -52,11 +52,16 @@ export function networkWithFaults(
   return new RecoveringNetwork(faulty, setup);
 }
 
-/** Keeps a Network's promises over a fabric that drops, duplicates, reorders and corrupts. */
+/**
+ * Gives an agent the delivery guarantees of `Network` over a fabric that drops, duplicates,
+ * reorders and corrupts. Ordinary records go over a reliable connection to each node, datagrams and
+ * multicasts go on streams that recover by NACKs, and a failed RDMA transfer is retried.
+ */
 export class RecoveringNetwork implements Network {
   readonly isLossy = true;
   private readonly nic: RecoveryNic;
   private readonly words: Int32Array;
+  /** The address of the buffer in node memory from which each frame is given to the fabric. */
   private readonly outbox: number;
   private readonly connections = new Map<number, ReliableConnection>();
   private readonly senders = new Map<number, StreamSender>();
@@ -123,7 +128,7 @@ export class RecoveringNetwork implements Network {
     });
   }
 
-  /** Acts on a frame, and says whether it holds a record to deliver. */
+  /** Processes an intact frame, and returns whether it holds a record to deliver. */
   private admit(frame: Frame): boolean {
     const type = typeOf(frame);
     const node = frame[SOURCE];
@@ -178,7 +183,9 @@ export class RecoveringNetwork implements Network {
     return getOrCreate(this.connections, node, () => new ReliableConnection(this.nic, node));
   }
 
-  /** Each node has its own stream of datagrams, while a multicast stream serves all its nodes. */
+  /**
+   * Each destination has its own datagram stream, whereas a multicast stream serves all its nodes.
+   */
   private senderTo(node: number, stream: number): StreamSender {
     const key = keyOf(stream === DATAGRAMS ? node : 0, stream);
     return getOrCreate(this.senders, key, () => new StreamSender(this.nic, stream));
@@ -190,7 +197,7 @@ export class RecoveringNetwork implements Network {
   }
 }
 
-/** A node's number, like an endpoint's, fits 16 bits. */
+/** Combines a node and a stream into one map key. A node's number fits 16 bits. */
 function keyOf(node: number, stream: number): number {
   return stream * 2 ** 16 + node;
 }

@@ -1,7 +1,8 @@
 /**
- * One node's end of a reliable connection, as in GM. Frames are numbered, and kept until they are
- * acknowledged. The receiver takes only the one that it wants next, so after a NACK or a timeout the
- * sender goes back and repeats all from there.
+ * One node's end of a reliable connection to another node, with the go-back-N protocol of Myrinet's
+ * GM. The sender numbers its frames, and keeps them until they are acknowledged. The receiver
+ * accepts only the next frame in sequence, so after a negative acknowledgement (NACK) or a timeout
+ * the sender retransmits everything from that frame on.
  * Buntinas, dissertation, 2003, sections 3.4.2 and 5.2.1; Yu, dissertation, 2006, section 6.1.
  */
 import { Counter } from "../../observe/counters.js";
@@ -10,21 +11,28 @@ import { distance, type Frame, FrameType, newFrame, SEQUENCE, successor } from "
 import type { RecoveryNic } from "./nic.js";
 import { Retries } from "./retries.js";
 
-/** The most frames in flight, and so the most that one loss can cost. */
+/** The most frames in flight, and so the most that are retransmitted for one loss. */
 export const WINDOW = 32;
 
 export class ReliableConnection {
-  /** From `oldest` to `unsent` they are in flight. From there to `next` they wait for the window. */
+  /**
+   * The unacknowledged frames, by sequence number. Those from `oldest` up to `unsent` are in
+   * flight, and those from `unsent` up to `next` wait for room in the window.
+   */
   private readonly kept = new Map<number, Frame>();
   private oldest: number;
   private unsent: number;
   private next: number;
-  /** Set while anything is in flight. */
+  /** The retransmission timer, which is set while any frame is in flight. */
   private readonly alarm: Alarm;
   private readonly retries: Retries;
 
+  /** The sequence number that this end accepts next from its peer. */
   private wanted: number;
-  /** One NACK for a gap: every frame behind it would otherwise cost a whole window. */
+  /**
+   * Whether a NACK has been sent for the present gap. Only one is sent, since otherwise every frame
+   * after the gap would cause the retransmission of a whole window.
+   */
   private hasReportedGap = false;
 
   constructor(
@@ -50,7 +58,7 @@ export class ReliableConnection {
     this.fillWindow();
   }
 
-  /** Answers a frame that has arrived, and says whether to deliver it. */
+  /** Sends the ACK or NACK that an arriving frame calls for, and returns whether to deliver it. */
   admit(sequence: number): boolean {
     const lead = distance(this.wanted, sequence);
     if (lead > 0) {
@@ -62,7 +70,7 @@ export class ReliableConnection {
       this.wanted = successor(sequence);
       this.hasReportedGap = false;
     }
-    // A duplicate too, as it may mean that the last ACK was lost.
+    // A duplicate is acknowledged too, since it may mean that the last ACK was lost.
     this.answer(FrameType.Ack, Counter.acks);
     return lead === 0;
   }
@@ -74,11 +82,12 @@ export class ReliableConnection {
 
   handleNack(wanted: number): void {
     this.retire(wanted);
-    // Unless a later ACK has overtaken it.
+    // The NACK is stale if a later ACK has overtaken it, and then nothing is retransmitted.
     if (wanted === this.oldest && wanted !== this.unsent) this.goBack();
     this.fillWindow();
   }
 
+  /** Frees the frames before `end`, which the peer has acknowledged. */
   private retire(end: number): void {
     if (distance(this.oldest, end) <= 0) return;
     for (; this.oldest !== end; this.oldest = successor(this.oldest)) this.kept.delete(this.oldest);

@@ -3,11 +3,17 @@ import type { RecoveryNic } from "./nic.js";
 
 const FIRST_TIMEOUT_MS = 4;
 const MAX_TIMEOUT_MS = 100;
-/** Both must be spent: the time in case the peer lacks a core, the attempts in case this node does. */
+/**
+ * A sender gives up only when it has passed both limits. The time allows for a peer that is not
+ * getting a core, and the attempts allow for this node's not getting one.
+ */
 const GIVE_UP_AFTER_MS = 5000;
 const MAX_ATTEMPTS = 50;
 
-/** Counts failures in a row to get something to a peer, backs off, and in the end gives up. */
+/**
+ * Counts consecutive failures to deliver something to a peer node. It doubles the retransmission
+ * timeout after each, and in the end throws ERR_MPI_TIMEOUT.
+ */
 export class Retries {
   private failures = 0;
   private firstFailedAt = 0;

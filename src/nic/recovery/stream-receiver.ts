@@ -1,10 +1,12 @@
 /**
- * The receiving end of a stream: one node's datagrams to this one, or its multicasts to a
- * communicator. Nothing is acknowledged. It is for the receiver to miss a record, and ask for it.
+ * The receiving end of a stream, which is one node's datagrams to this node, or its multicasts to a
+ * communicator. Frames are not acknowledged. Instead, a receiver that expects a record and gets
+ * none in time sends a negative acknowledgement (NACK).
  * Yu, dissertation, 2006, section 6.3; Kini, thesis, 2003, section 4.1.3.
  *
- * The papers' receiver asks again at every timeout. This one first waits for the sender's notice
- * that there is something new to miss, so a late or deadlocked sender leaves no timer running.
+ * The papers' receiver repeats its NACK at every timeout. This one first waits for a Notice frame,
+ * which means that the sender has transmitted something since. So a late or deadlocked sender
+ * leaves no timer running here.
  */
 import { Counter } from "../../observe/counters.js";
 import type { Alarm } from "../alarms.js";
@@ -12,15 +14,17 @@ import { distance, FrameType, newFrame, successor } from "./frame.js";
 import type { RecoveryNic } from "./nic.js";
 import { writeReceipt } from "./receipt.js";
 
+/** How long a receiver waits for an expected record before it sends a NACK. */
 export const SILENCE_MS = 8;
 
 export class StreamReceiver {
   private firstMissing: number;
-  /** Those after it that have come. */
+  /** The sequence numbers after `firstMissing` that have arrived. */
   private readonly outOfOrder = new Set<number>();
+  /** How many waiters on this node expect a record of the stream. */
   private expected = 0;
   private awaitsNotice = false;
-  /** Set while something is expected and no NACK is unanswered. */
+  /** The NACK timer, which is set while a record is expected and no Notice is awaited. */
   private readonly alarm: Alarm;
 
   constructor(
@@ -40,13 +44,16 @@ export class StreamReceiver {
     this.updateAlarm();
   }
 
-  /** Says whether to deliver a frame that has arrived. */
+  /**
+   * Records a frame's arrival, and returns whether to deliver it, which is false for a duplicate.
+   */
   admit(sequence: number): boolean {
     if (distance(this.firstMissing, sequence) < 0 || this.outOfOrder.has(sequence)) return false;
     this.outOfOrder.add(sequence);
     while (this.outOfOrder.delete(this.firstMissing))
       this.firstMissing = successor(this.firstMissing);
-    // More may be expected. Behind a gap, later traffic must not put off the NACK.
+    // The timer restarts, as more records may be expected. It does not restart while there is a
+    // gap, or later traffic could postpone the NACK indefinitely.
     if (this.alarm.isSet && this.outOfOrder.size === 0) this.alarm.set(SILENCE_MS);
     return true;
   }

@@ -1,7 +1,10 @@
 /**
- * The sending end of a stream. It keeps a copy of each frame, so that it can answer a NACK long
- * after the rank has returned, and it has no timer.
- * Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.3.1; Kini, thesis, 2003, section 5.4.
+ * The sending end of a stream of datagrams or multicasts; stream-receiver.ts is the other end. It
+ * has no timer, and retransmits only what a receiver reports as missing. It keeps a copy of each
+ * frame, so that it can answer a negative acknowledgement (NACK) long after the sending rank's call
+ * has returned.
+ * Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.3.1; Kini, thesis, 2003, section
+ * 5.4.
  */
 import { Counter } from "../../observe/counters.js";
 import { DATAGRAMS } from "../network.js";
@@ -10,7 +13,7 @@ import type { RecoveryNic } from "./nic.js";
 import { firstMissingOf, missingFrom, type Receipt } from "./receipt.js";
 import { Retries } from "./retries.js";
 
-/** With more copies than this, the sender asks its receivers which it may free. */
+/** With more copies than this, the sender polls its receivers to learn which it may free. */
 export const POOL = 64;
 
 /** What the sender knows of one receiver. */
@@ -20,17 +23,20 @@ interface ReceiverState {
 }
 
 export class StreamSender {
-  /** From `oldest` up to `next`. */
+  /** The copies of the frames from `oldest` up to `next`, by sequence number. */
   private readonly kept = new Map<number, Frame>();
   private oldest: number;
   private next: number;
-  /** Not known before the first frame, which a NACK may precede. */
+  /** The receiving nodes. This is empty until the first send, and a NACK may arrive before that. */
   private receivers: readonly number[] = [];
   private readonly receiverStates = new Map<number, ReceiverState>();
-  /** Receivers whose NACK came when they already had everything. */
+  /** The receivers whose NACK found nothing missing. Each gets a Notice after the next send. */
   private readonly awaitingNotice = new Set<number>();
   private receiptsAwaited = 0;
-  /** What was sent from here on may have been behind the poll, rather than lost. */
+  /**
+   * The value of `next` at the last poll. A frame from there on was sent after the poll, so its
+   * absence from a receipt does not mean that it was lost.
+   */
   private polledAt = 0;
 
   constructor(
@@ -60,7 +66,10 @@ export class StreamSender {
     else this.awaitingNotice.add(node);
   }
 
-  /** What is missing is repeated unasked, or a receiver whose rank is late would pin the pool. */
+  /**
+   * Handles the answer to a poll. Missing frames are retransmitted without waiting for a NACK.
+   * Otherwise a node whose rank is late, and which so sends no NACK, would stop copies being freed.
+   */
   handleReceipt(node: number, receipt: Receipt): void {
     this.retransmitMissing(node, receipt, this.polledAt);
     if (--this.receiptsAwaited > 0) return;
@@ -68,7 +77,9 @@ export class StreamSender {
     this.pollIfFull();
   }
 
-  /** Says whether anything before `end` was missing. */
+  /**
+   * Retransmits the frames before `end` that a receipt lacks, and returns whether there were any.
+   */
   private retransmitMissing(node: number, receipt: Receipt, end: number): boolean {
     const state = this.stateOf(node);
     if (state.firstMissing !== firstMissingOf(receipt)) state.retries.noteProgress();

@@ -12,58 +12,93 @@ import { checkCoords, checkFlags, checkGrid, checkShift } from "./grid-arguments
 import { Request } from "./request.js";
 
 export interface CartesianOptions {
-  /** Whether the edges join, in all dimensions or in each. The default is false. */
+  /**
+   * Whether opposite edges of the grid join: one boolean for all dimensions, or one for each. The
+   * default is false.
+   */
   periodic?: boolean | readonly boolean[];
 }
 
 export interface NeighborOptions {
-  /** A typed array to fill. A missing neighbour's block is left as it is. */
+  /**
+   * A typed array or view to fill with the result. A missing neighbour's block is left as it is.
+   */
   into?: OrView<TypedArray>;
 }
 
 /**
- * A communicator whose ranks form a grid, in row-major order. A rank's neighbours are, for each
- * dimension in turn, the rank before it and the rank after it.
+ * A communicator whose ranks form a grid, in row-major order. `cartesian` returns one. A rank's
+ * neighbours are, for each dimension in turn, the rank before it and the rank after it.
  */
 export interface CartesianCommunicator extends Communicator {
   /** The length of each dimension. */
   readonly dims: readonly number[];
+  /** Whether each dimension wraps round. */
   readonly periodic: readonly boolean[];
-  /** Where this rank is. */
+  /** This rank's coordinates in the grid. */
   readonly coords: readonly number[];
 
+  /** Returns the coordinates of a rank. */
   coordsOf(rank: number): number[];
 
-  /** Periodic coordinates wrap. The others must be inside the grid. */
+  /**
+   * Returns the rank at these coordinates. They wrap round in periodic dimensions, and must lie
+   * inside the grid in the others.
+   */
   rankAt(coords: ArrayLike<number>): number;
 
-  /** The ranks `step` behind and ahead of this one, or PROC_NULL past an edge. The default is 1. */
+  /**
+   * Returns the ranks `step` places behind (`source`) and ahead of (`dest`) this one in dimension
+   * `dim`, or `PROC_NULL` past an edge that is not periodic. The default step is 1.
+   */
   shift(dim: number, step?: number): { source: number; dest: number };
 
-  /** Cuts the grid into smaller ones, which have the dimensions marked true. */
+  /**
+   * Divides the grid into smaller grids that have only the dimensions marked true, and returns the
+   * one that this rank is in. Every rank must call it, with the same list.
+   */
   sub(keep: readonly boolean[]): CartesianCommunicator;
 
-  /** Makes the same grid, with traffic that never meets this one's. */
+  /** Makes a copy of the grid whose messages never match this one's. Every rank must call it. */
   dup(): CartesianCommunicator;
 
-  /** Sends the data to every neighbour. Gives their typed arrays joined, or their values listed. */
+  /**
+   * Sends the array to every neighbour, and returns the neighbours' arrays joined in order. Every
+   * rank must call it, with an array of the same type and length.
+   */
   neighborAllgather<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): T;
+  /**
+   * Sends the value to every neighbour, and returns the neighbours' values in order, with
+   * `undefined` for a missing neighbour. Every rank must call it.
+   */
   neighborAllgather<T>(value: T): (Widened<T> | undefined)[];
 
+  /** Starts a `neighborAllgather` of a typed array, and returns a request for its result. */
   ineighborAllgather<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): Request<T>;
+  /** Starts a `neighborAllgather` of a value, and returns a request for its result. */
   ineighborAllgather<T>(value: T): Request<(Widened<T> | undefined)[]>;
 
-  /** Swaps an equal block of a typed array, or one value of an Array, with each neighbour. */
+  /**
+   * Sends each neighbour one equal block of the array, and returns the blocks that they sent,
+   * joined in order. Every rank must call it, with an array of the same type and length.
+   */
   neighborAlltoall<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): T;
+  /**
+   * Sends each neighbour one of the values, and returns the values that they sent, in order, with
+   * `undefined` for a missing neighbour. Every rank must call it.
+   */
   neighborAlltoall<T>(values: readonly T[]): (T | undefined)[];
 
+  /** Starts a `neighborAlltoall` of a typed array, and returns a request for its result. */
   ineighborAlltoall<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): Request<T>;
+  /** Starts a `neighborAlltoall` of values, and returns a request for its result. */
   ineighborAlltoall<T>(values: readonly T[]): Request<(T | undefined)[]>;
 }
 
 /**
- * Returns what `Communicator.cartesian` calls. Each of the two classes needs the other, so the base
- * is handed in: importing it would be a cycle, which works in only one order of loading.
+ * Defines the Cartesian subclass of `Communicator`, and returns the function with which
+ * `Communicator.cartesian` makes one. Each of the two classes needs the other, so the base class is
+ * passed in. Importing it would make a cycle, which works in only one order of loading.
  * @internal
  */
 export function cartesianMaker(
@@ -172,7 +207,8 @@ export function cartesianMaker(
     const grid = checkGrid(parent.callerOf("cartesian"), size, dims, options);
     parent.agree(RuntimePurpose.cartesian, "the grid", grid.dims, { periodic: grid.periodic });
     const membership = parent.divide(RuntimePurpose.cartesian, rank < grid.size ? 0 : undefined);
-    // Most grids have every rank, and their programs should not have to say so.
+    // Ranks outside the grid get undefined, which the type omits. Most grids include every rank,
+    // and their programs should not need a non-null assertion.
     return (membership && new Cartesian(membership, grid)) as Cartesian;
   };
 }

@@ -16,8 +16,9 @@ import { Messages } from "./messages.js";
 import { Request } from "./request.js";
 
 /**
- * The collectives of a communicator. Every rank must make the same collective calls, in
- * the same order. Each has a twin with an `i` in front, which returns a request at once.
+ * The collective calls of a communicator. Every rank must make the same collective calls, in the
+ * same order. Each call has a non-blocking form, named with a leading `i`, which returns a request
+ * at once. All ranks must use the same one of the two forms.
  */
 export abstract class Collectives extends Messages {
   readonly #membership: () => Membership;
@@ -28,25 +29,33 @@ export abstract class Collectives extends Messages {
     this.#membership = membership;
   }
 
-  /** Returns once every rank has called it. */
+  /** Blocks until every rank has called it. */
   barrier(options?: CollectiveOptions): void {
     this.#run("barrier", Collective.barrier, undefined, "sum", 0, undefined, options);
   }
 
+  /** Starts a `barrier`, and returns a request that completes once every rank has started it. */
   ibarrier(options?: CollectiveOptions): Request<void> {
     return this.#start("ibarrier", Collective.barrier, undefined, "sum", 0, undefined, options);
   }
 
-  /** Gives every rank the root's data. On another rank, a typed array is filled in place. */
+  /**
+   * Returns the root's data on every rank. If another rank passes a typed array, that array is
+   * filled in place, and must be as long as the root's. Any other value that it passes is ignored.
+   */
   bcast<T>(data: OrView<T> | undefined | null, root = 0, options?: CollectiveOptions): T {
     return this.#run("bcast", Collective.bcast, data, "sum", root, undefined, options) as T;
   }
 
+  /** Starts a `bcast`, and returns a request for its result. */
   ibcast<T>(data: OrView<T> | undefined | null, root = 0, options?: CollectiveOptions): Request<T> {
     return this.#start("ibcast", Collective.bcast, data, "sum", root, undefined, options);
   }
 
-  /** Combines all ranks' data. Only the root gets the result. */
+  /**
+   * Combines all ranks' data with `op`, element by element for typed arrays. Returns the result at
+   * the root, and `undefined` on the other ranks.
+   */
   reduce<T>(
     data: OrView<T>,
     op: Op<T> = "sum",
@@ -57,6 +66,7 @@ export abstract class Collectives extends Messages {
       Widened<T> | undefined;
   }
 
+  /** Starts a `reduce`, and returns a request for its result. */
   ireduce<T>(
     data: OrView<T>,
     op: Op<T> = "sum",
@@ -66,7 +76,10 @@ export abstract class Collectives extends Messages {
     return this.#start("ireduce", Collective.reduce, data, op, root, undefined, options);
   }
 
-  /** Combines all ranks' data, and gives every rank the same result. */
+  /**
+   * Combines all ranks' data with `op`, element by element for typed arrays, and returns the same
+   * result on every rank.
+   */
   allreduce<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Widened<T> {
     return this.#run(
       "allreduce",
@@ -79,6 +92,7 @@ export abstract class Collectives extends Messages {
     ) as Widened<T>;
   }
 
+  /** Starts an `allreduce`, and returns a request for its result. */
   iallreduce<T>(
     data: OrView<T>,
     op: Op<T> = "sum",
@@ -87,16 +101,17 @@ export abstract class Collectives extends Messages {
     return this.#start("iallreduce", Collective.allreduce, data, op, 0, undefined, options);
   }
 
-  /** Combines the data of the ranks up to and including this one. */
+  /** Returns the data of the ranks up to and including this one, combined with `op`. */
   scan<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Widened<T> {
     return this.#run("scan", Collective.scan, data, op, 0, undefined, options) as Widened<T>;
   }
 
+  /** Starts a `scan`, and returns a request for its result. */
   iscan<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Request<Widened<T>> {
     return this.#start("iscan", Collective.scan, data, op, 0, undefined, options);
   }
 
-  /** Combines the data of the ranks before this one. Rank 0 gets `undefined`. */
+  /** Returns the data of the ranks before this one, combined with `op`. Rank 0 gets `undefined`. */
   exscan<T>(
     data: OrView<T>,
     op: Op<T> = "sum",
@@ -106,6 +121,7 @@ export abstract class Collectives extends Messages {
       Widened<T> | undefined;
   }
 
+  /** Starts an `exscan`, and returns a request for its result. */
   iexscan<T>(
     data: OrView<T>,
     op: Op<T> = "sum",
@@ -114,7 +130,10 @@ export abstract class Collectives extends Messages {
     return this.#start("iexscan", Collective.exscan, data, op, 0, undefined, options);
   }
 
-  /** Combines all ranks' arrays, and gives each rank its block of the result. */
+  /**
+   * Combines all ranks' arrays element by element with `op`, and returns this rank's block of the
+   * result. The blocks are equal unless `options.counts` gives their lengths.
+   */
   reduceScatter<T extends TypedArray | number[]>(
     array: OrView<T>,
     op: Op<T> = "sum",
@@ -131,6 +150,7 @@ export abstract class Collectives extends Messages {
     ) as T;
   }
 
+  /** Starts a `reduceScatter`, and returns a request for its result. */
   ireduceScatter<T extends TypedArray | number[]>(
     array: OrView<T>,
     op: Op<T> = "sum",
@@ -147,12 +167,16 @@ export abstract class Collectives extends Messages {
     );
   }
 
-  /** Gives the root all ranks' typed arrays joined, or their values as an Array. */
+  /**
+   * Collects every rank's data at the root, in rank order. Typed arrays must be of equal length,
+   * and are joined into one. Other values form an Array. The other ranks get `undefined`.
+   */
   gather<T>(data: OrView<T>, root = 0, options?: CollectiveOptions): Gathered<T> | undefined {
     return this.#run("gather", Collective.gather, data, "sum", root, undefined, options) as
       Gathered<T> | undefined;
   }
 
+  /** Starts a `gather`, and returns a request for its result. */
   igather<T>(
     data: OrView<T>,
     root = 0,
@@ -161,7 +185,10 @@ export abstract class Collectives extends Messages {
     return this.#start("igather", Collective.gather, data, "sum", root, undefined, options);
   }
 
-  /** Like `gather`, for typed arrays of unequal length. */
+  /**
+   * Like `gather`, for typed arrays whose lengths may differ. The root gets the joined `data`, and
+   * the length of each rank's block in `counts`.
+   */
   gatherv<T extends TypedArray>(
     array: OrView<T>,
     root = 0,
@@ -171,6 +198,7 @@ export abstract class Collectives extends Messages {
       Blocks<T> | undefined;
   }
 
+  /** Starts a `gatherv`, and returns a request for its result. */
   igatherv<T extends TypedArray>(
     array: OrView<T>,
     root = 0,
@@ -179,7 +207,10 @@ export abstract class Collectives extends Messages {
     return this.#start("igatherv", Collective.gatherv, array, "sum", root, undefined, options);
   }
 
-  /** Gives each rank an equal block of the root's typed array, or one value of its Array. */
+  /**
+   * Divides the root's data among the ranks, and returns this rank's share: an equal block of a
+   * typed array, or one value of an Array that has one for each rank. Only the root passes `data`.
+   */
   scatter<T extends Divisible>(
     data: OrView<T> | undefined | null,
     root = 0,
@@ -196,6 +227,7 @@ export abstract class Collectives extends Messages {
     ) as Scattered<T>;
   }
 
+  /** Starts a `scatter`, and returns a request for its result. */
   iscatter<T extends Divisible>(
     data: OrView<T> | undefined | null,
     root = 0,
@@ -204,7 +236,10 @@ export abstract class Collectives extends Messages {
     return this.#start("iscatter", Collective.scatter, data, "sum", root, undefined, options);
   }
 
-  /** Gives rank r the next `counts[r]` elements. Only the root passes `array` and `counts`. */
+  /**
+   * Divides the root's array into consecutive blocks, of `counts[r]` elements for rank r, and
+   * returns this rank's block. Only the root passes `array` and `counts`.
+   */
   scatterv<T extends TypedArray>(
     array: OrView<T> | undefined | null,
     counts: ArrayLike<number> | undefined | null,
@@ -214,6 +249,7 @@ export abstract class Collectives extends Messages {
     return this.#run("scatterv", Collective.scatterv, array, "sum", root, counts, options) as T;
   }
 
+  /** Starts a `scatterv`, and returns a request for its result. */
   iscatterv<T extends TypedArray>(
     array: OrView<T> | undefined | null,
     counts: ArrayLike<number> | undefined | null,
@@ -223,7 +259,10 @@ export abstract class Collectives extends Messages {
     return this.#start("iscatterv", Collective.scatterv, array, "sum", root, counts, options);
   }
 
-  /** Like `gather`, with the result on every rank. */
+  /**
+   * Returns every rank's data on every rank, in rank order. Typed arrays must be of equal length,
+   * and are joined into one. Other values form an Array.
+   */
   allgather<T>(data: OrView<T>, options?: CollectiveOptions): Gathered<T> {
     return this.#run(
       "allgather",
@@ -236,11 +275,15 @@ export abstract class Collectives extends Messages {
     ) as Gathered<T>;
   }
 
+  /** Starts an `allgather`, and returns a request for its result. */
   iallgather<T>(data: OrView<T>, options?: CollectiveOptions): Request<Gathered<T>> {
     return this.#start("iallgather", Collective.allgather, data, "sum", 0, undefined, options);
   }
 
-  /** Like `gatherv`, with the result on every rank. */
+  /**
+   * Like `allgather`, for typed arrays whose lengths may differ. Returns the joined `data`, and the
+   * length of each rank's block in `counts`.
+   */
   allgatherv<T extends TypedArray>(array: OrView<T>, options?: CollectiveOptions): Blocks<T> {
     return this.#run(
       "allgatherv",
@@ -253,6 +296,7 @@ export abstract class Collectives extends Messages {
     ) as Blocks<T>;
   }
 
+  /** Starts an `allgatherv`, and returns a request for its result. */
   iallgatherv<T extends TypedArray>(
     array: OrView<T>,
     options?: CollectiveOptions,
@@ -260,16 +304,23 @@ export abstract class Collectives extends Messages {
     return this.#start("iallgatherv", Collective.allgatherv, array, "sum", 0, undefined, options);
   }
 
-  /** Every rank scatters, and gets what was meant for it in rank order. */
+  /**
+   * Sends each rank an equal block of a typed array, or one value of an Array that has one for each
+   * rank. Returns what the ranks sent to this one, in rank order.
+   */
   alltoall<T extends Divisible>(data: OrView<T>, options?: CollectiveOptions): T {
     return this.#run("alltoall", Collective.alltoall, data, "sum", 0, undefined, options) as T;
   }
 
+  /** Starts an `alltoall`, and returns a request for its result. */
   ialltoall<T extends Divisible>(data: OrView<T>, options?: CollectiveOptions): Request<T> {
     return this.#start("ialltoall", Collective.alltoall, data, "sum", 0, undefined, options);
   }
 
-  /** Sends rank r the next `counts[r]` elements. The runtime works out the receive counts. */
+  /**
+   * Sends consecutive blocks of the array to the ranks, `counts[r]` elements to rank r. Returns the
+   * blocks that this rank received, joined in `data`, and their lengths in `counts`.
+   */
   alltoallv<T extends TypedArray>(
     array: OrView<T>,
     counts: ArrayLike<number>,
@@ -286,6 +337,7 @@ export abstract class Collectives extends Messages {
     ) as Blocks<T>;
   }
 
+  /** Starts an `alltoallv`, and returns a request for its result. */
   ialltoallv<T extends TypedArray>(
     array: OrView<T>,
     counts: ArrayLike<number>,

@@ -9,7 +9,10 @@ import { openFile } from "./open-file.js";
 import type { SharedFile } from "./shared-file.js";
 import { Window } from "./window.js";
 
-/** A group of ranks, the calls among them, and what can be made from it. */
+/**
+ * An ordered group of ranks, whose messages never match those of another communicator. It has the
+ * point-to-point and collective calls, and makes new communicators, windows, locks and files.
+ */
 export class Communicator extends Collectives {
   readonly #membership: () => Membership;
 
@@ -19,8 +22,15 @@ export class Communicator extends Collectives {
     this.#membership = membership;
   }
 
-  /** Makes a communicator for each colour, its ranks ordered by key. `undefined` stays out. */
+  /**
+   * Makes a communicator for each colour, and returns the one that this rank is in. Its ranks are
+   * ordered by `key`, and then by their ranks here. Every rank must call it.
+   */
   split(color: number, key?: number): Communicator;
+  /**
+   * Makes a communicator for each colour, with its ranks ordered by `key`. Every rank must call it.
+   * A rank whose colour is `undefined` joins none, and gets `undefined`.
+   */
   split(color: number | undefined, key?: number): Communicator | undefined;
   split(color: number | undefined, key: number = this.rank): Communicator | undefined {
     const tracer = this.#membership().tracer?.beginCall("split");
@@ -32,7 +42,10 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Makes a communicator of the same ranks, whose traffic never meets this one's. */
+  /**
+   * Makes a communicator of the same ranks, whose messages never match this one's. Every rank must
+   * call it.
+   */
   dup(): Communicator {
     const tracer = this.#membership().tracer?.beginCall("dup");
     try {
@@ -43,7 +56,10 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Makes a communicator for each node, of this one's ranks that are there. */
+  /**
+   * Returns a communicator of those of this one's ranks that share this rank's node. Every rank
+   * must call it.
+   */
   splitByNode(): Communicator {
     const tracer = this.#membership().tracer?.beginCall("splitByNode");
     try {
@@ -54,7 +70,10 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Makes a communicator of these ranks, in this order. All ranks call it, with the same list. */
+  /**
+   * Makes a communicator of the listed ranks, in the list's order. Every rank must call it, with
+   * the same list. A rank that is not listed gets `undefined`.
+   */
   subset(ranks: ArrayLike<number>): Communicator | undefined {
     const tracer = this.#membership().tracer?.beginCall("subset");
     try {
@@ -66,8 +85,10 @@ export class Communicator extends Collectives {
   }
 
   /**
-   * Arranges the ranks as a grid. A 0 in `dims` is chosen for balance. If the grid is smaller than
-   * the communicator, the ranks left over get `undefined`.
+   * Makes a communicator whose ranks form a grid, with `dims` as the lengths of its dimensions.
+   * Every rank must call it, with the same arguments. Each 0 in `dims` is replaced so that the grid
+   * has all the ranks and is as even as possible. If the grid is smaller than this communicator,
+   * the ranks left over get `undefined`, which the return type does not show.
    */
   cartesian(dims: ArrayLike<number>, options?: CartesianOptions): CartesianCommunicator {
     const tracer = this.#membership().tracer?.beginCall("cartesian");
@@ -78,7 +99,10 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Gives each rank a zeroed array that all can read and write. Lengths may differ between ranks. */
+  /**
+   * Makes a window: a zeroed array on each rank, which all the ranks can read and write. Every rank
+   * must call it, with the same `Type`. The lengths may differ.
+   */
   createWindow<T extends TypedArray>(Type: { new (length: number): T }, length: number): Window<T> {
     const tracer = this.#membership().tracer?.beginCall("createWindow");
     try {
@@ -88,7 +112,7 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Makes a lock that the ranks get in the order in which they ask. */
+  /** Makes a lock that ranks acquire in the order in which they ask. Every rank must call it. */
   createLock(): Lock {
     const tracer = this.#membership().tracer?.beginCall("createLock");
     try {
@@ -98,7 +122,10 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Opens one file on all the ranks, which must pass the same arguments. */
+  /**
+   * Opens one file on all the ranks. Every rank must call it, with the same arguments. Mode `"r"`
+   * only reads. `"w"` creates or empties the file and `"r+"` keeps it, and both read and write.
+   */
   openFile(path: string | URL, mode: FileMode = "r", options?: OpenFileOptions): SharedFile {
     const tracer = this.#membership().tracer?.beginCall("openFile");
     try {
@@ -108,7 +135,10 @@ export class Communicator extends Collectives {
     }
   }
 
-  /** Ends the communicator, on all its ranks. Its pending sends and receives still complete. */
+  /**
+   * Frees the communicator. Every rank must call it. Pending sends, receives and collectives still
+   * complete, but no new call can be made on it.
+   */
   free(): void {
     const tracer = this.#membership().tracer?.beginCall("free");
     try {

@@ -1,4 +1,4 @@
-/** Checks on what programs pass to a file's calls. */
+/** Checks on the arguments of `openFile` and of a `SharedFile`'s methods. */
 import { fileURLToPath } from "node:url";
 import type { FileMode, OpenFileOptions } from "../io/storage.js";
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
@@ -29,7 +29,7 @@ export function checkMode(caller: Caller, value: unknown): FileMode {
   throw badArgument(caller, "the mode", value, '"r", "w" or "r+"');
 }
 
-/** The stripe size that the options ask for, or `undefined` for an ordinary file. */
+/** Returns the stripe size in bytes that the options ask for, or undefined for an ordinary file. */
 export function checkStriping(caller: Caller, options: unknown): number | undefined {
   checkOptions(caller, options, ["striped", "stripeBytes"]);
   const { striped = false, stripeBytes } = (options ?? {}) as OpenFileOptions;
@@ -40,7 +40,7 @@ export function checkStriping(caller: Caller, options: unknown): number | undefi
   throw badArgument(caller, "stripeBytes", stripeBytes, "a power of two from 256 to 2^30");
 }
 
-/** Checks the offset at which `bytes` bytes begin. */
+/** Checks the file offset of an access that is `bytes` bytes long. */
 export function checkOffset(caller: Caller, value: unknown, bytes: number): number {
   if (isWholeUpTo(value, MAX_OFFSET - bytes)) return value;
   const right = "a whole number of bytes, at which the data ends below 2^53";
@@ -53,6 +53,9 @@ export function checkArrayOrText(caller: Caller, value: unknown): TypedArray {
   throw badArgument(caller, "the data", value, "a typed array or a string");
 }
 
+/**
+ * Checks the pieces of a `readList` or `writeList`, and returns them as runs of the file's bytes.
+ */
 export function runsOfList(caller: Caller, array: TypedArray, pieces: unknown): Runs {
   const form = "{ byteOffset, byteLength }";
   if (!Array.isArray(pieces)) throw badArgument(caller, "the list", pieces, `an Array of ${form}`);
@@ -74,6 +77,7 @@ export function runsOfList(caller: Caller, array: TypedArray, pieces: unknown): 
   );
 }
 
+/** Checks a subarray of the file, and returns it as runs of the file's bytes. */
 export function runsOfBlock(
   caller: Caller,
   array: TypedArray,

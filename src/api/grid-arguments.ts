@@ -1,4 +1,4 @@
-/** Checks on the shapes and coordinates that programs pass. */
+/** Checks on the shapes and coordinates that programs pass to a Cartesian communicator's calls. */
 import { productOf } from "../memory/runs.js";
 import {
   badArgument,
@@ -28,7 +28,7 @@ export function checkGrid(
   return new Grid(lengths, checkFlags(caller, "periodic", flags, lengths.length));
 }
 
-/** Returns them with each 0 replaced. */
+/** Returns the lengths of the dimensions, with each 0 replaced by a balanced choice. */
 function checkDims(caller: Caller, ranks: number, dims: unknown): number[] {
   const list = listOf(dims);
   if (!list?.every((length) => isWholeUpTo(length, Infinity))) {
@@ -56,7 +56,7 @@ export function checkFlags(caller: Caller, what: string, value: unknown, count: 
   throw badArgument(caller, what, value, `a boolean for each of the ${count} dimensions`);
 }
 
-/** Returns the rank that is there. */
+/** Checks the coordinates, and returns the rank that they name. */
 export function checkCoords(caller: Caller, grid: Grid, coords: unknown): number {
   const list = listOf(coords);
   const count = grid.dims.length;

@@ -3,9 +3,13 @@ import type { Membership } from "../runtime/membership.js";
 import { RmaHandle } from "../runtime/one-sided/rma-handle.js";
 import { RuntimePurpose } from "../runtime/purposes.js";
 
+/** The rank at which the lock's queue is kept. */
 const HOME = 0;
 
-/** A lock among a communicator's ranks, which get it in the order in which they ask. */
+/**
+ * A mutual-exclusion lock among a communicator's ranks, which acquire it in the order in which they
+ * ask. `createLock` returns one.
+ */
 export class Lock {
   readonly #handle: RmaHandle;
 
@@ -14,7 +18,7 @@ export class Lock {
     this.#handle = new RmaHandle(membership, RuntimePurpose.createLock);
   }
 
-  /** Blocks until this rank holds the lock, which it must not hold already. */
+  /** Blocks until this rank holds the lock. It throws if this rank holds the lock already. */
   acquire(): void {
     const tracer = this.#handle.tracer?.beginCall("lock.acquire");
     try {
@@ -24,7 +28,7 @@ export class Lock {
     }
   }
 
-  /** Completes this rank's puts and accumulates, on every window, and passes the lock on. */
+  /** Completes this rank's puts and accumulates on every window, and then releases the lock. */
   release(): void {
     const tracer = this.#handle.tracer?.beginCall("lock.release");
     try {
@@ -34,7 +38,7 @@ export class Lock {
     }
   }
 
-  /** Ends the lock. Every rank must call it, and none while it holds the lock. */
+  /** Frees the lock. Every rank must call it, and none while it holds the lock. */
   free(): void {
     const tracer = this.#handle.tracer?.beginCall("lock.free");
     try {

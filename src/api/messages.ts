@@ -14,12 +14,15 @@ import {
 import type { OrView } from "../runtime/views/array-view.js";
 import { Request } from "./request.js";
 
-/** What a list of requests gives. */
+/** The results of a list of requests, in the same order. */
 export type Results<R extends readonly Request<unknown>[]> = {
   -readonly [K in keyof R]: R[K] extends Request<infer T> ? T : never;
 };
 
-/** The point-to-point calls of a communicator. */
+/**
+ * The point-to-point calls of a communicator. A message's data may be a typed array, a view, or any
+ * value that can be serialized.
+ */
 export abstract class Messages {
   readonly #membership: () => Membership;
 
@@ -28,22 +31,25 @@ export abstract class Messages {
     this.#membership = membership;
   }
 
-  /** This rank's number, from 0. */
+  /** This rank's number in the communicator, from 0 to `size - 1`. */
   get rank(): number {
     return this.#membership().comm.rank;
   }
 
-  /** How many ranks there are. */
+  /** The number of ranks in the communicator. */
   get size(): number {
     return this.#membership().comm.size;
   }
 
-  /** Returns once `data` may be changed. Up to 16 KiB, that does not wait for the receive. */
+  /**
+   * Sends `data` to rank `dest`, and returns once `data` may be changed. A message of up to 16 KiB
+   * does not wait for its receive, unless a backlog has built up. A longer one does.
+   */
   send(data: unknown, dest: number, options?: SendOptions): void {
     const tracer = this.#membership().tracer?.beginCall("send", SpanSubject.Send);
     try {
       const { session, comm } = this.#membership().checkOpen("send");
-      // The express path has no tracing hooks, so a traced job takes the general one.
+      // The express path has no tracing hooks, so a traced job takes the general path.
       if (tracer === undefined && session.express.trySend(comm, data, dest, options)) return;
       session.messages.send("send", comm, data, dest, options);
     } finally {
@@ -51,7 +57,7 @@ export abstract class Messages {
     }
   }
 
-  /** Returns only once a receive has matched the message. */
+  /** Sends synchronously: like `send`, but returns only once a receive has matched the message. */
   ssend(data: unknown, dest: number, options?: SendOptions): void {
     const tracer = this.#membership().tracer?.beginCall("ssend", SpanSubject.Send);
     try {
@@ -62,7 +68,7 @@ export abstract class Messages {
     }
   }
 
-  /** Waits for a message, and returns its data. */
+  /** Blocks until a message arrives from `source`, by default any rank, and returns its data. */
   recv<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): T {
     const tracer = this.#membership().tracer?.beginCall("recv", SpanSubject.Receive);
     try {
@@ -75,7 +81,7 @@ export abstract class Messages {
     }
   }
 
-  /** Like `recv`, and also says who sent the message, and with what tag. */
+  /** Like `recv`, but returns the sender's rank and the tag along with the data. */
   recvWithStatus<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): Received<T> {
     const tracer = this.#membership().tracer?.beginCall("recvWithStatus", SpanSubject.Receive);
     try {
@@ -86,7 +92,10 @@ export abstract class Messages {
     }
   }
 
-  /** Sends and receives at once, so that ranks in a ring do not wait for each other. */
+  /**
+   * Sends `data` to `dest` while it receives from `source`, and returns the data received. Ranks in
+   * a ring can all call it at once without deadlock.
+   */
   sendrecv<T>(
     data: OrView<T>,
     dest: number,
@@ -102,7 +111,7 @@ export abstract class Messages {
     }
   }
 
-  /** Waits for a message, and describes it without receiving it. */
+  /** Blocks until a matching message arrives, and returns its status without receiving it. */
   probe(source: number = ANY_SOURCE, options?: ProbeOptions): Status {
     const tracer = this.#membership().tracer?.beginCall("probe");
     try {
@@ -113,7 +122,7 @@ export abstract class Messages {
     }
   }
 
-  /** Like `probe`, but gives `undefined` if no message waits. */
+  /** Like `probe`, but never blocks. Returns `undefined` if no matching message has arrived. */
   iprobe(source: number = ANY_SOURCE, options?: ProbeOptions): Status | undefined {
     const tracer = this.#membership().tracer?.beginCall("iprobe");
     try {
@@ -124,6 +133,10 @@ export abstract class Messages {
     }
   }
 
+  /**
+   * Starts a `send`, and returns a request. Do not change a typed array that is being sent until
+   * the request is complete.
+   */
   isend(data: unknown, dest: number, options?: SendOptions): Request<void> {
     const tracer = this.#membership().tracer?.beginCall("isend", SpanSubject.Send);
     try {
@@ -134,6 +147,7 @@ export abstract class Messages {
     }
   }
 
+  /** Starts an `ssend`, and returns a request that completes once a receive has matched it. */
   issend(data: unknown, dest: number, options?: SendOptions): Request<void> {
     const tracer = this.#membership().tracer?.beginCall("issend", SpanSubject.Send);
     try {
@@ -144,6 +158,7 @@ export abstract class Messages {
     }
   }
 
+  /** Starts a `recv`, and returns a request for the message's data. */
   irecv<T = unknown>(source: number = ANY_SOURCE, options?: RecvOptions<T>): Request<T> {
     const tracer = this.#membership().tracer?.beginCall("irecv", SpanSubject.Receive);
     try {
@@ -154,6 +169,9 @@ export abstract class Messages {
     }
   }
 
+  /**
+   * Starts a `recvWithStatus`, and returns a request for the data, the sender's rank and the tag.
+   */
   irecvWithStatus<T = unknown>(
     source: number = ANY_SOURCE,
     options?: RecvOptions<T>,
@@ -167,6 +185,7 @@ export abstract class Messages {
     }
   }
 
+  /** Starts a `sendrecv`, and returns a request for the data received. */
   isendrecv<T>(
     data: OrView<T>,
     dest: number,
@@ -182,7 +201,10 @@ export abstract class Messages {
     }
   }
 
-  /** Waits for all the requests, and returns their results in the same order. */
+  /**
+   * Blocks until all the requests are complete, and returns their results in the same order. If any
+   * has failed, it throws once all are complete.
+   */
   waitAll<const R extends readonly Request<unknown>[]>(requests: R): Results<R> {
     const tracer = this.#membership().tracer?.beginCall("waitAll");
     try {
@@ -195,8 +217,9 @@ export abstract class Messages {
   }
 
   /**
-   * Waits for one request that it has not returned before, so a loop can pass the same list each
-   * time. Once it has returned them all, the index is -1.
+   * Blocks until one of the requests is complete, and returns its index and its result. It skips
+   * requests that it has returned before, so a loop can pass the same list each time. Once it has
+   * returned them all, the index is -1.
    */
   waitAny<R extends Request<unknown>>(
     requests: readonly R[],

@@ -11,9 +11,9 @@ import { Communicator } from "./communicator.js";
 import { Nic } from "./nic.js";
 import { indexedPieces, type Stride, stridedPieces, subarrayPieces } from "./view-arguments.js";
 
-/** The world communicator, and what concerns the job as a whole. */
+/** The class of `mpi`: the world communicator, with the calls that concern the job as a whole. */
 export class Mpi extends Communicator {
-  /** Modules that run on the agents. */
+  /** The calls that upload modules to this rank's agent, and send packets to modules. */
   readonly nic: Nic;
   readonly #world: () => Membership;
 
@@ -24,35 +24,44 @@ export class Mpi extends Communicator {
     this.nic = new Nic(world);
   }
 
-  /** The node that this rank is on, from 0. */
+  /** The number of the node that this rank is on, from 0 to `nodes - 1`. */
   get node(): number {
     return this.#world().session.port.thread.node;
   }
 
+  /** The number of nodes in the job. */
   get nodes(): number {
     return this.#world().session.port.topology.nodes;
   }
 
-  /** Seconds on a monotonic clock, which all the ranks of one machine share. */
+  /** Returns the time in seconds, on a monotonic clock that all the ranks of one machine share. */
   wtime(): number {
     const [seconds, nanoseconds] = process.hrtime();
     return seconds + nanoseconds * 1e-9;
   }
 
   /**
-   * A zeroed array in node memory, which moves without staging copies. It lasts until `release`
-   * or the end of the job. Its `.buffer` is the whole node's memory: never write to that, or clone it.
+   * Allocates a zeroed array in the node's shared memory, from which data moves without staging
+   * copies. The array lasts until `release` or the end of the job. Its `.buffer` is the whole
+   * node's memory, so never write through that buffer or clone it.
    */
   alloc<T extends TypedArray>(Type: { new (length: number): T }, length: number): T {
     return this.#world().checkOpen("alloc").session.allocations.alloc(Type, length) as T;
   }
 
-  /** Gives back an array from `alloc`. It must not be in use by a request, or be used again. */
+  /**
+   * Frees an array from `alloc`, which must not be used again. It throws if an unfinished request
+   * is using the array.
+   */
   release(array: TypedArray): void {
     this.#world().checkOpen("release").session.allocations.release(array);
   }
 
-  /** Uploads a self-contained, associative function to the agents. Every rank must call it. */
+  /**
+   * Uploads a function to the agents, and returns it as an operator for reductions. The function
+   * must be associative, and must use no variable from outside itself. Every rank must call this
+   * with the same function.
+   */
   createOp<T = number>(fn: (left: T, right: T) => T, options?: CreateOpOptions): NicOp<T> {
     const tracer = this.#world().tracer?.beginCall("createOp");
     try {
@@ -62,7 +71,7 @@ export class Mpi extends Communicator {
     }
   }
 
-  /** A view of evenly spaced blocks, such as a matrix's column. */
+  /** Returns a view of evenly spaced blocks of the array, such as a column of a matrix. */
   strided<T extends TypedArray>(array: T, shape: Stride): ArrayView<T> {
     const tracer = this.#world().tracer?.beginCall("strided");
     try {
@@ -72,7 +81,10 @@ export class Mpi extends Communicator {
     }
   }
 
-  /** A view of a block of a row-major array of any number of dimensions, such as a halo's face. */
+  /**
+   * Returns a view of a rectangular block, such as a face of a halo, in a row-major array of any
+   * number of dimensions.
+   */
   subarray<T extends TypedArray>(array: T, block: Subarray): ArrayView<T> {
     const tracer = this.#world().tracer?.beginCall("subarray");
     try {
@@ -82,7 +94,10 @@ export class Mpi extends Communicator {
     }
   }
 
-  /** A view of the blocks that begin at these indices, in this order. */
+  /**
+   * Returns a view of the blocks that begin at `indices`, in that order. `blockLengths` is one
+   * length for all the blocks, or a length for each, in elements.
+   */
   indexed<T extends TypedArray>(
     array: T,
     indices: ArrayLike<number>,
@@ -99,7 +114,7 @@ export class Mpi extends Communicator {
   }
 
   /**
-   * Saves every rank's state, and the messages sent but not yet received, in the job's checkpoint
+   * Saves every rank's `state`, and the messages sent but not yet received, in the job's checkpoint
    * folder. Every rank must call it. If it fails on any rank, it throws on every rank.
    */
   checkpoint(state: unknown): void {
@@ -113,8 +128,9 @@ export class Mpi extends Communicator {
   }
 
   /**
-   * This rank's state in the last whole checkpoint, or `undefined` on a fresh start. The messages
-   * saved with it can then be received. Every rank must call it, once, before any checkpoint.
+   * Returns this rank's state from the last complete checkpoint, or `undefined` on a fresh start.
+   * The messages saved with that checkpoint can then be received. Every rank must call it once,
+   * before any `checkpoint`.
    */
   restore<T = unknown>(): T | undefined {
     const tracer = this.#world().tracer?.beginCall("restore");
@@ -126,7 +142,7 @@ export class Mpi extends Communicator {
     }
   }
 
-  /** Ends the job on every rank, with this exit status. */
+  /** Ends the job on every rank, with this exit status. The job's error includes `message`. */
   abort(exitCode = 1, message?: string): never {
     const tracer = this.#world().tracer?.beginCall("abort");
     try {
@@ -141,6 +157,7 @@ export class Mpi extends Communicator {
     }
   }
 
+  /** Returns the running totals of the work that this rank and its node's agent have done. */
   stats(): Stats {
     return this.#world().session.stats();
   }

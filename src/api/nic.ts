@@ -19,7 +19,11 @@ import type { Membership } from "../runtime/membership.js";
 import { PROC_NULL, type SendOptions } from "../runtime/types.js";
 import { checkedSource } from "../runtime/uploads.js";
 
-/** Modules: functions that run on a rank's agent when packets come, whatever the rank is doing. */
+/**
+ * The class of `mpi.nic`, which manages modules. A module is a function that runs on a rank's
+ * agent, the thread that stands for its node's NIC, whenever a packet arrives for it. It runs
+ * whatever the rank itself is doing.
+ */
 export class Nic {
   readonly #world: () => Membership;
 
@@ -29,8 +33,9 @@ export class Nic {
   }
 
   /**
-   * Makes a self-contained function this rank's module of that name, and returns once the agent has
-   * compiled it. Packets that came earlier have waited for it. It is trusted code, not sandboxed.
+   * Installs a function as this rank's module called `name`, and returns once the agent has
+   * compiled it. Packets that arrived earlier are kept for it. The function must use no variable
+   * from outside itself. It runs as trusted code, with no sandbox.
    */
   upload<T = unknown, State extends object = Record<string, unknown>>(
     name: string,
@@ -57,7 +62,7 @@ export class Nic {
     }
   }
 
-  /** Sends up to 16 KiB to the module `name` of rank `dest`, which may be this rank. */
+  /** Sends a packet of up to 16 KiB to the module `name` of rank `dest`, which may be this rank. */
   send(name: string, data: unknown, dest: number, options?: SendOptions): void {
     const tracer = this.#world().tracer?.beginCallAbout("nic.send", detailOf(name));
     try {
@@ -84,7 +89,10 @@ export class Nic {
     }
   }
 
-  /** Removes this rank's module, and its state. Later packets wait for another of that name. */
+  /**
+   * Removes this rank's module and its state. Packets that arrive later are kept until another
+   * module of that name is uploaded.
+   */
   remove(name: string): void {
     const tracer = this.#world().tracer?.beginCallAbout("nic.remove", detailOf(name));
     try {
@@ -96,6 +104,7 @@ export class Nic {
     }
   }
 
+  /** Checks the module's name, and records the call so that a deadlock report can describe it. */
   #enter(call: string, name: unknown): Entered {
     const { session, comm } = this.#world().checkOpen(call);
     const caller = { name: call, worldRank: session.port.self };
@@ -113,7 +122,10 @@ export class Nic {
   }
 }
 
-/** A module's name as a span's detail. The span begins before the name has been checked. */
+/**
+ * Returns a module's name for a trace span. The span begins before the name has been checked, so
+ * this accepts any value.
+ */
 function detailOf(name: unknown): string {
   return typeof name === "string" ? name.slice(0, MAX_NAME) : "";
 }

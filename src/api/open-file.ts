@@ -5,6 +5,7 @@ import type { Membership } from "../runtime/membership.js";
 import { checkMode, checkPath, checkStriping } from "./file-arguments.js";
 import { SharedFile } from "./shared-file.js";
 
+/** Does the work of `Communicator.openFile`. Bad arguments on any rank throw on every rank. */
 export function openFile(
   parent: Membership,
   givenPath: unknown,
@@ -18,6 +19,7 @@ export function openFile(
     stripeBytes: checkStriping(checks, options),
   }));
   const { storage, path } = openOnAllRanks(parent, name, mode, stripeBytes);
-  // With a communicator of its own, the file outlives its parent and cannot be taken for another.
+  // The file has a communicator of its own, so that it can outlive `parent`, and so that its
+  // collectives cannot match those of another file.
   return new SharedFile(parent.divide(FilePurpose.openFile, 0), storage, path, mode);
 }

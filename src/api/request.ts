@@ -3,7 +3,10 @@ import { badArgument, type Caller } from "../runtime/arguments.js";
 import type { Task } from "../runtime/task.js";
 import { NO_MESSAGE, type Status } from "../runtime/types.js";
 
-/** A send, receive or collective in progress. Leave its arrays alone until it is complete. */
+/**
+ * A non-blocking send, receive or collective. Get its result with `wait()` or `await`. Do not
+ * change the arrays that it sends, or use those that it fills, until it is complete.
+ */
 export class Request<T> implements PromiseLike<T> {
   readonly #task: Task;
 
@@ -15,7 +18,10 @@ export class Request<T> implements PromiseLike<T> {
     task.progress.tracer?.noteRequestMade(this);
   }
 
-  /** Blocks until it is complete, and returns its result. Waiting again gives the same. */
+  /**
+   * Blocks until the request is complete, and returns its result or throws its error. Waiting again
+   * gives the same outcome.
+   */
   wait(): T {
     const tracer = this.#task.progress.tracer?.beginRequestWait(this);
     try {
@@ -25,7 +31,10 @@ export class Request<T> implements PromiseLike<T> {
     }
   }
 
-  /** Whether it is complete. It never blocks, and calling it is enough to complete a request. */
+  /**
+   * Returns whether the request is complete, without blocking. Each call makes progress, so a loop
+   * that only tests a request will complete it.
+   */
   test(): boolean {
     const tracer = this.#task.progress.tracer?.beginRequestCall("test", this);
     try {
@@ -38,7 +47,10 @@ export class Request<T> implements PromiseLike<T> {
     }
   }
 
-  /** Withdraws a receive that has not matched yet, and says whether it did. */
+  /**
+   * Cancels a receive that has not matched a message yet, and returns whether it did. The request's
+   * result is then `undefined`.
+   */
   cancel(): boolean {
     const tracer = this.#task.progress.tracer?.beginRequestCall("cancel", this);
     try {
@@ -51,7 +63,10 @@ export class Request<T> implements PromiseLike<T> {
     }
   }
 
-  /** Describes a receive once it is complete, and has the error of any request that failed. */
+  /**
+   * The status of a completed receive, or of any request that failed, in which case it has the
+   * `error`. Otherwise it is `undefined`.
+   */
   get status(): Status | undefined {
     const task = this.#task;
     if (!task.isDone()) return undefined;
@@ -59,7 +74,10 @@ export class Request<T> implements PromiseLike<T> {
     return error === undefined ? task.status : { ...(task.status ?? NO_MESSAGE), error };
   }
 
-  /** Makes `await request` do what `wait` does, with the event loop alive. */
+  /**
+   * Makes the request awaitable. `await request` gives the same outcome as `wait()`, but lets the
+   * event loop run meanwhile.
+   */
   then<Fulfilled = T, Rejected = never>(
     onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
@@ -71,7 +89,10 @@ export class Request<T> implements PromiseLike<T> {
     return done.then(() => task.wait() as T).then(onFulfilled, onRejected);
   }
 
-  /** Refuses a request of an earlier job, whose memory and peers are gone. */
+  /**
+   * Returns the task, or throws if the program may not call MPI now. That refuses a request of an
+   * earlier job, whose memory and peers are gone.
+   */
   #open(name: string): Task {
     const refusal = this.#task.progress.refusal(name);
     if (refusal !== undefined) throw refusal;

@@ -23,12 +23,13 @@ import {
   runsOfList,
 } from "./file-arguments.js";
 
-/** A stretch of a file. */
+/** A contiguous range of a file's bytes. */
 export interface FilePiece {
   readonly byteOffset: number;
   readonly byteLength: number;
 }
 
+/** Checks a call's arguments, and returns the ranges of the file that `array` corresponds to. */
 type RunsOf = (caller: Caller, array: TypedArray) => Runs;
 
 function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray {
@@ -36,8 +37,9 @@ function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray
 }
 
 /**
- * A file that all the ranks of a communicator have open. `readAt`, `writeAt` and `size` concern one
- * rank. The other calls are collective, and if one fails on any rank, it throws on every rank.
+ * A file that all the ranks of a communicator have open. `openFile` returns one. A rank can call
+ * `readAt`, `writeAt` and `size` on its own. The other methods are collective: every rank must call
+ * them, and one that fails on any rank throws on every rank.
  */
 export class SharedFile {
   readonly #membership: Membership;
@@ -54,7 +56,10 @@ export class SharedFile {
     this.#mode = mode;
   }
 
-  /** Fills `into` from an offset. Returns the bytes read, which are fewer if the file ends. */
+  /**
+   * Fills `into` from the file, starting at `byteOffset`. Returns the number of bytes read, which
+   * is less than the array holds if the file ends first.
+   */
   readAt(into: OrView<TypedArray>, byteOffset: number): number {
     const tracer = this.#membership.tracer?.beginCall("file.readAt");
     try {
@@ -73,7 +78,7 @@ export class SharedFile {
     }
   }
 
-  /** Writes the whole array at an offset. */
+  /** Writes the whole array to the file, starting at `byteOffset`. */
   writeAt(data: OrView<TypedArray>, byteOffset: number): void {
     const tracer = this.#membership.tracer?.beginCall("file.writeAt");
     try {
@@ -88,7 +93,10 @@ export class SharedFile {
     }
   }
 
-  /** Appends every rank's array or UTF-8 text, in rank order. Returns where this rank's begins. */
+  /**
+   * Collective. Appends every rank's array, or text as UTF-8, to the file in rank order. Returns
+   * the byte offset at which this rank's data begins.
+   */
   writeOrdered(data: OrView<TypedArray> | string): number {
     const tracer = this.#membership.tracer?.beginCall("file.writeOrdered");
     try {
@@ -107,7 +115,10 @@ export class SharedFile {
     }
   }
 
-  /** Fills `into` with the pieces, in the list's order. Returns the bytes read. */
+  /**
+   * Collective. Fills `into` from the listed pieces of the file, in the list's order. Their lengths
+   * must add up to the array's. Returns the number of bytes read.
+   */
   readList(into: OrView<TypedArray>, pieces: readonly FilePiece[]): number {
     const tracer = this.#membership.tracer?.beginCall("file.readList");
     try {
@@ -119,7 +130,10 @@ export class SharedFile {
     }
   }
 
-  /** Deals the array's bytes out to the pieces, in the list's order. */
+  /**
+   * Collective. Writes the array's bytes to the listed pieces of the file, in the list's order.
+   * Their lengths must add up to the array's, and one rank's pieces must not overlap.
+   */
   writeList(data: OrView<TypedArray>, pieces: readonly FilePiece[]): void {
     const tracer = this.#membership.tracer?.beginCall("file.writeList");
     try {
@@ -131,7 +145,10 @@ export class SharedFile {
     }
   }
 
-  /** Reads a block of the row-major array that begins at `byteOffset`. Returns the bytes read. */
+  /**
+   * Collective. Fills `into` with a block of the row-major array that the file holds from
+   * `byteOffset` on. Returns the number of bytes read.
+   */
   readSubarray(into: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): number {
     const tracer = this.#membership.tracer?.beginCall("file.readSubarray");
     try {
@@ -143,7 +160,10 @@ export class SharedFile {
     }
   }
 
-  /** Writes a block of the row-major array that begins at `byteOffset`. */
+  /**
+   * Collective. Writes `data` as a block of the row-major array that the file holds from
+   * `byteOffset` on.
+   */
   writeSubarray(data: OrView<TypedArray>, subarray: Subarray, byteOffset = 0): void {
     const tracer = this.#membership.tracer?.beginCall("file.writeSubarray");
     try {
@@ -155,7 +175,10 @@ export class SharedFile {
     }
   }
 
-  /** Copies this file to an ordinary one on rank 0's machine, which it creates or replaces. */
+  /**
+   * Collective. Copies this file to an ordinary file on rank 0's machine, which it creates or
+   * replaces.
+   */
   copyTo(path: string | URL): void {
     const tracer = this.#membership.tracer?.beginCall("file.copyTo");
     try {
@@ -167,7 +190,9 @@ export class SharedFile {
     }
   }
 
-  /** Fills this file, which must be empty, from an ordinary one on rank 0's machine. */
+  /**
+   * Collective. Fills this file, which must be empty, from an ordinary file on rank 0's machine.
+   */
   copyFrom(path: string | URL): void {
     const tracer = this.#membership.tracer?.beginCall("file.copyFrom");
     try {
@@ -182,7 +207,7 @@ export class SharedFile {
     }
   }
 
-  /** The file's length in bytes. */
+  /** Returns the file's length in bytes. */
   size(): number {
     const tracer = this.#membership.tracer?.beginCall("file.size");
     try {
@@ -192,7 +217,10 @@ export class SharedFile {
     }
   }
 
-  /** Returns once all that any rank has written is on the disk, and there for all to read. */
+  /**
+   * Collective. Returns once all that any rank has written is on the disk, and visible to every
+   * rank.
+   */
   sync(): void {
     const tracer = this.#membership.tracer?.beginCall("file.sync");
     try {
@@ -202,7 +230,10 @@ export class SharedFile {
     }
   }
 
-  /** Closes the file on all its ranks, even if that throws. Closing it again does nothing. */
+  /**
+   * Collective. Closes the file on all its ranks. The file is closed even if this throws, and
+   * closing it again does nothing.
+   */
   close(): void {
     const tracer = this.#membership.tracer?.beginCall("file.close");
     try {
@@ -217,7 +248,8 @@ export class SharedFile {
       try {
         call.attempt(() => {
           try {
-            // A later checkpoint stands for these writes too. Releasing flushes by itself.
+            // A restart from a later checkpoint will not repeat these writes, so they must reach
+            // the disk. A storage that has `release` flushes them there.
             if (isCheckpointed && !storage.release) storage.sync();
           } finally {
             storage.close();
@@ -232,7 +264,10 @@ export class SharedFile {
     }
   }
 
-  /** The first step also lets every rank finish its writes. */
+  /**
+   * Runs `copy` on rank 0. The `attempt` that checks the path also acts as a barrier, so every rank
+   * has finished its writes before the copy begins.
+   */
   #copy(
     purpose: Purpose,
     given: unknown,
@@ -276,7 +311,10 @@ export class SharedFile {
     writeTogether(call, this.#storage, pieces, array);
   }
 
-  /** Reading the program's list may run its getters, which may close the file or release the array. */
+  /**
+   * Returns the pieces of the file that the call accesses. Reading the program's list may run
+   * getters that close the file or release the array, so both are checked again afterwards.
+   */
   #piecesOf(call: CollectiveIoCall, array: TypedArray, runsOf: RunsOf): FilePieces {
     const runs = runsOf(call, array);
     this.#checkOpen(call.name);
@@ -284,6 +322,7 @@ export class SharedFile {
     return new FilePieces(runs);
   }
 
+  /** Runs a call that involves only this rank, and turns a system error into an `MpiError`. */
   #alone<T>(name: string, action: (caller: Caller) => T): T {
     const caller = this.#checkOpen(name);
     try {
@@ -293,6 +332,7 @@ export class SharedFile {
     }
   }
 
+  /** Begins a collective call on the file. */
   #together(purpose: Purpose): CollectiveIoCall {
     this.#checkOpen(nameOfPurpose(purpose));
     return new CollectiveIoCall(this.#membership, purpose, this.#path);

@@ -1,16 +1,17 @@
+/** The check on a `{ shape, start, size }` argument, which views and files both take. */
 import { productOf, type Subarray } from "../memory/runs.js";
 import { badArgument, badCall, type Caller, isWholeUpTo, show } from "../runtime/arguments.js";
 
 const FIELDS = ["shape", "start", "size"];
 
-/** A copy of the list, if it is one of whole numbers. */
+/** Returns a copy of an Array of whole numbers, or undefined for anything else. */
 function wholeNumbers(value: unknown): number[] | undefined {
   if (!Array.isArray(value)) return undefined;
   const list = Array.from<unknown>(value);
   return list.every((item) => isWholeUpTo(item, Number.MAX_SAFE_INTEGER)) ? list : undefined;
 }
 
-/** Checks that the block lies within the shape, whose elements a double can count. */
+/** Checks that the block lies within the shape, and that the shape has fewer than 2^53 elements. */
 export function checkSubarray(caller: Caller, value: unknown): Subarray {
   if (typeof value !== "object" || value === null || !FIELDS.every((field) => field in value)) {
     throw badArgument(caller, "the subarray", value, "{ shape, start, size }");

@@ -1,4 +1,7 @@
-/** The three ways to choose a view's elements. Each checks that they lie within the array. */
+/**
+ * Turns the arguments of `mpi.strided`, `mpi.subarray` and `mpi.indexed` into a view's pieces,
+ * which are byte ranges of its array. Each function checks that they lie within the array.
+ */
 import { ListWriter, type Pieces } from "../memory/lists.js";
 import { productOf, runsOfSubarray } from "../memory/runs.js";
 import {
@@ -13,15 +16,15 @@ import {
 } from "../runtime/arguments.js";
 import { checkSubarray } from "./subarray-arguments.js";
 
-/** Evenly spaced blocks. All four count elements. */
+/** The evenly spaced blocks that `mpi.strided` selects. Offsets and lengths count elements. */
 export interface Stride {
-  /** Where the first block begins. The default is 0. */
+  /** The index at which the first block begins. The default is 0. */
   offset?: number;
-  /** How many blocks. */
+  /** The number of blocks. */
   count: number;
-  /** The default is 1. */
+  /** The length of each block. The default is 1. */
   blockLength?: number;
-  /** From the start of one block to the start of the next. It may be negative. */
+  /** The distance from the start of one block to the start of the next. It may be negative. */
   stride: number;
 }
 

@@ -1,4 +1,4 @@
-/** Checks on what programs pass to a window. They all come before anything is touched. */
+/** Checks on the arguments of a `Window`'s methods, which run before any memory is accessed. */
 import { MpiError } from "../errors.js";
 import { Element, elementOf, isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import { Operator } from "../memory/operators.js";
@@ -41,7 +41,8 @@ export function checkRange(
 ): void {
   if (!isWholeUpTo(offset, Infinity))
     throw badArgument(caller, "the offset", offset, "a whole number");
-  // A length that was left out is what lies past the offset, so the offset is then to blame.
+  // An omitted length is computed from the offset, and is negative if the offset is past the end.
+  // The error must then name the offset, so the length is checked only for a valid offset.
   if (offset <= part.length && !isWholeUpTo(length, Infinity))
     throw badArgument(caller, "the length", length, "a whole number");
   if (offset <= part.length && offset + (length as number) <= part.length) return;
@@ -52,7 +53,11 @@ export function checkRange(
   );
 }
 
-/** An integer wraps, as it does in `Atomics`, but a fraction or a clamped value would be lost. */
+/**
+ * Checks the operand of an atomic against the window's element type. An integer that is out of
+ * range is accepted and wraps, as in `Atomics`. A fraction for an integer type, or a value that
+ * would be clamped, is refused.
+ */
 export function checkScalar(
   caller: Caller,
   what: string,
@@ -85,7 +90,7 @@ export function intoOf(caller: Caller, options: { into?: unknown } | undefined):
   return options?.into;
 }
 
-/** The array that a get is to fill, if it was given one. */
+/** Checks the `into` option of a get, and returns that array, or undefined if there is none. */
 export function checkGetInto(
   caller: Caller,
   given: unknown,
@@ -104,7 +109,10 @@ export function checkGetInto(
   );
 }
 
-/** Unlike `overlaps`, for arrays of any length. The buffer comes last, as it is dear to ask for. */
+/**
+ * Whether `array` begins inside `local`. Unlike `overlaps`, it does not exempt short arrays. The
+ * buffers are compared last, because reading `.buffer` is slow.
+ */
 export function liesIn(array: TypedArray, local: TypedArray): boolean {
   return (
     array.byteOffset >= local.byteOffset &&

@@ -22,14 +22,15 @@ import {
   liesIn,
 } from "./window-arguments.js";
 
-/** An array with the element type of `T`, whatever buffer it is on. */
+/** A typed array with the same element type as `T`, on any kind of buffer. */
 type Like<T extends TypedArray> = TypedArray & {
   readonly [Symbol.toStringTag]: T[typeof Symbol.toStringTag];
 };
 
 /**
- * An array on each rank that every rank can read and write, while its owner does something else.
- * Offsets count elements. One rank's accesses to one target happen in the order of its calls.
+ * An array on each rank of a communicator, which every rank can read and write without its owner
+ * taking part. `createWindow` returns one. A `target` is the rank whose part is accessed, and
+ * offsets count elements. One rank's accesses to one target happen in the order of its calls.
  */
 export class Window<T extends TypedArray = TypedArray> {
   readonly #data: Exposed;
@@ -46,18 +47,24 @@ export class Window<T extends TypedArray = TypedArray> {
     this.#handle = new RmaHandle(membership, RuntimePurpose.createWindow);
   }
 
-  /** This rank's own part, until `free`. As with `mpi.alloc`, its `.buffer` is the node's memory. */
+  /**
+   * This rank's own part of the window, which is valid until `free`. As with `mpi.alloc`, its
+   * `.buffer` is the whole node's memory.
+   */
   get local(): T {
     this.#handle.checkOpen("local");
     return this.#data.local as T;
   }
 
-  /** The length of a rank's part. It takes no communication. */
+  /** Returns the length of the target's part, in elements, without communicating. */
   lengthAt(target: number): number {
     return this.#partAt("lengthAt", target).length;
   }
 
-  /** The array may be changed at once. The write is complete after `flush`, `fence` or `unlock`. */
+  /**
+   * Writes the array into the target's part at `offset`. The array may be changed as soon as this
+   * returns, but the write is sure to be complete only after `flush`, `fence` or `unlock`.
+   */
   put(array: OrView<Like<T>>, target: number, offset = 0): void {
     const tracer = this.#handle.tracer?.beginCall("window.put");
     try {
@@ -67,7 +74,7 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Like `put`, but combines each element with the one that is there, atomically. */
+  /** Like `put`, but atomically combines each element with the one already there, using `op`. */
   accumulate(
     array: OrView<Like<T>>,
     target: number,
@@ -83,8 +90,14 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Blocks, and returns a copy of the elements: by default, all from the offset on. */
+  /**
+   * Blocks, and returns a copy of `length` elements of the target's part, starting at `offset`. By
+   * default it reads to the end of the part.
+   */
   get(target: number, offset?: number, length?: number): T;
+  /**
+   * Blocks, and reads `length` elements of the target's part, from `offset`, into `options.into`.
+   */
   get<U extends Like<T> = T>(
     target: number,
     offset: number,
@@ -99,7 +112,8 @@ export class Window<T extends TypedArray = TypedArray> {
   ): TypedArray | undefined {
     const tracer = this.#handle.tracer?.beginCall("window.get");
     try {
-      // Reading the options may run a getter that uses this window, so the call begins only afterwards.
+      // Reading the options may run a getter that makes another call on this window, so the handle
+      // is told of this call again afterwards.
       const given = intoOf(this.#handle.checkOpen("get"), options);
       const handle = this.#handle.checkOpen("get");
       if (isView(given)) {
@@ -110,7 +124,7 @@ export class Window<T extends TypedArray = TypedArray> {
       if (target === PROC_NULL) return undefined;
       const { local } = this.#data;
       const part = this.#partAt("get", target);
-      // An offset that is no number must reach the check, rather than throw in the subtraction.
+      // `Number` lets an offset such as a bigint reach `checkRange`, rather than throw here.
       const count = length === undefined ? part.length - Number(offset) : length;
       checkRange(handle, part, offset, count);
       const into = checkGetInto(handle, given, part.element, count);
@@ -121,7 +135,7 @@ export class Window<T extends TypedArray = TypedArray> {
       const receiveBuffer = this.#mayOverlap(result, part) ? privateCopy(result) : result;
       if (tracer !== undefined) traceAccess(tracer, part, sizeOf(result));
       handle.origin.accessorFor(part).get(part, offset * local.BYTES_PER_ELEMENT, receiveBuffer);
-      // Both have the window's element type, which TypeScript's union cannot express.
+      // Both arrays have the window's element type, which the `TypedArray` union cannot express.
       if (receiveBuffer !== result) (result as Float64Array).set(receiveBuffer as Float64Array);
       return result;
     } finally {
@@ -129,7 +143,7 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Adds to one element atomically, and returns its old value. */
+  /** Atomically adds `value` to one element of the target's part, and returns its old value. */
   fetchAndAdd(value: T[number], target: number, offset = 0): T[number] {
     const tracer = this.#handle.tracer?.beginCall("window.fetchAndAdd");
     try {
@@ -139,7 +153,7 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Replaces one element atomically, and returns its old value. */
+  /** Atomically replaces one element of the target's part, and returns its old value. */
   swap(value: T[number], target: number, offset = 0): T[number] {
     const tracer = this.#handle.tracer?.beginCall("window.swap");
     try {
@@ -149,7 +163,10 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Like `swap`, but only if the element has the same bits as `expected`. */
+  /**
+   * Atomically replaces one element of the target's part if it has the same bits as `expected`.
+   * Returns the element's old value in either case.
+   */
   compareAndSwap(expected: T[number], value: T[number], target: number, offset = 0): T[number] {
     const tracer = this.#handle.tracer?.beginCall("window.compareAndSwap");
     try {
@@ -166,7 +183,10 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Blocks until this rank's puts and accumulates to the target, or to every rank, are complete. */
+  /**
+   * Blocks until this rank's puts and accumulates to the target are complete. With no target, it
+   * waits for those to every rank.
+   */
   flush(target?: number): void {
     const tracer = this.#handle.tracer?.beginCall("window.flush");
     try {
@@ -178,7 +198,7 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Returns once every rank has called it, and all that they did before is complete. */
+  /** Blocks until every rank has called it, and all their earlier accesses are complete. */
   fence(): void {
     const tracer = this.#handle.tracer?.beginCall("window.fence");
     try {
@@ -188,7 +208,10 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Takes the target's lock, in turn. It keeps out only ranks that also call `lock`. */
+  /**
+   * Blocks until this rank holds the lock on the target's part. Ranks get it in the order in which
+   * they ask. It excludes only other ranks that call `lock`, and does not prevent accesses.
+   */
   lock(target: number): void {
     const tracer = this.#handle.tracer?.beginCall("window.lock");
     try {
@@ -198,7 +221,9 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Completes this rank's puts and accumulates, and passes the target's lock on. */
+  /**
+   * Completes this rank's puts and accumulates, and then releases the lock on the target's part.
+   */
   unlock(target: number): void {
     const tracer = this.#handle.tracer?.beginCall("window.unlock");
     try {
@@ -208,7 +233,10 @@ export class Window<T extends TypedArray = TypedArray> {
     }
   }
 
-  /** Ends the window. Every rank must call it, and none while it holds one of its locks. */
+  /**
+   * Frees the window and its memory. Every rank must call it, and none while it holds one of the
+   * window's locks.
+   */
   free(): void {
     const tracer = this.#handle.tracer?.beginCall("window.free");
     try {
@@ -226,10 +254,12 @@ export class Window<T extends TypedArray = TypedArray> {
     return this.#data.parts[this.#rankFor(name, target)];
   }
 
+  /** Whether an access would copy between this rank's own part and an array that lies inside it. */
   #mayOverlap(array: TypedArray, part: WindowPart): boolean {
     return part.rank === this.#handle.worldRank && liesIn(array, this.#data.local);
   }
 
+  /** Does a put, or an accumulate if there is an operator. */
   #write(
     handle: RmaHandle,
     data: unknown,

@@ -13,8 +13,12 @@ interface Allocation {
   readonly block: ArrayBlock;
 }
 
-/** Arrays in node memory that all end at the same event, unless they are released before it. */
+/**
+ * A set of arrays in node memory whose lifetimes all end at the same event, such as the end of the
+ * job. An array may also be released before that.
+ */
 class ArrayPool {
+  /** The pool's live allocations, keyed by the typed array that was handed out. */
   readonly heap: ArrayHeap;
   readonly arrays = new Map<unknown, Allocation>();
 
@@ -22,36 +26,49 @@ class ArrayPool {
     this.heap = new ArrayHeap(memory);
   }
 
-  /** Makes the pool's arrays outlast the job, those that it has yet to allocate included. */
+  /** Makes the pool's arrays outlast the job, including any that it allocates later. */
   keep(): this {
     this.heap.keep();
     keptPools.push(this);
     return this;
   }
 
-  /** `reason` ends the sentence with which a later call refuses one of the arrays. */
+  /**
+   * Ends the lifetime of every array, without freeing its memory. A call that is later given one of
+   * them throws an error whose message ends with `reason`.
+   */
   forget(reason: string): void {
     for (const { lifetime } of this.arrays.values()) lifetime.endedBecause = reason;
     this.arrays.clear();
   }
 }
 
-/** The pools that outlast their jobs, with the arrays that this thread's modules made as they loaded. */
+/**
+ * The pools that outlast their jobs. They hold the arrays that this thread's JavaScript modules
+ * allocated while loading, which a later job on the same thread can still reach.
+ */
 const keptPools: ArrayPool[] = [];
 
-/** A rank's arrays in node memory for one job: those from `mpi.alloc`, and those of its windows. */
+/**
+ * A rank's arrays in node memory for one job: those from `mpi.alloc`, and those of its windows. The
+ * session owns one instance.
+ */
 export class Allocations {
+  /** The pool for `mpi.alloc`, whose arrays end with the job. */
   private pool: ArrayPool;
-  /** For the modules that load during this job. It outlasts the job, as they do. */
+  /** The pool for JavaScript modules that load during this job. Like them, it outlasts the job. */
   private modulePool: ArrayPool | undefined;
-  /** Apart from the program's, so that `release` refuses a window's array. */
+  /** Windows' arrays have a pool of their own, so that `release` refuses them. */
   private readonly windowPool: ArrayPool;
-  /** Arrays of freed windows, whose memory waits for the requests that were still using it. */
+  /** Arrays of freed windows whose memory cannot be freed until the requests that use it finish. */
   private deferred: Allocation[] = [];
 
   constructor(
     private readonly port: Port,
-    /** The requests that have not finished. Only freeing looks at them, so messages pay nothing. */
+    /**
+     * The rank's unfinished requests. They are searched only when an array is freed, so that sends
+     * and receives need not count references.
+     */
     private readonly pending: Iterable<Activity>,
     private readonly supervisor: Pick<Supervisor, "isLoadingModule">,
   ) {
@@ -84,11 +101,15 @@ export class Allocations {
     throw badArgument(caller, "the array", array, "the very array that mpi.alloc returned");
   }
 
+  /** Allocates an array for a window or a lock. `name` is the call that an error names. */
   allocForWindow(name: string, Type: unknown, length: unknown): TypedArray {
     return this.allocateIn(this.windowPool, { name, worldRank: this.port.self }, Type, length);
   }
 
-  /** Freeing a window is collective, so one rank's pending request cannot be a reason to refuse it. */
+  /**
+   * Releases a window's array, and frees its memory once no request uses it. Unlike `release`, it
+   * never refuses: freeing a window is collective, and must not fail on one rank alone.
+   */
   releaseForWindow(array: TypedArray): void {
     const allocation = this.windowPool.arrays.get(array);
     if (allocation === undefined) return;
@@ -98,14 +119,16 @@ export class Allocations {
     this.freeDeferred();
   }
 
-  /** Makes the arrays that `alloc` has given so far outlast the job. */
+  /** Makes the arrays that `alloc` has returned so far outlast the job. */
   keep(): void {
     if (this.pool.arrays.size === 0) return;
     this.pool.keep();
     this.pool = new ArrayPool(this.port.memory);
   }
 
-  /** Nothing needs freeing, since the node's memory is reset before the next job. */
+  /**
+   * Invalidates the job's arrays. It frees nothing, as node memory is reset before the next job.
+   */
   endJob(): void {
     this.windowPool.forget("belongs to a window of an earlier job");
     this.pool.forget("belongs to an earlier job");
@@ -149,7 +172,7 @@ export class Allocations {
     }
   }
 
-  /** A pending request that may yet read or write the allocation. */
+  /** Returns an unfinished request that may still read or write the allocation, if there is one. */
   private userOf({ lifetime }: Allocation): Activity | undefined {
     const block: Block = {
       hasView: (view) =>

@@ -1,4 +1,8 @@
-/** Checks on what programs pass. Each error names the call, the rank, the value and the remedy. */
+/**
+ * Checks on the arguments that programs pass, shared by all the public calls. Each error names the
+ * call, the rank, the value and the remedy. A parameter called `what` is the argument's name as the
+ * error gives it, such as "the root".
+ */
 import { inspect } from "node:util";
 import { MpiError } from "../errors.js";
 import { isUsableArray, whyUnusable } from "../memory/array-lifetimes.js";
@@ -14,12 +18,13 @@ import { isView, whyViewUnusable } from "./views/array-view.js";
 
 const MAX_TAG = 2 ** 31 - 1;
 
-/** A call that is being made. */
+/** The call that is being checked, and the rank that made it, as an error message names them. */
 export interface Caller {
   readonly name: string;
   readonly worldRank: number;
 }
 
+/** Describes a program's value briefly, for an error message. */
 export function show(value: unknown): string {
   if (isTypedArray(value)) {
     const problem = whyUnusable(value);
@@ -40,10 +45,12 @@ export function badCall({ name, worldRank }: Caller, problem: string, cause?: un
   return new MpiError("ERR_MPI_ARGUMENT", `${name} on rank ${worldRank}: ${problem}`, details);
 }
 
+/** Makes the error for a bad argument. `right` completes the phrase "but must be". */
 export function badArgument(caller: Caller, what: string, value: unknown, right: string): MpiError {
   return badCall(caller, `${what} is ${show(value)}, but must be ${right}`);
 }
 
+/** Whether the value is an integer from 0 to `most`, inclusive. */
 export function isWholeUpTo(value: unknown, most: number): value is number {
   return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= most;
 }
@@ -64,7 +71,10 @@ export function checkArray(caller: Caller, what: string, value: unknown): TypedA
   return value;
 }
 
-/** Refuses an array, or a view of one, that has lost its memory. Any other value passes. */
+/**
+ * Throws for an array that has lost its memory, as by being released or detached, and for a view of
+ * such an array. Any other value passes.
+ */
 export function checkUsable(caller: Caller, what: string, value: unknown): void {
   if (isTypedArray(value)) {
     if (whyUnusable(value) !== undefined) throw badCall(caller, `${what} is ${show(value)}`);
@@ -79,7 +89,10 @@ export function checkInto(caller: Caller, into: unknown): TypedArray | undefined
   return into === undefined ? undefined : checkArray(caller, "into", into);
 }
 
-/** Catches a misspelt option, and a tag or an array passed where the options belong. */
+/**
+ * Checks that `options` is undefined, or an object with only the `known` keys. That catches a
+ * misspelt option, and a tag or an array passed where the options belong.
+ */
 export function checkOptions(caller: Caller, options: unknown, known: readonly string[]): void {
   if (options === undefined) return;
   if (typeof options !== "object" || options === null || ArrayBuffer.isView(options)) {
@@ -91,12 +104,17 @@ export function checkOptions(caller: Caller, options: unknown, known: readonly s
   }
 }
 
-/** A copy of the items of an Array, or of a typed array that still has its memory. */
+/**
+ * Copies the items of an Array, or of a typed array that still has its memory. Returns undefined
+ * for anything else.
+ */
 export function listOf(value: unknown): unknown[] | undefined {
   return Array.isArray(value) || isUsableArray(value) ? Array.from<unknown>(value) : undefined;
 }
 
-/** Checks that there is a count for each rank, and that together they cover the array. */
+/**
+ * Checks that there is a count for each of `size` ranks, and that the counts add up to `length`.
+ */
 export function checkCounts(
   caller: Caller,
   counts: unknown,
@@ -115,13 +133,17 @@ export function checkCounts(
   );
 }
 
-/** For the typed arrays and DataViews that lie inside a value. */
+/** Throws if a typed array or DataView inside a value being serialized has lost its memory. */
 function refuseUnusable(array: ArrayBufferView): void {
   const problem = whyUnusable(array);
   if (problem !== undefined) throw new TypeError(`an array in it ${problem}`);
 }
 
-/** An error calls the value `what`, and begins the place in it with `root`. */
+/**
+ * Serializes a value, or throws an argument error that says which part of it cannot be sent. The
+ * path to that part begins with `root`, as in `data.rows[3]`. The value's arrays may be referred to
+ * rather than copied.
+ */
 export function checkedSerialization(
   caller: Caller,
   value: unknown,
@@ -139,11 +161,15 @@ export function checkedSerialization(
   }
 }
 
+/** Serializes a value into one contiguous array of bytes. */
 export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
   return flatten(checkedSerialization(caller, value));
 }
 
-/** A short array is always copied whole before anything is written, so it never counts. */
+/**
+ * Whether writing `output` could change `input` while a call is still reading it. A short input
+ * never counts, because it is always copied whole before anything is written.
+ */
 export function overlaps(input: TypedArray, output: TypedArray): boolean {
   return (
     sizeOf(input) > ON_HEAP_BYTES &&
@@ -153,6 +179,7 @@ export function overlaps(input: TypedArray, output: TypedArray): boolean {
   );
 }
 
+/** Copies an array into a new one of the same type, outside node memory. */
 export function privateCopy(array: TypedArray): TypedArray {
   const copy = newArray(typeOfArray(array), array.length);
   memcpy(bytesOf(copy), 0, bytesOf(array));

@@ -1,7 +1,10 @@
 import { initialPeers } from "../nic/connections/modes.js";
 import type { Session } from "./session.js";
 
-/** Waits until the agent has opened the connections that this rank's program is to start with. */
+/**
+ * Blocks until the agent has opened the connections that the job's `--connections` mode requires
+ * this rank to have before its program starts.
+ */
 export function awaitInitialConnections({ port, progress, settings }: Session): void {
   const mode = settings.connections;
   const peers = initialPeers(mode, port.self, port.topology.ranks);

@@ -11,20 +11,31 @@ import { CollectiveCalls } from "./collective-calls/collective-calls.js";
 import { RuntimePurpose } from "./purposes.js";
 import type { Session } from "./session.js";
 
+/**
+ * Options for `inspect` that print a list in full and on one line, so that lists can be compared.
+ */
 const IN_FULL = { maxArrayLength: Infinity, breakLength: Infinity, compact: true };
 
-/** What each rank tells the others in a split. */
+/** The fields that each rank contributes to the allgather of a split, as float64s. */
 enum SplitField {
+  /** The rank's colour, or NaN if it joins no new communicator. */
   Color,
   Key,
+  /** The context id that the new communicator takes if this rank becomes its rank 0. */
   Context,
+  /** The address of the rank's slot, its place in node memory for the new communicator. */
   Slot,
+  /** The number of fields. */
   Length,
 }
 
-/** A rank's place in one communicator, and how communicators begin and end. */
+/**
+ * One rank's membership of one communicator. Each public `Communicator` wraps one, and uses it to
+ * make collective calls, to derive new communicators and to free this one.
+ */
 export class Membership {
   readonly collectives: CollectiveCalls;
+  /** The rank's tracer, or undefined if the job is not traced. */
   readonly tracer: Tracer | undefined;
 
   constructor(
@@ -87,7 +98,10 @@ export class Membership {
     );
   }
 
-  /** Fails the job unless this rank's arguments are the same as rank 0's. */
+  /**
+   * Collective. Fails the job unless this rank's `args` print the same as rank 0's. `topic` says in
+   * the error what the ranks disagree on.
+   */
   agree(purpose: Purpose, topic: string, ...args: object[]): void {
     const { session, comm } = this;
     const mine = args.map((argument) => inspect(argument, IN_FULL)).join(", ");
@@ -101,7 +115,11 @@ export class Membership {
     session.supervisor.fail(new MpiError("ERR_MPI_MISMATCH", message));
   }
 
-  /** The split behind every new communicator. Its arguments have been checked. */
+  /**
+   * Collective. Splits the communicator, as `MPI_Comm_split` does, with arguments that the caller
+   * has already checked. Every communicator other than the world is made here. Returns undefined if
+   * `color` is undefined.
+   */
   divide(purpose: Purpose, color: number, key?: number): Membership;
   divide(purpose: Purpose, color: number | undefined, key?: number): Membership | undefined;
   divide(purpose: Purpose, color: number | undefined, key = 0): Membership | undefined {
@@ -113,7 +131,7 @@ export class Membership {
 
     const field = (rank: number, which: SplitField): number =>
       all[rank * SplitField.Length + which];
-    // The sort is stable, so equal keys stay in the old order.
+    // The sort is stable, so ranks with equal keys keep their order in the old communicator.
     const ranks = [...comm.worldRanks.keys()]
       .filter((rank) => field(rank, SplitField.Color) === color)
       .sort((a, b) => field(a, SplitField.Key) - field(b, SplitField.Key));
@@ -128,6 +146,7 @@ export class Membership {
     return new Membership(session, formed);
   }
 
+  /** Collective. Waits for the communicator's outstanding collectives, and then frees it. */
   free(): void {
     const { session, comm } = this;
     if (comm.context === WORLD_CONTEXT) {
@@ -141,7 +160,8 @@ export class Membership {
     };
     session.progress.waitFor({ isDone: () => comm.outstanding === 0 });
     for (const state of comm.algorithmStates.values()) state.drain?.();
-    // The non-blocking barrier goes by messages, so afterwards nobody is reading this rank's slot.
+    // A non-blocking barrier uses messages rather than the slots in shared memory, so once it is
+    // complete no other rank is reading this rank's slot, which can then be freed.
     this.collectives
       .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, RuntimePurpose.free)
       .wait();
@@ -153,7 +173,11 @@ export class Membership {
     return this.collectives.run(collective, data, "sum", 0, undefined, undefined, purpose);
   }
 
-  /** A context that no other rank could mint. A new communicator takes its first rank's. */
+  /**
+   * Returns a context id that is not in use on this rank, and that no other rank can allocate,
+   * since it equals this rank's world rank modulo the world's size. A new communicator takes the id
+   * that its rank 0 allocated.
+   */
   private allocateContext(): number {
     const { session } = this;
     const { ranks } = session.port.topology;

@@ -7,23 +7,31 @@ import { badCall } from "./arguments.js";
 import type { Activity, Supervisor } from "./supervisor.js";
 import type { Task } from "./task.js";
 
-/** The ways in which a rank drives its port: blocking, in passing, and from the event loop. */
+/**
+ * A rank's progress engine, which polls its port in three ways: until a condition holds
+ * (`waitFor`), until nothing more has arrived (`drain`), and from the event loop while the program
+ * awaits a request (`watch`). It also keeps track of the program's requests.
+ */
 export class Progress implements Pollable {
-  /** The call that the rank is inside, or was inside last. */
+  /** The call that the rank is in, or was in last. A deadlock report describes it. */
   activity: Activity | null = null;
+  /** Whether the rank is inside `waitFor`. */
   isBlocked = false;
-  /** Why the program may not call MPI just now, if it may not. */
+  /** Why the program may not call MPI at present, or undefined if it may. */
   closedBecause: string | undefined = undefined;
+  /** The program's requests that are not yet complete. */
   readonly unfinished = new Set<Activity>();
+  /** The incomplete requests that the program awaits as promises. */
   readonly awaited = new Set<Activity>();
-  /** Requests that have failed, and whose errors the program has not asked for. */
+  /** The requests that have failed, and whose errors the program has not asked for. */
   readonly unseenFailures = new Set<Task>();
-  /** Counts finished requests, so that a wait for any of many knows when to look again. */
+  /** How many tasks have finished. `waitAny` searches its list again only when this changes. */
   finishedRequests = 0;
-  /** How many requests are owed to the program. See `Task.isOwed`. */
+  /** How many requests have data that the program has yet to collect. See `Task.isOwed`. */
   uncollected = 0;
   readonly tracer: Tracer | undefined;
   private isWatching = false;
+  /** A timer whose only purpose is to keep the event loop alive. See `holdIfAwaiting`. */
   private keepAlive: NodeJS.Timeout | undefined;
 
   constructor(
@@ -38,6 +46,10 @@ export class Progress implements Pollable {
     return this.port.poll() || this.supervisor.onIdle();
   }
 
+  /**
+   * Blocks, handling incoming records, until the condition holds. If `mayLinger` is false, the
+   * thread sleeps as soon as it has no work, rather than spinning and yielding first.
+   */
   waitFor(condition: Condition, mayLinger = true): void {
     const tracer = this.tracer?.beginBlocking();
     this.isBlocked = true;
@@ -45,17 +57,20 @@ export class Progress implements Pollable {
     try {
       this.port.thread.idle.workUntil(condition, this, this.port.bell, mayLinger);
     } catch (error) {
-      // It came from some other call's traffic, and has left that half done.
+      // The error came from a record's handler, which may have been working for any other call.
+      // That work is left half done, so the program cannot be allowed to catch the error.
       this.supervisor.fail(error);
     } finally {
       this.isBlocked = false;
       this.offloadedQueue.setAttended(false);
     }
+    // While the rank was blocked, senders on its node did not copy their requests to send (RTS) to
+    // the agent. The rank must handle those itself before it goes back to computing.
     if (this.offloadedQueue.isArmed) this.drain();
     tracer?.end();
   }
 
-  /** Deals with all that has arrived, and says whether anything had. */
+  /** Handles every record that has arrived, without blocking. Returns whether there were any. */
   drain(): boolean {
     let found = false;
     try {
@@ -67,19 +82,24 @@ export class Progress implements Pollable {
     return found;
   }
 
-  /** The error for a call on a request, if the program may not call MPI just now. */
+  /** Returns the error for a call on a request if the program may not call MPI at present. */
   refusal(name: string): MpiError | undefined {
     if (this.closedBecause === undefined) return undefined;
     return badCall({ name, worldRank: this.port.self }, this.closedBecause);
   }
 
-  /** Takes note of a task that the program holds as a request, as opposed to a part of one. */
+  /**
+   * Records a task that the program holds as a request. A task that is only a component of another
+   * is not tracked.
+   */
   track(request: Task): void {
     if (!request.isDone()) this.unfinished.add(request);
     else if (request.hasFailed) this.unseenFailures.add(request);
   }
 
-  /** The error that must end the job, if a request failed and the program never learnt of it. */
+  /**
+   * Returns the error that must fail the job if a request failed and the program never saw that.
+   */
   unseenFailure(): MpiError | undefined {
     const [request] = this.unseenFailures;
     const error = request?.takeError();
@@ -88,6 +108,7 @@ export class Progress implements Pollable {
     return new MpiError(error.code, message, { rank: error.rank });
   }
 
+  /** Records that a task has finished, and ends `watch` if it was the last one awaited. */
   finish(request: Task): void {
     if (this.tracer !== undefined && this.awaited.has(request)) this.tracer.endAwait();
     this.finishedRequests++;
@@ -95,14 +116,17 @@ export class Progress implements Pollable {
     if (this.awaited.delete(request) && this.awaited.size === 0) this.port.bell.ring();
   }
 
+  /** Keeps polling from the event loop until the request finishes. */
   await(request: Activity): void {
     this.awaited.add(request);
     if (!this.isWatching) void this.watch();
   }
 
   /**
-   * For when the event loop has drained. If requests are awaited, only a message can now wake the
-   * rank: it counts as blocked, and is kept alive, since waiting on an atomic does not do that.
+   * Called when the event loop has nothing left to run. Returns false if no request is awaited,
+   * which means that the program has finished. Otherwise only a message can wake the rank, so this
+   * marks it as asleep for deadlock detection. It also starts a timer, because a pending
+   * `Atomics.waitAsync` does not keep a thread alive.
    */
   holdIfAwaiting(): boolean {
     if (this.awaited.size === 0) return false;
@@ -112,6 +136,7 @@ export class Progress implements Pollable {
     return true;
   }
 
+  /** Polls the port each time the doorbell rings, for as long as any request is awaited. */
   private async watch(): Promise<void> {
     const bell = this.port.bell;
     this.isWatching = true;

@@ -24,42 +24,52 @@ import { PointToPoint } from "./point-to-point/point-to-point.js";
 import { Progress } from "./progress.js";
 import type { Supervisor } from "./supervisor.js";
 
-/** The same on every rank of a job. */
+/** The settings of a job, which are the same on every rank. */
 export interface Settings extends DispatchSettings, NetworkSettings {
   readonly offload: Offload;
+  /** The algorithm that the job forces for each collective, if any. */
   readonly algorithm: Partial<Record<CollectiveName, string>>;
   readonly protocol: ProtocolName;
 }
 
-/** State that a higher layer caches on a session, as MPI caches attributes, and the events that it may follow. */
+/**
+ * State that a higher layer caches on a session, as MPI caches attributes on a communicator. The
+ * session's events are reported to whichever of these methods it has.
+ */
 export interface SessionAttribute {
   communicatorFormed?(comm: CommContext, purpose: Purpose): void;
   communicatorFreed?(comm: CommContext): void;
-  /** Messages that it holds for the program, which count as unreceived when the job ends. */
+  /**
+   * Returns the messages that the attribute holds for the program. They count as unreceived when
+   * the job ends.
+   */
   heldMessages?(): Message[];
-  /** Called when the program has finished. A failed job's threads are ended without it. */
+  /** Called when the program has finished. It is not called if the job fails. */
   finalize?(): void;
 }
 
-/** All of one rank's MPI state for one job. */
+/**
+ * All of one rank's MPI state for one job. The launch layer makes a session when the job starts,
+ * and the public classes reach it through a `Membership`.
+ */
 export class Session {
   readonly progress: Progress;
   readonly messenger: Messenger<HostPort>;
   readonly matcher: Matcher;
   readonly modules: ModuleClient;
-  /** From `createOp`, by key. */
+  /** The operators from `createOp`, by a key made of their commutativity and source text. */
   readonly operators = new Map<string, UploadedOperator>();
   readonly dispatcher: Dispatcher;
   readonly express: ExpressCalls;
   readonly messages: PointToPoint;
   readonly allocations: Allocations;
-  /** What higher layers keep for this job, by class. */
+  /** The state that higher layers keep for this job, keyed by its class. See `attribute`. */
   readonly attributes = new Map<unknown, SessionAttribute>();
-  /** By Collective. */
+  /** The algorithm names of `settings.algorithm`, indexed by `Collective`. */
   readonly forcedAlgorithms: (string | undefined)[] = [];
-  /** How many contexts this rank has minted for new communicators. */
+  /** How many context ids this rank has allocated for new communicators. */
   contextsAllocated = 0;
-  /** Made for the first window or lock. */
+  /** The state that windows and locks share. It is undefined until the first of them is created. */
   oneSided: OneSided | undefined = undefined;
 
   constructor(
@@ -87,11 +97,15 @@ export class Session {
     }
   }
 
-  /** An operator runs in the middle of the runtime's own work, which it must not re-enter. */
+  /**
+   * Wraps a program's reduction operator so that any MPI call inside it throws. An operator runs in
+   * the middle of the runtime's own work, which is not re-entrant.
+   */
   fenceOff(combine: Combine): Combine {
     const { progress } = this;
     return (left, right) => {
-      // The job may have ended on this rank, which still serves the others, and must stay closed.
+      // The old reason is restored rather than cleared. A rank whose program has finished still
+      // runs operators for the other ranks, and must stay closed to MPI calls afterwards.
       const before = progress.closedBecause;
       progress.closedBecause = "an operator cannot call MPI";
       const result = combine(left, right);
@@ -100,7 +114,7 @@ export class Session {
     };
   }
 
-  /** This job's one instance of a class, which is made when it is first asked for. */
+  /** Returns this session's one instance of a class, and constructs it on first use. */
   attribute<T extends SessionAttribute>(Type: new (session: Session) => T): T {
     const attribute = (this.attributes.get(Type) as T | undefined) ?? new Type(this);
     this.attributes.set(Type, attribute);

@@ -1,4 +1,8 @@
-/** What a rank tells the launcher of itself, when asked or when its job ends. Plain data. */
+/**
+ * The state that a rank reports to the launcher, on request or when its job ends. The launcher
+ * builds its deadlock and end-of-job reports from these snapshots. They cross threads and
+ * processes, so they hold only plain data.
+ */
 import type { CallHeader } from "../collectives/call-header.js";
 import { describeData, elementBytes } from "../messaging/datatype.js";
 import type { Stats } from "../observe/stats.js";
@@ -6,16 +10,18 @@ import type { Session } from "./session.js";
 import type { Waiting } from "./supervisor.js";
 import { describeAny } from "./task.js";
 
-/** Of a longer list, the rest are only counted. */
+/** How many items of a list a snapshot includes. */
 const MAX_LISTED = 3;
 
 export interface CommSnapshot {
   context: number;
-  /** The number that its next collective would have. */
+  /** The sequence number that the communicator's next collective will have. */
   sequence: number;
+  /** The call headers of the communicator's latest collectives. */
   recent: CallHeader[];
 }
 
+/** The length of a list, and descriptions of its first few items. */
 export interface Tally {
   count: number;
   examples: string[];
@@ -23,13 +29,18 @@ export interface Tally {
 
 export interface RankSnapshot {
   rank: number;
+  /** What the rank is waiting for, or undefined if it is neither blocked nor awaiting a request. */
   waiting: Waiting | undefined;
   comms: CommSnapshot[];
-  /** Collectives that reached this rank's engine and did not end there. */
+  /**
+   * The call headers of collectives that reached this rank's engine and have not finished there.
+   */
   unmatchedCollectives: CallHeader[];
+  /** The messages that have arrived and that the program has not received. */
   unreceived: Tally;
+  /** The program's incomplete requests. */
   unfinished: Tally;
-  /** Sentences about packets that wait for a module. */
+  /** Sentences that describe the packets that are waiting for a module to be uploaded. */
   unhandled: string[];
   stats: Stats;
 }

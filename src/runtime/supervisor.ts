@@ -1,34 +1,45 @@
+/**
+ * The interfaces between a rank's runtime and the launch layer, which supervises the job and
+ * reports on blocked ranks.
+ */
 import type { TypedArray } from "../memory/elements.js";
 
-/** What a rank waits for, in words that a report can use. */
+/** A description of what a rank is waiting for, as a deadlock report shows it. */
 export interface Waiting {
-  /** As the program might have written it. */
+  /** The call, roughly as the program might have written it. */
   call: string;
-  /** World ranks, any of which could end the wait. For a collective, all that take part. */
+  /** The world ranks of which any could end the wait. For a collective, all that take part. */
   peers: readonly number[];
-  /** For a collective: which one. */
+  /** Identifies the collective, if the call is one. */
   collective?: { context: number; sequence: number };
 }
 
-/** The node memory behind an array from mpi.alloc. */
+/** The node memory behind an array that is about to be freed. */
 export interface Block {
+  /** Whether the typed array lies in this block. */
   hasView(view: TypedArray | undefined): boolean;
 }
 
+/** A blocking call or a request, which can describe what it is waiting for. */
 export interface Activity {
   describe(): Waiting;
-  /** For a request: whether it may yet read or write the block. */
+  /** Whether the request may still read or write the block. Blocking calls do not have this. */
   uses?(block: Block): boolean;
 }
 
-/** Whoever runs the job, as a rank sees them. */
+/** What a rank's runtime needs from the code that runs its job. */
 export interface Supervisor {
-  /** Called when a waiting rank finds nothing to do. Returns true if it should look again. */
+  /** Called when a waiting rank finds nothing to do. Returns true if the rank should poll again. */
   onIdle(): boolean;
-  /** Called when a rank that only polls finds nothing, for a job with no launcher to watch it. */
+  /**
+   * Called when a non-blocking poll finds nothing. A singleton, which has no launcher to watch its
+   * agent, checks on the agent here.
+   */
   onEmptyPoll?(): void;
-  /** Whether the caller is the top level of a module that a later job could use. */
+  /**
+   * Whether the program is running the top level of a JavaScript module that a later job could use.
+   */
   isLoadingModule?(): boolean;
-  /** Ends the job. */
+  /** Fails the whole job with this error. */
   fail(error: unknown): never;
 }

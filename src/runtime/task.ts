@@ -6,16 +6,25 @@ import type { Status } from "./types.js";
 
 type Outcome = { value: unknown } | { error: unknown };
 
-/** The runtime's side of a request. */
+/**
+ * The runtime's side of a request: an operation that finishes at some later time, and then has a
+ * result or an error. The public `Request` wraps one, and each kind of operation is a subclass.
+ */
 export abstract class Task implements Condition, Activity {
-  /** Whether `waitAny` has returned it. */
+  /** Whether `waitAny` has already returned this task. */
   isReported = false;
-  /** It is a request that brings data, and the program has yet to collect that. */
+  /**
+   * Whether this is a request that brings data which the program has yet to collect. A checkpoint
+   * is refused while there is such a request, because a restart would lose the data.
+   */
   isOwed = false;
   private done = false;
   private outcome: Outcome | undefined;
   private promise: Promise<void> | undefined;
-  /** One listener is enough: either the program awaits it, or it is half of another task. */
+  /**
+   * Called when the task finishes. One listener is enough, because either the program awaits the
+   * task or it is a component of one other task.
+   */
   onDone: (() => void) | undefined;
 
   constructor(readonly progress: Progress) {}
@@ -24,9 +33,10 @@ export abstract class Task implements Condition, Activity {
 
   abstract uses(block: Block): boolean;
 
-  /** Called once, when the program first asks for the result. */
+  /** Returns the result or throws the error. It is called once, when either is first asked for. */
   protected abstract produce(): unknown;
 
+  /** Tries to cancel the operation, and returns whether it did. Only a receive can be cancelled. */
   cancel(): boolean {
     return false;
   }
@@ -35,16 +45,20 @@ export abstract class Task implements Condition, Activity {
     return undefined;
   }
 
-  /** Once it is done, whether `produce` will throw. */
+  /** Whether `produce` will throw. This is meaningful only once the task is done. */
   get hasFailed(): boolean {
     return false;
   }
 
+  /** Whether the operation delivers data to the program, as a receive does and a send does not. */
   get bringsData(): boolean {
     return true;
   }
 
-  /** Once it is done, whether the program has all that it brought without asking for the result. */
+  /**
+   * Whether all the data went into an array of the program's, so that the program has it without
+   * asking for the result. This is meaningful only once the task is done.
+   */
   get isInPlace(): boolean {
     return false;
   }
@@ -58,12 +72,14 @@ export abstract class Task implements Condition, Activity {
     return this.done;
   }
 
+  /** Marks the task as done. It is an arrow function so that it can be passed as a callback. */
   readonly finish = (): void => {
     this.done = true;
     this.progress.finish(this);
     this.onDone?.();
   };
 
+  /** Blocks until the task is done, without collecting its result. */
   block(): void {
     if (this.done) return;
     this.progress.activity = this;
@@ -77,14 +93,20 @@ export abstract class Task implements Condition, Activity {
     return outcome.value;
   }
 
-  /** The error of a task that has failed. Once that has been taken, the job's end no longer reports it. */
+  /**
+   * Returns the error of a task that has failed. The error then counts as seen by the program, and
+   * no longer fails the job when that ends.
+   */
   takeError(): MpiError | undefined {
     if (!this.hasFailed) return undefined;
     const outcome = this.collect();
     return "error" in outcome && outcome.error instanceof MpiError ? outcome.error : undefined;
   }
 
-  /** The outcome is made at the first look, so that an error's stack shows the line that looked. */
+  /**
+   * Produces the outcome when it is first asked for, rather than when the task finishes, so that an
+   * error's stack shows the line of the program that asked.
+   */
   private collect(): Outcome {
     this.setOwed(false);
     if (this.outcome !== undefined) return this.outcome;
@@ -105,7 +127,10 @@ export abstract class Task implements Condition, Activity {
   }
 }
 
-/** All the tasks complete before an error is thrown, so that the program has its arrays back. */
+/**
+ * Waits for all the tasks, and returns their results. It throws only after every task is done, so
+ * that a program that catches the error may use all its arrays again.
+ */
 export function waitAll(tasks: Task[]): unknown[] {
   for (const task of tasks) task.block();
   if (!tasks.some((task) => task.hasFailed)) return tasks.map((task) => task.wait());
@@ -116,7 +141,10 @@ export function waitAll(tasks: Task[]): unknown[] {
   throw new MpiError(code, `${message}. ${others}`, { rank });
 }
 
-/** Like MPI's, it passes over requests that it has returned before, and gives -1 if none is left. */
+/**
+ * Waits until one of the tasks is done. Like `MPI_Waitany`, it skips those that it has returned
+ * before. The index is -1 if none is left.
+ */
 export function waitAny(progress: Progress, tasks: Task[]): { index: number; value: unknown } {
   const candidates = tasks.filter((task) => !task.isReported);
   if (candidates.length === 0) return { index: -1, value: undefined };
@@ -135,6 +163,7 @@ export function waitAny(progress: Progress, tasks: Task[]): { index: number; val
   return { index: tasks.indexOf(task), value: task.wait() };
 }
 
+/** Describes a wait that any one of the activities could end. `verb` names the waiting call. */
 export function describeAny(verb: string, activities: readonly Activity[]): Waiting {
   const waits = activities.map((activity) => activity.describe());
   const others = waits.length > 1 ? ` and ${waits.length - 1} more` : "";

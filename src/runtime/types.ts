@@ -4,47 +4,59 @@ import type { TypedArray } from "../memory/elements.js";
 import type { NicOp } from "./collective-calls/nic-op.js";
 import type { OrView } from "./views/array-view.js";
 
-// Far from the real ranks and tags, so that a slip such as `rank - 1` on rank 0 is an error.
-/** Receive from whichever rank sends first. */
+// These constants are far from any real rank or tag, so that a slip such as `rank - 1` on rank 0 is
+// an error rather than a wildcard.
+/** As the source of a receive or a probe, matches a message from any rank. */
 export const ANY_SOURCE: number = -1_000_001;
-/** Receive a message with any tag. */
+/** As the tag of a receive or a probe, matches a message with any tag. */
 export const ANY_TAG: number = -1_000_002;
-/** A rank that is not there: sending to it, or receiving from it, does nothing. */
+/** The null rank. Sending to it does nothing, and receiving from it returns `undefined` at once. */
 export const PROC_NULL: number = -1_000_003;
 
 export interface SendOptions {
-  /** A whole number from 0 to 2³¹ − 1. The default is 0. */
+  /** The message's tag, a whole number from 0 to 2³¹ − 1. The default is 0. */
   tag?: number;
 }
 
 export interface ProbeOptions {
-  /** The default is ANY_TAG. */
+  /** The tag that a message must have to match. The default is `ANY_TAG`. */
   tag?: number;
 }
 
 export interface RecvOptions<T = unknown> extends ProbeOptions {
-  /** A typed array to fill. The call returns it, or its filled prefix if it is longer. */
+  /**
+   * A typed array or view to receive into. The call returns the array, or only its filled prefix if
+   * the message is shorter. For a view, it returns the view's whole array.
+   */
   into?: OrView<T & TypedArray>;
 }
 
 export interface SendrecvOptions<T = unknown> {
+  /** The tag of the message that is sent. The default is 0. */
   sendTag?: number;
+  /** The tag that the received message must have. The default is `ANY_TAG`. */
   recvTag?: number;
+  /** A typed array or view to receive into, as in `recv`. */
   into?: OrView<T & TypedArray>;
 }
 
+/** The description of a message that a probe or a completed request gives. */
 export interface Status {
+  /** The sender's rank in the communicator. */
   source: number;
   tag: number;
+  /** The length of the message's payload, in bytes. */
   bytes: number;
+  /** Present if the receive was cancelled. */
   cancelled?: true;
-  /** Why the request failed, which is what its `wait` throws. */
+  /** The error of a request that failed, which is also what its `wait` throws. */
   error?: MpiError;
 }
 
 /** @internal */
 export const NO_MESSAGE: Readonly<Status> = { source: PROC_NULL, tag: ANY_TAG, bytes: 0 };
 
+/** The data of a message, with its sender's rank and its tag. */
 export interface Received<T> {
   data: T;
   source: number;
@@ -52,26 +64,34 @@ export interface Received<T> {
 }
 
 export interface CollectiveOptions {
-  /** A typed array to fill. It may be the input itself. */
+  /** A typed array or view to fill with the result. It may be the input itself. */
   into?: OrView<TypedArray>;
-  /** A name from `nicmpi algorithms`. It overrides `offload`. All ranks must give the same. */
+  /**
+   * The algorithm to use, by a name that `nicmpi algorithms` lists. It overrides `offload`. All
+   * ranks must give the same name.
+   */
   algorithm?: string;
-  /** Where the collective runs. All ranks must give the same. */
+  /**
+   * Where the collective runs: on the nodes' agents (`"nic"`), on the ranks (`"host"`), or wherever
+   * the runtime chooses (`"auto"`). All ranks must give the same value.
+   */
   offload?: "auto" | "nic" | "host";
 }
 
 export interface ReduceScatterOptions extends CollectiveOptions {
-  /** The length of each rank's block. The default is equal blocks. */
+  /** The length of each rank's block, in elements. By default the blocks are equal. */
   counts?: ArrayLike<number>;
 }
 
-/** Blocks of unequal length, end to end. */
+/** The result of a variable-count collective, which is one block from each rank. */
 export interface Blocks<T> {
+  /** The blocks, joined in rank order. */
   data: T;
   /** The length of each rank's block, in elements. */
   counts: number[];
 }
 
+/** The names of the built-in reduction operators, which are those of MPI. */
 export type OperatorName =
   | "sum"
   | "prod"
@@ -97,8 +117,9 @@ type KindOf<T> = T extends number
         : "other";
 
 /**
- * `T` without its literal type: the sum of 1s is a number, not 1. Unlike a conditional type, a
- * look-up lets code that is generic in its typed array see that it gets its own `T` back.
+ * `T` without its literal type, since the sum of 1s is a `number` and not `1`. It is written as a
+ * look-up rather than a conditional type, so that code which is generic in its typed array can see
+ * that it gets its own `T` back.
  */
 export type Widened<T> = {
   number: number;
@@ -108,17 +129,21 @@ export type Widened<T> = {
   other: T;
 }[KindOf<T>];
 
-/** What an operator is applied to: a typed array's elements, or else the value itself. */
+/** What an operator is applied to: each element of a typed array, or else the value itself. */
 export type Operand<T> = T extends TypedArray ? T[number] : Widened<T>;
 
-/** A built-in operator, or an associative function, which is applied in rank order. */
+/**
+ * A reduction operator: a built-in one's name, an operator from `mpi.createOp`, or an associative
+ * function, which is applied in rank order.
+ */
 export type Op<T> =
   OperatorName | NicOp<Operand<T>> | ((left: Operand<T>, right: Operand<T>) => Operand<T>);
 
-/** Typed arrays are joined; other values are listed. */
+/** The result of a gather: typed arrays are joined into one, and other values form an Array. */
 export type Gathered<T> = [T] extends [TypedArray] ? T : Widened<T>[];
 
-/** What can be cut into a block for each rank. */
+/** Data that can be divided into a block for each rank. */
 export type Divisible = TypedArray | readonly unknown[];
 
+/** One rank's share of a scatter: a block of a typed array, or one value of an Array. */
 export type Scattered<T> = T extends TypedArray ? T : T extends readonly (infer V)[] ? V : unknown;

@@ -1,9 +1,12 @@
-/** Checks on a function that is to travel to an agent. */
+/** The check on a function that is to be uploaded to an agent, as a module or as an operator. */
 import { types } from "node:util";
 import { compile } from "../modules/source.js";
 import { badArgument, badCall, type Caller } from "./arguments.js";
 
-/** Refuses here, where the program can catch it, whatever an agent could not compile. */
+/**
+ * Returns the function's source text. Whatever an agent could not compile is refused here, on the
+ * rank, where the program can catch the error.
+ */
 export function checkedSource(caller: Caller, what: string, fn: unknown): string {
   if (typeof fn !== "function") throw badArgument(caller, what, fn, "a function");
   const source = Function.prototype.toString.call(fn);

@@ -42,6 +42,7 @@ function describeCall(comm: CollectiveContext, call: Call, sequence: number): Wa
   };
 }
 
+/** The task behind a non-blocking collective. */
 class CollectiveTask extends Task {
   private readonly sequence: number;
 
@@ -73,12 +74,19 @@ class CollectiveTask extends Task {
 }
 
 /**
- * One communicator's collectives. What is wrong with the arguments is thrown before anything is
- * posted. Anything that goes wrong later fails the job, as the other ranks cannot be left in step.
+ * Turns the arguments of one communicator's collective calls into `Call`s, and hands those to the
+ * dispatcher. The public methods and the runtime's own collectives both come through here.
+ *
+ * An error in the arguments is thrown before anything is posted. Any later error fails the job,
+ * because the ranks could no longer be kept in step.
  */
 export class CollectiveCalls implements Activity {
-  /** Blocking calls cannot overlap, so each collective needs only one Call, and allocates nothing. */
+  /**
+   * The reusable `Call` of each blocking collective, indexed by `Collective`. Blocking calls cannot
+   * overlap, so one for each collective is enough, and a call need not allocate its own.
+   */
   private readonly repeaters: (Repeater | undefined)[] = [];
+  /** The latest blocking call and its sequence number, which `describe` reports. */
   private blockingCall: Call | undefined;
   private blockingSequence = 0;
 
@@ -91,6 +99,10 @@ export class CollectiveCalls implements Activity {
     return describeCall(this.comm, this.blockingCall ?? this.newCall(true), this.blockingSequence);
   }
 
+  /**
+   * Runs a blocking collective and returns its result. `purpose` marks a collective that the
+   * runtime makes on behalf of another call.
+   */
   run(
     collective: Collective,
     data: unknown,
@@ -110,7 +122,8 @@ export class CollectiveCalls implements Activity {
       return packing.unpack(this.run(collective, packing.data, op, root, counts, packedOptions));
     }
     const isPlain = hasOnlyInto(options);
-    // A getter in the arguments may make this same collective, so the Call leaves its place meanwhile.
+    // A getter in the arguments may call this same collective. The repeater is taken out of the
+    // table while it is in use, so that such a nested call makes one of its own.
     const repeater = this.repeaters[collective] ?? new Repeater(this.newCall(true));
     this.repeaters[collective] = undefined;
     const { call } = repeater;
@@ -137,6 +150,7 @@ export class CollectiveCalls implements Activity {
     return result;
   }
 
+  /** Starts a non-blocking collective. The arguments are those of `run`. */
   start(
     collective: Collective,
     data: unknown,
@@ -173,13 +187,19 @@ export class CollectiveCalls implements Activity {
     return new Packing(caller, data, into, collective === Collective.bcast);
   }
 
-  /** An array may have been released since a repeated call was prepared, or by a getter just now. */
+  /**
+   * Checks again what may have changed since the call was prepared. An array may have been
+   * released, or the communicator freed, between repeats of a call or by a getter in its arguments.
+   */
   private checkStillUsable(call: Call): void {
     if (this.comm.isFreed) throw badCall(call, "the communicator has been freed");
     checkUsable(call, "the data", call.input);
     checkUsable(call, "into", call.into);
   }
 
+  /**
+   * Completes the blocking broadcast of a value, whose long arrays follow in further broadcasts.
+   */
   private finishValue(call: Call, data: unknown, options: CollectiveOptions | undefined): unknown {
     try {
       return finishBroadcastValue(call, data, (array) =>
@@ -196,6 +216,7 @@ export class CollectiveCalls implements Activity {
     return new Call(blocking, port.self, this.comm, ranksFillCores);
   }
 
+  /** Checks the program's arguments, and fills in the call from them. */
   private prepare(
     call: Call,
     collective: Collective,
@@ -224,6 +245,7 @@ export class CollectiveCalls implements Activity {
     if (call.purpose === FOR_PROGRAM) this.force(call, options?.algorithm);
   }
 
+  /** Applies the algorithm that the call's option, or else the job's settings, name, if any. */
   private force(call: Call, option: unknown): void {
     const text = option ?? this.session.forcedAlgorithms[call.collective];
     if (text === undefined) return;

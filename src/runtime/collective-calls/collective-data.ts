@@ -1,4 +1,7 @@
-/** How each collective's data becomes a Call's, and how the Call's output becomes its result. */
+/**
+ * Converts between a program's data and a collective's `Call`, for `CollectiveCalls`: `setData`
+ * fills in the call's input, and `resultOf` turns its output into what the program gets.
+ */
 import type { Call } from "../../collectives/call.js";
 import { isVariableCount } from "../../collectives/call-header.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
@@ -19,7 +22,7 @@ import {
 import { setArray, setNumber, setOperand, setValues } from "./operands.js";
 import { setBroadcastValue } from "./value-broadcast.js";
 
-/** Fills in the call's input and, where its length is known already, its output. */
+/** Fills in the call's input and, if the result's length is already known, its output. */
 export function setData(call: Call, comm: CollectiveContext, data: unknown, counts: unknown): void {
   const { collective, root } = call;
   const { gives, takes, reduces, variableCount } = SHAPES[collective];
@@ -40,7 +43,8 @@ export function setData(call: Call, comm: CollectiveContext, data: unknown, coun
   if (!isVariableCount(call)) {
     call.reserveOutput(call.counts?.[rank] ?? outputBlocks * call.count);
   } else if (call.into !== undefined) {
-    // The length is not known yet, but a wrong type can be refused while that is still harmless.
+    // The result's length is not known yet. Reserving no elements still checks the type of `into`,
+    // at a point where the error can be thrown without failing the job.
     call.reserveOutput(0);
     call.output = undefined;
   }
@@ -72,6 +76,9 @@ function blockLength(call: Call, length: number, size: number): number {
   );
 }
 
+/**
+ * Sets the input of a scatter or an alltoall, which has an equal block or a value for each rank.
+ */
 function setBlocks(call: Call, size: number, data: unknown): void {
   if (isTypedArray(data)) {
     setArray(call, data);
@@ -91,6 +98,7 @@ function setVariableCount(call: Call, size: number, data: unknown, counts: unkno
   call.counts = isCut ? checkCounts(call, counts, size, array.length) : [array.length];
 }
 
+/** Sets the input of a reduceScatter, and the length of each rank's block of the result. */
 function setPieces(call: Call, size: number, data: unknown, counts: unknown): void {
   setOperand(call, data);
   if (!isArrayType(call.type) && call.type !== Form.Numbers) {
@@ -107,7 +115,10 @@ function setPieces(call: Call, size: number, data: unknown, counts: unknown): vo
       : checkCounts(call, counts, size, call.count);
 }
 
-/** Only a reduction of an array onto itself can run in place. Other overlaps cost a copy. */
+/**
+ * Copies the input if the result would overwrite it. The exception is an elementwise reduction of
+ * an array onto itself, which can run in place.
+ */
 function keepInputApart(call: Call): void {
   const { input, into, collective } = call;
   if (input === undefined || into === undefined || !overlaps(input, into)) return;
@@ -115,7 +126,10 @@ function keepInputApart(call: Call): void {
   if (!isElementwise || input.byteOffset !== into.byteOffset) call.input = privateCopy(input);
 }
 
-/** `data` is what the program passed, which is the result of a broadcast at its root. */
+/**
+ * Returns the result of a finished call, in the form that the program expects. `data` is what the
+ * program passed, which is itself the result at the root of a broadcast.
+ */
 export function resultOf(call: Call, data: unknown): unknown {
   const { collective, output, outputCounts, type } = call;
   if (output === undefined) return collective === Collective.bcast ? data : undefined;

@@ -1,3 +1,4 @@
+/** The work of `mpi.createOp`, which uploads a program's reduction operator to the agents. */
 import { MAX_OPERATORS } from "../../collectives/call-header.js";
 import { Collective } from "../../collectives/collective.js";
 import type { UploadedOperator } from "../../collectives/combine.js";
@@ -9,9 +10,10 @@ import { RuntimePurpose } from "../purposes.js";
 import { checkedSource } from "../uploads.js";
 import type { CreateOpOptions } from "./nic-op.js";
 
+/** How many characters of an operator's source an error message quotes. */
 const MAX_QUOTED = 60;
 
-/** What all ranks must agree on. */
+/** The definition of an operator, on which all ranks must agree. */
 interface Definition {
   source: string;
   commutative: boolean;
@@ -23,7 +25,10 @@ function quote(source: string, from = 0): string {
   return `${from > 0 ? "..." : ""}${text.slice(0, MAX_QUOTED)}${end}`;
 }
 
-/** Compiles the operator here and on the agent, and returns once every rank has. */
+/**
+ * Collective. Compiles the operator on this rank and on its node's agent, and returns once every
+ * rank has done so. A definition that the job has seen before gives the same operator again.
+ */
 export function createOperator(
   world: Membership,
   fn: unknown,
@@ -48,7 +53,8 @@ export function createOperator(
     const { name } = fn as { name: string };
     const label = `the operator ${name ? `"${name}"` : quote(source)}`;
     const number = operators.size + 1;
-    // Ranks run the same compiled source as agents, so a mistake shows wherever a call is placed.
+    // Ranks run the function as compiled from its source, just as agents do. A mistake such as
+    // using an outer variable therefore shows whether or not the collective is offloaded.
     const combine = new UploadedFunction(port, source, label).run;
     operators.set(key, (operator = { key, number, commutative, combine }));
     if (port.self === port.topology.firstRank(port.thread.node)) {
@@ -72,6 +78,7 @@ function runCollective(world: Membership, collective: Collective, data: unknown)
   );
 }
 
+/** Fails the job if this rank's definition is not rank 0's, and quotes where the two differ. */
 function requireSameAsFirst(world: Membership, mine: Definition): void {
   const first = runCollective(world, Collective.bcast, mine) as Definition;
   if (first.source === mine.source && first.commutative === mine.commutative) return;

@@ -9,9 +9,12 @@ export interface CreateOpOptions {
 
 declare const operand: unique symbol;
 
-/** An operator on values or elements of type `T` that agents can apply. It lasts for one job. */
+/**
+ * A reduction operator that agents can apply, on values or elements of type `T`. `mpi.createOp`
+ * returns one, which can be the `op` of any reduction until the job ends.
+ */
 export class NicOp<T> {
-  /** Only the compiler sees it. */
+  /** This property does not exist at run time. It lets the compiler check the operand type. */
   declare readonly [operand]: (left: T, right: T) => T;
 
   /** @internal */
@@ -21,7 +24,7 @@ export class NicOp<T> {
   ) {}
 
   /**
-   * With the number that mismatch reports give it.
+   * Prints the operator with the number by which mismatch reports refer to it.
    * @internal
    */
   [inspect.custom](): string {

@@ -1,4 +1,7 @@
-/** How a reduction's operator and data become a Call's. */
+/**
+ * Checks a collective's operator and data, and stores them in its `Call`. Whatever the program
+ * passed, the call's input is a typed array, and the call's type records what that stands for.
+ */
 import type { Call } from "../../collectives/call.js";
 import type { Combine, Located } from "../../collectives/combine.js";
 import { whyUnusable } from "../../memory/array-lifetimes.js";
@@ -45,7 +48,10 @@ export function setNumber(call: Call, value: number): void {
   setArray(call, call.numberIn, Form.Number);
 }
 
-/** As ragged blocks, one for each value. Unless `isDealt`, there is only one. */
+/**
+ * Serializes values as the call's input, one variable-count block for each. With `isDealt` there is
+ * a value for each rank, as in a scatter. Otherwise there is only one.
+ */
 export function setValues(call: Call, values: readonly unknown[], isDealt = false): void {
   const encoded = isDealt ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
   call.type = Form.Value;
@@ -53,7 +59,10 @@ export function setValues(call: Call, values: readonly unknown[], isDealt = fals
   call.counts = encoded.map(lengthOf);
 }
 
-/** A value's arrays are not copied as it is serialized, and a later value's getter may change them. */
+/**
+ * Serializes each of the values. Serializing does not copy a value's arrays, and a getter in a
+ * later value may change them, so `Snapshots` preserves their contents as they were.
+ */
 function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
   const snapshots = new Snapshots();
   const items = Array.from({ length: values.length }, (_, i) => {
@@ -68,11 +77,13 @@ function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
   });
 }
 
+/** Whether the range's buffer has been released, detached or shrunk. */
 function isLost(range: ByteRange): boolean {
   const isCut = range.byteOffset + range.byteLength > range.buffer.byteLength;
   return isCut || whyUnusable(range) !== undefined;
 }
 
+/** Sets the input of a reduction, whose operator must have been set already. */
 export function setOperand(call: Call, data: unknown): void {
   const { operator } = call;
   if (operator === Operator.minloc || operator === Operator.maxloc) {
@@ -83,7 +94,7 @@ export function setOperand(call: Call, data: unknown): void {
   if (isTypedArray(data)) return setArray(call, data);
   if (operator === Operator.function || typeof data === "bigint") return setValues(call, [data]);
   if (typeof data === "number") return setNumber(call, checkBits(call, data));
-  // Clamping keeps a sum of booleans from wrapping round to false.
+  // A clamped array keeps a sum of booleans from wrapping round to 0, which would be false.
   if (typeof data === "boolean")
     return setArray(call, Uint8ClampedArray.of(Number(data)), Form.Boolean);
   if (isNumbers(data))
@@ -97,7 +108,10 @@ export function setOperand(call: Call, data: unknown): void {
   throw badArgument(call, "the data", data, right);
 }
 
-/** JavaScript's bitwise operators would drop a fraction or high bits without a word. */
+/**
+ * Refuses a number that is not a 32-bit integer if the operator is bitwise, since JavaScript's
+ * bitwise operators would silently drop its fraction or its high bits.
+ */
 function checkBits(call: Call, value: number): number {
   if (call.operator < Operator.band || (value | 0) === value || value >>> 0 === value) return value;
   throw badArgument(

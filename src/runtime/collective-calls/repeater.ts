@@ -6,7 +6,10 @@ import { KIB } from "../../memory/layout.js";
 import { Operator } from "../../memory/operators.js";
 import { type DataType, Form } from "../../messaging/datatype.js";
 
-/** Beyond this, preparing a call costs little beside running it, and its arrays are worth freeing. */
+/**
+ * A call with a longer array than this is not kept. Preparing it costs little beside running it,
+ * and keeping it would stop its arrays from being garbage-collected.
+ */
 const MAX_KEPT_BYTES = 4 * KIB;
 
 export function hasOnlyInto(options: unknown): boolean {
@@ -20,7 +23,10 @@ function isSmall(array: TypedArray | undefined): boolean {
   return array === undefined || sizeOf(array) <= MAX_KEPT_BYTES;
 }
 
-/** Whether preparing the call made no array, and did no work that depends on the data. */
+/**
+ * Whether a prepared call can run again as it is. That requires that preparing it made no new
+ * array, and did no work that depends on the data's contents.
+ */
 function isRepeatable(call: Call, data: unknown): boolean {
   const { input, into, output, collective } = call;
   if (
@@ -31,26 +37,35 @@ function isRepeatable(call: Call, data: unknown): boolean {
     !isSmall(into)
   )
     return false;
+  // A bitwise operator needs each new number to be checked.
   if (call.type === Form.Number) return call.operator < Operator.band;
   if (input !== data && input !== undefined) return false;
-  // The root of a broadcast fills `into` as it prepares.
+  // The root of a broadcast copies its data to `into` during preparation, which a repeat skips.
   if (collective === Collective.bcast && input !== undefined) return into === undefined;
-  // A rank that waits to hear the size from the root gets a new array, unless it has one to fill.
+  // A rank that learns the result's length from the root needs a new array each time, unless it has
+  // `into` to fill.
   return into !== undefined || (output === undefined && !SHAPES[collective].sizedByRoot);
 }
 
 /**
- * Loops make the same small collective again and again, with the same arrays, and checking its
- * arguments takes longer than running it. So a prepared Call is kept, like a persistent request.
+ * Keeps the prepared `Call` of one blocking collective for `CollectiveCalls`, much like a
+ * persistent request. Loops make the same small collective again and again with the same arrays,
+ * and checking its arguments takes longer than running it.
  */
 export class Repeater {
+  /** Whether the call has run to completion and can be repeated. */
   private isKept = false;
+  /** Whether the call that was last prepared is to be kept once it has run. */
   private mayKeep = false;
+  /** `data`, `op`, `root` and `into` are the arguments as the program passed them. */
   private data: unknown;
   private op: unknown;
   private root: unknown;
   private into: unknown;
-  /** As prepared: an array can be resized, and a rank may learn a type from the root. */
+  /**
+   * This field and those below record the call as it was prepared. The program may resize an array
+   * afterwards, and running the call may overwrite its type with one learnt from the root.
+   */
   private type: DataType = Form.None;
   private count = 0;
   private inputLength = 0;
@@ -59,7 +74,7 @@ export class Repeater {
 
   constructor(readonly call: Call) {}
 
-  /** If these are the arguments of the kept call, makes it ready to run again. */
+  /** Returns whether these are the kept call's arguments, and if so makes it ready to run again. */
   repeats(data: unknown, op: unknown, root: unknown, into: unknown): boolean {
     const { call } = this;
     if (!this.isKept || op !== this.op || root !== this.root || into !== this.into) return false;
@@ -76,7 +91,7 @@ export class Repeater {
     return true;
   }
 
-  /** Takes note of a call that has just been prepared, and had no option but `into`. */
+  /** Records the arguments of a call that has just been prepared, and had no option but `into`. */
   remember(data: unknown, op: unknown, root: unknown, givenInto: unknown): void {
     const { call } = this;
     const { input, into, output, type } = call;
@@ -93,11 +108,13 @@ export class Repeater {
     this.output = output;
   }
 
+  /** Called after a newly prepared call has run. */
   keepIfRepeatable(): void {
     if (this.mayKeep) this.isKept = true;
     else this.forget();
   }
 
+  /** Clears the call, and drops the references to the program's arrays. */
   forget(): void {
     this.call.clear();
     this.isKept = this.mayKeep = false;

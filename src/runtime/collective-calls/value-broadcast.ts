@@ -1,7 +1,8 @@
 /**
- * The broadcast of a value. A blocking one leaves the value's long arrays out of its payload, and each
- * follows as a broadcast of its own, from where it lies to the buffer that the program gets. A
- * non-blocking one cannot, as the ranks may have begun other collectives before they hear of the arrays.
+ * The broadcast of a serialized value. A blocking broadcast leaves the value's long arrays out of
+ * its payload. Each then follows in a broadcast of its own, straight from the root's array to the
+ * buffer that the receiving program gets. A non-blocking broadcast cannot do that, because the
+ * other ranks may have begun further collectives before they learn that there are such arrays.
  */
 import type { Call } from "../../collectives/call.js";
 import { KIB, MIB } from "../../memory/layout.js";
@@ -14,12 +15,15 @@ import { flatten } from "../../messaging/serialization/values.js";
 import { allocateBuffers } from "../../messaging/serialization/view-table.js";
 import { setArray } from "./operands.js";
 
-/** A shorter array stays in the payload, to spare it the latency of a broadcast of its own. */
+/** An array shorter than this stays in the payload, to save the latency of another broadcast. */
 const MIN_SEPARATE_BYTES = 256 * KIB;
-/** An array may be longer than any Uint8Array can be. */
+/**
+ * A long array is broadcast in pieces of this size, as it may exceed a Uint8Array's greatest
+ * length.
+ */
 const MAX_PIECE_BYTES = 1024 * MIB;
 
-/** The long arrays that a root has yet to send, by the payload that they are missing from. */
+/** All the arrays of a value whose long ones the root has yet to send, keyed by its payload. */
 const unsent = new WeakMap<object, readonly ByteRange[]>();
 
 function isLong({ byteLength }: ByteRange): boolean {
@@ -30,7 +34,7 @@ function shortOf(buffers: readonly ByteRange[]): ByteRange[] {
   return buffers.filter((buffer) => !isLong(buffer));
 }
 
-/** Gives the root's call its input. */
+/** Sets the input of the root's call to the value's payload. */
 export function setBroadcastValue(call: Call, value: Serialized): void {
   const { head, buffers } = value;
   if (!call.blocking || !buffers.some(isLong)) return setArray(call, flatten(value), Form.Value);
@@ -39,7 +43,10 @@ export function setBroadcastValue(call: Call, value: Serialized): void {
   setArray(call, payload, Form.Value);
 }
 
-/** Completes a blocking call whose payload has moved, and returns its result, which is `data` at the root. */
+/**
+ * Completes a blocking broadcast whose payload has moved, by calling `broadcast` for each long
+ * array. Returns the value, which at the root is `data` itself.
+ */
 export function finishBroadcastValue(
   { input, output }: Call,
   data: unknown,

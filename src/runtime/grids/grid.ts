@@ -1,7 +1,10 @@
 import { productOf } from "../../memory/runs.js";
 import { PROC_NULL } from "../types.js";
 
-/** The arithmetic of a grid of ranks, numbered row-major: the last coordinate changes fastest. */
+/**
+ * The arithmetic behind a Cartesian communicator. Ranks fill the grid in row-major order, so the
+ * last coordinate changes fastest.
+ */
 export class Grid {
   readonly size: number;
 
@@ -9,7 +12,7 @@ export class Grid {
     readonly dims: readonly number[],
     readonly periodic: readonly boolean[],
   ) {
-    // Programs see these arrays.
+    // The arrays are frozen because the communicator exposes them to the program.
     Object.freeze(dims);
     Object.freeze(periodic);
     this.size = productOf(dims);
@@ -20,7 +23,10 @@ export class Grid {
     return this.dims.map((length) => Math.floor(rank / (stride /= length)) % length);
   }
 
-  /** Periodic coordinates wrap. Past any other edge lies PROC_NULL. */
+  /**
+   * Returns the rank at the coordinates, which wrap in periodic dimensions. Past the edge of any
+   * other dimension it returns `PROC_NULL`.
+   */
   rankAt(coords: readonly number[]): number {
     let rank = 0;
     for (const [dim, length] of this.dims.entries()) {
@@ -31,17 +37,19 @@ export class Grid {
     return rank;
   }
 
+  /** Returns the rank that is `step` places from `coords` along one dimension, or `PROC_NULL`. */
   rankAlong(coords: readonly number[], dim: number, step: number): number {
-    // Whole laps come off first, so that the sum is exact however long the step.
+    // The step is reduced modulo the length first, so that the sum is exact however large it is.
     const rest = this.periodic[dim] ? step % this.dims[dim] : step;
     return this.rankAt(coords.with(dim, coords[dim] + rest));
   }
 
-  /** For each dimension in turn, the rank before and the rank after. */
+  /** Returns the neighbours of `coords`: for each dimension, the rank before and the rank after. */
   neighborsOf(coords: readonly number[]): number[] {
     return coords.flatMap((_, dim) => [-1, 1].map((step) => this.rankAlong(coords, dim, step)));
   }
 
+  /** Returns the grid that has only the dimensions marked true. */
   keeping(keep: readonly boolean[]): Grid {
     const isKept = (_: unknown, dim: number): boolean => keep[dim];
     return new Grid(this.dims.filter(isKept), this.periodic.filter(isKept));

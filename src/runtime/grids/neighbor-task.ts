@@ -1,6 +1,7 @@
 /**
- * A neighbour collective in progress. Its receives take any tag, which leaves the tag free to say
- * what the sender called, so that ranks which disagree are caught when the message arrives:
+ * The task of a neighbour collective, which `Neighborhood` starts as a send to and a receive from
+ * each neighbour. The receives accept any tag. That leaves the tag free to describe the sender's
+ * call, so that a mismatch between ranks is detected when the message arrives:
  *
  *   | 0 | the low bits of the sequence number: 25 bits | is alltoall: 1 bit | data type: 5 bits |
  */
@@ -28,7 +29,10 @@ export function tagOf({ sequence, collective, type }: CallHeader): number {
   return ((sequence & SEQUENCE_MASK) << SEQUENCE_SHIFT) | kind | type;
 }
 
-/** What the sender of a message called, with whatever the message omits taken from `mine`. */
+/**
+ * Rebuilds the call header of a message's sender, whose world rank is `caller`. The fields that the
+ * message does not carry are taken from this rank's own header, `mine`.
+ */
 function callHeaderOf({ tag, bytes }: Status, caller: number, mine: CallHeader): CallHeader {
   const type: DataType = tag & TYPE_MASK;
   const isAlltoall = (tag & ALLTOALL_BIT) !== 0;
@@ -44,7 +48,10 @@ function callHeaderOf({ tag, bytes }: Status, caller: number, mine: CallHeader):
 }
 
 export class NeighborTask extends Task {
-  /** `neighbors`, `sends` and `receives` are by side. */
+  /**
+   * `neighbors`, `sends` and `receives` are indexed by side: 2d is the neighbour before this rank
+   * in dimension d, and 2d + 1 the one after.
+   */
   constructor(
     private readonly membership: Membership,
     private readonly callHeader: CallHeader,
@@ -55,7 +62,8 @@ export class NeighborTask extends Task {
     protected readonly produce: () => unknown,
   ) {
     super(membership.session.progress);
-    // The extra one is this constructor's, since a grid of no dimensions has no sides.
+    // The constructor holds one count itself, so that the task also finishes on a grid of no
+    // dimensions, which has no sends or receives.
     let pending = sends.length + receives.length + 1;
     const countDown = (): void => {
       if (--pending === 0) this.finish();
@@ -91,6 +99,7 @@ export class NeighborTask extends Task {
     return [...this.sends, ...this.receives].some((part) => !part.isDone() && part.uses(block));
   }
 
+  /** Fails the job if the received message shows that its sender made a different call. */
   private checkSender(status: Status | undefined): void {
     if (status === undefined || status.source === PROC_NULL) return;
     const { session, comm } = this.membership;

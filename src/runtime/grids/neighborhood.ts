@@ -29,6 +29,7 @@ const OPTIONS = ["into"];
 
 type Kind = Collective.allgather | Collective.alltoall;
 
+/** A `Call` that errors refer to by the neighbour collective's name. */
 class NeighborCall extends Call {
   override get name(): string {
     return (this.blocking ? "" : "i") + nameOfPurpose(this.purpose);
@@ -36,16 +37,19 @@ class NeighborCall extends Call {
 }
 
 /**
- * One rank's neighbour collectives, as a message each way across each *side* of its cell. Sides
- * 2d and 2d + 1 face down and up dimension d, so what leaves by side s arrives by side s ^ 1.
+ * One rank's neighbour collectives on a Cartesian communicator. Each is one send and one receive on
+ * each *side* of the rank. Side 2d faces the neighbour before it in dimension d, and side 2d + 1
+ * the neighbour after, so a message that leaves by side s arrives by its receiver's side s ^ 1.
  */
 export class Neighborhood {
-  /** The same ranks under a context that no communicator has. */
+  /**
+   * The communicator's ranks under a separate context, which no receive of the program's can match.
+   */
   private readonly channel: CommContext;
 
   constructor(
     private readonly membership: Membership,
-    /** By side. */
+    /** The neighbour's rank on each side, or `PROC_NULL` where there is none. */
     private readonly neighbors: readonly number[],
   ) {
     const { context, rank, worldRanks } = membership.comm;
@@ -79,14 +83,17 @@ export class Neighborhood {
     // Encoding runs the value's getters, which may have freed the communicator.
     this.membership.checkOpen(call.name);
 
-    // It is numbered among the communicator's collectives, and so is audited with them.
+    // The call takes the communicator's next sequence number, so that the checks for mismatched
+    // collectives cover it like any other.
     const callHeader = { ...comm.enter(call, NO_ALGORITHM) };
     const tag = tagOf(callHeader);
     const sends = neighbors.map((neighbor, side) =>
       session.messages.isend("isend", channel, outgoing[side], neighbor, { tag }),
     );
     const receives = new Array<Task>(neighbors.length);
-    // Messages match in order. On a ring of 1 or 2, the first from a rank left by its lower side.
+    // In a periodic dimension of length 1 or 2, both neighbours are the same rank, and its two
+    // messages match in the order sent. The receives are therefore posted in the order of the sides
+    // by which the messages left.
     for (const leftBy of neighbors.keys()) {
       const side = leftBy ^ 1;
       const into = call.output && blockOf(call.output, side, call.count);
@@ -98,7 +105,7 @@ export class Neighborhood {
     );
   }
 
-  /** Returns what leaves by each side, and finds room for what arrives. */
+  /** Returns the block to send on each side, and reserves the call's output. */
   private cutArray(call: Call, array: TypedArray): TypedArray[] {
     const sides = this.neighbors.length;
     const isCut = call.collective === Collective.alltoall;
@@ -113,11 +120,14 @@ export class Neighborhood {
     return this.neighbors.map((_, side) => (isCut ? blockOf(input, side, call.count) : input));
   }
 
-  /** All are encoded before any is sent, so that a program can go on after a bad one. */
+  /**
+   * Returns the serialized value to send on each side. All are serialized before any is sent, so
+   * that the program can catch the error for a bad one and go on.
+   */
   private encode(call: Call, data: unknown): TypedArray[] {
     const sides = this.neighbors.length;
     call.type = Form.Value;
-    // This refuses it: values cannot fill an array.
+    // Values cannot fill a typed array, and `reserveOutput` throws the error that says so.
     if (call.into !== undefined) call.reserveOutput(0);
     if (call.collective === Collective.allgather) {
       return new Array<TypedArray>(sides).fill(checkedEncoding(call, data));

@@ -9,30 +9,39 @@ import { Origin } from "../../nic/one-sided/origin.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
 
-/** One rank's array, as all ranks know it. */
+/** One rank's part of a window, as every rank knows it. */
 export interface WindowPart extends RemoteRegion {
+  /** The part's length, in elements. */
   readonly length: number;
 }
 
-/** An array that each rank of a communicator has opened to the others. */
+/** An array on each rank of a communicator, registered so that the other ranks can access it. */
 export interface Exposed {
+  /** This rank's own array. */
   readonly local: TypedArray;
+  /** The key of the region that `local` is registered as. */
   readonly key: number;
-  /** By rank. */
+  /** Every rank's part, indexed by its rank in the communicator. */
   readonly parts: readonly WindowPart[];
 }
 
-/** What one rank's windows and locks have in common, for one job. */
+/**
+ * The state that all of one rank's windows and locks share for one job. It allocates and registers
+ * their memory, and has the `Origin` through which the rank makes one-sided accesses.
+ */
 export class OneSided {
   readonly origin: Origin;
-  /** The numbers of the latest window and the latest lock, by the call that creates them. */
+  /** The numbers of the latest window and the latest lock, keyed by the call that creates them. */
   private readonly lastNumbers = new Map<Purpose, number>();
 
   constructor(private readonly session: Session) {
     this.origin = new Origin(session.port, session.progress);
   }
 
-  /** Collective. If any node lacks the memory, it throws on every rank, so that all stay in step. */
+  /**
+   * Collective. Allocates and registers an array on each rank, and exchanges their keys and
+   * lengths. If any node lacks the memory, it throws on every rank, so that the ranks stay in step.
+   */
   expose(membership: Membership, purpose: Purpose, Type: unknown, length: unknown): Exposed {
     const local = this.tryAlloc(purpose, Type, length);
     if (local instanceof MpiError) {
@@ -64,13 +73,16 @@ export class OneSided {
     return exposed;
   }
 
-  /** No rank may be using the array. */
+  /** Deregisters and releases this rank's array. No rank may still be accessing it. */
   withdraw({ local, key }: Exposed): void {
     this.session.port.regions.deregister(key);
     this.session.allocations.releaseForWindow(local);
   }
 
-  /** Collective. A number for reports, which no other window, or lock, of any of the ranks has. */
+  /**
+   * Collective. Returns the number by which reports refer to a new window or lock. No other of its
+   * kind has that number on any of the communicator's ranks.
+   */
   agreeOnNumber(membership: Membership, purpose: Purpose): number {
     const taken = share(membership, purpose, [this.lastNumbers.get(purpose) ?? 0]).flat();
     const number = Math.max(...taken) + 1;
@@ -88,7 +100,7 @@ export class OneSided {
   }
 }
 
-/** Every rank's numbers, by rank. */
+/** Allgathers a few numbers from each rank, and returns them as a list for each rank. */
 function share({ collectives, comm }: Membership, purpose: Purpose, mine: number[]): number[][] {
   const input = Float64Array.from(mine);
   const all = collectives.run(Collective.allgather, input, "sum", 0, undefined, undefined, purpose);

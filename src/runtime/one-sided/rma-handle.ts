@@ -9,28 +9,32 @@ import { RuntimePurpose } from "../purposes.js";
 import type { Activity, Waiting } from "../supervisor.js";
 import { type Exposed, OneSided } from "./one-sided.js";
 
+/** Returns the session's one-sided state, and creates it on first use. */
 export function oneSidedOf({ session }: Membership): OneSided {
   return (session.oneSided ??= new OneSided(session));
 }
 
 /**
- * What lies behind a window and behind a lock: queue locks, and a communicator of its own, so that
- * it can outlive the one that made it. A window has a lock for each rank, and a lock is rank 0's.
+ * The remote memory access (RMA) state behind a public `Window` or `Lock`: a set of queue locks,
+ * and a communicator of its own, so that it can outlive the one that it was made from. A window has
+ * a lock at each rank, and a `Lock` has a single one at rank 0.
  */
 export class RmaHandle implements Activity, Caller {
-  /** The call that the rank is inside, or was inside last. */
+  /** The name of the call that the rank is making on this handle, or made last. */
   name = "";
   readonly worldRank: number;
   readonly origin: Origin;
   readonly tracer: Tracer | undefined;
   private readonly isWindow: boolean;
+  /** What errors and reports call the handle, such as "window 2". */
   private readonly title: string;
   private readonly oneSided: OneSided;
+  /** The memory that holds the queue locks' state on each rank. */
   private readonly lockWords: Exposed;
   private readonly locks: QueueLocks;
   private readonly membership: Membership;
 
-  /** Collective. */
+  /** Construction is collective over `parent`. */
   constructor(parent: Membership, purpose: Purpose) {
     const { session, comm } = parent;
     const oneSided = (this.oneSided = oneSidedOf(parent));
@@ -45,7 +49,7 @@ export class RmaHandle implements Activity, Caller {
     this.membership = parent.divide(purpose, 0);
   }
 
-  /** Throws if the program may not make this call now. */
+  /** Throws if the program may not make this call now, and otherwise makes it the current call. */
   checkOpen(name: string): this {
     this.name = name;
     if (this.membership.comm.isFreed) throw badCall(this, `${this.title} has been freed`);
@@ -77,7 +81,10 @@ export class RmaHandle implements Activity, Caller {
     this.locks.release(lock);
   }
 
-  /** A get blocks, so a rank that has come this far is no longer reading. */
+  /**
+   * Completes this rank's writes, and then waits for all ranks. Gets need no completing, because
+   * they block.
+   */
   fence(): void {
     this.origin.flush();
     const { collectives } = this.membership;
@@ -92,7 +99,10 @@ export class RmaHandle implements Activity, Caller {
     );
   }
 
-  /** Collective. Freeing the communicator is a barrier, so after it nobody reaches this rank's arrays. */
+  /**
+   * Collective. Frees the locks, and a window's `data`. Freeing the communicator includes a
+   * barrier, so no other rank accesses this rank's arrays after that.
+   */
   free(data?: Exposed): void {
     for (const lock of this.locks.held) {
       const remedy = this.isWindow ? `unlock(${lock})` : "release()";

@@ -5,13 +5,20 @@ import { type Express, NOT_RECEIVED } from "../../messaging/eager/express.js";
 import { ANY } from "../../messaging/matching/receive.js";
 import type { RecvOptions, SendOptions } from "../types.js";
 
-/** Takes a blocking call the express way if its arguments are plain. Any other is PointToPoint's. */
+/**
+ * The fast path of the blocking `send` and `recv`, for a number or a typed array with plainly valid
+ * arguments. It hands those to `Express`. Any call that it declines goes to `PointToPoint`, which
+ * also reports bad arguments.
+ */
 export class ExpressCalls {
+  /** Holds a single number while it is sent or received, so that the call allocates no array. */
   private readonly numberBox = new Float64Array(1);
 
   constructor(private readonly express: Express) {}
 
-  /** The common case of `send`. If it returns false it has done nothing, not even complain. */
+  /**
+   * Tries to send. If it returns false it has done nothing, and has not reported any bad argument.
+   */
   trySend(comm: CommContext, data: unknown, destination: number, options?: SendOptions): boolean {
     const tag = plainTagOf(options, 0);
     if (tag < 0 || !isRankOf(comm, destination)) return false;
@@ -25,7 +32,7 @@ export class ExpressCalls {
     return this.express.send(peer, comm.context, tag, Form.Number, this.numberBox);
   }
 
-  /** The common case of `recv`. If it returns undefined it has done nothing. */
+  /** Tries to receive, and returns the data. If it returns undefined it has done nothing. */
   tryRecv(comm: CommContext, source: number, options?: RecvOptions): unknown {
     const tag = plainTagOf(options, ANY);
     if (tag < ANY || !isRankOf(comm, source)) return undefined;
@@ -48,7 +55,10 @@ function isRankOf(comm: CommContext, rank: number): boolean {
   return typeof rank === "number" && rank >>> 0 === rank && rank < comm.size;
 }
 
-/** The tag in options that need no closer look, and otherwise a number below ANY. */
+/**
+ * Returns the tag in the options, or `otherwise` if they give none. For options that need the
+ * general path's checks, it returns a number below `ANY`.
+ */
 function plainTagOf(options: RecvOptions | undefined, otherwise: number): number {
   if (options === undefined) return otherwise;
   if (typeof options !== "object" || options === null || ArrayBuffer.isView(options))

@@ -1,4 +1,7 @@
-/** What becomes of a send or a receive: its result or error, its status, and its description. */
+/**
+ * The tasks behind non-blocking sends and receives, and the functions that give a send's or a
+ * receive's result, error, status and description. `PointToPoint`'s blocking calls use those too.
+ */
 import type { CommContext } from "../../comm/comm-context.js";
 import { MpiError } from "../../errors.js";
 import { whyUnusable } from "../../memory/array-lifetimes.js";
@@ -20,6 +23,7 @@ export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Rec
   return { source: comm.rankOf(source), tag, bytes };
 }
 
+/** Returns a finished receive's data as the program is to see it, or throws the receive's error. */
 export function dataOf(caller: Caller, comm: CommContext, receive: Receive): unknown {
   const { target, type, bytes } = receive;
   if (receive.outcome === Outcome.Cancelled) return undefined;
@@ -30,6 +34,7 @@ export function dataOf(caller: Caller, comm: CommContext, receive: Receive): unk
   return type === Form.Value ? decodeValue(target) : prefixOf(target, bytes / elementBytes(type));
 }
 
+/** Makes the error for a receive that matched a message but could not store it. */
 function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Receive): MpiError {
   const { outcome, type, bytes, source, tag, into } = receive;
   const message =
@@ -78,7 +83,7 @@ export class SendTask extends Task {
     progress: Progress,
     private readonly name: string,
     private readonly send: Send,
-    /** The program's array, or the one behind its view, which may be sent from where it lies. */
+    /** The program's array, or the one behind its view. The send may read it until it is done. */
     private readonly source: TypedArray | undefined,
   ) {
     super(progress);
@@ -144,7 +149,10 @@ export class ReceiveTask extends Task {
   }
 }
 
-/** A send to PROC_NULL, which has no status, or a receive from it. */
+/**
+ * The task of a send to or a receive from `PROC_NULL`, which is done at once. Only the receive has
+ * a status.
+ */
 export class NothingTask extends Task {
   constructor(
     progress: Progress,
@@ -176,7 +184,7 @@ export class NothingTask extends Task {
   }
 }
 
-/** Both halves of an isendrecv. */
+/** The task of an `isendrecv`, which is done when both its send and its receive are. */
 export class ExchangeTask extends Task {
   constructor(
     private readonly sending: Task,

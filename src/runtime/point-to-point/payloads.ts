@@ -19,7 +19,10 @@ import {
 } from "../arguments.js";
 import { isView } from "../views/array-view.js";
 
-/** A value whose arrays must not be sent from where they lie, as a receive may overwrite them. */
+/**
+ * Wraps a value whose arrays must be copied as it is serialized, rather than sent in place, because
+ * the receive of the same `sendrecv` may overwrite them.
+ */
 class Copied {
   constructor(private readonly value: unknown) {}
 
@@ -28,20 +31,25 @@ class Copied {
   }
 }
 
-/** Turns a program's data into the bytes that a send points at. */
+/**
+ * Turns a program's data into the payload of a `Send`, for `PointToPoint`. A payload is an address
+ * in node memory, a gather/scatter list of pieces of node memory, or private data, which is data
+ * that only this rank's thread can reach.
+ */
 export class Payloads {
   private readonly numberBox = new Float64Array(1);
 
   constructor(private readonly port: Port) {}
 
-  /** Only a view of node memory can be a list. */
+  /** Whether the data is a view that must be packed. Only a view of node memory can be a list. */
   mustPack(data: unknown): boolean {
     return isView(data) && !this.port.memory.holds(data.array);
   }
 
+  /** Sets the send's type, length and payload from the program's data. */
   load(caller: Caller, send: Send, data: unknown): void {
     checkUsable(caller, "the data", data);
-    // A sendrecv whose receive was refused leaves its list behind.
+    // The send may still hold the list of a `sendrecv` that threw on its receive's arguments.
     this.clear(send);
     let array;
     if (isView(data)) {
@@ -66,7 +74,11 @@ export class Payloads {
     send.array = send.address === 0 ? array : null;
   }
 
-  /** Copies a private payload to where the receiver can take it while this rank computes. */
+  /**
+   * Copies a non-blocking send's long private payload into node memory, where the receiver can read
+   * it while this rank computes. Returns the copy's address, which the caller must free when the
+   * send is done, or 0 if nothing was staged.
+   */
   stage(send: Send): number {
     const { port } = this;
     const { array } = send;
@@ -76,14 +88,15 @@ export class Payloads {
       copyFromSource(port.memory, send.address, array, 0, send.bytes);
       send.array = null;
     } else if (array instanceof Segments) {
-      // The program may change a value as soon as the call returns.
+      // Node memory has no room, but a value must still be copied, because the program may change
+      // it as soon as the call returns.
       port.memory.meter.copied(send.bytes);
       send.array = array.flatten();
     }
     return send.address;
   }
 
-  /** Lets go of a finished send's data. */
+  /** Frees a finished send's list, and drops its reference to the program's data. */
   clear(send: Send): void {
     if (send.isList) this.port.arena.free(send.address);
     send.isList = false;
@@ -95,7 +108,8 @@ export class Payloads {
     const segments = buffers.length === 0 ? undefined : new Segments([head, ...buffers]);
     send.type = Form.Value;
     send.bytes = segments?.bytes ?? head.length;
-    // Only a blocking call keeps the program from changing or releasing the arrays of a list.
+    // A list points at the value's arrays, and only a blocking call keeps the program from changing
+    // or releasing those before they have been read.
     const mayBeList = segments !== undefined && send.traffic === Traffic.Blocking;
     send.address = mayBeList && send.bytes > EAGER_BYTES ? this.tryListOf(segments) : 0;
     send.isList = send.address !== 0;
@@ -103,8 +117,9 @@ export class Payloads {
   }
 
   /**
-   * For a value that lies mostly in node memory: a new block that holds its list, and behind that a
-   * copy of the rest. For any other it is 0.
+   * Builds a gather/scatter list for a value that lies mostly in node memory, and returns its
+   * address. One new block holds the list, followed by a copy of the value's other bytes. Returns 0
+   * for any other value, or if there is no room.
    */
   private tryListOf({ ranges, bytes }: Segments): number {
     const { memory, arena } = this.port;
@@ -133,10 +148,14 @@ export class Payloads {
   }
 }
 
-/** The data, or a copy of it if the receive would overwrite it while it is being sent. */
+/**
+ * Returns the data for a `sendrecv` to send: `data` itself, or a copy if the receive into `into`
+ * could overwrite it while it is being sent.
+ */
 export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown {
   checkUsable(caller, "the data", data);
-  // Two views of one array are the two faces of a halo, and the program keeps those apart.
+  // Two different views of one array are not compared. They are typically two faces of a halo, and
+  // the program is required to keep them from overlapping.
   if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
     return data.toArray();
   if (isView(into)) into = into.array;

@@ -43,7 +43,7 @@ import {
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
 
-/** One list for sends and receives, so that a program may use one object for both. */
+/** Sends and receives accept the same options, so that a program may pass one object to both. */
 const OPTIONS = ["into", "tag"];
 const SENDRECV_OPTIONS = ["sendTag", "recvTag", "into"];
 
@@ -65,18 +65,23 @@ const CALLS = [
 type CallName = (typeof CALLS)[number];
 
 /**
- * A rank's sends and receives. Blocking ones reuse the same objects, and so allocate nothing.
+ * Checks the arguments of a rank's sends, receives and probes, on any communicator, and hands them
+ * to the messenger and the matcher. Blocking calls reuse one `Send` and one `Receive`, and so
+ * allocate nothing.
  *
- * A getter in a call's options or data may make a call of its own. So each call reads its options
- * and encodes its data before it writes to anything that calls share.
+ * A getter in a call's options or data may make an MPI call of its own. So each call reads its
+ * options and encodes its data before it writes to anything that calls share.
  */
 export class PointToPoint implements Activity {
-  /** The name and communicator of the call in progress. */
+  /** The name and the communicator of the blocking call or probe in progress. */
   private name = "";
   private comm: CommContext;
+  /** The send that all blocking calls reuse. */
   private readonly outgoing = new Send();
+  /** The receive that all blocking calls reuse. It also holds what a probe is looking for. */
   private readonly incoming = new Receive();
   private readonly payloads: Payloads;
+  /** A ready-made `Caller` for each call, so that checking arguments allocates nothing. */
   private readonly callers: Record<CallName, Caller>;
   private readonly probeHit: Condition = { isDone: () => this.peek() !== undefined };
 
@@ -264,7 +269,7 @@ export class PointToPoint implements Activity {
     return this.payloads.mustPack(into) ? new Packing(caller, undefined, into) : undefined;
   }
 
-  /** False for PROC_NULL. */
+  /** Checks the arguments and fills in `send`. Returns false if the destination is `PROC_NULL`. */
   private prepareSend(
     caller: Caller,
     comm: CommContext,
@@ -284,6 +289,7 @@ export class PointToPoint implements Activity {
     return true;
   }
 
+  /** Starts a non-blocking send. `send` is undefined if the destination is `PROC_NULL`. */
   private postSend(caller: Caller, send: Send | undefined, data: unknown): Task {
     if (send === undefined) return new NothingTask(this.progress, undefined);
     send.traffic = Traffic.NonBlocking;
@@ -300,12 +306,12 @@ export class PointToPoint implements Activity {
   }
 
   private launch(send: Send): void {
-    // A rank that only sends never looks at its mailbox, where credit may be waiting.
+    // A rank that only sends never polls its mailbox, where its peer may have returned credit.
     if (this.messenger.lacksCreditFor(send)) this.progress.drain();
     this.messenger.send(send);
   }
 
-  /** False for PROC_NULL. */
+  /** Checks the arguments and fills in `receive`. Returns false if the source is `PROC_NULL`. */
   private prepareReceive(
     caller: Caller,
     comm: CommContext,
@@ -328,6 +334,7 @@ export class PointToPoint implements Activity {
     return true;
   }
 
+  /** Posts a non-blocking receive. `receive` is undefined if the source is `PROC_NULL`. */
   private postReceive(caller: Caller, comm: CommContext, receive: Receive | undefined): Task {
     const withStatus = caller.name === "irecvWithStatus";
     if (receive === undefined) return new NothingTask(this.progress, { ...NO_MESSAGE }, withStatus);
@@ -338,6 +345,8 @@ export class PointToPoint implements Activity {
     };
     receive.mayBeLeft = true;
     this.matcher.post(receive);
+    // A request to send (RTS) may have arrived before the agent could see this receive, and then
+    // only the rank can match it.
     if (this.matcher.offloadedQueue.isArmed) this.progress.drain();
     return task;
   }

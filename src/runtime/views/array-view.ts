@@ -7,15 +7,21 @@ import { newArray, typeOfArray } from "../../messaging/datatype.js";
 const IN_A_VALUE = Symbol("a view inside another value, which needs its toArray()");
 
 /**
- * Some elements of a typed array, in an order. It is sent as an array of just those, and as `into`
- * it takes such an array. It holds no data of its own, so one view serves any number of calls.
+ * A selection of a typed array's elements, in a given order, like an MPI derived datatype bound to
+ * its buffer. `mpi.strided`, `mpi.subarray` and `mpi.indexed` make views.
+ *
+ * A view is sent as a flat array of just its elements, and as `into` it receives such an array. It
+ * holds no data of its own, so one view can serve any number of calls.
  */
 export class ArrayView<T = TypedArray> {
-  /** The whole array, which is also what a call that has filled the view returns. */
+  /** The whole underlying array. A call that fills the view returns this array. */
   readonly array: T;
   /** How many elements the view has. */
   readonly length: number;
-  /** @internal V8 cannot clone a symbol. So it quotes this, where it would have mangled the view. */
+  /**
+   * @internal Stops a view inside another value from being serialized as a plain object. V8 cannot
+   * clone a symbol, and its error quotes this one's description.
+   */
   readonly refusal = IN_A_VALUE;
   /** @internal */
   readonly pieces: Pieces;
@@ -27,7 +33,7 @@ export class ArrayView<T = TypedArray> {
     this.pieces = pieces;
   }
 
-  /** A copy of the elements. */
+  /** Returns a copy of the view's elements, as a new typed array. */
   toArray(): T {
     const problem = whyViewUnusable(this.pieces);
     if (problem !== undefined)
@@ -39,7 +45,8 @@ export class ArrayView<T = TypedArray> {
 }
 
 /**
- * Why no call may use a view, as the end of a sentence about its array.
+ * Returns why no call may use the view, as the end of a sentence about its array, or undefined if
+ * the view is usable.
  * @internal
  */
 export function whyViewUnusable({ array, extent }: Pieces): string | undefined {
@@ -47,7 +54,7 @@ export function whyViewUnusable({ array, extent }: Pieces): string | undefined {
   return whyUnusable(array) ?? (hasShrunk ? "has shrunk since the view was made" : undefined);
 }
 
-/** `T`, or a view that stands for one. */
+/** A `T`, or a view of one, which a call accepts in its place. */
 export type OrView<T> = T | ArrayView<T>;
 
 /** @internal */

@@ -1,4 +1,7 @@
-/** For calls that work on whole arrays: packed copies stand in for the views among their arguments. */
+/**
+ * Lets calls that work only on contiguous arrays accept views. Such a call is given a packed copy
+ * of the view's elements, and whatever it writes to that copy is unpacked into the view afterwards.
+ */
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { type Caller, checkUsable } from "../arguments.js";
 import type { Block, Waiting } from "../supervisor.js";
@@ -6,25 +9,30 @@ import { Task } from "../task.js";
 import type { Status } from "../types.js";
 import { type ArrayView, isView, type OrView } from "./array-view.js";
 
-/** The array itself, or a copy of a view's elements. */
+/** Returns a copy of a view's elements, or else the data itself. */
 export function packed<T>(caller: Caller, what: string, data: OrView<T>): T {
   checkUsable(caller, what, data);
   return isView(data) ? (data.toArray() as T) : (data as T);
 }
 
-/** Puts what a call has written to a `packed` array into the view that it stood for, if any. */
+/** If `into` is a view, copies into it the array that `packed` made for it. */
 export function unpackInto(into: unknown, array: TypedArray): void {
   if (isView(into)) into.pieces.scatter(array);
 }
 
+/** One call's `data` and `into`, with any view among them replaced by a packed copy. */
 export class Packing {
   readonly data: unknown;
   readonly into: unknown;
+  /** The view that the call is to fill, if there is one. */
   private readonly target: ArrayView | undefined;
-  /** It starts as a copy of the view, as a call may leave parts of it alone. */
+  /**
+   * The array that the call fills in place of `target`. It starts as a copy of the view, because a
+   * call may leave some of its elements unwritten.
+   */
   private readonly standIn: TypedArray | undefined;
 
-  /** A broadcast `fillsData` if it has no `into`. */
+  /** `fillsData` says that the call fills `data` if it has no `into`, as a broadcast does. */
   constructor(caller: Caller, data: unknown, into: unknown, fillsData = false) {
     const target = into ?? (fillsData ? data : undefined);
     this.target = isView(target) ? target : undefined;
@@ -33,7 +41,10 @@ export class Packing {
     this.into = isView(into) ? this.standIn : into;
   }
 
-  /** Fills the view, if the result went there, and gives the result as the program is to see it. */
+  /**
+   * Fills the view if the result went to its packed copy. Returns the result as the program is to
+   * see it, with the view's whole array in place of that copy.
+   */
   unpack(result: unknown): unknown {
     const { target, standIn } = this;
     if (target === undefined || standIn === undefined || result === undefined) return result;
@@ -44,7 +55,10 @@ export class Packing {
     return isVariableCount ? { ...result, data: target.array } : target.array;
   }
 
-  /** A task that unpacks as soon as this one is done, for a program that only tests it. */
+  /**
+   * Wraps a task so that the view is filled as soon as the task is done. Unpacking cannot wait
+   * until the result is asked for, because a program may only test the request.
+   */
   after(task: Task): Task {
     return new UnpackingTask(task, this.target?.array, (result) => this.unpack(result));
   }
@@ -52,7 +66,7 @@ export class Packing {
 
 class UnpackingTask extends Task {
   private result: unknown;
-  /** Set if the view's array was detached or shrunk before the data came. */
+  /** The error from unpacking, if the view's array was detached or shrunk before the data came. */
   private unpackError: Error | undefined;
 
   constructor(
@@ -65,7 +79,7 @@ class UnpackingTask extends Task {
       try {
         if (!inner.hasFailed) this.result = unpack(inner.wait());
       } catch (error) {
-        // This runs inside whichever call made progress, and the error is not that call's.
+        // This runs inside whichever call happened to make progress, which must not throw it.
         this.unpackError = error as Error;
       }
       this.finish();

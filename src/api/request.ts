@@ -13,7 +13,7 @@ export class Request<T> implements PromiseLike<T> {
   /** @internal */
   constructor(task: Task) {
     this.#task = task;
-    task.setOwed(task.bringsData);
+    task.setUncollected(task.bringsData);
     task.progress.track(task);
     task.progress.tracer?.noteRequestMade(this);
   }
@@ -40,7 +40,7 @@ export class Request<T> implements PromiseLike<T> {
     try {
       const task = this.#open("test");
       if (!task.isDone()) task.progress.drain();
-      if (task.isDone() && task.isInPlace) task.setOwed(false);
+      if (task.isDone() && task.isInPlace) task.setUncollected(false);
       return task.isDone();
     } finally {
       tracer?.end();
@@ -56,7 +56,7 @@ export class Request<T> implements PromiseLike<T> {
     try {
       const task = this.#open("cancel");
       const isCancelled = !task.isDone() && task.cancel();
-      if (isCancelled) task.setOwed(false);
+      if (isCancelled) task.setUncollected(false);
       return isCancelled;
     } finally {
       tracer?.end();

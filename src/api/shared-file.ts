@@ -63,7 +63,7 @@ export class SharedFile {
   readAt(into: OrView<TypedArray>, byteOffset: number): number {
     const tracer = this.#membership.tracer?.beginCall("file.readAt");
     try {
-      return this.#alone("readAt", (caller) => {
+      return this.#runIndependent("readAt", (caller) => {
         const array = checkedPacking(caller, "into", into);
         const bytes = sizeOf(array);
         const read = this.#storage.read(
@@ -82,7 +82,7 @@ export class SharedFile {
   writeAt(data: OrView<TypedArray>, byteOffset: number): void {
     const tracer = this.#membership.tracer?.beginCall("file.writeAt");
     try {
-      this.#alone("writeAt", (caller) => {
+      this.#runIndependent("writeAt", (caller) => {
         this.#checkWritable(caller);
         const array = checkedPacking(caller, "the data", data);
         const bytes = sizeOf(array);
@@ -100,7 +100,7 @@ export class SharedFile {
   writeOrdered(data: OrView<TypedArray> | string): number {
     const tracer = this.#membership.tracer?.beginCall("file.writeOrdered");
     try {
-      const call = this.#together(FilePurpose.writeOrdered);
+      const call = this.#beginCollective(FilePurpose.writeOrdered);
       const { array, size } = call.attempt(() => {
         this.#checkWritable(call);
         const array = checkArrayOrText(call, packed(call, "the data", data));
@@ -211,7 +211,7 @@ export class SharedFile {
   size(): number {
     const tracer = this.#membership.tracer?.beginCall("file.size");
     try {
-      return this.#alone("size", () => this.#storage.size());
+      return this.#runIndependent("size", () => this.#storage.size());
     } finally {
       tracer?.end();
     }
@@ -224,7 +224,7 @@ export class SharedFile {
   sync(): void {
     const tracer = this.#membership.tracer?.beginCall("file.sync");
     try {
-      this.#together(FilePurpose.sync).attempt(() => this.#storage.sync());
+      this.#beginCollective(FilePurpose.sync).attempt(() => this.#storage.sync());
     } finally {
       tracer?.end();
     }
@@ -242,7 +242,7 @@ export class SharedFile {
       const isCheckpointed = session.attribute(Checkpoints).folder !== undefined;
       const storage = this.#storage;
       if (!openFiles.has(storage)) return;
-      const call = this.#together(FilePurpose.close);
+      const call = this.#beginCollective(FilePurpose.close);
       this.#isClosed = true;
       openFiles.delete(storage);
       try {
@@ -273,7 +273,7 @@ export class SharedFile {
     given: unknown,
     copy: (call: CollectiveIoCall, path: string) => void,
   ): void {
-    const call = this.#together(purpose);
+    const call = this.#beginCollective(purpose);
     const path = call.attempt(() => checkPath(call, given));
     call.attempt(() => {
       if (call.rank > 0) return;
@@ -283,7 +283,7 @@ export class SharedFile {
   }
 
   #read(purpose: Purpose, into: unknown, runsOf: RunsOf): number {
-    const call = this.#together(purpose);
+    const call = this.#beginCollective(purpose);
     const { array, pieces, size } = call.attempt(() => {
       const array = checkedPacking(call, "into", into);
       return {
@@ -299,7 +299,7 @@ export class SharedFile {
   }
 
   #write(purpose: Purpose, data: unknown, runsOf: RunsOf): void {
-    const call = this.#together(purpose);
+    const call = this.#beginCollective(purpose);
     const { array, pieces } = call.attempt(() => {
       this.#checkWritable(call);
       const array = checkedPacking(call, "the data", data);
@@ -323,7 +323,7 @@ export class SharedFile {
   }
 
   /** Runs a call that involves only this rank, and turns a system error into an `MpiError`. */
-  #alone<T>(name: string, action: (caller: Caller) => T): T {
+  #runIndependent<T>(name: string, action: (caller: Caller) => T): T {
     const caller = this.#checkOpen(name);
     try {
       return action(caller);
@@ -333,7 +333,7 @@ export class SharedFile {
   }
 
   /** Begins a collective call on the file. */
-  #together(purpose: Purpose): CollectiveIoCall {
+  #beginCollective(purpose: Purpose): CollectiveIoCall {
     this.#checkOpen(nameOfPurpose(purpose));
     return new CollectiveIoCall(this.#membership, purpose, this.#path);
   }

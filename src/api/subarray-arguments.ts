@@ -17,9 +17,9 @@ export function checkSubarray(caller: Caller, value: unknown): Subarray {
     throw badArgument(caller, "the subarray", value, "{ shape, start, size }");
   }
   const fields = value as Record<string, unknown>;
-  const unmatched = Object.keys(fields).find((key) => !FIELDS.includes(key));
-  if (unmatched !== undefined) {
-    throw badCall(caller, `a subarray has no field "${unmatched}", only ${FIELDS.join(", ")}`);
+  const unknownField = Object.keys(fields).find((key) => !FIELDS.includes(key));
+  if (unknownField !== undefined) {
+    throw badCall(caller, `a subarray has no field "${unknownField}", only ${FIELDS.join(", ")}`);
   }
 
   const shape = wholeNumbers(fields.shape);

@@ -37,7 +37,7 @@ class ArrayPool {
    * Ends the lifetime of every array, without freeing its memory. A call that is later given one of
    * them throws an error whose message ends with `reason`.
    */
-  forget(reason: string): void {
+  invalidate(reason: string): void {
     for (const { lifetime } of this.arrays.values()) lifetime.endedBecause = reason;
     this.arrays.clear();
   }
@@ -130,8 +130,8 @@ export class Allocations {
    * Invalidates the job's arrays. It frees nothing, as node memory is reset before the next job.
    */
   endJob(): void {
-    this.windowPool.forget("belongs to a window of an earlier job");
-    this.pool.forget("belongs to an earlier job");
+    this.windowPool.invalidate("belongs to a window of an earlier job");
+    this.pool.invalidate("belongs to an earlier job");
   }
 
   private allocateIn(pool: ArrayPool, caller: Caller, Type: unknown, length: unknown): TypedArray {

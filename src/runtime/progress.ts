@@ -47,15 +47,15 @@ export class Progress implements Pollable {
   }
 
   /**
-   * Blocks, handling incoming records, until the condition holds. If `mayLinger` is false, the
+   * Blocks, handling incoming records, until the condition holds. If `maySpin` is false, the
    * thread sleeps as soon as it has no work, rather than spinning and yielding first.
    */
-  waitFor(condition: Condition, mayLinger = true): void {
+  waitFor(condition: Condition, maySpin = true): void {
     const tracer = this.tracer?.beginBlocking();
     this.isBlocked = true;
     this.offloadedQueue.setAttended(true);
     try {
-      this.port.thread.idle.workUntil(condition, this, this.port.bell, mayLinger);
+      this.port.thread.idle.workUntil(condition, this, this.port.bell, maySpin);
     } catch (error) {
       // The error came from a record's handler, which may have been working for any other call.
       // That work is left half done, so the program cannot be allowed to catch the error.

@@ -101,7 +101,7 @@ export class Session {
    * Wraps a program's reduction operator so that any MPI call inside it throws. An operator runs in
    * the middle of the runtime's own work, which is not re-entrant.
    */
-  fenceOff(combine: Combine): Combine {
+  guardOperator(combine: Combine): Combine {
     const { progress } = this;
     return (left, right) => {
       // The old reason is restored rather than cleared. A rank whose program has finished still

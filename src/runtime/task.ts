@@ -63,9 +63,9 @@ export abstract class Task implements Condition, Activity {
     return false;
   }
 
-  setOwed(isOwed: boolean): void {
-    if (isOwed !== this.isOwed) this.progress.uncollected += isOwed ? 1 : -1;
-    this.isOwed = isOwed;
+  setUncollected(isUncollected: boolean): void {
+    if (isUncollected !== this.isOwed) this.progress.uncollected += isUncollected ? 1 : -1;
+    this.isOwed = isUncollected;
   }
 
   isDone(): boolean {
@@ -108,7 +108,7 @@ export abstract class Task implements Condition, Activity {
    * error's stack shows the line of the program that asked.
    */
   private collect(): Outcome {
-    this.setOwed(false);
+    this.setUncollected(false);
     if (this.outcome !== undefined) return this.outcome;
     try {
       return (this.outcome = { value: this.produce() });

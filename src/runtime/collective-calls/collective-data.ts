@@ -30,7 +30,7 @@ export function setData(call: Call, comm: CollectiveContext, data: unknown, coun
   if (collective === Collective.bcast) return setBroadcast(call, rank === root, data);
   if (gives(rank, root, size) === 0) return;
 
-  if (collective === Collective.reduceScatter) setPieces(call, size, data, counts);
+  if (collective === Collective.reduceScatter) setReduceScatter(call, size, data, counts);
   else if (reduces) setOperand(call, data);
   else if (variableCount) setVariableCount(call, size, data, counts);
   else if (collective === Collective.scatter || collective === Collective.alltoall)
@@ -99,7 +99,7 @@ function setVariableCount(call: Call, size: number, data: unknown, counts: unkno
 }
 
 /** Sets the input of a reduceScatter, and the length of each rank's block of the result. */
-function setPieces(call: Call, size: number, data: unknown, counts: unknown): void {
+function setReduceScatter(call: Call, size: number, data: unknown, counts: unknown): void {
   setOperand(call, data);
   if (!isArrayType(call.type) && call.type !== Form.Numbers) {
     throw badArgument(

@@ -24,7 +24,7 @@ export function setOperator(call: Call, op: unknown, session: Session): void {
   const builtIn = OPERATORS.get(op);
   call.operator = builtIn ?? Operator.function;
   if (builtIn !== undefined) return;
-  if (typeof op === "function") return void (call.combine = session.fenceOff(op as Combine));
+  if (typeof op === "function") return void (call.combine = session.guardOperator(op as Combine));
   if (!(op instanceof NicOp)) {
     const names = [...OPERATORS.keys()].join(", ");
     throw badArgument(call, "the operator", op, `one of ${names}, or a function, or from createOp`);
@@ -49,11 +49,11 @@ export function setNumber(call: Call, value: number): void {
 }
 
 /**
- * Serializes values as the call's input, one variable-count block for each. With `isDealt` there is
+ * Serializes values as the call's input, one variable-count block for each. With `isPerRank` there is
  * a value for each rank, as in a scatter. Otherwise there is only one.
  */
-export function setValues(call: Call, values: readonly unknown[], isDealt = false): void {
-  const encoded = isDealt ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
+export function setValues(call: Call, values: readonly unknown[], isPerRank = false): void {
+  const encoded = isPerRank ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
   call.type = Form.Value;
   call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
   call.counts = encoded.map(lengthOf);

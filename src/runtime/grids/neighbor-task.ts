@@ -96,7 +96,7 @@ export class NeighborTask extends Task {
   }
 
   uses(block: Block): boolean {
-    return [...this.sends, ...this.receives].some((part) => !part.isDone() && part.uses(block));
+    return [...this.sends, ...this.receives].some((task) => !task.isDone() && task.uses(block));
   }
 
   /** Fails the job if the received message shows that its sender made a different call. */

@@ -68,8 +68,8 @@ export class OneSided {
         { rank: lacking.rank },
       );
     }
-    const odd = parts.find(({ element }) => element !== parts[0].element);
-    if (odd !== undefined) this.session.supervisor.fail(mismatchOf(parts[0], odd));
+    const mismatched = parts.find(({ element }) => element !== parts[0].element);
+    if (mismatched !== undefined) this.session.supervisor.fail(mismatchOf(parts[0], mismatched));
     return exposed;
   }
 

@@ -133,8 +133,8 @@ export class PointToPoint implements Activity {
     const caller = this.callers[name];
     const send = new Send();
     checkOptions(caller, options, OPTIONS);
-    const isReal = this.prepareSend(caller, comm, send, data, destination, options?.tag);
-    return this.postSend(caller, isReal ? send : undefined, data);
+    const hasPeer = this.prepareSend(caller, comm, send, data, destination, options?.tag);
+    return this.postSend(caller, hasPeer ? send : undefined, data);
   }
 
   recv(
@@ -173,8 +173,8 @@ export class PointToPoint implements Activity {
     const tag = options?.tag;
     const into = options?.into;
     const packing = this.packingFor(caller, into);
-    const isReal = this.prepareReceive(caller, comm, receive, source, tag, packing?.into ?? into);
-    const task = this.postReceive(caller, comm, isReal ? receive : undefined);
+    const hasPeer = this.prepareReceive(caller, comm, receive, source, tag, packing?.into ?? into);
+    const task = this.postReceive(caller, comm, hasPeer ? receive : undefined);
     return packing?.after(task) ?? task;
   }
 

@@ -30,15 +30,16 @@ export class Packing {
    * The array that the call fills in place of `target`. It starts as a copy of the view, because a
    * call may leave some of its elements unwritten.
    */
-  private readonly standIn: TypedArray | undefined;
+  private readonly packedTarget: TypedArray | undefined;
 
   /** `fillsData` says that the call fills `data` if it has no `into`, as a broadcast does. */
   constructor(caller: Caller, data: unknown, into: unknown, fillsData = false) {
     const target = into ?? (fillsData ? data : undefined);
     this.target = isView(target) ? target : undefined;
-    this.standIn = packed(caller, target === into ? "into" : "the data", this.target);
-    this.data = isView(data) && data === target ? this.standIn : packed(caller, "the data", data);
-    this.into = isView(into) ? this.standIn : into;
+    this.packedTarget = packed(caller, target === into ? "into" : "the data", this.target);
+    this.data =
+      isView(data) && data === target ? this.packedTarget : packed(caller, "the data", data);
+    this.into = isView(into) ? this.packedTarget : into;
   }
 
   /**
@@ -46,11 +47,11 @@ export class Packing {
    * see it, with the view's whole array in place of that copy.
    */
   unpack(result: unknown): unknown {
-    const { target, standIn } = this;
-    if (target === undefined || standIn === undefined || result === undefined) return result;
+    const { target, packedTarget } = this;
+    if (target === undefined || packedTarget === undefined || result === undefined) return result;
     const isVariableCount = typeof result === "object" && result !== null && "data" in result;
     const filled = isVariableCount ? result.data : result;
-    if (!isTypedArray(filled) || filled.buffer !== standIn.buffer) return result;
+    if (!isTypedArray(filled) || filled.buffer !== packedTarget.buffer) return result;
     target.pieces.scatter(filled);
     return isVariableCount ? { ...result, data: target.array } : target.array;
   }

@@ -1,10 +1,10 @@
 import { backlogBytes, costOf } from "../messaging/eager/credits.js";
 import type { Port } from "../nic/port.js";
-import { type ModuleHeader, headerFor, keyOf, tell, ModuleTopic } from "./wire.js";
+import { type ModuleHeader, headerFor, keyOf, sendHeader, ModuleTopic } from "./wire.js";
 
 const HEADER_COST = 32;
 
-export function weightOf(bytes: number): number {
+export function packetCostOf(bytes: number): number {
   return costOf(HEADER_COST + bytes);
 }
 
@@ -15,7 +15,7 @@ export function weightOf(bytes: number): number {
  */
 export class Backlog {
   private readonly limit: number;
-  private readonly flows = new Map<string, { weight: number; isPaused: boolean }>();
+  private readonly flows = new Map<string, { cost: number; isPaused: boolean }>();
 
   constructor(private readonly port: Port) {
     this.limit = backlogBytes(port.topology.ranks);
@@ -24,20 +24,20 @@ export class Backlog {
   /** Counts a packet until the function that it returns is called. */
   hold({ context, name, rank, origin, bytes }: ModuleHeader): () => void {
     const key = `${rank} ${keyOf({ context, name }, origin)}`;
-    const flow = this.flows.get(key) ?? { weight: 0, isPaused: false };
-    const weight = weightOf(bytes);
+    const flow = this.flows.get(key) ?? { cost: 0, isPaused: false };
+    const cost = packetCostOf(bytes);
     const setPaused = (isPaused: boolean): void => {
       flow.isPaused = isPaused;
       const topic = isPaused ? ModuleTopic.Pause : ModuleTopic.Resume;
-      tell(this.port, origin, topic, 0, headerFor(context, name, rank));
+      sendHeader(this.port, origin, topic, 0, headerFor(context, name, rank));
     };
     this.flows.set(key, flow);
-    flow.weight += weight;
-    if (!flow.isPaused && flow.weight > this.limit) setPaused(true);
+    flow.cost += cost;
+    if (!flow.isPaused && flow.cost > this.limit) setPaused(true);
     return () => {
-      flow.weight -= weight;
-      if (flow.isPaused && flow.weight <= this.limit / 2) setPaused(false);
-      if (flow.weight === 0) this.flows.delete(key);
+      flow.cost -= cost;
+      if (flow.isPaused && flow.cost <= this.limit / 2) setPaused(false);
+      if (flow.cost === 0) this.flows.delete(key);
     };
   }
 }

@@ -9,7 +9,7 @@ import { NicKind } from "../nic/kinds.js";
 import type { RemoteEvent } from "../nic/port.js";
 import { BODY } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
-import { weightOf } from "./backlog.js";
+import { packetCostOf } from "./backlog.js";
 import { type Payload, packetPayloadOf, store } from "./payload.js";
 import {
   agentOf,
@@ -23,7 +23,7 @@ import {
   type ModuleUpload,
   type OperatorUpload,
   read,
-  tell,
+  sendHeader,
 } from "./wire.js";
 
 /** Packets that no agent has seen yet, and that no backlog therefore counts. */
@@ -56,17 +56,17 @@ export class ModuleClient {
 
   /** `encode` may throw, and nothing has then been done. */
   upload(module: ModuleName, upload: ModuleUpload, encode?: (value: unknown) => Uint8Array): void {
-    this.ask(ModuleTopic.UploadModule, module, packetPayloadOf(upload, encode));
+    this.callAgent(ModuleTopic.UploadModule, module, packetPayloadOf(upload, encode));
     this.uploaded.add(this.keyOf(module));
     this.unhandled.delete(this.keyOf(module));
   }
 
   uploadOperator(upload: OperatorUpload): void {
-    this.ask(ModuleTopic.UploadOperator, { context: 0, name: "" }, packetPayloadOf(upload));
+    this.callAgent(ModuleTopic.UploadOperator, { context: 0, name: "" }, packetPayloadOf(upload));
   }
 
   remove(module: ModuleName): void {
-    this.ask(ModuleTopic.Remove, module);
+    this.callAgent(ModuleTopic.Remove, module);
     this.uploaded.delete(this.keyOf(module));
   }
 
@@ -103,13 +103,19 @@ export class ModuleClient {
   }
 
   /** Returns once the agent has done it. */
-  private ask(topic: ModuleTopic, { context, name }: ModuleName, payload?: Payload): void {
+  private callAgent(topic: ModuleTopic, { context, name }: ModuleName, payload?: Payload): void {
     const { port } = this;
     const header = headerFor(context, name, port.self);
     let isAnswered = false;
     if (payload !== undefined) store(port, header, payload);
     port.counters.add(Counter.posted);
-    tell(port, port.agent, topic, port.events.issue({ fire: () => (isAnswered = true) }), header);
+    sendHeader(
+      port,
+      port.agent,
+      topic,
+      port.events.issue({ fire: () => (isAnswered = true) }),
+      header,
+    );
     this.waitFor({ isDone: () => isAnswered });
   }
 
@@ -141,7 +147,7 @@ export class ModuleClient {
     const record = port.begin(port.agent, NicKind.Signal, 4 * (BODY + 1));
     port.memory.i32[(record >>> 2) + BODY] = token;
     port.commitQuietly();
-    this.receivedSinceRing += weightOf(bytes);
+    this.receivedSinceRing += packetCostOf(bytes);
     if (this.receivedSinceRing < backlogBytes(port.topology.ranks) / 8) return;
     this.receivedSinceRing = 0;
     port.ringAgent();

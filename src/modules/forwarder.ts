@@ -8,13 +8,13 @@
  */
 import type { Port, RemoteEvent } from "../nic/port.js";
 import type { ModuleSend } from "./packet.js";
-import { agentOf, begin, type ModuleHeader, tell, ModuleTopic } from "./wire.js";
+import { agentOf, begin, type ModuleHeader, sendHeader, ModuleTopic } from "./wire.js";
 
 interface Step extends ModuleSend {
   readonly task: ForwardTask;
-  readonly lane: number;
-  isFirstInLane: boolean;
-  nextInLane: Step | undefined;
+  readonly pair: number;
+  isFirstOfPair: boolean;
+  nextOfPair: Step | undefined;
 }
 
 interface ForwardTask {
@@ -27,7 +27,7 @@ interface ForwardTask {
 }
 
 export class Forwarder {
-  private readonly lastInLane = new Map<number, Step>();
+  private readonly lastOfPair = new Map<number, Step>();
 
   constructor(private readonly port: Port) {}
 
@@ -47,16 +47,16 @@ export class Forwarder {
   /** Gives the block to the packet's rank, which answers once the message has been received. */
   handOver(header: ModuleHeader, release: () => void): void {
     const token = this.port.events.issue({ fire: release });
-    tell(this.port, header.rank, ModuleTopic.Message, token, header);
+    sendHeader(this.port, header.rank, ModuleTopic.Message, token, header);
   }
 
   private enqueue(task: ForwardTask, { topic, rank }: ModuleSend): void {
-    const lane = task.header.rank * this.port.topology.ranks + rank;
-    const last = this.lastInLane.get(lane);
-    const isFirstInLane = last === undefined;
-    const step: Step = { topic, rank, task, lane, isFirstInLane, nextInLane: undefined };
-    if (last !== undefined) last.nextInLane = step;
-    this.lastInLane.set(lane, step);
+    const pair = task.header.rank * this.port.topology.ranks + rank;
+    const last = this.lastOfPair.get(pair);
+    const isFirstOfPair = last === undefined;
+    const step: Step = { topic, rank, task, pair, isFirstOfPair, nextOfPair: undefined };
+    if (last !== undefined) last.nextOfPair = step;
+    this.lastOfPair.set(pair, step);
     task.steps.push(step);
   }
 
@@ -65,12 +65,12 @@ export class Forwarder {
     while (task !== undefined && !task.awaitsAck) {
       const step: Step | undefined = task.steps[task.taken];
       if (step === undefined) return this.retire(task);
-      if (!step.isFirstInLane) return;
+      if (!step.isFirstOfPair) return;
       task.taken++;
       this.take(step);
-      if (step.nextInLane === undefined) this.lastInLane.delete(step.lane);
-      else step.nextInLane.isFirstInLane = true;
-      task = step.nextInLane?.task;
+      if (step.nextOfPair === undefined) this.lastOfPair.delete(step.pair);
+      else step.nextOfPair.isFirstOfPair = true;
+      task = step.nextOfPair?.task;
     }
   }
 

@@ -24,7 +24,7 @@ import {
   type OperatorUpload,
   PACKET_BYTES,
   read,
-  tell,
+  sendHeader,
 } from "./wire.js";
 
 interface Module extends ModuleUpload {
@@ -109,7 +109,7 @@ export class ModuleMachine {
     waiting.push({ header, release: this.backlog.hold(header) });
     this.unhandled.set(key, waiting);
     // Only a rank can speak in a deadlock report, or at the end of the job.
-    if (waiting.length === 1) tell(this.port, header.rank, ModuleTopic.Unhandled, 0, header);
+    if (waiting.length === 1) sendHeader(this.port, header.rank, ModuleTopic.Unhandled, 0, header);
   }
 
   private run({ uploaded, state, worldRanks }: Module, header: ModuleHeader): void {

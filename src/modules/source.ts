@@ -43,7 +43,7 @@ function parses(body: string): boolean {
  * The function's own variables shadow those, and any other use throws, even under `typeof` or where
  * the thread has a global of that name. That needs no parser, and costs nothing when it runs.
  */
-function fenceFor(source: string): string {
+function blockingDeclarationsFor(source: string): string {
   return [...new Set(source.match(WORD))]
     .filter((word) => !GLOBALS.has(word))
     .map((word) => `let ${word};`)
@@ -56,7 +56,7 @@ export function compile(source: string, label: string): Compiled {
   // A method's source, `add(a, b) { ... }`, is not an expression.
   const isMethod = parses(`({${source}\n})`) && !parses(`(${source}\n)`);
   const expression = isMethod ? `Object.values({${source}\n})[0]` : `(${source}\n)`;
-  const make = parse(`return ${expression}; ${fenceFor(source)}`, label);
+  const make = parse(`return ${expression}; ${blockingDeclarationsFor(source)}`, label);
   return make((named: unknown) => named) as Compiled;
 }
 
@@ -70,13 +70,13 @@ export function explain(thrown: unknown): string {
   if (name === "console") {
     return "uses console, but an agent has none. Throw what you want to see, or pass it to a rank";
   }
-  const note = name.startsWith("__")
+  const hint = name.startsWith("__")
     ? " (a compiler's helper: raise its target)"
     : /\d$/.test(name)
       ? " (bundling may have added the number)"
       : "";
   return (
-    `refers to "${name}"${note}, which is defined outside it. ` +
+    `refers to "${name}"${hint}, which is defined outside it. ` +
     "The function travels as source, so it must be self-contained"
   );
 }

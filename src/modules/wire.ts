@@ -98,7 +98,7 @@ export function begin(
 }
 
 /** Sends a record that has no payload inside it. */
-export function tell(
+export function sendHeader(
   port: Port,
   to: number,
   topic: ModuleTopic,

@@ -16,19 +16,19 @@ export function encodeRdmaRequest(
   token: number,
   { direction, traffic = Traffic.Collective, node, key, offset, list = 0, pieces, wakes }: Transfer,
 ): number[] {
-  const threadCount = wakes?.length ?? NO_FLAG;
-  const words = [token, direction, traffic, node, key, offset, list, pieces.length, threadCount];
+  const wakeCount = wakes?.length ?? NO_FLAG;
+  const words = [token, direction, traffic, node, key, offset, list, pieces.length, wakeCount];
   for (const { address, bytes } of pieces) words.push(address, bytes);
   return wakes === undefined ? words : words.concat(wakes);
 }
 
 export function readRdmaRequest(u32: Uint32Array, record: number): Transfer & { token: number } {
   let at = (record >>> 2) + BODY;
-  const [token, direction, traffic, node, key, offset, list, count, threadCount] = u32.subarray(
+  const [token, direction, traffic, node, key, offset, list, count, wakeCount] = u32.subarray(
     at,
     (at += FIXED_WORDS),
   );
   const pieces = Array.from({ length: count }, () => ({ address: u32[at++], bytes: u32[at++] }));
-  const wakes = threadCount === NO_FLAG ? undefined : [...u32.subarray(at, at + threadCount)];
+  const wakes = wakeCount === NO_FLAG ? undefined : [...u32.subarray(at, at + wakeCount)];
   return { token, direction, traffic, node, key, offset, list, pieces, wakes };
 }

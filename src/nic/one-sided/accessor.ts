@@ -15,9 +15,9 @@ export interface RemoteRegion {
  * place's elements, is not empty, does not overlap the place, and is the caller's again on return.
  */
 export interface Accessor {
-  put(place: RemoteRegion, offset: number, array: TypedArray): void;
-  accumulate(place: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void;
-  get(place: RemoteRegion, offset: number, into: TypedArray): void;
+  put(region: RemoteRegion, offset: number, array: TypedArray): void;
+  accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void;
+  get(region: RemoteRegion, offset: number, into: TypedArray): void;
   /** `operands` is the address of the value and the one expected. The old value replaces the first. */
-  atomic(place: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void;
+  atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void;
 }

@@ -19,39 +19,39 @@ export class LocalAccessor implements Accessor {
     this.staging = port.arena.allocate(MAX_INLINE_BYTES);
   }
 
-  put(place: RemoteRegion, offset: number, array: TypedArray): void {
+  put(region: RemoteRegion, offset: number, array: TypedArray): void {
     const bytes = sizeOf(array);
-    this.port.memory.copyIn(this.begin(place, offset, bytes), array, 0, bytes);
-    this.end(place);
+    this.port.memory.copyIn(this.begin(region, offset, bytes), array, 0, bytes);
+    this.end(region);
   }
 
-  accumulate(place: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
+  accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
     const { unit, staging } = this;
     const { memory } = this.port;
     const bytes = sizeOf(array);
-    const target = this.begin(place, offset, bytes);
+    const target = this.begin(region, offset, bytes);
     const address = memory.addressOf(array);
-    if (address !== 0) unit.accumulate(operator, place.element, target, address, bytes);
+    if (address !== 0) unit.accumulate(operator, region.element, target, address, bytes);
     else {
       for (let start = 0; start < bytes; start += MAX_INLINE_BYTES) {
         const piece = Math.min(MAX_INLINE_BYTES, bytes - start);
         memory.copyIn(staging, array, start, piece);
-        unit.accumulate(operator, place.element, target + start, staging, piece);
+        unit.accumulate(operator, region.element, target + start, staging, piece);
       }
     }
-    this.end(place);
+    this.end(region);
   }
 
-  get(place: RemoteRegion, offset: number, into: TypedArray): void {
+  get(region: RemoteRegion, offset: number, into: TypedArray): void {
     const bytes = sizeOf(into);
-    this.port.memory.copyOut(into, 0, this.begin(place, offset, bytes), bytes);
-    this.end(place);
+    this.port.memory.copyOut(into, 0, this.begin(region, offset, bytes), bytes);
+    this.end(region);
   }
 
-  atomic(place: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
-    const width = widthOf(place.element);
-    const old = this.unit.fetch(verb, place.element, this.begin(place, offset, width), operands);
-    this.end(place);
+  atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
+    const width = widthOf(region.element);
+    const old = this.unit.fetch(verb, region.element, this.begin(region, offset, width), operands);
+    this.end(region);
     this.port.memory.copy(operands, old, width);
   }
 

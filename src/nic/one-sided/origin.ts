@@ -42,12 +42,12 @@ export class Origin {
   /** Returns the old value. */
   atomic(
     verb: AtomicVerb,
-    place: RemoteRegion,
+    region: RemoteRegion,
     offset: number,
     value: Scalar,
     expected = value,
   ): Scalar {
-    const { element } = place;
+    const { element } = region;
     const view = (this.operandViews[element] ??= this.port.memory.view(
       element,
       this.operands,
@@ -55,7 +55,7 @@ export class Origin {
     ));
     view[0] = value;
     view[1] = expected;
-    this.accessorFor(place).atomic(place, offset, verb, this.operands);
+    this.accessorFor(region).atomic(region, offset, verb, this.operands);
     return view[0];
   }
 

@@ -57,7 +57,7 @@ export class QueueLocks {
     if (last !== NOBODY) {
       this.turn = { lock, ahead: last - 1 };
       this.store(waitingOf(lock), 1);
-      this.tell(last, nextOf(lock), OWN_LINK);
+      this.writeFlag(last, nextOf(lock), OWN_LINK);
       origin.progress.waitFor({ isDone: () => this.load(waitingOf(lock)) === 0 });
       this.turn = undefined;
     }
@@ -75,11 +75,11 @@ export class QueueLocks {
       // Somebody has swapped the tail, and is about to say so.
       origin.progress.waitFor({ isDone: () => this.load(nextOf(lock)) !== NOBODY });
     }
-    this.tell(this.load(nextOf(lock)), waitingOf(lock), ZERO);
+    this.writeFlag(this.load(nextOf(lock)), waitingOf(lock), ZERO);
   }
 
   /** A remote write. Its receiver cannot go on without it, so nobody else need wait for it. */
-  private tell(link: number, offset: number, source: number): void {
+  private writeFlag(link: number, offset: number, source: number): void {
     const { port } = this.origin;
     const { rank, key } = this.members[link - 1];
     const write = {

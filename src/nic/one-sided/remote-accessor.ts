@@ -74,26 +74,26 @@ export class RemoteAccessor implements Accessor {
     port.on(NicKind.Refusal, (record) => this.handleRefusal(record));
   }
 
-  put(place: RemoteRegion, offset: number, array: TypedArray): void {
-    this.prepare(AccessVerb.Put, place, offset, sizeOf(array));
-    this.write(place, array);
+  put(region: RemoteRegion, offset: number, array: TypedArray): void {
+    this.prepare(AccessVerb.Put, region, offset, sizeOf(array));
+    this.write(region, array);
   }
 
-  accumulate(place: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
-    this.prepare(AccessVerb.Accumulate, place, offset, sizeOf(array)).operator = operator;
-    this.write(place, array);
+  accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
+    this.prepare(AccessVerb.Accumulate, region, offset, sizeOf(array)).operator = operator;
+    this.write(region, array);
   }
 
-  get(place: RemoteRegion, offset: number, into: TypedArray): void {
-    const { bytes } = this.prepare(AccessVerb.Get, place, offset, sizeOf(into));
-    if (bytes > MAX_INLINE_BYTES) return this.stream(place, into);
-    this.begin(place);
+  get(region: RemoteRegion, offset: number, into: TypedArray): void {
+    const { bytes } = this.prepare(AccessVerb.Get, region, offset, sizeOf(into));
+    if (bytes > MAX_INLINE_BYTES) return this.stream(region, into);
+    this.begin(region);
     this.fetch(into);
   }
 
-  atomic(place: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
-    const { bytes } = this.prepare(verb, place, offset, widthOf(place.element));
-    this.port.memory.copy(this.begin(place), operands, 2 * bytes);
+  atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
+    const { bytes } = this.prepare(verb, region, offset, widthOf(region.element));
+    this.port.memory.copy(this.begin(region), operands, 2 * bytes);
     this.fetch(operands);
   }
 
@@ -135,27 +135,27 @@ export class RemoteAccessor implements Accessor {
     this.waitFor(this.fetched);
   }
 
-  private write(place: RemoteRegion, array: TypedArray): void {
+  private write(region: RemoteRegion, array: TypedArray): void {
     const { port, access } = this;
-    if (access.bytes > MAX_INLINE_BYTES) return this.stream(place, array);
-    access.token = port.events.issue(this.reserveCredits(place, 1));
-    port.memory.copyIn(this.begin(place), array, 0, access.bytes);
+    if (access.bytes > MAX_INLINE_BYTES) return this.stream(region, array);
+    access.token = port.events.issue(this.reserveCredits(region, 1));
+    port.memory.copyIn(this.begin(region), array, 0, access.bytes);
     port.commit();
   }
 
   /** Exposes the array piece by piece, for the target's agent to read or write by RDMA. */
-  private stream(place: RemoteRegion, array: TypedArray): void {
+  private stream(region: RemoteRegion, array: TypedArray): void {
     const { port, access } = this;
     const { memory, arena, regions } = port;
     const { offset, bytes: total } = access;
     const isGet = access.verb === AccessVerb.Get;
-    const home = memory.addressOf(array);
-    const isStaged = home === 0;
+    const arrayAddress = memory.addressOf(array);
+    const isStaged = arrayAddress === 0;
     for (let start = 0; start < total; start += MAX_PIECE_BYTES) {
       const bytes = Math.min(MAX_PIECE_BYTES, total - start);
       const credits = Math.ceil(bytes / MAX_INLINE_BYTES);
-      const outstanding = this.reserveCredits(place, credits);
-      const address = isStaged ? arena.allocate(bytes) : home + start;
+      const outstanding = this.reserveCredits(region, credits);
+      const address = isStaged ? arena.allocate(bytes) : arrayAddress + start;
       if (isStaged && !isGet) memory.copyIn(address, array, start, bytes);
       const key = regions.register(address, bytes);
       const fire = (): void => {
@@ -168,11 +168,11 @@ export class RemoteAccessor implements Accessor {
       access.offset = offset + start;
       access.bytes = bytes;
       access.originKey = key;
-      this.begin(place);
+      this.begin(region);
       port.commit();
     }
     // With no copy to send, the array is the caller's again only once it has been read.
-    if (isGet || !isStaged) this.flush(place.rank);
+    if (isGet || !isStaged) this.flush(region.rank);
   }
 
   private reserveCredits({ rank }: RemoteRegion, credits: number): OutstandingOps {

@@ -32,7 +32,7 @@ import { traceAccessRecord } from "./trace-hooks.js";
 const REFUSED = 0;
 
 /** One origin's requests. Its credit bounds how many can wait. */
-interface Line {
+interface OriginQueue {
   readonly origin: number;
   /** An RDMA transfer is under way, which later requests must not overtake. */
   isStalled: boolean;
@@ -57,7 +57,7 @@ function isWellFormed(access: Access, recordBytes: number): boolean {
 
 class Responder {
   private readonly unit: AtomicUnit;
-  private readonly lines: (Line | undefined)[] = [];
+  private readonly queues: (OriginQueue | undefined)[] = [];
 
   constructor(private readonly port: Port) {
     this.unit = new AtomicUnit(port.memory, port.arena);
@@ -66,40 +66,40 @@ class Responder {
   receive(record: number): void {
     const { memory, arena } = this.port;
     const origin = sourceOf(memory.i32, record);
-    const line = (this.lines[origin] ??= { origin, isStalled: false, waiting: [] });
-    if (!line.isStalled) return this.serve(line, record);
+    const queue = (this.queues[origin] ??= { origin, isStalled: false, waiting: [] });
+    if (!queue.isStalled) return this.serve(queue, record);
     const bytes = lengthOf(memory.i32, record);
     const copy = arena.allocate(bytes);
     memory.copy(copy, record, bytes);
-    line.waiting.push(copy);
+    queue.waiting.push(copy);
   }
 
-  private serve(line: Line, record: number): void {
+  private serve(queue: OriginQueue, record: number): void {
     const { port, unit } = this;
     const access = readAccess(port.memory.u32, record);
     const { token, verb, element, operator, key, offset, bytes } = access;
     const target = this.admit(access, lengthOf(port.memory.i32, record));
     if (target === REFUSED)
-      return port.sendWords(line.origin, NicKind.Refusal, [key, offset, bytes]);
+      return port.sendWords(queue.origin, NicKind.Refusal, [key, offset, bytes]);
 
     port.counters.add(Counter.accesses);
     orderAccesses(port.memory, key);
-    if (access.originKey !== NO_KEY) return this.transfer(line, access, target);
+    if (access.originKey !== NO_KEY) return this.transfer(queue, access, target);
     const payload = record + ACCESS_PAYLOAD;
     switch (verb) {
       case AccessVerb.Put:
         port.memory.copy(target, payload, bytes);
-        port.signal(line.origin, token);
+        port.signal(queue.origin, token);
         break;
       case AccessVerb.Accumulate:
         unit.accumulate(operator, element, target, payload, bytes);
-        port.signal(line.origin, token);
+        port.signal(queue.origin, token);
         break;
       case AccessVerb.Get:
-        this.answer(line, target, bytes);
+        this.answer(queue, target, bytes);
         break;
       default:
-        this.answer(line, unit.fetch(verb, element, target, payload), bytes);
+        this.answer(queue, unit.fetch(verb, element, target, payload), bytes);
     }
     orderAccesses(port.memory, key);
   }
@@ -115,44 +115,44 @@ class Responder {
     }
   }
 
-  private answer({ origin }: Line, address: number, bytes: number): void {
+  private answer({ origin }: OriginQueue, address: number, bytes: number): void {
     const { port } = this;
     const record = port.begin(origin, NicKind.Fetched, FETCHED_PAYLOAD + bytes);
     port.memory.copy(record + FETCHED_PAYLOAD, address, bytes);
     port.commit();
   }
 
-  private transfer(line: Line, access: Access, target: number): void {
+  private transfer(queue: OriginQueue, access: Access, target: number): void {
     const { port } = this;
     const { token, verb, element, operator, bytes, originKey } = access;
     const address = verb === AccessVerb.Accumulate ? port.arena.allocate(bytes) : target;
     const transfer = {
       direction: verb === AccessVerb.Get ? Direction.Write : Direction.Read,
-      node: port.topology.nodeOf(line.origin),
+      node: port.topology.nodeOf(queue.origin),
       key: originKey,
       offset: 0,
       pieces: [{ address, bytes }],
       traffic: Traffic.Blocking,
     };
-    const landed = (): void => {
+    const onComplete = (): void => {
       if (verb === AccessVerb.Accumulate) {
         this.unit.accumulate(operator, element, target, address, bytes);
         port.arena.free(address);
       }
       orderAccesses(port.memory, access.key);
-      port.signal(line.origin, token);
-      this.resume(line);
+      port.signal(queue.origin, token);
+      this.resume(queue);
     };
-    line.isStalled = true;
-    port.rdma(transfer, landed, line.origin);
+    queue.isStalled = true;
+    port.rdma(transfer, onComplete, queue.origin);
   }
 
-  private resume(line: Line): void {
-    line.isStalled = false;
-    while (!line.isStalled) {
-      const record = line.waiting.shift();
+  private resume(queue: OriginQueue): void {
+    queue.isStalled = false;
+    while (!queue.isStalled) {
+      const record = queue.waiting.shift();
       if (record === undefined) return;
-      this.serve(line, record);
+      this.serve(queue, record);
       this.port.arena.free(record);
     }
   }

@@ -1,7 +1,7 @@
 /** A trace in Chrome's Trace Event Format, which Perfetto opens: a process for each node. */
 import { computingTime, NONE, type TraceSpan, type Trace, type Track } from "./model.js";
 
-interface Place {
+interface TrackIds {
   pid: number;
   tid: number;
 }
@@ -16,17 +16,17 @@ function ifAny(value: number): number | undefined {
 }
 
 /** 0 is the kernel's idle task to Perfetto, and a thread with its process's number is the main one. */
-function placesOf({ tracks, ranks }: Trace): Place[] {
+function trackIdsOf({ tracks, ranks }: Trace): TrackIds[] {
   const nodes = tracks.length - ranks;
   return tracks.map(({ node }, endpoint) => ({ pid: 1 + node, tid: 1 + nodes + endpoint }));
 }
 
-function* trackEvents(trace: Trace, endpoint: number, place: Place): Generator<object> {
+function* trackEvents(trace: Trace, endpoint: number, ids: TrackIds): Generator<object> {
   const { name, node, spans, isOpen, gap } = trace.tracks[endpoint];
   const isAgent = endpoint >= trace.ranks;
-  yield { ph: "M", name: "thread_name", ...place, args: { name } };
-  yield { ph: "M", name: "thread_sort_index", ...place, args: { sort_index: endpoint } };
-  if (isAgent) yield { ph: "M", name: "process_name", ...place, args: { name: `node ${node}` } };
+  yield { ph: "M", name: "thread_name", ...ids, args: { name } };
+  yield { ph: "M", name: "thread_sort_index", ...ids, args: { sort_index: endpoint } };
+  if (isAgent) yield { ph: "M", name: "process_name", ...ids, args: { name: `node ${node}` } };
   for (const span of spans) {
     // A beginning with no end is how the format says that something never finished.
     const extent =
@@ -35,11 +35,11 @@ function* trackEvents(trace: Trace, endpoint: number, place: Place): Generator<o
         : { ph: "X", dur: microseconds(span.end - span.start) };
     const cat = isAgent ? "agent" : "call";
     const ts = microseconds(span.start);
-    yield { name: span.name, cat, ts, ...extent, ...place, args: argumentsOf(span, trace) };
+    yield { name: span.name, cat, ts, ...extent, ...ids, args: argumentsOf(span, trace) };
   }
   if (gap === undefined) return;
   const [ts, dur] = [gap.start, gap.end - gap.start].map(microseconds);
-  yield { name: `${gap.events} events left out`, cat: "gap", ph: "X", ts, dur, ...place };
+  yield { name: `${gap.events} events left out`, cat: "gap", ph: "X", ts, dur, ...ids };
 }
 
 function argumentsOf({ detail, peer, tag, bytes }: TraceSpan, { tracks }: Trace): object {
@@ -55,13 +55,13 @@ function argumentsOf({ detail, peer, tag, bytes }: TraceSpan, { tracks }: Trace)
  * A flow joins two slices, not two times. So each end gets a slice of a nanosecond: an arrow to the
  * call itself would point at its beginning, often before the message was sent.
  */
-function* arrowEvents({ arrows, tracks }: Trace, places: Place[]): Generator<object> {
+function* arrowEvents({ arrows, tracks }: Trace, trackIds: TrackIds[]): Generator<object> {
   const slice = { cat: "message", ph: "X", dur: microseconds(1) };
   for (const [index, { name, from, to, sent, received, tag, bytes }] of arrows.entries()) {
     const flow = { name, cat: "message", id: index + 1 };
     const args = { tag: ifAny(tag), bytes: ifAny(bytes) };
-    const tail = { ts: microseconds(sent), ...places[from] };
-    const head = { ts: microseconds(received), ...places[to] };
+    const tail = { ts: microseconds(sent), ...trackIds[from] };
+    const head = { ts: microseconds(received), ...trackIds[to] };
     yield { name: `${name} to ${tracks[to].name}`, ...slice, ...tail, args };
     yield { ...flow, ph: "s", ...tail };
     yield { name: `${name} from ${tracks[from].name}`, ...slice, ...head };
@@ -70,14 +70,14 @@ function* arrowEvents({ arrows, tracks }: Trace, places: Place[]): Generator<obj
 }
 
 function* allEvents(trace: Trace): Generator<object> {
-  const places = placesOf(trace);
-  for (const [endpoint, place] of places.entries()) yield* trackEvents(trace, endpoint, place);
-  yield* arrowEvents(trace, places);
+  const trackIds = trackIdsOf(trace);
+  for (const [endpoint, ids] of trackIds.entries()) yield* trackEvents(trace, endpoint, ids);
+  yield* arrowEvents(trace, trackIds);
   const { failure, duration } = trace;
   if (failure === undefined) return;
   const { code: name, message } = failure;
   const ts = microseconds(duration);
-  yield { name, cat: "failure", ph: "i", s: "g", ts, ...places[0], args: { message } };
+  yield { name, cat: "failure", ph: "i", s: "g", ts, ...trackIds[0], args: { message } };
 }
 
 function rankTotals(track: Track): object {

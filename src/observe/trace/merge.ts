@@ -4,21 +4,25 @@ import type { Arrow, Gap, JobFacts, TraceSpan, Trace, Track } from "./model.js";
 import type { NodeTrace, ThreadTrace } from "./node-trace.js";
 
 /** A thread, and what to add to its times. */
-interface Placed extends ThreadTrace {
+interface AlignedThread extends ThreadTrace {
   node: number;
-  shift: number;
+  clockOffset: number;
 }
 
 export function mergeTraces(facts: JobFacts, nodes: readonly NodeTrace[]): Trace {
   const earliest = nodes.map(({ epoch }) => epoch).reduce((a, b) => (a < b ? a : b));
-  const shiftOf = ({ epoch }: NodeTrace): number => Number(epoch - earliest);
+  const clockOffsetOf = ({ epoch }: NodeTrace): number => Number(epoch - earliest);
   const threads = nodes
     .flatMap((trace) =>
-      trace.threads.map((thread) => ({ ...thread, node: trace.node, shift: shiftOf(trace) })),
+      trace.threads.map((thread) => ({
+        ...thread,
+        node: trace.node,
+        clockOffset: clockOffsetOf(trace),
+      })),
     )
     .sort((a, b) => a.endpoint - b.endpoint);
   // A failed job's threads go on until they are ended. A good job is over when its last rank is.
-  const stops = facts.failure ? nodes.map((trace) => trace.stopped + shiftOf(trace)) : [];
+  const stops = facts.failure ? nodes.map((trace) => trace.stopped + clockOffsetOf(trace)) : [];
   const duration = Math.max(1, ...stops, ...threads.map(latestTimeOf));
   const { arrows, backward } = joinMessages(threads);
   return {
@@ -44,26 +48,26 @@ function endOf(event: Float64Array): number {
   return kindOf(event) === EventKind.Span ? event[Field.End] : event[Field.Start] + 1;
 }
 
-function latestTimeOf({ events, open, started, finished, shift }: Placed): number {
+function latestTimeOf({ events, open, started, finished, clockOffset }: AlignedThread): number {
   const last = events.length === 0 ? 0 : endOf(events.subarray(-Field.Length));
-  return shift + Math.max(started, finished, last, open?.[Field.Start] ?? 0);
+  return clockOffset + Math.max(started, finished, last, open?.[Field.Start] ?? 0);
 }
 
-function spanOf(event: Float64Array, { names, shift }: Placed): TraceSpan {
+function spanOf(event: Float64Array, { names, clockOffset }: AlignedThread): TraceSpan {
   return {
     name: names[event[Field.Name]],
     detail: names[event[Field.Detail]],
-    start: event[Field.Start] + shift,
-    end: event[Field.End] + shift,
+    start: event[Field.Start] + clockOffset,
+    end: event[Field.End] + clockOffset,
     peer: event[Field.Peer],
     tag: event[Field.Tag],
     bytes: event[Field.Bytes],
   };
 }
 
-function trackOf(thread: Placed, ranks: number, duration: number): Track {
-  const { endpoint, node, shift, started, finished, open } = thread;
-  const end = finished === 0 ? duration : finished + shift;
+function trackOf(thread: AlignedThread, ranks: number, duration: number): Track {
+  const { endpoint, node, clockOffset, started, finished, open } = thread;
+  const end = finished === 0 ? duration : finished + clockOffset;
   const spans: TraceSpan[] = [];
   for (const event of eventsOf(thread)) {
     if (kindOf(event) === EventKind.Span) spans.push(spanOf(event, thread));
@@ -80,7 +84,7 @@ function trackOf(thread: Placed, ranks: number, duration: number): Track {
   return {
     name: endpoint < ranks ? `rank ${endpoint}` : `agent ${node}`,
     node,
-    start: started === 0 ? duration : started + shift,
+    start: started === 0 ? duration : started + clockOffset,
     end,
     spans,
     isOpen: open !== undefined,
@@ -91,29 +95,29 @@ function trackOf(thread: Placed, ranks: number, duration: number): Track {
 }
 
 /** It fills the space between two spans that were kept, or else lies wholly inside one. */
-function gapOf(thread: Placed, spans: readonly TraceSpan[], end: number): Gap | undefined {
-  const { events, dropped, droppedAfter, started, shift } = thread;
+function gapOf(thread: AlignedThread, spans: readonly TraceSpan[], end: number): Gap | undefined {
+  const { events, dropped, droppedAfter, started, clockOffset } = thread;
   if (dropped === 0) return undefined;
-  const lastBefore = shift + endOf(events.subarray((droppedAfter - 1) * Field.Length));
-  const firstAfter = shift + endOf(events.subarray(droppedAfter * Field.Length));
+  const lastBefore = clockOffset + endOf(events.subarray((droppedAfter - 1) * Field.Length));
+  const firstAfter = clockOffset + endOf(events.subarray(droppedAfter * Field.Length));
   const before = spans.findLast((span) => span.end <= lastBefore);
   const after = spans.find((span) => span.end > lastBefore);
   if (after !== undefined && after.start < lastBefore)
     return { start: lastBefore, end: firstAfter, events: dropped };
-  return { start: before?.end ?? started + shift, end: after?.start ?? end, events: dropped };
+  return { start: before?.end ?? started + clockOffset, end: after?.start ?? end, events: dropped };
 }
 
 function keyOf(event: Float64Array, name: string, from: number, to: number): string {
   return `${name} ${from} ${to} ${event[Field.Detail]} ${event[Field.Tag]} ${event[Field.End]}`;
 }
 
-function joinMessages(threads: readonly Placed[]): { arrows: Arrow[]; backward: number } {
+function joinMessages(threads: readonly AlignedThread[]): { arrows: Arrow[]; backward: number } {
   const departures = new Map<string, number>();
   for (const thread of threads) {
     for (const event of eventsOf(thread)) {
       if (kindOf(event) !== EventKind.Sent) continue;
       const key = keyOf(event, thread.names[event[Field.Name]], thread.endpoint, event[Field.Peer]);
-      departures.set(key, event[Field.Start] + thread.shift);
+      departures.set(key, event[Field.Start] + thread.clockOffset);
     }
   }
   const arrows: Arrow[] = [];
@@ -125,7 +129,7 @@ function joinMessages(threads: readonly Placed[]): { arrows: Arrow[]; backward: 
       const [from, to] = [event[Field.Peer], thread.endpoint];
       const sent = departures.get(keyOf(event, name, from, to));
       if (sent === undefined) continue;
-      const received = event[Field.Start] + thread.shift;
+      const received = event[Field.Start] + thread.clockOffset;
       const [tag, bytes] = [event[Field.Tag], event[Field.Bytes]];
       if (received < sent) backward++;
       else arrows.push({ name, from, to, sent, received, tag, bytes });
@@ -134,7 +138,7 @@ function joinMessages(threads: readonly Placed[]): { arrows: Arrow[]; backward: 
   return { arrows: arrows.sort((a, b) => a.sent - b.sent), backward };
 }
 
-function omissionsOf(threads: readonly Placed[], backward: number): string[] {
+function omissionsOf(threads: readonly AlignedThread[], backward: number): string[] {
   const sum = (field: "dropped" | "unnumbered" | "unnamed"): number =>
     threads.reduce((total, thread) => total + thread[field], 0);
   const full = threads.filter(({ dropped }) => dropped > 0).length;

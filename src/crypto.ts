@@ -3,7 +3,10 @@ import { createRequire } from "node:module";
 
 let loaded: typeof Crypto | undefined;
 
-/** Loaded late, because every thread would pay for it at start-up, and few jobs store anything. */
+/**
+ * Loads `node:crypto` on first use. A static import would lengthen every thread's start-up, and
+ * only jobs that use files or checkpoints need the module.
+ */
 export function loadCrypto(): typeof Crypto {
   return (loaded ??= createRequire(process.execPath)("node:crypto") as typeof Crypto);
 }

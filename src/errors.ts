@@ -15,10 +15,10 @@ export interface MpiErrorDetails {
   cause?: unknown;
 }
 
-/** Every error that nicmpi raises. */
+/** The class of every error that nicmpi raises. `code` says what kind of error it is. */
 export class MpiError extends Error {
   readonly code: MpiErrorCode;
-  /** The world rank to blame, where there is one. */
+  /** The world rank that caused the error, if a single rank did. */
   declare readonly rank?: number;
   /** The status that a rank gave to `mpi.abort`, `process.exit` or `process.exitCode`. */
   declare readonly exitCode?: number;

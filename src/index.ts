@@ -1,10 +1,12 @@
+/** The package's entry point: everything that a program can import from "nicmpi". */
 import "./launch/node-compat/check-runtime.js";
 import type { Mpi } from "./api/mpi.js";
 import type * as errors from "./errors.js";
 import { EXPORTS_KEY, ownExports } from "./launch/exports.js";
 import type * as worlds from "./launch/world.js";
 
-// On a rank, a dependency may bring its own copy of this package. It must act on the launcher's.
+// A program's dependency may load a second copy of this package on a rank. Only the copy that the
+// launcher started is part of the job, so any other copy re-exports that one's objects.
 const shared =
   (Reflect.get(globalThis, EXPORTS_KEY) as typeof ownExports | undefined) ?? ownExports;
 

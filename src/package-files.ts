@@ -9,7 +9,10 @@ type PackageFile =
   | "#timeline"
   | "nicmpi/package.json";
 
-/** The path of one of our own files. package.json maps the names, so source and bundles agree. */
+/**
+ * Returns the path of one of this package's own files. package.json maps the names to paths, so the
+ * look-up gives the same answer from the source and from a bundle.
+ */
 export function packageFile(name: PackageFile): string {
   return createRequire(import.meta.url).resolve(name);
 }

@@ -2,16 +2,22 @@ import { backlogBytes, costOf } from "../messaging/eager/credits.js";
 import type { Port } from "../nic/port.js";
 import { type ModuleHeader, headerFor, keyOf, sendHeader, ModuleTopic } from "./wire.js";
 
+/** The bytes that are charged for a packet's header, so that empty packets count too. */
 const HEADER_COST = 32;
 
+/** Returns how many bytes a packet with a payload of this length adds to a backlog. */
 export function packetCostOf(bytes: number): number {
   return costOf(HEADER_COST + bytes);
 }
 
 /**
- * What a node holds of each rank's packets for each module: those that wait for an upload, to be
- * forwarded, or to be received. Past the limit it pauses their origin, however many hops away that
- * is. Holding back the previous hop instead could deadlock modules that forward in a ring.
+ * An agent's flow control for the packets of uploaded modules. A *flow* is the packets from one
+ * origin rank to one module of one rank. The backlog counts the bytes of each flow that wait on
+ * this node for an upload, to be forwarded, or to be received.
+ *
+ * When a flow passes the limit, the agent pauses its origin, however many hops away that is, until
+ * the flow has fallen to half the limit. Pausing the previous hop instead could deadlock modules
+ * that forward in a ring.
  */
 export class Backlog {
   private readonly limit: number;
@@ -21,7 +27,7 @@ export class Backlog {
     this.limit = backlogBytes(port.topology.ranks);
   }
 
-  /** Counts a packet until the function that it returns is called. */
+  /** Adds a packet to its flow, and returns the function that takes it out again. */
   hold({ context, name, rank, origin, bytes }: ModuleHeader): () => void {
     const key = `${rank} ${keyOf({ context, name }, origin)}`;
     const flow = this.flows.get(key) ?? { cost: 0, isPaused: false };

@@ -1,4 +1,8 @@
-/** A rank's side of uploaded code. It checks nothing: its callers have. */
+/**
+ * A rank's side of uploaded code. It uploads modules and operators to the rank's agent, sends
+ * packets to modules, and passes the packets that they deliver to the rank's matcher. `mpi.nic`,
+ * `createOp` and the `nic-module` broadcast use it, and check the arguments before they do.
+ */
 import { sizeOf } from "../memory/elements.js";
 import type { Condition } from "../memory/idle.js";
 import { backlogBytes } from "../messaging/eager/credits.js";
@@ -26,20 +30,26 @@ import {
   sendHeader,
 } from "./wire.js";
 
-/** Packets that no agent has seen yet, and that no backlog therefore counts. */
+/**
+ * The most packets that a rank may have sent without an agent's acknowledgement. No backlog counts
+ * such packets yet, so they need a bound of their own.
+ */
 const MAX_UNACKNOWLEDGED = 64;
 
-/** Names a module on every rank. What it delivers is matched in `context`. */
+/**
+ * Identifies a module, on whichever rank. The messages that it delivers are matched in `context`.
+ */
 export type ModuleName = Pick<ModuleHeader, "context" | "name">;
 
 export class ModuleClient {
   private readonly uploaded = new Set<string>();
-  /** The first packet that waits for each module that is not uploaded. */
+  /** For each module that this rank has not uploaded, the first packet that waits for it. */
   private readonly unhandled = new Map<string, ModuleHeader>();
-  /** By module: the ranks where too many of this one's packets wait. */
+  /** For each module, the ranks at which this rank's packets have passed the backlog's limit. */
   private readonly pauses = new Map<string, Set<number>>();
   private unacknowledged = 0;
   private readonly acknowledgement: RemoteEvent = { fire: () => void this.unacknowledged-- };
+  /** The backlog, in bytes, that `reportReceived` has released since it last woke the agent. */
   private receivedSinceRing = 0;
 
   constructor(
@@ -54,7 +64,7 @@ export class ModuleClient {
     return this.uploaded.has(this.keyOf(module));
   }
 
-  /** `encode` may throw, and nothing has then been done. */
+  /** Returns once the agent has compiled the module. If `encode` throws, nothing has changed. */
   upload(module: ModuleName, upload: ModuleUpload, encode?: (value: unknown) => Uint8Array): void {
     this.callAgent(ModuleTopic.UploadModule, module, packetPayloadOf(upload, encode));
     this.uploaded.add(this.keyOf(module));
@@ -70,7 +80,10 @@ export class ModuleClient {
     this.uploaded.delete(this.keyOf(module));
   }
 
-  /** Returns once the payload has been copied. `rank` is a world rank. */
+  /**
+   * Sends a packet to the module of the world rank `rank`. It blocks while flow control requires,
+   * and returns once the payload has been copied.
+   */
   send(module: ModuleName, rank: number, tag: number, { type, array }: Payload): void {
     const { port } = this;
     const maySend = (): boolean =>
@@ -86,11 +99,12 @@ export class ModuleClient {
     port.commit();
   }
 
+  /** Returns the ranks whose backlogs have paused this rank's sends to a module, if any have. */
   pausedBy(module: ModuleName): ReadonlySet<number> | undefined {
     return this.pauses.size === 0 ? undefined : this.pauses.get(this.keyOf(module));
   }
 
-  /** A sentence for each module that packets wait for. */
+  /** Returns a sentence for each missing module that packets wait for, for reports and warnings. */
   describeUnhandled(): string[] {
     return [...this.unhandled.values()].map(
       ({ rank, name, source }) =>
@@ -102,7 +116,7 @@ export class ModuleClient {
     return keyOf(module, this.port.self);
   }
 
-  /** Returns once the agent has done it. */
+  /** Sends a request to this rank's agent, and blocks until the agent has carried it out. */
   private callAgent(topic: ModuleTopic, { context, name }: ModuleName, payload?: Payload): void {
     const { port } = this;
     const header = headerFor(context, name, port.self);
@@ -141,7 +155,11 @@ export class ModuleClient {
     this.matcher.arrive(message);
   }
 
-  /** The agent needs the news only to resume a sender, so it is seldom worth a wake-up. */
+  /**
+   * Signals to the agent that a delivered packet has been received, which takes it out of the
+   * backlog. The agent needs that only to resume a paused sender, so it is woken just once for each
+   * eighth of the backlog's limit.
+   */
   private reportReceived(token: number, bytes: number): void {
     const { port } = this;
     const record = port.begin(port.agent, NicKind.Signal, 4 * (BODY + 1));

@@ -1,10 +1,12 @@
 /**
- * Carries out what modules have decided, as in Wagner, thesis, 2004, section 4.3.3: a packet's sends
- * leave one at a time from its one buffer, each once the last has been acknowledged, and its own host
- * gets it last. An agent acknowledges a packet on arrival, so none of this waits for any rank.
+ * Carries out, on an agent, the sends that a module has requested for a packet, as in Wagner,
+ * thesis, 2004, section 4.3.3. The sends leave one at a time from the packet's one buffer, each
+ * when the previous one has been acknowledged, and the module's own rank gets the packet last. An
+ * agent acknowledges a packet on arrival, so forwarding never waits for a rank.
  *
- * Many packets are under way at once. So that none overtakes another, each *step* also waits until
- * the earlier ones between the same two ranks have been taken.
+ * Each send or delivery is a *step*. Many packets are under way at once, so to keep one from
+ * overtaking another, a step also waits until the earlier steps between the same pair of ranks have
+ * been taken.
  */
 import type { Port, RemoteEvent } from "../nic/port.js";
 import type { ModuleSend } from "./packet.js";
@@ -12,26 +14,31 @@ import { agentOf, begin, type ModuleHeader, sendHeader, ModuleTopic } from "./wi
 
 interface Step extends ModuleSend {
   readonly task: ForwardTask;
+  /** Identifies the step's pair of ranks: the module's own rank, and the destination. */
   readonly pair: number;
+  /** Whether every earlier step of the same pair has been taken. */
   isFirstOfPair: boolean;
   nextOfPair: Step | undefined;
 }
 
+/** The forwarding of one packet. */
 interface ForwardTask {
   readonly header: ModuleHeader;
-  /** Called when the packet no longer takes up room on this node. */
+  /** Takes the packet out of the backlog. It is called when the packet's block has been freed. */
   readonly release: () => void;
   readonly steps: Step[];
+  /** How many of `steps` have been taken. */
   taken: number;
   awaitsAck: boolean;
 }
 
 export class Forwarder {
+  /** For each pair of ranks, the tail of the linked list of its steps that have not been taken. */
   private readonly lastOfPair = new Map<number, Step>();
 
   constructor(private readonly port: Port) {}
 
-  /** Takes over the packet's block. */
+  /** Starts to forward a packet, and takes ownership of the block that holds its payload. */
   dispatch(
     header: ModuleHeader,
     routes: ModuleSend[],
@@ -44,7 +51,10 @@ export class Forwarder {
     this.advance(task);
   }
 
-  /** Gives the block to the packet's rank, which answers once the message has been received. */
+  /**
+   * Delivers a packet to its rank on this node, which takes ownership of the payload's block.
+   * `release` is called when the rank signals that the program has received the message.
+   */
   handOver(header: ModuleHeader, release: () => void): void {
     const token = this.port.events.issue({ fire: release });
     sendHeader(this.port, header.rank, ModuleTopic.Message, token, header);
@@ -60,7 +70,7 @@ export class Forwarder {
     task.steps.push(step);
   }
 
-  /** Takes the errand's next step if it may, and then whichever steps that has made way for. */
+  /** Takes the task's next step if it is ready, and then any steps that were queued behind it. */
   private advance(task: ForwardTask | undefined): void {
     while (task !== undefined && !task.awaitsAck) {
       const step: Step | undefined = task.steps[task.taken];

@@ -1,6 +1,7 @@
 /**
  * An agent's side of uploaded code: the virtual machine of Wagner, thesis, 2004, chapter 4. It
- * compiles what its ranks upload, and runs a module on each packet that is addressed to one.
+ * compiles the modules and operators that the node's ranks upload, and runs a module on each packet
+ * that is addressed to it.
  */
 import { sizeOf } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
@@ -32,10 +33,10 @@ interface Module extends ModuleUpload {
 }
 
 export class ModuleMachine {
-  /** From `createOp`, by number. */
+  /** The reduction operators that ranks have uploaded with `createOp`, by operator number. */
   readonly operators = new Map<number, Compiled>();
   private readonly modules = new Map<string, Module>();
-  /** Packets that wait for their module. */
+  /** The packets that wait for a module to be uploaded, by the module's key. */
   private readonly unhandled = new Map<string, { header: ModuleHeader; release: () => void }[]>();
   private readonly backlog: Backlog;
   private readonly forwarder: Forwarder;
@@ -71,13 +72,14 @@ export class ModuleMachine {
     }
   }
 
+  /** Decodes the payload of an upload, and frees its block. */
   private unpack(header: ModuleHeader): unknown {
     const upload = packetDataOf(this.port.memory, header);
     this.port.arena.free(header.block);
     return upload;
   }
 
-  /** Moves the payload out of its record, which is about to be reused. */
+  /** Copies a payload to a block of its own, because its record is about to be reused. */
   private keep(arrival: Arrival): ModuleHeader {
     arrival.block = this.port.arena.allocate(arrival.bytes);
     this.port.memory.copy(arrival.block, arrival.payload, arrival.bytes);
@@ -108,7 +110,7 @@ export class ModuleMachine {
     const waiting = this.unhandled.get(key) ?? [];
     waiting.push({ header, release: this.backlog.hold(header) });
     this.unhandled.set(key, waiting);
-    // Only a rank can speak in a deadlock report, or at the end of the job.
+    // The rank is notified because deadlock reports and end-of-job warnings come only from ranks.
     if (waiting.length === 1) sendHeader(this.port, header.rank, ModuleTopic.Unhandled, 0, header);
   }
 
@@ -128,6 +130,9 @@ export class ModuleMachine {
   }
 }
 
+/**
+ * Encodes the data that a module has left in its packet, and throws if a packet cannot carry it.
+ */
 function repack(uploaded: UploadedFunction, data: unknown): Payload {
   try {
     const payload = packetPayloadOf(data);

@@ -4,22 +4,35 @@ import { packetDataOf } from "./payload.js";
 import type { Packet } from "./types.js";
 import { type ModuleHeader, ModuleTopic } from "./wire.js";
 
-/** A send that a module has asked for, to a world rank. */
+/**
+ * A send that a module has requested, to the module (Packet) or the program (Message) of a world
+ * rank.
+ */
 export interface ModuleSend {
   readonly topic: ModuleTopic.Packet | ModuleTopic.Message;
   readonly rank: number;
 }
 
-/** What a module has decided about one packet. */
+/**
+ * What a module has requested for one packet. The agent carries it out after the module returns.
+ */
 export class PacketActions {
   readonly routes: ModuleSend[] = [];
+  /** Whether the packet is to be delivered to the module's own rank. */
   isForHost = false;
-  /** Set once the module has looked at the data, and so may have changed it. */
+  /**
+   * The decoded data. It is undefined until the module reads or replaces `packet.data`, and after
+   * that the agent must encode it again, as it may have changed.
+   */
   touched: { data: unknown } | undefined = undefined;
+  /** Whether the module has returned. The packet can no longer be read or sent after that. */
   isFinal = false;
 }
 
-/** The packet that a module is given. It only takes notes: nothing is sent until the run is over. */
+/**
+ * The `Packet` that an agent passes to a module. Its methods only record requests in a
+ * `PacketActions`, and nothing is sent until the module has returned.
+ */
 export class ModulePacket implements Packet {
   readonly #memory: NodeMemory;
   readonly #header: ModuleHeader;
@@ -66,7 +79,7 @@ export class ModulePacket implements Packet {
     this.#open().touched = { data };
   }
 
-  // Fields, so that a module may destructure its packet.
+  // `forward` and `deliver` are arrow functions, so that a module may destructure its packet.
   readonly forward = (rank: number): void => {
     this.#open().routes.push({
       topic: ModuleTopic.Packet,
@@ -75,7 +88,8 @@ export class ModulePacket implements Packet {
   };
 
   readonly deliver = (...args: [rank?: number]): void => {
-    // A look-up that gave `undefined` is a mistake, not a wish for the default.
+    // An explicit `undefined` probably comes from a failed look-up, so it is an error and does not
+    // select the default.
     const rank = args.length === 0 ? this.#header.rank : this.#worldRankOf("deliver", args[0]);
     if (rank === this.#header.rank) this.#open().isForHost = true;
     else this.#open().routes.push({ topic: ModuleTopic.Message, rank });

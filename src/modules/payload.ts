@@ -1,4 +1,4 @@
-/** How a packet's data becomes bytes, and comes back from them. */
+/** Converts the data of a module's packet to bytes and back, for both ranks and agents. */
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { type DataType, elementBytes, Form, newArray, typeOfArray } from "../messaging/datatype.js";
@@ -17,7 +17,7 @@ export function packetPayloadOf(data: unknown, encode = encodeValue): Payload {
   return { type: Form.Value, array: encode(data) };
 }
 
-/** A private copy of the data in a block. */
+/** Decodes the payload in the header's block. The result shares no memory with the block. */
 export function packetDataOf(memory: NodeMemory, { type, block, bytes }: ModuleHeader): unknown {
   const array = newArray(type, bytes / elementBytes(type));
   memory.copyOut(array, 0, block, bytes);
@@ -25,7 +25,7 @@ export function packetDataOf(memory: NodeMemory, { type, block, bytes }: ModuleH
   return type === Form.Value ? decodeValue(array) : array;
 }
 
-/** Copies a payload to a new block, and makes the header describe it. */
+/** Copies a payload to a new block of node memory, and makes the header describe that block. */
 export function store(port: Port, header: ModuleHeader, { type, array }: Payload): void {
   header.type = type;
   header.bytes = sizeOf(array);

@@ -1,4 +1,7 @@
-/** Turns a function's source back into a function, cut off from all but the language's own globals. */
+/**
+ * Compiles the source text of a module or an operator back into a function, which can reach no
+ * variable outside itself except the globals that are listed here.
+ */
 import { inspect } from "node:util";
 import { compileFunction } from "node:vm";
 import { ARRAY_CLASSES } from "../memory/elements.js";
@@ -6,8 +9,9 @@ import { ARRAY_CLASSES } from "../memory/elements.js";
 export type Compiled = (first: unknown, second: unknown) => unknown;
 
 /**
- * Nothing here needs an event loop, which an agent never returns to. Nor is any a likely name for a
- * program's own variable, which `performance`, `process` and `escape` are.
+ * The globals that uploaded code may use. None of them needs an event loop, because an agent does
+ * not return to its own. None is a likely name for a program's variable either, unlike
+ * `performance`, `process` and `escape`, where a global would silently replace that variable.
  */
 const GLOBALS = new Set([
   ..."undefined NaN Infinity globalThis isFinite isNaN parseFloat parseInt".split(" "),
@@ -18,7 +22,10 @@ const GLOBALS = new Set([
   ...ARRAY_CLASSES.map((Type) => Type.name),
 ]);
 
-/** Under esbuild's `keepNames`, which tsx turns on, every inner function is passed through this. */
+/**
+ * The helper that esbuild wraps round every inner function under its `keepNames` option, which tsx
+ * turns on. `compile` supplies an identity function under this name.
+ */
 const KEEP_NAME = "__name";
 
 const WORD = /[\p{ID_Start}$_][\p{ID_Continue}$]*/gu;
@@ -39,9 +46,10 @@ function parses(body: string): boolean {
 }
 
 /**
- * Every word of the source that could name a variable is declared around it, and never initialised.
- * The function's own variables shadow those, and any other use throws, even under `typeof` or where
- * the thread has a global of that name. That needs no parser, and costs nothing when it runs.
+ * Returns a `let` declaration for every word of the source that could name a variable, other than
+ * the allowed globals. `compile` puts them after its `return`, so they are never initialised. The
+ * function's own variables shadow them, and any other use throws, even under `typeof` or where the
+ * thread has a global of that name. This needs no parser, and costs nothing at run time.
  */
 function blockingDeclarationsFor(source: string): string {
   return [...new Set(source.match(WORD))]
@@ -51,7 +59,10 @@ function blockingDeclarationsFor(source: string): string {
     .join("");
 }
 
-/** Throws if the source does not stand alone. Stacks show `label` as its file. */
+/**
+ * Compiles a function's source, and throws if the text is not valid by itself. Stack traces show
+ * `label` as the function's file name.
+ */
 export function compile(source: string, label: string): Compiled {
   // A method's source, `add(a, b) { ... }`, is not an expression.
   const isMethod = parses(`({${source}\n})`) && !parses(`(${source}\n)`);
@@ -60,7 +71,7 @@ export function compile(source: string, label: string): Compiled {
   return make((named: unknown) => named) as Compiled;
 }
 
-/** Completes "the module ...", for what compiled code has thrown. */
+/** Describes what uploaded code has thrown, as the rest of a sentence that begins "the module". */
 export function explain(thrown: unknown): string {
   const match = thrown instanceof ReferenceError ? UNREACHABLE.exec(thrown.message) : null;
   if (match === null) {

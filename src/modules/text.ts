@@ -1,7 +1,7 @@
 /**
- * A string in shared memory, at a multiple of 4.
+ * Stores a string, such as a module's name, in node memory. The address must be a multiple of 4.
  *
- *   | length | its UTF-16 code units |
+ *   | length in code units: int32 | UTF-16 code units ... |
  */
 
 export function textBytes(text: string): number {

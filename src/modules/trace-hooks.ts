@@ -1,4 +1,4 @@
-/** What a traced job records of an agent's work for modules. */
+/** The tracing hook for an agent's work on modules. */
 import { NONE } from "../observe/trace/model.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { type Arrival, ModuleTopic } from "./wire.js";

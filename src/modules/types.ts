@@ -1,15 +1,18 @@
-/** What a module sees. It names ranks as `mpi` does. */
+/** The packet on which a module runs. Its ranks are numbered as in `mpi`. */
 export interface Packet<T = unknown> {
   /** The rank that the packet is addressed to, whose module is running. */
   readonly rank: number;
   /** How many ranks there are. */
   readonly size: number;
-  /** The rank that it came from last: its sender, or the one whose module forwarded it. */
+  /** The previous hop: the packet's sender, or the rank whose module forwarded it. */
   readonly source: number;
   /** The rank that called `mpi.nic.send`. */
   readonly origin: number;
   readonly tag: number;
-  /** A copy, which may be changed, replaced or kept. What it holds on return is what goes on. */
+  /**
+   * A copy of the packet's data, which the module may change, replace or keep. What this holds when
+   * the module returns is what is forwarded and delivered.
+   */
   data: T;
   /** Passes the packet to another rank's module of the same name. */
   forward(rank: number): void;
@@ -17,7 +20,10 @@ export interface Packet<T = unknown> {
   deliver(rank?: number): void;
 }
 
-/** A self-contained function. A packet that it neither forwards nor delivers is consumed. */
+/**
+ * A self-contained function that an agent runs on each packet that is sent to it. A packet that it
+ * neither forwards nor delivers is consumed.
+ */
 export type NicModule<T = unknown, State = Record<string, unknown>> = (
   packet: Packet<T>,
   state: State,

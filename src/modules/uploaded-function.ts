@@ -1,12 +1,14 @@
 /**
- * A program's function that the runtime has compiled, and the mark that a thread leaves in its
- * station while it runs one. Nothing can interrupt the function, so another thread has to watch.
+ * A module or operator that has been compiled from its source, and the *run mark* that a thread
+ * keeps in its control block while it runs one. Nothing can interrupt the function, so the watchdog
+ * on another thread reads the mark to detect a function that does not return.
  *
- *   | label | runs | thread |
+ *   | label | runs | thread |      int32 each
  *
- * `label` is the address of the running function's description (text.ts), or 0. `runs` counts the
- * runs begun, and `thread` is the system's number for the thread, or 0. Only that thread writes them.
- * Plain stores do: the watcher acts only on what has stood unchanged for seconds.
+ * `label` is the address of the running function's description (text.ts), or 0 if none is running.
+ * `runs` counts the runs begun. `thread` is the operating system's id for the thread, or 0 if that
+ * is unknown. Only the running thread writes them. Plain stores are enough, because the watchdog
+ * acts only on values that have not changed for seconds.
  */
 import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
@@ -20,7 +22,7 @@ export const LABEL = 0;
 export const RUNS = 1;
 export const THREAD = 2;
 
-/** The first word of a station's mark. */
+/** Returns the index, in int32s, of the first word of a thread's run mark. */
 export function markOf(threadIndex: number): number {
   return (controlBlockAddress(threadIndex) + RUN_MARK) >>> 2;
 }
@@ -39,7 +41,10 @@ export class UploadedFunction {
   private readonly mark: number;
   private readonly labelAddress: number;
 
-  /** `label` begins a sentence: `the module "echo" of rank 1`. `rank` is to blame for a failure. */
+  /**
+   * `label` is the subject of error messages, such as `the module "echo" of rank 1`. A failure is
+   * attributed to `rank`.
+   */
   constructor(
     private readonly port: Port,
     source: string,

@@ -1,12 +1,14 @@
 /**
- * The body of a MODULE_RECORD record. Its source writes it all. Ranks are numbered as in the world.
+ * The records that ranks and agents exchange for uploaded code. The sender writes the whole body.
+ * All ranks in it are world ranks.
  *
- *   | topic | token | context | rank | source | origin | tag | type | bytes | block | name | payload |
+ *   | topic | token | context | rank | source | origin | tag | type | bytes | block |
+ *   | name | payload |
  *
- * `context`, `rank` and `name` (text.ts) say which module is meant. The payload follows on an 8-byte
- * boundary, unless it lies in a `block` of the same node's memory, which an upload or a message gives
- * to its reader.
- * Whoever has dealt with a record signals its `token`, if it has one.
+ * `context`, `rank` and `name` (text.ts) identify the module. If `block` is 0, the payload follows
+ * the name on an 8-byte boundary. Otherwise the payload lies at that address in the same node's
+ * memory, and an upload or a message passes ownership of the block to its reader. A reader that has
+ * dealt with a record signals its `token`, unless that is 0.
  */
 import { alignUp, KIB } from "../memory/layout.js";
 import { type DataType, Form } from "../messaging/datatype.js";
@@ -17,21 +19,29 @@ import { readText, textBytes, writeText } from "./text.js";
 
 export const MODULE_RECORD = withArrow(defineKind(32, "module"), "module packet");
 
+/** The greatest length of a packet's payload. */
 export const PACKET_BYTES = 16 * KIB;
+/** The greatest length of a module's name, in UTF-16 code units. */
 export const MAX_NAME = 128;
 
+/** What a module record asks its reader to do. */
 export enum ModuleTopic {
-  /** From a rank to its agent. The payload is a serialised ModuleUpload or OperatorUpload. */
+  /**
+   * A rank sends these three to its own agent. The payload of an upload is a serialised
+   * ModuleUpload or OperatorUpload.
+   */
   UploadModule,
   UploadOperator,
   Remove,
-  /** To an agent: a packet for a module to run on. */
+  /** A rank or an agent sends an agent a packet for a module to run on. */
   Packet,
-  /** To an agent, and from there to the rank: a packet for `recv`. */
+  /**
+   * A module has delivered a packet for `recv`. It goes to the rank's agent, and then to the rank.
+   */
   Message,
-  /** From an agent to its rank: a packet waits for a module that the rank has not uploaded. */
+  /** An agent reports to its rank that a packet waits for a module that it has not uploaded. */
   Unhandled,
-  /** From an agent to the `origin` of too many packets. */
+  /** An agent pauses the origin of packets that have passed its backlog's limit, or resumes it. */
   Pause,
   Resume,
 }
@@ -52,8 +62,11 @@ export interface OperatorUpload {
 export interface ModuleHeader {
   context: number;
   name: string;
+  /** The rank whose module is meant or, for a Message, the rank that is to receive it. */
   rank: number;
+  /** The previous hop: the sender, or the rank whose module passed the packet on. */
   source: number;
+  /** The rank that first sent the packet. */
   origin: number;
   tag: number;
   type: DataType;
@@ -61,10 +74,11 @@ export interface ModuleHeader {
   block: number;
 }
 
+/** A module record as its reader has decoded it. */
 export interface Arrival extends ModuleHeader {
   topic: ModuleTopic;
   token: number;
-  /** Where the payload lies. Unless that is its block, only while the record is being handled. */
+  /** The payload's address. Unless it is `block`, it is valid only while the record is handled. */
   payload: number;
 }
 
@@ -74,13 +88,13 @@ function payloadOffset(name: string): number {
   return alignUp(NAME_BYTE + textBytes(name), 8);
 }
 
-/** For a record from `rank` about its own module. */
+/** Returns the header, with no payload, for a record about the module `name` of `rank`. */
 export function headerFor(context: number, name: string, rank: number): ModuleHeader {
   const type = Form.None;
   return { context, name, rank, source: rank, origin: rank, tag: 0, type, bytes: 0, block: 0 };
 }
 
-/** Returns where the payload goes. The caller commits the record. */
+/** Begins a module record, and returns its payload's address. The caller commits the record. */
 export function begin(
   port: Port,
   to: number,
@@ -132,7 +146,10 @@ export function agentOf({ topology }: Port, rank: number): number {
   return topology.agentOf(topology.nodeOf(rank));
 }
 
-/** Tells a module from the others: `rank` is its own, or the origin of the packets in question. */
+/**
+ * Returns a map key for a module and a rank. `rank` is the module's owner, except in the backlog,
+ * where it is the origin of the packets.
+ */
 export function keyOf(
   { context, name }: Pick<ModuleHeader, "context" | "name">,
   rank: number,

@@ -28,22 +28,36 @@ import type { ThreadContext } from "./thread-context.js";
 import { beginRecordSpan } from "./trace-hooks.js";
 
 /**
- * The NIC itself. It relays records between its node's ranks and the network, and carries out their
- * RDMA. Records addressed to the agent go to whatever has been plugged in with `on`.
+ * The port of an agent, the thread that stands for a node's NIC. It relays records between the
+ * node's ranks and the network, and carries out the RDMA that those ranks request. A record that is
+ * addressed to the agent itself goes to the handler registered with `on`.
  */
 export class AgentPort extends Port {
   readonly isLossy: boolean;
-  /** Lets a protocol keep a record that is leaving the node, and `transmit` it later if at all. */
+  /**
+   * A messaging protocol may set this hook to intercept each record that is about to leave the
+   * node. If the hook returns true the record is not sent, and the protocol may `transmit` it
+   * later.
+   */
   detain: ((record: number) => boolean) | undefined;
-  /** Shows a protocol each record that has just been relayed to a rank of this node. */
+  /** This hook is called with each record that has just been relayed to a rank of this node. */
   onDelivered: ((record: number) => void) | undefined;
-  /** For a protocol whose words to a rank must keep their order with what connections bring it. */
+  /**
+   * If true, records that arrive on a connection go through the agent's own queue to the rank, not
+   * through the connection's ring. A protocol sets this when the records that its agent sends to a
+   * rank must stay in order with the relayed ones.
+   */
   sharesReceiveQueue = false;
   private readonly network: Network;
+  /** The address of the buffer in which each fan-out, or record for another node, is built. */
   private readonly packetBuffer: number;
   private readonly queuePairs = new QueuePairs(this);
+  /** The address of the record that was begun last, which `commit` sends. */
   private begun = 0;
-  /** Rung at the end of a pass: a rank woken earlier might take the agent's core from it. */
+  /**
+   * The doorbells of the ranks that have been sent a record. They are rung only at the end of
+   * `poll`, because a rank that woke earlier might take the agent's core.
+   */
   private readonly bellsToRing = new Set<Doorbell>();
 
   constructor(
@@ -77,7 +91,7 @@ export class AgentPort extends Port {
   poll(): boolean {
     const fromRanks = this.mailbox.poll(this);
     const fromNetwork = this.network.poll(this);
-    // What has arrived may be the very thing that a timer is waiting for.
+    // Timers wait for a pass in which the network is idle, as a packet may cancel one of them.
     const hasWorked = fromNetwork || this.alarms.poll() || fromRanks;
     if (this.bellsToRing.size > 0) {
       for (const bell of this.bellsToRing) bell.ring();
@@ -106,7 +120,7 @@ export class AgentPort extends Port {
     } else if (this.detain?.(record) !== true) this.transmit(record);
   }
 
-  /** Sends a record to its node. */
+  /** Sends a record to its destination's node, on the connection to that rank if there is one. */
   transmit(record: number): void {
     const words = this.memory.i32;
     const destination = destinationOf(words, record);
@@ -116,7 +130,7 @@ export class AgentPort extends Port {
     if (remote === UNKNOWN) return this.network.send(node, record, source);
     addressToQueuePair(words, record, remote);
     this.network.send(node, record, source);
-    // A multisend uses the record again.
+    // The endpoints are restored because a multisend sends the same record again.
     writeEndpoints(words, record, source, destination);
   }
 
@@ -139,7 +153,8 @@ export class AgentPort extends Port {
 
   rdma(transfer: Transfer, done: () => void, origin = this.self): void {
     this.counters.add(Counter.rdma);
-    // A read only fetches what an offer has announced, and that was counted as a packet.
+    // An RDMA read only fetches what an RTS (request to send) has announced, and the RTS has
+    // already been counted as a packet.
     if (transfer.direction === Direction.Write) this.counters.add(Counter.packets);
     this.network.rdma(transfer, this.tracer?.inSpan("rdma done", done) ?? done, origin);
   }
@@ -172,17 +187,21 @@ export class AgentPort extends Port {
     this.bellsToRing.add(this.writerTo(pair.rank).bell);
   }
 
-  /** Returns the node that the record is for. */
+  /** Counts an outgoing record as a packet or an acknowledgement, and returns its target node. */
   private countPacket(record: number): number {
     const words = this.memory.i32;
     const kind = kindOf(words, record);
-    // These two have counters of their own.
+    // Handshake and bootstrap records have counters of their own.
     if (kind !== NicKind.Handshake && kind !== NicKind.Bootstrap)
       this.counters.add(roleOf(kind) === "acknowledgement" ? Counter.acks : Counter.packets);
     return this.topology.nodeOf(destinationOf(words, record));
   }
 
-  /** The one buffer is readdressed and sent again for each destination (Buntinas, 2003, 2.4). */
+  /**
+   * Delivers the record inside a fan-out. A multisend readdresses the one buffer and sends it again
+   * for each destination (Buntinas, 2003, section 2.4). A multicast gives the whole fan-out to the
+   * network once, and each agent copies the inner record to the destinations on its own node.
+   */
   private fanOut(record: number): void {
     const words = this.memory.i32;
     const { stream, destinations, inner } = readFanOut(this.memory, record);

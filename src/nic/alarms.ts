@@ -1,10 +1,11 @@
 import type { Tracer } from "../observe/trace/tracer.js";
 
-/** How often an agent looks at a clock that a test winds by hand. */
+/** How often an agent reads a manual clock, which a test advances without waking the agent. */
 const MANUAL_CLOCK_POLL_MS = 1;
 
-/** A timer that belongs to something, and is set and cancelled as often as that likes. */
+/** A one-shot timer of an agent. Its owner may set and cancel it any number of times. */
 export class Alarm {
+  /** When the timer expires, in milliseconds of `Alarms.now`, or Infinity if it is not set. */
   deadline = Infinity;
 
   constructor(
@@ -28,13 +29,16 @@ export class Alarm {
 }
 
 /**
- * An agent's timers. While one is set the agent does not count as blocked, so the job can neither
- * end nor be found deadlocked: none may be set again and again for a rank that is merely late.
+ * All the timers of one agent, which polls them from its main loop.
+ *
+ * While any timer is set the agent does not count as blocked, so the job can neither end nor be
+ * found deadlocked. A protocol must therefore not keep setting a timer while it waits for a rank
+ * that may never make its call.
  */
 export class Alarms {
   readonly pending = new Set<Alarm>();
 
-  /** A test may pass a shared word of milliseconds, so that timers fire only when it says. */
+  /** A test may pass `manualClock`, a shared word of milliseconds, to control when timers fire. */
   constructor(
     private readonly manualClock?: Int32Array,
     private readonly tracer?: Tracer,
@@ -48,7 +52,7 @@ export class Alarms {
     return new Alarm(this, this.tracer?.inSpan("timer", ring) ?? ring);
   }
 
-  /** How long the agent may sleep. */
+  /** How long the agent may sleep before a timer is due, or Infinity if none is set. */
   get timeoutMs(): number {
     if (this.pending.size === 0) return Infinity;
     if (this.manualClock !== undefined) return MANUAL_CLOCK_POLL_MS;
@@ -57,7 +61,7 @@ export class Alarms {
     return Math.max(0, soonest - this.now());
   }
 
-  /** Rings those that are due, and says whether any were. */
+  /** Fires the timers that are due, and returns whether there were any. */
   poll(): boolean {
     if (this.pending.size === 0) return false;
     const now = this.now();

@@ -1,3 +1,4 @@
+/** Builds the `Network` that an agent's port uses, from the settings of the job. */
 import type { Fabric } from "../fabric/fabric.js";
 import type { FaultPlan } from "../fabric/fault-plan.js";
 import type { Arena } from "../memory/arena.js";
@@ -10,16 +11,21 @@ import type { RailPolicy } from "./rails/policy.js";
 import { networkWithFaults } from "./recovery/recovering-network.js";
 import type { ThreadContext } from "./thread-context.js";
 
-/** The same on every thread of a job. */
+/** The network options of a job. Every thread of the job is given the same values. */
 export interface NetworkSettings {
   readonly rails: number;
   readonly railPolicy: RailPolicy;
   readonly connections: ConnectionMode;
+  /** The faults to inject. Without a plan the fabric is lossless, and needs no recovery. */
   readonly faults?: FaultPlan;
+  /** The value at which sequence numbers start. */
   readonly firstSequence: number;
 }
 
-/** Puts on the fabrics, one for each rail, only the layers that the job needs. */
+/**
+ * Opens a fabric for each rail, and stacks on them only the layers that the job needs: recovery
+ * from loss if faults are injected, and multirail scheduling if there are several rails.
+ */
 export function assembleNetwork(
   { node, memory, counters }: ThreadContext,
   arena: Arena,

@@ -1,5 +1,6 @@
 /**
- * A NicKind.FanOut record gives the NIC one copy of a record, for several endpoints.
+ * The body of a NicKind.FanOut record, which gives the agent one copy of an inner record to deliver
+ * to several endpoints. The sender writes all of it.
  *
  *   | stream | count | a uint16 for each destination ... | the record, on an 8-byte boundary |
  */
@@ -7,9 +8,10 @@ import { alignUp } from "../memory/layout.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { BODY } from "./record.js";
 
-/** In place of a stream: the NIC sends each destination its own packet, reliably. */
+/** A value of `stream` that makes the agent send each destination its own packet, reliably. */
 export const MULTISEND = -2;
 
+/** The offset of the list of destinations from the start of the record. */
 const LIST_BYTE = 4 * (BODY + 2);
 
 export function fanOutHeaderBytes(destinations: number): number {
@@ -17,12 +19,12 @@ export function fanOutHeaderBytes(destinations: number): number {
 }
 
 export interface FanOut {
-  /** MULTISEND, or what `Network.multicast` takes. */
+  /** Either MULTISEND, or the stream to pass to `Network.multicast`. */
   stream: number;
   destinations: readonly number[];
 }
 
-/** Returns where the inner record goes. */
+/** Writes the stream and the destinations, and returns the address for the inner record. */
 export function writeFanOut(
   memory: NodeMemory,
   record: number,

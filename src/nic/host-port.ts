@@ -10,12 +10,18 @@ import { encodeRdmaRequest } from "./rdma-request.js";
 import { BODY } from "./record.js";
 import type { ThreadContext } from "./thread-context.js";
 
-/** A rank's port. It reaches its own node's mailboxes itself, and other nodes through its agent. */
+/**
+ * The port of a rank. It writes directly to the mailboxes of its own node's threads, and gives
+ * records and RDMA requests for other nodes to its agent.
+ */
 export class HostPort extends Port {
+  /** The endpoint of this node's agent. */
   readonly agent: number;
   readonly connections: ConnectionTable;
   private readonly demand: ConnectionDemand;
+  /** The writer to the agent's mailbox, which also takes every record for another node. */
   private readonly sendQueue: MailboxWriter;
+  /** The writer that holds the record that was begun last. */
   private claimedFrom: MailboxWriter;
 
   constructor(
@@ -40,20 +46,23 @@ export class HostPort extends Port {
     return this.mailbox.poll(this);
   }
 
-  /** A request to connect thus goes ahead of the message that prompts it. */
+  /**
+   * Counts the record towards a connection before it claims space, so that any request to connect
+   * goes ahead of the record that caused it.
+   */
   override begin(destination: number, kind: Kind, bytes: number): number {
     if (!this.isLocal(destination)) this.demand.noteSent(destination, kind);
     return super.begin(destination, kind, bytes);
   }
 
   commit(): void {
-    // Publishing may send a request to connect, which is claimed from another writer.
+    // `publish` may send a request to connect, which changes `claimedFrom`, so it is read once.
     const writer = this.claimedFrom;
     writer.publish();
     writer.bell.ring();
   }
 
-  /** Sends the record that was begun last, but lets its reader sleep on. */
+  /** Sends the record that was begun last, without ringing its reader's doorbell. */
   commitQuietly(): void {
     this.claimedFrom.publish();
   }

@@ -3,29 +3,51 @@ import type { Transfer } from "../fabric/rdma.js";
 import type { RecordHandler } from "../memory/mailbox.js";
 import { lengthOf } from "./record.js";
 
-/** The stream of one node's datagrams to another. A multicast stream is a communicator's context. */
+/**
+ * A *stream* is a sequence of unacknowledged records from one node, whose receivers ask for any
+ * that they miss. This value names the stream of one node's datagrams to another. The stream of a
+ * multicast is named by a communicator's context.
+ */
 export const DATAGRAMS = -1;
-/** In place of a stream: each copy may be lost, repeated or late, though never damaged. */
+/**
+ * A value of `stream` for a multicast that the network does not recover. Each copy may be lost,
+ * duplicated or late, but is never delivered damaged.
+ */
 export const UNRECOVERED = -3;
 
-/** The fabric with the NIC's delivery guarantees on top. It carries records between agents. */
+/**
+ * What an agent's port uses to exchange records with other agents: a fabric, with the NIC's
+ * delivery guarantees on top. Records are passed by their address in node memory.
+ */
 export interface Network {
-  /** Whether records can be lost, so that protocols of their own must keep timers. */
+  /** Whether packets can be lost. A protocol that does its own recovery then needs timers. */
   readonly isLossy: boolean;
-  /** Exactly once, in order. `origin` is the endpoint that it is sent for, which may pick a rail. */
+  /**
+   * Delivers a record exactly once and in order. `origin` is the endpoint on whose behalf it is
+   * sent, which may determine the rail.
+   */
   send(node: number, record: number, origin?: number): void;
-  /** Never acknowledged. At most once, in any order, and sure to come while it is expected. */
+  /**
+   * Sends a record that is not acknowledged. It arrives at most once and in any order, and it is
+   * sure to arrive only while the receiver has declared with `expect` that it is waiting.
+   */
   sendDatagram(node: number, record: number): void;
-  /** Like a datagram, on a stream whose nodes are always the same, unless it is UNRECOVERED. */
+  /**
+   * Sends a record to several nodes, with the guarantees of a datagram. Every multicast on one
+   * stream must name the same nodes. Neither statement holds for the stream UNRECOVERED.
+   */
   multicast(nodes: readonly number[], record: number, stream: number): void;
-  /** Counts those here who wait for a record of a node's stream. */
+  /** Adds `change` to the number of local waiters for a record on one of `node`'s streams. */
   expect(node: number, stream: number, change: 1 | -1): void;
-  /** Calls `done` once the bytes have landed, which may be before it returns. */
+  /** Starts a transfer. `done` is called when the bytes have been written, possibly at once. */
   rdma(transfer: Transfer, done: () => void, origin?: number): void;
+  /** Passes the records that have arrived to `handler`, and returns whether it found work. */
   poll(handler: RecordHandler): boolean;
 }
 
-/** A fabric that loses nothing needs no sequence numbers, checksums, copies or timers. */
+/**
+ * Wraps a fabric that loses nothing, and so needs no sequence numbers, checksums, copies or timers.
+ */
 export function losslessNetwork(fabric: Fabric, words: Int32Array): Network {
   const send = (node: number, record: number): void =>
     fabric.send(node, record, lengthOf(words, record));

@@ -23,18 +23,22 @@ import type { ThreadContext } from "./thread-context.js";
 import { Tokens } from "./tokens.js";
 import { traceRecordReceived, traceRecordSent } from "./trace-hooks.js";
 
-/** Something that another endpoint can fire, once, given its token. */
+/** A callback that another endpoint can fire once, by sending back its token in a Signal or Fin. */
 export interface RemoteEvent {
   fire(): void;
 }
 
 /**
- * A thread's attachment to the network for one job. It sends records to any endpoint, in order, and
- * passes those that arrive to whichever layer has claimed their kind. Nothing here blocks.
+ * A thread's interface to the network for one job: a `HostPort` on a rank, and an `AgentPort` on an
+ * agent. It sends records to any endpoint, in order, and passes each record that arrives to the
+ * handler that a layer has registered for its kind. No method blocks.
+ *
+ * To send, a caller gets a record's address from `begin`, writes the body, and calls `commit`.
  */
 export abstract class Port implements Pollable, RecordHandler {
   /** Whether the fabric can lose packets. */
   abstract readonly isLossy: boolean;
+  /** This thread's endpoint: its world rank or, for an agent, a number after the last rank. */
   readonly self: number;
   readonly topology: Topology;
   readonly memory: NodeMemory;
@@ -42,14 +46,16 @@ export abstract class Port implements Pollable, RecordHandler {
   readonly arena: Arena;
   readonly regions: Regions;
   readonly bell: Doorbell;
+  /** The events that this thread is waiting for other endpoints to fire. */
   readonly events = new Tokens<RemoteEvent>();
   readonly mailbox: MailboxReader;
+  /** The writers to the mailboxes of this node, by endpoint. Each is opened on first use. */
   private readonly writers: (MailboxWriter | undefined)[];
   private readonly handlers: ((record: number) => void)[] = [];
 
   constructor(
     readonly thread: ThreadContext,
-    /** Only a traced job has one. */
+    /** The tracer is undefined unless the job is traced. */
     readonly tracer: Tracer | undefined,
   ) {
     this.self = thread.endpoint;
@@ -66,30 +72,39 @@ export abstract class Port implements Pollable, RecordHandler {
     }
   }
 
+  /** Handles the records that have arrived, and returns whether it found any work. */
   abstract poll(): boolean;
 
   /** Sends the record that was begun last. */
   abstract commit(): void;
 
   /**
-   * Calls `done` once the bytes have landed, which may be before it returns. An agent that acts for
-   * a rank gives that as `origin`, so that the transfer takes the rank's rail.
+   * Starts an RDMA transfer. `done` is called when the bytes have been written, which may be before
+   * this method returns. An agent that acts for a rank passes that rank as `origin`, so that the
+   * transfer takes the rank's rail.
    */
   abstract rdma(transfer: Transfer, done: () => void, origin?: number): void;
 
-  /** Counts those here who wait for a datagram or multicast, so that a lost one is asked for. */
+  /**
+   * Adds `change` to the number of local waiters for a datagram or multicast from `source`. While
+   * there is a waiter, the network asks for lost records of that stream to be sent again.
+   */
   abstract expect(source: number, stream: number, change: 1 | -1): void;
 
+  /** Reserves space for a record to `destination`, and returns its address. */
   protected abstract claim(destination: number, bytes: number): number;
 
   protected abstract claimFanOut(bytes: number): number;
 
-  /** Like `commit`, but an agent's record goes unacknowledged: see Network. */
+  /** Like `commit`, but an agent sends to another node with `Network.sendDatagram`. */
   commitDatagram(): void {
     this.commit();
   }
 
-  /** The address of a new record, for the caller to fill in from BODY on and then commit. */
+  /**
+   * Returns the address of a new record of `bytes` bytes, its head included. The caller fills it in
+   * from word BODY on, and then calls `commit`.
+   */
   begin(destination: number, kind: Kind, bytes: number): number {
     if (this.tracer !== undefined) traceRecordSent(this.tracer, destination, kind);
     const record = this.claim(destination, bytes);
@@ -97,7 +112,7 @@ export abstract class Port implements Pollable, RecordHandler {
     return record;
   }
 
-  /** Like `begin`, for a record that the NIC is to copy to several endpoints other than this. */
+  /** Like `begin`, for a record that the agent copies to several endpoints other than this one. */
   beginFanOut(fanOut: FanOut, kind: Kind, bytes: number): number {
     const { memory, self, topology, thread } = this;
     const outerBytes = fanOutHeaderBytes(fanOut.destinations.length) + bytes;
@@ -114,17 +129,21 @@ export abstract class Port implements Pollable, RecordHandler {
     this.commit();
   }
 
-  /** Like `sendWords`, with no array to allocate. */
+  /** Like `sendWords` for a body of one word, so that the caller need not allocate an array. */
   sendWord(destination: number, kind: Kind, word: number): void {
     const record = this.begin(destination, kind, 4 * (BODY + 1));
     this.memory.i32[(record >>> 2) + BODY] = word;
     this.commit();
   }
 
+  /** Fires the `RemoteEvent` for which `destination` issued `token`. */
   signal(destination: number, token: number): void {
     this.sendWord(destination, NicKind.Signal, token);
   }
 
+  /**
+   * Registers the handler for a kind. A record's address is valid only during the handler's call.
+   */
   on(kind: Kind, handler: (record: number) => void): void {
     this.handlers[kind] = handler;
   }
@@ -138,12 +157,15 @@ export abstract class Port implements Pollable, RecordHandler {
     return this.topology.nodeOf(endpoint) === this.thread.node;
   }
 
-  /** The way to an endpoint of this node. */
+  /** Returns the writer to the mailbox of an endpoint on this node. */
   writerTo(endpoint: number): MailboxWriter {
     return (this.writers[endpoint] ??= this.openWriter(endpoint));
   }
 
-  /** A rank's send and completion queues are dedicated from the first record. */
+  /**
+   * Decides when a writer moves from the reader's shared inbox to a dedicated ring. The queues
+   * between a rank and its agent (the send and completion queues) have rings from the first record.
+   */
   protected ringPolicyFor(endpoint: number, mailbox: number): RingPolicy {
     const isWithAgent = this.topology.isAgent(endpoint) || this.topology.isAgent(this.self);
     return ringAfter(isWithAgent ? 0 : RECORDS_BEFORE_RING, this.memory.i32, mailbox);

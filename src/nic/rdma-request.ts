@@ -1,17 +1,21 @@
 /**
- * The body of a NicKind.Rdma record, which a rank writes and its agent answers with a signal.
+ * The body of a NicKind.Rdma record, with which a rank asks its agent for an RDMA transfer. The
+ * rank writes all of it, and the agent signals `token` when the transfer is complete.
  *
- *   | token | direction | traffic | node | key | offset | list | pieces | stations, or NO_FLAG |
- *   | address | bytes | ... | station | ...
+ *   | token | direction | traffic | node | key | offset | list | piece count | wake count |
+ *   | address | bytes | ... for each piece | a thread index for each thread to wake ... |
+ *
+ * The fields are those of `Transfer`, and each is one 32-bit word.
  */
 import type { Transfer } from "../fabric/rdma.js";
 import { Traffic } from "../fabric/traffic.js";
 import { BODY } from "./record.js";
 
 const FIXED_WORDS = 9;
+/** The wake count of a transfer with no `wakes`, whose last word is therefore not a flag. */
 const NO_FLAG = 0xffff;
 
-/** The words of the body. */
+/** Returns the words of the record's body. */
 export function encodeRdmaRequest(
   token: number,
   { direction, traffic = Traffic.Collective, node, key, offset, list = 0, pieces, wakes }: Transfer,

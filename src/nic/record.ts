@@ -1,20 +1,23 @@
 /**
- * What every entry of a queue pair, and every packet, begins with.
+ * The head with which every record begins, whether it is in a mailbox or is a packet between nodes.
+ * A record is passed around as its byte address in node memory, and `words` is a view of that
+ * memory.
  *
- *   word 0    the queue's own
+ *   word 0    reserved for the queue that holds the record
  *   word 1    | bytes: 24 bits | traffic: 2 bits | kind: 6 bits |
  *   word 2    | destination endpoint: 16 bits | source endpoint: 16 bits |
  *             or, between the agents of a connection, the complement of a queue pair's number
- *   word 3... up to the kind
+ *   word 3... the body, whose layout depends on the kind
  *
- * The source writes it all, and its queue publishes it.
+ * `bytes` includes the head. The sender writes words 1 onwards, and its queue then publishes the
+ * record.
  */
 import type { Traffic } from "../fabric/traffic.js";
 import { type Kind, KIND_BITS } from "./kinds.js";
 
 const KIND_MASK = (1 << KIND_BITS) - 1;
 
-/** The first word that is up to the kind. */
+/** The index of the first word of a record's body. */
 export const BODY = 3;
 
 export function writeHead(
@@ -38,7 +41,7 @@ export function writeEndpoints(
   words[(record >>> 2) + 2] = (destination << 16) | source;
 }
 
-/** Its destination then reads as negative. */
+/** Replaces a record's endpoints by a queue pair's number. `destinationOf` is then negative. */
 export function addressToQueuePair(words: Int32Array, record: number, number: number): void {
   words[(record >>> 2) + 2] = ~number;
 }
@@ -55,7 +58,7 @@ export function kindOf(words: Int32Array, record: number): Kind {
   return (words[(record >>> 2) + 1] & KIND_MASK) as Kind;
 }
 
-/** A record counts as collective traffic until it is marked. */
+/** Sets a record's traffic class. A record that is never marked is collective traffic. */
 export function markTraffic(words: Int32Array, record: number, traffic: Traffic): void {
   words[(record >>> 2) + 1] |= traffic << KIND_BITS;
 }

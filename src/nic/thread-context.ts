@@ -4,7 +4,10 @@ import { IdlePolicy, type Yield } from "../memory/idle.js";
 import { NodeMemory } from "../memory/node-memory.js";
 import { Counters } from "../observe/counters.js";
 
-/** What a rank's or an agent's thread keeps from one job to the next. */
+/**
+ * The state that a rank's or an agent's thread keeps from one job to the next: its place in the
+ * world, its view of node memory, its counters and its idle policy. Each job's port is built on it.
+ */
 export class ThreadContext {
   readonly node: number;
   readonly counters: Counters;

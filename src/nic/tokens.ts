@@ -1,4 +1,7 @@
-/** Small numbers that stand for a thread's objects in the records that it sends. Never 0. */
+/**
+ * A table of tokens: small numbers that stand for a thread's objects in the records that it sends,
+ * and that come back in the replies. No token is 0, so a record can use 0 for "none".
+ */
 export class Tokens<T> {
   private readonly items: (T | undefined)[] = [undefined];
   private readonly unused: number[] = [];
@@ -15,6 +18,7 @@ export class Tokens<T> {
     return item;
   }
 
+  /** Returns a token's object, and frees the token for reuse. */
   redeem(token: number): T {
     const item = this.get(token);
     this.items[token] = undefined;

@@ -1,4 +1,7 @@
-/** What a traced job records of records: an agent's span for each, and arrows for some kinds. */
+/**
+ * The NIC's tracing hooks, which ports call in a traced job. They log a span for each record that
+ * an agent handles, and the two ends of an arrow for each record whose kind has one.
+ */
 import { EventKind } from "../observe/trace/layout.js";
 import { NONE } from "../observe/trace/model.js";
 import type { Tracer } from "../observe/trace/tracer.js";
@@ -18,8 +21,8 @@ export function traceRecordReceived({ log }: Tracer, words: Int32Array, record: 
 }
 
 /**
- * Begins the span in which `agent` handles a record, and which the caller must end. The layer that
- * has claimed the record's kind may rename the span, once it has read what the record asks for.
+ * Begins the span in which `agent` handles a record. The caller must end the span. The handler for
+ * the record's kind may rename it, once it has read what the record asks for.
  */
 export function beginRecordSpan(
   tracer: Tracer,
@@ -31,7 +34,7 @@ export function beginRecordSpan(
   const destination = destinationOf(words, record);
   const isRelayed = destination !== agent && kind !== NicKind.FanOut;
   if (!tracer.begin(isRelayed ? "relay" : nameOfKind(kind)).isOutermost) return;
-  // A record that comes on a connection does not say who sent it.
+  // A record that arrives on a connection has a queue pair's number in place of its source.
   const source = destination < 0 ? NONE : sourceOf(words, record);
   if (isRelayed) tracer.log.setDetail(nameOfKind(kind));
   tracer.log.describe(source, NONE, isRelayed ? lengthOf(words, record) : NONE);

@@ -1,9 +1,11 @@
 /**
- * A thread's running totals, in its station so that a rank can read its agent's.
+ * A thread's running totals, from which `mpi.stats()` is made. They lie in the thread's control block
+ * in node memory, so that a rank can read its agent's. stats.ts says what each one counts.
  *
  *   | one float64 for each Counter |
  *
- * Only the thread that does the work writes them, and before it reports that work as complete.
+ * Only the thread that does the work writes them. It counts the work before it reports that work as
+ * complete, so a reader that has seen the completion also sees the count.
  */
 import { COUNTERS, controlBlockAddress } from "../memory/layout.js";
 import type { Meter } from "../memory/node-memory.js";

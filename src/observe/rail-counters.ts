@@ -1,5 +1,7 @@
 /**
- * What an agent has posted on each rail, in its station.
+ * Counts what an agent has posted on each rail, which is one of several parallel fabrics. The
+ * counts lie in the agent's control block in node memory, where its ranks read them for
+ * `mpi.stats()`.
  *
  *   | packets of each rail | descriptors of each rail | bytes of each rail |      all float64
  *
@@ -9,11 +11,13 @@ import { MAILBOXES_PER_THREAD, RAIL_COUNTERS, controlBlockAddress } from "../mem
 
 /** What a node's agent has posted on each rail. Only a job with several rails has these. */
 export interface RailStats {
-  /** Packets, with acknowledgements and handshakes, but no repeats. */
+  /**
+   * The packets sent on each rail, with acknowledgements and handshakes but not retransmissions.
+   */
   railPackets?: number[];
-  /** RDMA descriptors. Each stripe is one. */
+  /** The RDMA descriptors posted on each rail. Each stripe of a striped transfer is one. */
   railDescriptors?: number[];
-  /** The bytes of those descriptors. */
+  /** The bytes that each rail's RDMA descriptors moved. */
   railBytes?: number[];
 }
 

@@ -1,14 +1,15 @@
+/** The statistics that `mpi.stats()` returns, and how they are read from the threads' counters. */
 import { Counter, type Counters } from "./counters.js";
 import type { RailStats } from "./rail-counters.js";
 
 /** What one rank has done. */
 export interface HostStats {
-  /** Times that an operator was applied to two vectors, or two pieces of them. */
+  /** How many times an operator was applied to two vectors, or to two pieces of them. */
   reductions: number;
   bytesCopied: number;
   /** Descriptors handed to the agent: collectives, RDMA, multisends and multicasts. */
   posted: number;
-  /** Other ranks that this one is connected to, or is being connected to. */
+  /** How many other ranks this one is connected to, or is being connected to. */
   connections: number;
   /** RDMA writes that this rank has made, to its own node or another. */
   writes: number;
@@ -20,14 +21,14 @@ export interface HostStats {
 export interface NicStats extends RailStats {
   reductions: number;
   bytesCopied: number;
-  /** Sent to other nodes, not counting acknowledgements. */
+  /** Packets sent to other nodes, not counting acknowledgements. */
   packets: number;
   retransmits: number;
   /** Reads and writes of other nodes' memory. */
   rdma: number;
-  /** Acknowledgements and repayments of credit sent to other nodes. */
+  /** Acknowledgements and returns of credit sent to other nodes. */
   acks: number;
-  /** Requests for something to be sent again. */
+  /** Negative acknowledgements: requests for a packet to be sent again. */
   nacks: number;
   multicasts: number;
   /** Large messages that the agent looked at because their receiver had receives pending. */

@@ -1,16 +1,18 @@
 /**
- * The records of one-sided access. A rank, the *origin*, asks the agent of another node to act on a
- * region there. That agent answers each request once, in the order of the origin's requests.
+ * The records of one-sided access between nodes. A rank, the *origin*, asks the agent of another
+ * node to act on a registered region there. That agent answers each request once, in the order of
+ * the origin's requests.
  *
  *   Access    | token | operator, element, verb: 8 bits each | key | offset | bytes |
  *             | origin's key | unused | payload ...
- *   Signal    | token |                        it is done
- *   Fetched   | unused | payload ...           it is done, and this is what was read
- *   Refusal   | key | offset | bytes |         nothing was touched
+ *   Signal    | token |                        the access is complete
+ *   Fetched   | unused | payload ...           the access is complete, and read this payload
+ *   Refusal   | key | offset | bytes |         the request was invalid, and changed nothing
  *
- * The origin writes an Access, and the agent its answer. The payload of a put or an accumulate is
- * its data, and an atomic's is two elements: the value, and the one expected. If the origin gives a
- * key, the data is in that region of its own node instead, and the agent moves it by RDMA.
+ * The origin writes the Access, and the agent writes one of the three answers. The payload of a put
+ * or an accumulate is its data. The payload of an atomic is two elements: the operand, and the
+ * value that a compare-and-swap expects. If the origin gives a key of its own, the request has no
+ * payload: the agent moves the data from or to that region of the origin's node by RDMA.
  */
 import { type Element, ELEMENT_BYTES } from "../../memory/elements.js";
 import { KIB } from "../../memory/layout.js";
@@ -28,26 +30,31 @@ export enum AccessVerb {
 
 export type AtomicVerb = AccessVerb.FetchAndAdd | AccessVerb.Swap | AccessVerb.CompareAndSwap;
 
-/** Up to here, data travels in the request or its answer. */
+/** Data of up to this length travels inline, in the request or in its answer. */
 export const MAX_INLINE_BYTES = 16 * KIB;
-/** A longer transfer goes in pieces, so that its copies overlap and no origin keeps an agent long. */
+/**
+ * The most that one request moves by RDMA. A longer access is cut into pieces, so that the copying
+ * of one overlaps the transfer of another, and no origin occupies an agent for long.
+ */
 export const MAX_PIECE_BYTES = 256 * KIB;
 
-/** Where the payloads start, in bytes from the head of the record. */
+/** The offsets at which the payloads start, in bytes from the start of the record. */
 export const ACCESS_PAYLOAD = 4 * (BODY + 7);
 export const FETCHED_PAYLOAD = 4 * (BODY + 1);
 
 export const NO_KEY = 0;
 
+/** The fields of an Access record. */
 export interface Access {
   token: number;
   verb: AccessVerb;
   element: Element;
   operator: Operator;
   key: number;
-  /** In bytes, from the start of the region. */
+  /** The offset of the access in bytes, from the start of the region that `key` names. */
   offset: number;
   bytes: number;
+  /** The key of the origin's buffer for RDMA, or NO_KEY if the data travels inline. */
   originKey: number;
 }
 

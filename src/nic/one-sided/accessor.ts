@@ -2,22 +2,28 @@ import type { Element, TypedArray } from "../../memory/elements.js";
 import type { Operator } from "../../memory/operators.js";
 import type { AtomicVerb } from "./access.js";
 
-/** A region that some rank has exposed. */
+/** A region of node memory that some rank has registered for one-sided access. */
 export interface RemoteRegion {
-  /** Its owner, by world number. */
+  /** The world rank that owns the region. */
   readonly rank: number;
   readonly key: number;
   readonly element: Element;
 }
 
 /**
- * A rank's way to regions, on its own node or on others. Offsets are in bytes. An array holds the
- * place's elements, is not empty, does not overlap the place, and is the caller's again on return.
+ * The one-sided operations of a rank. `LocalAccessor` implements them for regions on the rank's own
+ * node, and `RemoteAccessor` for regions on other nodes.
+ *
+ * Offsets are in bytes. An array must have the region's element type, must not be empty, and must
+ * not overlap the region. The caller may reuse the array as soon as the method returns.
  */
 export interface Accessor {
   put(region: RemoteRegion, offset: number, array: TypedArray): void;
   accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void;
   get(region: RemoteRegion, offset: number, into: TypedArray): void;
-  /** `operands` is the address of the value and the one expected. The old value replaces the first. */
+  /**
+   * `operands` is the address of two elements: the operand, and the value that a compare-and-swap
+   * expects. The target's old value replaces the first of them.
+   */
   atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void;
 }

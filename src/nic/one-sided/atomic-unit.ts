@@ -1,9 +1,11 @@
 /**
- * Read-modify-write on node memory, for ranks and agents alike: copy the elements, compute on the
- * copy, and commit each with a compare-and-swap. So every type and operator is atomic per element,
- * against other units and against a program's own `Atomics`. The paper's NIC had no such instruction
- * across its bus, and shared a Peterson lock with its host instead.
- * Buntinas, dissertation, 2003, sections 5.2.2 and 5.2.3.
+ * Atomic read-modify-write on node memory, for the one-sided accesses of both ranks and agents.
+ *
+ * A unit copies the target's elements, computes on the copy, and commits each element with a
+ * compare-and-swap. Every type and operator is therefore atomic per element, against other threads'
+ * units and against a program's own `Atomics`. The NIC of Buntinas's dissertation (2003, sections
+ * 5.2.2 and 5.2.3) had no such instruction across its bus, and shared a Peterson lock with its host
+ * instead.
  */
 import type { Arena } from "../../memory/arena.js";
 import type { Element } from "../../memory/elements.js";
@@ -12,10 +14,11 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import { type AtomicVerb, AccessVerb, widthOf } from "./access.js";
 
-/** Short, so that the copy stays in the first-level cache and is seldom stale. */
+/** How much is copied at a time: little, so that the copy stays in L1 cache and is seldom stale. */
 const BLOCK_BYTES = 2 * KIB;
 
 export class AtomicUnit {
+  /** The addresses of two scratch blocks: the target's values as read, and the values to commit. */
   private readonly before: number;
   private readonly after: number;
 
@@ -27,7 +30,7 @@ export class AtomicUnit {
     this.after = arena.allocate(BLOCK_BYTES);
   }
 
-  /** `target = target op operand`, element by element. The two must not overlap. */
+  /** Computes `target = target op operand` for each element. The two ranges must not overlap. */
   accumulate(
     operator: Operator,
     element: Element,
@@ -58,8 +61,9 @@ export class AtomicUnit {
   }
 
   /**
-   * `operands` holds two elements: the value, and the one expected. Returns the address of the old
-   * value, which lasts until the unit's next call.
+   * Applies an atomic to one element. `operands` is the address of the operand, which is followed
+   * by the value that a compare-and-swap expects. Returns the address of the element's old value,
+   * which is valid until the unit's next call.
    */
   fetch(verb: AtomicVerb, element: Element, target: number, operands: number): number {
     const { memory, before } = this;

@@ -8,10 +8,16 @@ import type { Accessor, RemoteRegion } from "./accessor.js";
 import { AtomicUnit } from "./atomic-unit.js";
 import { orderAccesses } from "./ordering.js";
 
-/** Within a node, a rank acts on the memory itself, and every access is complete on return. */
+/**
+ * One-sided access to regions on the rank's own node. The rank reads and writes the memory itself,
+ * so every access is complete when its method returns.
+ */
 export class LocalAccessor implements Accessor {
   private readonly unit: AtomicUnit;
-  /** The kernels cannot see an ordinary array. */
+  /**
+   * The address of a staging buffer for accumulates. The WebAssembly reduction kernels can read
+   * only node memory, so an ordinary array is copied here first.
+   */
   private readonly staging: number;
 
   constructor(private readonly port: Port) {
@@ -55,7 +61,7 @@ export class LocalAccessor implements Accessor {
     this.port.memory.copy(operands, old, width);
   }
 
-  /** Returns the address that the access is to. */
+  /** Counts an access, orders it after earlier ones, and returns the address of its target. */
   private begin({ key }: RemoteRegion, offset: number, bytes: number): number {
     const { memory, counters } = this.port;
     counters.add(Counter.accesses);

@@ -1,17 +1,21 @@
 /**
- * Keeps a thread's accesses to regions in the order in which it makes them. An access is plain loads
- * and stores, which ARM may reorder freely, and of which x86 lets a load pass a store.
+ * Keeps a thread's one-sided accesses in the order in which it makes them. An access consists of
+ * plain loads and stores, which ARM may reorder freely. Even x86 lets a load pass a store.
  *
- *   order words   | word | 124 unused bytes | word | ...     a region's key picks its word
+ *   order words   | word | 124 unused bytes | word | ...     a region's key selects its word
  *
- * Every thread changes the region's word atomically before an access and after it. The JavaScript
- * memory model puts those changes in one order, and each synchronizes with the next. So a thread that
- * has seen an access also sees all that its maker did before it. The words' values mean nothing.
+ * Every thread changes the region's order word atomically before an access and after it. The
+ * JavaScript memory model puts those changes in one order, and each synchronizes with the next. So
+ * a thread that has seen an access also sees everything that the accessing thread did before it.
+ * The values of the words mean nothing.
  */
 import { ORDER_WORDS } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 
-/** Ranks that use different regions seldom share a word, and never a pair of cache lines. */
+/**
+ * There are enough words that different regions seldom share one, and they are spaced so that no
+ * two lie in the same pair of cache lines.
+ */
 const WORDS = 1024;
 const SPACING = 128;
 

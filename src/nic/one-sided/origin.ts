@@ -9,18 +9,24 @@ import { RemoteAccessor } from "./remote-accessor.js";
 
 export type Scalar = number | bigint;
 
-/** How the rank drives its port. */
+/** The part of the rank's progress engine that one-sided access needs. */
 export interface PortProgress {
+  /** Handles incoming records until the condition holds. */
   waitFor(condition: Condition): void;
+  /** Handles the records that have already arrived, without blocking. */
   drain(): void;
 }
 
-/** One rank's side of one-sided access, to whichever node. */
+/**
+ * The origin's side of one-sided access, which a rank's windows and locks use. It selects the local
+ * or the remote accessor according to the target's node.
+ */
 export class Origin {
   private readonly local: LocalAccessor;
   private readonly remote: RemoteAccessor;
+  /** The address of the two operands of an atomic, as `Accessor.atomic` takes them. */
   private readonly operands: number;
-  /** Views of `operands`, by Element. */
+  /** Typed views of `operands`, indexed by Element. */
   private readonly operandViews: (TypedArray | undefined)[] = [];
 
   constructor(
@@ -34,12 +40,13 @@ export class Origin {
 
   accessorFor({ rank }: RemoteRegion): Accessor {
     if (!this.port.isLocal(rank)) return this.remote;
-    // A loop that polls a window may be waiting for something that this rank's messages hold up.
+    // A local access never waits, so it makes progress here. Otherwise a loop that polls a window
+    // could wait for ever for a rank that is itself blocked on this rank's messages.
     this.progress.drain();
     return this.local;
   }
 
-  /** Returns the old value. */
+  /** Applies an atomic to one element, and returns the element's old value. */
   atomic(
     verb: AtomicVerb,
     region: RemoteRegion,
@@ -59,10 +66,10 @@ export class Origin {
     return view[0];
   }
 
-  /** Completes this rank's puts and accumulates to one world rank, or to all. */
+  /** Completes this rank's puts and accumulates to one world rank or, by default, to all ranks. */
   flush(rank?: number): void {
     this.remote.flush(rank);
-    // A put within the node is plain stores, which later loads could pass but for an atomic here.
+    // A put within the node is plain stores. This atomic keeps later loads from passing them.
     Atomics.exchange(this.port.memory.i32, this.operands >>> 2, 0);
   }
 }

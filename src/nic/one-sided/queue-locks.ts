@@ -1,18 +1,22 @@
 /**
- * Mellor-Crummey and Scott's queue lock, on remote atomics. A rank joins the queue with one swap at
- * the lock's home, and then waits on a word of its own, which the rank ahead of it will write.
- * Buntinas, dissertation, 2003, section 5.3.
+ * Mellor-Crummey and Scott's (MCS) queue lock on remote atomics, as in Buntinas, dissertation,
+ * 2003, section 5.3. It implements both `createLock` and the locks of a window. A rank joins a
+ * lock's queue with one swap at the lock's *home*, the rank that holds the queue's tail. It then
+ * waits on a word of its own, which its predecessor in the queue will write.
  *
- * The members of a set of locks each have one region of int32s, and lock k's home is member k:
+ * The ranks that share a set of locks are its *members*, and the home of lock k is member k. Each
+ * member owns one region of int32s, with a `next` and a `waiting` word for each lock:
  *
- *   | tail | own link | zero | unused | next | waiting | next | waiting | ...     a pair for each lock
+ *   | tail | own link | zero | unused | next | waiting | next | waiting | ...
  *
- *   tail      the link of the last in this member's queue; anyone writes it, by atomics
- *   next      the owner clears it before it joins; the member behind writes its link there
- *   waiting   the owner raises it before it tells the member ahead, which lowers it
+ *   tail      the link of the last member that is queued for the lock whose home this is;
+ *             any member changes it, with atomics
+ *   next      the owner clears it before it joins the queue; its successor writes its link there
+ *   waiting   the owner sets it before it links itself to its predecessor, which clears it
  *
- * A link is a member's number plus 1, so that zeroed memory is a free lock. `own link` and `zero`
- * never change: they are what the remote writes send. Those land as RDMA flags, and ring the owner.
+ * A *link* is a member's number plus 1, so that zeroed memory is a free lock. `own link` and `zero`
+ * never change: they are the source buffers of the remote writes. Each such write is an RDMA flag,
+ * which is stored atomically and rings the doorbell of the region's owner.
  */
 import { Direction } from "../../fabric/rdma.js";
 import { AccessVerb } from "./access.js";
@@ -28,14 +32,15 @@ const NOBODY = 0;
 const nextOf = (lock: number): number => PAIRS + 8 * lock;
 const waitingOf = (lock: number): number => nextOf(lock) + 4;
 
-/** The length of each member's region, in int32s. */
+/** Returns the length of each member's region, in int32s. */
 export function wordsForLocks(locks: number): number {
   return nextOf(locks) / 4;
 }
 
+/** One member's side of a set of locks. */
 export class QueueLocks {
   readonly held = new Set<number>();
-  /** While `acquire` waits: for which lock, and behind which member. */
+  /** While `acquire` waits, this holds the lock and the predecessor, for a deadlock report. */
   turn: { lock: number; ahead: number } | undefined = undefined;
   private readonly link: number;
 
@@ -43,7 +48,7 @@ export class QueueLocks {
     private readonly origin: Origin,
     private readonly members: readonly RemoteRegion[],
     self: number,
-    /** Of this member's region. */
+    /** The address of this member's own region in node memory. */
     private readonly address: number,
   ) {
     this.link = self + 1;
@@ -64,7 +69,7 @@ export class QueueLocks {
     this.held.add(lock);
   }
 
-  /** Completes this rank's puts and accumulates first, so that the next holder sees them. */
+  /** Completes this rank's puts and accumulates, so that the next holder sees them, and unlocks. */
   release(lock: number): void {
     const { origin, members, link } = this;
     origin.flush();
@@ -72,13 +77,17 @@ export class QueueLocks {
     if (this.load(nextOf(lock)) === NOBODY) {
       if (origin.atomic(AccessVerb.CompareAndSwap, members[lock], TAIL, NOBODY, link) === link)
         return;
-      // Somebody has swapped the tail, and is about to say so.
+      // A successor has swapped the tail, and is about to write its link to `next`.
       origin.progress.waitFor({ isDone: () => this.load(nextOf(lock)) !== NOBODY });
     }
     this.writeFlag(this.load(nextOf(lock)), waitingOf(lock), ZERO);
   }
 
-  /** A remote write. Its receiver cannot go on without it, so nobody else need wait for it. */
+  /**
+   * Writes the word at offset `source` of this member's region to `offset` in the region of the
+   * member `link`. The writer need not await completion, as the receiver blocks until the word
+   * arrives.
+   */
   private writeFlag(link: number, offset: number, source: number): void {
     const { port } = this.origin;
     const { rank, key } = this.members[link - 1];

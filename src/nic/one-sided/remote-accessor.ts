@@ -21,10 +21,16 @@ import {
 } from "./access.js";
 import type { Accessor, RemoteRegion } from "./accessor.js";
 
-/** How much a rank may have unanswered. A request takes a credit for each MAX_INLINE_BYTES begun. */
+/**
+ * The credits that bound a rank's unanswered requests. A request takes one credit for each
+ * MAX_INLINE_BYTES of its data, rounded up, and its answer returns them.
+ */
 const CREDITS = 256;
 
-/** The credit that is out with one target, or with all. Firing repays one. */
+/**
+ * Counts the credits of the unanswered requests to one target, or to all targets together. As a
+ * condition it holds when none is outstanding, and as an event it returns one credit.
+ */
 class OutstandingOps implements Condition, RemoteEvent {
   credits = 0;
 
@@ -44,17 +50,26 @@ class OutstandingOps implements Condition, RemoteEvent {
   }
 }
 
-/** Between nodes, a rank asks the target's agent. It waits only ever for agents, never for ranks. */
+/**
+ * One-sided access to regions on other nodes. The rank sends requests (access.ts) to the target's
+ * agent, so it waits only for agents, and never for another rank.
+ */
 export class RemoteAccessor implements Accessor {
   private readonly total = new OutstandingOps();
-  /** By the target's world rank. */
+  /** The outstanding credits for each target, indexed by its world rank. */
   private readonly outstandingByTarget: (OutstandingOps | undefined)[] = [];
-  /** Waiting for half, not for one, spares a flood a wake-up for each answer. */
+  /**
+   * A rank that has run out of credits waits until half of them are back. If it waited for just
+   * one, a long run of requests would cost a wake-up for each answer.
+   */
   private readonly halfCompleted = { isDone: () => this.total.credits <= CREDITS / 2 };
-  /** A short get and an atomic block, so there is at most one. An array to fill, or an address. */
+  /**
+   * Where the data of the awaited Fetched record goes: an array, or an address in node memory. It
+   * is undefined if none is awaited. Inline gets and atomics block, so at most one is outstanding.
+   */
   private fetchingTo: TypedArray | number | undefined = undefined;
   private readonly fetched = { isDone: () => this.fetchingTo === undefined };
-  /** The request that is being made. */
+  /** The request that is being built. One object is reused, to avoid an allocation per call. */
   private readonly access: Access = {
     token: 0,
     verb: AccessVerb.Put,
@@ -97,7 +112,7 @@ export class RemoteAccessor implements Accessor {
     this.fetch(operands);
   }
 
-  /** Waits until all that was asked of one world rank, or of all, has been done. */
+  /** Waits until every request to one world rank or, by default, to any rank is complete. */
   flush(rank?: number): void {
     const outstanding = rank === undefined ? this.total : this.outstandingTo(rank);
     if (!outstanding.isDone()) this.waitFor(outstanding);
@@ -119,7 +134,10 @@ export class RemoteAccessor implements Accessor {
     return access;
   }
 
-  /** Returns the address of the payload, for the caller to fill and commit. */
+  /**
+   * Begins the record for `access`. Returns the payload's address, for the caller to fill and
+   * commit.
+   */
   private begin({ rank }: RemoteRegion): number {
     const { port, access } = this;
     const agent = port.topology.agentOf(port.topology.nodeOf(rank));
@@ -143,7 +161,10 @@ export class RemoteAccessor implements Accessor {
     port.commit();
   }
 
-  /** Exposes the array piece by piece, for the target's agent to read or write by RDMA. */
+  /**
+   * Makes a long access. It registers the array piece by piece, for the target's agent to read or
+   * write by RDMA. An array that is not in node memory is staged through copies that are.
+   */
   private stream(region: RemoteRegion, array: TypedArray): void {
     const { port, access } = this;
     const { memory, arena, regions } = port;
@@ -171,7 +192,8 @@ export class RemoteAccessor implements Accessor {
       this.begin(region);
       port.commit();
     }
-    // With no copy to send, the array is the caller's again only once it has been read.
+    // A get must wait for its data. A write that was not staged must wait until the target's agent
+    // has read the array, because the caller may change the array on return.
     if (isGet || !isStaged) this.flush(region.rank);
   }
 
@@ -196,7 +218,10 @@ export class RemoteAccessor implements Accessor {
     this.fetchingTo = undefined;
   }
 
-  /** The rank checked the request, so it and the target no longer agree. That ends the job. */
+  /**
+   * Fails the job. The rank checked the request before it sent it, so a refusal means that the rank
+   * and the target disagree about the region.
+   */
   private handleRefusal(record: number): never {
     const { memory, topology, self } = this.port;
     const [key, offset, bytes] = memory.u32.subarray((record >>> 2) + BODY);

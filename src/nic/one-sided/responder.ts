@@ -1,8 +1,8 @@
 /**
- * The target's side of one-sided access: its agent carries out other nodes' requests, and no rank
- * here takes part. The network delivers each request and each answer exactly once, which does the
- * work of the paper's table of past replies.
- * Buntinas, dissertation, 2003, section 5.2.
+ * The target's side of one-sided access, as in Buntinas, dissertation, 2003, section 5.2. An agent
+ * carries out the requests (access.ts) of other nodes' ranks, and no rank of its own node takes
+ * part. The network delivers each request and each answer exactly once, so the dissertation's table
+ * of past replies is not needed.
  */
 import { Direction } from "../../fabric/rdma.js";
 import { resolveRegion } from "../../fabric/regions.js";
@@ -31,12 +31,12 @@ import { traceAccessRecord } from "./trace-hooks.js";
 
 const REFUSED = 0;
 
-/** One origin's requests. Its credit bounds how many can wait. */
+/** The requests of one origin rank, which are served in order. Its credits bound how many wait. */
 interface OriginQueue {
   readonly origin: number;
-  /** An RDMA transfer is under way, which later requests must not overtake. */
+  /** Whether an RDMA transfer is under way, which the origin's later requests must not overtake. */
   isStalled: boolean;
-  /** Copies of their records. */
+  /** The addresses of copies of the requests that arrived during the transfer, oldest first. */
   readonly waiting: number[];
 }
 
@@ -104,13 +104,13 @@ class Responder {
     orderAccesses(port.memory, key);
   }
 
-  /** The address that the request names, or REFUSED. */
+  /** Validates a request, and returns the address of its target or else REFUSED. */
   private admit(access: Access, recordBytes: number): number {
     if (!isWellFormed(access, recordBytes)) return REFUSED;
     try {
       return resolveRegion(this.port.memory.u32, access.key, access.offset, access.bytes);
     } catch {
-      // A wrong key or range is the origin's error, for it to report.
+      // A wrong key or range is the origin's error, so the origin reports it and the agent goes on.
       return REFUSED;
     }
   }
@@ -122,6 +122,7 @@ class Responder {
     port.commit();
   }
 
+  /** Serves a request whose data moves by RDMA, and stalls the origin's queue until it has. */
   private transfer(queue: OriginQueue, access: Access, target: number): void {
     const { port } = this;
     const { token, verb, element, operator, bytes, originKey } = access;
@@ -158,7 +159,10 @@ class Responder {
   }
 }
 
-/** Plugs one-sided access into an agent's port. A job that makes none pays nothing. */
+/**
+ * Registers the handler for one-sided requests on an agent's port. The responder is created by the
+ * first request, so a job that makes none pays nothing.
+ */
 export function serveAccesses(port: Port): void {
   let responder: Responder | undefined;
   port.on(NicKind.Access, (record) => {

@@ -1,4 +1,4 @@
-/** What a traced job records of one-sided accesses, at their origin and at the target's agent. */
+/** The tracing hooks for one-sided accesses, at their origin and at the target's agent. */
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { NONE } from "../../observe/trace/model.js";
 import type { Tracer } from "../../observe/trace/tracer.js";
@@ -15,7 +15,10 @@ const SPAN_NAMES: Record<AccessVerb, string> = {
   [AccessVerb.CompareAndSwap]: "compare and swap",
 };
 
-/** For the program's own accesses. Those of which locks are made are not counted. */
+/**
+ * Gives the open span an access's target and size, and counts the access as traffic. It is called
+ * for the program's own accesses, and not for those that implement locks.
+ */
 export function traceAccess({ log }: Tracer, { rank }: RemoteRegion, bytes: number): void {
   log.describe(rank, NONE, bytes);
   log.countTraffic("one-sided", rank, bytes);

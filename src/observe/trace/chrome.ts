@@ -1,4 +1,7 @@
-/** A trace in Chrome's Trace Event Format, which Perfetto opens: a process for each node. */
+/**
+ * Writes a trace in Chrome's Trace Event Format, which Perfetto opens. Each node appears as a
+ * process, and each rank and agent as a thread.
+ */
 import { computingTime, NONE, type TraceSpan, type Trace, type Track } from "./model.js";
 
 interface TrackIds {
@@ -6,7 +9,7 @@ interface TrackIds {
   tid: number;
 }
 
-/** The format counts in microseconds. */
+/** Converts a time to microseconds, which is the format's unit. */
 function microseconds(nanoseconds: number): number {
   return nanoseconds / 1000;
 }
@@ -15,7 +18,11 @@ function ifAny(value: number): number | undefined {
   return value === NONE ? undefined : value;
 }
 
-/** 0 is the kernel's idle task to Perfetto, and a thread with its process's number is the main one. */
+/**
+ * Returns the process and thread ids of each track. They start at 1 and never coincide, because
+ * Perfetto takes id 0 for the kernel's idle task, and a thread with its process's id for the main
+ * thread.
+ */
 function trackIdsOf({ tracks, ranks }: Trace): TrackIds[] {
   const nodes = tracks.length - ranks;
   return tracks.map(({ node }, endpoint) => ({ pid: 1 + node, tid: 1 + nodes + endpoint }));
@@ -28,7 +35,7 @@ function* trackEvents(trace: Trace, endpoint: number, ids: TrackIds): Generator<
   yield { ph: "M", name: "thread_sort_index", ...ids, args: { sort_index: endpoint } };
   if (isAgent) yield { ph: "M", name: "process_name", ...ids, args: { name: `node ${node}` } };
   for (const span of spans) {
-    // A beginning with no end is how the format says that something never finished.
+    // The format shows a span that never finished as a begin event ("B") with no end event.
     const extent =
       isOpen && span === spans.at(-1)
         ? { ph: "B" }
@@ -52,8 +59,9 @@ function argumentsOf({ detail, peer, tag, bytes }: TraceSpan, { tracks }: Trace)
 }
 
 /**
- * A flow joins two slices, not two times. So each end gets a slice of a nanosecond: an arrow to the
- * call itself would point at its beginning, often before the message was sent.
+ * Yields a flow for each arrow. A flow joins two slices, not two times, so each end gets a slice of
+ * one nanosecond. A flow bound to the call's own slice would point at the beginning of the call,
+ * which is often before the message was sent.
  */
 function* arrowEvents({ arrows, tracks }: Trace, trackIds: TrackIds[]): Generator<object> {
   const slice = { cat: "message", ph: "X", dur: microseconds(1) };
@@ -90,7 +98,7 @@ function rankTotals(track: Track): object {
   };
 }
 
-/** The file's text, in pieces. */
+/** Yields the text of the JSON file, in pieces. */
 export function* chromeTrace(trace: Trace): Generator<string> {
   const { program, args, failure, omissions, traffic } = trace;
   let separator = '{"traceEvents":[\n';

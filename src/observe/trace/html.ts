@@ -5,12 +5,15 @@ import { packTrace } from "./packing.js";
 
 const OPENING = '<script id="trace" type="application/json">';
 
-/** The text of the page, in pieces: page/ as the build bundled it, with the trace inside. */
+/**
+ * Yields the text of a trace's HTML file, in pieces. The file is the viewer that the build bundles
+ * from page/, with the trace inserted as JSON.
+ */
 export function* htmlTrace(trace: Trace): Generator<string> {
   const page = readFileSync(packageFile("#timeline"), "utf8");
   const slot = page.indexOf(OPENING) + OPENING.length;
   yield page.slice(0, slot);
-  // With no "<", nothing that a program said can end the element or begin a comment.
+  // "<" is escaped so that no string from the program can end the script or begin a comment.
   yield JSON.stringify(packTrace(trace)).replaceAll("<", "\\u003c");
   yield page.slice(slot);
 }

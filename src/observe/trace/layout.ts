@@ -1,25 +1,32 @@
 /**
- * A thread's *log*: its part of its node's trace buffer. All is float64 but the text.
+ * The layout of a thread's *log*, which is its part of its node's trace buffer. log.ts writes a
+ * log, and node-trace.ts reads it. Every field is a float64, except the text.
  *
  *   | header | open span | count, time for each name | count, bytes for each kind and rank |
  *   | first events | latest events, a ring | text: length, UTF-16 for each name |
  *
- * Only the thread writes it, and the launcher reads it once the thread is idle or has been ended.
- * That can happen between any two calls, so an event counts only when `Written` has passed it, a
- * name when `Names` has, and the slot that the ring would use next is never read.
+ * Only the owning thread writes its log, and the launcher reads it once the thread is idle or has
+ * been terminated. Termination can come between any two function calls. An event is therefore valid
+ * only when `Written` counts it, and a name only when `Names` does, and the reader skips the slot
+ * that the ring would use next.
  */
 import { alignUp } from "../../memory/layout.js";
 import { TRAFFIC_KINDS } from "./model.js";
 
+/** The fields of a log's header. `Length` is their number. */
 export enum LogHeader {
-  /** Times are above 0, which therefore means "not yet". */
+  /** When the thread started and finished. Every time is above 0, so 0 means "not yet". */
   Started,
   Finished,
+  /** How many events have been logged, including those that the ring has since overwritten. */
   Written,
+  /** How many names the text holds. */
   Names,
-  /** Messages that can have no arrow, and details that there was no room to name. */
+  /** How many sends and receives were not logged, as there were too many distinct envelopes. */
   Unnumbered,
+  /** How many details were dropped, as there was no room for their text. */
   Unnamed,
+  /** 1 while a span is open, and otherwise 0. */
   IsOpen,
   Length,
 }
@@ -30,13 +37,14 @@ export enum EventKind {
   Received,
 }
 
+/** The fields of an event: a span, or one end of a message. `Length` is their number. */
 export enum Field {
   Kind,
   Name,
-  /** For a message, its context instead. */
+  /** The number of the name that is a span's detail. For a message, this holds its context. */
   Detail,
   Start,
-  /** For a message, how many like it came before instead. */
+  /** When a span ended. For a message, this counts the earlier ones with the same envelope. */
   End,
   Peer,
   Tag,
@@ -47,11 +55,11 @@ export enum Field {
 export const MAX_NAMES = 1024;
 export const TEXT_UNITS = 16_384;
 
-/** What a thread is given, so that it can record. */
+/** Where a thread's log lies. The launcher gives this to each thread of a traced job. */
 export interface LogPlace {
   buffer: SharedArrayBuffer;
   byteOffset: number;
-  /** In events. */
+  /** How many events the log has room for. */
   capacity: number;
   ranks: number;
   /** The reading of `process.hrtime.bigint` that times count from. */
@@ -69,6 +77,7 @@ export function logBytes(capacity: number, ranks: number): number {
   return alignUp(8 * numbers + 2 * TEXT_UNITS, 128);
 }
 
+/** Typed views of the sections of one log. */
 export class LogMemory {
   readonly header: Float64Array;
   readonly open: Float64Array;
@@ -76,7 +85,7 @@ export class LogMemory {
   readonly traffic: Float64Array;
   readonly events: Float64Array;
   readonly text: Uint16Array;
-  /** How many events are kept from the beginning. The ring has the other slots. */
+  /** How many of the earliest events are never overwritten. The other slots form the ring. */
   readonly firstEvents: number;
   private readonly ringSlots: number;
 
@@ -94,19 +103,19 @@ export class LogMemory {
     this.ringSlots = capacity - this.firstEvents;
   }
 
-  /** The events from `firstEvents` up to this one have been overwritten. */
+  /** The number of the ring's oldest valid event. Those from `firstEvents` up to it are lost. */
   get oldestInRing(): number {
     return Math.max(this.firstEvents, this.header[LogHeader.Written] - this.ringSlots + 1);
   }
 
-  /** Where the event of this number lies in `events`. */
+  /** Returns the index in `events` of the first field of the event with this number. */
   indexOf(event: number): number {
     const { firstEvents, ringSlots } = this;
     const slot = event < firstEvents ? event : firstEvents + ((event - firstEvents) % ringSlots);
     return slot * Field.Length;
   }
 
-  /** Where a count lies in `traffic`. Its bytes follow it. */
+  /** Returns the index in `traffic` of the count for a kind and a rank. The bytes come next. */
   trafficIndexOf(kind: number, rank: number): number {
     return 2 * (kind * this.place.ranks + rank);
   }

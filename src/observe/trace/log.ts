@@ -1,17 +1,26 @@
 import { EventKind, Field, LogHeader, LogMemory, type LogPlace, MAX_NAMES } from "./layout.js";
 import { NONE, TRAFFIC_KINDS, type TrafficKind } from "./model.js";
 
-/** Details can be a program's own words, which must leave room for the runtime's. */
+/**
+ * The share of the name table that spans' details may fill. Details can come from the program, as
+ * module names do, and must leave room for the runtime's own names.
+ */
 const SHARE_FOR_DETAILS = 0.75;
-/** No two readings are closer, so events have one order, and each has a nanosecond to itself. */
+/**
+ * The least time between two timestamps of a thread, in nanoseconds. It gives the thread's events a
+ * strict order, and leaves each one a nanosecond of its own.
+ */
 const TICK = 2;
 
-// Taken now, as a program may put a fake clock in its place.
+// The clock is captured at load time, because a program may replace it with a fake one.
 const readClock = process.hrtime.bigint.bind(process.hrtime);
 
-/** One thread's writer. See layout.ts. */
+/**
+ * Writes one thread's trace events to its log in shared memory, which layout.ts describes. The
+ * thread's `Tracer` owns it.
+ */
 export class Log {
-  /** Of the span that is open, or was last. */
+  /** The name of the open span or, if none is open, of the last one. */
   spanName = "";
   private readonly memory: LogMemory;
   private readonly names = new Map<string, number>();
@@ -34,7 +43,7 @@ export class Log {
     return this.memory.header[LogHeader.Finished] !== 0;
   }
 
-  /** Spans do not nest: see `isInSpan`. */
+  /** Opens a span. Spans do not nest, so the caller must know that none is open. */
   begin(name: string): void {
     const { open, header } = this.memory;
     this.rename(name);
@@ -60,13 +69,13 @@ export class Log {
     open[Field.Bytes] = bytes;
   }
 
-  /** Returns the event's number. */
+  /** Closes the open span, and returns the number of its event. */
   end(): number {
     const { open, header, totals, events } = this.memory;
     const event = header[LogHeader.Written];
     open[Field.End] = this.now();
     events.set(open, this.memory.indexOf(event));
-    // With no call among these, ending the thread cannot part them.
+    // These four stores have no call between them, so terminating the thread cannot separate them.
     totals[2 * open[Field.Name]]++;
     totals[2 * open[Field.Name] + 1] += open[Field.End] - open[Field.Start];
     header[LogHeader.Written] = event + 1;
@@ -74,7 +83,9 @@ export class Log {
     return event;
   }
 
-  /** For what is known only after a span has ended. */
+  /**
+   * Sets the detail of a span that has already ended, unless the ring has overwritten its event.
+   */
   amendDetail(event: number, detail: string): void {
     const { memory } = this;
     if (event >= memory.firstEvents && event < memory.oldestInRing) return;
@@ -82,8 +93,10 @@ export class Log {
   }
 
   /**
-   * One end of a message. Those with the same name, ends, context and tag do not overtake each
-   * other, so each end can number them by itself, and nothing is added to what is sent.
+   * Logs the sending or the receipt of a message. Messages with the same name, endpoints, context
+   * and tag do not overtake each other, so the sender and the receiver can number them
+   * independently. merge.ts pairs the two ends by that number, and tracing adds nothing to a
+   * message.
    */
   mark(
     kind: EventKind.Sent | EventKind.Received,

@@ -1,9 +1,12 @@
-/** Joins the nodes' traces on one clock, and the two ends of each message into an arrow. */
+/**
+ * Merges the nodes' traces into the job's trace, for the launcher to write. It puts all times on
+ * one clock, and joins the two ends of each message into an arrow.
+ */
 import { EventKind, Field } from "./layout.js";
 import type { Arrow, Gap, JobFacts, TraceSpan, Trace, Track } from "./model.js";
 import type { NodeTrace, ThreadTrace } from "./node-trace.js";
 
-/** A thread, and what to add to its times. */
+/** A thread's trace, with the nanoseconds to add to its times to put them on the job's clock. */
 interface AlignedThread extends ThreadTrace {
   node: number;
   clockOffset: number;
@@ -21,7 +24,8 @@ export function mergeTraces(facts: JobFacts, nodes: readonly NodeTrace[]): Trace
       })),
     )
     .sort((a, b) => a.endpoint - b.endpoint);
-  // A failed job's threads go on until they are ended. A good job is over when its last rank is.
+  // The threads of a failed job run until they are terminated, so its trace lasts until the nodes
+  // stopped. The trace of a successful job ends with the last time that a thread logged.
   const stops = facts.failure ? nodes.map((trace) => trace.stopped + clockOffsetOf(trace)) : [];
   const duration = Math.max(1, ...stops, ...threads.map(latestTimeOf));
   const { arrows, backward } = joinMessages(threads);
@@ -94,7 +98,10 @@ function trackOf(thread: AlignedThread, ranks: number, duration: number): Track 
   };
 }
 
-/** It fills the space between two spans that were kept, or else lies wholly inside one. */
+/**
+ * Returns the interval in which a thread's events were dropped, if any were. The interval fills the
+ * space between two spans that were kept, or else lies wholly inside one span.
+ */
 function gapOf(thread: AlignedThread, spans: readonly TraceSpan[], end: number): Gap | undefined {
   const { events, dropped, droppedAfter, started, clockOffset } = thread;
   if (dropped === 0) return undefined;
@@ -111,6 +118,10 @@ function keyOf(event: Float64Array, name: string, from: number, to: number): str
   return `${name} ${from} ${to} ${event[Field.Detail]} ${event[Field.Tag]} ${event[Field.End]}`;
 }
 
+/**
+ * Pairs each receipt with its send. `backward` counts the pairs that were left out because the
+ * clocks of different nodes put the receipt first.
+ */
 function joinMessages(threads: readonly AlignedThread[]): { arrows: Arrow[]; backward: number } {
   const departures = new Map<string, number>();
   for (const thread of threads) {

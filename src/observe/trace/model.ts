@@ -1,28 +1,31 @@
-/** A whole job's trace, as both formats show it. Times are nanoseconds from the job's start. */
+/**
+ * The merged trace of a whole job, from which both the HTML and the JSON file are written. Times
+ * are nanoseconds from the job's start.
+ */
 
-/** In place of a peer, a tag or a size that does not apply. */
+/** The value of a peer, a tag or a size that does not apply. */
 export const NONE = -1;
 
-/** A rank's call, or a piece of an agent's work. Those of one track never overlap. */
+/** A rank's call, or a piece of an agent's work. The spans of one track never overlap. */
 export interface TraceSpan {
   name: string;
   /** A collective's algorithm, a module's name, or the call that made a request. */
   detail: string;
   start: number;
   end: number;
-  /** An endpoint, which is also an index into the tracks. */
+  /** The peer's endpoint, which is also an index into the tracks, or NONE. */
   peer: number;
   tag: number;
   bytes: number;
 }
 
-/** The name of the program's own arrows. The others are the runtime's. */
+/** The name of the arrows for the program's own messages. All other arrows are the runtime's. */
 export const MESSAGE = "message";
 
 /** The name of the arrow for one step of a collective's schedule. */
 export const STEP = "step";
 
-/** A message, from when it was sent to when its receiver took it up. */
+/** A message between two endpoints, from when it was sent to when its receiver handled it. */
 export interface Arrow {
   name: string;
   from: number;
@@ -39,24 +42,25 @@ export interface CallTotal {
   time: number;
 }
 
-/** The stretch in the middle of a track whose events there was no room for. */
+/** An interval in the middle of a track whose events were dropped, because the log was full. */
 export interface Gap {
   start: number;
   end: number;
   events: number;
 }
 
+/** The timeline of one thread: a rank or an agent. */
 export interface Track {
   name: string;
   node: number;
   start: number;
   end: number;
-  /** In the order of time. */
+  /** The spans that were kept, in order of time. */
   spans: TraceSpan[];
-  /** Its last span had not ended when the job did. */
+  /** Whether the last span was still open when the job ended. */
   isOpen: boolean;
   gap: Gap | undefined;
-  /** These two count every span, kept or not. */
+  /** `timeInSpans` and `totals` count every span, including those that were dropped. */
   timeInSpans: number;
   totals: CallTotal[];
 }
@@ -64,7 +68,10 @@ export interface Track {
 export const TRAFFIC_KINDS = ["messages", "collectives", "one-sided"] as const;
 export type TrafficKind = (typeof TRAFFIC_KINDS)[number];
 
-/** What one rank sent to each of a run of ranks. Collectives make long runs. */
+/**
+ * The traffic that one rank sent to each of the consecutive ranks `firstTo` to `lastTo`. A
+ * collective sends the same amount to many ranks, so such runs keep the traffic matrix small.
+ */
 export interface TrafficRun {
   kind: TrafficKind;
   from: number;
@@ -80,7 +87,7 @@ export interface TracedFailure {
   rank: number | undefined;
 }
 
-/** What only the launcher knows. */
+/** The facts about a job that come from the launcher, and not from the threads' logs. */
 export interface JobFacts {
   program: string;
   args: readonly string[];
@@ -90,16 +97,16 @@ export interface JobFacts {
 
 export interface Trace extends JobFacts {
   duration: number;
-  /** By endpoint: the ranks, then the agents. */
+  /** The tracks, indexed by endpoint: first the ranks, and then the agents. */
   tracks: Track[];
-  /** In the order of sending. */
+  /** The arrows, in the order in which their messages were sent. */
   arrows: Arrow[];
   traffic: TrafficRun[];
   /** A sentence for each thing that was left out. */
   omissions: string[];
 }
 
-/** Of a rank: the time that it spent outside MPI calls. */
+/** Returns the time that a rank spent outside MPI calls. */
 export function computingTime({ start, end, timeInSpans }: Track): number {
   return Math.max(0, end - start - timeInSpans);
 }

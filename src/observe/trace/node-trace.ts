@@ -1,25 +1,31 @@
-/** One node's buffer, and the step from it to plain data that can be sent to another process. */
+/**
+ * The launcher's side of tracing one node. It allocates the shared buffer that holds the threads'
+ * logs, and afterwards reads them into plain data that can be sent to another process.
+ */
 import { Field, LogHeader, logBytes, LogMemory, type LogPlace } from "./layout.js";
 import { type CallTotal, TRAFFIC_KINDS, type TrafficRun } from "./model.js";
 
-/** For a whole job, shared equally among its ranks, and among its agents. */
+/** How many events a job keeps. The ranks share the first number equally, the agents the second. */
 const RANK_EVENTS = 400_000;
 const AGENT_EVENTS = 200_000;
 
-/** Times are nanoseconds from the node's epoch. */
+/** The contents of one thread's log. Times are nanoseconds from the node's epoch. */
 export interface ThreadTrace {
   endpoint: number;
-  /** 0 if it never did. */
+  /** When the thread started and finished. Each is 0 if the thread never got that far. */
   started: number;
   finished: number;
   names: string[];
-  /** `Field.Length` numbers each, in the order in which they ended. */
+  /**
+   * The events that were kept, of `Field.Length` numbers each, in the order in which they ended.
+   */
   events: Float64Array;
-  /** The span that it was inside. */
+  /** The span that was open when the log was read, if there was one. */
   open: Float64Array | undefined;
   /** How many events are missing, and how many of `events` came before them. */
   dropped: number;
   droppedAfter: number;
+  /** These two are the counts that `LogHeader.Unnumbered` and `LogHeader.Unnamed` describe. */
   unnumbered: number;
   unnamed: number;
   totals: CallTotal[];
@@ -28,14 +34,17 @@ export interface ThreadTrace {
 
 export interface NodeTrace {
   node: number;
-  /** Nanoseconds since 1970. */
+  /** The moment from which the node's times count, in nanoseconds since 1970. */
   epoch: bigint;
-  /** When the job ended. */
+  /** When the job ended, in nanoseconds from `epoch`. */
   stopped: number;
   threads: ThreadTrace[];
 }
 
-/** One moment, on the clock that threads read and on the one that machines share. */
+/**
+ * One moment in nanoseconds, on two clocks: `origin` on the monotonic clock that threads read, and
+ * `epoch` on the wall clock that machines share.
+ */
 export interface Moment {
   origin: bigint;
   epoch: bigint;
@@ -47,7 +56,7 @@ export function presentMoment(): Moment {
 }
 
 export class NodeRecording {
-  /** By endpoint. */
+  /** The location of each thread's log, by endpoint. */
   readonly places = new Map<number, LogPlace>();
   private stopped: number | undefined;
 
@@ -69,12 +78,12 @@ export class NodeRecording {
     }
   }
 
-  /** Notes when the job ended, the first time that it is called, and returns that. */
+  /** Returns the time at which the job ended, which the first call fixes. */
   stop(): number {
     return (this.stopped ??= Number(process.hrtime.bigint() - this.start.origin));
   }
 
-  /** For when the node's threads are idle, or have been ended. */
+  /** Reads every log. The node's threads must be idle, or have been terminated. */
   read(): NodeTrace {
     const stopped = this.stop();
     const threads = [...this.places].map(([endpoint, place]) =>

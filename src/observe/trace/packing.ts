@@ -1,4 +1,7 @@
-/** How a trace travels inside its page: long lists go as columns, so that each key is said once. */
+/**
+ * The form in which a trace is embedded in its HTML page. Long lists of objects are stored as
+ * columns, so that the JSON has each key only once.
+ */
 import type { Arrow, TraceSpan, Trace, Track, TrafficRun } from "./model.js";
 
 type Columns<Row> = { [Key in keyof Row]?: Row[Key][] };

@@ -18,19 +18,22 @@ export enum SpanSubject {
 /** Decides where one thread's spans begin and end. Hooks describe the open span through `log`. */
 export class Tracer {
   readonly log: Log;
-  /** Of the span that is open. */
+  /** The subject of the open span. */
   subject = SpanSubject.Other;
   /** How many calls of `begin` have not had their `end`. */
   private depth = 0;
   /** Whether the outermost `begin` opened a span, which its `end` must then close. */
   private ownsSpan = false;
+  /** Whether the open span is the "await" span that `beginAwait` opened. */
   private isAwaiting = false;
+  /** Whether the program has made an MPI call yet. */
   private hasCalled = false;
-  /** By request: the name of the call that made it. */
+  /** For each request, the name of the call that made it. */
   private readonly requestMakers = new WeakMap<object, string>();
   private readonly awaitedRequests = new WeakSet<object>();
-  /** By non-blocking operation: the number of its span's event, once that span has ended. */
+  /** For each non-blocking operation, the event number of the span that started it, once ended. */
   private readonly endedSpans = new WeakMap<object, number>();
+  /** The non-blocking operation that the open span has started, if any. */
   private operationOfSpan: object | undefined;
 
   constructor(place: LogPlace) {
@@ -61,7 +64,7 @@ export class Tracer {
     this.subject = SpanSubject.Other;
   }
 
-  /** A callback that does the same as `work`, in a span. */
+  /** Returns a callback that runs `work` inside a span. */
   inSpan(name: string, work: () => void): () => void {
     return () => {
       this.begin(name);
@@ -107,7 +110,10 @@ export class Tracer {
     this.awaitedRequests.add(request);
   }
 
-  /** Like `begin`, for a rank that blocks. Before its first call, it can only await connections. */
+  /**
+   * Like `begin`, for a rank that blocks. A rank that has made no call yet can only be waiting for
+   * its connections, so that span is named "connect".
+   */
   beginBlocking(): this {
     return this.begin(this.hasCalled ? "wait" : "connect");
   }

@@ -1,5 +1,5 @@
 /**
- * A thread's running totals, from which `mpi.stats()` is made. They lie in the thread's control block
+ * A thread's running totals, which `mpi.stats()` reports. They lie in the thread's control block
  * in node memory, so that a rank can read its agent's. stats.ts says what each one counts.
  *
  *   | one float64 for each Counter |

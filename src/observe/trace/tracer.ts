@@ -118,7 +118,7 @@ export class Tracer {
     return this.begin(this.hasCalled ? "wait" : "connect");
   }
 
-  /** Begins the span of a rank that awaits requests, and whose event loop has nothing else to do. */
+  /** Begins the span of a rank that awaits requests while its event loop has nothing else to do. */
   beginAwait(): void {
     if (this.log.isInSpan) return;
     this.log.begin("await");

@@ -76,7 +76,7 @@ export class IdlePolicy {
     private readonly findYield: () => Yield | undefined,
   ) {}
 
-  workUntil(condition: Condition, pollable: Pollable, bell: Doorbell, mayLinger = true): void {
+  workUntil(condition: Condition, pollable: Pollable, bell: Doorbell, maySpin = true): void {
     let spins = 0;
     let yields = 0;
     while (!condition.isDone()) {
@@ -84,7 +84,7 @@ export class IdlePolicy {
         spins = yields = 0;
         continue;
       }
-      if (mayLinger) {
+      if (maySpin) {
         if (this.awakeCount.everyoneHasACore && ++spins < SPINS_PER_YIELD) continue;
         spins = 0;
         if (this.tryYield(yields++)) continue;

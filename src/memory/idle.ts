@@ -5,12 +5,15 @@ import type { Doorbell } from "./doorbell.js";
 /** The operating system's sched_yield. */
 export type Yield = () => unknown;
 
-/** Work that comes in passes. A pass never blocks, and says whether it found anything to do. */
+/** A source of work, such as a port. `poll` never blocks, and returns whether it found any work. */
 export interface Pollable {
   poll(): boolean;
-  /** How long it may sleep, if it has timers. */
+  /** How long the thread may sleep before a timer is due, or undefined if no timer is set. */
   readonly timeoutMs?: number;
-  /** Some of its work comes with no ring, so it sleeps for ever longer intervals. */
+  /**
+   * Whether some work arrives without ringing the doorbell, as MPI messages do. The thread must
+   * then wake to poll, which it does at ever longer intervals.
+   */
   readonly mustKeepLooking?: boolean;
 }
 
@@ -18,23 +21,29 @@ export interface Condition {
   isDone(): boolean;
 }
 
-/** With a core each: about a microsecond of looks between one yield and the next. */
+/** While every thread has a core, a thread polls this often between yields: about a microsecond. */
 const SPINS_PER_YIELD = 64;
 /** How long a thread with nothing to do stays awake. A sleep and a wake-up cost 10 to 30 µs. */
 const AWAKE_MICROS = 1000;
-/** A yield this long gave the core to a thread that computes, and would do so again. */
+/** A yield that takes this long gave the core to a thread that computes, as the next would too. */
 const LONG_YIELD_MICROS = 1000;
 /** After a long yield, the thread backs off: it does not yield for this many times as long. */
 const BACKOFF_FACTOR = 8;
 const MAX_BACKOFF_MICROS = 100_000;
-/** With a core each, a thread that is backing off spins for about what a sleep would cost. */
+/** While every thread has a core, one that is backing off spins for about the cost of a sleep. */
 const BACKOFF_SPIN_MICROS = 12;
-/** Each sleep interval is this much longer than the last, which keeps a late look to that share of the wait. */
+/**
+ * Each sleep interval is longer than the last by this fraction, so work that rings no doorbell is
+ * noticed late by about that fraction of the time already waited.
+ */
 const SLEEP_INTERVAL_GROWTH = 1 / 8;
 const MIN_SLEEP_INTERVAL_MS = 0.05;
 const MAX_SLEEP_INTERVAL_MS = 10;
 
-/** It wraps as an int32 does. Unlike `performance.now()`, this allocates nothing once it is compiled. */
+/**
+ * The time in microseconds, which wraps as an int32 does. Unlike `performance.now()`, this
+ * allocates nothing once it is compiled.
+ */
 function micros(): number {
   const time = hrtime();
   return (Math.imul(time[0], 1e6) + ((time[1] / 1000) | 0)) | 0;
@@ -57,25 +66,29 @@ function sleepUntilWork(condition: Condition, pollable: Pollable, bell: Doorbell
 }
 
 /**
- * What ranks and agents alike do when they find no work: spin while there are cores to spare, yield
- * for a while, then sleep. Even with a core each they must yield. Linux often wakes a thread on its
- * waker's core, and moves one of the two only while both are runnable.
+ * What a rank or an agent does when it finds no work: it spins while every thread that is awake has
+ * a core, yields its core for a while, and then sleeps on its doorbell. It must yield even when
+ * there are enough cores, because Linux often wakes a thread on its waker's core, and moves one of
+ * the two only while both are runnable.
  */
 export class IdlePolicy {
-  /** Null until it is first needed. */
+  /** The yield function. It is null until it is first needed, and undefined if there is none. */
   private yieldCore: Yield | undefined | null = null;
   private idleSince = 0;
-  /** When the last yield returned. */
+  /** The time at which the last yield returned. All times in this class come from `micros`. */
   private resumed = 0;
   private backoffSince = 0;
   private backoffMicros = 0;
 
   constructor(
     private readonly awakeCount: AwakeCount,
-    /** It is called at the first yield, and gives undefined if this thread cannot yield. */
+    /** Called at the first yield, and returns undefined if this thread cannot yield. */
     private readonly findYield: () => Yield | undefined,
   ) {}
 
+  /**
+   * Polls until the condition holds. Without `maySpin`, the thread sleeps as soon as it is idle.
+   */
   workUntil(condition: Condition, pollable: Pollable, bell: Doorbell, maySpin = true): void {
     let spins = 0;
     let yields = 0;
@@ -94,7 +107,10 @@ export class IdlePolicy {
     }
   }
 
-  /** False if it is time to sleep instead. */
+  /**
+   * Yields the core, unless the thread is backing off or cannot yield. It returns false if the
+   * thread should sleep instead. `yields` counts the calls since the thread last worked or slept.
+   */
   private tryYield(yields: number): boolean {
     if (this.awakeCount.isClosed) return false;
     if (this.yieldCore === null) this.yieldCore = this.findYield();

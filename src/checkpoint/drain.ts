@@ -10,7 +10,7 @@ import type { Session } from "../runtime/session.js";
 import { Task } from "../runtime/task.js";
 
 /** What each rank tells each other. */
-enum Tally {
+enum CountField {
   Messages,
   /** The sum of the sequence numbers of the communicators that the two share. */
   Collectives,
@@ -36,19 +36,19 @@ export function drain(call: CollectiveIoCall, session: Session): void {
   const { messenger, matcher, progress, dispatcher } = session;
   const { numbering } = messenger;
   const peers = dispatcher.world.worldRanks;
-  const at = (peer: number, which: Tally): number => peer * Tally.Length + which;
+  const at = (peer: number, which: CountField): number => peer * CountField.Length + which;
 
-  const mine = new Int32Array(peers.length * Tally.Length);
-  for (const peer of peers) mine[at(peer, Tally.Messages)] = numbering.lastSentTo(peer);
+  const mine = new Int32Array(peers.length * CountField.Length);
+  for (const peer of peers) mine[at(peer, CountField.Messages)] = numbering.lastSentTo(peer);
   for (const { worldRanks, sequence } of dispatcher.comms.values()) {
-    for (const peer of worldRanks) mine[at(peer, Tally.Collectives)] += sequence;
+    for (const peer of worldRanks) mine[at(peer, CountField.Collectives)] += sequence;
   }
-  const counts = peers.map(() => Tally.Length);
+  const counts = peers.map(() => CountField.Length);
   const theirs = call.exchange(mine, counts).data;
 
   call.attempt(() => {
     const other = peers.find(
-      (peer) => mine[at(peer, Tally.Collectives)] !== theirs[at(peer, Tally.Collectives)],
+      (peer) => mine[at(peer, CountField.Collectives)] !== theirs[at(peer, CountField.Collectives)],
     );
     if (other === undefined) return;
     throw new MpiError(
@@ -62,7 +62,7 @@ export function drain(call: CollectiveIoCall, session: Session): void {
   let awaited = peers;
   const isDone = (): boolean => {
     awaited = awaited.filter(
-      (peer) => !hasReached(numbering.lastSeenFrom(peer), theirs[at(peer, Tally.Messages)]),
+      (peer) => !hasReached(numbering.lastSeenFrom(peer), theirs[at(peer, CountField.Messages)]),
     );
     return awaited.length === 0;
   };

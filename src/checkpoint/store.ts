@@ -55,7 +55,7 @@ export class Store {
 
   /** This rank's part of the newest whole checkpoint. */
   load(call: CollectiveIoCall): Contents | undefined {
-    const { files, seen } = this.survey(call);
+    const { files, seen } = this.listFiles(call);
     const damaged: string[] = [];
     let number = Infinity;
     // Any rank's file counts, or machines that came back in another order would start afresh.
@@ -65,7 +65,7 @@ export class Store {
         damaged.push(`checkpoint ${number} is damaged: ${reading}`);
         continue;
       }
-      if (call.rank === 0) this.warnOfSurprises(reading.header, damaged);
+      if (call.rank === 0) this.warnOfDamageAndChanges(reading.header, damaged);
       this.fallback = number;
       return reading.contents;
     }
@@ -81,7 +81,7 @@ export class Store {
 
   save(call: CollectiveIoCall, contents: Serialized): void {
     const { folder } = this;
-    const { files } = this.survey(call);
+    const { files } = this.listFiles(call);
     const committed = newestCommitted(call, files);
     const fallback = this.fallback ?? committed;
     const [[id]] = call.share(loadCrypto().randomInt(IDS));
@@ -107,16 +107,16 @@ export class Store {
   }
 
   /** This rank's `files`, which are sure to be this job's to use and remove, and all it has `seen`. */
-  private survey(call: CollectiveIoCall): { files: RankFile[]; seen: RankFile[] } {
+  private listFiles(call: CollectiveIoCall): { files: RankFile[]; seen: RankFile[] } {
     const found = call.attempt(() => {
       const seen = this.folder.list();
       const files = seen.filter(({ rank }) => rank === call.rank);
       if (this.highest === undefined) for (const file of files) this.checkOwner(call, file);
-      const intruder = files.find(({ number }) => number > (this.highest ?? Infinity));
-      if (intruder === undefined) return { files, seen };
+      const foreign = files.find(({ number }) => number > (this.highest ?? Infinity));
+      if (foreign === undefined) return { files, seen };
       throw badCall(
         call,
-        `another job has written '${intruder.path}'. Give each job its own folder`,
+        `another job has written '${foreign.path}'. Give each job its own folder`,
       );
     });
     this.highest ??= Math.max(...call.share(highestOf(found.seen))[0]);
@@ -177,7 +177,10 @@ export class Store {
     }
   }
 
-  private warnOfSurprises({ number, program }: CheckpointHeader, damaged: readonly string[]): void {
+  private warnOfDamageAndChanges(
+    { number, program }: CheckpointHeader,
+    damaged: readonly string[],
+  ): void {
     for (const damage of damaged) warn(`${damage}. Falling back to checkpoint ${number}`);
     const changes = changesBetween(program, this.settings.identity);
     if (changes.length === 0) return;

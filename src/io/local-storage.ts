@@ -27,7 +27,7 @@ function lastInSieve({ offsets, lengths }: Runs, first: number): number {
 }
 
 /** The system's words for these two are "invalid seek" and "no such device or address". */
-function explained(error: unknown, path: string): unknown {
+function withClearerMessage(error: unknown, path: string): unknown {
   const code = codeOf(error);
   if (code !== "ESPIPE" && code !== "ENXIO") return error;
   const reason = `'${path}' has no offsets, as it is a pipe, a socket or a terminal`;
@@ -38,7 +38,7 @@ function explained(error: unknown, path: string): unknown {
 export class LocalStorage implements FileStorage {
   private readonly descriptor: number;
   /** The size that the system gives is untrue, as for a device or a file in /proc or /sys. */
-  private readonly hidesSize: boolean;
+  private readonly hasUnreliableSize: boolean;
   private sieve: Uint8Array | undefined;
   /** The folder of a file that may be new, until that has been flushed. */
   private unflushedFolder: string | undefined;
@@ -56,10 +56,10 @@ export class LocalStorage implements FileStorage {
     try {
       // Without O_NONBLOCK, opening a pipe would wait for a writer. Files take no notice of it.
       this.descriptor = descriptor = openSync(path, flags | O_NONBLOCK | O_NOCTTY);
-      this.hidesSize = this.probe() && mode !== "w";
+      this.hasUnreliableSize = this.probe() && mode !== "w";
     } catch (error) {
       if (descriptor !== undefined) closeSync(descriptor);
-      throw explained(error, path);
+      throw withClearerMessage(error, path);
     }
   }
 
@@ -93,7 +93,7 @@ export class LocalStorage implements FileStorage {
   }
 
   size(): number {
-    if (!this.hidesSize) return fstatSync(this.descriptor).size;
+    if (!this.hasUnreliableSize) return fstatSync(this.descriptor).size;
     throw new Error(
       `'${this.path}' has no size, as it is a device or is made up as it is read. Use an ordinary file`,
     );

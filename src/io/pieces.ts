@@ -9,7 +9,7 @@ export class FilePieces {
   private readonly lengths: Float64Array;
   private readonly places: Float64Array;
   /** The furthest end of the pieces up to each. Unlike their own ends, it never falls. */
-  private readonly reach: Float64Array;
+  private readonly maxEnds: Float64Array;
 
   /** The runs are in the array's order, and none is empty. */
   constructor(runs: Runs) {
@@ -24,8 +24,8 @@ export class FilePieces {
     this.offsets = offsets;
     this.lengths = lengths;
     this.places = places;
-    let reach = 0;
-    this.reach = offsets.map((offset, i) => (reach = Math.max(reach, offset + lengths[i])));
+    let maxEnd = 0;
+    this.maxEnds = offsets.map((offset, i) => (maxEnd = Math.max(maxEnd, offset + lengths[i])));
   }
 
   get count(): number {
@@ -33,24 +33,24 @@ export class FilePieces {
   }
 
   get end(): number {
-    return this.reach.at(-1) ?? 0;
+    return this.maxEnds.at(-1) ?? 0;
   }
 
   /** The first offset that two pieces share, if there is one. */
   firstOverlap(): number | undefined {
-    return this.offsets.find((offset, i) => i > 0 && offset < this.reach[i - 1]);
+    return this.offsets.find((offset, i) => i > 0 && offset < this.maxEnds[i - 1]);
   }
 
   /** The first offset from `from` on that is in a piece, or Infinity. */
   nextFrom(from: number): number {
-    const first = countUpTo(this.reach, from);
+    const first = countUpTo(this.maxEnds, from);
     return first === this.count ? Infinity : Math.max(from, this.offsets[first]);
   }
 
   /** Visits what each piece has between two offsets. */
   within(from: number, to: number, visit: Visitor): void {
     const { offsets, lengths, places } = this;
-    for (let i = countUpTo(this.reach, from); i < offsets.length && offsets[i] < to; i++) {
+    for (let i = countUpTo(this.maxEnds, from); i < offsets.length && offsets[i] < to; i++) {
       const start = Math.max(from, offsets[i]);
       const length = Math.min(to, offsets[i] + lengths[i]) - start;
       if (length > 0) visit(start, length, places[i] + (start - offsets[i]));

@@ -15,11 +15,11 @@ const BYTES_PER_AGGREGATOR = MIB;
 export type Bounds = readonly number[];
 
 /** Aggregators are spread evenly over the ranks, and so over the nodes. */
-function deal(from: number, to: number, load: number, ranks: number): Bounds {
+function assignDomains(from: number, to: number, load: number, ranks: number): Bounds {
   const aggregators = Math.min(ranks, Math.ceil(load / BYTES_PER_AGGREGATOR));
-  const stretch = Math.ceil((to - from) / aggregators);
+  const domainBytes = Math.ceil((to - from) / aggregators);
   return Array.from({ length: ranks + 1 }, (_, rank) =>
-    Math.min(to, from + stretch * Math.ceil((rank * aggregators) / ranks)),
+    Math.min(to, from + domainBytes * Math.ceil((rank * aggregators) / ranks)),
   );
 }
 
@@ -42,7 +42,7 @@ export function* roundsOf(
     const fits = load <= 2 * ROUND_BYTES || to - from === 1;
     width = Math.max(1, Math.floor((to - from) * (ROUND_BYTES / load)));
     if (!fits) continue;
-    yield deal(from, to, load, call.size);
+    yield assignDomains(from, to, load, call.size);
     from = Math.min(...nexts);
   }
 }

@@ -7,7 +7,7 @@ import type { FilePieces } from "./pieces.js";
 import type { Bounds } from "./rounds.js";
 
 /** Pieces of an array, in the order in which they travel: `counts[r]` of them to or from rank r. */
-interface Side {
+interface PieceList {
   readonly places: Float64Array;
   readonly lengths: Float64Array;
   readonly counts: readonly number[];
@@ -15,9 +15,9 @@ interface Side {
 
 interface Round {
   /** This rank's pieces, in the program's array. */
-  readonly mine: Side;
+  readonly mine: PieceList;
   /** All ranks' pieces in this rank's stretch, in a buffer that holds `merged` end to end. */
-  readonly aggregated: Side;
+  readonly aggregated: PieceList;
   readonly merged: Runs;
 }
 
@@ -53,22 +53,22 @@ export function exchangeLists(call: CollectiveIoCall, pieces: FilePieces, bounds
 }
 
 /** Packs the pieces that this rank gives, exchanges them, and unpacks those that it takes. */
-export function move(
+export function exchangeData(
   call: CollectiveIoCall,
-  given: Side,
+  sent: PieceList,
   source: TypedArray,
-  taken: Side,
+  received: PieceList,
   target: TypedArray,
 ): void {
   let end = 0;
-  const bytes = given.counts.map((count) => sumOf(given.lengths.subarray(end, (end += count))));
+  const bytes = sent.counts.map((count) => sumOf(sent.lengths.subarray(end, (end += count))));
   const outgoing = Buffer.allocUnsafeSlow(sumOf(bytes));
-  for (let i = 0, at = 0; i < given.places.length; at += given.lengths[i++]) {
-    copyBytes(outgoing, at, source, given.places[i], given.lengths[i]);
+  for (let i = 0, at = 0; i < sent.places.length; at += sent.lengths[i++]) {
+    copyBytes(outgoing, at, source, sent.places[i], sent.lengths[i]);
   }
   const incoming = call.exchange(outgoing, bytes).data;
-  for (let i = 0, at = 0; i < taken.places.length; at += taken.lengths[i++]) {
-    copyBytes(target, taken.places[i], incoming, at, taken.lengths[i]);
+  for (let i = 0, at = 0; i < received.places.length; at += received.lengths[i++]) {
+    copyBytes(target, received.places[i], incoming, at, received.lengths[i]);
   }
   call.countCopied(outgoing.length + incoming.length);
 }

@@ -10,13 +10,13 @@ import type { CollectiveIoCall } from "./collective-io-call.js";
 import { asBytes } from "./copy.js";
 import type { FilePieces } from "./pieces.js";
 import { roundsOf } from "./rounds.js";
-import { exchangeLists, move } from "./shuffle.js";
+import { exchangeLists, exchangeData } from "./shuffle.js";
 import type { FileStorage } from "./storage.js";
 
 /** From this average size, runs gain less by being merged than they lose by travelling. */
 const LARGE_RUN_BYTES = MIB;
 
-interface Survey {
+interface AccessPattern {
   /** The first byte of all ranks' pieces, and the end of the last. */
   from: number;
   to: number;
@@ -24,7 +24,7 @@ interface Survey {
   isDirect: boolean;
 }
 
-function survey(call: CollectiveIoCall, pieces: FilePieces): Survey {
+function gatherAccessPattern(call: CollectiveIoCall, pieces: FilePieces): AccessPattern {
   const [counts, starts, ends] = call.share(pieces.count, pieces.nextFrom(0), pieces.end);
   const ranks = [...counts.keys()].filter((rank) => counts[rank] > 0);
   const bytes = sumOf(ranks.map((rank) => ends[rank] - starts[rank]));
@@ -52,12 +52,12 @@ export function writeTogether(
   pieces: FilePieces,
   array: TypedArray,
 ): void {
-  const { from, to, isDirect } = survey(call, pieces);
+  const { from, to, isDirect } = gatherAccessPattern(call, pieces);
   if (isDirect) return call.attempt(() => storage.write(onlyRun(pieces, to), array));
   for (const bounds of roundsOf(call, pieces, from, to)) {
     const { mine, aggregated, merged } = exchangeLists(call, pieces, bounds);
     const buffer = Buffer.allocUnsafeSlow(sumOf(merged.lengths));
-    move(call, mine, asBytes(array), aggregated, buffer);
+    exchangeData(call, mine, asBytes(array), aggregated, buffer);
     call.attempt(() => storage.write(merged, buffer));
   }
 }
@@ -70,7 +70,7 @@ export function readTogether(
   into: TypedArray,
   fileSize: number,
 ): number {
-  const { from, to, isDirect } = survey(call, pieces);
+  const { from, to, isDirect } = gatherAccessPattern(call, pieces);
   const end = Math.min(to, fileSize);
   if (isDirect) {
     call.attempt(() => readWhole(storage, onlyRun(pieces, end), into));
@@ -79,7 +79,7 @@ export function readTogether(
       const { mine, aggregated, merged } = exchangeLists(call, pieces, bounds);
       const buffer = Buffer.allocUnsafeSlow(sumOf(merged.lengths));
       call.attempt(() => readWhole(storage, merged, buffer));
-      move(call, aggregated, buffer, mine, asBytes(into));
+      exchangeData(call, aggregated, buffer, mine, asBytes(into));
     }
   }
   return pieces.measure(0, end).bytes;

@@ -21,7 +21,7 @@ import { flushFolder } from "./system.js";
 
 const CHUNK_BYTES = 16 * MIB;
 
-function pour(source: FileStorage, put: (bytes: Buffer, offset: number) => void): void {
+function readInChunks(source: FileStorage, put: (bytes: Buffer, offset: number) => void): void {
   const size = source.size();
   const chunk = Buffer.allocUnsafeSlow(Math.min(size, CHUNK_BYTES));
   for (let offset = 0; offset < size; offset += CHUNK_BYTES) {
@@ -31,7 +31,7 @@ function pour(source: FileStorage, put: (bytes: Buffer, offset: number) => void)
 }
 
 function copyAll(source: FileStorage, target: FileStorage): void {
-  pour(source, (bytes, offset) => target.write(oneRun(offset, bytes.length), bytes));
+  readInChunks(source, (bytes, offset) => target.write(oneRun(offset, bytes.length), bytes));
 }
 
 function using(path: string, mode: FileMode, action: (storage: FileStorage) => void): void {
@@ -44,7 +44,7 @@ function using(path: string, mode: FileMode, action: (storage: FileStorage) => v
 }
 
 /** The system's error for a descriptor names no path. */
-function explaining(copy: string, action: () => void): void {
+function withPathsInError(copy: string, action: () => void): void {
   try {
     action();
   } catch (error) {
@@ -73,28 +73,28 @@ export function copyToPath(source: FileStorage, sourcePath: string, path: string
       copyAll(source, target);
       target.sync();
     });
-  explaining(`from '${sourcePath}' to '${path}'`, () => {
+  withPathsInError(`from '${sourcePath}' to '${path}'`, () => {
     // Replacing the file behind /dev/stdout would lose all else that is printed, before and after.
     const stream = [1, 2].find((descriptor) => isSameFile(path, descriptor));
-    if (stream !== undefined) return pour(source, (bytes) => writeFileSync(stream, bytes));
+    if (stream !== undefined) return readInChunks(source, (bytes) => writeFileSync(stream, bytes));
     const old = statSync(path, { throwIfNoEntry: false });
     if (!old?.isFile()) return copyTo(path);
     const real = realpathSync(path);
     // Renaming would get round a file's being read-only.
     accessSync(real, constants.W_OK);
-    const draft = join(dirname(real), `.nicmpi-${loadCrypto().randomUUID()}`);
+    const temporary = join(dirname(real), `.nicmpi-${loadCrypto().randomUUID()}`);
     try {
-      copyTo(draft, old.mode);
-      renameSync(draft, real);
+      copyTo(temporary, old.mode);
+      renameSync(temporary, real);
     } finally {
-      rmSync(draft, { force: true });
+      rmSync(temporary, { force: true });
     }
     flushFolder(dirname(real));
   });
 }
 
 export function copyFromPath(path: string, target: FileStorage, targetPath: string): void {
-  explaining(`from '${path}' to '${targetPath}'`, () =>
+  withPathsInError(`from '${path}' to '${targetPath}'`, () =>
     using(path, "r", (source) => copyAll(source, target)),
   );
 }

@@ -29,10 +29,10 @@ export interface Server {
 
 interface Request {
   readonly node: number;
-  readonly body: { order: DiskRequest } | { bulk: Bulk };
+  readonly body: { diskRequest: DiskRequest } | { bulk: Bulk };
   readonly onResult?: (result: DiskResult) => void;
   /** Makes the transfer that a loaded server has left to the client. */
-  readonly onGrant?: (key: number, done: () => void) => void;
+  readonly onCts?: (key: number, done: () => void) => void;
   /** Called last, whatever the answer. */
   readonly release?: () => void;
 }
@@ -51,13 +51,13 @@ export class FileClient {
   }
 
   /** The orders are carried out side by side. */
-  ask<O extends DiskOp>(
-    orders: readonly (DiskRequest<O> & { op: O; node: number })[],
+  execute<O extends DiskOp>(
+    diskRequests: readonly (DiskRequest<O> & { op: O; node: number })[],
   ): DiskResult<O>[] {
     const results: DiskResult<O>[] = [];
-    this.run(orders.entries(), ([i, order]) => ({
-      node: order.node,
-      body: { order: order as DiskRequest },
+    this.run(diskRequests.entries(), ([i, diskRequest]) => ({
+      node: diskRequest.node,
+      body: { diskRequest: diskRequest as DiskRequest },
       onResult: (result) => (results[i] = result),
     }));
     return results;
@@ -100,24 +100,24 @@ export class FileClient {
   private handle(message: ToClient): void {
     const { port } = this;
     if ("ticket" in message) {
-      const { node, onGrant } = this.requests.get(message.token);
+      const { node, onCts } = this.requests.get(message.token);
       const moved = (): void => send(port, port.topology.agentOf(node), { moved: message.ticket });
-      return onGrant?.(message.key, moved);
+      return onCts?.(message.key, moved);
     }
     const { node, onResult, release } = this.requests.redeem(message.token);
-    const { answer } = message;
-    if ("result" in answer) onResult?.(answer.result);
+    const { reply } = message;
+    if ("result" in reply) onResult?.(reply.result);
     else
       this.failure ??= fromPlain({
-        ...answer.error,
-        message: `node ${node}: ${answer.error.message}`,
+        ...reply.error,
+        message: `node ${node}: ${reply.error.message}`,
       });
     release?.();
     this.outstanding--;
   }
 
   private eager(way: Way, batch: Batch, { node, handle }: Server, array: TypedArray): Request {
-    const order: DiskRequest = {
+    const diskRequest: DiskRequest = {
       op: "eager",
       handle,
       list: encodeList(packedPieces(batch.pieces)),
@@ -125,11 +125,11 @@ export class FileClient {
     if (way === "read") {
       const onResult = (data: DiskResult): void =>
         this.copy("out", data as Uint8Array, batch, array);
-      return { node, body: { order }, onResult };
+      return { node, body: { diskRequest }, onResult };
     }
-    order.data = new Uint8Array(batch.bytes);
-    this.copy("in", order.data, batch, array);
-    return { node, body: { order } };
+    diskRequest.data = new Uint8Array(batch.bytes);
+    this.copy("in", diskRequest.data, batch, array);
+    return { node, body: { diskRequest } };
   }
 
   /** An array in node memory is reached where it lies. Any other goes by a staging buffer. */
@@ -152,7 +152,7 @@ export class FileClient {
     return {
       node,
       body: { bulk: { handle, way, pieces: pieces.length, bytes, listKey, dataKey } },
-      onGrant: (key, done) => {
+      onCts: (key, done) => {
         const traffic = Traffic.Blocking;
         port.rdma(
           { direction, node, key, offset: 0, pieces: extentsOf(pieces, data), traffic },

@@ -33,5 +33,5 @@ export type DiskReply = { result: DiskResult } | { error: PlainError };
 
 /** An agent's way to its I/O thread. It does not block, and answers come in order. */
 export interface DiskQueue {
-  submit(order: DiskRequest, onAnswer: (answer: DiskReply) => void): void;
+  submit(request: DiskRequest, onReply: (reply: DiskReply) => void): void;
 }

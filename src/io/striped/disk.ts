@@ -12,41 +12,41 @@ export class Disk {
 
   constructor(private readonly memory: Uint8Array) {}
 
-  answer(order: DiskRequest): DiskReply {
+  answer(request: DiskRequest): DiskReply {
     try {
-      return { result: this.carryOut(order) };
+      return { result: this.execute(request) };
     } catch (error) {
       return { error: toPlain(error as Error) };
     }
   }
 
-  private carryOut(order: DiskRequest): DiskResult {
-    switch (order.op) {
+  private execute(request: DiskRequest): DiskResult {
+    switch (request.op) {
       case "list":
-        if (order.isWritable) this.requireNoWriter(order.file);
-        return listFolders(order.file);
+        if (request.isWritable) this.requireNoWriter(request.file);
+        return listFolders(request.file);
       case "remove":
-        return void removeFolder(folderPath(order.file, order.folder));
+        return void removeFolder(folderPath(request.file, request.folder));
       case "create": {
-        const { file, folder, identity } = order;
-        return this.keep(Folder.create(folderPath(file, folder), identity, folder));
+        const { file, folder, identity } = request;
+        return this.register(Folder.create(folderPath(file, folder), identity, folder));
       }
       case "open": {
-        const { file, folder, isWritable } = order;
-        return this.keep(Folder.open(folderPath(file, folder), folder, isWritable));
+        const { file, folder, isWritable } = request;
+        return this.register(Folder.open(folderPath(file, folder), folder, isWritable));
       }
       case "length":
-        return this.use(order.handle, (folder) => folder.length);
+        return this.use(request.handle, (folder) => folder.length);
       case "seal":
-        return void this.use(order.handle, (folder) => folder.seal());
+        return void this.use(request.handle, (folder) => folder.seal());
       case "close":
-        return void this.close(order.handles ?? [...this.folders.keys()]);
+        return void this.close(request.handles ?? [...this.folders.keys()]);
       case "move": {
-        const { handle, way, list } = order;
+        const { handle, way, list } = request;
         return void this.use(handle, (folder) => folder[way](decodeList(list), this.memory));
       }
       case "eager": {
-        const { handle, list, data } = order;
+        const { handle, list, data } = request;
         const pieces = decodeList(list);
         if (data !== undefined)
           return void this.use(handle, (folder) => folder.write(pieces, data));
@@ -69,7 +69,7 @@ export class Disk {
     }
   }
 
-  private keep(folder: Folder): Opened {
+  private register(folder: Folder): Opened {
     this.folders.set(++this.lastHandle, folder);
     const { id, folders, stripeBytes, blockBytes } = folder.manifest;
     return { handle: this.lastHandle, identity: { id, folders, stripeBytes, blockBytes } };

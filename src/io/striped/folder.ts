@@ -93,7 +93,7 @@ export class Folder {
       if (manifest.folder !== folder)
         throw damage(path, `they are those of node-${manifest.folder}`);
       const opened = new Folder(path, manifest, isWritable, isWritable ? "r+" : "r");
-      return opened.orRelease(() => opened.inspect());
+      return opened.orRelease(() => opened.validate());
     } catch (error) {
       if (codeOf(error) !== "ENOENT") throw error;
       const message = `stripes are missing: there is no '${(error as NodeJS.ErrnoException).path}'`;
@@ -110,8 +110,8 @@ export class Folder {
   }
 
   write(pieces: readonly Piece[], source: Uint8Array): void {
-    if (this.manifest.sealed) this.record({ ...this.manifest, sealed: false });
-    this.blocks.write(pieces, source, () => this.forgetSums());
+    if (this.manifest.sealed) this.storeManifest({ ...this.manifest, sealed: false });
+    this.blocks.write(pieces, source, () => this.discardSums());
   }
 
   seal(): void {
@@ -120,7 +120,7 @@ export class Folder {
     ftruncateSync(blocks.sums, blocks.sumAt(length));
     flush(blocks.data);
     flush(blocks.sums);
-    this.record({ ...this.manifest, bytes: length, sealed: true });
+    this.storeManifest({ ...this.manifest, bytes: length, sealed: true });
   }
 
   close(): void {
@@ -131,7 +131,7 @@ export class Folder {
     }
   }
 
-  private inspect(): void {
+  private validate(): void {
     const { blocks, manifest } = this;
     const requireLength = (name: string, descriptor: number, expected: number): void => {
       const { size } = fstatSync(descriptor);
@@ -140,16 +140,16 @@ export class Folder {
     };
     requireLength(DATA, blocks.data, manifest.bytes);
     if (manifest.sealed) requireLength(SUMS, blocks.sums, blocks.sumAt(manifest.bytes));
-    else if (this.isWritable) this.forgetSums();
+    else if (this.isWritable) this.discardSums();
     else blocks.isChecked = false;
   }
 
   /** Needs no room, so it works on a full disk. */
-  private forgetSums(): void {
+  private discardSums(): void {
     ftruncateSync(this.blocks.sums, 0);
   }
 
-  private record(manifest: Manifest): void {
+  private storeManifest(manifest: Manifest): void {
     writeManifest(this.path, manifest);
     this.manifest = manifest;
   }

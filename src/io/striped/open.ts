@@ -37,7 +37,7 @@ function missing(message: string): Error {
   return fromPlain({ code: "ENOENT", message });
 }
 
-class Opening {
+class StripedFileOpener {
   private readonly client: FileClient;
   /** The communicator's nodes, ascending. */
   private readonly nodes: number[];
@@ -45,7 +45,7 @@ class Opening {
   private readonly isNodeLeader: boolean;
   private readonly isWritable: boolean;
   /** By folder. */
-  private readonly kept = new Map<number, Opened>();
+  private readonly ownFolders = new Map<number, Opened>();
 
   constructor(
     { session, comm }: Membership,
@@ -53,11 +53,11 @@ class Opening {
     private readonly file: string,
     mode: FileMode,
   ) {
-    const homes = comm.worldRanks.map((rank) => session.port.topology.nodeOf(rank));
+    const nodeByRank = comm.worldRanks.map((rank) => session.port.topology.nodeOf(rank));
     this.client = clientOf(session);
-    this.nodes = [...new Set(homes)].sort((a, b) => a - b);
-    this.node = homes[comm.rank];
-    this.isNodeLeader = homes.indexOf(this.node) === comm.rank;
+    this.nodes = [...new Set(nodeByRank)].sort((a, b) => a - b);
+    this.node = nodeByRank[comm.rank];
+    this.isNodeLeader = nodeByRank.indexOf(this.node) === comm.rank;
     this.isWritable = mode !== "r";
   }
 
@@ -65,7 +65,7 @@ class Opening {
   create(stripeBytes: number): FileIdentity {
     const { file } = this;
     const folder = this.nodes.indexOf(this.node);
-    const remove = (folder: number): void => this.ask({ op: "remove", file, folder });
+    const remove = (folder: number): void => this.execute({ op: "remove", file, folder });
     this.onNodeLeaders(() => this.list());
     this.onNodeLeaders(() => remove(folder));
     // Any that are left were written by more nodes, or by these machines in another order.
@@ -74,7 +74,7 @@ class Opening {
     const blockBytes = Math.min(stripeBytes, MAX_BLOCK);
     const identity = { id, folders: this.nodes.length, stripeBytes, blockBytes };
     this.onNodeLeaders(() =>
-      this.kept.set(folder, this.ask({ op: "create", file, folder, identity })),
+      this.ownFolders.set(folder, this.execute({ op: "create", file, folder, identity })),
     );
     return identity;
   }
@@ -82,17 +82,23 @@ class Opening {
   /** Folders are dealt to the nodes in turn. One that its node cannot see goes to one that can. */
   find(): FileIdentity {
     const { call, nodes, file, isWritable } = this;
-    const sights = new Map(this.fromNodeLeaders(() => [[this.node, this.list()] as const]));
+    const visibleFolders = new Map(this.fromNodeLeaders(() => [[this.node, this.list()] as const]));
     const nodeFor = (folder: number): number | undefined =>
-      [nodes[folder % nodes.length], ...nodes].find((node) => sights.get(node)?.includes(folder));
+      [nodes[folder % nodes.length], ...nodes].find((node) =>
+        visibleFolders.get(node)?.includes(folder),
+      );
     const open = (folder: number): FileIdentity[] => {
       if (nodeFor(folder) !== this.node) return [];
-      const opened = this.kept.get(folder) ?? this.ask({ op: "open", file, folder, isWritable });
-      this.kept.set(folder, opened);
+      const opened =
+        this.ownFolders.get(folder) ?? this.execute({ op: "open", file, folder, isWritable });
+      this.ownFolders.set(folder, opened);
       return [opened.identity];
     };
 
-    const first = [...sights.values()].reduce((least, seen) => Math.min(least, ...seen), Infinity);
+    const first = [...visibleFolders.values()].reduce(
+      (least, seen) => Math.min(least, ...seen),
+      Infinity,
+    );
     const [identity] = this.fromNodeLeaders(() => {
       if (first === Infinity) throw missing(`no node has a striped file at '${file}'`);
       return open(first);
@@ -115,18 +121,20 @@ class Opening {
   }
 
   finish(identity: FileIdentity): StripedStorage {
-    const { client, node, kept } = this;
+    const { client, node, ownFolders } = this;
     const servers: Server[] = [];
     const all = this.fromNodeLeaders(() =>
-      [...kept].map(([folder, { handle }]) => ({ folder, node, handle })),
+      [...ownFolders].map(([folder, { handle }]) => ({ folder, node, handle })),
     );
     for (const { folder, ...server } of all) servers[folder] = server;
-    return new StripedStorage(client, identity, servers, [...kept.keys()], () => this.release());
+    return new StripedStorage(client, identity, servers, [...ownFolders.keys()], () =>
+      this.release(),
+    );
   }
 
   release(): void {
-    const handles = [...this.kept.values()].map(({ handle }) => handle);
-    if (handles.length > 0) this.ask({ op: "close", handles });
+    const handles = [...this.ownFolders.values()].map(({ handle }) => handle);
+    if (handles.length > 0) this.execute({ op: "close", handles });
   }
 
   private requireNone(lost: readonly number[], { folders }: FileIdentity): void {
@@ -141,11 +149,11 @@ class Opening {
   }
 
   private list(): number[] {
-    return this.ask({ op: "list", file: this.file, isWritable: this.isWritable });
+    return this.execute({ op: "list", file: this.file, isWritable: this.isWritable });
   }
 
-  private ask<O extends DiskOp>(order: DiskRequest<O> & { op: O }): DiskResult<O> {
-    return this.client.ask<O>([{ ...order, node: this.node }])[0];
+  private execute<O extends DiskOp>(request: DiskRequest<O> & { op: O }): DiskResult<O> {
+    return this.client.execute<O>([{ ...request, node: this.node }])[0];
   }
 
   private onNodeLeaders(action: () => unknown): void {
@@ -167,12 +175,12 @@ export function openStriped(
   mode: FileMode,
   stripeBytes: number,
 ): StripedStorage {
-  const opening = new Opening(parent, call, file, mode);
+  const opener = new StripedFileOpener(parent, call, file, mode);
   try {
-    return opening.finish(mode === "w" ? opening.create(stripeBytes) : opening.find());
+    return opener.finish(mode === "w" ? opener.create(stripeBytes) : opener.find());
   } catch (error) {
     try {
-      call.attempt(() => opening.release());
+      call.attempt(() => opener.release());
     } catch {
       // The first error is the one that explains.
     }

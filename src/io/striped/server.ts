@@ -34,7 +34,7 @@ interface Request extends Bulk {
 
 export class FileServer {
   private readonly waiting: Request[] = [];
-  private readonly grants = new Tokens<() => void>();
+  private readonly pendingCts = new Tokens<() => void>();
   private admitted = 0;
   private transfers = 0;
 
@@ -48,10 +48,10 @@ export class FileServer {
   }
 
   private handle(client: number, message: ToServer): void {
-    if ("moved" in message) return this.grants.redeem(message.moved)();
+    if ("moved" in message) return this.pendingCts.redeem(message.moved)();
     const { token } = message;
-    if ("order" in message) {
-      return this.disk.submit(message.order, (answer) => this.answer(client, token, answer));
+    if ("diskRequest" in message) {
+      return this.disk.submit(message.diskRequest, (reply) => this.sendReply(client, token, reply));
     }
     const request = { ...message.bulk, client, token };
     if (this.port.isLocal(client)) return this.serveInPlace(request);
@@ -59,13 +59,13 @@ export class FileServer {
     this.admit();
   }
 
-  private answer(client: number, token: number, answer: DiskReply): void {
-    if ("error" in answer) {
-      for (const [name, field] of Object.entries(answer.error)) {
-        if (typeof field === "string") Reflect.set(answer.error, name, field.slice(0, MAX_TEXT));
+  private sendReply(client: number, token: number, reply: DiskReply): void {
+    if ("error" in reply) {
+      for (const [name, field] of Object.entries(reply.error)) {
+        if (typeof field === "string") Reflect.set(reply.error, name, field.slice(0, MAX_TEXT));
       }
     }
-    send(this.port, client, { token, answer });
+    send(this.port, client, { token, reply });
   }
 
   /** The I/O thread can reach the memory of its own node's ranks. */
@@ -73,7 +73,7 @@ export class FileServer {
     const { u32 } = this.port.memory;
     const list = resolveRegion(u32, request.listKey, 0, request.pieces * BYTES_PER_LISTED_PIECE);
     const pieces = this.listAt(list, request, resolveRegion(u32, request.dataKey, 0, 0));
-    this.toDisk(request, pieces, (answer) => this.answer(request.client, request.token, answer));
+    this.toDisk(request, pieces, (reply) => this.sendReply(request.client, request.token, reply));
   }
 
   private admit(): void {
@@ -99,26 +99,26 @@ export class FileServer {
 
   private serve(request: Request, pieces: Piece[]): void {
     const buffer = this.port.arena.allocate(request.bytes);
-    const finish = (answer: DiskReply): void => {
+    const finish = (reply: DiskReply): void => {
       this.port.arena.free(buffer);
-      this.answer(request.client, request.token, answer);
+      this.sendReply(request.client, request.token, reply);
       this.admitted--;
       this.admit();
     };
-    const here = packedPieces(pieces, buffer);
+    const local = packedPieces(pieces, buffer);
     if (request.way === "write") {
-      return this.transfer(request, pieces, buffer, () => this.toDisk(request, here, finish));
+      return this.transfer(request, pieces, buffer, () => this.toDisk(request, local, finish));
     }
-    this.toDisk(request, here, (answer) => {
-      if ("error" in answer) finish(answer);
-      else this.transfer(request, pieces, buffer, () => finish(answer));
+    this.toDisk(request, local, (reply) => {
+      if ("error" in reply) finish(reply);
+      else this.transfer(request, pieces, buffer, () => finish(reply));
     });
   }
 
   /** Moves the data between the buffer and its places at the client, with no packing at either. */
   private transfer(request: Request, pieces: Piece[], buffer: number, done: () => void): void {
     const extents = extentsOf(pieces);
-    if (this.transfers + extents.length > MAX_TRANSFERS) return this.grant(request, buffer, done);
+    if (this.transfers + extents.length > MAX_TRANSFERS) return this.sendCts(request, buffer, done);
     const direction = request.way === "write" ? Direction.Read : Direction.Write;
     let unfinished = extents.length;
     this.transfers += unfinished;
@@ -133,10 +133,10 @@ export class FileServer {
   }
 
   /** The client needs one transfer, however many its pieces, as its own NIC gathers and scatters. */
-  private grant({ client, token, bytes }: Request, buffer: number, done: () => void): void {
+  private sendCts({ client, token, bytes }: Request, buffer: number, done: () => void): void {
     const { port } = this;
     const key = port.regions.register(buffer, bytes);
-    const ticket = this.grants.issue(() => {
+    const ticket = this.pendingCts.issue(() => {
       port.regions.deregister(key);
       done();
     });
@@ -148,11 +148,11 @@ export class FileServer {
     direction: Direction,
     key: number,
     offset: number,
-    here: Extent,
+    local: Extent,
     done: () => void,
   ): void {
     const node = this.port.topology.nodeOf(client);
-    const transfer = { direction, node, key, offset, pieces: [here], traffic: Traffic.Blocking };
+    const transfer = { direction, node, key, offset, pieces: [local], traffic: Traffic.Blocking };
     this.port.rdma(transfer, done, client);
   }
 
@@ -163,7 +163,7 @@ export class FileServer {
   private toDisk(
     { handle, way }: Request,
     pieces: Piece[],
-    done: (answer: DiskReply) => void,
+    done: (reply: DiskReply) => void,
   ): void {
     this.disk.submit({ op: "move", handle, way, list: encodeList(pieces) }, done);
   }

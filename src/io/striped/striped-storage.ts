@@ -21,7 +21,7 @@ export class StripedStorage implements FileStorage {
     /** By folder. */
     private readonly servers: readonly Server[],
     /** The folders that this rank opened for its node. */
-    private readonly kept: readonly number[],
+    private readonly ownFolders: readonly number[],
     readonly release: () => void,
   ) {}
 
@@ -34,7 +34,12 @@ export class StripedStorage implements FileStorage {
   }
 
   write(runs: Runs, from: TypedArray): void {
-    this.client.move("write", this.noting(batchesOf(this.striping, runs)), this.servers, from);
+    this.client.move(
+      "write",
+      this.recordingWrites(batchesOf(this.striping, runs)),
+      this.servers,
+      from,
+    );
     this.knownSize = Math.max(this.knownSize, endOf(runs));
   }
 
@@ -44,11 +49,13 @@ export class StripedStorage implements FileStorage {
 
   /** Asks each folder once, where `size` on every rank would ask it once for each. */
   leastSize(): number {
-    return this.sizeFrom(this.kept);
+    return this.sizeFrom(this.ownFolders);
   }
 
   sync(): void {
-    this.client.ask([...this.written].map((folder) => ({ op: "seal", ...this.servers[folder] })));
+    this.client.execute(
+      [...this.written].map((folder) => ({ op: "seal", ...this.servers[folder] })),
+    );
     this.written.clear();
   }
 
@@ -57,13 +64,13 @@ export class StripedStorage implements FileStorage {
   }
 
   private sizeFrom(folders: readonly number[]): number {
-    const orders = folders.map((folder) => ({ op: "length" as const, ...this.servers[folder] }));
-    const lengths = this.client.ask(orders);
+    const requests = folders.map((folder) => ({ op: "length" as const, ...this.servers[folder] }));
+    const lengths = this.client.execute(requests);
     const sizes = folders.map((folder, i) => fileSizeFrom(this.striping, folder, lengths[i]));
     return (this.knownSize = Math.max(this.knownSize, ...sizes));
   }
 
-  private *noting(batches: Iterable<Batch>): Generator<Batch> {
+  private *recordingWrites(batches: Iterable<Batch>): Generator<Batch> {
     for (const batch of batches) {
       this.written.add(batch.folder);
       yield batch;

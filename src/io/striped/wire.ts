@@ -36,10 +36,10 @@ export interface Bulk {
 
 /** A `token` is the client's name for its request, and a `ticket` is the server's for a grant. */
 export type ToServer =
-  { token: number; order: DiskRequest } | { token: number; bulk: Bulk } | { moved: number };
+  { token: number; diskRequest: DiskRequest } | { token: number; bulk: Bulk } | { moved: number };
 
 export type ToClient =
-  { token: number; answer: DiskReply } | { token: number; key: number; ticket: number };
+  { token: number; reply: DiskReply } | { token: number; key: number; ticket: number };
 
 export function send(port: Port, destination: number, message: ToServer | ToClient): void {
   const encoded = encodeValue(message);

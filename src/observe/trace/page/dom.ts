@@ -52,12 +52,12 @@ export function onKeys(target: HTMLElement, actions: Partial<Record<string, () =
 }
 
 /** Clears a canvas, and gives a pen that draws on it in CSS pixels. */
-export function freshPen(canvas: HTMLCanvasElement): CanvasRenderingContext2D {
+export function resetCanvas(canvas: HTMLCanvasElement): CanvasRenderingContext2D {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
   canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
-  const pen = canvas.getContext("2d") as CanvasRenderingContext2D;
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = "11px system-ui, sans-serif";
-  pen.textBaseline = "middle";
-  return pen;
+  const context = canvas.getContext("2d") as CanvasRenderingContext2D;
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = "11px system-ui, sans-serif";
+  context.textBaseline = "middle";
+  return context;
 }

@@ -1,6 +1,6 @@
 import { type Trace, TRAFFIC_KINDS } from "../model.js";
 import { COLOURS } from "./colours.js";
-import { byId, element, freshPen, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
+import { byId, element, resetCanvas, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
 import { clamp, formatCount, formatSize, roundStep } from "./numbers.js";
 
 const MARGIN_LEFT = 46;
@@ -98,32 +98,32 @@ export class Matrix {
     const { cell, cursor } = this;
     const { ranks } = this.trace;
     const side = cell * ranks;
-    const pen = freshPen(this.canvas);
-    pen.translate(MARGIN_LEFT, MARGIN_TOP);
-    pen.fillStyle = COLOURS.shade;
-    pen.fillRect(0, 0, side, side);
-    pen.imageSmoothingEnabled = cell < 1;
-    pen.drawImage(this.picture(), 0, 0, side, side);
-    pen.fillStyle = COLOURS.paper;
+    const context = resetCanvas(this.canvas);
+    context.translate(MARGIN_LEFT, MARGIN_TOP);
+    context.fillStyle = COLOURS.shade;
+    context.fillRect(0, 0, side, side);
+    context.imageSmoothingEnabled = cell < 1;
+    context.drawImage(this.picture(), 0, 0, side, side);
+    context.fillStyle = COLOURS.paper;
     for (let rank = 1; rank < ranks && cell >= MIN_RULED_CELL; rank++) {
-      pen.fillRect(rank * cell, 0, 1, side);
-      pen.fillRect(0, rank * cell, side, 1);
+      context.fillRect(rank * cell, 0, 1, side);
+      context.fillRect(0, rank * cell, side, 1);
     }
     if (cursor !== undefined) {
-      pen.strokeStyle = COLOURS.late;
-      pen.lineWidth = 2;
-      pen.strokeRect(cursor[1] * cell, cursor[0] * cell, cell, cell);
+      context.strokeStyle = COLOURS.late;
+      context.lineWidth = 2;
+      context.strokeRect(cursor[1] * cell, cursor[0] * cell, cell, cell);
     }
 
-    pen.fillStyle = COLOURS.quiet;
-    pen.textAlign = "center";
+    context.fillStyle = COLOURS.quiet;
+    context.textAlign = "center";
     for (let rank = 0; rank < ranks; rank += roundStep(LABEL_SPACING / cell)) {
-      pen.fillText(String(rank), (rank + 0.5) * cell, -8);
-      pen.fillText(String(rank), -14, (rank + 0.5) * cell);
+      context.fillText(String(rank), (rank + 0.5) * cell, -8);
+      context.fillText(String(rank), -14, (rank + 0.5) * cell);
     }
-    pen.fillText("to rank", side / 2, 7 - MARGIN_TOP);
-    pen.rotate(-Math.PI / 2);
-    pen.fillText("from rank", -side / 2, 7 - MARGIN_LEFT);
+    context.fillText("to rank", side / 2, 7 - MARGIN_TOP);
+    context.rotate(-Math.PI / 2);
+    context.fillText("from rank", -side / 2, 7 - MARGIN_LEFT);
   }
 
   /** A pixel for each cell. */

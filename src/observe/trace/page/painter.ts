@@ -21,65 +21,65 @@ export interface Selection {
 /** Draws one frame of the timeline. */
 export class Painter {
   constructor(
-    private readonly pen: CanvasRenderingContext2D,
+    private readonly context: CanvasRenderingContext2D,
     private readonly view: Viewport,
     private readonly trace: Trace,
     private readonly lateRanks: readonly number[],
   ) {}
 
   paint(arrows: readonly Arrow[], selection: Selection | undefined): void {
-    const { pen, view } = this;
-    const inSight = view.endpoints.filter((endpoint) => {
+    const { context, view } = this;
+    const visible = view.endpoints.filter((endpoint) => {
       const top = view.topOf(endpoint);
       return top + view.rowHeight > AXIS_HEIGHT && top < view.height;
     });
     this.paintAxis();
     this.clipFrom(0);
-    for (const endpoint of inSight) this.paintLabel(endpoint, endpoint === selection?.endpoint);
+    for (const endpoint of visible) this.paintLabel(endpoint, endpoint === selection?.endpoint);
     this.clipFrom(LABELS_WIDTH);
-    for (const endpoint of inSight) this.paintTrack(endpoint);
+    for (const endpoint of visible) this.paintTrack(endpoint);
     this.paintArrows(arrows);
     if (selection?.span === undefined) return;
     const [left, width] = this.extentOf(selection.span);
-    pen.strokeStyle = COLOURS.ink;
-    pen.lineWidth = 2;
-    pen.strokeRect(left, view.topOf(selection.endpoint) + 1, width, view.rowHeight - 2);
+    context.strokeStyle = COLOURS.ink;
+    context.lineWidth = 2;
+    context.strokeRect(left, view.topOf(selection.endpoint) + 1, width, view.rowHeight - 2);
   }
 
   private clipFrom(left: number): void {
-    const { pen, view } = this;
-    pen.beginPath();
-    pen.rect(left, AXIS_HEIGHT, view.width, view.height);
-    pen.clip();
+    const { context, view } = this;
+    context.beginPath();
+    context.rect(left, AXIS_HEIGHT, view.width, view.height);
+    context.clip();
   }
 
   private paintAxis(): void {
-    const { pen, view } = this;
+    const { context, view } = this;
     const step = roundStep(TICK_SPACING * view.timePerPixel);
     for (let time = Math.ceil(view.start / step) * step; time < view.end; time += step) {
       const x = Math.round(view.xOf(time));
       const label = formatInstant(time, step);
-      pen.fillStyle = COLOURS.rule;
-      pen.fillRect(x, 4, 1, view.height);
-      pen.fillStyle = COLOURS.quiet;
-      if (x + 4 + pen.measureText(label).width < view.width) pen.fillText(label, x + 4, 11);
+      context.fillStyle = COLOURS.rule;
+      context.fillRect(x, 4, 1, view.height);
+      context.fillStyle = COLOURS.quiet;
+      if (x + 4 + context.measureText(label).width < view.width) context.fillText(label, x + 4, 11);
     }
   }
 
   private paintLabel(endpoint: number, isSelected: boolean): void {
-    const { pen, view, trace } = this;
+    const { context, view, trace } = this;
     const isLate = this.lateRanks.includes(endpoint);
     const hasFailed = trace.failure?.rank === endpoint;
-    pen.save();
-    pen.fillStyle = COLOURS.waiting;
-    if (isSelected) pen.fillRect(0, view.topOf(endpoint), LABELS_WIDTH - 2, view.rowHeight);
-    pen.fillStyle = endpoint < trace.ranks ? COLOURS.ink : COLOURS.agent;
-    if (isLate || hasFailed) pen.fillStyle = hasFailed ? COLOURS.failure : COLOURS.late;
+    context.save();
+    context.fillStyle = COLOURS.waiting;
+    if (isSelected) context.fillRect(0, view.topOf(endpoint), LABELS_WIDTH - 2, view.rowHeight);
+    context.fillStyle = endpoint < trace.ranks ? COLOURS.ink : COLOURS.agent;
+    if (isLate || hasFailed) context.fillStyle = hasFailed ? COLOURS.failure : COLOURS.late;
     const size = Math.min(12, view.rowHeight - 1);
-    pen.font = `${isLate || hasFailed ? "bold " : ""}${size}px system-ui, sans-serif`;
-    pen.textAlign = "right";
-    pen.fillText(trace.tracks[endpoint].name, LABELS_WIDTH - 8, view.middleOf(endpoint) + 0.5);
-    pen.restore();
+    context.font = `${isLate || hasFailed ? "bold " : ""}${size}px system-ui, sans-serif`;
+    context.textAlign = "right";
+    context.fillText(trace.tracks[endpoint].name, LABELS_WIDTH - 8, view.middleOf(endpoint) + 0.5);
+    context.restore();
   }
 
   private paintTrack(endpoint: number): void {
@@ -101,49 +101,53 @@ export class Painter {
     }
     if (gap !== undefined) strip.add(view.xOf(gap.start), view.xOf(gap.end), COLOURS.gap);
     strip.paint(isAgent ? MIN_AGENT_OPACITY : 0, (left, width, colour, opacity) => {
-      this.pen.globalAlpha = opacity;
+      this.context.globalAlpha = opacity;
       this.fill(endpoint, left, width, colour);
     });
-    this.pen.globalAlpha = 1;
+    this.context.globalAlpha = 1;
     for (const span of labelled) {
-      const wordings = [`${span.name} ${span.detail}`, span.name];
-      this.label(endpoint, span, wordings, isAgent ? COLOURS.paper : COLOURS.ink);
+      const texts = [`${span.name} ${span.detail}`, span.name];
+      this.label(endpoint, span, texts, isAgent ? COLOURS.paper : COLOURS.ink);
     }
     if (gap === undefined) return;
     this.label(endpoint, gap, [`${formatCount(gap.events, "event")} left out`], COLOURS.quiet);
   }
 
   /** Writes the first wording that fits. */
-  private label(endpoint: number, times: Times, wordings: string[], colour: string): void {
-    const { pen, view } = this;
+  private label(endpoint: number, times: Times, texts: string[], colour: string): void {
+    const { context, view } = this;
     if (view.rowHeight < MIN_LABELLED_ROW) return;
     const [left, width] = this.extentOf(times);
-    const fitting = wordings.find((text) => pen.measureText(text).width < width - 10);
-    pen.fillStyle = colour;
-    pen.fillText(fitting ?? "", Math.max(left, LABELS_WIDTH) + 5, view.middleOf(endpoint) + 0.5);
+    const fitting = texts.find((text) => context.measureText(text).width < width - 10);
+    context.fillStyle = colour;
+    context.fillText(
+      fitting ?? "",
+      Math.max(left, LABELS_WIDTH) + 5,
+      view.middleOf(endpoint) + 0.5,
+    );
   }
 
   private paintArrows(arrows: readonly Arrow[]): void {
-    const { pen, view } = this;
+    const { context, view } = this;
     // The more there are, the more of the tracks they would hide.
     const opacity = Math.min(0.8, 8 / Math.sqrt(arrows.length));
     for (const { name, from, to, sent, received } of arrows) {
-      pen.strokeStyle = pen.fillStyle = name === MESSAGE ? COLOURS.ink : COLOURS.agent;
-      pen.globalAlpha = name === MESSAGE ? opacity : opacity / 3;
+      context.strokeStyle = context.fillStyle = name === MESSAGE ? COLOURS.ink : COLOURS.agent;
+      context.globalAlpha = name === MESSAGE ? opacity : opacity / 3;
       const [x, y] = [view.xOf(received), view.middleOf(to)];
       const [tailX, tailY] = [view.xOf(sent), view.middleOf(from)];
       const angle = Math.atan2(y - tailY, x - tailX);
-      pen.beginPath();
-      pen.moveTo(tailX, tailY);
-      pen.lineTo(x, y);
-      pen.stroke();
-      pen.beginPath();
-      pen.moveTo(x, y);
+      context.beginPath();
+      context.moveTo(tailX, tailY);
+      context.lineTo(x, y);
+      context.stroke();
+      context.beginPath();
+      context.moveTo(x, y);
       for (const barb of [angle - 0.4, angle + 0.4])
-        pen.lineTo(x - 6 * Math.cos(barb), y - 6 * Math.sin(barb));
-      pen.fill();
+        context.lineTo(x - 6 * Math.cos(barb), y - 6 * Math.sin(barb));
+      context.fill();
     }
-    pen.globalAlpha = 1;
+    context.globalAlpha = 1;
   }
 
   /** Cut to the canvas, whose coordinates are not precise far outside it. */
@@ -154,10 +158,10 @@ export class Painter {
   }
 
   private fill(endpoint: number, left: number, width: number, colour: string): void {
-    const { pen, view } = this;
+    const { context, view } = this;
     const margin = view.rowHeight < MIN_LABELLED_ROW ? 1 : 3;
-    pen.fillStyle = colour;
-    pen.fillRect(left, view.topOf(endpoint) + (margin >>> 1), width, view.rowHeight - margin);
+    context.fillStyle = colour;
+    context.fillRect(left, view.topOf(endpoint) + (margin >>> 1), width, view.rowHeight - margin);
   }
 }
 

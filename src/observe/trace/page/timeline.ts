@@ -1,6 +1,6 @@
 import type { Arrow, TraceSpan, Trace } from "../model.js";
 import { describeArrow, describeIdleTime, describeSpan, describeTrack } from "./details.js";
-import { byId, freshPen, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
+import { byId, resetCanvas, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
 import { clamp, firstWhere, formatCount, formatInstant } from "./numbers.js";
 import { Painter, type Selection } from "./painter.js";
 import { LABELS_WIDTH, Viewport } from "./viewport.js";
@@ -8,7 +8,7 @@ import { LABELS_WIDTH, Viewport } from "./viewport.js";
 /** More would hide the tracks, and be slow to draw. */
 const MAX_ARROWS = 1500;
 /** In pixels: how near the pointer must come to something thin. */
-const REACH = 3;
+const HIT_DISTANCE = 3;
 const KEY_ZOOM = 2;
 const WHEEL_PIXELS_PER_DOUBLING = 250;
 const WHEEL_LINE = 30;
@@ -162,7 +162,8 @@ export class Timeline {
     const { trace, view } = this;
     if (x < LABELS_WIDTH) return describeTrack(trace, endpoint);
     const arrow = this.arrows.find(
-      ({ to, received }) => Math.hypot(view.xOf(received) - x, view.middleOf(to) - y) <= REACH + 1,
+      ({ to, received }) =>
+        Math.hypot(view.xOf(received) - x, view.middleOf(to) - y) <= HIT_DISTANCE + 1,
     );
     if (arrow !== undefined) return describeArrow(trace, arrow);
     const span = this.spanAt(endpoint, x);
@@ -175,23 +176,23 @@ export class Timeline {
   private spanAt(endpoint: number, x: number): TraceSpan | undefined {
     const { spans } = this.trace.tracks[endpoint];
     const time = this.view.timeAt(x);
-    const reach = REACH * this.view.timePerPixel;
+    const tolerance = HIT_DISTANCE * this.view.timePerPixel;
     const next = firstWhere(spans, ({ end }) => end >= time);
     return [spans[next], spans[next - 1]].find(
       (span: TraceSpan | undefined) =>
-        span && span.start <= time + reach && span.end >= time - reach,
+        span && span.start <= time + tolerance && span.end >= time - tolerance,
     );
   }
 
   /** Brings the words up to date at once, and the picture with the next frame. */
   private refresh(): void {
     const { start, end, length } = this.view;
-    const inSight = this.wantsArrows.checked
+    const visible = this.wantsArrows.checked
       ? this.trace.arrows.filter(({ sent, received }) => sent <= end && received >= start)
       : [];
-    const isCrowded = inSight.length > MAX_ARROWS;
-    this.arrows = isCrowded ? [] : inSight;
-    const count = formatCount(inSight.length, "arrow");
+    const isCrowded = visible.length > MAX_ARROWS;
+    this.arrows = isCrowded ? [] : visible;
+    const count = formatCount(visible.length, "arrow");
     byId("arrow-note").textContent = isCrowded ? `Zoom in to see the ${count}.` : "";
     const [from, to] = [start, end].map((time) => formatInstant(time, length / 100));
     byId("range").textContent = `${from} to ${to}`;
@@ -204,6 +205,6 @@ export class Timeline {
     const { canvas, view, trace, lateRanks } = this;
     this.isStale = false;
     view.width = canvas.clientWidth;
-    new Painter(freshPen(canvas), view, trace, lateRanks).paint(this.arrows, this.selection);
+    new Painter(resetCanvas(canvas), view, trace, lateRanks).paint(this.arrows, this.selection);
   }
 }

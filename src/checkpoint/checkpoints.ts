@@ -14,9 +14,9 @@ import { CheckpointPurpose } from "./purposes.js";
 import { SavedChannels } from "./saved-channels.js";
 import { Store, warn } from "./store.js";
 
-/** One rank's side of `checkpoint` and `restore`, for one job. */
+/** Implements `mpi.checkpoint` and `mpi.restore` for one rank in one job. */
 export class Checkpoints implements SessionAttribute {
-  /** These three are set only if the job has a checkpoint folder. */
+  /** `folder`, `channels` and `store` are set only if the job has a checkpoint folder. */
   folder: string | undefined;
   private channels: SavedChannels | undefined;
   private store: Store | undefined;
@@ -24,7 +24,10 @@ export class Checkpoints implements SessionAttribute {
 
   constructor(private readonly session: Session) {}
 
-  /** Must be called before the program starts, as every communicator that it makes needs a name. */
+  /**
+   * Turns checkpoints on. It must be called before the program starts, as `SavedChannels` has to
+   * name every communicator that the program makes.
+   */
   enable(settings: CheckpointSettings): void {
     const { port, matcher, dispatcher } = this.session;
     this.folder = settings.folder;
@@ -83,7 +86,8 @@ export class Checkpoints implements SessionAttribute {
     const contents = this.store?.load(call);
     this.lastCall = "restore";
     if (contents === undefined) return undefined;
-    // No rank goes on before all have done this, or a new message could take an old one's receive.
+    // No rank returns until all have queued their restored messages. Otherwise a new message could
+    // match a receive that a restored message should have matched.
     call.attempt(() => this.channels?.restore(contents.queues));
     return contents.state;
   }

@@ -1,9 +1,9 @@
-/** What one rank saves in a checkpoint. */
+/** What one rank saves in a checkpoint: the program's state, and its unreceived messages. */
 import type { TypedArray } from "../memory/elements.js";
 import type { ByteRange } from "../messaging/serialization/format.js";
 
 export interface SavedMessage {
-  /** A world rank. */
+  /** The sender's world rank. */
   source: number;
   tag: number;
   form: "array" | "number" | "value";
@@ -11,7 +11,7 @@ export interface SavedMessage {
 }
 
 export interface SavedQueue {
-  /** Its name in `Channels`. */
+  /** The communicator's name, as `SavedChannels` assigns it. */
   communicator: string;
   messages: SavedMessage[];
 }
@@ -21,9 +21,9 @@ export interface Contents {
   queues: SavedQueue[];
 }
 
-/** Saved contents whose arrays have yet to be read. */
+/** Contents that are being read from a file, and whose arrays' bytes have yet to be read. */
 export interface Skeleton {
-  /** The reader fills these, in order, before it calls `assemble`. */
+  /** The reader fills these buffers from the file, in order, before it calls `assemble`. */
   buffers: readonly ByteRange[];
   assemble(): Contents;
 }

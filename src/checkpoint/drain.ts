@@ -1,6 +1,7 @@
 /**
- * Empties the channels before a checkpoint (Yu, dissertation, 2006, section 4.2). That sends a marker
- * down every channel. Both ends count their messages here anyway, so one exchange of counts does.
+ * Drains the channels between ranks before a checkpoint, so that no message is in flight (Yu,
+ * dissertation, 2006, section 4.2). Yu sends a marker down every channel. Here both ends of a
+ * channel already count its messages, so one exchange of those counts is enough.
  */
 import { MpiError } from "../errors.js";
 import type { CollectiveIoCall } from "../io/collective-io-call.js";
@@ -9,15 +10,19 @@ import { badCall, type Caller } from "../runtime/arguments.js";
 import type { Session } from "../runtime/session.js";
 import { Task } from "../runtime/task.js";
 
-/** What each rank tells each other. */
+/** The counts that each rank sends to each peer. `Length` is the number of them. */
 enum CountField {
+  /** The number of the last message that was sent to the peer. */
   Messages,
-  /** The sum of the sequence numbers of the communicators that the two share. */
+  /** The sum of the collective sequence numbers of the communicators that both ranks are in. */
   Collectives,
   Length,
 }
 
-/** What a request brings is in neither the program's state nor a queue until it is collected. */
+/**
+ * Throws if the program has not collected the data of a receive or a collective request. That data
+ * is in neither the program's state nor a message queue, so a checkpoint would lose it.
+ */
 export function checkRequests(caller: Caller, { progress }: Session): void {
   if (progress.uncollected === 0) return;
   const unfinished = [...progress.unfinished].find((task) => task instanceof Task && task.isOwed);
@@ -31,7 +36,10 @@ export function checkRequests(caller: Caller, { progress }: Session): void {
   );
 }
 
-/** Collective. Returns once every message sent to this rank has been received, or is in its queues. */
+/**
+ * Returns once every message sent to this rank has been received or is in its queues. It is
+ * collective, and throws if the ranks have not all called the same collectives.
+ */
 export function drain(call: CollectiveIoCall, session: Session): void {
   const { messenger, matcher, progress, dispatcher } = session;
   const { numbering } = messenger;
@@ -66,7 +74,8 @@ export function drain(call: CollectiveIoCall, session: Session): void {
     );
     return awaited.length === 0;
   };
-  // Receive queues in the NIC can be suspended only so often, so not without need.
+  // `showAll` suspends any receive queues in the NIC. They can be suspended only a limited number
+  // of times, so it is called only if messages are still missing.
   if (isDone()) return;
   matcher.showAll();
   progress.activity = { describe: () => ({ call: "checkpoint()", peers: awaited }) };

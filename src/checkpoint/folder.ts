@@ -6,6 +6,7 @@ import { type CheckpointHeader, writeContents } from "./format.js";
 
 const NAME = /^nicmpi-(\d{6,15})-rank-(0|[1-9]\d*)\.(checkpoint|pending)$/;
 
+/** One rank's file of checkpoint `number`. It is pending until it is renamed, which commits it. */
 export interface RankFile {
   readonly number: number;
   readonly rank: number;
@@ -13,14 +14,17 @@ export interface RankFile {
   readonly path: string;
 }
 
-/** One rank's files in the checkpoint folder. It touches no others, so nodes need not share one. */
+/**
+ * One rank's files in the checkpoint folder, which `Store` manages through this class. A rank reads
+ * and changes no other rank's files, so nodes need not share the folder.
+ */
 export class RankFolder {
   constructor(
     readonly path: string,
     private readonly rank: number,
   ) {}
 
-  /** Other ranks' files too, as far as they are in this folder. */
+  /** Lists the checkpoint files in the folder, including any that belong to other ranks. */
   list(): RankFile[] {
     if (statSync(this.path, { throwIfNoEntry: false }) === undefined) return [];
     return readdirSync(this.path).flatMap((name) => {
@@ -33,7 +37,10 @@ export class RankFolder {
     });
   }
 
-  /** Writes a pending file. `onCreated` is told as soon as there is one, for it may be left partial. */
+  /**
+   * Writes and flushes a pending file. `onCreated` is called as soon as the file exists, so that
+   * the caller can remove a partial file after a failure.
+   */
   write(header: CheckpointHeader, contents: Serialized, onCreated: (file: RankFile) => void): void {
     const file = this.fileFor(header.number, false);
     makeFolder(this.path);
@@ -49,7 +56,7 @@ export class RankFolder {
     flushFolder(this.path);
   }
 
-  /** A file that stays only wastes room, so that is a warning. */
+  /** Removes files. A file that remains only wastes space, so a failure is only a warning. */
   remove(files: readonly RankFile[], warn: (warning: string) => void): void {
     for (const { path } of files) {
       try {

@@ -1,9 +1,11 @@
 /**
- * One rank's file of one checkpoint. Every later release must read it: see docs/checkpoints.md.
+ * The format of one rank's file of one checkpoint. Every later release must be able to read it: see
+ * docs/checkpoints.md.
  *
  *   | "nicmpi checkpoint 2\n" | length | header | seal | length | head | seal | buffers | seal |
  *
- * The head and buffers are those of one encoded value, the Contents. Version 1 has the same parts.
+ * A seal is the SHA-256 of every byte before it. The head and the buffers are those of one encoded
+ * value, the `Contents`. Version 1 has the same parts.
  */
 import { fsyncSync } from "node:fs";
 import { withFile } from "../io/system.js";
@@ -20,12 +22,12 @@ const MAX_FIRST_LINE = 32;
 
 export interface CheckpointHeader {
   number: number;
-  /** Random, and the same in all the files of a checkpoint. */
+  /** A random number that is the same in all the files of one checkpoint. */
   id: number;
   rank: number;
   ranks: number;
   program: JobIdentity;
-  /** The version of Node that wrote it. */
+  /** The version of Node that wrote the file. */
   node: string;
 }
 
@@ -35,7 +37,7 @@ export class NewerFormat extends Error {
   }
 }
 
-/** Returns once the bytes are on the disk. */
+/** Writes a whole checkpoint file, and returns once its bytes are on the disk. */
 export function writeContents(
   descriptor: number,
   header: CheckpointHeader,
@@ -70,7 +72,9 @@ function firstLineOf(version: number): string {
   return `nicmpi checkpoint ${version}\n`;
 }
 
-/** The version is believed before any checksum, since a later format may have other checksums. */
+/**
+ * Reads the version before it verifies any checksum, as a later format may have other checksums.
+ */
 function headerFrom(reader: SealedReader): { version: number; header: CheckpointHeader } {
   const start = reader.peek(MAX_FIRST_LINE).toString("latin1");
   const version = Number(/^nicmpi checkpoint (\d+)/.exec(start)?.[1]);
@@ -86,7 +90,10 @@ function open(head: Uint8Array): Skeleton {
   return { buffers, assemble: () => deserialize({ head, buffers }) as Contents };
 }
 
-/** What `load` reads has passed its checksum, so a failure here is not damage. */
+/**
+ * Runs `load` on bytes that have passed their checksum. A failure is therefore reported as an
+ * incompatible version of Node, and not as damage.
+ */
 function loadIntact<T>({ node }: CheckpointHeader, path: string, load: () => T): T {
   try {
     return load();

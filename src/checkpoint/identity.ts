@@ -1,23 +1,30 @@
-/** Which job a checkpoint belongs to. Plain data, and part of the stored format. */
+/**
+ * Identifies the job to which a checkpoint belongs. `JobIdentity` is plain data, and is part of the
+ * stored format.
+ */
 
 export interface JobIdentity {
-  /** The program's entry file, with links followed. */
+  /** The path of the program's entry file, with symbolic links resolved. */
   path: string;
-  /** The same, from the checkpoint folder. */
+  /** The path of the entry file relative to the checkpoint folder. */
   relativePath: string;
-  /** SHA-256 of that file, and of the job's `data`. */
+  /** The SHA-256 of the entry file. */
   sourceDigest: string;
+  /** The SHA-256 of the job's `data`. */
   dataDigest: string;
   args: readonly string[];
 }
 
 export interface CheckpointSettings {
-  /** Absolute. */
+  /** The absolute path of the checkpoint folder. */
   readonly folder: string;
   readonly identity: JobIdentity;
 }
 
-/** A program may be edited, or moved, or both if its checkpoints move with it. */
+/**
+ * A program still counts as the same if it was edited or moved, or both if its checkpoint folder
+ * moved with it.
+ */
 export function isSameProgram(then: JobIdentity, now: JobIdentity): boolean {
   return (
     then.path === now.path ||
@@ -26,7 +33,10 @@ export function isSameProgram(then: JobIdentity, now: JobIdentity): boolean {
   );
 }
 
-/** Differences that may be meant, as when a run is given more steps, and so are only pointed out. */
+/**
+ * Describes the differences that cause only a warning, because they may be intended, as when a run
+ * is given more steps.
+ */
 export function changesBetween(then: JobIdentity, now: JobIdentity): string[] {
   const [argsThen, argsNow] = [then, now].map(({ args }) => JSON.stringify(args));
   const changes = [];

@@ -1,6 +1,6 @@
 import { definePurpose } from "../collectives/purposes.js";
 
-/** The calls on checkpoints, which run collectives of their own. */
+/** The purposes that mark the collectives which `checkpoint` and `restore` run internally. */
 export const CheckpointPurpose = {
   checkpoint: definePurpose(25, "checkpoint"),
   restore: definePurpose(26, "restore"),

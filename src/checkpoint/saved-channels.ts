@@ -20,14 +20,20 @@ function savedFormOf({ source, tag, type }: Message, data: TypedArray): SavedMes
 }
 
 /**
- * Takes unreceived messages from one run of a job to the next. A context will not do to name their
- * communicator, as it depends on every split before it, and a restarted program skips some. So a
- * name is the call that made it, its ranks, and the lowest number that no other such one has.
+ * Carries unreceived messages through a checkpoint, from one run of a job to the next.
+ *
+ * A context id cannot identify a message's communicator across runs, as it depends on every earlier
+ * split, and a restarted program skips some of those. So each communicator gets a *name*: the call
+ * that made it, its world ranks, and the lowest number that no other live communicator with the
+ * same call and ranks has.
  */
 export class SavedChannels {
   private readonly comms = new Map<string, CommContext>();
   private readonly names = new Map<CommContext, string>();
-  /** By name. They wait here until there is a communicator of that name, and then in the matcher. */
+  /**
+   * The restored messages, by communicator name. They wait here until a communicator has that name,
+   * and are then also queued in the matcher.
+   */
   private readonly restored = new Map<string, Message[]>();
 
   constructor(
@@ -46,7 +52,10 @@ export class SavedChannels {
     this.deliver(stem + number);
   }
 
-  /** What it has not received may be meant for the next to have its name. */
+  /**
+   * Releases a communicator's name. The restored messages that it has not received are taken back
+   * from the matcher, as they may be meant for the next communicator with that name.
+   */
   freed(comm: CommContext): void {
     const name = this.names.get(comm);
     if (name === undefined) return;
@@ -65,7 +74,7 @@ export class SavedChannels {
     }
   }
 
-  /** Every message that could still be received, in order of arrival within its communicator. */
+  /** Returns every message that could still be received, in arrival order for each communicator. */
   save(payloadOf: (message: Message) => TypedArray): SavedQueue[] {
     const names = new Set([...this.comms.keys(), ...this.restored.keys()]);
     return [...names]
@@ -76,7 +85,7 @@ export class SavedChannels {
       .filter(({ messages }) => messages.length > 0);
   }
 
-  /** Restored messages whose communicator the program has not made again. */
+  /** Returns the restored messages whose communicator the program has not made again. */
   unclaimed(): Message[] {
     return [...this.restored].flatMap(([name, messages]) => (this.comms.has(name) ? [] : messages));
   }
@@ -86,7 +95,10 @@ export class SavedChannels {
     return comm ? this.matcher.waitingIn(comm.context) : (this.restored.get(name) ?? []);
   }
 
-  /** A quicker rank may have sent new messages already, and these must go ahead of them. */
+  /**
+   * Queues a communicator's restored messages in the matcher. A faster rank may already have sent
+   * new messages on it, and the restored ones must be matched before those.
+   */
   private deliver(name: string): void {
     const messages = this.restored.get(name);
     const comm = this.comms.get(name);

@@ -1,4 +1,7 @@
-/** A file read or written from start to end, in which a *seal* is the SHA-256 of all before it. */
+/**
+ * Sequential writing and reading of a checkpoint file, with integrity checks. A *seal* is the
+ * SHA-256 of every byte before it in the file. A *section* is a length, that many bytes and a seal.
+ */
 import { fstatSync, readSync, writeSync } from "node:fs";
 import { loadCrypto } from "../crypto.js";
 import { MIB } from "../memory/layout.js";
@@ -8,10 +11,10 @@ import type { ByteRange } from "../messaging/serialization/format.js";
 const SEAL_BYTES = 32;
 const LENGTH_BYTES = 8;
 
-/** The file is not as it was written. The message completes "the file ...". */
+/** Thrown for a corrupt file. The message completes a sentence that begins "the file ...". */
 export class Damage extends Error {}
 
-/** A view may be longer than any Uint8Array can be, so it is always taken in pieces. */
+/** Returns up to `most` bytes of a range. A range may be too long for a single Uint8Array. */
 function pieceOf(view: ByteRange, offset: number, most: number): Uint8Array {
   const bytes = Math.min(most, view.byteLength - offset);
   return new Uint8Array(view.buffer, view.byteOffset + offset, bytes);
@@ -19,7 +22,10 @@ function pieceOf(view: ByteRange, offset: number, most: number): Uint8Array {
 
 export class SealedWriter {
   private readonly hash = loadCrypto().createHash("sha256");
-  /** What is hashed is then what is written, even if another thread changes a shared array. */
+  /**
+   * Bytes are copied here before they are hashed, so the hash matches what is written even if
+   * another thread changes a shared array meanwhile.
+   */
   private readonly buffer = Buffer.allocUnsafeSlow(MIB);
   private filled = 0;
 
@@ -35,7 +41,7 @@ export class SealedWriter {
     }
   }
 
-  /** Its length, its bytes and a seal. */
+  /** Writes the length of `bytes`, the bytes themselves and a seal. */
   writeSection(bytes: Uint8Array): void {
     const length = Buffer.alloc(LENGTH_BYTES);
     length.writeBigUInt64LE(BigInt(bytes.length));
@@ -64,21 +70,23 @@ export class SealedWriter {
 export class SealedReader {
   private readonly hash = loadCrypto().createHash("sha256");
   private readonly buffer = Buffer.allocUnsafeSlow(MIB);
+  /** The part of `buffer` that has been read from the file but not yet consumed. */
   private unread = this.buffer.subarray(0, 0);
+  /** How many bytes of the file have not yet been consumed. */
   private remaining: number;
 
   constructor(private readonly descriptor: number) {
     this.remaining = fstatSync(descriptor).size;
   }
 
-  /** The next bytes, or as many as there are, without taking them. For the start of the file. */
+  /** Returns up to `bytes` bytes without consuming them. It is meant for the start of the file. */
   peek(bytes: number): Buffer {
     if (this.unread.length === 0) this.refill();
     return this.unread.subarray(0, bytes);
   }
 
   read(bytes: number): Buffer {
-    // Checked first, or a damaged length could ask for any amount of memory.
+    // This check comes first, as a corrupt length could otherwise allocate any amount of memory.
     if (bytes > this.remaining) throw new Damage("is cut short");
     const result = Buffer.allocUnsafeSlow(bytes);
     this.fill(result);

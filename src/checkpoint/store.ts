@@ -1,7 +1,8 @@
 /**
- * The checkpoints of a job, each a file for every rank. It is a two-phase commit: all ranks write a
- * pending file, and only when all have it on the disk does each rename its own. So one committed
- * file anywhere proves that the checkpoint was whole, and tells damage from a save that was cut off.
+ * Saves and loads a job's checkpoints, each of which has one file for every rank. Saving is a
+ * two-phase commit: every rank writes a pending file, and renames it only when all ranks have
+ * theirs on the disk. So one committed file on any rank proves that the checkpoint was complete,
+ * which distinguishes later damage from an interrupted save.
  */
 import { loadCrypto } from "../crypto.js";
 import { MpiError } from "../errors.js";
@@ -14,8 +15,9 @@ import { type CheckpointHeader, NewerFormat, readContents, readHeader, VERSION }
 import { changesBetween, type CheckpointSettings, isSameProgram } from "./identity.js";
 import { Damage } from "./sealed-stream.js";
 
-/** Checkpoints are numbered from 1. */
+/** Stands for no checkpoint, as checkpoints are numbered from 1. */
 const NONE = 0;
+/** A checkpoint's random id is less than this. */
 const IDS = 2 ** 47;
 
 type Reading = ReturnType<typeof readContents>;
@@ -28,7 +30,7 @@ function highestOf(files: readonly RankFile[]): number {
   return files.reduce((highest, { number }) => Math.max(highest, number), NONE);
 }
 
-/** Collective. The newest checkpoint before `bound` that any rank has committed. */
+/** Returns the newest checkpoint before `bound` that any rank has committed. It is collective. */
 function newestCommitted(
   call: CollectiveIoCall,
   files: readonly RankFile[],
@@ -38,12 +40,18 @@ function newestCommitted(
   return Math.max(...call.share(highestOf(mine))[0]);
 }
 
-/** Every method is collective, and throws on all ranks or on none. */
+/**
+ * One rank's access to the checkpoints. `load` and `save` are collective, and throw on all ranks or
+ * on none.
+ */
 export class Store {
   private readonly folder: RankFolder;
-  /** The highest number that this job has found or used. Unknown until it has looked. */
+  /**
+   * The highest checkpoint number that this job has found or used. It is undefined until the job
+   * first lists the folder.
+   */
   private highest: number | undefined;
-  /** The last checkpoint that this job saved or restored, which must outlast the next. */
+  /** The last checkpoint that this job saved or restored. The next save must not remove it. */
   private fallback: number | undefined;
 
   constructor(
@@ -53,12 +61,16 @@ export class Store {
     this.folder = new RankFolder(settings.folder, rank);
   }
 
-  /** This rank's part of the newest whole checkpoint. */
+  /**
+   * Returns this rank's contents in the newest intact checkpoint, or undefined if none was ever
+   * committed. Throws if all the committed checkpoints are damaged.
+   */
   load(call: CollectiveIoCall): Contents | undefined {
     const { files, seen } = this.listFiles(call);
     const damaged: string[] = [];
     let number = Infinity;
-    // Any rank's file counts, or machines that came back in another order would start afresh.
+    // Other ranks' files count too. Otherwise, if machines with a folder each came back in another
+    // order, the job would find no checkpoint and silently start afresh.
     while ((number = newestCommitted(call, seen, number)) !== NONE) {
       const reading = this.readTogether(call, files, number);
       if (typeof reading === "string") {
@@ -90,7 +102,7 @@ export class Store {
     const program = this.settings.identity;
     const header = { number, id, rank, ranks, program, node: process.version };
 
-    // Saves that were cut off go first, as this one may need their room.
+    // The files of interrupted saves are removed first, as this save may need their space.
     const abandoned = files.filter((file) => file.number > committed);
     folder.remove(abandoned, warn);
     const created: RankFile[] = [];
@@ -106,7 +118,10 @@ export class Store {
     folder.remove(outdated, warn);
   }
 
-  /** This rank's `files`, which are sure to be this job's to use and remove, and all it has `seen`. */
+  /**
+   * Lists the folder. `files` are this rank's, and have been checked to belong to this job, which
+   * may therefore use and remove them. `seen` also includes other ranks' files.
+   */
   private listFiles(call: CollectiveIoCall): { files: RankFile[]; seen: RankFile[] } {
     const found = call.attempt(() => {
       const seen = this.folder.list();
@@ -123,6 +138,7 @@ export class Store {
     return found;
   }
 
+  /** Throws if the file is from another program, another number of ranks or a newer format. */
   private checkOwner(call: CollectiveIoCall, { path }: RankFile): void {
     const refusal = (problem: string, remedy: string): MpiError =>
       badCall(call, `'${path}' ${problem}. ${remedy}, or use another folder to start afresh`);
@@ -147,7 +163,7 @@ export class Store {
     }
   }
 
-  /** If the checkpoint is damaged on any rank, all get a description of that. */
+  /** Reads a checkpoint on all ranks. If any rank's file is damaged, all return a description. */
   private readTogether(
     call: CollectiveIoCall,
     files: RankFile[],

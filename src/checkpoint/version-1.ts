@@ -1,6 +1,7 @@
 /**
- * Reads the values of format version 1, which V8 serialised. Its *skeleton* leaves out the bytes of
- * typed arrays, which follow it in the order in which it mentions them.
+ * Reads the contents of a checkpoint in format version 1, which V8 serialised. The serialised part,
+ * the *skeleton*, leaves out the bytes of typed arrays. Those follow it in the file, in the order
+ * in which the skeleton refers to the arrays.
  */
 import { deserialize, Deserializer } from "node:v8";
 import { bytesOf } from "../memory/node-memory.js";

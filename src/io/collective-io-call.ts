@@ -7,8 +7,9 @@ import type { Blocks } from "../runtime/types.js";
 import { errorOf, type IoFailure, failureOf, type FileCaller, fileError } from "./failure.js";
 
 /**
- * One collective call on a file. Whatever might fail on some ranks only is done in `attempt`, so
- * that all ranks throw at the same step, and are still in step if the program goes on.
+ * One collective call on a file or a checkpoint, with the internal collectives that it needs. Any
+ * work that might fail on only some ranks is done in `attempt`. All ranks then throw at the same
+ * point, so their collectives still match if the program catches the error and goes on.
  */
 export class CollectiveIoCall implements FileCaller {
   readonly name: string;
@@ -27,7 +28,10 @@ export class CollectiveIoCall implements FileCaller {
     this.size = membership.comm.size;
   }
 
-  /** Returns once `action` has succeeded on every rank. If not, throws on every rank. */
+  /**
+   * Runs `action`, and returns once it has succeeded on every rank. If it fails on any rank, every
+   * rank throws: its own error if it has one, or else that of the lowest rank that failed.
+   */
   attempt<T>(action: () => T): T {
     let outcome: { value: T } | { error: MpiError };
     try {
@@ -46,7 +50,7 @@ export class CollectiveIoCall implements FileCaller {
     );
   }
 
-  /** For each of the numbers, a list of every rank's. */
+  /** An allgather of numbers. Entry `[i][r]` of the result is rank r's i-th argument. */
   share(...numbers: number[]): number[][] {
     const all = this.run(Collective.allgather, Float64Array.from(numbers)) as Float64Array;
     return numbers.map((_, which) =>
@@ -54,11 +58,12 @@ export class CollectiveIoCall implements FileCaller {
     );
   }
 
-  /** For anything but a typed array. */
+  /** An allgather of one value from each rank. The value must not be a typed array. */
   shareValue<T>(value: T): T[] {
     return this.run(Collective.allgather, value) as T[];
   }
 
+  /** An alltoallv, which sends `counts[r]` elements of the array to rank r. */
   exchange<T extends TypedArray>(array: T, counts: readonly number[]): Blocks<T> {
     return this.run(Collective.alltoallv, array, counts) as Blocks<T>;
   }

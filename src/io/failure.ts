@@ -1,10 +1,13 @@
-/** What went wrong on one rank, as an error there and as plain data for the others. */
+/**
+ * Turns the failure of a call on a file into an MpiError, and converts that error to and from plain
+ * data so that the other ranks can throw it too.
+ */
 import { MpiError, type MpiErrorCode } from "../errors.js";
 import { type Caller, show } from "../runtime/arguments.js";
 import { fromPlain, type PlainError, toPlain, withAdviceOnDescriptors } from "./system.js";
 
 export interface FileCaller extends Caller {
-  /** Unknown while `openFile` checks its arguments. */
+  /** The file's path. It is undefined while `openFile` checks its arguments. */
   readonly path?: string;
 }
 
@@ -23,7 +26,7 @@ export function fileError({ name, worldRank, path }: FileCaller, cause: unknown)
   return new MpiError("ERR_MPI_IO", message, { rank: worldRank, cause });
 }
 
-/** Cloning the error itself would lose both its `code` and its cause's. */
+/** Converts an error to plain data. Cloning it would lose both its `code` and its cause's. */
 export function failureOf({ code, message, rank, cause }: MpiError): IoFailure {
   return { code, message, rank, cause: cause instanceof Error ? toPlain(cause) : undefined };
 }

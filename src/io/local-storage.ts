@@ -7,7 +7,10 @@ import { copyBytes } from "./copy.js";
 import type { FileMode, FileStorage } from "./storage.js";
 import { codeOf, flush, flushFolder, readPiece, writePiece } from "./system.js";
 
-/** This is Node's own function. A rank's `fs` later gives /dev/stdin and /dev/stdout other meanings. */
+/**
+ * This captures Node's original `openSync`. A rank's `fs` is patched later, and the patched
+ * function gives /dev/stdin and /dev/stdout other meanings.
+ */
 const { openSync } = fs;
 const { O_RDONLY, O_RDWR, O_CREAT, O_TRUNC, O_NOCTTY, O_NONBLOCK } = constants;
 const FLAGS = { r: O_RDONLY, w: O_RDWR | O_CREAT | O_TRUNC, "r+": O_RDWR };
@@ -16,7 +19,7 @@ const FLAGS = { r: O_RDONLY, w: O_RDWR | O_CREAT | O_TRUNC, "r+": O_RDWR };
 const WIDEST_SIEVED_HOLE = 8 * KIB;
 const SIEVE_BYTES = MIB;
 
-/** The last of the runs from `first` that are close enough together to be read in one call. */
+/** Returns the index of the last run that one sieved read can cover, starting from run `first`. */
 function lastInSieve({ offsets, lengths }: Runs, first: number): number {
   let last = first;
   for (let next = first + 1; next < offsets.length; last = next++) {
@@ -26,7 +29,10 @@ function lastInSieve({ offsets, lengths }: Runs, first: number): number {
   return last;
 }
 
-/** The system's words for these two are "invalid seek" and "no such device or address". */
+/**
+ * Rewrites the messages of ESPIPE and ENXIO, for which the system says only "invalid seek" and "no
+ * such device or address".
+ */
 function withClearerMessage(error: unknown, path: string): unknown {
   const code = codeOf(error);
   if (code !== "ESPIPE" && code !== "ENXIO") return error;
@@ -34,13 +40,17 @@ function withClearerMessage(error: unknown, path: string): unknown {
   return Object.assign(error as Error, { message: `${code}: ${reason}. Use an ordinary file` });
 }
 
-/** An ordinary file, for which each rank has a descriptor of its own. */
+/**
+ * The storage of an ordinary (not striped) shared file, for which each rank opens its own file
+ * descriptor. `copyTo` and `copyFrom` also use it for the other side of their copy.
+ */
 export class LocalStorage implements FileStorage {
   private readonly descriptor: number;
-  /** The size that the system gives is untrue, as for a device or a file in /proc or /sys. */
+  /** True if `fstat` reports a wrong size, as for a device or a file in /proc or /sys. */
   private readonly hasUnreliableSize: boolean;
+  /** The buffer for data sieving, which is allocated on first use. */
   private sieve: Uint8Array | undefined;
-  /** The folder of a file that may be new, until that has been flushed. */
+  /** The parent folder of a file that this rank may have created, until `sync` has flushed it. */
   private unflushedFolder: string | undefined;
 
   /** Of the ranks that open a file with "w", only the first creates or empties it. */
@@ -54,7 +64,7 @@ export class LocalStorage implements FileStorage {
     const flags = FLAGS[mode === "w" && !isFirst ? "r+" : mode];
     let descriptor: number | undefined;
     try {
-      // Without O_NONBLOCK, opening a pipe would wait for a writer. Files take no notice of it.
+      // Without O_NONBLOCK, opening a pipe would wait for a writer. Ordinary files ignore the flag.
       this.descriptor = descriptor = openSync(path, flags | O_NONBLOCK | O_NOCTTY);
       this.hasUnreliableSize = this.probe() && mode !== "w";
     } catch (error) {
@@ -63,7 +73,10 @@ export class LocalStorage implements FileStorage {
     }
   }
 
-  /** Reads close runs together, holes and all, and picks them out: ROMIO's data sieving. */
+  /**
+   * Reads with data sieving, as ROMIO does: runs that lie close together are read in one system
+   * call, including the holes between them, and are then copied out of that buffer.
+   */
   read(runs: Runs, into: TypedArray): number {
     const { offsets, lengths } = runs;
     let place = 0;
@@ -85,7 +98,7 @@ export class LocalStorage implements FileStorage {
     return place;
   }
 
-  /** Never sieves: writing a hole back would undo what somebody wrote there meanwhile. */
+  /** A write does not sieve, as writing a hole back would undo a concurrent write to that hole. */
   write({ offsets, lengths }: Runs, from: TypedArray): void {
     for (let run = 0, place = 0; run < offsets.length; place += lengths[run++]) {
       writePiece(this.descriptor, { offset: offsets[run], length: lengths[run], place }, from);
@@ -113,7 +126,7 @@ export class LocalStorage implements FileStorage {
     try {
       if (this.unflushedFolder !== undefined) flushFolder(this.unflushedFolder);
     } catch (error) {
-      // The folder has been renamed, or may be written but not read.
+      // A folder that has been renamed, or is writable but not readable, cannot be flushed.
       if (codeOf(error) !== "ENOENT" && codeOf(error) !== "EACCES") throw error;
     }
     this.unflushedFolder = undefined;
@@ -123,7 +136,10 @@ export class LocalStorage implements FileStorage {
     closeSync(this.descriptor);
   }
 
-  /** Throws for what opens but has no offsets. Returns whether the size is untrue. */
+  /**
+   * Returns whether the size that `fstat` reports is wrong, by trying to read the last byte. Throws
+   * for a path that opens but cannot be read at an offset, such as a pipe or a folder.
+   */
   private probe(): boolean {
     const before = fstatSync(this.descriptor);
     const { size } = before;
@@ -135,7 +151,7 @@ export class LocalStorage implements FileStorage {
       // Other errors come from files that can be read only at certain offsets or lengths.
       if (codeOf(error) === "ESPIPE" || codeOf(error) === "EISDIR") throw error;
     }
-    // Somebody may just have changed the length of an ordinary file.
+    // If the size has changed, this is an ordinary file that was resized during the probe.
     return fstatSync(this.descriptor).size === size;
   }
 

@@ -1,4 +1,7 @@
-/** One path can lead to several files: on each machine's own disk, or by way of /dev/fd. */
+/**
+ * Checks, for `openFile`, that all ranks have opened the same file. One path can lead to different
+ * files: on each machine's local disk, or through /dev/fd.
+ */
 import { loadCrypto } from "../crypto.js";
 import { MpiError } from "../errors.js";
 import { KIB } from "../memory/layout.js";
@@ -7,7 +10,7 @@ import type { CollectiveIoCall } from "./collective-io-call.js";
 import type { LocalStorage } from "./local-storage.js";
 import type { FileMode } from "./storage.js";
 
-/** How much of each end of two copies is compared. All of them would cost each rank a whole read. */
+/** Copies are compared by this many bytes at each end, so that no rank reads the whole file. */
 const SAMPLE_BYTES = 64 * KIB;
 
 function digestOfEnds(storage: LocalStorage, size: number): string {
@@ -20,9 +23,10 @@ function digestOfEnds(storage: LocalStorage, size: number): string {
 }
 
 /**
- * Throws on every rank unless all have opened one file or, to read, copies of one. Device numbers
- * say nothing, as each machine gives its own to a shared file system. Some of those also number
- * their files afresh on each machine, so different inode numbers only call for a closer look.
+ * Throws on every rank unless all have opened the same file or, in mode "r", copies of one file.
+ * Device numbers are not compared, as each machine assigns its own to a shared file system. Some
+ * shared file systems also assign inode numbers separately on each machine. So if those differ, the
+ * sizes are compared, along with a digest (to read) or the change time (to write).
  */
 export function requireOneFile(
   call: CollectiveIoCall,

@@ -1,3 +1,4 @@
+/** The collective part of `openFile`: checks that the ranks agree, and opens the storage. */
 import { existsSync } from "node:fs";
 import { join, normalize, resolve } from "node:path";
 import { MpiError } from "../errors.js";
@@ -13,7 +14,10 @@ import { folderPath } from "./striped/folder.js";
 import { MANIFEST } from "./striped/manifest.js";
 import { openStriped } from "./striped/open.js";
 
-/** A striped file's relative path may lead to another place on each machine. */
+/**
+ * Throws on every rank unless all passed the same arguments. A striped file's path is compared
+ * without being made absolute, as it may rightly lead to a different place on each machine.
+ */
 function requireSameArguments(
   call: CollectiveIoCall,
   path: string,
@@ -31,7 +35,10 @@ function requireSameArguments(
   throw new MpiError("ERR_MPI_MISMATCH", `ranks disagree on the file: ${sides.join(", but ")}`);
 }
 
-/** The first rank goes alone, so that the file is created or emptied once, before anybody writes. */
+/**
+ * Rank 0 opens the file before the other ranks do, so that it is created or emptied exactly once,
+ * and before any rank writes.
+ */
 function openOrdinary(call: CollectiveIoCall, path: string, mode: FileMode): FileStorage {
   let storage: LocalStorage | undefined;
   try {
@@ -50,7 +57,10 @@ function openOrdinary(call: CollectiveIoCall, path: string, mode: FileMode): Fil
   }
 }
 
-/** Collective. A file is striped if it has `stripeBytes`, and its path is then made absolute. */
+/**
+ * Opens a file on all ranks of `parent`, and is collective. The file is striped if `stripeBytes` is
+ * given, and the returned path is then absolute.
+ */
 export function openOnAllRanks(
   parent: Membership,
   name: string,

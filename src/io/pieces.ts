@@ -1,17 +1,23 @@
 import { countUpTo, placesOf, type Runs } from "../memory/runs.js";
 
-/** Told of `length` bytes at `offset` in the file, which belong at `place` in the array. */
+/** Visits the `length` bytes at file offset `offset`, which are at byte `place` of the array. */
 export type Visitor = (offset: number, length: number, place: number) => void;
 
-/** The runs that one rank reads or writes, in the file's order, with their places in its array. */
+/**
+ * The pieces of a file that one rank reads or writes in a two-phase call, sorted by file offset. A
+ * piece's place is its byte offset in the rank's array.
+ */
 export class FilePieces {
   private readonly offsets: Float64Array;
   private readonly lengths: Float64Array;
   private readonly places: Float64Array;
-  /** The furthest end of the pieces up to each. Unlike their own ends, it never falls. */
+  /**
+   * Entry i is the largest end offset among pieces 0 to i. Pieces may overlap, so their own ends
+   * need not ascend, but these do, which allows a binary search.
+   */
   private readonly maxEnds: Float64Array;
 
-  /** The runs are in the array's order, and none is empty. */
+  /** The runs must be given in the array's order, and none may be empty. */
   constructor(runs: Runs) {
     let { offsets, lengths } = runs;
     let places = placesOf(runs);
@@ -36,18 +42,18 @@ export class FilePieces {
     return this.maxEnds.at(-1) ?? 0;
   }
 
-  /** The first offset that two pieces share, if there is one. */
+  /** Returns the first file offset at which two pieces overlap, if any do. */
   firstOverlap(): number | undefined {
     return this.offsets.find((offset, i) => i > 0 && offset < this.maxEnds[i - 1]);
   }
 
-  /** The first offset from `from` on that is in a piece, or Infinity. */
+  /** Returns the first file offset at or after `from` that lies in a piece, or else Infinity. */
   nextFrom(from: number): number {
     const first = countUpTo(this.maxEnds, from);
     return first === this.count ? Infinity : Math.max(from, this.offsets[first]);
   }
 
-  /** Visits what each piece has between two offsets. */
+  /** Visits the part of each piece that lies between the file offsets `from` and `to`. */
   within(from: number, to: number, visit: Visitor): void {
     const { offsets, lengths, places } = this;
     for (let i = countUpTo(this.maxEnds, from); i < offsets.length && offsets[i] < to; i++) {

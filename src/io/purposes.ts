@@ -1,8 +1,9 @@
 import { definePurpose } from "../collectives/purposes.js";
 
 /**
- * The calls on files that run collectives of their own. Checkpoints store the name of `openFile`,
- * which makes a communicator, so that name must never change.
+ * The purposes that mark the collectives which each call on a file runs internally. A checkpoint
+ * names a communicator after the call that made it, and `openFile` makes one, so the name
+ * "openFile" must never change.
  */
 export const FilePurpose = {
   openFile: definePurpose(15, "openFile"),

@@ -1,17 +1,21 @@
-/** Cuts a collective read or write into rounds of bounded size, and deals each to aggregators. */
+/**
+ * Divides a two-phase read or write into rounds of bounded size, and divides each round's range of
+ * the file among aggregators. An aggregator is a rank that reads or writes one part of that range,
+ * its file domain, on behalf of all ranks.
+ */
 import { MIB } from "../memory/layout.js";
 import { sumOf } from "../memory/runs.js";
 import type { CollectiveIoCall } from "./collective-io-call.js";
 import type { FilePieces } from "./pieces.js";
 
-/** The load, over all ranks, that a round aims at. It may have up to twice this. */
+/** The target load of a round: the bytes that all ranks exchange. A round may have twice this. */
 const ROUND_BYTES = 8 * MIB;
-/** A piece's offset and length travel too. */
+/** Each piece adds this to the load, as its offset and length are exchanged too. */
 const BYTES_PER_PIECE = 16;
-/** Less is not worth another aggregator's system call. */
+/** A smaller load than this is not worth another aggregator's system call. */
 const BYTES_PER_AGGREGATOR = MIB;
 
-/** Rank r aggregates the stretch from `bounds[r]` to `bounds[r + 1]`, which is empty for most. */
+/** Rank r's file domain is from `bounds[r]` to `bounds[r + 1]`. It is empty for most ranks. */
 export type Bounds = readonly number[];
 
 /** Aggregators are spread evenly over the ranks, and so over the nodes. */
@@ -24,8 +28,9 @@ function assignDomains(from: number, to: number, load: number, ranks: number): B
 }
 
 /**
- * Yields the same rounds on every rank. A round is as wide as its load allows: thinly scattered
- * pieces go in one, and a stretch that many ranks read goes in many.
+ * Yields the file domains of each round, which are the same on every rank. It is collective. A
+ * round covers as much of the file as its load allows, so sparse pieces take one round, and a range
+ * that many ranks read takes many.
  */
 export function* roundsOf(
   call: CollectiveIoCall,
@@ -37,7 +42,7 @@ export function* roundsOf(
     const to = Math.min(end, from + width);
     const { count, bytes } = pieces.measure(from, to);
     const [loads, nexts] = call.share(bytes + count * BYTES_PER_PIECE, pieces.nextFrom(to));
-    // Never 0, as a round begins in a piece.
+    // The load is never 0, as a round always begins inside some rank's piece.
     const load = sumOf(loads);
     const fits = load <= 2 * ROUND_BYTES || to - from === 1;
     width = Math.max(1, Math.floor((to - from) * (ROUND_BYTES / load)));

@@ -1,4 +1,8 @@
-/** How one round's pieces travel between the ranks and the aggregators. */
+/**
+ * The exchange phase of two-phase I/O: moves one round's pieces between the ranks and the
+ * aggregators. An aggregator is a rank that reads or writes one range of the file, its file domain,
+ * on behalf of all ranks.
+ */
 import type { TypedArray } from "../memory/elements.js";
 import { countUpTo, placesOf, type Runs, sumOf, unionOf } from "../memory/runs.js";
 import type { CollectiveIoCall } from "./collective-io-call.js";
@@ -6,7 +10,10 @@ import { copyBytes } from "./copy.js";
 import type { FilePieces } from "./pieces.js";
 import type { Bounds } from "./rounds.js";
 
-/** Pieces of an array, in the order in which they travel: `counts[r]` of them to or from rank r. */
+/**
+ * Pieces of an array, in the order in which they are exchanged. Piece i is the `lengths[i]` bytes
+ * at byte offset `places[i]` in the array, and `counts[r]` pieces go to or come from rank r.
+ */
 interface PieceList {
   readonly places: Float64Array;
   readonly lengths: Float64Array;
@@ -14,14 +21,15 @@ interface PieceList {
 }
 
 interface Round {
-  /** This rank's pieces, in the program's array. */
+  /** This rank's own pieces, with their places in the program's array. */
   readonly mine: PieceList;
-  /** All ranks' pieces in this rank's stretch, in a buffer that holds `merged` end to end. */
+  /** All ranks' pieces in this rank's file domain, placed in a buffer that packs `merged`. */
   readonly aggregated: PieceList;
+  /** The union of the aggregated pieces, as runs of the file. */
   readonly merged: Runs;
 }
 
-/** Tells each aggregator of this rank's pieces in its stretch. */
+/** Sends each aggregator the list of this rank's pieces in its file domain. It is collective. */
 export function exchangeLists(call: CollectiveIoCall, pieces: FilePieces, bounds: Bounds): Round {
   const counts = bounds.slice(1).map((to, rank) => pieces.measure(bounds[rank], to).count);
   const [offsets, lengths, places] = Array.from(
@@ -52,7 +60,10 @@ export function exchangeLists(call: CollectiveIoCall, pieces: FilePieces, bounds
   };
 }
 
-/** Packs the pieces that this rank gives, exchanges them, and unpacks those that it takes. */
+/**
+ * Packs the `sent` pieces of `source`, exchanges them in an alltoallv, and unpacks the `received`
+ * pieces into `target`.
+ */
 export function exchangeData(
   call: CollectiveIoCall,
   sent: PieceList,

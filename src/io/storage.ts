@@ -1,3 +1,4 @@
+/** The interface through which shared files reach either kind of storage: ordinary or striped. */
 import type { TypedArray } from "../memory/elements.js";
 import type { Runs } from "../memory/runs.js";
 
@@ -5,27 +6,31 @@ import type { Runs } from "../memory/runs.js";
 export type FileMode = "r" | "w" | "r+";
 
 export interface OpenFileOptions {
-  /** The file is a folder of stripes for each node, and nodes need share no file system. */
+  /** Stores the file as a folder of stripes for each node, so nodes need share no file system. */
   readonly striped?: boolean;
-  /** For a new striped file: a power of two from 256 to 2³⁰. The default is 65,536. */
+  /** The stripe size of a new striped file: a power of two from 256 to 2³⁰, by default 65,536. */
   readonly stripeBytes?: number;
 }
 
 /**
- * One rank's access to a file's bytes. No call waits for another rank, and each throws the system's
- * own errors. Runs are ascending and apart, and their bytes lie end to end in the array.
+ * One rank's access to a file's bytes. No method waits for another rank, and each throws the
+ * system's own errors. The runs passed to a method ascend and do not overlap, and their bytes are
+ * packed end to end in the array.
  */
 export interface FileStorage {
   /** Returns the bytes read, which are fewer than were asked for only if the file ends. */
   read(runs: Runs, into: TypedArray): number;
-  /** Leaves the bytes between the runs alone. */
+  /** Writes the runs, and leaves the file's bytes between them unchanged. */
   write(runs: Runs, from: TypedArray): void;
   size(): number;
-  /** No more than the size. Once every rank has asked, the largest of their answers is the size. */
+  /**
+   * Returns a lower bound on the size, which may be cheaper than `size`. The maximum of all ranks'
+   * bounds is the exact size.
+   */
   leastSize(): number;
   /** Flushes at least what this rank has written. */
   sync(): void;
   close(): void;
-  /** Gives up what the ranks share, once all of them have closed. */
+  /** Frees the resources that the ranks share. It is called once all of them have closed. */
   readonly release?: () => void;
 }

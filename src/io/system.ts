@@ -1,14 +1,14 @@
-/** The system's file calls and errors, as ranks and I/O threads both need them. */
+/** Wrappers for file system calls and their errors, which ranks and I/O threads both use. */
 import { closeSync, fsyncSync, mkdirSync, openSync, readSync, writeSync } from "node:fs";
 import { dirname } from "node:path";
 import type { TypedArray } from "../memory/elements.js";
 import { MIB } from "../memory/layout.js";
 import { bytesOf } from "../memory/node-memory.js";
 
-/** Node refuses to move 2 GiB in one call. */
+/** Node refuses to read or write 2 GiB or more in one call. */
 const MAX_BYTES_PER_CALL = 1024 * MIB;
 
-/** `length` bytes at `offset` in a file, which belong at `place` in memory. */
+/** The `length` bytes at `offset` in a file. `place` is their byte offset in memory. */
 export interface Piece {
   offset: number;
   length: number;
@@ -36,7 +36,7 @@ export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException).code;
 }
 
-/** Adds the cure to a message that tells of a lack of descriptors, unless the cure is there. */
+/** Adds advice to a message about running out of file descriptors, unless it already has it. */
 export function withAdviceOnDescriptors(message: string): string {
   const isOfSystem = /\bENFILE\b/.test(message);
   const isShortage = isOfSystem || /\bEMFILE\b|too many open files/i.test(message);
@@ -45,7 +45,9 @@ export function withAdviceOnDescriptors(message: string): string {
   return `${message}\nRaise the limit on open files (${limit}), or keep fewer open`;
 }
 
-/** Makes a system call until the piece is done or a call moves nothing. Returns the bytes moved. */
+/**
+ * Repeats a read or write until the piece is done or a call moves nothing. Returns the bytes moved.
+ */
 function repeat(
   call: (fd: number, bytes: Uint8Array, start: number, length: number, at: number) => number,
   descriptor: number,
@@ -62,7 +64,7 @@ function repeat(
   return done;
 }
 
-/** Returns the bytes read, which are fewer only if the file ends. */
+/** Returns the bytes read, which are fewer than the piece's length only if the file ends. */
 export function readPiece(descriptor: number, piece: Piece, into: TypedArray): number {
   return repeat(readSync, descriptor, piece, into);
 }
@@ -77,7 +79,7 @@ export function flush(descriptor: number): void {
   try {
     fsyncSync(descriptor);
   } catch (error) {
-    // So says a device that has nothing to flush, such as /dev/null.
+    // EINVAL comes from a device that has nothing to flush, such as /dev/null.
     if (codeOf(error) !== "EINVAL") throw error;
   }
 }
@@ -91,12 +93,15 @@ export function withFile<T>(path: string, flags: string, use: (descriptor: numbe
   }
 }
 
-/** A new or renamed file survives a power cut only once this is done. Windows cannot do it. */
+/**
+ * Flushes a folder's entries. A new or renamed file survives a power cut only after this. Windows
+ * cannot flush a folder.
+ */
 export function flushFolder(path: string): void {
   if (process.platform !== "win32") withFile(path, "r", flush);
 }
 
-/** Makes whatever is missing of an absolute path, so that it survives a power cut. */
+/** Creates the missing folders of an absolute path, and flushes them to survive a power cut. */
 export function makeFolder(path: string): void {
   const outermost = mkdirSync(path, { recursive: true });
   if (outermost === undefined) return;

@@ -1,7 +1,9 @@
 /**
- * Collective reads and writes in two phases, as in ROMIO. In each round, an aggregator owns a
- * stretch of the file. Every rank sends it the list of its pieces there, it merges the lists into
- * few runs, and it alone goes to storage. The bytes travel packed, in the order of the lists.
+ * Collective reads and writes in two phases, as in ROMIO. A call proceeds in rounds. In each round,
+ * a few ranks are aggregators, and each of those owns one range of the file, its file domain. Every
+ * rank sends an aggregator the list of its pieces in that domain. The aggregator merges the lists
+ * into a few runs, and is the only rank to read or write them. The data is exchanged packed, in the
+ * order of the lists.
  */
 import type { TypedArray } from "../memory/elements.js";
 import { MIB } from "../memory/layout.js";
@@ -13,14 +15,17 @@ import { roundsOf } from "./rounds.js";
 import { exchangeLists, exchangeData } from "./shuffle.js";
 import type { FileStorage } from "./storage.js";
 
-/** From this average size, runs gain less by being merged than they lose by travelling. */
+/** From this average run length, exchanging the data costs more than merging the runs saves. */
 const LARGE_RUN_BYTES = MIB;
 
 interface AccessPattern {
-  /** The first byte of all ranks' pieces, and the end of the last. */
+  /** `from` and `to` are the file offsets at which all ranks' pieces together begin and end. */
   from: number;
   to: number;
-  /** Each rank has at most one run, they are large, and they follow each other in rank order. */
+  /**
+   * True if each rank can access storage itself, with no exchange: each has at most one run, the
+   * runs are large, and they follow each other in rank order.
+   */
   isDirect: boolean;
 }
 
@@ -34,7 +39,7 @@ function gatherAccessPattern(call: CollectiveIoCall, pieces: FilePieces): Access
   return { from: Math.min(...starts), to: Math.max(...ends), isDirect };
 }
 
-/** The part before `end` of a rank's only run, if it has one. */
+/** Returns the part of this rank's only run that lies before `end`, which may be empty. */
 function onlyRun(pieces: FilePieces, end: number): Runs {
   return oneRun(pieces.nextFrom(0), pieces.measure(0, end).bytes);
 }
@@ -45,7 +50,7 @@ function readWhole(storage: FileStorage, runs: Runs, into: TypedArray): void {
   }
 }
 
-/** Where pieces of different ranks overlap, the highest rank's are unpacked last, and so stay. */
+/** Writes all ranks' pieces. Where they overlap, the highest rank's are unpacked last, and win. */
 export function writeTogether(
   call: CollectiveIoCall,
   storage: FileStorage,
@@ -62,7 +67,7 @@ export function writeTogether(
   }
 }
 
-/** Reads what the pieces have before `fileSize`, and returns how many bytes that is. */
+/** Reads the parts of the pieces that lie before `fileSize`, and returns this rank's byte count. */
 export function readTogether(
   call: CollectiveIoCall,
   storage: FileStorage,

@@ -1,4 +1,7 @@
-/** Copies between a shared file and an ordinary one, which only one rank need be able to see. */
+/**
+ * Implements `copyTo` and `copyFrom`: copies between a shared file and an ordinary file. One rank
+ * makes the whole copy, so only that rank needs to see the ordinary file.
+ */
 import {
   accessSync,
   chmodSync,
@@ -43,7 +46,7 @@ function using(path: string, mode: FileMode, action: (storage: FileStorage) => v
   }
 }
 
-/** The system's error for a descriptor names no path. */
+/** Adds the copy's paths to any error, as an error from a file descriptor names no path. */
 function withPathsInError(copy: string, action: () => void): void {
   try {
     action();
@@ -59,13 +62,16 @@ function statOf(file: string | number): BigIntStats | undefined {
     : statSync(file, { throwIfNoEntry: false, bigint: true });
 }
 
-/** `other` is a path or a descriptor. */
+/** Whether both lead to the same existing inode. `other` is a path or a file descriptor. */
 export function isSameFile(path: string, other: string | number): boolean {
   const [a, b] = [path, other].map(statOf);
   return a !== undefined && a.dev === b?.dev && a.ino === b.ino;
 }
 
-/** A file that is there already is replaced only by a whole copy. */
+/**
+ * Copies `source` to `path`. An existing ordinary file is replaced by a rename once the copy is
+ * complete, so a failed copy leaves it intact.
+ */
 export function copyToPath(source: FileStorage, sourcePath: string, path: string): void {
   const copyTo = (targetPath: string, mode?: number): void =>
     using(targetPath, "w", (target) => {
@@ -74,13 +80,13 @@ export function copyToPath(source: FileStorage, sourcePath: string, path: string
       target.sync();
     });
   withPathsInError(`from '${sourcePath}' to '${path}'`, () => {
-    // Replacing the file behind /dev/stdout would lose all else that is printed, before and after.
+    // Replacing the file behind stdout or stderr would lose all other output, earlier and later.
     const stream = [1, 2].find((descriptor) => isSameFile(path, descriptor));
     if (stream !== undefined) return readInChunks(source, (bytes) => writeFileSync(stream, bytes));
     const old = statSync(path, { throwIfNoEntry: false });
     if (!old?.isFile()) return copyTo(path);
     const real = realpathSync(path);
-    // Renaming would get round a file's being read-only.
+    // A rename would replace even a read-only file, so the permission is checked first.
     accessSync(real, constants.W_OK);
     const temporary = join(dirname(real), `.nicmpi-${loadCrypto().randomUUID()}`);
     try {

@@ -1,7 +1,8 @@
 /**
- * A folder's data, in blocks that each have a checksum. A *span* is a row of blocks that pieces
- * touch, and costs one system call for its data and one for its checksums. Writing a span's holes
- * back is safe here, since one thread does all of a folder's writing.
+ * Reads and writes the data of one folder of a striped file, in blocks that each have a checksum. A
+ * *span* is a run of consecutive blocks that a request's pieces touch. It costs one system call for
+ * its data and one for its checksums. A write also writes back the holes between a span's pieces,
+ * which is safe because one thread does all the writing to a folder.
  */
 import { loadCrypto } from "../../crypto.js";
 import { MIB } from "../../memory/layout.js";
@@ -9,13 +10,13 @@ import { memcpy } from "../../memory/node-memory.js";
 import { type Piece, readPiece, writePiece } from "../system.js";
 
 const SUM_BYTES = 8;
-/** Stands for a block that was never written, or whose checksum is not known. */
+/** The checksum stored for a block that was never written, or whose checksum is unknown. */
 const NO_SUM = Buffer.alloc(SUM_BYTES);
 /** A span takes no more pieces once it is this long. */
 const SPAN_BYTES = MIB;
 
 interface Span {
-  /** Both are multiples of the block size. */
+  /** `from` and `to` are offsets in the folder's data, and multiples of the block size. */
   from: number;
   to: number;
   pieces: Piece[];
@@ -28,15 +29,16 @@ function scratchOf(bytes: number): Buffer {
   return scratch.subarray(0, bytes);
 }
 
-/** Gives zeroes for what lies past the end of the file. */
+/** Fills `into` from `offset`, with zeroes for any part that lies past the end of the file. */
 function readPadded(descriptor: number, offset: number, into: Buffer): Buffer {
   return into.fill(0, readPiece(descriptor, { offset, length: into.length, place: 0 }, into));
 }
 
 export class ChecksummedBlocks {
-  /** False if the checksums may be out of step with the data. */
+  /** Whether reads verify checksums. It is false if the checksums may not match the data. */
   isChecked = true;
 
+  /** `data` and `sums` are file descriptors. `damageAt` makes the error for a corrupt block. */
   constructor(
     readonly data: number,
     readonly sums: number,
@@ -44,7 +46,7 @@ export class ChecksummedBlocks {
     private readonly damageAt: (offset: number) => Error,
   ) {}
 
-  /** What lies past the data's end reads as zeroes. */
+  /** Reads the pieces. Any part that lies past the end of the data reads as zeroes. */
   read(pieces: readonly Piece[], into: Uint8Array): void {
     for (const span of this.spansOf(pieces)) {
       const blocks = scratchOf(span.to - span.from);
@@ -55,7 +57,7 @@ export class ChecksummedBlocks {
     }
   }
 
-  /** `onTorn` is told if a failure has left some blocks half written. */
+  /** Writes the pieces. `onTorn` is called if a failure may have left some blocks half written. */
   write(pieces: readonly Piece[], source: Uint8Array, onTorn: () => void): void {
     for (const span of this.spansOf(pieces)) {
       const blocks = scratchOf(span.to - span.from);
@@ -81,7 +83,7 @@ export class ChecksummedBlocks {
     }
   }
 
-  /** Where the checksum lies of the first block from `offset` on. */
+  /** Returns the offset in the checksum file for the first block at or after `offset`. */
   sumAt(offset: number): number {
     return Math.ceil(offset / this.blockBytes) * SUM_BYTES;
   }
@@ -121,10 +123,13 @@ export class ChecksummedBlocks {
     });
   }
 
-  /** Old bytes that are to stay are checked, or a new checksum would vouch for their damage. */
+  /**
+   * Loads the span's blocks that the pieces do not cover entirely. Their old bytes are verified, as
+   * a new checksum would otherwise hide any corruption in them.
+   */
   private loadUncovered({ from, pieces }: Span, blocks: Buffer): void {
     const { blockBytes } = this;
-    // Each is a row of blocks with a hole in each, as [start, end] within the span.
+    // Each row is a run of blocks that all contain a hole, as [start, end] within the span.
     const rows: number[][] = [];
     let end = 0;
     for (const next of [...pieces, { offset: from + blocks.length, length: 0 }]) {

@@ -18,10 +18,10 @@ import {
 import type { Batch } from "./striping.js";
 import { type Bulk, EAGER_IO_BYTES, FILE_RECORD, receive, send, type ToClient } from "./wire.js";
 
-/** How many requests a rank has outstanding, which bounds its staging buffers. */
+/** The most requests that a rank may have outstanding, which bounds its staging buffers. */
 const WINDOW = 16;
 
-/** Where an open folder is served. */
+/** The node that serves an open folder, and the folder's handle on that node's I/O thread. */
 export interface Server {
   readonly node: number;
   readonly handle: number;
@@ -31,13 +31,16 @@ interface Request {
   readonly node: number;
   readonly body: { diskRequest: DiskRequest } | { bulk: Bulk };
   readonly onResult?: (result: DiskResult) => void;
-  /** Makes the transfer that a loaded server has left to the client. */
+  /** Makes the RDMA transfer when a loaded server sends a CTS (clear to send) with its `key`. */
   readonly onCts?: (key: number, done: () => void) => void;
-  /** Called last, whatever the answer. */
+  /** Frees the request's resources. It is called last, whether or not the request succeeded. */
   readonly release?: () => void;
 }
 
-/** A rank's requests to the nodes' I/O threads. Each call blocks, and leaves none outstanding. */
+/**
+ * The client of striped files, which sends a rank's requests to the servers on the nodes' agents.
+ * Each method blocks until all of its requests have replies. wire.ts describes the protocol.
+ */
 export class FileClient {
   private readonly requests = new Tokens<Request>();
   private outstanding = 0;
@@ -50,7 +53,7 @@ export class FileClient {
     port.on(FILE_RECORD, (record) => this.handle(receive(port, record) as ToClient));
   }
 
-  /** The orders are carried out side by side. */
+  /** Sends each request to its node, concurrently, and returns the results in the same order. */
   execute<O extends DiskOp>(
     diskRequests: readonly (DiskRequest<O> & { op: O; node: number })[],
   ): DiskResult<O>[] {
@@ -63,7 +66,7 @@ export class FileClient {
     return results;
   }
 
-  /** `servers` is by folder, and the batches' places are in the array. */
+  /** Reads or writes the batches. `servers` is indexed by folder, and places are in `array`. */
   move(way: Way, batches: Iterable<Batch>, servers: readonly Server[], array: TypedArray): void {
     this.run(batches, (batch) =>
       batch.bytes + batch.pieces.length * BYTES_PER_LISTED_PIECE <= EAGER_IO_BYTES
@@ -72,7 +75,10 @@ export class FileClient {
     );
   }
 
-  /** Even after a failure it waits for every answer, since a server may be using the array. */
+  /**
+   * Issues a request for each item, and stops at the first failure. Even then it waits for every
+   * outstanding reply, since a server may still be using the array.
+   */
   private run<T>(items: Iterable<T>, requestFor: (item: T) => Request): void {
     const failure = (): Error | undefined => this.failure;
     this.failure = undefined;
@@ -132,7 +138,10 @@ export class FileClient {
     return { node, body: { diskRequest } };
   }
 
-  /** An array in node memory is reached where it lies. Any other goes by a staging buffer. */
+  /**
+   * Builds a request whose data moves by RDMA. An array in node memory is accessed in place, and
+   * any other is copied through a staging buffer.
+   */
   private bulk(way: Way, batch: Batch, { node, handle }: Server, array: TypedArray): Request {
     const { port } = this;
     const { arena, memory, regions } = port;

@@ -4,9 +4,12 @@ import type { DiskReply, Opened, DiskRequest, DiskResult } from "./disk-requests
 import { Folder, folderPath, listFolders, removeFolder } from "./folder.js";
 import { decodeList } from "./lists.js";
 
-/** The work of a node's I/O thread, which alone may wait for the disk. */
+/**
+ * Carries out requests on the folders of striped files. It runs on a node's I/O thread, so that the
+ * agent never waits for the disk. `memory` is that node's memory.
+ */
 export class Disk {
-  /** By handle. */
+  /** The open folders, by handle. */
   private readonly folders = new Map<number, Folder>();
   private lastHandle = 0;
 
@@ -57,7 +60,9 @@ export class Disk {
     }
   }
 
-  /** The system's error for a descriptor names no path, so this adds the folder's. */
+  /**
+   * Runs `action` on a folder, and adds its path to any error, as a descriptor's error has none.
+   */
   private use<T>(handle: number, action: (folder: Folder) => T): T {
     const folder = this.folders.get(handle) as Folder;
     try {
@@ -75,7 +80,7 @@ export class Disk {
     return { handle: this.lastHandle, identity: { id, folders, stripeBytes, blockBytes } };
   }
 
-  /** Each writer would seal the folder behind the other's back. */
+  /** Refuses a second writer, as either could seal the folder while the other is writing. */
   private requireNoWriter(file: string): void {
     for (const folder of this.folders.values()) {
       if (!folder.isWritable || dirname(folder.path) !== file) continue;
@@ -83,7 +88,7 @@ export class Disk {
     }
   }
 
-  /** Closes them all, whichever fail. */
+  /** Closes every one of the folders even if some fail, and then throws the first error. */
   private close(handles: readonly number[]): void {
     const failures: Error[] = [];
     for (const handle of handles) {

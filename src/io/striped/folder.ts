@@ -1,9 +1,10 @@
 /**
- * One folder of a striped file, as its I/O thread has it open.
+ * One folder of a striped file, as the node's I/O thread holds it open. A folder has a data file, a
+ * checksum file and a manifest.
  *
- * Data and checksums cannot reach the disk at one stroke. So the manifest is unsealed before the
- * first write, and sealed again once both are flushed. Whoever finds it unsealed believes the data
- * and not the checksums, and a crash therefore makes nothing unreadable.
+ * The data and the checksums cannot be written atomically. So the manifest is marked *unsealed*
+ * before the first write, and *sealed* again once both files are flushed. A folder that is opened
+ * unsealed has its data trusted and its checksums ignored, so a crash makes nothing unreadable.
  */
 import {
   closeSync,
@@ -35,7 +36,7 @@ export function folderPath(file: string, folder: number): string {
   return join(file, `node-${folder}`);
 }
 
-/** The numbers of the file's folders that this machine can see. */
+/** Returns the numbers of the file's folders that this machine can see. */
 export function listFolders(file: string): number[] {
   try {
     return readdirSync(file)
@@ -49,14 +50,14 @@ export function listFolders(file: string): number[] {
   }
 }
 
-/** Removes nothing that a striped file did not put there. */
+/** Removes a folder's own files, and then the folder if that leaves it empty. */
 export function removeFolder(path: string): void {
   for (const name of [MANIFEST, NEXT_MANIFEST, DATA, SUMS])
     rmSync(join(path, name), { force: true });
   try {
     rmdirSync(path);
   } catch {
-    // It holds something else, or is the way to another disk, or another node was quicker.
+    // The folder holds other files, is a link or mount point, or was removed by another node.
   }
 }
 
@@ -131,6 +132,7 @@ export class Folder {
     }
   }
 
+  /** Checks the files' lengths against the manifest, and drops an unsealed folder's checksums. */
   private validate(): void {
     const { blocks, manifest } = this;
     const requireLength = (name: string, descriptor: number, expected: number): void => {
@@ -144,7 +146,7 @@ export class Folder {
     else blocks.isChecked = false;
   }
 
-  /** Needs no room, so it works on a full disk. */
+  /** Marks every checksum as unknown. Truncating needs no space, so it works on a full disk. */
   private discardSums(): void {
     ftruncateSync(this.blocks.sums, 0);
   }
@@ -162,6 +164,7 @@ export class Folder {
     return damage(this.path, `in stripe ${stripe}, ${bytes} do not match their checksum`);
   }
 
+  /** Runs `action`, and closes the folder's files if it throws. */
   private orRelease(action: () => void): this {
     try {
       action();

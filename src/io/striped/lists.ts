@@ -1,4 +1,11 @@
-/** Lists of pieces. One travels as doubles: | offset | length | place | offset | ... */
+/**
+ * Lists of file pieces, as the client, the server and the I/O thread of a striped file exchange
+ * them. An encoded list has three doubles for each piece:
+ *
+ *   | offset | length | place | offset | ...
+ *
+ * The offset is within a folder's data, and the place is where the piece lies in memory.
+ */
 import type { Extent } from "../../memory/layout.js";
 import { memcpy } from "../../memory/node-memory.js";
 import type { Piece } from "../system.js";
@@ -20,12 +27,12 @@ export function decodeList(list: ArrayLike<number>, base = 0): Piece[] {
   }));
 }
 
-/** The same pieces, placed end to end from `base`. */
+/** Returns the same pieces, with their places packed end to end from `base`. */
 export function packedPieces(pieces: readonly Piece[], base = 0): Piece[] {
   return pieces.map(({ offset, length }) => ({ offset, length, place: (base += length) - length }));
 }
 
-/** The fewest stretches of memory that hold the pieces, in their order. */
+/** Returns the memory that the pieces occupy, in their order, with adjacent pieces merged. */
 export function extentsOf(pieces: readonly Piece[], base = 0): Extent[] {
   const extents: Extent[] = [];
   for (const { place, length } of pieces) {
@@ -36,7 +43,10 @@ export function extentsOf(pieces: readonly Piece[], base = 0): Extent[] {
   return extents;
 }
 
-/** Copies between pieces, whose memory `viewOf` gives, and a buffer that has them end to end. */
+/**
+ * Packs the pieces into `buffer` ("in"), or unpacks them from it ("out"). `viewOf` gives the memory
+ * at a piece's place.
+ */
 export function copyPacked(
   way: "in" | "out",
   buffer: Uint8Array,

@@ -1,4 +1,7 @@
-/** A folder's account of itself and of the file. docs/files.md has the format, which is promised. */
+/**
+ * The manifest: the JSON file in which each folder of a striped file describes itself and the whole
+ * file. docs/files.md defines the format, which every later release must read.
+ */
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { loadCrypto } from "../../crypto.js";
@@ -11,10 +14,10 @@ export const NEXT_MANIFEST = "stripes.json.new";
 const FORMAT = "nicmpi striped file";
 const VERSION = 1;
 
-/** What all the folders of a file agree on. */
+/** The fields that are the same in all the folders of a file. */
 export interface FileIdentity extends Striping {
   readonly id: string;
-  /** Each block of this many bytes has a checksum. It divides `stripeBytes`. */
+  /** Each block of this many bytes has a checksum. The block size divides `stripeBytes`. */
   readonly blockBytes: number;
 }
 
@@ -22,7 +25,7 @@ export interface Manifest extends FileIdentity {
   readonly folder: number;
   /** The length of the folder's data when it was last sealed. */
   readonly bytes: number;
-  /** Nothing has been written since the data and its checksums were last flushed. */
+  /** True if nothing has been written since the data and its checksums were last flushed. */
   readonly sealed: boolean;
 }
 
@@ -30,7 +33,7 @@ export function damage(path: string, problem: string): Error {
   return new Error(`the stripes in '${path}' are damaged: ${problem}`);
 }
 
-/** Only a manifest's own fields, in the order that its checksum needs. */
+/** Returns only the manifest's own fields, in the order in which its checksum covers them. */
 function fieldsOf(manifest: Manifest): Manifest {
   const { id, folders, stripeBytes, blockBytes, folder, bytes, sealed } = manifest;
   return { id, folders, stripeBytes, blockBytes, folder, bytes, sealed };
@@ -59,14 +62,14 @@ export function readManifest(path: string): Manifest {
         `but this release reads only version ${VERSION}: upgrade nicmpi`,
     );
   }
-  // The checksum stands in for a check of each field.
+  // The fields need no validation of their own, as the checksum covers them all.
   const manifest = fieldsOf(stored as unknown as Manifest);
   if (format === FORMAT && version === VERSION && checksum === checksumOf(manifest))
     return manifest;
   throw damage(path, `${MANIFEST} is not as it was written`);
 }
 
-/** Whatever happens, the folder is left with either the old manifest or the new one. */
+/** Replaces the manifest atomically, so that a crash leaves either the old one or the new one. */
 export function writeManifest(path: string, manifest: Manifest): void {
   const checksum = checksumOf(manifest);
   const stored = { format: FORMAT, version: VERSION, ...fieldsOf(manifest), checksum };

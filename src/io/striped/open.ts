@@ -1,6 +1,7 @@
 /**
- * Finds or makes a striped file's folders. Nodes need share no file system: each is asked what it
- * can see. A node's *keeper*, its first rank in the communicator, speaks for it.
+ * Opens a striped file collectively, by finding or creating its folders. Nodes need share no file
+ * system, so each is asked which folders it can see. A node's leader, its first rank in the
+ * communicator, makes the requests for that node.
  */
 import { loadCrypto } from "../../crypto.js";
 import { KIB } from "../../memory/layout.js";
@@ -15,7 +16,7 @@ import { folderPath } from "./folder.js";
 import type { FileIdentity } from "./manifest.js";
 import { StripedStorage } from "./striped-storage.js";
 
-/** The least that is read, to check it, for a read or write of any size. */
+/** The largest block that has one checksum. Even a one-byte access reads a whole block. */
 const MAX_BLOCK = 16 * KIB;
 
 const clients = new WeakMap<Session, FileClient>();
@@ -37,6 +38,7 @@ function missing(message: string): Error {
   return fromPlain({ code: "ENOENT", message });
 }
 
+/** One rank's state during one collective open. Every public method but `release` is collective. */
 class StripedFileOpener {
   private readonly client: FileClient;
   /** The communicator's nodes, ascending. */
@@ -44,7 +46,7 @@ class StripedFileOpener {
   private readonly node: number;
   private readonly isNodeLeader: boolean;
   private readonly isWritable: boolean;
-  /** By folder. */
+  /** The folders that this rank has opened for its node, by number. */
   private readonly ownFolders = new Map<number, Opened>();
 
   constructor(
@@ -61,14 +63,17 @@ class StripedFileOpener {
     this.isWritable = mode !== "r";
   }
 
-  /** Folder i goes to the i-th node. Nobody makes one until all of the old file has gone. */
+  /**
+   * Creates a new file, with folder i on the i-th node. No node creates its folder until all
+   * folders of the old file have been removed.
+   */
   create(stripeBytes: number): FileIdentity {
     const { file } = this;
     const folder = this.nodes.indexOf(this.node);
     const remove = (folder: number): void => this.execute({ op: "remove", file, folder });
     this.onNodeLeaders(() => this.list());
     this.onNodeLeaders(() => remove(folder));
-    // Any that are left were written by more nodes, or by these machines in another order.
+    // Any folders that remain were written by more nodes, or by these machines in another order.
     this.onNodeLeaders(() => this.list().forEach(remove));
     const [id] = this.call.shareValue(loadCrypto().randomUUID());
     const blockBytes = Math.min(stripeBytes, MAX_BLOCK);
@@ -79,7 +84,10 @@ class StripedFileOpener {
     return identity;
   }
 
-  /** Folders are dealt to the nodes in turn. One that its node cannot see goes to one that can. */
+  /**
+   * Opens an existing file. Folders are assigned to the nodes round-robin, but a folder that its
+   * node cannot see goes to the first node that can.
+   */
   find(): FileIdentity {
     const { call, nodes, file, isWritable } = this;
     const visibleFolders = new Map(this.fromNodeLeaders(() => [[this.node, this.list()] as const]));
@@ -120,6 +128,7 @@ class StripedFileOpener {
     return identity;
   }
 
+  /** Gives every rank the node and the handle of each folder, and returns the rank's storage. */
   finish(identity: FileIdentity): StripedStorage {
     const { client, node, ownFolders } = this;
     const servers: Server[] = [];
@@ -167,7 +176,7 @@ class StripedFileOpener {
   }
 }
 
-/** `file` is an absolute path. `stripeBytes` matters only to a new file. */
+/** Opens a striped file on all ranks. `file` is absolute. Only a new file uses `stripeBytes`. */
 export function openStriped(
   parent: Membership,
   call: CollectiveIoCall,
@@ -182,7 +191,7 @@ export function openStriped(
     try {
       call.attempt(() => opener.release());
     } catch {
-      // The first error is the one that explains.
+      // An error from the clean-up is dropped, as the first error is the one that gives the cause.
     }
     throw error;
   }

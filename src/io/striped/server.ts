@@ -1,6 +1,7 @@
 /**
- * An agent's part in striped files: it moves lists and data, and leaves the disk to the I/O thread.
- * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, sections 7.4 to 7.6.
+ * The server of striped files, which runs on a node's agent. It moves lists and data between nodes,
+ * and passes all disk work to the I/O thread. wire.ts describes the protocol. See Yu, Enhancing MPI
+ * with Modern Networking Mechanisms, 2006, sections 7.4 to 7.6.
  */
 import { Direction } from "../../fabric/rdma.js";
 import { resolveRegion } from "../../fabric/regions.js";
@@ -20,11 +21,14 @@ import {
 } from "./lists.js";
 import { type Bulk, FILE_RECORD, receive, send, type ToServer } from "./wire.js";
 
-/** Bulk requests beyond this many wait their turn, and take no buffer meanwhile. */
+/** At most this many remote bulk requests are served at once. The rest wait, with no buffer. */
 const MAX_ADMITTED = 16;
-/** The agent has at most this many transfers of data outstanding. Clients make the rest. */
+/**
+ * The agent has at most this many RDMA transfers of data outstanding. A request that would exceed
+ * the limit gets a CTS (clear to send), and its client makes the transfer.
+ */
 const MAX_TRANSFERS = 64;
-/** An error's message and paths must fit one packet together. */
+/** Each string of an error is cut to this length, so that the whole reply fits in one packet. */
 const MAX_TEXT = 2000;
 
 interface Request extends Bulk {
@@ -34,6 +38,7 @@ interface Request extends Bulk {
 
 export class FileServer {
   private readonly waiting: Request[] = [];
+  /** For each CTS that has been sent, what to do when the client has finished its transfer. */
   private readonly pendingCts = new Tokens<() => void>();
   private admitted = 0;
   private transfers = 0;
@@ -68,7 +73,7 @@ export class FileServer {
     send(this.port, client, { token, reply });
   }
 
-  /** The I/O thread can reach the memory of its own node's ranks. */
+  /** Serves a rank of this node without RDMA, as the I/O thread can reach that rank's buffer. */
   private serveInPlace(request: Request): void {
     const { u32 } = this.port.memory;
     const list = resolveRegion(u32, request.listKey, 0, request.pieces * BYTES_PER_LISTED_PIECE);
@@ -76,6 +81,7 @@ export class FileServer {
     this.toDisk(request, pieces, (reply) => this.sendReply(request.client, request.token, reply));
   }
 
+  /** Starts the next waiting request, if the limit allows, by fetching its list of pieces. */
   private admit(): void {
     if (this.admitted === MAX_ADMITTED) return;
     const request = this.waiting.shift();
@@ -115,7 +121,10 @@ export class FileServer {
     });
   }
 
-  /** Moves the data between the buffer and its places at the client, with no packing at either. */
+  /**
+   * Moves the data between the server's buffer and the pieces at the client, with one RDMA transfer
+   * for each contiguous extent, so that neither side packs it.
+   */
   private transfer(request: Request, pieces: Piece[], buffer: number, done: () => void): void {
     const extents = extentsOf(pieces);
     if (this.transfers + extents.length > MAX_TRANSFERS) return this.sendCts(request, buffer, done);
@@ -132,7 +141,10 @@ export class FileServer {
     }
   }
 
-  /** The client needs one transfer, however many its pieces, as its own NIC gathers and scatters. */
+  /**
+   * Leaves the transfer to the client. The client needs only one, however many pieces there are, as
+   * its own NIC gathers and scatters them.
+   */
   private sendCts({ client, token, bytes }: Request, buffer: number, done: () => void): void {
     const { port } = this;
     const key = port.regions.register(buffer, bytes);

@@ -8,9 +8,15 @@ function endOf({ offsets, lengths }: Runs): number {
   return (offsets.at(-1) ?? 0) + (lengths.at(-1) ?? 0);
 }
 
-/** A file whose stripes the nodes' I/O threads serve. */
+/**
+ * One rank's access to a striped file. It turns reads and writes into requests to the nodes that
+ * serve the file's folders.
+ */
 export class StripedStorage implements FileStorage {
-  /** A file never shrinks while it is open, so a read below this need not ask for its size. */
+  /**
+   * A lower bound on the file's size. A file never shrinks while it is open, so a read that ends
+   * within this bound need not ask the servers for the size.
+   */
   private knownSize = 0;
   /** The folders that this rank has written to since it last synced. */
   private readonly written = new Set<number>();
@@ -18,9 +24,9 @@ export class StripedStorage implements FileStorage {
   constructor(
     private readonly client: FileClient,
     private readonly striping: Striping,
-    /** By folder. */
+    /** The server of each folder, indexed by the folder's number. */
     private readonly servers: readonly Server[],
-    /** The folders that this rank opened for its node. */
+    /** The folders that this rank opened for its node. Only a node's leader has any. */
     private readonly ownFolders: readonly number[],
     readonly release: () => void,
   ) {}
@@ -47,7 +53,10 @@ export class StripedStorage implements FileStorage {
     return this.sizeFrom([...this.servers.keys()]);
   }
 
-  /** Asks each folder once, where `size` on every rank would ask it once for each. */
+  /**
+   * Asks only this rank's own folders. When all ranks call this, each folder is asked once, whereas
+   * `size` would ask it once for every rank.
+   */
   leastSize(): number {
     return this.sizeFrom(this.ownFolders);
   }

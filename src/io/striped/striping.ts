@@ -1,12 +1,15 @@
 /**
- * Where a striped file's bytes lie. Stripe s is the `stripeBytes` bytes from `s * stripeBytes`.
- * Folder `s % folders` has it, end to end with its other stripes. Pure arithmetic.
+ * The arithmetic that maps a striped file's offsets to its folders. Stripe s is the `stripeBytes`
+ * bytes from `s * stripeBytes`. Folder `s % folders` stores it, end to end with its other stripes.
  */
 import { MIB } from "../../memory/layout.js";
 import type { Runs } from "../../memory/runs.js";
 import type { Piece } from "../system.js";
 
-/** These bound a server's buffer, and a list so that one RDMA descriptor can hold it. */
+/**
+ * A batch's bytes are limited to bound the server's buffer, and its pieces are limited so that one
+ * RDMA descriptor can hold their list.
+ */
 const BATCH_BYTES = MIB;
 const BATCH_PIECES = 1024;
 
@@ -15,26 +18,29 @@ export interface Striping {
   readonly stripeBytes: number;
 }
 
-/** What one request moves. The pieces ascend, and their offsets are within the folder. */
+/** The pieces that one request moves. They ascend, and their offsets are in the folder's data. */
 export interface Batch {
   readonly folder: number;
   readonly pieces: Piece[];
   bytes: number;
 }
 
-/** The offset in the file of the byte at `offset` in a folder. */
+/** Returns the file offset of the byte at `offset` in a folder's data. */
 export function fileOffsetOf(striping: Striping, folder: number, offset: number): number {
   const { folders, stripeBytes } = striping;
   const stripe = Math.floor(offset / stripeBytes) * folders + folder;
   return stripe * stripeBytes + (offset % stripeBytes);
 }
 
-/** How long the file must be, if a folder holds `length` bytes. */
+/** Returns the least size that the file can have if a folder holds `length` bytes. */
 export function fileSizeFrom(striping: Striping, folder: number, length: number): number {
   return length === 0 ? 0 : fileOffsetOf(striping, folder, length - 1) + 1;
 }
 
-/** Deals what the runs have before `end` to the folders. Their places are end to end from 0. */
+/**
+ * Splits the parts of the runs that lie before `end` into batches, each for one folder. A piece's
+ * place is its offset in an array that holds the runs end to end.
+ */
 export function* batchesOf(striping: Striping, runs: Runs, end = Infinity): Generator<Batch> {
   const { folders, stripeBytes } = striping;
   const filling = new Map<number, Batch>();

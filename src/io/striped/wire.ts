@@ -1,13 +1,16 @@
 /**
- * What passes between a rank and the agent of a node that serves a folder. There is no connection:
- * a server's address follows from its node, and it keeps nothing for a client between requests.
- * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 7.
+ * The protocol of striped files. The client is a rank, and the server is the agent of a node that
+ * holds a folder. There is no connection: a server's endpoint follows from its node, and it keeps
+ * no state for a client between requests. See Yu, Enhancing MPI with Modern Networking Mechanisms,
+ * 2006, chapter 7.
  *
- *   FILE_RECORD   | bytes | a message, serialised |
+ *   FILE_RECORD   | length in bytes | a message, encoded as a value |
  *
- *   eager, or no data     request →                          ← answer
- *   bulk                  request →  the server's RDMA       ← answer
- *   bulk, loaded server   request →  ← grant  the client's RDMA  moved →  ← answer
+ *   eager, or no data     request →                                   ← reply
+ *   bulk                  request →  the server's RDMA                ← reply
+ *   bulk, loaded server   request →  ← CTS  the client's RDMA  FIN →  ← reply
+ *
+ * The CTS (clear to send) is the message with a `ticket`, and the FIN (finish) is `moved`.
  */
 import { KIB } from "../../memory/layout.js";
 import { decodeValue, encodeValue } from "../../messaging/serialization/values.js";
@@ -18,13 +21,19 @@ import type { DiskReply, DiskRequest, Way } from "./disk-requests.js";
 
 export const FILE_RECORD = defineKind(48, "file");
 
-/** Up to this size, data and list together, a read or write travels in its request or answer. */
+/**
+ * A read or write is eager, with its data in the request or reply, if its data and its list
+ * together take at most this many bytes.
+ */
 export const EAGER_IO_BYTES = 8 * KIB;
-/** Leaves room in a packet for every layer's header. */
+/** This limit leaves room in a packet for every layer's header. */
 const MAX_MESSAGE_BYTES = 16 * KIB;
 const PAYLOAD = 4 * (BODY + 1);
 
-/** A read or write whose list and data stay in regions of the client's node. */
+/**
+ * A read or write whose list of pieces and data stay in registered regions of the client's node,
+ * which `listKey` and `dataKey` name. `pieces` is the number of pieces, and `bytes` their total.
+ */
 export interface Bulk {
   handle: number;
   way: Way;
@@ -34,7 +43,10 @@ export interface Bulk {
   dataKey: number;
 }
 
-/** A `token` is the client's name for its request, and a `ticket` is the server's for a grant. */
+/**
+ * A `token` identifies a request at the client, and comes back in the CTS and the reply. A `ticket`
+ * identifies a CTS at the server, and comes back as `moved`.
+ */
 export type ToServer =
   { token: number; diskRequest: DiskRequest } | { token: number; bulk: Bulk } | { moved: number };
 

@@ -1,15 +1,18 @@
-/** The varints, doubles and strings of which format.ts builds a value's head. */
+/** Writes and reads the varints, doubles and strings of a value's head: see format.ts. */
 import { KIB } from "../../memory/layout.js";
 
 const FIRST_BYTES = 16 * KIB;
 const MAX_HEAD_BYTES = 2 ** 32 - 1;
 const MAX_VARINT_BYTES = 8;
-/** Up to these lengths, a loop over a string's characters beats a call into Node. */
+/** Up to these lengths, a loop over a string's characters is faster than a call into Node. */
 const SHORT_WRITE = 48;
 const SHORT_READ = 12;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
-/** A writer takes this while it works, so a getter that encodes another value gets another. */
+/**
+ * A buffer that writers reuse. A writer removes it from here while it works, so that a getter which
+ * encodes another value meanwhile gets a different buffer.
+ */
 let spare: Buffer | undefined;
 
 function viewOf({ buffer, byteOffset, length }: Buffer): DataView {
@@ -55,7 +58,7 @@ export class ByteWriter {
     this.bytes.writeUInt32LE(value, offset);
   }
 
-  /** What was written. The writer must not be used again. */
+  /** Returns the bytes that were written. The writer must not be used again. */
   finish(): Uint8Array {
     const written = new Uint8Array(this.bytes.buffer, 0, this.at);
     if (this.bytes.length > FIRST_BYTES) return written;
@@ -63,6 +66,7 @@ export class ByteWriter {
     return written.slice();
   }
 
+  /** Writes a Latin-1 string. For any other string it returns false, and does not advance. */
   private tryShortString(text: string): boolean {
     this.reserve(1 + text.length);
     const { bytes } = this;
@@ -85,7 +89,8 @@ export class ByteWriter {
     if (needed > MAX_HEAD_BYTES) throw new RangeError("only typed arrays may go beyond 4 GiB");
     const old = this.bytes;
     const room = Math.max(needed + FIRST_BYTES, 2 * old.length);
-    // The unused end may travel with the head, so it must not hold what the heap held before.
+    // The buffer is zeroed, as its unused end may be passed on with the head, and must not reveal
+    // earlier contents of the heap.
     this.bytes = Buffer.alloc(Math.min(room, MAX_HEAD_BYTES));
     this.view = undefined;
     old.copy(this.bytes, 0, 0, this.at);

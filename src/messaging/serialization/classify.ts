@@ -1,13 +1,20 @@
-/** Decides how an object is encoded, and finds those whose state no copy of their fields would hold. */
+/**
+ * Chooses the tag with which the encoder writes an object, and detects objects with hidden state,
+ * which a copy of their fields would lose.
+ */
 import { inspect, types } from "node:util";
 import { classNameOf, isError, prototypesOf } from "./error-classes.js";
 import { Tag } from "./format.js";
 import { adviceFor } from "./opaque-classes.js";
 
+/** What kind of class an object's prototype chain contains. */
 enum Ancestry {
-  /** The program's own classes, whose instances travel as plain objects. */
+  /** Only the program's own classes, whose instances are encoded as plain objects. */
   Program,
-  /** A class that says how to show its instances, as Node's do whose state is private. */
+  /**
+   * A class with a `toStringTag` or a custom `inspect`, as Node's classes with private state have.
+   * An instance is refused if it has no enumerable fields.
+   */
   SelfDescribing,
   /** A class of the language, of a native addon, or among Node's globals, or an opaque class. */
   BuiltIn,
@@ -17,7 +24,7 @@ const HAS_HIDDEN_STATE = [types.isExternal, types.isPromise, types.isWeakMap, ty
 
 const ancestries = new WeakMap<object, Ancestry>();
 
-/** `Tag.Host` stands for every object that the encoding cannot hold. */
+/** Returns an object's tag, which is `Tag.Host` for every object that cannot be encoded. */
 export function classify(object: object): Tag {
   if (types.isProxy(object)) return Tag.Host;
   if (Array.isArray(object)) return Tag.Array;
@@ -53,7 +60,7 @@ function ancestryOf(object: object): Ancestry {
   if (adviceFor(object) !== undefined) return Ancestry.BuiltIn;
   let ancestry = Ancestry.Program;
   for (const prototype of prototypesOf(object)) {
-    // Every realm has an Object.prototype of its own.
+    // The name is compared, as every realm has an Object.prototype of its own.
     if (classNameOf(prototype) === "Object") continue;
     if (isBuiltIn(prototype)) return Ancestry.BuiltIn;
     if (Object.hasOwn(prototype, Symbol.toStringTag) || Object.hasOwn(prototype, inspect.custom))
@@ -64,7 +71,10 @@ function ancestryOf(object: object): Ancestry {
     : ancestry;
 }
 
-/** Node's other classes, such as Hash, keep an instance of a native class under a symbol. */
+/**
+ * Whether the field holds a native handle. Node's classes that are not globals, such as Hash, keep
+ * an instance of a native class under a symbol.
+ */
 function holdsHandle(object: object, key: symbol): boolean {
   const field: unknown = Object.getOwnPropertyDescriptor(object, key)?.value;
   if (typeof field !== "object" || field === null || Symbol.toStringTag in field) return false;
@@ -79,7 +89,8 @@ function isBuiltIn(prototype: object): boolean {
   if (name === "" || name === "EventTarget") return false;
   const Class = prototype.constructor;
   if (/\{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(Class))) return true;
-  // Node writes its web classes in JavaScript. Each has a tag, and is a hidden property of the global.
+  // Node writes its web classes in JavaScript. Each has a `toStringTag`, and is a non-enumerable
+  // property of the global object.
   return (
     Object.hasOwn(prototype, Symbol.toStringTag) &&
     Object.getOwnPropertyDescriptor(globalThis, name)?.enumerable === false &&

@@ -1,4 +1,4 @@
-/** Reads a value as format.ts describes. */
+/** Decodes a value from the format that format.ts describes. */
 import { ByteReader, uint32At } from "./bytes.js";
 import { createError, defineField, errorClassNamed } from "./error-classes.js";
 import { MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
@@ -7,7 +7,10 @@ import { hasTable, readViews } from "./view-table.js";
 const NONE: readonly object[] = [];
 const MAX_RESERVED_ITEMS = 2 ** 24;
 
-/** The value's arrays use `buffers`, which must come from `allocateBuffers`. Nothing aliases the head. */
+/**
+ * Decodes a value. Its arrays are views of `buffers`, which must come from `allocateBuffers`.
+ * Nothing in the result aliases the head.
+ */
 export function deserialize({ head, buffers }: Serialized, hostObjects = NONE): unknown {
   const reader = new ByteReader(head);
   reader.at = uint32At(head, 4);
@@ -17,10 +20,13 @@ export function deserialize({ head, buffers }: Serialized, hostObjects = NONE): 
 }
 
 class Decoder {
-  /** Indexed by the objects' numbers. An Array's length waits until its items are in. */
+  /**
+   * The objects created so far, indexed by their numbers. `length` is an Array's length, which is
+   * set only after its elements have been stored.
+   */
   private readonly objects: { object: object; tag: Tag; length: number }[] = [];
   private readonly keys: string[] = [];
-  /** Some key, such as "__proto__", is also one of Object.prototype's. */
+  /** True once a key has been read that Object.prototype also has, such as "__proto__". */
   private hasInheritedKey = false;
   private viewsUsed = 0;
   private hostObjectsUsed = 0;
@@ -110,7 +116,8 @@ class Decoder {
     const count = this.reader.varint();
     if (tag === Tag.Array) {
       const array = object as unknown[];
-      // Growing an Array copies it many times, but V8 makes one with a huge length a dictionary.
+      // Setting the length first saves the copies that growing an Array makes. The length is
+      // capped, as V8 turns an Array that is given a huge length into a dictionary.
       if (count > 0) array.length = Math.min(count, MAX_RESERVED_ITEMS);
       for (let i = this.leadingNumbers(array, count); i < count; i++) array[i] = this.item();
       if (length > count) array.length = length;
@@ -122,7 +129,10 @@ class Decoder {
     }
   }
 
-  /** Returns how many there were. In a loop of their own, V8 stores numbers without boxing them. */
+  /**
+   * Reads the numbers with which an Array begins, and returns their count. In this separate loop,
+   * V8 stores them without boxing.
+   */
   private leadingNumbers(array: unknown[], count: number): number {
     const { reader } = this;
     for (let i = 0; i < count; i++) {

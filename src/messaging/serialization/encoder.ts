@@ -1,4 +1,7 @@
-/** Writes a value as format.ts describes. Each getter runs once, and may encode other values. */
+/**
+ * Encodes a value in the format that format.ts describes. Each of the value's getters runs once,
+ * and may itself encode other values.
+ */
 import { inspect, types } from "node:util";
 import { ByteWriter } from "./bytes.js";
 import { classify } from "./classify.js";
@@ -9,9 +12,9 @@ import { brief, CloneError, type Key, placeOf, type Visit } from "./place.js";
 import { Snapshots } from "./snapshots.js";
 import { entryOf, type ViewEntry, writeTable } from "./view-table.js";
 
-/** Getters that make a new object at every level would otherwise fill the heap. */
+/** Without this limit, getters that make a new object at every level would fill the heap. */
 const MAX_DEPTH = 1_000_000;
-/** V8 allows a Map 2 ** 24 entries, and a value may have more objects. */
+/** V8 limits a Map to 2 ** 24 entries, so the objects of a larger value are numbered in several. */
 const MAX_MAP_ENTRIES = 2 ** 23;
 const DOUBLE_ITEM_BYTES = 9;
 const MAX_RESERVED_BYTES = 2 ** 24;
@@ -20,41 +23,51 @@ const NO_BUFFERS: readonly ByteRange[] = [];
 export type ArrayCheck = (view: ArrayBufferView) => void;
 
 export interface EncodeOptions {
-  /** What an error calls the whole value. */
+  /** The name that an error message gives to the whole value. The default is "value". */
   root?: string;
-  /** Sees each typed array and DataView once every getter has run, and may throw to refuse it. */
+  /** Called for each typed array and DataView once every getter has run. It may throw to refuse. */
   checkArray?: ArrayCheck;
-  /** Is offered each view, and each object that cannot be encoded. True if it will carry that. */
+  /**
+   * Called for each view, and each object that cannot be encoded. It returns true if the caller
+   * will carry that object outside the encoding, as a host object.
+   */
   takeHostObject?: (object: object) => boolean;
-  /** Treats the whole value as an error's field, in which what cannot travel becomes a string. */
+  /**
+   * Replaces anything that cannot be encoded with a string that describes it, as is always done for
+   * the fields of an error.
+   */
   describesLeaves?: boolean;
-  /** Watches other arrays that this value's getters may change. */
+  /** Snapshots to share with the caller, whose other arrays this value's getters may change. */
   snapshots?: Snapshots;
 }
 
 interface TaggedVisit extends Visit {
   readonly tag: Tag;
   readonly depth: number;
-  /** It is an error or lies in one. A program must be able to report any error that it catches. */
+  /**
+   * True if this object is an error or lies within one. Contents that cannot be encoded are then
+   * described and not refused, as a program must be able to report any error that it catches.
+   */
   readonly describesLeaves: boolean;
 }
 
-/** Throws a CloneError for a value that would not arrive whole. Its arrays are not copied. */
+/** Encodes a value without copying its arrays. Throws a CloneError if any part would be lost. */
 export function serialize(value: unknown, options: EncodeOptions): Serialized {
   return new Encoder(options).encode(value);
 }
 
 class Encoder {
   private readonly writer = new ByteWriter(PREFIX_BYTES);
-  /** Indexed by the objects' numbers. */
+  /** The objects found so far, indexed by their numbers. */
   private readonly visits: TaggedVisit[] = [];
+  /** Each object's number. New entries go into the first Map. */
   private readonly numbers = [new Map<object, number>()];
   private readonly keyNumbers = new Map<string, number>();
-  /** The place that is being encoded. */
+  /** `parent` and `key` locate the item that is being encoded, for error messages. */
   private parent: TaggedVisit | undefined = undefined;
   private key: Key = 0;
   private snapshots: Snapshots | undefined;
-  /** The number that `snapshots` has for each view. */
+  /** The index in `snapshots` of each view, in the order in which the views were found. */
   private readonly watched: number[] = [];
 
   constructor(private readonly options: EncodeOptions) {
@@ -140,7 +153,10 @@ class Encoder {
     if (tag !== Tag.Object) this.constructorArguments(tag, object);
   }
 
-  /** Throws unless the table or the caller will carry the object, and says which. */
+  /**
+   * Returns `Tag.Host` if the caller will carry the object, or `Tag.View` if it goes in the table
+   * of views. Throws if neither applies.
+   */
   private leaf(tag: Tag, object: object): Tag {
     if (this.options.takeHostObject?.(object)) return Tag.Host;
     if (tag === Tag.Host) throw new Error(refusalOf(object));
@@ -151,7 +167,7 @@ class Encoder {
   }
 
   private description(leaf: unknown): void {
-    // A custom inspect is the program's code.
+    // A custom `inspect` is the program's code, and may change arrays that were already read.
     this.snapshots?.take();
     this.item(descriptionOf(leaf));
   }
@@ -174,7 +190,7 @@ class Encoder {
       case Tag.Date:
         return writer.double(Date.prototype.getTime.call(object));
       case Tag.RegExp: {
-        // The copy is made from the internal slots, whatever a subclass overrides.
+        // `new RegExp` copies the internal slots, whatever properties a subclass overrides.
         const { source, flags } = new RegExp(object as RegExp);
         writer.string(source);
         return writer.string(flags);
@@ -235,7 +251,10 @@ class Encoder {
     }
   }
 
-  /** Should a getter throw, the place is the Array's, as Object.values does not say which it was. */
+  /**
+   * Reads an Array's values. If a getter throws, the error names the Array itself, as Object.values
+   * does not say which getter it was.
+   */
   private valuesOf(array: unknown[]): unknown[] {
     const visit = this.parent as TaggedVisit;
     this.moveTo(visit);
@@ -284,7 +303,7 @@ class Encoder {
     if (keyNumbers.size < MAX_KEYS) keyNumbers.set(key, keyNumbers.size + 1);
   }
 
-  /** The views are measured last, as any getter may have detached, shrunk or released one. */
+  /** Writes the table. Views are measured last, as a getter may detach, shrink or release one. */
   private table(): ByteRange[] {
     const entries = this.visits
       .filter(({ tag }) => tag === Tag.View)
@@ -307,7 +326,9 @@ class Encoder {
   }
 }
 
-/** A subclass may override `valueOf`. */
+/**
+ * Unwraps a boxed primitive with the built-in `valueOf`, as a subclass may override that method.
+ */
 function primitiveOf(boxed: object): unknown {
   if (types.isNumberObject(boxed)) return Number.prototype.valueOf.call(boxed);
   if (types.isStringObject(boxed)) return String.prototype.valueOf.call(boxed);

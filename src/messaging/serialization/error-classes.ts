@@ -1,4 +1,7 @@
-/** The classes of error that every thread has, and that an error can therefore keep. */
+/**
+ * Takes errors apart and rebuilds them, for the encoder, the decoder and the launcher. An error can
+ * keep only a class that every thread has: a built-in one, or MpiError.
+ */
 import { types } from "node:util";
 import { MpiError } from "../../errors.js";
 
@@ -18,7 +21,7 @@ export function isError(value: unknown): value is Error {
   return value instanceof Error || types.isNativeError(value);
 }
 
-/** Undefined unless this Node has a built-in class of errors with that name. */
+/** Returns MpiError or the built-in error class with that name, or undefined if there is none. */
 export function errorClassNamed(name: string): ErrorClass | undefined {
   if (name === "MpiError") return MpiError;
   if (GLOBAL_NAMES.includes(name)) return Reflect.get(globalThis, name) as ErrorClass | undefined;
@@ -26,7 +29,7 @@ export function errorClassNamed(name: string): ErrorClass | undefined {
   return undefined;
 }
 
-/** The name of the class to which a prototype belongs, or "". */
+/** Returns the name of the class to which a prototype belongs, or "" if it has none. */
 export function classNameOf(prototype: object): string {
   const Class: unknown = Object.getOwnPropertyDescriptor(prototype, "constructor")?.value;
   return typeof Class === "function" && typeof Class.name === "string" ? Class.name : "";
@@ -37,7 +40,10 @@ export function* prototypesOf(object: object): Generator<object> {
     yield at;
 }
 
-/** An error from another realm has that realm's classes, which only their names can identify. */
+/**
+ * Returns the name of the first class in the error's prototype chain that every thread has. An
+ * error from another realm has that realm's classes, which can be recognised only by name.
+ */
 export function nearestClassOf(error: Error): string {
   if (error instanceof MpiError) return "MpiError";
   for (const prototype of prototypesOf(error)) {
@@ -48,7 +54,10 @@ export function nearestClassOf(error: Error): string {
   return "Error";
 }
 
-/** The own fields that an error takes along. One that is hidden must be plain data. */
+/**
+ * Lists the own fields that are encoded with an error. A non-enumerable field is included only if
+ * it is `stack`, or is a data property that holds neither a function nor a symbol.
+ */
 export function fieldsOf(error: Error): { key: string; enumerable: boolean }[] {
   return Object.entries(Object.getOwnPropertyDescriptors(error))
     .filter(
@@ -64,10 +73,10 @@ export function defineField(object: object, key: string, value: unknown, enumera
   Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
 }
 
-/** An error with no stack. Its class is `Class`, whose constructor is not run. */
+/** Creates an instance of `Class` that has no stack, without running the class's constructor. */
 export function createError(Class: ErrorClass, name: string, message: string): Error {
   let error: Error;
-  // DOMException's getters work only on what its own constructor has made.
+  // DOMException's getters work only on an object that its own constructor has made.
   if (Class === DOMException || Class.prototype instanceof DOMException) {
     error = Reflect.construct(DOMException, [message, name], Class) as Error;
     Object.setPrototypeOf(error, Class.prototype);

@@ -6,22 +6,29 @@ import { Segments } from "./segments.js";
 import { allocateBuffers } from "./view-table.js";
 
 /**
- * The receive buffer of a long value, which puts the bytes of its arrays straight into the buffers
- * that the program will get. Only the head says what those are, and chunks may come in any order, so
- * one that overtakes the head waits in a copy.
+ * The receive buffer for a long encoded value. It writes the bytes of the value's arrays straight
+ * into the buffers that the program will get. Those can be allocated only once the head has
+ * arrived, as it lists them. Chunks may arrive in any order, so a chunk that overtakes the head is
+ * copied and kept until then.
  */
 export class IncomingValue {
   private head: Uint8Array | undefined;
+  /** How many bytes of the head have yet to arrive. */
   private headMissing = 0;
   private buffers: ByteRange[] = [];
+  /** The head and the buffers as one payload. It is undefined until the head is complete. */
   private segments: Segments | undefined;
+  /** Copies of the chunks that arrived before the head was complete. */
   private early: { offset: number; chunk: Uint8Array }[] = [];
   private hasFailed = false;
 
-  /** After `onNoMemory`, the rest of the payload is dropped, so that its sender can finish. */
+  /**
+   * `onNoMemory` is called if an allocation fails. The rest of the payload is then accepted and
+   * dropped, so that the sender can finish.
+   */
   constructor(private readonly onNoMemory: () => void) {}
 
-  /** The chunk at offset 0 must hold the head's length. */
+  /** Stores a chunk of the payload. The chunk at offset 0 must include the head's length field. */
   write(offset: number, chunk: Uint8Array): void {
     if (this.segments !== undefined) return this.segments.write(offset, chunk);
     if (this.hasFailed) return;

@@ -1,15 +1,18 @@
-/** Classes whose state is private, though nothing about their instances shows it. */
+/**
+ * The registry of *opaque* classes, whose instances the encoder refuses. Their state is private,
+ * and nothing that the encoder can inspect reveals that a copy of their fields would lose it.
+ */
 import { MIMEParams, MIMEType } from "node:util";
 import { prototypesOf } from "./error-classes.js";
 
 const adviceByPrototype = new WeakMap<object, string>();
 
-/** A value that holds an instance is refused, with `advice` on what to send in its place. */
+/** Makes the encoder refuse instances of a class. `advice` says what to send in their place. */
 export function markOpaque(Class: { prototype: object }, advice: string): void {
   adviceByPrototype.set(Class.prototype, advice);
 }
 
-/** Undefined unless the object is of an opaque class. */
+/** Returns the advice for an instance of an opaque class, or undefined for any other object. */
 export function adviceFor(object: object): string | undefined {
   for (const prototype of prototypesOf(object)) {
     if (adviceByPrototype.has(prototype)) return adviceByPrototype.get(prototype);

@@ -1,21 +1,23 @@
-/** Names a place in a value, for the error that refuses it. */
+/** Builds the path to a part of a value, such as `value.a[2]`, for the error that refuses it. */
 import { inspect, types } from "node:util";
 import { isError } from "./error-classes.js";
 
-/** A longer path keeps this many steps at each end. */
+/** A long path is shortened to this many steps at each end. */
 const STEPS_SHOWN = 8;
 
-/** A field's name, or an item's position. A Map's keys and values take turns. */
+/**
+ * A field's name, or an item's position. In a Map, keys are at even positions and values at odd.
+ */
 export type Key = string | number;
 
-/** An object of a value, and the way by which the encoder first came to it. */
+/** An object within a value, with the parent and key by which the encoder first reached it. */
 export interface Visit {
   readonly object: object;
   readonly parent: Visit | undefined;
   readonly key: Key;
 }
 
-/** Part of a value cannot be copied. If a getter or a check threw, `cause` is what it threw. */
+/** Thrown if part of a value cannot be encoded. If a getter or a check threw, that is `cause`. */
 export class CloneError extends Error {
   constructor(place: string, cause: unknown) {
     super(`${place}: ${isError(cause) ? cause.message : brief(cause)}`, { cause });
@@ -26,7 +28,7 @@ export function brief(value: unknown): string {
   return inspect(value, { depth: -1, maxStringLength: 40, breakLength: Infinity });
 }
 
-/** The place of `parent`'s field or item, as an expression that starts with `root`. */
+/** Returns the path to `parent`'s field or item `key`, as an expression that starts with `root`. */
 export function placeOf(root: string, parent: Visit | undefined, key: Key): string {
   const path: [object, Key][] = [];
   for (let at = parent; at !== undefined; key = at.key, at = at.parent) path.push([at.object, key]);

@@ -1,10 +1,13 @@
 import { memcpy } from "../../memory/node-memory.js";
 import type { ByteRange } from "./format.js";
 
-/** Ranges of bytes, such as a value's head and buffers, that count as one payload but stay where they are. */
+/**
+ * Presents several ranges of bytes, such as a value's head and buffers, as one contiguous payload.
+ * A transfer can then read or write any part of it without first joining the ranges.
+ */
 export class Segments {
   readonly bytes: number = 0;
-  /** Where each range begins in the payload. */
+  /** The offset in the payload at which each range begins. */
   private readonly starts: number[] = [];
 
   constructor(readonly ranges: readonly ByteRange[]) {
@@ -26,7 +29,7 @@ export class Segments {
     );
   }
 
-  /** The whole payload, in an array of its own. */
+  /** Returns a copy of the whole payload in one new array. */
   flatten(): Uint8Array {
     const flat = new Uint8Array(this.bytes);
     this.read(0, flat);
@@ -47,7 +50,7 @@ export class Segments {
     }
   }
 
-  /** The last range that begins at or before `offset`. */
+  /** Returns the index of the last range that begins at or before `offset`. */
   private indexAt(offset: number): number {
     let low = 0;
     for (let high = this.starts.length - 1; low < high;) {

@@ -1,24 +1,26 @@
 /**
- * A value's arrays are sent from where they lie, after all of it has been read. A getter may change
- * one that was read before it, so those are copied just before any code of the program runs.
+ * Protects the arrays in a value from that value's own getters. The encoder does not copy arrays:
+ * their bytes are sent from where they lie, after the whole value has been read. A getter could
+ * change an array that was read before it. So the arrays found so far are copied just before any
+ * code of the program runs, and a copy is sent if its array turns out to have changed.
  */
 import { types } from "node:util";
 import type { ByteRange } from "./format.js";
 import { Segments } from "./segments.js";
 
-/** Copying this many bytes takes about as long as asking whether one item of an Array is a getter. */
+/** Copying this many bytes takes about as long as checking one Array element for a getter. */
 const BYTES_PER_LOOKUP = 64;
 
-/** Unlike a descriptor, this allocates nothing. The library of ES2022 has no type for it. */
+/** Finds a getter without allocating a property descriptor. ES2022's typings do not declare it. */
 const lookupGetter = Reflect.get(Object.prototype, "__lookupGetter__") as (key: unknown) => unknown;
 
 export class Snapshots {
   private readonly watched: (ByteRange | ArrayBuffer)[] = [];
-  /** Of the first of `watched`. An array that had no bytes has no copy. */
+  /** Copies of the leading entries of `watched`. The copy of an empty array is undefined. */
   private readonly copies: (Uint8Array | undefined)[] = [];
   private uncopiedBytes = 0;
 
-  /** Returns the array's number, for `asWatched`. */
+  /** Starts to watch an array, and returns its index for `asWatched`. */
   watch(array: ByteRange | ArrayBuffer): number {
     this.uncopiedBytes += lengthOf(array);
     return this.watched.push(array) - 1;
@@ -36,6 +38,7 @@ export class Snapshots {
       this.take();
   }
 
+  /** Copies every watched array that has not been copied yet. */
   take(): void {
     for (const array of this.watched.slice(this.copies.length)) {
       const byteLength = lengthOf(array);
@@ -47,7 +50,10 @@ export class Snapshots {
     this.uncopiedBytes = 0;
   }
 
-  /** `current` itself unless its bytes have changed, so that views that overlap still share a buffer. */
+  /**
+   * Returns a range that holds the bytes which the array had when it was watched. That is `current`
+   * itself unless they have changed, so that overlapping views still share a buffer.
+   */
   asWatched<Range extends ByteRange>(number: number, current: Range): Range {
     const copy = this.copies.at(number);
     if (copy === undefined) return current;
@@ -57,7 +63,7 @@ export class Snapshots {
   }
 }
 
-/** It is 0 for an array that has lost its bytes, as the caller has a better error for that. */
+/** Returns 0 for a detached or out-of-bounds array, as the caller has a better error for that. */
 function lengthOf(array: ByteRange | ArrayBuffer): number {
   try {
     if (types.isArrayBuffer(array)) return array.byteLength;

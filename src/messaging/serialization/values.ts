@@ -1,4 +1,7 @@
-/** Values as flat arrays of bytes. serialization/format.ts describes the encoding. */
+/**
+ * Encodes values to, and decodes them from, single arrays of bytes, for callers that need a
+ * contiguous payload. format.ts describes the encoding.
+ */
 import type { TypedArray } from "../../memory/elements.js";
 import { bytesOf } from "../../memory/node-memory.js";
 import { uint32At } from "./bytes.js";
@@ -11,8 +14,9 @@ import { allocateBuffers } from "./view-table.js";
 export type { ArrayCheck };
 
 /**
- * Throws for a value that would not arrive whole. Of a typed array inside it, only its own bytes go.
- * `checkArray` sees each typed array and DataView in the value, and may throw to refuse it.
+ * Encodes a value, and throws if any part would be lost. A typed array in it contributes only its
+ * own bytes, and not the rest of its buffer. `checkArray` is called for each typed array and
+ * DataView in the value, and may throw to refuse it.
  */
 export function encodeValue(value: unknown, checkArray?: ArrayCheck): Uint8Array {
   return flatten(serialize(value, { checkArray }));
@@ -22,7 +26,7 @@ export function flatten(serialized: Serialized): Uint8Array {
   return serialized.buffers.length === 0 ? serialized.head : join([serialized]);
 }
 
-/** The values end to end, in one new array. */
+/** Returns the encoded values end to end, in one new array. */
 export function join(values: readonly Serialized[]): Uint8Array {
   return new Segments(values.flatMap(({ head, buffers }) => [head, ...buffers])).flatten();
 }
@@ -31,7 +35,7 @@ export function lengthOf({ head, buffers }: Serialized): number {
   return buffers.reduce((sum, { byteLength }) => sum + byteLength, head.length);
 }
 
-/** Nothing in the result aliases `encoded`. */
+/** Decodes one value. Nothing in the result aliases `encoded`. */
 export function decodeValue(encoded: TypedArray, hostObjects?: readonly object[]): unknown {
   const bytes = encoded instanceof Uint8Array ? encoded : bytesOf(encoded);
   const buffers = allocateBuffers(bytes);

@@ -1,7 +1,8 @@
 /**
- * The table of a value's typed arrays, DataViews and ArrayBuffers: see format.ts. Views that overlap
- * share a buffer, and every other has its own. The rest of the sender's buffer stays behind, as it
- * may be Node's pool or the node's whole memory.
+ * Writes and reads the table of a value's *views*: its typed arrays, DataViews and ArrayBuffers.
+ * format.ts has the layout. Views that overlap share one encoded buffer, and every other view gets
+ * its own. The rest of the sender's ArrayBuffer is not sent, as it may be Node's Buffer pool or the
+ * whole of node memory.
  */
 import { ByteReader, type ByteWriter, uint32At } from "./bytes.js";
 import { type ByteRange, VIEW_KINDS } from "./format.js";
@@ -9,13 +10,13 @@ import { type ByteRange, VIEW_KINDS } from "./format.js";
 const RESIZABLE = "resizable ArrayBuffer";
 const TYPED_ARRAY_PROTOTYPE = Reflect.getPrototypeOf(Int8Array.prototype) as object;
 
-/** The library of ES2022 has no types for resizable buffers. */
+/** TypeScript's ES2022 library has no types for resizable buffers. */
 type ResizableClass = new (bytes: number, options: { maxByteLength: number }) => ArrayBuffer;
 
 export interface ViewEntry extends ByteRange {
   readonly kind: string;
   readonly alignment: number;
-  /** Which of the encoded buffers holds it, and where. */
+  /** The index of the encoded buffer that holds the view. `offset` is the view's offset in it. */
   index: number;
   offset: number;
 }
@@ -23,11 +24,11 @@ export interface ViewEntry extends ByteRange {
 function kindOf(view: ArrayBufferView | ArrayBuffer): string {
   if (!ArrayBuffer.isView(view)) return Reflect.get(view, "resizable") ? RESIZABLE : "ArrayBuffer";
   if (Buffer.isBuffer(view)) return "Buffer";
-  // A subclass may have a tag of its own, but the built-in getter still knows the element type.
+  // A subclass may override `toStringTag`, but the built-in getter still gives the element type.
   return (Reflect.get(TYPED_ARRAY_PROTOTYPE, Symbol.toStringTag, view) as string) ?? "DataView";
 }
 
-/** Throws if the view has lost its bytes. */
+/** Describes a view for the table. Throws if the view is detached or out of bounds. */
 export function entryOf(view: ArrayBufferView | ArrayBuffer): ViewEntry {
   const kind = kindOf(view);
   if (!VIEW_KINDS.includes(kind)) throw new Error(`a ${kind} could not be cloned`);
@@ -43,7 +44,7 @@ export function entryOf(view: ArrayBufferView | ArrayBuffer): ViewEntry {
   }
 }
 
-/** Returns the bytes that must follow the head. */
+/** Writes the table, and returns the ranges of bytes that must follow the head. */
 export function writeTable(writer: ByteWriter, entries: readonly ViewEntry[]): ByteRange[] {
   const byBuffer = new Map<ArrayBufferLike, ViewEntry[]>();
   for (const entry of entries) {
@@ -88,7 +89,7 @@ export function hasTable(head: Uint8Array): boolean {
   return uint32At(head, 4) < uint32At(head, 0);
 }
 
-/** New buffers for the bytes that follow this head, which the caller must fill. */
+/** Allocates the buffers that the head's table lists. The caller must fill them. */
 export function allocateBuffers(head: Uint8Array): ByteRange[] {
   if (!hasTable(head)) return [];
   const reader = new ByteReader(head);
@@ -101,7 +102,7 @@ export function allocateBuffers(head: Uint8Array): ByteRange[] {
   return ranges;
 }
 
-/** The views, over the buffers that `allocateBuffers` gave. The reader is at the table. */
+/** Creates the views over the buffers from `allocateBuffers`. `reader` must be at the table. */
 export function readViews(reader: ByteReader, ranges: readonly ByteRange[]): object[] {
   for (let left = reader.varint(); left > 0; left--) reader.varint();
   const buffers = ranges.map(({ buffer }) => buffer);

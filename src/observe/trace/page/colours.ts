@@ -1,4 +1,7 @@
-/** Computing is dark and waiting is pale, so that the rank that holds the others up stands out. */
+/**
+ * The trace page's palette. Computing is dark and waiting is pale, so that a rank which delays the
+ * others stands out.
+ */
 export const COLOURS = {
   computing: "#3d6ea8",
   late: "#e8710a",

@@ -1,4 +1,6 @@
-/** The lines of the timeline's tooltips. */
+/**
+ * Builds the text of the timeline's tooltips. Each `describe` function returns a tooltip's lines.
+ */
 import { type Arrow, computingTime, NONE, type TraceSpan, type Trace } from "../model.js";
 import { firstWhere, formatCount, formatInstant, formatSize, formatTime } from "./numbers.js";
 
@@ -39,7 +41,7 @@ export function describeTrack({ tracks, ranks }: Trace, endpoint: number): strin
   ];
 }
 
-/** For a time that is in no span. */
+/** Describes a track at a time that lies in none of its spans. */
 export function describeIdleTime(trace: Trace, endpoint: number, time: number): string[] {
   const { name, spans, gap, start, end } = trace.tracks[endpoint];
   if (gap !== undefined && time >= gap.start && time <= gap.end)

@@ -1,4 +1,7 @@
-/** All text reaches the page through these, as text and never as markup. */
+/**
+ * DOM helpers for the trace page. Strings from the trace are always inserted as text, and never as
+ * markup.
+ */
 
 export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
   return document.getElementById(id) as T;
@@ -17,7 +20,7 @@ export function swatch(colour: string): HTMLElement {
   return made;
 }
 
-/** Shows lines beside a point of a canvas. The first is the heading. */
+/** Shows a tooltip beside a point of a canvas. The first line is its heading. */
 export function showTooltip(canvas: HTMLElement, x: number, y: number, lines: string[]): void {
   const tooltip = byId("tooltip");
   const { left, top } = canvas.getBoundingClientRect();
@@ -35,13 +38,13 @@ export function hideTooltip(): void {
   byId("tooltip").hidden = true;
 }
 
-/** Where a mouse event is, within an element. */
+/** Returns a mouse event's position relative to an element. */
 export function pointIn(target: HTMLElement, event: MouseEvent): [x: number, y: number] {
   const { left, top } = target.getBoundingClientRect();
   return [event.clientX - left, event.clientY - top];
 }
 
-/** Gives each key its action, and leaves the browser's own short cuts alone. */
+/** Binds keys to actions. Keys with Ctrl, Meta or Alt are left to the browser's own short cuts. */
 export function onKeys(target: HTMLElement, actions: Partial<Record<string, () => void>>): void {
   target.addEventListener("keydown", (event) => {
     const action = actions[event.key];
@@ -51,7 +54,7 @@ export function onKeys(target: HTMLElement, actions: Partial<Record<string, () =
   });
 }
 
-/** Clears a canvas, and gives a pen that draws on it in CSS pixels. */
+/** Clears a canvas, and returns a context that draws on it in CSS pixels. */
 export function resetCanvas(canvas: HTMLCanvasElement): CanvasRenderingContext2D {
   canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
   canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);

@@ -1,15 +1,22 @@
+/**
+ * Finds the *late* ranks, which the trace page highlights: those that computed for much longer than
+ * the median rank, and so are likely to have kept the others waiting.
+ */
 import { computingTime, type Trace } from "../model.js";
 
-/** A late rank computes this many times as long as is usual, and by this share of the whole job. */
+/**
+ * A rank is late if it computes for more than MIN_RATIO times as long as the median rank, and also
+ * exceeds the median by more than MIN_SHARE of the job's duration.
+ */
 const MIN_RATIO = 1.25;
 const MIN_SHARE = 0.1;
 
 export interface Lateness {
-  /** All the ranks, the one that computed longest first. */
+  /** All the ranks, in descending order of computing time. */
   order: number[];
-  /** Those of them that are late. */
+  /** The late ranks, in the same order. */
   ranks: number[];
-  /** The median rank's time computing. */
+  /** The median rank's computing time, in nanoseconds. */
   usual: number;
 }
 

@@ -6,19 +6,20 @@ import { clamp, formatCount, formatSize, roundStep } from "./numbers.js";
 const MARGIN_LEFT = 46;
 const MARGIN_TOP = 30;
 const LABEL_SPACING = 24;
-/** The least traffic must still differ from none. */
+/** A cell with any traffic has at least this opacity, so that it differs from an empty one. */
 const MIN_OPACITY = 0.12;
 const CELL_RGB = [24, 72, 134];
-/** Smaller cells have no lines between them. */
+/** Cells of fewer pixels than this are drawn without grid lines. */
 const MIN_RULED_CELL = 8;
 
-/** Who sent how much to whom: a row for each sender, and a column for each receiver. */
+/** The trace page's traffic matrix, with a row for each sender and a column for each receiver. */
 export class Matrix {
   private readonly canvas = byId<HTMLCanvasElement>("matrix");
   private readonly kind = byId<HTMLSelectElement>("traffic-kind");
   private readonly measure = byId<HTMLSelectElement>("traffic-measure");
   private readonly counts: Float64Array;
   private readonly bytes: Float64Array;
+  /** The cell that the arrow keys have selected, if any. */
   private cursor: [from: number, to: number] | undefined;
 
   constructor(private readonly trace: Trace) {
@@ -39,6 +40,7 @@ export class Matrix {
     new ResizeObserver(() => this.paint()).observe(canvas);
   }
 
+  /** The side of one cell, in CSS pixels. */
   private get cell(): number {
     const { clientWidth, clientHeight } = this.canvas;
     const room = Math.min(clientWidth - MARGIN_LEFT, clientHeight - MARGIN_TOP) / this.trace.ranks;
@@ -126,7 +128,7 @@ export class Matrix {
     context.fillText("from rank", -side / 2, 7 - MARGIN_LEFT);
   }
 
-  /** A pixel for each cell. */
+  /** Returns an image of the matrix with one pixel for each cell. */
   private picture(): OffscreenCanvas {
     const { ranks } = this.trace;
     const image = new ImageData(ranks, ranks);

@@ -1,3 +1,5 @@
+/** Arithmetic and number formatting for the trace page. */
+
 const TIME_UNITS = ["ns", "µs", "ms", "s"];
 const BYTE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
 
@@ -5,7 +7,10 @@ export function clamp(value: number, least: number, most: number): number {
   return Math.max(least, Math.min(value, most));
 }
 
-/** The first index whose item passes a test that all later ones pass too, or else the length. */
+/**
+ * Returns the index of the first item that passes, or the length if none does. This is a binary
+ * search, so every item after one that passes must pass too.
+ */
 export function firstWhere<T>(items: readonly T[], passes: (item: T) => boolean): number {
   let [low, high] = [0, items.length];
   while (low < high) {
@@ -16,7 +21,7 @@ export function firstWhere<T>(items: readonly T[], passes: (item: T) => boolean)
   return low;
 }
 
-/** The least of 1, 2, 5, 10, 20 and so on that is at least `least`. */
+/** Returns the smallest of 1, 2, 5, 10, 20 and so on that is at least `least`. */
 export function roundStep(least: number): number {
   const power = 10 ** Math.floor(Math.log10(Math.max(1, least)));
   return power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);
@@ -40,7 +45,7 @@ export function formatSize(bytes: number): string {
   return inUnits(bytes, 1024, BYTE_UNITS);
 }
 
-/** With enough digits to tell it from a time that is `step` away. */
+/** Formats a time with enough digits to distinguish it from one that is `step` nanoseconds away. */
 export function formatInstant(nanoseconds: number, step: number): string {
   if (nanoseconds === 0) return "0";
   const power = powerOf(nanoseconds, 1000, TIME_UNITS);

@@ -7,18 +7,18 @@ import { AXIS_HEIGHT, LABELS_WIDTH, type Viewport } from "./viewport.js";
 const TICK_SPACING = 110;
 const MIN_LABELLED_WIDTH = 28;
 const MIN_LABELLED_ROW = 14;
-/** An agent's work is brief, and would otherwise be too faint to see. */
+/** An agent's spans are brief, and would be too faint to see without this minimum opacity. */
 const MIN_AGENT_OPACITY = 0.6;
 
 type Times = Pick<TraceSpan, "start" | "end">;
 
-/** What the keyboard or a click has chosen. */
+/** The track, and perhaps one of its spans, that the keyboard or a click has selected. */
 export interface Selection {
   endpoint: number;
   span: TraceSpan | undefined;
 }
 
-/** Draws one frame of the timeline. */
+/** Draws one frame of the trace page's timeline: the axis, labels, tracks, arrows and selection. */
 export class Painter {
   constructor(
     private readonly context: CanvasRenderingContext2D,
@@ -113,7 +113,7 @@ export class Painter {
     this.label(endpoint, gap, [`${formatCount(gap.events, "event")} left out`], COLOURS.quiet);
   }
 
-  /** Writes the first wording that fits. */
+  /** Labels an interval of a track with the first of `texts` that fits in it. */
   private label(endpoint: number, times: Times, texts: string[], colour: string): void {
     const { context, view } = this;
     if (view.rowHeight < MIN_LABELLED_ROW) return;
@@ -129,7 +129,7 @@ export class Painter {
 
   private paintArrows(arrows: readonly Arrow[]): void {
     const { context, view } = this;
-    // The more there are, the more of the tracks they would hide.
+    // Arrows are fainter when there are many, so that they do not hide the tracks.
     const opacity = Math.min(0.8, 8 / Math.sqrt(arrows.length));
     for (const { name, from, to, sent, received } of arrows) {
       context.strokeStyle = context.fillStyle = name === MESSAGE ? COLOURS.ink : COLOURS.agent;
@@ -150,7 +150,7 @@ export class Painter {
     context.globalAlpha = 1;
   }
 
-  /** Cut to the canvas, whose coordinates are not precise far outside it. */
+  /** Returns an interval's pixels, clipped to the canvas, as far-off coordinates lose precision. */
   private extentOf({ start, end }: Times): [left: number, width: number] {
     const { view } = this;
     const left = Math.max(view.xOf(start), LABELS_WIDTH - 2);

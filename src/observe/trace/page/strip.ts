@@ -1,14 +1,17 @@
+/** Opacity is rounded to this many levels, so that neighbouring columns can be filled together. */
 const SHADES = 16;
 
 type Fill = (left: number, width: number, colour: string, opacity: number) => void;
 
 /**
- * One track's spans as columns of the screen's pixels. Many spans may share a column, which is then
- * tinted by how much of it they cover. Left to the canvas, the background would show between them,
- * and a rank that only waits would seem to compute.
+ * Rasterises one timeline track's spans into columns of device pixels, for `Painter`. Many spans
+ * may share a column, whose opacity is then the fraction of it that they cover. If the canvas drew
+ * each span itself, the background would show between them, and a rank that only waits would seem
+ * to compute.
  */
 export class Strip {
   private readonly scale = devicePixelRatio;
+  /** The fraction of each column that spans cover. */
   private readonly cover: Float32Array;
   private readonly colours: string[];
 
@@ -27,7 +30,7 @@ export class Strip {
     }
   }
 
-  /** Whatever is covered at all is at least `leastOpacity` dark. */
+  /** Fills the columns. A column with any cover has an opacity of at least `leastOpacity`. */
   paint(leastOpacity: number, fill: Fill): void {
     const { cover, colours } = this;
     const opacities = cover.map((share) =>

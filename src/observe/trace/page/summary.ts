@@ -1,4 +1,4 @@
-/** The parts of the page that are words and tables. */
+/** Fills in the trace page's text and tables: the heading, late ranks, legend, ranks and calls. */
 import { type CallTotal, computingTime, type Trace } from "../model.js";
 import { colourOfCall, COLOURS } from "./colours.js";
 import { byId, element, swatch } from "./dom.js";
@@ -73,7 +73,7 @@ function row(...cells: (Node | string)[]): HTMLElement {
   return element("tr", ...cells.map((cell) => element("td", cell)));
 }
 
-/** In the order of lateness, or one late rank among many could be out of sight. */
+/** Lists the ranks by descending computing time, so that a late rank is never scrolled away. */
 function showRanks({ tracks, duration }: Trace, { order, ranks: late }: Lateness): void {
   const share = (time: number, colour: string): HTMLElement => {
     const part = element("div");

@@ -5,22 +5,28 @@ import { clamp, firstWhere, formatCount, formatInstant } from "./numbers.js";
 import { Painter, type Selection } from "./painter.js";
 import { LABELS_WIDTH, Viewport } from "./viewport.js";
 
-/** More would hide the tracks, and be slow to draw. */
+/** With more arrows than this in view, none is drawn: they would hide the tracks, and be slow. */
 const MAX_ARROWS = 1500;
-/** In pixels: how near the pointer must come to something thin. */
+/** The pointer hits a thin span or an arrowhead if it is within this many pixels of it. */
 const HIT_DISTANCE = 3;
 const KEY_ZOOM = 2;
 const WHEEL_PIXELS_PER_DOUBLING = 250;
+/** The pixels for each step of a wheel that reports lines and not pixels. */
 const WHEEL_LINE = 30;
 
-/** The timeline's state, and how the pointer and the keyboard change it. */
+/**
+ * The trace page's timeline, which has a track for each rank and agent. This class holds its state
+ * and handles the pointer and the keyboard, and `Painter` draws it.
+ */
 export class Timeline {
   private readonly canvas = byId<HTMLCanvasElement>("timeline");
   private readonly wantsArrows = byId<HTMLInputElement>("arrows");
   private readonly view: Viewport;
   private arrows: Arrow[] = [];
   private selection: Selection | undefined;
+  /** The pointer's last position during a drag, or undefined if no drag is under way. */
   private dragged: [x: number, y: number] | undefined;
+  /** True while a repaint is waiting for the next animation frame. */
   private isStale = false;
 
   constructor(
@@ -47,7 +53,7 @@ export class Timeline {
       if (endpoint !== undefined) this.selection = { endpoint, span: this.spanAt(endpoint, x) };
       this.refresh();
     });
-    // On the window, so that a drag goes on outside the canvas.
+    // This listener is on the window, so that a drag continues outside the canvas.
     addEventListener("pointermove", (event) => {
       const [x, y] = pointIn(canvas, event);
       if (this.dragged === undefined) return event.target === canvas && this.hover(x, y);
@@ -90,7 +96,7 @@ export class Timeline {
     const unit = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : WHEEL_LINE;
     const [right, down] = [unit * event.deltaX, unit * event.deltaY];
     const [x] = pointIn(this.canvas, event);
-    // Over the labels the wheel scrolls the tracks, and once they are at their end, the page.
+    // Over the labels, the wheel scrolls the tracks, or the page once the tracks reach their end.
     if (x < LABELS_WIDTH) {
       const before = view.topOf(0);
       view.move(0, down);
@@ -172,7 +178,7 @@ export class Timeline {
       : describeIdleTime(trace, endpoint, view.timeAt(x));
   }
 
-  /** The span under the pointer, or failing that one within reach. */
+  /** Returns the span under the pointer or, if there is none, one within `HIT_DISTANCE` of it. */
   private spanAt(endpoint: number, x: number): TraceSpan | undefined {
     const { spans } = this.trace.tracks[endpoint];
     const time = this.view.timeAt(x);
@@ -184,7 +190,7 @@ export class Timeline {
     );
   }
 
-  /** Brings the words up to date at once, and the picture with the next frame. */
+  /** Updates the text around the timeline at once, and repaints the canvas in the next frame. */
   private refresh(): void {
     const { start, end, length } = this.view;
     const visible = this.wantsArrows.checked

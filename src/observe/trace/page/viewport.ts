@@ -7,19 +7,26 @@ export const AXIS_HEIGHT = 22;
 const TRACKS_HEIGHT = 720;
 const MIN_ROW = 10;
 const MAX_ROW = 24;
+/** The shortest interval to which the timeline can be zoomed. */
 const MIN_NS = 200;
 
-/** Which part of the trace is in sight, and where on the canvas. */
+/**
+ * The part of the trace that the timeline shows, and the mapping between that and the canvas. Times
+ * are in nanoseconds, and positions are in CSS pixels.
+ */
 export class Viewport {
   /** The endpoint in each row: each node's ranks, then its agent. */
   readonly endpoints: number[];
   readonly rowHeight: number;
   readonly height: number;
   width = 0;
+  /** `start` and `length` are the interval of time that is visible. */
   start = 0;
   length: number;
+  /** The row of each endpoint. */
   private readonly rows: number[] = [];
   private readonly duration: number;
+  /** How many pixels the tracks have been scrolled down. */
   private scrolled = 0;
 
   constructor({ tracks, duration }: Trace) {
@@ -59,7 +66,7 @@ export class Viewport {
     return this.endpoints[Math.floor((y - AXIS_HEIGHT + this.scrolled) / this.rowHeight)];
   }
 
-  /** The track so many rows below this one, as far as there are any. */
+  /** Returns the endpoint `rows` rows below this one, stopping at the first or last row. */
   below(endpoint: number, rows: number): number {
     return this.endpoints[clamp(this.rows[endpoint] + rows, 0, this.rows.length - 1)];
   }
@@ -69,19 +76,20 @@ export class Viewport {
     this.start = clamp(start, 0, this.duration - this.length);
   }
 
-  /** The time `anchor` stays where it is. */
+  /** Zooms in by `factor`, and keeps the time `anchor` at the same position on the canvas. */
   zoom(factor: number, anchor = this.start + this.length / 2): void {
     const length = this.allowed(this.length / factor);
     this.show(anchor - ((anchor - this.start) * length) / this.length, length);
   }
 
-  /** In pixels. */
+  /** Pans and scrolls by the given numbers of pixels. */
   move(right: number, down: number): void {
     this.show(this.start + right * this.timePerPixel, this.length);
     const hidden = AXIS_HEIGHT + this.rows.length * this.rowHeight - this.height;
     this.scrolled = clamp(this.scrolled + down, 0, hidden);
   }
 
+  /** Scrolls just far enough to make an endpoint's track visible. */
   reveal(endpoint: number): void {
     const top = this.topOf(endpoint);
     this.move(0, top - clamp(top, AXIS_HEIGHT, this.height - this.rowHeight));

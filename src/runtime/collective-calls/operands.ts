@@ -49,8 +49,8 @@ export function setNumber(call: Call, value: number): void {
 }
 
 /**
- * Serializes values as the call's input, one variable-count block for each. With `isPerRank` there is
- * a value for each rank, as in a scatter. Otherwise there is only one.
+ * Serializes values as the call's input, one variable-count block for each. With `isPerRank` there
+ * is a value for each rank, as in a scatter. Otherwise there is only one.
  */
 export function setValues(call: Call, values: readonly unknown[], isPerRank = false): void {
   const encoded = isPerRank ? serializeEach(call, values) : [checkedSerialization(call, values[0])];

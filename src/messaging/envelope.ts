@@ -31,7 +31,7 @@ const RTS_BYTES = 24;
 
 const CREDIT_STARVED = 1 << 8;
 /** Of an offer: its address is that of a list. */
-const LISTED = 1 << 9;
+const IS_LIST = 1 << 9;
 
 export function eagerRecordBytes(send: Send): number {
   return HEADER_BYTES + (send.upperHeader?.bytes ?? 0) + send.bytes;
@@ -54,7 +54,7 @@ export function sendEager(port: Port, send: Send, token: number, fanOut?: FanOut
 export type RtsFields = Pick<Message, "token" | "key" | "number" | "previous">;
 
 /** To an agent that is not its destination, it goes as an alert. */
-export function sendRts(port: Port, send: Send, terms: RtsFields, to = send.destination): void {
+export function sendRts(port: Port, send: Send, fields: RtsFields, to = send.destination): void {
   const { i32, f64 } = port.memory;
   const bytes = HEADER_BYTES + (send.upperHeader?.bytes ?? 0) + RTS_BYTES;
   const record = port.begin(
@@ -62,13 +62,13 @@ export function sendRts(port: Port, send: Send, terms: RtsFields, to = send.dest
     to === send.destination ? MessageKind.Rts : MessageKind.Alert,
     bytes,
   );
-  const rts = writeEnvelope(i32, record, send, terms.token, terms.key);
-  if (send.isList) i32[(record >>> 2) + FORMAT] |= LISTED;
+  const rts = writeEnvelope(i32, record, send, fields.token, fields.key);
+  if (send.isList) i32[(record >>> 2) + FORMAT] |= IS_LIST;
   f64[rts >>> 3] = send.bytes;
   i32[(rts >>> 2) + 2] = send.address;
   i32[(rts >>> 2) + 3] = send.destination;
-  i32[(rts >>> 2) + 4] = terms.number;
-  i32[(rts >>> 2) + 5] = terms.previous;
+  i32[(rts >>> 2) + 4] = fields.number;
+  i32[(rts >>> 2) + 5] = fields.previous;
   commit(port, send);
 }
 
@@ -88,7 +88,7 @@ function writeEnvelope(
   record: number,
   send: Send,
   token: number,
-  last: number,
+  bytesOrKey: number,
 ): number {
   const head = record >>> 2;
   const upperHeaderBytes = send.upperHeader?.bytes ?? 0;
@@ -98,7 +98,7 @@ function writeEnvelope(
   words[head + FORMAT] =
     (upperHeaderBytes << 16) | (send.isCreditStarved ? CREDIT_STARVED : 0) | send.type;
   words[head + TOKEN] = token;
-  words[head + BYTES_OR_KEY] = last;
+  words[head + BYTES_OR_KEY] = bytesOrKey;
   send.upperHeader?.write(record + HEADER_BYTES);
   return record + HEADER_BYTES + upperHeaderBytes;
 }
@@ -118,7 +118,7 @@ export function readEnvelope(
   message.type = format & 0xff;
   message.traffic = trafficOf(i32, record);
   message.isCreditStarved = (format & CREDIT_STARVED) !== 0;
-  message.isList = (format & LISTED) !== 0;
+  message.isList = (format & IS_LIST) !== 0;
   message.token = i32[head + TOKEN];
   message.upperHeader = upperHeaderBytes === 0 ? 0 : record + HEADER_BYTES;
   message.eager = kindOf(i32, record) === MessageKind.Eager;

@@ -51,8 +51,8 @@ export class Messenger<P extends Port = Port> {
     this.numbering = new Numbering(port);
     this.rendezvous = new Rendezvous(port, this.numbering);
     this.credits = new Credits(port, (peer) => this.completeStarvedSends(peer));
-    port.on(MessageKind.Eager, (record) => this.announce(record));
-    port.on(MessageKind.Rts, (record) => this.announce(record));
+    port.on(MessageKind.Eager, (record) => this.dispatch(record));
+    port.on(MessageKind.Rts, (record) => this.dispatch(record));
   }
 
   lacksCreditFor(send: Send): boolean {
@@ -97,11 +97,11 @@ export class Messenger<P extends Port = Port> {
   /** Lets the sender go on, without taking the payload. */
   discard(message: Message): void {
     if (message.token !== 0) this.port.signal(message.source, message.token);
-    this.forget(message);
+    this.retire(message);
   }
 
   /** For a message whose sender has been released in some other way. */
-  forget(message: Message): void {
+  retire(message: Message): void {
     if (message.isCreditStarved) this.starvedArrivals.delete(message);
     this.credits.received(message.source, message.cost);
     this.port.arena.free(message.held);
@@ -125,7 +125,7 @@ export class Messenger<P extends Port = Port> {
 
   private acceptRts(message: Message, sink: TransferEnd): void {
     const finished = (): void => {
-      this.forget(message);
+      this.retire(message);
       sink.finish();
     };
     if (message.kept === null) return this.rendezvous.accept(message, sink, finished);
@@ -133,7 +133,7 @@ export class Messenger<P extends Port = Port> {
     finished();
   }
 
-  private announce(record: number): void {
+  private dispatch(record: number): void {
     const { memory, arena } = this.port;
     const message = this.read(record);
     const { source } = message;

@@ -13,10 +13,10 @@ import { ANY } from "./receive.js";
 const { Arming, CLAIMED, POSTING_BYTES } = layout;
 
 /** What one pass over a board found for an offer. */
-interface Survey {
+interface Scan {
   /** The earliest open posting that matches, or 0, and its place. */
   posting: number;
-  place: number;
+  position: number;
   /** Of the sender's messages that the rank has not seen, those that the agent has matched. */
   claimed: number[];
 }
@@ -31,7 +31,7 @@ export class AgentMatcher {
 
   constructor(private readonly port: AgentPort) {
     this.betweenNodes = this.plain = plainMove(port);
-    port.on(MessageKind.Alert, (record) => this.consider(record));
+    port.on(MessageKind.Alert, (record) => this.tryMatch(record));
     serveHandOvers(port, this.move);
   }
 
@@ -43,7 +43,7 @@ export class AgentMatcher {
     // The rank arms and then looks at its mailbox, so delivering first leaves no gap.
     port.onDelivered = (record) => {
       if (kindOf(words, record) === MessageKind.Rts && !hasUpperHeader(words, record))
-        this.consider(record);
+        this.tryMatch(record);
     };
   }
 
@@ -53,7 +53,7 @@ export class AgentMatcher {
     (isPlain ? this.plain : this.betweenNodes)(message, sink, finished);
   };
 
-  private consider(record: number): void {
+  private tryMatch(record: number): void {
     const { port } = this;
     const { memory } = port;
     const rts = new Message();
@@ -78,57 +78,57 @@ export class AgentMatcher {
     for (;;) {
       const seen = memory.load(seenAt);
       if (hasReached(seen, rts.number - 1)) return 0;
-      const survey = this.survey(offloadedQueue, rts, seen);
-      const { posting, place } = survey;
+      const scan = this.scan(offloadedQueue, rts, seen);
+      const { posting, position } = scan;
       if (memory.load(seenAt) !== seen) continue;
       if (posting === 0) return 0;
 
       const at = posting >>> 2;
       const own = memory.u32[at + layout.ADDRESS];
-      const isInTurn = isNextFor(memory.i32[at + layout.TAG], rts, seen, survey);
+      const isInTurn = isNextFor(memory.i32[at + layout.TAG], rts, seen, scan);
       const receiveBuffer = isInTurn ? layout.findReceiveBuffer(this.port, posting, rts) : 0;
       // The rank may have used the posting again, and what was read may be of two receives.
-      if (receiveBuffer === 0 && memory.load(posting) === place) return 0;
+      if (receiveBuffer === 0 && memory.load(posting) === position) return 0;
       if (receiveBuffer === 0) continue;
       memory.i32[at + layout.CLAIMED_SOURCE] = rts.source;
       memory.i32[at + layout.CLAIMED_NUMBER] = rts.number;
       memory.u32[at + layout.RECEIVE_BUFFER] = receiveBuffer;
-      if (layout.swapOut(memory, posting, place, CLAIMED)) return posting;
+      if (layout.swapOut(memory, posting, position, CLAIMED)) return posting;
       if (receiveBuffer !== own) arena.free(receiveBuffer);
     }
   }
 
-  private survey(offloadedQueue: number, rts: Message, seen: number): Survey {
+  private scan(offloadedQueue: number, rts: Message, seen: number): Scan {
     const { memory } = this.port;
     const { i32 } = memory;
     // A later posting may have an earlier one in a place that this pass has already gone by.
     const latest = memory.load(offloadedQueue + layout.LATEST);
     const used = memory.load(offloadedQueue + layout.USED);
     const first = memory.load(offloadedQueue + layout.POSTINGS) >>> 0;
-    const survey: Survey = { posting: 0, place: 0, claimed: [] };
+    const scan: Scan = { posting: 0, position: 0, claimed: [] };
     for (let posting = first; posting < first + used * POSTING_BYTES; posting += POSTING_BYTES) {
       const at = posting >>> 2;
-      const place = memory.load(posting);
-      if (place === CLAIMED && i32[at + layout.CLAIMED_SOURCE] === rts.source) {
+      const position = memory.load(posting);
+      if (position === CLAIMED && i32[at + layout.CLAIMED_SOURCE] === rts.source) {
         const number = i32[at + layout.CLAIMED_NUMBER];
-        if (!hasReached(seen, number)) survey.claimed.push(number);
+        if (!hasReached(seen, number)) scan.claimed.push(number);
       }
-      if (place <= 0 || layout.comesBefore(latest, place)) continue;
-      if (survey.posting !== 0 && layout.comesBefore(survey.place, place)) continue;
+      if (position <= 0 || layout.comesBefore(latest, position)) continue;
+      if (scan.posting !== 0 && layout.comesBefore(scan.position, position)) continue;
       const source = i32[at + layout.SOURCE];
       const tag = i32[at + layout.TAG];
       const matches =
         i32[at + layout.CONTEXT] === rts.context &&
         (source === ANY || source === rts.source) &&
         (tag === ANY || tag === rts.tag);
-      if (matches) Object.assign(survey, { posting, place });
+      if (matches) Object.assign(scan, { posting, position });
     }
-    return survey;
+    return scan;
   }
 }
 
 /** Whether every earlier message of the sender's that a receive with this tag could take is matched. */
-function isNextFor(tag: number, rts: Message, seen: number, { claimed }: Survey): boolean {
+function isNextFor(tag: number, rts: Message, seen: number, { claimed }: Scan): boolean {
   if (tag === ANY) return hasReached(seen + STEP * claimed.length, rts.number - STEP);
   return hasReached(seen, rts.previous) || claimed.includes(rts.previous);
 }

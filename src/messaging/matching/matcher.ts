@@ -82,12 +82,12 @@ export class Matcher implements Listener {
     this.posted.append(receive.context, receive.source, receive.tag, receive.link);
     receive.offloadedTo = null;
     if (this.nicQueues?.post(receive) !== true && receive.mayBeLeft)
-      this.offloadedQueue.list(receive);
+      this.offloadedQueue.post(receive);
   }
 
   arrive(message: Message): void {
     for (;;) {
-      if (this.offloadedQueue.adopts(message)) return;
+      if (this.offloadedQueue.takeIfClaimed(message)) return;
       const receive = this.earliestFor(message);
       if (receive === undefined) break;
       if (this.takeBack(receive)) return receive.take(message, this.messenger);

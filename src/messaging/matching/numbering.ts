@@ -20,14 +20,14 @@ export function hasReached(seen: number, number: number): boolean {
 export class Numbering {
   private readonly sent: Int32Array;
   /** By peer and by a hash of context and tag: the number of the last message sent. */
-  private readonly lastAlike: Int32Array;
+  private readonly lastInBucket: Int32Array;
   private readonly seen: Int32Array;
 
   constructor(port: Port) {
     const { endpoints } = port.topology;
     const table = port.arena.allocate(4 * endpoints);
     this.sent = new Int32Array(endpoints);
-    this.lastAlike = new Int32Array(BUCKETS * endpoints);
+    this.lastInBucket = new Int32Array(BUCKETS * endpoints);
     this.seen = new Int32Array(port.memory.buffer, table, endpoints).fill(0);
     port.memory.store(offloadedQueueOf(port, port.self) + SEEN, table);
   }
@@ -35,8 +35,8 @@ export class Numbering {
   /** Counts a send. Returns the number of the last one that may have had the same envelope. */
   count(peer: number, context: number, tag: number): number {
     const bucket = BUCKETS * peer + ((context + tag) & (BUCKETS - 1));
-    const previous = this.lastAlike[bucket];
-    this.lastAlike[bucket] = this.sent[peer] += STEP;
+    const previous = this.lastInBucket[bucket];
+    this.lastInBucket[bucket] = this.sent[peer] += STEP;
     return previous;
   }
 

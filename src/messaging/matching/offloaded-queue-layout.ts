@@ -31,8 +31,8 @@ export enum Arming {
   /** No posting has room for a large message. */
   Disarmed,
   /** The rank is inside a blocking call, and needs no help from its own node. */
-  Attended,
-  Away,
+  InBlockingCall,
+  Computing,
 }
 
 export const POSTING_BYTES = CACHE_LINE;
@@ -56,18 +56,18 @@ export const RECEIVE_BUFFER = 11;
 
 const ANY_ELEMENT = -1;
 const MAX_ROOM = 2 ** 32 - 1;
-const LAST_PLACE = 2 ** 30;
+const LAST_POSITION = 2 ** 30;
 
 export function offloadedQueueOf(port: Port, rank: number): number {
   return controlBlockAddress(port.topology.threadIndexOf(rank)) + OFFLOADED_QUEUE;
 }
 
-export function placeAfter(place: number): number {
-  return place === LAST_PLACE ? 1 : place + 1;
+export function positionAfter(position: number): number {
+  return position === LAST_POSITION ? 1 : position + 1;
 }
 
-export function comesBefore(place: number, other: number): boolean {
-  return (place - other) << 2 < 0;
+export function comesBefore(position: number, other: number): boolean {
+  return (position - other) << 2 < 0;
 }
 
 export function publish(
@@ -75,7 +75,7 @@ export function publish(
   posting: number,
   { context, source, tag, into, list, room }: Receive,
   token: number,
-  place: number,
+  position: number,
 ): void {
   const { i32 } = memory;
   const at = posting >>> 2;
@@ -87,7 +87,7 @@ export function publish(
   i32[at + IS_LIST] = Number(list !== 0);
   i32[at + ROOM] = Math.min(MAX_ROOM, room);
   i32[at + TOKEN] = token;
-  memory.store(posting, place);
+  memory.store(posting, position);
 }
 
 export function hasList({ i32 }: NodeMemory, posting: number): boolean {
@@ -98,10 +98,12 @@ export function hasList({ i32 }: NodeMemory, posting: number): boolean {
 export function swapOut(
   memory: NodeMemory,
   posting: number,
-  place: number,
+  position: number,
   state: number,
 ): boolean {
-  return place > 0 && Atomics.compareExchange(memory.i32, posting >>> 2, place, state) === place;
+  return (
+    position > 0 && Atomics.compareExchange(memory.i32, posting >>> 2, position, state) === position
+  );
 }
 
 /**

@@ -10,7 +10,7 @@ import type { MatchingOffload, Receive } from "./receive.js";
 const { Arming, CLOSED, MAX_POSTINGS, POSTING_BYTES } = layout;
 
 /** In place of a posting: the board was full. */
-const UNLISTED = 0;
+const UNPUBLISHED = 0;
 
 function mayBeLarge({ room }: Receive): boolean {
   return room > EAGER_BYTES;
@@ -27,8 +27,8 @@ function keyOf(source: number, number: number): number {
  */
 export class OffloadedReceiveQueue implements MatchingOffload {
   private readonly port: HostPort;
-  private readonly threadIndex: number;
-  private readonly listed = new Tokens<Receive>();
+  private readonly header: number;
+  private readonly published = new Tokens<Receive>();
   private readonly sparePostings: number[] = [];
   /** By the sender and number of an offer that is still to be seen. */
   private readonly claimed = new Map<number, Receive>();
@@ -37,39 +37,40 @@ export class OffloadedReceiveQueue implements MatchingOffload {
   private used = 0;
   private latest = 0;
   /** While any are pending nothing later is listed, or the agent would pass them over. */
-  private unlisted = 0;
+  private unpublished = 0;
   /** Open postings that a large message could fit. */
-  private roomy = 0;
+  private largePostings = 0;
 
   constructor(private readonly messenger: Messenger<HostPort>) {
     const port = (this.port = messenger.port);
-    this.threadIndex = layout.offloadedQueueOf(port, port.self);
+    this.header = layout.offloadedQueueOf(port, port.self);
     port.on(MessageKind.Delivered, (record) => {
-      this.advance(this.listed.get(port.memory.i32[(record >>> 2) + BODY]));
+      this.advance(this.published.get(port.memory.i32[(record >>> 2) + BODY]));
     });
   }
 
   /** The rank must look at its mailbox after it arms, for an offer that the agent has let pass. */
   get isArmed(): boolean {
-    return this.roomy > 0;
+    return this.largePostings > 0;
   }
 
-  list(receive: Receive): void {
+  post(receive: Receive): void {
     const { memory } = this.port;
     receive.offloadedTo = this;
-    receive.posting = this.unlisted > 0 ? UNLISTED : (this.sparePostings.pop() ?? this.extend());
-    if (receive.posting === UNLISTED) return void this.unlisted++;
-    this.latest = layout.placeAfter(this.latest);
-    layout.publish(memory, receive.posting, receive, this.listed.issue(receive), this.latest);
-    memory.store(this.threadIndex + layout.LATEST, this.latest);
-    if (mayBeLarge(receive) && this.roomy++ === 0) this.showArming();
+    receive.posting =
+      this.unpublished > 0 ? UNPUBLISHED : (this.sparePostings.pop() ?? this.extend());
+    if (receive.posting === UNPUBLISHED) return void this.unpublished++;
+    this.latest = layout.positionAfter(this.latest);
+    layout.publish(memory, receive.posting, receive, this.published.issue(receive), this.latest);
+    memory.store(this.header + layout.LATEST, this.latest);
+    if (mayBeLarge(receive) && this.largePostings++ === 0) this.publishArming();
   }
 
   recall(receive: Receive): boolean {
     const { memory } = this.port;
     const { posting } = receive;
-    if (posting === UNLISTED) return this.unlisted-- > 0;
-    if (mayBeLarge(receive) && --this.roomy === 0) this.showArming();
+    if (posting === UNPUBLISHED) return this.unpublished-- > 0;
+    if (mayBeLarge(receive) && --this.largePostings === 0) this.publishArming();
     if (layout.swapOut(memory, posting, memory.load(posting), CLOSED)) {
       this.retire(posting);
       return true;
@@ -81,28 +82,30 @@ export class OffloadedReceiveQueue implements MatchingOffload {
   }
 
   /** Takes the message if it is an offer that the agent is known to have claimed a receive for. */
-  adopts(message: Message): boolean {
+  takeIfClaimed(message: Message): boolean {
     if (this.claimed.size === 0 || message.eager) return false;
     const key = keyOf(message.source, message.number);
     const receive = this.claimed.get(key);
     if (receive === undefined) return false;
     this.claimed.delete(key);
     receive.match(message, this.messenger.port);
-    this.messenger.forget(message);
+    this.messenger.retire(message);
     this.advance(receive);
     return true;
   }
 
   /** The rank has entered a blocking call, or left it. */
-  setAttended(isAttended: boolean): void {
-    this.messenger.rendezvous.isAttended = isAttended;
-    if (this.roomy > 0) this.showArming();
+  setAttended(isInBlockingCall: boolean): void {
+    this.messenger.rendezvous.isInBlockingCall = isInBlockingCall;
+    if (this.largePostings > 0) this.publishArming();
   }
 
-  private showArming(): void {
-    const presence = this.messenger.rendezvous.isAttended ? Arming.Attended : Arming.Away;
-    const arming = this.roomy === 0 ? Arming.Disarmed : presence;
-    this.port.memory.store(this.threadIndex + layout.ARMING, arming);
+  private publishArming(): void {
+    const armed = this.messenger.rendezvous.isInBlockingCall
+      ? Arming.InBlockingCall
+      : Arming.Computing;
+    const arming = this.largePostings === 0 ? Arming.Disarmed : armed;
+    this.port.memory.store(this.header + layout.ARMING, arming);
   }
 
   private advance(receive: Receive): void {
@@ -115,20 +118,20 @@ export class OffloadedReceiveQueue implements MatchingOffload {
   }
 
   private retire(posting: number): void {
-    this.listed.redeem(this.port.memory.i32[(posting >>> 2) + layout.TOKEN]);
+    this.published.redeem(this.port.memory.i32[(posting >>> 2) + layout.TOKEN]);
     this.sparePostings.push(posting);
   }
 
   private extend(): number {
     const { memory, arena } = this.port;
-    if (this.used === MAX_POSTINGS) return UNLISTED;
+    if (this.used === MAX_POSTINGS) return UNPUBLISHED;
     if (this.used === 0) {
       this.postings = arena.allocate(MAX_POSTINGS * POSTING_BYTES);
-      memory.store(this.threadIndex + layout.POSTINGS, this.postings);
+      memory.store(this.header + layout.POSTINGS, this.postings);
     }
     const posting = this.postings + POSTING_BYTES * this.used++;
     memory.store(posting, CLOSED);
-    memory.store(this.threadIndex + layout.USED, this.used);
+    memory.store(this.header + layout.USED, this.used);
     return posting;
   }
 }

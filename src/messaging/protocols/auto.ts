@@ -16,11 +16,11 @@ export const auto: Protocol = {
   moveOnRank: (port) => handOver(port, plainMove(port)),
 
   serve({ port, agentMatcher }) {
-    const load = new RdmaThrottle();
+    const throttle = new RdmaThrottle();
     const read = plainMove(port);
     agentMatcher.watchNetwork((message, sink, finished) => {
-      if (!load.isFull) {
-        return load.run((done) =>
+      if (!throttle.isFull) {
+        return throttle.run((done) =>
           read(message, sink, () => {
             finished();
             done();
@@ -38,7 +38,7 @@ export const auto: Protocol = {
     serveAgentCts(port, ({ from, sender, payload, traffic, place: key, event }, sent) => {
       const node = port.topology.nodeOf(from);
       const write = { direction: Direction.Write, node, key, offset: 0, traffic };
-      load.run((done) =>
+      throttle.run((done) =>
         port.rdma(
           { ...write, pieces: [payload] },
           () => {

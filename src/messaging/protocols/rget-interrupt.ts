@@ -9,10 +9,10 @@ import { readAndFinish } from "./rget.js";
 
 export const rgetInterrupt: Protocol = {
   moveOnRank(port) {
-    const itself = readAndFinish(port);
-    const byHandler = handOver(port, itself);
+    const byRank = readAndFinish(port);
+    const byHandler = handOver(port, byRank);
     return (message, sink, finished) =>
-      (sink.mayBeLeft ? byHandler : itself)(message, sink, finished);
+      (sink.mayBeLeft ? byHandler : byRank)(message, sink, finished);
   },
 
   serve: ({ port, agentMatcher }) => agentMatcher.watchNetwork(readAndFinish(port)),

@@ -5,7 +5,7 @@ import { copyToSink } from "../private-data.js";
 const CHUNKS_IN_FLIGHT = 4;
 
 /** Brings `bytes` from `offset` in the payload to `address`, then calls `landed`, but never at once. */
-export type Fetch = (offset: number, bytes: number, address: number, landed: () => void) => void;
+export type Fetch = (offset: number, bytes: number, address: number, arrived: () => void) => void;
 
 /**
  * Fetches a payload a few chunks at a time. Chunks for a private array or a list land in node memory first,
@@ -20,24 +20,24 @@ export function fetchInChunks(
   finished: () => void,
 ): void {
   const isDirect = sink.array === null && !sink.isList;
-  const lanes = Math.min(CHUNKS_IN_FLIGHT, Math.ceil(total / chunkBytes));
-  const staging = isDirect ? 0 : arena.allocate(Math.min(total, lanes * chunkBytes));
+  const inFlight = Math.min(CHUNKS_IN_FLIGHT, Math.ceil(total / chunkBytes));
+  const staging = isDirect ? 0 : arena.allocate(Math.min(total, inFlight * chunkBytes));
   let requested = 0;
   let missing = total;
 
-  const fetchNext = (lane: number): void => {
+  const fetchNext = (index: number): void => {
     const offset = requested;
     const bytes = Math.min(chunkBytes, total - offset);
-    const address = isDirect ? sink.address + offset : staging + lane * chunkBytes;
+    const address = isDirect ? sink.address + offset : staging + index * chunkBytes;
     requested += bytes;
     fetch(offset, bytes, address, () => {
       if (!isDirect) copyToSink(memory, sink, { address, isList: false }, bytes, offset);
       missing -= bytes;
-      if (requested < total) return fetchNext(lane);
+      if (requested < total) return fetchNext(index);
       if (missing > 0) return;
       arena.free(staging);
       finished();
     });
   };
-  for (let lane = 0; lane < lanes; lane++) fetchNext(lane);
+  for (let index = 0; index < inFlight; index++) fetchNext(index);
 }

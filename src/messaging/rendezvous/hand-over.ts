@@ -13,9 +13,9 @@ import { Message, sinkAt } from "../message.js";
 import type { Move } from "./move.js";
 
 /** An agent cannot reach a private array, so for one of those the rank does the work `itself`. */
-export function handOver(port: HostPort, itself: Move): Move {
+export function handOver(port: HostPort, byRank: Move): Move {
   return (message, sink, finished) => {
-    if (sink.array !== null) return itself(message, sink, finished);
+    if (sink.array !== null) return byRank(message, sink, finished);
     const { bytes, source, token, address, key, traffic } = message;
     const event = port.events.issue({ fire: finished });
     port.counters.add(Counter.posted);

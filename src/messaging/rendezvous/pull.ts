@@ -20,10 +20,10 @@ export function pull(port: Port, message: Message, sink: TransferEnd, finished: 
   }
   const node = port.topology.nodeOf(source);
   const list = sink.isList ? sink.address : 0;
-  const read: Fetch = (offset, bytes, address, landed) =>
+  const read: Fetch = (offset, bytes, address, arrived) =>
     port.rdma(
       { direction: Direction.Read, node, key, offset, pieces: [{ address, bytes }], list, traffic },
-      landed,
+      arrived,
       message.receiver,
     );
   if (sink.array === null) read(0, total, sink.address - list, finished);

@@ -29,11 +29,11 @@ const REMOTE_CHUNK_BYTES = 256 * KIB;
 /** Fetches parts of a message by granting its sender a place for each. */
 export function ctsSenderFor(port: Port, { source, token }: Message): Fetch {
   const isLocal = port.isLocal(source);
-  return (offset, bytes, address, landed) => {
+  return (offset, bytes, address, arrived) => {
     const key = isLocal ? 0 : port.regions.register(address, bytes);
     const fire = (): void => {
       if (!isLocal) port.regions.deregister(key);
-      landed();
+      arrived();
     };
     const { u32, f64 } = port.memory;
     const record = port.begin(source, MessageKind.Cts, CTS_BYTES);

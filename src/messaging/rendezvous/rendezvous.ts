@@ -17,7 +17,7 @@ export class Rendezvous {
   /** For the program's messages. The collectives', and lists, always go the plain way. */
   betweenNodes: Move;
   /** The rank is inside a blocking call. */
-  isAttended = false;
+  isInBlockingCall = false;
   private readonly plain: Move;
   private readonly byAgent: Move;
 
@@ -43,13 +43,14 @@ export class Rendezvous {
     const previous =
       send.upperHeader === null ? numbering.count(destination, send.context, send.tag) : 0;
     const number = numbering.lastSentTo(destination);
-    const terms = { token: port.events.issue(send), key, number, previous };
-    sendRts(port, send, terms);
+    const fields = { token: port.events.issue(send), key, number, previous };
+    sendRts(port, send, fields);
 
     // The receiver arms and then looks at its mailbox, so it sees the offer or this sees it armed.
     if (send.upperHeader !== null || !isLocal || destination === port.self) return;
     const arming: Arming = port.memory.load(offloadedQueueOf(port, destination) + ARMING);
-    if (arming === Arming.Away) sendRts(port, send, terms, port.topology.agentOf(port.thread.node));
+    if (arming === Arming.Computing)
+      sendRts(port, send, fields, port.topology.agentOf(port.thread.node));
   }
 
   accept(message: Message, sink: TransferEnd, finished: () => void): void {
@@ -57,7 +58,8 @@ export class Rendezvous {
     const isReadable = message.address !== 0;
     if (message.upperHeader !== 0) return this.plain(message, sink, finished);
     if (isReadable && port.isLocal(message.source)) {
-      const canOverlap = sink.mayBeLeft && !this.isAttended && port.bell.awakeCount.hasSpareCore;
+      const canOverlap =
+        sink.mayBeLeft && !this.isInBlockingCall && port.bell.awakeCount.hasSpareCore;
       if (!sink.mayBeLeft && canHalve(port, message, sink))
         return copyInHalves(port, message, sink, finished);
       return (canOverlap ? this.byAgent : this.plain)(message, sink, finished);

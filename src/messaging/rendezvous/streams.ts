@@ -42,17 +42,17 @@ export class Streams {
   private readonly expected = new Map<number, PacketStream>();
 
   constructor(private readonly port: AgentPort) {
-    port.on(MessageKind.Data, (record) => this.land(record));
+    port.on(MessageKind.Data, (record) => this.receivePacket(record));
     port.on(MessageKind.DataAck, (record) => {
       const agent = sourceOf(port.memory.i32, record);
       this.peerOf(agent).unacknowledged -= ACK_EVERY;
-      this.pump(agent);
+      this.sendPackets(agent);
     });
   }
 
   send(agent: number, stream: PacketStream): void {
     this.peerOf(agent).outgoing.add(stream);
-    this.pump(agent);
+    this.sendPackets(agent);
   }
 
   abandon(agent: number, stream: PacketStream): void {
@@ -67,7 +67,7 @@ export class Streams {
     return (this.peers[agent] ??= new Peer());
   }
 
-  private pump(agent: number): void {
+  private sendPackets(agent: number): void {
     const { port } = this;
     const peer = this.peerOf(agent);
     for (const stream of peer.outgoing) {
@@ -85,7 +85,7 @@ export class Streams {
     }
   }
 
-  private land(record: number): void {
+  private receivePacket(record: number): void {
     const { port } = this;
     const { i32, f64 } = port.memory;
     const agent = sourceOf(i32, record);

@@ -38,7 +38,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
   private readonly wildcards = new Set<Receive>();
   private mode = Mode.Queues;
   private suspensions = 0;
-  private isLooking = false;
+  private needsAllMessages = false;
 
   constructor(
     private readonly messenger: Messenger<HostPort>,
@@ -46,7 +46,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
   ) {
     this.port = messenger.port;
     this.wire = new TupleWire(this.port);
-    this.wire.on(TupleVerb.Matched, (tuple) => this.complete(tuple));
+    this.wire.on(TupleVerb.Matched, (record) => this.complete(record));
     this.wire.on(TupleVerb.Resumed, ({ words: [suspension] }) => {
       if (this.mode !== Mode.Resuming || suspension !== this.suspensions) return;
       this.mode = Mode.Queues;
@@ -66,7 +66,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
       return false;
     }
     this.exact.add(receive);
-    this.isLooking = false;
+    this.needsAllMessages = false;
     if (this.mode === Mode.Queues) this.enqueue(receive);
     else this.resumeIfPossible();
     return true;
@@ -78,7 +78,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
   }
 
   showAll(): void {
-    this.isLooking = true;
+    this.needsAllMessages = true;
     this.suspend();
   }
 
@@ -115,7 +115,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
 
   private resumeIfPossible(): void {
     if (this.mode !== Mode.Suspended || this.suspensions >= MAX_SUSPENSIONS) return;
-    if (this.isLooking || this.wildcards.size > 0) return;
+    if (this.needsAllMessages || this.wildcards.size > 0) return;
     this.mode = Mode.Resuming;
     this.wire.send(this.port.agent, TupleVerb.Resume, this.suspensions);
   }
@@ -130,7 +130,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
     messenger.numbering.endMatching(message.source);
     if (receiveBuffer === 0) return receive.take(message, messenger);
     receive.match(message, port);
-    messenger.forget(message);
+    messenger.retire(message);
     receive.collect(port, receiveBuffer >>> 0);
   }
 }

@@ -51,16 +51,16 @@ export class TupleReceiver {
     wire.on(TupleVerb.Withdraw, ({ words }) => {
       if (this.unlink(words[0] >>> 0)) this.port.arena.free(words[0] >>> 0);
     });
-    wire.on(TupleVerb.LookUp, (tuple) => this.lookUp(tuple));
-    wire.on(TupleVerb.Message, (tuple) => this.arrive(tuple));
+    wire.on(TupleVerb.LookUp, (record) => this.lookUp(record));
+    wire.on(TupleVerb.Message, (record) => this.arrive(record));
     wire.on(TupleVerb.Suspend, ({ from }) => {
       const rank = Object.assign(this.rankOf(from), { isSuspended: true, resuming: 0 });
       for (const agent of rank.senders.keys()) wire.send(agent, TupleVerb.Close, from);
     });
     wire.on(TupleVerb.Resume, ({ from, words: [resuming] }) => {
       const { senders } = Object.assign(this.rankOf(from), { isSuspended: false, resuming });
-      for (const [agent, owed] of senders) {
-        senders.set(agent, owed + 1);
+      for (const [agent, awaited] of senders) {
+        senders.set(agent, awaited + 1);
         wire.send(agent, TupleVerb.Reopen, from);
       }
       this.reportIfResumed(from);
@@ -118,7 +118,7 @@ export class TupleReceiver {
 
   private reportIfResumed(receiver: number): void {
     const rank = this.rankOf(receiver);
-    if (rank.resuming === 0 || [...rank.senders.values()].some((owed) => owed > 0)) return;
+    if (rank.resuming === 0 || [...rank.senders.values()].some((awaited) => awaited > 0)) return;
     this.wire.send(receiver, TupleVerb.Resumed, rank.resuming);
     rank.resuming = 0;
   }
@@ -144,8 +144,8 @@ export class TupleReceiver {
     queue.refused = posting === 0 ? from : undefined;
     if (posting === 0) return wire.send(from, TupleVerb.Refused, queue.tuple);
     port.counters.add(Counter.matches);
-    const hasPlace = this.place(queue, posting, inner);
-    wire.send(from, hasPlace ? TupleVerb.Accepted : TupleVerb.Diverted, queue.tuple);
+    const isPlaced = this.place(queue, posting, inner);
+    wire.send(from, isPlaced ? TupleVerb.Accepted : TupleVerb.Diverted, queue.tuple);
   }
 
   /** Puts a payload in its buffer and tells the rank. Failing that, it gives the rank the message. */

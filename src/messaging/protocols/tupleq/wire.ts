@@ -59,7 +59,7 @@ export interface TupleRecord {
 }
 
 export class TupleWire {
-  private readonly handlers: ((tuple: TupleRecord) => void)[] = [];
+  private readonly handlers: ((record: TupleRecord) => void)[] = [];
 
   constructor(private readonly port: Port) {
     const { i32 } = port.memory;
@@ -72,7 +72,7 @@ export class TupleWire {
     port.on(TupleKind.Ack, handle);
   }
 
-  on(verb: TupleVerb, handler: (tuple: TupleRecord) => void): void {
+  on(verb: TupleVerb, handler: (record: TupleRecord) => void): void {
     this.handlers[verb] = handler;
   }
 

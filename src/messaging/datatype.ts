@@ -1,4 +1,7 @@
-/** What a payload's bytes mean: the elements of a typed array, or one of the forms below. */
+/**
+ * The data type that travels with a payload and says what its bytes mean. It is either the element
+ * type of a typed array, or one of the forms below.
+ */
 import { MpiError } from "../errors.js";
 import {
   ARRAY_CLASSES,
@@ -8,18 +11,20 @@ import {
   type TypedArray,
 } from "../memory/elements.js";
 
-/** These codes follow those of `Element`. No file stores either. */
+/**
+ * The data types other than typed arrays. Their codes follow `Element`'s, and no file stores them.
+ */
 export enum Form {
   Buffer = 12,
-  /** One float64. */
+  /** A single number, as one float64. */
   Number,
   /** An Array of numbers in a reduction, as float64s. */
   Numbers,
-  /** One byte, in a reduction. */
+  /** A boolean in a reduction, as one byte. */
   Boolean,
   /** Any other value, serialised. */
   Value,
-  /** No data, or data that only the root has seen. */
+  /** No data, or data whose type only the root of a collective knows. */
   None,
 }
 
@@ -60,12 +65,16 @@ export function elementBytes(type: DataType): number {
   return BYTES_BY_TYPE[type];
 }
 
-/** A Buffer is a Uint8Array, so the two agree. */
+/**
+ * Returns whether two ranks' types are compatible. A Buffer agrees with a Uint8Array, as it is one.
+ */
 export function typesAgree(a: DataType, b: DataType): boolean {
   return a === b || (isArrayType(a) && isArrayType(b) && elementOfType(a) === elementOfType(b));
 }
 
-/** An array that shares its memory with nothing else. The caller must fill all of it. */
+/**
+ * Returns an array with an ArrayBuffer of its own. It may be uninitialised, so the caller fills it.
+ */
 export function newArray(type: DataType, length: number): TypedArray {
   if (type === Form.Buffer) return Buffer.allocUnsafeSlow(length);
   const Type = ARRAY_CLASSES[elementOfType(type)];
@@ -81,16 +90,19 @@ function missingClass(type: DataType): MpiError {
   );
 }
 
-/** The first `length` elements, which is the array itself if it has no more. */
+/**
+ * Returns a view of the first `length` elements, or the array itself if it has no more than those.
+ */
 export function prefixOf(array: TypedArray, length: number): TypedArray {
   if (array.length === length) return array;
-  // `subarray` keeps the array's class by calling its constructor, which in a subclass may take other arguments.
+  // `subarray` keeps the array's class by calling its constructor. A subclass's constructor may
+  // take other arguments, so the result has to be checked.
   const prefix = array.subarray(0, length);
   const isRight = prefix.buffer === array.buffer && prefix.byteOffset === array.byteOffset;
   return isRight && prefix.length === length ? prefix : partOf(array, 0, length);
 }
 
-/** Like `subarray`, but of a built-in class, so that none of the program's code runs. */
+/** Works like `subarray`, but returns a built-in class, so that none of the program's code runs. */
 export function partOf(array: TypedArray, start: number, length: number): TypedArray {
   const byteOffset = array.byteOffset + start * array.BYTES_PER_ELEMENT;
   return new ARRAY_CLASSES[elementOf(array)](array.buffer, byteOffset, length);

@@ -1,16 +1,18 @@
 /**
- * The body of a MessageKind.Eager, MessageKind.Rts or MessageKind.Alert record.
+ * Writes and reads a message's envelope, which is the body of an Eager, Rts (request to send) or
+ * Alert record. The sender writes all of it, and committing the record publishes it.
  *
  *   word 3    context
  *   word 4    tag
- *   word 5    | note bytes: 16 bits | flags: 8 bits | data type: 8 bits |
- *   word 6    token
- *   word 7    eager: payload bytes        offer: RDMA key
- *   byte 32   the note, if any; then
+ *   word 5    | upper-layer header's bytes: 16 bits | flags: 8 bits | data type: 8 bits |
+ *   word 6    token of the event that completes the send, or 0
+ *   word 7    eager: payload bytes        RTS: RDMA key
+ *   byte 32   the upper-layer header, if any; then
  *             eager: the payload
- *             offer: | payload bytes: float64 | address | receiver | number | previous |
+ *             RTS:   | payload bytes: float64 | address | receiver | number | previous |
  *
- * With no note, a payload of up to 32 bytes shares a cache line with all of its headers.
+ * With no upper-layer header, a payload of up to 32 bytes shares a cache line with its envelope.
+ * `Message` describes the fields of an RTS.
  */
 import { copyPayload } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
@@ -29,8 +31,9 @@ export const BYTES_OR_KEY = BODY + 4;
 export const HEADER_BYTES = 32;
 const RTS_BYTES = 24;
 
+/** This flag says that the message was sent with no credit left. */
 const CREDIT_STARVED = 1 << 8;
-/** Of an offer: its address is that of a list. */
+/** This flag says that an RTS's address is that of a gather/scatter list. */
 const IS_LIST = 1 << 9;
 
 export function eagerRecordBytes(send: Send): number {
@@ -50,10 +53,10 @@ export function sendEager(port: Port, send: Send, token: number, fanOut?: FanOut
   commit(port, send);
 }
 
-/** What an offer adds to its send. */
+/** The fields of an RTS that do not come from its `Send`. */
 export type RtsFields = Pick<Message, "token" | "key" | "number" | "previous">;
 
-/** To an agent that is not its destination, it goes as an alert. */
+/** Sends an RTS. If `to` is not the destination but its agent, the record is an Alert. */
 export function sendRts(port: Port, send: Send, fields: RtsFields, to = send.destination): void {
   const { i32, f64 } = port.memory;
   const bytes = HEADER_BYTES + (send.upperHeader?.bytes ?? 0) + RTS_BYTES;
@@ -72,7 +75,7 @@ export function sendRts(port: Port, send: Send, fields: RtsFields, to = send.des
   commit(port, send);
 }
 
-/** The program's own messages have none. */
+/** Only the messages of collectives have an upper-layer header. The program's own have none. */
 export function hasUpperHeader(words: Int32Array, record: number): boolean {
   return words[(record >>> 2) + FORMAT] >> 16 !== 0;
 }
@@ -82,7 +85,7 @@ function commit(port: Port, send: Send): void {
   else port.commit();
 }
 
-/** Returns the address after the note. */
+/** Returns the address that follows the upper-layer header. */
 function writeEnvelope(
   words: Int32Array,
   record: number,

@@ -1,3 +1,4 @@
+/** The objects that stand for a message at its two ends, which the messaging layer passes about. */
 import { Traffic } from "../fabric/traffic.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { Condition } from "../memory/idle.js";
@@ -7,18 +8,22 @@ import { type DataType, Form } from "./datatype.js";
 import type { QueueLink } from "./matching/keyed-queues.js";
 import type { PrivateSink, PrivateSource } from "./private-data.js";
 
-/** Headers of a higher layer that travel in front of a payload. Their length is a multiple of 8. */
+/** A higher layer's header, which travels in front of a payload. Its length is a multiple of 8. */
 export interface UpperHeader {
   readonly bytes: number;
   write(address: number): void;
 }
 
-/** One end of a transfer. Its data is at `address` in node memory or, if that is 0, in `array`. */
+/**
+ * The source or the destination (the *sink*) of a payload. Its data is at `address` in node memory
+ * or, if that is 0, in `array`, which is private to its rank. If `isList` is set, `address` is that
+ * of a gather/scatter list.
+ */
 export class TransferEnd<Private = PrivateSink> implements Condition, PayloadLocation {
   address = 0;
   isList = false;
   array: Private | null = null;
-  /** Its rank may go and compute before it is done. */
+  /** Whether the call is non-blocking, so that the rank may compute before the transfer is done. */
   mayBeLeft = false;
   done = false;
   onDone: (() => void) | null = null;
@@ -40,7 +45,7 @@ export function sinkAt(address: number, isList = false): TransferEnd {
   return sink;
 }
 
-/** A message as its sender sees it. It is done when its data may be overwritten. */
+/** A message as its sender sees it. The send is done when its data may be overwritten. */
 export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
   destination = 0;
   context = 0;
@@ -49,15 +54,17 @@ export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
   bytes = 0;
   upperHeader: UpperHeader | null = null;
   traffic = Traffic.Collective;
-  /** Not done until a receive has matched it. */
+  /** Whether the send stays pending until a receive has matched it. */
   synchronous = false;
-  /** Sent with no credit left, and so not done until the receiver has caught up. */
+  /**
+   * Whether the message left with no credit, so that the send waits for the receiver to catch up.
+   */
   isCreditStarved = false;
-  /** Its envelope is not acknowledged, and is sent again only if the receiver misses it. */
+  /** Whether the envelope goes unacknowledged, and is sent again only if the receiver misses it. */
   isDatagram = false;
-  /** How much has been pushed to places that the receiver granted. */
+  /** How many bytes the sender has pushed in answer to the receiver's clear-to-send records. */
   pushed = 0;
-  /** Undoes what the endpoint set up for it. */
+  /** Deregisters the payload's region when the send completes. It is null if there is no region. */
   release: (() => void) | null = null;
 
   fire(): void {
@@ -75,31 +82,45 @@ export class Message implements PayloadLocation {
   type: DataType = Form.None;
   bytes = 0;
   traffic = Traffic.Collective;
-  /** Where the note lies, or 0. Valid only while the arrival is being announced. */
+  /** The address of the upper-layer header, or 0. It may be read only during `Listener.arrive`. */
   upperHeader = 0;
-  /** Whether the payload came along, or was only offered. */
+  /** Whether the payload came with the envelope. If not, the message is a request to send (RTS). */
   eager = false;
-  /** In the node memory of the receiver if eager, else of the sender; 0 if in a private array. */
+  /**
+   * The payload's address: in the receiver's node memory if the message is eager, and otherwise in
+   * the sender's. It is 0 if the payload is in a private array.
+   */
   address = 0;
   isList = false;
-  /** Names an offered payload to other nodes. */
+  /** The RDMA key of an RTS's payload, or 0 if the sender has not registered it. */
   key = 0;
-  /** Of an offer: who it is for, its number, and that of the last one like it. See Numbering. */
+  /** The endpoint that an RTS is for, which an agent needs when it handles one for a rank. */
   receiver = 0;
+  /** An RTS's number among the program's messages from its sender: see matching/numbering.ts. */
   number = 0;
+  /**
+   * The number of the sender's last message before this RTS that may have had the same envelope.
+   */
   previous = 0;
-  /** The event to fire at the sender once the payload has been taken, or 0. */
+  /**
+   * The token of the event to fire at the sender once the payload has been taken, or 0 for none.
+   */
   token = 0;
-  /** The credit that accepting it repays. */
+  /** The credit, in bytes, that is repaid to the sender once the message has been accepted. */
   cost = 0;
-  /** The block that holds an eager payload that had to wait, or 0. */
+  /** The address of the block that holds the payload of an unexpected eager message, or 0. */
   held = 0;
-  /** Holds the payload of one that is neither eager nor offered any more. See messaging/matching/kept.ts. */
+  /**
+   * The payload, if a checkpoint has taken it from the sender or restored it: see matching/kept.ts.
+   */
   kept: TypedArray | null = null;
   isCreditStarved = false;
   accepted = false;
-  /** For one that a module delivered: tells the agent that it no longer waits. */
+  /**
+   * Is called once the message has been accepted, in place of recycling this object. For a message
+   * that a module delivered, it reports to the agent that the message no longer waits.
+   */
   release: (() => void) | null = null;
-  /** Its places in the matcher's queues. */
+  /** The message's links in the matcher's unexpected queues, which are made on first use. */
   links: QueueLink<Message>[] | null = null;
 }

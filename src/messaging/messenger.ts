@@ -12,39 +12,43 @@ import { copyToSink } from "./private-data.js";
 import { Rendezvous } from "./rendezvous/rendezvous.js";
 import { traceSend, traceSendToMany } from "./trace-hooks.js";
 
+/** The eager limit: the longest payload that travels with its envelope. */
 export const EAGER_BYTES = 16 * KIB;
 const MAX_SPARE_MESSAGES = 16_384;
 
+/** Whether a message is one of the program's own, and was sent with no credit left. */
 function isStarvedSend(message: Message): boolean {
   return message.isCreditStarved && message.upperHeader === 0;
 }
 
+/** What the messenger gives arriving messages to: the matcher, or the collectives' engine. */
 export interface Listener {
-  /** The listener accepts the message, now or later. */
+  /** The listener must pass the message to `Messenger.accept` or `discard`, now or later. */
   arrive(message: Message): void;
 }
 
 /**
  * Moves messages for a rank or an agent: eagerly up to 16 KiB, and by rendezvous above that. It
- * knows nothing of matching.
+ * leaves matching to its listeners.
  *
  * A message always leaves at once, so none can overtake another. Flow control delays only the
- * send's completion: with no credit left it is *overdrawn*, and waits for its receive or, if it
- * is the program's, for the backlog to shrink.
+ * send's completion. An eager send with no credit left is *credit-starved*, and completes when its
+ * message is received or, if it is one of the program's own, when enough credit has returned.
  */
 export class Messenger<P extends Port = Port> {
-  /** Takes the program's messages, which have no note. */
+  /** The listener for the program's messages, which have no upper-layer header. */
   matcher: Listener | null = null;
-  /** Takes the messages with a note. */
+  /** The listener for the messages that have an upper-layer header. */
   collectives: Listener | null = null;
+  /** Is called when the program's sends to some peer begin to wait for credit. */
   onStarvedSend: (() => void) | undefined;
   readonly credits: Credits;
   readonly numbering: Numbering;
   readonly rendezvous: Rendezvous;
   private readonly spareMessages: Message[] = [];
-  /** By peer: what will complete each of the program's overdrawn sends. */
+  /** For each peer, the events that will complete the program's credit-starved sends to it. */
   private readonly starvedSends = new Map<number, Set<RemoteEvent>>();
-  /** Other ranks' overdrawn messages that wait here. */
+  /** The unexpected messages here whose senders are credit-starved and still wait. */
   private readonly starvedArrivals = new Set<Message>();
 
   constructor(readonly port: P) {
@@ -75,7 +79,9 @@ export class Messenger<P extends Port = Port> {
     send.finish();
   }
 
-  /** Sends an eager message to several ranks, unless any of them has no credit left. */
+  /**
+   * Sends an eager message to several ranks. If any lacks credit, it sends none and returns false.
+   */
   sendToMany(send: Send, fanOut: FanOut): boolean {
     const cost = costOf(eagerRecordBytes(send));
     if (!fanOut.destinations.every((peer) => this.credits.canSpend(peer, cost))) return false;
@@ -86,7 +92,7 @@ export class Messenger<P extends Port = Port> {
     return true;
   }
 
-  /** Moves the payload to the sink, which has room for it. The message must not be used again. */
+  /** Moves a payload to a sink that has room for it. The caller must not use the message again. */
   accept(message: Message, sink: TransferEnd): void {
     if (!message.eager) return this.acceptRts(message, sink);
     copyToSink(this.port.memory, sink, message, message.bytes);
@@ -94,13 +100,16 @@ export class Messenger<P extends Port = Port> {
     sink.finish();
   }
 
-  /** Lets the sender go on, without taking the payload. */
+  /** Completes the send, if it is waiting, and retires the message without moving its payload. */
   discard(message: Message): void {
     if (message.token !== 0) this.port.signal(message.source, message.token);
     this.retire(message);
   }
 
-  /** For a message whose sender has been released in some other way. */
+  /**
+   * Repays a message's credit, frees its copy of the payload, and recycles it. This method sends no
+   * completion to the sender, which is the caller's task.
+   */
   retire(message: Message): void {
     if (message.isCreditStarved) this.starvedArrivals.delete(message);
     this.credits.received(message.source, message.cost);
@@ -111,7 +120,7 @@ export class Messenger<P extends Port = Port> {
     if (this.spareMessages.length < MAX_SPARE_MESSAGES) this.spareMessages.push(message);
   }
 
-  /** The message in an Eager or Offer record. */
+  /** Returns the message in an Eager or Rts record, and counts its cost against its sender. */
   read(record: number): Message {
     const { memory } = this.port;
     const message = this.spareMessages.pop() ?? new Message();
@@ -146,7 +155,7 @@ export class Messenger<P extends Port = Port> {
     }
     if (message.accepted || !message.eager) return;
 
-    // The record is about to be reused, and the payload must wait elsewhere.
+    // The mailbox is about to reuse the record, so an unexpected payload must be copied out.
     message.held = arena.allocate(message.bytes);
     memory.copy(message.held, message.address, message.bytes);
     message.address = message.held;
@@ -156,10 +165,12 @@ export class Messenger<P extends Port = Port> {
     }
   }
 
+  /** Sends one of the program's messages with no credit left, and defers the send's completion. */
   private awaitCredit(send: Send): void {
     const peer = send.destination;
     const waiting = this.starvedSends.get(peer) ?? new Set();
-    // Credit and the receiver's signal may both come, and by the second the Send may be in new use.
+    // Both credit and the receiver's signal may fire this event. Only the first may complete the
+    // Send, as by the second it may be in use for another message.
     const starvedSend: RemoteEvent = {
       fire() {
         if (waiting.delete(starvedSend)) send.finish();
@@ -180,7 +191,10 @@ export class Messenger<P extends Port = Port> {
       this.starvedSends.get(peer)?.forEach((event) => event.fire());
   }
 
-  /** Two ranks that have flooded each other would wait for ever, so each lets the other go on. */
+  /**
+   * Completes a peer's credit-starved send and advances it credit, though its messages still wait.
+   * Two ranks that were each starved of the other's credit would otherwise deadlock.
+   */
   private advanceCredit(message: Message): void {
     this.starvedArrivals.delete(message);
     this.credits.advance(message.source);

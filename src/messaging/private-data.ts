@@ -1,4 +1,7 @@
-/** Copies between node memory and a payload that only its own rank can reach. */
+/**
+ * Copies between node memory and a *private* payload: an ordinary array or a serialised value,
+ * which only its own rank's thread can reach.
+ */
 import type { TypedArray } from "../memory/elements.js";
 import { copyPayload, cursorAt, type PayloadLocation } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
@@ -21,7 +24,10 @@ export function copyFromSource(
   source.read(offset, new Uint8Array(memory.buffer, address, bytes));
 }
 
-/** Copies a payload in node memory to a sink, there or private, from the sink's `offset` on. */
+/**
+ * Copies a payload from node memory into a sink, starting at the sink's byte `offset`. The sink may
+ * be in node memory or private.
+ */
 export function copyToSink(
   memory: NodeMemory,
   sink: PayloadLocation & { array: PrivateSink | null },

@@ -17,7 +17,7 @@ export function traceSendToMany({ log }: Tracer, send: Send, peers: readonly num
   for (const peer of peers) log.mark(EventKind.Sent, STEP, peer, send);
 }
 
-/** A wildcard, which is negative, is shown as no source or no tag. */
+/** Describes the span of a receive. A wildcard, which is negative, shows as no source or no tag. */
 export function tracePost({ log, subject }: Tracer, source: number, tag: number): void {
   if (subject === SpanSubject.Receive)
     log.describe(source < 0 ? NONE : source, tag < 0 ? NONE : tag, NONE);
@@ -27,6 +27,7 @@ export function tracePost({ log, subject }: Tracer, source: number, tag: number)
 export function traceMatch({ log, subject }: Tracer, message: Message, isBlocking: boolean): void {
   if (subject === SpanSubject.Receive && isBlocking)
     log.describe(message.source, message.tag, message.bytes);
-  // What a module delivers was never sent by a rank, and has had its arrow from the agent.
+  // A message with a `release`, such as one that a module delivers, was sent by no rank, so it ends
+  // no arrow here. A module's message already has an arrow from the agent.
   if (message.release === null) log.mark(EventKind.Received, MESSAGE, message.source, message);
 }

@@ -8,22 +8,26 @@ export function backlogBytes(ranks: number): number {
   return Math.min(16 * MIB, Math.floor((1024 * MIB) / ranks));
 }
 
+/** Returns the credit that a record costs, which is its length rounded up to whole cache lines. */
 export function costOf(recordBytes: number): number {
   return (recordBytes + CACHE_LINE - 1) & -CACHE_LINE;
 }
 
 /**
- * Flow control for eager messages. A sender spends credit on each, and the receiver repays it, in
- * batches, as they are received (Buntinas, dissertation, 2003, section 2.4).
+ * The `Messenger`'s flow control for eager messages. A sender spends credit, counted in bytes, on
+ * each message. The receiver repays it in batches as the messages are received (Buntinas,
+ * dissertation, 2003, section 2.4).
  */
 export class Credits {
+  /** How much credit a receiver lets fall due before it sends a repayment. */
   private readonly batch: number;
+  /** How much unrepaid credit a sender may have spent on one peer. */
   private readonly allowance: number;
-  /** As a sender: not yet repaid by each peer. */
+  /** The credit that this thread has spent on each peer, and that the peer has not yet repaid. */
   private readonly spent: Float64Array;
-  /** As a receiver: taken from each peer, and not yet repaid. */
+  /** The cost of the messages that have arrived from each peer, less what has been repaid. */
   private readonly taken: Float64Array;
-  /** The part of that for messages already received. Negative after an advance. */
+  /** The part of `taken` that is for messages already received. It is negative after an advance. */
   private readonly due: Float64Array;
 
   constructor(
@@ -32,7 +36,8 @@ export class Credits {
   ) {
     const { ranks, endpoints } = port.topology;
     this.batch = backlogBytes(ranks) >> 3;
-    // With a batch on top, the stated backlog is there even just before a repayment.
+    // Up to a batch may be due but not yet repaid, so the extra batch keeps the whole backlog
+    // usable.
     this.allowance = backlogBytes(ranks) + this.batch;
     this.spent = new Float64Array(endpoints);
     this.taken = new Float64Array(endpoints);
@@ -60,7 +65,7 @@ export class Credits {
     if ((this.due[peer] += cost) >= this.batch) this.repay(peer, this.due[peer]);
   }
 
-  /** Repays a peer even for the messages that still wait. */
+  /** Repays all of a peer's credit, even that for messages which have not yet been received. */
   advance(peer: number): void {
     if (this.taken[peer] > 0) this.repay(peer, this.taken[peer]);
   }

@@ -13,9 +13,10 @@ import { costOf, type Credits } from "./credits.js";
 export const NOT_RECEIVED = -1;
 
 /**
- * A short cut for a blocking eager message within a node, when nothing could come between the send
- * and its receive. It uses the messenger's records and credits, but no Send, Message or matcher,
- * which halves the latency. Whenever it declines, it has changed nothing.
+ * The fast path of a blocking eager send or receive within a node, for when no other message or
+ * receive could affect the match. It uses the messenger's records and credits, but no Send, Message
+ * or matcher, which halves the latency. When a method declines it has changed nothing, and the
+ * runtime takes the general path.
  */
 export class Express {
   private readonly port: Port;
@@ -31,6 +32,9 @@ export class Express {
     this.numbering = messenger.numbering;
   }
 
+  /**
+   * Sends the array, or returns false if it is too long, the peer is remote, or credit is short.
+   */
   send(peer: number, context: number, tag: number, type: DataType, array: TypedArray): boolean {
     const { port, credits } = this;
     const bytes = sizeOf(array);
@@ -56,7 +60,10 @@ export class Express {
     return true;
   }
 
-  /** Takes the peer's next record if it comes soon and is just what is wanted. Gives its length. */
+  /**
+   * Receives the peer's next record, if that comes within a short spin and is an eager message that
+   * matches, fits and needs no reply. Returns its length in elements, or NOT_RECEIVED.
+   */
   receive(peer: number, context: number, tag: number, type: DataType, into: TypedArray): number {
     const { port, credits } = this;
     if (!this.matcher.isIdle || !port.isLocal(peer)) return NOT_RECEIVED;

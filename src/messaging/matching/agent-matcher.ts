@@ -12,18 +12,21 @@ import { ANY } from "./receive.js";
 
 const { Arming, CLAIMED, POSTING_BYTES } = layout;
 
-/** What one pass over a board found for an offer. */
+/** What one pass over a rank's postings found for a request to send (RTS). */
 interface Scan {
-  /** The earliest open posting that matches, or 0, and its place. */
+  /** The address of the earliest open posting that matches, or 0 if there is none. */
   posting: number;
+  /** That posting's position in the order of posting. */
   position: number;
-  /** Of the sender's messages that the rank has not seen, those that the agent has matched. */
+  /** The numbers of the sender's messages that the agent has matched and the rank has not seen. */
   claimed: number[];
 }
 
 /**
- * The agent's side of the boards: it matches offers for ranks that are computing, and moves their
- * payloads. Whenever it cannot be sure of choosing as the rank would, it leaves the offer to the rank.
+ * The agent's side of its ranks' offloaded receive queues. It matches a request to send (RTS) for a
+ * rank that is computing, and moves the payload. Whenever it cannot be sure of choosing the receive
+ * that the rank would, it leaves the RTS to the rank. offloaded-queue-layout.ts has the layout, and
+ * works through the race with the rank.
  */
 export class AgentMatcher {
   private readonly plain: Move;
@@ -35,18 +38,23 @@ export class AgentMatcher {
     serveHandOvers(port, this.move);
   }
 
-  /** Makes it match the offers that come from other nodes too, and move their payloads thus. */
+  /**
+   * Makes the agent also match each RTS that comes from another node, and use `move` for the
+   * payloads. Without this call it matches only for senders on its own node.
+   */
   watchNetwork(move: Move): void {
     const { port } = this;
     const words = port.memory.i32;
     this.betweenNodes = move;
-    // The rank arms and then looks at its mailbox, so delivering first leaves no gap.
+    // The agent delivers an RTS and then reads the arming, whereas the rank arms and then polls its
+    // mailbox. At least one of them therefore acts on the RTS.
     port.onDelivered = (record) => {
       if (kindOf(words, record) === MessageKind.Rts && !hasUpperHeader(words, record))
         this.tryMatch(record);
     };
   }
 
+  /** A protocol's own move applies only between nodes, and to contiguous node memory. */
   private readonly move: Move = (message, sink, finished) => {
     const isPlain =
       message.address === 0 || message.isList || sink.isList || this.port.isLocal(message.source);
@@ -72,14 +80,17 @@ export class AgentMatcher {
     );
   }
 
+  /** Claims the receive that an RTS matches. Returns its posting, or 0 to leave it to the rank. */
   private claim(offloadedQueue: number, rts: Message): number {
     const { memory, arena } = this.port;
     const seenAt = (memory.load(offloadedQueue + layout.SEEN) >>> 0) + 4 * rts.source;
     for (;;) {
       const seen = memory.load(seenAt);
+      // The rank is matching this RTS, or has already done so.
       if (hasReached(seen, rts.number - 1)) return 0;
       const scan = this.scan(offloadedQueue, rts, seen);
       const { posting, position } = scan;
+      // If the rank has moved on during the scan, it may have closed a posting for this very RTS.
       if (memory.load(seenAt) !== seen) continue;
       if (posting === 0) return 0;
 
@@ -87,7 +98,8 @@ export class AgentMatcher {
       const own = memory.u32[at + layout.ADDRESS];
       const isInTurn = isNextFor(memory.i32[at + layout.TAG], rts, seen, scan);
       const receiveBuffer = isInTurn ? layout.findReceiveBuffer(this.port, posting, rts) : 0;
-      // The rank may have used the posting again, and what was read may be of two receives.
+      // A refusal counts only if the posting is unchanged. Otherwise the rank may have reused it,
+      // and the words that were read may belong to two different receives.
       if (receiveBuffer === 0 && memory.load(posting) === position) return 0;
       if (receiveBuffer === 0) continue;
       memory.i32[at + layout.CLAIMED_SOURCE] = rts.source;
@@ -101,7 +113,8 @@ export class AgentMatcher {
   private scan(offloadedQueue: number, rts: Message, seen: number): Scan {
     const { memory } = this.port;
     const { i32 } = memory;
-    // A later posting may have an earlier one in a place that this pass has already gone by.
+    // The scan ignores postings published after this load. Such a posting may follow an earlier one
+    // that was published, too late to be seen, at an address that the scan had passed.
     const latest = memory.load(offloadedQueue + layout.LATEST);
     const used = memory.load(offloadedQueue + layout.USED);
     const first = memory.load(offloadedQueue + layout.POSTINGS) >>> 0;
@@ -127,7 +140,10 @@ export class AgentMatcher {
   }
 }
 
-/** Whether every earlier message of the sender's that a receive with this tag could take is matched. */
+/**
+ * Applies MPI's non-overtaking rule. Returns whether each earlier message of the RTS's sender that
+ * a receive with this tag could match has been seen by the rank or claimed by the agent.
+ */
 function isNextFor(tag: number, rts: Message, seen: number, { claimed }: Scan): boolean {
   if (tag === ANY) return hasReached(seen + STEP * claimed.length, rts.number - STEP);
   return hasReached(seen, rts.previous) || claimed.includes(rts.previous);

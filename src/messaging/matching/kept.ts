@@ -1,4 +1,8 @@
-/** Copies of messages that wait for their receive, and messages made from such copies. */
+/**
+ * Support for checkpoints, which save the payloads of unexpected messages and restore them. A
+ * *kept* message is an unexpected one whose payload is in an array of the receiver's own, so that
+ * receiving it involves no sender.
+ */
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
 import { copyPieces, cursorAt, cursorOver } from "../../memory/lists.js";
@@ -10,18 +14,22 @@ import { pull } from "../rendezvous/pull.js";
 import { askForPush } from "../rendezvous/push.js";
 import { IncomingValue } from "../serialization/incoming-value.js";
 
-/** The numbers of offers are even, so no agent can have claimed a receive for this one. */
+/**
+ * A message number for kept messages. That of a real request to send (RTS) is even, so the agent
+ * cannot have claimed a receive for this one.
+ */
 const NO_RTS = 1;
 
 function keep(message: Message, payload: TypedArray): Message {
   message.kept = payload;
   message.token = 0;
   message.number = NO_RTS;
-  // With a `release`, it is also never used again for another message.
+  // A `release` also stops the messenger from reusing this object for another message.
   message.release = () => (message.kept = null);
   return message;
 }
 
+/** Makes a message from a payload that a checkpoint saved. */
 export function keptMessage(
   source: number,
   tag: number,
@@ -39,7 +47,10 @@ export function deliverKept({ memory }: Port, payload: TypedArray, sink: Transfe
   copyPieces(target, cursorOver(payload), sizeOf(payload));
 }
 
-/** The payload of a message, which can still be received afterwards. No receive may be posted. */
+/**
+ * Returns a copy of an unexpected message's payload, and leaves the message able to be received.
+ * The rank must have no receive posted, as one could match the message during `waitFor`.
+ */
 export function payloadOf(
   port: Port,
   message: Message,
@@ -53,7 +64,7 @@ export function payloadOf(
     return array;
   }
   const sink = Object.assign(new TransferEnd(), { array });
-  // A read leaves the send as it is. A push completes it, so the payload must then stay here.
+  // A pull leaves the send pending. A push completes it, so the message must then keep the payload.
   (address === 0 ? askForPush : pull)(port, message, sink, () => sink.finish());
   waitFor(sink);
   if (address === 0) keep(message, array);

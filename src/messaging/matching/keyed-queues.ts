@@ -1,4 +1,4 @@
-/** An item's place in a queue. The item keeps it, so joining and leaving allocate nothing. */
+/** An item's link in a queue. The item owns it, so joining and leaving allocate nothing. */
 export class QueueLink<T> {
   queue: Queue<T> | null = null;
   previous: QueueLink<T> | null = null;
@@ -13,17 +13,18 @@ class Queue<T> {
   tag = 0;
   first: QueueLink<T> | null = null;
   last: QueueLink<T> | null = null;
-  /** The next queue in its bucket, or among the spares. */
+  /** The next queue in the same hash bucket, or in the list of spare queues. */
   chain: Queue<T> | null = null;
 }
 
 /**
- * First-in, first-out queues, found by (context, source, tag) in constant time. A Map would need a
- * key object for every look-up, and makes garbage as keys come and go.
+ * A hash table of first-in, first-out queues, keyed by (context, source, tag), for the matchers. A
+ * Map would need a key object for every look-up, and would make garbage as keys come and go.
  */
 export class KeyedQueues<T> {
   private buckets = new Array<Queue<T> | null>(16).fill(null);
   private spare: Queue<T> | null = null;
+  /** How many queues the table holds. A queue is removed as soon as it is empty. */
   private queues = 0;
 
   get isEmpty(): boolean {

@@ -7,11 +7,13 @@ import { KeyedQueues, QueueLink } from "./keyed-queues.js";
 import { OffloadedReceiveQueue } from "./offloaded-queue.js";
 import { ANY, Outcome, type Receive } from "./receive.js";
 
-/** Receive queues in the NIC, which keep back the messages that no receive has asked for. */
+/** Receive queues in the NIC, which hold back the messages that no receive has asked for. */
 export interface NicQueues {
-  /** Hears of every receive that has to wait. True if it is one for the queues. */
+  /** Is called for each receive that finds no message. Returns true if the queues handle it. */
   post(receive: Receive): boolean;
+  /** Is called for each receive that leaves the matcher's queue of posted receives. */
   withdraw(receive: Receive): void;
+  /** Stops holding messages back: see `Matcher.showAll`. */
   showAll(): void;
 }
 
@@ -33,13 +35,16 @@ function tagKey(message: Message, pattern: number): number {
 }
 
 /**
- * MPI's matching, in constant time however much is pending. A receive waits in the one queue that
- * its pattern names. An unexpected message waits in all four queues that could ask for it.
+ * Matches one rank's receives with the program's messages by MPI's rules, in constant time however
+ * many are pending. A posted receive waits in the one queue that its context, source and tag name,
+ * wildcards included. An unexpected message waits in four queues, one for each pattern.
  */
 export class Matcher implements Listener {
   private readonly posted = new KeyedQueues<Receive>();
+  /** How many receives of each pattern are posted, so that unused patterns cost no look-up. */
   private readonly postedByPattern = new Int32Array(PATTERNS);
   private readonly unexpected = new KeyedQueues<Message>();
+  /** The `order` that the next posted receive gets. */
   private postings = 0;
 
   readonly offloadedQueue: OffloadedReceiveQueue;
@@ -56,12 +61,15 @@ export class Matcher implements Listener {
     this.nicQueues = protocol.openQueues?.(messenger, this);
   }
 
-  /** Makes every message come here, even one that no receive has asked for, until one is posted. */
+  /**
+   * Makes receive queues in the NIC deliver every message to this rank, even one that no receive
+   * has asked for, until the rank next posts a receive that those queues handle.
+   */
   showAll(): void {
     this.nicQueues?.showAll();
   }
 
-  /** Nothing is posted and nothing is waiting. */
+  /** Whether there is neither a posted receive nor an unexpected message. */
   get isIdle(): boolean {
     return this.posted.isEmpty && this.unexpected.isEmpty;
   }
@@ -75,7 +83,7 @@ export class Matcher implements Listener {
       this.dequeue(message);
       return receive.take(message, this.messenger);
     }
-    // Numbering starts afresh when nothing is posted, which keeps it a small integer.
+    // The count restarts whenever no receive is posted, which keeps it a small integer.
     if (this.posted.isEmpty) this.postings = 0;
     receive.order = this.postings++;
     this.postedByPattern[patternOf(receive)]++;
@@ -86,6 +94,8 @@ export class Matcher implements Listener {
   }
 
   arrive(message: Message): void {
+    // The agent may have claimed the earliest receive. If it did so for this message, the next pass
+    // finds that out. Otherwise the next pass tries the following receive.
     for (;;) {
       if (this.offloadedQueue.takeIfClaimed(message)) return;
       const receive = this.earliestFor(message);
@@ -103,12 +113,12 @@ export class Matcher implements Listener {
     }
   }
 
-  /** The message that a receive would take. */
+  /** Returns the unexpected message that a receive with these arguments would match. */
   peek(context: number, source: number, tag: number): Message | undefined {
     return this.unexpected.first(context, source, tag);
   }
 
-  /** A communicator's unexpected messages, in order of arrival. */
+  /** Returns a communicator's unexpected messages, in order of arrival. */
   waitingIn(context: number): Message[] {
     const first = this.peek(context, ANY, ANY);
     const messages = [];
@@ -122,7 +132,7 @@ export class Matcher implements Listener {
     for (let pattern = 0; pattern < PATTERNS; pattern++) this.unexpected.remove(links[pattern]);
   }
 
-  /** Fails if the receive has already matched. */
+  /** Cancels a receive. Returns false if the rank or its agent has already matched it. */
   cancel(receive: Receive): boolean {
     if (receive.link.queue === null || !this.takeBack(receive)) return false;
     receive.outcome = Outcome.Cancelled;
@@ -130,6 +140,7 @@ export class Matcher implements Listener {
     return true;
   }
 
+  /** Returns every unexpected message once, whatever its communicator. */
   unreceived(): Message[] {
     const firstLinks = [...this.unexpected.links()].filter(
       (link) => link === linksOf(link.item)[0],
@@ -137,6 +148,7 @@ export class Matcher implements Listener {
     return firstLinks.map((link) => link.item);
   }
 
+  /** Removes a receive from the posted queue, without taking it back from the agent. */
   withdraw(receive: Receive): void {
     if (receive.link.queue === null) return;
     this.postedByPattern[patternOf(receive)]--;
@@ -144,7 +156,7 @@ export class Matcher implements Listener {
     this.nicQueues?.withdraw(receive);
   }
 
-  /** Withdraws a receive, and says whether that was before the agent could match it. */
+  /** Withdraws a receive, and returns whether that happened before the agent could match it. */
   private takeBack(receive: Receive): boolean {
     this.withdraw(receive);
     return receive.offloadedTo === null || receive.offloadedTo.recall(receive);
@@ -166,6 +178,7 @@ export class Matcher implements Listener {
   }
 }
 
+/** Returns a message's links in the unexpected queues, indexed by pattern. */
 function linksOf(message: Message): QueueLink<Message>[] {
   return (message.links ??= [
     new QueueLink(message),

@@ -1,26 +1,32 @@
 import type { Port } from "../../nic/port.js";
 import { offloadedQueueOf, SEEN } from "./offloaded-queue-layout.js";
 
+/** How many classes the pairs of context and tag are hashed into, for each peer. */
 const BUCKETS = 16;
-/** Numbers are even, and wrap as an int32 does. */
+/** The difference between consecutive message numbers, which are even and wrap as an int32 does. */
 export const STEP = 2;
 
-/** Whether `seen` has reached a number. */
+/** Returns whether `seen` is at or beyond a message number, allowing for wrapping. */
 export function hasReached(seen: number, number: number): boolean {
   return ((seen - number) | 0) >= 0;
 }
 
 /**
- * Counts the program's messages between this thread and each other, at both ends, so that an agent
- * that sees only offers can tell whether one would overtake a message that it has not seen.
- *
- * A sender's word in `seen` is the number of its last message to have been matched or queued, and is
- * odd while the next one is being matched.
+ * Numbers the program's messages between this thread and each peer, at both ends. An agent sees
+ * only requests to send, and uses the numbers to tell whether one would overtake a message that it
+ * has not seen (see offloaded-queue-layout.ts). A checkpoint uses them to drain the channels.
  */
 export class Numbering {
+  /** The number of the last message sent to each peer. */
   private readonly sent: Int32Array;
-  /** By peer and by a hash of context and tag: the number of the last message sent. */
+  /** The number of the last message sent, for each peer and each hash of context and tag. */
   private readonly lastInBucket: Int32Array;
+  /**
+   * The number of the last message from each peer that has been matched or queued as unexpected. It
+   * is odd while the next one is being matched. The table is in node memory, where this thread
+   * writes it and the agent reads it. The stores are plain ones, and the compare-and-swap with
+   * which this thread takes back a posting publishes them.
+   */
   private readonly seen: Int32Array;
 
   constructor(port: Port) {
@@ -32,7 +38,10 @@ export class Numbering {
     port.memory.store(offloadedQueueOf(port, port.self) + SEEN, table);
   }
 
-  /** Counts a send. Returns the number of the last one that may have had the same envelope. */
+  /**
+   * Counts a send. Returns the number of the last message to this peer that may have had the same
+   * context and tag, or 0 if there was none.
+   */
   count(peer: number, context: number, tag: number): number {
     const bucket = BUCKETS * peer + ((context + tag) & (BUCKETS - 1));
     const previous = this.lastInBucket[bucket];

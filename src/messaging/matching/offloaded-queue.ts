@@ -9,36 +9,48 @@ import type { MatchingOffload, Receive } from "./receive.js";
 
 const { Arming, CLOSED, MAX_POSTINGS, POSTING_BYTES } = layout;
 
-/** In place of a posting: the board was full. */
+/** The `posting` of a receive that could not be published, because the queue was full. */
 const UNPUBLISHED = 0;
 
 function mayBeLarge({ room }: Receive): boolean {
   return room > EAGER_BYTES;
 }
 
+/** Combines the sender and the number of a request to send (RTS) into one key. */
 function keyOf(source: number, number: number): number {
   return source * 2 ** 32 + (number >>> 0);
 }
 
 /**
- * The rank's side of its board; offloaded-queue-layout.ts has the picture. The rank gets every offer and keeps every
- * receive, so it can always do without its agent. One that the agent has claimed is finished once
- * the rank has seen both the offer and the agent's word that the payload has landed.
+ * The rank's side of its offloaded receive queue, in which the `Matcher` publishes non-blocking
+ * receives for the agent to match. offloaded-queue-layout.ts has the layout and the race.
+ *
+ * The rank gets every request to send (RTS) and keeps every receive in its matcher, so it never
+ * depends on its agent for a match. A receive that the agent has claimed completes once the rank
+ * has seen both the RTS and the agent's Delivered record, which may come in either order.
  */
 export class OffloadedReceiveQueue implements MatchingOffload {
   private readonly port: HostPort;
+  /** The address of the queue's header in this rank's control block. */
   private readonly header: number;
   private readonly published = new Tokens<Receive>();
   private readonly sparePostings: number[] = [];
-  /** By the sender and number of an offer that is still to be seen. */
+  /** The receives that the agent has claimed, by the `keyOf` of an RTS that is still to be seen. */
   private readonly claimed = new Map<number, Receive>();
+  /** The claimed receives for which one of the RTS and the Delivered record has been seen. */
   private readonly halfDone = new Set<Receive>();
+  /** The address of the array of postings, or 0 until the first is needed. */
   private postings = 0;
+  /** How many postings of the array have ever been used. */
   private used = 0;
+  /** The position of the last posting in the order of posting. */
   private latest = 0;
-  /** While any are pending nothing later is listed, or the agent would pass them over. */
+  /**
+   * How many pending receives have no posting. While there are any, no later receive is published,
+   * or the agent could match it ahead of them.
+   */
   private unpublished = 0;
-  /** Open postings that a large message could fit. */
+  /** How many pending postings have room for a message above the eager limit. */
   private largePostings = 0;
 
   constructor(private readonly messenger: Messenger<HostPort>) {
@@ -49,11 +61,15 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     });
   }
 
-  /** The rank must look at its mailbox after it arms, for an offer that the agent has let pass. */
+  /**
+   * Whether the agent is asked to match. If so, the rank must poll its mailbox before it returns to
+   * the program, as the agent may have ignored an RTS that came before the queue was armed.
+   */
   get isArmed(): boolean {
     return this.largePostings > 0;
   }
 
+  /** Publishes a receive that has found no message, if there is room in the queue. */
   post(receive: Receive): void {
     const { memory } = this.port;
     receive.offloadedTo = this;
@@ -81,7 +97,10 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     return false;
   }
 
-  /** Takes the message if it is an offer that the agent is known to have claimed a receive for. */
+  /**
+   * Takes a message if it is an RTS for which `recall` has found that the agent claimed a receive.
+   * Returns whether it did.
+   */
   takeIfClaimed(message: Message): boolean {
     if (this.claimed.size === 0 || message.eager) return false;
     const key = keyOf(message.source, message.number);
@@ -94,7 +113,7 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     return true;
   }
 
-  /** The rank has entered a blocking call, or left it. */
+  /** Records that the rank has entered a blocking call, or has left it. */
   setAttended(isInBlockingCall: boolean): void {
     this.messenger.rendezvous.isInBlockingCall = isInBlockingCall;
     if (this.largePostings > 0) this.publishArming();
@@ -108,6 +127,7 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     this.port.memory.store(this.header + layout.ARMING, arming);
   }
 
+  /** Counts the RTS or the Delivered record of a claimed receive. The second completes it. */
   private advance(receive: Receive): void {
     if (!this.halfDone.delete(receive)) return void this.halfDone.add(receive);
     const { port } = this;
@@ -122,6 +142,7 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     this.sparePostings.push(posting);
   }
 
+  /** Returns the address of a posting that has never been used, or UNPUBLISHED if none is left. */
   private extend(): number {
     const { memory, arena } = this.port;
     if (this.used === MAX_POSTINGS) return UNPUBLISHED;

@@ -17,9 +17,10 @@ import { IncomingValue } from "../serialization/incoming-value.js";
 import { traceMatch } from "../trace-hooks.js";
 import { QueueLink } from "./keyed-queues.js";
 
-/** Matches any source, or any tag. */
+/** The wildcard that matches any source, or any tag. */
 export const ANY = -1;
 
+/** How a receive ended. The runtime turns the last three into errors. */
 export enum Outcome {
   Received,
   Cancelled,
@@ -28,45 +29,56 @@ export enum Outcome {
   NoMemory,
 }
 
-/** Keeps a receive where the agent can match it. */
+/** Something that publishes receives in node memory, where the agent can match them. */
 export interface MatchingOffload {
-  /** Takes it back. False if the agent has matched it, and it will therefore finish without help. */
+  /**
+   * Takes a receive back from the agent. Returns false if the agent has already matched it, in
+   * which case the receive will complete with the agent's message.
+   */
   recall(receive: Receive): boolean;
 }
 
-/** A posted receive. Once it has matched, `source` and `tag` are the message's. */
+/**
+ * A receive, as the runtime posts it to the `Matcher`. Once it has matched, `source`, `tag`, `type`
+ * and `bytes` are those of the message.
+ */
 export class Receive extends TransferEnd {
   context = 0;
   source = ANY;
   tag = ANY;
+  /** The program's array to receive into, or undefined if the receive is to make its own. */
   into: TypedArray | undefined = undefined;
-  /** For a view of `into`: the list of its pieces, or 0, and how many bytes they hold. */
+  /** If the receive is into a view of `into`, the address of the view's list. Otherwise 0. */
   list = 0;
+  /** How many bytes the pieces of that list hold. */
   listBytes = 0;
-  /** Where a lone number lands, if the receive is to be used again and again. */
+  /** An array for a message of one number, which saves a reused receive from allocating one. */
   numberBox: Float64Array | undefined = undefined;
 
-  /** Its place in the order of posting. */
+  /** The receive's position in the order of posting, which decides between matching receives. */
   order = 0;
   readonly link: QueueLink<Receive> = new QueueLink(this);
 
+  /** What has published the receive to the agent, or null if only the rank can match it. */
   offloadedTo: MatchingOffload | null = null;
-  /** Where the deputy shows it. */
+  /** The address at which `offloadedTo` has published the receive. */
   posting = 0;
 
   outcome = Outcome.Received;
   type: DataType = Form.None;
   bytes = 0;
-  /** Holds the payload, from its start. */
+  /** What holds the payload, from its first byte on. It is undefined if the receive has failed. */
   target: PrivateSink | undefined = undefined;
 
+  /** How many bytes the receive can take. */
   get room(): number {
     if (this.into === undefined) return Infinity;
     return this.list === 0 ? sizeOf(this.into) : this.listBytes;
   }
 
+  /** Takes a message's envelope and chooses the target, but moves no payload. */
   match(message: Message, { tracer }: Port): void {
-    // Only the receive of a blocking call has no listener.
+    // Only the receive of a blocking call has no `onDone`.
     if (tracer !== undefined) traceMatch(tracer, message, this.onDone === null);
     this.source = message.source;
     this.tag = message.tag;
@@ -75,7 +87,10 @@ export class Receive extends TransferEnd {
     this.outcome = this.chooseTarget();
   }
 
-  /** Finishes a receive whose payload the agent has put in its array, or in a block for it to free. */
+  /**
+   * Completes a receive whose payload the agent has put at `receiveBuffer`. If that is not the
+   * receive's own array, it is a staging block, which this method copies out and frees.
+   */
   collect({ memory, arena }: Port, receiveBuffer: number): void {
     const { target } = this;
     if (target === undefined || receiveBuffer !== this.addressOf(memory, target)) {
@@ -87,6 +102,7 @@ export class Receive extends TransferEnd {
     this.finish();
   }
 
+  /** Matches a message and starts to move its payload. The receive completes when that is done. */
   take(message: Message, messenger: Messenger): void {
     this.match(message, messenger.port);
     if (this.target === undefined) {
@@ -100,12 +116,12 @@ export class Receive extends TransferEnd {
     messenger.accept(message, this);
   }
 
-  /** Where the target or its list lies in node memory, or 0. */
+  /** Returns the address of the target or of its list, or 0 if the target is not in node memory. */
   private addressOf(memory: NodeMemory, target: PrivateSink): number {
     return target instanceof IncomingValue ? 0 : this.list || memory.addressOf(target);
   }
 
-  /** A method of its own, as a closure would make every call of `chooseTarget` allocate. */
+  /** This is a separate method, as its closure would make every call of `chooseTarget` allocate. */
   private newIncomingValue(): IncomingValue {
     return new IncomingValue(() => {
       this.outcome = Outcome.NoMemory;
@@ -128,7 +144,8 @@ export class Receive extends TransferEnd {
       try {
         this.target = newArray(type, bytes / elementBytes(type));
       } catch (error) {
-        // An MpiError says that this Node lacks the type, which no later message can get past either.
+        // An MpiError means that this version of Node lacks the array's class. That is fatal, as
+        // later messages of the type would fail too.
         if (error instanceof MpiError) throw error;
         return Outcome.NoMemory;
       }

@@ -1,9 +1,12 @@
 /**
- * The default. Whichever of the receiver and its agent first sees the offer matches it, and the agent
- * reads the payload. With too many reads in flight, it has the sender's agent write instead. Either
- * way the transfer fires an event at each end, so no rank sends FIN. Yu, dissertation, 2006, section 7.5.
+ * The default protocol. The receiving rank or its agent, whichever is first, matches the request to
+ * send (RTS), and the agent reads the payload by RDMA. If that agent has too many operations in
+ * flight, it sends a clear to send (CTS), and the sender's agent writes the payload instead. Either
+ * way the transfer fires an event at each end, so no rank sends a FIN message. The design is from
+ * Yu, dissertation, 2006, section 7.5.
  *
- * In a CTS, `place` is the key of the receiver's buffer, and `event` what the write is to fire.
+ * In this protocol's CTS, `place` is the RDMA key of the receive buffer, and `event` is the token
+ * of the event to fire at the receiver's agent after the write.
  */
 import { Direction } from "../../fabric/rdma.js";
 import { clearToSend, serveAgentCts } from "../rendezvous/agent-cts.js";

@@ -1,12 +1,15 @@
 /**
- * The rendezvous onloaded to an engine on each node, which is the agent. The receiver's engine
- * matches RTS and sends CTS to the sender's, or the receiving rank does if it posts late. The engines
- * move the payload with no RDMA, and each completes its own rank, so there is no FIN. Lai et al.,
- * ProOnE, 2009, section 3.2.
+ * A rendezvous that is onloaded to a protocol engine on each node, which here is the agent. The
+ * receiver's agent matches the request to send (RTS) and sends a clear to send (CTS) to the
+ * sender's agent. If the receive is posted after the RTS arrives, the receiving rank does both. The
+ * agents stream the payload with no RDMA, and each completes its own rank's request, so there is no
+ * FIN message. The design is from Lai et al., ProOnE, 2009, section 3.2.
  *
- *   MessageKind.Await   | token | address | bytes |      a late receiver's request to its engine
+ * A rank that sends the CTS itself first tells its agent where the payload is to go:
  *
- * In a CTS, `place` is the token under which its giver waits.
+ *   MessageKind.Await   | token | address | bytes |
+ *
+ * In this protocol's CTS, `place` is the token of the event on which the CTS's sender waits.
  */
 import { BODY, sourceOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";

@@ -6,7 +6,7 @@ import type { Messenger } from "../messenger.js";
 import type { Move } from "../rendezvous/move.js";
 import type { Streams } from "../rendezvous/streams.js";
 
-/** What an agent has under every protocol. */
+/** The objects that an agent has under every protocol, and on which a protocol builds. */
 export interface AgentParts {
   port: AgentPort;
   agentMatcher: AgentMatcher;
@@ -14,14 +14,14 @@ export interface AgentParts {
 }
 
 /**
- * How the program's large messages go between nodes. A payload in a private array is beyond every
- * thread but its sender, so that one is always pushed.
+ * A way for the program's large messages to go between nodes, which `--protocol` selects. Only its
+ * sender can reach a payload in a private array, so every protocol has the sender push that.
  */
 export interface Protocol {
-  /** How a rank moves the payload of an offer that it has matched. */
+  /** Returns the way in which a rank moves the payload of a request to send that it has matched. */
   moveOnRank(port: HostPort): Move;
-  /** Plugs in the agent's part, if that is more than to relay records and carry out RDMA. */
+  /** Sets up the agent's side, if the agent does more than relay records and carry out RDMA. */
   serve?(agent: AgentParts): void;
-  /** For a protocol in which the NIC matches messages of every size. */
+  /** Opens the rank's side of the NIC's receive queues, if the NIC matches messages of any size. */
   openQueues?(messenger: Messenger<HostPort>, matcher: Matcher): NicQueues;
 }

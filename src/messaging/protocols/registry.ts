@@ -1,3 +1,4 @@
+/** The transfer protocols, by the names that `--protocol` takes. */
 import type { AgentPort } from "../../nic/agent-port.js";
 import { AgentMatcher } from "../matching/agent-matcher.js";
 import { Streams } from "../rendezvous/streams.js";
@@ -22,6 +23,7 @@ export type ProtocolName = keyof typeof PROTOCOLS;
 
 export const PROTOCOL_NAMES = Object.keys(PROTOCOLS) as ProtocolName[];
 
+/** Sets up an agent to serve its ranks' point-to-point messages for one job. */
 export function serveMessages(port: AgentPort, protocol: ProtocolName): void {
   const parts = { port, agentMatcher: new AgentMatcher(port), streams: new Streams(port) };
   PROTOCOLS[protocol].serve?.(parts);

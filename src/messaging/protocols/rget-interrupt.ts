@@ -1,7 +1,8 @@
 /**
- * rget with a handler that matches, reads and sends FIN for a receiver that computes. It runs only
- * for RTS, and only while receives are pending. Sur et al., RDMA read based rendezvous, 2006, section
- * 4.3. A JavaScript thread cannot take an interrupt, so the agent plays the handler.
+ * The `rget` protocol with an interrupt handler, which matches a request to send (RTS), reads the
+ * payload and sends FIN while the receiver computes. The handler runs only for an RTS, and only
+ * while receives are pending. A JavaScript thread cannot take an interrupt, so the agent acts as
+ * the handler. The design is from Sur et al., RDMA read based rendezvous, 2006, section 4.3.
  */
 import { handOver } from "../rendezvous/hand-over.js";
 import type { Protocol } from "./protocol.js";

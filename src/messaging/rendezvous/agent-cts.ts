@@ -1,9 +1,9 @@
 /**
- * A clear-to-send for the sender's agent, which then moves a whole payload with no help from its rank.
+ * A clear to send (CTS) that goes to the sender's agent, which then moves the whole payload with no
+ * help from its rank. The `auto` and `onload` protocols use it, and each defines what `place` and
+ * `event` mean.
  *
- *   MessageKind.AgentCts   | sender | sender's token | its key | bytes | traffic | place | event |
- *
- * The protocol says what `place` and `event` mean.
+ *   MessageKind.AgentCts   | sender | send's token | RDMA key | bytes | traffic | place | event |
  */
 import { resolveRegion } from "../../fabric/regions.js";
 import type { Traffic } from "../../fabric/traffic.js";
@@ -14,8 +14,9 @@ import { MessageKind } from "../kinds.js";
 import type { Message } from "../message.js";
 
 export interface AgentCts {
-  /** The rank or agent that gave it. */
+  /** The receiving rank or agent that sent the CTS. */
   from: number;
+  /** The rank whose payload is to be sent. */
   sender: number;
   payload: Extent;
   traffic: Traffic;
@@ -29,7 +30,9 @@ export function clearToSend(port: Port, message: Message, place: number, event: 
   port.sendWords(agent, MessageKind.AgentCts, [source, token, key, bytes, traffic, place, event]);
 }
 
-/** `transmit` calls `sent` once the payload may be overwritten. */
+/**
+ * Has an agent pass each CTS to `transmit`, which calls `sent` once the payload may be overwritten.
+ */
 export function serveAgentCts(
   port: Port,
   transmit: (cts: AgentCts, sent: () => void) => void,

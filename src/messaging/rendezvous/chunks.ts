@@ -1,15 +1,19 @@
+/** The pipeline by which pull.ts and push.ts bring a long payload to its receiver in chunks. */
 import type { Port } from "../../nic/port.js";
 import type { TransferEnd } from "../message.js";
 import { copyToSink } from "../private-data.js";
 
 const CHUNKS_IN_FLIGHT = 4;
 
-/** Brings `bytes` from `offset` in the payload to `address`, then calls `landed`, but never at once. */
+/**
+ * Brings `bytes` of the payload, from `offset` on, to `address` in node memory. It then calls
+ * `arrived`, but never before it has returned.
+ */
 export type Fetch = (offset: number, bytes: number, address: number, arrived: () => void) => void;
 
 /**
- * Fetches a payload a few chunks at a time. Chunks for a private array or a list land in node memory first,
- * and each is copied out while the next ones are on their way.
+ * Fetches a payload, with a few chunks in flight at a time. Chunks for a private array or a list
+ * are staged in node memory, and each is copied out while the next ones are on their way.
  */
 export function fetchInChunks(
   { arena, memory }: Port,

@@ -1,6 +1,7 @@
 /**
- * A copy between two ranks' node memory, of which each makes half. The sender of a blocking send has
- * nothing else to do, and two cores copy nearly twice as fast as one.
+ * A rendezvous within a node in which the receiver copies the first half of the payload and the
+ * sender the second. The sender of a blocking send has nothing else to do, and two cores copy
+ * nearly twice as fast as one.
  */
 import { Traffic } from "../../fabric/traffic.js";
 import { alignUp, CACHE_LINE, KIB } from "../../memory/layout.js";
@@ -8,10 +9,13 @@ import type { Port } from "../../nic/port.js";
 import type { Message, TransferEnd } from "../message.js";
 import { ctsSenderFor } from "./push.js";
 
-/** Below this, the two more messages cost more than half the copy. */
+/** For a shorter payload, the two extra control messages cost more than half of the copy. */
 const MIN_BYTES = 256 * KIB;
 
-/** For a payload in this node's memory. A sender that has gone to sleep would join in too late. */
+/**
+ * Returns whether the sender should share the copy of a payload, which must be in this node's
+ * memory. A sender that is asleep would join in too late.
+ */
 export function canHalve(port: Port, message: Message, sink: TransferEnd): boolean {
   const { bytes, traffic, source, isList } = message;
   if (bytes < MIN_BYTES || traffic !== Traffic.Blocking || source === port.self) return false;

@@ -1,8 +1,10 @@
 /**
- * A rank leaves an offer that it has matched to its agent, which signals when the payload is there.
+ * A rank that has matched a request to send can hand the transfer over to its agent, so that the
+ * payload moves while the rank computes. The agent fires the rank's event once it has arrived.
  *
- *   MessageKind.Fetch   | token | sink | bytes | sender | sender's token | its address | its key | traffic |
- *                | whether the sink is a list | whether the payload is |
+ *   MessageKind.Fetch   | event's token | sink's address | bytes | sender | send's token |
+ *                       | payload's address | RDMA key | traffic |
+ *                       | whether the sink is a list | whether the payload is a list |
  */
 import type { HostPort } from "../../nic/host-port.js";
 import type { Port } from "../../nic/port.js";
@@ -12,7 +14,7 @@ import { MessageKind } from "../kinds.js";
 import { Message, sinkAt } from "../message.js";
 import type { Move } from "./move.js";
 
-/** An agent cannot reach a private array, so for one of those the rank does the work `itself`. */
+/** Returns a move that the agent performs. It cannot reach a private array, which gets `byRank`. */
 export function handOver(port: HostPort, byRank: Move): Move {
   return (message, sink, finished) => {
     if (sink.array !== null) return byRank(message, sink, finished);
@@ -28,6 +30,7 @@ export function handOver(port: HostPort, byRank: Move): Move {
   };
 }
 
+/** Has an agent perform, with `move`, the transfers that its ranks hand over. */
 export function serveHandOvers(port: Port, move: Move): void {
   const { i32, u32 } = port.memory;
   port.on(MessageKind.Fetch, (record) => {

@@ -3,10 +3,15 @@ import type { Message, TransferEnd } from "../message.js";
 import { pull } from "./pull.js";
 import { askForPush } from "./push.js";
 
-/** Brings an offered payload to a sink that has room for it, and sees that the sender is released. */
+/**
+ * A way to bring the payload of a matched request to send to a sink that has room for it. A move
+ * also sees to it that the send completes, and calls `finished` once the payload has arrived.
+ */
 export type Move = (message: Message, sink: TransferEnd, finished: () => void) => void;
 
-/** The plain rendezvous: read the payload if it can be read, and otherwise ask for it. */
+/**
+ * The plain rendezvous pulls a payload that is in node memory, and has the sender push any other.
+ */
 export function plainMove(port: Port): Move {
   return (message, sink, finished) => {
     if (message.address === 0) return askForPush(port, message, sink, finished);

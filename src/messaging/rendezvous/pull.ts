@@ -1,7 +1,7 @@
 /**
- * Rendezvous for a payload in node memory: the offer says where it lies, and the receiver takes it
- * with no more help from the sender. One copy within a node, an RDMA read between nodes.
- * After Sur et al., RDMA read based rendezvous, 2006.
+ * Rendezvous for a payload in node memory. The request to send says where the payload is, and the
+ * receiver takes it with no more help from the sender: by one copy within a node, and by RDMA read
+ * between nodes. It follows Sur et al., RDMA read based rendezvous, 2006.
  */
 import { Direction } from "../../fabric/rdma.js";
 import { KIB } from "../../memory/layout.js";
@@ -12,6 +12,7 @@ import { type Fetch, fetchInChunks } from "./chunks.js";
 
 const CHUNK_BYTES = 256 * KIB;
 
+/** Brings a payload to the sink. The send stays pending until the caller signals the sender. */
 export function pull(port: Port, message: Message, sink: TransferEnd, finished: () => void): void {
   const { source, key, traffic, bytes: total } = message;
   if (port.isLocal(source)) {

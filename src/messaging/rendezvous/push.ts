@@ -1,9 +1,12 @@
 /**
  * Rendezvous in which the sender moves the payload, as it must if that is in a private array. The
- * receiver grants a place for each chunk, and the sender fills it and fires the grant's event. The
- * send is done when the last is filled.
+ * receiver sends a clear to send (CTS) that names a buffer for each chunk. The sender fills the
+ * buffer, and fires the CTS's event with a finish message (FIN). The send is done when all of its
+ * bytes have been pushed.
  *
- *   MessageKind.Cts   | send's token | grant's token | bytes | address or RDMA key | - | offset: float64 |
+ *   MessageKind.Cts   | send's token | CTS's token | bytes | place | - | offset: float64 |
+ *
+ * `place` is the buffer's address within a node, and its RDMA key between nodes.
  */
 import { Direction } from "../../fabric/rdma.js";
 import { KIB } from "../../memory/layout.js";
@@ -22,11 +25,11 @@ const PLACE = BODY + 3;
 const OFFSET_BYTE = 32;
 const CTS_BYTES = 40;
 
-/** Small enough that the receiver starts early and finds the chunk in cache. */
+/** A chunk within a node is small, so that the receiver starts early and finds it in cache. */
 const LOCAL_CHUNK_BYTES = 64 * KIB;
 const REMOTE_CHUNK_BYTES = 256 * KIB;
 
-/** Fetches parts of a message by granting its sender a place for each. */
+/** Returns a function that fetches a chunk of a message by sending its sender a CTS. */
 export function ctsSenderFor(port: Port, { source, token }: Message): Fetch {
   const isLocal = port.isLocal(source);
   return (offset, bytes, address, arrived) => {
@@ -46,6 +49,7 @@ export function ctsSenderFor(port: Port, { source, token }: Message): Fetch {
   };
 }
 
+/** The receiver's side: it asks for the whole payload at once if neither end needs to stage it. */
 export function askForPush(
   port: Port,
   message: Message,
@@ -61,6 +65,7 @@ export function askForPush(
   fetchInChunks(port, sink, total, chunkBytes, cts, finished);
 }
 
+/** The sender's side: it pushes the chunk that a CTS record asks for. */
 export function serveCts(port: Port, record: number): void {
   const { memory, arena } = port;
   const { i32, u32, f64 } = memory;

@@ -12,11 +12,17 @@ import { type Move, plainMove } from "./move.js";
 import { serveCts } from "./push.js";
 import { tryStaging } from "./staging.js";
 
-/** Both ends of a message that is too long to be eager: the offer, and who moves the payload how. */
+/**
+ * The `Messenger`'s handling of messages that are too long to be eager. At the sender it sends the
+ * request to send (RTS). At the receiver it chooses which thread moves the payload, and how.
+ */
 export class Rendezvous {
-  /** For the program's messages. The collectives', and lists, always go the plain way. */
+  /**
+   * The selected protocol's move, for the program's messages from other nodes. The plain move is
+   * used instead for a collective's message, for a list, and if the sender's array is private.
+   */
   betweenNodes: Move;
-  /** The rank is inside a blocking call. */
+  /** Whether the rank is inside a blocking call, where it can as well copy a payload itself. */
   isInBlockingCall = false;
   private readonly plain: Move;
   private readonly byAgent: Move;
@@ -46,13 +52,16 @@ export class Rendezvous {
     const fields = { token: port.events.issue(send), key, number, previous };
     sendRts(port, send, fields);
 
-    // The receiver arms and then looks at its mailbox, so it sees the offer or this sees it armed.
+    // The agent does not see an RTS within a node, so it gets a copy if the receiver is computing.
+    // The receiver arms its offloaded receive queue and then polls its mailbox, so either it sees
+    // the RTS or the load below sees the queue armed.
     if (send.upperHeader !== null || !isLocal || destination === port.self) return;
     const arming: Arming = port.memory.load(offloadedQueueOf(port, destination) + ARMING);
     if (arming === Arming.Computing)
       sendRts(port, send, fields, port.topology.agentOf(port.thread.node));
   }
 
+  /** Moves the payload of a matched RTS to the sink, and then calls `finished`. */
   accept(message: Message, sink: TransferEnd, finished: () => void): void {
     const { port } = this;
     const isReadable = message.address !== 0;
@@ -65,7 +74,8 @@ export class Rendezvous {
       return (canOverlap ? this.byAgent : this.plain)(message, sink, finished);
     }
 
-    // Chunks for a private array would stop coming when the rank left, and so hold up the sender.
+    // A non-blocking receive into a private array is staged in node memory. Otherwise its chunks
+    // would stop when the rank returned to the program, which would hold up the sender.
     const move = isReadable && !message.isList && !sink.isList ? this.betweenNodes : this.plain;
     const staging = sink.array !== null && sink.mayBeLeft ? tryStaging(port, message.bytes) : 0;
     if (staging === 0) return move(message, sink, finished);

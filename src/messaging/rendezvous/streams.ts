@@ -1,10 +1,12 @@
 /**
- * Payloads that go from agent to agent as packets, with no RDMA.
+ * Streams payloads from agent to agent as packets, with no RDMA, for the `onload` and `tupleq`
+ * protocols.
  *
  *   MessageKind.Data      | - | label: float64 | bytes of the payload ... |
- *   MessageKind.DataAck   nothing: it stands for ACK_EVERY packets
+ *   MessageKind.DataAck   has no body, and acknowledges ACK_EVERY packets
  *
- * The receiving agent knows by the label where they go, and drops those that it does not expect.
+ * A *label* identifies a stream. The receiving agent finds a packet's destination by its label, and
+ * drops a packet whose label it does not expect.
  */
 import { KIB } from "../../memory/layout.js";
 import type { AgentPort } from "../../nic/agent-port.js";
@@ -14,19 +16,20 @@ import { MessageKind } from "../kinds.js";
 const LABEL_BYTE = 16;
 const PAYLOAD_BYTE = 24;
 const PACKET_BYTES = 16 * KIB;
+/** How many unacknowledged packets an agent may have sent to one peer. */
 const WINDOW = 16;
 const ACK_EVERY = WINDOW / 2;
 
-/** What is left of a payload at either end. */
+/** What is left of a payload at either end. `address` and `bytes` advance with each packet. */
 export interface PacketStream {
   readonly label: number;
   address: number;
   bytes: number;
-  /** Called once the last byte has left, or has landed. */
+  /** Is called once the last byte has been sent or, at the receiver, has arrived. */
   done(): void;
 }
 
-/** The label of a stream that an endpoint waits for under one of its tokens. */
+/** Returns the label of a stream for which an endpoint waits under one of its tokens. */
 export function labelOf(endpoint: number, token: number): number {
   return endpoint * 2 ** 32 + token;
 }
@@ -101,7 +104,7 @@ export class Streams {
   }
 }
 
-/** Returns where the bytes are. */
+/** Moves a stream past its next `bytes`, and returns their address. */
 function advance(stream: PacketStream, bytes: number): number {
   stream.bytes -= bytes;
   return (stream.address += bytes) - bytes;

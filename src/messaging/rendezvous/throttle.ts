@@ -1,9 +1,9 @@
-/** What a queue pair of the papers' adapters allows. */
+/** This is as many outstanding reads as a queue pair of the papers' adapters allows. */
 const MAX_OUTSTANDING = 8;
 
 type Operation = (done: () => void) => void;
 
-/** Limits the RDMA operations in flight. The rest wait, and start in the order in which they came. */
+/** Limits a protocol's RDMA operations in flight. The rest wait, and start in order of arrival. */
 export class RdmaThrottle {
   private outstanding = 0;
   private isStarting = false;
@@ -23,7 +23,7 @@ export class RdmaThrottle {
     this.startSome();
   };
 
-  /** An operation may be done before it returns, which must not deepen the stack. */
+  /** An operation may call `done` before it returns, so `isStarting` keeps this from recursing. */
   private startSome(): void {
     if (this.isStarting) return;
     this.isStarting = true;

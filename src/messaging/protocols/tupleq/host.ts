@@ -13,31 +13,41 @@ import { ANY, type MatchingOffload, type Receive } from "../../matching/receive.
 import type { Messenger } from "../../messenger.js";
 import { type TupleRecord, TupleVerb, TupleWire } from "./wire.js";
 
-/** After so many, the rank matches for itself for good. */
+/** After this many suspensions, the rank matches for itself for the rest of the job. */
 const MAX_SUSPENSIONS = 16;
-/** The state of a posting in a queue, which needs no place in an order. */
+/** The state of an open posting. The agent's queue keeps the order, so the state need not. */
 export const QUEUED = 1;
 
 enum Mode {
+  /** The agent matches messages from other nodes. */
   Queues,
+  /** The rank matches for itself, and messages come the ordinary way, straight to its mailbox. */
   Suspended,
-  /** Messages sent the ordinary way may still be coming. */
+  /** The rank has asked to resume, but messages sent the ordinary way may still be coming. */
   Resuming,
 }
 
 /**
- * The rank's part. Its receives stay in its matcher all along, so a suspension only has to take their
- * postings back. Whoever swaps out a posting's state leaves it to the other to free.
+ * The receiving rank's side of the TupleQ protocol (see tupleq.ts). It gives its agent a *posting*
+ * for each receive that names a tag and a source on another node, and *suspends* the agent's queues
+ * while it has to match for itself.
+ *
+ * The receives stay in the rank's matcher throughout, so a suspension only has to take their
+ * postings back. Whichever of the rank and the agent swaps out a posting's state leaves the other
+ * to free the posting.
  */
 export class TupleHost implements NicQueues, MatchingOffload {
   private readonly port: HostPort;
   private readonly wire: TupleWire;
   private readonly posted = new Tokens<Receive>();
-  /** The pending receives that name a tuple, in the order of posting. */
+  /** The pending receives that name a tag and a remote source, in the order of posting. */
   private readonly exact = new Set<Receive>();
+  /** The pending wildcard receives that a message from another node could match. */
   private readonly wildcards = new Set<Receive>();
   private mode = Mode.Queues;
+  /** How many suspensions there have been, which is also the number of the latest. */
   private suspensions = 0;
+  /** Whether `showAll` has been called since the last exact receive, which prevents resuming. */
   private needsAllMessages = false;
 
   constructor(
@@ -104,7 +114,8 @@ export class TupleHost implements NicQueues, MatchingOffload {
   private suspend(): void {
     if (this.mode === Mode.Suspended) return;
     if (this.mode === Mode.Queues) {
-      // Last first, or the agent could match a receive ahead of one that had just been recalled.
+      // The last receive is recalled first, or the agent could match a later receive in place of
+      // one that had just been recalled.
       for (const receive of [...this.exact].reverse()) {
         if (!this.recall(receive)) this.matcher.withdraw(receive);
       }
@@ -120,6 +131,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
     this.wire.send(this.port.agent, TupleVerb.Resume, this.suspensions);
   }
 
+  /** Handles the agent's report that it has matched a posting with the enclosed message. */
   private complete({ words: [posting, receiveBuffer], inner }: TupleRecord): void {
     const { port, messenger } = this;
     const receive = this.posted.redeem(port.memory.i32[(posting >>> 2) + TOKEN]);

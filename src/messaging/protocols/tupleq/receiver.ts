@@ -9,34 +9,43 @@ import type { Streams } from "../../rendezvous/streams.js";
 import { QUEUED } from "./host.js";
 import { type TupleRecord, streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
-/** For one rank. Queues are never reclaimed, so with more it goes back to matching for itself. */
+/**
+ * The limit on one rank's queues, which are never reclaimed. At it, the rank matches for itself.
+ */
 const MAX_QUEUES = 65_536;
 
 interface Queue {
   readonly number: number;
   readonly rank: number;
-  /** The sender's name for it, once that has asked. */
+  /** The sending agent's token for the queue's tuple, or 0 until that agent has looked it up. */
   tuple: number;
-  /** The agent that has been refused, and waits to be told to retry. */
+  /** The sending agent whose message was refused, and which waits for Retry, if there is one. */
   refused: number | undefined;
 }
 
+/** What the agent knows of one of its node's ranks. */
 class Rank {
+  /** Whether the rank is matching for itself. */
   isSuspended = false;
-  /** The suspension whose end the rank is waiting to hear of, or 0. */
+  /** The number of the suspension for which the rank awaits Resumed, or 0. */
   resuming = 0;
   queues = 0;
-  /** The agents that send to it, and how many markers each of them owes. */
+  /** The agents that send to the rank, each with the number of Markers still awaited from it. */
   readonly senders = new Map<number, number>();
 }
 
-/** The receiving NIC: a queue of postings for each tuple, created by whichever side needs it first. */
+/**
+ * The receiving agent's side of the TupleQ protocol (see tupleq.ts and wire.ts). It keeps a queue
+ * of posted receives, or *postings*, for each tuple of rank, context, source and tag. The first
+ * receive or the sender's look-up creates the queue, whichever comes first.
+ */
 export class TupleReceiver {
   private readonly ranks: (Rank | undefined)[] = [];
   private readonly queues: Queue[] = [];
   private readonly queuesByKey = new Map<string, Queue>();
-  /** By queue number. */
+  /** The addresses of each queue's postings, with the queue's number as the key's tag. */
   private readonly postings = new KeyedQueues<number>();
+  /** Each queued posting's link in `postings`, by the posting's address. */
   private readonly links = new Map<number, QueueLink<number>>();
 
   constructor(
@@ -123,7 +132,9 @@ export class TupleReceiver {
     rank.resuming = 0;
   }
 
-  /** The first posting of a queue that its rank has not recalled, or 0. */
+  /**
+   * Claims and returns the first posting of a queue that its rank has not recalled, or 0 if none.
+   */
   private claim({ number }: Queue): number {
     for (;;) {
       const posting = this.postings.first(0, 0, number);
@@ -138,7 +149,8 @@ export class TupleReceiver {
     const { port, wire } = this;
     const queue = this.queues[words[0]];
     const rank = this.rankOf(queue.rank);
-    // It left before Close came, and its sender will send it again the ordinary way.
+    // The message left before its sender got Close, so the sender will send it again, straight to
+    // the rank.
     if (rank.isSuspended || rank.senders.get(from) !== 0) return;
     const posting = this.claim(queue);
     queue.refused = posting === 0 ? from : undefined;
@@ -148,14 +160,17 @@ export class TupleReceiver {
     wire.send(from, isPlaced ? TupleVerb.Accepted : TupleVerb.Diverted, queue.tuple);
   }
 
-  /** Puts a payload in its buffer and tells the rank. Failing that, it gives the rank the message. */
+  /**
+   * Arranges for a payload to go to its receive buffer, and for the rank to be told when it is
+   * there. If it cannot, it passes the whole message to the rank and returns false.
+   */
   private place(queue: Queue, posting: number, record: number): boolean {
     const { port, wire } = this;
     const { memory, arena } = port;
     const message = new Message();
     readEnvelope(memory, record, message);
     const { address, bytes, eager } = message;
-    // A short payload for a private array might as well ride to the rank with its envelope.
+    // An eager payload for a private array may as well go to the rank with its envelope.
     const isWorthPlacing = eager
       ? memory.u32[(posting >>> 2) + layout.ADDRESS] !== 0
       : address !== 0;

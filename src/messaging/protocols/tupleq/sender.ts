@@ -8,11 +8,12 @@ import { Message } from "../../message.js";
 import type { PacketStream, Streams } from "../../rendezvous/streams.js";
 import { streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
-/** A rank's Eager or Offer record, kept until a receive has taken it. */
+/** A rank's Eager or Rts record, which the agent holds until a receive has matched it. */
 class Held extends Message {
   readonly link: QueueLink<Held> = new QueueLink(this);
+  /** The address of the agent's copy of the record. */
   record = 0;
-  /** While its payload is on its way. */
+  /** The stream of the payload while that is being sent, and otherwise undefined. */
   stream: PacketStream | undefined;
   isAccepted = false;
 
@@ -21,31 +22,38 @@ class Held extends Message {
   }
 }
 
+/** The sending state of one combination of receiver, context, source and tag. */
 class Tuple {
   token = 0;
-  /** At the receiver. Unknown until it has answered. */
+  /** The number of the tuple's queue at the receiving agent, or undefined until Found arrives. */
   queue: number | undefined;
-  /** One message at a time is under way, so a refusal cannot reorder them. */
+  /** The message under way. There is only one at a time, so that a refusal cannot reorder them. */
   current: Held | undefined;
   isRefused = false;
 
   constructor(readonly destination: Destination) {}
 }
 
+/** A rank on another node to which this node's ranks send. */
 class Destination {
+  /** Whether the rank is matching for itself, so that messages go straight to its mailbox. */
   isClosed = false;
-  /** What it has not accepted, in the order sent. */
+  /** The messages to the rank that have not yet matched, in the order in which they were sent. */
   readonly held = new Set<Held>();
 
   constructor(readonly agent: number) {}
 }
 
-/** The sending NIC. A message that must wait holds up only those of its own tuple. */
+/**
+ * The sending agent's side of the TupleQ protocol (see tupleq.ts and wire.ts). It holds each of the
+ * program's messages to another node until the receiving agent has a receive for it. A message that
+ * must wait delays only those of its own tuple.
+ */
 export class TupleSender {
   private readonly destinations: (Destination | undefined)[] = [];
   private readonly tuples = new Tokens<Tuple>();
   private readonly tuplesByKey = new Map<string, Tuple>();
-  /** By the tuple's token. */
+  /** Each tuple's held messages, with the tuple's token as the key's tag. */
   private readonly waiting = new KeyedQueues<Held>();
 
   constructor(
@@ -82,7 +90,10 @@ export class TupleSender {
     });
   }
 
-  /** Takes a record on its way to another node, if it is one of the program's messages. */
+  /**
+   * Takes a record that is leaving the node, if it is one of the program's messages and its
+   * destination's queues are open. Returns whether it did.
+   */
   hold(record: number): boolean {
     const { memory, arena, topology } = this.port;
     const { i32 } = memory;
@@ -145,7 +156,7 @@ export class TupleSender {
     held.tuple.current = undefined;
   }
 
-  /** Gives up the attempt that is under way. */
+  /** Abandons the attempt to send a tuple's current message. */
   private stop(tuple: Tuple): void {
     const stream = tuple.current?.stream;
     if (stream !== undefined) this.streams.abandon(tuple.destination.agent, stream);
@@ -158,7 +169,10 @@ export class TupleSender {
     this.port.arena.free(held.record);
   }
 
-  /** Every verdict has come before Close, so whatever has none must go again, the ordinary way. */
+  /**
+   * Sends all of a rank's held messages straight to its mailbox. Every acknowledgement arrives
+   * before Close, so a message that is still held has not matched, and must be sent again.
+   */
   private close(destination: Destination): void {
     destination.isClosed = true;
     for (const held of destination.held) {

@@ -1,8 +1,12 @@
 /**
- * TupleQ: a receive queue in the NIC for each (communicator, source, tag), so that taking the first
- * buffer of a queue is already MPI's matching, at any size. A message that finds its queue empty
- * waits at the sender's NIC, as a copy if it is small. A wildcard has no one queue, so its rank goes
- * back to matching for itself meanwhile. Koop et al., TupleQ, 2009, sections 5 and 7.
+ * The TupleQ protocol. The NIC has a receive queue for each *tuple* of communicator, source and
+ * tag, so taking the first buffer of a queue is already MPI's matching, for a message of any size.
+ * A message that finds its queue empty waits at the sender's NIC, as a copy if it is small. A
+ * wildcard receive belongs to no one queue, so its rank matches for itself while one is pending.
+ * The design is from Koop et al., TupleQ, 2009, sections 5 and 7.
+ *
+ * host.ts is the receiving rank's side, receiver.ts and sender.ts are the two agents' sides, and
+ * wire.ts has the records that they exchange.
  */
 import type { Protocol } from "../protocol.js";
 import { readAndFinish } from "../rget.js";

@@ -1,7 +1,12 @@
 /**
- * TupleQ's records, of TupleKind.Data or, for the transport's acknowledgements, TupleKind.Ack.
+ * The records of the TupleQ protocol (see tupleq.ts). Those that stand for the transport's
+ * acknowledgements are of TupleKind.Ack, and the rest are of TupleKind.Data.
  *
- *   | verb | five words, or two words and, from byte 24, an Eager or Offer record |
+ *   | verb | up to five words, or two words and, from byte 24, an Eager or Rts record |
+ *
+ * In the words, `tuple` is the sending agent's token for a tuple, and `queue` is the receiving
+ * agent's number for that tuple's queue. A *suspension* is a period in which a rank matches for
+ * itself, and its messages go the *ordinary way*, straight to its mailbox.
  */
 import { defineKind } from "../../../nic/kinds.js";
 import type { Port } from "../../../nic/port.js";
@@ -13,39 +18,54 @@ export const TupleKind = {
 } as const;
 
 export enum TupleVerb {
-  /** From a rank to its agent. | posting | */
+  /** A rank adds a posted receive to its queue at the agent. | posting | */
   Post,
+  /** A rank has taken a receive back, and the agent is to free its posting. | posting | */
   Withdraw,
-  /** | which suspension | */
+  /** A rank tells its agent that a suspension begins. | suspension's number | */
   Suspend,
+  /** A rank asks its agent to end a suspension. | suspension's number | */
   Resume,
 
-  /** From the agent to a rank. | posting | landing, or 0 if the rank is to take it | record | */
+  /**
+   * The agent reports a match to a rank. A receive buffer of 0 means that the rank is to move the
+   * payload. | posting | receive buffer | record |
+   */
   Matched,
-  /** | which suspension | Everything sent the ordinary way has now arrived. */
+  /**
+   * The agent reports that everything sent the ordinary way has arrived. | suspension's number |
+   */
   Resumed,
-  /** The rank has too many queues. */
+  /** The agent reports that a rank has too many queues, and must suspend them for the whole job. */
   Overflow,
 
-  /** From the sender's agent. | tuple | receiver | context | source | tag | */
+  /** The sending agent asks for a tuple's queue. | tuple | receiver | context | source | tag | */
   LookUp,
-  /** | queue | - | record | An offer's payload follows at once, as a stream. */
+  /**
+   * The sending agent sends a message. The payload of an Rts record follows at once as a stream, if
+   * it is contiguous in node memory. | queue | - | record |
+   */
   Message,
-  /** | receiver | It has seen Reopen. */
+  /** The sending agent answers Reopen, after all that it sent the ordinary way. | receiver | */
   Marker,
 
-  /** From the receiver's agent. | tuple | queue | */
+  /** The receiving agent answers LookUp. | tuple | queue | */
   Found,
-  /** | receiver | */
+  /** The receiving agent has a sending agent send to a rank the ordinary way. | receiver | */
   Close,
+  /** The receiving agent has a sending agent use a rank's queues again. | receiver | */
   Reopen,
 
-  /** These are acknowledgements. | tuple | */
+  /**
+   * A message has matched, and the receiving agent places its payload. This verb and those after it
+   * are the receiving agent's acknowledgements. | tuple |
+   */
   Accepted,
-  /** It matched, and the receiving rank will see to the rest. */
+  /** A message has matched, and the receiving rank will move its payload and complete the send. */
   Diverted,
-  /** The queue is empty. Retry follows when it is not. */
+  /** A message found its queue empty, and must wait for Retry. */
   Refused,
+  /** A queue that refused a message has been given a receive. */
   Retry,
 }
 
@@ -54,10 +74,11 @@ const INNER_BYTE = 24;
 export interface TupleRecord {
   from: number;
   words: number[];
-  /** Where the record within lies, during the call. */
+  /** The address of the enclosed record, which is valid only until the handler returns. */
   inner: number;
 }
 
+/** Sends one thread's TupleQ records, and calls a handler for each verb that arrives. */
 export class TupleWire {
   private readonly handlers: ((record: TupleRecord) => void)[] = [];
 
@@ -83,7 +104,7 @@ export class TupleWire {
     ]);
   }
 
-  /** Sends the first `bytes` of another record along. */
+  /** Sends a record that encloses the first `bytes` of the record at `inner`. */
   enclose(
     to: number,
     verb: TupleVerb,
@@ -103,7 +124,7 @@ export function tupleKey(receiver: number, context: number, source: number, tag:
   return `${receiver} ${context} ${source} ${tag}`;
 }
 
-/** No other stream has a negative label. */
+/** Returns the label of a queue's payload stream. No other stream has a negative label. */
 export function streamLabel(queue: number): number {
   return -1 - queue;
 }

@@ -16,35 +16,35 @@ import type { Step } from "../schedule/schedule.js";
 import { StandingRegion } from "./standing-region.js";
 import { Trailer } from "./trailer.js";
 
-const MAILBOX_BYTES = 128;
-const PLACE_BYTES = 8;
-const ADDRESS_TRAILER = PLACE_BYTES;
+const ENTRY_BYTES = 128;
+const REMOTE_ADDRESS_BYTES = 8;
+const ADDRESS_TRAILER = REMOTE_ADDRESS_BYTES;
 const ACKNOWLEDGEMENT_TRAILER = 64;
 
 export class DirectRdmaTransport implements RdmaTransport {
   private readonly region: StandingRegion;
   private readonly trailer: Trailer;
   /** A key and an offset for each peer, from which its address is written. */
-  private readonly places: number;
+  private readonly remoteAddresses: number;
   private operation: OperationContext | undefined;
   /** Of the whole output, which is registered once for all the peers. */
   private key = 0;
   private receivesLeft = 0;
   /** Sends that wait for an address, and receives that wait for an acknowledgement. */
-  private readonly unaddressed = new Set<Step>();
-  private readonly unacknowledged = new Set<Step>();
+  private readonly awaitingAddress = new Set<Step>();
+  private readonly awaitingAck = new Set<Step>();
 
   constructor(private readonly services: RankServices) {
-    this.region = new StandingRegion(services, services.comm.size * MAILBOX_BYTES);
+    this.region = new StandingRegion(services, services.comm.size * ENTRY_BYTES);
     this.trailer = new Trailer(services);
-    this.places = services.port.arena.allocate(services.comm.size * PLACE_BYTES);
+    this.remoteAddresses = services.port.arena.allocate(services.comm.size * REMOTE_ADDRESS_BYTES);
   }
 
   begin(operation: OperationContext): Transport {
     this.operation = operation;
     this.trailer.beginOperation(operation.callHeader);
     return {
-      send: (step) => void this.unaddressed.add(step),
+      send: (step) => void this.awaitingAddress.add(step),
       receive: (step) => this.advertise(operation, step),
     };
   }
@@ -52,14 +52,14 @@ export class DirectRdmaTransport implements RdmaTransport {
   poll(): void {
     const { operation } = this;
     if (operation === undefined) return;
-    for (const step of this.unaddressed) {
-      if (!this.hasHeard(step, ADDRESS_TRAILER)) continue;
-      this.unaddressed.delete(step);
+    for (const step of this.awaitingAddress) {
+      if (!this.hasLandedFrom(step, ADDRESS_TRAILER)) continue;
+      this.awaitingAddress.delete(step);
       this.write(operation, step);
     }
-    for (const step of this.unacknowledged) {
-      if (!this.hasHeard(step, ACKNOWLEDGEMENT_TRAILER)) continue;
-      this.unacknowledged.delete(step);
+    for (const step of this.awaitingAck) {
+      if (!this.hasLandedFrom(step, ACKNOWLEDGEMENT_TRAILER)) continue;
+      this.awaitingAck.delete(step);
       if (--this.receivesLeft === 0) this.services.port.regions.deregister(this.key);
       operation.finish(step);
     }
@@ -68,24 +68,28 @@ export class DirectRdmaTransport implements RdmaTransport {
   close(): void {
     this.region.close();
     this.trailer.close();
-    this.services.port.arena.free(this.places);
+    this.services.port.arena.free(this.remoteAddresses);
   }
 
-  private hasHeard(step: Step, trailer: number): boolean {
-    return this.trailer.hasLandedAt(this.region.address + step.peer * MAILBOX_BYTES + trailer);
+  private hasLandedFrom(step: Step, trailer: number): boolean {
+    return this.trailer.hasLandedAt(this.region.address + step.peer * ENTRY_BYTES + trailer);
   }
 
   private advertise({ storage, schedule, team, participant }: OperationContext, step: Step): void {
     const { memory, regions } = this.services.port;
     const output = storage.pack(schedule.buffers[step.target.buffer]);
     if (this.receivesLeft++ === 0) this.key = regions.register(output.address, output.bytes);
-    const place = { address: this.places + step.peer * PLACE_BYTES, bytes: PLACE_BYTES };
-    memory.u32[place.address >>> 2] = this.key;
-    memory.u32[(place.address >>> 2) + 1] = storage.pack(step.target).address - output.address;
+    const remoteAddress = {
+      address: this.remoteAddresses + step.peer * REMOTE_ADDRESS_BYTES,
+      bytes: REMOTE_ADDRESS_BYTES,
+    };
+    memory.u32[remoteAddress.address >>> 2] = this.key;
+    memory.u32[(remoteAddress.address >>> 2) + 1] =
+      storage.pack(step.target).address - output.address;
     const peer = team.endpoints[step.peer];
-    const offset = participant * MAILBOX_BYTES + ADDRESS_TRAILER;
-    this.trailer.write(this.region.of(peer), offset, [place], [peer], () =>
-      this.unacknowledged.add(step),
+    const offset = participant * ENTRY_BYTES + ADDRESS_TRAILER;
+    this.trailer.write(this.region.of(peer), offset, [remoteAddress], [peer], () =>
+      this.awaitingAck.add(step),
     );
   }
 
@@ -93,10 +97,10 @@ export class DirectRdmaTransport implements RdmaTransport {
     const { port } = this.services;
     const peer = operation.team.endpoints[step.peer];
     const target = this.region.of(peer);
-    const place = (this.region.address + step.peer * MAILBOX_BYTES) >>> 2;
-    const [key, offset] = port.memory.u32.subarray(place, place + 2);
+    const remoteAddress = (this.region.address + step.peer * ENTRY_BYTES) >>> 2;
+    const [key, offset] = port.memory.u32.subarray(remoteAddress, remoteAddress + 2);
     const pieces = [operation.storage.pack(step.left)];
-    const acknowledgement = operation.participant * MAILBOX_BYTES + ACKNOWLEDGEMENT_TRAILER;
+    const acknowledgement = operation.participant * ENTRY_BYTES + ACKNOWLEDGEMENT_TRAILER;
     port.rdma({ direction: Direction.Write, node: target.node, key, offset, pieces }, () =>
       this.trailer.write(target, acknowledgement, [], [peer], () => operation.finish(step)),
     );

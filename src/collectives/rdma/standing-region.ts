@@ -6,7 +6,7 @@ export class StandingRegion {
   /** 0 on a rank that asked for no bytes. */
   readonly address: number = 0;
   private readonly key: number = 0;
-  private readonly shared: number[][];
+  private readonly keys: number[][];
 
   constructor(
     private readonly services: RankServices,
@@ -18,13 +18,13 @@ export class StandingRegion {
       fill.call(memory.bytes, 0, this.address, this.address + bytes);
       this.key = regions.register(this.address, bytes);
     }
-    this.shared = services.share([this.key]);
+    this.keys = services.share([this.key]);
   }
 
   /** How a transfer names the region of a rank, given by its world number. */
   of(worldRank: number): { node: number; key: number } {
     const { comm, port } = this.services;
-    return { node: port.topology.nodeOf(worldRank), key: this.shared[comm.rankOf(worldRank)][0] };
+    return { node: port.topology.nodeOf(worldRank), key: this.keys[comm.rankOf(worldRank)][0] };
   }
 
   close(): void {

@@ -23,7 +23,7 @@ export const TRAILER_BYTES = CALL_HEADER_BYTES + 4;
 /** One rank's trailer for the operation in progress, and its view of others'. */
 export class Trailer {
   private readonly extent: Extent;
-  private operation = 0;
+  private operationNumber = 0;
   private callHeader: CallHeader | undefined;
 
   constructor(private readonly services: RankServices) {
@@ -35,16 +35,16 @@ export class Trailer {
    * and so left the one before. That is what lets two do, with no message to say that one is free.
    */
   get parity(): number {
-    return this.operation & 1;
+    return this.operationNumber & 1;
   }
 
   /** Every write of the last operation must have finished. */
   beginOperation(callHeader: CallHeader): void {
     const { memory } = this.services.port;
     this.callHeader = callHeader;
-    this.operation = (this.operation + 1) | 0;
+    this.operationNumber = (this.operationNumber + 1) | 0;
     writeCallHeader(memory, this.extent.address, callHeader);
-    memory.i32[(this.extent.address + CALL_HEADER_BYTES) >>> 2] = this.operation;
+    memory.i32[(this.extent.address + CALL_HEADER_BYTES) >>> 2] = this.operationNumber;
   }
 
   /** Writes the trailer at `offset` in a peer's region, with `data` just in front of it. */
@@ -57,28 +57,28 @@ export class Trailer {
   ): void {
     const start = data.reduce((at, piece) => at - piece.bytes, offset);
     const { port } = this.services;
-    const threadCount = wakes.map((worldRank) => port.topology.threadIndexOf(worldRank));
+    const threadIndexes = wakes.map((worldRank) => port.topology.threadIndexOf(worldRank));
     port.rdma(
       {
         direction: Direction.Write,
         ...target,
         offset: start,
         pieces: [...data, this.extent],
-        wakes: threadCount,
+        wakes: threadIndexes,
       },
       done,
     );
   }
 
   /** Shows the trailer to other ranks of this node, with no RDMA. */
-  raiseAt(address: number, wakes: readonly number[]): void {
+  publishAt(address: number, wakes: readonly number[]): void {
     const { port } = this.services;
     port.memory.i32.copyWithin(
       address >>> 2,
       this.extent.address >>> 2,
       (this.extent.address + CALL_HEADER_BYTES) >>> 2,
     );
-    port.memory.store(address + CALL_HEADER_BYTES, this.operation);
+    port.memory.store(address + CALL_HEADER_BYTES, this.operationNumber);
     for (const worldRank of wakes) port.writerTo(worldRank).bell.ring();
   }
 
@@ -87,7 +87,7 @@ export class Trailer {
     const { memory } = this.services.port;
     if (
       this.callHeader === undefined ||
-      memory.load(address + CALL_HEADER_BYTES) !== this.operation
+      memory.load(address + CALL_HEADER_BYTES) !== this.operationNumber
     )
       return false;
     requireAgreement(this.callHeader, readCallHeader(memory, address));

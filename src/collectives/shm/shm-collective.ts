@@ -48,7 +48,7 @@ export class ShmCollective implements Condition {
   private readonly theirs = blankCallHeader();
   private stepNumber: number;
   /** While waiting: every rank below this has been seen to arrive. */
-  private missing = 0;
+  private awaitedRank = 0;
   /** What that rank's card showed at the last look. */
   private staleStep = 0;
   private readonly bells: Doorbell[];
@@ -68,8 +68,8 @@ export class ShmCollective implements Condition {
     this.memory = port.memory;
     this.stepNumber = firstStep;
     // With a core each, small chunks stay in cache. Without, every step costs a round of wake-ups.
-    const mostBytes = alignUp(NODE_CHUNK_BYTES / port.topology.ranksOn(0), CACHE_LINE);
-    this.chunkBytes = Math.min(stepsAreCheap ? 128 * KIB : MIB, mostBytes);
+    const maxBytes = alignUp(NODE_CHUNK_BYTES / port.topology.ranksOn(0), CACHE_LINE);
+    this.chunkBytes = Math.min(stepsAreCheap ? 128 * KIB : MIB, maxBytes);
     const others = comm.worldRanks.filter((worldRank) => worldRank !== port.self);
     this.bells = others.map((worldRank) => port.writerTo(worldRank).bell);
   }
@@ -146,16 +146,16 @@ export class ShmCollective implements Condition {
     const cell = this.nextCell;
     this.stepNumber = (this.stepNumber + 1) | 0;
     this.memory.store(cell + STEP_BYTE, this.stepNumber);
-    this.missing = 0;
+    this.awaitedRank = 0;
     if (!this.isDone()) return this.awaitOthers();
     // Whoever publishes last sees every card at its first look, and so gets here.
     for (let i = 0; i < this.bells.length; i++) this.bells[i].ring();
   }
 
   isDone(): boolean {
-    for (; this.missing < this.size; this.missing++) {
-      if (this.missing === this.rank) continue;
-      const stepNumber = this.memory.load(this.cellOf(this.missing) + STEP_BYTE);
+    for (; this.awaitedRank < this.size; this.awaitedRank++) {
+      if (this.awaitedRank === this.rank) continue;
+      const stepNumber = this.memory.load(this.cellOf(this.awaitedRank) + STEP_BYTE);
       this.staleStep = stepNumber;
       if (stepNumber !== this.stepNumber) return false;
     }
@@ -169,7 +169,7 @@ export class ShmCollective implements Condition {
   private awaitOthers(): void {
     // A rank that is just behind is seen soonest by looking at nothing else.
     if (this.port.bell.awakeCount.everyoneHasACore) {
-      this.memory.watch(this.cellOf(this.missing) + STEP_BYTE, this.staleStep);
+      this.memory.watch(this.cellOf(this.awaitedRank) + STEP_BYTE, this.staleStep);
       if (this.isDone()) return;
     }
     this.waitFor(this);

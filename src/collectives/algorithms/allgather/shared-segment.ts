@@ -58,7 +58,7 @@ export function stagesOf(me: number, nodes: number): Stage[] {
   ];
 }
 
-class Segment implements Driver {
+class SegmentDriver implements Driver {
   private readonly node: number;
   /** World ranks, by node. */
   private readonly members: number[][];
@@ -127,7 +127,10 @@ class Segment implements Driver {
     };
 
     port.memory.copyIn(blocks + comm.rank * bytes, input, start, bytes);
-    this.trailer.raiseAt(this.address + this.half + (comm.rank - comm.leader) * CACHE_LINE, locals);
+    this.trailer.publishAt(
+      this.address + this.half + (comm.rank - comm.leader) * CACHE_LINE,
+      locals,
+    );
     locals.forEach((_, member) => this.awaitTrailer(member * CACHE_LINE));
 
     let uncopied: Run | undefined = { first: this.node, end: this.node + 1 };
@@ -166,4 +169,4 @@ class Segment implements Driver {
   }
 }
 
-export const sharedSegmentAllgather: Driven = { open: (services) => new Segment(services) };
+export const sharedSegmentAllgather: Driven = { open: (services) => new SegmentDriver(services) };

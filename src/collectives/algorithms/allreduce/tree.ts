@@ -7,7 +7,7 @@
  */
 import type { Scheduled } from "../../algorithm.js";
 import { forwardBcast } from "../bcast/forward.js";
-import { LAMBDA, postalPlace } from "../bcast/postal.js";
+import { LAMBDA, postalTreeNode } from "../bcast/postal.js";
 import { fanOut } from "../patterns/members.js";
 import { reduceUpTree } from "../reduce/tree.js";
 
@@ -18,7 +18,7 @@ export const treeAllreduce: Scheduled = {
   write(plan) {
     const result = plan.output(plan.members[0]);
     const sum = reduceUpTree(plan, result);
-    const { parent, children } = postalPlace(plan);
+    const { parent, children } = postalTreeNode(plan);
     if (parent === undefined) plan.copy(result, sum);
     for (let piece = 0; piece < plan.pieces; piece++) {
       if (parent !== undefined) plan.receive(parent, result.slice(piece, 1));

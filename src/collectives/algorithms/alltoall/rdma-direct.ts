@@ -10,7 +10,7 @@ import { DirectRdmaTransport } from "../../rdma/direct-transport.js";
 import { peersInTurn } from "../patterns/members.js";
 
 export const rdmaDirectAlltoall: Scheduled = {
-  open: (host) => new DirectRdmaTransport(host),
+  open: (services) => new DirectRdmaTransport(services),
 
   write(plan) {
     const input = plan.input(plan.me);

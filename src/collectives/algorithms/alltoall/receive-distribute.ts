@@ -25,12 +25,12 @@ export const receiveDistributeAlltoall: Scheduled = {
       else plan.receive(source, rows[i]);
     });
 
-    localRanks.forEach((localRank, place) => {
-      const dealt = plan.scratch(clients.length);
-      plan.copy(dealt, plan.column(rows, place));
-      const mine = localRank.rank === me ? dealt : plan.scratch(localRank.clients.length);
+    localRanks.forEach((localRank, localIndex) => {
+      const outgoing = plan.scratch(clients.length);
+      plan.copy(outgoing, plan.column(rows, localIndex));
+      const mine = localRank.rank === me ? outgoing : plan.scratch(localRank.clients.length);
       if (localRank.rank !== me) {
-        plan.send(localRank.rank, dealt);
+        plan.send(localRank.rank, outgoing);
         plan.receive(localRank.rank, mine);
       }
       localRank.clients.forEach((source, i) => {

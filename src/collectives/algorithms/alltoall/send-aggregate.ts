@@ -17,14 +17,15 @@ export const sendAggregateAlltoall: Scheduled = {
 
     // A row from each mate, with a cell for each client.
     const rows = plan.table(localRanks.length, clients.length);
-    localRanks.forEach((localRank, place) => {
-      const packed = localRank.rank === me ? rows[place] : plan.scratch(localRank.clients.length);
+    localRanks.forEach((localRank, localIndex) => {
+      const packed =
+        localRank.rank === me ? rows[localIndex] : plan.scratch(localRank.clients.length);
       localRank.clients.forEach((destination, i) => {
         plan.copy(packed.slice(i, 1), plan.input(me).slice(destination, 1));
       });
       if (localRank.rank === me) return;
       plan.send(localRank.rank, packed);
-      plan.receive(localRank.rank, rows[place]);
+      plan.receive(localRank.rank, rows[localIndex]);
     });
 
     const own = clients.indexOf(me);

@@ -8,7 +8,7 @@
 import { KIB } from "../../../memory/layout.js";
 import type { Scheduled } from "../../algorithm.js";
 import { fanOut } from "../patterns/members.js";
-import { LAMBDA, postalPlace } from "./postal.js";
+import { LAMBDA, postalTreeNode } from "./postal.js";
 
 const PIECE_BYTES = 256 * KIB;
 const MAX_PIECES = 64;
@@ -21,7 +21,7 @@ export const forwardBcast: Scheduled = {
 
   write(plan) {
     const isShort = plan.pieces === 1;
-    const { parent, children } = postalPlace(plan);
+    const { parent, children } = postalTreeNode(plan);
     const isRoot = parent === undefined;
     // Buffering a short message gives the root its array back before a late neighbour has called.
     const data = isRoot && !isShort ? plan.input(plan.rootRank) : plan.scratch(plan.pieces);

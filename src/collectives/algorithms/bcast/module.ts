@@ -27,7 +27,7 @@ import {
 } from "../../call-header.js";
 
 const DATA = alignUp(CALL_HEADER_BYTES, 8);
-const PART_BYTES = PACKET_BYTES - DATA;
+const PAYLOAD_BYTES = PACKET_BYTES - DATA;
 
 /** It travels as source, so it must stay self-contained. */
 function forwardDownTree(packet: Packet): void {
@@ -58,9 +58,9 @@ class ModuleDriver implements Driver {
   run(call: Call, callHeader: CallHeader): void {
     let offset = 0;
     do {
-      if (call.input === undefined) this.take(call, callHeader, offset);
-      else this.give(call.input, callHeader, offset, partBytes(call, offset));
-      offset += PART_BYTES;
+      if (call.input === undefined) this.receivePacket(call, callHeader, offset);
+      else this.sendPacket(call.input, callHeader, offset, payloadBytes(call, offset));
+      offset += PAYLOAD_BYTES;
     } while (offset < call.blockBytes);
   }
 
@@ -69,7 +69,12 @@ class ModuleDriver implements Driver {
     this.services.port.arena.free(this.buffer);
   }
 
-  private give(input: TypedArray, callHeader: CallHeader, offset: number, bytes: number): void {
+  private sendPacket(
+    input: TypedArray,
+    callHeader: CallHeader,
+    offset: number,
+    bytes: number,
+  ): void {
     const { port, modules } = this.services;
     writeCallHeader(port.memory, this.buffer, callHeader);
     port.memory.copyIn(this.buffer + DATA, input, offset, bytes);
@@ -77,7 +82,7 @@ class ModuleDriver implements Driver {
     modules.send(this.module, port.self, tagOf(callHeader), { type: Element.Uint8, array });
   }
 
-  private take(call: Call, callHeader: CallHeader, offset: number): void {
+  private receivePacket(call: Call, callHeader: CallHeader, offset: number): void {
     const { services, receive, buffer } = this;
     const { memory } = services.port;
     receive.source = ANY;
@@ -87,7 +92,7 @@ class ModuleDriver implements Driver {
     const theirs = readCallHeader(memory, buffer);
     requireAgreement(callHeader, theirs);
     const output = call.outputFor(theirs);
-    memory.copyOut(output, offset, buffer + DATA, partBytes(call, offset));
+    memory.copyOut(output, offset, buffer + DATA, payloadBytes(call, offset));
   }
 }
 
@@ -96,8 +101,8 @@ function tagOf({ sequence }: CallHeader): number {
   return sequence & 0x7fffffff;
 }
 
-function partBytes(call: Call, offset: number): number {
-  return Math.min(PART_BYTES, call.blockBytes - offset);
+function payloadBytes(call: Call, offset: number): number {
+  return Math.min(PAYLOAD_BYTES, call.blockBytes - offset);
 }
 
 export const moduleBcast: Driven = { open: (services) => new ModuleDriver(services) };

@@ -7,7 +7,7 @@
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";
-import { LAMBDA, postalPlace } from "./postal.js";
+import { LAMBDA, postalTreeNode } from "./postal.js";
 
 const MAX_PACKETS = 64;
 
@@ -18,7 +18,7 @@ export const multisendBcast: Scheduled = {
   pieces: (_participants, bytes) => Math.max(1, Math.ceil(bytes / EAGER_BYTES)),
 
   write(plan) {
-    const { parent, children } = postalPlace(plan);
+    const { parent, children } = postalTreeNode(plan);
     const data = parent === undefined ? plan.input(plan.me) : plan.output(plan.me);
     for (let packet = 0; packet < plan.pieces; packet++) {
       if (parent !== undefined) plan.receive(parent, data.slice(packet, 1), packet);

@@ -10,7 +10,7 @@ export const LAMBDA: Parameter = {
   default: 0,
 };
 
-export function postalPlace(plan: Plan): TreeNode {
+export function postalTreeNode(plan: Plan): TreeNode {
   // Another copy of a short message costs little beside its latency, so its tree is wider.
   const lambda = plan.parameter(LAMBDA) || (plan.pieces === 1 ? 2 : 1);
   return postalTree(plan.me, plan.participants, plan.root, lambda);

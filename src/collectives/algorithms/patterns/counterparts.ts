@@ -13,14 +13,17 @@ export interface LocalRank {
 
 /** The ranks of a rank's node, itself included, in order. */
 export function localRanksOf(rank: number, nodes: Team): LocalRank[] {
-  const home = nodes.participantOf(rank);
-  const localRanks = Array.from({ length: nodes.membersOf(home) }, (_, place): LocalRank => ({
-    rank: nodes.starts[home] + place,
-    clients: [],
-  }));
+  const ownNode = nodes.participantOf(rank);
+  const localRanks = Array.from(
+    { length: nodes.membersOf(ownNode) },
+    (_, localIndex): LocalRank => ({
+      rank: nodes.starts[ownNode] + localIndex,
+      clients: [],
+    }),
+  );
   for (let node = 0; node < nodes.participants; node++) {
-    for (let place = 0; place < nodes.membersOf(node); place++) {
-      localRanks[place % localRanks.length].clients.push(nodes.starts[node] + place);
+    for (let localIndex = 0; localIndex < nodes.membersOf(node); localIndex++) {
+      localRanks[localIndex % localRanks.length].clients.push(nodes.starts[node] + localIndex);
     }
   }
   return localRanks;
@@ -35,12 +38,12 @@ export interface Counterpart {
 
 /** On each of the other nodes, starting with the next. */
 export function counterpartsOf(rank: number, nodes: Team): Counterpart[] {
-  const home = nodes.participantOf(rank);
-  const place = rank - nodes.starts[home];
+  const ownNode = nodes.participantOf(rank);
+  const localIndex = rank - nodes.starts[ownNode];
   return Array.from({ length: nodes.participants - 1 }, (_, i) => {
-    const node = (home + 1 + i) % nodes.participants;
+    const node = (ownNode + 1 + i) % nodes.participants;
     const first = nodes.starts[node];
     const count = nodes.membersOf(node);
-    return { rank: first + (place % count), first, count };
+    return { rank: first + (localIndex % count), first, count };
   });
 }

@@ -24,22 +24,22 @@ export interface Doubling {
 
 export function doubling(me: number, count: number): Doubling {
   const core = 2 ** (31 - Math.clz32(count));
-  const guests = count - core;
-  const isPaired = me < 2 * guests;
+  const extras = count - core;
+  const isPaired = me < 2 * extras;
   if (isPaired && me % 2 === 1) return { proxy: me - 1, extra: undefined, rounds: [] };
 
-  const seat = isPaired ? me / 2 : me - guests;
-  const participantAt = (place: number): number => place + Math.min(place, guests);
-  const groupOf = (place: number, width: number): Run => ({
-    first: participantAt(place & -width),
-    end: participantAt((place & -width) + width),
+  const coreIndex = isPaired ? me / 2 : me - extras;
+  const participantAt = (index: number): number => index + Math.min(index, extras);
+  const groupOf = (index: number, width: number): Run => ({
+    first: participantAt(index & -width),
+    end: participantAt((index & -width) + width),
   });
   const rounds: Round[] = [];
   for (let width = 1; width < core; width *= 2) {
-    const other = seat ^ width;
+    const other = coreIndex ^ width;
     rounds.push({
       partner: participantAt(other),
-      mine: groupOf(seat, width),
+      mine: groupOf(coreIndex, width),
       theirs: groupOf(other, width),
     });
   }

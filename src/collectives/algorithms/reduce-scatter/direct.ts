@@ -12,12 +12,12 @@ export const directReduceScatter: Scheduled = {
   write(plan) {
     const sum = foldInputs(plan, plan.scratch(plan.members.length > 1 ? plan.pieces : 0));
     const mine = plan.share(sum, plan.me);
-    const parts = new Array<Span>(plan.participants).fill(mine);
+    const contributions = new Array<Span>(plan.participants).fill(mine);
     for (const peer of peersInTurn(plan)) {
       plan.send(peer, plan.share(sum, peer));
-      plan.receive(peer, (parts[peer] = plan.scratchLike(mine)));
+      plan.receive(peer, (contributions[peer] = plan.scratchLike(mine)));
     }
-    const result = fold(plan, plan.scratchLike(mine), parts);
+    const result = fold(plan, plan.scratchLike(mine), contributions);
     plan.members.forEach((rank, i) => plan.copy(plan.output(rank), result.slice(i, 1)));
   },
 };

@@ -58,14 +58,15 @@ function reduceSlice(shm: ShmCollective, call: Call, bytes: number): void {
   const { memory, rank, size } = shm;
   const sliceBytes = alignUp(bytes / size, CACHE_LINE);
   const end = Math.min(bytes, (rank + 1) * sliceBytes);
-  const firstTaker = call.output === undefined ? call.root : rank;
+  const firstReceiver = call.output === undefined ? call.root : rank;
   for (let offset = rank * sliceBytes; offset < end; offset += BLOCK_BYTES) {
     const blockBytes = Math.min(BLOCK_BYTES, end - offset);
-    const result = shm.wordOf(firstTaker, OUTPUT) + offset;
+    const result = shm.wordOf(firstReceiver, OUTPUT) + offset;
     foldInputs(shm, call, result, offset, blockBytes);
-    for (let taker = 0; taker < size; taker++) {
-      const output = shm.wordOf(taker, OUTPUT);
-      if (taker !== firstTaker && output !== 0) memory.copy(output + offset, result, blockBytes);
+    for (let receiver = 0; receiver < size; receiver++) {
+      const output = shm.wordOf(receiver, OUTPUT);
+      if (receiver !== firstReceiver && output !== 0)
+        memory.copy(output + offset, result, blockBytes);
     }
   }
 }

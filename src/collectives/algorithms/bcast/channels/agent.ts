@@ -30,12 +30,12 @@ class ChannelAgent {
 
   constructor(
     private readonly port: AgentPort,
-    { context, instance, numbers, cargo }: ChannelRecord,
+    { context, instance, numbers, data }: ChannelRecord,
   ) {
     const worldRanks = numbers.slice(PARAMETERS.length);
     const wire = (this.wire = new ChannelWire(port, context, instance));
     const layout = (this.layout = new ChannelLayout(numbers, worldRanks, port.topology));
-    this.firstCall = readCallHeader(port.memory, cargo.address);
+    this.firstCall = readCallHeader(port.memory, data.address);
     this.localRanks = worldRanks.filter((rank) => port.isLocal(rank));
     const address = port.arena.allocate(Channels.bytesFor(layout.channels));
     this.channels = new Channels(port.memory, address, layout.channels);
@@ -47,20 +47,20 @@ class ChannelAgent {
     );
   }
 
-  handle({ topic, source, numbers, cargo }: ChannelRecord): void {
+  handle({ topic, source, numbers, data }: ChannelRecord): void {
     const [number, detail, origin] = numbers;
     switch (topic) {
       case ChannelTopic.Open:
-        requireAgreement(this.firstCall, readCallHeader(this.port.memory, cargo.address));
+        requireAgreement(this.firstCall, readCallHeader(this.port.memory, data.address));
         return this.wire.send(source, ChannelTopic.Opened, [this.channels.address]);
       case ChannelTopic.Descriptor:
-        this.requireIntact(number, cargo);
+        this.requireIntact(number, data);
         return this.sender.send(number);
       case ChannelTopic.Multicast:
-        if (!this.accept(number, cargo)) this.nack(number, detail, source);
+        if (!this.accept(number, data)) this.nack(number, detail, source);
         return;
       case ChannelTopic.Relay:
-        this.requireIntact(number, cargo);
+        this.requireIntact(number, data);
         // This node may have had it by multicast, while those below it did not.
         if (number >= this.freed) this.sender.relay(number, detail);
         return;
@@ -134,13 +134,13 @@ class ChannelAgent {
 export function serveChannels(port: AgentPort): void {
   const agents = new Map<string, ChannelAgent>();
   const handle = (record: number): void => {
-    const notice = readChannelRecord(port.memory, record);
-    const key = `${notice.context} ${notice.instance}`;
-    if (notice.topic === ChannelTopic.Open && !agents.has(key))
-      agents.set(key, new ChannelAgent(port, notice));
+    const parsed = readChannelRecord(port.memory, record);
+    const key = `${parsed.context} ${parsed.instance}`;
+    if (parsed.topic === ChannelTopic.Open && !agents.has(key))
+      agents.set(key, new ChannelAgent(port, parsed));
     // A record with no keeper is a straggler: channels close only when every rank has all its data.
-    agents.get(key)?.handle(notice);
-    if (notice.topic === ChannelTopic.Close) agents.delete(key);
+    agents.get(key)?.handle(parsed);
+    if (parsed.topic === ChannelTopic.Close) agents.delete(key);
   };
   port.on(ChannelKind.Fragment, handle);
   port.on(ChannelKind.Control, handle);

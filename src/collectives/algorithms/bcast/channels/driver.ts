@@ -42,8 +42,8 @@ export class ChannelDriver implements Driver {
     const channels = (this.channels ??= this.open(callHeader));
     let offset = 0;
     do {
-      if (call.input === undefined) this.take(channels, call, callHeader, offset);
-      else this.give(channels, call.input, callHeader, offset, payloadBytes(call, offset));
+      if (call.input === undefined) this.receiveFragment(channels, call, callHeader, offset);
+      else this.sendFragment(channels, call.input, callHeader, offset, payloadBytes(call, offset));
       offset += MAX_PAYLOAD_BYTES;
     } while (offset < call.blockBytes);
   }
@@ -68,8 +68,8 @@ export class ChannelDriver implements Driver {
     });
     const numbers = [...this.values, ...comm.worldRanks];
     for (const agent of agents) {
-      const cargo = this.wire.begin(agent, ChannelTopic.Open, numbers, CALL_HEADER_BYTES);
-      writeCallHeader(port.memory, cargo, callHeader);
+      const data = this.wire.begin(agent, ChannelTopic.Open, numbers, CALL_HEADER_BYTES);
+      writeCallHeader(port.memory, data, callHeader);
       port.commit();
     }
     this.services.waitFor({ isDone: () => unanswered === 0 });
@@ -77,7 +77,7 @@ export class ChannelDriver implements Driver {
   }
 
   /** It goes by way of the agent, so that two ranks that both claim the root cannot mix their data. */
-  private give(
+  private sendFragment(
     channels: Channels,
     input: TypedArray,
     callHeader: CallHeader,
@@ -102,7 +102,12 @@ export class ChannelDriver implements Driver {
     this.advance(checksum);
   }
 
-  private take(channels: Channels, call: Call, callHeader: CallHeader, offset: number): void {
+  private receiveFragment(
+    channels: Channels,
+    call: Call,
+    callHeader: CallHeader,
+    offset: number,
+  ): void {
     const { memory } = this.services.port;
     this.services.waitFor({ isDone: () => channels.holds(this.next) });
     const { address } = channels.fragment(this.next);

@@ -54,22 +54,22 @@ export interface ChannelRecord {
   readonly instance: number;
   readonly numbers: readonly number[];
   /** Valid only while the record is. */
-  readonly cargo: Extent;
+  readonly data: Extent;
 }
 
 export function readChannelRecord({ i32, f64 }: NodeMemory, record: number): ChannelRecord {
   const at = record >>> 2;
   const first = record + NUMBERS_BYTE;
-  const cargo = first + 8 * i32[at + COUNT];
+  const data = first + 8 * i32[at + COUNT];
   const numbers: number[] = [];
-  for (let address = first; address < cargo; address += 8) numbers.push(f64[address >>> 3]);
+  for (let address = first; address < data; address += 8) numbers.push(f64[address >>> 3]);
   return {
     topic: i32[at + TOPIC],
     source: sourceOf(i32, record),
     context: i32[at + CONTEXT],
     instance: i32[at + INSTANCE],
     numbers,
-    cargo: { address: cargo, bytes: record + lengthOf(i32, record) - cargo },
+    data: { address: data, bytes: record + lengthOf(i32, record) - data },
   };
 }
 
@@ -86,13 +86,13 @@ export class ChannelWire<P extends Port = Port> {
     to: number | FanOut,
     topic: ChannelTopic,
     numbers: readonly number[],
-    cargoBytes: number,
+    dataBytes: number,
   ): number {
     const { port } = this;
     const { i32, f64 } = port.memory;
     const kind = topic <= ChannelTopic.Relay ? ChannelKind.Fragment : ChannelKind.Control;
     const headBytes = NUMBERS_BYTE + 8 * numbers.length;
-    const bytes = headBytes + cargoBytes;
+    const bytes = headBytes + dataBytes;
     const record =
       typeof to === "number" ? port.begin(to, kind, bytes) : port.beginFanOut(to, kind, bytes);
     const at = record >>> 2;
@@ -108,11 +108,11 @@ export class ChannelWire<P extends Port = Port> {
     to: number | FanOut,
     topic: ChannelTopic,
     numbers: readonly number[] = [],
-    cargo?: Extent,
+    data?: Extent,
   ): void {
     if (typeof to !== "number" && to.destinations.length === 0) return;
-    const address = this.begin(to, topic, numbers, cargo?.bytes ?? 0);
-    if (cargo !== undefined) this.port.memory.copy(address, cargo.address, cargo.bytes);
+    const address = this.begin(to, topic, numbers, data?.bytes ?? 0);
+    if (data !== undefined) this.port.memory.copy(address, data.address, data.bytes);
     this.port.commit();
   }
 }

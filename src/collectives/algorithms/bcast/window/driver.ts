@@ -11,7 +11,7 @@ import {
   writeCallHeader,
 } from "../../../call-header.js";
 import { StandingRegion } from "../../../rdma/standing-region.js";
-import { Inbox } from "./inbox.js";
+import { ReorderBuffer } from "./reorder-buffer.js";
 import { Reporter } from "./reporter.js";
 import { SendWindow } from "./send-window.js";
 import { type WindowSettings, windowSettingsOf } from "./settings.js";
@@ -40,8 +40,8 @@ function driversOn(port: HostPort): Map<number, WindowDriver> {
   driversByPort.set(port, drivers);
   port.on(WindowKind.Chunk, (chunk) => drivers.get(fieldOf(port.memory, chunk, ID))?.accept(chunk));
   port.on(WindowKind.Control, (record) => {
-    const [, id, asker, wanted] = readControl(port.memory, record);
-    drivers.get(id)?.reporter.answer(asker, wanted);
+    const [, id, requester, wanted] = readControl(port.memory, record);
+    drivers.get(id)?.reporter.serveCreditRequest(requester, wanted);
   });
   return drivers;
 }
@@ -50,8 +50,8 @@ function driversOn(port: HostPort): Map<number, WindowDriver> {
 export class WindowDriver implements Driver {
   readonly reporter: Reporter;
   private readonly settings: WindowSettings;
-  private readonly words: StandingRegion;
-  private readonly inbox: Inbox;
+  private readonly ackWords: StandingRegion;
+  private readonly reorderBuffer: ReorderBuffer;
   private readonly sendWindow: SendWindow;
   private readonly fanOut: FanOut;
   private lastSent: CallHeader | undefined;
@@ -60,10 +60,10 @@ export class WindowDriver implements Driver {
     const { port, comm } = services;
     const settings = (this.settings = windowSettingsOf(services));
     const { id, roles, window, credits } = settings;
-    this.words = new StandingRegion(services, 4 * comm.size);
-    this.inbox = new Inbox(port, credits);
-    this.reporter = new Reporter(services, settings, this.words);
-    this.sendWindow = new SendWindow(services, settings, this.words.address);
+    this.ackWords = new StandingRegion(services, 4 * comm.size);
+    this.reorderBuffer = new ReorderBuffer(port, credits);
+    this.reporter = new Reporter(services, settings, this.ackWords);
+    this.sendWindow = new SendWindow(services, settings, this.ackWords.address);
     const destinations = comm.worldRanks.filter((peer) => peer !== port.self);
     // The same descriptor puts the chunk in the root's ring, and starts it down the co-roots' tree.
     if (port.isLossy || roles.coRoots > 0) destinations.push(port.agent);
@@ -71,7 +71,7 @@ export class WindowDriver implements Driver {
 
     driversOn(port).set(id, this);
     this.callAgent(WindowControl.Open, [
-      this.words.address,
+      this.ackWords.address,
       window,
       roles.coRoots,
       ...comm.worldRanks,
@@ -91,7 +91,7 @@ export class WindowDriver implements Driver {
       const theirs = readCallHeader(this.services.port.memory, chunk + CALL_HEADER);
       if (theirs.sequence === this.lastSent.sequence) requireAgreement(this.lastSent, theirs);
     }
-    this.inbox.put(chunk);
+    this.reorderBuffer.put(chunk);
   }
 
   drain(): void {
@@ -101,8 +101,8 @@ export class WindowDriver implements Driver {
   close(): void {
     driversOn(this.services.port).delete(this.settings.id);
     this.callAgent(WindowControl.Close, []);
-    this.inbox.close();
-    this.words.close();
+    this.reorderBuffer.close();
+    this.ackWords.close();
   }
 
   private send(input: TypedArray, total: number, callHeader: CallHeader): void {
@@ -129,25 +129,25 @@ export class WindowDriver implements Driver {
     const { memory } = this.services.port;
     for (let offset = 0; offset === 0 || offset < call.blockBytes; offset += CHUNK_BYTES) {
       const number = this.reporter.count;
-      this.services.waitFor({ isDone: () => this.inbox.has(number) });
-      const chunk = this.inbox.addressOf(number);
+      this.services.waitFor({ isDone: () => this.reorderBuffer.has(number) });
+      const chunk = this.reorderBuffer.addressOf(number);
       // Every chunk is checked, or those of two rival roots could be spliced together.
       const theirs = readCallHeader(memory, chunk + CALL_HEADER);
       requireAgreement(callHeader, theirs);
       const output = call.outputFor(theirs);
       const bytes = Math.min(CHUNK_BYTES, call.blockBytes - offset);
       memory.copyOut(output, offset, chunk + PAYLOAD, bytes);
-      this.sendWindow.learn(call.root, number, fieldOf(memory, chunk, FLOOR));
+      this.sendWindow.applyPiggyback(call.root, number, fieldOf(memory, chunk, FLOOR));
       this.reporter.advance(call.root);
     }
   }
 
   /** Returns once the agent has acted on the note. */
-  private callAgent(note: WindowControl, rest: readonly number[]): void {
+  private callAgent(type: WindowControl, rest: readonly number[]): void {
     const { port, comm } = this.services;
     let isAnswered = false;
     const token = port.events.issue({ fire: () => (isAnswered = true) });
-    sendControl(port, port.agent, [note, this.settings.id, comm.rank, token, ...rest]);
+    sendControl(port, port.agent, [type, this.settings.id, comm.rank, token, ...rest]);
     this.services.waitFor({ isDone: () => isAnswered });
   }
 }

@@ -15,7 +15,7 @@ import {
   fieldOf,
   ID,
   LEADER,
-  NOBODY,
+  NO_RANK,
   NUMBER,
   readControl,
   readCount,
@@ -29,7 +29,7 @@ const TIMEOUT_MS = 40;
 const ACK_DELAY_MS = 10;
 
 /** A place in the ring. */
-interface Kept {
+interface RingEntry {
   readonly chunk: number;
   readonly leaves: readonly number[];
   readonly deadline: number;
@@ -37,37 +37,38 @@ interface Kept {
 
 /** Acts for one rank of one communicator, as a leader and as a leaf. */
 class RetransmitBuffer {
-  private readonly ring: Kept[] = [];
+  private readonly ring: RingEntry[] = [];
   /** The counts that have come as notes. */
-  private readonly noted: Float64Array;
+  private readonly countsFromRecords: Float64Array;
   private readonly timeout: Alarm;
   private readonly ackDelay: Alarm;
-  private owed = { leader: NOBODY, count: 0 };
+  private delayedAck = { leader: NO_RANK, count: 0 };
 
   constructor(
     private readonly port: AgentPort,
     id: number,
     private readonly rank: number,
-    private readonly words: number,
+    private readonly ackWords: number,
     private readonly window: number,
     private readonly roles: Roles,
     private readonly worldRanks: readonly number[],
   ) {
-    this.noted = new Float64Array(worldRanks.length);
+    this.countsFromRecords = new Float64Array(worldRanks.length);
     this.timeout = port.alarms.create(() => this.slide());
     this.ackDelay = port.alarms.create(() => {
-      const { leader, count } = this.owed;
+      const { leader, count } = this.delayedAck;
       sendControl(port, this.agentOf(leader), [WindowControl.Ack, id, leader, rank, count]);
     });
   }
 
   /** Takes the root's own chunk, or a co-root's reliable copy. */
-  lead(record: number): void {
+  acceptChunk(record: number): void {
     const { port, rank, roles } = this;
     const { memory } = port;
     const { root } = readCallHeader(memory, record + CALL_HEADER);
-    for (const child of roles.childrenOf(rank, root)) this.pass(record, this.agentOf(child), child);
-    if (rank !== root) this.pass(record, this.worldRanks[rank], rank);
+    for (const child of roles.childrenOf(rank, root))
+      this.sendCopy(record, this.agentOf(child), child);
+    if (rank !== root) this.sendCopy(record, this.worldRanks[rank], rank);
     if (!port.isLossy) return;
 
     const bytes = lengthOf(memory.i32, record);
@@ -78,14 +79,14 @@ class RetransmitBuffer {
     this.slide();
   }
 
-  owe(leader: number, count: number): void {
-    this.owed = { leader, count };
-    if (leader === NOBODY) this.ackDelay.cancel();
+  delayAck(leader: number, count: number): void {
+    this.delayedAck = { leader, count };
+    if (leader === NO_RANK) this.ackDelay.cancel();
     else if (!this.ackDelay.isSet) this.ackDelay.set(ACK_DELAY_MS);
   }
 
   acknowledge(leaf: number, count: number): void {
-    this.noted[leaf] = Math.max(this.noted[leaf], count);
+    this.countsFromRecords[leaf] = Math.max(this.countsFromRecords[leaf], count);
     this.slide();
   }
 
@@ -102,12 +103,12 @@ class RetransmitBuffer {
     while (ring.length > 0) {
       const { chunk, leaves, deadline } = ring[0];
       const number = fieldOf(port.memory, chunk, NUMBER);
-      const missing = leaves.filter((leaf) => !this.hasTaken(leaf, number));
+      const missing = leaves.filter((leaf) => !this.hasAcknowledged(leaf, number));
       const mayWait = now < deadline && ring.length <= this.window;
       if (missing.length > 0 && mayWait) return this.timeout.set(deadline - now);
       for (const leaf of missing) {
         port.counters.add(Counter.retransmits);
-        this.pass(chunk, this.worldRanks[leaf], this.rank);
+        this.sendCopy(chunk, this.worldRanks[leaf], this.rank);
       }
       port.arena.free(chunk);
       ring.shift();
@@ -115,13 +116,13 @@ class RetransmitBuffer {
     this.timeout.cancel();
   }
 
-  private hasTaken(leaf: number, number: number): boolean {
-    const written = readCount(this.port.memory, this.words, leaf, number);
-    return Math.max(written, this.noted[leaf]) > number;
+  private hasAcknowledged(leaf: number, number: number): boolean {
+    const written = readCount(this.port.memory, this.ackWords, leaf, number);
+    return Math.max(written, this.countsFromRecords[leaf]) > number;
   }
 
   /** Sends a copy of a chunk, reliably. */
-  private pass(chunk: number, destination: number, leader: number): void {
+  private sendCopy(chunk: number, destination: number, leader: number): void {
     const { memory } = this.port;
     const bytes = lengthOf(memory.i32, chunk);
     const copy = this.port.begin(destination, WindowKind.Chunk, bytes);
@@ -142,17 +143,19 @@ export function serveRetransmitBuffers(port: AgentPort): void {
   const buffers = new Map<string, RetransmitBuffer>();
 
   port.on(WindowKind.Chunk, (chunk) => {
-    buffers.get(`${fieldOf(memory, chunk, ID)} ${memory.i32[(chunk + LEADER) >>> 2]}`)?.lead(chunk);
+    buffers
+      .get(`${fieldOf(memory, chunk, ID)} ${memory.i32[(chunk + LEADER) >>> 2]}`)
+      ?.acceptChunk(chunk);
   });
   port.on(WindowKind.Control, (record) => {
-    const [note, id, rank, ...rest] = readControl(memory, record);
+    const [type, id, rank, ...rest] = readControl(memory, record);
     const key = `${id} ${rank}`;
-    if (note === WindowControl.Owe) return buffers.get(key)?.owe(rest[0], rest[1]);
-    if (note === WindowControl.Ack) return buffers.get(key)?.acknowledge(rest[0], rest[1]);
-    const [token, words, window, coRoots, ...worldRanks] = rest;
-    if (note === WindowControl.Open) {
+    if (type === WindowControl.DelayAck) return buffers.get(key)?.delayAck(rest[0], rest[1]);
+    if (type === WindowControl.Ack) return buffers.get(key)?.acknowledge(rest[0], rest[1]);
+    const [token, ackWords, window, coRoots, ...worldRanks] = rest;
+    if (type === WindowControl.Open) {
       const roles = new Roles(worldRanks.length, coRoots);
-      buffers.set(key, new RetransmitBuffer(port, id, rank, words, window, roles, worldRanks));
+      buffers.set(key, new RetransmitBuffer(port, id, rank, ackWords, window, roles, worldRanks));
     } else {
       buffers.get(key)?.close();
       buffers.delete(key);

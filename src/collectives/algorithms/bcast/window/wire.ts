@@ -33,7 +33,7 @@ export const FLOOR = 32;
 export const CALL_HEADER = 40;
 export const PAYLOAD = 88;
 
-export const NOBODY = -1;
+export const NO_RANK = -1;
 
 /** All but Ask go to the agent of `rank`. */
 export enum WindowControl {
@@ -42,17 +42,17 @@ export enum WindowControl {
   /** | token | */
   Close,
   /** | leader, or NOBODY | count |: the ACK that the rank is holding back. */
-  Owe,
+  DelayAck,
   /** | leaf | count |: an ACK that did not come by RDMA. */
   Ack,
   /** | count |: `rank` is a root with no credit, and wants to hear when this count is reached. */
-  Ask,
+  RequestCredit,
 }
 
 const CONTROL = 16;
 
 export type WindowControlFields = [
-  note: WindowControl,
+  type: WindowControl,
   id: number,
   rank: number,
   ...rest: number[],
@@ -74,6 +74,11 @@ export function fieldOf({ f64 }: NodeMemory, chunk: number, offset: number): num
 }
 
 /** A word holds only the low bits of a count, so it is read against one that is `near` it. */
-export function readCount(memory: NodeMemory, words: number, rank: number, near: number): number {
-  return near + ((memory.load(words + 4 * rank) - near) | 0);
+export function readCount(
+  memory: NodeMemory,
+  ackWords: number,
+  rank: number,
+  near: number,
+): number {
+  return near + ((memory.load(ackWords + 4 * rank) - near) | 0);
 }

@@ -9,7 +9,7 @@ const BUFFER_BYTES = alignUp(PAYLOAD + CHUNK_BYTES, CACHE_LINE);
  * A rank's receive buffers, which put chunks in order and drop duplicates (section 5.2). No root
  * sends more than `credits` chunks past the rank's count, so a chunk's number can pick its buffer.
  */
-export class Inbox {
+export class ReorderBuffer {
   private readonly buffers: number;
   /** The chunk that each buffer holds, or held last. */
   private readonly numbers: Float64Array;

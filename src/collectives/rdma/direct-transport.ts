@@ -1,13 +1,17 @@
 /**
  * Carries a schedule by RDMA writes straight into the receiver's output, for schedules in which a
- * rank sends to each peer once. Sur, Jin and Panda, 2004, section 5.4.
+ * rank sends to each peer once. The receiver advertises where a block should go, and the sender
+ * writes the block and then an acknowledgement. The source is Sur, Jin and Panda, 2004, section
+ * 5.4.
  *
- *   region    a mailbox for each peer, written by that peer alone
- *   mailbox   | key | offset | trailer |   where to write to that peer
- *             | trailer |                  that peer has written here
+ * Each rank's registered region has an entry for each peer, which only that peer writes:
  *
- * One set of mailboxes is enough: a peer sends its next address only after this rank's data has
- * reached it, and its next data only after this rank's next address has.
+ *   0    | key | offset | trailer |   the address at that peer to which this rank must write
+ *   64   | trailer |                  the acknowledgement that the peer's data has landed here
+ *
+ * The flag that ends each trailer publishes it (see trailer.ts). One entry per peer is enough. A
+ * peer sends its next address only after this rank's data has reached it, and sends its next data
+ * only after this rank's next address has reached it.
  */
 import { Direction } from "../../fabric/rdma.js";
 import type { RankServices, RdmaTransport } from "../algorithm-state.js";
@@ -24,13 +28,20 @@ const ACKNOWLEDGEMENT_TRAILER = 64;
 export class DirectRdmaTransport implements RdmaTransport {
   private readonly region: StandingRegion;
   private readonly trailer: Trailer;
-  /** A key and an offset for each peer, from which its address is written. */
+  /**
+   * The address of a key and an offset for each peer, which are the source of `advertise`'s write.
+   */
   private readonly remoteAddresses: number;
   private operation: OperationContext | undefined;
-  /** Of the whole output, which is registered once for all the peers. */
+  /**
+   * The region key of the whole output, which is registered once per operation for all the peers.
+   */
   private key = 0;
+  /** How many advertised receives are unfinished. The output stays registered until none is. */
   private receivesLeft = 0;
-  /** Sends that wait for an address, and receives that wait for an acknowledgement. */
+  /**
+   * The sends that wait for a peer's address, and the receives that wait for its acknowledgement.
+   */
   private readonly awaitingAddress = new Set<Step>();
   private readonly awaitingAck = new Set<Step>();
 
@@ -71,10 +82,12 @@ export class DirectRdmaTransport implements RdmaTransport {
     this.services.port.arena.free(this.remoteAddresses);
   }
 
+  /** Whether the step's peer has written the trailer at this byte offset in its entry. */
   private hasLandedFrom(step: Step, trailer: number): boolean {
     return this.trailer.hasLandedAt(this.region.address + step.peer * ENTRY_BYTES + trailer);
   }
 
+  /** Tells the peer of a receive step where in this rank's output to write. */
   private advertise({ storage, schedule, team, participant }: OperationContext, step: Step): void {
     const { memory, regions } = this.services.port;
     const output = storage.pack(schedule.buffers[step.target.buffer]);

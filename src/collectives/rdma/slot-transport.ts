@@ -1,12 +1,15 @@
 /**
- * Carries a schedule by RDMA writes into standing slots, with no matching and no receive
- * descriptors. Kini, thesis, 2003, sections 3.3 and 5.3; Sur et al., 2004, section 5.3.
+ * Carries a schedule by RDMA writes into *slots*, which are receive buffers that stay registered,
+ * so there is no matching and no receive is posted. The sources are Kini, thesis, 2003, sections
+ * 3.3 and 5.3, and Sur et al., 2004, section 5.3.
  *
- *   region   | the even operations' slots | the odd operations' |       one for each receive step
- *   slot     | ... data | trailer |
+ *   region   | slots for even operations | slots for odd operations |
+ *   slots    | one slot for each receive step of the schedule ... |
+ *   slot     | unused | data | trailer |
  *
- * A slot has one writer. Data ends where the trailer begins, so that the flag has a fixed place
- * where no old payload can pass for it. Short data goes in one write with the trailer. Long data
+ * Only the peer of its receive step writes a slot, and the flag that ends the trailer publishes it
+ * (see trailer.ts). The data ends where the trailer begins, so the flag has a fixed address, where
+ * no old payload can be mistaken for it. Short data goes in one write with the trailer. Long data
  * goes first, and the trailer follows in a second write.
  */
 import { Direction } from "../../fabric/rdma.js";
@@ -17,7 +20,10 @@ import { channelOf, type Step } from "../schedule/schedule.js";
 import { StandingRegion } from "./standing-region.js";
 import { Trailer, TRAILER_BYTES } from "./trailer.js";
 
-/** Kini's MTU. A longer write is several packets, which that design allows to land in any order. */
+/**
+ * The maximum transmission unit in Kini's design. A longer write is several packets, which that
+ * design allows to land in any order, so its flag needs a write of its own.
+ */
 const ONE_PACKET_BYTES = 2 * KIB;
 
 class SlotRdmaTransport implements RdmaTransport {
@@ -25,9 +31,14 @@ class SlotRdmaTransport implements RdmaTransport {
   private readonly region: StandingRegion;
   private readonly trailer: Trailer;
   private operation: OperationContext | undefined;
+  /** The receive steps that have begun, and whose data has not yet landed. */
   private readonly awaited = new Set<Step>();
 
-  /** `participant` is undefined for a rank that its leader acts for. */
+  /**
+   * `participant` is undefined on a rank whose leader acts for it, which needs no slots.
+   * `dataBytes` is a slot's capacity, and data of up to `oneWriteBytes` goes in one write with its
+   * trailer.
+   */
   constructor(
     private readonly services: RankServices,
     participant: number | undefined,
@@ -49,7 +60,10 @@ class SlotRdmaTransport implements RdmaTransport {
     };
   }
 
-  /** A Set's iteration takes in the steps that finishing one makes ready. */
+  /**
+   * Finishes the receives whose data has landed. Finishing one may begin others, which the same
+   * loop visits, because iterating over a Set includes the entries that are added meanwhile.
+   */
   poll(): void {
     const { operation } = this;
     if (operation === undefined) return;
@@ -68,6 +82,7 @@ class SlotRdmaTransport implements RdmaTransport {
     this.trailer.close();
   }
 
+  /** Returns the offset of a receive's trailer, in a region with `slots` slots in each half. */
   private trailerOffset(slots: number, receive: Step): number {
     return (this.trailer.parity * slots + receive.ordinal + 1) * this.slotBytes - TRAILER_BYTES;
   }
@@ -91,6 +106,7 @@ class SlotRdmaTransport implements RdmaTransport {
   }
 }
 
+/** Makes the `open` method of an algorithm in which every rank is a participant. */
 export function slotsForRanks(
   dataBytes: number,
   oneWriteBytes?: number,
@@ -99,6 +115,7 @@ export function slotsForRanks(
     new SlotRdmaTransport(services, services.comm.rank, dataBytes, oneWriteBytes);
 }
 
+/** Makes the `open` method of an algorithm whose participants are the nodes' leaders. */
 export function slotsForLeaders(dataBytes: number): (services: RankServices) => RdmaTransport {
   return (services) => {
     const { rank, leader, agents } = services.comm;

@@ -1,11 +1,15 @@
 import { fill } from "../../memory/node-memory.js";
 import type { RankServices } from "../algorithm-state.js";
 
-/** Zeroed memory that each rank registers once, for the others to write to. Opening is collective. */
+/**
+ * Zeroed memory that each rank of a communicator registers once, and that the others write by RDMA
+ * in every later call of an algorithm. The constructor is collective, as it exchanges the keys.
+ */
 export class StandingRegion {
-  /** 0 on a rank that asked for no bytes. */
+  /** The address of this rank's region, or 0 if this rank asked for no bytes. */
   readonly address: number = 0;
   private readonly key: number = 0;
+  /** For each rank of the communicator, a list that holds only its region's key. */
   private readonly keys: number[][];
 
   constructor(
@@ -21,7 +25,7 @@ export class StandingRegion {
     this.keys = services.share([this.key]);
   }
 
-  /** How a transfer names the region of a rank, given by its world number. */
+  /** Returns the node and key by which an RDMA transfer addresses a world rank's region. */
   of(worldRank: number): { node: number; key: number } {
     const { comm, port } = this.services;
     return { node: port.topology.nodeOf(worldRank), key: this.keys[comm.rankOf(worldRank)][0] };

@@ -1,10 +1,13 @@
 /**
- * What ends an RDMA write that its target polls for:
+ * A *trailer* ends an RDMA write whose target polls memory for its arrival. The RDMA transports and
+ * the shared-segment allgather use it, and its call header lets the target detect a mismatched
+ * call.
  *
- *   | signature | flag |
+ *   | call header | flag |
  *
- * The flag is the number of the operation, counted on both sides, and so never needs clearing. The
- * writer's NIC stores it last, and atomically.
+ * The flag is the number of the operation, which both sides count, so it never needs clearing. The
+ * writer's NIC stores the flag last and atomically, which publishes the trailer and the data before
+ * it.
  */
 import { Direction } from "../../fabric/rdma.js";
 import type { Extent } from "../../memory/layout.js";
@@ -20,8 +23,9 @@ import type { StandingRegion } from "./standing-region.js";
 
 export const TRAILER_BYTES = CALL_HEADER_BYTES + 4;
 
-/** One rank's trailer for the operation in progress, and its view of others'. */
+/** Writes one rank's trailer for the operation in progress, and checks those that others write. */
 export class Trailer {
+  /** This rank's own trailer, which is the source of every write. */
   private readonly extent: Extent;
   private operationNumber = 0;
   private callHeader: CallHeader | undefined;
@@ -31,14 +35,17 @@ export class Trailer {
   }
 
   /**
-   * Which of two sets of buffers the operation uses. No rank can finish one until all have begun it,
-   * and so left the one before. That is what lets two do, with no message to say that one is free.
+   * Which of two sets of buffers the operation uses. No rank can finish an operation until all have
+   * begun it, and so have left the previous one. Two sets are therefore enough, and no message has
+   * to say that a set is free.
    */
   get parity(): number {
     return this.operationNumber & 1;
   }
 
-  /** Every write of the last operation must have finished. */
+  /**
+   * Prepares the trailer for the next operation. Every write of the last one must have finished.
+   */
   beginOperation(callHeader: CallHeader): void {
     const { memory } = this.services.port;
     this.callHeader = callHeader;
@@ -47,7 +54,10 @@ export class Trailer {
     memory.i32[(this.extent.address + CALL_HEADER_BYTES) >>> 2] = this.operationNumber;
   }
 
-  /** Writes the trailer at `offset` in a peer's region, with `data` just in front of it. */
+  /**
+   * Writes the trailer at `offset` in a peer's region, with `data` just in front of it. `wakes`
+   * lists the world ranks whose doorbells ring when the write has landed.
+   */
   write(
     target: ReturnType<StandingRegion["of"]>,
     offset: number,
@@ -70,7 +80,9 @@ export class Trailer {
     );
   }
 
-  /** Shows the trailer to other ranks of this node, with no RDMA. */
+  /**
+   * Publishes the trailer at an address on this node, without RDMA, and wakes those world ranks.
+   */
   publishAt(address: number, wakes: readonly number[]): void {
     const { port } = this.services;
     port.memory.i32.copyWithin(
@@ -82,7 +94,10 @@ export class Trailer {
     for (const worldRank of wakes) port.writerTo(worldRank).bell.ring();
   }
 
-  /** Whether this operation's trailer has landed at `address`. Throws if its call was another. */
+  /**
+   * Whether this operation's trailer has landed at `address`. Throws if its call header disagrees
+   * with this rank's.
+   */
   hasLandedAt(address: number): boolean {
     const { memory } = this.services.port;
     if (

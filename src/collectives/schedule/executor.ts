@@ -1,20 +1,25 @@
 import { Action, type Schedule, type Step } from "./schedule.js";
 
-/** What carries steps out. */
+/** Carries out a schedule's steps for an Executor, which only decides when each may begin. */
 export interface Machine {
-  /** Begins a step. The machine tells the executor when it has finished, at once or later. */
+  /** Begins a step. The machine calls `Executor.finish` when the step is done, at once or later. */
   begin(step: Step): void;
-  /** Every step has finished. */
+  /** The executor calls this when every step has finished. */
   end(): void;
 }
 
 /** Runs one schedule once, on a rank or on an agent, beginning each step as soon as it can. */
 export class Executor {
+  /** For each step, by index, how many of its dependencies have not finished. */
   private readonly unmet: number[];
   private unfinished: number;
   private readonly ready: Step[] = [];
-  /** These go last, so that a rank is told only after all that could be sent has been. */
+  /**
+   * The Complete steps that are ready. They begin after the other ready steps, so that a rank is
+   * notified only after everything that could be sent has been sent.
+   */
   private readonly completions: Step[] = [];
+  /** Keeps `run` from recursing when a step finishes inside `Machine.begin`. */
   private isRunning = false;
 
   constructor(
@@ -52,10 +57,10 @@ export class Executor {
     if (this.unfinished === 0) this.machine.end();
   }
 
-  /** The list may grow meanwhile. */
+  /** Begins every step in the list, including those that are added meanwhile, and empties it. */
   private beginAll(steps: Step[]): void {
     for (let i = 0; i < steps.length; i++) this.machine.begin(steps[i]);
-    // Setting the length would give up the array's storage, after every step that finishes.
+    // Setting the length to 0 would make V8 free the array's storage, after every finished step.
     while (steps.length > 0) steps.pop();
   }
 }

@@ -1,8 +1,12 @@
 import type { Span, Step } from "./schedule.js";
 
-/** Orders the steps that use one buffer, as its cells demand. Steps must come in the plan's order. */
+/**
+ * Infers the dependencies among the steps that use one buffer, for a Plan. A read of a cell follows
+ * the last write of it, and a write follows the last write and every read since. Steps must be
+ * reported in the order in which the algorithm listed them.
+ */
 export class Hazards {
-  /** By cell: who last wrote it, and who has read it since. */
+  /** For each cell, the step that last wrote it and the steps that have read it since. */
   private readonly writers: (Step | undefined)[];
   private readonly readers: (Step[] | undefined)[];
 

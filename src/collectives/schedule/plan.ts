@@ -12,21 +12,24 @@ import {
   Step,
 } from "./schedule.js";
 
-/** Everything that a schedule depends on. */
+/** Everything that one participant's schedule depends on, apart from the algorithm. */
 export interface Role {
   collective: Collective;
   team: Team;
   /** The agents' team, which says which ranks share a node. */
   nodes: Team;
+  /** The index in `team` of the participant whose schedule this is. */
   me: number;
   rootRank: number;
+  /** How many cells each block is cut into. */
   pieces: number;
   parameter: (parameter: Parameter) => number;
 }
 
 /**
- * What an algorithm writes its schedule with. It lists steps as if each ran to its end before the
- * next. The plan keeps only the order that their data demands, and the rest may overlap.
+ * The builder with which an algorithm writes one participant's schedule. The algorithm lists its
+ * steps as if each finished before the next began. The plan keeps only the ordering that their
+ * reads and writes require, so all other steps may overlap. schedule.ts defines cells and spans.
  */
 export class Plan {
   readonly me: number;
@@ -46,8 +49,10 @@ export class Plan {
   private readonly buffers: Span[] = [];
   private readonly hazards: Hazards[] = [];
   private readonly receives = new Map<number, Step>();
+  /** For each peer, the next default tag of a send to it and of a receive from it. */
   private readonly sent: number[] = [];
   private readonly received: number[] = [];
+  /** For each member, its Await step and the steps that use its buffers. Complete follows them. */
   private readonly stepsOfMember: Step[][];
   private lastFence: Step | undefined;
 
@@ -80,7 +85,7 @@ export class Plan {
     return this.buffers[this.members.length + rank - this.members[0]];
   }
 
-  /** The same cell of every member's input, in rank order. */
+  /** Returns the same cell of every member's input, in rank order, as the source of a copy. */
   inputsAt(cell: number): Span {
     return new Span(0, cell, this.members.length, true);
   }
@@ -89,22 +94,27 @@ export class Plan {
     return this.addBuffer(0, cells);
   }
 
-  /** Scratch whose cells are as long as those of `span`. */
+  /** Adds a scratch buffer whose cells have the same lengths as those of `span`. */
   scratchLike(span: Span): Span {
     return this.addBuffer(span.first, span.cells);
   }
 
-  /** Rows of scratch, from which `column` can copy in one step. */
+  /**
+   * Adds consecutive scratch buffers, the rows of a table, so that one step can copy a `column`.
+   */
   table(rows: number, cells: number): Span[] {
     return Array.from({ length: rows }, () => this.scratch(cells));
   }
 
-  /** The same cell of every row of a table. */
+  /** Returns the same cell of every row of a table, as the source of a copy. */
   column(table: readonly Span[], cell: number): Span {
     return new Span(table[0].buffer, cell, table.length, true);
   }
 
-  /** Of a span with a cell per rank, the cells of the participants from `first` up to `end`. */
+  /**
+   * Given a span with a cell for each rank, returns the cells of the members of the participants
+   * from `first` up to, but not including, `end`.
+   */
   share(span: Span, first: number, end = first + 1): Span {
     const { starts } = this.team;
     return span.slice(starts[first], starts[end] - starts[first]);
@@ -118,14 +128,17 @@ export class Plan {
     return this.team.starts[participant];
   }
 
-  /** Without tags, the nth send to a peer meets that peer's nth receive from here. */
+  /** Adds a send. With default tags, the nth send to a peer matches its nth receive from here. */
   send(peer: number, from = NOTHING, tag = nextTag(this.sent, peer)): void {
     const step = this.add(Action.Send, peer);
     step.tag = tag;
     this.read(step, (step.left = from));
   }
 
-  /** One RDMA write, which joins several spans with no packing. Only for an algorithm with a lane. */
+  /**
+   * Adds one RDMA write that gathers several spans without packing them. Only an algorithm that
+   * opens an RDMA transport may use it.
+   */
   sendGathered(peer: number, spans: readonly Span[]): void {
     const step = this.add(Action.Send, peer);
     step.tag = nextTag(this.sent, peer);
@@ -133,7 +146,10 @@ export class Plan {
     for (const span of spans) this.read(step, span);
   }
 
-  /** The span must fit an eager message. With no peers it adds no step. */
+  /**
+   * Adds a step that gives the NIC one copy of a span for several peers. The span must fit in an
+   * eager message. With no peers, no step is added.
+   */
   multisend(peers: readonly number[], from: Span, tag: number, action = Action.Multisend): void {
     if (peers.length === 0) return;
     const step = this.add(action);
@@ -142,7 +158,10 @@ export class Plan {
     this.read(step, (step.left = from));
   }
 
-  /** At most once in a schedule. The others receive it on MULTICAST_TAG. */
+  /**
+   * Adds a multicast to all the other participants, which receive it with MULTICAST_TAG. A schedule
+   * may have at most one.
+   */
   multicast(from = NOTHING): void {
     const others = Array.from({ length: this.participants - 1 }, (_, i) =>
       i < this.me ? i : i + 1,
@@ -158,7 +177,7 @@ export class Plan {
     this.receives.set(channelOf(peer, tag), step);
   }
 
-  /** Copying a span onto itself adds no step. */
+  /** Adds a copy, unless `into` and `from` are the same Span object. */
   copy(into: Span, from: Span): void {
     if (into === from) return;
     const step = this.add(Action.Copy);
@@ -166,7 +185,9 @@ export class Plan {
     this.write(step, (step.target = into));
   }
 
-  /** `left` holds the lower ranks' data. Returns `into`. */
+  /**
+   * Adds the step `into = left op right`, and returns `into`. `left` holds the lower ranks' data.
+   */
   reduce(into: Span, left: Span, right: Span): Span {
     const step = this.add(Action.Reduce);
     this.read(step, (step.left = left));
@@ -175,7 +196,7 @@ export class Plan {
     return into;
   }
 
-  /** Orders everything so far before everything to come, where no data does. */
+  /** Makes every later step wait for every earlier one, for orderings that no data implies. */
   fence(): void {
     const since = this.steps.slice(this.lastFence?.index ?? 0);
     const fence = this.add(Action.Fence);
@@ -183,6 +204,7 @@ export class Plan {
     this.lastFence = fence;
   }
 
+  /** Adds each member's Complete step, and returns the finished schedule. */
   finish(): Schedule {
     this.stepsOfMember.forEach((steps, member) => {
       const complete = this.add(Action.Complete, member);
@@ -214,7 +236,7 @@ export class Plan {
       return;
     }
     this.touch(step, span.buffer);
-    // No step writes an input, so there is nothing to order its readers against.
+    // No step writes an input buffer, so reading one creates no hazard.
     if (span.buffer >= this.members.length) this.hazards[span.buffer].read(step, span);
   }
 
@@ -223,7 +245,10 @@ export class Plan {
     if (span.cells > 0) this.hazards[span.buffer].write(step, span);
   }
 
-  /** A member's buffers exist only between its post and its completion. */
+  /**
+   * If the buffer is a member's input or output, orders the step after that member's Await and
+   * before its Complete. Those buffers are valid only between the two.
+   */
   private touch(step: Step, buffer: number): void {
     const members = this.members.length;
     if (buffer < 0 || buffer >= 2 * members) return;

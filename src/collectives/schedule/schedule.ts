@@ -1,18 +1,23 @@
 /**
- * A schedule is one participant's share of a collective: steps, and which must precede which.
+ * A schedule is one participant's share of a collective: its steps, and the dependencies among
+ * them. An algorithm writes one with a Plan, and an Executor runs it. A participant is a rank, a
+ * leader or an agent, and the consecutive ranks for which it acts are its *members*.
  *
  * Steps act on *cells*. A cell is one rank's block or, where an algorithm cuts a vector into
- * *pieces*, one piece. Nothing here says how many bytes that is, so a schedule serves every size
+ * *pieces*, one piece. A schedule does not say how many bytes a cell has, so it serves every size
  * and element type, and blocks of unequal length too.
  */
 
-/** Consecutive cells of one buffer. */
+/** A range of consecutive cells in one buffer. `buffer` is an index into `Schedule.buffers`. */
 export class Span {
   constructor(
     readonly buffer: number,
     readonly first: number,
     readonly cells: number,
-    /** Takes cell `first` from each of `cells` consecutive buffers instead. Only for copying from. */
+    /**
+     * If true, the span is instead cell `first` of each of `cells` consecutive buffers. Such a span
+     * may only be the source of a copy.
+     */
     readonly across = false,
   ) {}
 
@@ -21,6 +26,7 @@ export class Span {
   }
 }
 
+/** The empty span, for a message with no payload and for an operand that a step does not use. */
 export const NOTHING = new Span(-1, 0, 0);
 
 const NOBODY: readonly number[] = [];
@@ -29,37 +35,39 @@ const NOBODY: readonly number[] = [];
 export const MULTICAST_TAG = 1 << 19;
 
 export enum Action {
-  /** Waits for a member to post the call. */
+  /** Waits for a member to post its descriptor for the call. */
   Await,
   Send,
-  /** One copy to the NIC, which sends it to each of several peers. */
+  /** Gives the NIC one copy of the data, which it sends to each of several peers. */
   Multisend,
-  /** One unreliable packet, which the switch copies to every other participant. */
+  /** Sends one unreliable packet, which the fabric copies to every other participant. */
   Multicast,
   Receive,
   Copy,
   Reduce,
   /** Does nothing but join its dependencies. */
   Fence,
-  /** Gives a member its buffers back. */
+  /** Tells a member that its share of the operation is done, which gives it its buffers back. */
   Complete,
 }
 
+/** One vertex of a schedule's dependency graph. Its action decides which fields apply. */
 export class Step {
-  /** Another participant or, for Await and Complete, a member counted from 0. */
+  /** The other participant of a Send or Receive, or the member, from 0, of an Await or Complete. */
   peer = 0;
-  /** Of a Multisend or Multicast. */
+  /** The participants to which a Multisend or Multicast goes. */
   peers: readonly number[] = NOBODY;
-  /** Pairs a send with its receive. */
+  /** A send matches the receive that has the same tag at its peer. */
   tag = 0;
-  /** Of a Receive: how many come before it in the schedule. */
+  /** For a Receive, the number of Receive steps before it in the schedule. */
   ordinal = 0;
-  /** Of a Send by RDMA: the spans that it joins, in place of `left`. */
+  /** For a Send by RDMA write-gather, the spans that it sends in place of `left`. */
   gathered: readonly Span[] | undefined = undefined;
-  /** What it writes, and what it reads. */
+  /** The step writes `target`, and reads `left`. A Reduce also reads `right`. */
   target = NOTHING;
   left = NOTHING;
   right = NOTHING;
+  /** How many steps must finish before this one begins. */
   dependencies = 0;
   successors: Step[] = [];
 
@@ -68,13 +76,16 @@ export class Step {
     readonly action: Action,
   ) {}
 
-  /** Only for a plan's newest step, so that a repeated edge would be the last in its list. */
+  /**
+   * Makes this step depend on `earlier`. It may be called only on a plan's newest step, because a
+   * duplicate edge is looked for only at the end of the earlier step's successors.
+   */
   follow(earlier: Step | undefined): void {
     if (earlier === undefined || earlier === this) return;
     const { successors } = earlier;
     const count = successors.length;
     if (count > 0 && successors[count - 1] === this) return;
-    // Most steps have very few, and `push` would make room for seventeen.
+    // Most steps have very few successors, and V8's `push` would allocate room for seventeen.
     if (count < 8) earlier.successors = successors.toSpliced(count, 0, this);
     else successors.push(this);
     this.dependencies++;
@@ -84,14 +95,17 @@ export class Step {
 export interface Schedule {
   readonly members: number;
   readonly pieces: number;
-  /** The first `members` of them are the Await steps. */
+  /** The steps in the order in which they were added. The first `members` are the Await steps. */
   readonly steps: readonly Step[];
-  /** Each member's input, then each member's output, then scratch. */
+  /**
+   * The buffers are each member's input, then each member's output, and then the scratch buffers.
+   */
   readonly buffers: readonly Span[];
-  /** By `channelOf`. */
+  /** The Receive steps, keyed by `channelOf` their peer and tag. */
   readonly receives: ReadonlyMap<number, Step>;
 }
 
+/** Packs a peer, which must be below 2048, and a tag into the key that identifies a receive. */
 export function channelOf(peer: number, tag: number): number {
   return (tag << 11) | peer;
 }

@@ -24,9 +24,13 @@ import {
   TOTAL_BYTE,
 } from "./slot.js";
 
-/** A chunk from each of a node's ranks. Twice this fits in what mpi.alloc cannot take. */
+/**
+ * The limit on one chunk from each of a node's ranks, taken together. Even and odd steps have their
+ * own staging areas, and twice this size fits in the node memory that `mpi.alloc` cannot take.
+ */
 const NODE_CHUNK_BYTES = 64 * MIB;
 
+/** These are the positions of the bit fields in a cell's `call` word. */
 const TYPE_SHIFT = 8;
 const ROOT_SHIFT = 13;
 const PURPOSE_SHIFT = 23;
@@ -34,25 +38,27 @@ const FLAGS_SHIFT = PURPOSE_SHIFT + PURPOSE_BITS;
 const CALL_MASK = (1 << FLAGS_SHIFT) - 1;
 
 /**
- * How the ranks of one node run a blocking collective among themselves. In each *step* every rank
- * publishes a card and waits for all the others'. slot.ts has the layout.
+ * One rank's side of the synchronization that the `shared` algorithms use to run a blocking
+ * collective within a node. In each *step* every rank publishes a *cell* in node memory, and waits
+ * for the cells of all the others. slot.ts has the layout.
  */
 export class ShmCollective implements Condition {
   readonly rank: number;
   readonly size: number;
   readonly memory: NodeMemory;
-  /** How much of a private array goes through node memory in one step. */
+  /** How many bytes of an array outside node memory are staged in one step. */
   readonly chunkBytes: number;
-  /** The call in progress. */
+  /** The header of the call in progress. */
   callHeader = blankCallHeader();
+  /** A reused object into which `callHeaderOf` decodes another rank's cell. */
   private readonly theirs = blankCallHeader();
   private stepNumber: number;
-  /** While waiting: every rank below this has been seen to arrive. */
+  /** While this rank waits in a step, every rank below this one is known to have published. */
   private awaitedRank = 0;
-  /** What that rank's card showed at the last look. */
+  /** The step number in the cell of `awaitedRank`, when it was last read. */
   private staleStep = 0;
   private readonly bells: Doorbell[];
-  /** For even steps, odd steps, and this rank's own arithmetic. */
+  /** The addresses of the staging areas for even and odd steps, and of this rank's work area. */
   private readonly areas = [0, 0, 0];
   private readonly areaBytes = [0, 0, 0];
 
@@ -67,19 +73,20 @@ export class ShmCollective implements Condition {
     this.size = comm.size;
     this.memory = port.memory;
     this.stepNumber = firstStep;
-    // With a core each, small chunks stay in cache. Without, every step costs a round of wake-ups.
+    // When each rank has a core, steps are cheap and small chunks stay in cache. Otherwise every
+    // step costs a round of wake-ups, so the chunks are larger.
     const maxBytes = alignUp(NODE_CHUNK_BYTES / port.topology.ranksOn(0), CACHE_LINE);
     this.chunkBytes = Math.min(stepsAreCheap ? 128 * KIB : MIB, maxBytes);
     const others = comm.worldRanks.filter((worldRank) => worldRank !== port.self);
     this.bells = others.map((worldRank) => port.writerTo(worldRank).bell);
   }
 
-  /** This rank's card for the coming step. */
+  /** The address of the cell that this rank will publish in the next step. */
   get nextCell(): number {
     return this.comm.slots[this.rank] + ((this.stepNumber + 1) & 1) * CELL_BYTES;
   }
 
-  /** A rank's card for the step last taken. */
+  /** Returns the address of the cell that a rank published in the latest step. */
   cellOf(rank: number): number {
     return this.comm.slots[rank] + (this.stepNumber & 1) * CELL_BYTES;
   }
@@ -100,18 +107,24 @@ export class ShmCollective implements Condition {
     return this.memory.f64[(this.cellOf(rank) + TOTAL_BYTE) >>> 3];
   }
 
-  /** Room for data that the others will read after the coming step, and until the one after. */
+  /**
+   * Returns the address of a buffer for data that this rank will publish in the next step. The
+   * other ranks may read it until they enter the step after that.
+   */
   stagingFor(bytes: number): number {
     if (bytes <= INLINE_BYTES) return this.nextCell + INLINE_BYTE;
     return this.area((this.stepNumber + 1) & 1, bytes);
   }
 
-  /** Room that no other rank reads. */
+  /** Returns the address of a scratch buffer that no other rank reads. */
   workArea(bytes: number): number {
     return this.area(2, bytes);
   }
 
-  /** Takes a call's first step, in which the ranks check that they made the same call. */
+  /**
+   * Takes a call's first step, in which the ranks check that they all made the same call. The
+   * others can then read `total` and `flags` with `totalOf` and `flagsOf`.
+   */
   open(total: number, flags: number): void {
     const { i32, f64 } = this.memory;
     const callHeader = this.callHeader;
@@ -142,13 +155,14 @@ export class ShmCollective implements Condition {
     }
   }
 
+  /** Publishes this rank's next cell, and blocks until every other rank has published its own. */
   step(): void {
     const cell = this.nextCell;
     this.stepNumber = (this.stepNumber + 1) | 0;
     this.memory.store(cell + STEP_BYTE, this.stepNumber);
     this.awaitedRank = 0;
     if (!this.isDone()) return this.awaitOthers();
-    // Whoever publishes last sees every card at its first look, and so gets here.
+    // The last rank to publish finds every cell ready at once, so it gets here and wakes the rest.
     for (let i = 0; i < this.bells.length; i++) this.bells[i].ring();
   }
 
@@ -167,7 +181,7 @@ export class ShmCollective implements Condition {
   }
 
   private awaitOthers(): void {
-    // A rank that is just behind is seen soonest by looking at nothing else.
+    // When every thread has a core, spinning on the late rank's cell alone sees it soonest.
     if (this.port.bell.awakeCount.everyoneHasACore) {
       this.memory.watch(this.cellOf(this.awaitedRank) + STEP_BYTE, this.staleStep);
       if (this.isDone()) return;

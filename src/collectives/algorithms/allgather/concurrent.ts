@@ -1,10 +1,10 @@
 /**
- * Concurrent broadcasting: every agent is the root of a binomial tree, and all N trees run at once.
- * A block hops on from the agent's own buffer, so an agent reads only its own blocks from its ranks,
- * and forwards the others' even before its ranks have called.
+ * Allgather by concurrent broadcasting. Each of N agents is the root of a binomial tree, and all
+ * the trees run at once. An agent forwards blocks from its own buffer, so it needs its ranks only
+ * for their own blocks, and forwards the others even before its ranks have called. The source is
  * Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.1.2.
  *
- * N - 1 messages from each participant, each one node's blocks. Best for long blocks.
+ * Each participant sends N - 1 messages, each with one node's blocks. This suits long blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { fanOut } from "../patterns/members.js";
@@ -20,7 +20,8 @@ export const concurrentAllgather: Scheduled = {
     for (let distance = 0; distance < count; distance++) {
       const origin = (me + count - distance) % count;
       const blocks = plan.share(all, origin);
-      // Hops double in length, so the one that brought the blocks is the distance's highest bit.
+      // Hops double in length along a path, so the hop that brought these blocks here is the
+      // highest set bit of the distance, and the first hop onward is twice that.
       let hop = 2 ** (32 - Math.clz32(distance));
       if (distance > 0) plan.receive((me + count - hop / 2) % count, blocks, origin);
       for (; distance + hop < count; hop *= 2) plan.send((me + hop) % count, blocks, origin);

@@ -1,8 +1,9 @@
 /**
- * Recursive doubling: in each round partners swap all that they have gathered so far.
- * Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.1.2, which needs a power of two.
+ * Allgather by recursive doubling: in each round partners swap all that they have gathered so far.
+ * The source is Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.1.2. The paper needs a
+ * power of two of participants, and this version takes any number.
  *
- * lg N messages from each participant, doubling in size. Best for short blocks.
+ * Each of N participants sends lg N messages, which double in size. This suits short blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { doubling } from "../patterns/doubling.js";

@@ -1,7 +1,9 @@
 /**
- * Round a ring: each rank passes the next its own block, and then each block that it has just got.
+ * Allgather round a ring. Each rank sends the next rank its own block, and then each block that it
+ * has just received from the previous rank.
  *
- * N - 1 rounds of one block, and a rank talks only to its two neighbours. Best for long blocks.
+ * N ranks take N - 1 rounds of one block, and each communicates only with its two neighbours. This
+ * suits long blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
 

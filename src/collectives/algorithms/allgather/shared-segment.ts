@@ -1,15 +1,17 @@
 /**
- * Allgather through one registered segment per node, which its ranks and the NIC all use. Each rank
- * copies its block in; the leaders run recursive doubling from segment to segment by RDMA; and every
- * rank watches the flags itself, copying one round's blocks out while the next is in flight.
- * Mamidala, Vishnu and Panda, 2006, section 4.
+ * Allgather through one registered segment per node, which the node's ranks and its NIC all use.
+ * Each rank copies its block in, and the nodes' leaders run recursive doubling from segment to
+ * segment by RDMA. Every rank polls the flags itself, and copies one round's blocks out while the
+ * next round's are in flight. The source is Mamidala, Vishnu and Panda, 2006, section 4.
  *
- * lg K data writes and lg K flag writes per node, all by its leader.
+ * With K nodes, each leader makes lg K data writes and lg K flag writes.
  *
- *   segment   | the even operations' half | the odd operations' |
- *   half      | a trailer for each member | one for each arrival | a block for each rank |
+ *   segment   | half for even operations | half for odd operations |
+ *   half      | a trailer per local rank | a trailer per arrival | a block per rank |
  *
- * A member writes its own block and trailer, and other leaders write the rest.
+ * A local rank writes its own block and trailer. The other blocks come in *arrivals*, each of which
+ * is one write by another node's leader, followed by that arrival's trailer. The flag that ends a
+ * trailer publishes the blocks (see rdma/trailer.ts).
  */
 import { Direction } from "../../../fabric/rdma.js";
 import type { TypedArray } from "../../../memory/elements.js";
@@ -22,13 +24,16 @@ import { StandingRegion } from "../../rdma/standing-region.js";
 import { Trailer } from "../../rdma/trailer.js";
 import { doubling, type Run } from "../patterns/doubling.js";
 
-/** A guest's blocks, ten rounds, and a guest's release. */
+/**
+ * Arrival 0 is an extra's blocks at its proxy, arrival 1 is the result at the extra, and up to ten
+ * rounds of recursive doubling follow.
+ */
 const MAX_ARRIVALS = 12;
 
-/** In one stage a node writes some nodes' blocks to a peer, or gets some, or both. */
+/** In one stage a node writes some nodes' blocks to a peer node, or receives some, or does both. */
 export interface Stage {
   peer: number;
-  /** Numbers the flag that the write raises, alike on both sides. */
+  /** The index of the trailer that the stage's write sets, which is the same on both nodes. */
   arrival: number;
   sends?: Run;
   gets?: Run;
@@ -60,14 +65,16 @@ export function stagesOf(me: number, nodes: number): Stage[] {
 
 class SegmentDriver implements Driver {
   private readonly node: number;
-  /** World ranks, by node. */
+  /** For each node, the world ranks that are on it. */
   private readonly members: number[][];
   private readonly stages: Stage[];
+  /** The segment's room for each rank's block. A longer block takes several operations. */
   private readonly maxBlockBytes: number;
   private readonly arrivalsOffset: number;
   private readonly blocksOffset: number;
   private readonly halfBytes: number;
   private readonly region: StandingRegion;
+  /** The address of this node's segment, which its leader allocates. */
   private readonly address: number;
   private readonly trailer: Trailer;
   private writesInFlight = 0;
@@ -104,11 +111,14 @@ class SegmentDriver implements Driver {
     this.trailer.close();
   }
 
+  /** The byte offset of the half of the segment that the current operation uses. */
   private get half(): number {
     return this.trailer.parity * this.halfBytes;
   }
 
-  /** Gathers `bytes` of every block, from `start`. */
+  /**
+   * Runs one operation, which gathers `bytes` bytes of every block, from byte `start` of the block.
+   */
   private pass(
     input: TypedArray,
     output: TypedArray,

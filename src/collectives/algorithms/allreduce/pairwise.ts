@@ -1,9 +1,10 @@
 /**
- * Recursive doubling: in each round partners swap their sums, and both combine them in rank order,
- * so all end with the same bits. Kini, thesis, 2003, section 5.2.1; Buntinas, 2003, section 7.2,
- * proposes it for the NIC.
+ * Allreduce by recursive doubling. In each round partners swap their partial results, and both
+ * combine them in rank order, so all ranks end with the same bits. The source is Kini, thesis,
+ * 2003, section 5.2.1. Buntinas, 2003, section 7.2, proposes it for the NIC.
  *
- * With a core of M, M lg M + 2(N - M) whole vectors. Best for short ones.
+ * If M is the largest power of two in N, then N participants send M lg M + 2(N - M) whole vectors.
+ * This suits short vectors.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { doubling } from "../patterns/doubling.js";

@@ -1,9 +1,9 @@
 /**
- * An allreduce in two levels: each node's leader combines its ranks' vectors in shared memory, the
- * leaders run the RDMA pairwise exchange, and each hands out the result.
- * Mamidala et al., multicore collectives, section 4.
+ * An allreduce in two levels. Each node's leader combines its ranks' vectors in shared memory, the
+ * leaders run the RDMA pairwise exchange, and each copies the result to its own ranks. The source
+ * is Mamidala et al., multicore collectives, section 4.
  *
- * A leader of c ranks among K nodes combines c - 1 + lg K times. The others do nothing.
+ * With K nodes of c ranks, a leader combines c - 1 + lg K times, and the other ranks only wait.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { slotsForLeaders } from "../../rdma/slot-transport.js";

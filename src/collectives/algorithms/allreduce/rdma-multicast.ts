@@ -1,8 +1,9 @@
 /**
- * Ranks write their sums up a tree, and rank 0 multicasts the result in one datagram. A rank that
- * misses it sends a NAK, which rank 0's agent answers. Kini, thesis, 2003, sections 5.2.2 and 5.4.
+ * An allreduce in which ranks write their partial results up a tree by RDMA, and rank 0 multicasts
+ * the result in one datagram. A rank that misses the multicast sends a NACK, which rank 0's agent
+ * answers. The source is Kini, thesis, 2003, sections 5.2.2 and 5.4.
  *
- * N - 1 writes, N - 1 combinations and one multicast.
+ * N ranks make N - 1 writes, N - 1 combinations and one multicast.
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";
@@ -30,7 +31,8 @@ export const rdmaMulticastAllreduce: Scheduled = {
       return plan.multicast(result);
     }
     plan.send(parent, sum);
-    // Not before the write, so that a slow subtree does not look like a lost multicast.
+    // The receive begins only after the write to the parent, so that the wait for a slow subtree is
+    // not mistaken for a lost multicast.
     plan.fence();
     plan.receive(0, result, MULTICAST_TAG);
   },

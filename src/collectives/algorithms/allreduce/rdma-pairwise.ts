@@ -1,8 +1,10 @@
 /**
- * Recursive doubling with no messages: each rank writes its sum into a slot at its partner, and
- * combines straight from its own slot. Kini, thesis, 2003, sections 5.2.1 and 5.3.
+ * Allreduce by recursive doubling over RDMA, with no messages. Each rank writes its partial result
+ * into a registered slot at its partner, and combines straight from its own slot. The source is
+ * Kini, thesis, 2003, sections 5.2.1 and 5.3.
  *
- * With a core of M, M lg M + 2(N - M) writes, or twice that above 2 KiB.
+ * If M is the largest power of two in N, then N ranks make M lg M + 2(N - M) writes. A vector of
+ * over 2 KiB takes twice as many, as its flag is written separately.
  */
 import { KIB } from "../../../memory/layout.js";
 import type { Scheduled } from "../../algorithm.js";

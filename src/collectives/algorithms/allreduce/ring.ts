@@ -1,8 +1,9 @@
 /**
- * Reduce-scatter, then allgather, round a ring. Each piece makes one lap to be summed and a second
- * to be handed out. A piece's sum starts at its own rank, so the operator must commute.
+ * Allreduce as a reduce-scatter and then an allgather, round a ring. The vector has a piece for
+ * each rank, and each piece goes round once to be reduced and once more to be distributed. Each
+ * piece's reduction starts at a different rank, so the operator must be commutative.
  *
- * 2(N - 1) rounds, but each rank moves under twice the vector. Best for long ones.
+ * N ranks take 2(N - 1) rounds, but each sends less than twice the vector. This suits long vectors.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Span } from "../../schedule/schedule.js";

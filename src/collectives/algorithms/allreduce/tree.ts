@@ -1,9 +1,11 @@
 /**
- * A NIC reduction, then a NIC broadcast, with no rank in between: agents combine up a binomial tree,
- * and forward the result a piece at a time down a postal tree. Buntinas, dissertation, 2003, chapter
- * 4 and section 7.2; Yu, dissertation, 2006, section 6.4.
+ * Allreduce as a NIC reduction and then a NIC broadcast, with no rank involved in between. Agents
+ * combine up a binomial tree, and forward the result a piece at a time down a postal tree. The
+ * sources are Buntinas, dissertation, 2003, chapter 4 and section 7.2, and Yu, dissertation, 2006,
+ * section 6.4.
  *
- * N - 1 whole vectors go up and as many come down, and each pair of sums is combined only once.
+ * With N agents, N - 1 whole vectors go up and as many come down. Each pair of partial results is
+ * combined only once.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { forwardBcast } from "../bcast/forward.js";

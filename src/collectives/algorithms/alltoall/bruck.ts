@@ -1,14 +1,14 @@
 /**
- * Bruck's store and forward: blocks are numbered by how far round the ring they must go, and in
- * round k all whose number has bit k set move 2^k ranks on, in one message.
- * Kumar et al., multicore alltoall, section 2.4.
+ * Bruck's store-and-forward alltoall. Blocks are numbered by how far round the ring of ranks they
+ * must go. In round k, all the blocks whose number has bit k set move 2^k ranks ahead, in one
+ * message. The source is Kumar et al., multicore alltoall, section 2.4.
  *
- * ⌈lg N⌉ messages from each rank, each of up to N/2 blocks. Best for short blocks.
+ * Each of N ranks sends ⌈lg N⌉ messages, each of up to N/2 blocks. This suits short blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Span } from "../../schedule/schedule.js";
 
-/** The runs of cells whose number has the bit `hop` set. */
+/** Returns the ranges of cells whose index has the bit `hop` set. */
 function movingRuns(blocks: Span, hop: number): Span[] {
   const runs: Span[] = [];
   for (let first = hop; first < blocks.cells; first += 2 * hop) {

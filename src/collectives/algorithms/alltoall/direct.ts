@@ -1,8 +1,9 @@
 /**
- * Every participant sends every other one message, all at once, holding its members' blocks for the
- * other's members, sorted by destination. Buntinas, 2003, section 7.2, proposes it for the NIC.
+ * A direct alltoall. Every participant sends one message to each of the others, all at once. A
+ * message holds the blocks from the sender's ranks to the receiver's ranks, sorted by destination.
+ * Buntinas, 2003, section 7.2, proposes this for the NIC.
  *
- * N(N - 1) messages, in one round.
+ * With N participants it takes N(N - 1) messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";

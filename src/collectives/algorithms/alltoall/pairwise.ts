@@ -1,9 +1,10 @@
 /**
- * One exchange at a time: in round i a rank swaps blocks with rank XOR i or, where the count is not
- * a power of two, sends i ahead and receives from i behind.
- * Kumar et al., multicore alltoall, section 2.4.
+ * Alltoall by pairwise exchange. In round i, rank r swaps blocks with rank r XOR i. If the number
+ * of ranks is not a power of two, it instead sends to the rank i ahead and receives from the rank i
+ * behind. The source is Kumar et al., multicore alltoall, section 2.4.
  *
- * N - 1 rounds of one block, so no rank is ever sent a crowd of them. Best for long blocks.
+ * N ranks take N - 1 rounds of one block, so no rank is sent many blocks at once. This suits long
+ * blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
 

@@ -1,9 +1,11 @@
 /**
- * Direct Eager: each rank tells the ranks ahead of it where their blocks go, then writes its own to
- * the ranks behind it. The orders are opposed, so the first address that a rank needs is the first
- * that its owner sent. Sur, Jin and Panda, 2004, section 5.4.
+ * The Direct Eager alltoall of Sur, Jin and Panda, 2004, section 5.4. Each rank tells the others
+ * where to write their blocks, starting with the rank ahead of it. It then writes its own blocks by
+ * RDMA, starting with the rank behind it. The two orders are opposite, so the first address that a
+ * rank needs is the first that its owner sent.
  *
- * N - 1 writes each of addresses, data and acknowledgements per rank. Best for long blocks.
+ * Each of N ranks writes N - 1 addresses, N - 1 blocks and N - 1 acknowledgements. This suits long
+ * blocks.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { DirectRdmaTransport } from "../../rdma/direct-transport.js";

@@ -1,9 +1,10 @@
 /**
- * A hypercube exchange by RDMA write-gather. A rank holds *runs*: each has one origin's blocks for a
- * range of destinations. In every round it writes its partner's half of all its runs as one gather
- * list, straight from where they arrived. Sur, Jin and Panda, 2004, section 5.3.
+ * Alltoall as a hypercube exchange by RDMA write-gather. A rank holds *runs*, each of which has one
+ * origin rank's blocks for a range of destinations. In every round the rank writes its partner's
+ * half of all its runs as one gather list, straight from where they arrived. The source is Sur, Jin
+ * and Panda, 2004, section 5.3.
  *
- * lg N writes per rank, each of N / 2 blocks. Best for short blocks.
+ * Each of N ranks makes lg N writes, each of N/2 blocks. This suits short blocks.
  */
 import { KIB } from "../../../memory/layout.js";
 import type { Restriction, Scheduled } from "../../algorithm.js";

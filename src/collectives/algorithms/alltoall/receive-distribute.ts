@@ -1,7 +1,8 @@
 /**
- * Receive-side distribution: a rank sends its counterpart on each node all its blocks for that node,
- * straight from its input. The counterparts then deal them out within their nodes.
- * Kumar et al., multicore alltoall, section 5.
+ * Alltoall with receive-side distribution. A rank's *counterpart* on a node is the rank with the
+ * same local index there. A rank sends each counterpart all its blocks for that node, straight from
+ * its input, and the counterparts distribute them within their nodes. The source is Kumar et al.,
+ * multicore alltoall, section 5.
  *
  * With K nodes of c ranks, a rank sends K - 1 messages of c blocks, then c - 1 within its node.
  */
@@ -18,7 +19,8 @@ export const receiveDistributeAlltoall: Scheduled = {
       plan.send(rank, input.slice(first, count));
     }
 
-    // A row from each client, with a cell for each mate.
+    // The clients are the ranks whose counterpart on this node is this rank. The table has a row
+    // from each client, with a cell for each rank of this node.
     const rows = plan.table(clients.length, localRanks.length);
     clients.forEach((source, i) => {
       if (source === me) plan.copy(rows[i], input.slice(localRanks[0].rank, localRanks.length));

@@ -1,7 +1,8 @@
 /**
- * Send-side aggregation: a node's ranks first hand each block to its destination's counterpart among
- * them. Each then sends a destination the whole node's blocks for it, which land in their final
- * order. Kumar et al., multicore alltoall, section 5.
+ * Alltoall with send-side aggregation. A rank's *counterpart* on a node is the rank with the same
+ * local index there. A node's ranks first send each block to its destination's counterpart on their
+ * own node. That rank then sends the destination the whole node's blocks for it, which arrive in
+ * their final order. The source is Kumar et al., multicore alltoall, section 5.
  *
  * With K nodes of c ranks, a rank sends c - 1 messages within its node, then K - 1 of c blocks.
  */
@@ -15,7 +16,8 @@ export const sendAggregateAlltoall: Scheduled = {
     const localRanks = localRanksOf(me, nodes);
     const { clients } = localRanks[me - localRanks[0].rank];
 
-    // A row from each mate, with a cell for each client.
+    // The clients are the ranks whose counterpart on this node is this rank. The table has a row
+    // from each rank of this node, with a cell for each client.
     const rows = plan.table(localRanks.length, clients.length);
     localRanks.forEach((localRank, localIndex) => {
       const packed =

@@ -1,9 +1,9 @@
 /**
- * Dissemination: in round k each participant signals the one 2^k ahead, and waits for the one 2^k
- * behind. Agents acknowledge nothing, and one that misses a signal asks for it again.
- * Yu, dissertation, 2006, sections 6.2 and 6.3.
+ * The dissemination barrier. In round k each participant signals the one 2^k ahead, and waits for
+ * the one 2^k behind. Agents send no ACKs, and one that misses a signal asks for it with a NACK.
+ * The source is Yu, dissertation, 2006, sections 6.2 and 6.3.
  *
- * N⌈lg N⌉ packets, in ⌈lg N⌉ rounds whether or not N is a power of two.
+ * N participants send N⌈lg N⌉ packets in ⌈lg N⌉ rounds, whether or not N is a power of two.
  */
 import type { Scheduled } from "../../algorithm.js";
 

@@ -1,8 +1,9 @@
 /**
- * Gather and broadcast: an agent reports to its parent once its ranks and its children have, and the
- * root's release comes back down the same tree. Buntinas, dissertation, 2003, section 3.3.
+ * The gather-and-broadcast barrier. An agent signals its parent once its ranks and its children
+ * have all arrived, and the root's release comes back down the same tree. The source is Buntinas,
+ * dissertation, 2003, section 3.3.
  *
- * 2(N - 1) packets at any degree, in twice the tree's height.
+ * N agents send 2(N - 1) packets at any degree. The number of rounds is twice the tree's height.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Parameter } from "../../parameters.js";

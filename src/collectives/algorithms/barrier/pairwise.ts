@@ -1,8 +1,10 @@
 /**
- * Pairwise exchange: groups merge in pairs, and each participant swaps one empty packet per round.
- * Buntinas, dissertation, 2003, section 3.3.
+ * The pairwise-exchange barrier, which is recursive doubling with no data: in each round a
+ * participant swaps one empty packet with its partner. The source is Buntinas, dissertation, 2003,
+ * section 3.3.
  *
- * With a core of M, M lg M + 2(N - M) packets, in lg M rounds and two more if there are guests.
+ * If M is the largest power of two in N, then N participants send M lg M + 2(N - M) packets. That
+ * takes lg M rounds, and two more if N exceeds M.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { doubling } from "../patterns/doubling.js";

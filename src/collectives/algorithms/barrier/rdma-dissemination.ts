@@ -1,8 +1,9 @@
 /**
- * Dissemination with no messages: each rank writes the barrier's number into the memory of the rank
- * 2^k ahead, and watches its own. Kini, thesis, 2003, section 4.1.2.
+ * The dissemination barrier by RDMA, with no messages. In round k each rank writes the barrier's
+ * number into the memory of the rank 2^k ahead, and polls its own memory. The source is Kini,
+ * thesis, 2003, section 4.1.2.
  *
- * ⌈lg N⌉ writes by every rank.
+ * Each of N ranks makes ⌈lg N⌉ writes.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { slotsForRanks } from "../../rdma/slot-transport.js";

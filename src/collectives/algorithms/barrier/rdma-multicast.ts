@@ -1,8 +1,9 @@
 /**
- * Ranks write the barrier's number up a tree, and rank 0 releases them all with one multicast. A
- * rank that misses it sends a NAK, which rank 0's agent answers. Kini, thesis, 2003, section 4.1.3.
+ * A barrier in which ranks write the barrier's number up a tree by RDMA, and rank 0 releases them
+ * all with one multicast. A rank that misses the multicast sends a NACK, which rank 0's agent
+ * answers. The source is Kini, thesis, 2003, section 4.1.3.
  *
- * N - 1 writes and one multicast.
+ * N ranks make N - 1 writes and one multicast.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { slotsForRanks } from "../../rdma/slot-transport.js";

@@ -1,8 +1,9 @@
 /**
- * The papers' baseline: each rank receives inside its own call, then sends on down a binomial tree.
- * A late rank holds up its whole subtree.
+ * The binomial-tree broadcast on the ranks, which is the baseline for the NIC and multicast
+ * broadcasts. Each rank receives inside its own call, and then sends to its children, so a late
+ * rank delays its whole subtree.
  *
- * N - 1 messages, in ⌈lg N⌉ rounds.
+ * With N ranks it takes N - 1 messages, in ⌈lg N⌉ rounds.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { binomialTree } from "../patterns/trees.js";

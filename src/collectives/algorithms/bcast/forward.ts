@@ -1,9 +1,10 @@
 /**
- * NIC forwarding: each agent passes a piece down a postal tree as soon as it has it, from a buffer
- * of its own, whether or not its ranks have called. So a late rank delays nobody.
- * Yu, dissertation, 2006, section 6.4; the tree is from Buntinas, 2003, section 2.3.
+ * Broadcast by NIC forwarding. The message is cut into pieces, and each agent sends a piece down a
+ * postal tree as soon as it has it. The agent uses a buffer of its own, whether or not its ranks
+ * have called, so a late rank delays no other. The source is Yu, dissertation, 2006, section 6.4,
+ * and the tree is from Buntinas, 2003, section 2.3.
  *
- * N - 1 messages per piece.
+ * With N agents it takes N - 1 messages per piece.
  */
 import { KIB } from "../../../memory/layout.js";
 import type { Scheduled } from "../../algorithm.js";
@@ -23,7 +24,8 @@ export const forwardBcast: Scheduled = {
     const isShort = plan.pieces === 1;
     const { parent, children } = postalTreeNode(plan);
     const isRoot = parent === undefined;
-    // Buffering a short message gives the root its array back before a late neighbour has called.
+    // The root's agent copies a short message, so that the root gets its array back without waiting
+    // for a late rank on the same node.
     const data = isRoot && !isShort ? plan.input(plan.rootRank) : plan.scratch(plan.pieces);
     if (isRoot) plan.copy(data, plan.input(plan.rootRank));
     for (let piece = 0; piece < plan.pieces; piece++) {

@@ -1,12 +1,14 @@
 /**
- * A broadcast that the runtime does not build in. Every rank uploads an ordinary module, through
- * the layer under `mpi.nic`, so that its packets miss the program's own receives.
- * The root gives each packet to its own NIC, the modules forward it down a binary tree, and the other
- * ranks make an ordinary receive. Wagner, thesis, 2004, section 4.3.1, with the tree turned to any root.
+ * A broadcast whose forwarding is done by an uploaded module, and not by code built into the agent.
+ * Every rank uploads an ordinary module through the layer under `mpi.nic`, in a context that the
+ * program's own receives cannot match. The root gives each packet to its own NIC, the modules
+ * forward it down a binary tree, and the other ranks make an ordinary receive. The source is
+ * Wagner, thesis, 2004, section 4.3.1, with the tree rotated to allow any root.
  *
- * For each packet: one post, N runs of the module, and N - 1 sends between NICs.
+ * With N ranks, each packet costs one send by the root, N runs of the module, and N - 1 sends
+ * between NICs.
  *
- *   packet   | signature | part of the data |       its tag is the call's sequence number
+ *   packet   | call header | payload |       its tag is the call's sequence number
  */
 import { Service, serviceContext } from "../../../comm/context-ids.js";
 import { Element, type TypedArray } from "../../../memory/elements.js";
@@ -26,10 +28,11 @@ import {
   writeCallHeader,
 } from "../../call-header.js";
 
+/** The byte offset of the payload in a packet. */
 const DATA = alignUp(CALL_HEADER_BYTES, 8);
 const PAYLOAD_BYTES = PACKET_BYTES - DATA;
 
-/** It travels as source, so it must stay self-contained. */
+/** The module. It is uploaded as source text, so it must not refer to anything outside itself. */
 function forwardDownTree(packet: Packet): void {
   const { rank, size, origin } = packet;
   const place = (rank - origin + size) % size;
@@ -96,7 +99,10 @@ class ModuleDriver implements Driver {
   }
 }
 
-/** Broadcasts from different roots take different paths, and can overtake each other. */
+/**
+ * Gives each call its own tag, because broadcasts from different roots take different paths and can
+ * overtake each other.
+ */
 function tagOf({ sequence }: CallHeader): number {
   return sequence & 0x7fffffff;
 }

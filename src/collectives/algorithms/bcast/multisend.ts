@@ -1,9 +1,11 @@
 /**
- * NIC-assisted multicast: a rank gives its NIC one copy of each packet with a list of its children,
- * and the NIC sends it to each. The ranks do the forwarding, a packet at a time, down a postal tree,
- * so a late rank holds up its subtree. Buntinas, dissertation, 2003, chapter 2.
+ * Broadcast by NIC-assisted multicast. A rank gives its NIC one copy of each packet with a list of
+ * its children, and the NIC sends the packet to each. The ranks do the forwarding, a packet at a
+ * time, down a postal tree, so a late rank delays its subtree. The source is Buntinas,
+ * dissertation, 2003, chapter 2.
  *
- * For each packet: N - 1 transmissions, but only one post by each rank that has children.
+ * With N ranks, each packet is transmitted N - 1 times, but a rank with children posts it only
+ * once.
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";

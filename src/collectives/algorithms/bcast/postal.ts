@@ -1,3 +1,7 @@
+/**
+ * The tuning of the postal tree (see patterns/trees.ts), for the algorithms that broadcast down
+ * one.
+ */
 import type { Parameter } from "../../parameters.js";
 import type { Plan } from "../../schedule/plan.js";
 import { postalTree, type TreeNode } from "../patterns/trees.js";
@@ -11,7 +15,8 @@ export const LAMBDA: Parameter = {
 };
 
 export function postalTreeNode(plan: Plan): TreeNode {
-  // Another copy of a short message costs little beside its latency, so its tree is wider.
+  // Sending another copy of a short message costs little compared with its latency, so a message of
+  // one piece gets a wider tree.
   const lambda = plan.parameter(LAMBDA) || (plan.pieces === 1 ? 2 : 1);
   return postalTree(plan.me, plan.participants, plan.root, lambda);
 }

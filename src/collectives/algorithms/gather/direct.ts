@@ -1,7 +1,7 @@
 /**
- * Each participant sends its members' blocks straight to the root.
+ * A direct gather: each participant sends the root the blocks of the ranks for which it acts.
  *
- * N - 1 messages, in one round.
+ * With N participants it takes N - 1 messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
 import { packInputs, peersInTurn } from "../patterns/members.js";

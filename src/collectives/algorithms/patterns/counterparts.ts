@@ -1,17 +1,18 @@
 /**
- * For algorithms in which every rank takes part, but which cross between nodes sparingly. A rank's
- * *counterpart* on a node is the rank with the same place there, counting round again if that node
- * has fewer. So a rank has one counterpart on each node, and on its own is that counterpart.
+ * Rank arithmetic for the alltoall algorithms in which every rank takes part, but few messages
+ * cross between nodes. A rank's *counterpart* on a node is the rank with the same local index
+ * there, modulo that node's number of ranks. So a rank has one counterpart on each node, and on its
+ * own node it is its own counterpart.
  */
 import type { Team } from "../../../comm/team.js";
 
 export interface LocalRank {
   readonly rank: number;
-  /** The ranks of all nodes whose counterpart it is, in order. */
+  /** The ranks, on any node, whose counterpart on this node is `rank`, in ascending order. */
   readonly clients: number[];
 }
 
-/** The ranks of a rank's node, itself included, in order. */
+/** Returns the ranks on the same node as `rank`, including itself, in ascending order. */
 export function localRanksOf(rank: number, nodes: Team): LocalRank[] {
   const ownNode = nodes.participantOf(rank);
   const localRanks = Array.from(
@@ -31,12 +32,12 @@ export function localRanksOf(rank: number, nodes: Team): LocalRank[] {
 
 export interface Counterpart {
   readonly rank: number;
-  /** The ranks of its node: the first, and how many. */
+  /** The first rank on the counterpart's node, and the number of ranks there. */
   readonly first: number;
   readonly count: number;
 }
 
-/** On each of the other nodes, starting with the next. */
+/** Returns a rank's counterpart on each of the other nodes, starting with the next node. */
 export function counterpartsOf(rank: number, nodes: Team): Counterpart[] {
   const ownNode = nodes.participantOf(rank);
   const localIndex = rank - nodes.starts[ownNode];

@@ -1,4 +1,6 @@
-/** The participants from `first` up to `end`. */
+/** The peer arithmetic of recursive doubling, which several collectives' algorithms share. */
+
+/** The consecutive participants from `first` up to, but not including, `end`. */
 export interface Run {
   first: number;
   end: number;
@@ -6,18 +8,22 @@ export interface Run {
 
 export interface Round {
   partner: number;
-  /** Whose data each side holds before the round. */
+  /** The participants whose data this participant and its partner hold before the round. */
   mine: Run;
   theirs: Run;
 }
 
 /**
- * One participant's part in recursive doubling. A power of two of them form the *core*. Each of the
- * others is a *guest*, which checks in with its *host* beforehand and is released afterwards. A
- * guest is its host's next neighbour, so that every group that forms is a run, in order.
+ * One participant's role in recursive doubling. The largest possible power of two of the
+ * participants form the *core*, and exchange data in rounds. Each of the others is an *extra*,
+ * which sends its data to a *proxy* in the core before the rounds, and gets the result after them.
+ * An extra directly follows its proxy, so the data that a participant holds is always that of
+ * consecutive participants.
  */
 export interface Doubling {
+  /** This participant's proxy if it is an extra, in which case it has no rounds. */
   proxy: number | undefined;
+  /** The extra for which this participant is the proxy, if there is one. */
   extra: number | undefined;
   rounds: Round[];
 }

@@ -1,8 +1,13 @@
-/** The first and last stages of an algorithm, between a participant and its own members. */
+/**
+ * Helpers for the first and last stages of a schedule, which move data between a participant and
+ * its *members*, the ranks for which it acts.
+ */
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
 
-/** Combines spans in order. The result is in `into`, unless there was only one. */
+/**
+ * Reduces the spans in order, and returns the result: `into`, or the span itself if there is one.
+ */
 export function fold(plan: Plan, into: Span, spans: readonly Span[]): Span {
   return spans.reduce((sum, span) => plan.reduce(into, sum, span));
 }
@@ -15,7 +20,7 @@ export function foldInputs(plan: Plan, into: Span): Span {
   );
 }
 
-/** One cell of every member's input, side by side. A lone member's needs no copy. */
+/** Returns a span with one cell of each member's input. With a single member it needs no copy. */
 export function packInputs(plan: Plan, cell: number): Span {
   if (plan.members.length === 1) return plan.input(plan.members[0]).slice(cell, 1);
   const packed = plan.scratch(plan.members.length);
@@ -23,14 +28,16 @@ export function packInputs(plan: Plan, cell: number): Span {
   return packed;
 }
 
-/** Gives the result to every member that takes one. */
+/** Copies the result to the output of every member that has one. */
 export function fanOut(plan: Plan, result: Span): void {
   for (const rank of plan.members) {
     if (plan.output(rank).cells > 0) plan.copy(plan.output(rank), result);
   }
 }
 
-/** The other participants, starting with the next, so that no two start on the same one. */
+/**
+ * Returns the other participants, starting with the next, so that no two start with the same peer.
+ */
 export function peersInTurn({ me, participants }: Plan): number[] {
   return Array.from({ length: participants - 1 }, (_, i) => (me + 1 + i) % participants);
 }

@@ -1,13 +1,19 @@
-/** One participant's place in a tree. Unless stated, children are in a broadcast's order. */
+/** The trees that the algorithms use, each computed for one participant `me` out of `count`. */
+
+/**
+ * One participant's neighbours in a tree. The root has no parent. Unless a function says otherwise,
+ * the children are in the order in which a broadcast should send to them.
+ */
 export interface TreeNode {
   parent: number | undefined;
   children: number[];
 }
 
 /**
- * A binomial tree whose every subtree is a run of consecutive participants, whatever the root, so
- * that a reduction can combine in rank order. Aligned blocks merge in pairs, and a block is led by
- * the root if it holds it, else by its first.
+ * Returns a participant's node in a binomial tree. Every subtree holds consecutive participants,
+ * whatever the root, so that a reduction can combine in rank order. Aligned blocks of participants
+ * merge in pairs. The top of a block's subtree is the root if the block holds it, and otherwise the
+ * block's first participant.
  */
 export function binomialTree(me: number, count: number, root: number): TreeNode {
   const leaderOf = (start: number, width: number): number =>
@@ -24,8 +30,9 @@ export function binomialTree(me: number, count: number, root: number): TreeNode 
 }
 
 /**
- * The fastest broadcast tree in Bar-Noy and Kipnis's postal model, where a sender can emit `lambda`
- * copies before the first receiver is ready to send. At each tick, all who are ready adopt a child.
+ * Returns a participant's node in the fastest broadcast tree of Bar-Noy and Kipnis's postal model,
+ * in which a sender can emit `lambda` copies before the first receiver is ready to send. The tree
+ * is built by simulation: at each tick, every participant that is ready gains a child.
  */
 export function postalTree(me: number, count: number, root: number, lambda: number): TreeNode {
   const participantAt = (position: number): number => (position + root) % count;
@@ -43,8 +50,9 @@ export function postalTree(me: number, count: number, root: number, lambda: numb
 }
 
 /**
- * A tree on participant 0 in which, at each level, a parent collects from its next `fanIn`
- * neighbours. Children are in ascending order, and each subtree is a run.
+ * Returns a participant's node in a k-nomial tree whose root is participant 0. At each level, a
+ * parent collects from the next `fanIn` subtrees. Children are in ascending order, and each subtree
+ * holds consecutive participants.
  */
 export function nomialTree(me: number, count: number, fanIn: number): TreeNode {
   const children: number[] = [];
@@ -56,7 +64,10 @@ export function nomialTree(me: number, count: number, fanIn: number): TreeNode {
   return { parent: undefined, children };
 }
 
-/** A tree on participant 0, filled level by level with `degree` children to a parent. */
+/**
+ * Returns a participant's node in a tree whose root is participant 0, and which is filled level by
+ * level with `degree` children to a parent.
+ */
 export function completeTree(me: number, count: number, degree: number): TreeNode {
   const children: number[] = [];
   const end = Math.min(count, (me + 1) * degree + 1);

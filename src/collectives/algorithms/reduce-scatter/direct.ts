@@ -1,8 +1,9 @@
 /**
- * Each participant sends every other the part of its vector that they will keep, and combines the
- * parts that it gets in rank order. The vector has a piece for each rank.
+ * A direct reduce-scatter. The vector has a piece for each rank. Each participant sends every other
+ * the pieces whose results belong to that one, and combines the pieces that it receives in rank
+ * order.
  *
- * N(N - 1) messages, in one round.
+ * With N participants it takes N(N - 1) messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Span } from "../../schedule/schedule.js";

@@ -1,9 +1,10 @@
 /**
- * Each participant combines its children's results with its own and sends that up a binomial tree.
- * On the agents only the root's rank has anything to wait for. Buntinas, dissertation, 2003,
- * chapter 4, which combines in order of arrival; rank order makes the result repeatable.
+ * Reduce up a binomial tree. Each participant combines its children's results with its own data,
+ * and sends that to its parent. When agents run the tree, only the root rank has to wait. The
+ * source is Buntinas, dissertation, 2003, chapter 4, which combines in order of arrival. This
+ * version combines in rank order, so that the result is repeatable.
  *
- * N - 1 messages, in ⌈lg N⌉ rounds.
+ * With N participants it takes N - 1 messages, in ⌈lg N⌉ rounds.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";
@@ -11,7 +12,10 @@ import type { Span } from "../../schedule/schedule.js";
 import { foldInputs } from "../patterns/members.js";
 import { binomialTree } from "../patterns/trees.js";
 
-/** Returns this participant's subtree's result, which it has sent to its parent if it has one. */
+/**
+ * Adds the steps that reduce this participant's subtree and send the result to its parent, if it
+ * has one. Returns the result's span, which is `into` unless there was nothing to combine.
+ */
 export function reduceUpTree(plan: Plan, into: Span): Span {
   const { parent, children } = binomialTree(plan.me, plan.participants, plan.root);
   let sum = foldInputs(plan, into);

@@ -1,15 +1,18 @@
 /**
- * Prefix sums by doubling: in round k each participant passes the sum of the last 2^k, its own
- * included, to the one 2^k ahead. After Hillis and Steele.
+ * Scan and exscan by recursive doubling, after Hillis and Steele. In round k each participant sends
+ * the one 2^k ahead the *sum*, under the call's operator, of the 2^k participants that end with
+ * itself.
  *
- * ⌈lg N⌉ rounds.
+ * N participants take ⌈lg N⌉ rounds.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
 import { foldInputs } from "../patterns/members.js";
 
-/** The sum over all earlier participants, of which the first has none. */
+/**
+ * Adds the rounds, and returns the sum over all earlier participants, or undefined on the first.
+ */
 function sumBefore(plan: Plan): Span | undefined {
   const { me, participants } = plan;
   const isLast = me === participants - 1;
@@ -27,7 +30,7 @@ function sumBefore(plan: Plan): Span | undefined {
   return before;
 }
 
-/** Puts `sum op input` in `into`. */
+/** Adds a step that puts `sum op input` in `into`, or just `input` if there is no sum yet. */
 function extend(plan: Plan, into: Span, sum: Span | undefined, input: Span): Span {
   if (sum === undefined) plan.copy(into, input);
   else plan.reduce(into, sum, input);

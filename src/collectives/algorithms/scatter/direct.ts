@@ -1,7 +1,7 @@
 /**
- * The root sends each participant its members' blocks.
+ * A direct scatter: the root sends each participant the blocks of the ranks for which it acts.
  *
- * N - 1 messages, in one round.
+ * With N participants it takes N - 1 messages, in one round.
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Span } from "../../schedule/schedule.js";

@@ -1,11 +1,17 @@
 /**
- * Every collective that only moves blocks, within a node: each rank shows its input, and each copies
- * out what it takes. An mpi.alloc array is shown where it lies, so its data is copied once. A private
- * array is staged, a chunk of each block per step, so that copying in overlaps copying out.
+ * The `shared` algorithm for every collective that only moves blocks within a node. Each sender
+ * *exposes* its input in node memory, and each receiver copies out the blocks that are meant for
+ * it. An `mpi.alloc` array is exposed in place, so its data is copied once. Any other array is
+ * staged. A long one is staged a chunk of each block per step, so that copying in overlaps copying
+ * out.
  *
- * On a card, `total` is the elements in the rank's block, `input` is where its data is shown, and
- * `extra` is how many steps that takes. With a ragged block for each rank, `output` is instead where
- * the offsets of the blocks are, as float64s.
+ * A rank's cell (see shm/slot.ts) is used as follows:
+ *
+ *   total    the number of elements in the rank's block
+ *   flags    the rank's Exposure
+ *   input    the address of the exposed data
+ *   extra    the number of steps that exposing the data takes
+ *   output   with a variable-count block for each rank, the address of their float64 byte offsets
  */
 import { sizeOf, type TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
@@ -18,13 +24,16 @@ import { SHAPES } from "../../collective.js";
 import type { ShmCollective } from "../../shm/shm-collective.js";
 import { EXTRA, INLINE_BYTE, INLINE_BYTES, INPUT, OUTPUT } from "../../shm/slot.js";
 
+/** How a rank's input is exposed: copied whole, left where it is, or copied a chunk per step. */
 enum Exposure {
   Staged,
   InPlace,
   InChunks,
 }
 
-/** Whether those who give have a block for each rank, not one for all. */
+/**
+ * Whether a sender has a separate block for each rank, as in scatter, and not one block for all.
+ */
 function isPersonalized({ size }: ShmCollective, { collective, root }: Call): boolean {
   return SHAPES[collective].gives(root, root, size) > 1;
 }
@@ -34,7 +43,9 @@ function chunkBytesOf(shm: ShmCollective, call: Call): number {
   return Math.max(KIB, alignUp(shm.chunkBytes / shm.size, CACHE_LINE));
 }
 
-/** Takes the first step, with this rank's input, or its first chunks, on show. */
+/**
+ * Takes the call's first step, which exposes this rank's input or the first chunk of each block.
+ */
 function expose(shm: ShmCollective, call: Call, input: TypedArray): Exposure {
   const { memory, size } = shm;
   const cell = shm.nextCell >>> 2;
@@ -87,7 +98,7 @@ function stageChunks(
   }
 }
 
-/** Where the block that this rank takes starts, in bytes, within a giver's input. */
+/** Returns the byte offset of a block in a sender's input, by default the block for this rank. */
 function startIn(shm: ShmCollective, call: Call, sender: number, block = shm.rank): number {
   if (!isPersonalized(shm, call)) return 0;
   if (!isVariableCount(call)) return block * call.blockBytes;
@@ -99,14 +110,16 @@ function bytesFrom(shm: ShmCollective, call: Call, sender: number): number {
   return startIn(shm, call, sender, shm.rank + 1) - startIn(shm, call, sender);
 }
 
-/** A block that comes in chunks. */
+/** A block that arrives a chunk per step. `offset` is its byte offset in this rank's output. */
 interface ChunkedBlock {
   sender: number;
   offset: number;
   bytes: number;
 }
 
-/** Copies out what the first step showed whole, and returns what is still to come. */
+/**
+ * Copies out the blocks that the first step exposed whole, and returns those that come in chunks.
+ */
 function receiveBlocks(shm: ShmCollective, call: Call): ChunkedBlock[] | undefined {
   const { sizedByRoot } = SHAPES[call.collective];
   const first = sizedByRoot ? call.root : 0;
@@ -155,7 +168,9 @@ function receiveChunks(
   }
 }
 
-/** Every rank gives the same few bytes, which fit on its card. */
+/**
+ * Handles the case in which all ranks send the same number of bytes, which fit inline in a cell.
+ */
 function exchangeOnCells(shm: ShmCollective, call: Call, input: TypedArray): void {
   const { memory, size } = shm;
   const { output } = call;
@@ -204,7 +219,8 @@ export function exchangeBlocks(shm: ShmCollective, call: Call): void {
     }
     if (chunkedBlocks !== undefined) receiveChunks(shm, call, chunkedBlocks, round);
   }
-  // An array shown in place must stay as it is until all have read it, which a later step proves.
+  // An array that is exposed in place must not change until all ranks have read it. Only a later
+  // step proves that they have, so one is added if there was none.
   if (isAnyInPlace && rounds === 1) shm.step();
 }
 

@@ -1,9 +1,10 @@
 /**
- * reduce and allreduce within a node, always combining in rank order.
+ * The `shared` algorithm for reduce and allreduce within a node. It always combines in rank order.
  *
- * A short vector takes one step: whoever wants the result works it out from all the cards. A long
- * one is cut into a slice per rank, and each rank writes the result for its slice to everyone. That
- * takes two steps if all arrays come from mpi.alloc, and two for each chunk if not.
+ * A short vector takes one step: each rank that needs the result computes it from the inputs that
+ * all have published. A long vector is cut into a slice per rank, and each rank writes the result
+ * for its slice to every output. That takes two steps if all the arrays come from `mpi.alloc`, and
+ * otherwise two steps for each chunk that is staged in node memory.
  */
 import { sizeOf, type TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
@@ -16,13 +17,17 @@ import type { ShmCollective } from "../../shm/shm-collective.js";
 import { INPUT, OUTPUT } from "../../shm/slot.js";
 import { exchangeBlocks } from "./exchange.js";
 
-/** Of all ranks' vectors together. */
+/** A reduction counts as short if all the ranks' vectors together have at most this many bytes. */
 const SHORT_BYTES = 8 * KIB;
-/** A result is handed out in blocks that fit the first-level cache. */
+/** A result is computed and copied to the outputs in blocks that fit the first-level cache. */
 const BLOCK_BYTES = 16 * KIB;
+/** The flag by which a rank says that its input, and its output if any, are in node memory. */
 const NOTHING_STAGED = 1;
 
-/** Combines the same stretch of every rank's input, writing `target` only once all are read. */
+/**
+ * Combines the same byte range of every rank's input. Only the last combination writes `target`,
+ * which may therefore be one of the inputs.
+ */
 function foldInputs(
   shm: ShmCollective,
   call: Call,
@@ -53,7 +58,9 @@ function reduceShort(shm: ShmCollective, call: Call, input: TypedArray): void {
   memory.copyOut(call.output, 0, result, bytes);
 }
 
-/** Works out this rank's slice of the `bytes` on show, and writes it to every output. */
+/**
+ * Reduces this rank's slice of the `bytes` that each rank published, and writes it to all outputs.
+ */
 function reduceSlice(shm: ShmCollective, call: Call, bytes: number): void {
   const { memory, rank, size } = shm;
   const sliceBytes = alignUp(bytes / size, CACHE_LINE);
@@ -82,7 +89,8 @@ function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
 
   for (let offset = 0, bytes = 0; offset < total; offset += bytes) {
     bytes = Math.min(shm.chunkBytes, total - offset);
-    // The result may overwrite the staged input: only a slice's own rank reads or writes it.
+    // The result may overwrite the staged input, because only the rank that reduces a slice reads
+    // or writes that slice.
     const staging = stages ? shm.stagingFor(bytes) : 0;
     if (inputAddress === 0) memory.copyIn(staging, input, offset, bytes);
     const cell = shm.nextCell >>> 2;
@@ -102,7 +110,10 @@ function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
   }
 }
 
-/** Values have no slices, so whoever wants the result takes them all and combines them. */
+/**
+ * Reduces serialized values. They cannot be sliced, so each rank that needs the result gathers them
+ * all and combines them itself.
+ */
 function reduceValues(shm: ShmCollective, call: Call): void {
   exchangeBlocks(shm, call);
   if (call.output === undefined || call.outputCounts === undefined) return;

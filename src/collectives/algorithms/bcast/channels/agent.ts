@@ -15,17 +15,23 @@ import {
   readChannelRecord,
 } from "./wire.js";
 
-/** An agent's side of one communicator's channels: it fills them, and frees them. */
+/**
+ * An agent's side of the `multicast-channels` broadcast on one communicator. It copies arriving
+ * fragments into its node's ring of channels, reports missing ones by NACK, and frees the channels
+ * once all ranks have read them. wire.ts describes the records that it handles.
+ */
 class ChannelAgent {
   private readonly wire: ChannelWire<AgentPort>;
   private readonly layout: ChannelLayout;
+  /** The call header in the first Open record, with which every later Open must agree. */
   private readonly firstCall: CallHeader;
   private readonly localRanks: number[];
   private readonly channels: Channels;
   private readonly sender: Sender;
   private readonly reclamation: Reclamation;
-  /** Hears nothing, except on the manager. */
+  /** Only the manager is sent NACKs, so on every other agent this object stays idle. */
   private readonly nackAggregator: NackAggregator;
+  /** Every rank of every node has finished with the fragments numbered below this. */
   private freed = 0;
 
   constructor(
@@ -61,7 +67,8 @@ class ChannelAgent {
         return;
       case ChannelTopic.Relay:
         this.requireIntact(number, data);
-        // This node may have had it by multicast, while those below it did not.
+        // The fragment is relayed even if it is a duplicate here, because this node may have
+        // received a multicast that its descendants lost.
         if (number >= this.freed) this.sender.relay(number, detail);
         return;
       case ChannelTopic.SyncUp:
@@ -84,7 +91,10 @@ class ChannelAgent {
     }
   }
 
-  /** Delivers a fragment unless it is a repeat. False if it was needed and is damaged. */
+  /**
+   * Publishes a fragment to this node's ranks, unless it is a duplicate. Returns false only if the
+   * fragment was needed and failed its checksum.
+   */
   private accept(number: number, fragment: Extent): boolean {
     const { channels, layout } = this;
     if (number < this.freed) return true;
@@ -92,20 +102,24 @@ class ChannelAgent {
       requireAgreement(this.callHeaderOf(channels.fragment(number)), this.callHeaderOf(fragment));
       return true;
     }
-    // It may overtake the sync-down that freed its channel, which its root must have seen.
+    // A fragment may overtake the sync-down that frees its channel. Its root sent it only after
+    // seeing that sync-down, so the channel's set can be freed here too.
     if (number >= layout.channels) this.freeBelow(layout.endOfSet(number - layout.channels));
     if (!channels.place(number, fragment)) return false;
     this.ringRanks();
     return true;
   }
 
-  /** For the paths that lose nothing, where asking again would only fetch the same bytes. */
+  /**
+   * Accepts a fragment that came by a reliable path. A bad checksum is fatal there, because a
+   * retransmission would bring the same bytes.
+   */
   private requireIntact(number: number, fragment: Extent): void {
     if (this.accept(number, fragment)) return;
     throw new Error("a broadcast fails its checksum, and there is no intact copy to send again");
   }
 
-  /** Unless the fragment has come after all. */
+  /** Sends the manager a NACK for a fragment, unless the fragment has arrived after all. */
   private nack(number: number, attempt: number, origin: number): void {
     if (number < this.freed || this.channels.holds(number)) return;
     this.port.counters.add(Counter.nacks);
@@ -131,6 +145,7 @@ class ChannelAgent {
   }
 }
 
+/** Registers an agent's handlers for this broadcast, which route each record to its instance. */
 export function serveChannels(port: AgentPort): void {
   const agents = new Map<string, ChannelAgent>();
   const handle = (record: number): void => {
@@ -138,7 +153,8 @@ export function serveChannels(port: AgentPort): void {
     const key = `${parsed.context} ${parsed.instance}`;
     if (parsed.topic === ChannelTopic.Open && !agents.has(key))
       agents.set(key, new ChannelAgent(port, parsed));
-    // A record with no keeper is a straggler: channels close only when every rank has all its data.
+    // A record for a closed instance is late and can be dropped, because the channels close only
+    // when every rank has all its data.
     agents.get(key)?.handle(parsed);
     if (parsed.topic === ChannelTopic.Close) agents.delete(key);
   };

@@ -1,13 +1,14 @@
 /**
- * One node's channels, which all its ranks read and only its agent writes.
+ * One node's ring of buffers, the *channels*, for the `multicast-channels` broadcast. Each holds
+ * one *fragment* of a message. Only the node's agent writes this memory, and all its ranks read it.
  *
- *   channels   | freed | ... 128 bytes | channel | channel | ...
+ *   channels   | freed | padding to 128 bytes | channel | channel | ...
  *   channel    | stamp | unused | fragment |
- *   fragment   | checksum | payload bytes | signature | unused | payload, up to 16 KiB |
+ *   fragment   | checksum | payload bytes | call header | unused | payload, up to 16 KiB |
  *
- * Fragment n goes in channel n mod C, and an atomic store of n + 1 to the stamp publishes it. An
- * atomic store to `freed` says that every rank of every node is done with the fragments below it.
- * Both words wrap as an int32 does.
+ * With C channels, fragment n goes in channel n mod C, and an atomic store of n + 1 to the stamp
+ * publishes it. An atomic store to `freed` says that every rank of every node has finished with the
+ * fragments numbered below that value. Both words wrap as an int32 does.
  */
 import { alignUp, type Extent, KIB } from "../../../../memory/layout.js";
 import type { NodeMemory } from "../../../../memory/node-memory.js";
@@ -15,7 +16,7 @@ import { CALL_HEADER_BYTES } from "../../../call-header.js";
 
 export const MAX_PAYLOAD_BYTES = 16 * KIB;
 
-/** Byte offsets in a fragment. */
+/** These are the byte offsets of the fields in a fragment. */
 const CHECKSUM = 0;
 const LENGTH = 4;
 export const CALL_HEADER = 8;
@@ -33,7 +34,10 @@ export function checksumOf({ i32 }: NodeMemory, fragment: number): number {
   return i32[(fragment + CHECKSUM) >>> 2];
 }
 
-/** The paper's 32-bit additive checksum, of the fragment's number and all after the checksum. */
+/**
+ * Computes the 32-bit additive checksum of Yu's design (dissertation, 2006), over the fragment's
+ * number and every word after the checksum field.
+ */
 function sum({ i32 }: NodeMemory, number: number, { address, bytes }: Extent): number {
   const end = (address + bytes) >>> 2;
   let total = number | 0;
@@ -41,7 +45,10 @@ function sum({ i32 }: NodeMemory, number: number, { address, bytes }: Extent): n
   return total;
 }
 
-/** Completes the header of a fragment whose signature and payload have been written. */
+/**
+ * Fills in the length and checksum of a fragment whose call header and payload have been written.
+ * `payload` is the payload's length in bytes.
+ */
 export function sealFragment(
   memory: NodeMemory,
   number: number,
@@ -53,6 +60,7 @@ export function sealFragment(
   memory.i32[(address + CHECKSUM) >>> 2] = checksum;
 }
 
+/** A rank's or an agent's view of the channels. Its methods take fragment numbers. */
 export class Channels {
   static bytesFor(count: number): number {
     return FIRST_CHANNEL + count * CHANNEL_BYTES;
@@ -69,6 +77,7 @@ export class Channels {
     for (let number = 0; number < this.count; number++) this.memory.store(this.stampOf(number), 0);
   }
 
+  /** Whether this fragment's channel is free on every node, so that the root may send it. */
   hasRoomFor(number: number): boolean {
     return ((number - this.memory.load(this.address)) | 0) < this.count;
   }
@@ -77,13 +86,16 @@ export class Channels {
     return this.memory.load(this.stampOf(number)) === ((number + 1) | 0);
   }
 
-  /** One that is held. */
+  /** Returns where a fragment lies. The caller must know that `holds(number)` is true. */
   fragment(number: number): Extent {
     const address = this.stampOf(number) + STAMP_BYTES;
     return { address, bytes: fragmentBytes(this.memory.i32[(address + LENGTH) >>> 2]) };
   }
 
-  /** Publishes a fragment only if it is intact where the ranks will read it, and says whether. */
+  /**
+   * Copies a fragment into its channel, and publishes it if the checksum is right. Returns whether
+   * it was. The copy is what is verified, because that is what the ranks will read.
+   */
   place(number: number, source: Extent): boolean {
     const { memory } = this;
     const stamp = this.stampOf(number);

@@ -21,14 +21,23 @@ import {
 import { PARAMETERS, ChannelLayout } from "./layout.js";
 import { ChannelKind, ChannelTopic, ChannelWire, readChannelRecord } from "./wire.js";
 
-/** A rank's side: it posts or reads fragments in turn, and says when it has finished a set. */
+/**
+ * Runs the `multicast-channels` broadcast on one rank. The root cuts the message into fragments and
+ * posts them to its agent, and the other ranks read them from their node's ring of channels. Every
+ * rank sends its agent a sync-up record when it has finished with a set of channels.
+ */
 export class ChannelDriver implements Driver {
   private readonly wire: ChannelWire;
+  /** The values of PARAMETERS, in the same order. */
   private readonly values: number[];
   private readonly layout: ChannelLayout;
+  /** The node's channels, which are undefined until the first call opens them. */
   private channels: Channels | undefined;
+  /** The number of the next fragment to post or read. The numbers run on across calls. */
   private next = 0;
-  /** Of the checksums of every fragment so far. */
+  /**
+   * A hash of every fragment's checksum so far, by which agents check that ranks saw the same data.
+   */
   private digest = 0;
 
   constructor(private readonly services: RankServices) {
@@ -53,8 +62,9 @@ export class ChannelDriver implements Driver {
   }
 
   /**
-   * The first root has every agent set up its channels, and waits for them but for no other rank.
-   * All later traffic follows from its first fragment, so none can find an agent unprepared.
+   * Has this rank's agent set up the channels. The root of the first call asks every agent, and
+   * waits for them all but for no other rank. All later traffic between agents follows from that
+   * root's first fragment, so none of it can reach an agent that has no channels yet.
    */
   private open(callHeader: CallHeader): Channels {
     const { port, comm } = this.services;
@@ -76,7 +86,10 @@ export class ChannelDriver implements Driver {
     return new Channels(port.memory, address, this.layout.channels);
   }
 
-  /** It goes by way of the agent, so that two ranks that both claim the root cannot mix their data. */
+  /**
+   * Posts one fragment to this rank's agent. The root does not write the channel itself, so that
+   * two ranks that both claim to be the root cannot mix their data in it.
+   */
   private sendFragment(
     channels: Channels,
     input: TypedArray,
@@ -118,6 +131,7 @@ export class ChannelDriver implements Driver {
     this.advance(checksumOf(memory, address));
   }
 
+  /** Moves on to the next fragment, and sends a sync-up if this one was the last of its set. */
   private advance(checksum: number): void {
     const { port } = this.services;
     const end = this.layout.endOfSet(this.next);

@@ -1,15 +1,26 @@
 /**
- * Reliable broadcast over the hardware's unreliable one. Every node has the same ring of channels,
- * and each fragment binds to the next, whoever the root is. The root posts and returns; the data
- * waits in the channel for its readers. Nothing is acknowledged but a whole set of channels.
- * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, sections 5.5 to 5.7.
+ * The `multicast-channels` broadcast: a reliable broadcast over unreliable multicast. Every node
+ * has an identical ring of buffers, the *channels*. A message is cut into *fragments* of up to 16
+ * KiB, and each fragment takes the next channel, whichever rank is the root. The root posts a
+ * fragment to its agent and returns, and the data waits in each node's channel until the ranks
+ * there read it.
  *
- * One multicast per 16 KiB. Per set, a post by each rank, nodes - 1 packets up and a multicast down.
+ * Fragments are not acknowledged singly. The channels are divided into *sets*, and a rank that has
+ * finished with a set sends a *sync-up*. Agents merge these on the way to one agent, the *manager*,
+ * whose *sync-down* frees the set on every node. The source is Yu, Enhancing MPI with Modern
+ * Networking Mechanisms, 2006, sections 5.5 to 5.7.
  *
- *   driver.ts        a rank's side         reclamation.ts   sync-up and sync-down
- *   agent.ts         an agent's side       sender.ts        multicast, timeout and the tree
- *   channels.ts      the memory            nack-aggregator.ts       the manager's answer to NACKs
- *   wire.ts          the records           layout.ts          parameters, sets and trees
+ * Each fragment costs one multicast. Each set costs a record from every rank to its agent, a packet
+ * up from every node but the manager's, and one multicast down.
+ *
+ *   driver.ts            posts and reads fragments on a rank
+ *   agent.ts             fills and frees a node's channels
+ *   sender.ts            multicasts, probes after a timeout, and relays after fail-over
+ *   reclamation.ts       merges sync-ups, and sends the sync-down
+ *   nack-aggregator.ts   answers NACKs on the manager
+ *   layout.ts            defines the parameters, the sets and the trees
+ *   channels.ts          lays out the channels in node memory
+ *   wire.ts              lays out the records
  */
 import type { Driven } from "../../../algorithm.js";
 import { serveChannels } from "./agent.js";

@@ -8,17 +8,24 @@ export const PARAMETERS: readonly Parameter[] = [
   { name: "retries", meaning: "repeats of a fragment before fail-over", least: 0, default: 4 },
 ];
 
-/** What every rank and agent works out alike. Fragments are numbered from 0, across calls. */
+/**
+ * The geometry of the `multicast-channels` broadcast, which every rank and agent computes
+ * identically: how the ring of channels is divided into the *sets* that are freed together, and the
+ * trees that join the agents. Fragments are numbered from 0, and the numbers run on across calls.
+ */
 export class ChannelLayout {
   readonly channels: number;
   readonly retries: number;
-  /** One for each node, however its ranks are spread through the communicator. */
+  /**
+   * The endpoint of each node's agent, listed once even if the node's ranks are not consecutive.
+   */
   readonly agents: readonly number[];
+  /** The agent that frees sets of channels and answers NACKs. */
   readonly manager: number;
   private readonly sets: number;
   private readonly degree: number;
 
-  /** `values` are those of PARAMETERS, in order. */
+  /** `values` starts with the values of PARAMETERS, in the same order. */
   constructor(values: readonly number[], worldRanks: readonly number[], topology: Topology) {
     [this.channels, this.sets, this.degree, this.retries] = values;
     this.agents = [...new Set(worldRanks.map((rank) => topology.agentOf(topology.nodeOf(rank))))];
@@ -26,8 +33,9 @@ export class ChannelLayout {
   }
 
   /**
-   * The first fragment after the set that holds this one. No set straddles the end of the ring, so a
-   * root never waits for a set that only its own next fragment could complete.
+   * Returns the number of the first fragment after the set that holds `fragment`. No set straddles
+   * the end of the ring, so a root never waits for a set that only its own next fragment could
+   * complete.
    */
   endOfSet(fragment: number): number {
     const { channels, sets } = this;
@@ -36,7 +44,7 @@ export class ChannelLayout {
     return fragment - channel + Math.ceil(((set + 1) * channels) / sets);
   }
 
-  /** In the tree of agents that grows from `top`. */
+  /** Returns an agent's children in the tree of agents whose root is the agent `top`. */
   childrenOf(agent: number, top: number): number[] {
     const { agents, degree } = this;
     const start = agents.indexOf(top);
@@ -45,7 +53,7 @@ export class ChannelLayout {
     return order.slice(first, first + degree);
   }
 
-  /** In the manager's tree. */
+  /** Returns an agent's parent in the tree whose root is the manager, which itself has none. */
   parentOf(agent: number): number | undefined {
     const { agents, degree, manager } = this;
     if (agent === manager) return undefined;

@@ -1,9 +1,13 @@
 import type { ChannelLayout } from "./layout.js";
 import { type ChannelWire, ChannelTopic } from "./wire.js";
 
-/** The manager's answer to NACKs: one repeat however many nodes ask, and in the end fail-over. */
+/**
+ * Answers NACKs on the manager, the agent that coordinates the `multicast-channels` broadcast. It
+ * has a lost fragment multicast again once per attempt, however many nodes ask for it. When a
+ * fragment has used up its retries, it tells every agent to fail over to the reliable tree.
+ */
 export class NackAggregator {
-  /** For each fragment, the last attempt known to have failed. */
+  /** Maps a fragment's number to the last attempt, counted from 0, that is known to have failed. */
   private readonly failures = new Map<number, number>();
   private hasFailedOver = false;
 
@@ -12,6 +16,7 @@ export class NackAggregator {
     private readonly layout: ChannelLayout,
   ) {}
 
+  /** Handles a NACK. `origin` is the agent that multicast the fragment. */
   nack(number: number, attempt: number, origin: number): void {
     if (this.hasFailedOver || attempt <= (this.failures.get(number) ?? -1)) return;
     this.failures.set(number, attempt);

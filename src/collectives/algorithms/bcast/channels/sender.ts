@@ -7,22 +7,28 @@ import type { Channels } from "./channels.js";
 import type { ChannelLayout } from "./layout.js";
 import { type ChannelWire, ChannelTopic } from "./wire.js";
 
+/** How long a sender waits for a multicast fragment to be freed before it probes. */
 const TIMEOUT_MS = 5;
-/** What fits in a packet. */
+/** The most fragments that one probe lists, so that it fits in a packet. */
 const MAX_PROBED = 1024;
 
 /**
- * Gets fragments from this node's channels to the other nodes', with no help from the root.
+ * Sends fragments of the `multicast-channels` broadcast from this node's channels to the other
+ * nodes' agents. It runs on an agent, and needs no help from the root.
  *
- * A receiver cannot tell a lost fragment from a late root, nor a sender a lost fragment from a late
- * receiver. So when a sync-down is overdue the sender *probes*: it says reliably what it has sent,
- * and any agent that lacks it sends a NACK. Silence then means success, so each attempt is timed
- * only once, however long the ranks take.
+ * A receiver cannot tell a lost fragment from a late root, and a sender cannot tell a lost fragment
+ * from a late receiver. So when the sync-down that frees a fragment is overdue, the sender
+ * *probes*: it reliably tells the other agents what it has sent, and any that lacks a fragment
+ * sends a NACK. No NACK then means success, so each attempt is timed only once, however long the
+ * ranks take.
  */
 export class Sender {
   private readonly others: number[];
-  /** The latest attempt, from 0, of each fragment that was multicast here and is not yet freed. */
+  /**
+   * Maps each fragment that this agent multicast, until it is freed, to its latest attempt from 0.
+   */
   private readonly outstanding = new Map<number, number>();
+  /** The fragments whose latest attempt has not been probed. It is empty on a lossless fabric. */
   private readonly unprobed = new Set<number>();
   private readonly alarm: Alarm;
   private hasFailedOver = false;
@@ -48,7 +54,10 @@ export class Sender {
     this.multicast(number, attempt + 1);
   }
 
-  /** Passes a fragment on down the reliable tree that grows from its root's agent. */
+  /**
+   * Sends a fragment reliably to this agent's children in the tree under `origin`, the root's
+   * agent.
+   */
   relay(number: number, origin: number): void {
     const destinations = this.layout.childrenOf(this.wire.port.self, origin);
     const fragment = this.channels.fragment(number);
@@ -60,7 +69,11 @@ export class Sender {
     );
   }
 
-  /** For good. Order is kept because a fragment's number, not its arrival, picks its channel. */
+  /**
+   * Switches permanently from multicast to the reliable tree, once some fragment has used up its
+   * retries, and resends the outstanding fragments that way. The ranks still read fragments in
+   * order, because a fragment's channel depends on its number and not on when it arrives.
+   */
   failOver(): void {
     this.hasFailedOver = true;
     for (const number of this.outstanding.keys()) {

@@ -1,7 +1,9 @@
 /**
- * The protocol's records. Those with a fragment are ChannelKind.Fragment, and the rest ChannelKind.Control.
+ * The records that ranks and agents exchange in the `multicast-channels` broadcast. A record that
+ * carries a fragment of a message is a ChannelKind.Fragment, and any other is a
+ * ChannelKind.Control. Both have this layout:
  *
- *   | topic | context | instance | count | unused | that many float64s | cargo |
+ *   | topic | context | instance | count | unused | `count` numbers, as float64s | data |
  */
 import type { Extent } from "../../../../memory/layout.js";
 import type { NodeMemory } from "../../../../memory/node-memory.js";
@@ -15,32 +17,47 @@ export const ChannelKind = {
   Control: defineKind(43, "channel ack", "acknowledgement"),
 } as const;
 
+/**
+ * What a record means, which decides its numbers and its data. The *origin* of a fragment is its
+ * root's agent, and the *manager* is the agent that frees channels and answers NACKs. The first
+ * three topics carry a fragment as their data, and `ChannelWire.begin` relies on that order.
+ */
 export enum ChannelTopic {
-  /** Root to its agent: number. The cargo of these three is a fragment. */
+  /** The root posts a fragment to its own agent. Numbers: the fragment's number. */
   Descriptor,
-  /** The root's agent to the others: number, attempt. */
+  /** The origin multicasts a fragment to the other agents. Numbers: its number, the attempt. */
   Multicast,
-  /** Down the tree, after fail-over: number, the root's agent. */
+  /**
+   * After fail-over, an agent sends a fragment to its children. Numbers: its number, the origin.
+   */
   Relay,
-  /** Rank to agent: the parameters, then the world ranks. The cargo is the call's signature. */
+  /**
+   * A rank asks an agent to set up the channels. Numbers: the parameters' values, then the world
+   * ranks. The data is the header of the rank's first call.
+   */
   Open,
-  /** The answer: where the channels are. */
+  /** An agent answers Open. Numbers: the address of its node's channels. */
   Opened,
+  /** A rank tells its own agent to free the channels' memory. */
   Close,
-  /** Rank to agent, and agent to parent: the end of a set, a digest of all fragments so far. */
+  /**
+   * A rank tells its agent, or an agent its parent, that it has finished with a set of channels.
+   * Numbers: the first fragment number after the set, and a digest of all the fragments so far.
+   */
   SyncUp,
-  /** Manager to all: the end of a set. */
+  /** The manager frees a set on every node. Numbers: the first fragment number after the set. */
   SyncDown,
-  /** The root's agent to the others: a number and an attempt for each overdue fragment. */
+  /** The origin lists overdue fragments to the other agents. Numbers: a number and attempt each. */
   Probe,
-  /** Agent to manager: number, attempt, the root's agent. */
+  /** An agent tells the manager that it lacks a fragment. Numbers: its number, attempt, origin. */
   Nack,
-  /** Manager to the root's agent: number. */
+  /** The manager tells the origin to multicast a fragment again. Numbers: the fragment's number. */
   Repeat,
-  /** Manager to all. */
+  /** The manager tells every agent to stop multicasting, and to use the reliable tree instead. */
   FailOver,
 }
 
+/** TOPIC to COUNT are the int32 indexes of a record's fixed fields. */
 const TOPIC = BODY;
 const CONTEXT = BODY + 1;
 const INSTANCE = BODY + 2;
@@ -49,11 +66,12 @@ const NUMBERS_BYTE = 32;
 
 export interface ChannelRecord {
   readonly topic: ChannelTopic;
+  /** The endpoint that sent the record. */
   readonly source: number;
   readonly context: number;
   readonly instance: number;
   readonly numbers: readonly number[];
-  /** Valid only while the record is. */
+  /** The data lies inside the mailbox record, so it is valid only until the handler returns. */
   readonly data: Extent;
 }
 
@@ -73,7 +91,7 @@ export function readChannelRecord({ i32, f64 }: NodeMemory, record: number): Cha
   };
 }
 
-/** Sends the records of one set of channels, to an endpoint or to several. */
+/** Sends the records of one instance of the broadcast, to one endpoint or to several. */
 export class ChannelWire<P extends Port = Port> {
   constructor(
     readonly port: P,
@@ -81,7 +99,7 @@ export class ChannelWire<P extends Port = Port> {
     private readonly instance: number,
   ) {}
 
-  /** Returns where the cargo goes. The caller fills that in, and commits. */
+  /** Starts a record and returns its data's address. The caller fills that in, and commits. */
   begin(
     to: number | FanOut,
     topic: ChannelTopic,

@@ -32,7 +32,10 @@ import {
 
 const driversByPort = new WeakMap<HostPort, Map<number, WindowDriver>>();
 
-/** A rank's open drivers, by id. What comes for one that has closed is a straggler, and is dropped. */
+/**
+ * Returns a rank's open drivers by id, and registers the record handlers on first use. A record
+ * that arrives late, after its driver has closed, is dropped.
+ */
 function driversOn(port: HostPort): Map<number, WindowDriver> {
   const known = driversByPort.get(port);
   if (known !== undefined) return known;
@@ -46,14 +49,19 @@ function driversOn(port: HostPort): Map<number, WindowDriver> {
   return drivers;
 }
 
-/** A rank's side: it cuts a message into numbered chunks, or puts one together (section 4.5). */
+/**
+ * Runs the `multicast-window` broadcast on one rank. As the root it cuts a message into numbered
+ * chunks and multicasts them, and otherwise it reassembles them (Liu et al., 2004, section 4.5).
+ */
 export class WindowDriver implements Driver {
   readonly reporter: Reporter;
   private readonly settings: WindowSettings;
+  /** Holds a word for each rank, to which that rank writes how many chunks it has handled. */
   private readonly ackWords: StandingRegion;
   private readonly reorderBuffer: ReorderBuffer;
   private readonly sendWindow: SendWindow;
   private readonly fanOut: FanOut;
+  /** The header of the last call in which this rank was the root, if there has been one. */
   private lastSent: CallHeader | undefined;
 
   constructor(private readonly services: RankServices) {
@@ -65,7 +73,8 @@ export class WindowDriver implements Driver {
     this.reporter = new Reporter(services, settings, this.ackWords);
     this.sendWindow = new SendWindow(services, settings, this.ackWords.address);
     const destinations = comm.worldRanks.filter((peer) => peer !== port.self);
-    // The same descriptor puts the chunk in the root's ring, and starts it down the co-roots' tree.
+    // The root's own agent is a destination too, so that one fan-out record also puts the chunk in
+    // the root's retransmit ring and starts its reliable copy down the tree of co-roots.
     if (port.isLossy || roles.coRoots > 0) destinations.push(port.agent);
     this.fanOut = { stream: UNRECOVERED, destinations };
 
@@ -76,7 +85,7 @@ export class WindowDriver implements Driver {
       roles.coRoots,
       ...comm.worldRanks,
     ]);
-    // No root starts until every rank and agent is listening.
+    // This exchange is a barrier: no root may send until every rank and agent can accept chunks.
     services.share([]);
   }
 
@@ -85,9 +94,11 @@ export class WindowDriver implements Driver {
     else if (this.services.comm.size > 1) this.send(call.input, call.blockBytes, callHeader);
   }
 
+  /** Handles an arriving chunk record, whether or not this rank has entered the call. */
   accept(chunk: number): void {
     if (this.lastSent !== undefined) {
-      // Two ranks that each claim to be the root would take each other's chunks for duplicates.
+      // If two ranks both claim to be the root of one call, each would drop the other's chunks as
+      // duplicates. Comparing the call headers here reports the mismatch.
       const theirs = readCallHeader(this.services.port.memory, chunk + CALL_HEADER);
       if (theirs.sequence === this.lastSent.sequence) requireAgreement(this.lastSent, theirs);
     }
@@ -131,7 +142,8 @@ export class WindowDriver implements Driver {
       const number = this.reporter.count;
       this.services.waitFor({ isDone: () => this.reorderBuffer.has(number) });
       const chunk = this.reorderBuffer.addressOf(number);
-      // Every chunk is checked, or those of two rival roots could be spliced together.
+      // Every chunk's call header is checked. Otherwise the chunks of two ranks that both claim to
+      // be the root could be joined into one message.
       const theirs = readCallHeader(memory, chunk + CALL_HEADER);
       requireAgreement(callHeader, theirs);
       const output = call.outputFor(theirs);
@@ -142,7 +154,7 @@ export class WindowDriver implements Driver {
     }
   }
 
-  /** Returns once the agent has acted on the note. */
+  /** Sends a control record to this rank's agent, and blocks until the agent has acted on it. */
   private callAgent(type: WindowControl, rest: readonly number[]): void {
     const { port, comm } = this.services;
     let isAnswered = false;

@@ -6,12 +6,14 @@ import { CHUNK_BYTES, fieldOf, NUMBER, PAYLOAD } from "./wire.js";
 const BUFFER_BYTES = alignUp(PAYLOAD + CHUNK_BYTES, CACHE_LINE);
 
 /**
- * A rank's receive buffers, which put chunks in order and drop duplicates (section 5.2). No root
- * sends more than `credits` chunks past the rank's count, so a chunk's number can pick its buffer.
+ * A rank's receive buffers in the `multicast-window` broadcast, which put chunks in order and drop
+ * duplicates (Liu et al., 2004, section 5.2). No root sends more than `credits` chunks beyond the
+ * last that this rank has consumed, so chunk n can always use buffer n mod `credits`.
  */
 export class ReorderBuffer {
+  /** The address of the first buffer. */
   private readonly buffers: number;
-  /** The chunk that each buffer holds, or held last. */
+  /** The number of the chunk that each buffer holds or last held, or -1 if it has held none. */
   private readonly numbers: Float64Array;
 
   constructor(
@@ -22,6 +24,7 @@ export class ReorderBuffer {
     this.numbers = new Float64Array(credits).fill(-1);
   }
 
+  /** Copies the chunk record at this address into its buffer, unless it is a duplicate. */
   put(chunk: number): void {
     const { memory } = this.port;
     const number = fieldOf(memory, chunk, NUMBER);

@@ -4,18 +4,24 @@ import type { StandingRegion } from "../../../rdma/standing-region.js";
 import type { WindowSettings } from "./settings.js";
 import { NO_RANK, WindowControl, sendControl } from "./wire.js";
 
-/** Everyone is told this often, so that no ACK word grows too old for `readCount`. */
+/**
+ * A rank writes its count to every other rank once in this many chunks, so that no 32-bit ACK word
+ * falls too far behind for `readCount` to restore its high bits.
+ */
 const REFRESH_INTERVAL = 2 ** 30;
 
 /**
- * Keeps a rank's count, and writes it to those who need it: to its leader as a cumulative ACK, and to
- * the root as credit. Ranks take turns, so that few write at once (sections 4.4, 5.4 and 5.5).
+ * Keeps one rank's count of chunks in the `multicast-window` broadcast, and writes it by RDMA to
+ * the ranks that need it. To the rank's leader (the root or a co-root) the count is a cumulative
+ * ACK, and to the root it is credit. The writes are staggered by rank, so that few ranks write
+ * after any one chunk (Liu et al., 2004, sections 4.4, 5.4 and 5.5).
  */
 export class Reporter {
+  /** How many chunks this rank has sent or consumed. */
   count = 0;
-  /** The leader that has yet to hear of the latest chunk. */
+  /** The leader to which the latest chunk has not yet been acknowledged, or NO_RANK. */
   private unackedLeader = NO_RANK;
-  /** Roots that have asked for credit, and the count that each wants. */
+  /** Maps each root that is waiting for credit to the count that it asked for. */
   private readonly creditRequests = new Map<number, number>();
   private writesInFlight = 0;
   private isDraining = false;
@@ -26,7 +32,7 @@ export class Reporter {
     private readonly ackWords: StandingRegion,
   ) {}
 
-  /** Counts a chunk that this rank has sent or taken. */
+  /** Counts a chunk that this rank has sent or consumed, and sends the ACKs and credit now due. */
   advance(root: number): void {
     const { port, comm } = this.services;
     const { id, roles, ackInterval, creditInterval } = this.settings;
@@ -37,7 +43,8 @@ export class Reporter {
 
     const previousUnacked = this.unackedLeader;
     this.unackedLeader = leader === rank || turn % ackInterval === 0 ? NO_RANK : leader;
-    // A new root need not settle with its old leader: its multicast carries the ACK.
+    // When the leader changes, the old one is sent its outstanding ACK. A rank that has just become
+    // the root can skip that, because its multicast implies the ACK.
     if (previousUnacked !== NO_RANK && previousUnacked !== leader && root !== rank)
       this.writeTo(previousUnacked);
     if (leader !== rank && this.unackedLeader === NO_RANK) this.writeTo(leader);
@@ -58,20 +65,24 @@ export class Reporter {
     for (let other = 0; other < comm.size; other++) if (other !== rank) this.writeTo(other);
   }
 
-  /** Now, or as soon as the count is reached. */
+  /** Writes the count to a root that asked for credit, at once or when it reaches `wanted`. */
   serveCreditRequest(requester: number, wanted: number): void {
     if (this.count < wanted) return void this.creditRequests.set(requester, wanted);
     this.creditRequests.delete(requester);
-    // A rank that drains has had the last chunk, so the asker has found its credit.
+    // A draining rank has consumed the last chunk, so the requester no longer needs credit.
     if (!this.isDraining) this.writeTo(requester);
   }
 
+  /** Waits for this rank's RDMA writes to finish, before the communicator is freed. */
   drain(): void {
     this.isDraining = true;
     this.services.waitFor({ isDone: () => this.writesInFlight === 0 });
   }
 
-  /** The source is the live word, so a write that is delayed cannot put an old count over a new. */
+  /**
+   * Writes this rank's count to another rank's ACK words. The source is this rank's own ACK word
+   * and not a copy, so a delayed write cannot replace a newer count with an older one.
+   */
   private writeTo(rank: number): void {
     const { port, comm } = this.services;
     const peer = comm.worldRanks[rank];

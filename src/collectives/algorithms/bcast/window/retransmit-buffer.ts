@@ -1,8 +1,11 @@
 /**
- * The agent's share: all that must go on while a rank computes, or after it has finished. The paper
- * leaves it until the rank's next call (section 5.3).
+ * The agent's side of the `multicast-window` broadcast: forwarding to co-roots, retransmission and
+ * delayed ACKs. These must go on while a rank computes, and after it has finished. The paper
+ * postpones them until the rank's next MPI call (Liu et al., 2004, section 5.3).
  *
- * A chunk is resent once, reliably, and then forgotten, so no timer waits on a rank that is late.
+ * A *leader* is the root or a co-root, and its *leaves* are the ranks whose ACKs it collects. A
+ * chunk is resent once, reliably, and then freed, so no timer keeps running for a leaf that is
+ * late.
  */
 import type { AgentPort } from "../../../../nic/agent-port.js";
 import type { Alarm } from "../../../../nic/alarms.js";
@@ -24,21 +27,31 @@ import {
   WindowKind,
 } from "./wire.js";
 
+/** How long a leader waits for a chunk's ACKs before it resends the chunk. */
 const TIMEOUT_MS = 40;
-/** Well under the timeout, so that an ACK which was only held back causes no resend. */
+/**
+ * How long an agent waits before it sends an ACK that its rank has delayed. This is well under the
+ * timeout, so that the delay causes no resend.
+ */
 const ACK_DELAY_MS = 10;
 
-/** A place in the ring. */
+/** A chunk that is kept until its leaves acknowledge it or it is resent. */
 interface RingEntry {
+  /** The address of a copy of the chunk record, in the agent's arena. */
   readonly chunk: number;
   readonly leaves: readonly number[];
+  /** When to resend the chunk, in milliseconds on the alarms' clock. */
   readonly deadline: number;
 }
 
-/** Acts for one rank of one communicator, as a leader and as a leaf. */
+/**
+ * Acts for one rank of one communicator. When the rank is a leader, it keeps and resends chunks.
+ * When the rank is a leaf, it sends the rank's delayed ACKs.
+ */
 class RetransmitBuffer {
+  /** The kept chunks, oldest first. Nothing is kept on a lossless fabric. */
   private readonly ring: RingEntry[] = [];
-  /** The counts that have come as notes. */
+  /** For each leaf, the highest count of chunks acknowledged by a control record, not by RDMA. */
   private readonly countsFromRecords: Float64Array;
   private readonly timeout: Alarm;
   private readonly ackDelay: Alarm;
@@ -61,7 +74,10 @@ class RetransmitBuffer {
     });
   }
 
-  /** Takes the root's own chunk, or a co-root's reliable copy. */
+  /**
+   * Handles the root's own chunk or a co-root's reliable copy. It forwards the chunk down the tree
+   * of co-roots, gives it to the rank if that is a co-root, and keeps it if the fabric is lossy.
+   */
   acceptChunk(record: number): void {
     const { port, rank, roles } = this;
     const { memory } = port;
@@ -79,6 +95,7 @@ class RetransmitBuffer {
     this.slide();
   }
 
+  /** Arranges to send the rank's ACK to `leader` after a delay. NO_RANK cancels the ACK. */
   delayAck(leader: number, count: number): void {
     this.delayedAck = { leader, count };
     if (leader === NO_RANK) this.ackDelay.cancel();
@@ -96,7 +113,11 @@ class RetransmitBuffer {
     for (const { chunk } of this.ring) this.port.arena.free(chunk);
   }
 
-  /** Frees the ring's tail. A full ring counts as a timeout (section 5.1). */
+  /**
+   * Frees the oldest chunks, as far as they are acknowledged or timed out, and resends the latter
+   * to the leaves that have not acknowledged them. An overfull ring counts as a timeout (section
+   * 5.1).
+   */
   private slide(): void {
     const { port, ring } = this;
     const now = port.alarms.now();
@@ -121,7 +142,7 @@ class RetransmitBuffer {
     return Math.max(written, this.countsFromRecords[leaf]) > number;
   }
 
-  /** Sends a copy of a chunk, reliably. */
+  /** Sends a copy of a chunk reliably to an endpoint, with `leader` in its leader field. */
   private sendCopy(chunk: number, destination: number, leader: number): void {
     const { memory } = this.port;
     const bytes = lengthOf(memory.i32, chunk);
@@ -137,7 +158,10 @@ class RetransmitBuffer {
   }
 }
 
-/** What comes for a keeper that has closed is dropped: by then every rank has every chunk. */
+/**
+ * Registers an agent's handlers for this broadcast. A record for a buffer that has closed is
+ * dropped, which is safe because every rank has every chunk by then.
+ */
 export function serveRetransmitBuffers(port: AgentPort): void {
   const { memory } = port;
   const buffers = new Map<string, RetransmitBuffer>();

@@ -1,11 +1,13 @@
 import { binomialTree } from "../../patterns/trees.js";
 
 /**
- * Counting from the root, the ranks fall into runs of nearly equal length. The first of each is its
- * *leader*, the root or a co-root, and the rest are that leader's *leaves* (section 4.3).
+ * Says which rank collects whose ACKs in the `multicast-window` broadcast. Counting from the root,
+ * the ranks are divided into *runs* of consecutive ranks, of nearly equal length. The first rank of
+ * a run is its *leader*, which is the root or a co-root, and the others are that leader's *leaves*
+ * (Liu et al., 2004, section 4.3). These leaders are unrelated to the leaders of nodes.
  */
 export class Roles {
-  /** Fewer than were asked for, if some would have no leaf. */
+  /** The number of co-roots. It is less than the number requested if some would have no leaf. */
   readonly coRoots: number;
 
   constructor(
@@ -25,7 +27,7 @@ export class Roles {
     return Array.from({ length }, (_, leaf) => (leader + 1 + leaf) % this.size);
   }
 
-  /** The co-roots to which a leader passes the reliable copy. */
+  /** Returns the co-roots to which a leader forwards its reliable copy of each chunk. */
   childrenOf(leader: number, root: number): number[] {
     const { children } = binomialTree(this.runOf(leader, root), this.coRoots + 1, 0);
     return children.map((run) => (root + this.startOf(run)) % this.size);
@@ -36,6 +38,7 @@ export class Roles {
     return Math.floor((((rank - root + size) % size) * (this.coRoots + 1)) / size);
   }
 
+  /** Returns how many ranks after the root a run starts. */
   private startOf(run: number): number {
     return Math.ceil((run * this.size) / (this.coRoots + 1));
   }

@@ -2,17 +2,23 @@ import type { RankServices } from "../../../algorithm-state.js";
 import type { WindowSettings } from "./settings.js";
 import { NO_RANK, WindowControl, readCount, sendControl } from "./wire.js";
 
-/** Holds a root back until its window has room and every rank has a buffer (sections 4.2 and 5.4). */
+/**
+ * The root's flow control in the `multicast-window` broadcast. It delays each chunk until the
+ * window of unacknowledged chunks has room, and every rank has a free receive buffer, which is a
+ * *credit* (Liu et al., 2004, sections 4.2 and 5.4). A rank's *count* is how many chunks it has
+ * sent or consumed. Every rank has a SendWindow, as any of them may become the root.
+ */
 export class SendWindow {
-  /** A count that every rank has reached. Each chunk carries it, so that the next root inherits it. */
+  /** A count that every rank has reached. Each chunk carries it, so the next root inherits it. */
   floor = 0;
-  /** The counts that ranks have shown by multicasting. */
+  /** For each rank, the count implied by the last chunk that this rank consumed from it. */
   private readonly impliedCounts: Float64Array;
+  /** The ranks whose ACKs this rank collects when it is the root. */
   private readonly leaves: readonly number[];
-  /** The numbers of this rank's last `window` chunks. */
+  /** The numbers of the last `window` chunks that this rank sent, on a lossless fabric only. */
   private readonly sent: number[] = [];
   private latestRoot = NO_RANK;
-  /** The number of that root's first chunk since it took over. */
+  /** The number of the first chunk that `latestRoot` sent after the root last changed. */
   private takenOverAt = 0;
 
   constructor(
@@ -25,14 +31,18 @@ export class SendWindow {
     this.leaves = settings.roles.leavesOf(rank, rank);
   }
 
-  /** Returns when this rank may multicast the chunk. */
+  /** Blocks until this rank may multicast the chunk with this number. */
   admit(number: number): void {
     this.trackRoot(this.services.comm.rank, number);
     this.awaitRoom(number);
     this.awaitCredit(number);
   }
 
-  /** Takes what is piggybacked on another root's chunk: its credit, and its own ACK. */
+  /**
+   * Records what another root's chunk says about flow control. The chunk carries that root's floor,
+   * and implies that the root has consumed every earlier chunk. If this rank collected that rank's
+   * ACKs under the previous root, the implied ACK is passed on to this rank's agent.
+   */
   applyPiggyback(root: number, number: number, floor: number): void {
     const { port, comm } = this.services;
     const { id, roles } = this.settings;
@@ -51,7 +61,7 @@ export class SendWindow {
   }
 
   private awaitRoom(number: number): void {
-    // There the agent makes room, by treating a full ring as a timeout.
+    // On a lossy fabric the agent makes room, by treating a full retransmit ring as a timeout.
     if (this.services.port.isLossy) return;
     if (this.sent.push(number) <= this.settings.window) return;
     const [oldest] = this.sent.splice(0, 1);
@@ -65,7 +75,9 @@ export class SendWindow {
     const { id, credits, creditInterval } = this.settings;
     const needed = number + 1 - credits;
     if (this.raiseFloor(number) >= needed) return;
-    // Credit comes unasked to a root of long standing. Otherwise it may have gone to an earlier one.
+    // Every rank writes its count to the current root once in `creditInterval` chunks, so a rank
+    // that has been the root for that many gets credit without a request. A newer root must ask,
+    // because those writes may have gone to an earlier root.
     if (number - this.takenOverAt < creditInterval) {
       comm.worldRanks.forEach((peer, rank) => {
         if (this.countOf(rank, number) >= needed) return;
@@ -80,6 +92,7 @@ export class SendWindow {
     this.services.waitFor({ isDone: () => this.raiseFloor(number) >= needed });
   }
 
+  /** Sets `floor` to the lowest count of any rank, and returns it. `near` is this rank's count. */
   private raiseFloor(near: number): number {
     let least = near;
     for (let rank = 0; rank < this.impliedCounts.length; rank++) {
@@ -88,6 +101,7 @@ export class SendWindow {
     return (this.floor = least);
   }
 
+  /** Returns the highest count that a rank is known to have reached. */
   private countOf(rank: number, near: number): number {
     const written = readCount(this.services.port.memory, this.ackWords, rank, near);
     return Math.max(written, this.impliedCounts[rank], this.floor);

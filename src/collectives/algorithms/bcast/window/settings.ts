@@ -1,3 +1,4 @@
+/** The parameters of the `multicast-window` broadcast, and the settings that follow from them. */
 import type { RankServices } from "../../../algorithm-state.js";
 import type { Parameter } from "../../../parameters.js";
 import { Roles } from "./roles.js";
@@ -30,18 +31,19 @@ export const CREDITS: Parameter = {
   default: 64,
 };
 
-/** The same on every rank. */
+/** The settings of one instance of the algorithm, which every rank computes identically. */
 export interface WindowSettings {
-  /** Tells this communicator and tuning from all others in the job. */
+  /** Identifies this communicator and set of parameter values among all those in the job. */
   readonly id: number;
   readonly roles: Roles;
   readonly window: number;
   readonly credits: number;
   readonly ackInterval: number;
-  /** A root hears from every rank at least once in so many chunks. */
+  /** Every rank writes its count of chunks to the root at least once in this many chunks. */
   readonly creditInterval: number;
 }
 
+/** An `id` has room for this many algorithm instances on each communicator. */
 const MAX_INSTANCES = 2 ** 20;
 
 export function windowSettingsOf(services: RankServices): WindowSettings {
@@ -53,7 +55,8 @@ export function windowSettingsOf(services: RankServices): WindowSettings {
     roles: new Roles(services.comm.size, services.parameter(CO_ROOTS)),
     window,
     credits,
-    // With a longer one, a root could wait for an ACK that only its next chunk would prompt.
+    // With a longer interval, a root could wait forever for an ACK that only its own next chunk
+    // would trigger.
     ackInterval: Math.min(services.parameter(ACK_INTERVAL), window, creditInterval),
     creditInterval,
   };

@@ -1,16 +1,20 @@
 /**
- * The two records, and the ACK words. Ranks are numbered as in the communicator.
+ * The formats that ranks and agents share in the `multicast-window` broadcast: two kinds of record,
+ * and the ACK words. Ranks are numbered as in the communicator.
  *
- *   WindowKind.Chunk      | leader | id | number | floor | signature | unused | payload |
- *   WindowKind.Control   | unused | note | id | rank | up to the note ... |       all float64
+ *   WindowKind.Chunk     | leader | id | number | floor | call header | unused | payload |
+ *   WindowKind.Control   | unused | type | id | rank | fields of that type ... |    all float64
  *
- * A chunk's `number` counts all that came before it, whoever their roots were, and a rank's *count*
- * is how many it has sent or taken. `floor` is a count that every rank is known to have reached. Like
- * `id` they are float64s, and never wrap. `leader` tells an agent for whom it is to keep the chunk.
+ * `id` identifies the communicator and the algorithm's parameters. A chunk's `number` counts all
+ * the chunks before it, whichever ranks were their roots. A rank's *count* is how many chunks it
+ * has sent or consumed, and `floor` is a count that every rank is known to have reached. `id`,
+ * `number` and `floor` are float64s, so they never wrap. `leader` tells an agent which of its ranks
+ * is the root or co-root for which it must keep the chunk.
  *
- *   ACK words        | rank 0's count | rank 1's | ... |       int32, in a region on every rank
+ *   ACK words            | rank 0's count | rank 1's count | ... |    int32
  *
- * Each rank writes its own word, here with an atomic store and elsewhere as the flag of an RDMA write.
+ * Every rank has the ACK words in a registered region. Word r of every copy is written only by rank
+ * r: in its own copy by an atomic store, and in another rank's as the flag of an RDMA write.
  */
 import { KIB } from "../../../../memory/layout.js";
 import type { NodeMemory } from "../../../../memory/node-memory.js";
@@ -25,7 +29,7 @@ export const WindowKind = {
 
 export const CHUNK_BYTES = 16 * KIB;
 
-/** Byte offsets in a chunk. */
+/** These are the byte offsets of the fields in a chunk record. */
 export const LEADER = 4 * BODY;
 export const ID = 16;
 export const NUMBER = 24;
@@ -35,20 +39,47 @@ export const PAYLOAD = 88;
 
 export const NO_RANK = -1;
 
-/** All but Ask go to the agent of `rank`. */
+/**
+ * The types of control record, each with the fields that follow `rank`. RequestCredit goes to
+ * another rank, and all the others go to the agent of `rank`.
+ */
 export enum WindowControl {
-  /** | token | address of the ACK words | window | co-roots | each rank's world number ... | */
+  /**
+   * Creates the retransmit buffer of `rank`. The agent then signals the token.
+   *
+   *   | token | address of the ACK words | window | co-roots | each rank's world rank ... |
+   */
   Open,
-  /** | token | */
+  /**
+   * Frees the retransmit buffer of `rank`. The agent then signals the token.
+   *
+   *   | token |
+   */
   Close,
-  /** | leader, or NOBODY | count |: the ACK that the rank is holding back. */
+  /**
+   * Reports an ACK that `rank` has not sent, which its agent is to send after a delay. A leader of
+   * NO_RANK cancels the delayed ACK.
+   *
+   *   | leader | count |
+   */
   DelayAck,
-  /** | leaf | count |: an ACK that did not come by RDMA. */
+  /**
+   * Gives the leader `rank` an ACK that did not come by RDMA: a delayed one, or one that a leaf's
+   * own multicast implied.
+   *
+   *   | leaf | count |
+   */
   Ack,
-  /** | count |: `rank` is a root with no credit, and wants to hear when this count is reached. */
+  /**
+   * Asks the receiver to write its count to `rank`, a root that has run out of credit, as soon as
+   * it has reached this count.
+   *
+   *   | count |
+   */
   RequestCredit,
 }
 
+/** The byte offset of the first field in a control record. */
 const CONTROL = 16;
 
 export type WindowControlFields = [
@@ -69,11 +100,15 @@ export function readControl({ i32, f64 }: NodeMemory, record: number): WindowCon
   return [...f64.subarray((record + CONTROL) >>> 3, end >>> 3)] as WindowControlFields;
 }
 
+/** Reads the float64 field at a byte offset in a chunk record. */
 export function fieldOf({ f64 }: NodeMemory, chunk: number, offset: number): number {
   return f64[(chunk + offset) >>> 3];
 }
 
-/** A word holds only the low bits of a count, so it is read against one that is `near` it. */
+/**
+ * Reads a rank's count from the ACK words. A word holds only the low 32 bits, so the rest are taken
+ * from `near`, which must be within 2^31 of the true count.
+ */
 export function readCount(
   memory: NodeMemory,
   ackWords: number,

@@ -80,8 +80,8 @@ async function runToEnd(program: string, args: string[], options: WorldOptions):
       error instanceof MpiError &&
       error.cause === stopper.signal.reason &&
       stopStatus !== undefined;
-    const isOurs = launcher.endWith(error);
-    if (isOurs && (!wasStopped || stopStatus !== ExitStatus.Success)) report(error);
+    const shouldReport = launcher.prepareToExit(error);
+    if (shouldReport && (!wasStopped || stopStatus !== ExitStatus.Success)) report(error);
     return wasStopped ? (stopStatus ?? ExitStatus.Failure) : statusOf(error);
   } finally {
     await launcher.close();

@@ -15,18 +15,18 @@ export const LEAD = 0;
 type ControlMessage =
   | { kind: "contribution"; value: unknown; isForLead: boolean; host: string }
   | { kind: "gathered"; values: unknown[]; host: string }
-  | { kind: "job"; word: unknown }
+  | { kind: "job"; payload: unknown }
   /** A process is exiting, and waits for the others to do so. The lead passes this on. */
-  | { kind: "goodbye"; reason: string }
+  | { kind: "exiting"; reason: string }
   /** A process will never call MPI_Finalize, so none may wait for it. The lead passes this on. */
   | { kind: "abort"; reason: string }
   /** The lead has had a goodbye from every process. */
   | { kind: "finalize"; spansHosts: boolean };
 
-export interface ControlListener<Word> {
-  handle(from: number, word: Word): void;
+export interface ControlListener<Payload> {
+  handle(from: number, payload: Payload): void;
   /** Another process will never answer again. */
-  lose(error: MpiError): void;
+  onFailure(error: MpiError): void;
 }
 
 /**
@@ -39,7 +39,7 @@ export class Cluster {
   readonly peers: readonly number[];
   readonly silenceSeconds = silenceLimitSeconds();
   /** Why this process can do nothing more with the others. */
-  loss: MpiError | undefined;
+  failure: MpiError | undefined;
   private readonly oob: OobChannel<ControlMessage>;
   private readonly heartbeat: Heartbeat;
   private readonly monitor: PeerMonitor;
@@ -48,10 +48,10 @@ export class Cluster {
   private duplication: Waiter<MpiHandle> | undefined;
   private listener: ControlListener<unknown> | undefined;
   /** The job messages that came since the last allgather while nobody listened. */
-  private backlog: { from: number; word: unknown }[] = [];
+  private backlog: { from: number; payload: unknown }[] = [];
   private watchTimer: NodeJS.Timeout | undefined;
-  private readonly departed = new Set<number>();
-  private hasSaidGoodbye = false;
+  private readonly exitingPeers = new Set<number>();
+  private hasAnnouncedExit = false;
   private mayFinalize = false;
   private spansHosts = false;
   private isAborted = false;
@@ -67,7 +67,7 @@ export class Cluster {
     this.peers = this.isLead ? [...Array(size).keys()].slice(1) : [LEAD];
     this.oob = new OobChannel(
       mpi,
-      (from, message) => this.read(from, message),
+      (from, message) => this.handleMessage(from, message),
       () => this.isWaiting,
     );
     this.heartbeat = new Heartbeat(library, this.peers, size, (error) =>
@@ -89,10 +89,10 @@ export class Cluster {
     return new Promise<unknown[]>((resolve, reject) => {
       // MPICH aborts on a send to a process that has exited, so news of an exit must be read first.
       this.oob.progress();
-      if (this.loss !== undefined) return reject(this.loss);
+      if (this.failure !== undefined) return reject(this.failure);
       this.allgathers.add({ resolve, reject });
       const message: ControlMessage = { kind: "contribution", value, isForLead, host: this.host };
-      if (this.isLead) this.read(LEAD, message);
+      if (this.isLead) this.handleMessage(LEAD, message);
       else this.oob.send(this.peers, message);
       this.watch();
     }) as Promise<T[]>;
@@ -107,7 +107,7 @@ export class Cluster {
   duplicateWorld(): Promise<MpiHandle> {
     const { mpi } = this;
     return new Promise((resolve, reject) => {
-      if (this.loss !== undefined) return reject(this.loss);
+      if (this.failure !== undefined) return reject(this.failure);
       this.duplication = { resolve, reject };
       this.oob.whenComplete(mpi.startDuplicatingWorld(), () => {
         this.duplication = undefined;
@@ -121,19 +121,19 @@ export class Cluster {
    * The listener gets every job message that was sent after the last allgather, starting once the
    * caller has returned. Earlier messages are about a job that is over.
    */
-  listen<Word>(listener: ControlListener<Word> | undefined): void {
+  listen<Payload>(listener: ControlListener<Payload> | undefined): void {
     this.listener = listener;
     this.permitHeartbeats();
     if (listener === undefined) return;
     queueMicrotask(() => {
-      for (const { from, word } of this.backlog.splice(0)) this.listener?.handle(from, word);
-      if (this.loss !== undefined) listener.lose(this.loss);
+      for (const { from, payload } of this.backlog.splice(0)) this.listener?.handle(from, payload);
+      if (this.failure !== undefined) listener.onFailure(this.failure);
     });
     this.watch();
   }
 
-  tell(word: unknown): void {
-    if (!this.isAborted) this.oob.send(this.peers, { kind: "job", word });
+  sendToPeers(payload: unknown): void {
+    if (!this.isAborted) this.oob.send(this.peers, { kind: "job", payload });
   }
 
   /**
@@ -145,14 +145,14 @@ export class Cluster {
   }
 
   /** For when the process exits. It blocks until the others do, whose jobs would fail without it. */
-  leave(reason: string, littered: readonly MpiHandle[]): void {
+  leave(reason: string, failedCommunicators: readonly MpiHandle[]): void {
     const { oob, peers, heartbeat } = this;
     this.listen(undefined);
     oob.progress();
     if (this.isAborted) return;
-    this.sayGoodbye(reason);
+    this.announceExit(reason);
     const allAreExiting = (): boolean =>
-      this.isLead ? this.departed.size === peers.length : this.mayFinalize;
+      this.isLead ? this.exitingPeers.size === peers.length : this.mayFinalize;
     if (!this.blockUntil(allAreExiting)) return;
     if (this.isLead) {
       this.spansHosts = this.monitor.hasHostOtherThan(this.host);
@@ -160,27 +160,27 @@ export class Cluster {
     }
     heartbeat.stop();
     if (this.blockUntil(() => heartbeat.hasStopped && !oob.isSending))
-      this.mpi.finalize(littered, this.spansHosts);
+      this.mpi.finalize(failedCommunicators, this.spansHosts);
   }
 
   private abortWith(peers: readonly number[], reason: string, error: MpiError): void {
     if (!this.isAborted) this.oob.send(peers, { kind: "abort", reason });
     this.isAborted = true;
     this.permitHeartbeats();
-    this.lose(error);
+    this.failPending(error);
   }
 
-  private lose(error: MpiError): void {
-    this.loss ??= error;
-    this.allgathers.rejectAll(this.loss);
-    this.duplication?.reject(this.loss);
+  private failPending(error: MpiError): void {
+    this.failure ??= error;
+    this.allgathers.rejectAll(this.failure);
+    this.duplication?.reject(this.failure);
     this.duplication = undefined;
-    this.listener?.lose(this.loss);
+    this.listener?.onFailure(this.failure);
   }
 
-  private sayGoodbye(reason: string): void {
-    if (!this.hasSaidGoodbye) this.oob.send(this.peers, { kind: "goodbye", reason });
-    this.hasSaidGoodbye = true;
+  private announceExit(reason: string): void {
+    if (!this.hasAnnouncedExit) this.oob.send(this.peers, { kind: "exiting", reason });
+    this.hasAnnouncedExit = true;
   }
 
   /** A job needs the event loop, so during one a process whose loop is blocked falls silent. */
@@ -191,7 +191,7 @@ export class Cluster {
 
   /** Polls for messages and checks the peers' heartbeats, for as long as anything waits. */
   private watch(): void {
-    this.oob.lookSoon();
+    this.oob.pollSoon();
     this.watchTimer ??= setInterval(() => {
       if (!this.isWaiting) {
         clearInterval(this.watchTimer);
@@ -220,26 +220,26 @@ export class Cluster {
     return !this.isAborted;
   }
 
-  private read(from: number, message: ControlMessage): void {
+  private handleMessage(from: number, message: ControlMessage): void {
     if ("host" in message) this.monitor.noteHost(from, message.host);
     switch (message.kind) {
       case "contribution": {
         const values = this.allgathers.contribute(from, message.value);
-        if (this.loss !== undefined || values === undefined) return;
+        if (this.failure !== undefined || values === undefined) return;
         const gathered = { kind: "gathered", values, host: this.host } as const;
         this.oob.send(this.peers, message.isForLead ? { ...gathered, values: [] } : gathered);
-        return this.read(LEAD, gathered);
+        return this.handleMessage(LEAD, gathered);
       }
       case "gathered":
         this.backlog = [];
         return this.allgathers.resolveOldest(message.values);
       case "job":
-        if (this.listener === undefined) this.backlog.push({ from, word: message.word });
-        return this.listener?.handle(from, message.word);
-      case "goodbye":
-        this.departed.add(from);
-        if (this.isLead) this.sayGoodbye(message.reason);
-        return this.lose(new MpiError("ERR_MPI_RANK_FAILED", message.reason));
+        if (this.listener === undefined) this.backlog.push({ from, payload: message.payload });
+        return this.listener?.handle(from, message.payload);
+      case "exiting":
+        this.exitingPeers.add(from);
+        if (this.isLead) this.announceExit(message.reason);
+        return this.failPending(new MpiError("ERR_MPI_RANK_FAILED", message.reason));
       case "abort": {
         const others = this.peers.filter((peer) => peer !== from);
         const error = new MpiError("ERR_MPI_RANK_FAILED", message.reason);

@@ -13,13 +13,14 @@ export interface QuiescenceSample {
 export type JobVerdict =
   { kind: "succeeded"; outcome: JobOutcome } | { kind: "failed"; error: Carried };
 
-export type Command = { kind: "order"; order: JobCommand } | { kind: "look" } | JobVerdict;
+export type LeadMessage =
+  { kind: "command"; command: JobCommand } | { kind: "request sample" } | JobVerdict;
 
-export type Report =
+export type FollowerMessage =
   | { kind: "notice"; notice: Notice }
-  | { kind: "seen"; sample: QuiescenceSample | undefined }
+  | { kind: "sample"; sample: QuiescenceSample | undefined }
   /** The process has passed the order "requestStatus" to its ranks. */
-  | { kind: "inquired" }
+  | { kind: "status acknowledged" }
   | { kind: "cancelled" }
   | { kind: "outcome"; outcome: JobOutcome };
 
@@ -33,7 +34,7 @@ export function sampleQuiescence(
     received: Atomics.load(tally, RECEIVED),
   });
   const before = read();
-  return localJob.isQuiet() && isSameSample(before, read()) ? before : undefined;
+  return localJob.isQuiescent() && isSameSample(before, read()) ? before : undefined;
 }
 
 export function isSameSample(

@@ -19,15 +19,15 @@ import { runAsFollower } from "./follower.js";
 export class ClusterCoordinator {
   /** The agents'. A failed job leaves messages and receives behind, so the next one needs another. */
   private communicator: MpiHandle | undefined;
-  private readonly littered: MpiHandle[] = [];
+  private readonly failedCommunicators: MpiHandle[] = [];
   /** MPI may yet write into a failed job's memory, which must therefore never be unmapped. */
-  private readonly abandoned: SharedArrayBuffer[] = [];
+  private readonly retainedBuffers: SharedArrayBuffer[] = [];
   private readonly sharedErrors = new WeakSet<object>();
   /** Every process is about to exit with one error. */
   private allAreFailing = false;
   /** The message of an error that this process alone had, for the others to report if it then exits. */
   private ownFailure: string | undefined;
-  private turn: Promise<unknown> = Promise.resolve();
+  private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly cluster: Cluster,
@@ -41,15 +41,15 @@ export class ClusterCoordinator {
   }
 
   /** For a process that is to exit with this error. False if the lead has it too, and reports it. */
-  endWith(error: unknown): boolean {
+  prepareToExit(error: unknown): boolean {
     this.allAreFailing = error instanceof Object && this.sharedErrors.has(error);
     return this.cluster.isLead || !this.allAreFailing;
   }
 
   /** The processes must agree on the order of jobs, even those of several worlds. */
-  inTurn<T>(job: () => Promise<T>): Promise<T> {
-    const result = this.turn.then(job);
-    this.turn = result.catch(() => undefined);
+  enqueue<T>(job: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(job);
+    this.queue = result.catch(() => undefined);
     return result;
   }
 
@@ -65,13 +65,13 @@ export class ClusterCoordinator {
       throw error;
     };
     // The caller throws the error itself, and need not wait until the others have heard it.
-    this.inTurn(() => this.together(Promise.resolve().then(refuse), {})).catch(() => undefined);
+    this.enqueue(() => this.agree(Promise.resolve().then(refuse), {})).catch(() => undefined);
   }
 
   /** Waits for a step of every process. It fails on all if it fails on one, or if their `terms` differ. */
-  async together<T>(
+  async agree<T>(
     step: Promise<T>,
-    terms: Record<string, unknown>,
+    settings: Record<string, unknown>,
     signal?: AbortSignal,
   ): Promise<T> {
     const { cluster } = this;
@@ -79,29 +79,31 @@ export class ClusterCoordinator {
     const error = own.status === "rejected" ? carryFailure(own.reason) : undefined;
     // Those that have not come cannot be told, so the processes would be out of step from here on.
     const reason = `${cluster.name}, was cancelled while it waited for the others`;
-    const giveUp = (): void => signal && cluster.abort(reason, cancellation(signal));
-    signal?.addEventListener("abort", giveUp);
+    const abortCluster = (): void => signal && cluster.abort(reason, cancellation(signal));
+    signal?.addEventListener("abort", abortCluster);
     // A step that was cancelled earlier fails on all, and keeps them in step, if they come in time.
     const limitMs = Math.min(1000 * cluster.silenceSeconds, MAX_TIMER_MS);
-    const timer = signal?.aborted && limitMs > 0 ? setTimeout(giveUp, limitMs) : undefined;
-    const parts = await cluster.allgather({ name: cluster.name, terms, error }).finally(() => {
-      signal?.removeEventListener("abort", giveUp);
-      clearTimeout(timer);
-    });
+    const timer = signal?.aborted && limitMs > 0 ? setTimeout(abortCluster, limitMs) : undefined;
+    const contributions = await cluster
+      .allgather({ name: cluster.name, settings, error })
+      .finally(() => {
+        signal?.removeEventListener("abort", abortCluster);
+        clearTimeout(timer);
+      });
     this.ownFailure = undefined;
 
-    if (own.status === "rejected") throw this.share(own.reason);
-    for (const { name, terms: theirs, error } of parts) {
+    if (own.status === "rejected") throw this.markShared(own.reason);
+    for (const { name, settings: theirs, error } of contributions) {
       if (error !== undefined) {
         const failure = unpack(error);
         if (failure instanceof Error) failure.message = `${name}: ${failure.message}`;
-        throw this.share(failure);
+        throw this.markShared(failure);
       }
-      const leads = parts[0].terms;
-      const term = Object.keys(leads).find((key) => !isDeepStrictEqual(leads[key], theirs[key]));
-      if (term === undefined) continue;
-      const message = `${term} is ${show(leads[term])} in process 0, but ${show(theirs[term])} in ${name}. Give every process the same`;
-      throw this.share(new MpiError("ERR_MPI_ARGUMENT", message));
+      const leads = contributions[0].settings;
+      const setting = Object.keys(leads).find((key) => !isDeepStrictEqual(leads[key], theirs[key]));
+      if (setting === undefined) continue;
+      const message = `${setting} is ${show(leads[setting])} in process 0, but ${show(theirs[setting])} in ${name}. Give every process the same`;
+      throw this.markShared(new MpiError("ERR_MPI_ARGUMENT", message));
     }
     return own.value;
   }
@@ -117,17 +119,17 @@ export class ClusterCoordinator {
         ? this.lead(localJob, tally, limits)
         : runAsFollower(cluster, localJob, tally, limits.signal));
     } catch (error) {
-      this.littered.push(communicator);
+      this.failedCommunicators.push(communicator);
       this.communicator = undefined;
       await localJob.stopAgents();
-      throw error === cluster.loss ? error : this.share(error);
+      throw error === cluster.failure ? error : this.markShared(error);
     }
   }
 
   /** For the memory of a failed job, once its threads have been ended. */
-  abandon(memories: WebAssembly.Memory[]): void {
+  retainMemories(memories: WebAssembly.Memory[]): void {
     for (const { buffer } of memories) {
-      this.abandoned.push(buffer);
+      this.retainedBuffers.push(buffer);
       this.cluster.mpi.discardPages(buffer);
     }
   }
@@ -137,7 +139,10 @@ export class ClusterCoordinator {
     const { cluster, ownFailure } = this;
     const why = ownFailure === undefined ? "" : `: ${ownFailure}`;
     if (status === 0 || this.allAreFailing)
-      cluster.leave(`${cluster.name}, has ended without the others${why}`, this.littered);
+      cluster.leave(
+        `${cluster.name}, has ended without the others${why}`,
+        this.failedCommunicators,
+      );
     else cluster.abort(`${cluster.name}, has exited with status ${status}${why}`);
   }
 
@@ -146,7 +151,7 @@ export class ClusterCoordinator {
     tally: Int32Array,
     { timeout, signal }: JobLimits,
   ): Promise<JobOutcome> {
-    const announce = (verdict: JobVerdict): void => this.cluster.tell(verdict);
+    const announce = (verdict: JobVerdict): void => this.cluster.sendToPeers(verdict);
     // Whichever process is cancelled, the job is.
     const canceller = new AbortController();
     const cancel = (): void => canceller.abort(signal?.reason);
@@ -168,7 +173,7 @@ export class ClusterCoordinator {
     }
   }
 
-  private share(error: unknown): unknown {
+  private markShared(error: unknown): unknown {
     if (error instanceof Object) this.sharedErrors.add(error);
     return error;
   }

@@ -31,10 +31,13 @@ export function shareOf(
   limit: number,
 ): number {
   const neighbors = all.filter(({ host }) => host === own.host);
-  const rivals = neighbors.filter(
+  const overlapping = neighbors.filter(
     ({ affinity }) => own.affinity === 0n || (affinity & own.affinity) !== 0n,
   );
-  return Math.max(1, Math.floor(Math.min(boundCores / rivals.length, limit / neighbors.length)));
+  return Math.max(
+    1,
+    Math.floor(Math.min(boundCores / overlapping.length, limit / neighbors.length)),
+  );
 }
 
 /** Blocks until every process has called it. No launcher's variables tell of overlapping bindings. */

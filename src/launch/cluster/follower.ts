@@ -3,9 +3,9 @@ import { unpack } from "../threads/carried-error.js";
 import type { Cluster } from "./cluster.js";
 import {
   carryFailure,
-  type Command,
+  type LeadMessage,
   sampleQuiescence,
-  type Report,
+  type FollowerMessage,
   type JobVerdict,
 } from "./control-messages.js";
 
@@ -17,19 +17,19 @@ export async function runAsFollower(
   signal: AbortSignal | undefined,
 ): Promise<JobOutcome> {
   let isOver = false;
-  const report = (word: Report): void => void (isOver || cluster.tell(word));
+  const report = (message: FollowerMessage): void => void (isOver || cluster.sendToPeers(message));
   const cancel = (): void => report({ kind: "cancelled" });
   try {
-    const verdict = await new Promise<JobVerdict>((resolve, lose) => {
-      const handle = (_: number, command: Command): void => {
-        if (command.kind === "order") {
-          localJob.give(command.order);
-          if (command.order === "requestStatus") report({ kind: "inquired" });
-        } else if (command.kind === "look")
-          report({ kind: "seen", sample: sampleQuiescence(localJob, tally) });
-        else resolve(command);
+    const verdict = await new Promise<JobVerdict>((resolve, reject) => {
+      const handle = (_: number, message: LeadMessage): void => {
+        if (message.kind === "command") {
+          localJob.issue(message.command);
+          if (message.command === "requestStatus") report({ kind: "status acknowledged" });
+        } else if (message.kind === "request sample")
+          report({ kind: "sample", sample: sampleQuiescence(localJob, tally) });
+        else resolve(message);
       };
-      cluster.listen({ handle, lose });
+      cluster.listen({ handle, onFailure: reject });
       signal?.addEventListener("abort", cancel);
       if (signal?.aborted) cancel();
       localJob

@@ -16,7 +16,7 @@ interface Transfer {
  * Letters between launchers, in order. They go apart from the agents' traffic, which may be stuck.
  * No call waits for MPI, because a link may fail in the middle of a long letter.
  */
-export class OobChannel<ControlMessage> {
+export class OobChannel<Message> {
   private sending: Transfer[] = [];
   private receiving: (Transfer & { from: number }) | undefined;
   private awaited: { request: MpiHandle; done: () => void } | undefined;
@@ -26,7 +26,7 @@ export class OobChannel<ControlMessage> {
   /** `isExpecting` is asked after each look. Only while it says so is the process kept alive. */
   constructor(
     private readonly mpi: SystemMpi,
-    private readonly deliver: (from: number, message: ControlMessage) => void,
+    private readonly deliver: (from: number, message: Message) => void,
     private readonly isExpecting: () => boolean,
   ) {}
 
@@ -34,7 +34,7 @@ export class OobChannel<ControlMessage> {
     return this.sending.length > 0;
   }
 
-  send(to: readonly number[], message: ControlMessage): void {
+  send(to: readonly number[], message: Message): void {
     const { mpi } = this;
     const bytes = serialize(message);
     const buffer = new SharedArrayBuffer(bytes.length);
@@ -45,17 +45,17 @@ export class OobChannel<ControlMessage> {
         request: mpi.isend(address, bytes.length, peer, TAG, mpi.world),
         buffer,
       });
-    this.lookSoon();
+    this.pollSoon();
   }
 
   /** Tests one request of the caller's at each look, and calls `done` when it has completed. */
   whenComplete(request: MpiHandle, done: () => void): void {
     this.awaited = { request, done };
-    this.lookSoon();
+    this.pollSoon();
   }
 
-  lookSoon(): void {
-    this.lookIn(MIN_PAUSE_MS);
+  pollSoon(): void {
+    this.pollIn(MIN_PAUSE_MS);
   }
 
   /** Delivers letters without the event loop, which has stopped when the process exits. */
@@ -80,7 +80,7 @@ export class OobChannel<ControlMessage> {
       const { from, buffer } = this.receiving;
       this.receiving = undefined;
       hasDelivered = true;
-      this.deliver(from, deserialize(new Uint8Array(buffer).slice()) as ControlMessage);
+      this.deliver(from, deserialize(new Uint8Array(buffer).slice()) as Message);
     }
     const isBusy = hasDelivered || this.isSending || (this.receiving ?? this.awaited) !== undefined;
     return isBusy ? MIN_PAUSE_MS : Math.min(2 * this.pauseMs, MAX_PAUSE_MS);
@@ -102,18 +102,18 @@ export class OobChannel<ControlMessage> {
     return true;
   }
 
-  private lookIn(pauseMs: number): void {
+  private pollIn(pauseMs: number): void {
     clearTimeout(this.timer);
     this.pauseMs = pauseMs;
-    this.timer = setTimeout(() => this.look(), pauseMs);
+    this.timer = setTimeout(() => this.poll(), pauseMs);
   }
 
-  private look(): void {
+  private poll(): void {
     const pauseMs = this.progress();
-    if (this.isExpecting()) return this.lookIn(pauseMs);
+    if (this.isExpecting()) return this.pollIn(pauseMs);
     if (!this.isSending) return;
     // A send to an unreachable process never completes, and must not keep this one from exiting.
-    this.lookIn(pauseMs);
+    this.pollIn(pauseMs);
     this.timer?.unref();
   }
 }

@@ -20,7 +20,7 @@ function shortDigest(text: string): string {
 }
 
 /** Tells a process from an earlier one with its id, where the system can. Undefined if it is dead. */
-function birthOf(pid: number): string | undefined {
+function startTimeOf(pid: number): string | undefined {
   try {
     process.kill(pid, 0);
   } catch (error) {
@@ -37,7 +37,7 @@ function birthOf(pid: number): string | undefined {
 
 /** The folder is part of it, so that a copy of a folder in use is not locked too. */
 function stampOf(pid: number, folder: string): string {
-  return shortDigest(`${birthOf(pid)} ${statSync(folder).ino}`);
+  return shortDigest(`${startTimeOf(pid)} ${statSync(folder).ino}`);
 }
 
 /** Returns what unlocks it. */

@@ -41,15 +41,15 @@ export function runJob(backend: JobBackend, limits: JobLimits): Promise<JobOutco
 /** The launcher's side of one job: it starts the threads' tasks, and watches them to their end. */
 class Job {
   private readonly timers: NodeJS.Timeout[] = [];
-  private readonly answers: RankStatus[] = [];
+  private readonly statuses: RankStatus[] = [];
   private reject: (error: unknown) => void = () => undefined;
   /** Set by the first thing to go wrong. Whatever follows is only its consequence. */
   private hasFailed = false;
-  private statusError: unknown;
+  private exitStatusError: unknown;
   private allHaveFinished = false;
   private isOver = false;
-  private isLooking = false;
-  private quietLooks = 0;
+  private isChecking = false;
+  private quiescentChecks = 0;
 
   constructor(private readonly backend: JobBackend) {}
 
@@ -94,19 +94,19 @@ class Job {
       case "failed":
         if (this.markFailed()) this.reject(unpack(notice.error));
         break;
-      case "gave up":
+      case "nonzero exit":
         if (!this.markFailed()) break;
-        this.statusError = exitError(notice.rank, notice.exitCode);
-        this.timers.push(setTimeout(() => this.reject(this.statusError), GRACE_MS));
-        if (this.allHaveFinished) this.reject(this.statusError);
+        this.exitStatusError = exitError(notice.rank, notice.exitCode);
+        this.timers.push(setTimeout(() => this.reject(this.exitStatusError), GRACE_MS));
+        if (this.allHaveFinished) this.reject(this.exitStatusError);
         break;
       case "all finished":
         this.allHaveFinished = true;
-        if (this.statusError !== undefined) this.reject(this.statusError);
-        else void this.stopWhenQuiet();
+        if (this.exitStatusError !== undefined) this.reject(this.exitStatusError);
+        else void this.stopWhenQuiescent();
         break;
       case "status":
-        this.answers.push(notice.rankStatus);
+        this.statuses.push(notice.rankStatus);
         break;
     }
   }
@@ -117,12 +117,12 @@ class Job {
   }
 
   /** What is still in flight may yet turn out to be a mismatch, or a message never received. */
-  private async stopWhenQuiet(): Promise<void> {
-    for (let looks = 0; !(await this.backend.isQuiet()); looks++) {
-      await (looks < 200 ? nextTurn() : delay(1));
+  private async stopWhenQuiescent(): Promise<void> {
+    for (let checks = 0; !(await this.backend.isQuiescent()); checks++) {
+      await (checks < 200 ? nextTurn() : delay(1));
       if (this.isOver) return;
     }
-    if (!this.hasFailed && !this.isOver) this.backend.give("stop");
+    if (!this.hasFailed && !this.isOver) this.backend.issue("stop");
   }
 
   /**
@@ -130,15 +130,16 @@ class Job {
    * for, and an awaiting rank checks again that nothing else keeps it alive.
    */
   private async watchForDeadlock(): Promise<void> {
-    if (this.isLooking || this.allHaveFinished) return;
-    this.isLooking = true;
-    const isQuiet = await this.backend.isQuiet();
-    this.isLooking = false;
-    this.quietLooks = isQuiet && !this.allHaveFinished && !this.isOver ? this.quietLooks + 1 : 0;
-    if (this.quietLooks === 1) this.backend.give("wake");
-    if (this.quietLooks !== 2) return;
+    if (this.isChecking || this.allHaveFinished) return;
+    this.isChecking = true;
+    const isQuiescent = await this.backend.isQuiescent();
+    this.isChecking = false;
+    this.quiescentChecks =
+      isQuiescent && !this.allHaveFinished && !this.isOver ? this.quiescentChecks + 1 : 0;
+    if (this.quiescentChecks === 1) this.backend.issue("wake");
+    if (this.quiescentChecks !== 2) return;
     const deadlock = (table: string): MpiError =>
-      findMismatch(this.answers.map((answer) => answer.snapshot)) ??
+      findMismatch(this.statuses.map((status) => status.snapshot)) ??
       new MpiError("ERR_MPI_DEADLOCK", `deadlock: no rank can go on.\n${table}`);
     void this.interrupt(deadlock, DEADLOCK_TIMEOUT_MS);
   }
@@ -150,11 +151,11 @@ class Job {
   ): Promise<void> {
     if (!this.markFailed()) return;
     const { ranks } = this.backend.topology;
-    this.backend.give("requestStatus");
+    this.backend.issue("requestStatus");
     const unreachable = (): number[] => this.backend.unreachableRanks?.() ?? [];
     await this.waitUntil(() => unreachable().length === 0, ACKNOWLEDGEMENT_TIMEOUT_MS);
-    await this.waitUntil(() => this.answers.length >= ranks, timeoutMs + 2 * ranks);
-    this.reject(explain(rankStatusTable(this.answers, ranks, unreachable())));
+    await this.waitUntil(() => this.statuses.length >= ranks, timeoutMs + 2 * ranks);
+    this.reject(explain(rankStatusTable(this.statuses, ranks, unreachable())));
   }
 
   private async waitUntil(isDone: () => boolean, timeoutMs: number): Promise<void> {

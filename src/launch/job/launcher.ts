@@ -24,7 +24,7 @@ import {
   type WorldOptions,
 } from "./options.js";
 import { withRestarts } from "./restarts.js";
-import { type Submission, submissionOf, termsOf } from "./submission.js";
+import { type Submission, submissionOf, commonSettingsOf } from "./submission.js";
 
 /** A job that waits its turn. Only the process that writes the reports has its trace file. */
 interface QueuedJob extends Submission {
@@ -76,8 +76,8 @@ export class Launcher {
   }
 
   /** For a process that is to exit with this error. False if another process reports it. */
-  endWith(error: unknown): boolean {
-    return this.coordinator?.endWith(error) ?? true;
+  prepareToExit(error: unknown): boolean {
+    return this.coordinator?.prepareToExit(error) ?? true;
   }
 
   async warmUp(signal?: AbortSignal): Promise<WorkerPool> {
@@ -101,12 +101,12 @@ export class Launcher {
       this.coordinator?.refuseJob(error);
       throw error;
     }
-    const turn = this.queue;
+    const earlierJobs = this.queue;
     const execute = (): Promise<unknown[]> => this.runWithRestarts(submission);
     const results =
-      this.coordinator?.inTurn(execute) ??
-      unlessCancelled(turn, submission.options.signal).then(execute);
-    this.queue = Promise.allSettled([turn, results]).then(() => undefined);
+      this.coordinator?.enqueue(execute) ??
+      unlessCancelled(earlierJobs, submission.options.signal).then(execute);
+    this.queue = Promise.allSettled([earlierJobs, results]).then(() => undefined);
     return results;
   }
 
@@ -129,17 +129,19 @@ export class Launcher {
   private async runWithRestarts(submission: QueuedJob): Promise<unknown[]> {
     const { task, options } = submission;
     if (options.checkpointDir === undefined && !options.restarts) return this.execute(submission);
-    const { program } = await this.prepareTogether(submission);
+    const { program } = await this.prepareOnAllProcesses(submission);
     const { coordinator } = this;
     // Every process must decide alike, so one that was cancelled says so in the restart's allgather.
     const canRestart = (): boolean =>
-      coordinator === undefined ? !options.signal?.aborted : coordinator.cluster.loss === undefined;
+      coordinator === undefined
+        ? !options.signal?.aborted
+        : coordinator.cluster.failure === undefined;
     return withCheckpointFolder(
       options.checkpointDir,
       { ...task, program },
       this.isLead,
       async (claiming) => {
-        const checkpoints = await (coordinator?.together(claiming, {}, options.signal) ?? claiming);
+        const checkpoints = await (coordinator?.agree(claiming, {}, options.signal) ?? claiming);
         return withRestarts(options, this.isLead, canRestart, () =>
           this.execute({
             ...submission,
@@ -153,7 +155,7 @@ export class Launcher {
   private async execute(submission: QueuedJob): Promise<unknown[]> {
     const { coordinator } = this;
     const { path, task, options, traceFile } = submission;
-    const { program, pool } = await this.prepareTogether(submission);
+    const { program, pool } = await this.prepareOnAllProcesses(submission);
     const recording =
       options.trace === undefined
         ? undefined
@@ -163,7 +165,7 @@ export class Launcher {
       (mpi) => new LocalJob(pool, { ...task, program }, recording, mpi),
       options,
     );
-    const { ranks } = await (recording?.follow(job) ?? job);
+    const { ranks } = await (recording?.writeAfter(job) ?? job);
     if (!ranks.some((rank) => rank.hasMain)) this.programs.markSpent(path);
     if (this.isLead) {
       const snapshots = ranks.map((rank) => rank.snapshot);
@@ -187,16 +189,19 @@ export class Launcher {
       // Destroying the pool drops its references to its memories, which MPI may still write into.
       const { memories } = pool;
       await this.destroy();
-      this.coordinator?.abandon(memories);
+      this.coordinator?.retainMemories(memories);
       throw error;
     }
   }
 
-  private prepareTogether(submission: Submission): Promise<{ program: Program; pool: WorkerPool }> {
+  private prepareOnAllProcesses(
+    submission: Submission,
+  ): Promise<{ program: Program; pool: WorkerPool }> {
     const { signal } = submission.options;
     const preparing = this.prepare(submission.path, signal);
     return (
-      this.coordinator?.together(preparing, termsOf(submission, this.layout), signal) ?? preparing
+      this.coordinator?.agree(preparing, commonSettingsOf(submission, this.layout), signal) ??
+      preparing
     );
   }
 
@@ -208,13 +213,13 @@ export class Launcher {
     // New threads load each program afresh, so they may as well have its latest text.
     if (this.pool === undefined || this.pool.isUnusable) this.programs.clear();
     const starter = new AbortController();
-    const giveUp = (): void => starter.abort();
-    signal?.addEventListener("abort", giveUp);
+    const cancelStart = (): void => starter.abort();
+    signal?.addEventListener("abort", cancelStart);
     const compiling = this.programs.compile(path);
     const warming = this.warmUp(starter.signal);
     // Should either fail, the other must not still be starting when the world is closed.
-    await Promise.allSettled([compiling.catch(giveUp), warming]);
-    signal?.removeEventListener("abort", giveUp);
+    await Promise.allSettled([compiling.catch(cancelStart), warming]);
+    signal?.removeEventListener("abort", cancelStart);
     // This comes first, as Ctrl-C also reaches the compiler's process and makes it fail.
     if (signal?.aborted) throw cancellation(signal);
     return { program: (await compiling).program, pool: await warming };
@@ -228,14 +233,14 @@ export class Launcher {
 }
 
 function unlessCancelled(
-  turn: Promise<unknown>,
+  earlierJobs: Promise<unknown>,
   signal: AbortSignal | undefined,
 ): Promise<unknown> {
-  if (signal === undefined) return turn;
+  if (signal === undefined) return earlierJobs;
   return new Promise((resolve, reject) => {
     const cancel = (): void => reject(cancellation(signal));
     if (signal.aborted) return cancel();
     signal.addEventListener("abort", cancel);
-    void turn.then(resolve).then(() => signal.removeEventListener("abort", cancel));
+    void earlierJobs.then(resolve).then(() => signal.removeEventListener("abort", cancel));
   });
 }

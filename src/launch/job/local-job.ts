@@ -30,8 +30,8 @@ export interface JobBackend {
   /** Rejects for a failure that no thread could give notice of. */
   work(listener: (notice: Notice) => void): Promise<JobOutcome>;
   /** Whether nothing will ever happen again, unless the launcher makes it. */
-  isQuiet(): boolean | Promise<boolean>;
-  give(order: JobCommand): void;
+  isQuiescent(): boolean | Promise<boolean>;
+  issue(command: JobCommand): void;
   /** The ranks of other processes that have not acknowledged the order "requestStatus". */
   unreachableRanks?(): number[];
   /** For when the job is over, well or not. */
@@ -43,7 +43,7 @@ export class LocalJob implements JobBackend {
   readonly topology: Topology;
   private readonly exits = new Map<number, (outcome: RankOutcome) => void>();
   private running: Promise<unknown>[] = [];
-  private watchdog: NodeJS.Timeout | undefined;
+  private watchdogTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly pool: WorkerPool,
@@ -71,24 +71,24 @@ export class LocalJob implements JobBackend {
     };
   }
 
-  isQuiet(): boolean {
-    return this.pool.isQuiet();
+  isQuiescent(): boolean {
+    return this.pool.isQuiescent();
   }
 
-  give(order: JobCommand): void {
-    if (order !== "wake") this.pool.control[order]();
+  issue(command: JobCommand): void {
+    if (command !== "wake") this.pool.control[command]();
     this.pool.ringAll();
   }
 
   endJob(): void {
     this.recording?.stop();
     this.pool.listener = undefined;
-    clearInterval(this.watchdog);
+    clearInterval(this.watchdogTimer);
   }
 
   /** Gives the agents of a failed job a moment to take back what they have posted to MPI. */
   async stopAgents(): Promise<void> {
-    this.give("stop");
+    this.issue("stop");
     const agents = this.running.slice(-this.pool.memories.length);
     await Promise.race([
       Promise.allSettled(agents),
@@ -112,9 +112,9 @@ export class LocalJob implements JobBackend {
 
   private awaitWatchdogs(): Promise<never> {
     return new Promise((_, reject) => {
-      this.watchdog = setInterval(() => {
-        for (const watch of this.pool.watchdogs) {
-          const failure = watch.look();
+      this.watchdogTimer = setInterval(() => {
+        for (const watchdog of this.pool.watchdogs) {
+          const failure = watchdog.look();
           if (failure !== undefined) reject(failure);
         }
       }, WATCH_MS);

@@ -3,7 +3,7 @@ import { writeReport } from "../stdio/terminal.js";
 import type { JobOptions } from "./options.js";
 
 /** A wrong argument would be wrong again, and `abort(0)` ends a job that has not failed. */
-function mayGoBetter(error: MpiError): boolean {
+function isWorthRestarting(error: MpiError): boolean {
   const isMisuse = (thrown: unknown): boolean =>
     thrown instanceof MpiError && thrown.code === "ERR_MPI_ARGUMENT";
   const wasCancelled = error.code === "ERR_MPI_ABORTED" && error.rank === undefined;
@@ -22,7 +22,7 @@ export async function withRestarts<T>(
       return await run();
     } catch (error) {
       if (used === restarts || !canRestart()) throw error;
-      if (!(error instanceof MpiError) || !mayGoBetter(error)) throw error;
+      if (!(error instanceof MpiError) || !isWorthRestarting(error)) throw error;
       if (!isLead) continue;
       writeReport(`nicmpi: ${error.code}: ${error.message}\n`);
       writeReport(`nicmpi: restart ${used + 1} of ${restarts}\n`);

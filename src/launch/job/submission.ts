@@ -33,7 +33,7 @@ export function submissionOf(
 }
 
 /** What every process of a cluster must have been given alike. */
-export function termsOf(
+export function commonSettingsOf(
   { path, task, options }: Submission,
   { ranks }: Layout,
 ): Record<string, unknown> {

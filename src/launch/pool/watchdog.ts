@@ -30,7 +30,7 @@ export class Watchdog {
   private readonly mark: number;
   private run: number | undefined;
   private chargedMs = 0;
-  private lookedAt = 0;
+  private checkedAt = 0;
   private busyMs: number | undefined;
 
   constructor(
@@ -51,14 +51,16 @@ export class Watchdog {
     if (run !== this.run) {
       this.run = run;
       this.chargedMs = 0;
-      this.lookedAt = now;
+      this.checkedAt = now;
       this.busyMs = undefined;
     }
-    if (now - this.lookedAt < TICK_MS) return undefined;
+    if (now - this.checkedAt < TICK_MS) return undefined;
     const busy = busyMs(words[mark + THREAD]);
     this.chargedMs +=
-      busy === undefined ? Math.min(now - this.lookedAt, MAX_GAP_MS) : busy - (this.busyMs ?? busy);
-    this.lookedAt = now;
+      busy === undefined
+        ? Math.min(now - this.checkedAt, MAX_GAP_MS)
+        : busy - (this.busyMs ?? busy);
+    this.checkedAt = now;
     this.busyMs = busy;
     if (this.chargedMs < MAX_RUN_MS) return undefined;
     return new MpiError(

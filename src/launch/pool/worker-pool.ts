@@ -26,7 +26,7 @@ import { Watchdog } from "./watchdog.js";
  * Threads start a few more at a time than there are cores. All at once would be no quicker, and
  * would starve the caller's event loop, the compiler and Ctrl-C.
  */
-const SPARE_STARTERS = 4;
+const EXTRA_CONCURRENT_STARTS = 4;
 /** A thread inside a blocking system call cannot be ended, and must not hold up the report. */
 const DESTROY_TIMEOUT_MS = 500;
 
@@ -105,7 +105,9 @@ export class WorkerPool {
     };
     try {
       checkRoomForThreads(endpoints.length);
-      await Promise.all(Array.from({ length: layout.cores + SPARE_STARTERS }, startInTurn));
+      await Promise.all(
+        Array.from({ length: layout.cores + EXTRA_CONCURRENT_STARTS }, startInTurn),
+      );
       return pool;
     } catch (error) {
       await pool.destroy();
@@ -136,7 +138,7 @@ export class WorkerPool {
    * Whether there was a moment when every thread slept and no bell had rung. As only threads ring
    * bells, nothing will then happen again. Two looks that agree prove that there was one.
    */
-  isQuiet(): boolean {
+  isQuiescent(): boolean {
     const sleeps = this.bells.map((bell) => bell.currentSleep);
     return (
       !sleeps.includes(NOT_ASLEEP) && this.bells.every((bell, i) => bell.currentSleep === sleeps[i])

@@ -39,7 +39,7 @@ export function findMismatch(snapshots: readonly RankSnapshot[]): MpiError | und
 }
 
 /** A collective that returned on one rank, and that another finished without calling. */
-function findUnanswered(snapshots: readonly RankSnapshot[]): MpiError | undefined {
+function findSkippedCall(snapshots: readonly RankSnapshot[]): MpiError | undefined {
   for (const entries of byCommunicator(snapshots)) {
     entries.sort((a, b) => (a.comm.sequence - b.comm.sequence) | 0);
     const behind = entries[0];
@@ -58,11 +58,11 @@ function findUnanswered(snapshots: readonly RankSnapshot[]): MpiError | undefine
 /** What went wrong in collectives that nobody waited for. */
 export function auditCollectives(
   snapshots: readonly RankSnapshot[],
-  agentStrays: readonly CallHeader[],
+  unmatchedOnAgents: readonly CallHeader[],
 ): MpiError | undefined {
-  const error = findMismatch(snapshots) ?? findUnanswered(snapshots);
+  const error = findMismatch(snapshots) ?? findSkippedCall(snapshots);
   const unmatched = [
-    ...agentStrays,
+    ...unmatchedOnAgents,
     ...snapshots.flatMap((snapshot) => snapshot.unmatchedCollectives),
   ].at(0);
   if (error !== undefined || unmatched === undefined) return error;

@@ -20,16 +20,16 @@ interface Row {
   location: string;
 }
 
-type Answers = ReadonlyMap<number, RankStatus>;
+type StatusByRank = ReadonlyMap<number, RankStatus>;
 
 /** A collective waits for the ranks that have not entered it. */
-function awaitedRanks({ peers, collective }: Waiting, answers: Answers): readonly number[] {
+function awaitedRanks({ peers, collective }: Waiting, statuses: StatusByRank): readonly number[] {
   if (collective === undefined) return peers;
   return peers.filter((peer) => {
-    const group = answers
+    const comm = statuses
       .get(peer)
       ?.snapshot.comms.find(({ context }) => context === collective.context);
-    return group === undefined || ((group.sequence - collective.sequence) | 0) <= 0;
+    return comm === undefined || ((comm.sequence - collective.sequence) | 0) <= 0;
   });
 }
 
@@ -38,19 +38,19 @@ function shortPath(location: string): string {
   return near.startsWith("..") ? location : near;
 }
 
-function rowOf(rank: number, answers: Answers, isUnreachable: boolean): Row {
-  const answer = answers.get(rank);
-  const waiting = answer?.snapshot.waiting;
-  if (answer === undefined || waiting === undefined) {
+function rowOf(rank: number, statuses: StatusByRank, isUnreachable: boolean): Row {
+  const status = statuses.get(rank);
+  const waiting = status?.snapshot.waiting;
+  if (status === undefined || waiting === undefined) {
     const unfinished = isUnreachable ? "(unreachable)" : "(running, not waiting in MPI)";
-    const call = answer?.hasFinished ? "(finished)" : unfinished;
+    const call = status?.hasFinished ? "(finished)" : unfinished;
     return { rank, call, peers: [], whom: "", location: "" };
   }
-  const peers = awaitedRanks(waiting, answers);
+  const peers = awaitedRanks(waiting, statuses);
   const several = waiting.collective === undefined ? "any of ranks" : "ranks";
   const whom =
     peers.length === 0 ? "" : `${peers.length === 1 ? "rank" : several} ${formatRanks(peers)}`;
-  return { rank, call: waiting.call, peers, whom, location: shortPath(answer.location ?? "") };
+  return { rank, call: waiting.call, peers, whom, location: shortPath(status.location ?? "") };
 }
 
 /** Lets ranks that each wait for the same neighbour, as in a ring, share a row. */
@@ -66,9 +66,9 @@ function nameNeighbours(rows: Row[], ranks: number): void {
 }
 
 /** Ranks with the same rejection share a paragraph. */
-function describeRejections(rows: readonly Row[], answers: Answers): string[] {
+function describeRejections(rows: readonly Row[], statuses: StatusByRank): string[] {
   const rejections = rows.flatMap(({ rank }) => {
-    const rejection = answers.get(rank)?.rejection;
+    const rejection = statuses.get(rank)?.rejection;
     return rejection === undefined ? [] : [{ rank, text: inspect(unpack(rejection)) }];
   });
   return groupBy(rejections, ({ text }) => text)
@@ -80,11 +80,11 @@ function describeRejections(rows: readonly Row[], answers: Answers): string[] {
 }
 
 export function rankStatusTable(
-  answers: readonly RankStatus[],
+  statuses: readonly RankStatus[],
   ranks: number,
   unreachable: readonly number[] = [],
 ): string {
-  const byRank = new Map(answers.map((answer) => [answer.snapshot.rank, answer]));
+  const byRank = new Map(statuses.map((status) => [status.snapshot.rank, status]));
   const rows = Array.from({ length: ranks }, (_, rank) =>
     rowOf(rank, byRank, unreachable.includes(rank)),
   );

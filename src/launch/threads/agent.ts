@@ -48,7 +48,7 @@ export async function runAgent(
     for (const { method } of ALGORITHMS) method.serve?.(port);
     await workWithFiles(
       port,
-      fabrics?.onIdle(port) ?? port,
+      fabrics?.pollableFor(port) ?? port,
       setup.memory,
       new Control(setup.control),
     );

@@ -14,7 +14,7 @@ const BUSY_TIMEOUT_MS = 0.05;
 export interface Fabrics {
   open(arena: Arena, rail: number): Fabric;
   /** The agent's duty, with what the fabrics add to it. */
-  onIdle(port: Pollable): Pollable;
+  pollableFor(port: Pollable): Pollable;
   close(): void;
 }
 
@@ -31,7 +31,7 @@ export function fabricsOf(
     network && {
       open: (arena, rail) =>
         new LocalFabric(network, node, kernels, memory, arena, awakeCount, rail),
-      onIdle: (port) => port,
+      pollableFor: (port) => port,
       close: () => undefined,
     }
   );
@@ -42,7 +42,7 @@ function overMpi({ node, memory, awakeCount }: ThreadContext, channel: Channel):
   return {
     open: (arena, rail) =>
       (rails[rail] = new MpiFabric(channel, { node, memory, arena, awakeCount }, rail)),
-    onIdle: (port) => ({
+    pollableFor: (port) => ({
       mustKeepLooking: true,
       poll: () => port.poll(),
       get timeoutMs() {

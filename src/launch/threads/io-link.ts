@@ -18,7 +18,7 @@ import { summaryOfDeath } from "../pool/system-limits.js";
 import type { IoSetup } from "./io-thread.js";
 
 /** How often an agent that awaits an answer looks whether the I/O thread is still alive. */
-const LOOK_MS = 100;
+const LIVENESS_CHECK_MS = 100;
 
 interface IoThread {
   readonly channel: MessagePort;
@@ -47,16 +47,16 @@ function startThread(setup: Omit<IoSetup, "channel">): IoThread {
 class IoLink implements DiskQueue, Pollable {
   /** Set by this job's first order. */
   thread: IoThread | undefined;
-  private readonly listeners: ((answer: DiskReply) => void)[] = [];
+  private readonly listeners: ((reply: DiskReply) => void)[] = [];
   private readonly alarm: Alarm;
-  private isLookDue = false;
+  private isCheckDue = false;
 
   constructor(
     private readonly port: AgentPort,
     private readonly pollable: Pollable,
     private readonly memory: WebAssembly.Memory,
   ) {
-    this.alarm = port.alarms.create(() => (this.isLookDue = true));
+    this.alarm = port.alarms.create(() => (this.isCheckDue = true));
   }
 
   get timeoutMs(): number | undefined {
@@ -67,30 +67,30 @@ class IoLink implements DiskQueue, Pollable {
     return this.pollable.mustKeepLooking;
   }
 
-  submit(order: DiskRequest, onAnswer: (answer: DiskReply) => void): void {
-    (this.thread ??= this.obtainThread()).channel.postMessage(order);
-    if (this.listeners.push(onAnswer) === 1) this.alarm.set(LOOK_MS);
+  submit(request: DiskRequest, onReply: (reply: DiskReply) => void): void {
+    (this.thread ??= this.obtainThread()).channel.postMessage(request);
+    if (this.listeners.push(onReply) === 1) this.alarm.set(LIVENESS_CHECK_MS);
   }
 
   /** The port goes last, as its pass ends by waking the ranks that have been answered. */
   poll(): boolean {
-    const wasAnswered = this.listeners.length > 0 && this.takeAnswer();
-    return this.pollable.poll() || wasAnswered;
+    const hadReply = this.listeners.length > 0 && this.takeReply();
+    return this.pollable.poll() || hadReply;
   }
 
   async workUntil(condition: Condition): Promise<void> {
     const { thread, bell } = this.port;
     for (;;) {
-      thread.idle.workUntil({ isDone: () => this.isLookDue || condition.isDone() }, this, bell);
-      if (!this.isLookDue) return;
-      this.isLookDue = false;
+      thread.idle.workUntil({ isDone: () => this.isCheckDue || condition.isDone() }, this, bell);
+      if (!this.isCheckDue) return;
+      this.isCheckDue = false;
       await nextTurn();
       const cause = this.thread?.death;
       if (cause !== undefined) {
         const message = `the I/O thread of node ${thread.node} died: ${summaryOfDeath(cause)}`;
         throw new MpiError("ERR_MPI_RANK_FAILED", message, { cause });
       }
-      if (this.listeners.length > 0) this.alarm.set(LOOK_MS);
+      if (this.listeners.length > 0) this.alarm.set(LIVENESS_CHECK_MS);
     }
   }
 
@@ -102,7 +102,7 @@ class IoLink implements DiskQueue, Pollable {
     return warmThread;
   }
 
-  private takeAnswer(): boolean {
+  private takeReply(): boolean {
     const received = receiveMessageOnPort((this.thread as IoThread).channel);
     if (received === undefined) return false;
     const listener = this.listeners.shift();
@@ -124,11 +124,11 @@ export async function workWithFiles(
   await link.workUntil(end);
   if (link.thread === undefined) return;
 
-  const answers: DiskReply[] = [];
-  link.submit({ op: "close" }, (answer) => answers.push(answer));
-  await link.workUntil({ isDone: () => answers.length > 0 });
-  if (!("error" in answers[0])) return;
-  const cause = fromPlain(answers[0].error);
+  const replies: DiskReply[] = [];
+  link.submit({ op: "close" }, (reply) => replies.push(reply));
+  await link.workUntil({ isDone: () => replies.length > 0 });
+  if (!("error" in replies[0])) return;
+  const cause = fromPlain(replies[0].error);
   const message = `node ${port.thread.node} could not close a file that was left open: ${cause.message}`;
   throw new MpiError("ERR_MPI_IO", message, { cause });
 }

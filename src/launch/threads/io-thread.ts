@@ -22,7 +22,7 @@ const agentBell = new Doorbell(
   new AwakeCount(awakeCount),
 );
 
-channel.on("message", (order: DiskRequest) => {
-  channel.postMessage(disk.answer(order));
+channel.on("message", (request: DiskRequest) => {
+  channel.postMessage(disk.answer(request));
   agentBell.ring();
 });

@@ -111,7 +111,7 @@ export interface RankStatus {
 export type Notice =
   | { kind: "failed"; error: Carried }
   /** A rank has finished with a status other than 0. */
-  | { kind: "gave up"; rank: number; exitCode: number }
+  | { kind: "nonzero exit"; rank: number; exitCode: number }
   /** Those of this process. */
   | { kind: "all finished" }
   | { kind: "status"; rankStatus: RankStatus }

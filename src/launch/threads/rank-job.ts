@@ -30,7 +30,7 @@ export class RankJob implements Supervisor {
   private hasMain = false;
   private hasSettled = false;
   private hasFinished = false;
-  private hasSaidBeforeExit = false;
+  private hasEmittedBeforeExit = false;
   private isExiting = false;
   private failure: MpiError | undefined;
   private result: Uint8Array | undefined;
@@ -115,8 +115,8 @@ export class RankJob implements Supervisor {
   /** `emitBeforeExit` says whether the program was listening. */
   eventLoopDrained(emitBeforeExit: () => boolean): void {
     if (this.hasFinished || this.session.progress.holdIfAwaiting()) return;
-    if (!this.hasSaidBeforeExit) {
-      this.hasSaidBeforeExit = true;
+    if (!this.hasEmittedBeforeExit) {
+      this.hasEmittedBeforeExit = true;
       // A listener may have started more work, so the loop must drain once more.
       if (emitBeforeExit()) return void setImmediate(() => undefined);
     }
@@ -182,7 +182,7 @@ export class RankJob implements Supervisor {
   private finish(): RankOutcome {
     const { session, rank } = this;
     const exitCode = Number(process.exitCode ?? 0);
-    if (exitCode !== 0) notify({ kind: "gave up", rank, exitCode });
+    if (exitCode !== 0) notify({ kind: "nonzero exit", rank, exitCode });
     else this.failIfRequestFailedUnseen();
     for (const attribute of session.attributes.values()) attribute.finalize?.();
     this.hasFinished = true;

@@ -39,7 +39,7 @@ export class Recording {
   }
 
   /** Writes the trace, however the job ends. A trace that is lost does not cost the job its outcome. */
-  async follow<Result>(job: Promise<Result>): Promise<Result> {
+  async writeAfter<Result>(job: Promise<Result>): Promise<Result> {
     const failure = await job.then(() => undefined, failureOf);
     const facts = { ...this.command, ranks: this.pool.topology.ranks, failure };
     // The buffers are dropped, as the stack of a failed job's error keeps this object reachable.

@@ -1,3 +1,4 @@
+/** Formats the registry of collective algorithms for the command `nicmpi algorithms`. */
 import { Collective } from "../collectives/collective.js";
 import { ALGORITHMS } from "../collectives/registry.js";
 import { formatTable } from "../launch/reports/table.js";

@@ -1,3 +1,4 @@
+/** Runs the command's one job, and turns its outcome into a report and an exit status. */
 import { inspect } from "node:util";
 import { MpiError } from "../errors.js";
 import { withAdviceOnDescriptors } from "../io/system.js";
@@ -16,13 +17,18 @@ export enum ExitStatus {
   Terminated = 143,
 }
 
+/** How long the process may outlive a failed job's world before it kills itself. */
 const STUCK_THREAD_MS = 2000;
+/** How long the command waits, by default, for a cluster's other processes to start MPI. */
 const JOIN_SECONDS = 120;
 
-/** The last error shown. Lost output may have been the job's own failure, and is shown once. */
+/**
+ * The last error that was reported. A loss of output may also be the error that failed the job, and
+ * must not be reported twice.
+ */
 let reported: unknown;
 
-/** Prints the command's own text, such as its help. If that fails, it says why and exits. */
+/** Prints the command's own text, such as its help. A failed write is reported, and exits. */
 export function print(text: string): void {
   try {
     writeOutput(text);
@@ -32,7 +38,7 @@ export function print(text: string): void {
   }
 }
 
-/** Runs the program, reports what went wrong if anything did, and gives the exit status. */
+/** Runs the program, reports any failure, and returns the exit status. */
 export async function launch(
   program: string,
   args: string[],
@@ -53,7 +59,7 @@ async function runToEnd(program: string, args: string[], options: WorldOptions):
     stopStatus ??= status;
     stopper.abort();
   };
-  // `once`, so that a second Ctrl-C has its usual effect.
+  // Each listener runs only once, so that a second Ctrl-C has its usual effect.
   process.once("SIGINT", () => stop(ExitStatus.Interrupted));
   process.once("SIGTERM", () => stop(ExitStatus.Terminated));
 
@@ -88,7 +94,7 @@ async function runToEnd(program: string, args: string[], options: WorldOptions):
   }
 }
 
-/** `process.exit` would wait for the thread, perhaps for ever. */
+/** Kills the process, because `process.exit` would wait for the stuck thread, perhaps for ever. */
 function killProcess(): void {
   writeReport("nicmpi: a rank is stuck in a system call or native code: killing the process\n");
   process.kill(process.pid, "SIGKILL");
@@ -117,7 +123,7 @@ function describeFailure(error: unknown): string {
     // The cause is shown in full, so the summary of it in the message would only repeat it.
     return `${heading}${error.message.split(": ")[0]}\n${inspect(error.cause)}`;
   }
-  // An error that a rank met inside a call has the program's line to show.
+  // An error from inside a rank's MPI call has stack frames that show the program's line.
   const frames = wasCarried(error) ? programFrames(String(error.stack)) : [];
   return [heading + error.message, ...frames].join("\n");
 }

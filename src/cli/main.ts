@@ -1,3 +1,4 @@
+/** Defines the `nicmpi` command and its flags, and runs it. start.ts loads this file's bundle. */
 import { readFileSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { OFFLOADS } from "../collectives/selection.js";
@@ -9,7 +10,7 @@ import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
 import { ExitStatus, launch, print } from "./launch.js";
 
-/** What the habit of mpirun puts before a program's name. */
+/** Users of mpirun may put one of these before the program's name, which the command refuses. */
 const INTERPRETERS = ["node", "npx", "tsx", "ts-node"];
 
 function parseNumber(text: string): number {
@@ -17,11 +18,15 @@ function parseNumber(text: string): number {
   throw new InvalidArgumentError("It must be a number.");
 }
 
+/** Joins the values of a repeated flag into one comma-separated list. */
 function joinRepeats(text: string, earlier: string | undefined): string {
   return earlier === undefined ? text : `${earlier},${text}`;
 }
 
-/** mpirun's -np is no legal flag to commander. Words after the program are the program's own. */
+/**
+ * Rewrites mpirun's -np, which commander cannot parse, as --ranks. The scan stops at the program's
+ * name, because the words after it are the program's own arguments.
+ */
 function spellOutNp(words: string[], command: Command): string[] {
   const spelt = [...words];
   for (let i = 0; spelt[i]?.startsWith("-") && spelt[i] !== "--"; i++) {

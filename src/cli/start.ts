@@ -1,5 +1,8 @@
 #!/usr/bin/env node
-/** Built as dist/cli.js, in syntax that an old Node can parse, so that it gets as far as the message. */
+/**
+ * The command's entry point, built as dist/cli.js. It keeps to syntax that an old Node can parse,
+ * so that an unsupported runtime gets an explanation instead of a syntax error.
+ */
 import { createRequire } from "node:module";
 import type * as Loader from "../launch/node-compat/load-bundle.js";
 import { runtimeProblem } from "../launch/node-compat/runtime.js";

@@ -1,3 +1,4 @@
+/** Creates the values that the package exports, including this thread's `mpi` object. */
 import { Mpi } from "../api/mpi.js";
 import { MpiError } from "../errors.js";
 import { Membership } from "../runtime/membership.js";
@@ -6,12 +7,16 @@ import { ANY_SOURCE, ANY_TAG, PROC_NULL } from "../runtime/types.js";
 import { startSingletonSession } from "./job/singleton.js";
 import { createWorld, run } from "./world.js";
 
-/** Where a rank's thread puts its exports, for every copy of the package in that thread to use. */
+/**
+ * The key on `globalThis` under which a rank's thread stores its exports, so that every copy of the
+ * package in that thread uses the same ones.
+ */
 export const EXPORTS_KEY = Symbol.for("nicmpi.exports");
 
+/** This rank's membership of the world communicator in the current job. */
 let world: Membership | undefined;
 
-/** Points `mpi` at a new job. */
+/** Makes `mpi` refer to the world communicator of a new job's session. */
 export function enterSession(session: Session): Membership {
   return (world = new Membership(session, session.dispatcher.world));
 }

@@ -1,3 +1,4 @@
+/** The functions with which an application runs jobs: `run` and `createWorld`. */
 import { Launcher } from "./job/launcher.js";
 import {
   checkOptionNames,
@@ -9,7 +10,7 @@ import {
 } from "./job/options.js";
 import { reclaimMemory } from "./pool/reclaim.js";
 
-/** Threads that stay warm between jobs. */
+/** A set of ranks and agents whose threads stay alive between jobs, so that each starts quickly. */
 export interface World {
   readonly ranks: number;
   readonly nodes: number;
@@ -22,6 +23,7 @@ export interface World {
   close(): Promise<void>;
 }
 
+/** Starts a world's threads, and resolves once they are ready to run a job. */
 export async function createWorld(options: WorldOptions = {}): Promise<World> {
   checkOptionNames(options, WORLD_OPTIONS);
   const launcher = new Launcher({ ...options }, { isOneJob: false, wantsResults: true });
@@ -37,7 +39,10 @@ export async function createWorld(options: WorldOptions = {}): Promise<World> {
   };
 }
 
-/** Runs a program on threads of its own. `results[rank]` is what its default export returned. */
+/**
+ * Runs a program as one job on new threads, and then ends them. `results[rank]` is what the
+ * program's default export returned on that rank.
+ */
 export async function run<Result = unknown>(
   program: string | URL,
   options: RunOptions = {},
@@ -52,7 +57,7 @@ export async function run<Result = unknown>(
   }
 }
 
-/** A job that fails ends its world's threads. */
+/** A failure ends the world's threads, so their memory is reclaimed before the caller sees it. */
 async function rethrowAfterReclaiming(error: unknown): Promise<never> {
   await reclaimMemory();
   throw error;

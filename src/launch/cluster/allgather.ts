@@ -4,14 +4,15 @@ export interface Waiter<T> {
 }
 
 /**
- * The allgathers among the launchers that are still to complete. Every process sends its value to
- * the lead, which sends back the whole list. All processes call them in one order, and messages
- * from one process do not overtake each other, so queues are enough to match them.
+ * Tracks, for `Cluster`, the allgathers among the launchers that have yet to complete. Every
+ * process sends its value to the lead (process 0), which sends back the whole list. All processes
+ * call their allgathers in the same order, and messages from one process do not overtake each
+ * other, so queues are enough to match them.
  */
 export class PendingAllgathers {
-  /** This process's own calls, oldest first. */
+  /** This process's pending calls, oldest first. */
   private readonly waiters: Waiter<unknown[]>[] = [];
-  /** On the lead, by process: the values that it has sent, oldest first. */
+  /** On the lead, this holds each process's values for incomplete allgathers, oldest first. */
   private readonly contributions: unknown[][];
 
   constructor(processes: number) {
@@ -26,7 +27,7 @@ export class PendingAllgathers {
     this.waiters.push(waiter);
   }
 
-  /** For the lead. Gives the oldest allgather's result, if `value` was the last that it lacked. */
+  /** Records a value on the lead. Returns the oldest allgather's result if that completes it. */
   contribute(from: number, value: unknown): unknown[] | undefined {
     this.contributions[from].push(value);
     if (this.contributions.some((queue) => queue.length === 0)) return undefined;

@@ -1,13 +1,17 @@
-/** What Linux's /proc tells of the processes that started this one. Elsewhere none is found. */
+/**
+ * Reads Linux's /proc to learn about the processes that started this one, such as an MPI launcher's
+ * daemon. On other systems the lookups find nothing.
+ */
 import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { readIfThere } from "../pool/cores.js";
 
-/** The programs of Open MPI and of Hydra that start a job's processes on a machine. */
+/** The daemons with which Open MPI and Hydra (MPICH's launcher) start processes on a machine. */
 const MPI_DAEMON = /^(orterun|orted|prte|prterun|prted|hydra_pmi_proxy|pmi_proxy)$/;
 
 export interface ProcessStatus {
   parent: number;
+  /** The id of the process group. */
   group: number;
   hasTerminal: boolean;
 }
@@ -20,7 +24,7 @@ export function processStatusOf(pid: number): ProcessStatus | undefined {
   return { parent: Number(parent), group: Number(group), hasTerminal: terminal !== "0" };
 }
 
-/** Where a link such as "exe" or "fd/3" of a process leads, or "" if that cannot be seen. */
+/** Returns the target of a /proc link such as "exe" or "fd/3", or "" if it cannot be read. */
 export function linkOf(pid: number, name: string): string {
   try {
     return readlinkSync(`/proc/${pid}/${name}`);
@@ -29,7 +33,7 @@ export function linkOf(pid: number, name: string): string {
   }
 }
 
-/** The parent comes first. */
+/** Returns the ids of this process's ancestors, starting with its parent. */
 export function ancestors(): number[] {
   const pids: number[] = [];
   for (let pid = process.ppid; pid > 0; pid = processStatusOf(pid)?.parent ?? 0) pids.push(pid);

@@ -10,16 +10,21 @@ import {
   type FollowerMessage,
 } from "./control-messages.js";
 
-/** The lead's view of a job: every process's threads, as if they were one crew. */
+/**
+ * A job that spans several processes, as the lead (process 0) sees it. It presents the threads of
+ * all processes to `runJob` as one backend. The other processes, the followers, run follower.ts.
+ */
 export class ClusterJob implements JobBackend {
   readonly topology: Topology;
   private readonly outcomes = new Map<number, JobOutcome>();
-  /** The answers to the look that is under way, by process. */
+  /** The samples of the current round, by process. Undefined means that a node was not asleep. */
   private readonly samples = new Map<number, QuiescenceSample | undefined>();
-  /** The processes that have acknowledged the inquiry. A job has at most one. */
+  /** The processes that have acknowledged "requestStatus", which a job issues at most once. */
   private readonly acknowledged = new Set([LEAD]);
   private onAllSampled = (): void => undefined;
+  /** The latest quiescence check. Checks run one after another, because they share `samples`. */
   private lastCheck: Promise<unknown> = Promise.resolve();
+  /** The number of processes whose ranks have all finished. */
   private finished = 0;
 
   constructor(
@@ -78,8 +83,9 @@ export class ClusterJob implements JobBackend {
   }
 
   /**
-   * Only a message can wake a sleeping node. So if no count changed between two rounds of looks, all
-   * slept at once, and if the counts also balance, none was in flight. Mattern's four-counter method.
+   * Detects quiescence by Mattern's four-counter method. Only a message can wake a sleeping node.
+   * So if no node's message counts changed between two rounds of samples, all nodes were asleep at
+   * once, and if the totals sent and received are also equal, no message was in flight.
    */
   private async sampleTwice(): Promise<boolean> {
     const first = await this.sampleAll();
@@ -92,6 +98,7 @@ export class ClusterJob implements JobBackend {
     return first.every((sample, process) => isSameSample(sample, second[process]));
   }
 
+  /** Takes one round of samples. The followers are not asked while the lead's own node is busy. */
   private async sampleAll(): Promise<(QuiescenceSample | undefined)[]> {
     const own = sampleQuiescence(this.localJob, this.tally);
     if (own === undefined) return [own];

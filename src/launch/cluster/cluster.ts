@@ -9,50 +9,60 @@ import { OobChannel } from "./oob-channel.js";
 import { PeerMonitor } from "./peer-monitor.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 
-/** The process that watches each job and reports for all. It has rank 0. */
+/** The number of the lead: the process that holds rank 0, watches each job and reports for all. */
 export const LEAD = 0;
 
 type ControlMessage =
+  /** A process's value for an allgather, or for a gather if `isForLead` is set. */
   | { kind: "contribution"; value: unknown; isForLead: boolean; host: string }
+  /** The result of the oldest allgather, which the lead sends to the others. */
   | { kind: "gathered"; values: unknown[]; host: string }
+  /** A message about the current job, for the listener. control-messages.ts defines them. */
   | { kind: "job"; payload: unknown }
   /** A process is exiting, and waits for the others to do so. The lead passes this on. */
   | { kind: "exiting"; reason: string }
   /** A process will never call MPI_Finalize, so none may wait for it. The lead passes this on. */
   | { kind: "abort"; reason: string }
-  /** The lead has had a goodbye from every process. */
+  /** The lead has had "exiting" from every process, so all may call MPI_Finalize. */
   | { kind: "finalize"; spansHosts: boolean };
 
+/** Receives the messages that other processes send about the current job. */
 export interface ControlListener<Payload> {
   handle(from: number, payload: Payload): void;
-  /** Another process will never answer again. */
+  /** Called when another process has exited, aborted or become unreachable. */
   onFailure(error: MpiError): void;
 }
 
 /**
- * The launchers of all the processes. The lead speaks with each of the others, and they only with it.
- * Every wait in this class ends when a peer has sent no heartbeat for the silence limit.
+ * Connects this process's launcher to those of the other processes, for `ClusterCoordinator`. It
+ * provides allgathers, messages about a job, and an orderly exit. The lead exchanges messages with
+ * each other process, and they only with the lead. Every wait in this class ends when a peer has
+ * sent no heartbeat for the silence limit (silence-limit.ts).
  */
 export class Cluster {
+  /** How errors name this process, as in "process 2, on h3". */
   readonly name: string;
   /** The processes that this one exchanges messages with. */
   readonly peers: readonly number[];
   readonly silenceSeconds = silenceLimitSeconds();
-  /** Why this process can do nothing more with the others. */
+  /** The error that permanently ended this process's work with the others, if one has. */
   failure: MpiError | undefined;
+  /** The out-of-band channel, which is separate from the agents' traffic. */
   private readonly oob: OobChannel<ControlMessage>;
   private readonly heartbeat: Heartbeat;
   private readonly monitor: PeerMonitor;
   private readonly host = hostname();
   private readonly allgathers: PendingAllgathers;
+  /** The pending call of `duplicateWorld`, if there is one. */
   private duplication: Waiter<MpiHandle> | undefined;
   private listener: ControlListener<unknown> | undefined;
-  /** The job messages that came since the last allgather while nobody listened. */
+  /** The job messages that have arrived since the last allgather while there was no listener. */
   private backlog: { from: number; payload: unknown }[] = [];
   private watchTimer: NodeJS.Timeout | undefined;
   private readonly exitingPeers = new Set<number>();
   private hasAnnouncedExit = false;
   private mayFinalize = false;
+  /** Whether the processes are on several machines, where MPI_Finalize may need a workaround. */
   private spansHosts = false;
   private isAborted = false;
 
@@ -98,12 +108,12 @@ export class Cluster {
     }) as Promise<T[]>;
   }
 
-  /** Like `allgather`, but all except the lead get an empty list. */
+  /** Gathers every process's value on the lead. The other processes get an empty list. */
   gather<T>(value: T): Promise<T[]> {
     return this.allgather(value, true);
   }
 
-  /** Resolves with a new communicator once every process has called this. */
+  /** Resolves with a duplicate of MPI_COMM_WORLD once every process has called this. */
   duplicateWorld(): Promise<MpiHandle> {
     const { mpi } = this;
     return new Promise((resolve, reject) => {
@@ -132,19 +142,24 @@ export class Cluster {
     this.watch();
   }
 
+  /** Sends a job message from the lead to every other process, or from one of those to the lead. */
   sendToPeers(payload: unknown): void {
     if (!this.isAborted) this.oob.send(this.peers, { kind: "job", payload });
   }
 
   /**
-   * Fails all that the processes are doing, or will do, together. The others fail with `reason`,
+   * Fails every pending and future joint operation on all processes. The others fail with `reason`,
    * and so does this one unless it is given an error of its own.
    */
   abort(reason: string, error = new MpiError("ERR_MPI_RANK_FAILED", reason)): void {
     this.abortWith(this.peers, reason, error);
   }
 
-  /** For when the process exits. It blocks until the others do, whose jobs would fail without it. */
+  /**
+   * Finalizes MPI as the process exits. It blocks until every process is exiting. A process that
+   * still needs this one fails its job with `reason`. `failedCommunicators` belonged to failed
+   * jobs, and may hold messages that must be received before MPI_Finalize.
+   */
   leave(reason: string, failedCommunicators: readonly MpiHandle[]): void {
     const { oob, peers, heartbeat } = this;
     this.listen(undefined);
@@ -183,7 +198,10 @@ export class Cluster {
     this.hasAnnouncedExit = true;
   }
 
-  /** A job needs the event loop, so during one a process whose loop is blocked falls silent. */
+  /**
+   * Sets how many heartbeats may be sent. A job needs the event loop, so during a job each call
+   * permits only one, and a process whose loop is blocked stops sending them.
+   */
   private permitHeartbeats(): void {
     if (this.isAborted) this.heartbeat.permit(Permit.None);
     else this.heartbeat.permit(this.listener === undefined ? Permit.Unlimited : Permit.One);
@@ -204,7 +222,7 @@ export class Cluster {
     }, HEARTBEAT_MS).unref();
   }
 
-  /** Waits without the event loop. It gives false if a process was lost meanwhile. */
+  /** Waits without the event loop. Returns false if the cluster was aborted meanwhile. */
   private blockUntil(isDone: () => boolean): boolean {
     let checkedAt = performance.now();
     this.oob.blockUntil(() => {

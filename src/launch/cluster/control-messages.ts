@@ -1,15 +1,19 @@
-/** What the lead and a follower say to each other about a job. */
+/**
+ * The messages about a job that pass between the lead (process 0, in cluster-job.ts) and each other
+ * process (a follower, in follower.ts).
+ */
 import { RECEIVED, SENT } from "../../fabric/mpi/channel.js";
 import type { JobOutcome, JobCommand, LocalJob } from "../job/local-job.js";
 import { type Carried, carry, wasCarried } from "../threads/carried-error.js";
 import type { Notice } from "../threads/protocol.js";
 
-/** A node whose threads all sleep, by its counts of MPI messages. */
+/** How many MPI messages a node had sent and received at a moment when all its threads slept. */
 export interface QuiescenceSample {
   sent: number;
   received: number;
 }
 
+/** The lead's last message about a job, which gives every process the same outcome or error. */
 export type JobVerdict =
   { kind: "succeeded"; outcome: JobOutcome } | { kind: "failed"; error: Carried };
 
@@ -18,13 +22,19 @@ export type LeadMessage =
 
 export type FollowerMessage =
   | { kind: "notice"; notice: Notice }
+  /** The reply to "request sample". The sample is undefined if the node was not asleep. */
   | { kind: "sample"; sample: QuiescenceSample | undefined }
-  /** The process has passed the order "requestStatus" to its ranks. */
+  /** The process has passed the command "requestStatus" on to its ranks. */
   | { kind: "status acknowledged" }
+  /** The job's AbortSignal has been aborted in this process. */
   | { kind: "cancelled" }
   | { kind: "outcome"; outcome: JobOutcome };
 
-/** The agent wakes by itself to poll, so its counts must be the same on both sides of the look. */
+/**
+ * Returns this node's message counts, which its agent keeps in `tally`, or undefined if the node is
+ * not quiescent. The agent wakes by itself to poll MPI, so the counts must be the same before and
+ * after the check that every thread sleeps.
+ */
 export function sampleQuiescence(
   localJob: LocalJob,
   tally: Int32Array,
@@ -44,7 +54,10 @@ export function isSameSample(
   return a !== undefined && a.sent === b?.sent && a.received === b.received;
 }
 
-/** A launcher's own stack says nothing to another. */
+/**
+ * Serialises a job's error for another process. An error that the launcher itself created loses its
+ * stack frames, which would mean nothing there.
+ */
 export function carryFailure(error: unknown): Carried {
   const carried = carry(error);
   if (error instanceof Error && !wasCarried(error) && "stack" in carried)

@@ -15,17 +15,26 @@ import type { CoreShare } from "./core-share.js";
 import { bindingWarning } from "./environment.js";
 import { runAsFollower } from "./follower.js";
 
-/** Runs jobs together with the other processes, so that each has the same results or the same error. */
+/**
+ * Runs a `Launcher`'s jobs together with the other processes of a cluster, so that every process
+ * gets the same results or the same error. A process has one, which all its worlds share. Process
+ * 0, the lead, watches each job and reports for all.
+ */
 export class ClusterCoordinator {
-  /** The agents'. A failed job leaves messages and receives behind, so the next one needs another. */
+  /**
+   * The MPI communicator that carries the agents' traffic. A failed job leaves messages and
+   * receives pending on it, so the next job needs a new one.
+   */
   private communicator: MpiHandle | undefined;
+  /** The communicators of failed jobs, whose leftover messages are received before MPI_Finalize. */
   private readonly failedCommunicators: MpiHandle[] = [];
   /** MPI may yet write into a failed job's memory, which must therefore never be unmapped. */
   private readonly retainedBuffers: SharedArrayBuffer[] = [];
+  /** The errors that every process is known to have. */
   private readonly sharedErrors = new WeakSet<object>();
-  /** Every process is about to exit with one error. */
+  /** Whether every process is about to exit with the same error. */
   private allAreFailing = false;
-  /** The message of an error that this process alone had, for the others to report if it then exits. */
+  /** The message of an error that only this process had. The others report it if this one exits. */
   private ownFailure: string | undefined;
   private queue: Promise<unknown> = Promise.resolve();
 
@@ -34,19 +43,26 @@ export class ClusterCoordinator {
     readonly cores: CoreShare,
   ) {}
 
+  /** Warns if the MPI launcher has bound this process to too few cores for its ranks. */
   warnIfBound(ranks: number): void {
     const { self, size, name } = this.cluster;
     const warning = bindingWarning(new Topology(ranks, size).ranksOn(self));
     if (warning !== undefined) warn(`${name}: ${warning}`);
   }
 
-  /** For a process that is to exit with this error. False if the lead has it too, and reports it. */
+  /**
+   * Records that this process will exit with `error`. Returns whether this process should report
+   * the error, which it should not if the lead has the same one.
+   */
   prepareToExit(error: unknown): boolean {
     this.allAreFailing = error instanceof Object && this.sharedErrors.has(error);
     return this.cluster.isLead || !this.allAreFailing;
   }
 
-  /** The processes must agree on the order of jobs, even those of several worlds. */
+  /**
+   * Runs `job` after all earlier ones. The processes must agree on the order of jobs, so one queue
+   * serves all of a process's worlds.
+   */
   enqueue<T>(job: () => Promise<T>): Promise<T> {
     const result = this.queue.then(job);
     this.queue = result.catch(() => undefined);
@@ -58,17 +74,20 @@ export class ClusterCoordinator {
     this.ownFailure = error instanceof Error ? error.message : String(error);
   }
 
-  /** For a job that this process cannot even submit. The job fails on the others with the same error. */
+  /** Fails a job that this process cannot submit, with the same error on the other processes. */
   refuseJob(error: unknown): void {
     this.noteFailure(error);
     const refuse = (): never => {
       throw error;
     };
-    // The caller throws the error itself, and need not wait until the others have heard it.
+    // The caller throws the error itself, and need not wait until the others have received it.
     this.enqueue(() => this.agree(Promise.resolve().then(refuse), {})).catch(() => undefined);
   }
 
-  /** Waits for a step of every process. It fails on all if it fails on one, or if their `terms` differ. */
+  /**
+   * Waits until every process has finished its own `step`, and returns this one's result. The call
+   * fails on all processes if the step fails on one, or if their `settings` differ.
+   */
   async agree<T>(
     step: Promise<T>,
     settings: Record<string, unknown>,
@@ -77,11 +96,13 @@ export class ClusterCoordinator {
     const { cluster } = this;
     const [own] = await Promise.allSettled([step]);
     const error = own.status === "rejected" ? carryFailure(own.reason) : undefined;
-    // Those that have not come cannot be told, so the processes would be out of step from here on.
+    // A cancelled wait leaves its allgather pending, so later allgathers would no longer match
+    // across the processes. Cancelling therefore aborts the whole cluster.
     const reason = `${cluster.name}, was cancelled while it waited for the others`;
     const abortCluster = (): void => signal && cluster.abort(reason, cancellation(signal));
     signal?.addEventListener("abort", abortCluster);
-    // A step that was cancelled earlier fails on all, and keeps them in step, if they come in time.
+    // If the signal was aborted before this wait, the step's failure goes through the allgather and
+    // the cluster stays usable, provided that the others arrive within the silence limit.
     const limitMs = Math.min(1000 * cluster.silenceSeconds, MAX_TIMER_MS);
     const timer = signal?.aborted && limitMs > 0 ? setTimeout(abortCluster, limitMs) : undefined;
     const contributions = await cluster
@@ -108,7 +129,10 @@ export class ClusterCoordinator {
     return own.value;
   }
 
-  /** `together` must come first, as it separates this job's words from the late ones of the last job. */
+  /**
+   * Runs one job on all processes. A call of `agree` must come first, because its allgather
+   * separates this job's control messages from late ones of the previous job.
+   */
   async run(begin: (mpi: MpiSetup) => LocalJob, limits: JobLimits): Promise<JobOutcome> {
     const { cluster } = this;
     const communicator = (this.communicator ??= await cluster.duplicateWorld());
@@ -126,7 +150,7 @@ export class ClusterCoordinator {
     }
   }
 
-  /** For the memory of a failed job, once its threads have been ended. */
+  /** Keeps a failed job's memories mapped, but frees their pages. Its threads must have ended. */
   retainMemories(memories: WebAssembly.Memory[]): void {
     for (const { buffer } of memories) {
       this.retainedBuffers.push(buffer);
@@ -134,7 +158,10 @@ export class ClusterCoordinator {
     }
   }
 
-  /** A process that fails alone tells the others so, and exits without waiting for them. */
+  /**
+   * Leaves the cluster as the process exits. A process that fails alone sends the others an abort,
+   * and exits without waiting for them. Any other waits for them, and finalizes MPI.
+   */
   end(status: number): void {
     const { cluster, ownFailure } = this;
     const why = ownFailure === undefined ? "" : `: ${ownFailure}`;
@@ -152,7 +179,7 @@ export class ClusterCoordinator {
     { timeout, signal }: JobLimits,
   ): Promise<JobOutcome> {
     const announce = (verdict: JobVerdict): void => this.cluster.sendToPeers(verdict);
-    // Whichever process is cancelled, the job is.
+    // A cancellation in any process cancels the whole job.
     const canceller = new AbortController();
     const cancel = (): void => canceller.abort(signal?.reason);
     signal?.addEventListener("abort", cancel);

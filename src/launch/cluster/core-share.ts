@@ -1,9 +1,12 @@
-/** How the processes of a job divide the cores of the machines that they share. */
+/** Divides each machine's cores among the cluster's processes on it, as they join. */
 import { availableParallelism, hostname } from "node:os";
 import type { SystemMpi } from "../../fabric/mpi/system-mpi.js";
 import { affinityOf, cgroupCores, statedCores } from "../pool/cores.js";
 
-/** Room for the longest host name and for a mask of 1,024 cores. Higher cores are left out. */
+/**
+ * Each process's record has room for the longest host name and for a mask of 1,024 cores. Cores
+ * with higher numbers are left out.
+ */
 const HOST_BYTES = 256;
 const MASK_BITS = 1024;
 const MASK_DIGITS = MASK_BITS / 4;
@@ -15,14 +18,16 @@ export interface ProcessPlacement {
 }
 
 export interface CoreShare {
+  /** The number of cores that this process may count on, which is at least 1. */
   own: number;
   /** The smallest share of any process. All processes agree on it. */
   least: number;
 }
 
 /**
- * A process divides the cores that it is bound to with those whose binding overlaps its own, and
- * `limit`, which is a quota or the user's own figure, with all on its host.
+ * Returns a process's share of cores. It divides the cores that it is bound to with the processes
+ * whose binding overlaps its own. It divides `limit`, which is a CPU quota or the user's own
+ * figure, with all processes on its host.
  */
 export function shareOf(
   own: ProcessPlacement,
@@ -40,7 +45,10 @@ export function shareOf(
   );
 }
 
-/** Blocks until every process has called it. No launcher's variables tell of overlapping bindings. */
+/**
+ * Exchanges the processes' CPU bindings over MPI, because no MPI launcher's variables show whether
+ * they overlap. It blocks until every process has called it.
+ */
 export function agreeOnCores(mpi: SystemMpi, processes: number): CoreShare {
   const record = Buffer.alloc(HOST_BYTES + MASK_DIGITS);
   record.write(hostname(), 0, HOST_BYTES);

@@ -1,4 +1,7 @@
-/** What an MPI launcher tells the processes that it starts. */
+/**
+ * Reads the environment variables that an MPI launcher (mpirun, mpiexec or srun) sets, to learn
+ * whether one started this process, and which.
+ */
 import { availableParallelism, cpus } from "node:os";
 import { affinityOf } from "../pool/cores.js";
 import { processStatusOf } from "./ancestors.js";
@@ -7,22 +10,22 @@ import type { Implementation } from "./libraries.js";
 type Environment = NodeJS.ProcessEnv;
 
 interface LauncherKind {
-  /** It is this launcher if all these variables are set. Child processes are not given the first. */
+  /** The variables that identify the launcher, if all are set. `hideLauncher` removes the first. */
   marks: string[];
-  /** The variable that counts the processes. Without one, only MPI_Init can tell. */
+  /** The variable that holds the number of processes. Without one, that is known after MPI_Init. */
   size?: string;
-  /** Failing that, the variable with this process's number, which the count must exceed. */
+  /** In the absence of `size`, the variable with this process's number, which bounds the count. */
   rank?: string;
-  /** Whose libraries can join the job, likeliest first. */
+  /** The MPI implementations whose libraries can join this launcher's job, likeliest first. */
   implementations: Implementation[];
-  /** srun may be what set the marks. */
+  /** Whether Slurm's srun may be what set the variables in `marks`. */
   mayBeSlurm?: boolean;
 }
 
-/** The first that matches counts, as one launcher may run inside another. */
+/** The first entry that matches is used, because one launcher may run inside another. */
 const LAUNCHERS: LauncherKind[] = [
   { marks: ["OMPI_COMM_WORLD_SIZE"], size: "OMPI_COMM_WORLD_SIZE", implementations: ["Open MPI"] },
-  // Hydra, with -pmi-port and without it.
+  // The next two are Hydra, MPICH's launcher, with -pmi-port and without it.
   { marks: ["PMI_PORT", "PMI_ID"], rank: "PMI_ID", implementations: ["MPICH"] },
   { marks: ["PMI_SIZE", "MPI_LOCALNRANKS"], size: "PMI_SIZE", implementations: ["MPICH"] },
   {
@@ -31,7 +34,7 @@ const LAUNCHERS: LauncherKind[] = [
     implementations: ["MPICH", "Open MPI"],
     mayBeSlurm: true,
   },
-  // Cray's mpiexec.
+  // This is Cray's mpiexec.
   { marks: ["PALS_APID"], rank: "PALS_RANKID", implementations: ["MPICH", "Open MPI"] },
   // Unlike SLURM_NTASKS, this is set by srun alone, and not for a whole batch script.
   {
@@ -48,26 +51,31 @@ const LAUNCHERS: LauncherKind[] = [
   },
 ];
 
+/** What the environment shows of how this process was started. */
 export interface Start {
-  /** There are at least this many. */
+  /** A lower bound on the number of processes that the launcher started. */
   processes: number;
-  /** The launcher has started several processes, or does not say how many. */
+  /** Whether the launcher has started several processes, or does not say how many. */
   mayBeSeveral: boolean;
   implementations: readonly Implementation[];
-  /** PMI_FD, if this launcher is to be reached through it. */
+  /**
+   * The value of PMI_FD, if MPI is to reach the launcher's process management interface (PMI)
+   * through that file descriptor.
+   */
   pmiDescriptor?: string;
 }
 
 /**
- * Whether this process was started from the shell of `srun --pty`, and not by srun itself. That shell
- * is the one task with a terminal, and puts each command in a new process group. An srun that is
- * typed there passes SLURM_PTY_PORT on to its tasks, so that variable alone does not tell.
+ * Whether this process was started from the shell of `srun --pty`, and not by srun itself. That
+ * shell is the one Slurm task with a terminal, and puts each command in a new process group. An
+ * srun that is typed there passes SLURM_PTY_PORT on to its tasks, so that variable alone does not
+ * settle the question.
  */
 function isFromSlurmShell(environment: Environment, status: typeof processStatusOf): boolean {
   if (environment.SLURM_PTY_PORT === undefined) return false;
   if (environment.SLURM_TASK_PID === undefined) return true;
   const [task, own] = [Number(environment.SLURM_TASK_PID), process.pid].map((pid) => status(pid));
-  // A container may hide the task.
+  // A container may hide the Slurm task's process from /proc.
   if (task === undefined) return own?.hasTerminal ?? false;
   return task.hasTerminal && task.group !== own?.group;
 }
@@ -92,8 +100,9 @@ export function startOf(environment = process.env, status = processStatusOf): St
 }
 
 /**
- * A nicmpi that this process starts is not one of the launcher's processes. Returns the variables
- * that were removed. Those that give a process's rank stay, for a program to read.
+ * Removes the variables that identify the MPI launcher, and returns them, so that a nicmpi that
+ * this process starts does not take itself for one of the launcher's processes. The variables that
+ * give a process's number stay, for a program to read.
  */
 export function hideLauncher(): Environment {
   const hidden: Environment = {};
@@ -104,12 +113,13 @@ export function hideLauncher(): Environment {
   return hidden;
 }
 
-/** In a container, the first process shows which of the machine's cores there are to be had. */
+/** Counts the machine's cores. In a container, the affinity of pid 1 shows which are available. */
 function machineCores(): number {
   const allowed = affinityOf(1).toString(2).replaceAll("0", "").length;
   return Math.min(cpus().length, allowed || Infinity);
 }
 
+/** Returns a warning if this process is bound to fewer cores than its ranks could use. */
 export function bindingWarning(ranks: number): string | undefined {
   const bound = availableParallelism();
   const cores = machineCores();

@@ -1,10 +1,12 @@
 import { HEARTBEAT_MS } from "./heartbeat.js";
 
 /**
- * Finds a peer whose heartbeats have stopped. It counts its own checks and reads no clock, so the
- * time for which a scheduler has suspended the whole job is not held against any peer.
+ * Finds, for `PeerMonitor`, the peers whose heartbeats have stopped. It counts its own checks and
+ * reads no clock, so time during which a scheduler has suspended the whole job does not count
+ * against any peer.
  */
 export class FailureDetector {
+  /** For each peer: its heartbeat count at the last check, and the checks since that changed. */
   private readonly records: { peer: number; heartbeats: number; missed: number }[];
 
   /** A limit of 0 means that no peer is ever found silent. */
@@ -16,7 +18,7 @@ export class FailureDetector {
     this.records = peers.map((peer) => ({ peer, heartbeats: 0, missed: 0 }));
   }
 
-  /** The caller calls this every HEARTBEAT_MS while it waits. It gives the peers that are over the limit. */
+  /** Returns the peers that have been silent for the limit. Call it once every HEARTBEAT_MS. */
   check(): number[] {
     const silent: number[] = [];
     for (const record of this.records) {

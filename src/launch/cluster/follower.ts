@@ -1,3 +1,4 @@
+/** The side of a job that runs on a follower: any process of a cluster but the lead, process 0. */
 import type { JobOutcome, LocalJob } from "../job/local-job.js";
 import { unpack } from "../threads/carried-error.js";
 import type { Cluster } from "./cluster.js";
@@ -9,7 +10,10 @@ import {
   type JobVerdict,
 } from "./control-messages.js";
 
-/** Runs this process's part of a job as the lead says, and settles as the lead has decided. */
+/**
+ * Runs this process's threads for one job. It forwards their notices and outcome to the lead,
+ * carries out the lead's commands, and settles with the outcome or error that the lead sends.
+ */
 export async function runAsFollower(
   cluster: Cluster,
   localJob: LocalJob,

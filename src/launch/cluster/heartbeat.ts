@@ -1,11 +1,13 @@
 /**
- * Tells the other processes that this one is alive. Heartbeats come from a thread of their own,
- * because an application may block its event loop between jobs for as long as it likes.
+ * Heartbeats show the other processes that this one is alive. They come from a thread of their own
+ * (threads/heartbeat-thread.ts), because an application may block its event loop between jobs for
+ * as long as it likes. That thread shares these 32-bit words with the main thread:
  *
  *   | state | permit | heartbeats received from process 0 | from process 1 | ... |
  *
- * The main thread writes Stopping and the permit. The heartbeat thread writes Stopped and the
- * counts, and uses up a permit for one heartbeat.
+ * The main thread writes the state Stopping and the permit. The heartbeat thread writes the state
+ * Stopped and the counts, and changes a permit of One to None as it uses it. Each word stands
+ * alone, and is accessed atomically.
  */
 import { Worker } from "node:worker_threads";
 import { packageFile } from "../../package-files.js";
@@ -52,7 +54,7 @@ export class Heartbeat {
     thread.on("error", onError).unref();
   }
 
-  /** True once the thread has exchanged last heartbeats with every peer, and makes no more MPI calls. */
+  /** Whether the thread has exchanged final heartbeats with every peer, and is done with MPI. */
   get hasStopped(): boolean {
     const state: HeartbeatState = Atomics.load(this.words, STATE);
     return state === HeartbeatState.Stopped;

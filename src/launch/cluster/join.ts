@@ -1,3 +1,7 @@
+/**
+ * Joins this process to a cluster, for `Launcher`: it loads the system's MPI library, initialises
+ * it, and creates the process's one `ClusterCoordinator`.
+ */
 import { MpiError } from "../../errors.js";
 import { loadLibrary } from "../../fabric/mpi/load.js";
 import { keepingSignalHandlers } from "../../fabric/mpi/signals.js";
@@ -10,15 +14,24 @@ import { libraryCandidates } from "./libraries.js";
 import { checkPmiDescriptor } from "./pmi-descriptor.js";
 import { silenceLimitSeconds } from "./silence-limit.js";
 
-/** An application may do work of its own, for longer in one process, before it starts a world. */
+/**
+ * How long `run` and `createWorld` wait, by default, for the other processes to start MPI. An
+ * application may do work of its own before it starts a world, and for longer in one process.
+ */
 const APPLICATION_JOIN_SECONDS = 600;
 
-/** MPI can be initialised only once, so all of a process's worlds share it, or its failure. */
+/** MPI can be initialised only once, so all of a process's worlds share the result or error. */
 let joined: ClusterCoordinator | MpiError | undefined;
-/** The launcher's variables that a local world has hidden, and that a later world may join by. */
+/**
+ * The MPI launcher's variables that have been removed from `process.env`. A world on the local
+ * fabric removes them too, and a later world may need them to join.
+ */
 let hidden: NodeJS.ProcessEnv = {};
 
-/** A batch system may start the processes far apart, so a short silence limit does not apply. */
+/**
+ * Returns how long to wait for the other processes to start MPI, where 0 means for ever. A batch
+ * system may start them far apart, so the silence limit can lengthen this wait but not shorten it.
+ */
 function joinSeconds(usual: number): number {
   const stated = process.env.NICMPI_JOIN_SECONDS;
   const silence = silenceLimitSeconds();
@@ -45,8 +58,8 @@ function join(
       `${library.name} ${problem}. Name another in --mpi-library or NICMPI_MPI_LIBRARY`,
     );
   const mpi = new SystemMpi(library, silenceLimitSeconds());
-  // MPICH would wait for ever for a process that has exited. Some libraries do their waiting in
-  // MPI_Init, and others in the first exchange.
+  // An alarm bounds the wait, as MPICH would wait for ever for a process that has exited. It covers
+  // the first exchange as well as MPI_Init, because some libraries do their waiting there.
   return mpi.withAlarm(seconds, () => {
     const place = keepingSignalHandlers(() => mpi.initialize());
     if (place === undefined)
@@ -65,7 +78,7 @@ function join(
   });
 }
 
-/** Undefined if the job is to keep to this process. */
+/** Joins the cluster on first use. Returns undefined if the world is to stay in this process. */
 export function joinCluster(
   fabric: "local" | "mpi" | undefined,
   libraryOption: string | undefined,

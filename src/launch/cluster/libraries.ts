@@ -1,4 +1,4 @@
-/** Where to look for the MPI library that belongs to the launcher. */
+/** Lists the places where join.ts looks for the MPI library that belongs to the MPI launcher. */
 import { existsSync, realpathSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { ancestors, isMpiDaemon, linkOf } from "./ancestors.js";
@@ -14,7 +14,7 @@ const NAMES: Record<Implementation, string[]> = IS_MAC
   ? { "Open MPI": ["libmpi.40.dylib"], MPICH: ["libmpi.12.dylib", "libmpich.12.dylib"] }
   : { "Open MPI": ["libmpi.so.40"], MPICH: ["libmpich.so.12", "libmpi.so.12", ...CRAY] };
 
-/** These may belong to any implementation, so they come after every name that tells which. */
+/** These names may belong to any implementation, so they are tried after all the specific ones. */
 const NEUTRAL_NAMES = IS_MAC
   ? ["libmpi_abi.1.dylib", "libmpi.dylib"]
   : ["libmpi_abi.so.1", "libmpi.so"];
@@ -30,11 +30,11 @@ function existing(folders: readonly string[], names: readonly string[]): string[
   return folders.flatMap((folder) => names.map((name) => join(folder, name))).filter(existsSync);
 }
 
-/** The library folders of the installation that holds a program. Intel MPI uses lib/release. */
+/** Returns the library folders of a program's installation. Intel MPI uses lib/release. */
 function foldersBeside(program: string | undefined): string[] {
   if (program === undefined) return [];
   const prefix = dirname(dirname(program));
-  // The system's own libraries are left to the dynamic linker, so that LD_LIBRARY_PATH precedes them.
+  // The system's libraries are left to the dynamic linker, so that LD_LIBRARY_PATH precedes them.
   if (prefix === "/usr" || prefix === "/") return [];
   return ["lib", "lib64", "lib/release"].map((folder) => join(prefix, folder));
 }
@@ -45,9 +45,10 @@ function runningDaemon(): string | undefined {
 }
 
 /**
- * Paths and file names, likeliest first. Each folder is searched for every name before the next is,
- * as the dynamic linker would find the system's library under one name before the user's under another.
- * `daemon` is the path of the program that started this process, or null if that is not MPI's.
+ * Returns the paths and file names to try, likeliest first. Each folder is searched for every name
+ * before the next folder is, because the dynamic linker would find the system's library under one
+ * name before the user's under another. `daemon` is the path of the MPI launcher's daemon that
+ * started this process, or null if none did.
  */
 export function libraryCandidates(
   implementations: readonly Implementation[],

@@ -1,8 +1,9 @@
 import { deserialize, serialize } from "node:v8";
 import type { MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
 
+/** Heartbeats share MPI_COMM_WORLD with this channel, and use another tag. */
 const TAG = 0;
-/** An answer tends to come soon. After each empty look, the next waits twice as long. */
+/** A reply tends to come soon, so the pause between polls starts short and doubles while idle. */
 const MIN_PAUSE_MS = 1;
 const MAX_PAUSE_MS = 25;
 
@@ -13,8 +14,9 @@ interface Transfer {
 }
 
 /**
- * Letters between launchers, in order. They go apart from the agents' traffic, which may be stuck.
- * No call waits for MPI, because a link may fail in the middle of a long letter.
+ * The out-of-band (OOB) channel, over which `Cluster` sends messages between launchers, in order.
+ * It is separate from the agents' traffic, which may be stuck. No call blocks in MPI, because a
+ * link may fail in the middle of a long message.
  */
 export class OobChannel<Message> {
   private sending: Transfer[] = [];
@@ -23,7 +25,7 @@ export class OobChannel<Message> {
   private timer: NodeJS.Timeout | undefined;
   private pauseMs = MIN_PAUSE_MS;
 
-  /** `isExpecting` is asked after each look. Only while it says so is the process kept alive. */
+  /** `isExpecting` is called after each poll. The process is kept alive while it returns true. */
   constructor(
     private readonly mpi: SystemMpi,
     private readonly deliver: (from: number, message: Message) => void,
@@ -48,7 +50,7 @@ export class OobChannel<Message> {
     this.pollSoon();
   }
 
-  /** Tests one request of the caller's at each look, and calls `done` when it has completed. */
+  /** Tests a request of the caller's at each poll, and calls `done` when it has completed. */
   whenComplete(request: MpiHandle, done: () => void): void {
     this.awaited = { request, done };
     this.pollSoon();
@@ -58,7 +60,7 @@ export class OobChannel<Message> {
     this.pollIn(MIN_PAUSE_MS);
   }
 
-  /** Delivers letters without the event loop, which has stopped when the process exits. */
+  /** Polls until `isDone` without the event loop, which has stopped when the process exits. */
   blockUntil(isDone: () => boolean): void {
     const neverNotified = new Int32Array(new SharedArrayBuffer(4));
     for (this.pauseMs = MIN_PAUSE_MS; !isDone();) {
@@ -67,7 +69,7 @@ export class OobChannel<Message> {
     }
   }
 
-  /** Delivers the letters that have come, and gives the pause before the next look. */
+  /** Delivers the messages that have arrived, and returns the pause before the next poll, in ms. */
   progress(): number {
     const { mpi, awaited } = this;
     let hasDelivered = false;
@@ -95,7 +97,7 @@ export class OobChannel<Message> {
     return { from: found.source, request, buffer };
   }
 
-  /** MPI moves a long letter only while it is being called, so each look tests for a whole pause. */
+  /** MPI moves a long message only while it is being called, so this tests for MIN_PAUSE_MS. */
   private hasArrived({ request }: Transfer): boolean {
     const deadline = performance.now() + MIN_PAUSE_MS;
     while (!this.mpi.test(request)) if (performance.now() >= deadline) return false;

@@ -1,7 +1,7 @@
 import { FailureDetector } from "./failure-detector.js";
 import type { Heartbeat } from "./heartbeat.js";
 
-/** Knows the host of each process that this one talks to, and describes one that has gone silent. */
+/** Records the host of each peer process for `Cluster`, and describes a peer that is silent. */
 export class PeerMonitor {
   private readonly detector: FailureDetector;
   private readonly hosts = new Map<number, string>();
@@ -22,7 +22,7 @@ export class PeerMonitor {
     return [...this.hosts.values()].some((other) => other !== host);
   }
 
-  /** A waiting caller calls this every HEARTBEAT_MS. It gives the reason to abort, if there is one. */
+  /** Returns the reason to abort if a peer is unreachable. Call it once every HEARTBEAT_MS. */
   findSilence(): string | undefined {
     const { detector, hosts } = this;
     const silent = detector.check();

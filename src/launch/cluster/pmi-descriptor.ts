@@ -1,7 +1,8 @@
 /**
- * Hydra and `srun --mpi=pmi2` give each process an open socket, and its number in PMI_FD. A Node
- * program between them and nicmpi passes on the variable but not the socket. MPI_Init would then
- * write to whatever else has that number.
+ * Checks the socket of the process management interface (PMI) before MPI starts. Hydra (MPICH's
+ * launcher) and `srun --mpi=pmi2` give each process an open socket, and its number in PMI_FD. A
+ * Node program between them and nicmpi passes on the variable but not the socket. MPI_Init would
+ * then write to whatever else has that number.
  */
 import { fstatSync } from "node:fs";
 import { MpiError } from "../../errors.js";

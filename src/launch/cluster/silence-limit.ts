@@ -2,7 +2,10 @@ import { MpiError } from "../../errors.js";
 
 const DEFAULT_SECONDS = 60;
 
-/** How many seconds a process waits for another that sends nothing. 0 means that there is no limit. */
+/**
+ * Returns the silence limit: how many seconds a process of a cluster waits for another that sends
+ * no heartbeats. 0 means that there is no limit.
+ */
 export function silenceLimitSeconds(environment = process.env): number {
   const stated = environment.NICMPI_SILENCE_LIMIT;
   if (!stated) return DEFAULT_SECONDS;

@@ -1,3 +1,7 @@
+/**
+ * Prepares a job's checkpoint folder for `Launcher`. It makes and locks the folder, and works out
+ * the job's identity, by which a restore recognises a checkpoint of the same program and input.
+ */
 import { readFileSync, realpathSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import type { CheckpointSettings, JobIdentity } from "../../checkpoint/identity.js";
@@ -16,19 +20,20 @@ function digestOf(bytes: Uint8Array): string {
   return loadCrypto().createHash("sha256").update(bytes).digest("hex");
 }
 
-/** Empty if there is no data, or none that has bytes to compare, such as a Blob. */
+/** Returns "" if the job has no data, or data with no bytes to compare, such as a Blob. */
 function digestOfData(jobData: JobData): string {
   const data = valueOf(jobData);
   if (data === undefined) return "";
   try {
-    // V8's bytes depend on how an Array was built, and saved digests are those of a clone.
+    // V8's serialisation depends on how an Array was built, and the digests in saved checkpoints
+    // are those of a structured clone.
     return digestOf(v8BytesOf(structuredClone(data)));
   } catch {
     return "";
   }
 }
 
-/** Empty if the file has gone since a warm world compiled it. */
+/** Returns "" if the file has been removed since the world compiled it. */
 function digestOfSource(path: string): string {
   try {
     return digestOf(readFileSync(path));
@@ -47,7 +52,10 @@ function identityOf({ program: { realEntry }, args, data }: Work, folder: string
   };
 }
 
-/** A folder that cannot be written can still be restored from, so that is only a warning. */
+/**
+ * Makes the folder and, on the lead process, locks it and returns the function that unlocks it. A
+ * folder that cannot be written can still be restored from, so that causes only a warning.
+ */
 function claim(folder: string, isLead: boolean): (() => void) | undefined {
   try {
     makeFolder(folder);

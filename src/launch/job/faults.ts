@@ -1,3 +1,4 @@
+/** Parses and checks the `faults` option, which makes the fabric between nodes unreliable. */
 import { MpiError } from "../../errors.js";
 import {
   type FaultPlan,
@@ -14,7 +15,7 @@ export interface Faults {
   duplicate?: number;
   reorder?: number;
   corrupt?: number;
-  /** The default is 1. */
+  /** The seed for the random choice of faults, from 0 to 2 ** 32 - 1. The default is 1. */
   seed?: number;
 }
 
@@ -24,7 +25,7 @@ const FORM = "pairs such as drop=0.02,seed=1";
 const MAX_SEED = 2 ** 32 - 1;
 
 /**
- * Checks the `faults` option. It gives no plan if nothing could go wrong.
+ * Checks the `faults` option, and returns its plan, or undefined if it can cause no fault.
  * @internal
  */
 export function faultPlanOf(option: string | Faults = {}): FaultPlan | undefined {

@@ -1,7 +1,8 @@
 /**
  * Keeps a second job on this machine out of a checkpoint folder. Node has no `flock`, so each job
- * makes an empty file whose name says who it is, and then looks for others. Two that start together
- * may both give up, but never both go on. The file of a process that has been killed is removed.
+ * makes an empty lock file whose name identifies it, and then looks for other such files. Two jobs
+ * that start together may both fail, but never both go on. A lock file whose process has died is
+ * removed.
  */
 import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
@@ -9,9 +10,12 @@ import { join } from "node:path";
 import { loadCrypto } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 
-/** The machine, the process id, the stamp, and a random part for jobs that share a process. */
+/**
+ * A lock file's name holds a digest of the host name, the process id, a stamp (see `stampOf`), and
+ * a random part that distinguishes jobs in one process.
+ */
 const NAME = /^nicmpi-([\da-f]{8})-(\d+)-([\da-f]{8})-[\da-f]{8}\.lock$/;
-/** Fields of /proc/PID/stat, counted from the one after the command's name. */
+/** These are indices of fields in /proc/PID/stat, where 0 is the one after the command's name. */
 const STATE = 0;
 const START_TIME = 19;
 
@@ -19,7 +23,10 @@ function shortDigest(text: string): string {
   return loadCrypto().createHash("sha256").update(text).digest("hex").slice(0, 8);
 }
 
-/** Tells a process from an earlier one with its id, where the system can. Undefined if it is dead. */
+/**
+ * Returns a process's start time, which distinguishes it from an earlier process with the same id.
+ * The result is "unknown" where /proc cannot be read, and undefined if the process is dead.
+ */
 function startTimeOf(pid: number): string | undefined {
   try {
     process.kill(pid, 0);
@@ -35,12 +42,15 @@ function startTimeOf(pid: number): string | undefined {
   }
 }
 
-/** The folder is part of it, so that a copy of a folder in use is not locked too. */
+/**
+ * Returns a digest of the process's start time and the folder's inode. The inode is included so
+ * that a copy of a locked folder is not locked too.
+ */
 function stampOf(pid: number, folder: string): string {
   return shortDigest(`${startTimeOf(pid)} ${statSync(folder).ino}`);
 }
 
-/** Returns what unlocks it. */
+/** Locks the folder, or throws if another job holds it. Returns the function that unlocks it. */
 export function lockFolder(folder: string): () => void {
   const machine = shortDigest(hostname());
   const random = loadCrypto().randomBytes(4).toString("hex");
@@ -49,7 +59,7 @@ export function lockFolder(folder: string): () => void {
     try {
       rmSync(join(folder, name), { force: true });
     } catch {
-      // It stops counting when its process ends.
+      // A lock file that cannot be removed is ignored once its process has ended.
     }
   };
   const unlock = (): void => remove(own);

@@ -1,6 +1,7 @@
 /**
- * A job's `data` on its way to the ranks. It is a value like any other, except that it stays within
- * the process, and so may hold what only structuredClone can carry: shared memory above all.
+ * Carries a job's `data` option from the launcher to the ranks. The data is serialised like a
+ * message's value, but it stays within the process, and so may also hold what only structuredClone
+ * can carry, such as shared memory.
  */
 import { types } from "node:util";
 import { MpiError } from "../../errors.js";
@@ -12,10 +13,11 @@ import { createView, entryOf } from "../../messaging/serialization/view-table.js
 
 export interface JobData {
   encoded: Uint8Array;
+  /** The objects that travel by structuredClone, to which `encoded` refers by index. */
   hostObjects: object[];
 }
 
-/** The job may wait its turn, and must see the data as it was when it was submitted. */
+/** Copies the data, as a job may be queued and must see the data as it was when submitted. */
 export function snapshotOf(data: unknown): JobData {
   const snapshots = new Snapshots();
   const taken: { object: object; watched?: number }[] = [];
@@ -51,15 +53,15 @@ function isUnshared(object: object): object is ArrayBufferView | ArrayBuffer {
 }
 
 function isForStructuredClone(object: object): boolean {
-  // structuredClone would make a Buffer a Uint8Array, and take all of Node's pool along.
+  // structuredClone would turn a Buffer into a Uint8Array, and copy Node's whole buffer pool.
   if (Buffer.isBuffer(object) && !types.isSharedArrayBuffer(object.buffer)) return false;
   if (ArrayBuffer.isView(object) || types.isArrayBuffer(object)) {
-    // This refuses a detached one while its place is known.
+    // `entryOf` throws for a detached buffer here, where the error can name its path in the data.
     entryOf(object);
     return true;
   }
   try {
-    // Of a class that it does not know, structuredClone makes a plain object, and says nothing.
+    // structuredClone silently makes a plain object from an instance of a class unknown to it.
     return Object.getPrototypeOf(structuredClone(object)) !== Object.prototype;
   } catch {
     return false;

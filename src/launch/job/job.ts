@@ -1,3 +1,7 @@
+/**
+ * Supervises one job from the launcher. It detects the job's end, a deadlock, a timeout or a
+ * cancellation, and decides which error to report. Under an MPI launcher, only process 0 runs this.
+ */
 import { setImmediate as nextTurn, setTimeout as delay } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
 import { auditCollectives, findMismatch } from "../reports/audit.js";
@@ -6,16 +10,24 @@ import { unpack } from "../threads/carried-error.js";
 import type { Notice, RankStatus } from "../threads/protocol.js";
 import { type JobOutcome, WATCH_MS, type JobBackend } from "./local-job.js";
 
-/** After a rank exits with a failing status, the others may be about to say why. */
+/**
+ * How long the other ranks may run after one exits with a failing status, as one of them may be
+ * about to print why.
+ */
 const GRACE_MS = 500;
-/** A rank that is computing never answers an inquiry. In a deadlock all do, given a core. */
+/**
+ * How long to wait for the ranks' statuses. A rank that is computing never answers, so the wait is
+ * short for a running job. In a deadlock, every rank answers as soon as it gets a core.
+ */
 const RUNNING_TIMEOUT_MS = 200;
 const DEADLOCK_TIMEOUT_MS = 10_000;
-/** A process acknowledges an inquiry whatever its ranks are doing, unless it is unreachable. */
+/** A reachable process acknowledges a status request, whatever its ranks are doing. */
 const ACKNOWLEDGEMENT_TIMEOUT_MS = 2000;
+/** The longest delay that Node's timers accept. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface JobLimits {
+  /** The job's time limit in seconds. */
   timeout?: number;
   signal?: AbortSignal;
 }
@@ -33,22 +45,26 @@ function exitError(rank: number, exitCode: number): MpiError {
   });
 }
 
-/** If it rejects, threads may still be running, and must be ended. */
+/**
+ * Runs a job to its end. After a rejection, threads may still run, and the caller must end them.
+ */
 export function runJob(backend: JobBackend, limits: JobLimits): Promise<JobOutcome> {
   return new Job(backend).run(limits);
 }
 
-/** The launcher's side of one job: it starts the threads' tasks, and watches them to their end. */
+/** The state of one job while the launcher watches its threads. */
 class Job {
   private readonly timers: NodeJS.Timeout[] = [];
   private readonly statuses: RankStatus[] = [];
   private reject: (error: unknown) => void = () => undefined;
-  /** Set by the first thing to go wrong. Whatever follows is only its consequence. */
+  /** Set by the first failure. Later ones are only its consequences, and are not reported. */
   private hasFailed = false;
+  /** The error for a rank that exited with a failing status, held back for up to GRACE_MS. */
   private exitStatusError: unknown;
   private allHaveFinished = false;
   private isOver = false;
   private isChecking = false;
+  /** How many consecutive deadlock checks have found the job quiescent. */
   private quiescentChecks = 0;
 
   constructor(private readonly backend: JobBackend) {}
@@ -77,7 +93,7 @@ class Job {
 
   private async runTasks(): Promise<JobOutcome> {
     const { ranks, agents } = await this.backend.work((notice) => this.handle(notice));
-    // Notices and outcomes come by different ports, so "gave up" may not have been heard yet.
+    // Notices and outcomes come by different ports, so "nonzero exit" may not have arrived yet.
     const failed = ranks.findIndex(({ exitCode }) => exitCode !== 0);
     if (failed >= 0) throw exitError(failed, ranks[failed].exitCode);
     const snapshots = ranks.map((rank) => rank.snapshot);
@@ -111,12 +127,15 @@ class Job {
     }
   }
 
-  /** True for the first caller only. */
+  /** Marks the job as failed. Returns true only for the first failure. */
   private markFailed(): boolean {
     return !this.hasFailed && (this.hasFailed = true);
   }
 
-  /** What is still in flight may yet turn out to be a mismatch, or a message never received. */
+  /**
+   * Stops the threads once nothing is in flight. Traffic that outlasts the ranks' programs may yet
+   * reveal a mismatch, or a message that is never received.
+   */
   private async stopWhenQuiescent(): Promise<void> {
     for (let checks = 0; !(await this.backend.isQuiescent()); checks++) {
       await (checks < 200 ? nextTurn() : delay(1));
@@ -126,8 +145,9 @@ class Job {
   }
 
   /**
-   * The first quiet look only rings everyone: an agent then sees descriptors that it was not woken
-   * for, and an awaiting rank checks again that nothing else keeps it alive.
+   * Reports a deadlock when two consecutive checks find the job quiescent. The first check only
+   * rings every doorbell: an agent then sees descriptors that it was not woken for, and a rank that
+   * awaits a request checks again that nothing else keeps its event loop alive.
    */
   private async watchForDeadlock(): Promise<void> {
     if (this.isChecking || this.allHaveFinished) return;
@@ -144,7 +164,7 @@ class Job {
     void this.interrupt(deadlock, DEADLOCK_TIMEOUT_MS);
   }
 
-  /** Asks the ranks where they are, and fails the job with their answers. */
+  /** Requests every rank's status, and fails the job with an error that shows them in a table. */
   private async interrupt(
     explain: (table: string) => MpiError,
     timeoutMs = RUNNING_TIMEOUT_MS,

@@ -26,25 +26,34 @@ import {
 import { withRestarts } from "./restarts.js";
 import { type Submission, submissionOf, commonSettingsOf } from "./submission.js";
 
-/** A job that waits its turn. Only the process that writes the reports has its trace file. */
+/** A job in the queue. `traceFile` is set only in the process that writes the reports. */
 interface QueuedJob extends Submission {
   traceFile: TraceFile | undefined;
 }
 
-/** How the command and `run` differ from a warm world. */
+/** The ways in which the command, `run` and `createWorld` use a launcher differently. */
 export interface LaunchMode {
+  /** Whether the threads end after the first job, as they do for the command and for `run`. */
   isOneJob: boolean;
-  /** How long to wait for the other processes. A program that embeds nicmpi may be late on purpose. */
+  /**
+   * How long to wait for the other processes to start MPI. The default is long, because an
+   * application that embeds nicmpi may be late on purpose.
+   */
   joinSeconds?: number;
+  /** Whether the ranks send back what the program's default export returned. */
   wantsResults: boolean;
+  /** Called when the reader of the ranks' output has closed its pipe. */
   onBrokenPipe?: () => void;
 }
 
-/** Runs jobs one after another on a worker pool, and replaces a pool that a job left unusable. */
+/**
+ * Runs jobs one after another on a worker pool, and replaces a pool that a job left unusable. The
+ * command, `run` and `createWorld` each create one.
+ */
 export class Launcher {
   readonly layout: Layout;
   private readonly programs = new ProgramCache();
-  /** With the other processes, under an MPI launcher. */
+  /** Coordinates jobs with the other processes of a cluster. It is undefined outside one. */
   private readonly coordinator: ClusterCoordinator | undefined;
   private pool: WorkerPool | undefined;
   private queue: Promise<unknown> = Promise.resolve();
@@ -62,7 +71,8 @@ export class Launcher {
       settingsOf(defaults, this.layout);
       if (this.isLead) traceFileOf(defaults.trace);
     } catch (error) {
-      // The other processes wait for this one at each job, but not to create a warm world.
+      // The other processes wait for this one at each job, but not in `createWorld`, so only a
+      // launcher for one job has a job to fail on them.
       if (mode.isOneJob) this.coordinator?.refuseJob(error);
       else this.coordinator?.noteFailure(error);
       throw error;
@@ -75,11 +85,12 @@ export class Launcher {
     return this.coordinator?.cluster.isLead ?? true;
   }
 
-  /** For a process that is to exit with this error. False if another process reports it. */
+  /** Records that the process will exit with `error`. Returns false if another one reports it. */
   prepareToExit(error: unknown): boolean {
     return this.coordinator?.prepareToExit(error) ?? true;
   }
 
+  /** Returns the worker pool, after starting one if there is none that is usable. */
   async warmUp(signal?: AbortSignal): Promise<WorkerPool> {
     if (this.pool?.isUnusable) await this.destroy();
     const onBrokenPipe = (): void => this.mode.onBrokenPipe?.();
@@ -91,6 +102,7 @@ export class Launcher {
     }
   }
 
+  /** Queues a job, and resolves with each rank's result. */
   async submit(program: string | URL, given: JobOptions): Promise<unknown[]> {
     if (this.closing !== undefined)
       throw new MpiError("ERR_MPI_ARGUMENT", "the world has been closed");
@@ -117,7 +129,7 @@ export class Launcher {
     return { ...submission, traceFile };
   }
 
-  /** Lets the jobs already submitted finish. */
+  /** Lets the jobs already submitted finish, and then ends the threads. */
   close(): Promise<void> {
     return (this.closing ??= this.queue.then(async () => {
       await this.destroy();
@@ -125,13 +137,17 @@ export class Launcher {
     }));
   }
 
-  /** A program that does not compile is not restarted, and makes no folder. */
+  /**
+   * Runs a job with its checkpoint folder and its restarts. The program is compiled first, so that
+   * one that does not compile is not restarted, and makes no folder.
+   */
   private async runWithRestarts(submission: QueuedJob): Promise<unknown[]> {
     const { task, options } = submission;
     if (options.checkpointDir === undefined && !options.restarts) return this.execute(submission);
     const { program } = await this.prepareOnAllProcesses(submission);
     const { coordinator } = this;
-    // Every process must decide alike, so one that was cancelled says so in the restart's allgather.
+    // Every process must make the same decision. So in a cluster, a cancelled process goes on to
+    // the restart, and reports its cancellation in the allgather with which that begins.
     const canRestart = (): boolean =>
       coordinator === undefined
         ? !options.signal?.aborted
@@ -205,7 +221,7 @@ export class Launcher {
     );
   }
 
-  /** Compiles while the threads start. A mistake in the program need not wait for them all. */
+  /** Compiles the program while the threads start. A compile error cancels the remaining starts. */
   private async prepare(
     path: string,
     signal?: AbortSignal,
@@ -217,10 +233,10 @@ export class Launcher {
     signal?.addEventListener("abort", cancelStart);
     const compiling = this.programs.compile(path);
     const warming = this.warmUp(starter.signal);
-    // Should either fail, the other must not still be starting when the world is closed.
+    // Both are awaited, so that if one fails, the other is not still running when the world closes.
     await Promise.allSettled([compiling.catch(cancelStart), warming]);
     signal?.removeEventListener("abort", cancelStart);
-    // This comes first, as Ctrl-C also reaches the compiler's process and makes it fail.
+    // Cancellation is checked first, as Ctrl-C also reaches the compiler's process and fails it.
     if (signal?.aborted) throw cancellation(signal);
     return { program: (await compiling).program, pool: await warming };
   }
@@ -232,6 +248,7 @@ export class Launcher {
   }
 }
 
+/** Waits for the earlier jobs, but rejects at once if `signal` is aborted. */
 function unlessCancelled(
   earlierJobs: Promise<unknown>,
   signal: AbortSignal | undefined,

@@ -1,3 +1,7 @@
+/**
+ * Defines the backend through which job.ts controls a job's threads, and implements it for the
+ * threads of this process. cluster/cluster-job.ts implements it for several processes.
+ */
 import { setTimeout as delay } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
@@ -13,6 +17,7 @@ import type {
 } from "../threads/protocol.js";
 import type { Recording } from "../trace/recording.js";
 
+/** The interval between the launcher's checks for a deadlock, and between watchdog checks. */
 export const WATCH_MS = 100;
 const AGENT_TIMEOUT_MS = 300;
 
@@ -21,27 +26,35 @@ export interface JobOutcome {
   agents: AgentOutcome[];
 }
 
-/** Each is followed by a ring of every bell. */
+/**
+ * A command from the launcher to a job's threads. Every command rings all their doorbells, and
+ * "wake" does nothing else.
+ */
 export type JobCommand = "wake" | "requestStatus" | "stop";
 
-/** The threads of one job, wherever they are. */
+/** The threads of one job, in this process or in several. */
 export interface JobBackend {
   readonly topology: Topology;
-  /** Rejects for a failure that no thread could give notice of. */
+  /**
+   * Starts the threads' tasks, passes their notices to `listener`, and resolves when all have
+   * returned. It rejects for a failure that no thread could report in a notice.
+   */
   work(listener: (notice: Notice) => void): Promise<JobOutcome>;
-  /** Whether nothing will ever happen again, unless the launcher makes it. */
+  /** Whether every thread sleeps with nothing in flight, so that only the launcher can wake one. */
   isQuiescent(): boolean | Promise<boolean>;
   issue(command: JobCommand): void;
-  /** The ranks of other processes that have not acknowledged the order "requestStatus". */
+  /** Returns the ranks of the processes that have not acknowledged the command "requestStatus". */
   unreachableRanks?(): number[];
-  /** For when the job is over, well or not. */
+  /** Stops watching the threads. It is called when the job is over, whether or not it succeeded. */
   endJob(): void;
 }
 
-/** One job on this process's crew. */
+/** One job on this process's worker pool. */
 export class LocalJob implements JobBackend {
   readonly topology: Topology;
+  /** By endpoint, the function that resolves the task of a rank that has called `process.exit`. */
   private readonly exits = new Map<number, (outcome: RankOutcome) => void>();
+  /** Each thread's task, in the order of the pool's endpoints: ranks, then agents. */
   private running: Promise<unknown>[] = [];
   private watchdogTimer: NodeJS.Timeout | undefined;
 
@@ -86,7 +99,7 @@ export class LocalJob implements JobBackend {
     clearInterval(this.watchdogTimer);
   }
 
-  /** Gives the agents of a failed job a moment to take back what they have posted to MPI. */
+  /** Stops a failed job's agents, and waits briefly for them to cancel their MPI requests. */
   async stopAgents(): Promise<void> {
     this.issue("stop");
     const agents = this.running.slice(-this.pool.memories.length);
@@ -110,6 +123,7 @@ export class LocalJob implements JobBackend {
     });
   }
 
+  /** Rejects if a module or an operator runs for too long on any thread. It never resolves. */
   private awaitWatchdogs(): Promise<never> {
     return new Promise((_, reject) => {
       this.watchdogTimer = setInterval(() => {
@@ -121,7 +135,7 @@ export class LocalJob implements JobBackend {
     });
   }
 
-  /** A thread that ended with no chance to say why, as when its heap is exhausted. */
+  /** Makes the error for a thread that died without a notice, as when its heap is exhausted. */
   private deathOf(endpoint: number, cause: unknown): MpiError {
     const { topology } = this;
     const isAgent = topology.isAgent(endpoint);

@@ -1,3 +1,4 @@
+/** The public options of `run`, `createWorld` and `world.run`, and the checks on their values. */
 import { Collective, type CollectiveName } from "../../collectives/collective.js";
 import { COLLECTIVE_NAMES, parseAlgorithm } from "../../collectives/registry.js";
 import { OFFLOADS } from "../../collectives/selection.js";
@@ -13,27 +14,38 @@ import { faultPlanOf, type Faults } from "./faults.js";
 
 export const MAX_RANKS = 1024;
 
-/** What can differ from one job to the next on the same world. */
+/** The settings that can differ from one job to the next on the same world. */
 export interface JobSettings {
-  /** Where collectives run. The default is "auto". */
+  /** Where collectives run: on the agents ("nic") or the ranks ("host"). The default is "auto". */
   offload?: "auto" | "nic" | "host";
-  /** Algorithms to force: `{ bcast: "nic-forward" }`, or the flag's text, "bcast=nic-forward". */
+  /** The algorithms to force, as `{ bcast: "nic-forward" }` or as the text "bcast=nic-forward". */
   algorithm?: string | Readonly<Record<string, string>>;
-  /** How large messages go between nodes. The default is "auto". */
+  /** The protocol for large messages between nodes. The default is "auto". */
   protocol?: "auto" | "rput" | "rget" | "rget-interrupt" | "onload" | "tupleq";
-  /** Faults between nodes: `{ drop: 0.02, seed: 1 }`, or the flag's text, "drop=0.02,seed=1". */
+  /** The faults to inject between nodes, as `{ drop: 0.02, seed: 1 }` or "drop=0.02,seed=1". */
   faults?: string | Faults;
-  /** Separate queues between each two nodes, from 1, the default, to 8. */
+  /** The number of rails, or separate queues, between two nodes, from 1 to 8. The default is 1. */
   rails?: number;
-  /** How traffic is spread over several rails. The default is "epc". */
+  /**
+   * How traffic is spread over several rails. The default is "epc" (enhanced point-to-point and
+   * collective).
+   */
   railPolicy?: "binding" | "round-robin" | "stripe" | "epc";
-  /** Which ranks are connected before the program starts. The default is "on-demand": none. */
+  /**
+   * Which ranks are connected before the program starts. With the default, "on-demand", none are.
+   */
   connections?: "on-demand" | "partial" | "static";
-  /** Print the statistics to standard output when the job ends. */
+  /** Whether to print the job's statistics to standard output when it ends. */
   stats?: boolean;
-  /** A file for the job's timeline: a page if it ends in .html, Chrome trace events if in .json. */
+  /**
+   * The file for the job's timeline. A name that ends in .html gets a web page, and one that ends
+   * in .json gets Chrome trace events.
+   */
   trace?: string;
-  /** Seconds after which the job fails with ERR_MPI_TIMEOUT. */
+  /**
+   * The number of seconds after which the job fails with ERR_MPI_TIMEOUT. By default it has no
+   * limit.
+   */
   timeout?: number;
   /** The folder for `mpi.checkpoint` and `mpi.restore`. It is made if it is missing. */
   checkpointDir?: string;
@@ -41,29 +53,40 @@ export interface JobSettings {
   restarts?: number;
 }
 
-/** A world's settings are the defaults for its jobs. */
+/** The options of `createWorld`. The job settings among them are the defaults for its jobs. */
 export interface WorldOptions extends JobSettings {
-  /** The default is the number of usable cores. */
+  /** The number of ranks, from 1 to 1,024. The default is the number of usable cores. */
   ranks?: number;
-  /** The default is 1, or under an MPI launcher the number of processes. */
+  /**
+   * The number of nodes among which the ranks are divided, each with its own agent. The default is
+   * 1, or under an MPI launcher the number of processes.
+   */
   nodes?: number;
-  /** What joins the nodes. The default is "mpi" if an MPI launcher started several processes. */
+  /**
+   * What joins the nodes: memory in this process ("local") or the system's MPI library ("mpi"). The
+   * default is "mpi" if an MPI launcher started several processes, and otherwise "local".
+   */
   fabric?: "local" | "mpi";
-  /** The system's MPI library, if it is not found: a path, or a name such as "libmpi.so.40". */
+  /**
+   * The system's MPI library, as a path or a name such as "libmpi.so.40". It is needed only if
+   * nicmpi does not find the library itself.
+   */
   mpiLibrary?: string;
-  /** Prefix each line of output with its rank. */
+  /** Whether to prefix each line of output with the rank that wrote it. */
   tagOutput?: boolean;
 }
 
+/** The options of `world.run`. */
 export interface JobOptions extends JobSettings {
-  /** Passed to the program's default export on every rank, as a structured clone. */
+  /** The argument for the program's default export. Every rank gets a structured clone of it. */
   data?: unknown;
-  /** What the ranks find in `process.argv`, after the program's path. */
+  /** The arguments that the ranks find in `process.argv`, after the program's path. */
   args?: readonly string[];
-  /** Cancels the job, which then fails with ERR_MPI_ABORTED. */
+  /** Aborting this signal cancels the job, which then fails with ERR_MPI_ABORTED. */
   signal?: AbortSignal;
 }
 
+/** The options of `run`, which creates a world for one job. */
 export interface RunOptions extends WorldOptions, JobOptions {}
 
 /** @internal */
@@ -97,8 +120,9 @@ export const JOB_OPTIONS = ["data", "args", "signal", ...JOB_SETTINGS];
 export interface Layout {
   ranks: number;
   nodes: number;
-  /** Set if the other nodes are other processes. */
+  /** In a cluster, the one node that this process holds. It is undefined if it holds them all. */
   onlyNode?: number;
+  /** The number of cores that this process's threads may count on. */
   cores: number;
   tagOutput: boolean;
 }
@@ -134,7 +158,8 @@ export function layoutOf(options: WorldOptions, coordinator?: ClusterCoordinator
   const processes = coordinator?.cluster.size ?? 1;
   const cores = coordinator?.cores.own ?? usableCores();
   const { nodes = processes, tagOutput = false } = options;
-  // Ranks are dealt evenly, and every process must arrive at the same number.
+  // Ranks are divided evenly, and every process must compute the same default, so that comes from
+  // the smallest share of cores.
   const { ranks = Math.min(MAX_RANKS, (coordinator?.cores.least ?? cores) * processes) } = options;
   if (!isWholeUpTo(ranks, MAX_RANKS) || ranks === 0) {
     throw badOption("ranks", ranks, `a whole number from 1 to ${MAX_RANKS}`);
@@ -153,7 +178,7 @@ export function layoutOf(options: WorldOptions, coordinator?: ClusterCoordinator
 }
 
 /**
- * Checks a job's options, and gives those that its ranks need.
+ * Checks a job's options, and returns the settings that its ranks need.
  * @internal
  */
 export function settingsOf(

@@ -1,8 +1,12 @@
+/** Implements the `restarts` option for `Launcher`. */
 import { MpiError } from "../../errors.js";
 import { writeReport } from "../stdio/terminal.js";
 import type { JobOptions } from "./options.js";
 
-/** A wrong argument would be wrong again, and `abort(0)` ends a job that has not failed. */
+/**
+ * Whether a restart could help. A wrong argument would be wrong again, a cancelled job must stay
+ * stopped, and `abort(0)` ends a job that has not failed.
+ */
 function isWorthRestarting(error: MpiError): boolean {
   const isMisuse = (thrown: unknown): boolean =>
     thrown instanceof MpiError && thrown.code === "ERR_MPI_ARGUMENT";

@@ -1,4 +1,7 @@
-/** A program that plain `node` started: a world of one rank, on the thread that it is already on. */
+/**
+ * Runs a singleton: a program that plain `node` started, with no launcher. It is a world of one
+ * rank, which runs on the thread that the program is already on.
+ */
 import {
   receiveMessageOnPort,
   MessageChannel,
@@ -25,13 +28,17 @@ import { unpack } from "../threads/carried-error.js";
 import { type Notice, threadContextOf, type ThreadSetup } from "../threads/protocol.js";
 import { settingsOf } from "./options.js";
 
-/** Collectives run on the rank. An agent is started only if the program insists on one. */
+/**
+ * Does the launcher's work for a singleton, on the rank's own thread. Collectives run on the rank,
+ * and an agent is started only once the program has posted work for one.
+ */
 class SingletonSupervisor implements Supervisor {
   readonly session: Session;
   private readonly agentBell: Doorbell;
   private readonly watchdog: Watchdog;
-  /** Kept, since the program may catch it, and the agent will never answer again. */
+  /** The agent's failure is kept, as the program may catch it and the agent never answers again. */
   private agentFailure: MpiError | undefined;
+  /** The port on which the agent reports a failure. It is undefined until the agent is started. */
   private agentNotices: MessagePort | undefined;
 
   constructor(private readonly setup: ThreadSetup) {
@@ -43,7 +50,10 @@ class SingletonSupervisor implements Supervisor {
     this.session = new Session(new HostPort(thread), settings, this);
   }
 
-  /** With nobody else to send anything, a wait that the agent is not working on can never end. */
+  /**
+   * Detects a deadlock. No other rank can send anything, so a blocking wait can never end unless
+   * the agent is working. Returns true if the rank should poll again.
+   */
   onIdle(): boolean {
     const { port, progress } = this.session;
     if (port.counters.read(Counter.posted) > 0) {
@@ -73,7 +83,7 @@ class SingletonSupervisor implements Supervisor {
     return process.exit(error.exitCode);
   }
 
-  /** An awaited request that is all that is left is a blocking wait. */
+  /** Once the event loop has no other work, an awaited request is treated as a blocking wait. */
   eventLoopDrained(): void {
     const { progress } = this.session;
     for (const request of progress.awaited) {
@@ -81,11 +91,11 @@ class SingletonSupervisor implements Supervisor {
       progress.waitFor({ isDone: () => !progress.awaited.has(request) });
       return void setImmediate(() => undefined);
     }
-    // A module may yet fail, or deliver what nobody receives.
+    // The agent must finish, as a module may yet fail, or deliver a message that nobody receives.
     while (this.onIdle());
   }
 
-  /** For when the process is about to exit with status 0. */
+  /** Reports unseen failures and leftovers when the process is about to exit with status 0. */
   reportLeftovers(): void {
     this.session.progress.drain();
     const failure = this.session.progress.unseenFailure();

@@ -12,7 +12,7 @@ export interface Submission {
   options: JobOptions;
 }
 
-/** An option that is `given` as undefined keeps its default. */
+/** Checks a job's arguments. An option that is undefined in `given` keeps its default. */
 export function submissionOf(
   program: string | URL,
   given: JobOptions,
@@ -32,14 +32,14 @@ export function submissionOf(
   return { path, task, options };
 }
 
-/** What every process of a cluster must have been given alike. */
+/** Returns the settings that must be equal in every process of a cluster. */
 export function commonSettingsOf(
   { path, task, options }: Submission,
   { ranks }: Layout,
 ): Record<string, unknown> {
   const { trace, checkpointDir, restarts } = options;
   const own = { program: basename(path), ranks, restarts };
-  // Each machine may have its own paths and cores.
+  // Each machine may have its own paths and cores, so their values are left out.
   const given = { trace: trace !== undefined, checkpoints: checkpointDir !== undefined, cores: 0 };
   return { ...task.settings, ...own, ...given };
 }

@@ -1,10 +1,11 @@
 /**
- * How the launcher speaks to threads that are too busy for messages.
+ * The shared words through which the launcher commands threads that are too busy for messages.
  *
- *   | stop | inquiries | ranks still running |
+ *   | stop | status requests | ranks still running |
  *
- * The launcher writes the first two, and then rings the threads' doorbells. A rank counts down the third.
- * The first two are read on every idle pass, and the ring that follows a change makes plain reads enough.
+ * The launcher writes the first two, and then rings the threads' doorbells. The threads read those
+ * two on every idle pass, and the ring that follows a change makes plain reads enough. Each rank
+ * decrements the third when it finishes.
  */
 import type { Condition } from "../../memory/idle.js";
 
@@ -12,7 +13,7 @@ const STOP = 0;
 const STATUS_REQUESTS = 1;
 const RUNNING = 2;
 
-/** As a goal, it is done once the job has been stopped. */
+/** One thread's view of the words. As a `Condition`, it is done once the job has been stopped. */
 export class Control implements Condition {
   private readonly words: Int32Array;
 
@@ -41,7 +42,7 @@ export class Control implements Condition {
     Atomics.add(this.words, STATUS_REQUESTS, 1);
   }
 
-  /** True for the last of this process's ranks. */
+  /** Counts the calling rank as finished. Returns true if it is the last in this process. */
   countFinished(): boolean {
     return Atomics.sub(this.words, RUNNING, 1) === 1;
   }

@@ -1,7 +1,12 @@
+/**
+ * Finds how many cores this process may use, from its CPU affinity, the quota of its control group
+ * (cgroup) and NICMPI_CORES. That sets the default number of ranks, and when threads spin.
+ */
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { posix } from "node:path";
 
+/** Returns a file's trimmed text, or "" if the file cannot be read. */
 export function readIfThere(path: string): string {
   try {
     return readFileSync(path, "utf8").trim();
@@ -10,20 +15,20 @@ export function readIfThere(path: string): string {
   }
 }
 
-/** "max", -1 and a missing file all mean no limit. */
+/** Converts a CPU quota to cores. "max", -1 and a missing file all mean that there is no limit. */
 function coresOf(quota: string, period: string): number {
   const cores = Number(quota) / Number(period);
   return cores > 0 ? cores : Infinity;
 }
 
-/** A control group and all above it. */
+/** Returns the paths of a control group and of all its ancestors. */
 function groupsFrom(group = "/"): string[] {
   return group === "/" ? [group] : [group, ...groupsFrom(posix.dirname(group))];
 }
 
 /**
- * The path of a version 1 group within the cpu controller's mount. A container may mount just its own
- * part of the hierarchy, while /proc/self/cgroup still gives the whole path.
+ * Returns the path of a version 1 control group within the cpu controller's mount. A container may
+ * mount only its own subtree, while /proc/self/cgroup still gives the whole path.
  */
 function withinMount(group: string | undefined, mounts: string): string | undefined {
   const root = /^\S+ \S+ \S+ (\/\S+) \/sys\/fs\/cgroup\/(?:\w+,)?cpu[ ,]/m.exec(mounts)?.[1];
@@ -31,7 +36,7 @@ function withinMount(group: string | undefined, mounts: string): string | undefi
   return group?.slice(root.length) || "/";
 }
 
-/** The tightest CPU quota on this process's control group or any above it. */
+/** Returns the tightest CPU quota, in cores, on this process's control group or its ancestors. */
 export function cgroupCores(read = readIfThere): number {
   const membership = read("/proc/self/cgroup");
   const version1 = /^\d+:(?:[^:\n]*,)?cpu(?:,[^:\n]*)?:(\/.*)$/m.exec(membership)?.[1];
@@ -50,19 +55,19 @@ export function cgroupCores(read = readIfThere): number {
   return Math.min(...quotas1, ...quotas2);
 }
 
-/** A bit for each core that a process may run on, or 0 where /proc does not tell. */
+/** Returns a mask of the cores that a process may run on, or 0 if /proc does not show it. */
 export function affinityOf(pid: number | "self"): bigint {
   const mask = /^Cpus_allowed:(.*)$/m.exec(readIfThere(`/proc/${pid}/status`))?.[1] ?? "";
   return BigInt(`0x0${mask.replace(/[\s,]/g, "")}`);
 }
 
-/** NICMPI_CORES overrides what the system says. */
+/** Returns the count in NICMPI_CORES, which overrides the system's, if it is set and valid. */
 export function statedCores(): number | undefined {
   const stated = Number(process.env.NICMPI_CORES);
   return Number.isInteger(stated) && stated > 0 ? stated : undefined;
 }
 
-/** Node 20's own count ignores a container's quota. */
+/** Counts the usable cores. The quota is read here because Node 20's own count ignores it. */
 export function usableCores(): number {
   return statedCores() ?? Math.max(1, Math.floor(Math.min(availableParallelism(), cgroupCores())));
 }

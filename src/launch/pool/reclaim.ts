@@ -1,13 +1,14 @@
 /**
- * Shared WebAssembly memory cannot be detached or freed. It is unmapped when the last thread that
- * was given it collects its garbage or ends. V8 does not count it towards the next collection, so
- * an application that allocates little would keep the memory of every world that it ever closed.
+ * Returns a closed world's memory to the system, by forcing garbage collection. Shared WebAssembly
+ * memory cannot be detached or freed. It is unmapped when the last thread that was given it
+ * collects its garbage or ends. V8 does not count it towards the next collection, so an application
+ * that allocates little would keep the memory of every world that it ever closed.
  */
 import { getHeapStatistics } from "node:v8";
 import { MIB } from "../../memory/layout.js";
 import { requestGarbageCollection } from "../node-compat/garbage-collection.js";
 
-/** Marking a larger heap takes longer than starting a world, so the caller does not wait for it. */
+/** Collecting a larger heap takes longer than starting a world, so the caller does not await it. */
 const MAX_AWAITED_HEAP_BYTES = 128 * MIB;
 const COLLECTION_TIMEOUT_MS = 5000;
 

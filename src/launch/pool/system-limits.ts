@@ -1,4 +1,7 @@
-/** What the system may refuse a world, and what the user can do about it. */
+/**
+ * Checks the operating system's limits before a world starts, and explains failures that those
+ * limits cause, with advice on how to raise them.
+ */
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 import { MpiError } from "../../errors.js";
@@ -8,12 +11,12 @@ import type { Layout } from "../job/options.js";
 import { summaryOf } from "../threads/carried-error.js";
 import { readIfThere } from "./cores.js";
 
-/** V8's code range is 512 MiB of this, and an arena of the C library 64. */
+/** A thread's address space includes 512 MiB for V8's code range and 64 MiB for a malloc arena. */
 const THREAD_ADDRESS_BYTES = 600 * MIB;
 
 /**
- * A thread's event loop has a poller, a wake-up descriptor and the two ends of a signal pipe. After
- * Node 20 it also has an io_uring on Linux.
+ * The file descriptors that one thread needs. Its event loop has a poller, a wake-up descriptor and
+ * the two ends of a signal pipe. After Node 20 it also has an io_uring on Linux.
  */
 const THREAD_DESCRIPTORS =
   process.platform === "linux" && parseInt(process.versions.node) > 20 ? 5 : 4;
@@ -21,7 +24,7 @@ const THREAD_DESCRIPTORS =
 const COMPILER_DESCRIPTORS = 8;
 const SPARE_DESCRIPTORS = 8;
 
-/** Opens up to `wanted` descriptors, since no portable call says how many are left. */
+/** Counts free descriptors by opening up to `wanted`, since no portable call gives their number. */
 function descriptorsLeft(wanted: number): number {
   const opened: number[] = [];
   try {
@@ -35,7 +38,10 @@ function descriptorsLeft(wanted: number): number {
   return wanted;
 }
 
-/** A shortage met half-way is an uncaught error in esbuild, and a missing module to Node's loader. */
+/**
+ * Throws unless `needed` descriptors are free. A shortage that arose later would be an uncaught
+ * error in esbuild, or would look like a missing module to Node's loader.
+ */
 function checkDescriptors(needed: number, purpose: string, alternative = ""): void {
   const left = descriptorsLeft(needed);
   if (left === needed) return;
@@ -50,14 +56,14 @@ export function checkRoomForCompiler(): void {
   checkDescriptors(COMPILER_DESCRIPTORS, "compiling the program");
 }
 
-/** Linux only. Elsewhere, and with no limit, it is NaN. */
+/** Returns the bytes of address space left, or NaN if there is no limit or this is not Linux. */
 function addressSpaceLeft(): number {
   const limit = /^Max address space +(\d+)/m.exec(readIfThere("/proc/self/limits"))?.[1];
   const usedKiB = /^VmSize:\s+(\d+)/m.exec(readIfThere("/proc/self/status"))?.[1];
   return Number(limit) - 1024 * Number(usedKiB);
 }
 
-/** V8 aborts the process if a new thread finds no address space, so this is asked beforehand. */
+/** Checks the limits beforehand, as V8 aborts the process if a thread finds no address space. */
 export function checkRoomForThreads(threads: number): void {
   const needed = threads * THREAD_ADDRESS_BYTES;
   const left = addressSpaceLeft();
@@ -72,11 +78,12 @@ export function checkRoomForThreads(threads: number): void {
   checkDescriptors(descriptors, `starting ${threads} threads`, ", or use fewer ranks");
 }
 
+/** Turns a failure to start threads into an error with advice, if a system limit caused it. */
 export function startFailure(cause: unknown, { ranks }: Layout): unknown {
   if (cause instanceof MpiError) return cause;
   const summary = summaryOf(cause);
   const code = /\b(EMFILE|ENFILE|EAGAIN)\b/.exec(summary)?.[0];
-  // Node's module loader gives the system's words without their code.
+  // Node's module loader gives the system's error message without its code.
   const reason = code ?? (/too many open files/i.test(summary) ? "EMFILE" : undefined);
   if (reason === undefined) return cause;
   const limit = reason === "EAGAIN" ? "threads (ulimit -u)" : "open files (ulimit -n)";
@@ -84,7 +91,7 @@ export function startFailure(cause: unknown, { ranks }: Layout): unknown {
   return new MpiError("ERR_MPI_NO_MEMORY", message, { cause });
 }
 
-/** A thread's death in a line, with the cure if there is one. */
+/** Describes why a thread died in one line, with advice if there is any. */
 export function summaryOfDeath(cause: unknown): string {
   return (cause as NodeJS.ErrnoException | undefined)?.code === "ERR_WORKER_OUT_OF_MEMORY"
     ? "its JavaScript heap is full. NODE_OPTIONS=--max-old-space-size=<MiB> sets each thread's limit"

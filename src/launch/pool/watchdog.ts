@@ -4,16 +4,22 @@ import { readText } from "../../modules/text.js";
 import { LABEL, markOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
 
 const MAX_RUN_MS = 3000;
-/** A longer gap between looks means that the watcher was not running, and perhaps nor was anyone. */
+/**
+ * The most time that one check charges by the wall clock. A longer gap between checks means that
+ * the watching thread was not running, and perhaps the watched one was not either.
+ */
 const MAX_GAP_MS = 200;
 /** Linux reports processor time in hundredths of a second, whatever its own tick. */
 const TICK_MS = 10;
 
-/** The processor time of a thread that wants a core. Nothing if it sleeps, or the system won't say. */
+/**
+ * Returns the processor time that a thread has used, given its system id. The result is undefined
+ * if the thread is sleeping, or if /proc cannot be read.
+ */
 function busyMs(thread: number): number | undefined {
   try {
     const stat = readFileSync(`/proc/self/task/${thread}/stat`, "latin1");
-    // From field 3, the state. Fields 14 and 15 are the user and system times.
+    // The list starts at field 3, the state. Fields 14 and 15 are the user and system times.
     const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
     return fields[0] === "S" ? undefined : (Number(fields[11]) + Number(fields[12])) * TICK_MS;
   } catch {
@@ -22,12 +28,15 @@ function busyMs(thread: number): number | undefined {
 }
 
 /**
- * Watches one thread's mark (modules/uploaded-function.ts) for a module or operator that does not return. A run
+ * Detects a module or an operator that does not return, for the launcher. It watches the run mark
+ * that a thread sets in its control block while it runs one (modules/uploaded-function.ts). A run
  * is charged only for time that it could have used: not while it waited for a core, nor while the
  * process was stopped.
  */
 export class Watchdog {
+  /** The index in `words` of the thread's run mark. */
   private readonly mark: number;
+  /** The number of the run that was under way at the last check, or undefined if none was. */
   private run: number | undefined;
   private chargedMs = 0;
   private checkedAt = 0;
@@ -41,7 +50,9 @@ export class Watchdog {
     this.mark = markOf(threadIndex);
   }
 
-  /** To be called several times a second, or more. Gives the job's failure, if this is one. */
+  /**
+   * Returns the job's error if a run is over the limit. Call it at least several times a second.
+   */
   look(): MpiError | undefined {
     const { words, mark } = this;
     const label = Atomics.load(words, mark + LABEL) >>> 0;

@@ -23,8 +23,8 @@ import { checkRoomForThreads, startFailure } from "./system-limits.js";
 import { Watchdog } from "./watchdog.js";
 
 /**
- * Threads start a few more at a time than there are cores. All at once would be no quicker, and
- * would starve the caller's event loop, the compiler and Ctrl-C.
+ * How many more threads start at once than there are cores. Starting them all at once would be no
+ * quicker, and would starve the caller's event loop, the compiler and Ctrl-C.
  */
 const EXTRA_CONCURRENT_STARTS = 4;
 /** A thread inside a blocking system call cannot be ended, and must not hold up the report. */
@@ -40,25 +40,27 @@ function whileSettling(promises: Promise<unknown>[], timeoutMs: number): Promise
 }
 
 /**
- * A world's threads and memories. Each thread is a piscina pool of its own: one pool would hand a
- * task to any idle worker, but a rank must keep its thread, its modules and its node's memory.
+ * A world's threads and node memories, on which `Launcher` runs jobs. Each thread is a piscina pool
+ * of its own: one pool would hand a task to any idle worker, but a rank must keep its thread, its
+ * loaded modules and its node's memory.
  */
 export class WorkerPool {
   readonly topology: Topology;
   readonly control = new Control();
   readonly terminal: Terminal;
-  /** Those whose threads are in this process: ranks, then agents. */
+  /** The endpoints whose threads are in this process: ranks, then agents. */
   readonly endpoints: readonly number[];
-  /** By node, from the first that is in this process. Empty once the pool has been destroyed. */
+  /** The memory of each node in this process, in order. It is empty once the pool is destroyed. */
   memories: WebAssembly.Memory[];
-  /** Takes the threads' notices while a job runs. At other times one can only mean trouble. */
+  /** Receives the threads' notices during a job. One at any other time makes the pool unusable. */
   listener: ((notice: Notice) => void) | undefined;
-  /** Its threads cannot run another job. */
+  /** Whether the threads cannot run another job, so that the launcher must replace the pool. */
   isUnusable = false;
   readonly watchdogs: Watchdog[] = [];
   private readonly awakeCount = new AwakeCount();
   private readonly threads = new Map<number, Piscina>();
   private readonly firstNode: number;
+  /** The memory through which agents exchange packets, if this process has several nodes. */
   private wire: WebAssembly.Memory | undefined;
   private readonly bells: Doorbell[] = [];
 
@@ -82,13 +84,13 @@ export class WorkerPool {
     this.terminal = new Terminal({ ranks, tagOutput, onBrokenPipe });
   }
 
-  /** Resolves once every thread has loaded and answered. `signal` gives up on the rest. */
+  /** Resolves once every thread is initialised. Aborting `signal` cancels the remaining starts. */
   static async start(
     layout: Layout,
     onBrokenPipe: () => void,
     signal?: AbortSignal,
   ): Promise<WorkerPool> {
-    // Ranks hold this module too, and few of them will ever want a pool.
+    // piscina is imported on demand, as ranks load this module too and seldom start a pool.
     const { Piscina: PiscinaPool } = await import("piscina");
     // The threads of a failed job are replaced here, and their memory must make room first.
     await reclaimMemory();
@@ -115,7 +117,7 @@ export class WorkerPool {
     }
   }
 
-  /** Gives the next job clean MPI state. Every thread is between tasks. */
+  /** Gives the next job clean MPI state. Every thread must be between tasks. */
   wipe(): void {
     const { topology, memories, wire, endpoints, firstNode } = this;
     memories.forEach((memory, i) => wipeMemory(memory, topology.ranksOn(firstNode + i) + 1));
@@ -135,8 +137,9 @@ export class WorkerPool {
   }
 
   /**
-   * Whether there was a moment when every thread slept and no bell had rung. As only threads ring
-   * bells, nothing will then happen again. Two looks that agree prove that there was one.
+   * Whether there was a moment when every thread slept and no doorbell had rung. Only a running
+   * thread rings doorbells, so nothing can happen after such a moment. Two passes that find each
+   * thread in the same sleep prove that there was one.
    */
   isQuiescent(): boolean {
     const sleeps = this.bells.map((bell) => bell.currentSleep);
@@ -156,7 +159,10 @@ export class WorkerPool {
     this.dropMemory();
   }
 
-  /** The pool itself may stay reachable for long, as from the stack of a failed job's error. */
+  /**
+   * Drops the references to node memory, because the pool itself may stay reachable for long, for
+   * example from the stack of a failed job's error.
+   */
   private dropMemory(): void {
     this.memories = [];
     this.wire = undefined;
@@ -198,7 +204,7 @@ export class WorkerPool {
     throwIfMissing(missingInternals as string[]);
   }
 
-  /** Gives the thread's end of the channel. The launcher's end closes when the thread ends. */
+  /** Returns the thread's end of a new channel. The launcher's end closes when the thread ends. */
   private openNoticeChannel(): MessagePort {
     const { port1, port2 } = new MessageChannel();
     port1.on("message", (notice: Notice) => {

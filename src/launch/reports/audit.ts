@@ -1,4 +1,7 @@
-/** Checks that no single rank can make, from the ledgers of them all. */
+/**
+ * Checks that no single rank can make, because they compare the snapshots of all ranks. The
+ * launcher runs them when a job ends or deadlocks.
+ */
 import {
   describeCaller,
   disagreement,
@@ -22,7 +25,10 @@ function byCommunicator(
   return groupBy(entries, ({ comm }) => comm.context);
 }
 
-/** The earliest call, of those that the ranks remember, on which two of them disagree. */
+/**
+ * Finds the earliest collective call on which two ranks disagree, among the recent calls that their
+ * snapshots record.
+ */
 export function findMismatch(snapshots: readonly RankSnapshot[]): MpiError | undefined {
   for (const entries of byCommunicator(snapshots)) {
     const calls = entries.flatMap(({ comm }) => comm.recent);
@@ -38,12 +44,12 @@ export function findMismatch(snapshots: readonly RankSnapshot[]): MpiError | und
   return undefined;
 }
 
-/** A collective that returned on one rank, and that another finished without calling. */
+/** Finds a collective that returned on one rank, and that another finished without calling. */
 function findSkippedCall(snapshots: readonly RankSnapshot[]): MpiError | undefined {
   for (const entries of byCommunicator(snapshots)) {
     entries.sort((a, b) => (a.comm.sequence - b.comm.sequence) | 0);
     const behind = entries[0];
-    // A request that never finished has its own warning.
+    // A rank with an unfinished request is passed over, as that request gets a warning instead.
     const ahead = entries.findLast(({ snapshot }) => snapshot.unfinished.count === 0);
     if (ahead === undefined || ahead.comm.sequence === behind.comm.sequence) continue;
     const { recent } = ahead.comm;
@@ -55,7 +61,10 @@ function findSkippedCall(snapshots: readonly RankSnapshot[]): MpiError | undefin
   return undefined;
 }
 
-/** What went wrong in collectives that nobody waited for. */
+/**
+ * Finds a mismatch among the collectives of a finished job. One can go unnoticed until then if the
+ * calls returned without waiting, as a broadcast does at its root.
+ */
 export function auditCollectives(
   snapshots: readonly RankSnapshot[],
   unmatchedOnAgents: readonly CallHeader[],
@@ -85,7 +94,10 @@ function warningFor(
   return [`rank ${rank} never ${verb} ${count} ${noun}${count === 1 ? "" : "s"}: ${list}`];
 }
 
-/** Lines about messages never received and requests never finished. */
+/**
+ * Returns warnings about what a job left over, such as messages that were never received and
+ * requests that never finished.
+ */
 export function leftoverWarnings(snapshots: readonly RankSnapshot[]): string[] {
   const warnings = snapshots.flatMap(({ rank, unreceived, unfinished, unhandled }) => [
     ...unhandled,

@@ -1,5 +1,6 @@
 /**
- * Defines every layer's purposes. The launcher and the agents import this, because they report
+ * Defines every layer's purposes, which mark the collectives that the runtime makes for another
+ * call, such as `split`. The launcher and the agents import this file, because they report
  * mismatched calls by name without running the code that makes those calls.
  */
 import "../../checkpoint/purposes.js";

@@ -1,4 +1,4 @@
-/** The table of where each rank is, for a deadlock, a timeout or Ctrl-C. */
+/** Formats the table of where each rank is, which explains a deadlock, a timeout or Ctrl-C. */
 import { isAbsolute, relative } from "node:path";
 import { inspect } from "node:util";
 import type { Waiting } from "../../runtime/supervisor.js";
@@ -7,22 +7,25 @@ import type { RankStatus } from "../threads/protocol.js";
 import { formatRanks, formatTable, groupBy } from "./table.js";
 
 const MAX_ROWS = 40;
+/** The most lines about packets that wait for a module that their rank has not uploaded. */
 const MAX_UNHANDLED = 4;
 const MAX_REJECTIONS = 3;
-/** Fewer ranks than this are clearer on a row each than as "its rank + 1". */
+/** Fewer ranks than this are clearer on a row each than on one row that says "its rank + 1". */
 const MIN_IN_PATTERN = 5;
 
 interface Row {
   rank: number;
   call: string;
+  /** The world ranks that this rank waits for. */
   peers: readonly number[];
+  /** The text of the "for" column, which describes `peers`. */
   whom: string;
   location: string;
 }
 
 type StatusByRank = ReadonlyMap<number, RankStatus>;
 
-/** A collective waits for the ranks that have not entered it. */
+/** Returns the ranks that a call waits for. For a collective, those have not yet entered it. */
 function awaitedRanks({ peers, collective }: Waiting, statuses: StatusByRank): readonly number[] {
   if (collective === undefined) return peers;
   return peers.filter((peer) => {
@@ -65,7 +68,7 @@ function nameNeighbours(rows: Row[], ranks: number): void {
   }
 }
 
-/** Ranks with the same rejection share a paragraph. */
+/** Describes the ranks' unhandled rejections. Ranks with the same one share a paragraph. */
 function describeRejections(rows: readonly Row[], statuses: StatusByRank): string[] {
   const rejections = rows.flatMap(({ rank }) => {
     const rejection = statuses.get(rank)?.rejection;
@@ -79,6 +82,7 @@ function describeRejections(rows: readonly Row[], statuses: StatusByRank): strin
     });
 }
 
+/** A rank that sent no status is shown as running, unless it is listed in `unreachable`. */
 export function rankStatusTable(
   statuses: readonly RankStatus[],
   ranks: number,

@@ -1,3 +1,4 @@
+/** Formats the report that the launcher prints for --stats. */
 import type { Topology } from "../../fabric/topology.js";
 import type { Stats } from "../../observe/stats.js";
 import { formatRanks, formatTable, groupBy } from "./table.js";
@@ -14,7 +15,7 @@ function countersTable(who: string, counters: readonly object[]): string {
   ]);
 }
 
-/** What --stats prints, from each rank's final `mpi.stats()`. */
+/** `stats[rank]` is that rank's final `mpi.stats()`. Rows with equal figures are merged. */
 export function statisticsReport(stats: readonly Stats[], topology: Topology): string {
   const uses = stats.flatMap(({ algorithms }, rank) =>
     Object.entries(algorithms).map(([name, calls]) => ({ name, calls, rank })),

@@ -1,3 +1,4 @@
+/** Helpers with which the launcher's reports group and format their rows. */
 /** Lines up cells in columns, indented by two spaces. */
 export function formatTable(rows: readonly (readonly string[])[]): string {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
@@ -7,7 +8,7 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
   return lines.map((line) => `  ${line}`.trimEnd()).join("\n");
 }
 
-/** 0, 1, 2, 3 and 7 become "0-3, 7". */
+/** Formats ranks as ranges, so that 0, 1, 2, 3 and 7 become "0-3, 7". */
 export function formatRanks(ranks: readonly number[]): string {
   const sorted = [...ranks].sort((a, b) => a - b);
   const runs: string[] = [];

@@ -1,4 +1,4 @@
-/** The entry point of an agent's thread. piscina calls `initialize` once, and `work` for each job. */
+/** The entry point of an agent's thread. piscina calls `initialize` once, and `work` per job. */
 import { workerData } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { runAgent } from "./agent.js";
@@ -24,7 +24,8 @@ export function work(task?: AgentTask): Promise<AgentOutcome> {
   return runAgent(thread, setup, task);
 }
 
-// A program under plain `node` starts this file itself, as it may never yield to piscina.
+// A singleton (a program under plain `node`) starts this file as a Worker of its own, because its
+// thread may never yield to the event loop, which piscina needs.
 const given = workerData as AgentSetup | undefined;
 if (given?.singletonPort !== undefined) {
   initialize({ setup: given, notices: given.singletonPort });

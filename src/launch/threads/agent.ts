@@ -23,7 +23,11 @@ import { failJob } from "./notices.js";
 import type { AgentOutcome, AgentSetup, AgentTask } from "./protocol.js";
 import "../reports/purpose-names.js";
 
-/** One job on an agent: plugs the protocols and the executor into the NIC, and runs it. */
+/**
+ * Runs one job on an agent's thread. It builds the agent's port, registers the collective engine
+ * and each protocol's handlers on it, and polls until the launcher stops the job. `task` is
+ * undefined for the agent of a singleton, which has no launcher.
+ */
 export async function runAgent(
   thread: ThreadContext,
   setup: AgentSetup,
@@ -40,7 +44,7 @@ export async function runAgent(
         : assembleNetwork(thread, arena, alarms, task, (rail) => fabrics.open(arena, rail));
     const port = new AgentPort(thread, alarms, connect, task?.connections, tracer);
     const engine = new Engine(new Messenger(port));
-    // It may have to forward for the world before any of its ranks has even started.
+    // The agent may have to forward a collective of the world before any of its ranks has started.
     engine.join(WORLD_CONTEXT, thread.topology.allRanks());
     serveOffloads(port, engine, new ModuleMachine(port).operators);
     serveMessages(port, task?.protocol ?? "auto");

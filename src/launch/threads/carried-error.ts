@@ -1,4 +1,7 @@
-/** Takes anything that was thrown to another thread. Cloning alone loses its class and its `code`. */
+/**
+ * Serialises anything that was thrown (`carry`), and rebuilds it in another thread or process
+ * (`unpack`). A structured clone alone would lose an error's class and its `code`.
+ */
 import { inspect } from "node:util";
 import { serialize } from "../../messaging/serialization/encoder.js";
 import {
@@ -14,26 +17,33 @@ import {
 import { decodeValue, encodeValue, flatten } from "../../messaging/serialization/values.js";
 import { MissingProgramError } from "../program/missing-program.js";
 
-/** An error that lies deeper among causes and fields travels as its summary. */
+/** An error that is nested deeper than this in causes and fields travels as its summary. */
 const MAX_DEPTH = 64;
 
+/** The serialised form of a thrown value. */
 export type Carried =
   | { value: Uint8Array }
+  /** An Array with errors among its items. */
   | { items: Carried[] }
-  /** An error that was met before, by its place in the order of meeting. */
+  /** An error that has already been serialised, by its index in the order of visiting. */
   | { reference: number }
   | {
       className: string;
+      /** The name of the nearest class in the error's prototype chain that every thread has. */
       builtInName: string;
       name: string;
       message: string;
       stack: string;
+      /** Each field's key, its value, and whether it is enumerable. */
       fields: [string, Carried, boolean][];
     };
 
 const unpacked = new WeakSet<object>();
 
-/** A failure cannot be refused, so a leaf that cannot be cloned travels as its description. */
+/**
+ * Serialises a thrown value. A failure must always be reported, so anything in it that cannot be
+ * cloned travels as its description.
+ */
 export function carry(thrown: unknown): Carried {
   return carryAt(0, thrown, new Map());
 }
@@ -85,7 +95,7 @@ function unpackAmong(seen: Error[], carried: Carried): unknown {
   return error;
 }
 
-/** A program's own class does not exist here, so a subclass of the same name stands in for it. */
+/** A program's own error class does not exist here, so a subclass of the same name replaces it. */
 function classFor(className: string, builtInName: string): ErrorClass {
   if (className === MissingProgramError.name) return MissingProgramError;
   const BuiltIn = errorClassNamed(builtInName) ?? Error;
@@ -93,7 +103,7 @@ function classFor(className: string, builtInName: string): ErrorClass {
   return Object.defineProperty(class extends BuiltIn {}, "name", { value: className });
 }
 
-/** Whether the error's stack is another thread's. */
+/** Whether `unpack` made the error, in which case its stack is another thread's. */
 export function wasCarried(error: Error): boolean {
   return unpacked.has(error);
 }
@@ -115,7 +125,10 @@ function isProgramFrame(line: string): boolean {
   return isFrame(line) && /:\d+:\d+\)?$/.test(line) && !isOurs;
 }
 
-/** Leaves a stack whole if none of it is the program's, as it then shows a fault of our own. */
+/**
+ * Removes the frames that are not the program's. A stack with none of the program's frames is left
+ * whole, because it then shows a fault in nicmpi.
+ */
 function withoutRuntimeFrames(stack: string): string {
   const lines = stack.split("\n");
   if (!lines.some(isProgramFrame)) return stack;
@@ -126,13 +139,13 @@ export function programFrames(stack: string): string[] {
   return stack.split("\n").filter(isProgramFrame);
 }
 
-/** The file and line from which the program called into the runtime. */
+/** Returns the file and line from which the program called into the runtime. */
 export function programLocation(): string | undefined {
   const frame = programFrames(String(new Error().stack)).at(0);
   return frame && /^\s+at (?:async )?(?:.*? \((?=.*\)$))?(.*):\d+\)?$/.exec(frame)?.[1];
 }
 
-/** One line, for a message that the cause will follow. */
+/** Summarises a thrown value for the message of an error that has it as its cause. */
 export function summaryOf(thrown: unknown): string {
   if (isError(thrown)) return `${thrown.name}: ${thrown.message}`;
   return `it threw ${inspect(thrown, { breakLength: Infinity })}`;

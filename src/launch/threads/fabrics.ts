@@ -1,3 +1,4 @@
+/** Chooses the fabrics that join an agent to the other agents: shared memory or MPI. */
 import type { Fabric } from "../../fabric/fabric.js";
 import { LocalFabric } from "../../fabric/local-fabric.js";
 import { Channel } from "../../fabric/mpi/channel.js";
@@ -10,15 +11,15 @@ import type { AgentSetup, AgentTask } from "./protocol.js";
 /** How long an agent may sleep while MPI has bytes to move. */
 const BUSY_TIMEOUT_MS = 0.05;
 
-/** What joins an agent to the others for one job: a fabric for each rail. */
+/** One agent's fabrics for one job. There is a fabric for each rail. */
 export interface Fabrics {
   open(arena: Arena, rail: number): Fabric;
-  /** The agent's duty, with what the fabrics add to it. */
+  /** Returns what the agent should poll: its port, with the fabrics' limits on how it may sleep. */
   pollableFor(port: Pollable): Pollable;
   close(): void;
 }
 
-/** A lone node has none. */
+/** Returns undefined if the world has only one node. */
 export function fabricsOf(
   thread: ThreadContext,
   { network, kernels }: AgentSetup,

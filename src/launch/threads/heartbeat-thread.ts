@@ -1,4 +1,7 @@
-/** The entry point of the thread that exchanges heartbeats. cluster/heartbeat.ts describes its words. */
+/**
+ * The entry point of the thread that exchanges heartbeats with a cluster's other processes.
+ * cluster/heartbeat.ts starts it, and describes the words that it shares with the main thread.
+ */
 import { workerData } from "node:worker_threads";
 import { loadLibrary } from "../../fabric/mpi/load.js";
 import { type MpiHandle, SystemMpi } from "../../fabric/mpi/system-mpi.js";
@@ -14,7 +17,7 @@ import {
 
 /** The launchers' own messages have tag 0 on the same communicator. */
 const TAG = 1;
-/** A heartbeat is an empty message, except for a process's last. */
+/** A heartbeat is an empty message, except for a process's last, which has this length. */
 const LAST_BYTES = 1;
 const STOPPING_PAUSE_MS = 1;
 
@@ -44,7 +47,8 @@ do {
   progress();
 } while (Atomics.wait(words, STATE, HeartbeatState.Running, HEARTBEAT_MS) === "timed-out");
 
-// MPI_Finalize requires that every message has been received, and MPI delivers these in order.
+// MPI_Finalize requires that every message has been received. Heartbeats arrive in order, so once a
+// peer's last has arrived, all its others have too.
 for (const peer of peers) send(peer, LAST_BYTES);
 for (progress(); sends.length > 0 || stoppedPeers < peers.length; progress())
   Atomics.wait(words, STATE, HeartbeatState.Stopping, STOPPING_PAUSE_MS);

@@ -1,4 +1,7 @@
-/** An agent's hold on its node's I/O thread: starting it, hearing from it, and noticing its death. */
+/**
+ * An agent's link to its node's I/O thread, which does the disk work for striped files. The link
+ * starts that thread, sends it requests, receives its replies, and notices if it dies.
+ */
 import { setImmediate as nextTurn } from "node:timers/promises";
 import {
   MessageChannel,
@@ -17,15 +20,16 @@ import { packageFile } from "../../package-files.js";
 import { summaryOfDeath } from "../pool/system-limits.js";
 import type { IoSetup } from "./io-thread.js";
 
-/** How often an agent that awaits an answer looks whether the I/O thread is still alive. */
+/** How often an agent that awaits a reply checks that the I/O thread is still alive. */
 const LIVENESS_CHECK_MS = 100;
 
 interface IoThread {
   readonly channel: MessagePort;
+  /** The error with which the thread ended. It is undefined while the thread is alive. */
   death?: unknown;
 }
 
-/** Stays warm from job to job, and ends with the agent's thread. */
+/** The I/O thread is kept from job to job, and ends with the agent's thread. */
 let warmThread: IoThread | undefined;
 
 function startThread(setup: Omit<IoSetup, "channel">): IoThread {
@@ -40,13 +44,15 @@ function startThread(setup: Omit<IoSetup, "channel">): IoThread {
 }
 
 /**
- * While an order is unanswered an alarm is set, so the agent does not count as asleep and a slow
- * disk is no deadlock. Node tells of a thread's death only by the event loop, so each time the alarm
- * rings, the agent gives that one turn.
+ * Adds the I/O thread's replies to what the agent polls. While a request is outstanding an alarm is
+ * set, so the agent does not count as asleep and a slow disk is not taken for a deadlock. Node
+ * reports a thread's death only through the event loop, so each time the alarm fires, the agent
+ * gives the event loop one turn.
  */
 class IoLink implements DiskQueue, Pollable {
-  /** Set by this job's first order. */
+  /** The I/O thread, which is undefined until this job's first request. */
   thread: IoThread | undefined;
+  /** The callbacks of outstanding requests, oldest first. The I/O thread replies in order. */
   private readonly listeners: ((reply: DiskReply) => void)[] = [];
   private readonly alarm: Alarm;
   private isCheckDue = false;
@@ -72,7 +78,7 @@ class IoLink implements DiskQueue, Pollable {
     if (this.listeners.push(onReply) === 1) this.alarm.set(LIVENESS_CHECK_MS);
   }
 
-  /** The port goes last, as its pass ends by waking the ranks that have been answered. */
+  /** The port is polled last, as its pass ends by waking the ranks that have been sent replies. */
   poll(): boolean {
     const hadReply = this.listeners.length > 0 && this.takeReply();
     return this.pollable.poll() || hadReply;
@@ -112,7 +118,10 @@ class IoLink implements DiskQueue, Pollable {
   }
 }
 
-/** Does `pollable`, which polls the port, and serves files until the end. Then closes those left open. */
+/**
+ * Polls `pollable`, which includes the agent's port, and serves striped files until `end` is done.
+ * Then it closes the files that the job left open.
+ */
 export async function workWithFiles(
   port: AgentPort,
   pollable: Pollable,

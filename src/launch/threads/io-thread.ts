@@ -1,4 +1,7 @@
-/** The entry point of a node's I/O thread, which its agent starts. Between orders it sleeps. */
+/**
+ * The entry point of a node's I/O thread, which does the disk work for striped files. The node's
+ * agent starts it (io-link.ts), and it sleeps between requests.
+ */
 import { type MessagePort, workerData } from "node:worker_threads";
 import { AGENT_THREAD_INDEX } from "../../fabric/topology.js";
 import { Disk } from "../../io/striped/disk.js";
@@ -10,7 +13,7 @@ export interface IoSetup {
   node: number;
   memory: WebAssembly.Memory;
   awakeCount: SharedArrayBuffer;
-  /** To the agent. */
+  /** The port on which the agent's requests arrive, and the replies go back. */
   channel: MessagePort;
 }
 

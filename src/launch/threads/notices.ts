@@ -1,3 +1,4 @@
+/** Lets a rank's or an agent's thread send notices to the launcher while its task is running. */
 import type { MessagePort } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
 import { carry } from "./carried-error.js";
@@ -13,7 +14,7 @@ export function notify(notice: Notice): void {
   launcherPort?.postMessage(notice);
 }
 
-/** Runs no more of the program. The launcher will end the thread. */
+/** Blocks this thread for ever, so that no more of the program runs. The launcher will end it. */
 export function halt(): never {
   for (;;) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
 }

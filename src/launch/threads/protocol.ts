@@ -1,4 +1,7 @@
-/** What passes between the launcher and its threads. */
+/**
+ * The messages between the launcher and its threads. A thread gets one startup message, and then a
+ * task for each job, which it answers with an outcome. It may send notices meanwhile.
+ */
 import type { MessagePort } from "node:worker_threads";
 import type { CheckpointSettings } from "../../checkpoint/identity.js";
 import type { CallHeader } from "../../collectives/call-header.js";
@@ -21,23 +24,26 @@ export interface ThreadSetup {
   ranks: number;
   nodes: number;
   endpoint: number;
-  /** Its own node's. */
+  /** The memory of the thread's own node. */
   memory: WebAssembly.Memory;
   kernels: WebAssembly.Module;
+  /** The buffer of the process's `AwakeCount`. */
   awakeCount: SharedArrayBuffer;
+  /** The buffer of the launcher's `Control` words. */
   control: SharedArrayBuffer;
 }
 
 export interface AgentSetup extends ThreadSetup {
-  /** A lone node has none. */
+  /** The memories that join this process's nodes. It is undefined if the process has one node. */
   network?: LocalNetwork;
-  /** Where notices go if there is no launcher. */
+  /** The port for notices in a singleton, which has no launcher. */
   singletonPort?: MessagePort;
 }
 
 /**
- * A thread's first task. None of it goes by `workerData` or `parentPort`, which a program can reach.
- * A pool would also keep its `workerData`, and so the node's memory, after its thread has ended.
+ * The first message that a thread gets. It avoids `workerData` and `parentPort`, which a program
+ * can reach. A piscina pool would also keep its `workerData`, and so the node's memory, after its
+ * thread has ended.
  */
 export interface StartupMessage<Setup extends ThreadSetup> {
   setup: Setup;
@@ -67,7 +73,7 @@ export function threadContextOf({
 }
 
 interface Traceable {
-  /** Where the thread records, if the job is traced. */
+  /** Where the thread writes its trace log, if the job is traced. */
   log?: LogPlace;
 }
 
@@ -78,7 +84,7 @@ export interface RankTask extends Traceable {
   data: JobData;
   args: readonly string[];
   wantsResult: boolean;
-  /** The threads end after this job, so it ends as a process would. */
+  /** Whether the threads end after this job, in which case a rank runs its "exit" listeners. */
   isLast: boolean;
 }
 
@@ -96,24 +102,27 @@ export interface RankOutcome {
 }
 
 export interface AgentOutcome {
+  /** The call header of one collective that the agent never finished, if there is any. */
   unmatchedCollectives: CallHeader[];
 }
 
-/** A rank's answer to an inquiry. */
+/** A rank's answer to the launcher's status request. */
 export interface RankStatus {
   snapshot: RankSnapshot;
   hasFinished: boolean;
+  /** The file and line of the program's current MPI call, if the stack shows one. */
   location: string | undefined;
-  /** The first that it left unhandled when it blocked. */
+  /** The first promise rejection that the rank had left unhandled when it blocked. */
   rejection?: Carried;
 }
 
+/** An event that a thread reports to the launcher without waiting for its task to return. */
 export type Notice =
   | { kind: "failed"; error: Carried }
   /** A rank has finished with a status other than 0. */
   | { kind: "nonzero exit"; rank: number; exitCode: number }
-  /** Those of this process. */
+  /** All the ranks of this process have finished their programs. */
   | { kind: "all finished" }
   | { kind: "status"; rankStatus: RankStatus }
-  /** The outcome of a rank that called process.exit, and whose task can therefore never return. */
+  /** The outcome of a rank that called `process.exit`, whose task can therefore never return. */
   | { kind: "exited"; outcome: RankOutcome };

@@ -22,19 +22,26 @@ import type { RankOutcome, RankTask, RankStatus } from "./protocol.js";
 
 const JOB_FAILED = "its job has failed";
 
-/** One rank's life in one job: it runs the program, and ends as a Node program would. */
+/**
+ * Runs one job on one rank, for rank-thread.ts. It loads and calls the program, answers the
+ * launcher's status requests, and ends as a Node program would.
+ */
 export class RankJob implements Supervisor {
   private readonly rank: number;
   private readonly control: Control;
   private readonly session: Session;
+  /** Whether the program's default export is a function. */
   private hasMain = false;
+  /** Whether the program has loaded, and its default export, if it is a function, has returned. */
   private hasSettled = false;
+  /** Whether the program has ended. The rank may still be making progress for other ranks. */
   private hasFinished = false;
   private hasEmittedBeforeExit = false;
   private isExiting = false;
   private failure: MpiError | undefined;
   private result: Uint8Array | undefined;
   private statusRequestsAnswered = 0;
+  /** The status at the moment when a status request first found this rank blocked. */
   private finalStatus: RankStatus | undefined;
   private readonly rejections: unknown[] = [];
 
@@ -76,6 +83,7 @@ export class RankJob implements Supervisor {
     }
   }
 
+  /** Answers the launcher's status request, if there is a new one. */
   onIdle(): boolean {
     if (this.control.statusRequests === this.statusRequestsAnswered) return false;
     const { session, hasFinished } = this;
@@ -112,7 +120,10 @@ export class RankJob implements Supervisor {
     );
   }
 
-  /** `emitBeforeExit` says whether the program was listening. */
+  /**
+   * Ends the rank when its event loop has no more work, unless it awaits a request.
+   * `emitBeforeExit` runs the program's "beforeExit" listeners, and returns whether it has any.
+   */
   eventLoopDrained(emitBeforeExit: () => boolean): void {
     if (this.hasFinished || this.session.progress.holdIfAwaiting()) return;
     if (!this.hasEmittedBeforeExit) {
@@ -128,7 +139,7 @@ export class RankJob implements Supervisor {
     this.onOutcome(this.finish());
   }
 
-  /** process.exit, which ends this rank alone unless its status says that it failed. */
+  /** Implements `process.exit`, which ends only this rank unless the status is a failure. */
   exit(code: number | string | null | undefined): never {
     if (this.failure !== undefined) return failJob(this.failure);
     if (this.hasFinished)
@@ -139,7 +150,11 @@ export class RankJob implements Supervisor {
     return halt();
   }
 
-  /** Only a doomed job is asked. A callback that blocks or exits comes back here, and carries on. */
+  /**
+   * Sends the rank's status with its first unhandled rejection, and halts. Halting is safe because
+   * the launcher requests a status only once the job has failed. Finding rejections runs the
+   * program's queued callbacks. One that blocks or exits re-enters this method, which goes on.
+   */
   private answerAndHalt(rankStatus: RankStatus): never {
     this.session.progress.closedBecause = JOB_FAILED;
     collectRejections(this.rejections);
@@ -152,8 +167,8 @@ export class RankJob implements Supervisor {
   }
 
   /**
-   * Fails the job. The launcher ends every thread as soon as it hears, so the exit listeners run
-   * first. They cannot call MPI, as this rank may be in the middle of a call.
+   * Fails the job. The launcher ends every thread as soon as it gets the notice, so the exit
+   * listeners run first. They cannot call MPI, as this rank may be in the middle of a call.
    */
   private exitWith(error: MpiError): never {
     const failure = (this.failure ??= error);
@@ -178,7 +193,10 @@ export class RankJob implements Supervisor {
     emitExit();
   }
 
-  /** Other ranks may still need this one's sends and credit, so it serves until all have finished. */
+  /**
+   * Ends the rank's part in the job. Other ranks may still need its sends and flow-control credits,
+   * so it keeps making progress until the launcher stops the job.
+   */
   private finish(): RankOutcome {
     const { session, rank } = this;
     const exitCode = Number(process.exitCode ?? 0);
@@ -189,7 +207,8 @@ export class RankJob implements Supervisor {
     session.progress.closedBecause = "its job has ended";
     session.progress.activity = null;
     session.matcher.showAll();
-    // Descriptors may lie unannounced, if another rank never made the call.
+    // Only the last of a node's ranks to post a descriptor rings the agent. If one never made the
+    // call, the agent has not been woken for this rank's descriptors.
     const { port } = session;
     if (port.counters.read(Counter.posted) > 0) port.ringAgent();
     port.tracer?.log.finish();

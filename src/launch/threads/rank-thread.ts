@@ -1,4 +1,4 @@
-/** The entry point of a rank's thread. piscina calls `initialize` once, and `work` for each job. */
+/** The entry point of a rank's thread. piscina calls `initialize` once, and `work` per job. */
 import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
@@ -21,6 +21,7 @@ import { RankJob } from "./rank-job.js";
 let setup: ThreadSetup;
 let thread: ThreadContext;
 let job: RankJob | undefined;
+/** The ports on which piscina sends this thread its tasks. */
 let poolPorts: MessagePort[] = [];
 
 /** Returns the Node internals that this thread lacks. If there are any, it can run no job. */
@@ -34,22 +35,22 @@ export function initialize(startup: RankStartupMessage): string[] {
   // reaches the launcher or keeps the rank alive. Nor can Node report the compiled program on it
   // to `node --watch`, which would restart the application as soon as that file was removed.
   parentPort?.close();
-  // piscina keeps its ports to itself, but no other port is active before a program has run.
+  // piscina does not expose its ports, but no other port is active before a program has run.
   poolPorts = activePorts().filter((port) => port !== parentPort);
-  // Deep enough to reach past the runtime's own frames to the program's.
+  // A stack must be deep enough to reach past the runtime's own frames to the program's.
   setStackTraceLimit(32);
   defineGlobal(EXPORTS_KEY, ownExports);
   attachStdio(startup.stdio);
 
-  // The event loop also drains while a request is awaited, which the program must not take for
-  // its end. So the job hears of it alone, and tells the program's listeners when it is time.
+  // The event loop also drains while a request is awaited, which the program must not take for its
+  // end. So only the job gets "beforeExit", and it calls the program's listeners at the real end.
   interceptBeforeExit((emitBeforeExit) => job?.eventLoopDrained(emitBeforeExit));
   process.on("unhandledRejection", (reason) => {
-    // Node would bury a reason that is not an Error in one of its own.
+    // The reason is rethrown, as Node would wrap one that is not an Error in an error of its own.
     if (process.listenerCount("unhandledRejection") === 1) throw reason;
   });
   process.on("uncaughtException", (thrown) => {
-    // As in Node, a program that listens for these has dealt with them.
+    // As in Node, a program that listens for uncaught exceptions has handled them.
     if (process.listenerCount("uncaughtException") === 1) job?.crash(thrown);
   });
   interceptExit((code) => job?.exit(code));
@@ -57,7 +58,7 @@ export function initialize(startup: RankStartupMessage): string[] {
 }
 
 export async function work(task: RankTask): Promise<RankOutcome> {
-  // With the pool's ports out of the count, the event loop drains when the program's work has.
+  // With piscina's ports unreferenced, the event loop drains when the program has no more work.
   for (const port of poolPorts) port.unref();
   return new Promise((resolve) => {
     job = new RankJob(thread, setup.control, task, (outcome) => {

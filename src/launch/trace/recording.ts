@@ -11,11 +11,14 @@ import { warn } from "../stdio/terminal.js";
 import { summaryOf } from "../threads/carried-error.js";
 import { cannotWrite, type TraceFile, writeTrace } from "./trace-file.js";
 
-/** The launcher's side of a traced job. It owns the buffers, which thus outlive the threads. */
+/**
+ * Collects the trace of one job for `Launcher`. It owns the buffers that the threads log into, so
+ * that the logs outlive the threads of a failed job.
+ */
 export class Recording {
   private readonly nodes: NodeRecording[];
 
-  /** Of a cluster's processes, only the lead has a `file`. */
+  /** In a cluster, only the lead (process 0) has a `file`. The others send it their logs. */
   constructor(
     private readonly file: TraceFile | undefined,
     private readonly pool: WorkerPool,
@@ -33,18 +36,21 @@ export class Recording {
     return this.nodes.find(({ places }) => places.has(endpoint))?.places.get(endpoint);
   }
 
-  /** The time that it takes to end a failed job's threads is no part of the job. */
+  /** Marks the job's end, so that the trace leaves out the time taken to end its threads. */
   stop(): void {
     for (const node of this.nodes) node.stop();
   }
 
-  /** Writes the trace, however the job ends. A trace that is lost does not cost the job its outcome. */
+  /**
+   * Waits for the job, writes the trace however the job ended, and then settles as the job did. A
+   * failure to write the trace does not change the job's outcome.
+   */
   async writeAfter<Result>(job: Promise<Result>): Promise<Result> {
     const failure = await job.then(() => undefined, failureOf);
     const facts = { ...this.command, ranks: this.pool.topology.ranks, failure };
     // The buffers are dropped, as the stack of a failed job's error keeps this object reachable.
     const own = this.nodes.splice(0).map((node) => node.read());
-    // With a process lost, what this one saw is still worth having.
+    // If another process has been lost, this process's own logs are still worth writing.
     const nodes = (await this.cluster?.gather(own).catch(() => undefined))?.flat() ?? own;
     if (this.file === undefined) return job;
     try {

@@ -1,3 +1,6 @@
+/**
+ * Checks the `trace` option, and writes a job's trace in the format that the file's name selects.
+ */
 import { accessSync, closeSync, constants, openSync, rmSync, statSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { dirname, extname, resolve } from "node:path";
@@ -10,6 +13,7 @@ import { badOption } from "../job/options.js";
 type Format = (trace: Trace) => Iterable<string>;
 
 const FORMATS: Partial<Record<string, Format>> = { ".json": chromeTrace, ".html": htmlTrace };
+/** A format's pieces are joined until there are this many characters to write at once. */
 const WRITE_LENGTH = 1 << 18;
 
 export interface TraceFile {
@@ -17,7 +21,7 @@ export interface TraceFile {
   format: Format;
 }
 
-/** Checks the `trace` option, so that a long job does not find out at its end. */
+/** Checks the `trace` option beforehand, so that a long job does not end with a bad path. */
 export function traceFileOf(option: unknown): TraceFile | undefined {
   if (option === undefined) return undefined;
   const format = typeof option === "string" ? FORMATS[extname(option).toLowerCase()] : undefined;
@@ -32,7 +36,10 @@ export function traceFileOf(option: unknown): TraceFile | undefined {
   return { path, format };
 }
 
-/** Leaves all as it was. Permissions alone do not say whether a file can be made. */
+/**
+ * Throws if the file cannot be written, and changes nothing. A missing file is created and removed,
+ * because permissions alone do not show whether it can be made.
+ */
 function tryWriting(path: string): void {
   const existing = statSync(path, { throwIfNoEntry: false });
   if (existing === undefined) {

@@ -1,11 +1,15 @@
 import { defineConfig } from "vitest/config";
 import { LAUNCHER_NAMES, launcherOf, NEWER_LAUNCHER_NAMES } from "./test/support/launchers.js";
 
-/** By mode. Any other mode runs the folder of its name in test/slow/. */
-const FILES = {
-  test: "test/{unit,semantics,papers,cli}/**/*.test.ts",
-  slow: "test/slow/*.test.ts",
+/** The files whose tests are divided between two tiers, as test/support/tiers.ts describes. */
+const TIERED = {
+  include: ["test/{unit,semantics,papers,cli}/**/*.test.ts"],
+  // A process for each file would cost more than most of these files' tests.
+  isolate: false,
 };
+
+/** How long a test may take, by mode. Only a hang should reach these: no test asserts on speed. */
+const TIMEOUT_MS = { test: 15_000, slow: 60_000, cluster: 60_000, other: 120_000 };
 
 /** The tests of MPI's semantics, which are run again with each node in a process of its own. */
 const SEMANTICS = [
@@ -17,14 +21,11 @@ const SEMANTICS = [
   "together",
 ];
 
-/** By mode: which launcher starts how many processes, for which tests. */
-const CLUSTERS = {
-  test: [["Open MPI", 2, SEMANTICS.slice(0, 2)]],
-  cluster: [
-    ...LAUNCHER_NAMES.flatMap((launcher) => [2, 3].map((n) => [launcher, n, SEMANTICS])),
-    ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, SEMANTICS.slice(0, 1)]),
-  ],
-};
+/** Which launcher starts how many processes, for which tests. */
+const CLUSTERS = [
+  ...LAUNCHER_NAMES.flatMap((launcher) => [2, 3].map((n) => [launcher, n, SEMANTICS])),
+  ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, SEMANTICS.slice(0, 1)]),
+];
 
 function clusterProject([launcher, processes, files]) {
   if (launcherOf(launcher) === undefined) {
@@ -38,22 +39,32 @@ function clusterProject([launcher, processes, files]) {
   };
 }
 
+function projectsOf(mode) {
+  if (mode === "test") return [{ name: "local", ...TIERED, tagsFilter: ["not slow"] }];
+  if (mode === "slow") {
+    return [
+      { name: "local", include: ["test/slow/*.test.ts"] },
+      { name: "tagged", ...TIERED, tagsFilter: ["slow"] },
+    ];
+  }
+  const local = { name: "local", include: [`test/slow/${mode}/*.test.ts`] };
+  return mode === "cluster" ? [local, ...CLUSTERS.flatMap(clusterProject)] : [local];
+}
+
 export default defineConfig(({ mode }) => {
-  const local = {
-    name: "local",
-    include: [FILES[mode] ?? `test/slow/${mode}/*.test.ts`],
-  };
-  const projects = [local, ...(CLUSTERS[mode] ?? []).flatMap(clusterProject)];
+  const timeout = TIMEOUT_MS[mode] ?? TIMEOUT_MS.other;
   return {
     test: {
-      projects: projects.map((test) => ({ extends: true, test })),
+      projects: projectsOf(mode).map((test) => ({ extends: true, test })),
+      tags: [{ name: "slow", description: "Runs in `npm run test:slow`, and not in `npm test`." }],
+      setupFiles: ["test/support/setup.ts"],
+      restoreMocks: true,
       // The built package runs as it would for a user, untransformed.
       server: { deps: { external: [/\/dist\//] } },
       // Many tests only wait. More at once would fill a small machine's memory.
       maxWorkers: 2,
-      // Only a hang should reach these: no test asserts on speed.
-      testTimeout: 120_000,
-      hookTimeout: 120_000,
+      testTimeout: timeout,
+      hookTimeout: timeout,
     },
   };
 });

@@ -10,6 +10,7 @@ import { GRIDS, gridSection } from "../../bench/suites/grid.js";
 import { SUITES } from "../../bench/suites/index.js";
 import { bench } from "../support/bench.js";
 import { folderWith } from "../support/command.js";
+import { SLOW } from "../support/tiers.js";
 
 /** Results in which our time over Open MPI's is `ratioAt(cell)`. */
 function resultsOf(grid, ratioAt) {
@@ -20,7 +21,7 @@ function resultsOf(grid, ratioAt) {
   }));
 }
 
-test("a quick run goes through every default case, and judges nothing", async () => {
+test("a quick run goes through every default case, and judges nothing", SLOW, async () => {
   const json = join(folderWith(), "figures.json");
   const { status, stdout, stderr } = await bench(["--quick", "--json", json]);
   expect(status, stderr).toBe(0);

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { program, rowsOf, runProgram } from "../support/command.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 async function deadlockOf(flags, ...lines) {
   const { status, stderr } = await runProgram(flags, program(...lines));
@@ -24,12 +25,12 @@ test("blocked ranks are listed with their calls, peers and lines", async () => {
   ]);
 });
 
-test("a ring folds into one row", async () => {
+test("a ring folds into one row", SLOW, async () => {
   const rows = await deadlockOf("-n 6", "mpi.recv((mpi.rank + 1) % mpi.size);");
   expect(rows).toEqual([["0-5", "recv(any tag)", "its rank + 1", "main.ts:1"]]);
 });
 
-test("ranks that have only a request to await count as blocked", async () => {
+test("ranks that have only a request to await count as blocked", SLOW, async () => {
   const rows = await deadlockOf(
     "-n 3",
     "if (mpi.rank === 0) await mpi.irecv(1);",
@@ -43,7 +44,7 @@ test("ranks that have only a request to await count as blocked", async () => {
   ]);
 });
 
-test("ranks that finished or exited while others wait for them are named", async () => {
+test("ranks that finished or exited while others wait for them are named", SLOW, async () => {
   const rows = await deadlockOf(
     "-n 4",
     "if (mpi.rank === 3) process.exit(0);",
@@ -55,7 +56,7 @@ test("ranks that finished or exited while others wait for them are named", async
   ]);
 });
 
-test("a promise that can never settle is reported", async () => {
+test("a promise that can never settle is reported", SLOW, async () => {
   const source = program("if (mpi.rank === 1) await new Promise(() => undefined);");
   const { status, stderr } = await runProgram("-n 2", source);
   expect(stderr).toMatch(
@@ -64,22 +65,25 @@ test("a promise that can never settle is reported", async () => {
   expect(status).toBe(1);
 });
 
-// The delay is the subject here: it spans several of the watch's looks.
+// The delay is the subject here: it spans several of the launcher's checks for a deadlock.
 const DELAY_MS = 600;
 
-test.concurrent.for([
-  ["computes", `for (const end = Date.now() + ${DELAY_MS}; Date.now() < end; );`],
-  ["sleeps", `Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ${DELAY_MS});`],
-  ["awaits a timer", `await new Promise((resolve) => setTimeout(resolve, ${DELAY_MS}));`],
+sampled(test.concurrent).for(
   [
-    "awaits I/O",
-    `await new Promise((resolve) => execFile("sleep", ["${DELAY_MS / 1000}"], resolve));`,
+    ["computes", `for (const end = Date.now() + ${DELAY_MS}; Date.now() < end; );`],
+    ["sleeps", `Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ${DELAY_MS});`],
+    ["awaits a timer", `await new Promise((resolve) => setTimeout(resolve, ${DELAY_MS}));`],
+    [
+      "awaits I/O",
+      `await new Promise((resolve) => execFile("sleep", ["${DELAY_MS / 1000}"], resolve));`,
+    ],
+    [
+      "awaits a request that its timer will bring about",
+      `setTimeout(() => mpi.send(0, 0), ${DELAY_MS}); await mpi.irecv(0);`,
+    ],
   ],
-  [
-    "awaits a request that its timer will bring about",
-    `setTimeout(() => mpi.send(0, 0), ${DELAY_MS}); await mpi.irecv(0);`,
-  ],
-])("there is no alarm while a rank %s", async ([, statement], { expect }) => {
+  rowsAt(2),
+)("there is no alarm while a rank %s", async ([, statement], { expect }) => {
   const source = program(
     'import { execFile } from "node:child_process";',
     "mpi.barrier();",

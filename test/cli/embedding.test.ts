@@ -6,6 +6,7 @@ import { pathToFileURL } from "node:url";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createWorld, MpiError, run } from "../../dist/index.js";
 import { folderWith, program, runWithNode } from "../support/command.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const sum = program("export default (n: number): number => mpi.allreduce(n + mpi.rank);");
@@ -44,7 +45,7 @@ describe("run", () => {
     expect(error.cause.stack).toContain("throws.ts:1:");
   });
 
-  test("can be cancelled while its threads start", async () => {
+  test("can be cancelled while its threads start", SLOW, async () => {
     const stopper = new AbortController();
     const job = run(file("sum.ts"), { ranks: 1024, signal: stopper.signal });
     setImmediate(() => stopper.abort("enough"));
@@ -82,6 +83,7 @@ describe("a world", () => {
 
   test.each(['throw new Error("old");', "if (mpi.rank === 0) mpi.bcast(1);"])(
     "sees the correction of %s",
+    SLOW,
     async (mistake) => {
       const world = await worldForTest();
       writeFileSync(file("edited.ts"), program(mistake));
@@ -91,18 +93,22 @@ describe("a world", () => {
     },
   );
 
-  test("refuses to run a program with no default export twice, and keeps its state", async () => {
-    const world = await worldForTest();
-    await world.run(file("count.ts"), { data: "a" });
-    await world.run(file("script.ts"));
-    await expect(world.run(file("script.ts"))).rejects.toMatchObject({
-      code: "ERR_MPI_ARGUMENT",
-      message: expect.stringMatching(/script\.ts again: .*default export/),
-    });
-    expect(await world.run(file("count.ts"), { data: "b" })).toEqual(["b2", "b2"]);
-  });
+  test(
+    "refuses to run a program with no default export twice, and keeps its state",
+    SLOW,
+    async () => {
+      const world = await worldForTest();
+      await world.run(file("count.ts"), { data: "a" });
+      await world.run(file("script.ts"));
+      await expect(world.run(file("script.ts"))).rejects.toMatchObject({
+        code: "ERR_MPI_ARGUMENT",
+        message: expect.stringMatching(/script\.ts again: .*default export/),
+      });
+      expect(await world.run(file("count.ts"), { data: "b" })).toEqual(["b2", "b2"]);
+    },
+  );
 
-  test("is not disturbed by what a program does with parentPort", async () => {
+  test("is not disturbed by what a program does with parentPort", SLOW, async () => {
     const world = await worldForTest();
     const results = [1, 2].map(() => world.run(file("parent-port.ts")));
     expect(await Promise.all(results)).toEqual([
@@ -118,7 +124,7 @@ describe("a world", () => {
     await expect(world.run(file("throws.ts"))).rejects.toMatchObject({ rank: 1 });
   });
 
-  test("answers a server's concurrent requests", async () => {
+  test("answers a server's concurrent requests", SLOW, async () => {
     const world = await worldForTest();
     const server = createServer(async (request, response) => {
       const [total] = await world.run(file("sum.ts"), { data: Number(request.url.slice(1)) });
@@ -189,25 +195,28 @@ describe("a world", () => {
     expect(Math.abs(nextAddress - address)).toBeLessThan(2 ** 24);
   });
 
-  test.each([
-    ["ERR_MPI_RANK_FAILED", () => process.exit(3), {}],
-    ["ERR_MPI_RANK_FAILED", () => () => "a result that cannot be cloned", {}],
-    ["ERR_MPI_ABORTED", ({ mpi }) => mpi.abort(), {}],
-    ["ERR_MPI_DEADLOCK", ({ mpi }) => mpi.recv(), {}],
-    ["ERR_MPI_TIMEOUT", ({ gates }) => gates.wait(), { timeout: 0.05 }],
-  ])("is usable after %s", async (code, body, options) => {
+  sampled(test).each(
+    [
+      ["ERR_MPI_RANK_FAILED", () => process.exit(3), {}],
+      ["ERR_MPI_RANK_FAILED", () => () => "a result that cannot be cloned", {}],
+      ["ERR_MPI_ABORTED", ({ mpi }) => mpi.abort(), {}],
+      ["ERR_MPI_DEADLOCK", ({ mpi }) => mpi.recv(), {}],
+      ["ERR_MPI_TIMEOUT", ({ gates }) => gates.wait(), { timeout: 0.05 }],
+    ],
+    rowsAt(0, 3),
+  )("is usable after %s", async (code, body, options) => {
     await expect(world.run(body, undefined, options)).rejects.toMatchObject({ code });
     expect(await world.run(size)).toEqual([2, 2]);
   });
 
-  test("is usable after a rank has called process.exit(0)", async () => {
+  test("is usable after a rank has called process.exit(0)", SLOW, async () => {
     const results = await world.run(({ mpi }) => mpi.rank || process.exit(0));
     expect(results).toEqual([undefined, 1]);
     expect(await world.run(size)).toEqual([2, 2]);
   });
 });
 
-test("a script ends by itself after its jobs, failed ones included", async () => {
+test("a script ends by itself after its jobs, failed ones included", SLOW, async () => {
   const script = [
     'import { createWorld, run } from "nicmpi";',
     "const world = await createWorld({ ranks: 2, timeout: 1000 });",

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { expect, test } from "vitest";
 import { folderWith, linesOf, nicmpi, ROOT, start } from "../support/command.js";
+import { SLOW } from "../support/tiers.js";
 
 const run = (command) => nicmpi(command.split(" "));
 
@@ -19,31 +20,35 @@ test("hello.ts greets from every rank, in order", async () => {
 test.each([
   ["-n 6 --nodes 2", 203, "3 × 2"],
   ["-n 5", 3, "5 × 1"],
-])("matmul.ts is right with %s and n = %i", async (flags, n, dims) => {
+])("matmul.ts is right with %s and n = %i", SLOW, async (flags, n, dims) => {
   const { stdout, ...rest } = await run(`${flags} examples/matmul.ts ${n}`);
   expect(rest).toEqual({ status: 0, stderr: "" });
   expect(stdout).toContain(`on a ${dims} grid`);
   expect(stdout).toContain(`\n${n * n} of ${n * n} entries are right`);
 });
 
-test.each(["matmul", "nic-echo", "work-queue"])("%s.ts refuses a bad number", async (name) => {
-  const { status, stderr } = await run(`-n 1 examples/${name}.ts ten`);
-  expect(status).toBe(2);
-  expect(stderr).toMatch(/must be a .*, not "ten"/);
-});
+test.each(["matmul", "nic-echo", "work-queue"])(
+  "%s.ts refuses a bad number",
+  SLOW,
+  async (name) => {
+    const { status, stderr } = await run(`-n 1 examples/${name}.ts ten`);
+    expect(status).toBe(2);
+    expect(stderr).toMatch(/must be a .*, not "ten"/);
+  },
+);
 
-test("late-rank.ts adds up its ring", async () => {
+test("late-rank.ts adds up its ring", SLOW, async () => {
   const result = await run("-n 3 examples/late-rank.ts");
   expect(result).toEqual({ status: 0, stderr: "", stdout: "the sum is 18\n" });
 });
 
-test("work-queue.ts takes each block once", async () => {
+test("work-queue.ts takes each block once", SLOW, async () => {
   const { stdout } = await run("-n 3 --nodes 2 examples/work-queue.ts 100000");
   const [, shares] = stdout.match(/^9592 primes below 100000\n.*: (\d+ \d+ \d+)\n$/);
   expect(shares.split(" ").reduce((sum, blocks) => sum + Number(blocks), 0)).toBe(200);
 });
 
-test("nic-echo.ts times both echoes", async () => {
+test("nic-echo.ts times both echoes", SLOW, async () => {
   const { stdout, ...rest } = await run("-n 2 --nodes 2 examples/nic-echo.ts 50");
   expect(rest).toEqual({ status: 0, stderr: "" });
   expect(stdout).toMatch(/^host echo: .*\nNIC echo: /);
@@ -66,7 +71,7 @@ async function startServer() {
   return { ...server, get };
 }
 
-test("server.ts answers, refuses bad input, outlives a failed job and closes", async () => {
+test("server.ts answers, refuses bad input, outlives a failed job and closes", SLOW, async () => {
   const { get, child, ended } = await startServer();
   const search = (from, to) => get(`/collatz?from=${from}&to=${to}`);
   expect(await Promise.all([search(1, 1000), search(27, 27)])).toEqual([

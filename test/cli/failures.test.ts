@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { AGENT_THREAD_INDEX } from "../../src/fabric/topology.js";
 import { INBOX_STUB, controlBlockAddress } from "../../src/memory/layout.js";
 import { folderWith, nicmpi, program, runProgram } from "../support/command.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 /** Rank 1 fails on line 2, while rank 0 waits for it and rank 2 never stops. */
 function failWith(statement) {
@@ -40,34 +41,40 @@ test("an error is reported once, with its class, code, cause and TypeScript line
   expect(stderr).not.toMatch(/rank-thread|node:internal/);
 });
 
-test("the same error on every rank is reported once", async () => {
+test("the same error on every rank is reported once", SLOW, async () => {
   const { status, stderr } = await runProgram("-n 4", program("mpi.send(1, 9);"));
   expect(status).toBe(1);
   expect(stderr.match(/the destination is 9/g)).toHaveLength(1);
   expect(stderr).toContain("ERR_MPI_ARGUMENT");
 });
 
-test.each([
-  ["throw null;", /it threw null/],
-  ['setTimeout(() => { throw new Error("late"); });', /Error: late\n.*main\.ts:2:/],
-  ['void Promise.reject(new Error("unheard"));', /Error: unheard\n.*main\.ts:2:/],
-  ["void Promise.reject({ reason: 7 });", /it threw \{ reason: 7 \}/],
-  ['export default async () => { throw new Error("main"); };', /Error: main\n.*main\.ts:2:/],
-  ['throw new AggregateError([Object.assign(new Error(), { code: "E_PART" })]);', /code: 'E_PART'/],
+sampled(test).each(
   [
-    'const e = new Error("loop"); for (const key of "abcdefgh") e[key] = e; throw e;',
-    /Error: loop/,
+    ["throw null;", /it threw null/],
+    ['setTimeout(() => { throw new Error("late"); });', /Error: late\n.*main\.ts:2:/],
+    ['void Promise.reject(new Error("unheard"));', /Error: unheard\n.*main\.ts:2:/],
+    ["void Promise.reject({ reason: 7 });", /it threw \{ reason: 7 \}/],
+    ['export default async () => { throw new Error("main"); };', /Error: main\n.*main\.ts:2:/],
+    [
+      'throw new AggregateError([Object.assign(new Error(), { code: "E_PART" })]);',
+      /code: 'E_PART'/,
+    ],
+    [
+      'const e = new Error("loop"); for (const key of "abcdefgh") e[key] = e; throw e;',
+      /Error: loop/,
+    ],
+    ['throw Object.defineProperty(new Error("shy"), "x", { get() { throw 1; } });', /Error: shy/],
+    ["(function deep() { deep(); })();", /Maximum call stack size exceeded/],
   ],
-  ['throw Object.defineProperty(new Error("shy"), "x", { get() { throw 1; } });', /Error: shy/],
-  ["(function deep() { deep(); })();", /Maximum call stack size exceeded/],
-])("%s ends the job", async (statement, report) => {
+  rowsAt(0),
+)("%s ends the job", async (statement, report) => {
   const { status, stderr } = await failWith(statement);
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_RANK_FAILED: rank 1 failed/);
   expect(stderr).toMatch(report);
   expect(status).toBe(1);
 });
 
-test("a program's own handlers deal with its errors, as in Node", async () => {
+test("a program's own handlers deal with its errors, as in Node", SLOW, async () => {
   const source = program(
     'process.on("uncaughtException", (error) => console.log("caught", error.message));',
     'process.on("unhandledRejection", (reason) => console.log("heard", reason));',
@@ -89,7 +96,7 @@ test("a crashed agent is reported", async () => {
   expect(status).toBe(1);
 });
 
-test("an exhausted heap is reported", async () => {
+test("an exhausted heap is reported", SLOW, async () => {
   const source = program(
     "if (mpi.rank === 1) for (let list; ; ) list = { list };",
     "mpi.barrier();",

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { program, rowsOf, runProgram, startProgram } from "../support/command.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 // The probes show that the others are inside their last call. Leaving a barrier would not.
 const endless = program(
@@ -13,10 +14,13 @@ const rankStatus = [
   ["1-2", "ssend(a value, tag 1)", "rank 0", "main.ts:3"],
 ];
 
-test.each([
-  ["SIGINT", 130],
-  ["SIGTERM", 143],
-])("%s prints where each rank is, and stops with %i", async (signal, expected) => {
+sampled(test).each(
+  [
+    ["SIGINT", 130],
+    ["SIGTERM", 143],
+  ],
+  rowsAt(0),
+)("%s prints where each rank is, and stops with %i", async (signal, expected) => {
   const { child, printed, ended } = startProgram("-n 3", endless);
   await printed("ready");
   child.kill(signal);
@@ -26,20 +30,20 @@ test.each([
   expect(status).toBe(expected);
 });
 
-test("--timeout prints where each rank is, and stops", async () => {
+test("--timeout prints where each rank is, and stops", SLOW, async () => {
   const { status, stderr } = await runProgram("-n 3 --timeout 1.5", endless);
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_TIMEOUT: the job did not finish within 1.5 s/);
   expect(rowsOf(stderr).slice(1)).toEqual(rankStatus);
   expect(status).toBe(1);
 });
 
-test("--timeout gives a rejection that a blocked rank has left unhandled", async () => {
+test("--timeout gives a rejection that a blocked rank has left unhandled", SLOW, async () => {
   const source = program("if (mpi.rank === 0) for (;;);", "void Promise.reject(7); mpi.recv(0);");
   const { stderr } = await runProgram("-n 2 --timeout 1.5", source);
   expect(stderr).toMatch(/ERR_MPI_TIMEOUT.*\nrank 1 blocked with a rejection .*:\n7\n$/s);
 });
 
-test("a rank stuck in a system call cannot keep a stopped job alive", async () => {
+test("a rank stuck in a system call cannot keep a stopped job alive", SLOW, async () => {
   const source = program(
     'import { execSync } from "node:child_process";',
     // `cat` lasts until the command has ended, and its input with it.

@@ -5,14 +5,18 @@ import { expect, test } from "vitest";
 import { nicmpi, ROOT } from "../support/command.js";
 import { lossy } from "../support/faults.js";
 import { expectUnverified, expectVerified, outputOf } from "../support/nas.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
-test.each([
-  ["W", 1, 1, "auto"],
-  ["W", 3, 1, "auto"],
-  ["W", 7, 3, "auto"],
-  ["W", 8, 8, "nic"],
-  ["B", 2, 1, "auto"],
-])("IS class %s verifies on %i ranks, %i nodes, offload %s", (size, ranks, nodes, offload) =>
+sampled(test).each(
+  [
+    ["W", 1, 1, "auto"],
+    ["W", 3, 1, "auto"],
+    ["W", 7, 3, "auto"],
+    ["W", 8, 8, "nic"],
+    ["B", 2, 1, "auto"],
+  ],
+  rowsAt(1),
+)("IS class %s verifies on %i ranks, %i nodes, offload %s", (size, ranks, nodes, offload) =>
   expectVerified("IS", size, ranks, nodes, `--offload ${offload}`),
 );
 
@@ -22,17 +26,20 @@ test.each([
   [4, 4, "host", 3],
 ])(
   "IS class W verifies on %i ranks, %i nodes, offload %s under faults",
+  SLOW,
   (ranks, nodes, offload, seed) =>
     expectVerified("IS", "W", ranks, nodes, `--offload ${offload} --faults ${lossy(seed)}`),
 );
 
-test.each(["EP", "CG", "FT"])("%s class S verifies on 3 ranks, 2 nodes", (kernel) =>
+test.each(["EP", "CG", "FT"])("%s class S verifies on 3 ranks, 2 nodes", SLOW, (kernel) =>
   expectVerified(kernel, "S", 3, 2),
 );
 
-test("is.ts fails if a check value is changed", () => expectUnverified("is", "64917", "64918"));
+test("is.ts fails if a check value is changed", SLOW, () =>
+  expectUnverified("is", "64917", "64918"),
+);
 
-test("an unknown class is wrong usage, explained once", async () => {
+test("an unknown class is wrong usage, explained once", SLOW, async () => {
   expect(await nicmpi(["-n", "2", "examples/nas/ft.ts", "--class", "C"])).toMatchObject({
     status: 2,
     stdout: "",
@@ -42,11 +49,11 @@ test("an unknown class is wrong usage, explained once", async () => {
   });
 });
 
-test("pi.ts prints π, once", async () => {
+test("pi.ts prints π, once", SLOW, async () => {
   expect(Number(await outputOf("-n 3 examples/pi.ts 1000000"))).toBeCloseTo(Math.PI, 10);
 });
 
-test("npm start verifies, and shows that the agents ran the allreduce", async () => {
+test("npm start verifies, and shows that the agents ran the allreduce", SLOW, async () => {
   const { scripts } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
   const report = await outputOf(scripts.start.replace("node dist/cli.js ", ""));
   expect(report).toContain("Verification = SUCCESSFUL");

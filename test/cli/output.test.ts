@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { linesOf, program, runInShell, runProgram, startProgram } from "../support/command.js";
+import { SLOW } from "../support/tiers.js";
 
-test("lines stay whole, and in each rank's order, through a slow pipe", async () => {
+test("lines stay whole, and in each rank's order, through a slow pipe", SLOW, async () => {
   const source = program(
     "for (let i = 0; i < 40; i++) {",
     "  process.stdout.write(`${mpi.rank} ${i} `);",
@@ -42,7 +43,7 @@ test("output survives a crash, an unfinished line included", async () => {
   expect(stdout).toMatch(/^whole\nhalf\nnicmpi: ERR_MPI_RANK_FAILED/);
 });
 
-test("text with no newline appears while its rank is busy", async () => {
+test("text with no newline appears while its rank is busy", SLOW, async () => {
   const source = program('process.stdout.write("working... "); for (;;);');
   const { child, printed, ended } = startProgram("-n 1", source);
   await printed("working... ");
@@ -57,12 +58,12 @@ test("--tag-output prefixes each line with its rank", async () => {
   expect(linesOf(stderr).sort()).toEqual(["[0] cd", "[1] cd"]);
 });
 
-test("| head ends an endless job quietly", async () => {
+test("| head ends an endless job quietly", SLOW, async () => {
   const ending = await runInShell("nicmpi -n 2 main.ts | head -2", 'for (;;) console.log("y");');
   expect(ending).toEqual({ status: 0, stdout: "y\ny\n", stderr: "" });
 });
 
-test("a stalled standard output holds up neither standard error nor a failure", async () => {
+test("a stalled standard output holds up neither standard error nor a failure", SLOW, async () => {
   const source = program(
     'import fs from "node:fs";',
     'if (mpi.rank === 0) console.log("x".repeat(2 ** 22));',
@@ -77,7 +78,7 @@ test("a stalled standard output holds up neither standard error nor a failure", 
   expect(status).toBe(1);
 });
 
-test("long lines stay whole when both streams share a pipe", async () => {
+test("long lines stay whole when both streams share a pipe", SLOW, async () => {
   const source = program(
     "const print = mpi.rank === 0 ? console.log : console.error;",
     "for (let i = 0; i < 20; i++) { mpi.barrier(); print(String(mpi.rank).repeat(200_000)); }",

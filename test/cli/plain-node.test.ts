@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { program, runWithNode } from "../support/command.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 test("a program is a world of one rank", async () => {
   const source = program(
@@ -21,29 +22,29 @@ test("a forced nic- algorithm runs on an agent, which does not keep the process 
   expect(await runWithNode(source)).toEqual({ status: 0, stdout: "1 2\n2\n", stderr: "" });
 });
 
-test.each(["mpi.recv();", "await mpi.irecv();", 'mpi.barrier({ offload: "nic" }); mpi.recv();'])(
-  "%s is a deadlock, and says how to get more ranks",
-  async (statement) => {
-    const { status, stderr } = await runWithNode(program(statement));
-    expect(stderr).toMatch(/rank 0 waits in i?recv.* is the only rank.*nicmpi -n/);
-    expect(stderr).toContain("ERR_MPI_DEADLOCK");
-    expect(status).toBe(1);
-  },
-);
+sampled(test).each(
+  ["mpi.recv();", "await mpi.irecv();", 'mpi.barrier({ offload: "nic" }); mpi.recv();'],
+  rowsAt(0),
+)("%s is a deadlock, and says how to get more ranks", async (statement) => {
+  const { status, stderr } = await runWithNode(program(statement));
+  expect(stderr).toMatch(/rank 0 waits in i?recv.* is the only rank.*nicmpi -n/);
+  expect(stderr).toContain("ERR_MPI_DEADLOCK");
+  expect(status).toBe(1);
+});
 
-test("abort exits with its status, and cannot be caught", async () => {
+test("abort exits with its status, and cannot be caught", SLOW, async () => {
   const source = program('try { mpi.abort(6, "enough"); } catch { console.log("caught"); }');
   const stderr = "nicmpi: ERR_MPI_ABORTED: rank 0 aborted the job with status 6: enough\n";
   expect(await runWithNode(source)).toEqual({ status: 6, stdout: "", stderr });
 });
 
-test("a message never received gets a warning", async () => {
+test("a message never received gets a warning", SLOW, async () => {
   const { status, stderr } = await runWithNode(program("mpi.send(1, 0);"));
   expect(stderr).toMatch(/^nicmpi: warning: rank 0 never received 1 message/);
   expect(status).toBe(0);
 });
 
-test("the default export is not called", async () => {
+test("the default export is not called", SLOW, async () => {
   const source = program('console.log("top"); export default () => console.log("main");');
   expect(await runWithNode(source)).toEqual({ status: 0, stdout: "top\n", stderr: "" });
 });

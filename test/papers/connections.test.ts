@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { createWorld } from "../../dist/index.js";
 import { agentsOf, connectionsOf, countsAfter, total } from "../support/connections.js";
 import { lossy } from "../support/faults.js";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 2, nodes: 1 });
@@ -27,18 +28,21 @@ describe.each([oneNode, twoNodes])("on $nodes node(s)", (world) => {
   });
 
   test("the 17th connects both ends in three packets, while neither is in MPI", async () => {
-    const counts = await countsAfter(world, ({ mpi, assert, meet, untilAgent, ...tools }) => {
-      if (mpi.rank === 0) {
-        tools.sendUpTo(17, 1);
-        untilAgent((nic) => nic.handshakes === (mpi.nodes === 1 ? 3 : 2));
-      }
-      meet(0);
-      assert.equal(mpi.stats().host.connections, 1);
-      // Order holds across the switch, in both directions.
-      tools.sendUpTo(60, 1 - mpi.rank, mpi.rank === 0 ? 17 : 0);
-      tools.receiveUpTo(60, 1 - mpi.rank);
-      meet(1);
-    });
+    const counts = await countsAfter(
+      world,
+      ({ mpi, assert, gateBarrier, untilAgent, ...tools }) => {
+        if (mpi.rank === 0) {
+          tools.sendUpTo(17, 1);
+          untilAgent((nic) => nic.handshakes === (mpi.nodes === 1 ? 3 : 2));
+        }
+        gateBarrier(0);
+        assert.equal(mpi.stats().host.connections, 1);
+        // Order holds across the switch, in both directions.
+        tools.sendUpTo(60, 1 - mpi.rank, mpi.rank === 0 ? 17 : 0);
+        tools.receiveUpTo(60, 1 - mpi.rank);
+        gateBarrier(1);
+      },
+    );
     expect(connectionsOf(counts)).toEqual([1, 1]);
     expect(total(agentsOf(counts), "handshakes")).toBe(3);
     expect(total(agentsOf(counts), "packets")).toBe(world.nodes === 1 ? 0 : 120);
@@ -55,31 +59,37 @@ describe("between nodes", () => {
   }
 
   test("crossing requests make one connection, and the higher rank replies", async () => {
-    const counts = await holding([0, 1], ({ mpi, data: release, meet, untilAgent, ...tools }) => {
-      tools.sendUpTo(17, 1 - mpi.rank);
-      untilAgent((nic) => nic.handshakes === 1);
-      meet(0);
-      Atomics.store(release, 0, 1);
-      untilAgent((nic) => nic.handshakes === 2);
-      tools.sendUpTo(40, 1 - mpi.rank, 17);
-      tools.receiveUpTo(40, 1 - mpi.rank);
-      meet(1);
-    });
+    const counts = await holding(
+      [0, 1],
+      ({ mpi, data: release, gateBarrier, untilAgent, ...tools }) => {
+        tools.sendUpTo(17, 1 - mpi.rank);
+        untilAgent((nic) => nic.handshakes === 1);
+        gateBarrier(0);
+        Atomics.store(release, 0, 1);
+        untilAgent((nic) => nic.handshakes === 2);
+        tools.sendUpTo(40, 1 - mpi.rank, 17);
+        tools.receiveUpTo(40, 1 - mpi.rank);
+        gateBarrier(1);
+      },
+    );
     expect(connectionsOf(counts)).toEqual([1, 1]);
     expect(counts.map((row) => row.handshakes)).toEqual([2, 2]);
   });
 
   test("messages do not wait for a reply", async () => {
-    const counts = await holding([1], ({ mpi, data: release, meet, untilAgent, ...tools }) => {
-      if (mpi.rank === 0) tools.sendUpTo(100, 1);
-      else tools.receiveUpTo(100, 0);
-      meet(0);
-      const before = mpi.stats().nic.handshakes;
-      meet(1);
-      Atomics.store(release, 0, 1);
-      if (mpi.rank === 0) untilAgent((nic) => nic.handshakes === 2);
-      return before;
-    });
+    const counts = await holding(
+      [1],
+      ({ mpi, data: release, gateBarrier, untilAgent, ...tools }) => {
+        if (mpi.rank === 0) tools.sendUpTo(100, 1);
+        else tools.receiveUpTo(100, 0);
+        gateBarrier(0);
+        const before = mpi.stats().nic.handshakes;
+        gateBarrier(1);
+        Atomics.store(release, 0, 1);
+        if (mpi.rank === 0) untilAgent((nic) => nic.handshakes === 2);
+        return before;
+      },
+    );
     expect(counts.map((row) => row.result)).toEqual([1, 1]);
   });
 
@@ -93,13 +103,13 @@ describe("between nodes", () => {
   )("a %s of the %s still leaves one queue pair a side", async (action, _, from, nth) => {
     const counts = await countsAfter(
       twoNodes,
-      ({ mpi, meet, untilAgent, sendUpTo, receiveUpTo }) => {
+      ({ mpi, gateBarrier, untilAgent, sendUpTo, receiveUpTo }) => {
         if (mpi.rank === 0) {
           sendUpTo(17, 1);
           untilAgent((nic) => nic.handshakes === 2);
           sendUpTo(30, 1, 17);
         } else receiveUpTo(30, 0);
-        meet(0);
+        gateBarrier(0);
       },
       undefined,
       { faults: { script: [{ from, lane: "reliable", nth, action }] } },
@@ -109,42 +119,46 @@ describe("between nodes", () => {
     if (action === "drop") expect(counts[from].retransmits).toBeGreaterThan(0);
   });
 
-  test("a connection has its own queue, so a backlog on it does not hold up another rank", async () => {
-    const counts = await countsAfter(
-      eight,
-      ({ mpi, gates, meet, untilAgent, sendUpTo }) => {
-        meet(2);
-        // Ranks 3 and 4 share an agent and a wire, so rank 4's message reaches node 0 last.
-        if (mpi.rank === 3) {
-          sendUpTo(500, 0);
-          untilAgent((nic) => nic.packets === 500);
-          gates.open(0);
-        } else if (mpi.rank === 4) {
-          gates.wait(0);
-          mpi.send(0, 0);
-          mpi.ssend(0, 1);
-          gates.open(1);
-        } else if (mpi.rank === 1) mpi.recv(4);
-        if (mpi.rank !== 0) return undefined;
-        gates.wait(1);
-        return Array.from({ length: 501 }, () => mpi.recvWithStatus().source).indexOf(4);
-      },
-      undefined,
-      { connections: "static" },
-    );
-    expect(counts[0].result).toBeLessThan(5);
-  });
+  test(
+    "a connection has its own queue, so a backlog on it does not hold up another rank",
+    SLOW,
+    async () => {
+      const counts = await countsAfter(
+        eight,
+        ({ mpi, gates, gateBarrier, untilAgent, sendUpTo }) => {
+          gateBarrier(2);
+          // Ranks 3 and 4 share an agent and a wire, so rank 4's message reaches node 0 last.
+          if (mpi.rank === 3) {
+            sendUpTo(500, 0);
+            untilAgent((nic) => nic.packets === 500);
+            gates.open(0);
+          } else if (mpi.rank === 4) {
+            gates.wait(0);
+            mpi.send(0, 0);
+            mpi.ssend(0, 1);
+            gates.open(1);
+          } else if (mpi.rank === 1) mpi.recv(4);
+          if (mpi.rank !== 0) return undefined;
+          gates.wait(1);
+          return Array.from({ length: 501 }, () => mpi.recvWithStatus().source).indexOf(4);
+        },
+        undefined,
+        { connections: "static" },
+      );
+      expect(counts[0].result).toBeLessThan(5);
+    },
+  );
 });
 
 describe.each([{}, lossy(5)])("before the program starts, with faults %j", (faults) => {
   const start = (connections) =>
     countsAfter(
       eight,
-      ({ mpi, meet, sendUpTo, receiveUpTo }) => {
+      ({ mpi, gateBarrier, sendUpTo, receiveUpTo }) => {
         const { connections } = mpi.stats().host;
-        meet(0);
+        gateBarrier(0);
         const atStart = { connections, ...mpi.stats().nic, node: mpi.node };
-        meet(1);
+        gateBarrier(1);
         sendUpTo(30, (mpi.rank + 3) % 8);
         receiveUpTo(30, (mpi.rank + 5) % 8);
         return atStart;

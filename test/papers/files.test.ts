@@ -2,6 +2,7 @@
 import { expect, test } from "vitest";
 import { freshPath } from "../semantics/files/support.js";
 import { lossy } from "../support/faults.js";
+import { rowsAt, sampled } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const world = useWorld({ ranks: 4, nodes: 2 });
@@ -16,14 +17,14 @@ async function costOf(call, stripe, bytes, { isRegistered = true } = {}) {
       const array = isRegistered ? mpi.alloc(Uint8Array, bytes) : new Uint8Array(bytes);
       if (call === "writeAt") array.set(expected);
       else if (mpi.rank === 0) file.writeAt(expected, offset);
-      const meet = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
-      meet(0);
+      const gateBarrier = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
+      gateBarrier(0);
       const before = mpi.stats();
-      meet(1);
+      gateBarrier(1);
       if (mpi.rank === 0) file[call](array, offset);
-      meet(2);
+      gateBarrier(2);
       const after = mpi.stats();
-      meet(3);
+      gateBarrier(3);
       if (call === "writeAt") file.readAt(array.fill(0), offset);
       if (call === "writeAt" || mpi.rank === 0) assert.ok(Buffer.from(array).equals(expected));
       file.close();
@@ -63,18 +64,18 @@ test("an ordinary array is copied once, and then goes in one transfer", async ()
 test("past 64 transfers, the server leaves the RDMA to the client, which needs one", () =>
   world.run(({ mpi, assert, gates, data }) => {
     const file = mpi.openFile(data, "w", { striped: true, stripeBytes: 256 });
-    const meet = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
+    const gateBarrier = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
     const costs = [64, 65].flatMap((pieces, turn) => {
       const expected = new Uint8Array(2 * 256 * pieces).map((_, i) => (i + turn) % 251);
       const array = mpi.alloc(Uint8Array, expected.length);
       array.set(expected);
       return ["writeAt", "readAt"].map((call, step) => {
         const gate = 6 * turn + 3 * step;
-        meet(gate);
+        gateBarrier(gate);
         const before = mpi.stats().nic.rdma;
-        meet(gate + 1);
+        gateBarrier(gate + 1);
         if (mpi.rank === 0) file[call](call === "readAt" ? array.fill(0) : array, 0);
-        meet(gate + 2);
+        gateBarrier(gate + 2);
         assert.ok(Buffer.from(array).equals(expected));
         return mpi.stats().nic.rdma - before;
       });
@@ -98,10 +99,13 @@ test("a list with holes travels in one request, not one for each piece", async (
   expect(transfers).toEqual([0, 0, 2, 2]);
 });
 
-test.each([
-  ["more requests than a server admits at once", 2 ** 30, 12 * 2 ** 20, undefined],
-  ["the longest lists, under faults", 256, 2 ** 20, lossy(7)],
-])("%s arrive whole", (_, stripeBytes, bytes, faults) =>
+sampled(test).each(
+  [
+    ["more requests than a server admits at once", 2 ** 30, 12 * 2 ** 20, undefined],
+    ["the longest lists, under faults", 256, 2 ** 20, lossy(7)],
+  ],
+  rowsAt(1),
+)("%s arrive whole", (_, stripeBytes, bytes, faults) =>
   world.run(
     ({ mpi, assert, data: { path, stripeBytes, bytes } }) => {
       const file = mpi.openFile(path, "w", { striped: true, stripeBytes });

@@ -1,5 +1,6 @@
 // The signatures of Yu's broadcast: who runs ahead, what a set costs, and how a loss is made good.
 import { describe, expect, test } from "vitest";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 // Ranks 0 and 1 share node 0, whose agent is the manager. Rank r > 1 is alone on node r - 1.
@@ -179,7 +180,7 @@ describe("on a lossy fabric", () => {
     await expect(job).rejects.toThrow("several ranks sent the same bcast");
   });
 
-  test("a fragment damaged in its root's memory is never delivered", async () => {
+  test("a fragment damaged in its root's memory is never delivered", SLOW, async () => {
     const clock = new Int32Array(new SharedArrayBuffer(4));
     const job = world.run(
       ({ mpi, gates, data: clock }) => {

@@ -8,12 +8,12 @@ const sharedWord = () => new Int32Array(new SharedArrayBuffer(4));
 
 /** Runs on a rank, once the body has made its windows and locks. */
 function startCounting(mpi, gates) {
-  const meet = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
+  const gateBarrier = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
   const minus = (now, then) =>
     Object.fromEntries(Object.entries(now).map(([name, total]) => [name, total - then[name]]));
-  meet(100);
+  gateBarrier(100);
   const before = mpi.stats();
-  meet(101);
+  gateBarrier(101);
   const counts = () => {
     const { host, nic } = mpi.stats();
     return { host: minus(host, before.host), nic: minus(nic, before.nic) };
@@ -26,7 +26,7 @@ function startCounting(mpi, gates) {
       while (!isDone()) Atomics.wait(pause, 0, 0, 1);
     },
     /** Holds the rank outside the library until all have come, and gives its counts. */
-    finish: () => (meet(102), counts()),
+    finish: () => (gateBarrier(102), counts()),
   };
 }
 

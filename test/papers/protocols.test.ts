@@ -167,7 +167,7 @@ describe("split matching", () => {
       },
     );
 
-    test("racing receives against offers strands no pair, and swaps none", async () => {
+    test("racing receives against RTS packets leaves no pair unmatched, and swaps none", async () => {
       const [, wrong] = await world.run(({ mpi }) => {
         const arrays = Array.from({ length: 12 }, () => mpi.alloc(Int32Array, 5000));
         let wrong = 0;

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { useTooledWorld } from "../semantics/point-to-point/worlds.js";
 import { program, runProgram } from "../support/command.js";
 import { lossy } from "../support/faults.js";
+import { SLOW } from "../support/tiers.js";
 
 const POLICIES = ["binding", "round-robin", "stripe", "epc"];
 const KIB = 1024;
@@ -124,7 +125,7 @@ describe("while one rail is held", () => {
         mpi.send(null, 1, { tag: 1 });
         return void mpi.waitAll([...sends, mpi.irecv(1)]);
       }
-      // All offers first. Were the agent to match some, its reads could overtake the rank's.
+      // Every RTS arrives first. Were the agent to match some, its reads could overtake the rank's.
       mpi.recv(0, { tag: 1 });
       const requests = arrays.map((into) => mpi.irecv(0, { into }));
       mpi.waitAll(requests.filter((_, i) => i % 4 !== 2));
@@ -176,7 +177,7 @@ describe.each([{}, lossy(3)])("with faults %j", (faults) => {
   });
 });
 
-test("the flags reach the agents, and --stats shows each rail", async () => {
+test("the flags reach the agents, and --stats shows each rail", SLOW, async () => {
   const source = program("mpi.rank ? mpi.recv(0) : mpi.send(mpi.alloc(Uint8Array, 30_000), 1);");
   const flags = "-n 2 --nodes 2 --rails 3 --rail-policy binding --connections static --stats";
   const { stdout } = await runProgram(flags, source);

@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const FAULTS = "drop=0.05,duplicate=0.03,reorder=0.05,corrupt=0.02";
@@ -222,7 +223,7 @@ describe("a job", () => {
     await expect(job).rejects.toMatchObject({ code: "ERR_MPI_DEADLOCK" });
   });
 
-  test("fails clearly if every packet is dropped", async () => {
+  test("fails clearly if every packet is dropped", SLOW, async () => {
     const clock = sharedWord();
     const winder = setInterval(() => Atomics.add(clock, 0, 100), 1);
     onTestFinished(() => clearInterval(winder));
@@ -233,7 +234,7 @@ describe("a job", () => {
     });
   });
 
-  test("is refused if --faults makes no sense", () => {
+  test("is refused if --faults makes no sense", SLOW, () => {
     const cli = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
     const flags = ["--faults", "drop=2", "--faults", "seed=1"];
     const { status, stderr } = spawnSync(process.execPath, [cli, ...flags, "unread.ts"]);

@@ -18,11 +18,11 @@ async function costOf(world, collective, algorithm, { size = world.ranks, bytes 
       const array = mpi.alloc(Uint8Array, collective === "alltoall" ? size * bytes : bytes);
       const args = { barrier: [], bcast: [array, 0], allreduce: [array, "sum"] }[collective];
       const call = () => comm?.[collective](...(args ?? [array]), { algorithm });
-      const meet = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
+      const gateBarrier = (gate) => (gates.open(gate), gates.wait(gate, mpi.size));
       const statsAtRest = (gate) => {
-        meet(gate);
+        gateBarrier(gate);
         const { host, nic } = mpi.stats();
-        meet(gate + 1);
+        gateBarrier(gate + 1);
         return { ...nic, ...host, nicCopied: nic.bytesCopied, nicReductions: nic.reductions };
       };
       if (algorithm.startsWith("rdma-")) call();

@@ -1,6 +1,7 @@
 // Windows, locks, modules, operators and grids in one program, on every kind of network.
 import { expect, test } from "vitest";
 import { lossy } from "../support/faults.js";
+import { rowsAt, sampled } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const world = useWorld({ ranks: 5, nodes: 3 });
@@ -51,15 +52,18 @@ function everything({ mpi, assert }) {
   return count;
 }
 
-test.each([
-  { protocol: "rput", rails: 2, railPolicy: "round-robin", offload: "host" },
-  { protocol: "rget", connections: "static", faults: lossy(1) },
-  { protocol: "rget-interrupt", rails: 3, railPolicy: "binding", connections: "partial" },
-  { protocol: "onload", rails: 2, railPolicy: "stripe", faults: lossy(2) },
-  { faults: "reorder=0.5" },
-  { protocol: "tupleq", rails: 8, connections: "static", faults: lossy(3) },
-  { rails: 4, railPolicy: "round-robin", faults: lossy(4) },
-])("they work together, given %j", async (options) => {
+sampled(test).each(
+  [
+    { protocol: "rput", rails: 2, railPolicy: "round-robin", offload: "host" },
+    { protocol: "rget", connections: "static", faults: lossy(1) },
+    { protocol: "rget-interrupt", rails: 3, railPolicy: "binding", connections: "partial" },
+    { protocol: "onload", rails: 2, railPolicy: "stripe", faults: lossy(2) },
+    { faults: "reorder=0.5" },
+    { protocol: "tupleq", rails: 8, connections: "static", faults: lossy(3) },
+    { rails: 4, railPolicy: "round-robin", faults: lossy(4) },
+  ],
+  rowsAt(0),
+)("they work together, given %j", async (options) => {
   expect(await world.run(everything, undefined, options)).toEqual(Array(5).fill(20));
 });
 

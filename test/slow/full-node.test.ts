@@ -105,7 +105,7 @@ describe.each([
   [1, "host", "", /^(?!messages|neighbor)/],
 ])("4 ranks on %i nodes, on %s, with the prefix '%s'", (nodes, offload, prefix, calls) => {
   // A world that has run a job must zero what mpi.alloc takes, which would cost all that RAM.
-  const world = useWorld({ ranks: 4, nodes, timeout: 110 });
+  const world = useWorld({ ranks: 4, nodes });
 
   test("every call has the right result", { timeout: 120_000 }, async () => {
     const results = await world.run(onFullNode, { calls, prefix }, { offload });
@@ -115,7 +115,7 @@ describe.each([
 });
 
 describe("a broadcast that runs ahead of an absent rank", () => {
-  const world = useWorld({ ranks: 4, nodes: 2, timeout: 110 });
+  const world = useWorld({ ranks: 4, nodes: 2 });
 
   test("waits for it, and does not use up the reserve", { timeout: 120_000 }, async () => {
     const run = world.run(

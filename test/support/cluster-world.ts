@@ -6,6 +6,7 @@ import { deserialize, serialize } from "node:v8";
 import { afterAll, expect } from "vitest";
 import { folderWith, ROOT, start } from "./command.js";
 import { launcherOf } from "./launchers.js";
+import { jobTimeout } from "./time-limit.js";
 
 /** `{ launcher, processes }` in the projects that vitest.config.js runs under an MPI launcher. */
 export const ACROSS_PROCESSES = JSON.parse(process.env.TEST_ACROSS_PROCESSES ?? "null");
@@ -23,7 +24,8 @@ async function startWorld(options) {
     if (sockets.push(socket) === options.nodes) server.emit("full");
   }).listen(path);
   const args = [join(ROOT, "test/support/world-server.js"), path, JSON.stringify(options)];
-  const { ended } = startUnder(ACROSS_PROCESSES.launcher, options.nodes, args);
+  const { launcher } = ACROSS_PROCESSES;
+  const { ended } = startUnder(launcher, options.nodes, args, { hasTimeLimit: false });
   const death = ended.then(({ stderr }) => Promise.reject(new Error(`the world ended\n${stderr}`)));
   await Promise.race([once(server, "full"), death]);
   server.close();
@@ -60,9 +62,9 @@ export function useClusterWorld(program, worldOptions) {
   return {
     ...options,
     async run(body, data = undefined, jobOptions = {}) {
-      world ??= startWorld({ timeout: 60, ...options });
+      world ??= startWorld(options);
       const job = { ...jobOptions, data: { source: String(body), data, gates: folderWith() } };
-      return (await world).run(program.href, job);
+      return (await world).run(program.href, { timeout: jobTimeout(), ...job });
     },
   };
 }

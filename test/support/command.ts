@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSyn
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { afterAll } from "vitest";
+import { whenTimeIsUp } from "./time-limit.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = join(ROOT, "dist/cli.js");
@@ -12,10 +12,12 @@ export const CLI = join(ROOT, "dist/cli.js");
 const folders = [];
 const running = new Set();
 
-afterAll(() => {
+/** Removes what a test file has left behind. setup.ts calls it after each. */
+export function removeProcessesAndFolders() {
   for (const child of running) child.kill("SIGKILL");
-  for (const folder of folders) rmSync(folder, { recursive: true, force: true });
-});
+  running.clear();
+  for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true });
+}
 
 /** A temporary folder that holds `files`, by relative path, until the test file ends. */
 export function folderWith(files = {}) {
@@ -36,8 +38,10 @@ export function program(...lines) {
 /**
  * Starts a process. `ended` gives its status and output, and `printed(text)` settles once standard
  * output holds the text. Standard input gets `input` and its end, or stays open if that is null.
+ * If the process outlasts its test's time, it gets SIGTERM, and `ended` rejects with its report.
  */
-export function start(file, args, { cwd = ROOT, env = {}, input = "" } = {}) {
+export function start(file, args, options = {}) {
+  const { cwd = ROOT, env = {}, input = "", hasTimeLimit = true } = options;
   const child = spawn(file, args, { cwd, env: { ...process.env, FORCE_COLOR: undefined, ...env } });
   running.add(child);
   const [out, err] = [[], []];
@@ -47,8 +51,11 @@ export function start(file, args, { cwd = ROOT, env = {}, input = "" } = {}) {
   // A program need not read its input.
   child.stdin.on("error", () => undefined);
   if (input !== null) child.stdin.end(input);
+  let hasHung = false;
+  if (hasTimeLimit) whenTimeIsUp(() => (hasHung = child.kill("SIGTERM")));
   const ended = once(child, "close").then(([status, signal]) => {
     running.delete(child);
+    if (hasHung) throw new Error(`${file} ${args.join(" ")} did not end in time\n${text(err)}`);
     return { status: status ?? signal, stdout: text(out), stderr: text(err) };
   });
   const printed = (expected) =>
@@ -56,7 +63,8 @@ export function start(file, args, { cwd = ROOT, env = {}, input = "" } = {}) {
       const look = () => text(out).includes(expected) && resolve();
       child.stdout.on("data", look);
       look();
-      void ended.then(({ stderr }) => reject(new Error(`never printed ${expected}\n${stderr}`)));
+      const fail = ({ stderr }) => reject(new Error(`never printed ${expected}\n${stderr}`));
+      ended.then(fail, reject);
     });
   return { child, ended, printed };
 }

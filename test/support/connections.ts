@@ -13,7 +13,7 @@ function toolsFor({ mpi, assert, gates }) {
       while (!isDone(mpi.stats().nic)) Atomics.wait(pause, 0, 0, 1);
     },
     /** Like a barrier, but with no message. */
-    meet(gate) {
+    gateBarrier(gate) {
       gates.open(gate);
       gates.wait(gate, mpi.size);
     },

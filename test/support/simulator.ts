@@ -47,9 +47,9 @@ class Participant {
 
   begin(step) {
     const { action, peer } = step;
-    if (action === Send) return this.offer(step, peer);
+    if (action === Send) return this.postSend(step, peer);
     if (action === Multisend || action === Multicast) {
-      return step.peers.forEach((each) => this.offer(step, each));
+      return step.peers.forEach((each) => this.postSend(step, each));
     }
     if (action === Receive && this.messages[step.ordinal] === undefined) return;
     if (action === Await && this.firstRank + peer === this.simulation.lateRank) return;
@@ -62,7 +62,7 @@ class Participant {
   }
 
   /** The message only says where the data is, so a sender that overwrites it too soon is caught. */
-  offer({ index, tag, left, gathered }, peer) {
+  postSend({ index, tag, left, gathered }, peer) {
     this.simulation.participants[peer].notify({
       sender: this,
       index,

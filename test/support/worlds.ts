@@ -1,6 +1,7 @@
 import { afterAll } from "vitest";
 import { createWorld } from "../../dist/index.js";
 import { ACROSS_PROCESSES, useClusterWorld } from "./cluster-world.js";
+import { jobTimeout } from "./time-limit.js";
 
 const program = new URL("./rank-program.ts", import.meta.url);
 
@@ -18,9 +19,10 @@ export function useWorld(worldOptions) {
   return {
     ...worldOptions,
     async run(body, data = undefined, options = {}) {
-      world ??= createWorld({ timeout: 60, ...worldOptions });
+      world ??= createWorld(worldOptions);
       const gates = new SharedArrayBuffer(4096);
       return (await world).run(program, {
+        timeout: jobTimeout(),
         ...options,
         data: { source: String(body), data, gates },
       });

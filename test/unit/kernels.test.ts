@@ -3,6 +3,7 @@ import { assert, describe, expect, test } from "vitest";
 import { ARRAY_CLASSES, Element } from "../../src/memory/elements.js";
 import { compileKernels, Kernels } from "../../src/memory/kernels.js";
 import { Operator } from "../../src/memory/operators.js";
+import { slowUnless } from "../support/tiers.js";
 
 const GiB = 2 ** 30;
 const seed = 20040426;
@@ -83,32 +84,36 @@ describe.each(cases)("$name on $type", ({ name, Type, element }) => {
     check(pairs, 0, 2 ** 20, 2 ** 21);
   });
 
-  test("writes the target and nothing else, at any length, alignment and aliasing", () => {
-    const longest = Math.floor(MAX_BYTES / width);
-    const pair = fc.tuple(anyValue(Type), anyValue(Type));
-    const skew = fc.nat(16 / width - 1).map((elements) => 64 + elements * width);
-    const property = fc.property(
-      fc.array(pair, { minLength: longest, maxLength: longest }),
-      fc.constantFrom(0, 2 * GiB - 128, 3 * GiB, 4 * GiB - 3 * SLOT_BYTES),
-      fc.tuple(skew, skew, skew),
-      fc.constantFrom([0, 1, 2], [0, 0, 1], [0, 1, 0], [0, 1, 1], [0, 0, 0]),
-      (pairs, base, skews, slots) => {
-        const [target, left, right] = slots.map((slot) => base + slot * SLOT_BYTES + skews[slot]);
-        const region = Buffer.from(memory.buffer, base, 3 * SLOT_BYTES);
-        for (let length = 0; length <= longest; length++) {
-          const start = target - base;
-          let untouched;
-          region.fill(0xa5);
-          check(pairs.slice(0, length), target, left, right, () => {
-            untouched = Buffer.from(region);
-          });
-          region.copy(untouched, start, start, start + length * width);
-          assert(region.equals(untouched), `wrote outside a target of ${length} elements`);
-        }
-      },
-    );
-    fc.assert(property, { seed: seed + Operator[name] * 16 + element, numRuns: 5 });
-  });
+  test(
+    "writes the target and nothing else, at any length, alignment and aliasing",
+    slowUnless(name === "sum" || Type === Float64Array),
+    () => {
+      const longest = Math.floor(MAX_BYTES / width);
+      const pair = fc.tuple(anyValue(Type), anyValue(Type));
+      const skew = fc.nat(16 / width - 1).map((elements) => 64 + elements * width);
+      const property = fc.property(
+        fc.array(pair, { minLength: longest, maxLength: longest }),
+        fc.constantFrom(0, 2 * GiB - 128, 3 * GiB, 4 * GiB - 3 * SLOT_BYTES),
+        fc.tuple(skew, skew, skew),
+        fc.constantFrom([0, 1, 2], [0, 0, 1], [0, 1, 0], [0, 1, 1], [0, 0, 0]),
+        (pairs, base, skews, slots) => {
+          const [target, left, right] = slots.map((slot) => base + slot * SLOT_BYTES + skews[slot]);
+          const region = Buffer.from(memory.buffer, base, 3 * SLOT_BYTES);
+          for (let length = 0; length <= longest; length++) {
+            const start = target - base;
+            let untouched;
+            region.fill(0xa5);
+            check(pairs.slice(0, length), target, left, right, () => {
+              untouched = Buffer.from(region);
+            });
+            region.copy(untouched, start, start, start + length * width);
+            assert(region.equals(untouched), `wrote outside a target of ${length} elements`);
+          }
+        },
+      );
+      fc.assert(property, { seed: seed + Operator[name] * 16 + element, numRuns: 5 });
+    },
+  );
 
   test("reaches the last byte of a 4 GiB memory", () => {
     const pairs = edgeValues(Type).map((value, i, all) => [value, all.at(-1 - i)]);

@@ -12,6 +12,7 @@ import { compileProgram } from "../../src/launch/program/compile.js";
 import { MissingProgramError } from "../../src/launch/program/missing-program.js";
 import { parseResolutionFlags } from "../../src/launch/program/resolution-flags.js";
 import { ownFolderPrefix, removeStaleFolders } from "../../src/launch/program/stale-folders.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 const repository = fileURLToPath(new URL("../..", import.meta.url));
 const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "program-test-")));
@@ -69,13 +70,15 @@ async function run(path: string) {
 
 const failure = (path: string) => compileProgram(path).catch((error) => error);
 
-describe.each([undefined, "module", "commonjs"])("with package type %s", (type) => {
-  const manifest = type ? { "package.json": JSON.stringify({ type }) } : {};
+sampled(describe).each([undefined, "module", "commonjs"], rowsAt(0))(
+  "with package type %s",
+  (type) => {
+    const manifest = type ? { "package.json": JSON.stringify({ type }) } : {};
 
-  test.each(["ts", "mts", "cts", "tsx", "js", "mjs"])("an ES module in .%s", async (ending) => {
-    const at = project({
-      ...manifest,
-      [`main.${ending}`]: `
+    test.each(["ts", "mts", "cts", "tsx", "js", "mjs"])("an ES module in .%s", async (ending) => {
+      const at = project({
+        ...manifest,
+        [`main.${ending}`]: `
         import { mpi } from "nicmpi";
         import { sep } from "node:path";
         import { a } from "./a.js";
@@ -84,37 +87,38 @@ describe.each([undefined, "module", "commonjs"])("with package type %s", (type) 
         import d from "./d.json";
         const { e } = await import("./e.js");
         export default () => [mpi.rank, sep, a, b, c, d.d, e];`,
-      "a.ts": "export const a: number = 1;",
-      "b.ts": "export enum B { b = 2 }; export const b = B.b;",
-      "c.js": "exports.c = 3;",
-      "d.json": '{ "d": 4 }',
-      "e.ts": "export const e = await Promise.resolve(5);",
+        "a.ts": "export const a: number = 1;",
+        "b.ts": "export enum B { b = 2 }; export const b = B.b;",
+        "c.js": "exports.c = 3;",
+        "d.json": '{ "d": 4 }',
+        "e.ts": "export const e = await Promise.resolve(5);",
+      });
+      expect(await run(at(`main.${ending}`))).toEqual({ value: [7, "/", 1, 2, 3, 4, 5] });
     });
-    expect(await run(at(`main.${ending}`))).toEqual({ value: [7, "/", 1, 2, 3, 4, 5] });
-  });
 
-  test("TypeScript that imports, and assigns module.exports", async () => {
-    const source = `import { mpi } from "nicmpi"; module.exports = () => mpi.rank;`;
-    const at = project({ ...manifest, "main.ts": source });
-    expect(await run(at("main.ts"))).toEqual({ value: 7 });
-  });
+    test("TypeScript that imports, and assigns module.exports", async () => {
+      const source = `import { mpi } from "nicmpi"; module.exports = () => mpi.rank;`;
+      const at = project({ ...manifest, "main.ts": source });
+      expect(await run(at("main.ts"))).toEqual({ value: 7 });
+    });
 
-  test.each(["cjs", "cts", "js", "ts"])("sloppy CommonJS in .%s", async (ending) => {
-    const at = project({
-      ...manifest,
-      [`main.${ending}`]: `
+    test.each(["cjs", "cts", "js", "ts"])("sloppy CommonJS in .%s", async (ending) => {
+      const at = project({
+        ...manifest,
+        [`main.${ending}`]: `
         const nicmpi = require("nicmpi");
         undeclared = 010;
         with ({ x: 1 }) undeclared += x;
         const same = nicmpi === globalThis[Symbol.for("nicmpi.exports")];
         module.exports = () =>
           [same, undeclared, require.main === module, __filename, require("./lib/a.js")];`,
-      "lib/a.js": "module.exports = [require.main === module, require.main.filename, __dirname];",
+        "lib/a.js": "module.exports = [require.main === module, require.main.filename, __dirname];",
+      });
+      const main = at(`main.${ending}`);
+      expect(await run(main)).toEqual({ value: [true, 9, true, main, [false, main, at("lib")]] });
     });
-    const main = at(`main.${ending}`);
-    expect(await run(main)).toEqual({ value: [true, 9, true, main, [false, main, at("lib")]] });
-  });
-});
+  },
+);
 
 describe("module formats", () => {
   const isStrict = "(function () { return this === undefined; })()";
@@ -433,19 +437,22 @@ describe("locations", () => {
   });
 });
 
-describe.each(["export default", "module.exports ="])("encodings, with %s", (exporting) => {
-  const source = `#!/usr/bin/env nicmpi\r\n${exporting} "é😀";\r\n`;
-  test.each([
-    ["a shebang", source],
-    ["UTF-8 with a mark", `\uFEFF${source}`],
-    ["UTF-16LE", Buffer.from(`\uFEFF${source}`, "utf16le")],
-    ["UTF-16BE", Buffer.from(`\uFEFF${source}`, "utf16le").swap16()],
-  ])("%s", async (_, contents) => {
-    const at = project({ "a.ts": contents, "main.ts": `import a from "./a"; export default a;` });
-    expect(await run(at("main.ts"))).toEqual({ value: "é😀" });
-    expect(await run(at("a.ts"))).not.toHaveProperty("thrown");
-  });
-});
+sampled(describe).each(["export default", "module.exports ="], rowsAt(0))(
+  "encodings, with %s",
+  (exporting) => {
+    const source = `#!/usr/bin/env nicmpi\r\n${exporting} "é😀";\r\n`;
+    test.each([
+      ["a shebang", source],
+      ["UTF-8 with a mark", `\uFEFF${source}`],
+      ["UTF-16LE", Buffer.from(`\uFEFF${source}`, "utf16le")],
+      ["UTF-16BE", Buffer.from(`\uFEFF${source}`, "utf16le").swap16()],
+    ])("%s", async (_, contents) => {
+      const at = project({ "a.ts": contents, "main.ts": `import a from "./a"; export default a;` });
+      expect(await run(at("main.ts"))).toEqual({ value: "é😀" });
+      expect(await run(at("a.ts"))).not.toHaveProperty("thrown");
+    });
+  },
+);
 
 describe("loading", () => {
   test.each(["mjs", "cjs"])("a .%s program's throw arrives as it is", async (ending) => {
@@ -537,7 +544,7 @@ describe("compiled files", () => {
     expect(fs.existsSync(dirname(program.bundle))).toBe(false);
   });
 
-  test("go when the process ends, which nothing holds up", async () => {
+  test("go when the process ends, which nothing holds up", SLOW, async () => {
     const at = project({ "main.ts": "export {};", "tmp/kept": "" });
     const contents = `
       import { compileProgram } from "./src/launch/program/compile.js";

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { Regions, resolveRegion } from "../../src/fabric/regions.js";
 import { reserveMemory, wipeMemory } from "../../src/memory/reserve.js";
+import { SLOW } from "../support/tiers.js";
 
 const HIGH_ADDRESS = 3 * 2 ** 30;
 
@@ -39,7 +40,7 @@ test("a key with any bit wrong is refused", () => {
   for (const wrong of wrongKeys) expect(() => resolve(wrong)).toThrow(/no region has the key/);
 });
 
-test("a key is useless once deregistered, also when its entry is reused", () => {
+test("a key is useless once deregistered, also when its entry is reused", SLOW, () => {
   const { regions, resolve } = freshTable();
   let key = regions.register(0, 1);
   // More than twice round the generations.

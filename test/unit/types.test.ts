@@ -1,17 +1,25 @@
 import { fileURLToPath } from "node:url";
 import ts from "typescript";
 import { expect, test } from "vitest";
+import { SLOW } from "../support/tiers.js";
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
-test.each([
-  ["calls have the types that users expect, and misuse does not compile", "types"],
-  ["a program written for release 0.1 still compiles", "release-0.1"],
-])("%s", (_, folder) => {
+function expectToCompile(folder) {
   const fixture = pathOf(`../fixtures/${folder}/usage.ts`);
   const { config } = ts.readConfigFile(pathOf("../../tsconfig.json"), ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, pathOf("../.."));
+  // The built declarations are what a user's compiler reads.
+  options.paths = { nicmpi: [pathOf("../../dist/types/index.d.ts")] };
   const program = ts.createProgram([fixture], options);
   const diagnostics = ts.getPreEmitDiagnostics(program, program.getSourceFile(fixture));
   expect(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options))).toBe("");
-});
+}
+
+test("calls have the types that users expect, and misuse does not compile", SLOW, () =>
+  expectToCompile("types"),
+);
+
+test("a program written for release 0.1 still compiles", { timeout: 60_000 }, () =>
+  expectToCompile("release-0.1"),
+);

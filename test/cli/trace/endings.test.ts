@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { run } from "../../../dist/index.js";
 import { folderWith, program, runProgram, startProgram } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { freshPath, HOSTILE, readTrace } from "./support.js";
 
@@ -82,7 +83,7 @@ test("a failed job keeps its calls, its error and its arguments", async () => {
   expect(trace.arrows).toMatchObject([{ from: "rank 0", to: "rank 1" }]);
 });
 
-test("a job that times out in mid-loop has a trace", async () => {
+test("a job that times out in mid-loop has a trace", SLOW, async () => {
   const body = ({ mpi }) => {
     for (;;) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, mpi.allreduce(0.5));
   };
@@ -90,7 +91,7 @@ test("a job that times out in mid-loop has a trace", async () => {
   expect(trace.events.at(-1)).toMatchObject({ ph: "i", name: "ERR_MPI_TIMEOUT" });
 });
 
-test("Ctrl-C leaves a trace", async () => {
+test("Ctrl-C leaves a trace", SLOW, async () => {
   const path = freshPath("run.json");
   const { child, printed, ended } = startProgram(
     `-n 2 --trace ${path}`,
@@ -107,14 +108,18 @@ test("Ctrl-C leaves a trace", async () => {
   expect(openCalls(trace)).toMatchObject([{ name: "sendrecv" }]);
 });
 
-test("a folder that goes away during the job costs the trace, and the command fails", async () => {
-  const path = freshPath("run.json");
-  const source = program("console.log('ready'); for await (const _ of process.stdin);");
-  const { child, printed, ended } = startProgram(`-n 1 --trace ${path}`, source, { input: null });
-  await printed("ready");
-  rmSync(dirname(path), { recursive: true });
-  child.stdin.end();
-  const { status, stderr } = await ended;
-  expect([status, existsSync(path)]).toEqual([1, false]);
-  expect(stderr).toContain(`warning: the trace cannot be written to ${path}`);
-});
+test(
+  "a folder that goes away during the job costs the trace, and the command fails",
+  SLOW,
+  async () => {
+    const path = freshPath("run.json");
+    const source = program("console.log('ready'); for await (const _ of process.stdin);");
+    const { child, printed, ended } = startProgram(`-n 1 --trace ${path}`, source, { input: null });
+    await printed("ready");
+    rmSync(dirname(path), { recursive: true });
+    child.stdin.end();
+    const { status, stderr } = await ended;
+    expect([status, existsSync(path)]).toEqual([1, false]);
+    expect(stderr).toContain(`warning: the trace cannot be written to ${path}`);
+  },
+);

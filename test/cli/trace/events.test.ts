@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { ALGORITHMS, fullNameOf } from "../../../src/collectives/registry.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { freshPath, HOSTILE, readTrace } from "./support.js";
 
@@ -179,7 +180,7 @@ test("a call that throws is over, and so is its span", async () => {
   expect(trace.spans("rank 0").map(({ name, ph }) => name + ph)).toEqual(["sendX", "barrierX"]);
 });
 
-test("a full log keeps its beginning and its end, and exact totals", async () => {
+test("a full log keeps its beginning and its end, and exact totals", SLOW, async () => {
   const trace = await traced(({ mpi }) => {
     if (mpi.rank !== 0) return;
     mpi.isend(1, 0);

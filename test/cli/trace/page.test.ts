@@ -5,6 +5,7 @@ import { test as base, expect } from "vitest";
 import { htmlTrace } from "../../../src/observe/trace/html.js";
 import { COLOURS } from "../../../src/observe/trace/page/colours.js";
 import { folderWith, nicmpi, program, start } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 import { freshPath, HOSTILE } from "./support.js";
 
 const CHROMIUM = "/usr/bin/chromium";
@@ -99,7 +100,7 @@ function lateTrace() {
   };
 }
 
-test("a late rank is obvious, and the pointer and the keyboard both work", async () => {
+test("a late rank is obvious, and the pointer and the keyboard both work", SLOW, async () => {
   const path = freshPath("run.html");
   writeFileSync(path, [...htmlTrace(lateTrace())].join(""));
   const seen = await browse(path, ({ find, text, press, pointer, wheel, colourAt }) => {
@@ -156,7 +157,7 @@ test("a late rank is obvious, and the pointer and the keyboard both work", async
   ]);
 });
 
-test("a failed job's page shows its open calls, and its words as text", async () => {
+test("a failed job's page shows its open calls, and its words as text", SLOW, async () => {
   const name = "<b id=injected>&amp;.ts";
   const source = program(
     "const text = process.argv[2];",

@@ -4,12 +4,15 @@ import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { createWorld, run } from "../../../dist/index.js";
 import { folderWith, linesOf, nicmpi, program, ROOT } from "../../support/command.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
+import { jobTimeout } from "../../support/time-limit.js";
 
 const COUNTER = join(ROOT, "test/semantics/checkpoint/support/counter.ts");
-const world = await createWorld({ ranks: 2, nodes: 2, timeout: 60 });
+const world = await createWorld({ ranks: 2, nodes: 2 });
 afterAll(() => world.close());
 
-const count = (checkpointDir, data) => world.run(COUNTER, { checkpointDir, data });
+const count = (checkpointDir, data) =>
+  world.run(COUNTER, { checkpointDir, data, timeout: jobTimeout() });
 const nameOf = (number, rank) => `nicmpi-00000${number}-rank-${rank}.checkpoint`;
 const namesOf = (...numbers) => numbers.flatMap((number) => [nameOf(number, 0), nameOf(number, 1)]);
 const contentsOf = (folder) =>
@@ -64,22 +67,25 @@ test("one committed file makes a checkpoint count, and none does not", async () 
   }
 });
 
-test.each([
+sampled(test).each(
   [
-    "all are damaged",
-    "ERR_MPI_IO",
-    /no checkpoint is whole; checkpoint 2 .*checkpoint 1/,
-    "x",
-    [1, 2],
+    [
+      "all are damaged",
+      "ERR_MPI_IO",
+      /no checkpoint is whole; checkpoint 2 .*checkpoint 1/,
+      "x",
+      [1, 2],
+    ],
+    [
+      "one is newer",
+      "ERR_MPI_ARGUMENT",
+      /format version 3, .* Upgrade/,
+      "nicmpi checkpoint 3\n",
+      [2],
+    ],
   ],
-  [
-    "one is newer",
-    "ERR_MPI_ARGUMENT",
-    /format version 3, .* Upgrade/,
-    "nicmpi checkpoint 3\n",
-    [2],
-  ],
-])("if %s, the job fails and nothing is changed", async (_, code, message, text, numbers) => {
+  rowsAt(0),
+)("if %s, the job fails and nothing is changed", async (_, code, message, text, numbers) => {
   const folder = await savedTwice();
   for (const number of numbers) fs.writeFileSync(join(folder, nameOf(number, 1)), text);
   const before = contentsOf(folder);
@@ -89,7 +95,7 @@ test.each([
   expect(contentsOf(folder)).toEqual(before);
 });
 
-test("a folder with only other ranks' files is no fresh start", async () => {
+test("a folder with only other ranks' files is no fresh start", SLOW, async () => {
   const folder = await savedTwice();
   // What the machine of ranks 2 and 3 holds, if it comes back as the first.
   for (const name of namesOf(1, 2)) {
@@ -101,7 +107,7 @@ test("a folder with only other ranks' files is no fresh start", async () => {
   expect(contentsOf(folder)).toEqual(before);
 });
 
-test("another rank count or program is refused, by checkpoint too", async () => {
+test("another rank count or program is refused, by checkpoint too", SLOW, async () => {
   const checkpointDir = await savedTwice();
   const before = contentsOf(checkpointDir);
   await expect(run(COUNTER, { ranks: 3, checkpointDir })).rejects.toThrow(
@@ -112,12 +118,15 @@ test("another rank count or program is refused, by checkpoint too", async () => 
   expect(contentsOf(checkpointDir)).toEqual(before);
 });
 
-test.each([
-  ["writeSync", "ENOSPC"],
-  ["openSync", "EROFS"],
-  ["fsyncSync", "EIO"],
-  ["renameSync", "EACCES"],
-])("if %s fails with %s on one rank, all throw, and the next save works", async (call, code) => {
+sampled(test).each(
+  [
+    ["writeSync", "ENOSPC"],
+    ["openSync", "EROFS"],
+    ["fsyncSync", "EIO"],
+    ["renameSync", "EACCES"],
+  ],
+  rowsAt(0),
+)("if %s fails with %s on one rank, all throw, and the next save works", async (call, code) => {
   const folder = await savedTwice();
   const outcome = `2,ERR_MPI_IO ${code}`;
   expect(await count(folder, { saves: 2, fault: { call, code } })).toEqual([outcome, outcome]);
@@ -178,24 +187,31 @@ test("a job on another machine is noticed by what it writes", async () => {
   await expect(job).rejects.toThrow(/another job has written/);
 });
 
-test("a project may be moved and edited, and is told what has changed or is damaged", async () => {
-  const source = program("const n = mpi.restore() ?? 0; console.log(n);", "mpi.checkpoint(n + 1);");
-  const root = folderWith({ "old/main.ts": `${source} mpi.checkpoint(n + 2);` });
-  const command = "-n 1 --checkpoint-dir saved main.ts".split(" ");
-  await nicmpi(command, { cwd: join(root, "old") });
-  const cwd = join(root, "new");
-  fs.renameSync(join(root, "old"), cwd);
-  fs.writeFileSync(join(cwd, "main.ts"), source);
-  edit(join(cwd, "saved", nameOf(2, 0)), (bytes) => bytes.subarray(0, -1));
-  const { stderr, ...rest } = await nicmpi([...command, "more"], { cwd });
-  expect(rest).toEqual({ status: 0, stdout: "1\n" });
-  expect(linesOf(stderr)).toEqual([
-    expect.stringMatching(
-      /warning: checkpoint 2 is damaged: .* is cut short. Falling back to checkpoint 1/,
-    ),
-    expect.stringMatching(/warning: .* was edited, and with the arguments \[\], not \["more"\]/),
-  ]);
-});
+test(
+  "a project may be moved and edited, and is told what has changed or is damaged",
+  SLOW,
+  async () => {
+    const source = program(
+      "const n = mpi.restore() ?? 0; console.log(n);",
+      "mpi.checkpoint(n + 1);",
+    );
+    const root = folderWith({ "old/main.ts": `${source} mpi.checkpoint(n + 2);` });
+    const command = "-n 1 --checkpoint-dir saved main.ts".split(" ");
+    await nicmpi(command, { cwd: join(root, "old") });
+    const cwd = join(root, "new");
+    fs.renameSync(join(root, "old"), cwd);
+    fs.writeFileSync(join(cwd, "main.ts"), source);
+    edit(join(cwd, "saved", nameOf(2, 0)), (bytes) => bytes.subarray(0, -1));
+    const { stderr, ...rest } = await nicmpi([...command, "more"], { cwd });
+    expect(rest).toEqual({ status: 0, stdout: "1\n" });
+    expect(linesOf(stderr)).toEqual([
+      expect.stringMatching(
+        /warning: checkpoint 2 is damaged: .* is cut short. Falling back to checkpoint 1/,
+      ),
+      expect.stringMatching(/warning: .* was edited, and with the arguments \[\], not \["more"\]/),
+    ]);
+  },
+);
 
 test("a checkpoint of format version 1 still opens", async () => {
   const cwd = folderWith();
@@ -210,7 +226,8 @@ test("the values in a checkpoint of version 1 open whole, as do those of today's
   const [old, fresh] = [folderWith(), folderWith()];
   fs.cpSync(join(ROOT, "test/fixtures/checkpoint-v1-values"), old, { recursive: true });
   const data = { steps: [1, 0.5], label: "run", bytes: Uint8Array.of(7) };
-  const runOn = (checkpointDir) => world.run(join(old, "main.ts"), { checkpointDir, data });
+  const runOn = (checkpointDir) =>
+    world.run(join(old, "main.ts"), { checkpointDir, data, timeout: jobTimeout() });
   expect(await runOn(join(old, "saved"))).toEqual(["restored", "restored"]);
   expect(await runOn(fresh)).toEqual(["saved", "saved"]);
   expect(await runOn(fresh)).toEqual(["restored", "restored"]);

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { PROTOCOL_NAMES } from "../../../src/messaging/protocols/registry.js";
 import { lossy } from "../../support/faults.js";
+import { oneIn, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { jobsOn } from "./support/jobs.js";
 
@@ -53,7 +54,10 @@ function everyKindOfMessage({ mpi, assert }) {
   return saved;
 }
 
-test.each(PROTOCOL_NAMES.flatMap((protocol) => [{ protocol }, { protocol, faults: lossy(3) }]))(
+sampled(test).each(
+  PROTOCOL_NAMES.flatMap((protocol) => [{ protocol }, { protocol, faults: lossy(3) }]),
+  oneIn(7),
+)(
   "messages in flight are received both in the job and after a restart, with %j",
   async (options) => {
     const run = jobsOn(world, options);
@@ -87,7 +91,7 @@ test("a wildcard sees the order of arrival, and saved messages before any sent e
   expect((await run(body))[0]).toEqual([0, 1, 2, 3, "set-up"]);
 });
 
-test("a message that is too long to be staged is saved too", async () => {
+test("a message that is too long to be staged is saved too", SLOW, async () => {
   const body = ({ mpi }) => {
     if (!mpi.restore()) {
       if (mpi.rank === 0) mpi.isend(new Int32Array(2 ** 24 + 1).fill(7, -1), 2);

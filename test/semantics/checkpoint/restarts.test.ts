@@ -11,6 +11,7 @@ import {
   runWithNode,
   startProgram,
 } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 
 const FAILS_THRICE = program(
   "const run = (mpi.restore() ?? 0) + 1;",
@@ -21,7 +22,7 @@ const FAILS_THRICE = program(
   "export default () => run;",
 );
 
-test("the exit status is the last run's", async () => {
+test("the exit status is the last run's", SLOW, async () => {
   const { status, stderr } = await runProgram(
     "-n 2 --checkpoint-dir saved --restarts 2",
     FAILS_THRICE,
@@ -40,12 +41,12 @@ test.each([
   ["a wrong argument", program("mpi.send(1, 99);"), 1],
   ["a syntax error", "let let;", 1],
   ["abort(0)", program("mpi.abort(0);"), 0],
-])("there is no restart after %s", async (_, source, status) => {
+])("there is no restart after %s", SLOW, async (_, source, status) => {
   const outcome = await runProgram("-n 1 --restarts 1", source);
   expect(outcome).toMatchObject({ status, stderr: expect.not.stringContaining("restart 1") });
 });
 
-test("there is no restart after Ctrl-C", async () => {
+test("there is no restart after Ctrl-C", SLOW, async () => {
   const source = program('console.log("running"); setInterval(() => {}, 1000);');
   const { child, printed, ended } = startProgram("-n 1 --restarts 1", source);
   await printed("running");
@@ -67,16 +68,20 @@ test("bad options are refused, and a missing program makes no folder", async () 
   expect(existsSync(checkpointDir)).toBe(false);
 });
 
-test("with no folder, as under plain node, nothing is saved, and that is said once", async () => {
-  const source = program("console.log(mpi.restore()); mpi.checkpoint(1); mpi.checkpoint(2);");
-  expect(await runWithNode(source)).toEqual({
-    status: 0,
-    stdout: "undefined\n",
-    stderr: "nicmpi: warning: checkpoint saves nothing without --checkpoint-dir\n",
-  });
-});
+test(
+  "with no folder, as under plain node, nothing is saved, and that is said once",
+  SLOW,
+  async () => {
+    const source = program("console.log(mpi.restore()); mpi.checkpoint(1); mpi.checkpoint(2);");
+    expect(await runWithNode(source)).toEqual({
+      status: 0,
+      stdout: "undefined\n",
+      stderr: "nicmpi: warning: checkpoint saves nothing without --checkpoint-dir\n",
+    });
+  },
+);
 
-test("heat.ts draws the same picture on one rank as on six that stop and go on", async () => {
+test("heat.ts draws the same picture on one rank as on six that stop and go on", SLOW, async () => {
   const folder = folderWith();
   const heat = async (flags, steps) => {
     const picture = join(folder, "heat.png");

@@ -5,6 +5,7 @@ import { Collective } from "../../../src/collectives/collective.js";
 import { ALGORITHMS, fullNameOf } from "../../../src/collectives/registry.js";
 import { ACROSS_PROCESSES } from "../../support/cluster-world.js";
 import { lossy } from "../../support/faults.js";
+import { sampled, SLOW } from "../../support/tiers.js";
 import { caseOf, range, useCaseWorld } from "./support/cases.js";
 
 const allWorlds = [4, 1, 9].map((nodes) => useCaseWorld({ ranks: 9, nodes }));
@@ -13,6 +14,8 @@ const worlds = ACROSS_PROCESSES ? [unevenNodes] : allWorlds;
 
 const SEED = 2003;
 const CASES_PER_ALGORITHM = 3;
+/** By the world's count of nodes: the size of communicator that the quick tier runs. */
+const QUICK_SIZES = { 1: 3, 4: 8 };
 
 // Selection and chunk sizes depend on the cores, and these tests should not.
 beforeEach(() => void vi.stubEnv("NICMPI_CORES", "2"));
@@ -41,11 +44,17 @@ function matrix(world, members, seed) {
 describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
   const everyone = range(world.ranks);
 
-  test.each(everyone.map((rank) => rank + 1))("every algorithm on %i ranks", async (size) => {
+  sampled(test).each(
+    everyone.map((rank) => rank + 1),
+    (size) => size === QUICK_SIZES[world.nodes],
+  )("every algorithm on %i ranks", async (size) => {
     await world.expectOracle(range(size), matrix(world, range(size), SEED * size + world.nodes));
   });
 
-  test.each([2 ** 31 - 20, 2 ** 32 - 20])("sequence numbers wrap from %i", async (first) => {
+  sampled(test).each(
+    [2 ** 31 - 20, 2 ** 32 - 20],
+    (first) => world === unevenNodes && first > 2 ** 31,
+  )("sequence numbers wrap from %i", async (first) => {
     vi.stubEnv("NICMPI_FIRST_SEQUENCE", String(first));
     await world.expectOracle(range(5), matrix(world, range(5), SEED));
   });
@@ -55,24 +64,35 @@ describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
 describe.each(worlds.filter(({ nodes }) => nodes > 1))(
   "$ranks ranks on $nodes nodes, under faults",
   (world) => {
-    test.each(ACROSS_PROCESSES ? [8] : [2, 3, 4, 5, 6, 7, 8, 9])(
-      "every algorithm on %i ranks",
-      async (size) => {
-        const members = range(size);
-        const cases = matrix(world, members, SEED * size + world.nodes);
-        await world.expectOracle(members, cases, { faults: lossy(size + world.nodes) });
-      },
-    );
+    sampled(test).each(
+      ACROSS_PROCESSES ? [8] : [2, 3, 4, 5, 6, 7, 8, 9],
+      (size) => world === unevenNodes && size === 6,
+    )("every algorithm on %i ranks", async (size) => {
+      const members = range(size);
+      const cases = matrix(world, members, SEED * size + world.nodes);
+      await world.expectOracle(members, cases, { faults: lossy(size + world.nodes) });
+    });
   },
 );
 
+function algorithmsIn(cases) {
+  return new Set(cases.map(({ collective, options }) => `${collective}/${options.algorithm}`));
+}
+
 test("the matrix reaches every algorithm", () => {
   const cases = allWorlds.flatMap((world) => matrix(world, range(8), SEED * 8 + world.nodes));
-  const reached = cases.map(({ collective, options }) => `${collective}/${options.algorithm}`);
-  expect(new Set(reached)).toEqual(new Set(ALGORITHMS.map(fullNameOf)));
+  expect(algorithmsIn(cases)).toEqual(new Set(ALGORITHMS.map(fullNameOf)));
 });
 
-test("every algorithm, where ranks alternate between nodes", async () => {
+test("so does the quick tier's part of it", () => {
+  const cases = allWorlds.flatMap((world) => {
+    const size = QUICK_SIZES[world.nodes];
+    return size === undefined ? [] : matrix(world, range(size), SEED * size + world.nodes);
+  });
+  expect(algorithmsIn(cases)).toEqual(new Set(ALGORITHMS.map(fullNameOf)));
+});
+
+test("every algorithm, where ranks alternate between nodes", SLOW, async () => {
   const members = [0, 3, 1, 4, 5, 6, 2, 7];
   await unevenNodes.expectOracle(members, matrix(unevenNodes, members, SEED));
 });

@@ -81,7 +81,7 @@ test("an algorithm that does not apply is refused with the reason", async () => 
   expect(results).toEqual(Array(2).fill([{}, 2]));
 });
 
-test("a rank that is refused alone can call again, and meet the others", async () => {
+test("a rank that is refused alone can call again, and join the others", async () => {
   const results = await world.run(({ mpi, codeOf }) => {
     const mistakes = [
       () => mpi.scatterv(Int32Array.of(5, 6), [1, 2]),

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { PROC_NULL } from "../../../dist/index.js";
 import { balancedFactors } from "../../../src/runtime/grids/balance.js";
 import { runWithNode } from "../../support/command.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 6, nodes: 2 });
@@ -173,29 +174,32 @@ test("misuse is refused by name, and the job goes on", async () => {
   });
 });
 
-test.each([
+sampled(test).each(
   [
-    ({ mpi }) => mpi.subset([mpi.rank, 1 - mpi.rank]),
-    "the subset: rank 0 called subset([ 0, 1 ]), but rank 1 called subset([ 1, 0 ])",
+    [
+      ({ mpi }) => mpi.subset([mpi.rank, 1 - mpi.rank]),
+      "the subset: rank 0 called subset([ 0, 1 ]), but rank 1 called subset([ 1, 0 ])",
+    ],
+    [({ mpi }) => mpi.cartesian([1 + mpi.rank, 0]), "rank 1 called cartesian([ 2, 1 ], "],
+    [
+      ({ mpi }) => mpi.cartesian([2], { periodic: mpi.rank === 1 }),
+      "rank 1 called cartesian([ 2 ], { periodic: [ true ] })",
+    ],
+    [({ mpi }) => mpi.cartesian([2]).sub([mpi.rank === 1]), "rank 1 called sub([ true ])"],
+    [
+      ({ mpi }) => (mpi.rank ? mpi.splitByNode() : mpi.dup()),
+      "dup(), but rank 1 called splitByNode()",
+    ],
   ],
-  [({ mpi }) => mpi.cartesian([1 + mpi.rank, 0]), "rank 1 called cartesian([ 2, 1 ], "],
-  [
-    ({ mpi }) => mpi.cartesian([2], { periodic: mpi.rank === 1 }),
-    "rank 1 called cartesian([ 2 ], { periodic: [ true ] })",
-  ],
-  [({ mpi }) => mpi.cartesian([2]).sub([mpi.rank === 1]), "rank 1 called sub([ true ])"],
-  [
-    ({ mpi }) => (mpi.rank ? mpi.splitByNode() : mpi.dup()),
-    "dup(), but rank 1 called splitByNode()",
-  ],
-])("ranks that disagree fail the job: %#", async (body, text) => {
+  rowsAt(0),
+)("ranks that disagree fail the job: %#", async (body, text) => {
   await expect(pair.run(body)).rejects.toMatchObject({
     code: "ERR_MPI_MISMATCH",
     message: expect.stringContaining(text),
   });
 });
 
-test("under plain node, the one rank is its own neighbour", async () => {
+test("under plain node, the one rank is its own neighbour", SLOW, async () => {
   const { stdout, stderr } = await runWithNode(`import { mpi } from "nicmpi";
     const grid = mpi.splitByNode().subset([0]).cartesian([0, 0], { periodic: [true, false] });
     console.log(grid.dims, await grid.ineighborAlltoall([1, 2, 3, 4]));`);

@@ -1,5 +1,6 @@
 // What the collectives copy, and how much they let pile up.
 import { describe, expect, test } from "vitest";
+import { rowsAt, sampled } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 2, nodes: 1 });
@@ -42,11 +43,14 @@ describe("mpi.alloc arrays need no staging copies", () => {
       await world.run(copiesByCollective, { bytes: BYTES, prefix, isAllocated }, { offload })
     ).flat();
 
-  test.each([oneNode, twoNodes])("on $nodes agents the ranks copy nothing", async (world) => {
-    expect((await copies(world, "nic", "i", true)).filter(([, bytes]) => bytes > 0)).toEqual([]);
-    const ordinary = await copies(world, "nic", "i", false);
-    expect(ordinary.filter(([, bytes]) => bytes < BYTES / 2)).toEqual([]);
-  });
+  sampled(test).each([oneNode, twoNodes], rowsAt(1))(
+    "on $nodes agents the ranks copy nothing",
+    async (world) => {
+      expect((await copies(world, "nic", "i", true)).filter(([, bytes]) => bytes > 0)).toEqual([]);
+      const ordinary = await copies(world, "nic", "i", false);
+      expect(ordinary.filter(([, bytes]) => bytes < BYTES / 2)).toEqual([]);
+    },
+  );
 
   test("on the shared path a rank copies no more than its result", async () => {
     const isShared = ([name]) => !/scan|Scatter/.test(name);
@@ -71,14 +75,17 @@ function runAhead({ mpi, gates, data: { collective, calls, headStart, progress }
 }
 
 // Where the slow rank pays for a wake-up on every call, it catches up over a shorter run.
-describe.each([
-  ["bcast", "one agent", oneNode, "nic", 5_000],
-  ["bcast", "two agents", twoNodes, "nic", 5_000],
-  ["bcast", "the ranks", twoNodes, "host", CALLS],
-  ["reduce", "one agent", oneNode, "nic", 5_000],
-  ["reduce", "two agents", twoNodes, "nic", 5_000],
-  ["reduce", "the ranks", twoNodes, "host", CALLS],
-])("a rank that runs ahead with %s on %s", (collective, _path, world, offload, callsToCatchUp) => {
+sampled(describe).each(
+  [
+    ["bcast", "one agent", oneNode, "nic", 5_000],
+    ["bcast", "two agents", twoNodes, "nic", 5_000],
+    ["bcast", "the ranks", twoNodes, "host", CALLS],
+    ["reduce", "one agent", oneNode, "nic", 5_000],
+    ["reduce", "two agents", twoNodes, "nic", 5_000],
+    ["reduce", "the ranks", twoNodes, "host", CALLS],
+  ],
+  rowsAt(3),
+)("a rank that runs ahead with %s on %s", (collective, _path, world, offload, callsToCatchUp) => {
   const run = (calls, headStart, progress) =>
     world.run(runAhead, { collective, calls, headStart, progress }, { offload });
   const newCounter = () => new Int32Array(new SharedArrayBuffer(4));

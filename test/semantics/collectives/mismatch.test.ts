@@ -1,5 +1,6 @@
 // Ranks that disagree about a collective fail the job, with both sides named, and get no wrong data.
 import { describe, expect, test } from "vitest";
+import { sampled, SLOW, slowUnless } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 2, nodes: 1 });
@@ -60,16 +61,25 @@ describe.each([
   ["the ranks' schedules", twoNodes, "host"],
   ["the shared path", oneNode, "host"],
 ])("on %s", (_path, world, offload) => {
-  test.each(disagreements)("%s", async (topic, ...sides) => {
-    expect(await expectMismatch(world, offload, topic, sides)).toEqual([0, 0]);
-  });
+  const isDefault = world === twoNodes && offload === "nic";
 
-  test("two roots of a broadcast, neither of which waits for the other", async () => {
-    const sides = [0, 1].map((root) => ["bcast", [7, root], `bcast(a number, root ${root})`]);
-    await expectMismatch(world, offload, "the root", sides);
-  });
+  sampled(test).each(disagreements, (_, index) => isDefault || index === 0)(
+    "%s",
+    async (topic, ...sides) => {
+      expect(await expectMismatch(world, offload, topic, sides)).toEqual([0, 0]);
+    },
+  );
 
-  test("requests that nobody waits for", async () => {
+  test(
+    "two roots of a broadcast, neither of which waits for the other",
+    slowUnless(isDefault),
+    async () => {
+      const sides = [0, 1].map((root) => ["bcast", [7, root], `bcast(a number, root ${root})`]);
+      await expectMismatch(world, offload, "the root", sides);
+    },
+  );
+
+  test("requests that nobody waits for", slowUnless(isDefault), async () => {
     const [topic, ...sides] = disagreements[2];
     await expectMismatch(world, offload, topic, nonBlocking(sides));
   });
@@ -82,7 +92,7 @@ test("lengths that select different algorithms", async () => {
   expect(await expectMismatch(twoNodes, "auto", "the length", sides)).toEqual([0, 0]);
 });
 
-test("a blocking call against a non-blocking one", async () => {
+test("a blocking call against a non-blocking one", SLOW, async () => {
   await expectMismatch(oneNode, "host", "the algorithm", [
     ["barrier", [], "barrier() with shared"],
     ["ibarrier", [], "ibarrier() with host-pairwise"],
@@ -92,21 +102,21 @@ test("a blocking call against a non-blocking one", async () => {
 test.each([
   ["nic-pairwise", "nic-tree"],
   ["nic-tree", "nic-tree:lambda=3"],
-])("the algorithm %s against %s", async (...algorithms) => {
+])("the algorithm %s against %s", SLOW, async (...algorithms) => {
   const sides = algorithms.map((algorithm) => {
     return ["allreduce", [1, "sum", { algorithm }], `allreduce(a number, "sum") with ${algorithm}`];
   });
   expect(await expectMismatch(twoNodes, "nic", "the algorithm", sides)).toEqual([0, 0]);
 });
 
-test("the counts of reduceScatter", async () => {
+test("the counts of reduceScatter", SLOW, async () => {
   const sides = [1, 3].map((first) => {
     return ["reduceScatter", [ints(4), "sum", { counts: [first, 4 - first] }], "reduceScatter("];
   });
   expect(await expectMismatch(twoNodes, "nic", "the counts", sides)).toEqual([0, 0]);
 });
 
-test("a broadcast into an array of another length", async () => {
+test("a broadcast into an array of another length", SLOW, async () => {
   await expect(
     twoNodes.run(({ mpi }) => mpi.bcast(new Int32Array(4 + mpi.rank))),
   ).rejects.toMatchObject({

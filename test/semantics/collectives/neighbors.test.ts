@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { program, rowsOf, runProgram } from "../../support/command.js";
 import { lossy } from "../../support/faults.js";
+import { oneIn, rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 6, nodes: 2 });
@@ -41,18 +42,21 @@ function exchangeBlocks({ mpi, assert, PROC_NULL, data: { dims, periodic, length
   }
 }
 
-test.each([
-  [[6], false],
-  [[6], true],
-  [[1], true],
-  [[2], true],
-  [[2, 3], false],
+sampled(test).each(
   [
-    [3, 2],
-    [false, true],
+    [[6], false],
+    [[6], true],
+    [[1], true],
+    [[2], true],
+    [[2, 3], false],
+    [
+      [3, 2],
+      [false, true],
+    ],
+    [[1, 2, 1, 3], true],
   ],
-  [[1, 2, 1, 3], true],
-])("blocks cross correctly on %j, periodic %j", async (dims, periodic) => {
+  oneIn(2),
+)("blocks cross correctly on %j, periodic %j", async (dims, periodic) => {
   await world.run(exchangeBlocks, { dims, periodic, lengths: [0, 1, 4097] });
 });
 
@@ -115,12 +119,15 @@ test("a rank waits only for its neighbours", async () => {
 });
 
 // A rank that polls is never found deadlocked, so these are caught when the message arrives.
-test.each([
-  ["new Int8Array(3)", "the length", "Int8Array(3)"],
-  ["new Int8Array(30000)", "the length", "Int8Array(30000)"],
-  ["new Uint8Array(4)", "the element type", "Uint8Array(4)"],
-  ["'text'", "the element type", "a value"],
-])("a neighbour that gives %s fails the job", async (source, topic, described) => {
+sampled(test).each(
+  [
+    ["new Int8Array(3)", "the length", "Int8Array(3)"],
+    ["new Int8Array(30000)", "the length", "Int8Array(30000)"],
+    ["new Uint8Array(4)", "the element type", "Uint8Array(4)"],
+    ["'text'", "the element type", "a value"],
+  ],
+  rowsAt(0),
+)("a neighbour that gives %s fails the job", async (source, topic, described) => {
   const job = pair.run(({ mpi, data }) => {
     const given = mpi.rank === 0 ? new Int8Array(4) : new Function(`return ${data}`)();
     mpi.cartesian([2]).ineighborAllgather(given);
@@ -134,7 +141,7 @@ test.each([
   });
 });
 
-test.each(["neighborAlltoall", "allgather"])("so does one that calls %s", async (name) => {
+test.each(["neighborAlltoall", "allgather"])("so does one that calls %s", SLOW, async (name) => {
   const job = pair.run(({ mpi, data }) => {
     mpi.cartesian([2])[mpi.rank === 0 ? "neighborAllgather" : data]([1, 2]);
   }, name);
@@ -144,16 +151,20 @@ test.each(["neighborAlltoall", "allgather"])("so does one that calls %s", async 
   });
 });
 
-test("a deadlock report names the call and the neighbours that have not made it", async () => {
-  const source = program(
-    "const line = mpi.split(0, -mpi.rank).cartesian([0]);",
-    "if (mpi.rank === 1) line.neighborAlltoall(new Float64Array(6));",
-    "if (mpi.rank === 3) await line.ineighborAlltoall(new Float64Array(6));",
-  );
-  const { stderr } = await runProgram("-n 4", source);
-  expect(rowsOf(stderr).slice(1)).toEqual([
-    ["0, 2", "(finished)"],
-    ["1", "neighborAlltoall(Float64Array(3))", "ranks 0, 2", "main.ts:2"],
-    ["3", "await ineighborAlltoall(Float64Array(3))", "rank 2"],
-  ]);
-});
+test(
+  "a deadlock report names the call and the neighbours that have not made it",
+  SLOW,
+  async () => {
+    const source = program(
+      "const line = mpi.split(0, -mpi.rank).cartesian([0]);",
+      "if (mpi.rank === 1) line.neighborAlltoall(new Float64Array(6));",
+      "if (mpi.rank === 3) await line.ineighborAlltoall(new Float64Array(6));",
+    );
+    const { stderr } = await runProgram("-n 4", source);
+    expect(rowsOf(stderr).slice(1)).toEqual([
+      ["0, 2", "(finished)"],
+      ["1", "neighborAlltoall(Float64Array(3))", "ranks 0, 2", "main.ts:2"],
+      ["3", "await ineighborAlltoall(Float64Array(3))", "rank 2"],
+    ]);
+  },
+);

@@ -2,6 +2,7 @@
 import fc from "fast-check";
 import { afterEach, beforeEach, describe, test, vi } from "vitest";
 import { COLLECTIVE_NAMES } from "../../../src/collectives/registry.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { caseOf, range, THRESHOLDS, useCaseWorld } from "./support/cases.js";
 import { ARRAY_TYPES } from "./support/inputs.js";
 import { ARITHMETIC } from "./support/oracle.js";
@@ -23,7 +24,7 @@ afterEach(() => void vi.unstubAllEnvs());
 
 const anyCase = (size) => fc.oneof(...COLLECTIVE_NAMES.map((name) => caseOf(name, size)));
 
-describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
+describe.each(worlds)("$ranks ranks on $nodes nodes", SLOW, (world) => {
   const everyone = range(world.ranks);
 
   test("any calls on any ranks, in any order, equal the oracle", async () => {
@@ -42,15 +43,21 @@ describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
 });
 
 // 301 elements take the unrolled loop, the vector loop and the scalar tail of every kernel.
-test.each(["nic", "host"])("every operator on every element type, on %s", async (offload) => {
-  const cases = [...Object.keys(ARRAY_TYPES), "number", "numbers", "bigint", "boolean"]
-    .flatMap((type) => Object.keys(ARITHMETIC).map((op) => ({ type, op })))
-    .map((data, seed) => ({ ...data, seed, collective: "allreduce", length: 301 }))
-    .map((spec) => ({ ...spec, blocking: true, options: { offload } }));
-  for (const world of [oneNode, unevenNodes]) await world.expectOracle([1, 2, 3], cases);
-});
+sampled(test).each(["nic", "host"], rowsAt(0))(
+  "every operator on every element type, on %s",
+  async (offload) => {
+    const cases = [...Object.keys(ARRAY_TYPES), "number", "numbers", "bigint", "boolean"]
+      .flatMap((type) => Object.keys(ARITHMETIC).map((op) => ({ type, op })))
+      .map((data, seed) => ({ ...data, seed, collective: "allreduce", length: 301 }))
+      .map((spec) => ({ ...spec, blocking: true, options: { offload } }));
+    for (const world of [oneNode, unevenNodes]) await world.expectOracle([1, 2, 3], cases);
+  },
+);
 
-describe.each(Object.entries(THRESHOLDS))("either side of the limit for %s", (_name, bytes) => {
+sampled(describe).each(
+  Object.entries(THRESHOLDS),
+  ([, bytes]) => bytes === 352 || bytes === 16 * 1024,
+)("either side of the limit for %s", (_name, bytes) => {
   /** A limit may apply to one block, or to all the ranks' together. The largest need only one. */
   function casesOf(collective, size) {
     const isCut = /scatter|alltoall/i.test(collective);

@@ -1,5 +1,6 @@
 // Where a collective runs, and how a program overrides that.
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { rowsAt, sampled, slowUnless } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const spareCore = useWorld({ ranks: 2, nodes: 1 });
@@ -49,54 +50,67 @@ async function collectivesOnAgents(world, data, options) {
   return Object.keys(first).flatMap((name) => /^(\w+)\/nic-/.exec(name)?.[1] ?? []);
 }
 
-describe.each([spareCore, fillsCores, crowded, twoNodes])("$ranks ranks, $nodes nodes", (world) => {
-  test.each([8, LARGE])("offload decides alone, for blocks of %i bytes", async (bytes) => {
-    for (const prefix of ["", "i"]) {
-      for (const [offload, other, expected] of [
-        ["nic", "host", 15],
-        ["host", "nic", 0],
-      ]) {
-        const byJob = await collectivesOnAgents(world, { bytes, prefix }, { offload });
-        expect(byJob).toHaveLength(expected);
-        const data = { bytes, prefix, options: { offload } };
-        expect(await collectivesOnAgents(world, data, { offload: other })).toHaveLength(expected);
-      }
-    }
-  });
+sampled(describe).each([spareCore, fillsCores, crowded, twoNodes], (world) => world !== crowded)(
+  "$ranks ranks, $nodes nodes",
+  (world) => {
+    sampled(test).each([8, LARGE], rowsAt(0))(
+      "offload decides alone, for blocks of %i bytes",
+      async (bytes) => {
+        for (const prefix of ["", "i"]) {
+          for (const [offload, other, expected] of [
+            ["nic", "host", 15],
+            ["host", "nic", 0],
+          ]) {
+            const byJob = await collectivesOnAgents(world, { bytes, prefix }, { offload });
+            expect(byJob).toHaveLength(expected);
+            const data = { bytes, prefix, options: { offload } };
+            expect(await collectivesOnAgents(world, data, { offload: other })).toHaveLength(
+              expected,
+            );
+          }
+        }
+      },
+    );
 
-  test.each([8, LARGE])("non-blocking calls of %i bytes go to the agents", async (bytes) => {
-    expect(await collectivesOnAgents(world, { bytes, prefix: "i" })).toHaveLength(15);
-  });
-
-  test("short blocking calls do too, unless an agent would displace a rank", async () => {
-    const onAgents = await collectivesOnAgents(world, { bytes: LARGE / 8 });
-    expect(onAgents).toHaveLength(world === fillsCores ? 0 : 15);
-  });
-
-  test("long blocking calls go back to the ranks, if they all know the size", async () => {
-    const sizeless = ["barrier", "gatherv", "scatterv", "allgatherv", "alltoallv"];
-    const unshared = ["scan", "exscan", "reduceScatter"];
-    const combined = world.nodes > 1 ? [...unshared, "reduce", "allreduce", "allgather"] : unshared;
-    const direct = world.nodes > 1 ? ["bcast", "gather", "scatter", "alltoall"] : [];
-    for (const [bytes, kept] of [
-      [LARGE, [...sizeless, ...combined, ...direct]],
-      [MIB, [...sizeless, ...combined]],
-      [8 * MIB, sizeless],
-    ]) {
-      const onAgents = await collectivesOnAgents(world, { bytes });
-      expect(onAgents.sort()).toEqual(world === fillsCores ? [] : kept.sort());
-    }
-  });
-
-  test("a function runs on the ranks, whatever offload says", async () => {
-    const [stats] = await world.run(({ mpi }) => {
-      mpi.iallreduce(1, (a, b) => a + b, { offload: "nic" }).wait();
-      return mpi.stats();
+    test.each([8, LARGE])("non-blocking calls of %i bytes go to the agents", async (bytes) => {
+      expect(await collectivesOnAgents(world, { bytes, prefix: "i" })).toHaveLength(15);
     });
-    expect(stats.algorithms).toEqual({ "allreduce/host-pairwise": 1 });
-    expect(stats.host.posted).toBe(0);
-  });
-});
+
+    test("short blocking calls do too, unless an agent would displace a rank", async () => {
+      const onAgents = await collectivesOnAgents(world, { bytes: LARGE / 8 });
+      expect(onAgents).toHaveLength(world === fillsCores ? 0 : 15);
+    });
+
+    test(
+      "long blocking calls go back to the ranks, if they all know the size",
+      slowUnless(world === spareCore),
+      async () => {
+        const sizeless = ["barrier", "gatherv", "scatterv", "allgatherv", "alltoallv"];
+        const unshared = ["scan", "exscan", "reduceScatter"];
+        const combined =
+          world.nodes > 1 ? [...unshared, "reduce", "allreduce", "allgather"] : unshared;
+        const direct = world.nodes > 1 ? ["bcast", "gather", "scatter", "alltoall"] : [];
+        for (const [bytes, kept] of [
+          [LARGE, [...sizeless, ...combined, ...direct]],
+          [MIB, [...sizeless, ...combined]],
+          [8 * MIB, sizeless],
+        ]) {
+          const onAgents = await collectivesOnAgents(world, { bytes });
+          expect(onAgents.sort()).toEqual(world === fillsCores ? [] : kept.sort());
+        }
+      },
+    );
+
+    test("a function runs on the ranks, whatever offload says", async () => {
+      const [stats] = await world.run(({ mpi }) => {
+        mpi.iallreduce(1, (a, b) => a + b, { offload: "nic" }).wait();
+        return mpi.stats();
+      });
+      expect(stats.algorithms).toEqual({ "allreduce/host-pairwise": 1 });
+      expect(stats.host.posted).toBe(0);
+    });
+  },
+);
 
 test("a call's algorithm overrides the job's, and both override offload", async () => {
   const counts = await twoNodes.run(

@@ -1,5 +1,6 @@
 // Corner cases of the collectives. oracle.test.ts has those about lengths, types and wrapping.
 import { describe, expect, test } from "vitest";
+import { rowsAt, sampled } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 5, nodes: 1 });
@@ -7,12 +8,15 @@ const twoNodes = useWorld({ ranks: 5, nodes: 2 });
 
 const onAll = (value) => Array(5).fill(value);
 
-describe.each([
-  { world: oneNode, offload: "nic" },
-  { world: oneNode, offload: "host" },
-  { world: twoNodes, offload: "nic" },
-  { world: twoNodes, offload: "host" },
-])("$world.nodes nodes, on $offload", ({ world, offload }) => {
+sampled(describe).each(
+  [
+    { world: oneNode, offload: "nic" },
+    { world: oneNode, offload: "host" },
+    { world: twoNodes, offload: "nic" },
+    { world: twoNodes, offload: "host" },
+  ],
+  rowsAt(1, 2),
+)("$world.nodes nodes, on $offload", ({ world, offload }) => {
   const run = (body) => world.run(body, undefined, { offload });
 
   test("no rank leaves a barrier before all have entered", async () => {

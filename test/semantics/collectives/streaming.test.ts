@@ -1,8 +1,9 @@
-// Calls too large for one operation, which go in several parts.
+// Calls too large for one operation, which go in several fragments.
 import { describe, expect, test } from "vitest";
+import { sampled } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
-// The fuller a node, the sooner its calls stream: here above 256 MiB / 16, in parts of 16 MiB.
+// The fuller a node, the sooner its calls stream: here above 256 MiB / 16, in fragments of 16 MiB.
 const world = useWorld({ ranks: 32, nodes: 2 });
 
 /** Elements in the largest buffer. A multiple of the three ranks that take part. */
@@ -49,22 +50,25 @@ function stream({ mpi, data: { collective, length, members, prefix, variant } })
   while (firstWrong < taken && result[firstWrong] === expected(firstWrong)) firstWrong++;
   return {
     isRight: result.length === taken && firstWrong === taken,
-    parts: mpi.stats().host.posted - before,
+    fragments: mpi.stats().host.posted - before,
   };
 }
 
-describe.each([
-  "bcast",
-  "reduce",
-  "allreduce",
-  "scan",
-  "exscan",
-  "reduceScatter",
-  "gather",
-  "scatter",
-  "allgather",
-  "alltoall",
-])("%s", (collective) => {
+sampled(describe).each(
+  [
+    "bcast",
+    "reduce",
+    "allreduce",
+    "scan",
+    "exscan",
+    "reduceScatter",
+    "gather",
+    "scatter",
+    "allgather",
+    "alltoall",
+  ],
+  (collective) => collective === "allreduce",
+)("%s", (collective) => {
   test.each([
     ["agents", "nic", "", 0],
     ["agents, non-blocking", "nic", "i", 1],
@@ -75,7 +79,7 @@ describe.each([
     const results = await world.run(stream, data, { offload });
     for (const rank of members) {
       expect(results[rank].isRight).toBe(true);
-      if (offload === "nic") expect(results[rank].parts).toBeGreaterThan(1);
+      if (offload === "nic") expect(results[rank].fragments).toBeGreaterThan(1);
     }
   });
 });

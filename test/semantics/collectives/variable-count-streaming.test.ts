@@ -6,20 +6,21 @@ import { fragmentLength } from "../../../src/collectives/offload/fragment-length
 import { ALGORITHMS, fullNameOf } from "../../../src/collectives/registry.js";
 import { Topology } from "../../../src/fabric/topology.js";
 import { Element } from "../../../src/memory/elements.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { useCaseWorld } from "./support/cases.js";
 
-// The fuller a node, the shorter the parts. The members are three runs on two nodes.
+// The fuller a node, the shorter the fragments. The members are three runs on two nodes.
 const world = useCaseWorld({ ranks: 24, nodes: 2 });
 const members = [0, 1, 12, 13, 2];
-const group = new CollectiveContext(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
+const comm = new CollectiveContext(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
 
-/** Blocks are empty, short, or up to two and a half parts long, as their seed has it. */
+/** Blocks are empty, short, or up to two and a half fragments long, as their seed has it. */
 function casesOf(algorithm) {
   const collective = Collective[algorithm.collective];
   const { variableCount, reduces } = SHAPES[algorithm.collective];
   const call = { collective: algorithm.collective, isVariableCount: true, type: Element.Uint8 };
-  const bytes = 2.5 * fragmentLength(group, call, algorithm);
+  const bytes = 2.5 * fragmentLength(comm, call, algorithm);
   return [0, 1].map((variant) => ({
     collective,
     type: variableCount ? ["Float64Array", "Int16Array"][variant] : "value",
@@ -40,6 +41,7 @@ const streamed = ALGORITHMS.filter(
 
 test.each(streamed.map((algorithm) => [fullNameOf(algorithm), algorithm]))(
   "%s equals the oracle",
+  SLOW,
   (_name, algorithm) => world.expectOracle(members, casesOf(algorithm)),
 );
 
@@ -62,26 +64,30 @@ describe("on the agents", () => {
     ]);
   });
 
-  test("long values are combined, also after the ranks that gave them have left", async () => {
-    const results = await agents.run(({ mpi }) => {
-      const concatenate = mpi.createOp((a, b) => a + b);
-      const textOf = (rank) => "abcd"[rank].repeat(rank === 1 ? 1 : 5_000_000);
-      const upTo = (ranks) => [0, 1, 2, 3].slice(0, ranks).map(textOf).join("");
-      const mine = textOf(mpi.rank);
-      const before = mpi.stats().host.reductions;
-      return [
-        mpi.reduce(mine, concatenate, 1) === (mpi.rank === 1 ? upTo(4) : undefined),
-        mpi.iallreduce(mine, concatenate).wait() === upTo(4),
-        mpi.allreduce(mine, concatenate, { algorithm: "nic-tree" }) === upTo(4),
-        mpi.scan(mine, concatenate) === upTo(mpi.rank + 1),
-        mpi.exscan(mine, concatenate) === (upTo(mpi.rank) || undefined),
-        mpi.stats().host.reductions - before,
-      ];
-    });
-    expect(results).toEqual(Array(4).fill([true, true, true, true, true, 0]));
-  });
+  test(
+    "long values are combined, also after the ranks that gave them have left",
+    SLOW,
+    async () => {
+      const results = await agents.run(({ mpi }) => {
+        const concatenate = mpi.createOp((a, b) => a + b);
+        const textOf = (rank) => "abcd"[rank].repeat(rank === 1 ? 1 : 5_000_000);
+        const upTo = (ranks) => [0, 1, 2, 3].slice(0, ranks).map(textOf).join("");
+        const mine = textOf(mpi.rank);
+        const before = mpi.stats().host.reductions;
+        return [
+          mpi.reduce(mine, concatenate, 1) === (mpi.rank === 1 ? upTo(4) : undefined),
+          mpi.iallreduce(mine, concatenate).wait() === upTo(4),
+          mpi.allreduce(mine, concatenate, { algorithm: "nic-tree" }) === upTo(4),
+          mpi.scan(mine, concatenate) === upTo(mpi.rank + 1),
+          mpi.exscan(mine, concatenate) === (upTo(mpi.rank) || undefined),
+          mpi.stats().host.reductions - before,
+        ];
+      });
+      expect(results).toEqual(Array(4).fill([true, true, true, true, true, 0]));
+    },
+  );
 
-  test("an allgatherv works on a node that mpi.alloc has filled", async () => {
+  test("an allgatherv works on a node that mpi.alloc has filled", SLOW, async () => {
     const results = await agents.run(({ mpi }) => {
       const held = [];
       for (let bytes = 2 ** 30; mpi.rank === 0 && bytes >= 2 ** 16;) {

@@ -2,20 +2,24 @@
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { lossy } from "../../support/faults.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { freshPath } from "./support.js";
 
 const world = useWorld({ ranks: 6, nodes: 3 });
 
-describe.each([
-  ["an ordinary file", undefined, {}],
-  ["a striped file", { striped: true }, {}],
+sampled(describe).each(
   [
-    "narrow stripes, under faults",
-    { striped: true, stripeBytes: 256 },
-    { faults: lossy(1), rails: 2 },
+    ["an ordinary file", undefined, {}],
+    ["a striped file", { striped: true }, {}],
+    [
+      "narrow stripes, under faults",
+      { striped: true, stripeBytes: 256 },
+      { faults: lossy(1), rails: 2 },
+    ],
   ],
-])("%s", (_, options, jobOptions) => {
+  rowsAt(0, 1),
+)("%s", (_, options, jobOptions) => {
   const run = (body, more = {}) =>
     world.run(body, { path: freshPath(), options, ...more }, jobOptions);
 
@@ -97,43 +101,47 @@ describe.each([
       assert.deepEqual(sizes, [12, 24, 24, 0, 0]);
     }));
 
-  test("random lists agree with a model: holes stay, and the highest rank wins an overlap", () =>
-    run(({ mpi, assert, data }) => {
-      let state = 1;
-      const random = (below) => (state = (state * 48271) % 2147483647) % below;
-      const file = mpi.openFile(data.path, "w", data.options);
-      const model = Buffer.alloc(600_000, 255);
-      file.writeOrdered(mpi.rank === 0 ? model : "");
-      const listOf = (most) => {
-        const list = [];
-        for (let at = random(most); at < model.length - most; at += random(4 * most)) {
-          const piece = { byteOffset: at, byteLength: random(most) };
-          list.splice(random(list.length + 1), 0, piece);
-          at += piece.byteLength;
+  test(
+    "random lists agree with a model: holes stay, and the highest rank wins an overlap",
+    SLOW,
+    () =>
+      run(({ mpi, assert, data }) => {
+        let state = 1;
+        const random = (below) => (state = (state * 48271) % 2147483647) % below;
+        const file = mpi.openFile(data.path, "w", data.options);
+        const model = Buffer.alloc(600_000, 255);
+        file.writeOrdered(mpi.rank === 0 ? model : "");
+        const listOf = (most) => {
+          const list = [];
+          for (let at = random(most); at < model.length - most; at += random(4 * most)) {
+            const piece = { byteOffset: at, byteLength: random(most) };
+            list.splice(random(list.length + 1), 0, piece);
+            at += piece.byteLength;
+          }
+          return random(5) === 0 ? [] : list;
+        };
+        const parts = (list) =>
+          list.map(({ byteOffset, byteLength }) =>
+            model.subarray(byteOffset, byteOffset + byteLength),
+          );
+        for (const most of [100, 3000, 90_000]) {
+          for (let rank = 0; rank < mpi.size; rank++) {
+            const list = listOf(most);
+            for (const part of parts(list)) part.fill(Buffer.of(random(256), rank, random(256)));
+            if (rank === mpi.rank) file.writeList(Buffer.concat(parts(list)), list);
+          }
+          // A rank may read the same bytes twice.
+          const lists = Array.from({ length: mpi.size }, () => [...listOf(most), ...listOf(most)]);
+          for (const list of [lists[mpi.rank], [{ byteOffset: 0, byteLength: model.length }]]) {
+            const expected = Buffer.concat(parts(list));
+            const into = Buffer.alloc(expected.length);
+            assert.equal(file.readList(into, list), into.length);
+            assert.ok(into.equals(expected));
+          }
         }
-        return random(5) === 0 ? [] : list;
-      };
-      const parts = (list) =>
-        list.map(({ byteOffset, byteLength }) =>
-          model.subarray(byteOffset, byteOffset + byteLength),
-        );
-      for (const most of [100, 3000, 90_000]) {
-        for (let rank = 0; rank < mpi.size; rank++) {
-          const list = listOf(most);
-          for (const part of parts(list)) part.fill(Buffer.of(random(256), rank, random(256)));
-          if (rank === mpi.rank) file.writeList(Buffer.concat(parts(list)), list);
-        }
-        // A rank may read the same bytes twice.
-        const lists = Array.from({ length: mpi.size }, () => [...listOf(most), ...listOf(most)]);
-        for (const list of [lists[mpi.rank], [{ byteOffset: 0, byteLength: model.length }]]) {
-          const expected = Buffer.concat(parts(list));
-          const into = Buffer.alloc(expected.length);
-          assert.equal(file.readList(into, list), into.length);
-          assert.ok(into.equals(expected));
-        }
-      }
-      file.close();
-    }));
+        file.close();
+      }),
+  );
 
   test("blocks of a 3-D array after a header are read back in another cut", () =>
     run(({ mpi, assert, data }) => {
@@ -224,11 +232,14 @@ function writeTiles({ mpi, assert, data: { path, rows, columns } }) {
 describe("tiles", () => {
   const alone = useWorld({ ranks: 1 });
 
-  test.each([
-    [301, 203, 1],
-    // At most two rounds, with a call for each rank in each.
-    [1500, 2003, 12],
-  ])("%i × %i from 6 ranks equals one rank's file, in few calls", async (rows, columns, most) => {
+  sampled(test).each(
+    [
+      [301, 203, 1],
+      // At most two rounds, with a call for each rank in each.
+      [1500, 2003, 12],
+    ],
+    rowsAt(0),
+  )("%i × %i from 6 ranks equals one rank's file, in few calls", async (rows, columns, most) => {
     const [tiled, whole] = [freshPath(), freshPath()];
     const [{ writes, reads }] = await world.run(writeTiles, { path: tiled, rows, columns });
     await alone.run(writeTiles, { path: whole, rows, columns });

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, readlinkSync, writeFileSync } fr
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { program, runInShell, runProgram, runWithNode } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { freshPath } from "./support.js";
 
@@ -39,7 +40,7 @@ test("an open that fails on one rank alone names that rank on all", () =>
     fs.fstatSync = fstatSync;
   }, freshPath()));
 
-test("a pipe is refused, and not waited for", async () => {
+test("a pipe is refused, and not waited for", SLOW, async () => {
   const source = program('mpi.openFile("pipe");');
   const { status, stderr } = await runInShell("mkfifo pipe; nicmpi -n 2 main.ts", source);
   expect(stderr).toMatch(/openFile on rank 0: ESPIPE.*'pipe'/);
@@ -168,7 +169,7 @@ test.runIf(existsSync("/proc/self/fd"))("a file left open is closed with its job
   expect(readFileSync(path, "utf8")).toBe("aaa");
 });
 
-test("a file works under plain node, by its URL", async () => {
+test("a file works under plain node, by its URL", SLOW, async () => {
   const source = program(
     'const file = mpi.openFile(new URL("out", import.meta.url), "w");',
     'console.log(file.writeOrdered("ab"), file.writeOrdered("c"), file.size());',

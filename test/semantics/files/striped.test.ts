@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { ROOT } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { freshPath, pattern } from "./support.js";
 
@@ -167,7 +168,7 @@ test("a write unseals its folder, and sync or the job's end seals it", async () 
   ]);
 });
 
-test("a job that fails leaves its file readable, though the checksums lag", async () => {
+test("a job that fails leaves its file readable, though the checksums lag", SLOW, async () => {
   const path = copyOfFixture();
   const failing = world.run(({ mpi, data }) => {
     mpi.openFile(data, "r+", { striped: true }).writeOrdered(mpi.rank === 0 ? "more" : "");
@@ -182,24 +183,29 @@ test("a job that fails leaves its file readable, though the checksums lag", asyn
   expect(await read(path)).toEqual(onAll(longer));
 });
 
-test.runIf(fs.existsSync("/dev/full"))("one node's full disk is an error on all", async () => {
-  const path = freshPath();
-  await write(path, 4, Buffer.alloc(0));
-  fs.rmSync(join(path, "node-2/stripes.data"));
-  fs.symlinkSync("/dev/full", join(path, "node-2/stripes.data"));
-  await world.run(({ mpi, assert, data }) => {
-    const file = mpi.openFile(data, "r+", { striped: true });
-    for (const bytes of [300, 100_000]) {
-      assert.throws(
-        () => file.writeOrdered(new Uint8Array(bytes)),
-        (error) => error.cause.code === "ENOSPC" && /node 2: ENOSPC.*node-2'$/.test(error.message),
-      );
-    }
-    file.close();
-  }, path);
-});
+test.runIf(fs.existsSync("/dev/full"))(
+  "one node's full disk is an error on all",
+  SLOW,
+  async () => {
+    const path = freshPath();
+    await write(path, 4, Buffer.alloc(0));
+    fs.rmSync(join(path, "node-2/stripes.data"));
+    fs.symlinkSync("/dev/full", join(path, "node-2/stripes.data"));
+    await world.run(({ mpi, assert, data }) => {
+      const file = mpi.openFile(data, "r+", { striped: true });
+      for (const bytes of [300, 100_000]) {
+        assert.throws(
+          () => file.writeOrdered(new Uint8Array(bytes)),
+          (error) =>
+            error.cause.code === "ENOSPC" && /node 2: ENOSPC.*node-2'$/.test(error.message),
+        );
+      }
+      file.close();
+    }, path);
+  },
+);
 
-test("a file is copied in and out, and a copy that would lose data is refused", async () => {
+test("a file is copied in and out, and a copy that would lose data is refused", SLOW, async () => {
   const [source, path, target] = [freshPath(), freshPath(), freshPath()];
   const bytes = Buffer.alloc(2 ** 24 + 12_345, pattern(100_003));
   fs.writeFileSync(source, bytes);
@@ -222,64 +228,72 @@ test("a file is copied in and out, and a copy that would lose data is refused", 
   expect(fs.readFileSync(target).equals(bytes)).toBe(true);
 });
 
-test("an old file is replaced by a whole copy only, and keeps its mode and links", async () => {
-  const [whole, damaged, folder] = [copyOfFixture(), copyOfFixture(), freshPath()];
-  edit(join(damaged, "node-1/stripes.data"), (bytes) => bytes.fill(1, 0, 8));
-  fs.mkdirSync(folder);
-  const [old, link] = [join(folder, "old"), join(folder, "link")];
-  fs.writeFileSync(old, "kept", { mode: 0o600 });
-  fs.symlinkSync(old, link);
-  const copy = (path) =>
-    world.run(
-      ({ mpi, data: { path, link } }) => {
-        const file = mpi.openFile(path, "r", { striped: true });
-        try {
-          file.copyTo(link);
-        } catch ({ message }) {
-          return message;
-        } finally {
-          file.close();
-        }
-      },
-      { path, link },
-    );
-  expect((await copy(damaged))[3]).toContain(`(in a copy from '${damaged}' to '${link}')`);
-  expect(fs.readFileSync(old, "utf8")).toBe("kept");
-  expect(await copy(whole)).toEqual(Array(4).fill(undefined));
-  expect(fs.readFileSync(old).equals(CONTENTS)).toBe(true);
-  expect(fs.statSync(old).mode & 0o777).toBe(0o600);
-  expect(fs.readdirSync(folder).sort()).toEqual(["link", "old"]);
-});
+test(
+  "an old file is replaced by a whole copy only, and keeps its mode and links",
+  SLOW,
+  async () => {
+    const [whole, damaged, folder] = [copyOfFixture(), copyOfFixture(), freshPath()];
+    edit(join(damaged, "node-1/stripes.data"), (bytes) => bytes.fill(1, 0, 8));
+    fs.mkdirSync(folder);
+    const [old, link] = [join(folder, "old"), join(folder, "link")];
+    fs.writeFileSync(old, "kept", { mode: 0o600 });
+    fs.symlinkSync(old, link);
+    const copy = (path) =>
+      world.run(
+        ({ mpi, data: { path, link } }) => {
+          const file = mpi.openFile(path, "r", { striped: true });
+          try {
+            file.copyTo(link);
+          } catch ({ message }) {
+            return message;
+          } finally {
+            file.close();
+          }
+        },
+        { path, link },
+      );
+    expect((await copy(damaged))[3]).toContain(`(in a copy from '${damaged}' to '${link}')`);
+    expect(fs.readFileSync(old, "utf8")).toBe("kept");
+    expect(await copy(whole)).toEqual(Array(4).fill(undefined));
+    expect(fs.readFileSync(old).equals(CONTENTS)).toBe(true);
+    expect(fs.statSync(old).mode & 0o777).toBe(0o600);
+    expect(fs.readdirSync(folder).sort()).toEqual(["link", "old"]);
+  },
+);
 
-test("bad options, an ordinary file and a second writer are refused, and nothing is lost", async () => {
-  const [path, ordinary] = [copyOfFixture(), freshPath()];
-  fs.writeFileSync(ordinary, "kept");
-  await world.run(
-    ({ mpi, assert, data: { path, ordinary } }) => {
-      const striped = { striped: true };
-      for (const [options, message] of [
-        [true, /must be options/],
-        [{ stripe: true }, /no option "stripe"/],
-        [{ striped: 1 }, /striped is 1/],
-        [{ stripeBytes: 256 }, /needs striped: true/],
-        [{ striped: true, stripeBytes: 1000 }, /stripeBytes is 1000.*power of two/],
-        [{ striped: mpi.rank > 0 }, /ranks disagree/],
-      ]) {
-        assert.throws(() => mpi.openFile(path, "w", options), message);
-      }
-      assert.throws(() => mpi.openFile(ordinary, "w", striped), /cannot be a striped file/);
-      assert.throws(() => mpi.openFile(path, "w"), /open it with { striped: true }/);
-      for (const length of [5000, 50_000]) {
-        const tooLong = () => mpi.openFile("ж".repeat(length), "r", striped);
-        assert.throws(tooLong, { code: "ERR_MPI_IO", message: /too long/ });
-      }
-      const file = mpi.openFile(path, "r+", striped);
-      assert.throws(() => mpi.openFile(path, "w", striped), /already open for writing/);
-      mpi.openFile(path, "r", striped).close();
-      file.close();
-    },
-    { path, ordinary },
-  );
-  expect(await read(path)).toEqual(onAll(CONTENTS));
-  expect(fs.readFileSync(ordinary, "utf8")).toBe("kept");
-});
+test(
+  "bad options, an ordinary file and a second writer are refused, and nothing is lost",
+  SLOW,
+  async () => {
+    const [path, ordinary] = [copyOfFixture(), freshPath()];
+    fs.writeFileSync(ordinary, "kept");
+    await world.run(
+      ({ mpi, assert, data: { path, ordinary } }) => {
+        const striped = { striped: true };
+        for (const [options, message] of [
+          [true, /must be options/],
+          [{ stripe: true }, /no option "stripe"/],
+          [{ striped: 1 }, /striped is 1/],
+          [{ stripeBytes: 256 }, /needs striped: true/],
+          [{ striped: true, stripeBytes: 1000 }, /stripeBytes is 1000.*power of two/],
+          [{ striped: mpi.rank > 0 }, /ranks disagree/],
+        ]) {
+          assert.throws(() => mpi.openFile(path, "w", options), message);
+        }
+        assert.throws(() => mpi.openFile(ordinary, "w", striped), /cannot be a striped file/);
+        assert.throws(() => mpi.openFile(path, "w"), /open it with { striped: true }/);
+        for (const length of [5000, 50_000]) {
+          const tooLong = () => mpi.openFile("ж".repeat(length), "r", striped);
+          assert.throws(tooLong, { code: "ERR_MPI_IO", message: /too long/ });
+        }
+        const file = mpi.openFile(path, "r+", striped);
+        assert.throws(() => mpi.openFile(path, "w", striped), /already open for writing/);
+        mpi.openFile(path, "r", striped).close();
+        file.close();
+      },
+      { path, ordinary },
+    );
+    expect(await read(path)).toEqual(onAll(CONTENTS));
+    expect(fs.readFileSync(ordinary, "utf8")).toBe("kept");
+  },
+);

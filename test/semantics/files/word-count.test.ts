@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { folderWith, nicmpi } from "../../support/command.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 
 const TEXT = "The café’s cat,\r\nthe CAFÉ's dog\tand the 2 cœurs — naïve cat\n";
 const REPORT =
@@ -17,13 +18,16 @@ function count(ranks, contents, ...args) {
   return nicmpi(["-n", String(ranks), "examples/word-count.ts", path, ...args]);
 }
 
-test.each([
-  ["UTF-8 with a mark and combining accents", 5, `\ufeff${TEXT.normalize("NFD")}`, []],
-  ["UTF-16", 2, utf16, []],
-  ["text with colour codes", 1, TEXT.replace("dog", "\x1b[1;31mdog\x1b[0m"), []],
-  ["big-endian UTF-16", 3, Buffer.from(utf16).swap16(), []],
-  ["a named code page", 1, windows, ["windows-1252"]],
-])("word-count.ts reads %s on %i ranks", async (_, ranks, contents, args) => {
+sampled(test).each(
+  [
+    ["UTF-8 with a mark and combining accents", 5, `\ufeff${TEXT.normalize("NFD")}`, []],
+    ["UTF-16", 2, utf16, []],
+    ["text with colour codes", 1, TEXT.replace("dog", "\x1b[1;31mdog\x1b[0m"), []],
+    ["big-endian UTF-16", 3, Buffer.from(utf16).swap16(), []],
+    ["a named code page", 1, windows, ["windows-1252"]],
+  ],
+  rowsAt(0),
+)("word-count.ts reads %s on %i ranks", async (_, ranks, contents, args) => {
   expect(await count(ranks, contents, ...args)).toEqual({ status: 0, stdout: REPORT, stderr: "" });
 });
 
@@ -31,11 +35,11 @@ test.each([
   ["nothing", "", "0 words, 0 different\n"],
   ["one word that spans the ranks", "unbroken", "1 words, 1 different\n1\tunbroken\n"],
   ["several blocks", `é${" ".repeat(98)}`.repeat(1e5), "100000 words, 1 different\n100000\té\n"],
-])("it counts a file of %s", async (_, contents, stdout) => {
+])("it counts a file of %s", SLOW, async (_, contents, stdout) => {
   expect(await count(2, contents)).toEqual({ status: 0, stdout, stderr: "" });
 });
 
-test("it says once what is wrong with its input", async () => {
+test("it says once what is wrong with its input", SLOW, async () => {
   const refusal = (status, pattern) => ({
     status,
     stdout: "",

@@ -159,7 +159,7 @@ describe("in a world that runs several jobs", () => {
   const write = (...lines) => join(folderWith({ "main.ts": program(...lines) }), "main.ts");
 
   test("an array from the top of a program lasts, whatever runs between its jobs", async () => {
-    const keeper = write(
+    const retaining = write(
       "const tables = [3, 50_000].map((length) => mpi.alloc(Int32Array, length).fill(mpi.rank + 1));",
       "export default (isLast) => {",
       "  mpi.alloc(Int32Array, 3).fill(-1);",
@@ -172,7 +172,7 @@ describe("in a world that runs several jobs", () => {
       "export default () => [3, 50_000, 50_000].forEach((n) => mpi.alloc(Int32Array, n).fill(-1));",
     );
     for (const isLast of [false, false, true]) {
-      expect((await run(keeper, isLast))[1]).toEqual([[3], [3]]);
+      expect((await run(retaining, isLast))[1]).toEqual([[3], [3]]);
       await run(scribbler);
     }
   });

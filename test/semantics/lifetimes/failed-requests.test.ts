@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { runProgram, runWithNode } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 1 });
@@ -71,16 +72,20 @@ test("a failed request that nobody looked at fails a program that plain node sta
   expect(status).toBe(1);
 });
 
-test("a rank that throws runs its exit listeners, and its own error is the one reported", async () => {
-  const { status, stdout, stderr } = await runProgram(
-    "-n 2",
-    `import { mpi } from "nicmpi";
+test(
+  "a rank that throws runs its exit listeners, and its own error is the one reported",
+  SLOW,
+  async () => {
+    const { status, stdout, stderr } = await runProgram(
+      "-n 2",
+      `import { mpi } from "nicmpi";
     if (mpi.rank === 0) mpi.recv(1);
     process.on("exit", (status) => console.log("cleaned up after", status));
     process.on("exit", () => mpi.barrier());
     throw new Error("the real cause");`,
-  );
-  expect(stdout).toBe("cleaned up after 1\n");
-  expect(stderr).toContain("rank 1 failed\nError: the real cause");
-  expect(status).toBe(1);
-});
+    );
+    expect(stdout).toBe("cleaned up after 1\n");
+    expect(stderr).toContain("rank 1 failed\nError: the real cause");
+    expect(status).toBe(1);
+  },
+);

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { backlogBytes } from "../../../src/messaging/eager/credits.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { usePairs } from "../point-to-point/worlds.js";
 
 const BYTES = 8192;
@@ -11,7 +12,7 @@ test("the backlog holds 10,000 small messages at any number of ranks", () => {
   expect(backlogBytes(1024) / 64).toBeGreaterThanOrEqual(10_000);
 });
 
-describe.each(usePairs())("$title", (world) => {
+sampled(describe).each(usePairs(), ({ nodes }) => nodes > 1)("$title", (world) => {
   test("a fast sender gets a backlog ahead of a slow receiver, and no further", async () => {
     const [, leads] = await world.run(({ mpi, gates, assert, data: { bytes, backlog } }) => {
       const into = new Int32Array(bytes / 4);
@@ -52,23 +53,26 @@ describe.each(usePairs())("$title", (world) => {
     expect(result).toBeLessThan(1.2 * BACKLOG);
   });
 
-  test.each(["each other", "themselves"])("ranks that flood %s finish", async (whom) => {
-    const results = await world.run(
-      ({ mpi, data: { bytes, backlog, whom } }) => {
-        const peer = whom === "themselves" ? mpi.rank : 1 - mpi.rank;
-        const into = new Int32Array(bytes / 4);
-        let inOrder = 0;
-        // The second flood finds the credit as the first one left it.
-        for (let flood = 0; flood < 2; flood++) {
-          for (into[0] = 0; into[0] < 3 * backlog; into[0]++) mpi.send(into, peer);
-          for (let i = 0; i < 3 * backlog; i++) if (mpi.recv(peer, { into })[0] === i) inOrder++;
-        }
-        return inOrder;
-      },
-      { ...sizes, whom },
-    );
-    expect(results).toEqual([6 * BACKLOG, 6 * BACKLOG]);
-  });
+  sampled(test).each(["each other", "themselves"], rowsAt(0))(
+    "ranks that flood %s finish",
+    async (whom) => {
+      const results = await world.run(
+        ({ mpi, data: { bytes, backlog, whom } }) => {
+          const peer = whom === "themselves" ? mpi.rank : 1 - mpi.rank;
+          const into = new Int32Array(bytes / 4);
+          let inOrder = 0;
+          // The second flood finds the credit as the first one left it.
+          for (let flood = 0; flood < 2; flood++) {
+            for (into[0] = 0; into[0] < 3 * backlog; into[0]++) mpi.send(into, peer);
+            for (let i = 0; i < 3 * backlog; i++) if (mpi.recv(peer, { into })[0] === i) inOrder++;
+          }
+          return inOrder;
+        },
+        { ...sizes, whom },
+      );
+      expect(results).toEqual([6 * BACKLOG, 6 * BACKLOG]);
+    },
+  );
 
   test("a send that met a full backlog goes on once the backlog has shrunk", async () => {
     const [, last] = await world.run(({ mpi, gates, data: { bytes } }) => {
@@ -90,12 +94,12 @@ describe.each(usePairs())("$title", (world) => {
     expect(last).toBe("went on");
   });
 
-  test("20,000 messages just too large to be eager can be under way at once", async () => {
+  test("20,000 messages just too large to be eager can be under way at once", SLOW, async () => {
     const [, count] = await world.run(({ mpi }) => {
       if (mpi.rank === 0) {
         const array = mpi.alloc(Uint8Array, 16_385);
         const sends = Array.from({ length: 20_000 }, () => mpi.isend(array, 1));
-        mpi.send("all offered", 1, { tag: 1 });
+        mpi.send("all started", 1, { tag: 1 });
         return mpi.waitAll(sends).length;
       }
       const into = new Uint8Array(16_385);

@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
+import { SLOW } from "../../support/tiers.js";
 import { usePairs } from "../point-to-point/worlds.js";
 
 const MIB = 2 ** 20;
 
 describe.each(usePairs())("$title", (world) => {
-  test("a million mixed messages leave memory flat", async () => {
+  test("a million mixed messages leave memory flat", SLOW, async () => {
     const growths = await world.run(({ mpi, assert, errorOf }) => {
       process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
       const collectGarbage = process.getBuiltinModule("node:vm").runInNewContext("gc");
@@ -78,7 +79,7 @@ describe.each(usePairs())("$title", (world) => {
 
 // On worlds of their own, where untouched arrays cost nothing: used pages would have to be zeroed.
 describe.each(usePairs())("$title", (world) => {
-  test("with node memory full, messages flow through addresses above 2 GiB", async () => {
+  test("with node memory full, messages flow through addresses above 2 GiB", SLOW, async () => {
     const results = await world.run(({ mpi, gates, codeOf, scribble, pattern, assertPattern }) => {
       const peer = 1 - mpi.rank;
       const isFirstOnNode = mpi.rank === 0 || mpi.nodes > 1;

@@ -92,14 +92,17 @@ test("a window kept from an earlier job is refused", async () => {
   await world.run(({ assert }) => assert.throws(() => globalThis.kept.get(0), /job has ended/));
 });
 
+// Ranks that shared a node would race for the addresses that this test compares.
+const nodePerRank = useWorld({ ranks: 2, nodes: 2 });
+
 test("if one node has no room, every rank is told, and all can go on", () =>
-  world.run(({ mpi, assert }) => {
+  nodePerRank.run(({ mpi, assert }) => {
     const first = mpi.createWindow(Uint8Array, 3000);
     const address = first.local.byteOffset;
     first.free();
-    assert.throws(() => mpi.createWindow(Uint8Array, mpi.rank === 2 ? 2 ** 40 : 3000), {
+    assert.throws(() => mpi.createWindow(Uint8Array, mpi.rank === 1 ? 2 ** 40 : 3000), {
       code: "ERR_MPI_NO_MEMORY",
-      rank: 2,
+      rank: 1,
     });
     assert.equal(mpi.createWindow(Uint8Array, 3000).local.byteOffset, address);
   }));

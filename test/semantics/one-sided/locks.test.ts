@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { lossy } from "../../support/faults.js";
+import { rowsAt, sampled } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 5, nodes: 3 });
@@ -8,24 +9,27 @@ const fabrics = [
   ["under faults", { rounds: 12 }, { faults: lossy(9) }],
 ];
 
-test.each(fabrics)("a lock guards a get and an unflushed put, %s", async (_, data, options) => {
-  const totals = await world.run(
-    ({ mpi, data: { rounds } }) => {
-      const win = mpi.createWindow(Float64Array, 1);
-      const lock = mpi.createLock();
-      for (let i = 0; i < rounds; i++) {
-        lock.acquire();
-        win.put(Float64Array.of(win.get(3)[0] + 1), 3);
-        lock.release();
-      }
-      lock.free();
-      return win.local[0];
-    },
-    data,
-    options,
-  );
-  expect(totals).toEqual([0, 0, 0, 5 * data.rounds, 0]);
-});
+sampled(test).each(fabrics, rowsAt(0))(
+  "a lock guards a get and an unflushed put, %s",
+  async (_, data, options) => {
+    const totals = await world.run(
+      ({ mpi, data: { rounds } }) => {
+        const win = mpi.createWindow(Float64Array, 1);
+        const lock = mpi.createLock();
+        for (let i = 0; i < rounds; i++) {
+          lock.acquire();
+          win.put(Float64Array.of(win.get(3)[0] + 1), 3);
+          lock.release();
+        }
+        lock.free();
+        return win.local[0];
+      },
+      data,
+      options,
+    );
+    expect(totals).toEqual([0, 0, 0, 5 * data.rounds, 0]);
+  },
+);
 
 test.each(fabrics)("a rank can hold two targets' locks at once, %s", async (_, data, options) => {
   const totals = await world.run(

@@ -1,7 +1,8 @@
 // What a message costs, by counters and by the heap. Nothing here is timed.
 import { describe, expect, test } from "vitest";
 import { usableCores } from "../../../src/launch/pool/cores.js";
-import { usePairs, useTooledWorld, useWorlds } from "./worlds.js";
+import { sampled, slowUnless } from "../../support/tiers.js";
+import { oneNodeAnd, usePairs, useTooledWorld, useWorlds } from "./worlds.js";
 
 describe("within a node", () => {
   const world = useTooledWorld({ ranks: 2, nodes: 1 });
@@ -28,7 +29,7 @@ describe("within a node", () => {
   test.skipIf(usableCores() < 2)("both ranks copy half of a large blocking message", async () => {
     const [sent, received] = await world.run(({ mpi, assert }) => {
       const array = mpi.alloc(Uint8Array, 1_000_001);
-      // The sender helps only if it is still awake when its offer is matched.
+      // The sender helps only if it is still awake when its RTS is matched.
       for (let round = 1; ; round++) {
         const before = mpi.stats().host.bytesCopied;
         if (mpi.rank === 0) mpi.send(array.fill(round), 1);
@@ -55,39 +56,43 @@ describe("within a node", () => {
 });
 
 describe.each(usePairs())("$title", (world) => {
-  test("a small blocking send and receive allocate nothing in the steady state", async () => {
-    const ROUND_TRIPS = 2000;
-    const results = await world.run(({ mpi, data: roundTrips }) => {
-      const v8 = process.getBuiltinModule("node:v8");
-      const options = { into: new Float64Array(4) };
-      const peer = 1 - mpi.rank;
-      function bytesAllocated() {
-        const profiler = new v8.GCProfiler();
-        profiler.start();
-        const before = v8.getHeapStatistics().used_heap_size;
-        for (let i = 0; i < roundTrips; i++) {
-          mpi.send(options.into, peer);
-          mpi.recv(peer, options);
+  test(
+    "a small blocking send and receive allocate nothing in the steady state",
+    slowUnless(world.nodes === 1),
+    async () => {
+      const ROUND_TRIPS = 2000;
+      const results = await world.run(({ mpi, data: roundTrips }) => {
+        const v8 = process.getBuiltinModule("node:v8");
+        const options = { into: new Float64Array(4) };
+        const peer = 1 - mpi.rank;
+        function bytesAllocated() {
+          const profiler = new v8.GCProfiler();
+          profiler.start();
+          const before = v8.getHeapStatistics().used_heap_size;
+          for (let i = 0; i < roundTrips; i++) {
+            mpi.send(options.into, peer);
+            mpi.recv(peer, options);
+          }
+          let bytes = v8.getHeapStatistics().used_heap_size - before;
+          for (const { beforeGC, afterGC } of profiler.stop().statistics) {
+            bytes += beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize;
+          }
+          return bytes;
         }
-        let bytes = v8.getHeapStatistics().used_heap_size - before;
-        for (const { beforeGC, afterGC } of profiler.stop().statistics) {
-          bytes += beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize;
+        // The state is steady once the compiler has finished, which it does in its own time.
+        let bytes = Infinity;
+        for (let round = 0; round < 50 && bytes >= roundTrips; round++) {
+          bytes = mpi.allreduce(Math.abs(bytesAllocated()), "max");
         }
         return bytes;
-      }
-      // The state is steady once the compiler has finished, which it does in its own time.
-      let bytes = Infinity;
-      for (let round = 0; round < 50 && bytes >= roundTrips; round++) {
-        bytes = mpi.allreduce(Math.abs(bytesAllocated()), "max");
-      }
-      return bytes;
-    }, ROUND_TRIPS);
-    // Measuring takes a few hundred bytes. One object for each message would take 16 times this.
-    expect(Math.max(...results)).toBeLessThan(ROUND_TRIPS);
-  });
+      }, ROUND_TRIPS);
+      // Measuring takes a few hundred bytes. One object for each message would take 16 times this.
+      expect(Math.max(...results)).toBeLessThan(ROUND_TRIPS);
+    },
+  );
 });
 
-describe.each(useWorlds())("$title", (world) => {
+sampled(describe).each(useWorlds(), oneNodeAnd())("$title", (world) => {
   test("10,000 small sends need no receiver, and their receives no sender", async () => {
     const [, received] = await world.run(({ mpi, gates }) => {
       if (mpi.rank === 0) {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { useWorlds } from "./worlds.js";
+import { sampled, slowUnless } from "../../support/tiers.js";
+import { everyProtocol, oneNodeAnd, useWorlds } from "./worlds.js";
 
 const KIB = 1024;
 /** One line, the V8 heap, the bounce buffer, eager, then one chunk and all lanes, near and far. */
@@ -8,35 +9,53 @@ const SIZES = [0, 1, ...THRESHOLDS.flatMap((bytes) => [bytes - 1, bytes, bytes +
 const PLACES = ["ordinary", "alloc"];
 const ROUTES = PLACES.flatMap((from) => PLACES.map((to) => ({ from, to })));
 
-describe.each(useWorlds())("$title", (world) => {
-  describe.each(ROUTES)("from an $from array to an $to array", (route) => {
-    test.each(["send", "isend"])("%s moves every size, and nothing around it", async (call) => {
-      const [, received] = await world.run(
-        ({ mpi, assert, arrayIn, scribble, assertPattern, data: { from, to, call, sizes } }) => {
-          let received = 0;
-          for (const size of sizes) {
-            if (mpi.rank === 0) {
-              const array = scribble(arrayIn(from, size + 3).subarray(3), size);
-              mpi[call](array, 1)?.wait();
-              // The call is complete, so the array is the program's again.
-              array.fill(0);
-            } else if (mpi.rank === 1) {
-              const whole = arrayIn(to, size + 2).fill(7);
-              const into = whole.subarray(1, size + 1);
-              assert.equal(mpi.recv(0, { into }), into);
-              assertPattern(into, size, size);
-              assert.deepEqual([whole[0], whole[size + 1]], [7, 7]);
-              received++;
-            }
-          }
-          return received;
-        },
-        { ...route, call, sizes: SIZES },
-      );
-      expect(received).toBe(SIZES.length);
-    });
-  });
+const worlds = useWorlds();
+const isDefault = oneNodeAnd("auto");
 
+sampled(describe).each(worlds, everyProtocol)("$title", (world) => {
+  sampled(describe).each(ROUTES, ({ from, to }) => isDefault(world) || from === to)(
+    "from an $from array to an $to array",
+    (route) => {
+      sampled(test).each(["send", "isend"], (call) => isDefault(world) || call === "isend")(
+        "%s moves every size, and nothing around it",
+        async (call) => {
+          const [, received] = await world.run(
+            ({
+              mpi,
+              assert,
+              arrayIn,
+              scribble,
+              assertPattern,
+              data: { from, to, call, sizes },
+            }) => {
+              let received = 0;
+              for (const size of sizes) {
+                if (mpi.rank === 0) {
+                  const array = scribble(arrayIn(from, size + 3).subarray(3), size);
+                  mpi[call](array, 1)?.wait();
+                  // The call is complete, so the array is the program's again.
+                  array.fill(0);
+                } else if (mpi.rank === 1) {
+                  const whole = arrayIn(to, size + 2).fill(7);
+                  const into = whole.subarray(1, size + 1);
+                  assert.equal(mpi.recv(0, { into }), into);
+                  assertPattern(into, size, size);
+                  assert.deepEqual([whole[0], whole[size + 1]], [7, 7]);
+                  received++;
+                }
+              }
+              return received;
+            },
+            { ...route, call, sizes: SIZES },
+          );
+          expect(received).toBe(SIZES.length);
+        },
+      );
+    },
+  );
+});
+
+sampled(describe).each(worlds, isDefault)("$title", (world) => {
   test("every kind of array keeps its class and bits, in memory of its own", async () => {
     const [, names] = await world.run(({ mpi, assert, scribble, assertPattern }) => {
       const types = [
@@ -154,7 +173,7 @@ describe.each(useWorlds())("$title", (world) => {
     expect(turns).toEqual(turns.map((_, rank) => (rank + world.ranks - 1) % world.ranks));
   });
 
-  test("an isend too large to be staged still arrives", async () => {
+  test("an isend too large to be staged still arrives", slowUnless(world.nodes === 1), async () => {
     const [, result] = await world.run(({ mpi }) => {
       if (mpi.rank === 0) mpi.isend(new Int32Array(2 ** 24 + 1).fill(3), 1).wait();
       if (mpi.rank !== 1) return undefined;

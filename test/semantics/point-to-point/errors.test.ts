@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { useWorlds } from "./worlds.js";
+import { sampled } from "../../support/tiers.js";
+import { oneNodeAnd, useWorlds } from "./worlds.js";
 
 /** A call on rank 1, and what its message must say. */
 const BAD_CALLS = [
@@ -51,7 +52,7 @@ const BAD_CALLS = [
   ],
 ];
 
-describe.each(useWorlds())("$title", (world) => {
+sampled(describe).each(useWorlds(), oneNodeAnd("auto"))("$title", (world) => {
   test("a bad argument is refused at once, posts nothing, and the job goes on", async () => {
     const [, outcomes] = await world.run(
       (given) => {

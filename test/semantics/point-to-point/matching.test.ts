@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { ANY_TAG, PROC_NULL } from "../../../dist/index.js";
-import { useWorlds } from "./worlds.js";
+import { sampled } from "../../support/tiers.js";
+import { oneNodeAnd, useWorlds } from "./worlds.js";
 
 const upTo = (count) => [...Array(count).keys()];
 
-describe.each(useWorlds())("$title", (world) => {
+sampled(describe).each(useWorlds(), oneNodeAnd("auto", "onload", "tupleq"))("$title", (world) => {
   test.each(["exact", "any source", "any tag", "any source, any tag"])(
     "%s: a sender's messages keep their order, across sizes and the switch to a ring",
     async (pattern) => {

@@ -1,6 +1,7 @@
 // One receiver, and a script of sends, receives, probes and cancels, checked against MPI's rules.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { sampled } from "../../support/tiers.js";
 import { useWorlds } from "./worlds.js";
 
 const rank = fc.integer({ min: 0, max: 2 });
@@ -133,20 +134,23 @@ function withoutRaces(steps) {
   }));
 }
 
-describe.each(useWorlds())("$title", (world) => {
-  test("random traffic is matched as the model says", async () => {
-    const arrivesLate = world.protocol === "tupleq";
-    const property = fc.asyncProperty(
-      arrivesLate ? script.map(withoutRaces) : script,
-      async (steps) => {
-        const expected = model(steps);
-        const [result] = await world.run(play, {
-          steps,
-          foreseen: arrivesLate ? expected : undefined,
-        });
-        expect(result).toEqual(expected);
-      },
-    );
-    await fc.assert(property, { seed: 2003, numRuns: world.faults ? 15 : 40 });
-  });
-});
+sampled(describe).each(useWorlds(), ({ protocol, faults }) => protocol === "auto" && !faults)(
+  "$title",
+  (world) => {
+    test("random traffic is matched as the model says", async () => {
+      const arrivesLate = world.protocol === "tupleq";
+      const property = fc.asyncProperty(
+        arrivesLate ? script.map(withoutRaces) : script,
+        async (steps) => {
+          const expected = model(steps);
+          const [result] = await world.run(play, {
+            steps,
+            foreseen: arrivesLate ? expected : undefined,
+          });
+          expect(result).toEqual(expected);
+        },
+      );
+      await fc.assert(property, { seed: 2003, numRuns: world.faults ? 15 : 40 });
+    });
+  },
+);

@@ -1,8 +1,9 @@
 // Values on their way between ranks, and between a job and its launcher. See also unit/values.test.ts.
 import { describe, expect, test } from "vitest";
-import { useTooledWorld, useWorlds } from "./worlds.js";
+import { sampled } from "../../support/tiers.js";
+import { oneNodeAnd, useTooledWorld, useWorlds } from "./worlds.js";
 
-describe.each(useWorlds())("$title", (world) => {
+sampled(describe).each(useWorlds(), oneNodeAnd("auto"))("$title", (world) => {
   test("a long value arrives whole by every way of sending and receiving", async () => {
     const [, received] = await world.run(({ mpi, assert, arrayIn, scribble }) => {
       let received = 0;

@@ -1,12 +1,13 @@
 import { describe, expect, test } from "vitest";
 import { ACROSS_PROCESSES } from "../../support/cluster-world.js";
 import { folderWith } from "../../support/command.js";
+import { sampled } from "../../support/tiers.js";
 import { usePairs, useWorlds, withOptions } from "./worlds.js";
 
 const worlds = useWorlds();
 const striping = withOptions(worlds[1] ?? worlds[0], { rails: 3, railPolicy: "stripe" });
 
-describe.each([...worlds, striping])("$title", (world) => {
+sampled(describe).each([...worlds, striping], (world) => world === worlds[1])("$title", (world) => {
   test("every kind of buffer can be sent to every other, and gaps stay untouched", async () => {
     const [, pairs] = await world.run(({ mpi, assert, arrayIn }) => {
       if (mpi.rank > 1) return undefined;
@@ -79,7 +80,7 @@ describe.each(usePairs())("$title", (world) => {
       return mpi.stats();
     });
     expect(stats.map(({ host }) => host.bytesCopied)).toEqual([0, 0]);
-    // Between nodes the agents also copy the offer and the signal.
+    // Between nodes the agents also copy the RTS and the FIN.
     // MPI takes one stretch of memory, so between processes the agent scatters from a block of its own.
     expect(Math.floor(stats[1].nic.bytesCopied / 1000)).toBe(ACROSS_PROCESSES ? 160 : 80);
   });

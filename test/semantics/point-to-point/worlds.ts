@@ -70,6 +70,14 @@ export function useWorlds() {
   ];
 }
 
+/** For `sampled`: the world of one node, and these protocols on a fabric with no faults. */
+export function oneNodeAnd(...protocols) {
+  return (world) => !world.faults && (world.nodes === 1 || protocols.includes(world.protocol));
+}
+
+/** For `sampled`: every world with no faults, and the default protocol under faults. */
+export const everyProtocol = (world) => !world.faults || world.protocol === "auto";
+
 /** For tests of load: two ranks, within a node and between nodes. */
 export function usePairs() {
   return (ACROSS_PROCESSES ? [2] : [1, 2]).map((nodes) => useTooledWorld({ ranks: 2, nodes }));

@@ -60,7 +60,7 @@ const project = folderWith({
     "if (mpi.rank === 0) console.log(String(text));",
   ),
   "float16.ts": readFileSync(new URL("programs/float16.ts", import.meta.url)),
-  "lone.mjs": program("console.log(mpi.size, mpi.allreduce(2));"),
+  "singleton.mjs": program("console.log(mpi.size, mpi.allreduce(2));"),
   "embed.mjs": `import { createWorld, MpiError, run } from "nicmpi";${EMBEDDING}`,
   "embed.cjs": `const { createWorld, MpiError, run } = require("nicmpi");${EMBEDDING}`,
 });
@@ -163,7 +163,7 @@ describe.each(nodes)("$name", ({ name, node }) => {
   });
 
   test("plain node is a world of one rank", async () => {
-    expect(await launch(node, ["lone.mjs"])).toEqual(success("1 2\n"));
+    expect(await launch(node, ["singleton.mjs"])).toEqual(success("1 2\n"));
   });
 
   if (name === "node-24" || name === "node-26") {

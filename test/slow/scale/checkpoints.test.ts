@@ -18,7 +18,7 @@ test.each([
   },
 );
 
-const world = useWorld({ ranks: 1, timeout: 600 });
+const world = useWorld({ ranks: 1 });
 
 test("one array of more than 4 GiB is saved and restored", { timeout: 900_000 }, async () => {
   const options = { checkpointDir: folderWith() };

@@ -27,17 +27,20 @@ describe("on 64 ranks", () => {
   });
 
   test("a rank takes 32 connections, and its other peers still get through", async () => {
-    const counts = await countsAfter(many, ({ mpi, meet, untilAgent, sendUpTo, receiveUpTo }) => {
-      // Node 0 has ranks 0 to 21, and its agent answers 42 requests from the other nodes.
-      if (mpi.node > 0) sendUpTo(17, 0);
-      if (mpi.rank === 0) untilAgent((nic) => nic.handshakes === 42);
-      meet(0);
-      if (mpi.node > 0) sendUpTo(30, 0, 17);
-      if (mpi.rank === 0) for (let rank = 22; rank < 64; rank++) receiveUpTo(30, rank);
-      // Each of these follows its rank's refusal.
-      if (mpi.rank === 0) for (let rank = 22; rank < 64; rank++) mpi.send(0, rank);
-      if (mpi.node > 0) mpi.recv(0);
-    });
+    const counts = await countsAfter(
+      many,
+      ({ mpi, gateBarrier, untilAgent, sendUpTo, receiveUpTo }) => {
+        // Node 0 has ranks 0 to 21, and its agent answers 42 requests from the other nodes.
+        if (mpi.node > 0) sendUpTo(17, 0);
+        if (mpi.rank === 0) untilAgent((nic) => nic.handshakes === 42);
+        gateBarrier(0);
+        if (mpi.node > 0) sendUpTo(30, 0, 17);
+        if (mpi.rank === 0) for (let rank = 22; rank < 64; rank++) receiveUpTo(30, rank);
+        // Each of these follows its rank's refusal.
+        if (mpi.rank === 0) for (let rank = 22; rank < 64; rank++) mpi.send(0, rank);
+        if (mpi.node > 0) mpi.recv(0);
+      },
+    );
     expect(counts[0].connections).toBe(32);
     expect(total(counts.slice(1), "connections")).toBe(32);
   });

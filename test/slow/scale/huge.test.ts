@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { useWorld } from "../../support/worlds.js";
 
-const world = useWorld({ ranks: 2, nodes: 1, timeout: 110 });
+const world = useWorld({ ranks: 2, nodes: 1 });
 
 /** Rank 0 marks an array, sparsely, and each call must bring rank 1 the marks. */
 function carry({ mpi, data: { bytes, calls, places } }) {
@@ -32,7 +32,7 @@ test("an mpi.alloc array of more than 2 GiB can be received into", async () => {
 });
 
 describe("on two nodes", () => {
-  const twoNodes = useWorld({ ranks: 2, nodes: 2, timeout: 110 });
+  const twoNodes = useWorld({ ranks: 2, nodes: 2 });
 
   test("a gatherv of more than 2 GiB", async () => {
     const [atRoot] = await twoNodes.run(({ mpi }) => {

@@ -63,7 +63,7 @@ test("while a disk is stuck its agent works on, and the wait is no deadlock", as
     "if (mpi.rank === 2) mpi.recv(1);",
     "file.close();",
   );
-  // It then outlasts several looks of the deadlock watch, with every rank asleep.
+  // It then outlasts several checks for a deadlock, with every rank asleep.
   const hook = beforeWriting(`
     fs.closeSync(fs.openSync("stuck", "w"));
     while (fs.existsSync("stuck")) pause(1);

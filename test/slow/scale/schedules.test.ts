@@ -9,7 +9,7 @@ import { simulate } from "../../support/simulator.js";
 const one = () => 1;
 const floorLg = (n) => Math.floor(Math.log2(n));
 const ceilLg = (n) => Math.ceil(Math.log2(n));
-/** Beyond a power of two, guests check in first and are released last. */
+/** Beyond a power of two, the extra ranks check in first and are released last. */
 const doubling = (n) => floorLg(n) + (n === 2 ** floorLg(n) ? 0 : 2);
 /** Up a tree that collects 8 into 1 at each level, then one multicast. */
 const gatherAndMulticast = (n) => Math.ceil(Math.log2(n) / 3) + 1;

@@ -5,6 +5,7 @@ import { createWorld } from "../../../../dist/index.js";
 import { unmetRestriction } from "../../../../src/collectives/algorithm.js";
 import { Team } from "../../../../src/comm/team.js";
 import { Topology } from "../../../../src/fabric/topology.js";
+import { jobTimeout } from "../../../support/time-limit.js";
 import { ARRAY_TYPES } from "./inputs.js";
 import { ARITHMETIC, FUNCTIONS } from "./oracle.js";
 
@@ -13,7 +14,7 @@ const KIB = 1024;
 /** Sizes in bytes at which the runtime changes its ways. Streaming has tests of its own. */
 export const THRESHOLDS = {
   "arrays on V8's heap": 64,
-  "data inside a shared card": 352,
+  "data inside a shared cell": 352,
   "concurrent allgather": KIB,
   "the bounce buffer": 2 * KIB,
   "short shared reductions": 8 * KIB,
@@ -52,10 +53,10 @@ export function useCaseWorld(options) {
       });
     },
     async expectOracle(members, cases, jobOptions = {}) {
-      world ??= createWorld({ timeout: 60, ...options });
+      world ??= createWorld(options);
       const differences = await (
         await world
-      ).run(runner, { ...jobOptions, data: { members, cases } });
+      ).run(runner, { timeout: jobTimeout(), ...jobOptions, data: { members, cases } });
       expect(differences.flat()).toEqual([]);
     },
   };

@@ -81,7 +81,7 @@ function value({ type, op }, length, random) {
   }[type]();
 }
 
-/** The length of each block of a rank's input. In a third of ragged cases most are 0. */
+/** The length of each block of a rank's input. In a third of variable-count cases most are 0. */
 export function countsOf({ collective, length, seed }, rank, size) {
   const isCutAlike = collective === "reduceScatter";
   const { below, pick } = randomStream(seed, isCutAlike ? 0 : rank, 1);

@@ -3,19 +3,19 @@ import { readSourceText } from "../src/launch/program/source-text.js";
 import { ratioText } from "./markdown.js";
 import { GRID_SIZES, sizeText } from "./sizes.js";
 import type { Figures } from "./run.js";
-import { callName, layoutText, ordersOf, overOpenMpi } from "./suites/calls.js";
+import { callName, layoutText, specsOf, overOpenMpi } from "./suites/calls.js";
 import { geometricMean, type Grid, GRID_CALLS, GRIDS } from "./suites/grid.js";
 
 // There is no background, and each colour stands out from both white and black. A media query
 // would follow the reader's system, and not the page that shows the picture.
-const INK = "#757e89";
+const TEXT_COLOUR = "#757e89";
 const FASTER = "#2f81f7";
 const SLOWER = "#d9730d";
 
 const LABELS_WIDTH = 130;
 const PANEL_WIDTH = 220;
 /** The longest bar. It leaves room for its label. */
-const REACH = 72;
+const MAX_BAR_WIDTH = 72;
 const TOP = 76;
 const ROW_HEIGHT = 15;
 const CALL_HEIGHT = ROW_HEIGHT * GRID_SIZES.length + 8;
@@ -49,17 +49,17 @@ export function drawChart(figures: Figures): string {
     text(width - 100, 16, "◀ nicmpi is faster", `text-anchor="end" fill="${FASTER}"`),
     text(width, 16, "is slower ▶", `text-anchor="end" fill="${SLOWER}"`),
     ...rowLabels(),
-    ...panels.flatMap((ratios, i) => panel(i, ratios, REACH / widestLog)),
+    ...panels.flatMap((ratios, i) => panel(i, ratios, MAX_BAR_WIDTH / widestLog)),
     text(0, BOTTOM + 14, caption, 'font-size="11"'),
   ];
   const frame = `width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img"`;
-  const style = `font-family="system-ui, sans-serif" font-size="12" fill="${INK}"`;
+  const style = `font-family="system-ui, sans-serif" font-size="12" fill="${TEXT_COLOUR}"`;
   return `<svg xmlns="http://www.w3.org/2000/svg" ${frame} ${style}>\n${parts.join("\n")}\n</svg>\n`;
 }
 
 function ratiosOf({ cases }: Figures, { ranks, arrays }: Grid): number[] {
-  return GRID_CALLS.flatMap((call) => ordersOf(call, GRID_SIZES, arrays)).map((order) => {
-    const wanted = callName(ranks, order);
+  return GRID_CALLS.flatMap((call) => specsOf(call, GRID_SIZES, arrays)).map((spec) => {
+    const wanted = callName(ranks, spec);
     const found = cases.find(({ suite, name }) => suite === "targets" && name === wanted);
     const ratio = found?.timings && overOpenMpi(found.timings);
     if (ratio && ratio > 0 && ratio < Infinity) return ratio;
@@ -100,7 +100,7 @@ function panel(index: number, ratios: readonly number[], pixelsPerLog: number): 
     text(axis, 46, heading, 'text-anchor="middle" font-weight="600"'),
     text(axis, 62, `geometric mean ${ratioText(geometricMean(ratios))}`, 'text-anchor="middle"'),
     ...bars,
-    `<path d="M${axis} ${TOP - 5}V${BOTTOM - 6}" stroke="${INK}"/>`,
+    `<path d="M${axis} ${TOP - 5}V${BOTTOM - 6}" stroke="${TEXT_COLOUR}"/>`,
   ];
 }
 

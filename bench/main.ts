@@ -31,7 +31,7 @@ const OPTIONS = {
 export default async function main(args: string[]): Promise<number> {
   let act: () => Promise<number> | number;
   try {
-    act = understand(args);
+    act = parseCommand(args);
   } catch (error) {
     console.error(`${(error as Error).message}\n\n${USAGE}`);
     return 2;
@@ -40,14 +40,14 @@ export default async function main(args: string[]): Promise<number> {
 }
 
 /** Whatever this throws is the user's to put right. */
-function understand(args: string[]): () => Promise<number> | number {
+function parseCommand(args: string[]): () => Promise<number> | number {
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
-  if (values.help) return () => say(USAGE);
+  if (values.help) return () => print(USAGE);
   if (positionals[0] === "chart") {
     if (positionals.length !== 3) throw new Error("chart takes a file to read and one to write.");
     const [from, to] = positionals.slice(1).map(usersFile);
     writeFileSync(to, drawChart(readFigures(from)));
-    return () => say(`Wrote ${to}`);
+    return () => print(`Wrote ${to}`);
   }
 
   const chosen = choose(positionals, values.list ? SUITES : [SUITES[0]], values.quick);
@@ -56,7 +56,8 @@ function understand(args: string[]): () => Promise<number> | number {
     const hint = elsewhere.length > 0 ? ` Try it with the suite ${elsewhere.join(" or ")}.` : "";
     throw new Error(`No case matches "${positionals.join(" ")}".${hint}`);
   }
-  if (values.list) return () => say(positionals.length > 0 ? caseList(chosen) : suiteList(chosen));
+  if (values.list)
+    return () => print(positionals.length > 0 ? caseList(chosen) : suiteList(chosen));
 
   const json = values.json === undefined ? undefined : usersFile(values.json);
   // A file that cannot be written should say so now, and not after minutes of measuring.
@@ -89,7 +90,7 @@ function caseList(chosen: readonly Chosen[]): string {
   return table(["Suite", "Case"], rows);
 }
 
-function say(text: string): number {
+function print(text: string): number {
   console.log(text);
   return 0;
 }

@@ -2,7 +2,7 @@
 import { cpus } from "node:os";
 import { usableCores } from "../src/launch/pool/cores.js";
 import { casesOf, type Chosen } from "./choose.js";
-import { Lab } from "./lab.js";
+import { Testbed } from "./testbed.js";
 import { ratioText, table } from "./markdown.js";
 import { measure } from "./measure.js";
 import { C_FLAGS, findOpenMpi } from "./peers/open-mpi.js";
@@ -15,7 +15,7 @@ import {
   type Verdict,
   verdictOf,
 } from "./suite.js";
-import { SMOKE } from "./warm-up.js";
+import { SMOKE_TEST_EFFORT } from "./warm-up.js";
 
 /** What `--json` writes. */
 export interface Figures {
@@ -30,7 +30,7 @@ export interface Figures {
 
 export class Run {
   readonly figures: Figures;
-  private readonly lab: Lab;
+  private readonly testbed: Testbed;
   private readonly progress: Progress;
 
   constructor(
@@ -43,7 +43,7 @@ export class Run {
     const machine = { cpu, cores, node: process.versions.node, openMpi: openMpi?.version };
     const unit = "microseconds";
     this.figures = { format: 1, machine, quick, unit, cases: [], targets: [], failures: [] };
-    this.lab = new Lab(openMpi);
+    this.testbed = new Testbed(openMpi);
     this.progress = new Progress(chosen.flatMap(casesOf).length);
   }
 
@@ -52,7 +52,7 @@ export class Run {
     console.log(header(this.figures));
     for (const { suite, sections } of this.chosen) {
       for (const section of sections) {
-        await this.section(suite.name, section).finally(() => this.lab.clear());
+        await this.section(suite.name, section).finally(() => this.testbed.clear());
         save(this.figures);
       }
     }
@@ -89,8 +89,8 @@ export class Run {
     this.progress.begin(name);
     try {
       const timings = await measure(
-        await next.sides(this.lab),
-        this.figures.quick ? SMOKE : effort,
+        await next.sides(this.testbed),
+        this.figures.quick ? SMOKE_TEST_EFFORT : effort,
       );
       this.progress.end();
       return { name, timings };
@@ -99,7 +99,7 @@ export class Run {
       const message = error instanceof Error ? error.message : String(error);
       console.error(`${name} failed: ${message}`);
       this.figures.failures.push({ name, message });
-      await this.lab.clear();
+      await this.testbed.clear();
       return undefined;
     }
   }

@@ -1,5 +1,5 @@
 import { KIB, MIB } from "../src/memory/layout.js";
-import { BRISK, type Effort, PATIENT, SPARING } from "./warm-up.js";
+import { SHORT_EFFORT, type Effort, LONG_EFFORT, MINIMAL_EFFORT } from "./warm-up.js";
 
 export { KIB, MIB };
 
@@ -13,7 +13,7 @@ export function sweptSizes(isQuick: boolean): number[] {
 
 /** A sweep starts each loop at its smallest size, which therefore has to wait for the compiler. */
 export function sweepEffort(bytes: number): Effort {
-  return bytes <= 8 ? PATIENT : bytes < 16 * MIB ? BRISK : SPARING;
+  return bytes <= 8 ? LONG_EFFORT : bytes < 16 * MIB ? SHORT_EFFORT : MINIMAL_EFFORT;
 }
 
 /** The text of a table has a space before the unit, and a case's name has none. */

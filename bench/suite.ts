@@ -1,5 +1,5 @@
 /** The shape of the benchmark: a suite has sections, each a table with a row for each case. */
-import type { Lab } from "./lab.js";
+import type { Testbed } from "./testbed.js";
 import type { Sides, Timings } from "./measure.js";
 import type { Effort } from "./warm-up.js";
 
@@ -26,7 +26,7 @@ export interface Case {
   /** Words to filter by. */
   name: string;
   effort: Effort;
-  sides(lab: Lab): Sides | Promise<Sides>;
+  sides(testbed: Testbed): Sides | Promise<Sides>;
   row(timings: Timings): string[];
   targets?(timings: Timings): Target[];
 }

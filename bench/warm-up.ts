@@ -12,7 +12,7 @@ export type Sampler = (counts: Counts) => Promise<number>;
 export interface Effort {
   samples: number;
   sampleMs: number;
-  fewestIterations: number;
+  minIterations: number;
   /**
    * V8 compiles on other threads, slowly if the ranks fill the cores. So a warm-up ends only when
    * it has gained nothing for this long.
@@ -20,14 +20,24 @@ export interface Effort {
   settledMs: number;
 }
 
-export const CAREFUL: Effort = { samples: 9, sampleMs: 20, fewestIterations: 4, settledMs: 400 };
+export const STANDARD_EFFORT: Effort = {
+  samples: 9,
+  sampleMs: 20,
+  minIterations: 4,
+  settledMs: 400,
+};
 /** For many threads, each of which compiles the library for itself. */
-export const PATIENT: Effort = { ...CAREFUL, sampleMs: 60, settledMs: 1500 };
+export const LONG_EFFORT: Effort = { ...STANDARD_EFFORT, sampleMs: 60, settledMs: 1500 };
 /** For a sweep, once an earlier case has warmed up the same loop. */
-export const BRISK: Effort = { samples: 5, sampleMs: 10, fewestIterations: 4, settledMs: 150 };
+export const SHORT_EFFORT: Effort = { samples: 5, sampleMs: 10, minIterations: 4, settledMs: 150 };
 /** For operations so long that the compiler plays no part. */
-export const SPARING: Effort = { samples: 3, sampleMs: 20, fewestIterations: 2, settledMs: 0 };
-export const SMOKE: Effort = { samples: 1, sampleMs: 0, fewestIterations: 2, settledMs: 0 };
+export const MINIMAL_EFFORT: Effort = { samples: 3, sampleMs: 20, minIterations: 2, settledMs: 0 };
+export const SMOKE_TEST_EFFORT: Effort = {
+  samples: 1,
+  sampleMs: 0,
+  minIterations: 2,
+  settledMs: 0,
+};
 
 const MAX_WARM_UP_MS = 8000;
 
@@ -35,7 +45,7 @@ const MAX_WARM_UP_MS = 8000;
 export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> {
   let iterations = 1;
   let fastestMs = Infinity;
-  if (effort.sampleMs === 0) return countsOf(effort.fewestIterations);
+  if (effort.sampleMs === 0) return countsOf(effort.minIterations);
   const trial = async (): Promise<number> => {
     const start = performance.now();
     const ms = (await sampler(countsOf(iterations))) * 1e3;
@@ -45,7 +55,7 @@ export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> 
     fastestMs = Math.min(fastestMs, ms);
     // A very short loop is a poor guide, so the count grows by steps.
     const fitting = Math.min(effort.sampleMs / fastestMs, iterations * 16, affordable);
-    iterations = Math.max(effort.fewestIterations, Math.ceil(fitting));
+    iterations = Math.max(effort.minIterations, Math.ceil(fitting));
     return ms;
   };
 

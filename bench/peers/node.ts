@@ -6,7 +6,7 @@ import { Piscina } from "piscina";
 import { programFile, scratchFolder } from "../files.js";
 import type { Side } from "../measure.js";
 import { check } from "../programs/data.js";
-import type { Player, Step } from "../programs/node-peers.js";
+import type { PingPongTask, FanOutTask } from "../programs/node-peers.js";
 import type { Counts } from "../warm-up.js";
 
 export class NodePeers {
@@ -24,13 +24,13 @@ export class NodePeers {
     const length = bytes / Float64Array.BYTES_PER_ELEMENT;
     const sample = async (counts: Counts): Promise<number> => {
       const { port1, port2 } = new MessageChannel();
-      const games = [port1, port2].map((port, rank) => {
-        const player: Player = { rank, length, port, ...counts };
+      const results = [port1, port2].map((port, rank) => {
+        const task: PingPongTask = { rank, length, port, ...counts };
         // piscina's types take the transfer list of `postMessage` from an overload that has none.
         const transferList = [port] as never;
-        return this.pool.run(player, { name: "pingPong", transferList }) as Promise<number>;
+        return this.pool.run(task, { name: "pingPong", transferList }) as Promise<number>;
       });
-      return (await Promise.all(games))[0];
+      return (await Promise.all(results))[0];
     };
     return { kind: "javascript", sample };
   }
@@ -39,7 +39,7 @@ export class NodePeers {
   fanOut(bytes: number): Side {
     const total = new Float64Array(bytes / Float64Array.BYTES_PER_ELEMENT);
     const contribution = (_: unknown, rank: number): Promise<Float64Array> =>
-      this.pool.run({ rank, total } satisfies Step, { name: "contribute" });
+      this.pool.run({ rank, total } satisfies FanOutTask, { name: "contribute" });
     const loop = async (iterations: number): Promise<void> => {
       for (let i = 0; i < iterations; i++)
         addUp(total, await Promise.all(Array.from({ length: this.threads }, contribution)));

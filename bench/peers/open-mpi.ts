@@ -7,7 +7,7 @@ import type { Readable, Writable } from "node:stream";
 import type { Command } from "../command.js";
 import { programFile, scratchFolder } from "../files.js";
 import { TIMEOUT_SECONDS } from "../measure.js";
-import type { CallOrder } from "../programs/calls.js";
+import type { CallSpec } from "../programs/calls.js";
 import type { Counts } from "../warm-up.js";
 
 export type Transport = "memory" | "tcp";
@@ -44,16 +44,16 @@ export class OpenMpi {
 
   /** All of an mpirun command but its program. */
   launcher(processes: number, over: Transport, binding?: "unbound"): Command {
-    const isCrowded = processes > this.cores;
-    const crowded = ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"];
+    const isOversubscribed = processes > this.cores;
+    const oversubscribed = ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"];
     return [
       `mpirun${this.suffix}`,
       ...["-n", String(processes)],
       // Left to itself, mpirun counts neither hardware threads nor a container's quota as we do.
       ...["--host", `localhost:${this.cores}`],
       ...["--mca", "pml", "ob1", ...TRANSPORTS[over]],
-      ...(isCrowded ? crowded : []),
-      ...(isCrowded || binding === "unbound" ? ["--bind-to", "none"] : []),
+      ...(isOversubscribed ? oversubscribed : []),
+      ...(isOversubscribed || binding === "unbound" ? ["--bind-to", "none"] : []),
       ...(process.getuid?.() === 0 ? ["--allow-run-as-root"] : []),
     ];
   }
@@ -68,42 +68,42 @@ export class OpenMpi {
 }
 
 /** A running twin. Its ranks sleep in the kernel between samples, and end with their input. */
-export class Twin {
+export class OpenMpiJob {
   private readonly mpirun: ChildProcessByStdio<Writable, Readable, Readable>;
   private readonly answers: AsyncIterator<string, undefined>;
   private readonly ended: Promise<unknown>;
   /** Shown only on failure: in a container, Open MPI can warn at every large message. */
-  private complaints = "";
+  private errorOutput = "";
 
   constructor(openMpi: OpenMpi, ranks: number, over: Transport) {
     const [file, ...args] = openMpi.command("calls", ranks, over);
     this.mpirun = spawn(file, [...args, scratchFolder()]);
-    const complain = (what: Buffer | Error): void => {
-      this.complaints = (this.complaints + what.toString()).slice(-4000);
+    const recordError = (what: Buffer | Error): void => {
+      this.errorOutput = (this.errorOutput + what.toString()).slice(-4000);
     };
-    this.mpirun.on("error", complain);
-    this.mpirun.stdin.on("error", complain);
-    this.mpirun.stderr.on("data", complain);
+    this.mpirun.on("error", recordError);
+    this.mpirun.stdin.on("error", recordError);
+    this.mpirun.stderr.on("data", recordError);
     this.answers = createInterface(this.mpirun.stdout)[Symbol.asyncIterator]();
     this.ended = new Promise((resolve) => this.mpirun.once("close", resolve));
   }
 
-  async sample(order: CallOrder, { warmUp, iterations }: Counts): Promise<number> {
-    const { operation, bytes, window = 1 } = order;
+  async sample(spec: CallSpec, { warmUp, iterations }: Counts): Promise<number> {
+    const { operation, bytes, window = 1 } = spec;
     this.mpirun.stdin.write(`${operation} ${bytes} ${window} ${warmUp} ${iterations}\n`);
-    const { value } = await this.patiently(this.answers.next());
+    const { value } = await this.withTimeout(this.answers.next());
     if (Number(value) > 0) return Number(value);
     await this.close();
-    throw new Error(`Open MPI gave ${value ?? "no answer"}\n${this.complaints}`);
+    throw new Error(`Open MPI gave ${value ?? "no answer"}\n${this.errorOutput}`);
   }
 
   async close(): Promise<void> {
     this.mpirun.stdin.end();
-    await this.patiently(this.ended);
+    await this.withTimeout(this.ended);
   }
 
   /** Ending mpirun settles whatever waits on it. */
-  private patiently<T>(waiting: Promise<T>): Promise<T> {
+  private withTimeout<T>(waiting: Promise<T>): Promise<T> {
     const timer = setTimeout(() => this.mpirun.kill(), TIMEOUT_SECONDS * 1e3);
     return waiting.finally(() => clearTimeout(timer));
   }

@@ -144,7 +144,7 @@ static int odd_window(void) { return rank % 2 == 1 ? window : 0; }
 static const struct call {
   const char *name;
   void (*iterate)(void);
-  int (*gives)(void), (*takes)(void);
+  int (*input_count)(void), (*result_count)(void);
   origin (*origin_of)(int block);
 } CALLS[] = {
     {"ping-pong", ping_pong, one, one, from_partner},
@@ -193,16 +193,16 @@ static void check(const double *result, origin from) {
   require(wrong == 0, "wrong result");
 }
 
-static double sample(const char *order) {
+static double sample(const char *request) {
   char name[32];
   int bytes, warm_up, iterations;
-  int fields = sscanf(order, "%31s %d %d %d %d", name, &bytes, &window, &warm_up, &iterations);
-  require(fields == 5, "bad order");
+  int fields = sscanf(request, "%31s %d %d %d %d", name, &bytes, &window, &warm_up, &iterations);
+  require(fields == 5, "bad request");
   const struct call *call = call_named(name);
   require(call != NULL, "unknown operation");
 
   length = bytes / sizeof(double);
-  int given = call->gives() * length, taken = call->takes() * length;
+  int given = call->input_count() * length, taken = call->result_count() * length;
   static size_t input_room, into_room;
   /* MPI_Exscan may write to rank 0's array, though that rank has no result. */
   reserve(&into, &into_room, taken > length ? taken : length);
@@ -218,7 +218,7 @@ static double sample(const char *order) {
   double seconds = MPI_Wtime() - start, slowest;
   MPI_Allreduce(&seconds, &slowest, 1, MPI_DOUBLE, MPI_MAX, WORLD);
 
-  for (int block = 0; block < call->takes(); block++)
+  for (int block = 0; block < call->result_count(); block++)
     check(into + block * length, call->origin_of(block));
   barrier(); /* The answer starts the other side's sample, so all work must be over. */
   return slowest / iterations / (call->iterate == ping_pong ? 2 : 1);
@@ -227,7 +227,7 @@ static double sample(const char *order) {
 /* Both ends call this. Whichever comes first makes the FIFO, and waits for the other. */
 static FILE *open_fifo(const char *folder, int reader, const char *mode) {
   char path[4096];
-  snprintf(path, sizeof path, "%s/orders-%d-of-%d", folder, reader, size);
+  snprintf(path, sizeof path, "%s/requests-%d-of-%d", folder, reader, size);
   mkfifo(path, 0600);
   FILE *fifo = fopen(path, mode);
   require(fifo != NULL, "cannot open a FIFO");
@@ -246,15 +246,15 @@ int main(int argc, char **argv) {
   int follower_count = rank == 0 ? size - 1 : 0;
   FILE *followers[size];
   for (int i = 0; i < follower_count; i++) followers[i] = open_fifo(argv[1], i + 1, "w");
-  FILE *orders = rank == 0 ? stdin : open_fifo(argv[1], rank, "r");
+  FILE *requests = rank == 0 ? stdin : open_fifo(argv[1], rank, "r");
 
-  char order[128];
-  while (fgets(order, sizeof order, orders) != NULL) {
+  char request[128];
+  while (fgets(request, sizeof request, requests) != NULL) {
     for (int i = 0; i < follower_count; i++) {
-      fputs(order, followers[i]);
+      fputs(request, followers[i]);
       fflush(followers[i]);
     }
-    double seconds = sample(order);
+    double seconds = sample(request);
     if (rank == 0) printf("%.9e\n", seconds);
     fflush(stdout);
   }

@@ -7,7 +7,7 @@ import { CALLS, type Operation } from "./loops.js";
 /** From `mpi.alloc`, or from `new`. Open MPI has only the one kind. */
 export type Arrays = "alloc" | "ordinary";
 
-export interface CallOrder {
+export interface CallSpec {
   operation: Operation;
   /** One rank's block. */
   bytes: number;
@@ -17,28 +17,28 @@ export interface CallOrder {
 }
 
 /** Gives the slowest rank's seconds for a collective, half a round trip, or a whole window. */
-export default function sample(order: CallOrder & Counts): number {
-  const call = CALLS[order.operation];
-  const length = order.bytes / Float64Array.BYTES_PER_ELEMENT;
-  const [[input, given], [into, taken]] = [call.gives, call.takes].map((blocks) =>
-    allocate(order.arrays, blocks(order.window ?? 1), length),
+export default function sample(spec: CallSpec & Counts): number {
+  const call = CALLS[spec.operation];
+  const length = spec.bytes / Float64Array.BYTES_PER_ELEMENT;
+  const [[input, inputBlocks], [into, resultBlocks]] = [call.inputCount, call.resultCount].map(
+    (blocks) => allocate(spec.arrays, blocks(spec.window ?? 1), length),
   );
   const counts = new Array<number>(mpi.size).fill(length);
-  const operands = { input, into, options: { into }, counts, given, taken };
+  const operands = { input, into, options: { into }, counts, inputBlocks, resultBlocks };
   filled(input, mpi.rank);
 
-  call.loop(order.warmUp, operands);
+  call.loop(spec.warmUp, operands);
   into.fill(0); // What is checked must be the work of the timed loop.
   mpi.barrier();
   const start = mpi.wtime();
-  call.loop(order.iterations, operands);
+  call.loop(spec.iterations, operands);
   const seconds = mpi.wtime() - start;
   // This comes before the check, which would take a core from a rank that is still being timed.
   const slowest = mpi.allreduce(seconds, "max");
 
-  taken.forEach((result, block) => check(result, call.originOf(block)));
-  if (order.arrays === "alloc") for (const array of [input, into]) mpi.release(array);
-  return slowest / order.iterations / (order.operation === "ping-pong" ? 2 : 1);
+  resultBlocks.forEach((result, block) => check(result, call.originOf(block)));
+  if (spec.arrays === "alloc") for (const array of [input, into]) mpi.release(array);
+  return slowest / spec.iterations / (spec.operation === "ping-pong" ? 2 : 1);
 }
 
 function allocate(arrays: Arrays, blocks: number, length: number): [Float64Array, Float64Array[]] {

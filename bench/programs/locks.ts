@@ -2,7 +2,7 @@
 import { ANY_SOURCE, type Lock, mpi } from "nicmpi";
 import type { Counts } from "../warm-up.js";
 
-export interface LockOrder {
+export interface LockSpec {
   /** Who carries out the atomics at the lock's home. */
   servedBy: "nic" | "host";
   /** An int32 in which the holder signs, beyond the reach of MPI. */
@@ -60,19 +60,19 @@ function contend(lock: typeof servedLock, witness: Int32Array, turns: number): v
 }
 
 /** Gives the contenders' mean seconds for an acquire and its release. */
-export default function sample(order: LockOrder & Counts): number {
-  const lock = order.servedBy === "nic" ? mpi.createLock() : servedLock;
-  const [, seconds] = [order.warmUp, order.iterations].map((turns) => {
+export default function sample(spec: LockSpec & Counts): number {
+  const lock = spec.servedBy === "nic" ? mpi.createLock() : servedLock;
+  const [, seconds] = [spec.warmUp, spec.iterations].map((turns) => {
     mpi.barrier();
     if (mpi.rank === HOME) {
       if (lock === servedLock) serve();
       return 0;
     }
     const start = mpi.wtime();
-    contend(lock, new Int32Array(order.witness), turns);
+    contend(lock, new Int32Array(spec.witness), turns);
     const elapsed = mpi.wtime() - start;
     if (lock === servedLock) ask(FINISH);
     return elapsed;
   });
-  return mpi.allreduce(seconds, "sum") / (mpi.size - 1) / order.iterations;
+  return mpi.allreduce(seconds, "sum") / (mpi.size - 1) / spec.iterations;
 }

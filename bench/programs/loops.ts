@@ -18,16 +18,16 @@ export interface Operands {
   /** A block's length, for each rank. */
   counts: number[];
   /** The blocks of the input, and those of the result. */
-  given: Float64Array[];
-  taken: Float64Array[];
+  inputBlocks: Float64Array[];
+  resultBlocks: Float64Array[];
 }
 
 /** How many blocks this rank has. */
 type Blocks = (window: number) => number;
 
 interface Call {
-  gives: Blocks;
-  takes: Blocks;
+  inputCount: Blocks;
+  resultCount: Blocks;
   originOf: (block: number) => Origin;
   loop(iterations: number, operands: Operands): void;
 }
@@ -52,28 +52,33 @@ const gathered = (block: number): Origin => [block, 1, 0];
 const scattered = (): Origin => [0, 1, mpi.rank];
 const swapped = (block: number): Origin => [block, 1, mpi.rank];
 
-function call(gives: Blocks, takes: Blocks, originOf: Call["originOf"], loop: Call["loop"]): Call {
-  return { gives, takes, originOf, loop };
+function call(
+  inputCount: Blocks,
+  resultCount: Blocks,
+  originOf: Call["originOf"],
+  loop: Call["loop"],
+): Call {
+  return { inputCount, resultCount, originOf, loop };
 }
 
 export const CALLS: Record<Operation, Call> = {
   // Every rank plays, in pairs, so that none waits in a barrier beside those being timed.
   "ping-pong": call(one, one, fromPartner, (n, { input, options }) => {
     const partner = mpi.rank ^ 1;
-    const serves = mpi.rank < partner;
+    const sendsFirst = mpi.rank < partner;
     for (let i = 0; i < n; i++) {
-      if (serves) mpi.send(input, partner);
+      if (sendsFirst) mpi.send(input, partner);
       mpi.recv(partner, options);
-      if (!serves) mpi.send(input, partner);
+      if (!sendsFirst) mpi.send(input, partner);
     }
   }),
-  bandwidth: call(evenWindow, oddWindow, fromPartner, (n, { given, taken }) => {
+  bandwidth: call(evenWindow, oddWindow, fromPartner, (n, { inputBlocks, resultBlocks }) => {
     const partner = mpi.rank ^ 1;
-    const options = taken.map((into) => ({ into }));
+    const options = resultBlocks.map((into) => ({ into }));
     const requests: Request<unknown>[] = [];
     for (let i = 0; i < n; i++) {
-      for (let j = 0; j < given.length; j++) requests[j] = mpi.isend(given[j], partner);
-      for (let j = 0; j < taken.length; j++) requests[j] = mpi.irecv(partner, options[j]);
+      for (let j = 0; j < inputBlocks.length; j++) requests[j] = mpi.isend(inputBlocks[j], partner);
+      for (let j = 0; j < resultBlocks.length; j++) requests[j] = mpi.irecv(partner, options[j]);
       mpi.waitAll(requests);
       if (mpi.rank < partner) mpi.recv(partner);
       else mpi.send(0, partner);

@@ -2,7 +2,7 @@
 import { mpi } from "nicmpi";
 import type { Counts } from "../warm-up.js";
 
-export interface MatchingOrder {
+export interface MatchingSpec {
   /** What is posted first, and so is searched. */
   waiting: "receives" | "messages";
   pending: number;
@@ -14,7 +14,7 @@ function sendAll(pending: number): void {
   for (let tag = pending - 1; tag >= 0; tag--) mpi.send(tag, 1, { tag });
 }
 
-function receiveAll({ waiting, pending }: MatchingOrder): void {
+function receiveAll({ waiting, pending }: MatchingSpec): void {
   const tags = Array.from({ length: pending }, (_, tag) => tag);
   const requests = waiting === "receives" ? tags.map((tag) => mpi.irecv(0, { tag })) : undefined;
   mpi.barrier();
@@ -22,22 +22,22 @@ function receiveAll({ waiting, pending }: MatchingOrder): void {
   if (values.some((value, tag) => value !== tag)) throw new Error("a message met the wrong tag");
 }
 
-function rounds(count: number, order: MatchingOrder): void {
-  for (let sent = 0; sent < count * order.messages; sent += order.pending, mpi.barrier()) {
+function rounds(count: number, spec: MatchingSpec): void {
+  for (let sent = 0; sent < count * spec.messages; sent += spec.pending, mpi.barrier()) {
     if (mpi.rank === 1) {
-      receiveAll(order);
+      receiveAll(spec);
       continue;
     }
-    if (order.waiting === "messages") sendAll(order.pending);
+    if (spec.waiting === "messages") sendAll(spec.pending);
     mpi.barrier();
-    if (order.waiting === "receives") sendAll(order.pending);
+    if (spec.waiting === "receives") sendAll(spec.pending);
   }
 }
 
 /** Gives the seconds for a round. */
-export default function sample(order: MatchingOrder & Counts): number {
-  rounds(order.warmUp, order);
+export default function sample(spec: MatchingSpec & Counts): number {
+  rounds(spec.warmUp, spec);
   const start = mpi.wtime();
-  rounds(order.iterations, order);
-  return (mpi.wtime() - start) / order.iterations;
+  rounds(spec.iterations, spec);
+  return (mpi.wtime() - start) / spec.iterations;
 }

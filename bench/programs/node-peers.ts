@@ -3,28 +3,28 @@ import type { MessagePort } from "node:worker_threads";
 import type { Counts } from "../warm-up.js";
 import { check, filled } from "./data.js";
 
-export interface Player extends Counts {
+export interface PingPongTask extends Counts {
   rank: number;
   length: number;
   port: MessagePort;
 }
 
-export interface Step {
+export interface FanOutTask {
   rank: number;
   /** The last step's sum, which an allreduce would have given to every rank. */
   total: Float64Array;
 }
 
 /** Rank 0 serves, and gives the seconds for half a round trip. */
-export async function pingPong(player: Player): Promise<number> {
-  const { rank, length, port, warmUp, iterations } = player;
+export async function pingPong(task: PingPongTask): Promise<number> {
+  const { rank, length, port, warmUp, iterations } = task;
   const input = filled(new Float64Array(length), rank);
   let start = 0;
-  let heard = 0;
+  let received = 0;
   const last = await new Promise<Float64Array>((resolve) => {
     port.on("message", (message: Float64Array) => {
-      if (++heard === warmUp) start = performance.now();
-      const isLast = heard === warmUp + iterations;
+      if (++received === warmUp) start = performance.now();
+      const isLast = received === warmUp + iterations;
       if (rank === 1 || !isLast) port.postMessage(input);
       if (isLast) resolve(message);
     });
@@ -39,7 +39,7 @@ export async function pingPong(player: Player): Promise<number> {
 /** By rank, as the pool may give any task to any worker. */
 const inputs: (Float64Array | undefined)[] = [];
 
-export function contribute({ rank, total }: Step): Float64Array {
+export function contribute({ rank, total }: FanOutTask): Float64Array {
   const kept = inputs[rank];
   if (kept?.length === total.length) return kept;
   return (inputs[rank] = filled(new Float64Array(total.length), rank));

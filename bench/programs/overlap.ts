@@ -4,7 +4,7 @@ import type { Counts } from "../warm-up.js";
 import { check, filled } from "./data.js";
 import { compute } from "./work.js";
 
-export interface OverlapOrder {
+export interface OverlapSpec {
   /** What rank 0 starts before it computes. */
   call: "isend" | "irecv" | "iallreduce";
   bytes: number;
@@ -18,9 +18,9 @@ const READY = { tag: 1 };
 /** A receive with no tag is a wildcard, which would turn the queues of tupleq off. */
 const tag = 0;
 
-type Round = (order: OverlapOrder, input: Float64Array, into: Float64Array) => void;
+type Round = (spec: OverlapSpec, input: Float64Array, into: Float64Array) => void;
 
-const ROUNDS: Record<OverlapOrder["call"], Round> = {
+const ROUNDS: Record<OverlapSpec["call"], Round> = {
   isend({ workMicroseconds }, input, into) {
     if (mpi.rank === 1) return void mpi.recv(0, { into, tag });
     const request = mpi.isend(input, 1);
@@ -46,20 +46,20 @@ const ROUNDS: Record<OverlapOrder["call"], Round> = {
 };
 
 /** Gives rank 0 its seconds from posting to completion, less those for which it computed. */
-export default function sample(order: OverlapOrder & Counts): number {
-  const length = order.bytes / Float64Array.BYTES_PER_ELEMENT;
+export default function sample(spec: OverlapSpec & Counts): number {
+  const length = spec.bytes / Float64Array.BYTES_PER_ELEMENT;
   const input = filled(mpi.alloc(Float64Array, length), mpi.rank);
   const into = mpi.alloc(Float64Array, length);
   let seconds = 0;
-  for (let i = -order.warmUp; i < order.iterations; i++) {
+  for (let i = -spec.warmUp; i < spec.iterations; i++) {
     if (i === 0) into.fill(0);
     mpi.barrier();
     const start = mpi.wtime();
-    ROUNDS[order.call](order, input, into);
+    ROUNDS[spec.call](spec, input, into);
     if (i >= 0) seconds += mpi.wtime() - start;
   }
   mpi.barrier();
-  if (order.call === "iallreduce") check(into, [0, 2, 0]);
-  else if (mpi.rank === (order.call === "isend" ? 1 : 0)) check(into, [1 - mpi.rank, 1, 0]);
-  return seconds / order.iterations - order.workMicroseconds / 1e6;
+  if (spec.call === "iallreduce") check(into, [0, 2, 0]);
+  else if (mpi.rank === (spec.call === "isend" ? 1 : 0)) check(into, [1 - mpi.rank, 1, 0]);
+  return seconds / spec.iterations - spec.workMicroseconds / 1e6;
 }

@@ -5,7 +5,7 @@ import type { Counts } from "../warm-up.js";
 import { check, filled } from "./data.js";
 import { compute } from "./work.js";
 
-export interface SkewOrder {
+export interface SkewSpec {
   operation: "bcast" | "reduce";
   bytes: number;
   /** The width of the range from which a delay is drawn. */
@@ -20,7 +20,7 @@ random.skip(mpi.rank * 2 ** 32);
 
 const neverChanged = new Int32Array(new SharedArrayBuffer(4));
 
-function beLate({ operation, rangeMicroseconds, delay }: SkewOrder): void {
+function applySkew({ operation, rangeMicroseconds, delay }: SkewSpec): void {
   // In Yu's bcast the range is centred on the root's call, and a rank that draws early is on time.
   if (operation === "bcast" && mpi.rank === 0) return;
   const microseconds = rangeMicroseconds * (random.next() - (operation === "bcast" ? 0.5 : 0));
@@ -30,9 +30,9 @@ function beLate({ operation, rangeMicroseconds, delay }: SkewOrder): void {
 }
 
 /** Gives the mean over all ranks of the seconds inside one call. */
-export default function sample(order: SkewOrder & Counts): number {
-  const { operation, algorithm, warmUp, iterations } = order;
-  const length = order.bytes / Float64Array.BYTES_PER_ELEMENT;
+export default function sample(spec: SkewSpec & Counts): number {
+  const { operation, algorithm, warmUp, iterations } = spec;
+  const length = spec.bytes / Float64Array.BYTES_PER_ELEMENT;
   const input = filled(mpi.alloc(Float64Array, length), mpi.rank);
   const into = mpi.alloc(Float64Array, length);
   const isRoot = mpi.rank === 0;
@@ -40,7 +40,7 @@ export default function sample(order: SkewOrder & Counts): number {
   for (let i = -warmUp; i < iterations; i++) {
     into.fill(0);
     mpi.barrier();
-    beLate(order);
+    applySkew(spec);
     const start = mpi.wtime();
     if (operation === "bcast") mpi.bcast(isRoot ? input : into, 0, { algorithm });
     else mpi.reduce(input, "sum", 0, { into, algorithm });

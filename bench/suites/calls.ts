@@ -1,9 +1,9 @@
 /** Calls beside their twins on Open MPI: the cases that several suites are made of. */
 import { COLLECTIVE_NAMES } from "../../src/collectives/registry.js";
-import type { Lab } from "../lab.js";
+import type { Testbed } from "../testbed.js";
 import { ABSENT, figureText, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
-import type { Arrays, CallOrder } from "../programs/calls.js";
+import type { Arrays, CallSpec } from "../programs/calls.js";
 import type { Operation } from "../programs/loops.js";
 import { MIB, RANK_COUNTS, sizeName, sizeText, sweepEffort, sweptSizes } from "../sizes.js";
 import type { Case, Section, Suite } from "../suite.js";
@@ -26,7 +26,7 @@ export function layoutText(ranks: number, arrays: Arrays): string {
   return `${ranks} ranks, ${arrays === "alloc" ? "`mpi.alloc`" : arrays} arrays`;
 }
 
-export function callName(ranks: number, { operation, bytes, arrays }: CallOrder): string {
+export function callName(ranks: number, { operation, bytes, arrays }: CallSpec): string {
   return `${operation}${bytes === 0 ? "" : ` ${sizeName(bytes)}`} ${ranks}-ranks ${arrays}`;
 }
 
@@ -35,14 +35,14 @@ export function overOpenMpi({ nicmpi, openMpi }: Timings): number | undefined {
   return ratioOf(nicmpi, openMpi);
 }
 
-export function latencyCase(ranks: number, order: CallOrder): Case {
-  const { operation, bytes } = order;
+export function latencyCase(ranks: number, spec: CallSpec): Case {
+  const { operation, bytes } = spec;
   return {
-    name: callName(ranks, order),
+    name: callName(ranks, spec),
     effort: sweepEffort(bytes),
-    sides: async (lab: Lab): Promise<Sides> => ({
-      nicmpi: await lab.calls({ ranks }, order),
-      openMpi: await lab.callsInC(ranks, order, "memory"),
+    sides: async (testbed: Testbed): Promise<Sides> => ({
+      nicmpi: await testbed.calls({ ranks }, spec),
+      openMpi: await testbed.callsInC(ranks, spec, "memory"),
     }),
     row: (timings) => [
       operation,
@@ -55,15 +55,15 @@ export function latencyCase(ranks: number, order: CallOrder): Case {
 }
 
 /** OSU's window of 64 messages, cut short where it would pass 64 MiB. */
-export function streamOrder(bytes: number, arrays: Arrays): Required<CallOrder> {
+export function streamSpec(bytes: number, arrays: Arrays): Required<CallSpec> {
   return { operation: "bandwidth", bytes, arrays, window: Math.min(64, (64 * MIB) / bytes) };
 }
 
-export function streamCase(ranks: number, order: Required<CallOrder>): Case {
-  const { bytes, window } = order;
+export function streamCase(ranks: number, spec: Required<CallSpec>): Case {
+  const { bytes, window } = spec;
   const messages = (window * ranks) / 2;
   return {
-    ...latencyCase(ranks, order),
+    ...latencyCase(ranks, spec),
     effort: sweepEffort(bytes === 8 ? bytes : bytes * window),
     row: (timings) => {
       const both = [timings.nicmpi, timings.openMpi];
@@ -79,7 +79,7 @@ export function streamCase(ranks: number, order: Required<CallOrder>): Case {
 }
 
 /** A barrier has no size. */
-export function ordersOf(operation: Operation, sizes: number[], arrays: Arrays): CallOrder[] {
+export function specsOf(operation: Operation, sizes: number[], arrays: Arrays): CallSpec[] {
   return (operation === "barrier" ? [0] : sizes).map((bytes) => ({ operation, bytes, arrays }));
 }
 
@@ -89,13 +89,13 @@ function messageSections(ranks: number, arrays: Arrays, sizes: number[]): Sectio
       title: `Latency: ${layoutText(ranks, arrays)}`,
       note: PING_PONG_NOTE,
       columns: LATENCY_COLUMNS,
-      cases: ordersOf("ping-pong", sizes, arrays).map((order) => latencyCase(ranks, order)),
+      cases: specsOf("ping-pong", sizes, arrays).map((spec) => latencyCase(ranks, spec)),
     },
     {
       title: `Bandwidth and message rate: ${layoutText(ranks, arrays)}`,
       note: STREAM_NOTE,
       columns: STREAM_COLUMNS,
-      cases: sizes.map((bytes) => streamCase(ranks, streamOrder(bytes, arrays))),
+      cases: sizes.map((bytes) => streamCase(ranks, streamSpec(bytes, arrays))),
     },
   ];
 }
@@ -119,8 +119,8 @@ export const collectives: Suite[] = RANK_COUNTS.map((ranks) => ({
         "A size is one rank's block. Calls with a root, and the scans, include a barrier. " +
         "In the `v` forms C is told the receive counts, which nicmpi works out.",
       columns: LATENCY_COLUMNS,
-      cases: COLLECTIVE_NAMES.flatMap((name) => ordersOf(name, sweptSizes(isQuick), "alloc")).map(
-        (order) => latencyCase(ranks, order),
+      cases: COLLECTIVE_NAMES.flatMap((name) => specsOf(name, sweptSizes(isQuick), "alloc")).map(
+        (spec) => latencyCase(ranks, spec),
       ),
     },
   ],

@@ -3,13 +3,13 @@ import type { Arrays } from "../programs/calls.js";
 import type { Operation } from "../programs/loops.js";
 import { GRID_SIZES } from "../sizes.js";
 import type { Case, Result, Section, Target } from "../suite.js";
-import { CAREFUL, type Effort, PATIENT } from "../warm-up.js";
+import { STANDARD_EFFORT, type Effort, LONG_EFFORT } from "../warm-up.js";
 import { ratioText } from "../markdown.js";
 import {
   LATENCY_COLUMNS,
   latencyCase,
   layoutText,
-  ordersOf,
+  specsOf,
   overOpenMpi,
   PING_PONG_NOTE,
 } from "./calls.js";
@@ -65,8 +65,8 @@ function withLimit(cell: Case, effort: Effort): Case {
 
 export function gridSection({ ranks, arrays, meanAtMost, cellAtMost }: Grid): Section {
   const title = layoutText(ranks, arrays);
-  const cases = GRID_CALLS.flatMap((call) => ordersOf(call, GRID_SIZES, arrays)).map((order) =>
-    withLimit(latencyCase(ranks, order), ranks > 2 ? PATIENT : CAREFUL),
+  const cases = GRID_CALLS.flatMap((call) => specsOf(call, GRID_SIZES, arrays)).map((spec) =>
+    withLimit(latencyCase(ranks, spec), ranks > 2 ? LONG_EFFORT : STANDARD_EFFORT),
   );
   return {
     title: `The grid: ${title}`,

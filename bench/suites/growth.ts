@@ -3,10 +3,10 @@ import { ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
 import type { Arrays } from "../programs/calls.js";
 import type { Operation } from "../programs/loops.js";
-import type { MatchingOrder } from "../programs/matching.js";
+import type { MatchingSpec } from "../programs/matching.js";
 import { sizeName, sizeText } from "../sizes.js";
 import type { Case, Section } from "../suite.js";
-import { CAREFUL, SPARING } from "../warm-up.js";
+import { STANDARD_EFFORT, MINIMAL_EFFORT } from "../warm-up.js";
 import { ARRAYS } from "./calls.js";
 
 const LAYOUT = { ranks: 2 };
@@ -24,13 +24,13 @@ function perByteCase(operation: Operation, arrays: Arrays, small: number): Case 
     growth(timings, "nicmpi") / Math.max(1, growth(timings, "memcpy"));
   return {
     name: `per-byte ${operation} ${sizeName(large)} 2-ranks ${arrays}`,
-    effort: { ...SPARING, samples: 5 },
-    async sides(lab) {
+    effort: { ...MINIMAL_EFFORT, samples: 5 },
+    async sides(testbed) {
       const sides: Sides = {};
       for (const [size, bytes] of Object.entries({ small, large })) {
-        sides[`nicmpi ${size}`] = await lab.calls(LAYOUT, { operation, bytes, arrays });
+        sides[`nicmpi ${size}`] = await testbed.calls(LAYOUT, { operation, bytes, arrays });
         const copy = { operation: "memcpy", bytes, arrays: "ordinary" } as const;
-        sides[`memcpy ${size}`] = await lab.calls(LAYOUT, copy);
+        sides[`memcpy ${size}`] = await testbed.calls(LAYOUT, copy);
       }
       return sides;
     },
@@ -64,14 +64,14 @@ export function perByteSection(small: number): Section {
   };
 }
 
-function matchingCase(waiting: MatchingOrder["waiting"]): Case {
-  const orderOf = (pending: number): MatchingOrder => ({ waiting, pending, messages: LONG_QUEUE });
+function matchingCase(waiting: MatchingSpec["waiting"]): Case {
+  const specOf = (pending: number): MatchingSpec => ({ waiting, pending, messages: LONG_QUEUE });
   return {
     name: `matching ${waiting} 2-ranks`,
-    effort: CAREFUL,
-    sides: async (lab) => ({
-      short: await lab.program("matching.ts", LAYOUT, orderOf(SHORT_QUEUE)),
-      long: await lab.program("matching.ts", LAYOUT, orderOf(LONG_QUEUE)),
+    effort: STANDARD_EFFORT,
+    sides: async (testbed) => ({
+      short: await testbed.program("matching.ts", LAYOUT, specOf(SHORT_QUEUE)),
+      long: await testbed.program("matching.ts", LAYOUT, specOf(LONG_QUEUE)),
     }),
     row: ({ short, long }) => [
       waiting,

@@ -7,7 +7,7 @@ import { ratioOf, type Side, type Timings } from "../measure.js";
 import type { OpenMpi } from "../peers/open-mpi.js";
 import { RANK_COUNTS } from "../sizes.js";
 import type { Case, Section, Suite } from "../suite.js";
-import { SPARING } from "../warm-up.js";
+import { MINIMAL_EFFORT } from "../warm-up.js";
 
 type Kernel = "IS" | "EP" | "CG" | "FT";
 
@@ -32,7 +32,7 @@ export function kernelCase(kernel: Kernel, className: string, ranks: number): Ca
   const program = projectFile(`examples/nas/${kernel.toLowerCase()}.ts`);
   return {
     name: `nas ${kernel} class-${className} ${ranks}-ranks`,
-    effort: SPARING,
+    effort: MINIMAL_EFFORT,
     sides: ({ openMpi }) => ({
       nicmpi: commandSide(nicmpiCommand(ranks, program, "--class", className), secondsPerOperation),
       openMpi: kernel === "IS" ? openMpi && sortInC(openMpi, className, ranks) : undefined,

@@ -21,10 +21,10 @@ function caseBeside(peer: Peer, ranks: number, bytes: number): Case {
   return {
     name: `${operation} ${sizeName(bytes)} ${ranks}-ranks ${peer}`,
     effort: sweepEffort(bytes),
-    sides: async (lab) => ({
-      alloc: await lab.calls({ ranks }, { operation, bytes, arrays: "alloc" }),
-      ordinary: await lab.calls({ ranks }, { operation, bytes, arrays: "ordinary" }),
-      [peer]: theirs(await lab.nodePeers(ranks)),
+    sides: async (testbed) => ({
+      alloc: await testbed.calls({ ranks }, { operation, bytes, arrays: "alloc" }),
+      ordinary: await testbed.calls({ ranks }, { operation, bytes, arrays: "ordinary" }),
+      [peer]: theirs(await testbed.nodePeers(ranks)),
     }),
     row: (timings) => [
       String(ranks),

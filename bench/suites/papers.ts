@@ -1,21 +1,21 @@
 /** The papers' experiments, NIC against host. As in the papers, each rank has a node to itself. */
 import { PROTOCOL_NAMES, type ProtocolName } from "../../src/messaging/protocols/registry.js";
-import type { Lab, Layout } from "../lab.js";
+import type { Testbed, Layout } from "../testbed.js";
 import { ABSENT, percentText, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Side } from "../measure.js";
-import type { LockOrder } from "../programs/locks.js";
-import type { OverlapOrder } from "../programs/overlap.js";
-import type { SkewOrder } from "../programs/skew.js";
+import type { LockSpec } from "../programs/locks.js";
+import type { OverlapSpec } from "../programs/overlap.js";
+import type { SkewSpec } from "../programs/skew.js";
 import { KIB, MIB, sizeName, sizeText } from "../sizes.js";
 import type { Case, Section, Suite } from "../suite.js";
-import { PATIENT } from "../warm-up.js";
+import { LONG_EFFORT } from "../warm-up.js";
 
 type Place = "nic" | "host";
 
 const GAIN_COLUMNS = ["NIC, µs", "Host, µs", "Our gain", "Their gain"];
 const GAIN_NOTE = "A gain is the host's time over the NIC's.";
 
-function apart(nodes: number): Layout {
+function oneRankPerNode(nodes: number): Layout {
   return { ranks: nodes, nodes };
 }
 
@@ -28,12 +28,15 @@ function gainCase(
   name: string,
   cells: string[],
   theirs: string,
-  sideOn: (lab: Lab, place: Place) => Promise<Side>,
+  sideOn: (testbed: Testbed, place: Place) => Promise<Side>,
 ): Case {
   return {
     name,
-    effort: PATIENT,
-    sides: async (lab) => ({ nic: await sideOn(lab, "nic"), host: await sideOn(lab, "host") }),
+    effort: LONG_EFFORT,
+    sides: async (testbed) => ({
+      nic: await sideOn(testbed, "nic"),
+      host: await sideOn(testbed, "host"),
+    }),
     row: ({ nic, host }) => [
       ...cells,
       ...[timingText(nic), timingText(host), ratioText(ratioOf(host, nic)), theirs],
@@ -48,16 +51,16 @@ const SKEWS = [
   { operation: "reduce", bytes: 8, range: 1000, nic: "nic-tree", theirs: "up to 4.5 (Buntinas)" },
 ] as const;
 
-function skewCases(nodes: number, delay: SkewOrder["delay"]): Case[] {
+function skewCases(nodes: number, delay: SkewSpec["delay"]): Case[] {
   return SKEWS.map(({ operation, bytes, range, nic, theirs }) =>
     gainCase(
       `skew ${operation} ${sizeName(bytes)} ${nodes}-nodes ${delay}`,
       [operation, sizeText(bytes), String(nodes), delay],
       theirs,
-      (lab, place) => {
+      (testbed, place) => {
         const algorithm = place === "nic" ? nic : "host-binomial";
-        const order: SkewOrder = { operation, bytes, rangeMicroseconds: range, delay, algorithm };
-        return lab.program("skew.ts", apart(nodes), order);
+        const spec: SkewSpec = { operation, bytes, rangeMicroseconds: range, delay, algorithm };
+        return testbed.program("skew.ts", oneRankPerNode(nodes), spec);
       },
     ),
   );
@@ -97,9 +100,13 @@ function latencySection(isQuick: boolean): Section {
           `${operation} ${bytes ? `${sizeName(bytes)} ` : ""}${nodes}-nodes`,
           [operation, bytes ? sizeText(bytes) : ABSENT, String(nodes), `${nic}, ${host}`],
           theirs,
-          (lab, place) => {
+          (testbed, place) => {
             const algorithm = { [operation]: place === "nic" ? nic : host };
-            return lab.calls(apart(nodes), { operation, bytes, arrays: "alloc" }, { algorithm });
+            return testbed.calls(
+              oneRankPerNode(nodes),
+              { operation, bytes, arrays: "alloc" },
+              { algorithm },
+            );
           },
         ),
       ),
@@ -119,9 +126,9 @@ const lockSection: Section = {
       `lock ${contenders + 1}-nodes`,
       [String(contenders)],
       "up to 2.6, 2.1 (Buntinas)",
-      (lab, servedBy) => {
-        const order: LockOrder = { servedBy, witness: new SharedArrayBuffer(4) };
-        return lab.program("locks.ts", apart(contenders + 1), order);
+      (testbed, servedBy) => {
+        const spec: LockSpec = { servedBy, witness: new SharedArrayBuffer(4) };
+        return testbed.program("locks.ts", oneRankPerNode(contenders + 1), spec);
       },
     ),
   ),
@@ -151,19 +158,22 @@ const THEIR_OVERLAP: Record<string, string | undefined> = {
 
 function overlapCase(
   cells: string[],
-  order: Omit<OverlapOrder, "workMicroseconds">,
+  spec: Omit<OverlapSpec, "workMicroseconds">,
   protocol?: ProtocolName,
 ): Case {
-  const sideOf = (lab: Lab, workMicroseconds: number): Promise<Side> =>
-    lab.program("overlap.ts", apart(2), { ...order, workMicroseconds }, { protocol });
+  const sideOf = (testbed: Testbed, workMicroseconds: number): Promise<Side> =>
+    testbed.program("overlap.ts", oneRankPerNode(2), { ...spec, workMicroseconds }, { protocol });
   const work = WORK_MICROSECONDS;
   return {
-    name: `overlap ${order.call} ${cells.filter((cell) => cell !== order.call).join(" ")}`,
-    effort: PATIENT,
-    sides: async (lab) => ({ alone: await sideOf(lab, 0), busy: await sideOf(lab, work) }),
+    name: `overlap ${spec.call} ${cells.filter((cell) => cell !== spec.call).join(" ")}`,
+    effort: LONG_EFFORT,
+    sides: async (testbed) => ({
+      alone: await sideOf(testbed, 0),
+      busy: await sideOf(testbed, work),
+    }),
     row: ({ alone, busy }) => [
       ...cells,
-      ...[sizeText(order.bytes), timingText(alone), timingText(busy)],
+      ...[sizeText(spec.bytes), timingText(alone), timingText(busy)],
       percentText(1 - (ratioOf(busy, alone) ?? NaN)),
       percentText(busy && work / (work + busy.median)),
       ...(protocol ? [THEIR_OVERLAP[cells.join(" ")] ?? ABSENT] : []),

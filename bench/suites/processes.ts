@@ -1,41 +1,41 @@
 /** Two processes under mpirun, with a rank in each, beside C on the same transport. */
 import { commandSide, nicmpiCommand } from "../command.js";
 import { programFile } from "../files.js";
-import type { CallOrder } from "../programs/calls.js";
+import type { CallSpec } from "../programs/calls.js";
 import type { Launch } from "../programs/processes.js";
 import { GRID_SIZES, MIB, sizeName } from "../sizes.js";
 import type { Case, Suite } from "../suite.js";
-import { CAREFUL, PATIENT, SMOKE } from "../warm-up.js";
+import { STANDARD_EFFORT, LONG_EFFORT, SMOKE_TEST_EFFORT } from "../warm-up.js";
 import {
   LATENCY_COLUMNS,
   latencyCase,
-  ordersOf,
+  specsOf,
   overOpenMpi,
   STREAM_COLUMNS,
   streamCase,
-  streamOrder,
+  streamSpec,
 } from "./calls.js";
 
 /** Our job is launched afresh for each sample: left waiting, its agents would poll beside C. */
-function overTcp(base: Case, order: CallOrder, isQuick: boolean): Case {
-  const name = `${order.operation} ${sizeName(order.bytes)} 2-processes`;
-  const launch: Launch = { order, effort: isQuick ? SMOKE : PATIENT };
+function overTcp(base: Case, spec: CallSpec, isQuick: boolean): Case {
+  const name = `${spec.operation} ${sizeName(spec.bytes)} 2-processes`;
+  const launch: Launch = { spec, effort: isQuick ? SMOKE_TEST_EFFORT : LONG_EFFORT };
   const job = nicmpiCommand(2, programFile("processes.ts"), JSON.stringify(launch));
   return {
     ...base,
     name,
-    effort: { ...CAREFUL, samples: 5 },
-    sides: async (lab) => ({
+    effort: { ...STANDARD_EFFORT, samples: 5 },
+    sides: async (testbed) => ({
       // A process has a rank and an agent, which must not be bound to one core.
       nicmpi:
-        lab.openMpi &&
-        commandSide([...lab.openMpi.launcher(2, "tcp", "unbound"), ...job], (output) =>
+        testbed.openMpi &&
+        commandSide([...testbed.openMpi.launcher(2, "tcp", "unbound"), ...job], (output) =>
           Number(output),
         ),
-      openMpi: await lab.callsInC(2, order, "tcp"),
+      openMpi: await testbed.callsInC(2, spec, "tcp"),
     }),
     targets: (timings) =>
-      order.bytes === MIB
+      spec.bytes === MIB
         ? [{ name: `${name}: time over C's`, figure: overOpenMpi(timings), atMost: 1.5 }]
         : [],
   };
@@ -53,16 +53,16 @@ export const processes: Suite = {
       title: "Latency between two processes",
       note: NOTE,
       columns: LATENCY_COLUMNS,
-      cases: ordersOf("ping-pong", GRID_SIZES, "alloc").map((order) =>
-        overTcp(latencyCase(2, order), order, isQuick),
+      cases: specsOf("ping-pong", GRID_SIZES, "alloc").map((spec) =>
+        overTcp(latencyCase(2, spec), spec, isQuick),
       ),
     },
     {
       title: "Bandwidth and message rate between two processes",
       note: NOTE,
       columns: STREAM_COLUMNS,
-      cases: GRID_SIZES.map((bytes) => streamOrder(bytes, "alloc")).map((order) =>
-        overTcp(streamCase(2, order), order, isQuick),
+      cases: GRID_SIZES.map((bytes) => streamSpec(bytes, "alloc")).map((spec) =>
+        overTcp(streamCase(2, spec), spec, isQuick),
       ),
     },
   ],

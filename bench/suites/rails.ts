@@ -2,23 +2,23 @@
 import { RAIL_POLICIES } from "../../src/nic/rails/policy.js";
 import { ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides } from "../measure.js";
-import type { CallOrder } from "../programs/calls.js";
+import type { CallSpec } from "../programs/calls.js";
 import { KIB, MIB, sizeName, sizeText } from "../sizes.js";
 import type { Case, Suite } from "../suite.js";
-import { PATIENT } from "../warm-up.js";
-import { streamOrder } from "./calls.js";
+import { LONG_EFFORT } from "../warm-up.js";
+import { streamSpec } from "./calls.js";
 
 const LAYOUT = { ranks: 2, nodes: 2 };
 
-function railsCase(order: CallOrder): Case {
-  const { operation, bytes, window = 1 } = order;
+function railsCase(spec: CallSpec): Case {
+  const { operation, bytes, window = 1 } = spec;
   return {
     name: `rails ${operation} ${sizeName(bytes)}`,
-    effort: PATIENT,
-    async sides(lab) {
-      const sides: Sides = { one: await lab.calls(LAYOUT, order, { rails: 1 }) };
+    effort: LONG_EFFORT,
+    async sides(testbed) {
+      const sides: Sides = { one: await testbed.calls(LAYOUT, spec, { rails: 1 }) };
       for (const railPolicy of RAIL_POLICIES)
-        sides[railPolicy] = await lab.calls(LAYOUT, order, { rails: 4, railPolicy });
+        sides[railPolicy] = await testbed.calls(LAYOUT, spec, { rails: 4, railPolicy });
       return sides;
     },
     row: (timings) => [
@@ -40,7 +40,7 @@ export const rails: Suite = {
       columns: ["Call", "Size", "One rail, MB/s", ...RAIL_POLICIES],
       cases: [
         railsCase({ operation: "ping-pong", bytes: MIB, arrays: "alloc" }),
-        railsCase(streamOrder(64 * KIB, "alloc")),
+        railsCase(streamSpec(64 * KIB, "alloc")),
       ],
     },
   ],

@@ -7,12 +7,12 @@ import { Team } from "../../src/comm/team.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { usableCores } from "../../src/launch/pool/cores.js";
 import { crossovers } from "../crossovers.js";
-import type { Layout } from "../lab.js";
+import type { Layout } from "../testbed.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
 import { KIB, MIB, RANK_COUNTS, sizeName, sizeText, sweepEffort } from "../sizes.js";
 import type { Case, Result, Section, Suite } from "../suite.js";
-import { ordersOf } from "./calls.js";
+import { specsOf } from "./calls.js";
 
 const SIZES = [8, 256, KIB, 4 * KIB, 16 * KIB, 64 * KIB, 256 * KIB, MIB, 4 * MIB];
 
@@ -59,17 +59,17 @@ function fastestOf(names: readonly string[], timings: Timings): string {
 function sectionOf(name: CollectiveName, layout: Required<Layout>, sizes: number[]): Section {
   const candidates = candidatesOf(name, layout);
   const names = candidates.map((candidate) => candidate.name);
-  const orders = ordersOf(name, sizes, "alloc");
-  const cases = orders.map((order): Case => {
-    const { bytes } = order;
+  const specs = specsOf(name, sizes, "alloc");
+  const cases = specs.map((spec): Case => {
+    const { bytes } = spec;
     const picked = select(choiceOf(name, layout, "auto"), bytes).name;
     return {
       name: `${name} ${bytes ? `${sizeName(bytes)} ` : ""}${layout.ranks}-ranks ${layout.nodes}-nodes`,
       effort: sweepEffort(bytes),
-      async sides(lab) {
+      async sides(testbed) {
         const sides: Sides = {};
         for (const forced of names)
-          sides[forced] = await lab.calls(layout, order, { algorithm: { [name]: forced } });
+          sides[forced] = await testbed.calls(layout, spec, { algorithm: { [name]: forced } });
         return sides;
       },
       row(timings) {
@@ -86,7 +86,7 @@ function sectionOf(name: CollectiveName, layout: Required<Layout>, sizes: number
   function conclusion(results: readonly Result[]): string {
     if (results.length < 2) return "";
     const swept = results.map((result) => ({
-      bytes: orders[cases.findIndex((one) => one.name === result.name)].bytes,
+      bytes: specs[cases.findIndex((one) => one.name === result.name)].bytes,
       timings: result.timings,
     }));
     const [onAgents, onRanks] = (["nic", "host"] as const).map((place) =>
@@ -94,20 +94,24 @@ function sectionOf(name: CollectiveName, layout: Required<Layout>, sizes: number
     );
     const each = (group: string[]): Record<string, string[]> =>
       Object.fromEntries(group.map((one) => [one, [one]]));
-    const contests: [string, Record<string, string[]>][] = [
+    const comparisons: [string, Record<string, string[]>][] = [
       ["The best place", { agents: onAgents, ranks: onRanks }],
       ["On the agents", each(onAgents)],
       ["On the ranks", each(onRanks)],
     ];
-    const lines = contests.flatMap(([title, teams]) => {
-      const rivals = Object.keys(teams);
-      if (rivals.length < 2) return [];
+    const lines = comparisons.flatMap(([title, groups]) => {
+      const alternatives = Object.keys(groups);
+      if (alternatives.length < 2) return [];
       const points = swept.map(({ bytes, timings }) => ({
         bytes,
-        times: rivals.map((rival) => timings[fastestOf(teams[rival], timings)]?.median ?? NaN),
+        times: alternatives.map(
+          (alternative) => timings[fastestOf(groups[alternative], timings)]?.median ?? NaN,
+        ),
       }));
       const stretches = crossovers(points).map(({ winner, fromBytes }, i) =>
-        i === 0 ? rivals[winner] : `${rivals[winner]} from about ${roughSize(fromBytes)}`,
+        i === 0
+          ? alternatives[winner]
+          : `${alternatives[winner]} from about ${roughSize(fromBytes)}`,
       );
       return [
         `- ${title}: ${stretches.join(", then ")}${stretches.length > 1 ? "" : " throughout"}.`,

@@ -3,7 +3,7 @@ import { commandSide, nicmpiCommand } from "../command.js";
 import { programFile, projectFile } from "../files.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
 import type { Case, Section } from "../suite.js";
-import { BRISK, CAREFUL, type Counts } from "../warm-up.js";
+import { SHORT_EFFORT, STANDARD_EFFORT, type Counts } from "../warm-up.js";
 import { overOpenMpi } from "./calls.js";
 
 const RANKS = 4;
@@ -20,7 +20,7 @@ function secondsIfAllGreet(output: string, seconds: number): number {
 
 const hello: Case = {
   name: `start-up hello ${RANKS}-ranks`,
-  effort: CAREFUL,
+  effort: STANDARD_EFFORT,
   sides: ({ openMpi }) => ({
     nicmpi: commandSide(nicmpiCommand(RANKS, projectFile("examples/hello.ts")), secondsIfAllGreet),
     openMpi: openMpi && commandSide(openMpi.command("hello", RANKS, "memory"), secondsIfAllGreet),
@@ -42,9 +42,9 @@ const hello: Case = {
 
 const warmJob: Case = {
   name: `start-up warm-job ${RANKS}-ranks`,
-  effort: CAREFUL,
-  async sides(lab) {
-    const world = await lab.world({ ranks: RANKS });
+  effort: STANDARD_EFFORT,
+  async sides(testbed) {
+    const world = await testbed.world({ ranks: RANKS });
     const empty = programFile("empty.ts");
     const sample = async ({ warmUp, iterations }: Counts): Promise<number> => {
       for (let i = 0; i < warmUp; i++) await world.run(empty);
@@ -70,7 +70,7 @@ function coldCalls(ranks: number): Case {
   const job = `A new job's first ${COLD_CALLS} allreduces, ${ranks} ranks`;
   return {
     name: `start-up cold-calls ${ranks}-ranks`,
-    effort: BRISK,
+    effort: SHORT_EFFORT,
     sides: () => ({ nicmpi: commandSide(command, (output) => Number(output)) }),
     row: ({ nicmpi }) => [job, timingText(nicmpi, inMs), ABSENT, ABSENT],
   };

@@ -2,7 +2,7 @@
 import { ratioOf } from "../measure.js";
 import { MIB } from "../sizes.js";
 import type { Case, Section, Suite } from "../suite.js";
-import { CAREFUL } from "../warm-up.js";
+import { STANDARD_EFFORT } from "../warm-up.js";
 import { ARRAYS } from "./calls.js";
 import { GRIDS, gridSection } from "./grid.js";
 import { matchingSection, perByteSection } from "./growth.js";
@@ -14,7 +14,7 @@ function besidePostMessage(): Section {
   const section = postMessageSection([8, MIB]);
   const cases = section.cases.map((measured): Case => ({
     ...measured,
-    effort: CAREFUL,
+    effort: STANDARD_EFFORT,
     targets: (timings) =>
       ARRAYS.map((arrays) => ({
         name: `${measured.name.replace("postMessage", arrays)}: times faster than postMessage`,

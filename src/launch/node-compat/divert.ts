@@ -8,12 +8,12 @@ export function divert<Name extends string>(
   owner: Record<Name, Replacement>,
   name: Name,
   replacement: Replacement,
-  isOurs: (args: unknown[]) => boolean,
+  shouldDivert: (args: unknown[]) => boolean,
 ): void {
   // A proxy keeps the properties of the original, which `util.promisify` consults.
   owner[name] = new Proxy(owner[name], {
     apply: (original, self, args: unknown[]): unknown =>
-      Reflect.apply(isOurs(args) ? replacement : original, self, args),
+      Reflect.apply(shouldDivert(args) ? replacement : original, self, args),
   });
 }
 

@@ -5,7 +5,7 @@
 import fs from "node:fs";
 import { devNull } from "node:os";
 import { callbackify, promisify } from "node:util";
-import { isFull, persist, writeFully } from "../stdio/output-descriptor.js";
+import { isFull, retryWithBackoff, writeFully } from "../stdio/output-descriptor.js";
 import { STDERR, STDOUT, type OutputStreamIndex } from "../stdio/output-memory.js";
 import { descriptorNamedBy } from "../stdio/standard-paths.js";
 import { divert } from "./divert.js";
@@ -14,7 +14,7 @@ type Callback = (error: unknown, ...results: unknown[]) => void;
 type Chunk = string | NodeJS.ArrayBufferView;
 
 /** Runs `write`, which returns the bytes that it wrote, while no other rank writes to the stream. */
-export type WriteAlone = (stream: OutputStreamIndex, write: () => Uint8Array) => number;
+export type ExclusiveWrite = (stream: OutputStreamIndex, write: () => Uint8Array) => number;
 
 /** The `FileHandle`s that stand for descriptor 1 or 2. */
 const sharedHandles = new WeakSet<object>();
@@ -28,7 +28,7 @@ const opensToWrite = (args: unknown[]): boolean => toPath(args) && isForWriting(
 const hasCallback = (args: unknown[]): boolean => typeof args.at(-1) === "function";
 
 /** Node's other ways to write, such as `appendFile` and `createWriteStream`, call the ones here. */
-export function redirectFileWrites(writeAlone: WriteAlone): void {
+export function redirectFileWrites(writeExclusively: ExclusiveWrite): void {
   const original = { writeSync: fs.writeSync, writeFileSync: fs.writeFileSync };
 
   function attempt(args: unknown[]): number | undefined {
@@ -41,10 +41,10 @@ export function redirectFileWrites(writeAlone: WriteAlone): void {
   }
 
   function writeSync(fd: number, chunk: Chunk, ...rest: unknown[]): number {
-    return writeAlone(fd === 1 ? STDOUT : STDERR, () => {
+    return writeExclusively(fd === 1 ? STDOUT : STDERR, () => {
       // The first call has the program's own arguments, so that Node checks them.
       let count: number | undefined;
-      persist(() => (count = attempt([fd, chunk, ...rest])) !== undefined);
+      retryWithBackoff(() => (count = attempt([fd, chunk, ...rest])) !== undefined);
       const { bytes, position } = requestOf(chunk, rest);
       if (typeof position === "number" && position >= 0) return bytes.subarray(0, count);
       writeFully(bytes.subarray(count), (left) => attempt([fd, left]) ?? 0);

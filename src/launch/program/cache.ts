@@ -5,10 +5,10 @@ import { type CompiledProgram, compileProgram } from "./compile.js";
 /** The programs that one crew's threads may have loaded, by path. */
 export class ProgramCache {
   private readonly programs = new Map<string, CompiledProgram>();
-  private readonly spentScripts = new Set<string>();
+  private readonly nonRepeatable = new Set<string>();
 
   async compile(path: string): Promise<CompiledProgram> {
-    if (this.spentScripts.has(path)) throw cannotRunAgain(path);
+    if (this.nonRepeatable.has(path)) throw cannotRunAgain(path);
     const known = this.programs.get(path);
     if (known !== undefined) return known;
     const compiled = await compileProgram(path);
@@ -19,13 +19,13 @@ export class ProgramCache {
 
   /** For a program that has run, and that has no function for another job to call. */
   markSpent(path: string): void {
-    this.spentScripts.add(path);
+    this.nonRepeatable.add(path);
   }
 
   clear(): void {
     for (const compiled of this.programs.values()) compiled.dispose();
     this.programs.clear();
-    this.spentScripts.clear();
+    this.nonRepeatable.clear();
   }
 }
 

@@ -24,7 +24,7 @@ const COMPILABLE = /\.(?:[cm]?[jt]s|[jt]sx|json)$/;
 /** Node cannot import these as they are, so they are bundled even from node_modules. */
 const ALWAYS_BUNDLED = /\.(?:[cm]?ts|[jt]sx|json)$/;
 /** Marks our own questions to esbuild's resolver, which come past this plugin again. */
-const OUR_QUESTION = Symbol("our question");
+const NESTED_RESOLVE = Symbol("nested resolve");
 
 /** Decides which modules go into the bundle and which are left to Node, and reads the former. */
 export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
@@ -35,7 +35,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     build: esbuild.PluginBuild,
     args: esbuild.OnResolveArgs,
   ): Promise<esbuild.OnResolveResult | undefined> {
-    if (args.pluginData === OUR_QUESTION) return undefined;
+    if (args.pluginData === NESTED_RESOLVE) return undefined;
     // esbuild's own list lacks some, such as "readline/promises".
     if (isBuiltin(args.path)) return { path: args.path, external: true };
     if (args.kind === "entry-point") return isPlainCommonJs(entry) ? { path: entry } : undefined;
@@ -45,7 +45,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
 
     const { importer, resolveDir } = args;
     const find = (specifier: string, kind: esbuild.ImportKind): Promise<esbuild.ResolveResult> =>
-      build.resolve(specifier, { importer, resolveDir, kind, pluginData: OUR_QUESTION });
+      build.resolve(specifier, { importer, resolveDir, kind, pluginData: NESTED_RESOLVE });
 
     // In a CommonJS bundle an import statement becomes a `require`, so that form is preferred.
     const required = args.kind === "require-call" || (format === "cjs" && isStatement(args));
@@ -73,8 +73,9 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     if (args.with.type !== undefined && args.with.type !== "json") return undefined;
 
     // For `import("./" + name)` esbuild takes in every file that could match, whatever it is.
-    const sweptIn = !importedByName.has(path) && installedPackage(path) !== installedPackage(entry);
-    if (sweptIn || !COMPILABLE.test(path)) {
+    const isGlobMatch =
+      !importedByName.has(path) && installedPackage(path) !== installedPackage(entry);
+    if (isGlobMatch || !COMPILABLE.test(path)) {
       const contents = `module.exports = ${THIS_FILE}.require(${JSON.stringify(path)});`;
       return { contents, loader: "js" };
     }

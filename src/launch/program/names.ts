@@ -21,7 +21,7 @@ const CALL_START_OR_END = new RegExp(
 const NAMED_FUNCTION = /^\(?(?:async )?function\*? ([^(]+)\(/;
 const ANONYMOUS_FUNCTION = /^(?:\(|async |function\b)/;
 /** The variable, field or property from which an anonymous function takes its name. */
-const NAME_GIVER = /(?<![\w$.#\\])(#?[\w$]+)(?: =|:) $/;
+const ASSIGNMENT_TARGET = /(?<![\w$.#\\])(#?[\w$]+)(?: =|:) $/;
 
 /** One end of a call of the helper around an expression. Only the second end has the name. */
 interface CallEnd {
@@ -100,7 +100,7 @@ function editsOf(lines: string[], start: CallEnd, end: CallEnd): Edit[] {
 function wrapperOf(before: string, expression: string, quotedName: string): [string, string] {
   const ownName = NAMED_FUNCTION.exec(expression)?.[1];
   const isAnonymous = ownName === undefined && ANONYMOUS_FUNCTION.test(expression);
-  const name = isAnonymous ? NAME_GIVER.exec(before)?.[1] : ownName;
+  const name = isAnonymous ? ASSIGNMENT_TARGET.exec(before)?.[1] : ownName;
   if (name !== undefined && `"${name}"` === quotedName) return ["(", ")"];
   if (isAnonymous) return [`({${quotedName}:`, `}[${quotedName}])`];
   return ["Object.defineProperty(", `${nameArguments(quotedName)})`];

@@ -74,15 +74,15 @@ export class InputSource {
       if (consumer.wantsInput && this.isReady) consumer.consume();
     }
     if (!this.link) return;
-    const hungry = this.isReady ? [] : [...this.consumers].filter((each) => each.wantsInput);
-    if (hungry.length > 0) {
+    const waiting = this.isReady ? [] : [...this.consumers].filter((each) => each.wantsInput);
+    if (waiting.length > 0) {
       this.listen(this.link);
-      this.ask();
+      this.requestChunk();
     } else if (this.launcherReading !== "no") {
       this.request("cancel");
       this.launcherReading = "no";
     }
-    if (hungry.some((each) => each.isAwaited)) this.link.port.ref();
+    if (waiting.some((each) => each.isAwaited)) this.link.port.ref();
     else this.link.port.unref();
   }
 
@@ -103,7 +103,7 @@ export class InputSource {
       if (received) {
         this.accept(received.message as InputReply);
       } else {
-        this.ask();
+        this.requestChunk();
         Atomics.wait(replyCount, 0, seen);
       }
     }
@@ -111,7 +111,7 @@ export class InputSource {
     this.scheduleUpdate();
   }
 
-  private ask(): void {
+  private requestChunk(): void {
     this.showPrompt();
     if (this.launcherReading !== "yes") this.request("read");
     this.launcherReading = "yes";

@@ -1,4 +1,4 @@
-import { NEWLINE, OutputDescriptor, persist, writeFully } from "./output-descriptor.js";
+import { NEWLINE, OutputDescriptor, retryWithBackoff, writeFully } from "./output-descriptor.js";
 import { CLOCK, CUT, HeldLine, LAST_WRITE, slotOf, slotWord } from "./output-memory.js";
 import type { OutputSettings, OutputStreamIndex } from "./output-memory.js";
 
@@ -31,7 +31,7 @@ export class LineWriter {
   write(chunk: Buffer): void {
     if (chunk.length === 0) return;
     Atomics.store(this.words, LAST_WRITE, Atomics.load(this.words, CLOCK));
-    const bytes = this.withoutSpentNewline(chunk);
+    const bytes = this.withoutRedundantNewline(chunk);
     const finished = bytes.lastIndexOf(NEWLINE) + 1;
     if (finished > 0) this.send(bytes.subarray(0, finished));
     if (finished === bytes.length) return;
@@ -54,7 +54,7 @@ export class LineWriter {
 
   /** Writes the held text, however long that takes. */
   show(): void {
-    while (!this.held.isEmpty) persist(() => this.showSome());
+    while (!this.held.isEmpty) retryWithBackoff(() => this.showSome());
   }
 
   /** Writes as much of the held text as the descriptor will take now. False if that is nothing. */
@@ -74,7 +74,7 @@ export class LineWriter {
   }
 
   /** If another rank has ended this one's line, a second newline would make a blank one. */
-  private withoutSpentNewline(bytes: Buffer): Buffer {
+  private withoutRedundantNewline(bytes: Buffer): Buffer {
     const wasCut = Atomics.exchange(this.words, slotWord(this.slot, CUT), 0) === 1;
     return wasCut && this.held.isEmpty && bytes[0] === NEWLINE ? bytes.subarray(1) : bytes;
   }

@@ -15,7 +15,7 @@ const MAX_PAUSE_MS = 20;
 const neverNotified = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
 /** Repeats an attempt until it succeeds. Node has no `poll`, so a full pipe means a nap. */
-export function persist(attempt: () => boolean): void {
+export function retryWithBackoff(attempt: () => boolean): void {
   for (let pause = FIRST_PAUSE_MS; !attempt(); pause = Math.min(2 * pause, MAX_PAUSE_MS)) {
     Atomics.wait(neverNotified, 0, 0, pause);
   }
@@ -25,7 +25,7 @@ export function persist(attempt: () => boolean): void {
 export function writeFully(bytes: Uint8Array, writeSome: (rest: Uint8Array) => number): void {
   let written = 0;
   while (written < bytes.length) {
-    persist(() => {
+    retryWithBackoff(() => {
       const count = writeSome(bytes.subarray(written));
       written += count;
       return count > 0;

@@ -6,7 +6,7 @@ import type { MpiError } from "../../errors.js";
 import { InputPump } from "./input-pump.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
-import { OutputDescriptor, persist, writeFully } from "./output-descriptor.js";
+import { OutputDescriptor, retryWithBackoff, writeFully } from "./output-descriptor.js";
 import { locksFor, type OutputLock } from "./output-lock.js";
 import { noteStreamLoss } from "./output-loss.js";
 import {
@@ -44,7 +44,7 @@ export interface TerminalOptions {
 }
 
 /** The newest terminal's state. It outlives the terminal, since a report comes after the job. */
-let newest: OutputSettings | undefined;
+let latestOutput: OutputSettings | undefined;
 
 /** The launcher's side of the ranks' standard streams. */
 export class Terminal {
@@ -63,7 +63,7 @@ export class Terminal {
   private onBrokenPipe: (() => void) | undefined;
 
   constructor({ ranks, tagOutput, onBrokenPipe }: TerminalOptions) {
-    this.output = newest = describeOutput(ranks, tagOutput);
+    this.output = latestOutput = describeOutput(ranks, tagOutput);
     this.heldText = allocateHeldText(ranks);
     this.locks = locksFor(this.output);
     this.descriptors = STREAMS.map((stream) => new OutputDescriptor(this.output, stream));
@@ -97,7 +97,7 @@ export class Terminal {
         for (const writer of this.writers[stream]) writer.show();
       });
     }
-    this.noticeBrokenStreams();
+    this.checkBrokenStreams();
   }
 
   /** Flushes the output of a job that has succeeded, and throws if any of it was lost. */
@@ -129,7 +129,7 @@ export class Terminal {
       this.showPrompts(stream);
       lock.release();
     }
-    this.noticeBrokenStreams();
+    this.checkBrokenStreams();
   }
 
   private isHolding(stream: OutputStreamIndex): boolean {
@@ -162,7 +162,7 @@ export class Terminal {
     }
   }
 
-  private noticeBrokenStreams(): void {
+  private checkBrokenStreams(): void {
     // A rank may break the stream at any moment, so this is read before the failure that explains it.
     const { isBroken } = this.descriptors[STDOUT];
     for (const stream of STREAMS) {
@@ -193,14 +193,14 @@ export function writeOutput(text: string): void {
 
 /** `process.stdout` would not do: on a file, it takes a write that was cut short for a whole one. */
 function writeOwnText(stream: OutputStreamIndex, text: string): MpiError | undefined {
-  const output = newest ?? describeOutput(0, false);
+  const output = latestOutput ?? describeOutput(0, false);
   const descriptor = new OutputDescriptor(output, stream);
   // An earlier failure need not be this write's fate, as when a full disk has room again.
   const attempt = descriptor.failure
     ? new OutputDescriptor(describeOutput(0, false), stream)
     : descriptor;
   withLockIfPossible(output, stream, () => {
-    persist(() => attempt.tryEndLine());
+    retryWithBackoff(() => attempt.tryEndLine());
     writeFully(Buffer.from(text), (rest) => attempt.writeSome(rest));
   });
   return attempt.failure && noteStreamLoss(stream, attempt.failure);

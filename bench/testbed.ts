@@ -3,8 +3,8 @@ import { createWorld, type JobOptions, type World } from "nicmpi";
 import { programFile } from "./files.js";
 import { TIMEOUT_SECONDS, type Side } from "./measure.js";
 import { NodePeers } from "./peers/node.js";
-import { type OpenMpi, type Transport, Twin } from "./peers/open-mpi.js";
-import type { CallOrder } from "./programs/calls.js";
+import { type OpenMpi, type Transport, OpenMpiJob } from "./peers/open-mpi.js";
+import type { CallSpec } from "./programs/calls.js";
 
 export interface Layout {
   ranks: number;
@@ -15,9 +15,9 @@ interface Closable {
   close(): Promise<void>;
 }
 
-export class Lab {
+export class Testbed {
   /** One of each kind, so that their memory does not add up. */
-  private readonly held = new Map<string, { key: string; thing: Closable }>();
+  private readonly held = new Map<string, { key: string; resource: Closable }>();
 
   constructor(readonly openMpi: OpenMpi | undefined) {}
 
@@ -27,25 +27,29 @@ export class Lab {
   }
 
   /** The program's default export takes the order with the counts, and gives rank 0 the sample. */
-  async program(name: string, layout: Layout, order: object, options?: JobOptions): Promise<Side> {
+  async program(name: string, layout: Layout, spec: object, options?: JobOptions): Promise<Side> {
     const world = await this.world(layout);
     const path = programFile(name);
     return {
       kind: "javascript",
       sample: async (counts) =>
-        (await world.run<number>(path, { ...options, data: { ...order, ...counts } }))[0],
+        (await world.run<number>(path, { ...options, data: { ...spec, ...counts } }))[0],
     };
   }
 
-  calls(layout: Layout, order: CallOrder, options?: JobOptions): Promise<Side> {
-    return this.program("calls.ts", layout, order, options);
+  calls(layout: Layout, spec: CallSpec, options?: JobOptions): Promise<Side> {
+    return this.program("calls.ts", layout, spec, options);
   }
 
-  async callsInC(ranks: number, order: CallOrder, over: Transport): Promise<Side | undefined> {
+  async callsInC(ranks: number, spec: CallSpec, over: Transport): Promise<Side | undefined> {
     const { openMpi } = this;
     if (openMpi === undefined) return undefined;
-    const twin = await this.hold("twin", [ranks, over], () => new Twin(openMpi, ranks, over));
-    return { kind: "c", sample: (counts) => twin.sample(order, counts) };
+    const job = await this.hold(
+      "open-mpi",
+      [ranks, over],
+      () => new OpenMpiJob(openMpi, ranks, over),
+    );
+    return { kind: "c", sample: (counts) => job.sample(spec, counts) };
   }
 
   nodePeers(threads: number): Promise<NodePeers> {
@@ -53,9 +57,9 @@ export class Lab {
   }
 
   async clear(): Promise<void> {
-    const things = [...this.held.values()];
+    const resources = [...this.held.values()];
     this.held.clear();
-    await Promise.all(things.map(({ thing }) => thing.close()));
+    await Promise.all(resources.map(({ resource }) => resource.close()));
   }
 
   private async hold<T extends Closable>(
@@ -65,11 +69,11 @@ export class Lab {
   ): Promise<T> {
     const key = JSON.stringify(settings);
     const old = this.held.get(kind);
-    if (old?.key === key) return old.thing as T;
+    if (old?.key === key) return old.resource as T;
     this.held.delete(kind);
-    await old?.thing.close();
-    const thing = await open();
-    this.held.set(kind, { key, thing });
-    return thing;
+    await old?.resource.close();
+    const resource = await open();
+    this.held.set(kind, { key, resource });
+    return resource;
   }
 }

@@ -1,4 +1,4 @@
-/** The README's chart: the grid's ratios, as bars on either side of Open MPI's time. */
+/** Draws the README's SVG chart: the grid's ratios, as bars on either side of Open MPI's time. */
 import { readSourceText } from "../src/launch/program/source-text.js";
 import { ratioText } from "./markdown.js";
 import { GRID_SIZES, sizeText } from "./sizes.js";
@@ -6,15 +6,15 @@ import type { Figures } from "./run.js";
 import { callName, layoutText, specsOf, overOpenMpi } from "./suites/calls.js";
 import { geometricMean, type Grid, GRID_CALLS, GRIDS } from "./suites/grid.js";
 
-// There is no background, and each colour stands out from both white and black. A media query
-// would follow the reader's system, and not the page that shows the picture.
+// The chart has no background, and each colour stands out from both white and black. A media query
+// would follow the theme of the reader's system, and not that of the page.
 const TEXT_COLOUR = "#757e89";
 const FASTER = "#2f81f7";
 const SLOWER = "#d9730d";
 
 const LABELS_WIDTH = 130;
 const PANEL_WIDTH = 220;
-/** The longest bar. It leaves room for its label. */
+/** The length of the longest bar in pixels, which leaves room for its label. */
 const MAX_BAR_WIDTH = 72;
 const TOP = 76;
 const ROW_HEIGHT = 15;
@@ -67,7 +67,7 @@ function ratiosOf({ cases }: Figures, { ranks, arrays }: Grid): number[] {
   });
 }
 
-/** The top of a cell's row. */
+/** The y coordinate of the top of a cell's row. A cell is one call at one size. */
 function rowTop(cell: number): number {
   const { length } = GRID_SIZES;
   return TOP + Math.floor(cell / length) * CALL_HEIGHT + (cell % length) * ROW_HEIGHT;

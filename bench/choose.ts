@@ -1,14 +1,14 @@
-/** Turns the command's words into the sections and cases to run. */
+/** Turns the arguments of `npm run bench` into the sections and cases to run. */
 import type { Case, Section, Suite } from "./suite.js";
 import { SUITES } from "./suites/index.js";
 
 export interface Chosen {
   suite: Suite;
-  /** Those that have a case to run, with only such cases. */
+  /** The suite's sections that have a matching case, each reduced to its matching cases. */
   sections: Section[];
 }
 
-/** "collectives" names all of "collectives-2" and its kin. */
+/** Whether `word` selects the suite. A prefix counts: "collectives" selects "collectives-2". */
 function names(word: string, { name }: Suite): boolean {
   return word === "all" || word === name || name.startsWith(`${word}-`);
 }
@@ -17,7 +17,10 @@ function wordsOf(text: string): string[] {
   return text.toLowerCase().split(/\s+/).filter(Boolean);
 }
 
-/** Words that name suites choose them, in place of `defaults`. A case must have all the others. */
+/**
+ * Words that name suites select those suites in place of `defaults`. The other words are a filter,
+ * and a case runs only if its name has them all.
+ */
 export function choose(args: string[], defaults: readonly Suite[], isQuick: boolean): Chosen[] {
   const words = wordsOf(args.join(" "));
   const named = SUITES.filter((suite) => words.some((word) => names(word, suite)));
@@ -27,7 +30,8 @@ export function choose(args: string[], defaults: readonly Suite[], isQuick: bool
     sections: suite.sections(isQuick),
   }));
 
-  // A whole word matches only itself, so that "gather" leaves out "allgather", and "4KiB" "64KiB".
+  // A word that is whole in some case's name matches only whole words, so that "gather" does not
+  // select "allgather", nor "4KiB" "64KiB".
   const everyCase = SUITES.flatMap((suite) => suite.sections(false)).flatMap(({ cases }) => cases);
   const wholeWords = new Set(everyCase.flatMap(({ name }) => wordsOf(name)));
   const matches = ({ name }: Case): boolean =>

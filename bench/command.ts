@@ -1,4 +1,4 @@
-/** Sides that start a whole program for each sample. */
+/** Makes sides (see measure.ts) that run a whole command for each sample. */
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { CLI } from "./files.js";
@@ -10,7 +10,10 @@ export function nicmpiCommand(ranks: number, ...args: string[]): Command {
   return [process.execPath, CLI, "-n", String(ranks), ...args];
 }
 
-/** `read` checks the output, and gives the sample: the seconds that the run took, or its own. */
+/**
+ * `read` gets the command's output and its elapsed seconds. It returns the sample in seconds, which
+ * may be a time that the command printed, or NaN if the output is wrong.
+ */
 export function commandSide(
   [file, ...args]: Command,
   read: (output: string, seconds: number) => number,

@@ -1,24 +1,28 @@
-/** Where, in a sweep of sizes, one rival takes over from another. */
+/**
+ * Finds the sizes at which the fastest of several alternatives changes, for the selection suite.
+ */
 
 export interface Point {
   bytes: number;
-  /** One for each rival. */
+  /** The time of each alternative at this size. */
   times: readonly number[];
 }
 
+/** A range of sizes, up to the next stretch, in which the alternative at index `winner` is best. */
 export interface Stretch {
   winner: number;
   fromBytes: number;
 }
 
-/** Rivals this close are level, and a threshold between them would only follow noise. */
+/** Times within this ratio count as a tie, since a threshold between them would follow noise. */
 const TIE_RATIO = 1.1;
 
-/** `points` ascend in size. A rival takes over only where it is clearly faster than the last. */
+/** `points` must ascend in size. A winner is replaced only where another is clearly faster. */
 export function crossovers(points: readonly Point[]): Stretch[] {
   const stretches: Stretch[] = [];
   for (let start = 0; start < points.length;) {
-    // Of those that are level with the best at the start, take the one that stays so for longest.
+    // Of the alternatives that tie with the best at `start`, the winner is the one that ties
+    // longest.
     const ends = points[start].times.map((_, alternative) => {
       const end = points.findIndex(
         ({ times }, i) => i >= start && times[alternative] > TIE_RATIO * Math.min(...times),
@@ -35,7 +39,10 @@ export function crossovers(points: readonly Point[]): Stretch[] {
   return stretches;
 }
 
-/** Between two sizes a time is nearly a straight line: a latency, and a cost for each byte. */
+/**
+ * Interpolates the size at which two alternatives take equal time. Between two measured sizes a
+ * time is nearly linear: a latency, and a cost for each byte.
+ */
 function crossingOf(below: Point, above: Point, loser: number, winner: number): number {
   const [before, after] = [below, above].map(({ times }) => times[loser] - times[winner]);
   const share = before < 0 && after > 0 ? before / (before - after) : before < 0 ? 1 : 0;

@@ -1,4 +1,7 @@
-/** Where things are. scripts/bench.js sets `import.meta.url` to that of a file in this folder. */
+/**
+ * The paths that the benchmark uses. It runs as a bundle, in which scripts/bench.js defines
+ * `import.meta.url` as the URL of a file in this folder.
+ */
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";

@@ -27,7 +27,7 @@ const OPTIONS = {
   help: { type: "boolean", short: "h" },
 } as const;
 
-/** Gives the exit status. A missed target is a result, and no failure. */
+/** Returns the exit status. A missed target is a result, and does not count as a failure. */
 export default async function main(args: string[]): Promise<number> {
   let act: () => Promise<number> | number;
   try {
@@ -39,7 +39,7 @@ export default async function main(args: string[]): Promise<number> {
   return act();
 }
 
-/** Whatever this throws is the user's to put right. */
+/** Returns the action that the arguments ask for. Any error that it throws is a usage error. */
 function parseCommand(args: string[]): () => Promise<number> | number {
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
   if (values.help) return () => print(USAGE);
@@ -60,13 +60,13 @@ function parseCommand(args: string[]): () => Promise<number> | number {
     return () => print(positionals.length > 0 ? caseList(chosen) : suiteList(chosen));
 
   const json = values.json === undefined ? undefined : usersFile(values.json);
-  // A file that cannot be written should say so now, and not after minutes of measuring.
+  // An unwritable file should fail at once, and not after minutes of measuring.
   if (json !== undefined) appendFileSync(json, "");
   return () => measureAll(new Run(chosen, values.quick), json);
 }
 
 async function measureAll(run: Run, json: string | undefined): Promise<number> {
-  // Dying of a signal would skip the exit handlers, which remove the temporary folders.
+  // A signal's default action would skip the exit handlers, which remove the temporary folders.
   process.once("SIGINT", () => process.exit(130));
   process.once("SIGTERM", () => process.exit(143));
   await run.all((figures) => {
@@ -75,7 +75,7 @@ async function measureAll(run: Run, json: string | undefined): Promise<number> {
   return run.figures.failures.length > 0 ? 1 : 0;
 }
 
-/** npm runs scripts in the package's folder, and keeps the user's own in INIT_CWD. */
+/** Resolves a path from the user's folder, which npm keeps in INIT_CWD while it runs a script. */
 function usersFile(path: string): string {
   return resolve(process.env.INIT_CWD ?? ".", path);
 }

@@ -1,16 +1,16 @@
-/** Figures and tables, as they are to appear in the docs. */
+/** Formats figures and Markdown tables as they are to appear in the docs. */
 import type { Timing } from "./measure.js";
 
 export const ABSENT = "–";
 
-/** Three significant digits, or all of a whole number's. */
+/** Formats a figure with three significant digits, or as a whole number from 100 upwards. */
 export function figureText(figure: number | undefined): string {
   if (figure === undefined) return ABSENT;
   if (Math.abs(figure) >= 99.95) return Math.round(figure).toLocaleString("en-US");
   return figure.toPrecision(3);
 }
 
-/** The median and its spread. `convert` turns microseconds into what is to be shown. */
+/** Formats a median and its relative deviation. `convert` maps microseconds to the unit shown. */
 export function timingText(timing: Timing | undefined, convert = (us: number) => us): string {
   if (timing === undefined) return ABSENT;
   return `${figureText(convert(timing.median))} ±${percentText(timing.deviation / timing.median)}`;
@@ -24,7 +24,7 @@ export function percentText(fraction: number | undefined): string {
   return fraction === undefined ? ABSENT : `${Math.round(100 * fraction)}%`;
 }
 
-/** Padded, so that it also reads well in a terminal. Columns of figures are set to the right. */
+/** Formats a table, padded to read well in a terminal too. Columns of figures are right-aligned. */
 export function table(columns: readonly string[], rows: readonly (readonly string[])[]): string {
   const shapes = columns.map((heading, i) => ({
     width: Math.max(3, heading.length, ...rows.map((row) => row[i].length)),

@@ -1,33 +1,36 @@
-/** How a case is sampled. All its sides go through the same steps. */
+/**
+ * Samples a case. A side is one of the things that a case compares, such as nicmpi or Open MPI, and
+ * all sides go through the same steps.
+ */
 import { Bench, type Task } from "tinybench";
 import { type Counts, type Effort, type Sampler, warmUp } from "./warm-up.js";
 
 export interface Side {
-  /** A loop in JavaScript, a loop in C, or a whole run of a program, which ignores the counts. */
+  /** What a sample times: a loop in JavaScript or in C, or a whole run that ignores the counts. */
   kind: "javascript" | "c" | "whole";
   sample: Sampler;
 }
 
-/** By name. A peer that is not installed is `undefined`. */
+/** A case's sides, by name. The side of a peer that is not installed is `undefined`. */
 export type Sides = Record<string, Side | undefined>;
 
-/** Times are microseconds per operation. */
+/** The result for one side. Times are in microseconds per operation. */
 export interface Timing {
   median: number;
   /** The median absolute deviation. */
   deviation: number;
   /** The length of each sample's loop. */
   iterations: number;
-  /** In ascending order. */
+  /** The samples, in ascending order. */
   samples: number[];
 }
 
 export type Timings = Record<string, Timing | undefined>;
 
-/** A side that has not answered by then is stuck. */
+/** A side that takes longer than this for one sample is taken to have hung. */
 export const TIMEOUT_SECONDS = 120;
 
-/** Measures the sides in alternation, so that a drift in the machine's speed falls on all alike. */
+/** Measures the sides in alternation, so that a drift in machine speed affects all equally. */
 export async function measure(sides: Sides, effort: Effort): Promise<Timings> {
   const bench = new Bench({
     concurrency: "bench",
@@ -37,7 +40,8 @@ export async function measure(sides: Sides, effort: Effort): Promise<Timings> {
     retainSamples: true,
     throws: true,
   });
-  // The tasks run together, but queue for each sample. So they take turns, and never overlap.
+  // tinybench runs the tasks concurrently, but each sample waits for the one before it on this
+  // promise. So the sides alternate, and never overlap.
   let turn: Promise<unknown> = Promise.resolve();
   const counts: Record<string, Counts> = {};
   for (const [name, side] of Object.entries(sides)) {
@@ -61,7 +65,7 @@ export function ratioOf(over: Timing | undefined, under: Timing | undefined): nu
 
 async function prepare({ kind, sample }: Side, effort: Effort): Promise<Counts> {
   if (kind === "whole") return { warmUp: 0, iterations: 1 };
-  // C has buffers and connections to warm up, but no compiler to wait for.
+  // C needs a shorter warm-up: it has buffers and connections to set up, but no JIT compiler.
   return warmUp(sample, kind === "c" ? { ...effort, settledMs: effort.settledMs / 3 } : effort);
 }
 

@@ -1,4 +1,4 @@
-/** Says on standard error which case is running: in place on a terminal, and otherwise in lines. */
+/** Shows the running case on standard error: in place on a terminal, and otherwise one a line. */
 export class Progress {
   private readonly start = performance.now();
   private begun = 0;
@@ -9,7 +9,7 @@ export class Progress {
     const seconds = Math.round((performance.now() - this.start) / 1e3);
     const text = `[${++this.begun}/${this.total}, ${seconds} s] ${name}`;
     const { stderr } = process;
-    // A line that wrapped could not be cleared.
+    // The text is cut to the terminal's width, since a wrapped line could not be cleared.
     stderr.write(stderr.isTTY ? text.slice(0, stderr.columns - 1) : `${text}\n`);
   }
 

@@ -83,7 +83,7 @@ export class Run {
     }
   }
 
-  /** A case that fails, as one with a wrong answer does, has no figures. The others go on. */
+  /** Measures a case. If it fails, as on a wrong result, this records why and returns undefined. */
   private async attempt(next: Case): Promise<Result | undefined> {
     const { name, effort } = next;
     this.progress.begin(name);

@@ -10,20 +10,20 @@ export interface Suite {
   sections(isQuick: boolean): Section[];
 }
 
-/** Its cases share their worlds and peers, which start afresh for each section. */
+/** One table. Its cases share their worlds and peers, which start afresh for each section. */
 export interface Section {
   title: string;
-  /** The method, and how to read the table. */
+  /** The text above the table, which gives the method and says how to read the figures. */
   note: string;
   columns: string[];
   cases: Case[];
-  /** These two see only the cases that ran. */
+  /** `conclusion` and `targets` get the results of only those cases that ran. */
   conclusion?(results: readonly Result[]): string;
   targets?(results: readonly Result[]): Target[];
 }
 
 export interface Case {
-  /** Words to filter by. */
+  /** The case's name, whose words the command's arguments are matched against. */
   name: string;
   effort: Effort;
   sides(testbed: Testbed): Sides | Promise<Sides>;
@@ -38,7 +38,7 @@ export interface Result {
 
 export type Target = {
   name: string;
-  /** Missing if a peer or a case that it needs did not run. */
+  /** The measured value, or undefined if a peer or a case that it needs did not run. */
   figure: number | undefined;
 } & ({ atMost: number } | { atLeast: number });
 

@@ -1,4 +1,7 @@
-/** The worlds and peers that cases run on. Each starts when first needed, and sleeps when idle. */
+/**
+ * Holds the nicmpi worlds that cases run on, and the peers (Open MPI, plain Node) that they are
+ * compared with. Each starts when it is first needed, and sleeps when it is idle.
+ */
 import { createWorld, type JobOptions, type World } from "nicmpi";
 import { programFile } from "./files.js";
 import { TIMEOUT_SECONDS, type Side } from "./measure.js";
@@ -16,7 +19,7 @@ interface Closable {
 }
 
 export class Testbed {
-  /** One of each kind, so that their memory does not add up. */
+  /** The open world and peers, by kind. Only one of each kind is kept, to limit memory use. */
   private readonly held = new Map<string, { key: string; resource: Closable }>();
 
   constructor(readonly openMpi: OpenMpi | undefined) {}
@@ -26,7 +29,10 @@ export class Testbed {
     return this.hold("world", options, () => createWorld(options));
   }
 
-  /** The program's default export takes the order with the counts, and gives rank 0 the sample. */
+  /**
+   * Makes a side that runs a file of programs/ for each sample. The program's default export gets
+   * `spec` merged with the loop counts, and must return the sample on rank 0.
+   */
   async program(name: string, layout: Layout, spec: object, options?: JobOptions): Promise<Side> {
     const world = await this.world(layout);
     const path = programFile(name);

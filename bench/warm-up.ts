@@ -1,21 +1,23 @@
-/** What a timed loop is, and how one is brought up to speed. */
+/** Warms up a timed loop, and chooses how many iterations make one sample. */
 
 export interface Counts {
-  /** Untimed iterations, which touch the sample's new buffers and wake the cores. */
+  /** The number of untimed iterations, which touch the sample's new buffers and wake the cores. */
   warmUp: number;
   iterations: number;
 }
 
-/** Runs one timed loop, and gives the seconds that it took per operation. It is idle otherwise. */
+/** Runs one timed loop and returns its seconds per operation. It must use no CPU between calls. */
 export type Sampler = (counts: Counts) => Promise<number>;
 
+/** How much time is spent on warming up and measuring one side of a case. */
 export interface Effort {
   samples: number;
+  /** The intended length of a sample. With 0 there is no warm-up, and `minIterations` are run. */
   sampleMs: number;
   minIterations: number;
   /**
-   * V8 compiles on other threads, slowly if the ranks fill the cores. So a warm-up ends only when
-   * it has gained nothing for this long.
+   * A warm-up ends when the loop has become no faster for this long. V8 optimises on other threads,
+   * which is slow if the ranks fill the cores.
    */
   settledMs: number;
 }
@@ -26,11 +28,11 @@ export const STANDARD_EFFORT: Effort = {
   minIterations: 4,
   settledMs: 400,
 };
-/** For many threads, each of which compiles the library for itself. */
+/** The effort for cases with many threads, each of which optimises the library for itself. */
 export const LONG_EFFORT: Effort = { ...STANDARD_EFFORT, sampleMs: 60, settledMs: 1500 };
-/** For a sweep, once an earlier case has warmed up the same loop. */
+/** The effort for a case in a sweep of sizes, once an earlier case has warmed up the same loop. */
 export const SHORT_EFFORT: Effort = { samples: 5, sampleMs: 10, minIterations: 4, settledMs: 150 };
-/** For operations so long that the compiler plays no part. */
+/** The effort for operations so long that the JIT compiler does not matter. */
 export const MINIMAL_EFFORT: Effort = { samples: 3, sampleMs: 20, minIterations: 2, settledMs: 0 };
 export const SMOKE_TEST_EFFORT: Effort = {
   samples: 1,
@@ -49,7 +51,7 @@ export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> 
   const trial = async (): Promise<number> => {
     const start = performance.now();
     const ms = (await sampler(countsOf(iterations))) * 1e3;
-    // An iteration may hold more than is timed, so no sample may take far longer than was meant.
+    // An iteration may include untimed work, so a sample's elapsed time is limited too.
     const affordable = (iterations * 10 * effort.sampleMs) / (performance.now() - start);
     // One disturbed trial must not shorten every sample.
     fastestMs = Math.min(fastestMs, ms);
@@ -59,7 +61,7 @@ export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> 
     return ms;
   };
 
-  await trial(); // Loading the program is no part of the warm-up's time.
+  await trial(); // Loading the program does not count towards the warm-up's time.
   const start = performance.now();
   let best = Infinity;
   let lastGain = start;

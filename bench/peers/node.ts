@@ -1,4 +1,7 @@
-/** The peers that a Node user would otherwise write: postMessage, and a piscina fan-out. */
+/**
+ * What a Node user would write without nicmpi, for comparison: a ping-pong with `postMessage`, and
+ * a piscina fan-out. The workers run programs/node-peers.ts.
+ */
 import { join } from "node:path";
 import { MessageChannel } from "node:worker_threads";
 import { buildSync } from "esbuild";
@@ -19,7 +22,7 @@ export class NodePeers {
     this.pool = new Piscina({ filename, minThreads: threads, maxThreads: threads });
   }
 
-  /** Two workers with a channel of their own, so that the main thread plays no part. */
+  /** A ping-pong between two workers on their own channel, which bypasses the main thread. */
   postMessage(bytes: number): Side {
     const length = bytes / Float64Array.BYTES_PER_ELEMENT;
     const sample = async (counts: Counts): Promise<number> => {
@@ -35,7 +38,9 @@ export class NodePeers {
     return { kind: "javascript", sample };
   }
 
-  /** In place of an allreduce: each task takes the last sum, and returns a vector for the next. */
+  /**
+   * The equivalent of an allreduce: each task gets the last sum and returns a vector for the next.
+   */
   fanOut(bytes: number): Side {
     const total = new Float64Array(bytes / Float64Array.BYTES_PER_ELEMENT);
     const contribution = (_: unknown, rank: number): Promise<Float64Array> =>

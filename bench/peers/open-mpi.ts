@@ -1,4 +1,4 @@
-/** The peer in C: the twins in programs/, under Open MPI's mpirun. */
+/** Compiles the C programs in programs/, and runs them under Open MPI's mpirun for comparison. */
 import { type ChildProcessByStdio, execFileSync, spawn, spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
@@ -19,7 +19,7 @@ const TRANSPORTS: Record<Transport, string[]> = {
 
 export const C_FLAGS = ["-O3", ...(process.arch === "x64" ? ["-march=native"] : [])];
 
-/** Gives `undefined` if mpicc or mpirun is missing, or is another MPI's. */
+/** Returns `undefined` if mpicc or mpirun is missing, or belongs to another MPI. */
 export function findOpenMpi(cores: number): OpenMpi | undefined {
   // Where Debian has MPICH too, the plain names may be MPICH's.
   for (const suffix of [".openmpi", ""]) {
@@ -42,14 +42,14 @@ export class OpenMpi {
     private readonly cores: number,
   ) {}
 
-  /** All of an mpirun command but its program. */
+  /** Returns an mpirun command line, to which the caller appends the program. */
   launcher(processes: number, over: Transport, binding?: "unbound"): Command {
     const isOversubscribed = processes > this.cores;
     const oversubscribed = ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"];
     return [
       `mpirun${this.suffix}`,
       ...["-n", String(processes)],
-      // Left to itself, mpirun counts neither hardware threads nor a container's quota as we do.
+      // By default mpirun's slots ignore hardware threads and a container's quota, unlike `cores`.
       ...["--host", `localhost:${this.cores}`],
       ...["--mca", "pml", "ob1", ...TRANSPORTS[over]],
       ...(isOversubscribed ? oversubscribed : []),
@@ -67,12 +67,18 @@ export class OpenMpi {
   }
 }
 
-/** A running twin. Its ranks sleep in the kernel between samples, and end with their input. */
+/**
+ * A running job of programs/calls.c, which takes one sample for each line of its standard input.
+ * Its ranks sleep in the kernel between samples, and exit when the input ends.
+ */
 export class OpenMpiJob {
   private readonly mpirun: ChildProcessByStdio<Writable, Readable, Readable>;
   private readonly answers: AsyncIterator<string, undefined>;
   private readonly ended: Promise<unknown>;
-  /** Shown only on failure: in a container, Open MPI can warn at every large message. */
+  /**
+   * The end of mpirun's standard error. It is shown only on failure, because in a container Open
+   * MPI can warn at every large message.
+   */
   private errorOutput = "";
 
   constructor(openMpi: OpenMpi, ranks: number, over: Transport) {
@@ -102,7 +108,7 @@ export class OpenMpiJob {
     await this.withTimeout(this.ended);
   }
 
-  /** Ending mpirun settles whatever waits on it. */
+  /** Kills mpirun if `waiting` takes too long, which settles every promise that depends on it. */
   private withTimeout<T>(waiting: Promise<T>): Promise<T> {
     const timer = setTimeout(() => this.mpirun.kill(), TIMEOUT_SECONDS * 1e3);
     return waiting.finally(() => clearTimeout(timer));

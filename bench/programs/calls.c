@@ -1,9 +1,9 @@
 /*
- * The twin of calls.ts, for Open MPI. Keep the two in step.
+ * The C equivalent of calls.ts, for Open MPI. Keep the two in step.
  *
- * Each line of standard input orders one sample: "operation bytes window warm-up iterations".
- * Rank 0 answers with the slowest rank's seconds per operation. A rank that waited for its next
- * order in an MPI call would spin, so rank 0 passes orders on through FIFOs, in the folder argv[1].
+ * Each line of standard input specifies one sample: "operation bytes window warm-up iterations".
+ * Rank 0 prints the slowest rank's seconds per operation. A rank that waited for the next line
+ * in an MPI call would spin, so rank 0 forwards the lines through FIFOs in the folder argv[1].
  */
 #define _POSIX_C_SOURCE 200809L
 #include <mpi.h>
@@ -24,7 +24,7 @@ static void require(bool holds, const char *problem) {
   MPI_Abort(WORLD, 1);
 }
 
-/* The sample in hand. Blocks have `length` elements, and all the `counts` are that. */
+/* The current sample's operands. Every block has `length` elements, as `counts` repeats. */
 static double *input, *into;
 static int length, window, *counts, *offsets;
 
@@ -131,7 +131,7 @@ static origin gathered(int block) { return (origin){block, 1, 0}; }
 static origin scattered(int block) { return (origin){0, 1, rank}; }
 static origin swapped(int block) { return (origin){block, 1, rank}; }
 
-/* How many blocks this rank gives or takes. */
+/* These return how many blocks this rank has in its input or in its result. */
 static int none(void) { return 0; }
 static int one(void) { return 1; }
 static int all(void) { return size; }
@@ -220,11 +220,11 @@ static double sample(const char *request) {
 
   for (int block = 0; block < call->result_count(); block++)
     check(into + block * length, call->origin_of(block));
-  barrier(); /* The answer starts the other side's sample, so all work must be over. */
+  barrier(); /* The next side's sample starts once rank 0 prints, so all work must be over. */
   return slowest / iterations / (call->iterate == ping_pong ? 2 : 1);
 }
 
-/* Both ends call this. Whichever comes first makes the FIFO, and waits for the other. */
+/* The writer and the reader both call this. The first makes the FIFO and waits for the other. */
 static FILE *open_fifo(const char *folder, int reader, const char *mode) {
   char path[4096];
   snprintf(path, sizeof path, "%s/requests-%d-of-%d", folder, reader, size);

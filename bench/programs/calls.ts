@@ -1,22 +1,22 @@
-/** One sample of one call, on every rank. Keep it in step with its twin, calls.c. */
+/** Takes one sample of one MPI call, on every rank. Keep it in step with calls.c. */
 import { mpi } from "nicmpi";
 import type { Counts } from "../warm-up.js";
 import { check, filled } from "./data.js";
 import { CALLS, type Operation } from "./loops.js";
 
-/** From `mpi.alloc`, or from `new`. Open MPI has only the one kind. */
+/** Whether arrays come from `mpi.alloc` or from `new`. The C side makes no such distinction. */
 export type Arrays = "alloc" | "ordinary";
 
 export interface CallSpec {
   operation: Operation;
-  /** One rank's block. */
+  /** The size of one rank's block. */
   bytes: number;
   arrays: Arrays;
-  /** For bandwidth, the messages between one acknowledgement and the next. */
+  /** For "bandwidth", the number of messages between one acknowledgement and the next. */
   window?: number;
 }
 
-/** Gives the slowest rank's seconds for a collective, half a round trip, or a whole window. */
+/** Returns the slowest rank's seconds for a collective, half a round trip, or a whole window. */
 export default function sample(spec: CallSpec & Counts): number {
   const call = CALLS[spec.operation];
   const length = spec.bytes / Float64Array.BYTES_PER_ELEMENT;
@@ -28,12 +28,12 @@ export default function sample(spec: CallSpec & Counts): number {
   filled(input, mpi.rank);
 
   call.loop(spec.warmUp, operands);
-  into.fill(0); // What is checked must be the work of the timed loop.
+  into.fill(0); // The check must see the timed loop's result, and not the warm-up's.
   mpi.barrier();
   const start = mpi.wtime();
   call.loop(spec.iterations, operands);
   const seconds = mpi.wtime() - start;
-  // This comes before the check, which would take a core from a rank that is still being timed.
+  // The allreduce precedes the check, which would take a core from a rank that is still timed.
   const slowest = mpi.allreduce(seconds, "max");
 
   resultBlocks.forEach((result, block) => check(result, call.originOf(block)));

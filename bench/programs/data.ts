@@ -1,4 +1,4 @@
-/** What the ranks send, and how a result is checked. */
+/** Generates the data that the ranks send, and checks their results. */
 
 /** Element `i` of a rank's input. Whole numbers add up exactly, in any order. */
 export function element(rank: number, i: number): number {
@@ -11,7 +11,10 @@ export function filled(input: Float64Array, rank: number): Float64Array {
   return input;
 }
 
-/** A result that is the sum of one block of the inputs of `ranks` ranks, from `first` on. */
+/**
+ * Describes an expected result: the sum of input block number `block` over `ranks` consecutive
+ * ranks, starting at rank `first`.
+ */
 export type Origin = [first: number, ranks: number, block: number];
 
 export function check(result: Float64Array, [first, ranks, block]: Origin): void {

@@ -1,4 +1,4 @@
-/* The twin of examples/hello.ts. */
+/* The C equivalent of examples/hello.ts. */
 #include <mpi.h>
 #include <stdio.h>
 

@@ -1,5 +1,6 @@
 /*
- * The twin of examples/nas/is.ts: IS, the integer sort of NASA's NAS Parallel Benchmarks (NPB 3.4).
+ * The C equivalent of examples/nas/is.ts: IS, the integer sort of NASA's NAS Parallel Benchmarks
+ * (NPB 3.4).
  *
  * The arguments are a class from is-classes.ts: log2Keys, log2MaxKey and log2Buckets, and then the
  * index, rank, step and lag of each probe.
@@ -100,7 +101,7 @@ static void change_keys_and_rank(int iteration) {
   prefix_sums(send_offsets, send_counts, size, 0);
   received = prefix_sums(receive_offsets, receive_counts, size, 0);
   if (received > incoming_room) {
-    /* Only in the untimed pass: the spare room covers a bucket that later changes hands. */
+    /* Only the untimed pass reallocates, as the spare room covers a bucket that moves later. */
     free(incoming);
     incoming = integers(incoming_room = received + total_keys / 32);
   }
@@ -112,7 +113,7 @@ static void change_keys_and_rank(int iteration) {
   prefix_sums(smaller + low, smaller + low, high - low, keys_before);
 }
 
-/* Only the rank that answers for a probe's key can check it, so each pass is counted once. */
+/* Only the rank that owns a probe's key can check it, so each passed check is counted once. */
 static int count_passing_probes(int iteration) {
   int probe_keys[PROBES], passes = 0;
   for (int i = 0; i < PROBES; i++)

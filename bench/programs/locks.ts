@@ -1,11 +1,11 @@
-/** The cost of a lock whose home, rank 0, is remote to all who want it: Buntinas 5.4.2. */
+/** Measures a lock whose home, rank 0, is remote from every contender (Buntinas, section 5.4.2). */
 import { ANY_SOURCE, type Lock, mpi } from "nicmpi";
 import type { Counts } from "../warm-up.js";
 
 export interface LockSpec {
-  /** Who carries out the atomics at the lock's home. */
+  /** Whether the NIC or the home's rank carries out the atomic operations on the lock. */
   servedBy: "nic" | "host";
-  /** An int32 in which the holder signs, beyond the reach of MPI. */
+  /** An int32 outside MPI in which the holder stores its rank, to check mutual exclusion. */
   witness: SharedArrayBuffer;
 }
 
@@ -30,13 +30,13 @@ const servedLock: Pick<Lock, "acquire" | "release"> = {
   },
 };
 
-/** Gives the tail of the queue as it was. */
+/** Sends a request to the home, and returns the rank that was the tail of the queue before it. */
 function ask(request: number): number {
   mpi.send(request, HOME, REQUEST);
   return mpi.recv<number>(HOME, ANSWER);
 }
 
-/** Joining is a swap of the tail, and leaving a compare-and-swap. */
+/** Serves requests at the home. JOIN is a swap of the tail, and LEAVE is a compare-and-swap. */
 function serve(): void {
   let tail = NOBODY;
   for (let clients = mpi.size - 1; clients > 0;) {
@@ -59,7 +59,7 @@ function contend(lock: typeof servedLock, witness: Int32Array, turns: number): v
   }
 }
 
-/** Gives the contenders' mean seconds for an acquire and its release. */
+/** Returns the contenders' mean seconds for an acquire and its release. */
 export default function sample(spec: LockSpec & Counts): number {
   const lock = spec.servedBy === "nic" ? mpi.createLock() : servedLock;
   const [, seconds] = [spec.warmUp, spec.iterations].map((turns) => {

@@ -1,9 +1,9 @@
 /**
- * The timed loops, after the OSU micro-benchmarks. Keep them in step with their twins in calls.c.
+ * The timed loops, after the OSU micro-benchmarks. Keep them in step with those in calls.c.
  *
- * Each call has a loop of its own, so that V8 sees one callee and one shape at each site. Where some
- * rank can finish without hearing from all the others, a barrier follows the call. Otherwise that
- * rank would run ahead, and the loop would measure a pipeline's rate.
+ * Each call has a loop of its own, so that V8 sees one callee and one shape at each call site.
+ * Where some rank can finish without receiving from all the others, a barrier follows the call.
+ * Otherwise that rank would run ahead, and the loop would measure a pipeline's rate.
  */
 import { mpi, type Request } from "nicmpi";
 import type { CollectiveName } from "../../src/collectives/collective.js";
@@ -15,19 +15,20 @@ export interface Operands {
   input: Float64Array;
   into: Float64Array;
   options: { into: Float64Array };
-  /** A block's length, for each rank. */
+  /** The element count of each rank's block, for the `v` forms. */
   counts: number[];
-  /** The blocks of the input, and those of the result. */
+  /** Views of each block of `input`, and of each block of `into`. */
   inputBlocks: Float64Array[];
   resultBlocks: Float64Array[];
 }
 
-/** How many blocks this rank has. */
+/** Returns how many blocks the calling rank has in its input or in its result. */
 type Blocks = (window: number) => number;
 
 interface Call {
   inputCount: Blocks;
   resultCount: Blocks;
+  /** Says what a block of the result must contain. */
   originOf: (block: number) => Origin;
   loop(iterations: number, operands: Operands): void;
 }
@@ -62,7 +63,7 @@ function call(
 }
 
 export const CALLS: Record<Operation, Call> = {
-  // Every rank plays, in pairs, so that none waits in a barrier beside those being timed.
+  // All ranks take part, in pairs, so that none waits in a barrier while others are timed.
   "ping-pong": call(one, one, fromPartner, (n, { input, options }) => {
     const partner = mpi.rank ^ 1;
     const sendsFirst = mpi.rank < partner;
@@ -84,7 +85,7 @@ export const CALLS: Record<Operation, Call> = {
       else mpi.send(0, partner);
     }
   }),
-  // Between ordinary arrays, this is the C library's copy.
+  // Between ordinary arrays, `set` is the C library's copy.
   memcpy: call(one, one, fromSelf, (n, { input, into }) => {
     for (let i = 0; i < n; i++) into.set(input);
   }),

@@ -1,12 +1,13 @@
-/** The cost of matching: rank 0's messages meet rank 1's receives in the opposite order of tags. */
+/** Measures matching: rank 0 sends its tags in the opposite order to rank 1's receives. */
 import { mpi } from "nicmpi";
 import type { Counts } from "../warm-up.js";
 
 export interface MatchingSpec {
-  /** What is posted first, and so is searched. */
+  /** Which of the two is posted first, and so forms the queue that is searched. */
   waiting: "receives" | "messages";
+  /** The length of that queue. */
   pending: number;
-  /** In a round. It is the same for short queues and long ones, so that they do equal work. */
+  /** The messages in a round. Short and long queues get the same number, to do equal work. */
   messages: number;
 }
 
@@ -34,7 +35,7 @@ function rounds(count: number, spec: MatchingSpec): void {
   }
 }
 
-/** Gives the seconds for a round. */
+/** Returns the seconds for a round. */
 export default function sample(spec: MatchingSpec & Counts): number {
   rounds(spec.warmUp, spec);
   const start = mpi.wtime();

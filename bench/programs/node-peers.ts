@@ -1,4 +1,4 @@
-/** The workers' side of peers/node.ts. */
+/** The tasks that the piscina workers of peers/node.ts run. */
 import type { MessagePort } from "node:worker_threads";
 import type { Counts } from "../warm-up.js";
 import { check, filled } from "./data.js";
@@ -15,7 +15,7 @@ export interface FanOutTask {
   total: Float64Array;
 }
 
-/** Rank 0 serves, and gives the seconds for half a round trip. */
+/** Runs one end of a ping-pong, where rank 0 sends first. Returns seconds per half round trip. */
 export async function pingPong(task: PingPongTask): Promise<number> {
   const { rank, length, port, warmUp, iterations } = task;
   const input = filled(new Float64Array(length), rank);
@@ -36,7 +36,7 @@ export async function pingPong(task: PingPongTask): Promise<number> {
   return seconds / iterations / 2;
 }
 
-/** By rank, as the pool may give any task to any worker. */
+/** The input vectors, indexed by rank, because the pool may give any task to any worker. */
 const inputs: (Float64Array | undefined)[] = [];
 
 export function contribute({ rank, total }: FanOutTask): Float64Array {

@@ -1,4 +1,4 @@
-/** How much of an operation goes on while a rank computes: post, compute, wait. Two ranks. */
+/** Measures on two ranks how far an operation progresses while a rank computes before its wait. */
 import { mpi } from "nicmpi";
 import type { Counts } from "../warm-up.js";
 import { check, filled } from "./data.js";
@@ -9,7 +9,7 @@ export interface OverlapSpec {
   call: "isend" | "irecv" | "iallreduce";
   bytes: number;
   workMicroseconds: number;
-  /** In an iallreduce, rank 1 computes too, and does not wait at once. */
+  /** Whether, in an iallreduce, rank 1 also computes before it waits. */
   bothCompute?: boolean;
   offload?: "nic" | "host";
 }
@@ -32,7 +32,8 @@ const ROUNDS: Record<OverlapSpec["call"], Round> = {
       mpi.recv(0, READY);
       return mpi.send(input, 0);
     }
-    // The receive must be posted before the offer comes, or posting it could move the data.
+    // The receive must be posted before the RTS (request to send) arrives, or posting it could move
+    // the data.
     const request = mpi.irecv(1, { into, tag });
     mpi.send(0, 1, READY);
     compute(workMicroseconds);
@@ -45,7 +46,7 @@ const ROUNDS: Record<OverlapSpec["call"], Round> = {
   },
 };
 
-/** Gives rank 0 its seconds from posting to completion, less those for which it computed. */
+/** Returns, on rank 0, the seconds from posting to completion, less the time spent computing. */
 export default function sample(spec: OverlapSpec & Counts): number {
   const length = spec.bytes / Float64Array.BYTES_PER_ELEMENT;
   const input = filled(mpi.alloc(Float64Array, length), mpi.rank);

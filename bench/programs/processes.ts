@@ -1,5 +1,5 @@
 /**
- * One sample of calls.ts from a cold start, for a job that mpirun launches. It warms itself up, with
+ * Takes one sample of calls.ts in a new job that mpirun launches. The job warms itself up, with
  * rank 0 deciding the counts, and prints the sample. Its argument is a `Launch`, as JSON.
  */
 import { mpi } from "nicmpi";

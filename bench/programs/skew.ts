@@ -1,4 +1,4 @@
-/** The time inside a call when the ranks come to it late: Yu 6.4, and Buntinas 4.3. */
+/** Measures the time in a call that ranks enter late (Yu, section 6.4; Buntinas, section 4.3). */
 import { mpi } from "nicmpi";
 import { RandomStream } from "../../examples/nas/random.js";
 import type { Counts } from "../warm-up.js";
@@ -21,7 +21,7 @@ random.skip(mpi.rank * 2 ** 32);
 const neverChanged = new Int32Array(new SharedArrayBuffer(4));
 
 function applySkew({ operation, rangeMicroseconds, delay }: SkewSpec): void {
-  // In Yu's bcast the range is centred on the root's call, and a rank that draws early is on time.
+  // In Yu's bcast the range is centred on the root's call, and a negative delay counts as none.
   if (operation === "bcast" && mpi.rank === 0) return;
   const microseconds = rangeMicroseconds * (random.next() - (operation === "bcast" ? 0.5 : 0));
   if (microseconds <= 0) return;
@@ -29,7 +29,7 @@ function applySkew({ operation, rangeMicroseconds, delay }: SkewSpec): void {
   else Atomics.wait(neverChanged, 0, 0, microseconds / 1e3);
 }
 
-/** Gives the mean over all ranks of the seconds inside one call. */
+/** Returns the mean over all ranks of the seconds inside one call. */
 export default function sample(spec: SkewSpec & Counts): number {
   const { operation, algorithm, warmUp, iterations } = spec;
   const length = spec.bytes / Float64Array.BYTES_PER_ELEMENT;

@@ -1,11 +1,11 @@
-/** Computation, for a rank to do beside its calls. It makes no MPI call. */
+/** Simulates computation, for the skew and overlap benchmarks. It makes no MPI call. */
 
-/** A longer gap between two looks at the clock means that the thread was off its core. */
+/** A longer gap between two readings of the clock means that the thread was descheduled. */
 const MAX_STEP_MS = 0.01;
 
 /**
- * Spins until this thread has had its core for so long. The papers' delays are amounts of work and
- * not deadlines, so that whatever takes the core from a rank makes them last longer.
+ * Spins until this thread has run for `microseconds`. The papers' delays are amounts of work and
+ * not deadlines, so anything that takes the core from a rank must make them last longer.
  */
 export function compute(microseconds: number): void {
   let leftMs = microseconds / 1e3;

@@ -1,4 +1,4 @@
-/** Calls beside their twins on Open MPI: the cases that several suites are made of. */
+/** Cases that time one MPI call in nicmpi and in C on Open MPI. Several suites use them. */
 import { COLLECTIVE_NAMES } from "../../src/collectives/registry.js";
 import type { Testbed } from "../testbed.js";
 import { ABSENT, figureText, ratioText, timingText } from "../markdown.js";
@@ -30,7 +30,7 @@ export function callName(ranks: number, { operation, bytes, arrays }: CallSpec):
   return `${operation}${bytes === 0 ? "" : ` ${sizeName(bytes)}`} ${ranks}-ranks ${arrays}`;
 }
 
-/** Our time over Open MPI's. */
+/** nicmpi's time divided by Open MPI's, or undefined if either did not run. */
 export function overOpenMpi({ nicmpi, openMpi }: Timings): number | undefined {
   return ratioOf(nicmpi, openMpi);
 }
@@ -54,7 +54,7 @@ export function latencyCase(ranks: number, spec: CallSpec): Case {
   };
 }
 
-/** OSU's window of 64 messages, cut short where it would pass 64 MiB. */
+/** A bandwidth test with the OSU benchmarks' window of 64 messages, limited to 64 MiB in all. */
 export function streamSpec(bytes: number, arrays: Arrays): Required<CallSpec> {
   return { operation: "bandwidth", bytes, arrays, window: Math.min(64, (64 * MIB) / bytes) };
 }
@@ -78,7 +78,7 @@ export function streamCase(ranks: number, spec: Required<CallSpec>): Case {
   };
 }
 
-/** A barrier has no size. */
+/** Makes a spec for each size, or a single one for a barrier, which has no size. */
 export function specsOf(operation: Operation, sizes: number[], arrays: Arrays): CallSpec[] {
   return (operation === "barrier" ? [0] : sizes).map((bytes) => ({ operation, bytes, arrays }));
 }

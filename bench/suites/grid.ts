@@ -14,7 +14,7 @@ import {
   PING_PONG_NOTE,
 } from "./calls.js";
 
-/** The limits are on our time over Open MPI's. */
+/** One layout of the grid. The limits apply to nicmpi's time divided by Open MPI's. */
 export interface Grid {
   ranks: number;
   arrays: Arrays;
@@ -41,7 +41,7 @@ export function geometricMean(ratios: readonly number[]): number {
   return Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
 }
 
-/** Of the cells that have a ratio, if any has. */
+/** Summarises the cells that ran beside Open MPI, or returns undefined if none did. */
 function summarise(
   results: readonly Result[],
 ): { cells: number; mean: number; worst: number; worstName: string } | undefined {

@@ -1,4 +1,7 @@
-/** Costs that must not grow: a byte's with the size, and a match's with the queue. */
+/**
+ * Measures two costs that should stay constant: the cost per byte as messages grow, and the cost of
+ * a match as the queue grows.
+ */
 import { ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
 import type { Arrays } from "../programs/calls.js";
@@ -10,7 +13,7 @@ import { STANDARD_EFFORT, MINIMAL_EFFORT } from "../warm-up.js";
 import { ARRAYS } from "./calls.js";
 
 const LAYOUT = { ranks: 2 };
-/** The large size over the small, and the long queue over the short. */
+/** The ratio of the large size to the small one, and of the long queue to the short one. */
 const FACTOR = 10;
 const SHORT_QUEUE = 1000;
 const LONG_QUEUE = FACTOR * SHORT_QUEUE;
@@ -19,7 +22,7 @@ function perByteCase(operation: Operation, arrays: Arrays, small: number): Case 
   const large = FACTOR * small;
   const growth = (timings: Timings, side: string): number =>
     (ratioOf(timings[`${side} large`], timings[`${side} small`]) ?? NaN) / FACTOR;
-  // A memcpy that gets cheaper for each byte does not oblige us to.
+  // memcpy's growth is allowed for only above 1, so a memcpy that speeds up tightens no target.
   const excess = (timings: Timings): number =>
     growth(timings, "nicmpi") / Math.max(1, growth(timings, "memcpy"));
   return {

@@ -8,7 +8,7 @@ import { rails } from "./rails.js";
 import { selection } from "./selection.js";
 import { targets } from "./targets.js";
 
-/** The first is the default. */
+/** All the suites. The first is the default. */
 export const SUITES: readonly Suite[] = [
   targets,
   messages,

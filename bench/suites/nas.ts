@@ -1,4 +1,4 @@
-/** The NAS kernels in examples/nas, and IS beside its twin in C. */
+/** Times the NAS Parallel Benchmarks in examples/nas, and compares IS with programs/is.c. */
 import { SORT_CLASSES } from "../../examples/nas/is-classes.js";
 import { commandSide, nicmpiCommand } from "../command.js";
 import { projectFile } from "../files.js";
@@ -11,7 +11,7 @@ import { MINIMAL_EFFORT } from "../warm-up.js";
 
 type Kernel = "IS" | "EP" | "CG" | "FT";
 
-/** From a kernel's report, provided that it verified. */
+/** Reads the time per operation from a kernel's report, or NaN if verification failed. */
 function secondsPerOperation(report: string): number {
   if (!/^Verification += SUCCESSFUL$/m.test(report)) return NaN;
   return 1e-6 / Number(/^Mop\/s += (\S+)$/m.exec(report)?.[1]);

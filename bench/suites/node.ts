@@ -1,4 +1,4 @@
-/** nicmpi beside what Node has without it. */
+/** Compares nicmpi with what Node offers without it: `postMessage` and a piscina pool. */
 import { ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Side } from "../measure.js";
 import type { NodePeers } from "../peers/node.js";

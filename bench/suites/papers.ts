@@ -1,4 +1,7 @@
-/** The papers' experiments, NIC against host. As in the papers, each rank has a node to itself. */
+/**
+ * Repeats the experiments of the papers in docs/algorithms.md, which compare work on the NIC with
+ * work on the host. As in the papers, each rank has a node to itself.
+ */
 import { PROTOCOL_NAMES, type ProtocolName } from "../../src/messaging/protocols/registry.js";
 import type { Testbed, Layout } from "../testbed.js";
 import { ABSENT, percentText, ratioText, timingText } from "../markdown.js";
@@ -19,7 +22,7 @@ function oneRankPerNode(nodes: number): Layout {
   return { ranks: nodes, nodes };
 }
 
-/** The papers' largest system, which a quick run leaves out, and one that suits a small machine. */
+/** 4 nodes suit a small machine. 16 is the papers' largest system, which a quick run omits. */
 function nodeCounts(isQuick: boolean): number[] {
   return isQuick ? [4] : [4, 16];
 }
@@ -134,7 +137,10 @@ const lockSection: Section = {
   ),
 };
 
-/** Sur's work on the receiver. Sizes are chosen to take a good part of that, as his 1 MiB did. */
+/**
+ * How long the receiver computes in Sur's experiment. The sizes here are chosen so that a transfer
+ * takes a good part of that time, as 1 MiB did there.
+ */
 const WORK_MICROSECONDS = 1800;
 
 /** Two protocols move a payload in packets, which is far slower than RDMA's one copy. */
@@ -144,7 +150,10 @@ function overlapBytes(protocol: ProtocolName): number {
 
 const OVERLAP_COLUMNS = ["Size", "Alone, µs", "Beside work, µs", "Hidden", "W/T"];
 
-/** What the papers report. Their W/T is at 1 MiB and the work above, except for onload's. */
+/**
+ * The papers' results. W/T is the time of the work over the total time, at 1 MiB and
+ * `WORK_MICROSECONDS` except for onload.
+ */
 const THEIR_OVERLAP: Record<string, string | undefined> = {
   "isend rput": "0% hidden (Koop)",
   "irecv rput": "W/T 59% (Sur); 0% hidden (Koop)",

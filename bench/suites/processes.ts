@@ -16,7 +16,10 @@ import {
   streamSpec,
 } from "./calls.js";
 
-/** Our job is launched afresh for each sample: left waiting, its agents would poll beside C. */
+/**
+ * Makes a case run over TCP. The nicmpi job is launched afresh for each sample, because the agents
+ * of a waiting job would poll, and take CPU time from the C side.
+ */
 function overTcp(base: Case, spec: CallSpec, isQuick: boolean): Case {
   const name = `${spec.operation} ${sizeName(spec.bytes)} 2-processes`;
   const launch: Launch = { spec, effort: isQuick ? SMOKE_TEST_EFFORT : LONG_EFFORT };

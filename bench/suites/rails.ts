@@ -1,4 +1,4 @@
-/** Each policy on four rails beside one rail, after Vishnu et al., 2007, section 4. */
+/** Compares each rail policy on four rails with one rail, after Vishnu et al., 2007, section 4. */
 import { RAIL_POLICIES } from "../../src/nic/rails/policy.js";
 import { ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides } from "../measure.js";

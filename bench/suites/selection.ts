@@ -1,4 +1,7 @@
-/** The selection table's candidates across sizes, and the crossovers that set its thresholds. */
+/**
+ * Times each algorithm that the selection table can pick across a range of sizes, and reports the
+ * crossovers from which the table's thresholds are set.
+ */
 import { type Algorithm, unmetRestriction } from "../../src/collectives/algorithm.js";
 import { Collective, type CollectiveName, SHAPES } from "../../src/collectives/collective.js";
 import { COLLECTIVE_NAMES } from "../../src/collectives/registry.js";
@@ -16,12 +19,15 @@ import { specsOf } from "./calls.js";
 
 const SIZES = [8, 256, KIB, 4 * KIB, 16 * KIB, 64 * KIB, 256 * KIB, MIB, 4 * MIB];
 
-/** The `v` forms select without a size, and exscan is scan's schedule. */
+/**
+ * The collectives to sweep. Selection ignores size for the `v` forms, and exscan uses scan's
+ * schedule, so those are left out.
+ */
 const SWEPT = COLLECTIVE_NAMES.filter(
   (name) => !SHAPES[Collective[name]].variableCount && name !== "exscan",
 );
 
-/** A blocking call on typed arrays, on the world communicator. */
+/** The input to selection for a blocking call on typed arrays, on the world communicator. */
 function choiceOf(name: CollectiveName, layout: Required<Layout>, offload: Offload): Choice {
   const { ranks, nodes } = layout;
   const agents = Team.ofAgents([...Array(ranks).keys()], new Topology(ranks, nodes));
@@ -36,9 +42,9 @@ function choiceOf(name: CollectiveName, layout: Required<Layout>, offload: Offlo
   };
 }
 
-/** Whatever the table can pick, in either place and at any size, that could run on this layout. */
+/** The algorithms that selection can pick, on NIC or host at any size, that suit this layout. */
 function candidatesOf(name: CollectiveName, layout: Required<Layout>): Algorithm[] {
-  // On one node `shared` hides the rows after it, which a second node brings out.
+  // On one node `shared` hides the table's later rows, so selection is also tried on two nodes.
   const picks = [layout.nodes, 2].flatMap((nodes) =>
     (["nic", "host"] as const).flatMap((offload) =>
       [...SIZES, 1024 * MIB].map((bytes) =>

@@ -1,4 +1,4 @@
-/** How long a job takes to start and end. */
+/** Measures how long a job takes to start and end. */
 import { commandSide, nicmpiCommand } from "../command.js";
 import { programFile, projectFile } from "../files.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";

@@ -1,4 +1,4 @@
-/** The default run: everything that has a target on one machine. */
+/** The default suite, which has every case with a performance target on one machine. */
 import { ratioOf } from "../measure.js";
 import { MIB } from "../sizes.js";
 import type { Case, Section, Suite } from "../suite.js";

@@ -1,4 +1,7 @@
-/** The user's own folder for files that only save time. Every function here may throw. */
+/**
+ * Reads and writes the files of code-cache.ts in the user's cache folder. Every function here may
+ * throw, and the caller then does without the cache.
+ */
 import {
   closeSync,
   fstatSync,
@@ -15,7 +18,7 @@ import {
 import { homedir } from "node:os";
 import { dirname, isAbsolute, join } from "node:path";
 
-/** A job uses up to four files, each of about a megabyte. */
+/** The most files that are kept. A job uses up to four, each of about a megabyte. */
 const MAX_FILES = 32;
 const OWN_NAME = /\.cache(\.\w+\.tmp)?$/;
 
@@ -28,7 +31,10 @@ function cacheFolder(): string {
   return join(home, process.platform === "darwin" ? "Library/Caches" : ".cache", "nicmpi");
 }
 
-/** A cache is code that will run, so no other user may be able to write it. Windows has no user ids. */
+/**
+ * A cache file is code that will run, so this throws if another user can write the file or folder.
+ * Windows has no user ids, and is not checked.
+ */
 function checkPrivate({ uid, mode }: Stats): void {
   const user = process.geteuid?.();
   if (user !== undefined && (uid !== user || (mode & 0o022) !== 0))
@@ -47,14 +53,18 @@ export function readCacheFile(name: string): Buffer {
   }
 }
 
-/** A reader sees the old file or the new one. `contents` is called only once there is a file to fill. */
+/**
+ * Replaces a cache file atomically, so that a reader sees the old file or the new one. `contents`
+ * is called only once the folder has proved writable.
+ */
 export function writeCacheFile(name: string, contents: () => Buffer): void {
   const folder = cacheFolder();
-  // A recursive mkdir would also create a home folder that is absent on purpose, such as /nonexistent.
+  // A recursive mkdir would also create a home folder that is absent on purpose, such as
+  // /nonexistent.
   for (const path of [dirname(folder), folder]) makeFolder(path);
   checkPrivate(statSync(folder));
   const path = join(folder, `${name}.cache`);
-  // Process ids repeat among the hosts that share a home folder.
+  // The name is random because process ids repeat among machines that share a home folder.
   const temporary = `${path}.${Math.random().toString(36).slice(2)}.tmp`;
   const descriptor = openSync(temporary, "wx", 0o600);
   try {
@@ -78,7 +88,7 @@ function makeFolder(path: string): void {
   }
 }
 
-/** The temporary file of a writer that was killed counts too, and so goes in its turn. */
+/** Keeps the newest `MAX_FILES` files. Temporary files of killed writers are removed by age too. */
 function removeOldest(folder: string): void {
   const newestFirst = readdirSync(folder)
     .filter((name) => OWN_NAME.test(name))

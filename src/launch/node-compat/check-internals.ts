@@ -1,10 +1,11 @@
 /**
- * The start-up check of what the other files in this folder need from Node. It only looks up
- * properties, so it loads nothing and takes microseconds.
+ * Checks at start-up that Node has the internals that the other files in this folder use. It only
+ * looks up properties, so it loads nothing and takes microseconds.
  *
  * These are optional, and so are not checked: `node:wasi` (sched-yield.ts), `vm.measureMemory`
  * (garbage-collection.ts), `process._tickCallback` (rejections.ts), `process.emitWarning`
- * (warnings.ts), the messages of `node --watch` (watch-mode.ts) and V8's code cache (code-cache.ts).
+ * (warnings.ts), the messages of `node --watch` (watch-mode.ts) and V8's code cache
+ * (code-cache.ts).
  */
 import fs from "node:fs";
 import { Module } from "node:module";
@@ -32,8 +33,8 @@ export function checkLauncherInternals(): void {
 }
 
 /**
- * What a rank's thread lacks. The launcher passes the list to `throwIfMissing`, since an error that
- * the thread threw would lose its class and code in piscina.
+ * Lists the internals that the calling rank's thread lacks. The launcher passes the list to
+ * `throwIfMissing`, since an error that the thread threw would lose its class and code in piscina.
  */
 export function missingRankInternals(): string[] {
   const site = callSites().at(0);

@@ -1,4 +1,7 @@
-/** The library imports this first, since its other modules may not even load on the wrong runtime. */
+/**
+ * Throws on an unsupported runtime. src/index.ts imports this file first, since its other imports
+ * may fail to load there with a less helpful error.
+ */
 import { runtimeProblem } from "./runtime.js";
 
 const problem = runtimeProblem();

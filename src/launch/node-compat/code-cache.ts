@@ -1,12 +1,13 @@
 /**
- * Parsing its bundle is a third of a thread's start-up, so V8's record of that work is kept in a file.
+ * Keeps V8's code cache for each of nicmpi's own bundles in a file, because parsing its bundle is a
+ * third of a thread's start-up. load-bundle.ts uses it. A file has four parts:
  *
  *   | the build of Node | the bundle's source | V8's data | V8's data again |
  *
- * V8 checks little more than its own version number and the source's length, and crashes on data that
- * another build made or that is damaged. So the data is used only if the first two parts are equal to
- * this thread's, and the two copies to each other. Comparing costs less than loading a module that
- * can compute a checksum.
+ * V8 checks little more than its own version number and the source's length, and crashes on data
+ * that another build made or that is damaged. So the data is used only if the first two parts match
+ * this thread's Node and source, and the two copies match each other. Comparing costs less than
+ * loading a module that can compute a checksum.
  */
 import { statSync } from "node:fs";
 import { basename } from "node:path";
@@ -16,11 +17,11 @@ import { readCacheFile, writeCacheFile } from "./cache-folder.js";
 
 interface Entry {
   name: string;
-  /** What the file must start with. */
+  /** The bytes that the file must start with: the build of Node, and the bundle's source. */
   header: Buffer;
 }
 
-/** Compiles with the cache if there is a right one, and otherwise leaves one for the next time. */
+/** Compiles from a valid cache file if there is one, and otherwise writes one for the next time. */
 export function compileCached(filename: string, source: Buffer): Script {
   const isDisabled = Boolean(process.env.NODE_DISABLE_COMPILE_CACHE);
   const entry = isDisabled ? undefined : attempt(() => entryFor(filename, source));
@@ -47,7 +48,7 @@ function entryFor(filename: string, source: Buffer): Entry {
   // The tag stands for V8's flags and the processor's features. V8's data holds the file's name.
   const tag = cachedDataVersionTag();
   const key = JSON.stringify([version, platform, arch, execPath, size, mtimeMs, tag, filename]);
-  // The executable may be a stub, with V8 in a shared library. These two describe that library.
+  // The executable may be a stub, with V8 in a shared library, which these two values describe.
   const library = JSON.stringify([versions, config]);
   return {
     name: `${basename(filename, ".cjs")}-${version}-${fnv1a(key)}`,
@@ -55,7 +56,7 @@ function entryFor(filename: string, source: Buffer): Entry {
   };
 }
 
-/** Two keys with one hash only replace each other's file, since the header tells them apart. */
+/** The FNV-1a hash. Keys that collide only overwrite each other's file, as their headers differ. */
 function fnv1a(text: string): string {
   let hash = 0x811c9dc5;
   for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);

@@ -8,17 +8,17 @@ interface CompilableModule extends Module {
   _compile(code: string, filename: string): void;
 }
 
-/** Node drops a CommonJS module's source map when the module is collected. */
+/** Keeps main modules alive, since Node drops a module's source map when it is collected. */
 const mainModules: Module[] = [];
 
-/** Gives the exports of `code`, whose `require` and `import()` resolve as they would in `path`. */
+/** Runs `code`, whose `require` and `import()` resolve as in `path`, and returns its exports. */
 export function runAsModule(code: string, path: string): unknown {
   const module = createModule(path);
   module._compile(code, path);
   return module.exports;
 }
 
-/** Gives the exports of `code`, the text of `filename`, which runs as the main module `entry`. */
+/** Runs `code`, the text of `filename`, as the main module `entry`, and returns its exports. */
 export function runAsMainModule(code: string, filename: string, entry: string): unknown {
   const module = createModule(entry);
   mainModules.push(module);
@@ -29,7 +29,7 @@ export function runAsMainModule(code: string, filename: string, entry: string): 
   return module.exports;
 }
 
-/** Older versions of Node lack this property of `process.features`, and the feature with it. */
+/** Whether `require` can load ES modules. A Node that lacks this property cannot. */
 export function canRequireEsModules(): boolean {
   return Boolean(process.features.require_module);
 }

@@ -1,9 +1,11 @@
-/** Replaces a function of one of Node's modules for some of its calls. */
+/** Patches a function of Node's for some of its calls. fs-reads.ts and fs-writes.ts use this. */
 import { syncBuiltinESMExports } from "node:module";
 
 export type Replacement = (...args: never[]) => unknown;
 
-/** Sends the calls whose arguments `isOurs` accepts to `replacement`, and leaves the others alone. */
+/**
+ * Sends the calls whose arguments `shouldDivert` accepts to `replacement`. Others are unchanged.
+ */
 export function divert<Name extends string>(
   owner: Record<Name, Replacement>,
   name: Name,

@@ -1,3 +1,7 @@
+/**
+ * Patches `node:fs` in a rank's thread, so that reads of descriptor 0 or /dev/stdin get the rank's
+ * own standard input. Otherwise every rank would compete for the process's descriptor.
+ */
 import fs from "node:fs";
 import { devNull } from "node:os";
 import type { InputSource } from "../stdio/input-source.js";
@@ -72,12 +76,15 @@ export function redirectFileReads(source: InputSource): void {
   }
 }
 
-/** A descriptor can be read in too many ways to divert, so the rank gets one with nothing behind it. */
+/**
+ * Makes opening standard input by its path open the null device, on a rank that has no input. The
+ * resulting descriptor could be read in too many ways to divert them all.
+ */
 function openAsEmpty<Name extends string>(owner: Record<Name, Replacement>, name: Name): void {
   const open = owner[name];
   const openEmpty = (_path: unknown, ...rest: unknown[]): unknown =>
     Reflect.apply(open, owner, [devNull, ...rest]);
-  // A number is no path, and Node's own error says so.
+  // Only paths are diverted. A number goes to Node, which rejects it with its own error.
   divert(owner, name, openEmpty, ([path]) => descriptorNamedBy(path) === 0);
 }
 

@@ -1,6 +1,7 @@
 /**
- * Writes to descriptors 1 and 2 through `node:fs`. All ranks share those descriptors, and the
- * launcher has made a pipe non-blocking, where a program of its own would find a blocking one.
+ * Patches `node:fs` in a rank's thread, so that writes to descriptors 1 and 2, or to paths such as
+ * /dev/stdout, behave as they would in a process of the rank's own. All ranks share those
+ * descriptors, and the launcher has made a pipe non-blocking where a program expects it to block.
  */
 import fs from "node:fs";
 import { devNull } from "node:os";
@@ -13,7 +14,7 @@ import { divert } from "./divert.js";
 type Callback = (error: unknown, ...results: unknown[]) => void;
 type Chunk = string | NodeJS.ArrayBufferView;
 
-/** Runs `write`, which returns the bytes that it wrote, while no other rank writes to the stream. */
+/** Runs `write`, which returns the bytes that it wrote, while holding the stream's lock. */
 export type ExclusiveWrite = (stream: OutputStreamIndex, write: () => Uint8Array) => number;
 
 /** The `FileHandle`s that stand for descriptor 1 or 2. */
@@ -27,10 +28,14 @@ const toEither = (args: unknown[]): boolean => toDescriptor(args) || toPath(args
 const opensToWrite = (args: unknown[]): boolean => toPath(args) && isForWriting(args[1]);
 const hasCallback = (args: unknown[]): boolean => typeof args.at(-1) === "function";
 
-/** Node's other ways to write, such as `appendFile` and `createWriteStream`, call the ones here. */
+/**
+ * Installs the patches. Node's other ways to write, such as `appendFile` and `createWriteStream`,
+ * call the functions that are patched here.
+ */
 export function redirectFileWrites(writeExclusively: ExclusiveWrite): void {
   const original = { writeSync: fs.writeSync, writeFileSync: fs.writeFileSync };
 
+  /** Calls Node's `writeSync`, and returns undefined if the pipe is full. */
   function attempt(args: unknown[]): number | undefined {
     try {
       return Reflect.apply(original.writeSync, fs, args) as number;
@@ -121,7 +126,7 @@ function shareHandles(): void {
   divert(fs.promises, "open", openShared, opensToWrite);
 }
 
-/** Node copies in native code, which opens the destination afresh and so empties it. */
+/** Patches `copyFile` and `cp`, whose native code would reopen /dev/stdout and truncate it. */
 function redirectCopies(): void {
   const copySync = (from: fs.PathLike, to: fs.PathLike): void =>
     fs.writeFileSync(to, fs.readFileSync(from));
@@ -143,8 +148,9 @@ function redirectCopies(): void {
 }
 
 /**
- * On Linux, opening /dev/stdout afresh empties a file behind it of what other ranks have written.
- * Closing a standard descriptor would send their output to the next file that is opened.
+ * Makes opening /dev/stdout or /dev/stderr return the shared descriptor, and closing a standard
+ * descriptor do nothing. On Linux, reopening the path would truncate a file that other ranks have
+ * written to, and closing would send their output to the next file that is opened.
  */
 function shareDescriptors(): void {
   const openSync = (path: string): unknown => descriptorNamedBy(path);
@@ -164,7 +170,10 @@ function isForWriting(flags: unknown): boolean {
   return typeof flags === "number" && (flags & (fs.constants.O_WRONLY | fs.constants.O_RDWR)) !== 0;
 }
 
-/** As in Node, a wrong argument is thrown, and an error of the system goes to the callback. */
+/**
+ * Makes the callback form of a synchronous write. As in Node, an invalid argument throws, and a
+ * system error goes to the callback.
+ */
 function withCallback(write: (...args: never[]) => unknown): (...args: unknown[]) => void {
   return (...args) => {
     const callback = args.pop() as Callback;
@@ -177,7 +186,10 @@ function withCallback(write: (...args: never[]) => unknown): (...args: unknown[]
   };
 }
 
-/** A string comes with `position, encoding`, and a view with `offset, length, position` or options. */
+/**
+ * Finds the bytes and the file position of an `fs.writeSync` call. A string is followed by
+ * `position, encoding`, and a view by `offset, length, position` or by an options object.
+ */
 function requestOf(
   chunk: Chunk,
   [first, second, third]: unknown[],

@@ -3,13 +3,13 @@ import vm from "node:vm";
 import { withoutWarnings } from "./warnings.js";
 
 /**
- * An eager measurement starts a collection which, unlike `gc()`, is incremental and needs no flag.
- * A pending measurement does not keep the process alive.
+ * Resolves after a collection. An eager measurement starts one which, unlike `gc()`, is incremental
+ * and needs no flag. A pending measurement does not keep the process alive.
  */
 export async function requestGarbageCollection(): Promise<void> {
   try {
     await withoutWarnings(() => vm.measureMemory({ execution: "eager" }));
   } catch {
-    // Where Node cannot measure, the garbage goes with the next ordinary collection.
+    // If Node cannot measure memory, the next ordinary collection frees the garbage.
   }
 }

@@ -1,9 +1,12 @@
-/** Built as dist/load-bundle.cjs, through which the command and each thread load their code. */
+/**
+ * Loads nicmpi's own bundled code, with V8's code cache. It is built as dist/load-bundle.cjs, which
+ * the command and each thread start from.
+ */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { compileCached } from "./code-cache.js";
 
-/** scripts/build.js writes each bundle as one such function. */
+/** scripts/build.js wraps each bundle in a function of this type. */
 type Bundle = (
   module: { exports: unknown },
   exports: unknown,

@@ -1,3 +1,7 @@
+/**
+ * Patches `process.stdout` and `process.stderr` in a rank's thread. Node would relay their output
+ * through the main thread asynchronously, so a rank that blocks or crashes could not print.
+ */
 import { createRequire } from "node:module";
 import type { Writable } from "node:stream";
 import type * as Tty from "node:tty";
@@ -36,7 +40,8 @@ export function redirectWrites(
     if (callback) acknowledge(callback);
     if (!hasFailed && descriptor.failure) {
       hasFailed = true;
-      // The launcher reports the failure, so a program that does not listen need not crash of it.
+      // The launcher reports the failure, so the error is emitted only if the program listens for
+      // it. With no listener it would crash the rank.
       process.nextTick(
         () => stream.listenerCount("error") && stream.emit("error", descriptor.failure),
       );
@@ -44,7 +49,7 @@ export function redirectWrites(
     return true;
   }
 
-  // The stream stays usable after these two. They only emit what `pipeline` waits for.
+  // `end` and `destroy` leave the stream usable. They only emit the events that `pipeline` awaits.
   function end(...args: unknown[]): Writable {
     const [chunk, encoding] = args.filter((argument) => !isCallback(argument));
     if (chunk !== undefined && chunk !== null) stream.write(chunk, encoding as BufferEncoding);
@@ -65,7 +70,7 @@ export function redirectWrites(
   }
 
   Object.assign(stream, { write, end, destroy, fd: descriptor.fd });
-  // `pipeline` leaves its listeners behind, expecting the stream to be finished with.
+  // `pipeline` does not remove its listeners, as it expects the stream not to be used again.
   stream.setMaxListeners(0);
 }
 
@@ -86,14 +91,15 @@ export function imitateTty(target: Writable, words: Int32Array, stream: OutputSt
 
 let tty: typeof Tty | undefined;
 
-/** Loaded late, because it brings in `node:net` and most ranks never print. */
+/** Loads `node:tty` on first use, because it brings in `node:net` and most ranks never print. */
 function loadTty(): typeof Tty {
   return (tty ??= createRequire(process.execPath)("node:tty") as typeof Tty);
 }
 
 /**
- * Returns a function that calls back on the next tick. `console` passes one callback with every
- * line, and a rank may print for hours within a tick, so repeats are counted and not queued.
+ * Returns a function that runs a write's callback on the next tick. `console` passes the same
+ * callback with every line, and a rank may print for hours within one tick, so repeats of a
+ * callback are counted and not queued.
  */
 function acknowledger(descriptor: OutputDescriptor): (callback: Callback) => void {
   let latest: { callback: Callback; count: number } | undefined;

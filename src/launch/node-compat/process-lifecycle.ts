@@ -1,4 +1,4 @@
-/** Patches a rank thread's `process`, so that a program starts and ends as if it had its own. */
+/** Patches a rank thread's `process`, so that a program starts and ends as in its own process. */
 
 type Emit = (event: unknown, ...args: unknown[]) => boolean;
 

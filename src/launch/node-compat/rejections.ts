@@ -1,14 +1,16 @@
 /**
- * Node reports an unhandled rejection when its thread next yields, which a blocked rank never does.
- * Often it is the very reason that the rank is blocked.
+ * Finds the unhandled rejections of a blocked rank, for the report on a failed job. Node reports a
+ * rejection when its thread next returns to the event loop, which a blocked rank never does, and
+ * yet the rejection is often the reason that the rank is blocked.
  */
 
-/** Deprecated in Node's documentation, but nothing else runs its tick queue on demand. */
+/** `process._tickCallback` is deprecated, but nothing else runs Node's tick queue on demand. */
 const runTicks = Reflect.get(process, "_tickCallback") as (() => void) | undefined;
 
 /**
- * Has Node report them now, into `reasons` and not to the program's listeners. The program's queued
- * callbacks run first, out of turn, so the thread must never go back to the program afterwards.
+ * Makes Node report the pending unhandled rejections into `reasons`, and not to the program's
+ * listeners. The program's queued callbacks run first, out of turn, so the thread must never return
+ * to the program afterwards.
  */
 export function collectRejections(reasons: unknown[]): void {
   Reflect.set(process, "emit", (event: unknown, reason: unknown): boolean => {

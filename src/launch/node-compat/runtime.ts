@@ -1,6 +1,6 @@
-/** Which runtimes can run a job. This file uses nothing that a very old Node lacks. */
+/** Checks that the JavaScript runtime is supported. This file must load on a very old Node too. */
 
-/** As `engines` in package.json has it. */
+/** The oldest supported version of Node, which must match `engines` in package.json. */
 const OLDEST_MAJOR = 20;
 const OLDEST_MINOR = 1;
 
@@ -8,7 +8,7 @@ const OLDEST_MINOR = 1;
 export function runtimeProblem(): string | undefined {
   const needed = `Node ${OLDEST_MAJOR}.${OLDEST_MINOR} or later`;
   const { node, bun, deno } = process.versions;
-  // Both claim a version of Node, but their worker threads and message ports are not Node's.
+  // Bun and Deno report a version of Node, but their worker threads and message ports differ.
   const other = bun !== undefined ? `Bun ${bun}` : deno !== undefined ? `Deno ${deno}` : undefined;
   if (other !== undefined)
     return `${other} is not supported, as its worker threads differ from Node's. Use ${needed}`;

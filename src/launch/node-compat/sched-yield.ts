@@ -1,12 +1,12 @@
-/** The operating system's sched_yield, which Node offers only through the experimental `node:wasi`. */
+/** Finds sched_yield for idle threads. Node offers it only in the experimental `node:wasi`. */
 import { createRequire } from "node:module";
 import type * as Wasi from "node:wasi";
 import type { Yield } from "../../memory/idle.js";
 import { withoutWarnings } from "./warnings.js";
 
 /**
- * Gives undefined where Node has no WASI, or forbids it, and idle threads then sleep instead.
- * WASI must be given a memory, but sched_yield never touches it.
+ * Returns undefined if Node lacks or forbids WASI (the WebAssembly System Interface), and idle
+ * threads then sleep instead. WASI must be given a memory, but sched_yield never touches it.
  */
 export function findYield(memory: WebAssembly.Memory): Yield | undefined {
   try {

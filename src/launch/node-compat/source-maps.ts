@@ -1,7 +1,7 @@
-/** Node's support for source maps, all of which is experimental. */
+/** Wraps Node's source map API, all of which is experimental. */
 import { SourceMap, type SourceMapPayload } from "node:module";
 
-/** Makes this thread's stack traces name the source files of the code that it loads from here on. */
+/** Makes this thread's stack traces use the source maps of the code that it loads afterwards. */
 export function enableSourceMaps(): void {
   process.setSourceMapsEnabled(true);
 }

@@ -1,11 +1,11 @@
-/** V8's stack trace API, which is set through properties of `Error`. */
+/** Wraps V8's stack trace API, which is controlled through properties of `Error`. */
 
 /** Sets how many frames this thread's errors record. */
 export function setStackTraceLimit(frames: number): void {
   Reflect.set(Error, "stackTraceLimit", frames);
 }
 
-/** The whole stack, with the async functions that await it. It is empty if `Error` is frozen. */
+/** Returns the whole stack, with awaiting async functions. It is empty if `Error` is frozen. */
 export function callSites(): NodeJS.CallSite[] {
   const prepare: unknown = Reflect.get(Error, "prepareStackTrace");
   const limit = Error.stackTraceLimit;
@@ -20,7 +20,9 @@ export function callSites(): NodeJS.CallSite[] {
   }
 }
 
-/** V8 runs a file's top level as a nameless function that starts where the file does. */
+/**
+ * Whether a frame is a file's top level, which V8 runs as a nameless function at line 1, column 1.
+ */
 export function isTopLevel(site: NodeJS.CallSite): boolean {
   return (
     !site.getFunctionName() &&

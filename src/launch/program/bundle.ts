@@ -1,3 +1,7 @@
+/**
+ * Runs esbuild to turn a user's program and its own source files into one bundle, which compile.ts
+ * stores for the ranks to load.
+ */
 import { isBuiltin } from "node:module";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -13,11 +17,14 @@ import { resolutionFlags } from "./resolution-flags.js";
 
 export interface Bundle {
   code: string;
+  /** The source map as JSON, with absolute URLs for its sources. */
   sourceMap: string;
   format: Format;
-  /** The kind of module that esbuild took the entry for. A plain script is neither. */
+  /** The module format that esbuild detected in the entry, or undefined for a plain script. */
   entryFormat: Format | undefined;
+  /** Whether the entry uses `require.main`, which marks it as CommonJS. */
   entryReadsRequireMain: boolean;
+  /** This field and the next are copied to `Program`, in load.ts, which describes them. */
   loadsModules: boolean;
   bundledModules: string[];
   warnings: string[];
@@ -33,7 +40,7 @@ export async function bundleProgram(entry: string): Promise<Bundle> {
   if ("code" in asCommonJs) return asCommonJs;
   if ("code" in asModule) return asModule;
 
-  // What only one format objects to is probably not the user's mistake.
+  // An error that arises in only one of the formats is probably not the user's mistake.
   const inBoth = asModule.errors.filter(({ text }) =>
     asCommonJs.errors.some((other) => other.text === text),
   );
@@ -55,11 +62,19 @@ async function tryBundle(entry: string, format: Format): Promise<Bundle | { erro
   }
 }
 
+/**
+ * A computed call is an `import()` or `require()` whose argument esbuild cannot evaluate. These
+ * warnings are switched on because they give the positions of such calls.
+ */
 const COMPUTED_CALL_WARNINGS = {
   "unsupported-dynamic-import": "warning",
   "unsupported-require-call": "warning",
 } as const;
 
+/**
+ * Builds the bundle in one format. If the first pass finds computed calls, a second pass gets their
+ * positions as `computedCalls`, and makes each resolve relative to its own source file.
+ */
 async function bundle(
   entry: string,
   format: Format,
@@ -70,7 +85,7 @@ async function bundle(
   const paths = new Map<string, string>();
   const texts: string[] = [];
   const { conditions, preserveSymlinks } = resolutionFlags();
-  // Never written. It is only what the source map's paths are relative to.
+  // This file is never written. The source map's paths are relative to it.
   const outfile = join(folder, "nicmpi-bundle.out");
 
   const { outputFiles, metafile, warnings } = await build({
@@ -83,14 +98,14 @@ async function bundle(
     format,
     platform: "node",
     target: `node${process.versions.node.replace(/-.*/, "")}`,
-    // Resolve as Node does, which ignores the "module" field and condition that bundlers honour.
+    // Imports resolve as in Node, which ignores the "module" field and condition of bundlers.
     mainFields: ["main"],
     conditions,
     preserveSymlinks,
     nodePaths: process.env.NODE_PATH?.split(delimiter)
       .filter(Boolean)
       .map((path) => resolve(path)),
-    // Run the program as written.
+    // The program must run as it was written, so esbuild may drop no code and change no name.
     treeShaking: false,
     ignoreAnnotations: true,
     keepNames: true,

@@ -2,9 +2,13 @@ import { MpiError } from "../../errors.js";
 import { warn } from "../stdio/terminal.js";
 import { type CompiledProgram, compileProgram } from "./compile.js";
 
-/** The programs that one crew's threads may have loaded, by path. */
+/**
+ * The launcher's compiled programs, by path. A program is compiled once for the threads of a worker
+ * pool, and the launcher clears the cache when it discards those threads.
+ */
 export class ProgramCache {
   private readonly programs = new Map<string, CompiledProgram>();
+  /** The paths that `markSpent` has recorded. */
   private readonly nonRepeatable = new Set<string>();
 
   async compile(path: string): Promise<CompiledProgram> {
@@ -17,7 +21,10 @@ export class ProgramCache {
     return compiled;
   }
 
-  /** For a program that has run, and that has no function for another job to call. */
+  /**
+   * Records that a program has run and has no function as its default export. A thread evaluates a
+   * module only once, so another job would do nothing, and `compile` refuses it.
+   */
   markSpent(path: string): void {
     this.nonRepeatable.add(path);
   }

@@ -1,3 +1,7 @@
+/**
+ * Finds a user's program, bundles it, and stores the bundle in a temporary folder from which the
+ * ranks load it. The launcher calls this through `ProgramCache`.
+ */
 import { accessSync, constants, realpathSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
@@ -41,7 +45,10 @@ export async function compileProgram(path: string): Promise<CompiledProgram> {
   };
 }
 
-/** As in Node, a link's target decides the language and where imports are looked for. */
+/**
+ * Checks that `path` is a program and returns its real path. As in Node, the target of a symbolic
+ * link decides the language and where imports are looked for.
+ */
 function findProgram(path: string): string {
   let realPath: string;
   try {
@@ -70,7 +77,7 @@ function store({ code, sourceMap, format }: Bundle): { file: string; dispose: ()
     folder = createPrivateFolder();
     const file = join(folder, format === "esm" ? "program.mjs" : "program.cjs");
     writeFileSync(join(folder, "program.map"), sourceMap);
-    // Spelled in two parts, or tools would take this line for our own source map's address.
+    // The directive is split, or tools would take it for this file's own source map URL.
     writeFileSync(file, [code, "//#", " sourceMappingURL=program.map\n"].join(""));
     return { file, dispose };
   } catch (cause) {

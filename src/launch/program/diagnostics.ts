@@ -1,3 +1,4 @@
+/** Formats esbuild's errors for the user, each with its source line and a caret. */
 import { resolve } from "node:path";
 import type { Message } from "esbuild";
 import { MpiError } from "../../errors.js";
@@ -5,7 +6,7 @@ import { explainMissingExport } from "./package-module.js";
 import { characterColumn } from "./source-text.js";
 
 const MAX_MESSAGES = 5;
-/** Characters shown on each side of the caret: a generated file may be one endless line. */
+/** How many characters are shown on each side of the caret. A generated file may be one line. */
 const CONTEXT = 100;
 
 /** Turns esbuild's messages, whose paths are relative to `folder`, into one error. */

@@ -1,3 +1,4 @@
+/** Loads a compiled program into a rank's thread. */
 import { readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { runAsMainModule } from "../node-compat/commonjs.js";
@@ -7,23 +8,27 @@ import { SOURCE_FILE_KEY, sourceFile } from "./source-file.js";
 
 export type Format = "esm" | "cjs";
 
-/** A compiled program. Plain data, so it can be sent to a thread. */
+/** A compiled program. It is plain data, so that the launcher can send it to a thread. */
 export interface Program {
   /** The path that the user gave. */
   readonly entry: string;
   /** `entry` with symbolic links followed. */
   readonly realEntry: string;
-  /** The compiled file. No two compilations share one. */
+  /** The path of the compiled file. No two compilations share one. */
   readonly bundle: string;
   readonly format: Format;
-  /** A CommonJS entry in an ES bundle: the bundle's default export is its `module.exports`. */
+  /** True if an ES bundle has a CommonJS entry, whose `module.exports` is the default export. */
   readonly wrapsCommonJs: boolean;
-  /** Whether it may load a module apart from the bundle's top level: a lazy one, or a package. */
+  /**
+   * Whether the program may evaluate a module other than the bundle's top level: a package that
+   * Node loads, or a bundled module that is evaluated lazily, by `import()` or `require()`.
+   */
   readonly loadsModules: boolean;
   /** esbuild's names for the files in the bundle. */
   readonly bundledModules: readonly string[];
 }
 
+/** The default export of each bundle that this thread has loaded, by the bundle's path. */
 const defaultExports = new Map<string, Promise<unknown>>();
 
 /** Evaluates the program, once in each thread, and gives its default export. */
@@ -38,7 +43,7 @@ async function evaluate(program: Program): Promise<unknown> {
   defineGlobal(Symbol.for(SOURCE_FILE_KEY), sourceFile);
   if (program.format === "cjs") return commonJsDefault(runCommonJs(program));
 
-  // Our own code comes from V8's cache, and so has no `import()` of its own.
+  // nicmpi's own code is compiled from V8's code cache, where `import()` is not available.
   const importing = sourceFile(program.realEntry).import(pathToFileURL(program.bundle).href);
   const namespace = (await importing) as { default?: unknown };
   return program.wrapsCommonJs ? commonJsDefault(namespace.default) : namespace.default;

@@ -2,26 +2,28 @@
  * Gives each file of a bundle its own `import.meta`, `__dirname`, `require` and `import()`.
  *
  * esbuild can replace such expressions, knowing strings and scopes as a text search does not, but
- * only with the same thing in every file. So it writes a placeholder, and we then fill in each one
- * according to the file comment above it. No edit changes a length, so the source map stays true.
+ * only with the same text in every file. So esbuild writes placeholders, and `fillLocations` fills
+ * each in for the file that is named in esbuild's nearest comment above it. No edit changes a
+ * length, so the source map stays valid.
  */
 import type { Location } from "esbuild";
 import { SOURCE_FILE_KEY } from "./source-file.js";
 import { characterColumn } from "./source-text.js";
 
-/** Stands for the `SourceFile` of the file in which it appears. */
+/** The placeholder for the `SourceFile` of the file in which it appears. */
 export const THIS_FILE = "__nicmpi_this_source_file__";
 const MAIN_MODULE = "__nicmpi_main_source_module__";
 const IS_MAIN = "__nicmpi_is_main__";
 const FILE_AT = "__nicmpi_file";
 
+/** esbuild's `define` option, which replaces each expression with its placeholder. */
 export const LOCATION_DEFINES = {
   "import.meta": `${THIS_FILE}.meta`,
   "import.meta.main": IS_MAIN,
   __dirname: `${THIS_FILE}.meta.dirname`,
   __filename: `${THIS_FILE}.meta.filename`,
   "require.resolve": `${THIS_FILE}.require.resolve`,
-  // Going through `module` shows us what esbuild has renamed it to.
+  // The placeholder is a property of `module`, to reveal what esbuild has renamed `module` to.
   "require.main": `module.${MAIN_MODULE}`,
   $mport: `${THIS_FILE}.import`,
   $equire: `${THIS_FILE}.require`,
@@ -31,8 +33,9 @@ export const LOCATION_DEFINES = {
 export const REQUIRE_BANNER = `const require = ${THIS_FILE}.require;`;
 
 /**
- * esbuild cannot replace the `import` or `require` of a call with a computed name, though it
- * reports where they are. This respells them as names that `LOCATION_DEFINES` does replace.
+ * esbuild cannot replace the `import` or `require` of a call whose argument is computed, though it
+ * reports where such calls are. This function respells the two words as `$mport` and `$equire`,
+ * which have the same lengths and which `LOCATION_DEFINES` does replace.
  */
 export function markComputedCalls(text: string, calls: readonly Location[]): string {
   if (calls.length === 0) return text;
@@ -83,7 +86,8 @@ export function fillLocations(
     return match;
   });
 
-  // At the end it moves no line and hides no "use strict", and hoisting makes it visible above.
+  // The function is appended, so that it moves no line and does not precede a "use strict".
+  // Hoisting makes it visible to the code above.
   const lookUp = `globalThis[Symbol.for("${SOURCE_FILE_KEY}")](${JSON.stringify(used)}[index])`;
   return {
     code: `${code}function ${FILE_AT}(index) { return ${lookUp}; }\n`,

@@ -1,12 +1,13 @@
-/** Tells from the call stack whether a module is loading. Node reports that in no other way. */
+/** Lets a rank detect from its call stack that a module is loading. Node has no API for that. */
 import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import { callSites, isTopLevel } from "../node-compat/stack-traces.js";
 import type { Program } from "./load.js";
 
 /**
- * Whether the caller runs on behalf of the top level of a module that a later job could use. That
- * is any module that Node loads, and the bundle's own lazy modules if `canRunAgain`.
+ * Whether the stack includes the top level of a module that a later job could use. Every module
+ * that Node loads is such a module. The bundle's lazily evaluated modules count only if
+ * `canRunAgain`, which says that another job can run this program.
  */
 export function isLoadingModule(program: Program, canRunAgain: boolean): boolean {
   const bundle = program.format === "esm" ? pathToFileURL(program.bundle).href : program.bundle;

@@ -1,3 +1,4 @@
+/** The esbuild plugin with which bundle.ts resolves and reads a program's modules. */
 import { isBuiltin } from "node:module";
 import { extname, relative, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -9,21 +10,21 @@ import { firstGarbledLine, readSourceText } from "./source-text.js";
 
 export interface ModulesOptions {
   entry: string;
-  /** esbuild names files relative to this. */
+  /** The folder relative to which esbuild names files. */
   folder: string;
   format: Format;
-  /** Calls of `import` and `require` with computed names, found by an earlier pass. */
+  /** The `import` and `require` calls with computed arguments that an earlier pass found. */
   computedCalls: readonly esbuild.Location[];
-  /** Filled in: the path of each file of the bundle, by esbuild's name for it. */
+  /** The plugin adds the path of each bundled file here, under esbuild's name for the file. */
   paths: Map<string, string>;
-  /** Filled in: the text of each source file that was read. */
+  /** The plugin adds the text of each source file that it reads here. */
   texts: string[];
 }
 
 const COMPILABLE = /\.(?:[cm]?[jt]s|[jt]sx|json)$/;
-/** Node cannot import these as they are, so they are bundled even from node_modules. */
+/** Node cannot import these files as they are, so they are bundled even from node_modules. */
 const ALWAYS_BUNDLED = /\.(?:[cm]?ts|[jt]sx|json)$/;
-/** Marks our own questions to esbuild's resolver, which come past this plugin again. */
+/** Marks the plugin's own calls of esbuild's resolver, which invoke the plugin again. */
 const NESTED_RESOLVE = Symbol("nested resolve");
 
 /** Decides which modules go into the bundle and which are left to Node, and reads the former. */
@@ -36,7 +37,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     args: esbuild.OnResolveArgs,
   ): Promise<esbuild.OnResolveResult | undefined> {
     if (args.pluginData === NESTED_RESOLVE) return undefined;
-    // esbuild's own list lacks some, such as "readline/promises".
+    // esbuild's own list of built-in modules lacks some, such as "readline/promises".
     if (isBuiltin(args.path)) return { path: args.path, external: true };
     if (args.kind === "entry-point") return isPlainCommonJs(entry) ? { path: entry } : undefined;
     if (args.path === "nicmpi") {
@@ -53,7 +54,8 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     if (found.path === "" && isStatement(args)) found = await find(args.path, args.kind);
     const spelledAsUrl = found.path === "" && /^file:|^\..*%/.test(args.path);
     if (spelledAsUrl) found = await find(pathOfUrl(args.path, importer), args.kind);
-    // esbuild reports what is missing, and knows to let a guarded import fail at run time instead.
+    // An unresolved import is left to esbuild, which reports it, or lets it fail at run time if the
+    // program catches the error.
     if (found.path === "" || found.external || found.namespace !== "file") return undefined;
 
     const { path, suffix } = found;
@@ -62,7 +64,9 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
       return { path: required ? path : pathToFileURL(path).href, external: true };
     }
     importedByName.add(path);
-    // A path that we return escapes package.json's "type", but tsconfig.json's options as well.
+    // For a path that a plugin returns, esbuild ignores the "type" in package.json, which plain
+    // CommonJS needs. But it ignores tsconfig.json too, so ordinary paths are left for it to
+    // resolve.
     return spelledAsUrl || isPlainCommonJs(path) ? { path, suffix } : undefined;
   }
 
@@ -72,7 +76,8 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     paths.set(name, path);
     if (args.with.type !== undefined && args.with.type !== "json") return undefined;
 
-    // For `import("./" + name)` esbuild takes in every file that could match, whatever it is.
+    // For `import("./" + name)` esbuild bundles every file that could match, of whatever type. A
+    // match in another package, or one that cannot be compiled, is left to Node's `require`.
     const isGlobMatch =
       !importedByName.has(path) && installedPackage(path) !== installedPackage(entry);
     if (isGlobMatch || !COMPILABLE.test(path)) {
@@ -102,7 +107,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
   };
 }
 
-/** Not an error, since Node runs such a file too, and the bytes may be in a comment. */
+/** Invalid UTF-8 is only a warning: Node runs such a file, and the bytes may be in a comment. */
 function encodingWarnings(path: string, text: string): esbuild.PartialMessage[] {
   const line = firstGarbledLine(path, text);
   if (line === undefined) return [];
@@ -135,7 +140,8 @@ function isPlainCommonJs(path: string): boolean {
     const assignsExports = /\bmodule\.exports\b|\bexports\.[\w$]+\s*=/.test(text);
     const requires = /\brequire(?:\(|\.main\b)/.test(text);
     if (path.endsWith(".js")) return assignsExports || requires;
-    // A wrong guess would cost these files their tsconfig.json, so ask for more evidence.
+    // esbuild ignores tsconfig.json for a file that is taken for CommonJS, so TypeScript and JSX
+    // files need stronger evidence.
     if (/^\s*export[\s{*]/m.test(text)) return false;
     return assignsExports || (requires && !/^\s*import[\s{*"']/m.test(text));
   } catch {

@@ -1,14 +1,15 @@
 /**
- * Keeps the names of a bundle's classes and functions, with no helper in their source.
+ * Preserves the `name` of each class and function in a bundle, without esbuild's `__name` helper.
  *
- * esbuild renames variables, and with `keepNames` it restores every `name` by calling a helper. A
- * function that holds such a call cannot run from its source in another thread, and pays for the
- * call whenever it makes a closure. So we remove each call that changes nothing, and respell the
- * rest to stand alone. No line moves, and a column moves only after a function that was renamed.
+ * esbuild renames variables, and with `keepNames` it restores every `name` by calling the helper. A
+ * function that contains such a call cannot be run from its source text in another thread, and
+ * makes the call whenever it creates a closure. So this file removes each call that changes
+ * nothing, and rewrites the others as self-contained code. No line moves, and a column moves only
+ * after a function that was renamed.
  */
 import { parseSourceMap } from "../node-compat/source-maps.js";
 
-/** If a source file matches this, the helper's calls cannot be told from the program's own text. */
+/** If a source file matches this, the program's own text could be mistaken for helper calls. */
 export const HELPER_NAME = /\b__name\b/;
 
 const STRING = String.raw`"(?:[^"\\\n]|\\.)*"`;
@@ -23,7 +24,7 @@ const ANONYMOUS_FUNCTION = /^(?:\(|async |function\b)/;
 /** The variable, field or property from which an anonymous function takes its name. */
 const ASSIGNMENT_TARGET = /(?<![\w$.#\\])(#?[\w$]+)(?: =|:) $/;
 
-/** One end of a call of the helper around an expression. Only the second end has the name. */
+/** The start or the end of a helper call around an expression. Only the end has the name. */
 interface CallEnd {
   line: number;
   column: number;
@@ -61,8 +62,9 @@ function inlineExpressions(code: string, sourceMap: string): string {
 }
 
 /**
- * Pairs the two ends of each call, which needs no parser because the source map gives both the
- * position of the function between them. A call whose ends are in any doubt is left as it is.
+ * Pairs the start of each helper call with its end. That needs no parser, because the source map
+ * maps both to the original position of the function between them. A call whose start or end is
+ * ambiguous is left as it is.
  */
 function findCalls(lines: string[], sourceMap: string): CallEnd[][] {
   const map = parseSourceMap(sourceMap);
@@ -96,7 +98,7 @@ function editsOf(lines: string[], start: CallEnd, end: CallEnd): Edit[] {
   ];
 }
 
-/** The cheapest text to put around `expression` so that its function has the name. */
+/** The cheapest prefix and suffix for `expression` that give its function the name. */
 function wrapperOf(before: string, expression: string, quotedName: string): [string, string] {
   const ownName = NAMED_FUNCTION.exec(expression)?.[1];
   const isAnonymous = ownName === undefined && ANONYMOUS_FUNCTION.test(expression);

@@ -1,23 +1,30 @@
-/** What stands for "nicmpi" in a bundle. It takes everything from the thread that loads it. */
+/**
+ * The virtual module that replaces "nicmpi" in a bundle. It re-exports the package from a global of
+ * the thread that loads it, so a program always gets the launcher's copy of nicmpi.
+ */
 import { EXPORTS_KEY } from "./source-file.js";
 
 export const PACKAGE_NAMESPACE = "nicmpi";
 
-/** The package's values. A test compares them with the real ones. */
+/** The package's exports, apart from types. A test compares this list with the real exports. */
 const NAMES = ["mpi", "run", "createWorld", "MpiError", "ANY_SOURCE", "ANY_TAG", "PROC_NULL"];
 const EXPORTS = `globalThis[Symbol.for("${EXPORTS_KEY}")]`;
 
-/** An import statement gets an ES module, so that esbuild checks the names that it asks for. */
+/**
+ * The virtual module's source, for an import statement and for a `require()` or `import()` call. A
+ * statement gets an ES module, so that esbuild checks the names that it imports.
+ */
 export const PACKAGE_MODULES: Record<string, string> = {
   statement: NAMES.map((name) => {
-    // The prefix keeps esbuild from renaming a program's own `run`. V8's errors quote `mpi`.
+    // The prefix keeps esbuild from renaming a program's own `run`. `mpi` has no prefix, because
+    // V8's error messages quote the variable's name.
     const local = name === "mpi" ? name : `nicmpi_${name}`;
     return `const ${local} = ${EXPORTS}.${name}; export { ${local} as ${name} };`;
   }).join("\n"),
   call: `module.exports = ${EXPORTS};`,
 };
 
-/** Rewords esbuild's complaint of a missing export, which names the stand-in. */
+/** Rewords esbuild's error for a missing export, which would name the virtual module. */
 export function explainMissingExport(text: string): string {
   const name = /^No matching export in "nicmpi:statement" for import (".*")$/.exec(text)?.[1];
   if (name === undefined) return text;

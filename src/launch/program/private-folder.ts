@@ -1,12 +1,16 @@
+/** Creates and removes the temporary folders that hold compiled programs. */
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { ownFolderPrefix } from "./stale-folders.js";
 
-/** One exit listener serves them all, so that many programs raise no listener-leak warning. */
+/**
+ * The folders that still exist. They share one exit listener, so that compiling many programs does
+ * not raise Node's warning of a listener leak.
+ */
 const folders = new Set<string>();
 
-/** Makes a temporary folder that only this user can enter, and that goes when the process exits. */
+/** Makes a temporary folder that only this user can enter, and that is removed at exit. */
 export function createPrivateFolder(): string {
   const folder = mkdtempSync(join(resolve(tmpdir()), ownFolderPrefix()));
   if (folders.size === 0) process.on("exit", removeAll);

@@ -1,18 +1,21 @@
-/** The flags of this Node that decide which file an import means. */
+/**
+ * Reads the flags of this Node process that affect module resolution, so that esbuild and the
+ * worker threads resolve imports as the main thread would.
+ */
 import { parseArgs } from "node:util";
 import { canRequireEsModules } from "../node-compat/commonjs.js";
 
 export interface ResolutionFlags {
   conditions: string[];
   preserveSymlinks: boolean;
-  /** The same flags, for the threads, in which Node itself resolves what packages import. */
+  /** The same flags for the worker threads, where Node itself resolves the imports of packages. */
   execArgv: string[];
 }
 
 const SWITCHES =
   /^(?:no-)?(?:addons|preserve-symlinks|global-search-paths|(?:experimental-)?require-module)$/;
 
-/** As in Node, the command line comes after NODE_OPTIONS, and the last of a switch's uses wins. */
+/** As in Node, the command line comes after NODE_OPTIONS, and a switch's last use wins. */
 export function parseResolutionFlags(nodeOptions: string, execArgv: string[]): ResolutionFlags {
   const { tokens } = parseArgs({
     args: [...splitNodeOptions(nodeOptions), ...execArgv],
@@ -52,7 +55,7 @@ const { NODE_OPTIONS = "", NODE_PRESERVE_SYMLINKS } = process.env;
 const givenAtStart = `${NODE_PRESERVE_SYMLINKS === "1" ? "--preserve-symlinks " : ""}${NODE_OPTIONS}`;
 let flags: ResolutionFlags | undefined;
 
-/** They never change within a process, so a compiled program can be cached by its path alone. */
+/** The flags never change within a process, so a compiled program can be cached by path alone. */
 export function resolutionFlags(): ResolutionFlags {
   return (flags ??= parseResolutionFlags(givenAtStart, process.execArgv));
 }

@@ -1,3 +1,7 @@
+/**
+ * Provides the `import.meta`, `require` and `import()` of each source file at run time. A bundle
+ * calls `sourceFile` through a global, from the code that locations.ts has written into it.
+ */
 import { createRequire, isBuiltin } from "node:module";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -27,7 +31,7 @@ export function sourceFile(path: string): SourceFile {
 function createSourceFile(path: string): SourceFile {
   const url = pathToFileURL(path).href;
   const require = createRequire(path);
-  // Node resolves `import()` against the file that a piece of code is said to come from.
+  // Node resolves `import()` relative to the file name with which the code was compiled.
   const importer = "module.exports = (specifier, options) => import(specifier, options)";
   const importFromHere = runAsModule(importer, path) as Import;
 

@@ -1,3 +1,4 @@
+/** Decodes source files, and converts positions in them. */
 import { isUtf8 } from "node:buffer";
 import { readFileSync } from "node:fs";
 
@@ -11,7 +12,10 @@ export function readSourceText(path: string): string {
   return bytes.toString("utf8").replace(/^\uFEFF/, "");
 }
 
-/** The first line of `text`, as read from `path`, in which bytes could not be decoded. */
+/**
+ * The number, from 1, of the first line of `text` with bytes that could not be decoded when it was
+ * read from `path`. It is undefined if there is no such line.
+ */
 export function firstGarbledLine(path: string, text: string): number | undefined {
   const index = text.indexOf("\uFFFD");
   if (index < 0 || isUtf8(readFileSync(path))) return undefined;
@@ -22,7 +26,7 @@ function decodeUtf16(littleEndian: Buffer): string {
   return littleEndian.toString("utf16le", 2);
 }
 
-/** esbuild counts columns in UTF-8 bytes; editors and JavaScript strings do not. */
+/** Converts esbuild's column, in UTF-8 bytes, to the UTF-16 units of editors and strings. */
 export function characterColumn(line: string, byteColumn: number): number {
   return Buffer.from(line).toString("utf8", 0, byteColumn).length;
 }

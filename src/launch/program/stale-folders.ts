@@ -1,18 +1,21 @@
 /**
- * A process that is killed cannot remove its temporary folders, so the next one does. Each name
- * says whose the folder is, from the moment that it exists:
+ * A process that is killed cannot remove its temporary folders, so the next one to compile a
+ * program does. A folder's name identifies its process from the moment that the folder exists:
  *
  *   nicmpi-HOST.BOOT.NAMESPACE-PID-RANDOM
  *
- * A process id means something only on one host, in one boot and in one pid namespace, and others
- * may share the temporary directory. A folder from any other is therefore left alone.
+ * A process id is meaningful only within one scope: a machine, a boot and a pid namespace. Several
+ * scopes may share the temporary directory, so a folder from another scope is left alone.
  */
 import { readFileSync, readlinkSync } from "node:fs";
 import { lstat, readdir, rm } from "node:fs/promises";
 import { hostname } from "node:os";
 import { join } from "node:path";
 
-/** The start of the names whose process ids this process can check. Without /proc, Linux has none. */
+/**
+ * The prefix of the folder names in this process's scope, whose process ids it can check. It is
+ * undefined on Linux without /proc, where the scope cannot be identified.
+ */
 function scopePrefix(): string | undefined {
   const host = hostname()
     .replace(/[^\w.]/g, "_")
@@ -32,7 +35,7 @@ export function ownFolderPrefix(): string {
   return `${scopePrefix() ?? "nicmpi-"}${process.pid}-`;
 }
 
-/** Removes from `directory` the folders of this user's processes that have ended. It never fails. */
+/** Removes from `directory` the folders of this user's ended processes. It never rejects. */
 export async function removeStaleFolders(directory: string): Promise<void> {
   const prefix = scopePrefix();
   if (prefix === undefined) return;
@@ -50,7 +53,7 @@ async function removeIfOwned(folder: string): Promise<void> {
   if (isOwned && stats.isDirectory()) await rm(folder, { recursive: true, force: true });
 }
 
-/** A reused id only keeps a stale folder until that process has ended too. */
+/** If the id has been reused, the stale folder only stays until the new process has ended too. */
 function hasEnded(pid: number): boolean {
   try {
     process.kill(pid, 0);

@@ -1,3 +1,4 @@
+/** Sets up the standard streams in a rank's thread. terminal.ts is the launcher's side. */
 import { divertNamedImports } from "../node-compat/divert.js";
 import { redirectFileReads } from "../node-compat/fs-reads.js";
 import { redirectFileWrites } from "../node-compat/fs-writes.js";
@@ -10,7 +11,7 @@ import type { StdioLink } from "./link.js";
 import { locksFor } from "./output-lock.js";
 import { STDOUT, STREAMS, type OutputStreamIndex } from "./output-memory.js";
 
-/** Connects this thread's standard streams to the real ones. Call once, before the program loads. */
+/** Connects this thread's standard streams to the process's. Call once, before a program loads. */
 export function attachStdio({ rank, output, heldText, input }: StdioLink): void {
   const locks = locksFor(output);
   const writers = STREAMS.map((stream) => new LineWriter(output, heldText, rank, stream));
@@ -36,7 +37,7 @@ export function attachStdio({ rank, output, heldText, input }: StdioLink): void 
     const target = stream === STDOUT ? process.stdout : process.stderr;
     redirectWrites(target, writer.descriptor, (bytes) => {
       locked(stream, () => writer.write(bytes));
-      // readline starts reading first and prompts second.
+      // readline starts reading before it writes its prompt, so a prompt may have to be shown now.
       if (!writer.held.isEmpty) source.scheduleUpdate();
     });
     if (output.isTTY[stream]) imitateTty(target, output.words, stream);

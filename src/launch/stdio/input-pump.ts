@@ -4,18 +4,22 @@ import type { InputLink, InputReply, InputRequest } from "./link.js";
 import { NEWLINE } from "./output-descriptor.js";
 
 /**
- * Reads standard input for rank 0, a chunk for each request. A worker blocked in `read` could not
- * be terminated, so the launcher does it. `process.stdin` is untouched until the rank asks, and
- * paused whenever it is not asking.
+ * Reads standard input in the launcher on behalf of rank 0, one chunk for each request. The rank
+ * does not read it itself, because a worker that is blocked in `read` cannot be terminated.
+ * `process.stdin` is untouched until the first request, and is paused between requests.
  */
 export class InputPump {
   readonly link: InputLink;
   private readonly port: MessagePort;
+  /** Whether a "read" request is waiting for its reply. */
   private isReading = false;
+  /** Whether the "end" and "error" listeners are on `process.stdin`. */
   private isWatching = false;
+  /** Whether the rank has put the tty in raw mode, which `close` must undo. */
   private madeRaw = false;
   private failure: NodeJS.ErrnoException | undefined;
 
+  /** `onEchoedNewline` is called when the tty has echoed the user's Enter key. */
   constructor(private readonly onEchoedNewline: () => void) {
     const { port1, port2 } = new MessageChannel();
     const replyCount = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
@@ -42,7 +46,7 @@ export class InputPump {
   private startReading(): void {
     if (this.isReading) return;
     const { stdin } = process;
-    // A read may still be under way after a pause, so these two listen until the end.
+    // A read may still be under way after a pause, so these two listeners stay until `close`.
     if (!this.isWatching) stdin.on("end", this.onEnd).on("error", this.onError);
     this.isWatching = this.isReading = true;
     if (stdin.readable && !this.failure) stdin.on("data", this.onData).resume();
@@ -53,8 +57,9 @@ export class InputPump {
     if (!this.isReading) return;
     this.isReading = false;
     const stdin = process.stdin.off("data", this.onData).pause();
-    // Node lets go of the descriptor on "pause", but the read-ahead that follows a chunk takes it
-    // back, and an open pipe would then keep the process alive. So say it again after that.
+    // Node stops reading the descriptor on "pause", but the read-ahead that follows a chunk starts
+    // reading again, and an open pipe would then keep the process alive. So "pause" is emitted once
+    // more after the read-ahead.
     setImmediate(() => {
       if (stdin.isPaused()) stdin.emit("pause");
     });

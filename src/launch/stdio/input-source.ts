@@ -1,25 +1,33 @@
 import { receiveMessageOnPort } from "node:worker_threads";
 import type { InputLink, InputReply, InputRequest } from "./link.js";
 
-/** Something that reads without blocking. */
+/** A reader of standard input that must not block, such as a stream or an `fs.read` call. */
 export interface InputConsumer {
-  /** Whether it would take a chunk now. */
+  /** Whether the consumer is ready for a chunk. */
   readonly wantsInput: boolean;
-  /** Whether the program is waiting on it, so that the thread must stay alive. */
+  /** Whether the program is waiting on the consumer, so that the thread must stay alive. */
   readonly isAwaited: boolean;
-  /** Called when it wants input and `InputSource.read` would not block. */
+  /** Called when the consumer wants input and `InputSource.read` would not block. */
   consume(): void;
 }
 
-/** A rank's standard input, which all the ways of reading it share. With no link it is empty. */
+/**
+ * A rank's standard input, which `process.stdin` and the patched `node:fs` share. It requests
+ * chunks from the launcher's `InputPump`. Only rank 0 has a link to that, and on every other rank
+ * the input is empty.
+ */
 export class InputSource {
   readonly consumers = new Set<InputConsumer>();
+  /** The input that has been received and not yet read. */
   private readonly chunks: Buffer[] = [];
   private ended: boolean;
   private failure: Error | undefined;
   private isListening = false;
   private isUpdateDue = false;
-  /** A reply can cross a "cancel", so after any reply the launcher is only "maybe" reading. */
+  /**
+   * Whether the launcher has a "read" request pending. A reply can cross a "cancel" and the next
+   * "read", so after any reply the state is "maybe".
+   */
   private launcherReading: "yes" | "no" | "maybe" = "no";
 
   constructor(
@@ -52,9 +60,9 @@ export class InputSource {
   }
 
   /**
-   * Call when a consumer's wishes may have changed, or a prompt may have been written. The work
-   * waits for the event loop: only then is the rank really waiting for input, and not half-way
-   * through a line of output.
+   * Call when a consumer's state may have changed, or a prompt may have been written. The update is
+   * deferred to the event loop, because only there is the rank really waiting for input, and not
+   * half-way through a line of output.
    */
   scheduleUpdate(): void {
     if (this.isUpdateDue || (this.consumers.size === 0 && !this.isListening)) return;
@@ -107,7 +115,7 @@ export class InputSource {
         Atomics.wait(replyCount, 0, seen);
       }
     }
-    // That may have been the reply that a consumer was waiting for.
+    // This loop may have taken the reply that a consumer was waiting for.
     this.scheduleUpdate();
   }
 

@@ -1,9 +1,13 @@
 import { Readable, type ReadableOptions } from "node:stream";
 import type { InputConsumer, InputSource } from "./input-source.js";
 
-/** Standard input as a stream. It keeps its thread alive only while the program waits on it. */
+/**
+ * A rank's standard input as a stream, for `process.stdin` and `fs.createReadStream`. It keeps its
+ * thread alive only while the program waits on it.
+ */
 export class InputStream extends Readable implements InputConsumer {
   readonly fd = 0;
+  /** Whether Node has called `_read` since the last chunk was pushed. */
   private hasRoom = false;
   private isReferenced = true;
 
@@ -46,7 +50,7 @@ export class InputStream extends Readable implements InputConsumer {
     return this.setReferenced(false);
   }
 
-  /** As on the streams of `fs.createReadStream`. */
+  /** The streams of `fs.createReadStream` have this method, and this class stands in for them. */
   close(callback?: () => void): void {
     this.destroy();
     if (callback) process.nextTick(callback);
@@ -63,7 +67,10 @@ export class InputStream extends Readable implements InputConsumer {
     callback(error);
   }
 
-  /** `for await` reads this way, with the stream not flowing. */
+  /**
+   * Whether the program reads on "readable" events, with the stream not flowing, as `for await`
+   * does.
+   */
   private get isPulled(): boolean {
     return this.listenerCount("readable") > 0;
   }
@@ -75,7 +82,10 @@ export class InputStream extends Readable implements InputConsumer {
   }
 }
 
-/** readline echoes keys itself when output is a tty, and needs raw mode to stop a double echo. */
+/**
+ * Standard input when it is a tty. readline echoes keys itself if the output is a tty, and needs
+ * `setRawMode` to stop the terminal from echoing them too.
+ */
 export class TtyInputStream extends InputStream {
   readonly isTTY = true;
   isRaw = false;

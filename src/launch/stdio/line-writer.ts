@@ -3,15 +3,17 @@ import { CLOCK, CUT, HeldLine, LAST_WRITE, slotOf, slotWord } from "./output-mem
 import type { OutputSettings, OutputStreamIndex } from "./output-memory.js";
 
 /**
- * Turns what one rank writes to one stream into whole lines. The rank has one of these, and the
- * launcher has another for the same slot, to show what the rank has left waiting. The caller
- * holds the lock.
+ * Turns what one rank writes to one stream into whole lines, so that ranks' lines never mix. An
+ * unfinished line is held in the shared memory of that rank and stream, its slot (see
+ * output-memory.ts). The rank has one writer for the slot, and the launcher has another, with which
+ * it shows text that the rank has left there. Callers must hold the stream's `OutputLock`.
  */
 export class LineWriter {
   readonly held: HeldLine;
   readonly descriptor: OutputDescriptor;
   private readonly words: Int32Array;
   private readonly slot: number;
+  /** The prefix of each line under `--tag-output`, and otherwise undefined. */
   private readonly tag: Uint8Array | undefined;
 
   constructor(
@@ -27,7 +29,7 @@ export class LineWriter {
     this.tag = settings.tagOutput ? Buffer.from(`[${rank}] `) : undefined;
   }
 
-  /** Writes the finished lines, however long that takes, and holds back the rest. */
+  /** Writes the finished lines, blocking if the pipe is full, and holds back the rest. */
   write(chunk: Buffer): void {
     if (chunk.length === 0) return;
     Atomics.store(this.words, LAST_WRITE, Atomics.load(this.words, CLOCK));
@@ -40,8 +42,9 @@ export class LineWriter {
   }
 
   /**
-   * Lets `write` put bytes on the descriptor after the held text, and returns their count. They may
-   * be binary, so they get no tag, and no newline is ever added to them.
+   * Shows the held text, calls `write`, which writes to the descriptor itself, and returns the
+   * count of its bytes. Those may be binary, so they get no tag, and no newline is ever added to
+   * them.
    */
   writeDirectly(write: () => Uint8Array): number {
     this.show();
@@ -52,15 +55,15 @@ export class LineWriter {
     return bytes.length;
   }
 
-  /** Writes the held text, however long that takes. */
+  /** Writes all the held text, blocking if the pipe is full. */
   show(): void {
     while (!this.held.isEmpty) retryWithBackoff(() => this.showSome());
   }
 
-  /** Writes as much of the held text as the descriptor will take now. False if that is nothing. */
+  /** Writes as much held text as fits without blocking. Returns false if none was written. */
   showSome(): boolean {
     if (this.tag && !this.descriptor.isOpenFor(this.slot)) {
-      // A pipe takes a write this short whole or not at all.
+      // A write as short as a tag is atomic on a pipe, so the tag is never written in part.
       if (this.descriptor.writeSomeFor(this.slot, this.tag) === 0) return false;
     }
     const count = this.descriptor.writeSomeFor(this.slot, this.held.bytes);
@@ -73,7 +76,7 @@ export class LineWriter {
     writeFully(this.tagged(bytes), (rest) => this.descriptor.writeSomeFor(this.slot, rest));
   }
 
-  /** If another rank has ended this one's line, a second newline would make a blank one. */
+  /** Drops a leading newline if another writer has ended this line, to avoid a blank line. */
   private withoutRedundantNewline(bytes: Buffer): Buffer {
     const wasCut = Atomics.exchange(this.words, slotWord(this.slot, CUT), 0) === 1;
     return wasCut && this.held.isEmpty && bytes[0] === NEWLINE ? bytes.subarray(1) : bytes;

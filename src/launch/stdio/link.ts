@@ -1,3 +1,4 @@
+/** The data and messages that connect a rank's standard streams to the launcher's `Terminal`. */
 import type { MessagePort } from "node:worker_threads";
 import type { OutputSettings } from "./output-memory.js";
 
@@ -7,7 +8,7 @@ export interface StdioLink {
   output: OutputSettings;
   /** The shared memory in which the ranks' unfinished lines wait. */
   heldText: SharedArrayBuffer;
-  /** Only rank 0 has one. */
+  /** The connection to standard input, which only rank 0 has. */
   input?: InputLink;
 }
 
@@ -19,7 +20,10 @@ export interface InputLink {
   isTTY: boolean;
 }
 
-/** "read" earns one reply, unless "cancel" overtakes it. "raw" and "cooked" set the tty's mode. */
+/**
+ * A request from the rank to the launcher. "read" gets one reply, unless "cancel" arrives before
+ * there is input. "raw" and "cooked" set the tty's mode.
+ */
 export type InputRequest = "read" | "cancel" | "raw" | "cooked";
 
 export type InputReply =

@@ -1,10 +1,17 @@
+/**
+ * Synchronous writes to file descriptors 1 and 2, which the ranks and the launcher all make
+ * directly. A pipe there is non-blocking, so a write may take only some of its bytes, or none.
+ */
 import fs from "node:fs";
 import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 import { BROKEN, CUT, OPEN_LINE, destinationOf, rankOf, slotWord } from "./output-memory.js";
 import type { OutputSettings, OutputStreamIndex } from "./output-memory.js";
 
-/** This is Node's own function. A rank's `fs.writeSync` later takes the lock that callers here hold. */
+/**
+ * Node's own `writeSync`, saved before a rank patches it. The patched function takes the output
+ * lock, which callers here already hold.
+ */
 const { writeSync } = fs;
 
 export const NEWLINE = 0x0a;
@@ -14,14 +21,17 @@ const FIRST_PAUSE_MS = 0.05;
 const MAX_PAUSE_MS = 20;
 const neverNotified = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
-/** Repeats an attempt until it succeeds. Node has no `poll`, so a full pipe means a nap. */
+/**
+ * Repeats `attempt` until it returns true, sleeping for longer after each failure. Node has no
+ * `poll` with which to wait for room in a pipe.
+ */
 export function retryWithBackoff(attempt: () => boolean): void {
   for (let pause = FIRST_PAUSE_MS; !attempt(); pause = Math.min(2 * pause, MAX_PAUSE_MS)) {
     Atomics.wait(neverNotified, 0, 0, pause);
   }
 }
 
-/** Offers bytes to `writeSome`, which returns how many it took, until all are gone. */
+/** Calls `writeSome`, which returns how many bytes it wrote, until all are written. */
 export function writeFully(bytes: Uint8Array, writeSome: (rest: Uint8Array) => number): void {
   let written = 0;
   while (written < bytes.length) {
@@ -38,7 +48,10 @@ export function isFull(error: unknown): boolean {
   return (error as NodeJS.ErrnoException).code === "EAGAIN";
 }
 
-/** The "pipes" of child_process are sockets, which are reset if closed with bytes unread. */
+/**
+ * Whether a write failed because the reader has closed its end. The "pipes" of child_process are
+ * sockets, which are reset if they are closed with bytes unread.
+ */
 export function isReaderGone({ code }: NodeJS.ErrnoException): boolean {
   return code === "EPIPE" || code === "ECONNRESET";
 }
@@ -48,13 +61,17 @@ function writeError(errno: number): NodeJS.ErrnoException {
   return Object.assign(new Error(`${code}: ${reason}, write`), { errno, code, syscall: "write" });
 }
 
-/** libuv has no words for some errors, such as that of a disk quota. */
+/** The code and text of an error that libuv does not list, such as an exceeded disk quota. */
 function unlistedError(errno: number): [string, string] {
   const code = Object.entries(constants.errno).find(([, number]) => number === -errno)?.[0];
   return [code ?? "UNKNOWN", `system error ${-errno}`];
 }
 
-/** A real output descriptor, and whose line it is in the middle of. Write only under the lock. */
+/**
+ * One thread's handle on standard output or standard error. It tracks the open line, which is a
+ * line that has been written in part, and the slot (one stream of one rank) that wrote it. Callers
+ * must hold the stream's `OutputLock` to write.
+ */
 export class OutputDescriptor {
   readonly fd: number;
   private readonly words: Int32Array;
@@ -69,23 +86,28 @@ export class OutputDescriptor {
     this.openLineWord = OPEN_LINE + destinationOf(settings, stream);
   }
 
+  /** Whether a write by any thread has failed, after which the stream's output is discarded. */
   get isBroken(): boolean {
     return Atomics.load(this.words, this.brokenWord) !== 0;
   }
 
-  /** Why output is being lost. A reader that has gone wanted no more, so that is no failure. */
+  /** The error that broke the stream, if any. A reader that closed its end is not a failure. */
   get failure(): Error | undefined {
     if (!this.isBroken) return undefined;
     this.error ??= writeError(Atomics.load(this.words, this.brokenWord));
     return isReaderGone(this.error) ? undefined : this.error;
   }
 
+  /** Whether the open line was written by the rank that owns `slot`, on either of its streams. */
   isOpenFor(slot: number): boolean {
     const owner = this.owner();
     return owner >= 0 && rankOf(owner) === rankOf(slot);
   }
 
-  /** Writes what the descriptor will take now, on a line of the slot's own; returns the count. */
+  /**
+   * Writes as many bytes as fit without blocking, and returns their count. If another rank has a
+   * line open, that line is ended first.
+   */
   writeSomeFor(slot: number, bytes: Uint8Array): number {
     if (!this.isOpenFor(slot) && !this.tryEndLine()) return 0;
     const count = this.writeSome(bytes);
@@ -123,6 +145,7 @@ export class OutputDescriptor {
     }
   }
 
+  /** The slot that wrote the open line, or -1 if no line is open. */
   private owner(): number {
     return Atomics.load(this.words, this.openLineWord) - 1;
   }

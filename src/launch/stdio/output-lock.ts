@@ -1,3 +1,7 @@
+/**
+ * The mutex in shared memory that the ranks and the launcher hold while they write to standard
+ * output or standard error. Each destination (a tty, pipe or file) has one.
+ */
 import {
   destinationOf,
   LOCK,
@@ -9,21 +13,24 @@ import {
 
 const FREE = 0;
 const TAKEN = 1;
-/** Taken, and someone may be asleep on it: only then does a release pay for a wake-up. */
+/** The lock is taken and a thread may be asleep on it. Only then does `release` notify. */
 const CONTENDED = 2;
 
-/** One thread's handles, by stream. Merged streams have the same one. */
+/** Makes one thread's locks, indexed by stream. Streams with one destination share a lock. */
 export function locksFor(settings: OutputSettings): OutputLock[] {
   const locks = STREAMS.map((stream) => new OutputLock(settings.words, stream));
   return STREAMS.map((stream) => locks[destinationOf(settings, stream)]);
 }
 
 /**
- * One thread's handle on the lock of one destination. Its holder may be waiting for a stalled
- * reader, which must not hold up a stream that leads elsewhere.
+ * One thread's handle on the lock of one destination. Destinations have separate locks because a
+ * holder may be waiting for a stalled reader, which must not delay a stream that leads elsewhere.
  */
 export class OutputLock {
-  /** Lets a thread back in after a stack overflow has made it miss its release. */
+  /**
+   * Whether this thread holds the lock. It lets the thread acquire the lock again after a stack
+   * overflow has made it miss its release.
+   */
   private held = false;
 
   private readonly word: number;
@@ -39,7 +46,10 @@ export class OutputLock {
     return Atomics.load(this.words, SEALED) === 1;
   }
 
-  /** Turns ranks away from every lock, so that the launcher need only outwait the present holder. */
+  /**
+   * Permanently stops ranks from acquiring any output lock. The launcher does this before it
+   * terminates them, and then need only wait for the present holders.
+   */
   seal(): void {
     Atomics.store(this.words, SEALED, 1);
   }
@@ -49,21 +59,24 @@ export class OutputLock {
     return this.held;
   }
 
-  /** For ranks. Once the lock is sealed, this sleeps until the thread is terminated. */
+  /** Acquires the lock for a rank. Once the lock is sealed, this sleeps until termination. */
   acquire(): void {
     this.parkIfSealed();
     if (this.tryAcquire()) return;
     while (!this.contend(Infinity)) this.parkIfSealed();
   }
 
-  /** For the launcher, which cannot tell a slow holder from a terminated one. */
+  /**
+   * Acquires the lock, or returns false after the timeout. The launcher uses this, since it cannot
+   * tell a slow holder from a terminated one.
+   */
   acquireWithin(milliseconds: number): boolean {
     const deadline = performance.now() + milliseconds;
     if (this.tryAcquire()) return true;
     for (let left = milliseconds; left > 0; left = deadline - performance.now()) {
       if (this.contend(left)) return true;
     }
-    // This thread may have used up a wake-up that was meant to keep the queue moving.
+    // This thread may have consumed a wake-up without taking the lock, so it wakes the next waiter.
     Atomics.notify(this.words, this.word, 1);
     return false;
   }
@@ -74,7 +87,9 @@ export class OutputLock {
     if (state === CONTENDED) Atomics.notify(this.words, this.word, 1);
   }
 
-  /** Takes the lock, or sleeps until it is worth another try. */
+  /**
+   * Takes the lock and returns true, or sleeps until a release or the timeout and returns false.
+   */
   private contend(milliseconds: number): boolean {
     this.held = Atomics.exchange(this.words, this.word, CONTENDED) === FREE;
     if (!this.held) Atomics.wait(this.words, this.word, CONTENDED, milliseconds);

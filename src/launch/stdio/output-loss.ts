@@ -1,11 +1,14 @@
-/** What this process was asked to write and could not. The command's exit status depends on it. */
+/**
+ * Records output that this process failed to write, on a standard stream or to a trace file. The
+ * command's exit status depends on it.
+ */
 import { MpiError } from "../../errors.js";
 import { isReaderGone } from "./output-descriptor.js";
 import { STDOUT, STREAMS, type OutputStreamIndex } from "./output-memory.js";
 
 let firstLoss: MpiError | undefined;
 
-/** Makes an error of a loss, and remembers the first one. */
+/** Returns an error for lost output, and remembers the first such error for `outputLoss`. */
 export function noteLoss(message: string, cause: unknown): MpiError {
   const loss = new MpiError("ERR_MPI_IO", message, { cause });
   firstLoss ??= loss;
@@ -17,7 +20,10 @@ export function noteStreamLoss(stream: OutputStreamIndex, cause: Error): MpiErro
   return noteLoss(`${name} is incomplete, as it could not be written: ${cause.message}`, cause);
 }
 
-/** Node passes an agent's output, and its own warnings, through the main thread's streams. */
+/**
+ * Records failed writes to the main thread's `process.stdout` and `process.stderr`, through which
+ * Node passes an agent's output and its own warnings.
+ */
 export function watchProcessStreams(): void {
   for (const stream of STREAMS) {
     (stream === STDOUT ? process.stdout : process.stderr).on("error", (error: Error) => {

@@ -1,5 +1,7 @@
 /*
- * The control words of the ranks' output, all Int32. A slot is one stream of one rank.
+ *  The shared memory with which the ranks and the launcher keep lines of output from mixing. A slot
+ * here is one stream of one rank, and holds back that rank's unfinished line. The control words
+ * are all Int32:
  *
  *   0        1       2            3      5         7        9           11        13     15
  *   ┌────────┬───────┬────────────┬──────┬─────────┬────────┬───────────┬─────────┬──────┬───────
@@ -8,19 +10,20 @@
  *                                 └─────────── a word each for stdout, stderr ───────────┘
  *   slot: │ START │ END │ SINCE │ CUT │
  *
+ *   Word           Writer        Meaning
  *   SEALED         launcher      1 once no rank may take a lock again
- *   CLOCK          launcher      ticks of its timer
+ *   CLOCK          launcher      the count of the launcher's timer ticks
  *   LAST_WRITE     ranks         CLOCK when a rank last wrote or held back anything
- *   LOCK           anyone        see output-lock.ts
+ *   LOCK           any thread    see output-lock.ts
  *   HOLDING        lock holder   0 only if no slot of the stream holds text
- *   BROKEN         lock holder   the errno of the write that failed, after which the stream takes no more
+ *   BROKEN         lock holder   0, or the errno of a failed write; later output is discarded
  *   OPEN_LINE      lock holder   1 + the slot whose text the stream ends in, or 0 after a newline
  *   COLUMNS, ROWS  launcher      the size of a tty
  *   START, END     lock holder   the part of the slot's text area that is still to be written
  *   SINCE          slot's rank   CLOCK when that text began to wait
- *   CUT            lock holder   1 if someone else has ended the slot's line
+ *   CUT            lock holder   1 if another writer has ended the slot's open line
  *
- * Merged streams share stdout's LOCK and OPEN_LINE.
+ * Merged streams, which lead to one tty, pipe or file, share stdout's LOCK and OPEN_LINE.
  *
  * The text areas are equal shares of a second buffer. A rank may be terminated between any two
  * stores, so it sets HOLDING, then copies its text, and publishes the text by storing END.
@@ -48,16 +51,18 @@ export const STDERR = 1;
 export type OutputStreamIndex = typeof STDOUT | typeof STDERR;
 export const STREAMS = [STDOUT, STDERR] as const;
 
-/** These bound address space, not memory: a page costs nothing until a line reaches it. */
+/** These limits bound address space. A page uses no memory until a line reaches it. */
 const MAX_SLOT_BYTES = 16 * 2 ** 20;
 const MAX_TOTAL_BYTES = 256 * 2 ** 20;
 
+/** What every thread needs to write output. The launcher makes it and sends it to the ranks. */
 export interface OutputSettings {
+  /** The control words that are laid out above. */
   words: Int32Array;
   tagOutput: boolean;
-  /** By stream. */
+  /** Whether each stream is a tty, indexed by stream. */
   isTTY: boolean[];
-  /** Both streams lead to one tty, pipe or file, so a line open on one is open on the other. */
+  /** Whether both streams lead to one tty, pipe or file, and so share their open line. */
   merged: boolean;
 }
 
@@ -90,7 +95,7 @@ export function slotWord(slot: number, field: number): number {
   return FIRST_SLOT + slot * SLOT_WORDS + field;
 }
 
-/** The age of a word that holds a reading of CLOCK. */
+/** The ticks that have passed since the value of CLOCK that is stored at index `word`. */
 export function ticksSince(words: Int32Array, word: number): number {
   return (Atomics.load(words, CLOCK) - Atomics.load(words, word)) | 0;
 }
@@ -128,7 +133,7 @@ export class HeldLine {
   /** Adds to the line, or returns false if the bytes do not fit. */
   append(bytes: Uint8Array): boolean {
     if (this.isEmpty) {
-      // END goes first, so that the line reads as empty throughout.
+      // END is reset before START, so that the line reads as empty throughout.
       this.store(END, 0);
       this.store(START, 0);
       this.store(SINCE, Atomics.load(this.words, CLOCK));
@@ -141,6 +146,7 @@ export class HeldLine {
     return true;
   }
 
+  /** Removes from the start of the line `count` bytes that have been written. */
   consume(count: number): void {
     Atomics.add(this.words, this.header + START, count);
   }

@@ -1,3 +1,7 @@
+/**
+ * The launcher's side of the standard streams: `Terminal` serves the ranks, and the functions after
+ * it write the launcher's own warnings and reports.
+ */
 import { fstatSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { isatty } from "node:tty";
@@ -26,39 +30,44 @@ import {
 } from "./output-memory.js";
 
 const TICK_MS = 100;
-/** How long an unfinished line waits for its end before it is taken for a prompt. */
+/** How many ticks an unfinished line is held before the launcher shows it as a prompt. */
 const PROMPT_TICKS = 3;
 /**
- * The extra wait while ranks are still writing. With many more ranks than cores, a rank can spend
- * longer than a prompt's wait just queueing for a core between two halves of a line.
+ * The extra ticks, for each rank in the world, that a line is held while ranks are still writing.
+ * With many more ranks than cores, a rank can wait longer than `PROMPT_TICKS` for a core between
+ * two halves of a line.
  */
 const BUSY_TICKS_PER_RANK = 0.1;
-/** How long the launcher waits for a lock holder, who may be dead or stuck on a full pipe. */
+/** How long the launcher waits for a lock, whose holder may be dead or stuck on a full pipe. */
 const LOCK_TIMEOUT_MS = 300;
 
 export interface TerminalOptions {
   ranks: number;
   tagOutput: boolean;
-  /** Called once, when standard output takes no more: its reader has gone, or a write failed. */
+  /** Called once, when standard output breaks because its reader has gone or a write has failed. */
   onBrokenPipe: () => void;
 }
 
-/** The newest terminal's state. It outlives the terminal, since a report comes after the job. */
+/** The latest terminal's state. It outlives the terminal, as reports are written after the job. */
 let latestOutput: OutputSettings | undefined;
 
-/** The launcher's side of the ranks' standard streams. */
+/**
+ * Owns the shared output state of one worker pool. Ranks write their own finished lines. On a
+ * timer, this class shows the unfinished lines that they have held for too long, publishes the
+ * window size and checks for broken streams. It also reads standard input for rank 0.
+ */
 export class Terminal {
   private readonly output: OutputSettings;
   private readonly heldText: SharedArrayBuffer;
-  /** By stream. */
+  /** The locks and the descriptors are indexed by stream. */
   private readonly locks: OutputLock[];
-  /** By stream. */
   private readonly descriptors: OutputDescriptor[];
-  /** By stream, then by rank. */
+  /** The launcher's writer for each rank's held text, indexed by stream and then by rank. */
   private readonly writers: LineWriter[][];
   private readonly busyTicks: number;
   private readonly timer: NodeJS.Timeout;
   private input: InputPump | undefined;
+  /** The error for the first stream that lost output, which `finishJob` throws. */
   private loss: MpiError | undefined;
   private onBrokenPipe: (() => void) | undefined;
 
@@ -79,7 +88,7 @@ export class Terminal {
     this.timer = setInterval(() => this.tick(), TICK_MS).unref();
   }
 
-  /** Call once for each rank. */
+  /** Makes the link that a rank's thread passes to `attachStdio`. Call once for each rank. */
   linkFor(rank: number): { link: StdioLink; transferList: MessagePort[] } {
     const link = { rank, output: this.output, heldText: this.heldText };
     if (rank !== 0) return { link, transferList: [] };
@@ -87,9 +96,11 @@ export class Terminal {
     return { link: { ...link, input: this.input.link }, transferList: [this.input.link.port] };
   }
 
-  /** Writes every unfinished line, waiting for a slow reader. Ranks are idle or terminated. */
+  /**
+   * Writes every unfinished line, waiting for a slow reader. All ranks must be idle or terminated.
+   */
   flush(): void {
-    // Standard error must not wait for a reader that only standard output has.
+    // Standard error goes first, so that it does not wait for a slow reader of standard output.
     for (const stream of this.output.merged ? STREAMS : STREAMS.toReversed()) {
       if (!this.isHolding(stream)) continue;
       withLockIfPossible(this.output, stream, () => {
@@ -106,7 +117,10 @@ export class Terminal {
     if (this.loss !== undefined) throw this.loss;
   }
 
-  /** Lets the ranks that are writing finish, and stops all others from starting, for good. */
+  /**
+   * Permanently stops ranks from starting a write, and waits a limited time for the writes in
+   * progress. The worker pool calls this before it terminates the threads.
+   */
   async quiesce(): Promise<void> {
     this.locks[STDOUT].seal();
     const deadline = performance.now() + LOCK_TIMEOUT_MS;
@@ -147,7 +161,10 @@ export class Terminal {
     }
   }
 
-  /** Also makes Node open both streams, which is what puts a pipe in non-blocking mode. */
+  /**
+   * Stores each tty's size for the ranks. The first call also makes Node open both streams, which
+   * puts a pipe in non-blocking mode.
+   */
   private publishWindowSize(): void {
     [process.stdout, process.stderr].forEach(({ columns, rows }, stream) => {
       Atomics.store(this.output.words, COLUMNS + stream, columns);
@@ -155,7 +172,10 @@ export class Terminal {
     });
   }
 
-  /** The user's Enter has ended the prompt's line. Racing a writer costs at most a line break. */
+  /**
+   * Records that the echo of the user's Enter key has ended the prompt's line. It takes no lock, as
+   * a race with a writer costs at most a line break.
+   */
   private noteEchoedNewline(): void {
     for (const stream of STREAMS) {
       if (this.output.isTTY[stream]) new OutputDescriptor(this.output, stream).forgetOpenLine();
@@ -163,7 +183,8 @@ export class Terminal {
   }
 
   private checkBrokenStreams(): void {
-    // A rank may break the stream at any moment, so this is read before the failure that explains it.
+    // A rank may break the stream at any moment. Reading `isBroken` before `failure` ensures that
+    // the loss has been recorded by the time that `onBrokenPipe` is called.
     const { isBroken } = this.descriptors[STDOUT];
     for (const stream of STREAMS) {
       const { failure } = this.descriptors[stream];
@@ -185,17 +206,20 @@ export function writeReport(text: string): void {
   writeOwnText(STDERR, text);
 }
 
-/** Does the same on standard output, and throws if the text is lost. */
+/** Writes the launcher's own text to standard output on a fresh line, and throws if it is lost. */
 export function writeOutput(text: string): void {
   const loss = writeOwnText(STDOUT, text);
   if (loss !== undefined) throw loss;
 }
 
-/** `process.stdout` would not do: on a file, it takes a write that was cut short for a whole one. */
+/**
+ * Writes to the descriptor itself, and returns an error if the text is lost. `process.stdout` is
+ * not used because, on a file, it treats a short write as a complete one.
+ */
 function writeOwnText(stream: OutputStreamIndex, text: string): MpiError | undefined {
   const output = latestOutput ?? describeOutput(0, false);
   const descriptor = new OutputDescriptor(output, stream);
-  // An earlier failure need not be this write's fate, as when a full disk has room again.
+  // This write may succeed after an earlier one failed, as when a full disk has room again.
   const attempt = descriptor.failure
     ? new OutputDescriptor(describeOutput(0, false), stream)
     : descriptor;

@@ -193,11 +193,11 @@ static void check(const double *result, origin from) {
   require(wrong == 0, "wrong result");
 }
 
-static double sample(const char *request) {
+static double sample(const char *spec) {
   char name[32];
   int bytes, warm_up, iterations;
-  int fields = sscanf(request, "%31s %d %d %d %d", name, &bytes, &window, &warm_up, &iterations);
-  require(fields == 5, "bad request");
+  int fields = sscanf(spec, "%31s %d %d %d %d", name, &bytes, &window, &warm_up, &iterations);
+  require(fields == 5, "bad spec");
   const struct call *call = call_named(name);
   require(call != NULL, "unknown operation");
 
@@ -227,7 +227,7 @@ static double sample(const char *request) {
 /* The writer and the reader both call this. The first makes the FIFO and waits for the other. */
 static FILE *open_fifo(const char *folder, int reader, const char *mode) {
   char path[4096];
-  snprintf(path, sizeof path, "%s/requests-%d-of-%d", folder, reader, size);
+  snprintf(path, sizeof path, "%s/specs-%d-of-%d", folder, reader, size);
   mkfifo(path, 0600);
   FILE *fifo = fopen(path, mode);
   require(fifo != NULL, "cannot open a FIFO");
@@ -246,15 +246,15 @@ int main(int argc, char **argv) {
   int follower_count = rank == 0 ? size - 1 : 0;
   FILE *followers[size];
   for (int i = 0; i < follower_count; i++) followers[i] = open_fifo(argv[1], i + 1, "w");
-  FILE *requests = rank == 0 ? stdin : open_fifo(argv[1], rank, "r");
+  FILE *specs = rank == 0 ? stdin : open_fifo(argv[1], rank, "r");
 
-  char request[128];
-  while (fgets(request, sizeof request, requests) != NULL) {
+  char spec[128];
+  while (fgets(spec, sizeof spec, specs) != NULL) {
     for (int i = 0; i < follower_count; i++) {
-      fputs(request, followers[i]);
+      fputs(spec, followers[i]);
       fflush(followers[i]);
     }
-    double seconds = sample(request);
+    double seconds = sample(spec);
     if (rank == 0) printf("%.9e\n", seconds);
     fflush(stdout);
   }

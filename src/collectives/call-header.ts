@@ -79,17 +79,22 @@ export function blankCallHeader(): CallHeader {
 }
 
 /** `address` is a multiple of 8. */
-export function writeCallHeader({ i32, f64 }: NodeMemory, address: number, s: CallHeader): void {
+export function writeCallHeader(
+  { i32, f64 }: NodeMemory,
+  address: number,
+  header: CallHeader,
+): void {
   const at = address >>> 2;
-  i32[at] = s.sequence;
-  i32[at + 1] = s.fragment;
-  i32[at + 2] = (s.operator << 24) | (s.next << 16) | (s.algorithm << 8) | s.collective;
-  i32[at + 3] = (s.blocking ? 0 : 1 << 31) | (s.type << 16) | s.root;
-  i32[at + 4] = s.count;
-  i32[at + 5] = s.detail;
-  f64[(address >>> 3) + 3] = s.total;
-  f64[(address >>> 3) + 4] = s.tuning;
-  i32[at + 10] = (s.opNumber << 16) | s.caller;
+  i32[at] = header.sequence;
+  i32[at + 1] = header.fragment;
+  i32[at + 2] =
+    (header.operator << 24) | (header.next << 16) | (header.algorithm << 8) | header.collective;
+  i32[at + 3] = (header.blocking ? 0 : 1 << 31) | (header.type << 16) | header.root;
+  i32[at + 4] = header.count;
+  i32[at + 5] = header.detail;
+  f64[(address >>> 3) + 3] = header.total;
+  f64[(address >>> 3) + 4] = header.tuning;
+  i32[at + 10] = (header.opNumber << 16) | header.caller;
 }
 
 export function readCallHeader({ i32, f64 }: NodeMemory, address: number): CallHeader {
@@ -154,29 +159,33 @@ function purposeOf({ collective, detail }: Pick<CallHeader, "collective" | "deta
 }
 
 export function describeCallHeader(
-  s: Pick<
+  header: Pick<
     CallHeader,
     "collective" | "operator" | "opNumber" | "root" | "type" | "total" | "detail"
   >,
 ): string {
-  const purpose = purposeOf(s);
-  const name = purpose === FOR_PROGRAM ? Collective[s.collective] : nameOfPurpose(purpose);
+  const purpose = purposeOf(header);
+  const name = purpose === FOR_PROGRAM ? Collective[header.collective] : nameOfPurpose(purpose);
   if (!hasProgramData(purpose)) return `${name}()`;
-  const { reduces, rooted } = SHAPES[s.collective];
+  const { reduces, rooted } = SHAPES[header.collective];
   const words: string[] = [];
-  if (s.type !== Form.None)
-    words.push(isVariableCount(s) ? nameOfType(s.type) : describeData(s.type, s.total));
-  if (s.opNumber !== 0) words.push(`createOp's operator ${s.opNumber}`);
+  if (header.type !== Form.None)
+    words.push(
+      isVariableCount(header) ? nameOfType(header.type) : describeData(header.type, header.total),
+    );
+  if (header.opNumber !== 0) words.push(`createOp's operator ${header.opNumber}`);
   else if (reduces)
-    words.push(s.operator === Operator.function ? "a function" : `"${Operator[s.operator]}"`);
-  if (rooted) words.push(`root ${s.root}`);
+    words.push(
+      header.operator === Operator.function ? "a function" : `"${Operator[header.operator]}"`,
+    );
+  if (rooted) words.push(`root ${header.root}`);
   return `${name}(${words.join(", ")})`;
 }
 
 /** "rank 1 called ibarrier()". A neighbour's message does not say which form was called. */
-export function describeCaller(s: CallHeader): string {
-  const prefix = !s.blocking && purposeOf(s) === FOR_PROGRAM ? "i" : "";
-  return `rank ${s.caller} called ${prefix}${describeCallHeader(s)}`;
+export function describeCaller(header: CallHeader): string {
+  const prefix = !header.blocking && purposeOf(header) === FOR_PROGRAM ? "i" : "";
+  return `rank ${header.caller} called ${prefix}${describeCallHeader(header)}`;
 }
 
 type AlgorithmNamer = (algorithm: number, tuning: number) => string;
@@ -189,7 +198,7 @@ export function nameAlgorithmsWith(namer: AlgorithmNamer): void {
 }
 
 /** What the call as written would not show. */
-function evidenceOf({ sequence, algorithm, tuning }: CallHeader, topic: string): string {
+function describeDifference({ sequence, algorithm, tuning }: CallHeader, topic: string): string {
   if (topic === SEQUENCE_TOPIC) return ` as its collective number ${sequence + 1}`;
   return topic === ALGORITHM_TOPIC ? ` with ${nameAlgorithm(algorithm, tuning)}` : "";
 }
@@ -197,7 +206,7 @@ function evidenceOf({ sequence, algorithm, tuning }: CallHeader, topic: string):
 export function mismatch(a: CallHeader, b: CallHeader, topic: string): MpiError {
   const sides = [a, b]
     .sort((x, y) => x.caller - y.caller)
-    .map((side) => describeCaller(side) + evidenceOf(side, topic));
+    .map((side) => describeCaller(side) + describeDifference(side, topic));
   return new MpiError("ERR_MPI_MISMATCH", `ranks disagree on ${topic}: ${sides.join(", but ")}`);
 }
 

@@ -81,7 +81,7 @@ export class Dispatcher {
     );
     this.comms.set(context, comm);
     this.engine.join(context, worldRanks);
-    if (context !== WORLD_CONTEXT && this.speaksForNode(comm))
+    if (context !== WORLD_CONTEXT && this.isFirstRankOnNode(comm))
       this.offloader.join(context, worldRanks);
     return comm;
   }
@@ -94,7 +94,7 @@ export class Dispatcher {
     this.port.arena.free(comm.slots[comm.rank]);
     this.comms.delete(comm.context);
     this.engine.leave(comm.context);
-    if (this.speaksForNode(comm)) this.offloader.leave(comm.context);
+    if (this.isFirstRankOnNode(comm)) this.offloader.leave(comm.context);
   }
 
   /** Runs a blocking call to its end. */
@@ -151,7 +151,7 @@ export class Dispatcher {
     let algorithm = ALGORITHMS[callHeader.algorithm];
     if (SHAPES[call.collective].sizedByRoot) {
       const chosen = call.forced ?? (isSized(call) ? select(call, call.blockBytes) : algorithm);
-      const next = yield* this.issuer.open(comm, call, callHeader, chosen);
+      const next = yield* this.issuer.issueFirst(comm, call, callHeader, chosen);
       if (next === undefined) return this.count(call, algorithm);
       algorithm = next;
       callHeader = {
@@ -164,7 +164,7 @@ export class Dispatcher {
     }
     this.count(call, algorithm);
     if ("run" in algorithm.method) algorithm.method.run(this.shmOf(comm, callHeader), call);
-    else yield* this.issuer.carry(comm, call, callHeader);
+    else yield* this.issuer.issueData(comm, call, callHeader);
   }
 
   private count(call: Call, algorithm: Algorithm): void {
@@ -188,7 +188,7 @@ export class Dispatcher {
   }
 
   /** The group's first rank on each node keeps that node's agent informed. */
-  private speaksForNode(comm: CollectiveContext): boolean {
+  private isFirstRankOnNode(comm: CollectiveContext): boolean {
     return comm.worldRanks.find((rank) => this.port.isLocal(rank)) === this.port.self;
   }
 }

@@ -183,7 +183,7 @@ export function parseAlgorithm(collective: Collective, text: unknown): Forced | 
 }
 
 /** The reverse of `parseAlgorithm`. */
-function spellAlgorithm(id: number, tuning: number): string {
+function formatAlgorithm(id: number, tuning: number): string {
   const { name, method } = ALGORITHMS[id];
   const settings = (method.parameters ?? []).flatMap((parameter, _, parameters) => {
     const value = valueOf(parameters, tuning, parameter);
@@ -192,7 +192,7 @@ function spellAlgorithm(id: number, tuning: number): string {
   return [name, ...settings].join(":");
 }
 
-nameAlgorithmsWith(spellAlgorithm);
+nameAlgorithmsWith(formatAlgorithm);
 
 /** As it appears in statistics: "allreduce/nic-pairwise". */
 export function fullNameOf({ collective, name }: Algorithm): string {

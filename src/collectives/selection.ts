@@ -16,10 +16,10 @@ export const OFFLOADS: readonly Offload[] = ["auto", "nic", "host"];
  * From these block sizes, all the ranks' cores beat the agents. All sizes in this file come from
  * `npm run bench -- selection`, and docs/performance.md has the figures.
  */
-const SHARED_HAND_BACK_BYTES = 64 * KIB;
-const DIRECT_HAND_BACK_BYTES = MIB;
+const SHARED_CROSSOVER_BYTES = 64 * KIB;
+const DIRECT_CROSSOVER_BYTES = MIB;
 /** For the rest, agents first combine a node's data, which saves the ranks' schedules much work. */
-const COMBINED_HAND_BACK_BYTES = 8 * MIB;
+const COMBINED_CROSSOVER_BYTES = 8 * MIB;
 
 const DIRECT = new Set([
   Collective.bcast,
@@ -77,9 +77,9 @@ function firstIn(place: Placement, choice: Choice, blockBytes: number): Algorith
   throw new Error(`the selection table has no ${place} row for ${Collective[choice.collective]}`);
 }
 
-function handBackBytes(collective: Collective, onRanks: Algorithm): number {
-  if ("run" in onRanks.method) return SHARED_HAND_BACK_BYTES;
-  return DIRECT.has(collective) ? DIRECT_HAND_BACK_BYTES : COMBINED_HAND_BACK_BYTES;
+function crossoverBytes(collective: Collective, onRanks: Algorithm): number {
+  if ("run" in onRanks.method) return SHARED_CROSSOVER_BYTES;
+  return DIRECT.has(collective) ? DIRECT_CROSSOVER_BYTES : COMBINED_CROSSOVER_BYTES;
 }
 
 /** `blockBytes` is 0 where not every rank knows it. */
@@ -88,7 +88,7 @@ export function select(choice: Choice, blockBytes: number): Algorithm {
   if (choice.offload !== "auto") return firstIn(choice.offload, choice, blockBytes);
   if (choice.blocking) {
     const onRanks = firstIn("host", choice, blockBytes);
-    if (choice.ranksFillCores || blockBytes >= handBackBytes(choice.collective, onRanks))
+    if (choice.ranksFillCores || blockBytes >= crossoverBytes(choice.collective, onRanks))
       return onRanks;
   }
   return firstIn("nic", choice, blockBytes);

@@ -26,7 +26,7 @@ export function traceCollectiveCall(
   const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
   log.describe(root, NONE, call.input === undefined ? NONE : sizeOf(call.input));
   log.setDetail(algorithm.name);
-  countShares(log, comm, call);
+  countTraffic(log, comm, call);
   // A rank may learn the final algorithm from the root, long after a non-blocking call has returned.
   if (!call.blocking) tracer.noteOperationStarted(call);
 }
@@ -44,7 +44,7 @@ export function traceStepArrival(tracer: Tracer, port: Port, message: Message): 
 }
 
 /** How much of this rank's data is meant for each other rank, whichever way it may travel. */
-function countShares(log: Log, { rank, size, worldRanks }: CollectiveContext, call: Call): void {
+function countTraffic(log: Log, { rank, size, worldRanks }: CollectiveContext, call: Call): void {
   const { collective, input, counts, root } = call;
   const { gives, takes } = SHAPES[collective];
   const blocks = gives(rank, root, size);

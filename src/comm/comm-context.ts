@@ -9,8 +9,8 @@ export class CommContext {
   readonly agents: Team;
   readonly oneNode: boolean;
   /** The largest number of its ranks on one node, and that as a fraction of the fullest node's ranks. */
-  readonly mostOnNode: number;
-  readonly shareOfNode: number;
+  readonly maxRanksOnNode: number;
+  readonly fractionOfNode: number;
   isFreed = false;
   private ranksByWorldRank: Map<number, number> | null = null;
 
@@ -24,8 +24,8 @@ export class CommContext {
     this.size = worldRanks.length;
     this.agents = Team.ofAgents(worldRanks, topology);
     this.oneNode = this.agents.participants === 1;
-    this.mostOnNode = this.agents.mostAtOneEndpoint();
-    this.shareOfNode = this.mostOnNode / topology.ranksOn(0);
+    this.maxRanksOnNode = this.agents.maxRanksAtOneEndpoint();
+    this.fractionOfNode = this.maxRanksOnNode / topology.ranksOn(0);
   }
 
   /** The first of the consecutive ranks that share this rank's node. */

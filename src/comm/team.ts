@@ -49,7 +49,7 @@ export class Team {
   }
 
   /** The most ranks that any one endpoint acts for. */
-  mostAtOneEndpoint(): number {
+  maxRanksAtOneEndpoint(): number {
     const ranks = new Map<number, number>();
     this.endpoints.forEach((endpoint, participant) => {
       ranks.set(endpoint, (ranks.get(endpoint) ?? 0) + this.membersOf(participant));

@@ -10,11 +10,11 @@ export interface Descriptor {
   readonly input: number;
   /** The length table of ragged input blocks, or the bytes of reduceScatter's pieces as uint32s. */
   readonly inputTable: number;
-  /** Where the result should go, if it fits in `outputRoom` bytes. */
+  /** Where the result should go, if it fits in `outputCapacity` bytes. */
   readonly output: number;
-  readonly outputRoom: number;
+  readonly outputCapacity: number;
   /** Complete it only when the whole operation has ended, not as soon as its buffers are free. */
-  readonly lingers: boolean;
+  readonly completesAtEnd: boolean;
   readonly combine: Combine | undefined;
   /** How the participant, if it is the member itself, moves this algorithm's data by RDMA. */
   readonly rdmaTransport?: RdmaTransport;

@@ -19,7 +19,7 @@ const MAX_BYTES_AHEAD = 256 * MIB;
 const RESERVED_BYTES_AHEAD = 16 * MIB;
 
 /** One communicator's business. Posts and messages may come before the communicator is known. */
-class Scope {
+class CommState {
   cache: ScheduleCache | null = null;
   hasLeft = false;
   earlyDescriptors: Descriptor[] = [];
@@ -28,74 +28,74 @@ class Scope {
 
 /** Runs scheduled collectives, the same way on a rank and on an agent. */
 export class Engine implements Listener, OperationOwner {
-  private readonly scopes = new Map<number, Scope>();
+  private readonly commStates = new Map<number, CommState>();
   private running = 0;
   private scratchBytes = 0;
-  private readonly resumed: [Scope, Arrivals][] = [];
+  private readonly resumed: [CommState, Arrivals][] = [];
 
   constructor(private readonly messenger: Messenger) {
     messenger.collectives = this;
   }
 
   join(context: number, worldRanks: readonly number[]): void {
-    const scope = this.scopeOf(context);
-    scope.cache = new ScheduleCache(context, worldRanks, this.messenger.port.topology);
-    for (const arrivals of [...scope.operations.values()]) this.startIfAble(scope, arrivals);
-    for (const descriptor of scope.earlyDescriptors.splice(0)) this.post(context, descriptor);
+    const state = this.commStateOf(context);
+    state.cache = new ScheduleCache(context, worldRanks, this.messenger.port.topology);
+    for (const arrivals of [...state.operations.values()]) this.startIfAble(state, arrivals);
+    for (const descriptor of state.earlyDescriptors.splice(0)) this.post(context, descriptor);
   }
 
   cacheOf(context: number): ScheduleCache {
-    const { cache } = this.scopeOf(context);
+    const { cache } = this.commStateOf(context);
     if (cache === null) throw new Error(`context ${context} has not been joined`);
     return cache;
   }
 
   leave(context: number): void {
-    const scope = this.scopeOf(context);
-    scope.hasLeft = true;
-    if (scope.operations.size === 0) this.scopes.delete(context);
+    const state = this.commStateOf(context);
+    state.hasLeft = true;
+    if (state.operations.size === 0) this.commStates.delete(context);
   }
 
   post(context: number, descriptor: Descriptor): void {
     const { port } = this.messenger;
     if (port.tracer !== undefined) traceCollectiveWork(port.tracer, port, descriptor.callHeader);
-    const scope = this.scopeOf(context);
-    if (scope.cache === null) return void scope.earlyDescriptors.push(descriptor);
-    const participant = scope.cache
+    const state = this.commStateOf(context);
+    if (state.cache === null) return void state.earlyDescriptors.push(descriptor);
+    const participant = state.cache
       .teamFor(descriptor.callHeader.algorithm)
       .participantOf(descriptor.rank);
-    const arrivals = this.arrivalsFor(scope, descriptor.callHeader, participant);
+    const arrivals = this.arrivalsFor(state, descriptor.callHeader, participant);
     arrivals.participant = participant;
     arrivals.descriptors.set(descriptor.rank, descriptor);
-    if (arrivals.running !== null) arrivals.running.noteDescriptor(descriptor);
-    else this.startIfAble(scope, arrivals);
+    if (arrivals.running !== null) arrivals.running.onDescriptor(descriptor);
+    else this.startIfAble(state, arrivals);
   }
 
   arrive(message: Message): void {
     const { port } = this.messenger;
     const { memory, tracer } = port;
     if (tracer !== undefined) traceStepArrival(tracer, port, message);
-    const scope = this.scopeOf(message.context);
+    const state = this.commStateOf(message.context);
     const { from, to } = routeOf(memory.i32, message.upperHeader);
-    const arrivals = this.arrivalsFor(scope, readCallHeader(memory, message.upperHeader), to);
+    const arrivals = this.arrivalsFor(state, readCallHeader(memory, message.upperHeader), to);
     const channel = channelOf(from, stepTagOf(message));
     arrivals.messages.set(channel, message);
-    if (arrivals.running !== null) arrivals.running.noteMessage(channel);
-    else this.startIfAble(scope, arrivals);
+    if (arrivals.running !== null) arrivals.running.onMessage(channel);
+    else this.startIfAble(state, arrivals);
   }
 
   retire({ cache, callHeader, participant, scratchBytes }: Operation): void {
-    const scope = this.scopeOf(cache.context);
+    const state = this.commStateOf(cache.context);
     this.running--;
     this.scratchBytes -= scratchBytes;
-    scope.operations.delete(this.keyOf(callHeader, participant));
-    if (scope.hasLeft) this.leave(cache.context);
+    state.operations.delete(this.keyOf(callHeader, participant));
+    if (state.hasLeft) this.leave(cache.context);
   }
 
   resume({ cache, callHeader, participant }: Operation, next: Continuation): void {
-    const scope = this.scopeOf(cache.context);
+    const state = this.commStateOf(cache.context);
     const arrivals = this.arrivalsFor(
-      scope,
+      state,
       { ...callHeader, fragment: callHeader.fragment + 1 },
       participant,
     );
@@ -103,14 +103,14 @@ export class Engine implements Listener, OperationOwner {
     arrivals.earlier = next;
     // A part may end as soon as it starts, and a long run of those must not deepen the stack.
     const { resumed } = this;
-    if (resumed.push([scope, arrivals]) > 1) return;
+    if (resumed.push([state, arrivals]) > 1) return;
     for (; resumed.length > 0; resumed.shift()) this.startIfAble(...resumed[0]);
   }
 
   /** The calls that some rank made and that have not run to their end here. */
   unfinished(): CallHeader[] {
-    return [...this.scopes.values()].flatMap((scope) =>
-      [...scope.operations.values()].map((arrivals) => arrivals.callHeader),
+    return [...this.commStates.values()].flatMap((state) =>
+      [...state.operations.values()].map((arrivals) => arrivals.callHeader),
     );
   }
 
@@ -121,22 +121,22 @@ export class Engine implements Listener, OperationOwner {
     return fragment === 0 ? key : `${key} ${fragment}`;
   }
 
-  private scopeOf(context: number): Scope {
-    let scope = this.scopes.get(context);
-    if (scope === undefined) this.scopes.set(context, (scope = new Scope()));
-    return scope;
+  private commStateOf(context: number): CommState {
+    let state = this.commStates.get(context);
+    if (state === undefined) this.commStates.set(context, (state = new CommState()));
+    return state;
   }
 
-  private arrivalsFor(scope: Scope, callHeader: CallHeader, participant: number): Arrivals {
+  private arrivalsFor(state: CommState, callHeader: CallHeader, participant: number): Arrivals {
     const key = this.keyOf(callHeader, participant);
-    let arrivals = scope.operations.get(key);
+    let arrivals = state.operations.get(key);
     if (arrivals !== undefined) arrivals.agreeWith(callHeader);
-    else scope.operations.set(key, (arrivals = new Arrivals(participant, callHeader)));
+    else state.operations.set(key, (arrivals = new Arrivals(participant, callHeader)));
     return arrivals;
   }
 
-  private startIfAble(scope: Scope, arrivals: Arrivals): void {
-    const { cache } = scope;
+  private startIfAble(state: CommState, arrivals: Arrivals): void {
+    const { cache } = state;
     const { callHeader, participant, earlier } = arrivals;
     if (cache === null || arrivals.running !== null || !isSized(callHeader)) return;
     if (callHeader.fragment > 0 && isVariableCount(callHeader) && earlier === undefined) return;

@@ -44,7 +44,7 @@ export class FixedCountStorage implements CellStorage {
     const bytes = this.bytesOf(this.schedule.buffers[output]);
     this.bases[member] = descriptor.input;
     this.bases[output] =
-      bytes <= descriptor.outputRoom ? descriptor.output : this.port.arena.allocate(bytes);
+      bytes <= descriptor.outputCapacity ? descriptor.output : this.port.arena.allocate(bytes);
   }
 
   copy(into: Span, from: Span): void {

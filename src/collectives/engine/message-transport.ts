@@ -1,5 +1,5 @@
 /**
- * Moves an operation's data as messages, which carry this note:
+ * Moves an operation's data as messages, which carry this upperHeader:
  *
  *   | signature | to: 16 bits | from: 16 bits |         participants
  */
@@ -20,13 +20,13 @@ export function stepTagOf(message: Message): number {
   return message.tag & ~CONTINUES;
 }
 
-export function routeOf(words: Int32Array, note: number): { from: number; to: number } {
-  const route = words[(note >>> 2) + ROUTE_WORD];
+export function routeOf(words: Int32Array, upperHeader: number): { from: number; to: number } {
+  const route = words[(upperHeader >>> 2) + ROUTE_WORD];
   return { from: route & 0xffff, to: route >> 16 };
 }
 
 export class MessageTransport implements Transport {
-  /** Receives that the network has been told to chase. */
+  /** Receives that the network has been told to updateExpected. */
   private expected: Set<Step> | undefined;
 
   constructor(
@@ -65,7 +65,7 @@ export class MessageTransport implements Transport {
     const { storage } = this.operation;
     const channel = channelOf(step.peer, step.tag);
     const message = this.arrived.get(channel);
-    if (this.messenger.port.isLossy) this.chase(step, message === undefined);
+    if (this.messenger.port.isLossy) this.updateExpected(step, message === undefined);
     if (message === undefined) return;
     this.arrived.delete(channel);
     const bytes = message.bytes;
@@ -80,7 +80,7 @@ export class MessageTransport implements Transport {
   }
 
   /** Nobody acknowledges a datagram or a multicast, so it is for the receiver to miss it. */
-  private chase(step: Step, isMissing: boolean): void {
+  private updateExpected(step: Step, isMissing: boolean): void {
     const isMulticast = step.tag === MULTICAST_TAG;
     if (!isMulticast && !this.usesDatagrams) return;
     this.expected ??= new Set();
@@ -103,9 +103,9 @@ export class MessageTransport implements Transport {
     send.isDatagram = this.usesDatagrams;
     send.upperHeader = {
       bytes: CALL_HEADER_BYTES + 4,
-      write(note) {
-        writeCallHeader(memory, note, callHeader);
-        memory.i32[(note >>> 2) + ROUTE_WORD] = (peer << 16) | participant;
+      write(upperHeader) {
+        writeCallHeader(memory, upperHeader, callHeader);
+        memory.i32[(upperHeader >>> 2) + ROUTE_WORD] = (peer << 16) | participant;
       },
     };
     return send;

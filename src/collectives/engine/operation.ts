@@ -75,28 +75,28 @@ export class Operation implements Machine, OperationContext {
     this.team = cache.teamFor(algorithm);
     this.participant = arrivals.participant;
     this.firstRank = this.team.starts[this.participant];
-    const partBytes = count * elementBytes(type);
-    const blockBytes = isVariableCount(callHeader) ? 0 : partBytes;
+    const fragmentBytes = count * elementBytes(type);
+    const blockBytes = isVariableCount(callHeader) ? 0 : fragmentBytes;
     this.schedule = cache.scheduleFor(callHeader, this.participant, blockBytes);
     this.executor = new Executor(this.schedule, this);
 
-    const firstPost = arrivals.descriptors.get(this.firstRank);
+    const firstDescriptor = arrivals.descriptors.get(this.firstRank);
     const { earlier } = arrivals;
-    const combine = firstPost?.combine ?? earlier?.combine;
+    const combine = firstDescriptor?.combine ?? earlier?.combine;
     const arithmetic: Arithmetic = { operator, type, combine };
     if (isVariableCount(callHeader)) {
       this.variableCount = new VariableCountStorage(
         port,
         this.schedule,
         arithmetic,
-        partBytes,
+        fragmentBytes,
         earlier,
       );
       this.storage = this.variableCount;
     } else {
       const cuts =
-        callHeader.collective === Collective.reduceScatter && firstPost !== undefined
-          ? cutsFromTable(port.memory.u32, firstPost.inputTable, this.schedule.pieces)
+        callHeader.collective === Collective.reduceScatter && firstDescriptor !== undefined
+          ? cutsFromTable(port.memory.u32, firstDescriptor.inputTable, this.schedule.pieces)
           : evenCuts(count, this.schedule.pieces, arithmetic);
       const storage = (this.storage = new FixedCountStorage(port, this.schedule, arithmetic, cuts));
       this.scratchBytes = storage.scratchBytes;
@@ -112,7 +112,7 @@ export class Operation implements Machine, OperationContext {
       arrivals.messages,
       usesDatagrams,
     );
-    this.transport = firstPost?.rdmaTransport?.begin(this) ?? this.messages;
+    this.transport = firstDescriptor?.rdmaTransport?.begin(this) ?? this.messages;
   }
 
   /** For a send or a receive. */
@@ -128,12 +128,12 @@ export class Operation implements Machine, OperationContext {
   }
 
   /** Takes up a post that came after the start. */
-  noteDescriptor(descriptor: Descriptor): void {
+  onDescriptor(descriptor: Descriptor): void {
     this.begin(this.schedule.steps[descriptor.rank - this.firstRank]);
   }
 
   /** Takes up a message that came after the start. */
-  noteMessage(channel: number): void {
+  onMessage(channel: number): void {
     const step = this.schedule.receives.get(channel);
     if (step !== undefined && this.executor.isReady(step)) this.begin(step);
   }
@@ -165,7 +165,7 @@ export class Operation implements Machine, OperationContext {
         break;
       case Action.Complete: {
         const descriptor = this.arrivals.descriptors.get(this.firstRank + step.peer);
-        if (descriptor !== undefined && !this.staysToEnd(descriptor))
+        if (descriptor !== undefined && !this.defersCompletion(descriptor))
           descriptor.complete(this.resultFor(descriptor));
         break;
       }
@@ -179,7 +179,7 @@ export class Operation implements Machine, OperationContext {
     this.owner.retire(this);
     if (this.variableCount !== undefined) this.retainMembers(this.variableCount);
     const descriptors = [...this.arrivals.descriptors.values()].filter((descriptor) =>
-      this.staysToEnd(descriptor),
+      this.defersCompletion(descriptor),
     );
     // A member that is told takes its input back at once, and another's result may still refer to it.
     const results = descriptors.map((descriptor) => this.resultFor(descriptor));
@@ -212,8 +212,8 @@ export class Operation implements Machine, OperationContext {
   }
 
   /** Ragged cells may refer to a member's input right up to the end. */
-  private staysToEnd(descriptor: Descriptor): boolean {
-    return descriptor.lingers || this.variableCount !== undefined;
+  private defersCompletion(descriptor: Descriptor): boolean {
+    return descriptor.completesAtEnd || this.variableCount !== undefined;
   }
 
   private resultFor(descriptor: Descriptor): OperationResult {

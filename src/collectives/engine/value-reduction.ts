@@ -8,11 +8,11 @@ import { type Segment, UNKNOWN } from "./length-table.js";
 function collect(
   memory: NodeMemory,
   operand: Uint8Array | undefined,
-  { address, bytes, left }: Segment,
+  { address, bytes, remaining }: Segment,
 ): Uint8Array | undefined {
   if (bytes === 0) return operand;
-  operand ??= new Uint8Array(bytes + left);
-  memory.copyOut(operand, operand.length - left - bytes, address, bytes);
+  operand ??= new Uint8Array(bytes + remaining);
+  memory.copyOut(operand, operand.length - remaining - bytes, address, bytes);
   return operand;
 }
 
@@ -30,7 +30,8 @@ export class ValueReduction {
   take(memory: NodeMemory, arithmetic: Arithmetic, left: Segment, right: Segment): void {
     this.left = collect(memory, this.left, left);
     this.right = collect(memory, this.right, right);
-    if (this.left === undefined || this.right === undefined || left.left + right.left > 0) return;
+    if (this.left === undefined || this.right === undefined || left.remaining + right.remaining > 0)
+      return;
     this.result = encodeValue(
       combineValues(memory, arithmetic, decodeValue(this.left), decodeValue(this.right)),
     );

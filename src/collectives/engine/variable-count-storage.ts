@@ -16,7 +16,7 @@ import {
   bytesIndex,
   EMPTY,
   joinSegments,
-  leftIndex,
+  remainingIndex,
   type Segment,
   tableBytes,
   UNKNOWN,
@@ -28,14 +28,14 @@ function totalOf(cells: readonly Segment[]): number {
 }
 
 function isUnfinished(cell: Segment): boolean {
-  return cell.left > 0;
+  return cell.remaining > 0;
 }
 
 export class VariableCountStorage implements CellStorage {
   /** Stays undefined while nothing is left for another part. */
   next: Continuation | undefined = undefined;
   private readonly cells: Segment[][];
-  private readonly blocks: number[] = [];
+  private readonly allocations: number[] = [];
 
   constructor(
     private readonly port: Port,
@@ -64,7 +64,8 @@ export class VariableCountStorage implements CellStorage {
     const { memory } = this.port;
     const operand = this.cellAt(left.buffer, left.first);
     let reduction = this.earlier?.reductions.get(index);
-    if (reduction === undefined && operand.bytes + operand.left === 0) return this.clear(target);
+    if (reduction === undefined && operand.bytes + operand.remaining === 0)
+      return this.clear(target);
     reduction ??= new ValueReduction();
     reduction.take(memory, this.arithmetic, operand, this.cellAt(right.buffer, right.first));
 
@@ -72,7 +73,7 @@ export class VariableCountStorage implements CellStorage {
     const bytes = remaining === UNKNOWN ? 0 : Math.min(remaining, this.segmentBytes);
     const address = this.allocate(bytes);
     reduction.write(memory, address, bytes);
-    this.cells[target.buffer][target.first] = { address, bytes, left: reduction.remaining };
+    this.cells[target.buffer][target.first] = { address, bytes, remaining: reduction.remaining };
     if (reduction.remaining > 0) this.continuation().reductions.set(index, reduction);
   }
 
@@ -93,7 +94,7 @@ export class VariableCountStorage implements CellStorage {
 
   unpack(span: Span, address: number, bytes: number, continues: boolean): void {
     if (span.cells === 1 && !continues)
-      this.cells[span.buffer][span.first] = { address, bytes, left: 0 };
+      this.cells[span.buffer][span.first] = { address, bytes, remaining: 0 };
     else this.refer(span, address, address + tableBytes(span.cells, continues), continues);
   }
 
@@ -107,7 +108,7 @@ export class VariableCountStorage implements CellStorage {
     const buffer = buffers[members + member];
     const cells = this.read(buffer.slice(0, buffer.cells / pieces));
     const bytes = totalOf(cells);
-    const fits = bytes <= descriptor.outputRoom && !cells.some(isUnfinished);
+    const fits = bytes <= descriptor.outputCapacity && !cells.some(isUnfinished);
     const output = fits ? descriptor.output : this.port.arena.allocate(bytes);
     const table = this.port.arena.allocate(tableBytes(cells.length));
     joinSegments(this.port.memory, cells, table, output);
@@ -115,7 +116,7 @@ export class VariableCountStorage implements CellStorage {
   }
 
   free(): void {
-    for (const block of this.blocks) this.port.arena.free(block);
+    for (const address of this.allocations) this.port.arena.free(address);
   }
 
   /** Stands in for a step whose blocks all ended in an earlier part. */
@@ -135,7 +136,7 @@ export class VariableCountStorage implements CellStorage {
 
   private allocate(bytes: number): number {
     const address = this.port.arena.allocate(bytes);
-    this.blocks.push(address);
+    this.allocations.push(address);
     return address;
   }
 
@@ -152,12 +153,12 @@ export class VariableCountStorage implements CellStorage {
   }
 
   /** Points the span's cells at segments that lie end to end. */
-  private refer(span: Span, table: number, address: number, hasLeft: boolean): void {
+  private refer(span: Span, table: number, address: number, hasRemaining: boolean): void {
     const { u32, f64 } = this.port.memory;
     for (let i = 0; i < span.cells; i++) {
       const bytes = u32[bytesIndex(table, i)];
-      const left = hasLeft ? f64[leftIndex(table, span.cells, i)] : 0;
-      this.cells[span.buffer][span.first + i] = { address, bytes, left };
+      const remaining = hasRemaining ? f64[remainingIndex(table, span.cells, i)] : 0;
+      this.cells[span.buffer][span.first + i] = { address, bytes, remaining };
       address += bytes;
     }
   }

@@ -31,17 +31,17 @@ function maxBlockBytes(
   { participantKind }: Algorithm,
 ): number {
   const { gives, takes, reduces } = SHAPES[call.collective];
-  const { size, mostOnNode } = comm;
+  const { size, maxRanksOnNode } = comm;
   const atRoot = gives(0, 0, size) + takes(0, 0, size);
   const elsewhere = gives(1, 0, size) + takes(1, 0, size);
   // Each block may be packed or landed once more, and a reduction keeps an operand for each round.
   const rounds = reduces ? 32 - Math.clz32(size - 1) : 0;
   const blocksOnNode =
-    2 * (Math.max(atRoot, elsewhere) + (mostOnNode - 1) * elsewhere) +
-    rounds * (participantKind === "ranks" ? mostOnNode : 1);
+    2 * (Math.max(atRoot, elsewhere) + (maxRanksOnNode - 1) * elsewhere) +
+    rounds * (participantKind === "ranks" ? maxRanksOnNode : 1);
   const bytes = Math.min(
     budget.rankBytes / Math.max(gives(0, 0, size), takes(0, 0, size)),
-    (budget.nodeBytes * comm.shareOfNode) / blocksOnNode,
+    (budget.nodeBytes * comm.fractionOfNode) / blocksOnNode,
   );
   return Math.max(MIN_BLOCK_BYTES, bytes);
 }

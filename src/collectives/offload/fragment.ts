@@ -9,7 +9,7 @@ import { SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import type { Combine } from "../combine.js";
 import type { Descriptor, OperationResult } from "../engine/descriptor.js";
-import { bytesIndex, leftIndex, tableBytes } from "../engine/length-table.js";
+import { bytesIndex, remainingIndex, tableBytes } from "../engine/length-table.js";
 import { takeSegments } from "./variable-count-output.js";
 
 /**
@@ -22,8 +22,8 @@ export class Fragment extends TransferEnd implements Descriptor {
   input = 0;
   inputTable = 0;
   output = 0;
-  outputRoom = 0;
-  lingers = false;
+  outputCapacity = 0;
+  completesAtEnd = false;
   rdmaTransport: RdmaTransport | undefined = undefined;
   /** The bytes of input that it holds a copy of, if it does. */
   stagedBytes: number | undefined = undefined;
@@ -60,9 +60,9 @@ export class Fragment extends TransferEnd implements Descriptor {
       this.stageSegments(input, counts, first, mustCopy);
     } else if (input !== undefined) {
       this.stageInput(input, gives(comm.rank, call.root, comm.size), first * size, mustCopy);
-      if (counts !== undefined) this.cutPieces(counts, first);
+      if (counts !== undefined) this.writePieceLengths(counts, first);
     }
-    this.offerOutput(call.output ?? call.into);
+    this.chooseOutputAddress(call.output ?? call.into);
   }
 
   get takesOutput(): boolean {
@@ -117,16 +117,16 @@ export class Fragment extends TransferEnd implements Descriptor {
     mustCopy: boolean,
   ): void {
     const { memory, arena } = this.port;
-    const { type, count: most, algorithm } = this.callHeader;
+    const { type, count: maxCount, algorithm } = this.callHeader;
     const size = elementBytes(type);
     const blocks = counts.length;
     const table = (this.inputTable = arena.allocate(tableBytes(blocks)));
     let total = 0;
     for (let block = 0; block < blocks; block++) {
       const rest = Math.max(0, counts[block] - first);
-      const count = Math.min(rest, most);
+      const count = Math.min(rest, maxCount);
       total += memory.u32[bytesIndex(table, block)] = count * size;
-      memory.f64[leftIndex(table, blocks, block)] = (rest - count) * size;
+      memory.f64[remainingIndex(table, blocks, block)] = (rest - count) * size;
       if (rest > count) this.next = algorithm;
     }
 
@@ -147,7 +147,7 @@ export class Fragment extends TransferEnd implements Descriptor {
   }
 
   /** Tells the engine how much of each of reduceScatter's pieces lies within this part. */
-  private cutPieces(counts: readonly number[], first: number): void {
+  private writePieceLengths(counts: readonly number[], first: number): void {
     const size = elementBytes(this.call.type);
     const last = first + this.callHeader.count;
     this.inputTable = this.port.arena.allocate(4 * counts.length);
@@ -164,7 +164,7 @@ export class Fragment extends TransferEnd implements Descriptor {
   }
 
   /** Lets the result go straight to an mpi.alloc array. Otherwise the engine finds it a place. */
-  private offerOutput(output: TypedArray | undefined): void {
+  private chooseOutputAddress(output: TypedArray | undefined): void {
     if (output === undefined || !this.takesOutput) return;
     const address = this.port.memory.addressOf(output);
     const isOneRun = isVariableCount(this.callHeader)
@@ -172,7 +172,7 @@ export class Fragment extends TransferEnd implements Descriptor {
       : this.isWhole || this.outputBlocks === 1;
     if (address === 0 || !isOneRun) return;
     this.output = address + this.outputStart;
-    this.outputRoom = sizeOf(output) - this.outputStart;
+    this.outputCapacity = sizeOf(output) - this.outputStart;
   }
 
   private takeOutput(result: OperationResult): void {

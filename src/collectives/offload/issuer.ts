@@ -41,7 +41,7 @@ export class CollectiveIssuer {
    * signature, which all can name. It carries the data if it can, and otherwise announces the size
    * and the root's choice. Returns the algorithm that is to carry the data that is left, if any is.
    */
-  *open(
+  *issueFirst(
     comm: CollectiveContext,
     call: Call,
     callHeader: CallHeader,
@@ -58,7 +58,7 @@ export class CollectiveIssuer {
   }
 
   /** Moves a call's data, in operations numbered from `signature.part`. */
-  *carry(comm: CollectiveContext, call: Call, callHeader: CallHeader): Progression {
+  *issueData(comm: CollectiveContext, call: Call, callHeader: CallHeader): Progression {
     const total = call.count;
     const length = fragmentLength(comm, call, ALGORITHMS[callHeader.algorithm]);
     let fragment = callHeader.fragment;
@@ -106,8 +106,8 @@ export class CollectiveIssuer {
     const heldBytes = fragment.stagedBytes ?? 0;
     const isCopied = mayDetach && fragment.stagedBytes !== undefined;
     // On its own engine a rank must stay to the end, for nobody else would run the remaining steps.
-    const isLed = algorithm.participantKind === "leaders" && comm.leader !== comm.rank;
-    fragment.lingers = isCopied || !(isOffloaded || isLed);
+    const postsToLeader = algorithm.participantKind === "leaders" && comm.leader !== comm.rank;
+    fragment.completesAtEnd = isCopied || !(isOffloaded || postsToLeader);
     const detaches = isCopied && this.hasRoomToDetach(heldBytes);
     if (detaches) {
       this.countDetached(comm, 1, heldBytes);
@@ -119,7 +119,7 @@ export class CollectiveIssuer {
       const mayStartAlone =
         callHeader.fragment > 0 || scheduledMethod(algorithm).bypassesHosts === true;
       if (this.isLastToOffload(comm, callHeader) || mayStartAlone) this.port.ringAgent();
-    } else if (isLed) {
+    } else if (postsToLeader) {
       this.offloader.post(comm.worldRanks[comm.leader], comm.context, fragment);
     } else {
       fragment.rdmaTransport = call.rdmaTransport;

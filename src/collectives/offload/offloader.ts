@@ -3,7 +3,7 @@
  *
  *   Join         | context | size | a uint16 world rank for each rank |
  *   Leave        | context |
- *   Descriptor   | token | signature | context | rank | input | table | output | room | lingers |
+ *   Descriptor   | token | signature | context | rank | input | table | output | room | completesAtEnd |
  *   Completion   | token | signature | output | table |
  */
 import type { HostPort } from "../../nic/host-port.js";
@@ -61,11 +61,11 @@ export class Offloader {
     this.port.sendWord(this.port.agent, OffloadKind.Leave, context);
   }
 
-  /** `actor` is the agent, or the rank that leads this one. */
-  post(actor: number, context: number, descriptor: Descriptor): void {
+  /** `endpoint` is the agent, or the rank that leads this one. */
+  post(endpoint: number, context: number, descriptor: Descriptor): void {
     const { memory, agent, counters } = this.port;
     const u32 = memory.u32;
-    const record = this.port.begin(actor, OffloadKind.Descriptor, 4 * (REST + 7));
+    const record = this.port.begin(endpoint, OffloadKind.Descriptor, 4 * (REST + 7));
     const rest = (record >>> 2) + REST;
     u32[(record >>> 2) + TOKEN] = this.descriptors.issue(descriptor);
     writeCallHeader(memory, record + CALL_HEADER_BYTE, descriptor.callHeader);
@@ -74,9 +74,9 @@ export class Offloader {
     u32[rest + 2] = descriptor.input;
     u32[rest + 3] = descriptor.inputTable;
     u32[rest + 4] = descriptor.output;
-    u32[rest + 5] = descriptor.outputRoom;
-    u32[rest + 6] = descriptor.lingers ? 1 : 0;
-    if (actor !== agent) return this.port.commit();
+    u32[rest + 5] = descriptor.outputCapacity;
+    u32[rest + 6] = descriptor.completesAtEnd ? 1 : 0;
+    if (endpoint !== agent) return this.port.commit();
     counters.add(Counter.posted);
     this.port.commitQuietly();
   }
@@ -117,8 +117,8 @@ export function serveOffloads(
       input: u32[rest + 2],
       inputTable: u32[rest + 3],
       output: u32[rest + 4],
-      outputRoom: u32[rest + 5],
-      lingers: u32[rest + 6] === 1,
+      outputCapacity: u32[rest + 5],
+      completesAtEnd: u32[rest + 6] === 1,
       combine: operators?.get(callHeader.opNumber),
       complete: (result) => complete(source, token, result),
     });

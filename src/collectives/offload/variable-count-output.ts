@@ -2,7 +2,7 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Call } from "../call.js";
 import type { OperationResult } from "../engine/descriptor.js";
-import { bytesIndex, leftIndex, UNKNOWN } from "../engine/length-table.js";
+import { bytesIndex, remainingIndex, UNKNOWN } from "../engine/length-table.js";
 
 /**
  * Takes one part's segments of a call's `blocks` ragged output blocks. The first segments also give
@@ -17,10 +17,10 @@ export function takeSegments(
 ): void {
   const { u32, f64 } = memory;
   const size = elementBytes(call.type);
-  if (f64[leftIndex(table, blocks, 0)] === UNKNOWN) return;
+  if (f64[remainingIndex(table, blocks, 0)] === UNKNOWN) return;
   const counts = (call.outputCounts ??= Array.from(
     { length: blocks },
-    (_, i) => (u32[bytesIndex(table, i)] + f64[leftIndex(table, blocks, i)]) / size,
+    (_, i) => (u32[bytesIndex(table, i)] + f64[remainingIndex(table, blocks, i)]) / size,
   ));
   const output = call.output ?? call.reserveOutput(counts.reduce((sum, count) => sum + count));
   if (isInPlace) return;
@@ -31,7 +31,7 @@ export function takeSegments(
   for (let i = 0, blockEnd = 0; i < blocks; i++) {
     blockEnd += counts[i] * size;
     const bytes = u32[bytesIndex(table, i)];
-    const offset = blockEnd - f64[leftIndex(table, blocks, i)] - bytes;
+    const offset = blockEnd - f64[remainingIndex(table, blocks, i)] - bytes;
     if (offset !== start + run) {
       memory.copyOut(output, start, segments, run);
       segments += run;

@@ -1,3 +1,7 @@
+/**
+ * The interfaces between a rank and an algorithm that keeps state on a communicator from one call
+ * to the next, such as RDMA buffers. `AlgorithmStates` opens that state, and `Dispatcher` uses it.
+ */
 import type { Condition } from "../memory/idle.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
@@ -8,37 +12,50 @@ import type { Transport, OperationContext } from "./engine/transport.js";
 import type { Parameter } from "./parameters.js";
 import type { Schedule } from "./schedule/schedule.js";
 
-/** What a rank lends to an algorithm that keeps state of its own on a communicator. */
+/** What a rank provides to an algorithm that keeps state on a communicator. */
 export interface RankServices {
   readonly port: HostPort;
   readonly comm: CollectiveContext;
   readonly modules: ModuleClient;
-  /** Tells this algorithm and tuning from the others in use on the communicator, on every rank. */
+  /**
+   * Distinguishes this algorithm and tuning from the others that are open on the communicator. The
+   * number is the same on every rank.
+   */
   readonly instance: number;
+  /** Returns the value that the call gave to one of the algorithm's parameters, or the default. */
   parameter(parameter: Parameter): number;
-  /** For an algorithm with schedules: a participant's, with rank 0 as the root. */
+  /**
+   * Returns a participant's schedule, with rank 0 as the root. The algorithm must be `Scheduled`.
+   */
   scheduleOf(participant: number): Schedule;
-  /** Blocks, with the rank's other traffic still flowing. The goal is asked again after every ring. */
+  /**
+   * Blocks until the condition holds, while the rank's other traffic makes progress. The condition
+   * is tested again whenever the rank's doorbell rings.
+   */
   waitFor(condition: Condition): void;
-  /** Collective, and only for use while opening: every rank's numbers, as many from each. */
+  /**
+   * Allgathers `numbers`, and returns them by rank. All ranks must pass equally many, and may call
+   * this only while they open the state.
+   */
   share(numbers: readonly number[]): number[][];
 }
 
 /**
- * That state. Every rank opens it in its first call of the algorithm, which is when addresses are
- * exchanged (Kini, thesis, 2003, section 3.3.1).
+ * The state that an algorithm keeps on one communicator. Every rank opens it in its first call of
+ * the algorithm, which is when addresses are exchanged (Kini, thesis, 2003, section 3.3.1).
  */
 export interface AlgorithmState {
-  /** Before the barrier that frees the communicator: waits for whatever it still has in flight. */
+  /** Waits for traffic in flight. It is called before the barrier that frees the communicator. */
   drain?(): void;
-  /** After that barrier. */
+  /** Frees the state. It is called after the barrier that frees the communicator. */
   close(): void;
 }
 
 /** Carries a schedule's sends and receives by RDMA, one operation at a time. */
 export interface RdmaTransport extends AlgorithmState {
+  /** Returns the transport for the operation's steps. The previous operation must have ended. */
   begin(operation: OperationContext): Transport;
-  /** Looks for what the operation in progress is waiting for. */
+  /** Checks for the data that the current operation awaits. The rank calls it while it waits. */
   poll(): void;
 }
 

@@ -1,3 +1,7 @@
+/**
+ * The forms that a collective algorithm can take, and the restrictions on the calls that it can
+ * serve. The files in algorithms/ implement these interfaces, and registry.ts lists them.
+ */
 import type { Team } from "../comm/team.js";
 import type { AgentPort } from "../nic/agent-port.js";
 import type { Driver, RankServices, RdmaTransport } from "./algorithm-state.js";
@@ -7,60 +11,78 @@ import type { Parameter } from "./parameters.js";
 import type { Plan } from "./schedule/plan.js";
 import type { ShmCollective } from "./shm/shm-collective.js";
 
+/** Where an algorithm runs: on the agents ("nic") or on the ranks ("host"). */
 export type Placement = "nic" | "host";
 
-/** The agents; every rank; or one rank of each node, which acts for the others as an agent would. */
+/**
+ * Who runs an algorithm's schedules: the agents, every rank, or the leaders. A leader is a rank
+ * that acts for the consecutive ranks of its node as an agent would.
+ */
 export type ParticipantKind = "agents" | "ranks" | "leaders";
 
-/** What can be known of a call on every rank alike. */
+/** The facts about a call that are the same on every rank, so that selection can depend on them. */
 export interface CallProperties {
   readonly blocking: boolean;
   readonly comm: { readonly size: number; readonly agents: Team; readonly oneNode: boolean };
+  /** Whether the length of each block is known only to the rank that supplies it. */
   readonly isVariableCount: boolean;
-  /** The operator is a function that only this rank's thread has. */
+  /** Whether the operator is a plain function, which exists only on the calling rank's thread. */
   readonly hasFunction: boolean;
+  /** The operator, if it came from `createOp`. */
   readonly uploaded?: { readonly commutative: boolean };
 }
 
+/** A condition that a call must meet for an algorithm to serve it. */
 export interface Restriction {
-  /** Completes "it needs ...". */
+  /** The words that follow "it needs" in the error for a call that does not meet the condition. */
   readonly needs: string;
   holds(properties: CallProperties): boolean;
 }
 
 interface Common {
   readonly parameters?: readonly Parameter[];
-  /** Plugs the algorithm's share of the work into an agent, at the start of each job. */
+  /** Installs the algorithm's handlers on an agent. It is called at the start of each job. */
   serve?(port: AgentPort): void;
 }
 
+/** An algorithm that is written as a schedule, which an engine runs. */
 export interface Scheduled extends Common {
+  /** Adds one participant's steps to the plan. */
   write(plan: Plan): void;
-  /** How many pieces to cut a block into. The default is 1. */
+  /** Returns how many pieces to cut a block into. The default is 1. */
   readonly pieces?: (participants: number, blockBytes: number) => number;
-  /** The longest block that one operation can carry. A longer one goes in several. */
+  /** Returns the longest block that one operation can carry. A longer one goes in fragments. */
   maxBlockBytes?(ranks: number): number;
-  /** Who the participants are, if not what the name's prefix says. */
+  /** Overrides the default, which is "agents" if the name starts with "nic-", and else "ranks". */
   readonly participantKind?: ParticipantKind;
-  /** Starts on an agent before all its members have called, as far as the data allows. */
+  /**
+   * Whether an agent may start the schedule before all its members have called the collective, and
+   * run the steps whose data it has.
+   */
   readonly bypassesHosts?: boolean;
-  /** Between agents nothing is acknowledged, and a receiver asks for what it misses. */
+  /**
+   * Whether agents send the messages as datagrams, which are not acknowledged. A receiver requests
+   * a missing one with a negative acknowledgement (NACK).
+   */
   readonly recoversByNack?: boolean;
-  /** For an algorithm that moves its data by RDMA, not messages. */
+  /** Opens the transport of an algorithm that moves its data by RDMA instead of messages. */
   open?(services: RankServices): RdmaTransport;
 }
 
+/** An algorithm that the ranks of one node run directly in node memory, with no schedule. */
 export interface Shared extends Common {
   run(shm: ShmCollective, call: Call): void;
   readonly open?: undefined;
 }
 
+/** An algorithm that is a protocol of its own, which a `Driver` runs with no schedule. */
 export interface Driven extends Common {
   open(services: RankServices): Driver;
 }
 
+/** An entry of the registry: one named algorithm for one collective. */
 export interface Algorithm {
-  /** Its place in the registry. */
+  /** The algorithm's index in `ALGORITHMS`, by which call headers refer to it. */
   readonly id: number;
   readonly collective: Collective;
   readonly name: string;
@@ -97,6 +119,7 @@ export const COMMUTATIVE: Restriction = {
   holds: (properties) => properties.uploaded?.commutative ?? !properties.hasFunction,
 };
 
+/** Returns the first of the algorithm's restrictions that the call does not meet, if any. */
 export function unmetRestriction(
   { restrictions }: Algorithm,
   properties: CallProperties,

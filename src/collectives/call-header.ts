@@ -1,9 +1,13 @@
 /**
- * What one rank said when it entered a collective. It travels with every descriptor and message,
- * so that ranks which disagree are caught before any data is used.
+ * A call header holds the arguments with which one rank entered a collective. It travels with every
+ * descriptor and message, so that ranks which disagree are caught before any data is used. This
+ * file encodes, compares and describes call headers.
+ *
+ * In node memory, a call header is written by its sender, and is published with the record or
+ * buffer that holds it. Words have 32 bits, and the most significant field is on the left.
  *
  *   word 0      sequence
- *   word 1      part
+ *   word 1      fragment
  *   word 2      | operator | next algorithm | algorithm | collective |      8 bits each
  *   word 3      | is non-blocking: 1 bit | data type: 15 bits | root: 16 bits |
  *   word 4      count
@@ -31,28 +35,35 @@ export const NO_ALGORITHM = 0xff;
 export const MAX_OPERATORS = 0xffff;
 
 export interface CallHeader {
-  /** Counts the communicator's collectives, and wraps as an int32 does. */
+  /** The call's number among the communicator's collectives. It wraps as an int32 does. */
   sequence: number;
-  /** A very large call goes as several operations, one after another. */
+  /** The index of this operation within the call. A long call goes in several fragments. */
   fragment: number;
   collective: Collective;
-  /** Only for reports: the two forms agree wherever they use the same algorithm. */
+  /**
+   * Whether the blocking form was called. Only reports use this, because a blocking call matches a
+   * non-blocking one whenever both use the same algorithm.
+   */
   blocking: boolean;
-  /** Its place in the registry. */
+  /** The algorithm's index in the registry. */
   algorithm: number;
-  /** The algorithm that will carry what is left: after a root's announcement, or a ragged part. */
+  /**
+   * The algorithm that will carry the rest of the data, or `NO_ALGORITHM`. It is set when a root
+   * announces the size of its data, and when a variable-count call needs another fragment.
+   */
   next: number;
-  /** Its parameters. */
+  /** The values of the algorithm's parameters, packed as parameters.ts describes. */
   tuning: number;
   operator: Operator;
-  /** Which operator from `createOp` it is, or 0. */
+  /** The number of the operator from `createOp`, or 0 for any other operator. */
   opNumber: number;
   root: number;
   type: DataType;
-  /** Elements per block in this part, and in the whole call. If ragged: the most, and 0. */
+  /** The elements per block in this fragment. In a variable-count call it is an upper bound. */
   count: number;
+  /** The elements per block in the whole call, or 0 in a variable-count call. */
   total: number;
-  /** A Purpose, or a checksum of reduceScatter's counts. */
+  /** A checksum of the counts for reduceScatter, and the `Purpose` for any other collective. */
   detail: number;
   /** The world rank whose call this describes. */
   caller: number;
@@ -78,7 +89,7 @@ export function blankCallHeader(): CallHeader {
   };
 }
 
-/** `address` is a multiple of 8. */
+/** Encodes a call header at `address`, which must be a multiple of 8. */
 export function writeCallHeader(
   { i32, f64 }: NodeMemory,
   address: number,
@@ -118,12 +129,18 @@ export function readCallHeader({ i32, f64 }: NodeMemory, address: number): CallH
   };
 }
 
-/** False for a rank that waits to hear the type and length from the root. */
+/**
+ * Whether the call's type and length are known. In a broadcast or a scatter, the ranks other than
+ * the root learn them from the root.
+ */
 export function isSized({ collective, type }: Pick<CallHeader, "collective" | "type">): boolean {
   return type !== Form.None || !SHAPES[collective].sizedByRoot;
 }
 
-/** Whether the lengths of blocks are known only to those who give them. */
+/**
+ * Whether the length of each block is known only to the rank that supplies it. That is so in the
+ * `v` collectives, and for values in any collective but a broadcast, whose root announces the size.
+ */
 export function isVariableCount({
   collective,
   type,
@@ -137,7 +154,7 @@ const SEQUENCE_TOPIC = "how many collectives came before";
 const ALGORITHM_TOPIC =
   "the algorithm (all must give the same options, and all use the blocking form or none)";
 
-/** What two calls disagree on, if anything. */
+/** Returns what two calls disagree on, in an error message's words, or undefined if they match. */
 export function disagreement(a: CallHeader, b: CallHeader): string | undefined {
   if (a.collective !== b.collective) return "which collective to run";
   if (a.sequence !== b.sequence) return SEQUENCE_TOPIC;
@@ -158,6 +175,7 @@ function purposeOf({ collective, detail }: Pick<CallHeader, "collective" | "deta
   return collective === Collective.reduceScatter ? FOR_PROGRAM : (detail as Purpose);
 }
 
+/** Describes a call for an error message or a report, as the program would have written it. */
 export function describeCallHeader(
   header: Pick<
     CallHeader,
@@ -182,7 +200,10 @@ export function describeCallHeader(
   return `${name}(${words.join(", ")})`;
 }
 
-/** "rank 1 called ibarrier()". A neighbour's message does not say which form was called. */
+/**
+ * Returns a phrase such as "rank 1 called ibarrier()". Only the program's own collectives get the
+ * prefix "i": a message of a neighbour collective does not say which form was called.
+ */
 export function describeCaller(header: CallHeader): string {
   const prefix = !header.blocking && purposeOf(header) === FOR_PROGRAM ? "i" : "";
   return `rank ${header.caller} called ${prefix}${describeCallHeader(header)}`;
@@ -192,17 +213,21 @@ type AlgorithmNamer = (algorithm: number, tuning: number) => string;
 
 let nameAlgorithm: AlgorithmNamer = (algorithm) => `algorithm ${algorithm}`;
 
-/** For the registry, which this file cannot import: every algorithm in it imports this one. */
+/**
+ * Lets the registry supply the algorithms' names for error messages. This file cannot import the
+ * registry, because the registry's algorithms import this file.
+ */
 export function nameAlgorithmsWith(namer: AlgorithmNamer): void {
   nameAlgorithm = namer;
 }
 
-/** What the call as written would not show. */
+/** Describes the disputed sequence number or algorithm, which `describeCaller` leaves out. */
 function describeDifference({ sequence, algorithm, tuning }: CallHeader, topic: string): string {
   if (topic === SEQUENCE_TOPIC) return ` as its collective number ${sequence + 1}`;
   return topic === ALGORITHM_TOPIC ? ` with ${nameAlgorithm(algorithm, tuning)}` : "";
 }
 
+/** Makes the error for two calls that disagree on `topic`, which comes from `disagreement`. */
 export function mismatch(a: CallHeader, b: CallHeader, topic: string): MpiError {
   const sides = [a, b]
     .sort((x, y) => x.caller - y.caller)

@@ -20,38 +20,46 @@ import { DEFAULT_TUNING } from "./parameters.js";
 import { FOR_PROGRAM, nameOfPurpose } from "./purposes.js";
 import type { Choice, Offload } from "./selection.js";
 
-/** One rank's call of a collective, with its arguments checked and all its data as typed arrays. */
+/**
+ * One rank's call of a collective, with its arguments checked and all its data as typed arrays. The
+ * runtime fills it in and passes it to `Dispatcher`, and the algorithm leaves the result in it.
+ */
 export class Call implements Choice, Arithmetic {
   collective = Collective.barrier;
   purpose = FOR_PROGRAM;
   root = 0;
   operator = Operator.sum;
+  /** The operator's function, or undefined for a built-in operator. */
   combine: Combine | undefined = undefined;
   uploaded: UploadedOperator | undefined = undefined;
   offload: Offload = "auto";
+  /** The algorithm that the program asked for, or undefined to leave the choice to `select`. */
   forced: Algorithm | undefined = undefined;
   tuning = DEFAULT_TUNING;
-  /** What was forced or selected, kept in case the call is repeated. */
+  /** The algorithm that was forced or selected, which is cached in case the call is repeated. */
   algorithm: Algorithm | undefined = undefined;
 
+  /** The algorithm's RDMA transport, or undefined if its data goes as messages. */
   rdmaTransport: RdmaTransport | undefined = undefined;
 
   type: DataType = Form.None;
-  /** Elements per block, or 0 if blocks are ragged. */
+  /** The elements per block, or 0 in a variable-count call. */
   count = 0;
   input: TypedArray | undefined = undefined;
-  /** The lengths of the input's ragged blocks, or of reduceScatter's pieces. */
+  /** The lengths in elements of variable-count input blocks, or of reduceScatter's pieces. */
   counts: readonly number[] | undefined = undefined;
 
+  /** The array that the program supplied for the result, if any. */
   into: TypedArray | undefined = undefined;
   /** Whether `into` must be exactly as long as the result. */
   mustFillInto = false;
-  /** Set by `reserveOutput`. The result is the first `outputLength` elements. */
+  /** The array that `reserveOutput` chose. The result is its first `outputLength` elements. */
   output: TypedArray | undefined = undefined;
   outputLength = 0;
+  /** The lengths in elements of the result's blocks, in a variable-count call. */
   outputCounts: number[] | undefined = undefined;
 
-  /** Lone numbers pass through these, so that they need no array of their own. */
+  /** A single number passes through these two arrays, so that the call need not allocate one. */
   readonly numberIn = new Float64Array(1);
   readonly numberOut = new Float64Array(1);
 
@@ -74,13 +82,13 @@ export class Call implements Choice, Arithmetic {
     return this.count * elementBytes(this.type);
   }
 
-  /** As the program wrote it. */
+  /** The name of the function that the program called, for error messages. */
   get name(): string {
     if (this.purpose !== FOR_PROGRAM) return nameOfPurpose(this.purpose);
     return (this.blocking ? "" : "i") + Collective[this.collective];
   }
 
-  /** Makes it ready for another use, and lets go of the program's arrays. */
+  /** Resets the call for reuse, and drops its references to the program's arrays. */
   clear(): void {
     this.purpose = FOR_PROGRAM;
     this.root = this.count = this.outputLength = 0;
@@ -92,14 +100,20 @@ export class Call implements Choice, Arithmetic {
     this.uploaded = this.rdmaTransport = this.input = this.into = this.output = undefined;
   }
 
-  /** For a broadcast that comes in packets: learns the type and length from the root's signature. */
+  /**
+   * Returns the output array of a broadcast that arrives in packets. It adopts the type and length
+   * in the root's call header, and reserves the array when the first packet arrives.
+   */
   outputFor(root: CallHeader): TypedArray {
     this.type = root.type;
     this.count = root.total;
     return this.output ?? this.reserveOutput(root.total);
   }
 
-  /** Finds room for a result of `length` elements, as soon as that and its type are known. */
+  /**
+   * Chooses the array for a result of `length` elements: `into` if the program gave one, which must
+   * fit, and otherwise the runtime's own. `type` must be set first.
+   */
   reserveOutput(length: number): TypedArray {
     const { into, type } = this;
     this.outputLength = length;

@@ -6,14 +6,19 @@ import { blankCallHeader, type CallHeader } from "./call-header.js";
 import { Collective } from "./collective.js";
 import type { ShmCollective } from "./shm/shm-collective.js";
 
-/** How many of its latest calls a rank remembers, to compare with the others' when a job ends. */
+/** How many of its latest calls a rank keeps, to compare with other ranks' when a job ends. */
 const HISTORY = 16;
 
 /** A communicator, with the state that one rank keeps for its collectives. */
 export class CollectiveContext extends CommContext {
-  /** Calls begun and operations posted that have not ended. */
+  /**
+   * Counts the non-blocking calls that have not completed, and the fragments that the rank posted
+   * without waiting for them. Freeing the communicator waits until this is 0.
+   */
   outstanding = 0;
+  /** The state of the `shared` algorithms, or null until one of them is first used. */
   shm: ShmCollective | null = null;
+  /** The states that algorithms have opened on the communicator, by algorithm id and tuning. */
   readonly algorithmStates = new Map<string, RdmaTransport | Driver>();
   private readonly history: CallHeader[] = [];
 
@@ -21,16 +26,19 @@ export class CollectiveContext extends CommContext {
     context: number,
     rank: number,
     worldRanks: readonly number[],
-    /** Each rank's slot, which means something only for those on this node. */
+    /** The address of each rank's slot (shm/slot.ts). Only those of this node's ranks are valid. */
     readonly slots: readonly number[],
-    /** The number of the next collective. */
+    /** The sequence number of the next collective. */
     public sequence: number,
     topology: Topology,
   ) {
     super(context, rank, worldRanks, topology);
   }
 
-  /** Numbers a call and remembers it. The signature is overwritten some calls later. */
+  /**
+   * Gives the call the next sequence number, and returns its call header. The header is overwritten
+   * `HISTORY` calls later, so a caller that needs it for longer must copy it.
+   */
   enter(call: Call, algorithm: number): CallHeader {
     const callHeader = (this.history[this.sequence & (HISTORY - 1)] ??= blankCallHeader());
     callHeader.sequence = this.sequence;
@@ -50,6 +58,7 @@ export class CollectiveContext extends CommContext {
     return callHeader;
   }
 
+  /** Returns the headers of the latest calls, which are not sorted by sequence number. */
   recentCalls(): CallHeader[] {
     return Object.values(this.history);
   }

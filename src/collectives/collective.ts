@@ -1,4 +1,7 @@
-/** The collectives, and the shape of each: which ranks give and take how many blocks. */
+/**
+ * The collectives, and the shape of each: how many blocks each rank gives as input and takes as
+ * output. Argument checks, schedules and fragment sizes are all derived from these shapes.
+ */
 export enum Collective {
   barrier,
   bcast,
@@ -19,6 +22,7 @@ export enum Collective {
 
 export type CollectiveName = keyof typeof Collective;
 
+/** Returns a number of blocks for one rank of a communicator of `size` ranks. */
 type Blocks = (rank: number, root: number, size: number) => number;
 
 const none: Blocks = () => 0;
@@ -29,13 +33,15 @@ const oneExceptAtRoot: Blocks = (rank, root) => (rank === root ? 0 : 1);
 const onePerRankAtRoot: Blocks = (rank, root, size) => (rank === root ? size : 0);
 
 export interface Shape {
+  /** The number of blocks in a rank's input. */
   readonly gives: Blocks;
+  /** The number of blocks in a rank's output. */
   readonly takes: Blocks;
   readonly rooted: boolean;
   readonly reduces: boolean;
-  /** Only the root knows the type and length. */
+  /** Whether only the root knows the type and length of the data. */
   readonly sizedByRoot: boolean;
-  /** Blocks differ in length. */
+  /** Whether the blocks may differ in length, as in the `v` collectives. */
   readonly variableCount: boolean;
 }
 
@@ -62,7 +68,7 @@ export const SHAPES: Readonly<Record<Collective, Shape>> = {
   [Collective.reduce]: shape(one, oneAtRoot, { rooted, reduces }),
   [Collective.allreduce]: shape(one, one, { reduces }),
   [Collective.scan]: shape(one, one, { reduces }),
-  // Its root is always rank 0.
+  // An exscan's root is always 0, which makes rank 0 the one rank that gets no result.
   [Collective.exscan]: shape(one, oneExceptAtRoot, { reduces }),
   // Each rank takes only its own piece of the one block.
   [Collective.reduceScatter]: shape(one, one, { reduces }),

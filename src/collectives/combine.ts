@@ -1,4 +1,4 @@
-/** Applying an operator, to arrays in node memory and to values. */
+/** Applies a reduction's operator, either to arrays in node memory or to two decoded values. */
 import type { NodeMemory } from "../memory/node-memory.js";
 import { Operator } from "../memory/operators.js";
 import { type DataType, elementOfType } from "../messaging/datatype.js";
@@ -7,23 +7,23 @@ export type Combine = (left: unknown, right: unknown) => unknown;
 
 /** An operator from `createOp`, as one rank knows it. */
 export interface UploadedOperator {
-  /** Its source and options. */
+  /** The operator's source text and options, which identify it. */
   readonly key: string;
-  /** What all the job's ranks and agents know it by. Never 0. */
+  /** The number by which all the job's ranks and agents know the operator. It is never 0. */
   readonly number: number;
   readonly commutative: boolean;
   readonly combine: Combine;
 }
 
-/** An operator and what it applies to. */
+/** An operator, and the type of the data that it combines. */
 export interface Arithmetic {
   readonly operator: Operator;
   readonly type: DataType;
-  /** The program's function, for Operator.function. */
+  /** The program's function for `Operator.function`, or undefined for a built-in operator. */
   readonly combine: Combine | undefined;
 }
 
-/** `target = left op right`, element by element. */
+/** Computes `target = left op right` element by element. All three are node memory addresses. */
 export function combineArrays(
   memory: NodeMemory,
   { operator, type, combine }: Arithmetic,
@@ -41,12 +41,13 @@ export function combineArrays(
   for (let i = 0; i < a.length; i++) results[i] = combine(a[i], b[i]);
 }
 
+/** An operand of minloc or maxloc. */
 export interface Located {
   value: number | bigint;
   index: number;
 }
 
-/** Bigints are exact at any size, so they travel as values and need operators of their own. */
+/** Bigints have no fixed width, so they travel as values and need operators of their own. */
 const BIGINT_OPERATORS: Partial<Record<Operator, (a: bigint, b: bigint) => bigint>> = {
   [Operator.sum]: (a, b) => a + b,
   [Operator.prod]: (a, b) => a * b,
@@ -60,7 +61,7 @@ const BIGINT_OPERATORS: Partial<Record<Operator, (a: bigint, b: bigint) => bigin
   [Operator.bxor]: (a, b) => a ^ b,
 };
 
-/** NaN wins, as it does in Math.min and Math.max. Ties go to the lowest index. */
+/** Applies minloc or maxloc. NaN wins, as in `Math.min`, and a tie goes to the lowest index. */
 function pickLocated(operator: Operator, a: Located, b: Located): Located {
   if (Number.isNaN(a.value) !== Number.isNaN(b.value)) return Number.isNaN(a.value) ? a : b;
   if (a.value < b.value) return operator === Operator.minloc ? a : b;
@@ -68,7 +69,10 @@ function pickLocated(operator: Operator, a: Located, b: Located): Located {
   return b.index < a.index ? b : a;
 }
 
-/** Each rank has checked that its own value suits the operator. */
+/**
+ * Returns `left op right`. The casts are safe because each rank has checked that its own value
+ * suits the operator.
+ */
 export function combineValues(
   memory: NodeMemory,
   arithmetic: Arithmetic,

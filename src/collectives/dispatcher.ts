@@ -22,13 +22,17 @@ import { traceCollectiveCall } from "./trace-hooks.js";
 
 export interface DispatchSettings {
   readonly cores: number;
-  /** Where sequence and step numbers start. Tests move it to see them wrap. */
+  /** The first sequence number and step number. Tests raise it to make the numbers wrap. */
   readonly firstSequence: number;
 }
 
-/** A rank's collectives: it keeps the rank's groups, picks each call's algorithm, and runs it. */
+/**
+ * The runtime's entry point to the collectives on one rank. It keeps the rank's communicators,
+ * selects each call's algorithm, and runs it.
+ */
 export class Dispatcher {
   readonly world: CollectiveContext;
+  /** The communicators that have not been freed, by context id. */
   readonly comms = new Map<number, CollectiveContext>();
   readonly engine: Engine;
   private readonly offloader: Offloader;
@@ -62,13 +66,14 @@ export class Dispatcher {
     this.world = this.form(WORLD_CONTEXT, self, ranks, slots);
   }
 
-  /** For a group that is about to be formed. */
+  /** Allocates this rank's slot (shm/slot.ts) for a communicator that is about to be created. */
   newSlot(): number {
     const slot = this.port.arena.allocate(SLOT_BYTES);
     this.port.memory.i32.fill(0, slot >>> 2, (slot + SLOT_BYTES) >>> 2);
     return slot;
   }
 
+  /** Creates a communicator, and registers it with this rank's engine and the node's agent. */
   form(context: number, rank: number, worldRanks: number[], slots: number[]): CollectiveContext {
     const { firstSequence } = this.settings;
     const comm = new CollectiveContext(
@@ -86,7 +91,7 @@ export class Dispatcher {
     return comm;
   }
 
-  /** Every rank of the group must have finished all its collectives on it. */
+  /** Frees a communicator. All its ranks must have finished all their collectives on it. */
   dissolve(comm: CollectiveContext): void {
     comm.isFreed = true;
     comm.shm?.free();
@@ -132,6 +137,7 @@ export class Dispatcher {
     resume();
   }
 
+  /** Returns how many of the program's calls each algorithm has served, for the statistics. */
   algorithmCounts(): Record<string, number> {
     const used = ALGORITHMS.filter(({ id }) => this.callsByAlgorithm[id] > 0);
     return Object.fromEntries(used.map((a) => [fullNameOf(a), this.callsByAlgorithm[a.id]]));
@@ -143,10 +149,18 @@ export class Dispatcher {
     return comm.enter(call, algorithm.id);
   }
 
+  /**
+   * Returns the algorithm of the call's first operation. Where only the root knows the size, every
+   * rank selects as if the size were 0, so that all agree.
+   */
   private firstAlgorithmOf(call: Call): Algorithm {
     return call.forced ?? select(call, SHAPES[call.collective].sizedByRoot ? 0 : call.blockBytes);
   }
 
+  /**
+   * Issues the call's operations, and yields each fragment that the rank must wait for. Where only
+   * the root knows the size, the first operation may name another algorithm to carry the data.
+   */
   private *perform(comm: CollectiveContext, call: Call, callHeader: CallHeader): Progression {
     let algorithm = ALGORITHMS[callHeader.algorithm];
     if (SHAPES[call.collective].sizedByRoot) {
@@ -187,7 +201,7 @@ export class Dispatcher {
     return comm.shm;
   }
 
-  /** The group's first rank on each node keeps that node's agent informed. */
+  /** A communicator's first rank on each node tells the agent when it is created and freed. */
   private isFirstRankOnNode(comm: CollectiveContext): boolean {
     return comm.worldRanks.find((rank) => this.port.isLocal(rank)) === this.port.self;
   }

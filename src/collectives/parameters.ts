@@ -1,20 +1,23 @@
-/** An algorithm's tunable numbers, which a program sets as in "nic-forward:lambda=3". */
+/**
+ * An algorithm's tunable parameters, which a program sets as in "nic-forward:lambda=3".
+ *
+ * A *tuning* packs the values of up to four parameters into one number, which travels in the call
+ * header. Each has one digit in base `BASE`: 0 for the default, and otherwise the value plus 1.
+ */
 
 export interface Parameter {
   readonly name: string;
   readonly meaning: string;
+  /** The smallest value that a program may set. The largest is `MAX_VALUE`. */
   readonly least: number;
   readonly default: number;
 }
 
-/**
- * A *tuning* packs up to four values into one number that travels in a signature: a digit for each,
- * which is 0 for the default and otherwise the value plus 1.
- */
 const BASE = 4096;
 export const DEFAULT_TUNING = 0;
 export const MAX_VALUE = 2048;
 
+/** Extracts the value of `parameter`, which is one of `parameters`, from a tuning. */
 export function valueOf(
   parameters: readonly Parameter[],
   tuning: number,
@@ -24,7 +27,7 @@ export function valueOf(
   return digit === 0 ? parameter.default : digit - 1;
 }
 
-/** From settings such as "lambda=3". Gives what is wrong with them as a string. */
+/** Parses settings such as "lambda=3". Returns a tuning, or a string that says what is wrong. */
 export function parseTuning(
   parameters: readonly Parameter[],
   settings: readonly string[],

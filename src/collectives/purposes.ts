@@ -1,10 +1,11 @@
 /**
- * Higher layers run collectives of their own, to make a communicator or to write a file. Each is marked
- * with a *purpose*, so that it cannot match a collective of the program's, and so that a report can name
- * the call that the program really made. Each layer defines its own with `definePurpose`.
+ * Higher layers run collectives of their own, to make a communicator or to write a file. Each is
+ * marked with a *purpose*, so that it cannot match one of the program's collectives, and so that a
+ * report can name the call that the program made. Each layer defines its own with `definePurpose`.
  *
- * Codes are given explicitly, because threads and processes must agree on them whichever modules they
- * have loaded. A code that is taken, or that does not fit a shared-memory cell, throws at start-up.
+ * Codes are given explicitly, because threads and processes must agree on them whichever modules
+ * they have loaded. `definePurpose` throws at start-up if a code is already in use, or does not fit
+ * in `PURPOSE_BITS`.
  */
 
 declare const brand: unique symbol;
@@ -12,7 +13,7 @@ declare const brand: unique symbol;
 /** A code that `definePurpose` has accepted. */
 export type Purpose = number & { readonly [brand]: "Purpose" };
 
-/** The width of the purpose's field in shm/shm-collective.ts, which has the least room for it. */
+/** The width of the narrowest field that holds a purpose, which is in a cell of shm/slot.ts. */
 export const PURPOSE_BITS = 5;
 
 interface Definition {
@@ -46,8 +47,8 @@ export function hasProgramData(purpose: Purpose): boolean {
   return definitions[purpose]?.hasProgramData ?? false;
 }
 
-/** A collective that the program called itself. */
+/** The purpose of a collective that the program called itself. */
 export const FOR_PROGRAM = definePurpose(0, "program", { hasProgramData: true });
 
-/** The exchange of addresses with which an algorithm opens its state on a communicator. */
+/** The purpose of the address exchange with which an algorithm opens its state. */
 export const FOR_SET_UP = definePurpose(1, "setUp");

@@ -1,4 +1,7 @@
-/** Every algorithm. Selection, `nicmpi algorithms`, the docs and the test matrix all read this. */
+/**
+ * The registry of all collective algorithms. Selection, the `nicmpi algorithms` command, the docs
+ * and the test matrix all follow this list.
+ */
 import {
   type Algorithm,
   BLOCKING,
@@ -53,7 +56,7 @@ import { parseTuning, valueOf } from "./parameters.js";
 
 type Entry = [name: string, method: Algorithm["method"], summary: string, ...Restriction[]];
 
-/** One schedule, under the two names that say who drives it. */
+/** Registers one schedule twice: as "nic-NAME" for the agents and "host-NAME" for the ranks. */
 function onBoth(name: string, method: Algorithm["method"], summary: string): Entry[] {
   return [
     [`nic-${name}`, method, summary],
@@ -141,6 +144,7 @@ const ENTRIES: Record<CollectiveName, Entry[]> = {
 
 export const COLLECTIVE_NAMES = Object.keys(ENTRIES) as CollectiveName[];
 
+/** Every algorithm, indexed by its `id`. */
 export const ALGORITHMS: readonly Algorithm[] = COLLECTIVE_NAMES.flatMap((collectiveName) =>
   ENTRIES[collectiveName].map((entry) => ({ collective: Collective[collectiveName], entry })),
 ).map(({ collective, entry: [name, method, summary, ...restrictions] }, id) => {
@@ -149,7 +153,7 @@ export const ALGORITHMS: readonly Algorithm[] = COLLECTIVE_NAMES.flatMap((collec
     (name.startsWith("nic-") ? "agents" : "ranks");
   const place = participantKind === "agents" ? "nic" : "host";
   if (place === "nic" && SHAPES[collective].reduces) restrictions.push(NO_CLOSURE);
-  // Standing buffers are reused on the strength of one call having ended before the next begins.
+  // An algorithm with state reuses its buffers, so each call must end before the next begins.
   if (method.open !== undefined) restrictions.unshift(BLOCKING);
   return { id, collective, name, participantKind, place, summary, restrictions, method };
 });
@@ -165,12 +169,16 @@ export function findAlgorithm(collective: Collective, name: unknown): Algorithm 
   return undefined;
 }
 
+/** An algorithm that the program asked for by name, with the values of its parameters. */
 export interface Forced {
   readonly algorithm: Algorithm;
   readonly tuning: number;
 }
 
-/** From text such as "nic-forward:lambda=3". Gives what the text must be instead, as a string. */
+/**
+ * Parses text such as "nic-forward:lambda=3". For invalid text it returns a string, which completes
+ * an error message after the words "must be".
+ */
 export function parseAlgorithm(collective: Collective, text: unknown): Forced | string {
   const [name, ...settings] = typeof text === "string" ? text.split(":") : [];
   const algorithm = findAlgorithm(collective, name);
@@ -182,7 +190,7 @@ export function parseAlgorithm(collective: Collective, text: unknown): Forced | 
   return typeof tuning === "string" ? `written otherwise: ${tuning}` : { algorithm, tuning };
 }
 
-/** The reverse of `parseAlgorithm`. */
+/** Returns the text from which `parseAlgorithm` would give this algorithm and tuning. */
 function formatAlgorithm(id: number, tuning: number): string {
   const { name, method } = ALGORITHMS[id];
   const settings = (method.parameters ?? []).flatMap((parameter, _, parameters) => {
@@ -194,7 +202,7 @@ function formatAlgorithm(id: number, tuning: number): string {
 
 nameAlgorithmsWith(formatAlgorithm);
 
-/** As it appears in statistics: "allreduce/nic-pairwise". */
+/** Returns the algorithm's name as the statistics show it, such as "allreduce/nic-pairwise". */
 export function fullNameOf({ collective, name }: Algorithm): string {
   return `${Collective[collective]}/${name}`;
 }

@@ -1,4 +1,7 @@
-/** Which algorithm runs. It depends only on what all ranks know, so all choose alike. */
+/**
+ * Selects the algorithm for a call that does not force one. The selection depends only on facts
+ * that all ranks know, so all of them select the same algorithm without communicating.
+ */
 import { KIB, MIB } from "../memory/layout.js";
 import {
   type Algorithm,
@@ -13,12 +16,17 @@ export type Offload = "auto" | "nic" | "host";
 export const OFFLOADS: readonly Offload[] = ["auto", "nic", "host"];
 
 /**
- * From these block sizes, all the ranks' cores beat the agents. All sizes in this file come from
- * `npm run bench -- selection`, and docs/performance.md has the figures.
+ * A crossover is the block size from which a blocking call is faster on the ranks, with all their
+ * cores, than on the agents. This one is for calls that a `shared` algorithm can serve. All sizes
+ * in this file come from `npm run bench -- selection`, and docs/performance.md has the figures.
  */
 const SHARED_CROSSOVER_BYTES = 64 * KIB;
+/** The crossover for the collectives in `DIRECT`. */
 const DIRECT_CROSSOVER_BYTES = MIB;
-/** For the rest, agents first combine a node's data, which saves the ranks' schedules much work. */
+/**
+ * The crossover for the other collectives. It is higher because an agent first combines its node's
+ * data, which saves much of the work that the ranks' schedules must do.
+ */
 const COMBINED_CROSSOVER_BYTES = 8 * MIB;
 
 const DIRECT = new Set([
@@ -33,7 +41,11 @@ type Row = [algorithm: string, fromBytes?: number];
 const direct: Row[] = [["nic-direct"], ["shared"], ["host-direct"]];
 const doubling: Row[] = [["nic-doubling"], ["host-doubling"]];
 
-/** The first row wins that runs in the right place, is meant for the size, and applies. */
+/**
+ * The candidates for each collective, in order of preference. The first row is selected whose
+ * algorithm has the required placement, whose `fromBytes` the block reaches, and whose restrictions
+ * the call meets.
+ */
 const TABLE: Record<CollectiveName, Row[]> = {
   barrier: [["nic-pairwise"], ["shared"], ["host-pairwise"]],
   bcast: [["nic-forward"], ["shared"], ["host-binomial"]],
@@ -60,10 +72,11 @@ const CANDIDATES = COLLECTIVE_NAMES.map((collective) =>
   }),
 );
 
+/** What selection needs to know about a call, apart from its size. */
 export interface Choice extends CallProperties {
   readonly collective: Collective;
   readonly offload: Offload;
-  /** The job is one node whose ranks take every core, so the agent would have to displace one. */
+  /** Whether the job is one node with a rank on every core, so its agent would displace a rank. */
   readonly ranksFillCores: boolean;
 }
 
@@ -82,7 +95,7 @@ function crossoverBytes(collective: Collective, onRanks: Algorithm): number {
   return DIRECT.has(collective) ? DIRECT_CROSSOVER_BYTES : COMBINED_CROSSOVER_BYTES;
 }
 
-/** `blockBytes` is 0 where not every rank knows it. */
+/** Returns the algorithm for a call. `blockBytes` must be 0 unless every rank knows the size. */
 export function select(choice: Choice, blockBytes: number): Algorithm {
   if (choice.hasFunction) return firstIn("host", choice, blockBytes);
   if (choice.offload !== "auto") return firstIn(choice.offload, choice, blockBytes);

@@ -1,4 +1,7 @@
-/** What a traced job records of collectives: their algorithms, roots, sizes and traffic. */
+/**
+ * The hooks by which a traced job records collectives: their algorithms, roots, sizes and traffic.
+ * The dispatcher and the engine call them only if the port has a tracer.
+ */
 import { sizeOf } from "../memory/elements.js";
 import type { Message } from "../messaging/message.js";
 import type { Port } from "../nic/port.js";
@@ -14,7 +17,10 @@ import type { CollectiveContext } from "./collective-context.js";
 import { FOR_PROGRAM } from "./purposes.js";
 import { ALGORITHMS } from "./registry.js";
 
-/** Describes a rank's span, unless the collective is only a part of another call, such as `split`. */
+/**
+ * Adds the root, size and algorithm to the rank's current trace span. It skips a collective that
+ * the runtime makes for another call, such as `split`.
+ */
 export function traceCollectiveCall(
   tracer: Tracer,
   comm: CollectiveContext,
@@ -27,23 +33,24 @@ export function traceCollectiveCall(
   log.describe(root, NONE, call.input === undefined ? NONE : sizeOf(call.input));
   log.setDetail(algorithm.name);
   countTraffic(log, comm, call);
-  // A rank may learn the final algorithm from the root, long after a non-blocking call has returned.
+  // A rank may learn the final algorithm from the root after a non-blocking call has returned.
   if (!call.blocking) tracer.noteOperationStarted(call);
 }
 
-/** An agent's span for a record turns out to be work on a collective, and takes that name. */
+/** Renames an agent's span for the record that it is handling after that record's collective. */
 export function traceCollectiveWork({ log }: Tracer, port: Port, callHeader: CallHeader): void {
   if (!port.topology.isAgent(port.self)) return;
   log.rename(Collective[callHeader.collective]);
   log.setDetail(ALGORITHMS[callHeader.algorithm].name);
 }
 
+/** Records the arrival of a message that one of a schedule's steps sent. */
 export function traceStepArrival(tracer: Tracer, port: Port, message: Message): void {
   traceCollectiveWork(tracer, port, readCallHeader(port.memory, message.upperHeader));
   tracer.log.mark(EventKind.Received, STEP, message.source, message);
 }
 
-/** How much of this rank's data is meant for each other rank, whichever way it may travel. */
+/** Counts the bytes of this rank's input that are meant for each other rank, by any route. */
 function countTraffic(log: Log, { rank, size, worldRanks }: CollectiveContext, call: Call): void {
   const { collective, input, counts, root } = call;
   const { gives, takes } = SHAPES[collective];

@@ -2,22 +2,28 @@ import type { Topology } from "../fabric/topology.js";
 import { WORLD_CONTEXT } from "./context-ids.js";
 import { Team } from "./team.js";
 
-/** A communicator as one of its ranks knows it: an ordered group of ranks, and a context id. */
+/**
+ * A communicator as one of its ranks knows it: an ordered group of ranks, and a context id. The
+ * layers above use it to translate ranks and to find which of them share a node.
+ */
 export class CommContext {
   readonly size: number;
   /** The communicator's ranks, divided among the agents that act for them. */
   readonly agents: Team;
+  /** Whether all the communicator's ranks are on one node. */
   readonly oneNode: boolean;
-  /** The largest number of its ranks on one node, and that as a fraction of the fullest node's ranks. */
+  /** The largest number of the communicator's ranks that are on any one node. */
   readonly maxRanksOnNode: number;
+  /** `maxRanksOnNode` as a fraction of the job's ranks on node 0, which is the fullest node. */
   readonly fractionOfNode: number;
   isFreed = false;
   private ranksByWorldRank: Map<number, number> | null = null;
 
   constructor(
-    /** The id that tells this communicator's traffic from all others' in the job. */
+    /** The id that keeps this communicator's traffic apart from all others' in the job. */
     readonly context: number,
     readonly rank: number,
+    /** The world rank of each of the communicator's ranks. */
     readonly worldRanks: readonly number[],
     topology: Topology,
   ) {
@@ -33,7 +39,7 @@ export class CommContext {
     return this.agents.starts[this.agents.participantOf(this.rank)];
   }
 
-  /** A world rank's number in this communicator, or -1 if it is not a member. */
+  /** Returns a world rank's number in this communicator, or -1 if it does not belong to it. */
   rankOf(worldRank: number): number {
     if (this.context === WORLD_CONTEXT) return worldRank;
     this.ranksByWorldRank ??= new Map(this.worldRanks.map((world, rank) => [world, rank]));

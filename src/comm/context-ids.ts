@@ -1,13 +1,16 @@
 /**
- * Contexts for the runtime's own messages on a communicator, which must meet neither the program's
- * receives nor each other's. Each is the complement of:
+ * Context ids, which keep each communicator's messages apart from all others'.
+ *
+ * A *service* is a part of the runtime that sends messages of its own on a communicator. They must
+ * match neither the program's receives nor another service's, so each service has its own context
+ * id. That id is negative, as it is the bitwise complement of:
  *
  *   | 0 | service: 1 bit | the communicator's context: 30 bits |
  */
 
 export const WORLD_CONTEXT = 0;
 
-/** Every communicator's own context is below this. */
+/** Every communicator's own context id is below this number. */
 export const CONTEXTS = 2 ** 30;
 
 export enum Service {

@@ -1,16 +1,20 @@
 import type { Topology } from "../fabric/topology.js";
 
 /**
- * The *participants* of an algorithm, each of which acts for a run of consecutive ranks, its
- * *members*. On the hosts every rank acts for itself. On the agents a participant is a node; where
- * a communicator's ranks alternate between nodes, an agent plays one participant for each run, so
- * that every algorithm still sees the ranks in order.
+ * A team is the *participants* of a collective algorithm, each of which acts for a run of
+ * consecutive ranks, its *members*. In a host algorithm, every rank acts for itself. In a NIC
+ * algorithm, an agent acts for the ranks of its node. Where a communicator's ranks alternate
+ * between nodes, an agent is a separate participant for each run, so that every algorithm still
+ * sees the ranks in order.
  */
 export class Team {
   readonly participants: number;
   readonly ranks: number;
 
-  /** Participant p's members are the ranks from `starts[p]` up to `starts[p + 1]`. */
+  /**
+   * Participant p runs on the thread `endpoints[p]`. Its members are the ranks from `starts[p]` up
+   * to, but not including, `starts[p + 1]`.
+   */
   constructor(
     readonly starts: readonly number[],
     readonly endpoints: readonly number[],
@@ -35,7 +39,7 @@ export class Team {
     return new Team([...starts, worldRanks.length], agents);
   }
 
-  /** The agents' participants, each played by its first rank instead. */
+  /** Divides the ranks as `ofAgents` does, but runs each participant on its first member. */
   static ofLeaders(worldRanks: readonly number[], topology: Topology): Team {
     const { starts } = Team.ofAgents(worldRanks, topology);
     return new Team(
@@ -44,11 +48,12 @@ export class Team {
     );
   }
 
+  /** Returns the number of ranks that a participant acts for. */
   membersOf(participant: number): number {
     return this.starts[participant + 1] - this.starts[participant];
   }
 
-  /** The most ranks that any one endpoint acts for. */
+  /** Returns the largest number of ranks that any one thread acts for. */
   maxRanksAtOneEndpoint(): number {
     const ranks = new Map<number, number>();
     this.endpoints.forEach((endpoint, participant) => {

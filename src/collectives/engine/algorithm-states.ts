@@ -13,7 +13,10 @@ import { FOR_SET_UP } from "../purposes.js";
 import { ALGORITHMS, fullNameOf } from "../registry.js";
 import type { Engine } from "./engine.js";
 
-/** Opens the state that an algorithm keeps on a communicator, on its first call there. */
+/**
+ * Opens the state that an algorithm keeps on a communicator, when `Dispatcher` first runs the
+ * algorithm there with a given tuning.
+ */
 export class AlgorithmStates {
   constructor(
     private readonly port: HostPort,
@@ -23,7 +26,10 @@ export class AlgorithmStates {
     private readonly waitFor: (condition: Condition) => void,
   ) {}
 
-  /** May run collectives of its own, so it comes before the call is numbered. */
+  /**
+   * Returns the algorithm's state, or undefined if it keeps none. Opening the state may run other
+   * collectives, so this must be called before `call` is given its sequence number.
+   */
   attach(
     comm: CollectiveContext,
     call: Call,
@@ -61,7 +67,7 @@ export class AlgorithmStates {
         gather.purpose = FOR_SET_UP;
         gather.offload = "host";
         gather.type = Element.Float64;
-        // Ranks that are opening different algorithms must not take each other's numbers.
+        // The id and tuning go first, to detect ranks that are opening different algorithms.
         gather.input = Float64Array.of(id, tuning, ...numbers);
         const count = (gather.count = gather.input.length);
         const all = gather.reserveOutput(count * comm.size) as Float64Array;

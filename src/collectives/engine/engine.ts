@@ -12,31 +12,49 @@ import { routeOf, stepTagOf } from "./message-transport.js";
 import { Arrivals, Operation, type OperationOwner } from "./operation.js";
 import { ScheduleCache, scheduledMethod } from "./schedule-cache.js";
 
-/** An agent's buffers are finite. Beyond these, an operation waits for all its members to call. */
+/**
+ * An agent *runs ahead* when it starts an operation before all its members have posted. Its memory
+ * is finite, so it does that only while the operations that it is running, and the bytes of their
+ * scratch buffers, are below these limits.
+ */
 const MAX_RUNNING_AHEAD = 4096;
 const MAX_BYTES_AHEAD = 256 * MIB;
-/** How much of that may come from the reserve, on a node that mpi.alloc has filled. */
+/**
+ * How much of `MAX_BYTES_AHEAD` may come from the runtime's reserve, which is all the memory that
+ * is left on a node that `mpi.alloc` has filled.
+ */
 const RESERVED_BYTES_AHEAD = 16 * MIB;
 
-/** One communicator's business. Posts and messages may come before the communicator is known. */
+/**
+ * An engine's state for one communicator. Descriptors and messages may arrive before `join` tells
+ * the engine of the communicator, and they wait here until then.
+ */
 class CommState {
+  /** The communicator's teams and schedules, or null before `join`. */
   cache: ScheduleCache | null = null;
+  /** Whether `leave` has been called, so that this state is dropped with its last operation. */
   hasLeft = false;
   earlyDescriptors: Descriptor[] = [];
+  /** The operations that have not ended, by `Engine.keyOf`. */
   readonly operations = new Map<number | string, Arrivals>();
 }
 
-/** Runs scheduled collectives, the same way on a rank and on an agent. */
+/**
+ * Runs scheduled collectives. Each rank and each agent has one engine. It matches descriptors and
+ * messages to their operations by sequence number, and starts each operation as soon as it can.
+ */
 export class Engine implements Listener, OperationOwner {
   private readonly commStates = new Map<number, CommState>();
   private running = 0;
   private scratchBytes = 0;
+  /** The queue of next fragments that `resume` has yet to start. */
   private readonly resumed: [CommState, Arrivals][] = [];
 
   constructor(private readonly messenger: Messenger) {
     messenger.collectives = this;
   }
 
+  /** Registers a communicator, and starts the work that arrived for it earlier. */
   join(context: number, worldRanks: readonly number[]): void {
     const state = this.commStateOf(context);
     state.cache = new ScheduleCache(context, worldRanks, this.messenger.port.topology);
@@ -50,12 +68,14 @@ export class Engine implements Listener, OperationOwner {
     return cache;
   }
 
+  /** Drops a communicator's state, as soon as its remaining operations have ended. */
   leave(context: number): void {
     const state = this.commStateOf(context);
     state.hasLeft = true;
     if (state.operations.size === 0) this.commStates.delete(context);
   }
 
+  /** Accepts a descriptor from a rank that this engine acts for. */
   post(context: number, descriptor: Descriptor): void {
     const { port } = this.messenger;
     if (port.tracer !== undefined) traceCollectiveWork(port.tracer, port, descriptor.callHeader);
@@ -71,6 +91,7 @@ export class Engine implements Listener, OperationOwner {
     else this.startIfAble(state, arrivals);
   }
 
+  /** Accepts a message from another participant. The messenger calls this. */
   arrive(message: Message): void {
     const { port } = this.messenger;
     const { memory, tracer } = port;
@@ -101,20 +122,24 @@ export class Engine implements Listener, OperationOwner {
     );
     arrivals.participant = participant;
     arrivals.earlier = next;
-    // A part may end as soon as it starts, and a long run of those must not deepen the stack.
+    // A fragment may end as soon as it starts, and call `resume` again. The outermost call drains
+    // the queue, so that a long run of such fragments does not deepen the stack.
     const { resumed } = this;
     if (resumed.push([state, arrivals]) > 1) return;
     for (; resumed.length > 0; resumed.shift()) this.startIfAble(...resumed[0]);
   }
 
-  /** The calls that some rank made and that have not run to their end here. */
+  /** Returns the headers of the calls that some rank made and that have not ended here. */
   unfinished(): CallHeader[] {
     return [...this.commStates.values()].flatMap((state) =>
       [...state.operations.values()].map((arrivals) => arrivals.callHeader),
     );
   }
 
-  /** Only an agent can play several participants. A rank learns which it is from a post. */
+  /**
+   * Identifies an operation within its communicator. Only an agent can be several participants, so
+   * a rank's key leaves the participant out. A rank learns which one it is from a descriptor.
+   */
   private keyOf({ sequence, fragment }: CallHeader, participant: number): number | string {
     const { topology, self } = this.messenger.port;
     const key = (topology.isAgent(self) ? participant : 0) * 2 ** 32 + sequence;
@@ -139,6 +164,7 @@ export class Engine implements Listener, OperationOwner {
     const { cache } = state;
     const { callHeader, participant, earlier } = arrivals;
     if (cache === null || arrivals.running !== null || !isSized(callHeader)) return;
+    // A later fragment of a variable-count call needs the continuation of the one before it.
     if (callHeader.fragment > 0 && isVariableCount(callHeader) && earlier === undefined) return;
     const members = earlier?.members ?? cache.teamFor(callHeader.algorithm).membersOf(participant);
     if (arrivals.descriptors.size < members && !this.mayRunAhead(callHeader)) return;

@@ -6,7 +6,10 @@ import type { Schedule, Span, Step } from "../schedule/schedule.js";
 import type { CellStorage } from "./cell-storage.js";
 import type { Descriptor } from "./descriptor.js";
 
-/** Where each of `pieces` nearly equal pieces of a block starts, in bytes, and where the last ends. */
+/**
+ * Cuts a block of `count` elements into nearly equal pieces. Returns the byte offset at which each
+ * piece starts, followed by the offset at which the last one ends.
+ */
 export function evenCuts(count: number, pieces: number, arithmetic: Arithmetic): number[] {
   const size = elementBytes(arithmetic.type);
   const cuts = [0];
@@ -15,8 +18,12 @@ export function evenCuts(count: number, pieces: number, arithmetic: Arithmetic):
   return cuts;
 }
 
-/** Storage for blocks of one known length: each buffer is one run of memory. */
+/**
+ * The storage of an operation whose blocks all have one known length. Each buffer is contiguous in
+ * node memory, and all the scratch buffers share one allocation.
+ */
 export class FixedCountStorage implements CellStorage {
+  /** The address of each buffer: the members' inputs, then their outputs, then scratch. */
   private readonly bases: number[];
   private readonly scratch: number;
   readonly scratchBytes: number;
@@ -25,6 +32,7 @@ export class FixedCountStorage implements CellStorage {
     private readonly port: Port,
     private readonly schedule: Schedule,
     private readonly arithmetic: Arithmetic,
+    /** The byte offset of each piece within a block, followed by the length of the block. */
     private readonly cuts: readonly number[],
   ) {
     const { buffers, members } = schedule;
@@ -79,14 +87,14 @@ export class FixedCountStorage implements CellStorage {
   }
 
   unpack(): void {
-    // It landed in place.
+    // The message was received straight into the span's cells.
   }
 
   takeFrom(span: Span, end: number): void {
     if (span.cells === 0) return;
     const { buffers, members } = this.schedule;
     const bytes = this.bytesOf(span);
-    // A whole scratch buffer can just as well be there as here.
+    // A span that is a whole scratch buffer needs no copy: the buffer is pointed at the bytes.
     if (span.buffer >= 2 * members && span.cells === buffers[span.buffer].cells)
       this.bases[span.buffer] = end - bytes;
     else this.port.memory.copy(this.addressOf(span), end - bytes, bytes);

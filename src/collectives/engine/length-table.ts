@@ -1,32 +1,37 @@
 /**
- * Describes ragged blocks that lie end to end, each of which may be one *segment* of a longer block.
+ * A length table describes variable-count blocks that lie end to end in node memory. A long block
+ * goes in several fragments, and the bytes of it that one fragment carries are a *segment*.
  *
- *   | a uint32 for each: the bytes in this part | a float64 for each: the bytes remaining for later parts |
+ *   | uint32 per block: bytes in this fragment | float64 per block: bytes in later fragments |
  *
- * The second half starts on a multiple of 8. A message whose blocks all end in it omits that half.
+ * The second half starts on a multiple of 8. A message omits that half if all its blocks end in it.
+ * A table is written by the thread that allocates it, before that thread sends the descriptor,
+ * completion or message that refers to it.
  */
 import { alignUp, type Extent } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 
 export interface Segment extends Extent {
+  /** The bytes of the block that later fragments will carry, or `UNKNOWN`. */
   readonly remaining: number;
 }
 
-/** What is remaining of a reduction's result while its operands are still coming. */
+/** The `remaining` of a reduction's result while its operands are still arriving. */
 export const UNKNOWN = Infinity;
 
 export const EMPTY: Segment = { address: 0, bytes: 0, remaining: 0 };
 
+/** Returns the size of a table, with or without its second half. */
 export function tableBytes(blocks: number, hasRemaining = true): number {
   return hasRemaining ? alignUp(4 * blocks, 8) + 8 * blocks : 4 * blocks;
 }
 
-/** An index into `memory.u32`. */
+/** Returns the index in `memory.u32` of the length of a block's segment. */
 export function bytesIndex(table: number, block: number): number {
   return (table >>> 2) + block;
 }
 
-/** An index into `memory.f64`. */
+/** Returns the index in `memory.f64` of the bytes that remain of a block after its segment. */
 export function remainingIndex(table: number, blocks: number, block: number): number {
   return (table >>> 3) + ((blocks + 1) >> 1) + block;
 }

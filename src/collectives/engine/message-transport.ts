@@ -1,7 +1,8 @@
 /**
- * Moves an operation's data as messages, which carry this upperHeader:
+ * Carries an operation's Send and Receive steps as messages. Each has this upper-layer header, in
+ * which `to` and `from` are participants and share one word, with `to` in the upper half:
  *
- *   | signature | to: 16 bits | from: 16 bits |         participants
+ *   | call header | to: 16 bits | from: 16 bits |
  */
 import { type Message, Send, TransferEnd } from "../../messaging/message.js";
 import type { Messenger } from "../../messaging/messenger.js";
@@ -13,7 +14,7 @@ import type { Transport, OperationContext } from "./transport.js";
 
 const ROUTE_WORD = CALL_HEADER_BYTES / 4;
 
-/** Added to the step's tag if the message is `Packed.continues`. */
+/** This bit is set in a message's tag if one of its blocks continues in the next fragment. */
 const CONTINUES = 1 << 30;
 
 export function stepTagOf(message: Message): number {
@@ -26,13 +27,14 @@ export function routeOf(words: Int32Array, upperHeader: number): { from: number;
 }
 
 export class MessageTransport implements Transport {
-  /** Receives that the network has been told to updateExpected. */
+  /** The Receive steps whose messages the network has been told to expect, and so to recover. */
   private expected: Set<Step> | undefined;
 
   constructor(
     private readonly messenger: Messenger,
     private readonly operation: OperationContext,
     private readonly context: number,
+    /** The messages that have arrived and that no step has received yet, by `channelOf`. */
     private readonly arrived: Map<number, Message>,
     private readonly usesDatagrams: boolean,
   ) {}
@@ -43,7 +45,7 @@ export class MessageTransport implements Transport {
     this.messenger.send(send);
   }
 
-  /** One copy goes to the NIC, for all the step's peers. */
+  /** Gives the NIC one copy of the message, which it sends to all the step's peers. */
   sendToMany(step: Step): void {
     const { operation, messenger } = this;
     const destinations = step.peers.map((peer) => operation.team.endpoints[peer]);
@@ -51,7 +53,7 @@ export class MessageTransport implements Transport {
     if (messenger.sendToMany(this.messageFor(step, 0), { stream, destinations }))
       return operation.finish(step);
 
-    // Some peer is far behind. Separate messages can each wait for their own receiver.
+    // Some peer has no credit left. Separate messages can each wait for their own receiver.
     let unfinished = step.peers.length;
     for (const peer of step.peers) {
       const send = this.messageFor(step, peer);
@@ -60,7 +62,7 @@ export class MessageTransport implements Transport {
     }
   }
 
-  /** Called when the step is ready, and again when its message comes if that is later. */
+  /** This is called when the step is ready, and again when its message arrives if that is later. */
   receive(step: Step): void {
     const { storage } = this.operation;
     const channel = channelOf(step.peer, step.tag);
@@ -79,7 +81,10 @@ export class MessageTransport implements Transport {
     this.messenger.accept(message, sink);
   }
 
-  /** Nobody acknowledges a datagram or a multicast, so it is for the receiver to miss it. */
+  /**
+   * Tells a lossy network when a step starts or stops waiting for a datagram or a multicast. Those
+   * are not acknowledged, so only the receiver can notice a loss and ask for a retransmission.
+   */
   private updateExpected(step: Step, isMissing: boolean): void {
     const isMulticast = step.tag === MULTICAST_TAG;
     if (!isMulticast && !this.usesDatagrams) return;

@@ -1,6 +1,7 @@
 /**
- * One participant's run of one collective: it gathers its members' posts and its peers' messages,
- * in whatever order they come, and carries out the schedule's steps on them.
+ * An operation is one participant's run of one schedule, which `Engine` starts. It collects the
+ * descriptors of its members (the ranks that it acts for) and the messages of its peers, in
+ * whatever order they arrive, and carries out the schedule's steps on them.
  */
 import type { Team } from "../../comm/team.js";
 import { elementBytes } from "../../messaging/datatype.js";
@@ -21,12 +22,14 @@ import { type ScheduleCache, scheduledMethod } from "./schedule-cache.js";
 import type { Transport, OperationContext } from "./transport.js";
 import { VariableCountStorage } from "./variable-count-storage.js";
 
-/** What has come for an operation that may not be running yet. */
+/** The descriptors and messages that have arrived for an operation, which may not have started. */
 export class Arrivals {
+  /** The members' descriptors, by rank in the communicator. */
   readonly descriptors = new Map<number, Descriptor>();
+  /** The messages that no step has received yet, by `channelOf`. */
   readonly messages = new Map<number, Message>();
   running: Operation | null = null;
-  /** For a later part of a ragged call, once the part before it has ended here. */
+  /** The previous fragment's state in a variable-count call, once that fragment has ended here. */
   earlier: Continuation | undefined = undefined;
 
   constructor(
@@ -34,29 +37,33 @@ export class Arrivals {
     public callHeader: CallHeader,
   ) {}
 
-  /** Checks a newcomer's call against the others', and learns the size from it if need be. */
+  /**
+   * Throws if a new arrival's call header disagrees with the earlier ones. If those lack the type
+   * and length, which only the root knows, the new header takes their place.
+   */
   agreeWith(callHeader: CallHeader): void {
     requireAgreement(this.callHeader, callHeader);
     if (!isSized(this.callHeader)) this.callHeader = callHeader;
   }
 }
 
+/** The calls that an operation makes to its engine when it ends. */
 export interface OperationOwner {
-  /** Called before the members are told. */
+  /** Removes the operation. It is called before the deferred descriptors are completed. */
   retire(operation: Operation): void;
-  /** Called after that, if a ragged call needs another part here. */
+  /** Begins the next fragment of a variable-count call. It is called after those completions. */
   resume(operation: Operation, next: Continuation): void;
 }
 
 export class Operation implements Machine, OperationContext {
-  /** Of the buffers that it holds whether or not its members have called. */
+  /** The bytes of scratch buffers, which are held whether or not the members have posted. */
   readonly scratchBytes: number = 0;
   readonly callHeader: CallHeader;
   readonly team: Team;
   readonly participant: number;
   readonly schedule: Schedule;
   readonly storage: CellStorage;
-  /** The same storage, if it is ragged. */
+  /** The same object as `storage` in a variable-count call, and otherwise undefined. */
   private readonly variableCount: VariableCountStorage | undefined = undefined;
   private readonly firstRank: number;
   private readonly executor: Executor;
@@ -115,7 +122,7 @@ export class Operation implements Machine, OperationContext {
     this.transport = firstDescriptor?.rdmaTransport?.begin(this) ?? this.messages;
   }
 
-  /** For a send or a receive. */
+  /** A transport calls this when a step's send or receive has finished. */
   finish(step: Step): void {
     const span = step.action === Action.Receive ? step.target : step.left;
     if (this.variableCount?.continues(span) === true)
@@ -127,12 +134,12 @@ export class Operation implements Machine, OperationContext {
     this.executor.start();
   }
 
-  /** Takes up a post that came after the start. */
+  /** Handles a descriptor that arrives after the start, by beginning its member's Await step. */
   onDescriptor(descriptor: Descriptor): void {
     this.begin(this.schedule.steps[descriptor.rank - this.firstRank]);
   }
 
-  /** Takes up a message that came after the start. */
+  /** Handles a message that arrives after the start, if its Receive step is ready for it. */
   onMessage(channel: number): void {
     const step = this.schedule.receives.get(channel);
     if (step !== undefined && this.executor.isReady(step)) this.begin(step);
@@ -181,24 +188,27 @@ export class Operation implements Machine, OperationContext {
     const descriptors = [...this.arrivals.descriptors.values()].filter((descriptor) =>
       this.defersCompletion(descriptor),
     );
-    // A member that is told takes its input back at once, and another's result may still refer to it.
+    // All results are built before any descriptor is completed, because a member may reuse its
+    // input as soon as it is, and another member's result may still refer to that input.
     const results = descriptors.map((descriptor) => this.resultFor(descriptor));
     descriptors.forEach((descriptor, i) => descriptor.complete(results[i]));
     this.storage.free();
     if (this.variableCount?.next !== undefined) this.owner.resume(this, this.variableCount.next);
   }
 
+  /** Whether the step can be skipped, because all its blocks ended in an earlier fragment. */
   private hasEndedEarlier({ action, index }: Step): boolean {
     const { earlier } = this.arrivals;
     if (earlier === undefined || earlier.steps.has(index)) return false;
     return action === Action.Await || action === Action.Send || action === Action.Receive;
   }
 
-  /** Settles which members are to post the next part of a ragged call. */
+  /** Decides which members must post the next fragment of a variable-count call. */
   private retainMembers(variableCount: VariableCountStorage): void {
     const { buffers, members } = this.schedule;
     const isOnRank = ALGORITHMS[this.callHeader.algorithm].place === "host";
-    // The first member comes last: if this is its engine, it stays while others' blocks pass through.
+    // Member 0 is decided last. In a host algorithm it runs this engine, so it must stay in the
+    // call while anything continues, even if only other ranks' blocks are passing through.
     for (let member = members - 1; member >= 0; member--) {
       const isNeeded =
         variableCount.continues(buffers[member]) ||
@@ -211,7 +221,10 @@ export class Operation implements Machine, OperationContext {
     }
   }
 
-  /** Ragged cells may refer to a member's input right up to the end. */
+  /**
+   * Whether the descriptor is completed when the operation ends, instead of by its Complete step.
+   * Variable-count cells may refer to a member's input right up to the end.
+   */
   private defersCompletion(descriptor: Descriptor): boolean {
     return descriptor.completesAtEnd || this.variableCount !== undefined;
   }
@@ -226,6 +239,7 @@ export class Operation implements Machine, OperationContext {
   }
 }
 
+/** Turns the lengths of reduceScatter's pieces into byte offsets, in the form of `evenCuts`. */
 function cutsFromTable(u32: Uint32Array, table: number, pieces: number): number[] {
   const cuts = [0];
   for (let piece = 0; piece < pieces; piece++) cuts.push(cuts[piece] + u32[(table >>> 2) + piece]);

@@ -24,7 +24,10 @@ export function scheduledMethod({ method, name }: Algorithm): Scheduled {
   throw new Error(`${name} has no schedule`);
 }
 
-/** A communicator as an engine knows it: its teams, and the schedules written for it so far. */
+/**
+ * An engine's cache of the teams and schedules of one communicator. Each is built when it is first
+ * needed, and the schedules are all dropped when there are too many.
+ */
 export class ScheduleCache {
   private readonly teams: Partial<Record<ParticipantKind, Team>> = {};
   private readonly schedules = new Map<number | string, Schedule>();
@@ -39,6 +42,7 @@ export class ScheduleCache {
     return this.teamOf(ALGORITHMS[algorithm].participantKind);
   }
 
+  /** Returns the schedule of participant `me`. `blockBytes` affects only the number of pieces. */
   scheduleFor(
     {
       algorithm,

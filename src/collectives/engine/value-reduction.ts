@@ -4,7 +4,10 @@ import { decodeValue, encodeValue } from "../../messaging/serialization/values.j
 import { type Arithmetic, combineValues } from "../combine.js";
 import { type Segment, UNKNOWN } from "./length-table.js";
 
-/** Adds a segment to an operand, which gets its array with the first segment that gives its length. */
+/**
+ * Copies a segment to its place in an operand, and returns the operand. The first segment that is
+ * not empty gives the operand's whole length, so the array is allocated then.
+ */
 function collect(
   memory: NodeMemory,
   operand: Uint8Array | undefined,
@@ -17,16 +20,18 @@ function collect(
 }
 
 /**
- * One Reduce step on values. An operator needs its operands whole, so they collect in the thread's
- * own memory, over as many parts as they take. The result leaves a segment at a time.
+ * The state of one Reduce step on serialized values, for `VariableCountStorage`. An operator needs
+ * its operands whole, so they are collected in the thread's private memory, over as many fragments
+ * as they take. The result is then written out one segment per fragment.
  */
 export class ValueReduction {
   private left: Uint8Array | undefined = undefined;
   private right: Uint8Array | undefined = undefined;
   private result: TypedArray | undefined = undefined;
-  /** The bytes of the result that have not been written out. */
+  /** The bytes of the result that have not been written out, or `UNKNOWN` until it is computed. */
   remaining = UNKNOWN;
 
+  /** Adds one fragment's segment of each operand, and applies the operator once both are whole. */
   take(memory: NodeMemory, arithmetic: Arithmetic, left: Segment, right: Segment): void {
     this.left = collect(memory, this.left, left);
     this.right = collect(memory, this.right, right);

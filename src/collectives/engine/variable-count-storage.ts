@@ -1,10 +1,11 @@
 /**
- * Storage for blocks whose lengths are learnt as they arrive: values, and the `v` collectives.
- * A cell only refers to this part's segment of its block, so copying one moves no data. A message is
+ * The storage of an operation whose blocks' lengths are learnt as they arrive, as for values and
+ * the `v` collectives. A cell only refers to a *segment*, the bytes of its block that this fragment
+ * carries, so copying a cell moves no data. A message's payload is
  *
  *   | a length table | the segments, end to end |
  *
- * but a lone segment that ends its block needs no table.
+ * except that a single segment which ends its block is sent without a table.
  */
 import type { Port } from "../../nic/port.js";
 import type { Arithmetic } from "../combine.js";
@@ -32,8 +33,9 @@ function isUnfinished(cell: Segment): boolean {
 }
 
 export class VariableCountStorage implements CellStorage {
-  /** Stays undefined while nothing is left for another part. */
+  /** The state for the next fragment. It stays undefined if no block continues. */
   next: Continuation | undefined = undefined;
+  /** The segment that each cell refers to, by buffer and then by cell. */
   private readonly cells: Segment[][];
   private readonly allocations: number[] = [];
 
@@ -41,14 +43,15 @@ export class VariableCountStorage implements CellStorage {
     private readonly port: Port,
     private readonly schedule: Schedule,
     private readonly arithmetic: Arithmetic,
-    /** The most of a reduction's result that one part may carry. */
+    /** The most bytes of a reduction's result that one fragment may carry. */
     private readonly segmentBytes: number,
+    /** The state from the previous fragment, or undefined in the first. */
     private readonly earlier: Continuation | undefined,
   ) {
     this.cells = schedule.buffers.map(() => []);
   }
 
-  /** Where an algorithm cuts a value into pieces, the first has it all. */
+  /** A value cannot be cut, so if the algorithm asks for pieces, the first one holds all of it. */
   attach(member: number, descriptor: Descriptor): void {
     const { buffers, pieces } = this.schedule;
     const input = buffers[member].slice(0, buffers[member].cells / pieces);
@@ -59,7 +62,7 @@ export class VariableCountStorage implements CellStorage {
     this.read(from).forEach((cell, i) => (this.cells[into.buffer][into.first + i] = cell));
   }
 
-  /** A value is one cell. */
+  /** Reduces two values. Only the first cell of each span is used, as a value is never cut. */
   reduce({ index, target, left, right }: Step): void {
     const { memory } = this.port;
     const operand = this.cellAt(left.buffer, left.first);
@@ -102,7 +105,9 @@ export class VariableCountStorage implements CellStorage {
     throw new Error("ragged blocks have no length until a message gives it");
   }
 
-  /** The place that a member offers has room only for blocks that come whole. */
+  /**
+   * The member's own output buffer is used only if all the blocks fit and none of them continues.
+   */
   deliver(member: number, descriptor: Descriptor): { output: number; table: number } {
     const { buffers, members, pieces } = this.schedule;
     const buffer = buffers[members + member];
@@ -119,17 +124,18 @@ export class VariableCountStorage implements CellStorage {
     for (const address of this.allocations) this.port.arena.free(address);
   }
 
-  /** Stands in for a step whose blocks all ended in an earlier part. */
+  /** Empties the target of a step that is skipped because its blocks ended in earlier fragments. */
   clear({ buffer, first, cells }: Span): void {
     for (let i = 0; i < cells; i++) this.cells[buffer][first + i] = EMPTY;
   }
 
-  /** Whether any block in the span goes on in the next part. */
+  /** Whether any block in the span continues in the next fragment. */
   continues({ buffer, first, cells }: Span): boolean {
     for (let i = 0; i < cells; i++) if (isUnfinished(this.cellAt(buffer, first + i))) return true;
     return false;
   }
 
+  /** Returns `next`, and creates it if need be, which commits this participant to that fragment. */
   continuation(): Continuation {
     return (this.next ??= new Continuation(this.arithmetic.combine));
   }

@@ -1,7 +1,7 @@
 /**
- * How much of each block one operation carries. Every rank must reach the same answer, and none knows
- * how full another's node is. So an operation is always made to fit in the 256 MiB of node memory
- * that mpi.alloc cannot take.
+ * Computes how much of each block one fragment of a call carries, for `CollectiveIssuer`. Every
+ * rank must reach the same answer, and none knows how full another's node is. So a fragment is
+ * always sized to fit in the *reserve*, the 256 MiB of node memory that `mpi.alloc` cannot take.
  */
 import { MIB } from "../../memory/layout.js";
 import { elementBytes } from "../../messaging/datatype.js";
@@ -11,17 +11,21 @@ import { SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 
 interface Budget {
-  /** For what one rank gives or takes. */
+  /** The limit on one rank's input, and on its output. */
   readonly rankBytes: number;
-  /** For all the buffers on one node. */
+  /** The limit on all the operation's buffers on one node. */
   readonly nodeBytes: number;
 }
 
-/** A call in one operation needs nothing more from its ranks, so it may use most of the reserve. */
+/**
+ * The budget of a call that goes in one fragment. Such a call can finish with no further posting by
+ * its ranks, so it may use most of the reserve.
+ */
 const WHOLE: Budget = { rankBytes: 64 * MIB, nodeBytes: 192 * MIB };
+/** The budget of each fragment of a longer call, and of any variable-count call. */
 const STREAMED: Budget = { rankBytes: 16 * MIB, nodeBytes: 64 * MIB };
 
-/** A shorter part would hold little but headers. */
+/** A fragment with shorter blocks would hold little but headers. */
 const MIN_BLOCK_BYTES = 256;
 
 function maxBlockBytes(
@@ -34,7 +38,8 @@ function maxBlockBytes(
   const { size, maxRanksOnNode } = comm;
   const atRoot = gives(0, 0, size) + takes(0, 0, size);
   const elsewhere = gives(1, 0, size) + takes(1, 0, size);
-  // Each block may be packed or landed once more, and a reduction keeps an operand for each round.
+  // Each block may be copied once more, when it is packed or received, and a reduction keeps an
+  // operand for each round.
   const rounds = reduces ? 32 - Math.clz32(size - 1) : 0;
   const blocksOnNode =
     2 * (Math.max(atRoot, elsewhere) + (maxRanksOnNode - 1) * elsewhere) +
@@ -46,7 +51,10 @@ function maxBlockBytes(
   return Math.max(MIN_BLOCK_BYTES, bytes);
 }
 
-/** In elements. A ragged block that is shorter goes whole, however long the others are. */
+/**
+ * Returns the most elements of each block that one fragment carries. A variable-count block that is
+ * no longer than this goes whole in the first fragment, however long the other blocks are.
+ */
 export function fragmentLength(comm: CollectiveContext, call: Call, algorithm: Algorithm): number {
   const { method } = algorithm;
   const isStreamed =

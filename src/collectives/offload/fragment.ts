@@ -13,8 +13,10 @@ import { bytesIndex, remainingIndex, tableBytes } from "../engine/length-table.j
 import { takeSegments } from "./variable-count-output.js";
 
 /**
- * A rank's post of one operation: elements `first` to `first + signature.count` of each of a call's
- * blocks. It brings private data into node memory, and takes the result back out.
+ * A rank's descriptor for one operation, which covers `callHeader.count` elements of each of the
+ * call's blocks, starting at element `first`. `CollectiveIssuer` creates and posts it. An engine
+ * can reach only node memory, so the fragment *stages* other input by copying it there, and copies
+ * the result back out.
  */
 export class Fragment extends TransferEnd implements Descriptor {
   readonly rank: number;
@@ -25,21 +27,27 @@ export class Fragment extends TransferEnd implements Descriptor {
   outputCapacity = 0;
   completesAtEnd = false;
   rdmaTransport: RdmaTransport | undefined = undefined;
-  /** The bytes of input that it holds a copy of, if it does. */
+  /** The bytes of input that were staged, or undefined if the engine reads the input in place. */
   stagedBytes: number | undefined = undefined;
-  /** The `next` that the operation ended with, or sooner if this rank's own input shows it. */
+  /**
+   * The algorithm that carries the rest of the call, or `NO_ALGORITHM`. The completion sets it, but
+   * it is set before then if this rank's own input shows that more will follow.
+   */
   next: number;
 
   private readonly outputBlocks: number;
-  /** Where its share of each output block starts, in bytes. */
+  /** The byte offset and the length of this fragment's share of each output block. */
   private outputStart: number;
   private outputBytes: number;
 
-  /** With `mustCopy`, the call's input is free for other use as soon as this returns. */
+  /** With `mustCopy`, the input is always staged, so the program may reuse its array at once. */
   constructor(
     private readonly port: Port,
     comm: CollectiveContext,
-    /** A part that takes no output must not look at it again: the call may return first. */
+    /**
+     * A fragment that takes no output must not use `call` after construction, because the call may
+     * return, and the object be reused, before the fragment completes.
+     */
     private readonly call: Call,
     readonly callHeader: CallHeader,
     first: number,
@@ -80,6 +88,7 @@ export class Fragment extends TransferEnd implements Descriptor {
     this.finish();
   }
 
+  /** Whether this one fragment carries all the data of a fixed-count call. */
   private get isWhole(): boolean {
     return this.callHeader.count === this.callHeader.total;
   }
@@ -89,7 +98,7 @@ export class Fragment extends TransferEnd implements Descriptor {
     const isOneRun = this.isWhole || blocks === 1;
     const runBytes = this.isWhole ? sizeOf(input) : this.outputBytes;
     const address = memory.addressOf(input);
-    // A schedule may write its output while it still reads its input.
+    // An in-place call is staged, as a schedule may write its output while it still reads input.
     const { into } = this.call;
     const isInPlace = this.takesOutput && into !== undefined && memory.addressOf(into) === address;
     if (address !== 0 && isOneRun && !isInPlace && !mustCopy) {
@@ -109,7 +118,10 @@ export class Fragment extends TransferEnd implements Descriptor {
     }
   }
 
-  /** Gives as much of each ragged block as reaches into this part. */
+  /**
+   * Prepares the segment of each variable-count input block that lies within this fragment, and the
+   * length table that describes them.
+   */
   private stageSegments(
     input: TypedArray,
     counts: readonly number[],
@@ -146,7 +158,7 @@ export class Fragment extends TransferEnd implements Descriptor {
     }
   }
 
-  /** Tells the engine how much of each of reduceScatter's pieces lies within this part. */
+  /** Tells the engine how many bytes of each of reduceScatter's pieces lie within this fragment. */
   private writePieceLengths(counts: readonly number[], first: number): void {
     const size = elementBytes(this.call.type);
     const last = first + this.callHeader.count;
@@ -163,7 +175,10 @@ export class Fragment extends TransferEnd implements Descriptor {
     });
   }
 
-  /** Lets the result go straight to an mpi.alloc array. Otherwise the engine finds it a place. */
+  /**
+   * Lets the engine write the result straight to the output array, if that came from `mpi.alloc`
+   * and this fragment's share of it is contiguous. Otherwise the engine allocates a buffer.
+   */
   private chooseOutputAddress(output: TypedArray | undefined): void {
     if (output === undefined || !this.takesOutput) return;
     const address = this.port.memory.addressOf(output);
@@ -188,6 +203,7 @@ export class Fragment extends TransferEnd implements Descriptor {
       return takeSegments(memory, call, outputBlocks, result, isInPlace);
     const size = elementBytes(call.type);
     const output = call.output ?? call.reserveOutput(call.count);
+    // A result with `next` set is only the root's announcement of the size, and holds no data.
     if (isInPlace || callHeader.next !== NO_ALGORITHM) return;
 
     if (callHeader.count === callHeader.total) {

@@ -13,16 +13,25 @@ import { Fragment } from "./fragment.js";
 import { fragmentLength } from "./fragment-length.js";
 import type { Offloader } from "./offloader.js";
 
-/** How far a rank may run ahead with calls that it does not wait for. */
+/**
+ * A *detached* fragment is one that its rank does not wait for, because its input has been copied
+ * and it has no output. These limit the number and the bytes of a rank's detached fragments.
+ */
 const MAX_DETACHED = 1024;
 const MAX_DETACHED_BYTES = 64 * MIB;
-/** How much of that all a node's ranks may take from the reserve, once mpi.alloc has filled it. */
+/**
+ * How many bytes of detached fragments a node's ranks may together hold in the runtime's reserve,
+ * which is all the memory that is left on a node that `mpi.alloc` has filled.
+ */
 const RESERVED_DETACHED_BYTES = 32 * MIB;
 
-/** Yields each part that must be done before it can go on. */
+/** A call in progress. It yields each fragment that must complete before it can be resumed. */
 export type Progression<T = void> = Generator<Fragment, T, void>;
 
-/** Turns a rank's call into operations for an engine: its own, or its agent's. */
+/**
+ * Cuts a rank's call into fragments for `Dispatcher`, and posts each to an engine: the rank's own,
+ * its leader's or its agent's.
+ */
 export class CollectiveIssuer {
   private readonly reservedBytes: number;
   private detached = 0;
@@ -37,9 +46,10 @@ export class CollectiveIssuer {
   }
 
   /**
-   * The first operation of a call whose size only the root knows goes by the algorithm in the
-   * signature, which all can name. It carries the data if it can, and otherwise announces the size
-   * and the root's choice. Returns the algorithm that is to carry the data that is left, if any is.
+   * Issues the first operation of a call whose size only the root knows. That operation uses the
+   * algorithm in `callHeader`, which every rank can select without the size. It carries the data if
+   * it can, and otherwise announces the size and `chosen`, the root's choice of algorithm. Returns
+   * the algorithm that is to carry the remaining data, or undefined if none remains.
    */
   *issueFirst(
     comm: CollectiveContext,
@@ -57,13 +67,13 @@ export class CollectiveIssuer {
     return next === NO_ALGORITHM ? undefined : ALGORITHMS[next];
   }
 
-  /** Moves a call's data, in operations numbered from `signature.part`. */
+  /** Moves a call's data, in fragments that are numbered from `callHeader.fragment`. */
   *issueData(comm: CollectiveContext, call: Call, callHeader: CallHeader): Progression {
     const total = call.count;
     const length = fragmentLength(comm, call, ALGORITHMS[callHeader.algorithm]);
     let fragment = callHeader.fragment;
     if (isVariableCount(call)) {
-      // Each part says whether this rank is needed for another.
+      // Each fragment's `next` says whether this rank must post another.
       for (let next = callHeader.algorithm; next !== NO_ALGORITHM; fragment++)
         next = yield* this.post(
           comm,
@@ -81,7 +91,7 @@ export class CollectiveIssuer {
     } while (first < total);
   }
 
-  /** Returns the part's `next`. */
+  /** Posts the fragment that starts at element `first` of each block, and returns its `next`. */
   private *post(
     comm: CollectiveContext,
     call: Call,
@@ -90,7 +100,7 @@ export class CollectiveIssuer {
   ): Progression<number> {
     const algorithm = ALGORITHMS[callHeader.algorithm];
     const isOffloaded = algorithm.place === "nic";
-    // A rank with nothing to receive can leave a copy of its data with the agent, and go.
+    // A rank with nothing to receive can leave a copy of its input for the agent, and return.
     const mayDetach =
       isOffloaded &&
       call.input !== undefined &&
@@ -107,6 +117,8 @@ export class CollectiveIssuer {
     const isCopied = mayDetach && fragment.stagedBytes !== undefined;
     // On its own engine a rank must stay to the end, for nobody else would run the remaining steps.
     const postsToLeader = algorithm.participantKind === "leaders" && comm.leader !== comm.rank;
+    // A rank that runs its own engine must wait until the operation ends, because no other thread
+    // would run the remaining steps.
     fragment.completesAtEnd = isCopied || !(isOffloaded || postsToLeader);
     const detaches = isCopied && this.hasRoomToDetach(heldBytes);
     if (detaches) {
@@ -140,7 +152,11 @@ export class CollectiveIssuer {
     this.detachedBytes += change * bytes;
   }
 
-  /** A wake-up is dear, and the agent can do nothing until all the members have posted. */
+  /**
+   * Records in this rank's slot that it has posted the call, and returns whether all the other
+   * members of its participant have too. Waking the agent is expensive, and unless the algorithm
+   * bypasses the hosts, the agent can do nothing until all of them have posted.
+   */
   private isLastToOffload(comm: CollectiveContext, { sequence, fragment }: CallHeader): boolean {
     if (fragment > 0) return false;
     const { memory } = this.port;

@@ -1,10 +1,13 @@
 /**
- * How a rank hands collectives to its agent, over its queue pair, or to its leader. The bodies of the records are:
+ * The protocol by which a rank hands collectives to another thread's engine: its agent's, over its
+ * queue pair, or its leader's. The engine's thread sends the Completion, and the rank sends the
+ * other records. Their bodies are:
  *
  *   Join         | context | size | a uint16 world rank for each rank |
  *   Leave        | context |
- *   Descriptor   | token | signature | context | rank | input | table | output | room | completesAtEnd |
- *   Completion   | token | signature | output | table |
+ *   Descriptor   | token | call header | context | rank | input | input table | output |
+ *                | output capacity | completes at end |
+ *   Completion   | token | call header | output | table |
  */
 import type { HostPort } from "../../nic/host-port.js";
 import { defineKind, withArrow } from "../../nic/kinds.js";
@@ -18,21 +21,21 @@ import type { Descriptor, OperationResult } from "../engine/descriptor.js";
 import type { Engine } from "../engine/engine.js";
 
 export const OffloadKind = {
-  /** A rank tells its agent of a new communicator, or of the end of one. */
+  /** A rank tells its agent that a communicator has been created (Join) or freed (Leave). */
   Join: defineKind(36, "join"),
   Leave: defineKind(37, "leave"),
-  /** A rank hands a collective to its agent, which answers with a completion. */
+  /** A rank posts a descriptor to its agent or leader, which answers with a completion. */
   Descriptor: withArrow(defineKind(38, "descriptor"), "descriptor"),
   Completion: withArrow(defineKind(39, "completion"), "completion"),
 } as const;
 
 const TOKEN = BODY;
 const CALL_HEADER_BYTE = 4 * (BODY + 1);
-/** The first word after the signature. */
+/** The index of a record's first word after the call header. */
 const REST = (CALL_HEADER_BYTE + CALL_HEADER_BYTES) / 4;
 const RANKS_BYTE = 4 * (BODY + 2);
 
-/** The rank's side. `descriptor` does not ring the agent: its caller knows when it is worth waking. */
+/** The rank's side of the protocol. It sends descriptors, and passes each its completion. */
 export class Offloader {
   private readonly descriptors = new Tokens<Descriptor>();
 
@@ -61,7 +64,10 @@ export class Offloader {
     this.port.sendWord(this.port.agent, OffloadKind.Leave, context);
   }
 
-  /** `endpoint` is the agent, or the rank that leads this one. */
+  /**
+   * Sends a descriptor to `endpoint`, which is the agent or this rank's leader. It does not ring
+   * the agent's doorbell, because only the caller knows whether the agent has enough to start.
+   */
   post(endpoint: number, context: number, descriptor: Descriptor): void {
     const { memory, agent, counters } = this.port;
     const u32 = memory.u32;
@@ -82,7 +88,11 @@ export class Offloader {
   }
 }
 
-/** The side of the agent, or of a leader: plugs an engine into its port. An agent has `operators`. */
+/**
+ * Installs the serving side of the protocol, which passes a port's records to its engine. Agents
+ * call it, and so do ranks, which may be leaders. An agent also supplies `operators`, the functions
+ * from `createOp` by number.
+ */
 export function serveOffloads(
   port: Port,
   engine: Engine,

@@ -5,8 +5,10 @@ import type { OperationResult } from "../engine/descriptor.js";
 import { bytesIndex, remainingIndex, UNKNOWN } from "../engine/length-table.js";
 
 /**
- * Takes one part's segments of a call's `blocks` ragged output blocks. The first segments also give
- * the blocks' lengths. With `isInPlace`, the engine has put the blocks in the output already.
+ * Copies the result of one fragment of a variable-count call to the call's output, for `Fragment`.
+ * The result has a *segment* of each of the `blocks` output blocks. The first segments also give
+ * the blocks' whole lengths, so the output is reserved then. With `isInPlace`, the engine has
+ * already written the blocks to the output.
  */
 export function takeSegments(
   memory: NodeMemory,
@@ -17,6 +19,7 @@ export function takeSegments(
 ): void {
   const { u32, f64 } = memory;
   const size = elementBytes(call.type);
+  // A reduction has no result until its operands have arrived whole.
   if (f64[remainingIndex(table, blocks, 0)] === UNKNOWN) return;
   const counts = (call.outputCounts ??= Array.from(
     { length: blocks },
@@ -25,7 +28,8 @@ export function takeSegments(
   const output = call.output ?? call.reserveOutput(counts.reduce((sum, count) => sum + count));
   if (isInPlace) return;
 
-  // Segments that also adjoin in the output are copied as one run, as all are in a call of one part.
+  // Segments that also adjoin in the output are copied as one run. In a call of one fragment, all
+  // of them do.
   let start = 0;
   let run = 0;
   for (let i = 0, blockEnd = 0; i < blocks; i++) {

@@ -53,9 +53,12 @@ function projectsOf(mode) {
 
 export default defineConfig(({ mode }) => {
   const timeout = TIMEOUT_MS[mode] ?? TIMEOUT_MS.other;
+  // Vitest reads this file again for each project, in the mode "test", so a project cannot inherit
+  // a setting that depends on the mode.
+  const limits = { testTimeout: timeout, hookTimeout: timeout };
   return {
     test: {
-      projects: projectsOf(mode).map((test) => ({ extends: true, test })),
+      projects: projectsOf(mode).map((test) => ({ extends: true, test: { ...limits, ...test } })),
       tags: [{ name: "slow", description: "Runs in `npm run test:slow`, and not in `npm test`." }],
       setupFiles: ["test/support/setup.ts"],
       restoreMocks: true,
@@ -63,8 +66,6 @@ export default defineConfig(({ mode }) => {
       server: { deps: { external: [/\/dist\//] } },
       // Many tests only wait. More at once would fill a small machine's memory.
       maxWorkers: 2,
-      testTimeout: timeout,
-      hookTimeout: timeout,
     },
   };
 });

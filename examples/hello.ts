@@ -4,11 +4,11 @@
 
 import { mpi } from "nicmpi";
 
-const startup = `Hello from rank ${mpi.rank} of ${mpi.size}, on node ${mpi.node}`;
+const greeting = `Hello from rank ${mpi.rank} of ${mpi.size}, on node ${mpi.node}`;
 
 if (mpi.rank === 0) {
-  console.log(startup);
+  console.log(greeting);
   for (let source = 1; source < mpi.size; source++) console.log(mpi.recv<string>(source));
 } else {
-  mpi.send(startup, 0);
+  mpi.send(greeting, 0);
 }

@@ -6,7 +6,7 @@ import { OpenFiles } from "../io/open-files.js";
 import { FilePieces } from "../io/pieces.js";
 import { FilePurpose } from "../io/purposes.js";
 import type { FileMode, FileStorage } from "../io/storage.js";
-import { readTogether, writeTogether } from "../io/two-phase.js";
+import { readCollectively, writeCollectively } from "../io/two-phase.js";
 import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
 import { sizeOf, type TypedArray } from "../memory/elements.js";
 import { oneRun, type Runs, type Subarray, sumOf } from "../memory/runs.js";
@@ -104,11 +104,11 @@ export class SharedFile {
       const { array, size } = call.attempt(() => {
         this.#checkWritable(call);
         const array = checkArrayOrText(call, packed(call, "the data", data));
-        return { array, size: this.#storage.leastSize() };
+        return { array, size: this.#storage.sizeLowerBound() };
       });
-      const [lengths, sizes] = call.share(sizeOf(array), size);
+      const [lengths, sizes] = call.allgatherNumbers(sizeOf(array), size);
       const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
-      writeTogether(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
+      writeCollectively(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
       return offset;
     } finally {
       tracer?.end();
@@ -289,11 +289,11 @@ export class SharedFile {
       return {
         array,
         pieces: this.#piecesOf(call, array, runsOf),
-        size: this.#storage.leastSize(),
+        size: this.#storage.sizeLowerBound(),
       };
     });
-    const [sizes] = call.share(size);
-    const read = readTogether(call, this.#storage, pieces, array, Math.max(...sizes));
+    const [sizes] = call.allgatherNumbers(size);
+    const read = readCollectively(call, this.#storage, pieces, array, Math.max(...sizes));
     unpackInto(into, array);
     return read;
   }
@@ -308,7 +308,7 @@ export class SharedFile {
       if (overlap === undefined) return { array, pieces };
       throw badCall(call, `two pieces hold byte ${overlap}, but a rank may write it only once`);
     });
-    writeTogether(call, this.#storage, pieces, array);
+    writeCollectively(call, this.#storage, pieces, array);
   }
 
   /**

@@ -25,7 +25,9 @@ enum CountField {
  */
 export function checkRequests(caller: Caller, { progress }: Session): void {
   if (progress.uncollected === 0) return;
-  const unfinished = [...progress.unfinished].find((task) => task instanceof Task && task.isOwed);
+  const unfinished = [...progress.unfinished].find(
+    (task) => task instanceof Task && task.isUncollected,
+  );
   const problem =
     unfinished === undefined
       ? "a receive or a collective is complete, but its result has not been collected"
@@ -74,10 +76,10 @@ export function drain(call: CollectiveIoCall, session: Session): void {
     );
     return awaited.length === 0;
   };
-  // `showAll` suspends any receive queues in the NIC. They can be suspended only a limited number
+  // `requestAllMessages` suspends any receive queues in the NIC. They can be suspended only a limited number
   // of times, so it is called only if messages are still missing.
   if (isDone()) return;
-  matcher.showAll();
+  matcher.requestAllMessages();
   progress.activity = { describe: () => ({ call: "checkpoint()", peers: awaited }) };
   progress.waitFor({ isDone });
 }

@@ -37,7 +37,7 @@ function newestCommitted(
   bound = Infinity,
 ): number {
   const mine = files.filter(({ isCommitted, number }) => isCommitted && number < bound);
-  return Math.max(...call.share(highestOf(mine))[0]);
+  return Math.max(...call.allgatherNumbers(highestOf(mine))[0]);
 }
 
 /**
@@ -72,7 +72,7 @@ export class Store {
     // Other ranks' files count too. Otherwise, if machines with a folder each came back in another
     // order, the job would find no checkpoint and silently start afresh.
     while ((number = newestCommitted(call, seen, number)) !== NONE) {
-      const reading = this.readTogether(call, files, number);
+      const reading = this.readOnAllRanks(call, files, number);
       if (typeof reading === "string") {
         damaged.push(`checkpoint ${number} is damaged: ${reading}`);
         continue;
@@ -96,7 +96,7 @@ export class Store {
     const { files } = this.listFiles(call);
     const committed = newestCommitted(call, files);
     const fallback = this.fallback ?? committed;
-    const [[id]] = call.share(loadCrypto().randomInt(IDS));
+    const [[id]] = call.allgatherNumbers(loadCrypto().randomInt(IDS));
     const number = (this.highest = (this.highest ?? NONE) + 1);
     const { rank, size: ranks } = call;
     const program = this.settings.identity;
@@ -134,7 +134,7 @@ export class Store {
         `another job has written '${foreign.path}'. Give each job its own folder`,
       );
     });
-    this.highest ??= Math.max(...call.share(highestOf(found.seen))[0]);
+    this.highest ??= Math.max(...call.allgatherNumbers(highestOf(found.seen))[0]);
     return found;
   }
 
@@ -164,15 +164,15 @@ export class Store {
   }
 
   /** Reads a checkpoint on all ranks. If any rank's file is damaged, all return a description. */
-  private readTogether(
+  private readOnAllRanks(
     call: CollectiveIoCall,
     files: RankFile[],
     number: number,
   ): Reading | string {
     const mine = call.attempt(() => this.readOwn(call.rank, files, number));
-    const [ids] = call.share(typeof mine === "string" ? -1 : mine.header.id);
+    const [ids] = call.allgatherNumbers(typeof mine === "string" ? -1 : mine.header.id);
     if (ids.includes(-1)) {
-      return call.shareValue(typeof mine === "string" ? mine : "")[ids.indexOf(-1)];
+      return call.allgatherValue(typeof mine === "string" ? mine : "")[ids.indexOf(-1)];
     }
     const odd = ids.findIndex((id) => id !== ids[0]);
     return odd < 0 ? mine : `the files of ranks 0 and ${odd} come from different jobs`;

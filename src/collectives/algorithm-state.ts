@@ -37,7 +37,7 @@ export interface RankServices {
    * Allgathers `numbers`, and returns them by rank. All ranks must pass equally many, and may call
    * this only while they open the state.
    */
-  share(numbers: readonly number[]): number[][];
+  allgatherNumbers(numbers: readonly number[]): number[][];
 }
 
 /**

@@ -63,7 +63,7 @@ export class Dispatcher {
     const slots = ranks.map(
       (rank) => controlBlockAddress(topology.threadIndexOf(rank)) + WORLD_SLOT,
     );
-    this.world = this.form(WORLD_CONTEXT, self, ranks, slots);
+    this.world = this.createComm(WORLD_CONTEXT, self, ranks, slots);
   }
 
   /** Allocates this rank's slot (shm/slot.ts) for a communicator that is about to be created. */
@@ -74,7 +74,12 @@ export class Dispatcher {
   }
 
   /** Creates a communicator, and registers it with this rank's engine and the node's agent. */
-  form(context: number, rank: number, worldRanks: number[], slots: number[]): CollectiveContext {
+  createComm(
+    context: number,
+    rank: number,
+    worldRanks: number[],
+    slots: number[],
+  ): CollectiveContext {
     const { firstSequence } = this.settings;
     const comm = new CollectiveContext(
       context,
@@ -92,7 +97,7 @@ export class Dispatcher {
   }
 
   /** Frees a communicator. All its ranks must have finished all their collectives on it. */
-  dissolve(comm: CollectiveContext): void {
+  freeComm(comm: CollectiveContext): void {
     comm.isFreed = true;
     comm.shm?.free();
     for (const state of comm.algorithmStates.values()) state.close();

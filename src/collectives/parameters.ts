@@ -9,7 +9,7 @@ export interface Parameter {
   readonly name: string;
   readonly meaning: string;
   /** The smallest value that a program may set. The largest is `MAX_VALUE`. */
-  readonly least: number;
+  readonly min: number;
   readonly default: number;
 }
 
@@ -40,10 +40,10 @@ export function parseTuning(
       const names = parameters.map((parameter) => parameter.name).join(", ");
       return `it has no parameter "${name}"${names === "" ? ", nor any other" : `, only ${names}`}`;
     }
-    const { least, default: usual } = parameters[index];
+    const { min, default: usual } = parameters[index];
     const value = /^\d+$/.test(text) ? Number(text) : NaN;
-    if (!(value >= least && value <= MAX_VALUE)) {
-      return `its ${name} must be a whole number from ${least} to ${MAX_VALUE}`;
+    if (!(value >= min && value <= MAX_VALUE)) {
+      return `its ${name} must be a whole number from ${min} to ${MAX_VALUE}`;
     }
     digits[index] = value === usual ? 0 : value + 1;
   }

@@ -1,7 +1,7 @@
 import {
   type FaultPlan,
   type FaultRule,
-  type FaultLane,
+  type TrafficClass,
   RANDOM_FAULTS,
   type RandomFault,
 } from "./fault-plan.js";
@@ -49,7 +49,7 @@ export class FaultPicker {
    * Chooses the faults for the next packet to `node`. A rule of the script overrides the random
    * faults, and an earlier rule overrides a later one.
    */
-  faultOf(node: number, lane: FaultLane): PacketFault {
+  faultOf(node: number, lane: TrafficClass): PacketFault {
     const byChance: PacketFault = {};
     for (const fault of RANDOM_FAULTS) byChance[fault] = this.random() < this.plan[fault];
     let scripted: PacketFault | undefined;

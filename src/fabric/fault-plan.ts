@@ -5,11 +5,11 @@ export const RANDOM_FAULTS = ["drop", "duplicate", "reorder", "corrupt"] as cons
  * The kinds of traffic that a rule's `lane` can select: records on a reliable connection,
  * datagrams, multicasts, RDMA transfers, and the recovery protocols' own packets, such as ACKs.
  */
-export const LANES = ["reliable", "datagram", "multicast", "rdma", "control"] as const;
+export const TRAFFIC_CLASSES = ["reliable", "datagram", "multicast", "rdma", "control"] as const;
 export const SCRIPTED_FAULTS = ["drop", "corrupt", "duplicate", "hold"] as const;
 
 export type RandomFault = (typeof RANDOM_FAULTS)[number];
-export type FaultLane = (typeof LANES)[number];
+export type TrafficClass = (typeof TRAFFIC_CLASSES)[number];
 
 /**
  * A fault that a test aims at particular packets. Each node counts the matching packets that it
@@ -23,7 +23,7 @@ export interface FaultRule {
   /** The rail, counted from 0. By default the rule applies to every rail. */
   rail?: number;
   /** The kind of traffic. By default the rule applies to every kind except "control". */
-  lane?: FaultLane;
+  lane?: TrafficClass;
   /** The first matching packet that gets the fault, counted from 1, which is the default. */
   nth?: number;
   /** How many consecutive matching packets get the fault. The default is 1. */

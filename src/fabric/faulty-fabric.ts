@@ -1,7 +1,7 @@
 import type { RecordHandler } from "../memory/mailbox.js";
 import type { Fabric } from "./fabric.js";
 import { type PacketFault, FaultPicker } from "./fault-picker.js";
-import type { FaultPlan, FaultLane } from "./fault-plan.js";
+import type { FaultPlan, TrafficClass } from "./fault-plan.js";
 import type { Transfer } from "./rdma.js";
 
 /** How long a reordered packet waits to be overtaken, and how often a held one is checked. */
@@ -24,7 +24,7 @@ export interface FaultInjectionNic {
    */
   scratch: number;
   createTimer(onExpiry: () => void): Timer;
-  laneOf(packet: number): FaultLane;
+  trafficClassOf(packet: number): TrafficClass;
 }
 
 /** A packet or transfer that has been reordered or held, and is yet to be delivered. */
@@ -59,7 +59,7 @@ export class FaultyFabric implements Fabric {
 
   send(node: number, packet: number, bytes: number): void {
     const { inner, picker, nic } = this;
-    const fault = picker.faultOf(node, nic.laneOf(packet));
+    const fault = picker.faultOf(node, nic.trafficClassOf(packet));
     if (fault.drop) return;
     const inject = (address: number): void => {
       inner.send(node, address, bytes);

@@ -39,19 +39,19 @@ export class CollectiveIoCall implements FileCaller {
     } catch (thrown) {
       outcome = { error: fileError(this, thrown) };
     }
-    const [failed] = this.share("error" in outcome ? 1 : 0);
+    const [failed] = this.allgatherNumbers("error" in outcome ? 1 : 0);
     if ("error" in outcome) {
-      this.shareValue(failureOf(outcome.error));
+      this.allgatherValue(failureOf(outcome.error));
       throw outcome.error;
     }
     if (!failed.includes(1)) return outcome.value;
     throw errorOf(
-      this.shareValue<IoFailure | undefined>(undefined)[failed.indexOf(1)] as IoFailure,
+      this.allgatherValue<IoFailure | undefined>(undefined)[failed.indexOf(1)] as IoFailure,
     );
   }
 
   /** An allgather of numbers. Entry `[i][r]` of the result is rank r's i-th argument. */
-  share(...numbers: number[]): number[][] {
+  allgatherNumbers(...numbers: number[]): number[][] {
     const all = this.run(Collective.allgather, Float64Array.from(numbers)) as Float64Array;
     return numbers.map((_, which) =>
       Array.from({ length: this.size }, (_, rank) => all[rank * numbers.length + which]),
@@ -59,7 +59,7 @@ export class CollectiveIoCall implements FileCaller {
   }
 
   /** An allgather of one value from each rank. The value must not be a typed array. */
-  shareValue<T>(value: T): T[] {
+  allgatherValue<T>(value: T): T[] {
     return this.run(Collective.allgather, value) as T[];
   }
 

@@ -116,7 +116,7 @@ export class LocalStorage implements FileStorage {
     return fstatSync(this.descriptor, { bigint: true });
   }
 
-  leastSize(): number {
+  sizeLowerBound(): number {
     return this.size();
   }
 

@@ -34,12 +34,14 @@ export function requireOneFile(
   mode: FileMode,
 ): void {
   const stats = call.attempt(() => storage.stat());
-  const inodes = call.shareValue(stats.isFile() ? `${stats.ino} ${stats.birthtimeNs}` : "device");
+  const inodes = call.allgatherValue(
+    stats.isFile() ? `${stats.ino} ${stats.birthtimeNs}` : "device",
+  );
   if (inodes.every((inode) => inode === inodes[0])) return;
 
   const size = Number(stats.size);
   const mark = call.attempt(() => (mode === "r" ? digestOfEnds(storage, size) : stats.ctimeNs));
-  const [first, ...rest] = call.shareValue({ rank: call.worldRank, size, mark });
+  const [first, ...rest] = call.allgatherValue({ rank: call.worldRank, size, mark });
   const other = rest.find((side) => side.size !== first.size || side.mark !== first.mark);
   if (other === undefined) return;
   throw new MpiError(

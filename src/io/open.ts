@@ -28,7 +28,7 @@ function requireSameArguments(
   const name = JSON.stringify(isStriped ? normalize(path) : resolve(path));
   const options = isStriped ? `, { striped: true, stripeBytes: ${stripeBytes} }` : "";
   const text = `openFile(${name}, "${mode}"${options})`;
-  const [first, ...rest] = call.shareValue({ rank: call.worldRank, text });
+  const [first, ...rest] = call.allgatherValue({ rank: call.worldRank, text });
   const other = rest.find((side) => side.text !== first.text);
   if (other === undefined) return;
   const sides = [first, other].map((side) => `rank ${side.rank} called ${side.text}`);

@@ -1,4 +1,4 @@
-import { countUpTo, placesOf, type Runs } from "../memory/runs.js";
+import { countUpTo, packedOffsetsOf, type Runs } from "../memory/runs.js";
 
 /** Visits the `length` bytes at file offset `offset`, which are at byte `place` of the array. */
 export type Visitor = (offset: number, length: number, place: number) => void;
@@ -20,7 +20,7 @@ export class FilePieces {
   /** The runs must be given in the array's order, and none may be empty. */
   constructor(runs: Runs) {
     let { offsets, lengths } = runs;
-    let places = placesOf(runs);
+    let places = packedOffsetsOf(runs);
     if (offsets.some((offset, i) => i > 0 && offset < runs.offsets[i - 1])) {
       const order = offsets.map((_, i) => i).sort((a, b) => runs.offsets[a] - runs.offsets[b]);
       [offsets, lengths, places] = [offsets, lengths, places].map((list) =>

@@ -41,7 +41,10 @@ export function* roundsOf(
   for (let width = end - from; from < end;) {
     const to = Math.min(end, from + width);
     const { count, bytes } = pieces.measure(from, to);
-    const [loads, nexts] = call.share(bytes + count * BYTES_PER_PIECE, pieces.nextFrom(to));
+    const [loads, nexts] = call.allgatherNumbers(
+      bytes + count * BYTES_PER_PIECE,
+      pieces.nextFrom(to),
+    );
     // The load is never 0, as a round always begins inside some rank's piece.
     const load = sumOf(loads);
     const fits = load <= 2 * ROUND_BYTES || to - from === 1;

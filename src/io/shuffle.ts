@@ -4,7 +4,7 @@
  * on behalf of all ranks.
  */
 import type { TypedArray } from "../memory/elements.js";
-import { countUpTo, placesOf, type Runs, sumOf, unionOf } from "../memory/runs.js";
+import { countUpTo, packedOffsetsOf, type Runs, sumOf, unionOf } from "../memory/runs.js";
 import type { CollectiveIoCall } from "./collective-io-call.js";
 import { copyBytes } from "./copy.js";
 import type { FilePieces } from "./pieces.js";
@@ -48,7 +48,7 @@ export function exchangeLists(call: CollectiveIoCall, pieces: FilePieces, bounds
   const { data: theirOffsets, counts: theirCounts } = call.exchange(offsets, counts);
   const theirLengths = call.exchange(lengths, counts).data;
   const merged = unionOf({ offsets: theirOffsets, lengths: theirLengths });
-  const mergedPlaces = placesOf(merged);
+  const mergedPlaces = packedOffsetsOf(merged);
   const theirPlaces = theirOffsets.map((offset) => {
     const run = countUpTo(merged.offsets, offset) - 1;
     return mergedPlaces[run] + (offset - merged.offsets[run]);

@@ -27,7 +27,7 @@ export interface FileStorage {
    * Returns a lower bound on the size, which may be cheaper than `size`. The maximum of all ranks'
    * bounds is the exact size.
    */
-  leastSize(): number;
+  sizeLowerBound(): number;
   /** Flushes at least what this rank has written. */
   sync(): void;
   close(): void;

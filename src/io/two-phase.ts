@@ -30,7 +30,11 @@ interface AccessPattern {
 }
 
 function gatherAccessPattern(call: CollectiveIoCall, pieces: FilePieces): AccessPattern {
-  const [counts, starts, ends] = call.share(pieces.count, pieces.nextFrom(0), pieces.end);
+  const [counts, starts, ends] = call.allgatherNumbers(
+    pieces.count,
+    pieces.nextFrom(0),
+    pieces.end,
+  );
   const ranks = [...counts.keys()].filter((rank) => counts[rank] > 0);
   const bytes = sumOf(ranks.map((rank) => ends[rank] - starts[rank]));
   const isDirect =
@@ -51,7 +55,7 @@ function readWhole(storage: FileStorage, runs: Runs, into: TypedArray): void {
 }
 
 /** Writes all ranks' pieces. Where they overlap, the highest rank's are unpacked last, and win. */
-export function writeTogether(
+export function writeCollectively(
   call: CollectiveIoCall,
   storage: FileStorage,
   pieces: FilePieces,
@@ -68,7 +72,7 @@ export function writeTogether(
 }
 
 /** Reads the parts of the pieces that lie before `fileSize`, and returns this rank's byte count. */
-export function readTogether(
+export function readCollectively(
   call: CollectiveIoCall,
   storage: FileStorage,
   pieces: FilePieces,

@@ -81,7 +81,7 @@ export class Arena {
     const { i32, u32, threadIndex } = this.memory;
     const page = pageOf(address);
     const entry = i32[entryOf(page)];
-    if (entry > 0) return this.heap.giveBack(page, entry);
+    if (entry > 0) return this.heap.free(page, entry);
 
     const owner = ~entry >> 4;
     const sizeClass = ~entry & 15;

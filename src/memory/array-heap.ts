@@ -46,7 +46,7 @@ class Slab {
     return this.freed.pop() ?? this.start + this.blocksCut++ * this.blockBytes;
   }
 
-  giveBack(address: number): void {
+  free(address: number): void {
     this.freed.push(address);
   }
 }
@@ -94,11 +94,11 @@ export class ArrayHeap {
    */
   free({ address, slab }: ArrayBlock): void {
     const withRoom = this.withRoom.get(slab.blockBytes);
-    slab.giveBack(address);
+    slab.free(address);
     if (!slab.isEmpty) return void withRoom?.add(slab);
     withRoom?.delete(slab);
     this.slabs.delete(slab);
-    this.pages.giveBack(slab.page, slab.pages);
+    this.pages.free(slab.page, slab.pages);
   }
 
   /** Makes all of this heap's blocks outlast the job, including those that are allocated later. */

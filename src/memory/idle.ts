@@ -14,7 +14,7 @@ export interface Pollable {
    * Whether some work arrives without ringing the doorbell, as MPI messages do. The thread must
    * then wake to poll, which it does at ever longer intervals.
    */
-  readonly mustKeepLooking?: boolean;
+  readonly mustKeepPolling?: boolean;
 }
 
 export interface Condition {
@@ -53,10 +53,10 @@ function sleepUntilWork(condition: Condition, pollable: Pollable, bell: Doorbell
   bell.arm();
   for (let sleepIntervalMs = MIN_SLEEP_INTERVAL_MS; !pollable.poll() && !condition.isDone();) {
     const timeoutMs = pollable.timeoutMs;
-    const hasRung = pollable.mustKeepLooking
+    const hasRung = pollable.mustKeepPolling
       ? bell.sleep(timeoutMs, sleepIntervalMs)
       : bell.sleep(timeoutMs);
-    if (hasRung || !pollable.mustKeepLooking) break;
+    if (hasRung || !pollable.mustKeepPolling) break;
     sleepIntervalMs = Math.min(
       MAX_SLEEP_INTERVAL_MS,
       sleepIntervalMs * (1 + SLEEP_INTERVAL_GROWTH),

@@ -100,7 +100,7 @@ export class PageHeap {
     Atomics.add(this.words, KEPT_RUNS, 1);
   }
 
-  giveBack(page: number, pages: number): void {
+  free(page: number, pages: number): void {
     const words = this.words;
     if (words[entryOf(page)] >= KEPT) {
       words[entryOf(page)] = 0;

@@ -100,7 +100,7 @@ export function unionOf({ offsets, lengths }: Runs): Runs {
 }
 
 /** The offset of each run in a buffer that holds them all, packed end to end. */
-export function placesOf({ lengths }: Runs): Float64Array {
+export function packedOffsetsOf({ lengths }: Runs): Float64Array {
   const places = new Float64Array(lengths.length);
   for (let i = 1; i < places.length; i++) places[i] = places[i - 1] + lengths[i - 1];
   return places;

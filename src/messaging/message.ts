@@ -24,7 +24,7 @@ export class TransferEnd<Private = PrivateSink> implements Condition, PayloadLoc
   isList = false;
   array: Private | null = null;
   /** Whether the call is non-blocking, so that the rank may compute before the transfer is done. */
-  mayBeLeft = false;
+  isNonBlocking = false;
   done = false;
   onDone: (() => void) | null = null;
 

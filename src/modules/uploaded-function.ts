@@ -23,7 +23,7 @@ export const RUNS = 1;
 export const THREAD = 2;
 
 /** Returns the index, in int32s, of the first word of a thread's run mark. */
-export function markOf(threadIndex: number): number {
+export function runMarkOf(threadIndex: number): number {
   return (controlBlockAddress(threadIndex) + RUN_MARK) >>> 2;
 }
 
@@ -53,7 +53,7 @@ export class UploadedFunction {
   ) {
     this.compiled = compile(source, label);
     this.words = port.memory.i32;
-    this.mark = markOf(port.memory.threadIndex);
+    this.mark = runMarkOf(port.memory.threadIndex);
     this.labelAddress = port.arena.allocate(textBytes(label));
     writeText(this.words, this.labelAddress, label);
     this.words[this.mark + THREAD] ||= systemThread();

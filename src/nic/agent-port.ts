@@ -39,7 +39,7 @@ export class AgentPort extends Port {
    * node. If the hook returns true the record is not sent, and the protocol may `transmit` it
    * later.
    */
-  detain: ((record: number) => boolean) | undefined;
+  interceptOutgoing: ((record: number) => boolean) | undefined;
   /** This hook is called with each record that has just been relayed to a rank of this node. */
   onDelivered: ((record: number) => void) | undefined;
   /**
@@ -117,7 +117,7 @@ export class AgentPort extends Port {
       if (destination < 0) this.deliverOnConnection(record);
       else this.deliver(record, destination);
       this.onDelivered?.(record);
-    } else if (this.detain?.(record) !== true) this.transmit(record);
+    } else if (this.interceptOutgoing?.(record) !== true) this.transmit(record);
   }
 
   /** Sends a record to its destination's node, on the connection to that rank if there is one. */

@@ -135,7 +135,7 @@ export class Membership {
     const ranks = [...comm.worldRanks.keys()]
       .filter((rank) => field(rank, SplitField.Color) === color)
       .sort((a, b) => field(a, SplitField.Key) - field(b, SplitField.Key));
-    const formed = session.dispatcher.form(
+    const formed = session.dispatcher.createComm(
       field(ranks[0], SplitField.Context) | 0,
       ranks.indexOf(comm.rank),
       ranks.map((rank) => comm.worldRanks[rank]),
@@ -165,7 +165,7 @@ export class Membership {
     this.collectives
       .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, RuntimePurpose.free)
       .wait();
-    session.dispatcher.dissolve(comm);
+    session.dispatcher.freeComm(comm);
     for (const attribute of session.attributes.values()) attribute.communicatorFreed?.(comm);
   }
 

@@ -27,7 +27,7 @@ export class Progress implements Pollable {
   readonly unseenFailures = new Set<Task>();
   /** How many tasks have finished. `waitAny` searches its list again only when this changes. */
   finishedRequests = 0;
-  /** How many requests have data that the program has yet to collect. See `Task.isOwed`. */
+  /** How many requests have data that the program has yet to collect. See `Task.isUncollected`. */
   uncollected = 0;
   readonly tracer: Tracer | undefined;
   private isWatching = false;
@@ -53,7 +53,7 @@ export class Progress implements Pollable {
   waitFor(condition: Condition, maySpin = true): void {
     const tracer = this.tracer?.beginBlocking();
     this.isBlocked = true;
-    this.offloadedQueue.setAttended(true);
+    this.offloadedQueue.setInBlockingCall(true);
     try {
       this.port.thread.idle.workUntil(condition, this, this.port.bell, maySpin);
     } catch (error) {
@@ -62,7 +62,7 @@ export class Progress implements Pollable {
       this.supervisor.fail(error);
     } finally {
       this.isBlocked = false;
-      this.offloadedQueue.setAttended(false);
+      this.offloadedQueue.setInBlockingCall(false);
     }
     // While the rank was blocked, senders on its node did not copy their requests to send (RTS) to
     // the agent. The rank must handle those itself before it goes back to computing.

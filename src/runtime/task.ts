@@ -17,7 +17,7 @@ export abstract class Task implements Condition, Activity {
    * Whether this is a request that brings data which the program has yet to collect. A checkpoint
    * is refused while there is such a request, because a restart would lose the data.
    */
-  isOwed = false;
+  isUncollected = false;
   private done = false;
   private outcome: Outcome | undefined;
   private promise: Promise<void> | undefined;
@@ -64,8 +64,8 @@ export abstract class Task implements Condition, Activity {
   }
 
   setUncollected(isUncollected: boolean): void {
-    if (isUncollected !== this.isOwed) this.progress.uncollected += isUncollected ? 1 : -1;
-    this.isOwed = isUncollected;
+    if (isUncollected !== this.isUncollected) this.progress.uncollected += isUncollected ? 1 : -1;
+    this.isUncollected = isUncollected;
   }
 
   isDone(): boolean {

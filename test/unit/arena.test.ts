@@ -63,11 +63,11 @@ describe("the page heap", () => {
           runs.sort((a, b) => a.page - b.page);
         } else if (runs.length > 0) {
           const [run] = runs.splice(pick % runs.length, 1);
-          heap.giveBack(run.page, run.pages);
+          heap.free(run.page, run.pages);
         }
         expect(heap.freePages).toBe(runs.reduce((free, run) => free - run.pages, HEAP_PAGES));
       }
-      for (const run of runs) heap.giveBack(run.page, run.pages);
+      for (const run of runs) heap.free(run.page, run.pages);
       expect(heap.take(HEAP_PAGES, 0)).toBe(0);
     });
     fc.assert(property, { seed: 1, numRuns: 100 });
@@ -84,7 +84,7 @@ describe("the page heap", () => {
       expect(heap.freePages).toBe(HEAP_PAGES - 7);
       expect([6, 5, 3].map((pages) => heap.take(pages, 0))).toEqual([15, 5, 0]);
     }
-    for (const run of kept) heap.giveBack(...run);
+    for (const run of kept) heap.free(...run);
     wipeMemory(memory, THREADS);
     expect(heap.take(HEAP_PAGES, 0)).toBe(0);
   });

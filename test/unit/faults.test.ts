@@ -25,7 +25,7 @@ function injector(faults, node = 0) {
     bytes,
     scratch: 32,
     createTimer: (ring) => alarms.create(ring),
-    laneOf: () => currentLane,
+    trafficClassOf: () => currentLane,
   });
   return {
     fabric,

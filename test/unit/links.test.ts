@@ -7,8 +7,8 @@ import { DATAGRAMS, UNRECOVERED } from "../../src/nic/network.js";
 import { BODY, lengthOf, writeHead } from "../../src/nic/record.js";
 import { networkWithFaults } from "../../src/nic/recovery/recovering-network.js";
 import { WINDOW } from "../../src/nic/recovery/reliable-connection.js";
-import { SILENCE_MS } from "../../src/nic/recovery/stream-receiver.js";
-import { POOL } from "../../src/nic/recovery/stream-sender.js";
+import { NACK_TIMEOUT_MS } from "../../src/nic/recovery/stream-receiver.js";
+import { POLL_THRESHOLD } from "../../src/nic/recovery/stream-sender.js";
 import { Counter } from "../../src/observe/counters.js";
 
 const HARSH = { drop: 0.15, duplicate: 0.1, reorder: 0.1, corrupt: 0.1 };
@@ -127,7 +127,7 @@ describe.each([
     for (const i of upTo(count)) nics[0].network.sendDatagram(1, nics[0].record(i));
     settle();
     expect(sorted(nics[1].received)).toEqual(upTo(count));
-    expect(nics[0].network.copies).toBeLessThanOrEqual(POOL);
+    expect(nics[0].network.copies).toBeLessThanOrEqual(POLL_THRESHOLD);
     expect(nics[1].network.copies).toBe(0);
   });
 
@@ -139,7 +139,7 @@ describe.each([
       if (i % 2 === 0) settle();
       sender.network.multicast([1, 2, 3], sender.record(i), STREAM);
       settle();
-      expect(sender.network.copies).toBeLessThanOrEqual(POOL);
+      expect(sender.network.copies).toBeLessThanOrEqual(POLL_THRESHOLD);
     }
     for (const { received } of receivers) expect(received).toEqual(upTo(200));
   });
@@ -148,7 +148,7 @@ describe.each([
     const { nics, settle } = cluster(3, { ...HARSH, seed }, first);
     for (const i of upTo(500)) nics[0].network.multicast([1, 2], nics[0].record(i), STREAM);
     settle();
-    expect(nics[0].network.copies).toBeLessThanOrEqual(POOL);
+    expect(nics[0].network.copies).toBeLessThanOrEqual(POLL_THRESHOLD);
     expectFromZero(nics[1], STREAM, 500 - nics[1].received.length);
     settle();
     expect(sorted(nics[1].received)).toEqual(upTo(500));
@@ -234,12 +234,12 @@ describe("a stream", () => {
   test("that loses nothing has no control packets until its pool is full", () => {
     const { nics, settle } = cluster(2, {});
     const [sender, receiver] = nics;
-    expectFromZero(receiver, DATAGRAMS, POOL);
-    for (const i of upTo(POOL)) sender.network.sendDatagram(1, sender.record(i));
+    expectFromZero(receiver, DATAGRAMS, POLL_THRESHOLD);
+    for (const i of upTo(POLL_THRESHOLD)) sender.network.sendDatagram(1, sender.record(i));
     settle();
-    expect(sender.network.copies).toBe(POOL);
+    expect(sender.network.copies).toBe(POLL_THRESHOLD);
     for (const { counts } of nics) expect(Object.values(counts)).toEqual([0, 0, 0, 0]);
-    sender.network.sendDatagram(1, sender.record(POOL));
+    sender.network.sendDatagram(1, sender.record(POLL_THRESHOLD));
     settle();
     expect([sender.network.copies, sender.counts.retransmits]).toEqual([0, 0]);
   });
@@ -259,11 +259,11 @@ describe("a stream", () => {
     const { nics, pass } = cluster(2, { script: [{ lane: "datagram", action: "drop" }] });
     const [sender, receiver] = nics;
     receiver.network.expect(0, DATAGRAMS, 1);
-    for (const i of upTo(SILENCE_MS)) {
+    for (const i of upTo(NACK_TIMEOUT_MS)) {
       sender.network.sendDatagram(1, sender.record(i));
       pass(1);
     }
-    expect(receiver.received).toEqual([...upTo(SILENCE_MS).slice(1), 0]);
+    expect(receiver.received).toEqual([...upTo(NACK_TIMEOUT_MS).slice(1), 0]);
     expect(sender.counts.retransmits).toBe(1);
   });
 });

@@ -61,7 +61,7 @@ export class AlgorithmStates {
       parameter: (parameter) => valueOf(method.parameters ?? [], tuning, parameter),
       scheduleOf: (participant) =>
         cache.scheduleFor({ algorithm: id, collective, root: 0, tuning }, participant, 0),
-      share: (numbers) => {
+      allgatherNumbers: (numbers) => {
         const gather = new Call(true, call.worldRank, comm, false);
         gather.collective = Collective.allgather;
         gather.purpose = FOR_SET_UP;

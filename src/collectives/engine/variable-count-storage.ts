@@ -102,7 +102,7 @@ export class VariableCountStorage implements CellStorage {
   }
 
   takeFrom(): never {
-    throw new Error("ragged blocks have no length until a message gives it");
+    throw new Error("variable-count blocks have no length until a message gives it");
   }
 
   /**

@@ -22,7 +22,7 @@ export class StandingRegion {
       fill.call(memory.bytes, 0, this.address, this.address + bytes);
       this.key = regions.register(this.address, bytes);
     }
-    this.keys = services.share([this.key]);
+    this.keys = services.allgatherNumbers([this.key]);
   }
 
   /** Returns the node and key by which an RDMA transfer addresses a world rank's region. */

@@ -15,7 +15,7 @@ export class Disk {
 
   constructor(private readonly memory: Uint8Array) {}
 
-  answer(request: DiskRequest): DiskReply {
+  serve(request: DiskRequest): DiskReply {
     try {
       return { result: this.execute(request) };
     } catch (error) {

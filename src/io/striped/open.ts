@@ -75,7 +75,7 @@ class StripedFileOpener {
     this.onNodeLeaders(() => remove(folder));
     // Any folders that remain were written by more nodes, or by these machines in another order.
     this.onNodeLeaders(() => this.list().forEach(remove));
-    const [id] = this.call.shareValue(loadCrypto().randomUUID());
+    const [id] = this.call.allgatherValue(loadCrypto().randomUUID());
     const blockBytes = Math.min(stripeBytes, MAX_BLOCK);
     const identity = { id, folders: this.nodes.length, stripeBytes, blockBytes };
     this.onNodeLeaders(() =>
@@ -171,7 +171,7 @@ class StripedFileOpener {
 
   private fromNodeLeaders<T>(action: () => T[]): T[] {
     return this.call
-      .shareValue(this.call.attempt(() => (this.isNodeLeader ? action() : [])))
+      .allgatherValue(this.call.attempt(() => (this.isNodeLeader ? action() : [])))
       .flat();
   }
 }

@@ -57,7 +57,7 @@ export class StripedStorage implements FileStorage {
    * Asks only this rank's own folders. When all ranks call this, each folder is asked once, whereas
    * `size` would ask it once for every rank.
    */
-  leastSize(): number {
+  sizeLowerBound(): number {
     return this.sizeFrom(this.ownFolders);
   }
 

@@ -3,7 +3,7 @@ import { MpiError } from "../../errors.js";
 import {
   type FaultPlan,
   type FaultRule,
-  LANES,
+  TRAFFIC_CLASSES,
   RANDOM_FAULTS,
   SCRIPTED_FAULTS,
 } from "../../fabric/fault-plan.js";
@@ -71,8 +71,8 @@ function checkName(name: string): void {
 function checkRule({ action, lane, release }: FaultRule): void {
   if (!SCRIPTED_FAULTS.includes(action))
     refuse("a rule's action", action, `one of ${SCRIPTED_FAULTS.join(", ")}`);
-  if (lane !== undefined && !LANES.includes(lane))
-    refuse("a rule's lane", lane, `one of ${LANES.join(", ")}`);
+  if (lane !== undefined && !TRAFFIC_CLASSES.includes(lane))
+    refuse("a rule's lane", lane, `one of ${TRAFFIC_CLASSES.join(", ")}`);
   if (action === "hold") checkShared("a rule's release", release);
 }
 

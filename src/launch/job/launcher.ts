@@ -182,7 +182,7 @@ export class Launcher {
       options,
     );
     const { ranks } = await (recording?.writeAfter(job) ?? job);
-    if (!ranks.some((rank) => rank.hasMain)) this.programs.markSpent(path);
+    if (!ranks.some((rank) => rank.hasMain)) this.programs.markNonRepeatable(path);
     if (this.isLead) {
       const snapshots = ranks.map((rank) => rank.snapshot);
       leftoverWarnings(snapshots).forEach(warn);

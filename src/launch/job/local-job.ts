@@ -128,7 +128,7 @@ export class LocalJob implements JobBackend {
     return new Promise((_, reject) => {
       this.watchdogTimer = setInterval(() => {
         for (const watchdog of this.pool.watchdogs) {
-          const failure = watchdog.look();
+          const failure = watchdog.check();
           if (failure !== undefined) reject(failure);
         }
       }, WATCH_MS);

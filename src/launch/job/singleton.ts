@@ -60,7 +60,7 @@ class SingletonSupervisor implements Supervisor {
       const notice = receiveMessageOnPort((this.agentNotices ??= this.startAgent()))?.message as
         Notice | undefined;
       this.agentFailure ??=
-        notice?.kind === "failed" ? (unpack(notice.error) as MpiError) : this.watchdog.look();
+        notice?.kind === "failed" ? (unpack(notice.error) as MpiError) : this.watchdog.check();
       if (this.agentFailure !== undefined) throw this.agentFailure;
       if (this.agentBell.currentSleep === NOT_ASLEEP || port.poll()) return true;
     }

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { MpiError } from "../../errors.js";
 import { readText } from "../../modules/text.js";
-import { LABEL, markOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
+import { LABEL, runMarkOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
 
 const MAX_RUN_MS = 3000;
 /**
@@ -47,13 +47,13 @@ export class Watchdog {
     threadIndex: number,
     private readonly now = (): number => performance.now(),
   ) {
-    this.mark = markOf(threadIndex);
+    this.mark = runMarkOf(threadIndex);
   }
 
   /**
    * Returns the job's error if a run is over the limit. Call it at least several times a second.
    */
-  look(): MpiError | undefined {
+  check(): MpiError | undefined {
     const { words, mark } = this;
     const label = Atomics.load(words, mark + LABEL) >>> 0;
     if (label === 0) return (this.run = undefined);

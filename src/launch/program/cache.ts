@@ -8,7 +8,7 @@ import { type CompiledProgram, compileProgram } from "./compile.js";
  */
 export class ProgramCache {
   private readonly programs = new Map<string, CompiledProgram>();
-  /** The paths that `markSpent` has recorded. */
+  /** The paths that `markNonRepeatable` has recorded. */
   private readonly nonRepeatable = new Set<string>();
 
   async compile(path: string): Promise<CompiledProgram> {
@@ -25,7 +25,7 @@ export class ProgramCache {
    * Records that a program has run and has no function as its default export. A thread evaluates a
    * module only once, so another job would do nothing, and `compile` refuses it.
    */
-  markSpent(path: string): void {
+  markNonRepeatable(path: string): void {
     this.nonRepeatable.add(path);
   }
 

@@ -44,7 +44,7 @@ function overMpi({ node, memory, awakeCount }: ThreadContext, channel: Channel):
     open: (arena, rail) =>
       (rails[rail] = new MpiFabric(channel, { node, memory, arena, awakeCount }, rail)),
     pollableFor: (port) => ({
-      mustKeepLooking: true,
+      mustKeepPolling: true,
       poll: () => port.poll(),
       get timeoutMs() {
         const isBusy = rails.some((rail) => rail.isBusy);

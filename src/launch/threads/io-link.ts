@@ -69,8 +69,8 @@ class IoLink implements DiskQueue, Pollable {
     return this.pollable.timeoutMs;
   }
 
-  get mustKeepLooking(): boolean | undefined {
-    return this.pollable.mustKeepLooking;
+  get mustKeepPolling(): boolean | undefined {
+    return this.pollable.mustKeepPolling;
   }
 
   submit(request: DiskRequest, onReply: (reply: DiskReply) => void): void {

@@ -26,6 +26,6 @@ const agentBell = new Doorbell(
 );
 
 channel.on("message", (request: DiskRequest) => {
-  channel.postMessage(disk.answer(request));
+  channel.postMessage(disk.serve(request));
   agentBell.ring();
 });

@@ -11,7 +11,7 @@ import { Topology } from "../../fabric/topology.js";
 import { AwakeCount } from "../../memory/awake-count.js";
 import type { NetworkSettings } from "../../nic/assembly.js";
 import { ThreadContext } from "../../nic/thread-context.js";
-import type { LogPlace } from "../../observe/trace/layout.js";
+import type { LogLocation } from "../../observe/trace/layout.js";
 import type { Settings } from "../../runtime/session.js";
 import type { RankSnapshot } from "../../runtime/snapshot.js";
 import type { JobData } from "../job/job-data.js";
@@ -74,7 +74,7 @@ export function threadContextOf({
 
 interface Traceable {
   /** Where the thread writes its trace log, if the job is traced. */
-  log?: LogPlace;
+  log?: LogLocation;
 }
 
 export interface RankTask extends Traceable {

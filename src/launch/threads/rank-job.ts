@@ -206,7 +206,7 @@ export class RankJob implements Supervisor {
     this.hasFinished = true;
     session.progress.closedBecause = "its job has ended";
     session.progress.activity = null;
-    session.matcher.showAll();
+    session.matcher.requestAllMessages();
     // Only the last of a node's ranks to post a descriptor rings the agent. If one never made the
     // call, the agent has not been woken for this rank's descriptors.
     const { port } = session;

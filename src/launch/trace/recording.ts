@@ -1,5 +1,5 @@
 import { MpiError } from "../../errors.js";
-import type { LogPlace } from "../../observe/trace/layout.js";
+import type { LogLocation } from "../../observe/trace/layout.js";
 import { mergeTraces } from "../../observe/trace/merge.js";
 import type { TracedFailure, JobFacts } from "../../observe/trace/model.js";
 import { NodeRecording, presentMoment } from "../../observe/trace/node-trace.js";
@@ -32,7 +32,7 @@ export class Recording {
     );
   }
 
-  placeOf(endpoint: number): LogPlace | undefined {
+  placeOf(endpoint: number): LogLocation | undefined {
     return this.nodes.find(({ places }) => places.has(endpoint))?.places.get(endpoint);
   }
 

@@ -13,8 +13,8 @@ export interface NicQueues {
   post(receive: Receive): boolean;
   /** Is called for each receive that leaves the matcher's queue of posted receives. */
   withdraw(receive: Receive): void;
-  /** Stops holding messages back: see `Matcher.showAll`. */
-  showAll(): void;
+  /** Stops holding messages back: see `Matcher.requestAllMessages`. */
+  requestAllMessages(): void;
 }
 
 /** A *pattern* says which of a receive's source and tag are wildcards, with a bit for each. */
@@ -56,7 +56,7 @@ export class Matcher implements Listener {
   ) {
     messenger.matcher = this;
     messenger.rendezvous.betweenNodes = protocol.moveOnRank(messenger.port);
-    messenger.onStarvedSend = () => this.showAll();
+    messenger.onStarvedSend = () => this.requestAllMessages();
     this.offloadedQueue = new OffloadedReceiveQueue(messenger);
     this.nicQueues = protocol.openQueues?.(messenger, this);
   }
@@ -65,8 +65,8 @@ export class Matcher implements Listener {
    * Makes receive queues in the NIC deliver every message to this rank, even one that no receive
    * has asked for, until the rank next posts a receive that those queues handle.
    */
-  showAll(): void {
-    this.nicQueues?.showAll();
+  requestAllMessages(): void {
+    this.nicQueues?.requestAllMessages();
   }
 
   /** Whether there is neither a posted receive nor an unexpected message. */
@@ -89,7 +89,7 @@ export class Matcher implements Listener {
     this.postedByPattern[patternOf(receive)]++;
     this.posted.append(receive.context, receive.source, receive.tag, receive.link);
     receive.offloadedTo = null;
-    if (this.nicQueues?.post(receive) !== true && receive.mayBeLeft)
+    if (this.nicQueues?.post(receive) !== true && receive.isNonBlocking)
       this.offloadedQueue.post(receive);
   }
 

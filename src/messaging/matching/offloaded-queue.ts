@@ -114,7 +114,7 @@ export class OffloadedReceiveQueue implements MatchingOffload {
   }
 
   /** Records that the rank has entered a blocking call, or has left it. */
-  setAttended(isInBlockingCall: boolean): void {
+  setInBlockingCall(isInBlockingCall: boolean): void {
     this.messenger.rendezvous.isInBlockingCall = isInBlockingCall;
     if (this.largePostings > 0) this.publishArming();
   }

@@ -13,7 +13,7 @@ export const rgetInterrupt: Protocol = {
     const byRank = readAndFinish(port);
     const byHandler = handOver(port, byRank);
     return (message, sink, finished) =>
-      (sink.mayBeLeft ? byHandler : byRank)(message, sink, finished);
+      (sink.isNonBlocking ? byHandler : byRank)(message, sink, finished);
   },
 
   serve: ({ port, agentMatcher }) => agentMatcher.watchNetwork(readAndFinish(port)),

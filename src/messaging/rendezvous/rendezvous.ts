@@ -68,8 +68,8 @@ export class Rendezvous {
     if (message.upperHeader !== 0) return this.plain(message, sink, finished);
     if (isReadable && port.isLocal(message.source)) {
       const canOverlap =
-        sink.mayBeLeft && !this.isInBlockingCall && port.bell.awakeCount.hasSpareCore;
-      if (!sink.mayBeLeft && canHalve(port, message, sink))
+        sink.isNonBlocking && !this.isInBlockingCall && port.bell.awakeCount.hasSpareCore;
+      if (!sink.isNonBlocking && canHalve(port, message, sink))
         return copyInHalves(port, message, sink, finished);
       return (canOverlap ? this.byAgent : this.plain)(message, sink, finished);
     }
@@ -77,9 +77,9 @@ export class Rendezvous {
     // A non-blocking receive into a private array is staged in node memory. Otherwise its chunks
     // would stop when the rank returned to the program, which would hold up the sender.
     const move = isReadable && !message.isList && !sink.isList ? this.betweenNodes : this.plain;
-    const staging = sink.array !== null && sink.mayBeLeft ? tryStaging(port, message.bytes) : 0;
+    const staging = sink.array !== null && sink.isNonBlocking ? tryStaging(port, message.bytes) : 0;
     if (staging === 0) return move(message, sink, finished);
-    move(message, Object.assign(sinkAt(staging), { mayBeLeft: true }), () => {
+    move(message, Object.assign(sinkAt(staging), { isNonBlocking: true }), () => {
       copyToSink(port.memory, sink, { address: staging, isList: false }, message.bytes);
       port.arena.free(staging);
       finished();

@@ -41,7 +41,7 @@ export function wordsForLocks(locks: number): number {
 export class QueueLocks {
   readonly held = new Set<number>();
   /** While `acquire` waits, this holds the lock and the predecessor, for a deadlock report. */
-  turn: { lock: number; ahead: number } | undefined = undefined;
+  awaited: { lock: number; ahead: number } | undefined = undefined;
   private readonly link: number;
 
   constructor(
@@ -60,11 +60,11 @@ export class QueueLocks {
     this.store(nextOf(lock), NOBODY);
     const last = Number(origin.atomic(AccessVerb.Swap, members[lock], TAIL, link));
     if (last !== NOBODY) {
-      this.turn = { lock, ahead: last - 1 };
+      this.awaited = { lock, ahead: last - 1 };
       this.store(waitingOf(lock), 1);
       this.writeFlag(last, nextOf(lock), OWN_LINK);
       origin.progress.waitFor({ isDone: () => this.load(waitingOf(lock)) === 0 });
-      this.turn = undefined;
+      this.awaited = undefined;
     }
     this.held.add(lock);
   }

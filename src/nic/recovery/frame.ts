@@ -10,7 +10,7 @@
  * A frame belongs to a reliable connection, whose receiver acknowledges every frame, or to a
  * *stream* of datagrams or multicasts, whose receiver asks for what it is missing.
  */
-import type { FaultLane } from "../../fabric/fault-plan.js";
+import type { TrafficClass } from "../../fabric/fault-plan.js";
 
 export type Frame = Int32Array;
 
@@ -87,7 +87,7 @@ function checksumOf(frame: Frame): number {
 }
 
 /** The kind of traffic that a frame counts as, for the fault injector's rules. */
-export function laneOf(type: FrameType): FaultLane {
+export function trafficClassOf(type: FrameType): TrafficClass {
   if (type === FrameType.Reliable) return "reliable";
   if (type === FrameType.Datagram) return "datagram";
   return type === FrameType.Multicast ? "multicast" : "control";

@@ -13,7 +13,7 @@ import {
   FrameType,
   HEADER_WORDS,
   isIntact,
-  laneOf,
+  trafficClassOf,
   newFrame,
   seal,
   SEQUENCE,
@@ -47,7 +47,7 @@ export function networkWithFaults(
     bytes: memory.bytes,
     scratch: arena.allocate(MTU),
     createTimer: (ring) => alarms.create(ring),
-    laneOf: (packet) => laneOf(memory.i32[(packet >>> 2) + TYPE]),
+    trafficClassOf: (packet) => trafficClassOf(memory.i32[(packet >>> 2) + TYPE]),
   });
   return new RecoveringNetwork(faulty, setup);
 }

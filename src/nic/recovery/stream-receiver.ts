@@ -15,7 +15,7 @@ import type { RecoveryNic } from "./nic.js";
 import { writeReceipt } from "./receipt.js";
 
 /** How long a receiver waits for an expected record before it sends a NACK. */
-export const SILENCE_MS = 8;
+export const NACK_TIMEOUT_MS = 8;
 
 export class StreamReceiver {
   private firstMissing: number;
@@ -54,7 +54,7 @@ export class StreamReceiver {
       this.firstMissing = successor(this.firstMissing);
     // The timer restarts, as more records may be expected. It does not restart while there is a
     // gap, or later traffic could postpone the NACK indefinitely.
-    if (this.alarm.isSet && this.outOfOrder.size === 0) this.alarm.set(SILENCE_MS);
+    if (this.alarm.isSet && this.outOfOrder.size === 0) this.alarm.set(NACK_TIMEOUT_MS);
     return true;
   }
 
@@ -69,7 +69,7 @@ export class StreamReceiver {
 
   private updateAlarm(): void {
     if (this.expected === 0 || this.awaitsNotice) this.alarm.cancel();
-    else if (!this.alarm.isSet) this.alarm.set(SILENCE_MS);
+    else if (!this.alarm.isSet) this.alarm.set(NACK_TIMEOUT_MS);
   }
 
   private sendReceipt(type: FrameType, counter: Counter): void {

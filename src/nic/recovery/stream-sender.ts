@@ -14,7 +14,7 @@ import { firstMissingOf, missingFrom, type Receipt } from "./receipt.js";
 import { Retries } from "./retries.js";
 
 /** With more copies than this, the sender polls its receivers to learn which it may free. */
-export const POOL = 64;
+export const POLL_THRESHOLD = 64;
 
 /** What the sender knows of one receiver. */
 interface ReceiverState {
@@ -98,7 +98,7 @@ export class StreamSender {
   }
 
   private pollIfFull(): void {
-    if (this.kept.size <= POOL || this.receiptsAwaited > 0) return;
+    if (this.kept.size <= POLL_THRESHOLD || this.receiptsAwaited > 0) return;
     this.polledAt = this.next;
     this.receiptsAwaited = this.receivers.length;
     for (const node of this.receivers) this.sendControl(node, FrameType.Poll);

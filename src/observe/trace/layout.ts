@@ -56,7 +56,7 @@ export const MAX_NAMES = 1024;
 export const TEXT_UNITS = 16_384;
 
 /** Where a thread's log lies. The launcher gives this to each thread of a traced job. */
-export interface LogPlace {
+export interface LogLocation {
   buffer: SharedArrayBuffer;
   byteOffset: number;
   /** How many events the log has room for. */
@@ -89,7 +89,7 @@ export class LogMemory {
   readonly firstEvents: number;
   private readonly ringSlots: number;
 
-  constructor(readonly place: LogPlace) {
+  constructor(readonly place: LogLocation) {
     const { buffer, capacity, ranks } = place;
     let offset = place.byteOffset;
     const views = lengthsOf(capacity, ranks).map((length) => {

@@ -1,4 +1,4 @@
-import { EventKind, Field, LogHeader, LogMemory, type LogPlace, MAX_NAMES } from "./layout.js";
+import { EventKind, Field, LogHeader, LogMemory, type LogLocation, MAX_NAMES } from "./layout.js";
 import { NONE, TRAFFIC_KINDS, type TrafficKind } from "./model.js";
 
 /**
@@ -29,7 +29,7 @@ export class Log {
   /** How many messages there have been, for each envelope and direction. */
   private readonly ordinals = new Map<string, number>();
 
-  constructor(place: LogPlace) {
+  constructor(place: LogLocation) {
     this.memory = new LogMemory(place);
     this.numberOf("");
     this.memory.header[LogHeader.Started] = this.now();

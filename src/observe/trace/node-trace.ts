@@ -2,7 +2,7 @@
  * The launcher's side of tracing one node. It allocates the shared buffer that holds the threads'
  * logs, and afterwards reads them into plain data that can be sent to another process.
  */
-import { Field, LogHeader, logBytes, LogMemory, type LogPlace } from "./layout.js";
+import { Field, LogHeader, logBytes, LogMemory, type LogLocation } from "./layout.js";
 import { type CallTotal, TRAFFIC_KINDS, type TrafficRun } from "./model.js";
 
 /** How many events a job keeps. The ranks share the first number equally, the agents the second. */
@@ -57,7 +57,7 @@ export function presentMoment(): Moment {
 
 export class NodeRecording {
   /** The location of each thread's log, by endpoint. */
-  readonly places = new Map<number, LogPlace>();
+  readonly places = new Map<number, LogLocation>();
   private stopped: number | undefined;
 
   constructor(

@@ -2,7 +2,7 @@
  * What the runtime's tracing hooks call. A thread's port has a Tracer only in a traced job, so in
  * any other job a hook costs one test for `undefined`.
  */
-import type { LogPlace } from "./layout.js";
+import type { LogLocation } from "./layout.js";
 import { Log } from "./log.js";
 
 /**
@@ -36,7 +36,7 @@ export class Tracer {
   /** The non-blocking operation that the open span has started, if any. */
   private operationOfSpan: object | undefined;
 
-  constructor(place: LogPlace) {
+  constructor(place: LogLocation) {
     this.log = new Log(place);
   }
 

@@ -58,11 +58,11 @@ export class RmaHandle implements Activity, Caller {
   }
 
   describe(): Waiting {
-    const { turn } = this.locks;
-    if (turn === undefined) return { call: `${this.name}() of ${this.title}`, peers: [] };
+    const { awaited } = this.locks;
+    if (awaited === undefined) return { call: `${this.name}() of ${this.title}`, peers: [] };
     return {
-      call: `${this.name}(${this.isWindow ? turn.lock : ""}) of ${this.title}`,
-      peers: [this.membership.comm.worldRanks[turn.ahead]],
+      call: `${this.name}(${this.isWindow ? awaited.lock : ""}) of ${this.title}`,
+      peers: [this.membership.comm.worldRanks[awaited.ahead]],
     };
   }
 

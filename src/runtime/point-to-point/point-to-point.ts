@@ -241,7 +241,7 @@ export class PointToPoint implements Activity {
     if (!this.prepareReceive(caller, comm, this.incoming, source, options?.tag, undefined))
       return { ...NO_MESSAGE };
     this.enter(caller, comm);
-    if (!this.probeHit.isDone()) this.matcher.showAll();
+    if (!this.probeHit.isDone()) this.matcher.requestAllMessages();
     if (name === "probe") this.progress.waitFor(this.probeHit);
     else if (!this.probeHit.isDone()) this.progress.drain();
     return this.peek();
@@ -343,7 +343,7 @@ export class PointToPoint implements Activity {
       this.messenger.port.arena.free(receive.list);
       task.finish();
     };
-    receive.mayBeLeft = true;
+    receive.isNonBlocking = true;
     this.matcher.post(receive);
     // A request to send (RTS) may have arrived before the agent could see this receive, and then
     // only the rank can match it.

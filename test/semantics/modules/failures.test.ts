@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { Watchdog } from "../../../src/launch/pool/watchdog.js";
 import { compile, explain } from "../../../src/modules/source.js";
 import { writeText } from "../../../src/modules/text.js";
-import { LABEL, markOf, RUNS, THREAD } from "../../../src/modules/uploaded-function.js";
+import { LABEL, runMarkOf, RUNS, THREAD } from "../../../src/modules/uploaded-function.js";
 import { program, runProgram, runWithNode } from "../../support/command.js";
 import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 
@@ -137,9 +137,9 @@ describe("the watchdog for runs that never end", () => {
     let now = 0;
     const watchdog = new Watchdog(words, 0, () => (now += ms));
     writeText(words, 8, "it");
-    words[markOf(0) + LABEL] = 8;
-    words[markOf(0) + THREAD] = thread;
-    return Array.from({ length: times }, () => (between(words), watchdog.look())).some(Boolean);
+    words[runMarkOf(0) + LABEL] = 8;
+    words[runMarkOf(0) + THREAD] = thread;
+    return Array.from({ length: times }, () => (between(words), watchdog.check())).some(Boolean);
   }
 
   test("waits out the limit", () => {
@@ -147,7 +147,7 @@ describe("the watchdog for runs that never end", () => {
   });
 
   test("starts again with each run", () => {
-    expect(alarms(200, 100, { between: (words) => words[markOf(0) + RUNS]++ })).toBe(false);
+    expect(alarms(200, 100, { between: (words) => words[runMarkOf(0) + RUNS]++ })).toBe(false);
   });
 
   test("does not count the time for which the process was stopped", () => {

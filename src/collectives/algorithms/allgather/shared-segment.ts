@@ -91,7 +91,7 @@ class SegmentDriver implements Driver {
     this.blocksOffset = this.arrivalsOffset + MAX_ARRIVALS * CACHE_LINE;
     this.halfBytes = this.blocksOffset + size * this.maxBlockBytes;
     this.region = new StandingRegion(services, rank === leader ? 2 * this.halfBytes : 0);
-    this.address = services.share([this.region.address])[leader][0];
+    this.address = services.allgatherNumbers([this.region.address])[leader][0];
     this.trailer = new Trailer(services);
   }
 

@@ -12,7 +12,7 @@ import { completeTree } from "../patterns/trees.js";
 const DEGREE: Parameter = {
   name: "degree",
   meaning: "the most children that an agent has",
-  least: 1,
+  min: 1,
   default: 4,
 };
 

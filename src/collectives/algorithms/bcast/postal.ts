@@ -10,7 +10,7 @@ export const LAMBDA: Parameter = {
   name: "lambda",
   meaning:
     "copies that a sender emits before its first child can send; 0 means 2 for one piece, else 1",
-  least: 0,
+  min: 0,
   default: 0,
 };
 

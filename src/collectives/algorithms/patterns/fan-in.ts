@@ -7,6 +7,6 @@ import type { Parameter } from "../../parameters.js";
 export const FAN_IN: Parameter = {
   name: "degree",
   meaning: "children that a parent collects from at each level",
-  least: 1,
+  min: 1,
   default: 7,
 };

@@ -47,7 +47,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
   private mode = Mode.Queues;
   /** How many suspensions there have been, which is also the number of the latest. */
   private suspensions = 0;
-  /** Whether `showAll` has been called since the last exact receive, which prevents resuming. */
+  /** Whether `requestAllMessages` has been called since the last exact receive, which prevents resuming. */
   private needsAllMessages = false;
 
   constructor(
@@ -87,7 +87,7 @@ export class TupleHost implements NicQueues, MatchingOffload {
     if (this.wildcards.delete(receive)) this.resumeIfPossible();
   }
 
-  showAll(): void {
+  requestAllMessages(): void {
     this.needsAllMessages = true;
     this.suspend();
   }

@@ -24,7 +24,7 @@ export const tupleq: Protocol = {
     const wire = new TupleWire(port);
     const sender = new TupleSender(port, wire, streams);
     new TupleReceiver(port, wire, streams).listen();
-    port.detain = (record) => sender.hold(record);
+    port.interceptOutgoing = (record) => sender.hold(record);
     port.sharesReceiveQueue = true;
   },
 };

@@ -2,10 +2,10 @@ import type { Topology } from "../../../../fabric/topology.js";
 import type { Parameter } from "../../../parameters.js";
 
 export const PARAMETERS: readonly Parameter[] = [
-  { name: "channels", meaning: "fragments that a root may run ahead", least: 1, default: 16 },
-  { name: "sets", meaning: "groups in which channels are reclaimed", least: 1, default: 4 },
-  { name: "degree", meaning: "children of a node in the trees", least: 1, default: 4 },
-  { name: "retries", meaning: "repeats of a fragment before fail-over", least: 0, default: 4 },
+  { name: "channels", meaning: "fragments that a root may run ahead", min: 1, default: 16 },
+  { name: "sets", meaning: "groups in which channels are reclaimed", min: 1, default: 4 },
+  { name: "degree", meaning: "children of a node in the trees", min: 1, default: 4 },
+  { name: "retries", meaning: "repeats of a fragment before fail-over", min: 0, default: 4 },
 ];
 
 /**

@@ -86,7 +86,7 @@ export class WindowDriver implements Driver {
       ...comm.worldRanks,
     ]);
     // This exchange is a barrier: no root may send until every rank and agent can accept chunks.
-    services.share([]);
+    services.allgatherNumbers([]);
   }
 
   run(call: Call, callHeader: CallHeader): void {

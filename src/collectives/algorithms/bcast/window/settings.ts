@@ -6,28 +6,28 @@ import { Roles } from "./roles.js";
 export const WINDOW: Parameter = {
   name: "window",
   meaning: "unacknowledged chunks that a root or co-root keeps",
-  least: 1,
+  min: 1,
   default: 32,
 };
 
 export const CO_ROOTS: Parameter = {
   name: "coRoots",
   meaning: "ranks besides the root that collect ACKs and resend",
-  least: 0,
+  min: 0,
   default: 1,
 };
 
 export const ACK_INTERVAL: Parameter = {
   name: "ackInterval",
   meaning: "chunks that one ACK covers",
-  least: 1,
+  min: 1,
   default: 8,
 };
 
 export const CREDITS: Parameter = {
   name: "credits",
   meaning: "receive buffers at each rank",
-  least: 1,
+  min: 1,
   default: 64,
 };
 

@@ -76,8 +76,8 @@ export function drain(call: CollectiveIoCall, session: Session): void {
     );
     return awaited.length === 0;
   };
-  // `requestAllMessages` suspends any receive queues in the NIC. They can be suspended only a limited number
-  // of times, so it is called only if messages are still missing.
+  // `requestAllMessages` suspends any receive queues in the NIC. They can be suspended only a
+  // limited number of times, so it is called only if messages are still missing.
   if (isDone()) return;
   matcher.requestAllMessages();
   progress.activity = { describe: () => ({ call: "checkpoint()", peers: awaited }) };

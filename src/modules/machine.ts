@@ -123,6 +123,7 @@ export class ModuleMachine {
     const { routes, isForHost, touched } = actions;
     if (!isForHost && routes.length === 0) return port.arena.free(header.block);
     if (touched !== undefined) {
+      // The module read or replaced `packet.data`, and may have changed it, so it is encoded again.
       port.arena.free(header.block);
       store(port, header, repack(uploaded, touched.data));
     }

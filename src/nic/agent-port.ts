@@ -168,6 +168,7 @@ export class AgentPort extends Port {
     return (this.begun = this.packetBuffer);
   }
 
+  /** Copies a record to a rank's mailbox, except its first 4 bytes, which belong to the queue. */
   private deliver(record: number, destination: number): void {
     const words = this.memory.i32;
     const bytes = lengthOf(words, record);

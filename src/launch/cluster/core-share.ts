@@ -21,7 +21,7 @@ export interface CoreShare {
   /** The number of cores that this process may count on, which is at least 1. */
   own: number;
   /** The smallest share of any process. All processes agree on it. */
-  least: number;
+  smallest: number;
 }
 
 /**
@@ -66,5 +66,5 @@ export function agreeOnCores(mpi: SystemMpi, processes: number): CoreShare {
   const share = Buffer.alloc(8);
   share.writeDoubleLE(own);
   const shares = mpi.allgather(share, processes).map((bytes) => bytes.readDoubleLE());
-  return { own, least: Math.min(...shares) };
+  return { own, smallest: Math.min(...shares) };
 }

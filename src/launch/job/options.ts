@@ -160,7 +160,8 @@ export function layoutOf(options: WorldOptions, coordinator?: ClusterCoordinator
   const { nodes = processes, tagOutput = false } = options;
   // Ranks are divided evenly, and every process must compute the same default, so that comes from
   // the smallest share of cores.
-  const { ranks = Math.min(MAX_RANKS, (coordinator?.cores.least ?? cores) * processes) } = options;
+  const { ranks = Math.min(MAX_RANKS, (coordinator?.cores.smallest ?? cores) * processes) } =
+    options;
   if (!isWholeUpTo(ranks, MAX_RANKS) || ranks === 0) {
     throw badOption("ranks", ranks, `a whole number from 1 to ${MAX_RANKS}`);
   }

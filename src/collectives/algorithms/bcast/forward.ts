@@ -4,6 +4,7 @@
  * have called, so a late rank delays no other. The source is Yu, dissertation, 2006, section 6.4,
  * and the tree is from Buntinas, 2003, section 2.3.
  *
+ * A postal tree is the fastest one if a message takes `lambda` times as long to arrive as to send.
  * With N agents it takes N - 1 messages per piece.
  */
 import { KIB } from "../../../memory/layout.js";

@@ -40,14 +40,19 @@ export class TupleHost implements NicQueues, MatchingOffload {
   private readonly port: HostPort;
   private readonly wire: TupleWire;
   private readonly posted = new Tokens<Receive>();
-  /** The pending receives that name a tag and a remote source, in the order of posting. */
+  /**
+   * The pending *exact* receives, which name a tag and a remote source, in the order of posting.
+   */
   private readonly exact = new Set<Receive>();
   /** The pending wildcard receives that a message from another node could match. */
   private readonly wildcards = new Set<Receive>();
   private mode = Mode.Queues;
   /** How many suspensions there have been, which is also the number of the latest. */
   private suspensions = 0;
-  /** Whether `requestAllMessages` has been called since the last exact receive, which prevents resuming. */
+  /**
+   * Whether `requestAllMessages` has been called since the last exact receive, which prevents
+   * resuming.
+   */
   private needsAllMessages = false;
 
   constructor(

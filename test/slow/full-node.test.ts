@@ -22,77 +22,70 @@ function onFullNode({ mpi, data: { calls, prefix, absent } }) {
 
   if (rank === absent) return mpi.recv(0);
 
-  const ranks = [...Array(size).keys()];
-  const block = (mib, from, to = 0) => Buffer.alloc(mib * MIB + from, 1 + from * size + to);
-  const value = (...which) => ({ bytes: block(...which) });
-  const are = (got, blocks) => Buffer.concat(blocks).equals(got);
-  const hold = (values, expected) => values.every(({ bytes }, i) => expected(i).equals(bytes));
+  // A block is described as [mib, from, to]. Results are checked where they lie, because touching
+  // new pages for copies would take most of this test's time.
+  const lengthOf = ([mib, from]) => mib * MIB + from;
+  const byteOf = ([, from, to = 0]) => 1 + from * size + to;
+  const totalOf = (blocks) => blocks.reduce((sum, block) => sum + lengthOf(block), 0);
+  const cut = (bytes, blocks) =>
+    blocks.map((_, i) =>
+      bytes.subarray(totalOf(blocks.slice(0, i)), totalOf(blocks.slice(0, i + 1))),
+    );
+  const isAll = (bytes, byte) =>
+    bytes[0] === byte && Buffer.compare(bytes.subarray(1), bytes.subarray(0, -1)) === 0;
+  const holds = (bytes, ...blocks) =>
+    bytes.length === totalOf(blocks) &&
+    cut(bytes, blocks).every((part, i) => isAll(part, byteOf(blocks[i])));
+  function bytesOf(...blocks) {
+    const bytes = Buffer.alloc(totalOf(blocks));
+    cut(bytes, blocks).forEach((part, i) => part.fill(byteOf(blocks[i])));
+    return bytes;
+  }
+  const value = (block) => ({ bytes: bytesOf(block) });
+  const hold = (values, blocks) =>
+    values.length === blocks.length && values.every(({ bytes }, i) => holds(bytes, blocks[i]));
   const call = (name, ...args) =>
     prefix ? mpi[prefix + name](...args).wait() : mpi[name](...args);
-  const each = (make) => ranks.map(make);
-  const lengths = (blocks) => blocks.map(({ length }) => length);
+  const each = (make) => [...Array(size).keys()].map(make);
   const [next, previous] = [(rank + 1) % size, (rank + size - 1) % size];
-  // The MiB in one block.
-  const [rooted, toAll] = [72, 18];
+  const rooted = each((owner) => [72, owner]);
+  const toAll = each((from) => [18, from]);
+  const [given, taken] = [each((to) => [18, rank, to]), each((from) => [18, from, rank])];
 
   const checks = {
     gatherv() {
-      const all = call("gatherv", block(rooted, rank));
-      return (
-        rank > 0 ||
-        are(
-          all.data,
-          each((from) => block(rooted, from)),
-        )
-      );
+      const all = call("gatherv", bytesOf(rooted[rank]));
+      return rank > 0 || holds(all.data, ...rooted);
     },
     scatterv() {
-      const blocks = rank === 0 ? each((to) => block(rooted, to)) : [];
-      const mine = call("scatterv", Buffer.concat(blocks), lengths(blocks));
-      return block(rooted, rank).equals(mine);
+      const blocks = rank === 0 ? rooted : [];
+      return holds(call("scatterv", bytesOf(...blocks), blocks.map(lengthOf)), rooted[rank]);
     },
-    allgatherv: () =>
-      are(
-        call("allgatherv", block(toAll, rank)).data,
-        each((from) => block(toAll, from)),
-      ),
-    alltoallv() {
-      const blocks = each((to) => block(toAll, rank, to));
-      const { data } = call("alltoallv", Buffer.concat(blocks), lengths(blocks));
-      return are(
-        data,
-        each((from) => block(toAll, from, rank)),
-      );
-    },
-    gather: () => hold(call("gather", value(rooted, rank)) ?? [], (from) => block(rooted, from)),
-    scatter() {
-      const values = rank === 0 ? each((to) => value(rooted, to)) : undefined;
-      return hold([call("scatter", values)], () => block(rooted, rank));
-    },
-    allgather: () => hold(call("allgather", value(toAll, rank)), (from) => block(toAll, from)),
-    alltoall: () =>
-      hold(
-        call(
-          "alltoall",
-          each((to) => value(toAll, rank, to)),
-        ),
-        (from) => block(toAll, from, rank),
-      ),
-    allreduce: () => hold([call("allreduce", value(60, rank), longer)], () => block(60, size - 1)),
-    scan: () => hold([call("scan", value(60, rank), longer)], () => block(60, rank)),
+    allgatherv: () => holds(call("allgatherv", bytesOf(toAll[rank])).data, ...toAll),
+    alltoallv: () =>
+      holds(call("alltoallv", bytesOf(...given), given.map(lengthOf)).data, ...taken),
+    gather: () => hold(call("gather", value(rooted[rank])) ?? [], rank === 0 ? rooted : []),
+    scatter: () =>
+      holds(call("scatter", rank === 0 ? rooted.map(value) : undefined).bytes, rooted[rank]),
+    allgather: () => hold(call("allgather", value(toAll[rank])), toAll),
+    alltoall: () => hold(call("alltoall", given.map(value)), taken),
+    allreduce: () => holds(call("allreduce", value([60, rank]), longer).bytes, [60, size - 1]),
+    scan: () => holds(call("scan", value([60, rank]), longer).bytes, [60, rank]),
     // One operation may carry 64 MiB of a rank's, so these lengths are among the dearest.
-    bcast: () => hold([call("bcast", rank === 0 ? value(63, 0) : null)], () => block(63, 0)),
-    "fixed allreduce": () =>
-      Buffer.alloc(63 * MIB, size).equals(call("allreduce", Buffer.alloc(63 * MIB, 1))),
-    "long bcast": () => block(300, 0).equals(call("bcast", rank === 0 ? block(300, 0) : null)),
+    bcast: () => holds(call("bcast", rank === 0 ? value([63, 0]) : null).bytes, [63, 0]),
+    "fixed allreduce"() {
+      const sums = call("allreduce", Buffer.alloc(63 * MIB, 1));
+      return sums.length === 63 * MIB && isAll(sums, size);
+    },
+    "long bcast": () => holds(call("bcast", rank === 0 ? bytesOf([300, 0]) : null), [300, 0]),
     messages() {
-      const sent = mpi.isend(value(150, rank), next);
+      const sent = mpi.isend(value([150, rank]), next);
       const got = mpi.irecv(previous).wait();
       sent.wait();
-      return hold([got], () => block(150, previous));
+      return holds(got.bytes, [150, previous]);
     },
     neighborAllgather: () =>
-      hold(grid.neighborAllgather(value(72, rank)), (side) => block(72, [previous, next][side])),
+      hold(grid.neighborAllgather(value(rooted[rank])), [rooted[previous], rooted[next]]),
   };
   const wrong = Object.keys(checks).filter((name) => calls.test(name) && !checks[name]());
   return { wrong, heldGiB: held.reduce((sum, array) => sum + array.length, 0) / 2 ** 30 };

@@ -16,7 +16,10 @@ export const slowUnless = (isQuick) => (isQuick ? {} : SLOW);
  */
 export function sampled(define) {
   const table = (method) => (rows, isQuick) => (title, body) => {
-    rows.forEach((row, i) => define[method]([row])(title, slowUnless(isQuick(row, i)), body));
+    rows.forEach((row, i) => {
+      // Each row is a table of its own, in which Vitest would give it the index 0.
+      define[method]([row])(title.replace("%#", i), slowUnless(isQuick(row, i)), body);
+    });
   };
   return { each: table("each"), for: table("for") };
 }

@@ -84,7 +84,7 @@ test("the matrix reaches every algorithm", () => {
   expect(algorithmsIn(cases)).toEqual(new Set(ALGORITHMS.map(fullNameOf)));
 });
 
-test("so does the quick tier's part of it", () => {
+test("the quick tier's sample of the matrix reaches every algorithm", () => {
   const cases = allWorlds.flatMap((world) => {
     const size = QUICK_SIZES[world.nodes];
     return size === undefined ? [] : matrix(world, range(size), SEED * size + world.nodes);

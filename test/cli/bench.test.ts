@@ -32,7 +32,7 @@ test("a quick run goes through every default case, and judges nothing", SLOW, as
   expect(new Set(targets.map(({ verdict }) => verdict))).toEqual(new Set(["not judged"]));
 });
 
-test("without Open MPI it says so, and runs the rest", async () => {
+test("without Open MPI it says so, and runs the rest", SLOW, async () => {
   const args = ["--quick", "bcast", "8B", "ordinary"];
   const { status, stdout, stderr } = await bench(args, { env: { PATH: folderWith() } });
   expect(status, stderr).toBe(0);

@@ -167,7 +167,7 @@ describe("a world", () => {
     expect(await job).toEqual(["released", "released"]);
   });
 
-  test("cancels a running job, and goes on to the next", async () => {
+  test("cancels a running job, and goes on to the next", SLOW, async () => {
     const stopper = new AbortController();
     const { job } = await startHeldJob({ signal: stopper.signal });
     const next = world.run(size);
@@ -203,7 +203,7 @@ describe("a world", () => {
       ["ERR_MPI_DEADLOCK", ({ mpi }) => mpi.recv(), {}],
       ["ERR_MPI_TIMEOUT", ({ gates }) => gates.wait(), { timeout: 0.05 }],
     ],
-    rowsAt(0, 3),
+    rowsAt(3),
   )("is usable after %s", async (code, body, options) => {
     await expect(world.run(body, undefined, options)).rejects.toMatchObject({ code });
     expect(await world.run(size)).toEqual([2, 2]);

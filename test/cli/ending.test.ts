@@ -14,7 +14,7 @@ sampled(test).each(
     ],
     ["mpi.abort();", 1, /rank 1 aborted the job with status 1/],
   ],
-  rowsAt(0, 3),
+  rowsAt(3),
 )("%s ends the job with status %i", async (statement, expected, report) => {
   const source = program(
     "if (mpi.rank === 0) mpi.recv(1); else if (mpi.rank === 2) for (;;);",

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { AGENT_THREAD_INDEX } from "../../src/fabric/topology.js";
 import { INBOX_STUB, controlBlockAddress } from "../../src/memory/layout.js";
 import { folderWith, nicmpi, program, runProgram } from "../support/command.js";
-import { rowsAt, sampled, SLOW } from "../support/tiers.js";
+import { SLOW } from "../support/tiers.js";
 
 /** Rank 1 fails on line 2, while rank 0 waits for it and rank 2 never stops. */
 function failWith(statement) {
@@ -48,26 +48,20 @@ test("the same error on every rank is reported once", SLOW, async () => {
   expect(stderr).toContain("ERR_MPI_ARGUMENT");
 });
 
-sampled(test).each(
+test.each([
+  ["throw null;", /it threw null/],
+  ['setTimeout(() => { throw new Error("late"); });', /Error: late\n.*main\.ts:2:/],
+  ['void Promise.reject(new Error("unheard"));', /Error: unheard\n.*main\.ts:2:/],
+  ["void Promise.reject({ reason: 7 });", /it threw \{ reason: 7 \}/],
+  ['export default async () => { throw new Error("main"); };', /Error: main\n.*main\.ts:2:/],
+  ['throw new AggregateError([Object.assign(new Error(), { code: "E_PART" })]);', /code: 'E_PART'/],
   [
-    ["throw null;", /it threw null/],
-    ['setTimeout(() => { throw new Error("late"); });', /Error: late\n.*main\.ts:2:/],
-    ['void Promise.reject(new Error("unheard"));', /Error: unheard\n.*main\.ts:2:/],
-    ["void Promise.reject({ reason: 7 });", /it threw \{ reason: 7 \}/],
-    ['export default async () => { throw new Error("main"); };', /Error: main\n.*main\.ts:2:/],
-    [
-      'throw new AggregateError([Object.assign(new Error(), { code: "E_PART" })]);',
-      /code: 'E_PART'/,
-    ],
-    [
-      'const e = new Error("loop"); for (const key of "abcdefgh") e[key] = e; throw e;',
-      /Error: loop/,
-    ],
-    ['throw Object.defineProperty(new Error("shy"), "x", { get() { throw 1; } });', /Error: shy/],
-    ["(function deep() { deep(); })();", /Maximum call stack size exceeded/],
+    'const e = new Error("loop"); for (const key of "abcdefgh") e[key] = e; throw e;',
+    /Error: loop/,
   ],
-  rowsAt(0),
-)("%s ends the job", async (statement, report) => {
+  ['throw Object.defineProperty(new Error("shy"), "x", { get() { throw 1; } });', /Error: shy/],
+  ["(function deep() { deep(); })();", /Maximum call stack size exceeded/],
+])("%s ends the job", SLOW, async (statement, report) => {
   const { status, stderr } = await failWith(statement);
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_RANK_FAILED: rank 1 failed/);
   expect(stderr).toMatch(report);

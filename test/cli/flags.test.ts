@@ -14,8 +14,9 @@ import { oneIn, rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 const printSize = program("if (mpi.rank === 0) console.log(mpi.size);");
 
-sampled(test).each(["-n 3", "-np 3", "--ranks=3", "--timeout 100 -np 3 --"], rowsAt(0))(
+test.each(["-n 3", "-np 3", "--ranks=3", "--timeout 100 -np 3 --"])(
   "%s starts three ranks",
+  SLOW,
   async (flags) => {
     expect(await runProgram(flags, printSize)).toEqual({ status: 0, stdout: "3\n", stderr: "" });
   },
@@ -96,7 +97,7 @@ sampled(test).each(
     ["-n 2 node main.ts", /name the program itself, without "node"/],
     ["algorithms --xml", /unknown option '--xml'/],
   ],
-  oneIn(4),
+  oneIn(8),
 )("nicmpi %s is wrong usage", async (words, message) => {
   const { status, stdout, stderr } = await nicmpi(words.split(" "), { cwd });
   expect(stderr).toMatch(/^nicmpi: /);

@@ -21,7 +21,7 @@ test("lines stay whole, and in each rank's order, through a slow pipe", SLOW, as
   expect(status).toBe(0);
 });
 
-test("lines come out in order across a barrier, on either stream", async () => {
+test("lines come out in order across a barrier, on either stream", SLOW, async () => {
   const source = program(
     "for (let i = 0; i < 200; i++) {",
     '  if (i % mpi.size === mpi.rank) console[i % 3 ? "log" : "error"](i);',

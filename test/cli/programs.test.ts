@@ -31,7 +31,7 @@ sampled(test).each(
   expect(ending).toEqual({ status: 0, stdout: "12\n", stderr: "" });
 });
 
-test("a program can import every value that the package exports", async () => {
+test("a program can import every value that the package exports", SLOW, async () => {
   const names = Object.keys(exported).join();
   const source = `import { ${names} } from "nicmpi"; console.log([${names}].includes(undefined));`;
   expect(await runProgram("-n 1", source)).toEqual({ status: 0, stdout: "false\n", stderr: "" });

@@ -1,7 +1,7 @@
 // A rank that blocks never yields, so Node alone would not report what it has left unhandled.
 import { expect, test } from "vitest";
 import { program, runProgram } from "../support/command.js";
-import { rowsAt, sampled, SLOW } from "../support/tiers.js";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const FAIL = 'async function fail() { throw new Error("real cause"); }';
@@ -12,16 +12,13 @@ function deadlockAfter(statement) {
   return runProgram("-n 2", source);
 }
 
-sampled(test).each(
-  [
-    "",
-    'process.on("unhandledRejection", () => console.log("heard"));',
-    'process.nextTick(() => { throw new Error("other"); });',
-    "process.nextTick(() => process.exit(3));",
-    "const request = mpi.irecv(1); process.nextTick(() => request.wait());",
-  ],
-  rowsAt(0),
-)("a deadlock's report gives the rejection: %s", async (statement) => {
+test.each([
+  "",
+  'process.on("unhandledRejection", () => console.log("heard"));',
+  'process.nextTick(() => { throw new Error("other"); });',
+  "process.nextTick(() => process.exit(3));",
+  "const request = mpi.irecv(1); process.nextTick(() => request.wait());",
+])("a deadlock's report gives the rejection: %s", SLOW, async (statement) => {
   const { status, stdout, stderr } = await deadlockAfter(`fail(); ${statement}`);
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_DEADLOCK: .*\n.*\n +0 +recv.*main\.ts:3\n/);
   expect(stderr).toMatch(REPORT);

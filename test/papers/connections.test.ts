@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { createWorld } from "../../dist/index.js";
 import { agentsOf, connectionsOf, countsAfter, total } from "../support/connections.js";
 import { lossy } from "../support/faults.js";
-import { SLOW } from "../support/tiers.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 2, nodes: 1 });
@@ -150,40 +150,43 @@ describe("between nodes", () => {
   );
 });
 
-describe.each([{}, lossy(5)])("before the program starts, with faults %j", (faults) => {
-  const start = (connections) =>
-    countsAfter(
-      eight,
-      ({ mpi, gateBarrier, sendUpTo, receiveUpTo }) => {
-        const { connections } = mpi.stats().host;
-        gateBarrier(0);
-        const atStart = { connections, ...mpi.stats().nic, node: mpi.node };
-        gateBarrier(1);
-        sendUpTo(30, (mpi.rank + 3) % 8);
-        receiveUpTo(30, (mpi.rank + 5) % 8);
-        return atStart;
-      },
-      undefined,
-      { connections, faults },
-    );
+sampled(describe).each([{}, lossy(5)], rowsAt(0))(
+  "before the program starts, with faults %j",
+  (faults) => {
+    const start = (connections) =>
+      countsAfter(
+        eight,
+        ({ mpi, gateBarrier, sendUpTo, receiveUpTo }) => {
+          const { connections } = mpi.stats().host;
+          gateBarrier(0);
+          const atStart = { connections, ...mpi.stats().nic, node: mpi.node };
+          gateBarrier(1);
+          sendUpTo(30, (mpi.rank + 3) % 8);
+          receiveUpTo(30, (mpi.rank + 5) % 8);
+          return atStart;
+        },
+        undefined,
+        { connections, faults },
+      );
 
-  test.each([
-    ["on-demand", 0, 2, 0, 0],
-    // 2 lg N - 1 each, in 20 handshakes of three packets.
-    ["partial", 5, 7, 60, 0],
-    // Each rank passes on N - 1 rows.
-    ["static", 7, 7, 0, 56],
-  ])("%s has %i connections, and later %i", async (mode, first, last, handshakes, bootstraps) => {
-    const counts = await start(mode);
-    const atStart = counts.map((row) => row.result);
-    expect(connectionsOf(atStart)).toEqual(Array(8).fill(first));
-    expect(connectionsOf(counts)).toEqual(Array(8).fill(last));
-    const totals = ["handshakes", "bootstraps", "packets"].map((name) =>
-      total(agentsOf(atStart), name),
-    );
-    expect(totals).toEqual([handshakes, bootstraps, 0]);
-  });
-});
+    test.each([
+      ["on-demand", 0, 2, 0, 0],
+      // 2 lg N - 1 each, in 20 handshakes of three packets.
+      ["partial", 5, 7, 60, 0],
+      // Each rank passes on N - 1 rows.
+      ["static", 7, 7, 0, 56],
+    ])("%s has %i connections, and later %i", async (mode, first, last, handshakes, bootstraps) => {
+      const counts = await start(mode);
+      const atStart = counts.map((row) => row.result);
+      expect(connectionsOf(atStart)).toEqual(Array(8).fill(first));
+      expect(connectionsOf(counts)).toEqual(Array(8).fill(last));
+      const totals = ["handshakes", "bootstraps", "packets"].map((name) =>
+        total(agentsOf(atStart), name),
+      );
+      expect(totals).toEqual([handshakes, bootstraps, 0]);
+    });
+  },
+);
 
 test.each([
   [{ ranks: 2, connections: "lazy" }, "one of on-demand, partial, static"],

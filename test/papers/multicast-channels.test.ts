@@ -161,7 +161,7 @@ describe("on a lossy fabric", () => {
     await expect(job).rejects.toMatchObject({ code: "ERR_MPI_DEADLOCK" });
   });
 
-  test("rival roots are caught even if their fragments never meet", async () => {
+  test("rival roots are caught even if their fragments never meet", SLOW, async () => {
     const clock = new Int32Array(new SharedArrayBuffer(4));
     const script = [0, 1, 2, 3].flatMap((to) =>
       [0, 1, 2, 3].map((from) => {

@@ -14,7 +14,7 @@ const sevenNodes = useWorld({ ranks: 7, nodes: 7 });
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 const ranksOf = (world) => [...Array(world.ranks).keys()];
 
-sampled(describe).each(worlds, ({ nodes }) => nodes < 8)(
+sampled(describe).each(worlds, ({ nodes }) => nodes === 3)(
   "$ranks ranks on $nodes nodes",
   (world) => {
     test.each([1, 100_000])("iallreduce of %i ends with every other rank held", async (length) => {
@@ -125,16 +125,19 @@ async function countsOf(world, collective, algorithm, length = 1) {
 }
 
 describe("the papers' counts, with a rank per node", () => {
-  test.each([
-    ["barrier", "nic-pairwise", eightNodes, 1, 24],
-    ["barrier", "nic-pairwise", sevenNodes, 1, 14],
-    ["bcast", "nic-forward", eightNodes, 1, 7],
-    ["reduce", "nic-tree", sevenNodes, 1, 6],
-    ["allreduce", "nic-pairwise", sevenNodes, 1, 14],
-    ["allgather", "nic-doubling", eightNodes, 1, 24],
-    ["allgather", "nic-concurrent", sevenNodes, 1, 42],
-    ["alltoall", "nic-direct", eightNodes, 8, 56],
-  ])("%s %s", async (collective, algorithm, world, length, packets) => {
+  sampled(test).each(
+    [
+      ["barrier", "nic-pairwise", eightNodes, 1, 24],
+      ["barrier", "nic-pairwise", sevenNodes, 1, 14],
+      ["bcast", "nic-forward", eightNodes, 1, 7],
+      ["reduce", "nic-tree", sevenNodes, 1, 6],
+      ["allreduce", "nic-pairwise", sevenNodes, 1, 14],
+      ["allgather", "nic-doubling", eightNodes, 1, 24],
+      ["allgather", "nic-concurrent", sevenNodes, 1, 42],
+      ["alltoall", "nic-direct", eightNodes, 8, 56],
+    ],
+    ([, , world]) => world === eightNodes,
+  )("%s %s", async (collective, algorithm, world, length, packets) => {
     const counts = await countsOf(world, collective, algorithm, length);
     expect(sum(counts.packets)).toBe(packets);
     expect(counts.posts).toEqual(ranksOf(world).map(() => 1));

@@ -1,5 +1,6 @@
 // Buntinas, dissertation, 2003, chapter 5: atomics at the target's NIC, and the queue lock on them.
 import { describe, expect, test, vi } from "vitest";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const world = useWorld({ ranks: 4, nodes: 4 });
@@ -76,7 +77,7 @@ describe("atomics", () => {
       }
     }));
 
-  test("lose nothing against the target's own Atomics", async () => {
+  test("lose nothing against the target's own Atomics", SLOW, async () => {
     const [{ own, total }] = await run(({ mpi, gates }) => {
       const win = mpi.createWindow(Int32Array, 512);
       const { local } = win;

@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { useTooledWorld, withOptions } from "../semantics/point-to-point/worlds.js";
 import { lossy } from "../support/faults.js";
+import { slowUnless } from "../support/tiers.js";
 
 const apart = useTooledWorld({ ranks: 2, nodes: 2 });
 const together = useTooledWorld({ ranks: 2, nodes: 1 });
@@ -167,24 +168,28 @@ describe("split matching", () => {
       },
     );
 
-    test("racing receives against RTS packets leaves no pair unmatched, and swaps none", async () => {
-      const [, wrong] = await world.run(({ mpi }) => {
-        const arrays = Array.from({ length: 12 }, () => mpi.alloc(Int32Array, 5000));
-        let wrong = 0;
-        for (let round = 0; round < 150; round++) {
-          const requests = arrays.map((array, k) => {
-            const number = 100 * round + k;
-            if (mpi.rank === 1) return mpi.irecv(round % 2 ? 0 : undefined, { into: array });
-            return mpi.isend(array.fill(number).subarray(0, number % 5 ? 5000 : 3), 1);
-          });
-          mpi.waitAll(requests).forEach((got, k) => {
-            if (got?.some((number) => number !== 100 * round + k)) wrong++;
-          });
-        }
-        return wrong;
-      });
-      expect(wrong).toBe(0);
-    });
+    test(
+      "racing receives against RTS packets leaves no pair unmatched, and swaps none",
+      slowUnless(world.protocol === "auto"),
+      async () => {
+        const [, wrong] = await world.run(({ mpi }) => {
+          const arrays = Array.from({ length: 12 }, () => mpi.alloc(Int32Array, 5000));
+          let wrong = 0;
+          for (let round = 0; round < 150; round++) {
+            const requests = arrays.map((array, k) => {
+              const number = 100 * round + k;
+              if (mpi.rank === 1) return mpi.irecv(round % 2 ? 0 : undefined, { into: array });
+              return mpi.isend(array.fill(number).subarray(0, number % 5 ? 5000 : 3), 1);
+            });
+            mpi.waitAll(requests).forEach((got, k) => {
+              if (got?.some((number) => number !== 100 * round + k)) wrong++;
+            });
+          }
+          return wrong;
+        });
+        expect(wrong).toBe(0);
+      },
+    );
 
     test("ordinary arrays move too while both ranks are away", async () => {
       const [matches] = await world.run(({ mpi, gates, pattern, assertPattern }) => {

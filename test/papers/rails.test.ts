@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { useTooledWorld } from "../semantics/point-to-point/worlds.js";
 import { program, runProgram } from "../support/command.js";
 import { lossy } from "../support/faults.js";
-import { SLOW } from "../support/tiers.js";
+import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 const POLICIES = ["binding", "round-robin", "stripe", "epc"];
 const KIB = 1024;
@@ -156,7 +156,7 @@ describe("while one rail is held", () => {
   });
 });
 
-describe.each([{}, lossy(3)])("with faults %j", (faults) => {
+sampled(describe).each([{}, lossy(3)], rowsAt(0))("with faults %j", (faults) => {
   test.each(POLICIES)("messages of all sizes keep their order under %s", async (railPolicy) => {
     const nics = await crowd.run(
       ({ mpi, pattern, assertPattern }) => {

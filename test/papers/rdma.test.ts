@@ -1,6 +1,7 @@
 // The signatures of the algorithms that ranks drive through RDMA.
 import { describe, expect, test } from "vitest";
 import { stagesOf } from "../../src/collectives/algorithms/allgather/shared-segment.js";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const nodePerRank = useWorld({ ranks: 8, nodes: 8 });
@@ -81,7 +82,7 @@ describe("with a rank per node", () => {
     expect(column(cost, "writes")).toEqual(Array(8).fill(21));
   });
 
-  test("data that looks like the flags to come never ends a call early", async () => {
+  test("data that looks like the flags to come never ends a call early", SLOW, async () => {
     const wrong = await nodePerRank.run(({ mpi }) => {
       let wrong = 0;
       for (let call = 1; call <= 60; call++) {

@@ -212,7 +212,7 @@ describe("a job", () => {
     expect(await world.run(ring, undefined, { faults: {} })).toEqual([0, 0, 0, 0]);
   });
 
-  test("is found deadlocked although receivers are chasing packets", async () => {
+  test("is found deadlocked although receivers are chasing packets", SLOW, async () => {
     const job = world.run(({ mpi }) => {
       const options = { algorithm: "rdma-multicast" };
       mpi.barrier(options);

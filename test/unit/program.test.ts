@@ -120,7 +120,7 @@ sampled(describe).each([undefined, "module", "commonjs"], rowsAt(0))(
   },
 );
 
-describe("module formats", () => {
+describe("module formats", SLOW, () => {
   const isStrict = "(function () { return this === undefined; })()";
 
   test.each([
@@ -268,7 +268,7 @@ describe("dependencies", () => {
   });
 });
 
-describe("names", () => {
+describe("names", SLOW, () => {
   const declarations = `
     class Vector { copy() { return new Vector(); } }
     class Derived extends Vector { field = () => 1; #hidden = () => 2; hidden = this.#hidden; }
@@ -437,22 +437,19 @@ describe("locations", () => {
   });
 });
 
-sampled(describe).each(["export default", "module.exports ="], rowsAt(0))(
-  "encodings, with %s",
-  (exporting) => {
-    const source = `#!/usr/bin/env nicmpi\r\n${exporting} "é😀";\r\n`;
-    test.each([
-      ["a shebang", source],
-      ["UTF-8 with a mark", `\uFEFF${source}`],
-      ["UTF-16LE", Buffer.from(`\uFEFF${source}`, "utf16le")],
-      ["UTF-16BE", Buffer.from(`\uFEFF${source}`, "utf16le").swap16()],
-    ])("%s", async (_, contents) => {
-      const at = project({ "a.ts": contents, "main.ts": `import a from "./a"; export default a;` });
-      expect(await run(at("main.ts"))).toEqual({ value: "é😀" });
-      expect(await run(at("a.ts"))).not.toHaveProperty("thrown");
-    });
-  },
-);
+describe.each(["export default", "module.exports ="])("encodings, with %s", SLOW, (exporting) => {
+  const source = `#!/usr/bin/env nicmpi\r\n${exporting} "é😀";\r\n`;
+  test.each([
+    ["a shebang", source],
+    ["UTF-8 with a mark", `\uFEFF${source}`],
+    ["UTF-16LE", Buffer.from(`\uFEFF${source}`, "utf16le")],
+    ["UTF-16BE", Buffer.from(`\uFEFF${source}`, "utf16le").swap16()],
+  ])("%s", async (_, contents) => {
+    const at = project({ "a.ts": contents, "main.ts": `import a from "./a"; export default a;` });
+    expect(await run(at("main.ts"))).toEqual({ value: "é😀" });
+    expect(await run(at("a.ts"))).not.toHaveProperty("thrown");
+  });
+});
 
 describe("loading", () => {
   test.each(["mjs", "cjs"])("a .%s program's throw arrives as it is", async (ending) => {

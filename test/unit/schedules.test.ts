@@ -8,6 +8,7 @@ import { Team } from "../../src/comm/team.js";
 import { Topology } from "../../src/fabric/topology.js";
 import { appliesTo, callOf, SCHEDULED, upTo } from "../support/schedules.js";
 import { simulate } from "../support/simulator.js";
+import { oneIn, sampled } from "../support/tiers.js";
 
 /** Of 8 nodes with 8 ranks each, the ranks that a small communicator has. */
 const ranksOn = (...counts) => counts.flatMap((n, node) => upTo(n).map((i) => 8 * node + i));
@@ -36,7 +37,7 @@ function variantsOf({ collective, method }, ranks) {
   );
 }
 
-describe.each(SCHEDULED)("%s", (_, algorithm) => {
+sampled(describe).each(SCHEDULED, oneIn(4))("%s", (_, algorithm) => {
   test("is right on small and uneven communicators, whichever rank is late", () => {
     const topology = new Topology(64, 8);
     const layouts = SMALL.filter((worldRanks) => appliesTo(algorithm, worldRanks, topology));

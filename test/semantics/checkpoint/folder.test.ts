@@ -118,20 +118,21 @@ test("another rank count or program is refused, by checkpoint too", SLOW, async 
   expect(contentsOf(checkpointDir)).toEqual(before);
 });
 
-sampled(test).each(
-  [
-    ["writeSync", "ENOSPC"],
-    ["openSync", "EROFS"],
-    ["fsyncSync", "EIO"],
-    ["renameSync", "EACCES"],
-  ],
-  rowsAt(0),
-)("if %s fails with %s on one rank, all throw, and the next save works", async (call, code) => {
-  const folder = await savedTwice();
-  const outcome = `2,ERR_MPI_IO ${code}`;
-  expect(await count(folder, { saves: 2, fault: { call, code } })).toEqual([outcome, outcome]);
-  expect(fs.readdirSync(folder).sort()).toEqual(namesOf(2, 4));
-});
+test.each([
+  ["writeSync", "ENOSPC"],
+  ["openSync", "EROFS"],
+  ["fsyncSync", "EIO"],
+  ["renameSync", "EACCES"],
+])(
+  "if %s fails with %s on one rank, all throw, and the next save works",
+  SLOW,
+  async (call, code) => {
+    const folder = await savedTwice();
+    const outcome = `2,ERR_MPI_IO ${code}`;
+    expect(await count(folder, { saves: 2, fault: { call, code } })).toEqual([outcome, outcome]);
+    expect(fs.readdirSync(folder).sort()).toEqual(namesOf(2, 4));
+  },
+);
 
 test("a new file and its folder are flushed by a checkpoint, even one that is closed first", async () => {
   const source = program(

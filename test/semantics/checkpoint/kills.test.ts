@@ -2,20 +2,17 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { folderWith } from "../../support/command.js";
-import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
+import { SLOW } from "../../support/tiers.js";
 import { expectRecovery, killAndRecover, startRing } from "./support/kills.js";
 
 // A rank's checkpoint is nine calls: mkdir, open, write, fsync, open and fsync of the folder, rename,
 // and the folder again. From the third on, a tenth removes an old file. Rank 0 also prints.
-sampled(test).each(
-  [
-    ["while the first is written", 1, 3, 0],
-    ["while the second is flushed", 2, 9 + 4, 1],
-    ["just after one rank's commit", 2, 9 + 8, 2],
-    ["while an old one is removed", 1, 18 + 10, 3],
-  ],
-  rowsAt(2),
-)("a kill %s", async (_, rank, call, from) => {
+test.each([
+  ["while the first is written", 1, 3, 0],
+  ["while the second is flushed", 2, 9 + 4, 1],
+  ["just after one rank's commit", 2, 9 + 8, 2],
+  ["while an old one is removed", 1, 18 + 10, 3],
+])("a kill %s", SLOW, async (_, rank, call, from) => {
   expect(await killAndRecover(rank, call)).toBe(from);
 });
 

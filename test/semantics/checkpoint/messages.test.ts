@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { PROTOCOL_NAMES } from "../../../src/messaging/protocols/registry.js";
 import { lossy } from "../../support/faults.js";
-import { oneIn, sampled, SLOW } from "../../support/tiers.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { jobsOn } from "./support/jobs.js";
 
@@ -56,7 +56,7 @@ function everyKindOfMessage({ mpi, assert }) {
 
 sampled(test).each(
   PROTOCOL_NAMES.flatMap((protocol) => [{ protocol }, { protocol, faults: lossy(3) }]),
-  oneIn(7),
+  rowsAt(0),
 )(
   "messages in flight are received both in the job and after a restart, with %j",
   async (options) => {
@@ -114,7 +114,7 @@ test("a synchronous send still waits for its receive", async () => {
   });
 });
 
-test("messages find their communicator, whatever else a restart makes or skips", async () => {
+test("messages find their communicator, whatever else a restart makes or skips", SLOW, async () => {
   const body = ({ mpi }) => {
     const saved = mpi.restore();
     if (!saved) mpi.createWindow(Int32Array, 1);

@@ -16,6 +16,8 @@ const SEED = 2003;
 const CASES_PER_ALGORITHM = 3;
 /** By the world's count of nodes: the size of communicator that the quick tier runs. */
 const QUICK_SIZES = { 1: 3, 4: 8 };
+/** One job makes hundreds of calls, and the first also starts the world. */
+const LONG = { timeout: 45_000 };
 
 // Selection and chunk sizes depend on the cores, and these tests should not.
 beforeEach(() => void vi.stubEnv("NICMPI_CORES", "2"));
@@ -41,7 +43,7 @@ function matrix(world, members, seed) {
   return range(CASES_PER_ALGORITHM).flatMap((round) => columns.flatMap((all) => all[round] ?? []));
 }
 
-describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
+describe.each(worlds)("$ranks ranks on $nodes nodes", LONG, (world) => {
   const everyone = range(world.ranks);
 
   sampled(test).each(
@@ -51,10 +53,7 @@ describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
     await world.expectOracle(range(size), matrix(world, range(size), SEED * size + world.nodes));
   });
 
-  sampled(test).each(
-    [2 ** 31 - 20, 2 ** 32 - 20],
-    (first) => world === unevenNodes && first > 2 ** 31,
-  )("sequence numbers wrap from %i", async (first) => {
+  test.each([2 ** 31 - 20, 2 ** 32 - 20])("sequence numbers wrap from %i", SLOW, async (first) => {
     vi.stubEnv("NICMPI_FIRST_SEQUENCE", String(first));
     await world.expectOracle(range(5), matrix(world, range(5), SEED));
   });
@@ -63,10 +62,11 @@ describe.each(worlds)("$ranks ranks on $nodes nodes", (world) => {
 // One node has no fabric. Each count of ranks gets a seed of its own.
 describe.each(worlds.filter(({ nodes }) => nodes > 1))(
   "$ranks ranks on $nodes nodes, under faults",
+  LONG,
   (world) => {
     sampled(test).each(
       ACROSS_PROCESSES ? [8] : [2, 3, 4, 5, 6, 7, 8, 9],
-      (size) => world === unevenNodes && size === 6,
+      (size) => world === unevenNodes && size === 5,
     )("every algorithm on %i ranks", async (size) => {
       const members = range(size);
       const cases = matrix(world, members, SEED * size + world.nodes);

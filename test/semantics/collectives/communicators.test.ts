@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { slowUnless } from "../../support/tiers.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 5, nodes: 2 });
@@ -51,25 +51,21 @@ describe.each(["nic", "host"])("on %s", (offload) => {
   });
 
   // Whoever leaves `dup` first sends at once, while the others are still inside it.
-  test(
-    "traffic may arrive before its communicator exists here",
-    slowUnless(offload === "nic"),
-    async () => {
-      const wrong = await run(({ mpi }) => {
-        const { rank, size } = mpi;
-        let wrong = 0;
-        for (let round = 0; round < 100; round++) {
-          const comm = mpi.dup();
-          comm.send(round, (rank + 1) % size);
-          if (comm.ibcast(round + rank, round % size).wait() !== round + (round % size)) wrong++;
-          if (comm.recv() !== round) wrong++;
-          comm.free();
-        }
-        return wrong;
-      });
-      expect(wrong).toEqual(Array(5).fill(0));
-    },
-  );
+  test("traffic may arrive before its communicator exists here", SLOW, async () => {
+    const wrong = await run(({ mpi }) => {
+      const { rank, size } = mpi;
+      let wrong = 0;
+      for (let round = 0; round < 100; round++) {
+        const comm = mpi.dup();
+        comm.send(round, (rank + 1) % size);
+        if (comm.ibcast(round + rank, round % size).wait() !== round + (round % size)) wrong++;
+        if (comm.recv() !== round) wrong++;
+        comm.free();
+      }
+      return wrong;
+    });
+    expect(wrong).toEqual(Array(5).fill(0));
+  });
 });
 
 test("misuse is refused, and the job goes on", async () => {

@@ -1,6 +1,6 @@
 // What the collectives copy, and how much they let pile up.
 import { describe, expect, test } from "vitest";
-import { rowsAt, sampled } from "../../support/tiers.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 2, nodes: 1 });
@@ -98,7 +98,7 @@ sampled(describe).each(
     expect(progress[0]).toBeLessThan(CALLS);
   });
 
-  test("loses nothing when the slow rank catches up", async () => {
+  test("loses nothing when the slow rank catches up", SLOW, async () => {
     expect(await run(callsToCatchUp, 1000, newCounter())).toEqual([0, 0]);
   });
 });

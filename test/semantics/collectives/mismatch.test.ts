@@ -63,12 +63,12 @@ describe.each([
 ])("on %s", (_path, world, offload) => {
   const isDefault = world === twoNodes && offload === "nic";
 
-  sampled(test).each(disagreements, (_, index) => isDefault || index === 0)(
-    "%s",
-    async (topic, ...sides) => {
-      expect(await expectMismatch(world, offload, topic, sides)).toEqual([0, 0]);
-    },
-  );
+  sampled(test).each(
+    disagreements,
+    (_, index) => index === 0 && offload === (world === oneNode ? "host" : "nic"),
+  )("%s", async (topic, ...sides) => {
+    expect(await expectMismatch(world, offload, topic, sides)).toEqual([0, 0]);
+  });
 
   test(
     "two roots of a broadcast, neither of which waits for the other",
@@ -79,13 +79,13 @@ describe.each([
     },
   );
 
-  test("requests that nobody waits for", slowUnless(isDefault), async () => {
+  test("requests that nobody waits for", SLOW, async () => {
     const [topic, ...sides] = disagreements[2];
     await expectMismatch(world, offload, topic, nonBlocking(sides));
   });
 });
 
-test("lengths that select different algorithms", async () => {
+test("lengths that select different algorithms", SLOW, async () => {
   const sides = [4, 100_000].map((length) => {
     return ["allreduce", [ints(length), "sum"], `allreduce(Int32Array(${length}), "sum")`];
   });

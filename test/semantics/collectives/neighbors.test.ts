@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { program, rowsOf, runProgram } from "../../support/command.js";
 import { lossy } from "../../support/faults.js";
-import { oneIn, rowsAt, sampled, SLOW } from "../../support/tiers.js";
+import { oneIn, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 6, nodes: 2 });
@@ -64,7 +64,7 @@ test("the longest eager blocks, and blocks of several chunks, cross correctly", 
   await world.run(exchangeBlocks, { dims: [2, 2], periodic: true, lengths: [4096, 70_000] });
 });
 
-test("blocks cross correctly under faults", async () => {
+test("blocks cross correctly under faults", SLOW, async () => {
   const data = { dims: [2, 3], periodic: true, lengths: [1, 5000] };
   await world.run(exchangeBlocks, data, { faults: lossy(1) });
 });
@@ -119,15 +119,12 @@ test("a rank waits only for its neighbours", async () => {
 });
 
 // A rank that polls is never found deadlocked, so these are caught when the message arrives.
-sampled(test).each(
-  [
-    ["new Int8Array(3)", "the length", "Int8Array(3)"],
-    ["new Int8Array(30000)", "the length", "Int8Array(30000)"],
-    ["new Uint8Array(4)", "the element type", "Uint8Array(4)"],
-    ["'text'", "the element type", "a value"],
-  ],
-  rowsAt(0),
-)("a neighbour that gives %s fails the job", async (source, topic, described) => {
+test.each([
+  ["new Int8Array(3)", "the length", "Int8Array(3)"],
+  ["new Int8Array(30000)", "the length", "Int8Array(30000)"],
+  ["new Uint8Array(4)", "the element type", "Uint8Array(4)"],
+  ["'text'", "the element type", "a value"],
+])("a neighbour that gives %s fails the job", SLOW, async (source, topic, described) => {
   const job = pair.run(({ mpi, data }) => {
     const given = mpi.rank === 0 ? new Int8Array(4) : new Function(`return ${data}`)();
     mpi.cartesian([2]).ineighborAllgather(given);

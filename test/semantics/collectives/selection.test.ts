@@ -1,6 +1,6 @@
 // Where a collective runs, and how a program overrides that.
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { rowsAt, sampled, slowUnless } from "../../support/tiers.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const spareCore = useWorld({ ranks: 2, nodes: 1 });
@@ -50,7 +50,7 @@ async function collectivesOnAgents(world, data, options) {
   return Object.keys(first).flatMap((name) => /^(\w+)\/nic-/.exec(name)?.[1] ?? []);
 }
 
-sampled(describe).each([spareCore, fillsCores, crowded, twoNodes], (world) => world !== crowded)(
+sampled(describe).each([spareCore, fillsCores, crowded, twoNodes], (world) => world === twoNodes)(
   "$ranks ranks, $nodes nodes",
   (world) => {
     sampled(test).each([8, LARGE], rowsAt(0))(
@@ -81,25 +81,21 @@ sampled(describe).each([spareCore, fillsCores, crowded, twoNodes], (world) => wo
       expect(onAgents).toHaveLength(world === fillsCores ? 0 : 15);
     });
 
-    test(
-      "long blocking calls go back to the ranks, if they all know the size",
-      slowUnless(world === spareCore),
-      async () => {
-        const sizeless = ["barrier", "gatherv", "scatterv", "allgatherv", "alltoallv"];
-        const unshared = ["scan", "exscan", "reduceScatter"];
-        const combined =
-          world.nodes > 1 ? [...unshared, "reduce", "allreduce", "allgather"] : unshared;
-        const direct = world.nodes > 1 ? ["bcast", "gather", "scatter", "alltoall"] : [];
-        for (const [bytes, kept] of [
-          [LARGE, [...sizeless, ...combined, ...direct]],
-          [MIB, [...sizeless, ...combined]],
-          [8 * MIB, sizeless],
-        ]) {
-          const onAgents = await collectivesOnAgents(world, { bytes });
-          expect(onAgents.sort()).toEqual(world === fillsCores ? [] : kept.sort());
-        }
-      },
-    );
+    test("long blocking calls go back to the ranks, if they all know the size", SLOW, async () => {
+      const sizeless = ["barrier", "gatherv", "scatterv", "allgatherv", "alltoallv"];
+      const unshared = ["scan", "exscan", "reduceScatter"];
+      const combined =
+        world.nodes > 1 ? [...unshared, "reduce", "allreduce", "allgather"] : unshared;
+      const direct = world.nodes > 1 ? ["bcast", "gather", "scatter", "alltoall"] : [];
+      for (const [bytes, kept] of [
+        [LARGE, [...sizeless, ...combined, ...direct]],
+        [MIB, [...sizeless, ...combined]],
+        [8 * MIB, sizeless],
+      ]) {
+        const onAgents = await collectivesOnAgents(world, { bytes });
+        expect(onAgents.sort()).toEqual(world === fillsCores ? [] : kept.sort());
+      }
+    });
 
     test("a function runs on the ranks, whatever offload says", async () => {
       const [stats] = await world.run(({ mpi }) => {

@@ -15,7 +15,7 @@ sampled(describe).each(
     { world: twoNodes, offload: "nic" },
     { world: twoNodes, offload: "host" },
   ],
-  rowsAt(1, 2),
+  rowsAt(2),
 )("$world.nodes nodes, on $offload", ({ world, offload }) => {
   const run = (body) => world.run(body, undefined, { offload });
 

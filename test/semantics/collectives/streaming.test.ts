@@ -1,6 +1,6 @@
 // Calls too large for one operation, which go in several fragments.
 import { describe, expect, test } from "vitest";
-import { sampled } from "../../support/tiers.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 // The fuller a node, the sooner its calls stream: here above 256 MiB / 16, in fragments of 16 MiB.
@@ -54,21 +54,18 @@ function stream({ mpi, data: { collective, length, members, prefix, variant } })
   };
 }
 
-sampled(describe).each(
-  [
-    "bcast",
-    "reduce",
-    "allreduce",
-    "scan",
-    "exscan",
-    "reduceScatter",
-    "gather",
-    "scatter",
-    "allgather",
-    "alltoall",
-  ],
-  (collective) => collective === "allreduce",
-)("%s", (collective) => {
+describe.each([
+  "bcast",
+  "reduce",
+  "allreduce",
+  "scan",
+  "exscan",
+  "reduceScatter",
+  "gather",
+  "scatter",
+  "allgather",
+  "alltoall",
+])("%s", SLOW, (collective) => {
   test.each([
     ["agents", "nic", "", 0],
     ["agents, non-blocking", "nic", "i", 1],

@@ -18,7 +18,7 @@ sampled(describe).each(
       { faults: lossy(1), rails: 2 },
     ],
   ],
-  rowsAt(0, 1),
+  rowsAt(0),
 )("%s", (_, options, jobOptions) => {
   const run = (body, more = {}) =>
     world.run(body, { path: freshPath(), options, ...more }, jobOptions);
@@ -229,7 +229,7 @@ function writeTiles({ mpi, assert, data: { path, rows, columns } }) {
   return { writes, reads };
 }
 
-describe("tiles", () => {
+describe("tiles", SLOW, () => {
   const alone = useWorld({ ranks: 1 });
 
   sampled(test).each(

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { ROOT } from "../../support/command.js";
-import { SLOW } from "../../support/tiers.js";
+import { oneIn, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { freshPath, pattern } from "./support.js";
 
@@ -99,39 +99,46 @@ describe("damage is named on every rank", () => {
   const remove = (path) => fs.rmSync(path, { recursive: true });
   const shorten = (path) => edit(path, (bytes) => bytes.subarray(1));
 
-  test.each([
-    ["node-0", remove, /stripes 0, 3, 6, … are missing: no node can see '.*node-0'\. .* 3 folders/],
-    ["node-2", remove, /stripes 2, 5, 8, … are missing/],
-    ["node-1/stripes.data", remove, /node 1: stripes are missing.*node-1.stripes.data/],
-    ["node-1/stripes.json", remove, /stripes are missing.*node-1.stripes.json/],
-    ["node-2/stripes.data", shorten, /node-2' are damaged: stripes.data has 511 bytes.* 512/],
-    ["node-2/stripes.sums", shorten, /node-2' are damaged: stripes.sums has 15 bytes/],
-    ["node-0/stripes.json", shorten, /node-0' are damaged: stripes.json/],
-    ["node-1/stripes.json", (path) => edit(path, text("256", "512")), /node-1' are damaged/],
-    ["node-1/stripes.json", (path) => edit(path, text(": 1,", ": 2,")), /version 2.*upgrade/],
+  sampled(test).each(
     [
-      "node-1",
-      (path) => fs.cpSync(join(path, "../node-2"), path, { recursive: true }),
-      /node-1' are damaged: they are those of node-2/,
+      [
+        "node-0",
+        remove,
+        /stripes 0, 3, 6, … are missing: no node can see '.*node-0'\. .* 3 folders/,
+      ],
+      ["node-2", remove, /stripes 2, 5, 8, … are missing/],
+      ["node-1/stripes.data", remove, /node 1: stripes are missing.*node-1.stripes.data/],
+      ["node-1/stripes.json", remove, /stripes are missing.*node-1.stripes.json/],
+      ["node-2/stripes.data", shorten, /node-2' are damaged: stripes.data has 511 bytes.* 512/],
+      ["node-2/stripes.sums", shorten, /node-2' are damaged: stripes.sums has 15 bytes/],
+      ["node-0/stripes.json", shorten, /node-0' are damaged: stripes.json/],
+      ["node-1/stripes.json", (path) => edit(path, text("256", "512")), /node-1' are damaged/],
+      ["node-1/stripes.json", (path) => edit(path, text(": 1,", ": 2,")), /version 2.*upgrade/],
+      [
+        "node-1",
+        (path) => fs.cpSync(join(path, "../node-2"), path, { recursive: true }),
+        /node-1' are damaged: they are those of node-2/,
+      ],
+      [
+        "node-2",
+        async (path) => {
+          const other = freshPath();
+          await write(other, 3, CONTENTS);
+          fs.cpSync(join(other, "node-2"), path, { recursive: true });
+        },
+        /node-2' belong to another file/,
+      ],
+      [".", remove, /no node has a striped file at/],
     ],
-    [
-      "node-2",
-      async (path) => {
-        const other = freshPath();
-        await write(other, 3, CONTENTS);
-        fs.cpSync(join(other, "node-2"), path, { recursive: true });
-      },
-      /node-2' belong to another file/,
-    ],
-    [".", remove, /no node has a striped file at/],
-  ])("%s, case %#", async (name, harm, message) => {
+    oneIn(4),
+  )("%s, case %#", async (name, harm, message) => {
     const path = copyOfFixture();
     await harm(join(path, name));
     const error = new RegExp(`^ERR_MPI_IO openFile on rank \\d: .*${message.source}`);
     expect(await read(path)).toEqual(onAll(error));
   });
 
-  test("a flipped bit spoils only its block, until that is written whole", async () => {
+  test("a flipped bit spoils only its block, until that is written whole", SLOW, async () => {
     const path = copyOfFixture();
     edit(join(path, "node-1/stripes.data"), (bytes) => ((bytes[400] ^= 1), bytes));
     const damaged = /node-1' are damaged: in stripe 4, bytes 1024 to 1279 of the file/;

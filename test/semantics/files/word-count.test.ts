@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { folderWith, nicmpi } from "../../support/command.js";
-import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
+import { SLOW } from "../../support/tiers.js";
 
 const TEXT = "The café’s cat,\r\nthe CAFÉ's dog\tand the 2 cœurs — naïve cat\n";
 const REPORT =
@@ -18,16 +18,13 @@ function count(ranks, contents, ...args) {
   return nicmpi(["-n", String(ranks), "examples/word-count.ts", path, ...args]);
 }
 
-sampled(test).each(
-  [
-    ["UTF-8 with a mark and combining accents", 5, `\ufeff${TEXT.normalize("NFD")}`, []],
-    ["UTF-16", 2, utf16, []],
-    ["text with colour codes", 1, TEXT.replace("dog", "\x1b[1;31mdog\x1b[0m"), []],
-    ["big-endian UTF-16", 3, Buffer.from(utf16).swap16(), []],
-    ["a named code page", 1, windows, ["windows-1252"]],
-  ],
-  rowsAt(0),
-)("word-count.ts reads %s on %i ranks", async (_, ranks, contents, args) => {
+test.each([
+  ["UTF-8 with a mark and combining accents", 5, `\ufeff${TEXT.normalize("NFD")}`, []],
+  ["UTF-16", 2, utf16, []],
+  ["text with colour codes", 1, TEXT.replace("dog", "\x1b[1;31mdog\x1b[0m"), []],
+  ["big-endian UTF-16", 3, Buffer.from(utf16).swap16(), []],
+  ["a named code page", 1, windows, ["windows-1252"]],
+])("word-count.ts reads %s on %i ranks", SLOW, async (_, ranks, contents, args) => {
   expect(await count(ranks, contents, ...args)).toEqual({ status: 0, stdout: REPORT, stderr: "" });
 });
 

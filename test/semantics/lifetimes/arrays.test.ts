@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
 import { createWorld } from "../../../dist/index.js";
 import { folderWith, program } from "../../support/command.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 2, nodes: 2 });
@@ -62,35 +63,38 @@ function passEverywhere({ mpi, assert, data: { spoil, reason, path, length } }) 
   return mpi.allreduce(1);
 }
 
-describe.each([4, 1000])("an array of %i elements is refused by every call", (length) => {
-  test.each([
-    [
-      "after release, though a new array lies where it did",
-      "was released",
-      `const a = mpi.alloc(Int32Array, length + 2);
+sampled(describe).each([4, 1000], rowsAt(1))(
+  "an array of %i elements is refused by every call",
+  (length) => {
+    test.each([
+      [
+        "after release, though a new array lies where it did",
+        "was released",
+        `const a = mpi.alloc(Int32Array, length + 2);
        return [a.subarray(2), () => { mpi.release(a); mpi.alloc(Int32Array, length + 2); }]`,
-    ],
-    [
-      "after its window is freed",
-      "window that was freed",
-      "const w = mpi.createWindow(Int32Array, length); return [w.local, () => w.free()]",
-    ],
-    [
-      "after its buffer is transferred",
-      "detached",
-      "const a = new Int32Array(length); return [a, () => structuredClone(a, { transfer: [a.buffer] })]",
-    ],
-    [
-      "after its buffer shrinks",
-      "shrunk",
-      `const b = new ArrayBuffer(4 * length, { maxByteLength: 4 * length });
+      ],
+      [
+        "after its window is freed",
+        "window that was freed",
+        "const w = mpi.createWindow(Int32Array, length); return [w.local, () => w.free()]",
+      ],
+      [
+        "after its buffer is transferred",
+        "detached",
+        "const a = new Int32Array(length); return [a, () => structuredClone(a, { transfer: [a.buffer] })]",
+      ],
+      [
+        "after its buffer shrinks",
+        "shrunk",
+        `const b = new ArrayBuffer(4 * length, { maxByteLength: 4 * length });
        return [new Int32Array(b, 0, length), () => b.resize(8)]`,
-    ],
-  ])("%s", async (_, reason, spoil) => {
-    const path = join(folderWith(), "file");
-    expect(await world.run(passEverywhere, { spoil, reason, path, length })).toEqual([2, 2]);
-  });
-});
+      ],
+    ])("%s", async (_, reason, spoil) => {
+      const path = join(folderWith(), "file");
+      expect(await world.run(passEverywhere, { spoil, reason, path, length })).toEqual([2, 2]);
+    });
+  },
+);
 
 test("a view is refused once its array has shrunk past it, and not before", async () => {
   await world.run(({ mpi, assert }) => {
@@ -117,7 +121,7 @@ test("a receive whose array is lost before the message comes fails, and says why
   });
 });
 
-test("a collective whose array is lost while it runs fails the job", async () => {
+test("a collective whose array is lost while it runs fails the job", SLOW, async () => {
   const job = world.run(({ mpi, gates }) => {
     const into = new Float64Array(2);
     if (mpi.rank === 1) gates.wait();

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { backlogBytes } from "../../../src/messaging/eager/credits.js";
-import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
+import { sampled, SLOW } from "../../support/tiers.js";
 import { usePairs } from "../point-to-point/worlds.js";
 
 const BYTES = 8192;
@@ -53,26 +53,23 @@ sampled(describe).each(usePairs(), ({ nodes }) => nodes > 1)("$title", (world) =
     expect(result).toBeLessThan(1.2 * BACKLOG);
   });
 
-  sampled(test).each(["each other", "themselves"], rowsAt(0))(
-    "ranks that flood %s finish",
-    async (whom) => {
-      const results = await world.run(
-        ({ mpi, data: { bytes, backlog, whom } }) => {
-          const peer = whom === "themselves" ? mpi.rank : 1 - mpi.rank;
-          const into = new Int32Array(bytes / 4);
-          let inOrder = 0;
-          // The second flood finds the credit as the first one left it.
-          for (let flood = 0; flood < 2; flood++) {
-            for (into[0] = 0; into[0] < 3 * backlog; into[0]++) mpi.send(into, peer);
-            for (let i = 0; i < 3 * backlog; i++) if (mpi.recv(peer, { into })[0] === i) inOrder++;
-          }
-          return inOrder;
-        },
-        { ...sizes, whom },
-      );
-      expect(results).toEqual([6 * BACKLOG, 6 * BACKLOG]);
-    },
-  );
+  test.each(["each other", "themselves"])("ranks that flood %s finish", SLOW, async (whom) => {
+    const results = await world.run(
+      ({ mpi, data: { bytes, backlog, whom } }) => {
+        const peer = whom === "themselves" ? mpi.rank : 1 - mpi.rank;
+        const into = new Int32Array(bytes / 4);
+        let inOrder = 0;
+        // The second flood finds the credit as the first one left it.
+        for (let flood = 0; flood < 2; flood++) {
+          for (into[0] = 0; into[0] < 3 * backlog; into[0]++) mpi.send(into, peer);
+          for (let i = 0; i < 3 * backlog; i++) if (mpi.recv(peer, { into })[0] === i) inOrder++;
+        }
+        return inOrder;
+      },
+      { ...sizes, whom },
+    );
+    expect(results).toEqual([6 * BACKLOG, 6 * BACKLOG]);
+  });
 
   test("a send that met a full backlog goes on once the backlog has shrunk", async () => {
     const [, last] = await world.run(({ mpi, gates, data: { bytes } }) => {

@@ -67,7 +67,7 @@ describe.concurrent("the job fails, and says why", () => {
         /MISMATCH.*operator 1.*operator 2/,
       ],
     ],
-    rowsAt(1, 4),
+    rowsAt(1),
   )("%s: %s", async ([flags, code, report]) => {
     const { status, stderr } = await runProgram(`-n 2 ${flags}`, program(code));
     expect(stderr).toMatch(report);

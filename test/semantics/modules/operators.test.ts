@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { Collective } from "../../../src/collectives/collective.js";
 import { algorithmsOf } from "../../../src/collectives/registry.js";
 import { lossy } from "../../support/faults.js";
+import { rowsAt, sampled } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 6, nodes: 3 });
@@ -39,11 +40,14 @@ function everyReduction({ mpi, assert, data: { order, offload } }) {
   return ["host", "nic"].map((side) => after[side].reductions - before[side].reductions);
 }
 
-describe.each([
-  { order: [0, 1, 2, 3, 4, 5], faults: undefined },
-  { order: [0, 2, 4, 1, 3, 5], faults: undefined },
-  { order: [5, 2, 3, 0, 4, 1], faults: lossy(3) },
-])("on ranks $order", ({ order, faults }) => {
+sampled(describe).each(
+  [
+    { order: [0, 1, 2, 3, 4, 5], faults: undefined },
+    { order: [0, 2, 4, 1, 3, 5], faults: undefined },
+    { order: [5, 2, 3, 0, 4, 1], faults: lossy(3) },
+  ],
+  rowsAt(0),
+)("on ranks $order", ({ order, faults }) => {
   test.each(["nic", "host"])("combines in rank order, and only on the %s", async (offload) => {
     for (const [host, nic] of await world.run(everyReduction, { order, offload }, { faults })) {
       expect({ host: host > 0, nic: nic > 0 }).toEqual({

@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { lossy } from "../../support/faults.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 5, nodes: 3 });
 
-describe.each([undefined, lossy(5)])("with faults %s", (faults) => {
+sampled(describe).each([undefined, lossy(5)], rowsAt(0))("with faults %s", (faults) => {
   test("every kind of data survives two hops, whether or not a module looks at it", async () => {
     const body = ({ mpi, assert }) => {
       const samples = [
@@ -116,23 +117,29 @@ test("methods, and functions with inner functions and unusual names, all compile
   });
 });
 
-test("a flood is paused by a full backlog two hops on, and goes on as that drains", async () => {
-  await world.run(({ mpi, gates, assert }) => {
-    const PACKETS = 3000;
-    mpi.nic.upload("relay", (packet) => (packet.rank === 2 ? packet.forward(4) : packet.deliver()));
-    gates.open();
-    gates.wait(0, mpi.size);
-    const data = new Int32Array(4096);
-    for (let i = 0; mpi.rank === 0 && i < PACKETS; i++) {
-      mpi.nic.send("relay", data.fill(i, 0, 1), 2);
-    }
-    if (mpi.rank !== 4) return;
-    // The agent's first packet of its own is the one that pauses the sender.
-    while (mpi.stats().nic.packets === 0);
-    assert.ok(mpi.stats().nic.moduleRuns > 1000);
-    for (let i = 0; i < PACKETS; i++) assert.equal(mpi.recv(2, { into: data })[0], i);
-  });
-});
+test(
+  "a flood is paused by a full backlog two hops on, and goes on as that drains",
+  SLOW,
+  async () => {
+    await world.run(({ mpi, gates, assert }) => {
+      const PACKETS = 3000;
+      mpi.nic.upload("relay", (packet) =>
+        packet.rank === 2 ? packet.forward(4) : packet.deliver(),
+      );
+      gates.open();
+      gates.wait(0, mpi.size);
+      const data = new Int32Array(4096);
+      for (let i = 0; mpi.rank === 0 && i < PACKETS; i++) {
+        mpi.nic.send("relay", data.fill(i, 0, 1), 2);
+      }
+      if (mpi.rank !== 4) return;
+      // The agent's first packet of its own is the one that pauses the sender.
+      while (mpi.stats().nic.packets === 0);
+      assert.ok(mpi.stats().nic.moduleRuns > 1000);
+      for (let i = 0; i < PACKETS; i++) assert.equal(mpi.recv(2, { into: data })[0], i);
+    });
+  },
+);
 
 test("bad arguments are refused, and the job goes on", async () => {
   const [messages] = await world.run(({ mpi, PROC_NULL }) => {

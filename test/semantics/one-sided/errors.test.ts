@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { REGION_TABLE } from "../../../src/memory/layout.js";
 import { program, rowsOf, runProgram } from "../../support/command.js";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 3, nodes: 2 });
@@ -130,7 +131,7 @@ test.each([
     ({ mpi }) => void (mpi.rank === 2 ? mpi.createLock() : mpi.createWindow(Int32Array, 4)),
     /called createWindow\(\), but rank 2 called createLock\(\)/,
   ],
-])("ranks that create different things fail the job (%#)", async (body, message) => {
+])("ranks that create different things fail the job (%#)", SLOW, async (body, message) => {
   await expect(world.run(body)).rejects.toMatchObject({
     code: "ERR_MPI_MISMATCH",
     message: expect.stringMatching(message),

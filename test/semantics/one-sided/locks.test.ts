@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { lossy } from "../../support/faults.js";
-import { rowsAt, sampled } from "../../support/tiers.js";
+import { rowsAt, sampled, SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const world = useWorld({ ranks: 5, nodes: 3 });
@@ -31,24 +31,28 @@ sampled(test).each(fabrics, rowsAt(0))(
   },
 );
 
-test.each(fabrics)("a rank can hold two targets' locks at once, %s", async (_, data, options) => {
-  const totals = await world.run(
-    ({ mpi, data: { rounds } }) => {
-      const win = mpi.createWindow(Int32Array, 1);
-      const targets = [mpi.rank, (mpi.rank + 2) % mpi.size].sort();
-      for (let i = 0; i < rounds; i++) {
-        for (const target of targets) win.lock(target);
-        for (const target of targets) win.put(Int32Array.of(win.get(target)[0] + 1), target);
-        for (const target of targets) win.unlock(target);
-      }
-      win.fence();
-      return win.local[0];
-    },
-    data,
-    options,
-  );
-  expect(totals).toEqual(Array(5).fill(2 * data.rounds));
-});
+test.each(fabrics)(
+  "a rank can hold two targets' locks at once, %s",
+  SLOW,
+  async (_, data, options) => {
+    const totals = await world.run(
+      ({ mpi, data: { rounds } }) => {
+        const win = mpi.createWindow(Int32Array, 1);
+        const targets = [mpi.rank, (mpi.rank + 2) % mpi.size].sort();
+        for (let i = 0; i < rounds; i++) {
+          for (const target of targets) win.lock(target);
+          for (const target of targets) win.put(Int32Array.of(win.get(target)[0] + 1), target);
+          for (const target of targets) win.unlock(target);
+        }
+        win.fence();
+        return win.local[0];
+      },
+      data,
+      options,
+    );
+    expect(totals).toEqual(Array(5).fill(2 * data.rounds));
+  },
+);
 
 test("locks are independent of each other", () =>
   world.run(({ mpi }) => {

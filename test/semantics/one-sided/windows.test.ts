@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { lossy } from "../../support/faults.js";
+import { oneIn, rowsAt, sampled } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 // Each rank has a neighbour on its own node, and two on another.
@@ -20,13 +21,16 @@ const TYPES = [
   "BigUint64Array",
 ];
 
-describe.each([
-  ["on a sound fabric", {}, TYPES],
-  ["under faults", { faults: lossy(5) }, ["Int8Array", "Float64Array"]],
-])("%s", (_, options, types) => {
+sampled(describe).each(
+  [
+    ["on a sound fabric", {}, TYPES],
+    ["under faults", { faults: lossy(5) }, ["Int8Array", "Float64Array"]],
+  ],
+  rowsAt(0),
+)("%s", (_, options, types) => {
   const run = (body, data) => world.run(body, data, options);
 
-  test.each(types)("a window of %s takes every call, at any distance", (name) =>
+  sampled(test).each(types, oneIn(3))("a window of %s takes every call, at any distance", (name) =>
     run(({ mpi, assert, data: name }) => {
       const Type = globalThis[name];
       const n = name.startsWith("Big") ? BigInt : Number;

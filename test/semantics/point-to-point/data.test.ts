@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { sampled, slowUnless } from "../../support/tiers.js";
+import { sampled, SLOW } from "../../support/tiers.js";
 import { everyProtocol, oneNodeAnd, useWorlds } from "./worlds.js";
 
 const KIB = 1024;
@@ -16,7 +16,7 @@ sampled(describe).each(worlds, everyProtocol)("$title", (world) => {
   sampled(describe).each(ROUTES, ({ from, to }) => isDefault(world) || from === to)(
     "from an $from array to an $to array",
     (route) => {
-      sampled(test).each(["send", "isend"], (call) => isDefault(world) || call === "isend")(
+      sampled(test).each(["send", "isend"], (call) => call === "isend" || world.nodes === 1)(
         "%s moves every size, and nothing around it",
         async (call) => {
           const [, received] = await world.run(
@@ -173,7 +173,7 @@ sampled(describe).each(worlds, isDefault)("$title", (world) => {
     expect(turns).toEqual(turns.map((_, rank) => (rank + world.ranks - 1) % world.ranks));
   });
 
-  test("an isend too large to be staged still arrives", slowUnless(world.nodes === 1), async () => {
+  test("an isend too large to be staged still arrives", SLOW, async () => {
     const [, result] = await world.run(({ mpi }) => {
       if (mpi.rank === 0) mpi.isend(new Int32Array(2 ** 24 + 1).fill(3), 1).wait();
       if (mpi.rank !== 1) return undefined;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { sampled } from "../../support/tiers.js";
-import { oneNodeAnd, useWorlds } from "./worlds.js";
+import { useWorlds } from "./worlds.js";
 
 /** A call on rank 1, and what its message must say. */
 const BAD_CALLS = [
@@ -52,91 +52,108 @@ const BAD_CALLS = [
   ],
 ];
 
-sampled(describe).each(useWorlds(), oneNodeAnd("auto"))("$title", (world) => {
-  test("a bad argument is refused at once, posts nothing, and the job goes on", async () => {
-    const [, outcomes] = await world.run(
-      (given) => {
-        const { mpi, errorOf, data: calls } = given;
-        if (mpi.rank !== 1) return undefined;
-        return calls.map((source) => ({
-          ...errorOf(() => new Function(`return ${source}`)()(mpi, given)),
-          next: mpi.sendrecv("in good order", 1),
-        }));
-      },
-      BAD_CALLS.map(([call]) => String(call)),
-    );
-    expect(outcomes).toEqual(
-      BAD_CALLS.map(([, message]) => ({
-        code: "ERR_MPI_ARGUMENT",
-        rank: 1,
-        message: expect.stringMatching(message),
-        next: "in good order",
-      })),
-    );
-  });
-
-  describe.each(["early", "late"])("a receive posted %s", (when) => {
-    test.each(["ordinary", "alloc"])("alone suffers truncation, in an %s array", async (place) => {
-      const lengths = [1, 65, 2049, 16_384, 16_385, 1_100_000];
+sampled(describe).each(useWorlds(), (world) => world.protocol === "auto" && !world.faults)(
+  "$title",
+  (world) => {
+    test("a bad argument is refused at once, posts nothing, and the job goes on", async () => {
       const [, outcomes] = await world.run(
-        ({ mpi, gates, arrayIn, errorOf, data: { when, place, lengths } }) =>
-          lengths.map((length, gate) => {
-            if (mpi.rank === 0) {
-              if (when === "early") gates.wait(gate);
-              mpi.ssend(arrayIn(place, length).fill(1), 1, { tag: 2 });
-              mpi.send("next", 1);
-            }
-            if (mpi.rank !== 1) return undefined;
-            const whole = arrayIn(place, length);
-            if (when === "late") mpi.probe(0);
-            const request = mpi.irecv(0, { into: whole.subarray(0, -1) });
-            gates.open(gate);
-            return { ...errorOf(() => request.wait()), beyond: whole.at(-1), next: mpi.recv(0) };
-          }),
-        { when, place, lengths },
+        (given) => {
+          const { mpi, errorOf, data: calls } = given;
+          if (mpi.rank !== 1) return undefined;
+          return calls.map((source) => ({
+            ...errorOf(() => new Function(`return ${source}`)()(mpi, given)),
+            next: mpi.sendrecv("in good order", 1),
+          }));
+        },
+        BAD_CALLS.map(([call]) => String(call)),
       );
       expect(outcomes).toEqual(
-        lengths.map((length) => ({
-          code: "ERR_MPI_TRUNCATE",
+        BAD_CALLS.map(([, message]) => ({
+          code: "ERR_MPI_ARGUMENT",
           rank: 1,
-          message:
-            `irecv on rank 1: rank 0 sent Uint8Array(${length}) with tag 2, ` +
-            `which does not fit into Uint8Array(${length - 1})`,
-          beyond: 0,
-          next: "next",
+          message: expect.stringMatching(message),
+          next: "in good order",
         })),
       );
     });
-  });
 
-  test("into of another type is a mismatch, and is left alone", async () => {
-    const [, result] = await world.run(({ mpi, codeOf }) => {
-      const messages = [Int32Array.of(1), new BigInt64Array(5000), new Int8Array(0), 1, [1], null];
-      if (mpi.rank === 0) for (const message of [...messages, "next"]) mpi.send(message, 1);
-      if (mpi.rank !== 1) return undefined;
-      const into = new Float64Array(5000).fill(7);
-      const codes = messages.map(() => codeOf(() => mpi.recv(0, { into })));
-      return [codes, into.every((element) => element === 7), mpi.recv(0)];
+    describe.each(["early", "late"])("a receive posted %s", (when) => {
+      test.each(["ordinary", "alloc"])(
+        "alone suffers truncation, in an %s array",
+        async (place) => {
+          const lengths = [1, 65, 2049, 16_384, 16_385, 1_100_000];
+          const [, outcomes] = await world.run(
+            ({ mpi, gates, arrayIn, errorOf, data: { when, place, lengths } }) =>
+              lengths.map((length, gate) => {
+                if (mpi.rank === 0) {
+                  if (when === "early") gates.wait(gate);
+                  mpi.ssend(arrayIn(place, length).fill(1), 1, { tag: 2 });
+                  mpi.send("next", 1);
+                }
+                if (mpi.rank !== 1) return undefined;
+                const whole = arrayIn(place, length);
+                if (when === "late") mpi.probe(0);
+                const request = mpi.irecv(0, { into: whole.subarray(0, -1) });
+                gates.open(gate);
+                return {
+                  ...errorOf(() => request.wait()),
+                  beyond: whole.at(-1),
+                  next: mpi.recv(0),
+                };
+              }),
+            { when, place, lengths },
+          );
+          expect(outcomes).toEqual(
+            lengths.map((length) => ({
+              code: "ERR_MPI_TRUNCATE",
+              rank: 1,
+              message:
+                `irecv on rank 1: rank 0 sent Uint8Array(${length}) with tag 2, ` +
+                `which does not fit into Uint8Array(${length - 1})`,
+              beyond: 0,
+              next: "next",
+            })),
+          );
+        },
+      );
     });
-    expect(result).toEqual([Array(6).fill("ERR_MPI_MISMATCH"), true, "next"]);
-  });
 
-  test("every way of waiting reports a failed receive, each time", async () => {
-    const [, result] = await world.run(async ({ mpi, codeOf }) => {
-      if (mpi.rank === 0) for (const length of [2, 900_000]) mpi.send(new Int8Array(length), 1);
-      if (mpi.rank !== 1) return undefined;
-      const failing = mpi.irecv(0, { into: new Int8Array(1) });
-      const sound = mpi.irecv(0);
-      const fromAll = codeOf(() => mpi.waitAll([failing, sound]));
-      const soundBytes = sound.status?.bytes;
-      const codes = [
-        fromAll,
-        codeOf(() => failing.wait()),
-        codeOf(() => mpi.waitAny([failing])),
-        await failing.then(undefined, (error) => error.code),
-      ];
-      return [codes, soundBytes];
+    test("into of another type is a mismatch, and is left alone", async () => {
+      const [, result] = await world.run(({ mpi, codeOf }) => {
+        const messages = [
+          Int32Array.of(1),
+          new BigInt64Array(5000),
+          new Int8Array(0),
+          1,
+          [1],
+          null,
+        ];
+        if (mpi.rank === 0) for (const message of [...messages, "next"]) mpi.send(message, 1);
+        if (mpi.rank !== 1) return undefined;
+        const into = new Float64Array(5000).fill(7);
+        const codes = messages.map(() => codeOf(() => mpi.recv(0, { into })));
+        return [codes, into.every((element) => element === 7), mpi.recv(0)];
+      });
+      expect(result).toEqual([Array(6).fill("ERR_MPI_MISMATCH"), true, "next"]);
     });
-    expect(result).toEqual([Array(4).fill("ERR_MPI_TRUNCATE"), 900_000]);
-  });
-});
+
+    test("every way of waiting reports a failed receive, each time", async () => {
+      const [, result] = await world.run(async ({ mpi, codeOf }) => {
+        if (mpi.rank === 0) for (const length of [2, 900_000]) mpi.send(new Int8Array(length), 1);
+        if (mpi.rank !== 1) return undefined;
+        const failing = mpi.irecv(0, { into: new Int8Array(1) });
+        const sound = mpi.irecv(0);
+        const fromAll = codeOf(() => mpi.waitAll([failing, sound]));
+        const soundBytes = sound.status?.bytes;
+        const codes = [
+          fromAll,
+          codeOf(() => failing.wait()),
+          codeOf(() => mpi.waitAny([failing])),
+          await failing.then(undefined, (error) => error.code),
+        ];
+        return [codes, soundBytes];
+      });
+      expect(result).toEqual([Array(4).fill("ERR_MPI_TRUNCATE"), 900_000]);
+    });
+  },
+);

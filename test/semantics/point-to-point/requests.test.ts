@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
-import { sampled, slowUnless } from "../../support/tiers.js";
+import { sampled, SLOW } from "../../support/tiers.js";
 import { oneNodeAnd, useWorlds } from "./worlds.js";
 
-sampled(describe).each(useWorlds(), oneNodeAnd("auto", "rput"))("$title", (world) => {
+sampled(describe).each(useWorlds(), oneNodeAnd("auto"))("$title", (world) => {
   test("a status appears on completion, and waiting twice gives the same", async () => {
     const [result] = await world.run(async ({ mpi, gates, assert }) => {
       if (mpi.rank === 1) {
@@ -178,22 +178,18 @@ sampled(describe).each(useWorlds(), oneNodeAnd("auto", "rput"))("$title", (world
   });
 
   const many = world.faults ? 2000 : 50_000;
-  test(
-    `${many} receives may be outstanding, and match in the opposite order`,
-    slowUnless(world.nodes === 1),
-    async () => {
-      const [wrong] = await world.run(({ mpi, gates, data: count }) => {
-        const tags = [...Array(count).keys()];
-        if (mpi.rank === 1) {
-          gates.wait();
-          for (const tag of tags.reverse()) mpi.send(tag, 0, { tag });
-        }
-        if (mpi.rank !== 0) return undefined;
-        const requests = tags.map((tag) => mpi.irecv(1, { tag }));
-        gates.open();
-        return mpi.waitAll(requests).filter((value, tag) => value !== tag);
-      }, many);
-      expect(wrong).toEqual([]);
-    },
-  );
+  test(`${many} receives may be outstanding, and match in the opposite order`, SLOW, async () => {
+    const [wrong] = await world.run(({ mpi, gates, data: count }) => {
+      const tags = [...Array(count).keys()];
+      if (mpi.rank === 1) {
+        gates.wait();
+        for (const tag of tags.reverse()) mpi.send(tag, 0, { tag });
+      }
+      if (mpi.rank !== 0) return undefined;
+      const requests = tags.map((tag) => mpi.irecv(1, { tag }));
+      gates.open();
+      return mpi.waitAll(requests).filter((value, tag) => value !== tag);
+    }, many);
+    expect(wrong).toEqual([]);
+  });
 });

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { sampled } from "../../support/tiers.js";
 import { oneNodeAnd, useTooledWorld, useWorlds } from "./worlds.js";
 
-sampled(describe).each(useWorlds(), oneNodeAnd("auto"))("$title", (world) => {
+sampled(describe).each(useWorlds(), oneNodeAnd())("$title", (world) => {
   test("a long value arrives whole by every way of sending and receiving", async () => {
     const [, received] = await world.run(({ mpi, assert, arrayIn, scribble }) => {
       let received = 0;

@@ -1,13 +1,13 @@
 import { describe, expect, test } from "vitest";
 import { ACROSS_PROCESSES } from "../../support/cluster-world.js";
 import { folderWith } from "../../support/command.js";
-import { sampled } from "../../support/tiers.js";
+import { SLOW } from "../../support/tiers.js";
 import { usePairs, useWorlds, withOptions } from "./worlds.js";
 
 const worlds = useWorlds();
 const striping = withOptions(worlds[1] ?? worlds[0], { rails: 3, railPolicy: "stripe" });
 
-sampled(describe).each([...worlds, striping], (world) => world === worlds[1])("$title", (world) => {
+describe.each([...worlds, striping])("$title", SLOW, (world) => {
   test("every kind of buffer can be sent to every other, and gaps stay untouched", async () => {
     const [, pairs] = await world.run(({ mpi, assert, arrayIn }) => {
       if (mpi.rank > 1) return undefined;

@@ -28,8 +28,8 @@ const SMALL = [
 /** Every root, with the defaults, with blocks that are cut into pieces, and with other parameters. */
 function variantsOf({ collective, method }, ranks) {
   const { parameters = [] } = method;
-  const tunings = parameters.flatMap(({ name, least }) =>
-    upTo(4).map((more) => ({ tuning: parseTuning(parameters, [`${name}=${least + more}`]) })),
+  const tunings = parameters.flatMap(({ name, min }) =>
+    upTo(4).map((more) => ({ tuning: parseTuning(parameters, [`${name}=${min + more}`]) })),
   );
   const long = { bytes: Math.min(600_000, method.maxBlockBytes?.(ranks) ?? Infinity) };
   return upTo(SHAPES[collective].rooted ? ranks : 1).flatMap((root) =>

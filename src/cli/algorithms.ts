@@ -10,7 +10,13 @@ export function listAlgorithms(asJson: boolean): string {
     runsOn: place === "nic" ? "agents" : "ranks",
     summary,
     restrictions: restrictions.map((restriction) => restriction.needs),
-    parameters: method.parameters ?? [],
+    // These keys are part of the command's output, which scripts read.
+    parameters: (method.parameters ?? []).map((parameter) => ({
+      name: parameter.name,
+      meaning: parameter.meaning,
+      least: parameter.min,
+      default: parameter.default,
+    })),
   }));
   if (asJson) return JSON.stringify(entries, null, 2);
   return formatTable([

@@ -77,4 +77,9 @@ test("every algorithm is there, with its parameters", async () => {
     const names = entry?.parameters.map((parameter) => parameter.name);
     expect(names, name).toEqual(expect.arrayContaining(parameters));
   }
+  for (const parameter of listed.flatMap((entry) => entry.parameters)) {
+    expect(Object.keys(parameter)).toEqual(
+      expect.arrayContaining(["name", "meaning", "least", "default"]),
+    );
+  }
 });

@@ -5,6 +5,7 @@ import { casesOf, type Chosen } from "./choose.js";
 import { Testbed } from "./testbed.js";
 import { ratioText, table } from "./markdown.js";
 import { measure } from "./measure.js";
+import { findMpi4py } from "./peers/mpi4py.js";
 import { C_FLAGS, findOpenMpi } from "./peers/open-mpi.js";
 import { Progress } from "./progress.js";
 import {
@@ -20,7 +21,13 @@ import { SMOKE_TEST_EFFORT } from "./warm-up.js";
 /** What `--json` writes. */
 export interface Figures {
   format: 1;
-  machine: { cpu: string; cores: number; node: string; openMpi: string | undefined };
+  machine: {
+    cpu: string;
+    cores: number;
+    node: string;
+    openMpi: string | undefined;
+    mpi4py: string | undefined;
+  };
   quick: boolean;
   unit: "microseconds";
   cases: (Result & { suite: string })[];
@@ -39,11 +46,18 @@ export class Run {
   ) {
     const cores = usableCores();
     const openMpi = findOpenMpi(cores);
+    const mpi4py = openMpi && findMpi4py(openMpi);
     const cpu = cpus().at(0)?.model.trim() ?? "Unknown CPU";
-    const machine = { cpu, cores, node: process.versions.node, openMpi: openMpi?.version };
+    const machine = {
+      cpu,
+      cores,
+      node: process.versions.node,
+      openMpi: openMpi?.version,
+      mpi4py: mpi4py?.version,
+    };
     const unit = "microseconds";
     this.figures = { format: 1, machine, quick, unit, cases: [], targets: [], failures: [] };
-    this.testbed = new Testbed(openMpi);
+    this.testbed = new Testbed(openMpi, mpi4py);
     this.progress = new Progress(chosen.flatMap(casesOf).length);
   }
 
@@ -109,10 +123,10 @@ function print(...paragraphs: string[]): void {
   for (const paragraph of paragraphs) if (paragraph !== "") console.log(`\n${paragraph}`);
 }
 
-function header({ machine: { cpu, cores, node, openMpi }, quick }: Figures): string {
+function header({ machine: { cpu, cores, node, openMpi, mpi4py }, quick }: Figures): string {
   const peer = openMpi === undefined ? "" : `, Open MPI ${openMpi}, C at \`${C_FLAGS.join(" ")}\``;
   return [
-    `${cpu}, ${cores} ${cores === 1 ? "core" : "cores"}, Node ${node}${peer}.`,
+    `${cpu}, ${cores} ${cores === 1 ? "core" : "cores"}, Node ${node}${peer}${mpi4py ? `, mpi4py ${mpi4py}` : ""}.`,
     quick
       ? "**A quick run only shows that the cases work. Its figures mean nothing.**"
       : "A figure is the median of 3 to 9 samples ± their median deviation. The sides take turns.",
@@ -120,6 +134,11 @@ function header({ machine: { cpu, cores, node, openMpi }, quick }: Figures): str
       ? "Open MPI's mpicc and mpirun were not found, so the rest runs without it. " +
         "On Debian, install openmpi-bin and libopenmpi-dev."
       : "Beside Open MPI, a ratio is nicmpi's time over its time, so lower is better.",
+    ...(openMpi !== undefined && mpi4py === undefined
+      ? [
+          "mpi4py was not found, so the everyday suite runs without it. On Debian, install python3-mpi4py.",
+        ]
+      : []),
   ].join("\n");
 }
 

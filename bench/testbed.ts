@@ -5,6 +5,7 @@
 import { createWorld, type JobOptions, type World } from "nicmpi";
 import { programFile } from "./files.js";
 import { TIMEOUT_SECONDS, type Side } from "./measure.js";
+import type { Mpi4py } from "./peers/mpi4py.js";
 import { NodePeers } from "./peers/node.js";
 import { type OpenMpi, type Transport, OpenMpiJob } from "./peers/open-mpi.js";
 import type { CallSpec } from "./programs/calls.js";
@@ -22,7 +23,10 @@ export class Testbed {
   /** The open world and peers, by kind. Only one of each kind is kept, to limit memory use. */
   private readonly held = new Map<string, { key: string; resource: Closable }>();
 
-  constructor(readonly openMpi: OpenMpi | undefined) {}
+  constructor(
+    readonly openMpi: OpenMpi | undefined,
+    readonly mpi4py: Mpi4py | undefined,
+  ) {}
 
   world({ ranks, nodes = 1 }: Layout): Promise<World> {
     const options = { ranks, nodes, timeout: TIMEOUT_SECONDS };

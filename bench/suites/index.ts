@@ -1,5 +1,6 @@
 import type { Suite } from "../suite.js";
 import { collectives, messages } from "./calls.js";
+import { everyday } from "./everyday.js";
 import { nas } from "./nas.js";
 import { node } from "./node.js";
 import { papers } from "./papers.js";
@@ -11,6 +12,7 @@ import { targets } from "./targets.js";
 /** All the suites. The first is the default. */
 export const SUITES: readonly Suite[] = [
   targets,
+  everyday,
   messages,
   ...collectives,
   node,

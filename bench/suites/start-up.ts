@@ -3,11 +3,10 @@ import { commandSide, nicmpiCommand } from "../command.js";
 import { programFile, projectFile } from "../files.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
 import type { Case, Section } from "../suite.js";
-import { SHORT_EFFORT, STANDARD_EFFORT, type Counts } from "../warm-up.js";
+import { STANDARD_EFFORT, type Counts } from "../warm-up.js";
 import { overOpenMpi } from "./calls.js";
 
 const RANKS = 4;
-const COLD_CALLS = 1000;
 
 const inMs = (us: number): number => us / 1e3;
 
@@ -65,20 +64,9 @@ const warmJob: Case = {
   ],
 };
 
-function coldCalls(ranks: number): Case {
-  const command = nicmpiCommand(ranks, programFile("cold.ts"), String(COLD_CALLS));
-  const job = `A new job's first ${COLD_CALLS} allreduces, ${ranks} ranks`;
-  return {
-    name: `start-up cold-calls ${ranks}-ranks`,
-    effort: SHORT_EFFORT,
-    sides: () => ({ nicmpi: commandSide(command, (output) => Number(output)) }),
-    row: ({ nicmpi }) => [job, timingText(nicmpi, inMs), ABSENT, ABSENT],
-  };
-}
-
 export const startUpSection: Section = {
   title: "Start-up",
   note: "Hello is the whole command. Ours includes compiling the TypeScript; the C is compiled already.",
   columns: ["Job", "nicmpi, ms", "Open MPI, ms", "Ratio"],
-  cases: [hello, warmJob, coldCalls(2), coldCalls(8)],
+  cases: [hello, warmJob],
 };

@@ -1,0 +1,103 @@
+/** One rank's part in a random program. It travels as source, and returns what oracle.ts predicts. */
+export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, windowLength } }) {
+  const [dataOf, countOf, digestOf] = sources.map((source) => new Function(`return ${source}`)());
+  const comms = program.communicators.map((members, i) => (i === 0 ? mpi : mpi.subset(members)));
+  const windows = comms.map((comm) => comm?.createWindow(Int32Array, windowLength));
+  const results = {};
+  /** By the index of the step after which they are due. */
+  const waits = new Map();
+
+  function operand({ isAllocated, isView }, contents) {
+    const length = contents.length * (isView ? 2 : 1);
+    const array = isAllocated ? mpi.alloc(Int32Array, length) : new Int32Array(length);
+    contents.forEach((x, i) => (array[isView ? 2 * i : i] = x));
+    return isView ? mpi.strided(array, { count: contents.length, stride: 2 }) : array;
+  }
+
+  /** Makes a call in its blocking form, or in its non-blocking form with a later wait. */
+  function call(comm, name, args, due, onResult = () => undefined) {
+    if (Number.isNaN(due)) return onResult(comm[name](...args));
+    const request = comm[`i${name}`](...args);
+    const last = Math.min(due, program.steps.length - 1);
+    waits.set(last, [...(waits.get(last) ?? []), () => onResult(request.wait())]);
+  }
+
+  /** A call that fills a view returns the view's whole array, so the result is read from the view. */
+  function record(index, into) {
+    return (result) => {
+      const array = result && into?.toArray ? into.toArray() : (result?.data ?? result);
+      results[index] = digestOf(array);
+    };
+  }
+
+  function collective(comm, step, index) {
+    const { name, op, length, offload } = step;
+    const { rank, size } = comm;
+    const root = step.root % size;
+    const byRank = (count) => Array.from({ length: size }, (_, peer) => count(peer));
+    const sum = (counts) => counts.reduce((a, b) => a + b);
+    const counts = byRank((to) => countOf(length, rank, to));
+    const gathered = sum(byRank((from) => countOf(length, from, 0)));
+    // How many elements this rank gives and gets, and the arguments that follow the data.
+    const [gives, gets, ...rest] = {
+      barrier: [0, 0],
+      bcast: [length, length, root],
+      reduce: [length, length, op, root],
+      allreduce: [length, length, op],
+      scan: [length, length, op],
+      exscan: [length, length, op],
+      reduceScatter: [size * length, length, op],
+      gather: [length, size * length, root],
+      scatter: [size * length, length, root],
+      allgather: [length, size * length],
+      alltoall: [size * length, size * length],
+      gatherv: [counts[0], gathered, root],
+      scatterv: [sum(counts), countOf(length, root, rank), counts, root],
+      allgatherv: [counts[0], gathered],
+      alltoallv: [sum(counts), sum(byRank((from) => countOf(length, from, rank))), counts],
+    }[name];
+    const due = index + step.delay;
+    if (name === "barrier") return call(comm, name, [{ offload }], due, record(index));
+    const input = operand(step.input, dataOf(index, rank, gives));
+    const into = step.into && operand(step.into, new Int32Array(gets));
+    const filled = name === "bcast" ? (into ?? input) : into;
+    call(comm, name, [input, ...rest, { into, offload }], due, record(index, filled));
+  }
+
+  function message(comm, step, index) {
+    const [source, destination] = [step.source % comm.size, step.destination % comm.size];
+    // Receives are posted in the order of their sends, so only ANY_SOURCE needs a tag of its own.
+    const tag = step.wildcard === "source" ? 1 + index : 0;
+    if (comm.rank === source) {
+      const input = operand(step.input, dataOf(index, source, step.length));
+      // A blocking send to the sender itself could wait for ever.
+      const due = index + (step.sendDelay ?? (source === destination ? 0 : NaN));
+      call(comm, step.isSynchronous ? "ssend" : "send", [input, destination, { tag }], due);
+    }
+    if (comm.rank === destination) {
+      const into = step.into && operand(step.into, new Int32Array(step.length));
+      const from = step.wildcard === "source" ? ANY_SOURCE : source;
+      const options = { into, tag: step.wildcard === "tag" ? ANY_TAG : tag };
+      call(comm, "recv", [from, options], index + step.delay, record(index, into));
+    }
+  }
+
+  function epoch({ rank, size }, step, index) {
+    const { access, writeDistance, readDistance, offset, length } = step;
+    const window = windows[step.comm % comms.length];
+    const input = operand(step.input, dataOf(index, rank, length));
+    window[access](input, (rank + writeDistance) % size, offset);
+    window.fence();
+    results[index] = digestOf(window.get((rank + readDistance) % size, 0, offset + length));
+    window.fence();
+  }
+
+  program.steps.forEach((step, index) => {
+    const comm = comms[step.comm % comms.length];
+    if (comm !== undefined) ({ collective, message, epoch })[step.kind](comm, step, index);
+    for (const wait of waits.get(index) ?? []) wait();
+  });
+  for (const window of windows) window?.free();
+  for (const comm of comms.slice(1)) comm?.free();
+  return results;
+}

@@ -11,7 +11,7 @@ import {
   checkArray,
   checkOptions,
   isWholeUpTo,
-  listOf,
+  itemsOf,
   show,
 } from "../runtime/arguments.js";
 import { checkSubarray } from "./subarray-arguments.js";
@@ -87,21 +87,27 @@ export function indexedPieces(
   blockLengths: unknown,
 ): Pieces {
   const array = checkArray(caller, "the array", data);
-  const starts = listOf(indices);
+  const starts = itemsOf(indices);
   if (starts === undefined)
     throw badArgument(caller, "indices", indices, "an Array or a typed array");
-  const lengths = listOf(blockLengths) ?? starts.map(() => blockLengths);
-  if (lengths.length !== starts.length) {
+  const lengths = itemsOf(blockLengths);
+  if (lengths !== undefined && lengths.length !== starts.length) {
     const right = `one number, or ${starts.length}: one for each index`;
     throw badArgument(caller, "blockLengths", blockLengths, right);
   }
   const width = array.BYTES_PER_ELEMENT;
   const list = new ListWriter();
-  starts.forEach((index, block) => {
-    const start = checkWhole(caller, `indices[${block}]`, index);
-    const length = checkWhole(caller, `the length of block ${block}`, lengths[block]);
-    checkBlock(caller, block, start, length, array.length);
+  const within = array.length;
+  for (let block = 0, blocks = starts.length; block < blocks; block++) {
+    const start = starts[block];
+    const length = lengths === undefined ? blockLengths : lengths[block];
+    // There may be millions of blocks, so the words of an error are put together only for a bad one.
+    if (!isWholeUpTo(start, Number.MAX_SAFE_INTEGER))
+      throw badArgument(caller, `indices[${block}]`, start, "a whole number");
+    if (!isWholeUpTo(length, Number.MAX_SAFE_INTEGER))
+      throw badArgument(caller, `the length of block ${block}`, length, "a whole number");
+    checkBlock(caller, block, start, length, within);
     list.add(start * width, length * width);
-  });
+  }
   return list.of(array);
 }

@@ -34,6 +34,8 @@ export class Cursor {
   /** The index in `entries` of the current entry's first number. */
   private entry = 0;
   private piecesBegun = 0;
+  /** The distance between the stretches that `countAlike` last counted. */
+  step = 0;
 
   constructor(
     buffer: ArrayBufferLike,
@@ -63,6 +65,26 @@ export class Cursor {
     }
     throw new RangeError("a copy has run past the end of its list");
   }
+
+  /**
+   * Returns how many evenly spaced stretches of `bytes` begin here, and sets `step`. They are the
+   * entry's remaining pieces if a piece has just that length, and otherwise lie in this piece.
+   */
+  countAlike(bytes: number): number {
+    const { entries, entry } = this;
+    const isWholePiece = bytes === entries[entry + 1];
+    this.step = isWholePiece ? entries[entry + 3] : bytes;
+    if (isWholePiece) return entries[entry + 2] - this.piecesBegun + 1;
+    return Math.floor(this.left / bytes);
+  }
+
+  /** Moves past `count` of the stretches that `countAlike` counted. */
+  skip(bytes: number, count: number): void {
+    const isWholePiece = bytes === this.entries[this.entry + 1];
+    if (isWholePiece) this.piecesBegun += count - 1;
+    this.at += count * bytes;
+    this.left -= isWholePiece ? bytes : count * bytes;
+  }
 }
 
 export function cursorAt(
@@ -87,27 +109,37 @@ export function cursorOver(array: TypedArray): Cursor {
  */
 export function copyPieces(to: Cursor, from: Cursor, total: number): number {
   let copies = 0;
-  for (; total > 0; copies++) {
+  while (total > 0) {
     if (to.left === 0) to.advance();
     if (from.left === 0) from.advance();
     const bytes = Math.min(total, to.left, from.left);
-    const target = to.at;
-    const source = from.at;
+    const count = Math.min(Math.floor(total / bytes), to.countAlike(bytes), from.countAlike(bytes));
+    copyEvenlySpaced(to, from, bytes, count);
+    to.skip(bytes, count);
+    from.skip(bytes, count);
+    total -= count * bytes;
+    copies += count;
+  }
+  return copies;
+}
+
+/** Copies `count` stretches of `bytes` each, which lie one `step` apart on either side. */
+function copyEvenlySpaced(to: Cursor, from: Cursor, bytes: number, count: number): void {
+  const { words: toWords, step: toStep } = to;
+  const { words: fromWords, step: fromStep } = from;
+  let target = to.at;
+  let source = from.at;
+  const isAligned = ((target | source | bytes | toStep | fromStep) & 3) === 0;
+  for (; count > 0; count--, target += toStep, source += fromStep) {
     if (bytes > SHORT_PIECE) {
       memcpy(to.bytes, target, from.bytes.subarray(source, source + bytes));
-    } else if (((target | source | bytes) & 3) === 0) {
+    } else if (isAligned) {
       for (let i = 0; i < bytes; i += 4)
-        to.words[(target + i) >>> 2] = from.words[(source + i) >>> 2];
+        toWords[(target + i) >>> 2] = fromWords[(source + i) >>> 2];
     } else {
       for (let i = 0; i < bytes; i++) to.bytes[target + i] = from.bytes[source + i];
     }
-    to.at += bytes;
-    to.left -= bytes;
-    from.at += bytes;
-    from.left -= bytes;
-    total -= bytes;
   }
-  return copies;
 }
 
 /**
@@ -191,13 +223,16 @@ export class ListWriter {
     if (stride === bytes && count > 1) return this.add(offset, bytes * count);
     const last = entries.length - ENTRY_LENGTH;
     if (last >= 0 && count === 1) {
-      const [first, length, pieces, step] = entries.slice(last);
+      const first = entries[last];
+      const length = entries[last + 1];
+      const pieces = entries[last + 2];
       if (pieces === 1 && offset === first + length) {
         entries[last + 1] += bytes;
         return this;
       }
-      if (bytes === length && (pieces === 1 || offset === first + pieces * step)) {
-        entries.splice(last + 2, 2, pieces + 1, (offset - first) / pieces);
+      if (bytes === length && (pieces === 1 || offset === first + pieces * entries[last + 3])) {
+        entries[last + 2]++;
+        if (pieces === 1) entries[last + 3] = offset - first;
         return this;
       }
     }
@@ -206,6 +241,6 @@ export class ListWriter {
   }
 
   of(array: TypedArray): Pieces {
-    return new Pieces(array, Float64Array.from(this.entries));
+    return new Pieces(array, new Float64Array(this.entries));
   }
 }

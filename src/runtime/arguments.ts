@@ -104,12 +104,15 @@ export function checkOptions(caller: Caller, options: unknown, known: readonly s
   }
 }
 
-/**
- * Copies the items of an Array, or of a typed array that still has its memory. Returns undefined
- * for anything else.
- */
+/** Returns an Array, or a typed array that still has its memory, and undefined for anything else. */
+export function itemsOf(value: unknown): ArrayLike<unknown> | undefined {
+  return Array.isArray(value) || isUsableArray(value) ? value : undefined;
+}
+
+/** Like `itemsOf`, but returns a copy, which the program cannot change afterwards. */
 export function listOf(value: unknown): unknown[] | undefined {
-  return Array.isArray(value) || isUsableArray(value) ? Array.from<unknown>(value) : undefined;
+  const items = itemsOf(value);
+  return items && Array.from(items);
 }
 
 /**

@@ -33,3 +33,40 @@ test("a list names the bytes that it was given, however it merges them", () => {
   });
   fc.assert(property, { seed: 33, numRuns: 1000 });
 });
+
+test("a copy between two strided lists puts each byte where a loop would", () => {
+  const bytes = fc.oneof(fc.integer({ min: 1, max: 9 }), fc.constantFrom(4, 8, 300));
+  const entry = fc.tuple(bytes, fc.integer({ min: 1, max: 5 }), fc.nat(8), fc.boolean());
+  /** Each entry has 2,000 bytes of the buffer to itself, and may run backwards. */
+  const list = fc.array(entry, { minLength: 1, maxLength: 4 }).map((entries) =>
+    entries.map(([length, count, gap, isBackward], i) => {
+      const stride = length + gap;
+      return [
+        2000 * i + (isBackward ? (count - 1) * stride : 0),
+        length,
+        count,
+        isBackward ? -stride : stride,
+      ];
+    }),
+  );
+  const offsetsOf = (entries) =>
+    entries.flatMap(([offset, length, count, stride]) =>
+      Array.from(
+        { length: count * length },
+        (_, i) => offset + Math.floor(i / length) * stride + (i % length),
+      ),
+    );
+  const source = Buffer.from(Uint8Array.from({ length: 8000 }, (_, i) => 1 + (i % 251)).buffer);
+  const property = fc.property(list, list, fc.nat(), (to, from, choice) => {
+    const [targets, sources] = [offsetsOf(to), offsetsOf(from)];
+    const skipped = choice % targets.length;
+    const total = Math.min(targets.length - skipped, sources.length);
+    const [actual, expected] = [Buffer.alloc(8000), Buffer.alloc(8000)];
+    for (let i = 0; i < total; i++) expected[targets[skipped + i]] = source[sources[i]];
+    const cursor = new Cursor(actual.buffer, to.flat());
+    if (skipped > 0) cursor.advance(skipped);
+    copyPieces(cursor, new Cursor(source.buffer, from.flat()), total);
+    expect(actual.equals(expected)).toBe(true);
+  });
+  fc.assert(property, { seed: 34, numRuns: 300 });
+});

@@ -39,7 +39,7 @@ export class Request<T> implements PromiseLike<T> {
     const tracer = this.#task.progress.tracer?.beginRequestCall("test", this);
     try {
       const task = this.#open("test");
-      if (!task.isDone()) task.progress.drain();
+      if (!task.isDone()) task.progress.pollFor(task);
       if (task.isDone() && task.isInPlace) task.setUncollected(false);
       return task.isDone();
     } finally {

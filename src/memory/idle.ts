@@ -39,6 +39,8 @@ const BACKOFF_SPIN_MICROS = 12;
 const SLEEP_INTERVAL_GROWTH = 1 / 8;
 const MIN_SLEEP_INTERVAL_MS = 0.05;
 const MAX_SLEEP_INTERVAL_MS = 10;
+/** A program that polls again within this time is only waiting, and has no work of its own to do. */
+const POLLING_LOOP_MICROS = 50;
 
 /**
  * The time in microseconds, which wraps as an int32 does. Unlike `performance.now()`, this
@@ -75,7 +77,7 @@ export class IdlePolicy {
   /** The yield function. It is null until it is first needed, and undefined if there is none. */
   private yieldCore: Yield | undefined | null = null;
   private idleSince = 0;
-  /** The time at which the last yield returned. All times in this class come from `micros`. */
+  /** The time at which the last yield or pause ended. All times in this class come from `micros`. */
   private resumed = 0;
   private backoffSince = 0;
   private backoffMicros = 0;
@@ -105,6 +107,22 @@ export class IdlePolicy {
       sleepUntilWork(condition, pollable, bell);
       yields = 0;
     }
+  }
+
+  /**
+   * For a call that must not block and has found nothing, such as `test`. If the program only polls,
+   * and threads outnumber cores, the thread gives up its core, perhaps to the one that it waits for.
+   */
+  pauseAfterEmptyPoll(bell: Doorbell): void {
+    if (this.awakeCount.everyoneHasACore) return;
+    const isOnlyPolling = (micros() - this.resumed) >>> 0 < POLLING_LOOP_MICROS;
+    if (isOnlyPolling && !this.tryYield(0)) {
+      // The timer bounds the sleep, since what the program polls for next may ring no doorbell.
+      bell.arm();
+      bell.sleep(MIN_SLEEP_INTERVAL_MS);
+      bell.ring();
+    }
+    this.resumed = micros();
   }
 
   /**

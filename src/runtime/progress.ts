@@ -17,6 +17,8 @@ export class Progress implements Pollable {
   activity: Activity | null = null;
   /** Whether the rank is inside `waitFor`. */
   isBlocked = false;
+  /** What the rank polls for while it is inside `pollFor`. A timeout's report describes it. */
+  polled: Activity | undefined = undefined;
   /** Why the program may not call MPI at present, or undefined if it may. */
   closedBecause: string | undefined = undefined;
   /** The program's requests that are not yet complete. */
@@ -68,6 +70,14 @@ export class Progress implements Pollable {
     // the agent. The rank must handle those itself before it goes back to computing.
     if (this.offloadedQueue.isArmed) this.drain();
     tracer?.end();
+  }
+
+  /** Makes progress once on behalf of a call that must not block, which is `test` or `iprobe`. */
+  pollFor(activity: Activity): void {
+    this.polled = activity;
+    const found = this.drain();
+    this.polled = undefined;
+    if (!found) this.port.thread.idle.pauseAfterEmptyPoll(this.port.bell);
   }
 
   /** Handles every record that has arrived, without blocking. Returns whether there were any. */

@@ -8,7 +8,7 @@ import { describeData, elementBytes } from "../messaging/datatype.js";
 import type { Stats } from "../observe/stats.js";
 import type { Session } from "./session.js";
 import type { Waiting } from "./supervisor.js";
-import { describeAny } from "./task.js";
+import { describeAny, Task } from "./task.js";
 
 /** How many items of a list a snapshot includes. */
 const MAX_LISTED = 3;
@@ -51,6 +51,8 @@ function tally<T>(items: readonly T[], describe: (item: T) => string): Tally {
 
 function waitingOf({ progress }: Session): Waiting | undefined {
   if (progress.isBlocked) return progress.activity?.describe();
+  if (progress.polled instanceof Task) return describeAny("test", [progress.polled]);
+  if (progress.polled !== undefined) return progress.polled.describe();
   return progress.awaited.size > 0 ? describeAny("await", [...progress.awaited]) : undefined;
 }
 

@@ -33,7 +33,7 @@ export interface Supervisor {
   onIdle(): boolean;
   /**
    * Called when a non-blocking poll finds nothing. A singleton, which has no launcher to watch its
-   * agent, checks on the agent here.
+   * agent, checks on the agent here, and any other rank answers a request for its status.
    */
   onEmptyPoll?(): void;
   /**

@@ -30,6 +30,21 @@ sampled(test).each(
   expect(status).toBe(expected);
 });
 
+test("a rank that polls for ever is shown with its request and its line", async () => {
+  const source = program(
+    "const request = mpi.rank === 0 ? mpi.irecv(1, { tag: 3 }) : undefined;",
+    'if (mpi.rank === 0) for (mpi.recv(1, { tag: 1 }), console.log("ready"); !request.test(); );',
+    "for (mpi.send(0, 0, { tag: 1 }); !mpi.iprobe(0, { tag: 4 }); );",
+  );
+  const { child, printed, ended } = startProgram("-n 2", source);
+  await printed("ready");
+  child.kill("SIGINT");
+  expect(rowsOf((await ended).stderr).slice(1)).toEqual([
+    ["0", "test irecv(tag 3)", "rank 1", "main.ts:2"],
+    ["1", "iprobe(tag 4)", "rank 0", "main.ts:3"],
+  ]);
+});
+
 test("--timeout prints where each rank is, and stops", SLOW, async () => {
   const { status, stderr } = await runProgram("-n 3 --timeout 1.5", endless);
   expect(stderr).toMatch(/^nicmpi: ERR_MPI_TIMEOUT: the job did not finish within 1.5 s/);

@@ -99,6 +99,11 @@ export class RankJob implements Supervisor {
     return false;
   }
 
+  /** A rank that only polls is never idle, but can still tell the launcher what it polls for. */
+  onEmptyPoll(): void {
+    if (this.session.progress.polled !== undefined) this.onIdle();
+  }
+
   isLoadingModule(): boolean {
     const { isLast, program } = this.task;
     // Reading the stack takes microseconds, so it is left out wherever the answer cannot matter.

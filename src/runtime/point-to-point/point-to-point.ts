@@ -243,7 +243,7 @@ export class PointToPoint implements Activity {
     this.enter(caller, comm);
     if (!this.probeHit.isDone()) this.matcher.requestAllMessages();
     if (name === "probe") this.progress.waitFor(this.probeHit);
-    else if (!this.probeHit.isDone()) this.progress.drain();
+    else if (!this.probeHit.isDone()) this.progress.pollFor(this);
     return this.peek();
   }
 

@@ -2,13 +2,14 @@
 // For a long run, set RANDOM_PROGRAMS to the number for each configuration, and RANDOM_SEED.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
 import { programs } from "./generate.js";
 import { interpret } from "./interpret.js";
 import { expectedResults } from "./oracle.js";
 
-const numRuns = Number(process.env.RANDOM_PROGRAMS ?? 3);
+const numRuns = Number(process.env.RANDOM_PROGRAMS ?? 25);
 const firstSeed = Number(process.env.RANDOM_SEED ?? 1);
 const sources = [dataOf, countOf, digestOf].map(String);
 
@@ -23,7 +24,7 @@ describe.each([
 
   test.for(configurations.map((options, i) => [options, firstSeed + i]))(
     "random programs under %j agree with the oracle",
-    { timeout: 20_000 + 1000 * numRuns },
+    { ...SLOW, timeout: 60_000 + 1000 * numRuns },
     async ([options, seed]) => {
       const property = fc.asyncProperty(programs(layout.ranks), async (program) => {
         const data = { program, sources, windowLength: WINDOW_LENGTH };

@@ -101,7 +101,7 @@ export function indexedPieces(
   for (let block = 0, blocks = starts.length; block < blocks; block++) {
     const start = starts[block];
     const length = lengths === undefined ? blockLengths : lengths[block];
-    // There may be millions of blocks, so the words of an error are put together only for a bad one.
+    // There may be millions of blocks, so an error's message is built only for a bad one.
     if (!isWholeUpTo(start, Number.MAX_SAFE_INTEGER))
       throw badArgument(caller, `indices[${block}]`, start, "a whole number");
     if (!isWholeUpTo(length, Number.MAX_SAFE_INTEGER))

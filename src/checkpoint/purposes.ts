@@ -1,6 +1,9 @@
 import { definePurpose } from "../collectives/purposes.js";
 
-/** The purposes that mark the collectives which `checkpoint` and `restore` run internally. */
+/**
+ * A *purpose* marks the collectives that `checkpoint` or `restore` runs internally, so that they
+ * cannot match the program's own, and a report can name that call.
+ */
 export const CheckpointPurpose = {
   checkpoint: definePurpose(25, "checkpoint"),
   restore: definePurpose(26, "restore"),

@@ -1,9 +1,9 @@
 import { definePurpose } from "../collectives/purposes.js";
 
 /**
- * The purposes that mark the collectives which each call on a file runs internally. A checkpoint
- * names a communicator after the call that made it, and `openFile` makes one, so the name
- * "openFile" must never change.
+ * A *purpose* marks the collectives that a call on a file runs internally, so that they cannot
+ * match the program's own, and a report can name that call. A checkpoint names a communicator after
+ * the call that made it, and `openFile` makes one, so the name "openFile" must never change.
  */
 export const FilePurpose = {
   openFile: definePurpose(15, "openFile"),

@@ -39,7 +39,7 @@ const BACKOFF_SPIN_MICROS = 12;
 const SLEEP_INTERVAL_GROWTH = 1 / 8;
 const MIN_SLEEP_INTERVAL_MS = 0.05;
 const MAX_SLEEP_INTERVAL_MS = 10;
-/** A program that polls again within this time is only waiting, and has no work of its own to do. */
+/** A program that polls again within this time is only waiting, and has no work of its own. */
 const POLLING_LOOP_MICROS = 50;
 
 /**
@@ -77,7 +77,7 @@ export class IdlePolicy {
   /** The yield function. It is null until it is first needed, and undefined if there is none. */
   private yieldCore: Yield | undefined | null = null;
   private idleSince = 0;
-  /** The time at which the last yield or pause ended. All times in this class come from `micros`. */
+  /** When the last yield or pause ended. All times in this class come from `micros`. */
   private resumed = 0;
   private backoffSince = 0;
   private backoffMicros = 0;
@@ -110,8 +110,9 @@ export class IdlePolicy {
   }
 
   /**
-   * For a call that must not block and has found nothing, such as `test`. If the program only polls,
-   * and threads outnumber cores, the thread gives up its core, perhaps to the one that it waits for.
+   * A call that must not block, such as `test`, calls this when it has found nothing. If the
+   * program only polls, and threads outnumber cores, the thread gives up its core, perhaps to the
+   * thread that it waits for.
    */
   pauseAfterEmptyPoll(bell: Doorbell): void {
     if (this.awakeCount.everyoneHasACore) return;

@@ -1,7 +1,8 @@
 /**
- * Gather/scatter lists, which describe a payload that lies in several pieces, as a view's does.
- * Messages and RDMA copy straight from and to the pieces, with no packing.
- * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 7.6.
+ * Gather/scatter lists, which describe a payload that lies in several pieces, such as a view from
+ * `mpi.strided` (nicmpi's form of a derived datatype). Messages and RDMA copy straight from and to
+ * the pieces, with no packing. The source is Yu, Enhancing MPI with Modern Networking Mechanisms,
+ * 2006, section 7.6.
  *
  *   list    | how many numbers follow | entry | entry | ... |  all float64
  *   entry   | offset | bytes | count | stride |                `count` pieces, `stride` bytes apart

@@ -1,7 +1,7 @@
 /**
  * A mailbox is all the queues that bring records to one thread. It has an inbox for any number of
  * writers, which stands for a datagram queue pair, and a dedicated ring (ring.ts) for each busy
- * writer. Memory use thus grows with the pairs of threads that communicate.
+ * writer. Memory use thus grows with the pairs of threads that communicate. The source is
  * Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, chapter 3.
  *
  *   control block   | tail | ring count | ... | stub |        for each mailbox, 16 bytes apart

@@ -104,7 +104,7 @@ export function checkOptions(caller: Caller, options: unknown, known: readonly s
   }
 }
 
-/** Returns an Array, or a typed array that still has its memory, and undefined for anything else. */
+/** Returns an Array, or a typed array that still has its memory, and otherwise undefined. */
 export function itemsOf(value: unknown): ArrayLike<unknown> | undefined {
   return Array.isArray(value) || isUsableArray(value) ? value : undefined;
 }

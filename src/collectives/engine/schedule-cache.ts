@@ -25,8 +25,10 @@ export function scheduledMethod({ method, name }: Algorithm): Scheduled {
 }
 
 /**
- * An engine's cache of the teams and schedules of one communicator. Each is built when it is first
- * needed, and the schedules are all dropped when there are too many.
+ * An engine's cache of the teams and schedules of one communicator. A *team* is the participants of
+ * an algorithm: the ranks, or the agents or leaders that act for them. A *schedule* is one
+ * participant's steps. Each is built when it is first needed, and the schedules are all dropped
+ * when there are too many.
  */
 export class ScheduleCache {
   private readonly teams: Partial<Record<ParticipantKind, Team>> = {};
@@ -42,7 +44,10 @@ export class ScheduleCache {
     return this.teamOf(ALGORITHMS[algorithm].participantKind);
   }
 
-  /** Returns the schedule of participant `me`. `blockBytes` affects only the number of pieces. */
+  /**
+   * Returns the schedule of participant `me`. `tuning` holds the algorithm's parameters, and
+   * `blockBytes` affects only the number of pieces into which the algorithm cuts a block.
+   */
   scheduleFor(
     {
       algorithm,
@@ -59,6 +64,7 @@ export class ScheduleCache {
       collective === Collective.reduceScatter
         ? team.ranks
         : (method.pieces?.(team.participants, blockBytes) ?? 1);
+    // The key packs all that the schedule depends on. An algorithm's id implies its collective.
     const role =
       ((pieces * team.participants + me) * team.ranks + root) * ALGORITHMS.length + algorithm;
     const key = tuning === DEFAULT_TUNING ? role : `${role} ${tuning}`;

@@ -115,7 +115,6 @@ export class CollectiveIssuer {
     );
     const heldBytes = fragment.stagedBytes ?? 0;
     const isCopied = mayDetach && fragment.stagedBytes !== undefined;
-    // On its own engine a rank must stay to the end, for nobody else would run the remaining steps.
     const postsToLeader = algorithm.participantKind === "leaders" && comm.leader !== comm.rank;
     // A rank that runs its own engine must wait until the operation ends, because no other thread
     // would run the remaining steps.

@@ -53,8 +53,9 @@ function identityOf({ program: { realEntry }, args, data }: Work, folder: string
 }
 
 /**
- * Makes the folder and, on the lead process, locks it and returns the function that unlocks it. A
- * folder that cannot be written can still be restored from, so that causes only a warning.
+ * Makes the folder. The *lead*, which is the process that holds rank 0, also locks it and returns
+ * the function that unlocks it. A folder that cannot be written can still be restored from, so that
+ * causes only a warning.
  */
 function claim(folder: string, isLead: boolean): (() => void) | undefined {
   try {

@@ -1,5 +1,5 @@
-/*
- *  The shared memory with which the ranks and the launcher keep lines of output from mixing. A slot
+/**
+ * The shared memory with which the ranks and the launcher keep lines of output from mixing. A slot
  * here is one stream of one rank, and holds back that rank's unfinished line. The control words
  * are all Int32:
  *

@@ -19,9 +19,10 @@
  *
  * Sender S numbers its messages to this rank 2, 4, 6 and so on. `seen[S]` is the number of the last
  * one that the rank has matched or queued, and is odd while the rank matches the next. Every RTS
- * goes to the rank's mailbox. The agent sees it as well, either as it relays it from another node,
- * or as a copy from a sender on this node. Here the rank calls `irecv` for receive A, and S then
- * sends its first message, an RTS that matches A.
+ * goes to the rank's mailbox. While the queue is armed (see `Arming`), the agent may examine it as
+ * well: as a copy from a sender on this node or, under a protocol in which the agent matches, as it
+ * relays it from another node. Here the rank calls `irecv` for a large receive A, and S then sends
+ * its first message, an RTS that matches A.
  *
  *       rank                                     agent
  *   1   Publishes A with state 1, arms the
@@ -100,7 +101,7 @@ export enum Arming {
    * The rank is inside a blocking call, so senders on its node send the agent no copy of an RTS.
    */
   InBlockingCall,
-  /** The rank may be outside the library, so the agent gets every RTS. */
+  /** The rank may be outside the library, so senders on its node copy each RTS to the agent. */
   Computing,
 }
 

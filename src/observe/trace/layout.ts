@@ -2,6 +2,10 @@
  * The layout of a thread's *log*, which is its part of its node's trace buffer. log.ts writes a
  * log, and node-trace.ts reads it. Every field is a float64, except the text.
  *
+ * A *span* is the time that the thread spent in one call or piece of work, and the open span is the
+ * one in progress. Events hold strings as *names*, which are numbers that index the text. A span's
+ * *detail* is a second string, such as a collective's algorithm.
+ *
  *   | header | open span | count, time for each name | count, bytes for each kind and rank |
  *   | first events | latest events, a ring | text: length, UTF-16 for each name |
  *

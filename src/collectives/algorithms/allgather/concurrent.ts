@@ -5,6 +5,9 @@
  * Yu, Buntinas and Panda, NIC-based allgather, 2004, section 4.1.2.
  *
  * Each participant sends N - 1 messages, each with one node's blocks. This suits long blocks.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { fanOut } from "../patterns/members.js";

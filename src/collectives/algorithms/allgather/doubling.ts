@@ -4,6 +4,9 @@
  * power of two of participants, and this version takes any number.
  *
  * Each of N participants sends lg N messages, which double in size. This suits short blocks.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { doubling } from "../patterns/doubling.js";

@@ -4,6 +4,8 @@
  *
  * N ranks take N - 1 rounds of one block, and each communicates only with its two neighbours. This
  * suits long blocks.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 

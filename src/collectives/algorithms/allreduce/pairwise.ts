@@ -4,7 +4,11 @@
  * 2003, section 5.2.1. Buntinas, 2003, section 7.2, proposes it for the NIC.
  *
  * If M is the largest power of two in N, then N participants send M lg M + 2(N - M) whole vectors.
- * This suits short vectors.
+ * This suits short vectors. Each of the N - M *extras* sits out the rounds, and a neighbour, its
+ * *proxy*, takes part for it.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { doubling } from "../patterns/doubling.js";

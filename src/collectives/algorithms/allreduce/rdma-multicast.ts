@@ -4,6 +4,8 @@
  * answers. The source is Kini, thesis, 2003, sections 5.2.2 and 5.4.
  *
  * N ranks make N - 1 writes, N - 1 combinations and one multicast.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";

@@ -4,6 +4,8 @@
  * piece's reduction starts at a different rank, so the operator must be commutative.
  *
  * N ranks take 2(N - 1) rounds, but each sends less than twice the vector. This suits long vectors.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Span } from "../../schedule/schedule.js";

@@ -6,6 +6,9 @@
  *
  * With N agents, N - 1 whole vectors go up and as many come down. Each pair of partial results is
  * combined only once.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { forwardBcast } from "../bcast/forward.js";

@@ -4,12 +4,16 @@
  * Buntinas, 2003, section 7.2, proposes this for the NIC.
  *
  * With N participants it takes N(N - 1) messages, in one round.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
 import { peersInTurn } from "../patterns/members.js";
 
+/** Returns the message for a peer. A participant's *members* are the ranks for which it acts. */
 function packFor(plan: Plan, peer: number): Span {
   const { members } = plan;
   if (members.length === 1) return plan.share(plan.input(members[0]), peer);

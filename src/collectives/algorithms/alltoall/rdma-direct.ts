@@ -6,6 +6,8 @@
  *
  * Each of N ranks writes N - 1 addresses, N - 1 blocks and N - 1 acknowledgements. This suits long
  * blocks.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { DirectRdmaTransport } from "../../rdma/direct-transport.js";

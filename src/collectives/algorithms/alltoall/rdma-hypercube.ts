@@ -5,11 +5,14 @@
  * and Panda, 2004, section 5.3.
  *
  * Each of N ranks makes lg N writes, each of N/2 blocks. This suits short blocks.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import { KIB } from "../../../memory/layout.js";
 import type { Restriction, Scheduled } from "../../algorithm.js";
 import { slotsForRanks } from "../../rdma/slot-transport.js";
 
+/** The size of each registered receive buffer, or *slot*, which takes one round's N/2 blocks. */
 const SLOT_DATA_BYTES = 64 * KIB;
 
 export const POWER_OF_TWO: Restriction = {

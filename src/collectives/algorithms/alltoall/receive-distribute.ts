@@ -5,6 +5,8 @@
  * multicore alltoall, section 5.
  *
  * With K nodes of c ranks, a rank sends K - 1 messages of c blocks, then c - 1 within its node.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { counterpartsOf, localRanksOf } from "../patterns/counterparts.js";

@@ -5,6 +5,8 @@
  * their final order. The source is Kumar et al., multicore alltoall, section 5.
  *
  * With K nodes of c ranks, a rank sends c - 1 messages within its node, then K - 1 of c blocks.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { counterpartsOf, localRanksOf } from "../patterns/counterparts.js";

@@ -4,6 +4,9 @@
  * The source is Yu, dissertation, 2006, sections 6.2 and 6.3.
  *
  * N participants send N⌈lg N⌉ packets in ⌈lg N⌉ rounds, whether or not N is a power of two.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 

@@ -4,6 +4,9 @@
  * dissertation, 2003, section 3.3.
  *
  * N agents send 2(N - 1) packets at any degree. The number of rounds is twice the tree's height.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Parameter } from "../../parameters.js";

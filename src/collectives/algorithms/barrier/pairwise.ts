@@ -5,6 +5,9 @@
  *
  * If M is the largest power of two in N, then N participants send M lg M + 2(N - M) packets. That
  * takes lg M rounds, and two more if N exceeds M.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { doubling } from "../patterns/doubling.js";

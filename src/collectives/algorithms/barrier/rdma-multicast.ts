@@ -4,6 +4,8 @@
  * answers. The source is Kini, thesis, 2003, section 4.1.3.
  *
  * N ranks make N - 1 writes and one multicast.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { slotsForRanks } from "../../rdma/slot-transport.js";

@@ -4,6 +4,8 @@
  * rank delays its whole subtree.
  *
  * With N ranks it takes N - 1 messages, in ⌈lg N⌉ rounds.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { binomialTree } from "../patterns/trees.js";

@@ -6,6 +6,9 @@
  *
  * A postal tree is the fastest one if a message takes `lambda` times as long to arrive as to send.
  * With N agents it takes N - 1 messages per piece.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import { KIB } from "../../../memory/layout.js";
 import type { Scheduled } from "../../algorithm.js";

@@ -6,6 +6,8 @@
  *
  * With N ranks, each packet is transmitted N - 1 times, but a rank with children posts it only
  * once.
+ *
+ * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";

@@ -5,6 +5,9 @@
  * version combines in rank order, so that the result is repeatable.
  *
  * With N participants it takes N - 1 messages, in ⌈lg N⌉ rounds.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";

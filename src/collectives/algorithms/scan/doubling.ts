@@ -4,6 +4,9 @@
  * itself.
  *
  * N participants take ⌈lg N⌉ rounds.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";

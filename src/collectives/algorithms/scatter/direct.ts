@@ -2,6 +2,9 @@
  * A direct scatter: the root sends each participant the blocks of the ranks for which it acts.
  *
  * With N participants it takes N - 1 messages, in one round.
+ *
+ * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
+ * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import type { Span } from "../../schedule/schedule.js";

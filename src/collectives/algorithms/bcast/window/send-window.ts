@@ -13,7 +13,7 @@ export class SendWindow {
   floor = 0;
   /** For each rank, the count implied by the last chunk that this rank consumed from it. */
   private readonly impliedCounts: Float64Array;
-  /** The ranks whose ACKs this rank collects when it is the root. */
+  /** The ranks whose ACKs this rank collects when it is the root. Co-roots collect the others'. */
   private readonly leaves: readonly number[];
   /** The numbers of the last `window` chunks that this rank sent, on a lossless fabric only. */
   private readonly sent: number[] = [];
@@ -24,6 +24,7 @@ export class SendWindow {
   constructor(
     private readonly services: RankServices,
     private readonly settings: WindowSettings,
+    /** The address of this rank's table of counts, in which each other rank writes its own. */
     private readonly ackWords: number,
   ) {
     const { rank, size } = services.comm;
@@ -61,7 +62,8 @@ export class SendWindow {
   }
 
   private awaitRoom(number: number): void {
-    // On a lossy fabric the agent makes room, by treating a full retransmit ring as a timeout.
+    // On a lossy fabric the agent keeps the chunks for resending. When its buffer is full, it makes
+    // room by resending at once, as it would after a timeout.
     if (this.services.port.isLossy) return;
     if (this.sent.push(number) <= this.settings.window) return;
     const [oldest] = this.sent.splice(0, 1);

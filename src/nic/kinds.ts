@@ -17,7 +17,7 @@ export type Kind = number & { readonly [brand]: "Kind" };
 export const KIND_BITS = 6;
 
 /** What the NIC must know about a kind of record in order to count it. */
-export type Role =
+export type KindRole =
   /** The record counts as a packet, and towards opening a connection between its two ranks. */
   | "data"
   /** The record counts as a packet, but it answers another, so it never opens a connection. */
@@ -25,11 +25,11 @@ export type Role =
   /** The record counts as an acknowledgement, and not as a packet. */
   | "acknowledgement";
 
-const definitions: ({ name: string; role: Role } | undefined)[] = [];
+const definitions: ({ name: string; role: KindRole } | undefined)[] = [];
 const arrowNames: (string | undefined)[] = [];
 
 /** Registers a kind of record. A trace gives `name` to an agent's work on such a record. */
-export function defineKind(code: number, name: string, role: Role = "data"): Kind {
+export function defineKind(code: number, name: string, role: KindRole = "data"): Kind {
   if (code >>> KIND_BITS !== 0)
     throw new RangeError(`record kind ${code} needs over ${KIND_BITS} bits`);
   const other = definitions[code];
@@ -53,7 +53,7 @@ export function nameOfKind(kind: Kind): string {
   return definitions[kind]?.name ?? `kind ${kind}`;
 }
 
-export function roleOf(kind: Kind): Role {
+export function roleOf(kind: Kind): KindRole {
   return definitions[kind]?.role ?? "data";
 }
 

@@ -76,7 +76,7 @@ export function serveCts(port: Port, record: number): void {
   const place = u32[(record >>> 2) + PLACE];
   const offset = f64[(record + OFFSET_BYTE) >>> 3];
   const send = port.events.get(sendToken);
-  if (!(send instanceof Send)) throw new Error("a grant names no offer");
+  if (!(send instanceof Send)) throw new Error("a CTS names no RTS");
   const { array, traffic } = send;
   const filled = (): void => {
     port.sendWord(receiver, NicKind.Fin, ctsToken);

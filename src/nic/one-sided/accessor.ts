@@ -3,7 +3,7 @@ import type { Operator } from "../../memory/operators.js";
 import type { AtomicVerb } from "./access.js";
 
 /** A region of node memory that some rank has registered for one-sided access. */
-export interface RemoteRegion {
+export interface TargetRegion {
   /** The world rank that owns the region. */
   readonly rank: number;
   readonly key: number;
@@ -18,12 +18,12 @@ export interface RemoteRegion {
  * not overlap the region. The caller may reuse the array as soon as the method returns.
  */
 export interface Accessor {
-  put(region: RemoteRegion, offset: number, array: TypedArray): void;
-  accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void;
-  get(region: RemoteRegion, offset: number, into: TypedArray): void;
+  put(region: TargetRegion, offset: number, array: TypedArray): void;
+  accumulate(region: TargetRegion, offset: number, array: TypedArray, operator: Operator): void;
+  get(region: TargetRegion, offset: number, into: TypedArray): void;
   /**
    * `operands` is the address of two elements: the operand, and the value that a compare-and-swap
    * expects. The target's old value replaces the first of them.
    */
-  atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void;
+  atomic(region: TargetRegion, offset: number, verb: AtomicVerb, operands: number): void;
 }

@@ -4,7 +4,7 @@ import type { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
 import type { Port } from "../port.js";
 import { type AtomicVerb, MAX_INLINE_BYTES, widthOf } from "./access.js";
-import type { Accessor, RemoteRegion } from "./accessor.js";
+import type { Accessor, TargetRegion } from "./accessor.js";
 import { AtomicUnit } from "./atomic-unit.js";
 import { orderAccesses } from "./ordering.js";
 
@@ -25,13 +25,13 @@ export class LocalAccessor implements Accessor {
     this.staging = port.arena.allocate(MAX_INLINE_BYTES);
   }
 
-  put(region: RemoteRegion, offset: number, array: TypedArray): void {
+  put(region: TargetRegion, offset: number, array: TypedArray): void {
     const bytes = sizeOf(array);
     this.port.memory.copyIn(this.begin(region, offset, bytes), array, 0, bytes);
     this.end(region);
   }
 
-  accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
+  accumulate(region: TargetRegion, offset: number, array: TypedArray, operator: Operator): void {
     const { unit, staging } = this;
     const { memory } = this.port;
     const bytes = sizeOf(array);
@@ -48,13 +48,13 @@ export class LocalAccessor implements Accessor {
     this.end(region);
   }
 
-  get(region: RemoteRegion, offset: number, into: TypedArray): void {
+  get(region: TargetRegion, offset: number, into: TypedArray): void {
     const bytes = sizeOf(into);
     this.port.memory.copyOut(into, 0, this.begin(region, offset, bytes), bytes);
     this.end(region);
   }
 
-  atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
+  atomic(region: TargetRegion, offset: number, verb: AtomicVerb, operands: number): void {
     const width = widthOf(region.element);
     const old = this.unit.fetch(verb, region.element, this.begin(region, offset, width), operands);
     this.end(region);
@@ -62,7 +62,7 @@ export class LocalAccessor implements Accessor {
   }
 
   /** Counts an access, orders it after earlier ones, and returns the address of its target. */
-  private begin({ key }: RemoteRegion, offset: number, bytes: number): number {
+  private begin({ key }: TargetRegion, offset: number, bytes: number): number {
     const { memory, counters } = this.port;
     counters.add(Counter.accesses);
     const address = resolveRegion(memory.u32, key, offset, bytes);
@@ -70,7 +70,7 @@ export class LocalAccessor implements Accessor {
     return address;
   }
 
-  private end({ key }: RemoteRegion): void {
+  private end({ key }: TargetRegion): void {
     orderAccesses(this.port.memory, key);
   }
 }

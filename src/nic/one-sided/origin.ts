@@ -3,7 +3,7 @@ import type { Condition } from "../../memory/idle.js";
 import { CACHE_LINE } from "../../memory/layout.js";
 import type { Port } from "../port.js";
 import { type AtomicVerb, widthOf } from "./access.js";
-import type { Accessor, RemoteRegion } from "./accessor.js";
+import type { Accessor, TargetRegion } from "./accessor.js";
 import { LocalAccessor } from "./local-accessor.js";
 import { RemoteAccessor } from "./remote-accessor.js";
 
@@ -38,7 +38,7 @@ export class Origin {
     this.operands = port.arena.allocate(CACHE_LINE);
   }
 
-  accessorFor({ rank }: RemoteRegion): Accessor {
+  accessorFor({ rank }: TargetRegion): Accessor {
     if (!this.port.isLocal(rank)) return this.remote;
     // A local access never waits, so it makes progress here. Otherwise a loop that polls a window
     // could wait for ever for a rank that is itself blocked on this rank's messages.
@@ -49,7 +49,7 @@ export class Origin {
   /** Applies an atomic to one element, and returns the element's old value. */
   atomic(
     verb: AtomicVerb,
-    region: RemoteRegion,
+    region: TargetRegion,
     offset: number,
     value: Scalar,
     expected = value,

@@ -20,7 +20,7 @@
  */
 import { Direction } from "../../fabric/rdma.js";
 import { AccessVerb } from "./access.js";
-import type { RemoteRegion } from "./accessor.js";
+import type { TargetRegion } from "./accessor.js";
 import type { Origin } from "./origin.js";
 
 const TAIL = 0;
@@ -46,7 +46,7 @@ export class QueueLocks {
 
   constructor(
     private readonly origin: Origin,
-    private readonly members: readonly RemoteRegion[],
+    private readonly members: readonly TargetRegion[],
     self: number,
     /** The address of this member's own region in node memory. */
     private readonly address: number,

@@ -19,7 +19,7 @@ import {
   widthOf,
   writeAccess,
 } from "./access.js";
-import type { Accessor, RemoteRegion } from "./accessor.js";
+import type { Accessor, TargetRegion } from "./accessor.js";
 
 /**
  * The credits that bound a rank's unanswered requests. A request takes one credit for each
@@ -89,24 +89,24 @@ export class RemoteAccessor implements Accessor {
     port.on(NicKind.Refusal, (record) => this.handleRefusal(record));
   }
 
-  put(region: RemoteRegion, offset: number, array: TypedArray): void {
+  put(region: TargetRegion, offset: number, array: TypedArray): void {
     this.prepare(AccessVerb.Put, region, offset, sizeOf(array));
     this.write(region, array);
   }
 
-  accumulate(region: RemoteRegion, offset: number, array: TypedArray, operator: Operator): void {
+  accumulate(region: TargetRegion, offset: number, array: TypedArray, operator: Operator): void {
     this.prepare(AccessVerb.Accumulate, region, offset, sizeOf(array)).operator = operator;
     this.write(region, array);
   }
 
-  get(region: RemoteRegion, offset: number, into: TypedArray): void {
+  get(region: TargetRegion, offset: number, into: TypedArray): void {
     const { bytes } = this.prepare(AccessVerb.Get, region, offset, sizeOf(into));
     if (bytes > MAX_INLINE_BYTES) return this.stream(region, into);
     this.begin(region);
     this.fetch(into);
   }
 
-  atomic(region: RemoteRegion, offset: number, verb: AtomicVerb, operands: number): void {
+  atomic(region: TargetRegion, offset: number, verb: AtomicVerb, operands: number): void {
     const { bytes } = this.prepare(verb, region, offset, widthOf(region.element));
     this.port.memory.copy(this.begin(region), operands, 2 * bytes);
     this.fetch(operands);
@@ -120,7 +120,7 @@ export class RemoteAccessor implements Accessor {
 
   private prepare(
     verb: AccessVerb,
-    { key, element }: RemoteRegion,
+    { key, element }: TargetRegion,
     offset: number,
     bytes: number,
   ): Access {
@@ -138,7 +138,7 @@ export class RemoteAccessor implements Accessor {
    * Begins the record for `access`. Returns the payload's address, for the caller to fill and
    * commit.
    */
-  private begin({ rank }: RemoteRegion): number {
+  private begin({ rank }: TargetRegion): number {
     const { port, access } = this;
     const agent = port.topology.agentOf(port.topology.nodeOf(rank));
     const record = port.begin(agent, NicKind.Access, ACCESS_PAYLOAD + payloadBytesOf(access));
@@ -153,7 +153,7 @@ export class RemoteAccessor implements Accessor {
     this.waitFor(this.fetched);
   }
 
-  private write(region: RemoteRegion, array: TypedArray): void {
+  private write(region: TargetRegion, array: TypedArray): void {
     const { port, access } = this;
     if (access.bytes > MAX_INLINE_BYTES) return this.stream(region, array);
     access.token = port.events.issue(this.reserveCredits(region, 1));
@@ -165,7 +165,7 @@ export class RemoteAccessor implements Accessor {
    * Makes a long access. It registers the array piece by piece, for the target's agent to read or
    * write by RDMA. An array that is not in node memory is staged through copies that are.
    */
-  private stream(region: RemoteRegion, array: TypedArray): void {
+  private stream(region: TargetRegion, array: TypedArray): void {
     const { port, access } = this;
     const { memory, arena, regions } = port;
     const { offset, bytes: total } = access;
@@ -197,7 +197,7 @@ export class RemoteAccessor implements Accessor {
     if (isGet || !isStaged) this.flush(region.rank);
   }
 
-  private reserveCredits({ rank }: RemoteRegion, credits: number): OutstandingOps {
+  private reserveCredits({ rank }: TargetRegion, credits: number): OutstandingOps {
     if (this.total.credits + credits > CREDITS) this.waitFor(this.halfCompleted);
     const outstanding = this.outstandingTo(rank);
     outstanding.add(credits);

@@ -4,7 +4,7 @@ import { NONE } from "../../observe/trace/model.js";
 import type { Tracer } from "../../observe/trace/tracer.js";
 import { sourceOf } from "../record.js";
 import { AccessVerb, readAccess } from "./access.js";
-import type { RemoteRegion } from "./accessor.js";
+import type { TargetRegion } from "./accessor.js";
 
 const SPAN_NAMES: Record<AccessVerb, string> = {
   [AccessVerb.Put]: "put",
@@ -19,7 +19,7 @@ const SPAN_NAMES: Record<AccessVerb, string> = {
  * Gives the open span an access's target and size, and counts the access as traffic. It is called
  * for the program's own accesses, and not for those that implement locks.
  */
-export function traceAccess({ log }: Tracer, { rank }: RemoteRegion, bytes: number): void {
+export function traceAccess({ log }: Tracer, { rank }: TargetRegion, bytes: number): void {
   log.describe(rank, NONE, bytes);
   log.countTraffic("one-sided", rank, bytes);
 }

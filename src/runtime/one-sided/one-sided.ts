@@ -4,13 +4,13 @@ import { MpiError } from "../../errors.js";
 import { elementOf, sizeOf, type TypedArray } from "../../memory/elements.js";
 import { describeData } from "../../messaging/datatype.js";
 import { NO_KEY } from "../../nic/one-sided/access.js";
-import type { RemoteRegion } from "../../nic/one-sided/accessor.js";
+import type { TargetRegion } from "../../nic/one-sided/accessor.js";
 import { Origin } from "../../nic/one-sided/origin.js";
 import type { Membership } from "../membership.js";
 import type { Session } from "../session.js";
 
 /** One rank's part of a window, as every rank knows it. */
-export interface WindowPart extends RemoteRegion {
+export interface WindowPart extends TargetRegion {
   /** The part's length, in elements. */
   readonly length: number;
 }

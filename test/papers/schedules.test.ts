@@ -1,6 +1,7 @@
 // The papers' signatures for the tree and dissemination barriers, the broadcasts, the allgathers and
 // the multicore alltoalls: exact counts, and what moves while a rank is held.
 import { describe, expect, test } from "vitest";
+import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const eightNodes = useWorld({ ranks: 8, nodes: 8 });
@@ -232,7 +233,7 @@ describe("alltoalls", () => {
     ["host-leader", 3],
     ["host-send-aggregate", 24],
     ["host-receive-distribute", 24],
-  ])("under %s a node of 8 ranks among 4 sends %i messages", async (algorithm, messages) => {
+  ])("under %s a node of 8 ranks among 4 sends %i messages", SLOW, async (algorithm, messages) => {
     expect((await costOf(fourByEight, "alltoall", algorithm)).packets).toEqual(each(32, messages));
   });
 
@@ -240,18 +241,22 @@ describe("alltoalls", () => {
     ["host-leader", 0, 3],
     ["host-send-aggregate", 0, 24],
     ["host-receive-distribute", 21, 24],
-  ])("under %s a node with a rank withheld sends %i", async (algorithm, its, others) => {
+  ])("under %s a node with a rank withheld sends %i", SLOW, async (algorithm, its, others) => {
     const packets = await packetsWithout(fourByEight, 5, algorithm);
     expect([0, 8, 16, 24].map((rank) => packets[rank])).toEqual([its, others, others, others]);
   });
 
-  test("a leader's own values outlast its completion, until all its ranks have theirs", async () => {
-    const results = await fourByEight.run(({ mpi }) => {
-      const values = Array.from({ length: mpi.size }, (_, to) => `${mpi.rank} to ${to}`);
-      return mpi.alltoall(values, { algorithm: "host-leader" });
-    });
-    expect(results).toEqual(upTo(32).map((to) => upTo(32).map((from) => `${from} to ${to}`)));
-  });
+  test(
+    "a leader's own values outlast its completion, until all its ranks have theirs",
+    SLOW,
+    async () => {
+      const results = await fourByEight.run(({ mpi }) => {
+        const values = Array.from({ length: mpi.size }, (_, to) => `${mpi.rank} to ${to}`);
+        return mpi.alltoall(values, { algorithm: "host-leader" });
+      });
+      expect(results).toEqual(upTo(32).map((to) => upTo(32).map((from) => `${from} to ${to}`)));
+    },
+  );
 });
 
 describe("parameters", () => {

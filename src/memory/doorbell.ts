@@ -86,9 +86,11 @@ export class Doorbell {
    * NOT_ASLEEP, the owner slept without a break between them.
    */
   get currentSleep(): number {
-    const sleeps = Atomics.load(this.words, this.sleeps);
-    return (sleeps & 1) === 1 && Atomics.load(this.words, this.state) === ARMED
-      ? sleeps
-      : NOT_ASLEEP;
+    const { words } = this;
+    const sleeps = Atomics.load(words, this.sleeps);
+    if ((sleeps & 1) === 0 || Atomics.load(words, this.state) !== ARMED) return NOT_ASLEEP;
+    // Between those two loads, an owner that had been rung may have woken, set a timer and armed
+    // the doorbell again. The count has then moved on.
+    return Atomics.load(words, this.sleeps) === sleeps ? sleeps : NOT_ASLEEP;
   }
 }

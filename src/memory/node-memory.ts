@@ -135,11 +135,12 @@ export class NodeMemory {
   /** Copies part of an array to `address`, which is aligned for its elements. */
   copyIn(address: number, array: TypedArray, byteOffset: number, bytes: number): void {
     if (bytes === 0) return;
-    if (byteOffset + bytes > sizeOf(array)) throw shrunkInUse(array);
+    const arrayBytes = sizeOf(array);
+    if (byteOffset + bytes > arrayBytes) throw shrunkInUse(array);
     this.meter.copied(bytes);
     if (bytes <= ON_HEAP_BYTES && array instanceof Float64Array) {
       copyDoubles(this.f64, address >>> 3, array, byteOffset / 8, bytes >> 3);
-    } else if (bytes <= BOUNCE_BYTES && bytes === sizeOf(array)) {
+    } else if (bytes <= BOUNCE_BYTES && bytes === arrayBytes) {
       setSameType(this.views[elementOf(array)], array, address / array.BYTES_PER_ELEMENT);
     } else {
       memcpy(this.bytes, address, bytesOf(array, byteOffset, bytes));

@@ -67,7 +67,7 @@ export function checkTag(caller: Caller, value: unknown): number {
 
 export function checkArray(caller: Caller, what: string, value: unknown): TypedArray {
   if (!isTypedArray(value)) throw badArgument(caller, what, value, "a typed array");
-  checkUsable(caller, what, value);
+  if (whyUnusable(value) !== undefined) throw badCall(caller, `${what} is ${show(value)}`);
   return value;
 }
 
@@ -76,8 +76,11 @@ export function checkArray(caller: Caller, what: string, value: unknown): TypedA
  * such an array. Any other value passes.
  */
 export function checkUsable(caller: Caller, what: string, value: unknown): void {
-  if (isTypedArray(value)) {
-    if (whyUnusable(value) !== undefined) throw badCall(caller, `${what} is ${show(value)}`);
+  if (typeof value !== "object") return;
+  if (ArrayBuffer.isView(value)) {
+    // A DataView travels as a value, and is checked as that is encoded.
+    if ("length" in value && whyUnusable(value as TypedArray) !== undefined)
+      throw badCall(caller, `${what} is ${show(value)}`);
   } else if (isView(value)) {
     const problem = whyViewUnusable(value.pieces);
     if (problem !== undefined)

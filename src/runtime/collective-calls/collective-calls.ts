@@ -127,14 +127,15 @@ export class CollectiveCalls implements Activity {
     const repeater = this.repeaters[collective] ?? new Repeater(this.newCall(true));
     this.repeaters[collective] = undefined;
     const { call } = repeater;
-    const isRepeat = isPlain && repeater.repeats(data, op, root, into);
-    if (!isRepeat) {
+    const isRepeat = isPlain && !comm.isFreed && repeater.repeats(data, op, root, into);
+    if (isRepeat) {
+      this.checkArraysAgain(call);
+    } else {
       repeater.forget();
       call.purpose = purpose;
       this.prepare(call, collective, data, op, root, counts, into, options);
       if (isPlain) repeater.remember(data, op, root, into);
     }
-    this.checkStillUsable(call);
     session.progress.activity = this;
     this.blockingCall = call;
     this.blockingSequence = comm.sequence;
@@ -172,7 +173,6 @@ export class CollectiveCalls implements Activity {
     const call = this.newCall(false);
     call.purpose = purpose;
     this.prepare(call, collective, data, op, root, counts, into, options);
-    this.checkStillUsable(call);
     const task = new CollectiveTask(session.progress, comm, call, data);
     try {
       session.dispatcher.start(comm, call, task.finish);
@@ -187,12 +187,8 @@ export class CollectiveCalls implements Activity {
     return new Packing(caller, data, into, collective === Collective.bcast);
   }
 
-  /**
-   * Checks again what may have changed since the call was prepared. An array may have been
-   * released, or the communicator freed, between repeats of a call or by a getter in its arguments.
-   */
-  private checkStillUsable(call: Call): void {
-    if (this.comm.isFreed) throw badCall(call, "the communicator has been freed");
+  /** Refuses a prepared call whose arrays have lost their memory since they were checked. */
+  private checkArraysAgain(call: Call): void {
     checkUsable(call, "the data", call.input);
     checkUsable(call, "into", call.into);
   }
@@ -236,13 +232,19 @@ export class CollectiveCalls implements Activity {
     );
     call.root = checkRank(call, "the root", root, comm.size);
     setOperator(call, op, session);
+    // The options are read before the arrays are checked, as a getter may release one.
+    const offload = options?.offload;
+    const algorithm = options?.algorithm;
     call.into = checkInto(call, into);
     checkUsable(call, "the data", data);
-    call.offload = options?.offload ?? session.settings.offload;
-    if (options?.offload !== undefined && !OFFLOADS.includes(call.offload))
+    call.offload = offload ?? session.settings.offload;
+    if (offload !== undefined && !OFFLOADS.includes(call.offload))
       throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');
     setData(call, comm, data, counts);
-    if (call.purpose === FOR_PROGRAM) this.force(call, options?.algorithm);
+    // Reading the counts, or encoding a value, may have run getters too.
+    if (counts !== undefined) this.checkArraysAgain(call);
+    if (comm.isFreed) throw badCall(call, "the communicator has been freed");
+    if (call.purpose === FOR_PROGRAM) this.force(call, algorithm);
   }
 
   /** Applies the algorithm that the call's option, or else the job's settings, name, if any. */

@@ -13,11 +13,13 @@ import {
   type Caller,
   checkedEncoding,
   checkedSerialization,
+  checkArray,
   checkUsable,
   overlaps,
   privateCopy,
 } from "../arguments.js";
 import { isView } from "../views/array-view.js";
+import { packed } from "../views/packing.js";
 
 /**
  * Wraps a value whose arrays must be copied as it is serialized, rather than sent in place, because
@@ -153,14 +155,13 @@ export class Payloads {
  * could overwrite it while it is being sent.
  */
 export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown {
-  checkUsable(caller, "the data", data);
   // Two different views of one array are not compared. They are typically two faces of a halo, and
   // the program is required to keep them from overlapping.
   if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
-    return data.toArray();
+    return packed(caller, "the data", data);
   if (isView(into)) into = into.array;
   if (isTypedArray(into) && typeof data === "object" && !isTypedArray(data) && !isView(data))
     return new Copied(data);
   if (!isTypedArray(data) || !isTypedArray(into) || sizeOf(data) <= EAGER_BYTES) return data;
-  return overlaps(data, into) ? privateCopy(data) : data;
+  return overlaps(data, into) ? privateCopy(checkArray(caller, "the data", data)) : data;
 }

@@ -27,6 +27,12 @@ export class Lifetime {
     lifetimes.set(this.buffer, this);
   }
 
+  /** Makes every later call refuse the array. `reason` becomes `endedBecause`. */
+  end(reason: string): void {
+    this.endedBecause = reason;
+    hasAnyEnded = true;
+  }
+
   /** Whether a view of node memory begins within this allocation. */
   covers({ byteOffset }: ArrayBufferView): boolean {
     return byteOffset >= this.address && byteOffset < this.address + Math.max(1, this.bytes);
@@ -39,16 +45,34 @@ export class Lifetime {
  */
 const lifetimes = new WeakMap<ArrayBufferLike, Lifetime>();
 
+/**
+ * The arrays whose lifetimes were looked up last, and those lifetimes. A loop passes the same few
+ * arrays again and again, and Node 20 takes 40 ns to give an array's offset and buffer.
+ */
+const RECENT = 4;
+const recentArrays = new Array<ArrayBufferView | undefined>(RECENT).fill(undefined);
+const recentLifetimes = new Array<Lifetime | undefined>(RECENT).fill(undefined);
+let nextRecent = 0;
+
+/** Until a lifetime has ended on this thread, no array need be looked up to be checked. */
+let hasAnyEnded = false;
+
 /** The lifetime of the allocation behind an array, or undefined for an ordinary array. */
 export function lifetimeOf(array: ArrayBufferView): Lifetime | undefined {
+  for (let i = 0; i < RECENT; i++) if (recentArrays[i] === array) return recentLifetimes[i];
   // The offset is tested first, as asking a short array for its buffer moves it off V8's heap.
-  return array.byteOffset < HEAP_START ? undefined : lifetimes.get(array.buffer);
+  const lifetime = array.byteOffset < HEAP_START ? undefined : lifetimes.get(array.buffer);
+  if (lifetime === undefined) return undefined;
+  recentArrays[nextRecent] = array;
+  recentLifetimes[nextRecent] = lifetime;
+  nextRecent = (nextRecent + 1) % RECENT;
+  return lifetime;
 }
 
 /** Why the array is unusable, as the end of a sentence about it, or undefined if it is usable. */
 export function whyUnusable(array: ArrayBufferView & { length?: number }): string | undefined {
   if (array.length === 0 && isOutOfBounds(array)) return "has a buffer that was detached or shrunk";
-  const lifetime = lifetimeOf(array);
+  const lifetime = hasAnyEnded ? lifetimeOf(array) : undefined;
   return lifetime?.endedBecause !== undefined && lifetime.covers(array)
     ? lifetime.endedBecause
     : undefined;

@@ -104,8 +104,8 @@ export class NodeMemory {
 
   /** Whether the array lies in this memory's heap. */
   holds(array: ArrayBufferView): boolean {
-    if (array.byteOffset < HEAP_START) return false;
-    return lifetimeOf(array) !== undefined || array.buffer === this.buffer;
+    if (lifetimeOf(array) !== undefined) return true;
+    return array.byteOffset >= HEAP_START && array.buffer === this.buffer;
   }
 
   /**

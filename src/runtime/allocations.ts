@@ -38,7 +38,7 @@ class ArrayPool {
    * them throws an error whose message ends with `reason`.
    */
   invalidate(reason: string): void {
-    for (const { lifetime } of this.arrays.values()) lifetime.endedBecause = reason;
+    for (const { lifetime } of this.arrays.values()) lifetime.end(reason);
     this.arrays.clear();
   }
 }
@@ -93,7 +93,7 @@ export class Allocations {
         const problem = `${show(array)} is still in use by ${user.describe().call}`;
         throw badCall(caller, `${problem}. Wait for that request first`);
       }
-      allocation.lifetime.endedBecause = "was released";
+      allocation.lifetime.end("was released");
       pool.arrays.delete(array);
       return pool.heap.free(allocation.block);
     }
@@ -113,7 +113,7 @@ export class Allocations {
   releaseForWindow(array: TypedArray): void {
     const allocation = this.windowPool.arrays.get(array);
     if (allocation === undefined) return;
-    allocation.lifetime.endedBecause = "belongs to a window that was freed";
+    allocation.lifetime.end("belongs to a window that was freed");
     this.windowPool.arrays.delete(array);
     this.deferred.push(allocation);
     this.freeDeferred();

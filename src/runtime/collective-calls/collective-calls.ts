@@ -115,10 +115,13 @@ export class CollectiveCalls implements Activity {
     const { session, comm } = this;
     const into = options?.into;
     if (isView(data) || isView(into)) {
-      const packing = this.pack(Collective[collective], collective, data, into);
-      const packedOptions = isView(into)
-        ? { ...options, into: packing.into as TypedArray }
-        : options;
+      const { packing, packedOptions } = this.pack(
+        Collective[collective],
+        collective,
+        data,
+        into,
+        options,
+      );
       return packing.unpack(this.run(collective, packing.data, op, root, counts, packedOptions));
     }
     const isPlain = hasOnlyInto(options);
@@ -164,10 +167,13 @@ export class CollectiveCalls implements Activity {
     const { session, comm } = this;
     const into = options?.into;
     if (isView(data) || isView(into)) {
-      const packing = this.pack(`i${Collective[collective]}`, collective, data, into);
-      const packedOptions = isView(into)
-        ? { ...options, into: packing.into as TypedArray }
-        : options;
+      const { packing, packedOptions } = this.pack(
+        `i${Collective[collective]}`,
+        collective,
+        data,
+        into,
+        options,
+      );
       return packing.after(this.start(collective, packing.data, op, root, counts, packedOptions));
     }
     const call = this.newCall(false);
@@ -182,9 +188,17 @@ export class CollectiveCalls implements Activity {
     return task;
   }
 
-  private pack(name: string, collective: Collective, data: unknown, into: unknown): Packing {
+  private pack(
+    name: string,
+    collective: Collective,
+    data: unknown,
+    into: unknown,
+    options: CollectiveOptions | undefined,
+  ): { packing: Packing; packedOptions: CollectiveOptions | undefined } {
     const caller = { name, worldRank: this.session.port.self };
-    return new Packing(caller, data, into, collective === Collective.bcast);
+    const packing = new Packing(caller, data, into, collective === Collective.bcast);
+    const packedOptions = isView(into) ? { ...options, into: packing.into as TypedArray } : options;
+    return { packing, packedOptions };
   }
 
   /** Refuses a prepared call whose arrays have lost their memory since they were checked. */

@@ -1,5 +1,6 @@
 /** Writes and reads the varints, doubles and strings of a value's head: see format.ts. */
 import { KIB } from "../../memory/layout.js";
+import { ON_HEAP_BYTES } from "../../memory/node-memory.js";
 
 const FIRST_BYTES = 16 * KIB;
 const MAX_HEAD_BYTES = 2 ** 32 - 1;
@@ -9,26 +10,43 @@ const SHORT_WRITE = 48;
 const SHORT_READ = 12;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
+/** A head of up to this many bytes is read from a copy, which costs less than new views of it. */
+const MAX_COPIED_BYTES = KIB;
+
 /**
- * A buffer that writers reuse. A writer removes it from here while it works, so that a getter which
- * encodes another value meanwhile gets a different buffer.
+ * The writer and the reader that are free for reuse. `open` removes one from here, so that a getter
+ * which encodes or decodes another value meanwhile gets a different one.
  */
-let spare: Buffer | undefined;
+let spareWriter: ByteWriter | undefined;
+let spareReader: ByteReader | undefined;
+
+/**
+ * Keys that were read lately, by a hash of their bytes. V8 has already interned these strings, which
+ * it must do to each new string before that can name a field.
+ */
+const recentKeys = new Array<string>(256).fill("");
+const MAX_RECENT_KEY_LENGTH = 32;
 
 function viewOf({ buffer, byteOffset, length }: Buffer): DataView {
   return new DataView(buffer, byteOffset, length);
 }
 
 export class ByteWriter {
-  private bytes = spare ?? Buffer.allocUnsafeSlow(FIRST_BYTES);
-  private view: DataView | undefined;
+  at = 0;
+  private bytes = Buffer.allocUnsafeSlow(FIRST_BYTES);
+  private view = viewOf(this.bytes);
+  private buffer = this.bytes.buffer;
 
-  constructor(public at: number) {
-    spare = undefined;
+  /** Returns a writer that has left room for `at` bytes, which the caller must fill. */
+  static open(at: number): ByteWriter {
+    const writer = spareWriter ?? new ByteWriter();
+    spareWriter = undefined;
+    writer.at = at;
+    return writer;
   }
 
   byte(value: number): void {
-    this.reserve(1);
+    if (this.at === this.bytes.length) this.grow(this.at + 1);
     this.bytes[this.at++] = value;
   }
 
@@ -40,7 +58,7 @@ export class ByteWriter {
 
   double(value: number): void {
     this.reserve(8);
-    (this.view ??= viewOf(this.bytes)).setFloat64(this.at, value, true);
+    this.view.setFloat64(this.at, value, true);
     this.at += 8;
   }
 
@@ -55,15 +73,19 @@ export class ByteWriter {
   }
 
   uint32At(offset: number, value: number): void {
-    this.bytes.writeUInt32LE(value, offset);
+    this.view.setUint32(offset, value, true);
   }
 
   /** Returns the bytes that were written. The writer must not be used again. */
-  finish(): Uint8Array {
-    const written = new Uint8Array(this.bytes.buffer, 0, this.at);
-    if (this.bytes.length > FIRST_BYTES) return written;
-    spare = this.bytes;
-    return written.slice();
+  close(): Uint8Array {
+    const { bytes, at } = this;
+    if (bytes.length > FIRST_BYTES) return new Uint8Array(this.buffer, 0, at);
+    const written = new Uint8Array(at);
+    if (at > ON_HEAP_BYTES) written.set(new Uint8Array(this.buffer, 0, at));
+    else for (let i = 0; i < at; i++) written[i] = bytes[i];
+    // eslint-disable-next-line @typescript-eslint/no-this-alias -- the writer returns to its pool
+    spareWriter = this;
+    return written;
   }
 
   /** Writes a Latin-1 string. For any other string it returns false, and does not advance. */
@@ -92,19 +114,40 @@ export class ByteWriter {
     // The buffer is zeroed, as its unused end may be passed on with the head, and must not reveal
     // earlier contents of the heap.
     this.bytes = Buffer.alloc(Math.min(room, MAX_HEAD_BYTES));
-    this.view = undefined;
+    this.view = viewOf(this.bytes);
+    this.buffer = this.bytes.buffer;
     old.copy(this.bytes, 0, 0, this.at);
-    if (old.length === FIRST_BYTES) spare = old;
   }
 }
 
 export class ByteReader {
   at = 0;
-  private readonly bytes: Buffer;
-  private view: DataView | undefined;
+  private readonly view: DataView;
 
-  constructor({ buffer, byteOffset, length }: Uint8Array) {
-    this.bytes = Buffer.from(buffer, byteOffset, length);
+  private constructor(
+    private readonly bytes: Buffer,
+    private readonly isReusable: boolean,
+  ) {
+    this.view = viewOf(bytes);
+  }
+
+  static open(head: Uint8Array, at: number): ByteReader {
+    let reader;
+    if (head.length > MAX_COPIED_BYTES) {
+      reader = new ByteReader(Buffer.from(head.buffer, head.byteOffset, head.length), false);
+    } else {
+      reader = spareReader ?? new ByteReader(Buffer.alloc(MAX_COPIED_BYTES), true);
+      spareReader = undefined;
+      reader.bytes.set(head);
+    }
+    reader.at = at;
+    return reader;
+  }
+
+  /** Lets another value reuse the reader, which the caller must not use again. */
+  close(): void {
+    // eslint-disable-next-line @typescript-eslint/no-this-alias -- the reader returns to its pool
+    if (this.isReusable) spareReader = this;
   }
 
   byte(): number {
@@ -112,8 +155,10 @@ export class ByteReader {
   }
 
   varint(): number {
-    let value = 0;
-    for (let weight = 1; ; weight *= 128) {
+    let value = this.bytes[this.at++];
+    if (value < 128) return value;
+    value &= 127;
+    for (let weight = 128; ; weight *= 128) {
       const byte = this.bytes[this.at++];
       value += (byte & 127) * weight;
       if ((byte & 128) === 0) return value;
@@ -121,7 +166,7 @@ export class ByteReader {
   }
 
   double(): number {
-    return (this.view ??= viewOf(this.bytes)).getFloat64((this.at += 8) - 8, true);
+    return this.view.getFloat64((this.at += 8) - 8, true);
   }
 
   string(): string {
@@ -131,8 +176,28 @@ export class ByteReader {
     const end = (this.at += code >>> 1);
     if (end - at > SHORT_READ) return bytes.toString("latin1", at, end);
     let text = "";
-    for (let i = at; i < end; i++) text += String.fromCharCode(bytes[i]);
+    let i = at;
+    for (; i + 4 <= end; i += 4)
+      text += String.fromCharCode(bytes[i], bytes[i + 1], bytes[i + 2], bytes[i + 3]);
+    for (; i < end; i++) text += String.fromCharCode(bytes[i]);
     return text;
+  }
+
+  /** Reads a string that names a field. */
+  key(): string {
+    const { bytes } = this;
+    const code = bytes[this.at];
+    if (code & 1 || code > 2 * MAX_RECENT_KEY_LENGTH) return this.string();
+    const start = this.at + 1;
+    const length = code >>> 1;
+    let hash = length;
+    for (let i = 0; i < length; i++) hash = (31 * hash + bytes[start + i]) & 255;
+    const recent = recentKeys[hash];
+    let isSame = recent.length === length;
+    for (let i = 0; isSame && i < length; i++) isSame = recent.charCodeAt(i) === bytes[start + i];
+    if (!isSame) return (recentKeys[hash] = this.string());
+    this.at = start + length;
+    return recent;
   }
 }
 

@@ -12,20 +12,25 @@ const MAX_RESERVED_ITEMS = 2 ** 24;
  * Nothing in the result aliases the head.
  */
 export function deserialize({ head, buffers }: Serialized, hostObjects = NONE): unknown {
-  const reader = new ByteReader(head);
-  reader.at = uint32At(head, 4);
+  const reader = ByteReader.open(head, uint32At(head, 4));
   const views = hasTable(head) ? readViews(reader, buffers) : NONE;
   reader.at = PREFIX_BYTES;
-  return new Decoder(reader, views, hostObjects).decode();
+  const value = new Decoder(reader, views, hostObjects).decode();
+  reader.close();
+  return value;
+}
+
+interface Created {
+  readonly object: object;
+  readonly tag: Tag;
+  /** An Array's length, which is set only after its elements have been stored. */
+  readonly length: number;
 }
 
 class Decoder {
-  /**
-   * The objects created so far, indexed by their numbers. `length` is an Array's length, which is
-   * set only after its elements have been stored.
-   */
-  private readonly objects: { object: object; tag: Tag; length: number }[] = [];
-  private readonly keys: string[] = [];
+  /** The objects created so far, indexed by their numbers. */
+  private objects: Created[] | undefined = undefined;
+  private keys: string[] | undefined = undefined;
   /** True once a key has been read that Object.prototype also has, such as "__proto__". */
   private hasInheritedKey = false;
   private viewsUsed = 0;
@@ -39,8 +44,10 @@ class Decoder {
 
   decode(): unknown {
     const value = this.item();
-    for (let next = 0; next < this.objects.length; next++) {
-      const { object, tag, length } = this.objects[next];
+    const { objects } = this;
+    if (objects === undefined) return value;
+    for (let next = 0; next < objects.length; next++) {
+      const { object, tag, length } = objects[next];
       if (tag === Tag.View || tag === Tag.Host) continue;
       if (tag === Tag.Array || tag === Tag.Map || tag === Tag.Set) this.items(object, tag, length);
       this.fields(object, tag);
@@ -71,10 +78,12 @@ class Decoder {
         return digits.startsWith("-") ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
       }
       case Tag.Reference:
-        return this.objects[reader.varint()].object;
+        return (this.objects as Created[])[reader.varint()].object;
       default: {
         const object = this.create(tag);
-        this.objects.push({ object, tag, length: tag === Tag.Array ? reader.varint() : 0 });
+        const created = { object, tag, length: tag === Tag.Array ? reader.varint() : 0 };
+        if (this.objects === undefined) this.objects = [created];
+        else this.objects.push(created);
         return object;
       }
     }
@@ -161,10 +170,11 @@ class Decoder {
   private key(): string {
     const { reader, keys } = this;
     const number = reader.varint();
-    if (number !== 0) return keys[number - 1];
-    const key = reader.string();
+    if (number !== 0) return (keys as string[])[number - 1];
+    const key = reader.key();
     this.hasInheritedKey ||= key in Object.prototype;
-    if (keys.length < MAX_KEYS) keys.push(key);
+    if (keys === undefined) this.keys = [key];
+    else if (keys.length < MAX_KEYS) keys.push(key);
     return key;
   }
 }

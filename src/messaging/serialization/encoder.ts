@@ -2,20 +2,19 @@
  * Encodes a value in the format that format.ts describes. Each of the value's getters runs once,
  * and may itself encode other values.
  */
-import { inspect, types } from "node:util";
+import { types } from "node:util";
 import { ByteWriter } from "./bytes.js";
 import { classify } from "./classify.js";
-import { classNameOf, fieldsOf, nearestClassOf, prototypesOf } from "./error-classes.js";
+import { descriptionOf, refusalOf } from "./descriptions.js";
+import { fieldsOf, nearestClassOf } from "./error-classes.js";
 import { type ByteRange, MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
-import { adviceFor } from "./opaque-classes.js";
+import { NOT_NUMBERED, Numbering } from "./numbering.js";
 import { brief, CloneError, type Key, placeOf, type Visit } from "./place.js";
 import { Snapshots } from "./snapshots.js";
 import { entryOf, type ViewEntry, writeTable } from "./view-table.js";
 
 /** Without this limit, getters that make a new object at every level would fill the heap. */
 const MAX_DEPTH = 1_000_000;
-/** V8 limits a Map to 2 ** 24 entries, so the objects of a larger value are numbered in several. */
-const MAX_MAP_ENTRIES = 2 ** 23;
 const DOUBLE_ITEM_BYTES = 9;
 const MAX_RESERVED_BYTES = 2 ** 24;
 const NO_BUFFERS: readonly ByteRange[] = [];
@@ -49,6 +48,8 @@ interface TaggedVisit extends Visit {
    * described and not refused, as a program must be able to report any error that it catches.
    */
   readonly describesLeaves: boolean;
+  /** The visit of the object that was found after this one. */
+  next: TaggedVisit | undefined;
 }
 
 /** Encodes a value without copying its arrays. Throws a CloneError if any part would be lost. */
@@ -57,36 +58,37 @@ export function serialize(value: unknown, options: EncodeOptions): Serialized {
 }
 
 class Encoder {
-  private readonly writer = new ByteWriter(PREFIX_BYTES);
-  /** The objects found so far, indexed by their numbers. */
-  private readonly visits: TaggedVisit[] = [];
-  /** Each object's number. New entries go into the first Map. */
-  private readonly numbers = [new Map<object, number>()];
-  private readonly keyNumbers = new Map<string, number>();
+  private readonly writer = ByteWriter.open(PREFIX_BYTES);
+  /** The ends of the list of objects found so far, which is in the order of their numbers. */
+  private first: TaggedVisit | undefined = undefined;
+  private last: TaggedVisit | undefined = undefined;
+  private objects: Numbering<object> | undefined = undefined;
+  private keys: Numbering<string> | undefined = undefined;
   /** `parent` and `key` locate the item that is being encoded, for error messages. */
   private parent: TaggedVisit | undefined = undefined;
   private key: Key = 0;
   private snapshots: Snapshots | undefined;
   /** The index in `snapshots` of each view, in the order in which the views were found. */
-  private readonly watched: number[] = [];
+  private watched: number[] | undefined = undefined;
 
   constructor(private readonly options: EncodeOptions) {
     this.snapshots = options.snapshots;
   }
 
   private get describesLeaves(): boolean {
-    return (this.parent ?? this.options).describesLeaves === true;
+    const { parent } = this;
+    return parent === undefined ? this.options.describesLeaves === true : parent.describesLeaves;
   }
 
   encode(value: unknown): Serialized {
-    const { writer, visits } = this;
+    const { writer } = this;
     try {
       this.item(value);
-      for (let next = 0; next < visits.length; next++) this.body(visits[next]);
+      for (let visit = this.first; visit !== undefined; visit = visit.next) this.body(visit);
       writer.uint32At(4, writer.at);
-      const buffers = this.watched.length > 0 ? this.table() : NO_BUFFERS;
+      const buffers = this.watched === undefined ? NO_BUFFERS : this.table(this.watched);
       writer.uint32At(0, writer.at);
-      return { head: writer.finish(), buffers };
+      return { head: writer.close(), buffers };
     } catch (cause) {
       throw new CloneError(placeOf(this.options.root ?? "value", this.parent, this.key), cause);
     }
@@ -120,10 +122,9 @@ class Encoder {
   }
 
   private object(object: object): void {
-    const { writer, visits, numbers, parent, key } = this;
-    for (const map of numbers) {
-      const number = map.get(object);
-      if (number === undefined) continue;
+    const { writer, objects, parent, key } = this;
+    const number = objects === undefined ? NOT_NUMBERED : objects.numberOf(object);
+    if (number !== NOT_NUMBERED) {
       writer.byte(Tag.Reference);
       return writer.varint(number);
     }
@@ -139,16 +140,20 @@ class Encoder {
     }
     const depth = parent === undefined ? 1 : parent.depth + 1;
     if (depth > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
-    if (numbers[0].size === MAX_MAP_ENTRIES) numbers.unshift(new Map());
-    numbers[0].set(object, visits.length);
-    visits.push({
+    if (objects === undefined) this.objects = new Numbering(object);
+    else objects.add(object);
+    const visit: TaggedVisit = {
       object,
       parent,
       key,
       tag,
       depth,
       describesLeaves: describesLeaves || tag === Tag.Error,
-    });
+      next: undefined,
+    };
+    if (this.last === undefined) this.first = visit;
+    else this.last.next = visit;
+    this.last = visit;
     writer.byte(tag);
     if (tag !== Tag.Object) this.constructorArguments(tag, object);
   }
@@ -162,7 +167,7 @@ class Encoder {
     if (tag === Tag.Host) throw new Error(refusalOf(object));
     const view = object as ArrayBufferView | ArrayBuffer;
     if (this.describesLeaves) this.checkedEntryOf(view);
-    this.watched.push((this.snapshots ??= new Snapshots()).watch(view));
+    (this.watched ??= []).push((this.snapshots ??= new Snapshots()).watch(view));
     return tag;
   }
 
@@ -287,31 +292,32 @@ class Encoder {
 
   private fields(object: object, keys: readonly string[]): void {
     this.writer.varint(keys.length);
-    for (const key of keys) {
-      this.fieldKey(key);
-      this.item(this.read(object, key));
+    for (let i = 0; i < keys.length; i++) {
+      this.fieldKey(keys[i]);
+      this.item(this.read(object, keys[i]));
     }
   }
 
   private fieldKey(key: string): void {
-    const { writer, keyNumbers } = this;
+    const { writer, keys } = this;
     this.key = key;
-    const number = keyNumbers.get(key) ?? 0;
-    writer.varint(number);
-    if (number !== 0) return;
+    const number = keys === undefined ? NOT_NUMBERED : keys.numberOf(key);
+    if (number !== NOT_NUMBERED) return writer.varint(number + 1);
+    writer.byte(0);
     writer.string(key);
-    if (keyNumbers.size < MAX_KEYS) keyNumbers.set(key, keyNumbers.size + 1);
+    if (keys === undefined) this.keys = new Numbering(key);
+    else if (keys.size < MAX_KEYS) keys.add(key);
   }
 
   /** Writes the table. Views are measured last, as a getter may detach, shrink or release one. */
-  private table(): ByteRange[] {
-    const entries = this.visits
-      .filter(({ tag }) => tag === Tag.View)
-      .map((visit, i) => {
-        this.moveTo(visit);
-        const entry = this.checkedEntryOf(visit.object as ArrayBufferView | ArrayBuffer);
-        return (this.snapshots as Snapshots).asWatched(this.watched[i], entry);
-      });
+  private table(watched: readonly number[]): ByteRange[] {
+    const entries: ViewEntry[] = [];
+    for (let visit = this.first; visit !== undefined; visit = visit.next) {
+      if (visit.tag !== Tag.View) continue;
+      this.moveTo(visit);
+      const entry = this.checkedEntryOf(visit.object as ArrayBufferView | ArrayBuffer);
+      entries.push((this.snapshots as Snapshots).asWatched(watched[entries.length], entry));
+    }
     return writeTable(this.writer, entries);
   }
 
@@ -335,22 +341,4 @@ function primitiveOf(boxed: object): unknown {
   if (types.isBooleanObject(boxed)) return Boolean.prototype.valueOf.call(boxed);
   if (types.isBigIntObject(boxed)) return BigInt.prototype.valueOf.call(boxed);
   return Symbol.prototype.valueOf.call(boxed);
-}
-
-function descriptionOf(leaf: unknown): string {
-  try {
-    if (!types.isProxy(leaf) && leaf instanceof URL) return leaf.href;
-    return inspect(leaf, { depth: 0, maxArrayLength: 0, breakLength: Infinity });
-  } catch {
-    return "[an object that could not be cloned]";
-  }
-}
-
-function refusalOf(object: object): string {
-  if (types.isProxy(object)) return "a Proxy could not be cloned";
-  const name = [...prototypesOf(object)].map(classNameOf).find((name) => name !== "");
-  const tag: unknown = Reflect.get(object, Symbol.toStringTag);
-  const kind = typeof tag === "string" ? tag : (name ?? "a native class");
-  const advice = adviceFor(object);
-  return `an instance of ${kind} could not be cloned${advice === undefined ? "" : `. ${advice}`}`;
 }

@@ -92,13 +92,13 @@ export function hasTable(head: Uint8Array): boolean {
 /** Allocates the buffers that the head's table lists. The caller must fill them. */
 export function allocateBuffers(head: Uint8Array): ByteRange[] {
   if (!hasTable(head)) return [];
-  const reader = new ByteReader(head);
-  reader.at = uint32At(head, 4);
+  const reader = ByteReader.open(head, uint32At(head, 4));
   const ranges = [];
   for (let left = reader.varint(); left > 0; left--) {
     const byteLength = reader.varint();
     ranges.push({ buffer: new ArrayBuffer(byteLength), byteOffset: 0, byteLength });
   }
+  reader.close();
   return ranges;
 }
 

@@ -14,7 +14,7 @@
  * The thread that takes pages writes their entries, before it passes the block to another thread.
  */
 import { MpiError } from "../errors.js";
-import { CACHE_LINE, formatBytes, KIB, RETURNED_BLOCKS, controlBlockAddress } from "./layout.js";
+import { CACHE_LINE, formatBytes, RETURNED_BLOCKS, controlBlockAddress } from "./layout.js";
 import type { NodeMemory } from "./node-memory.js";
 import {
   entryOf,
@@ -26,15 +26,7 @@ import {
   pageOf,
   RESERVED_PAGES,
 } from "./page-heap.js";
-
-const MAX_POOLED = 32 * KIB;
-const SIZE_CLASSES = 10;
-const MIN_SLAB = 16 * KIB;
-
-/** Size class k holds blocks of `CACHE_LINE << k` bytes. */
-function sizeClassOf(bytes: number): number {
-  return bytes <= CACHE_LINE ? 0 : 26 - Math.clz32(bytes - 1);
-}
+import { MAX_POOLED, MIN_SLAB, SIZE_CLASSES, sizeClassOf } from "./size-classes.js";
 
 /** The index of the word that heads a thread's stack of returned blocks of one size class. */
 function returnedWord(threadIndex: number, sizeClass: number): number {

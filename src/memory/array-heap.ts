@@ -6,7 +6,7 @@
  * the pages that the runtime takes first, and their free lists are JavaScript objects, outside node
  * memory.
  */
-import { CACHE_LINE, KIB } from "./layout.js";
+import { CACHE_LINE } from "./layout.js";
 import { fill, type NodeMemory } from "./node-memory.js";
 import {
   LARGE_BLOCK_SKEW,
@@ -16,13 +16,14 @@ import {
   PageHeap,
   RESERVED_PAGES,
 } from "./page-heap.js";
+import { MAX_POOLED, MIN_SLAB, SIZE_CLASSES, sizeClassOf } from "./size-classes.js";
 
-const MAX_SLAB_BLOCK_BYTES = 32 * KIB;
-const MIN_SLAB_BYTES = 16 * KIB;
 const ZEROES = new Uint8Array(PAGE_BYTES);
 
 /** A run of pages that is cut into equal blocks. A large block has a slab to itself. */
 class Slab {
+  /** The slab's index among those of its size class that have room, while it is one of them. */
+  position = 0;
   private readonly freed: number[] = [];
   private blocksCut = 0;
 
@@ -59,8 +60,8 @@ export interface ArrayBlock {
 export class ArrayHeap {
   private readonly pages: PageHeap;
   private readonly slabs = new Set<Slab>();
-  /** The slabs that have a free block, by the size of their blocks. */
-  private readonly withRoom = new Map<number, Set<Slab>>();
+  /** The slabs that have a free block, by size class. */
+  private readonly withRoom = Array.from({ length: SIZE_CLASSES }, (): Slab[] => []);
   /** Whether `keep` has been called, so that new slabs must outlast the job too. */
   private isKept = false;
 
@@ -77,11 +78,11 @@ export class ArrayHeap {
    * the pages that are reserved for the runtime.
    */
   allocate(bytes: number): ArrayBlock | undefined {
-    const isLarge = bytes > MAX_SLAB_BLOCK_BYTES;
+    const isLarge = bytes > MAX_POOLED;
     const slab = isLarge ? this.newSlab(bytes, 1, LARGE_BLOCK_SKEW) : this.slabWithRoom(bytes);
     if (slab === undefined) return undefined;
     const address = slab.take();
-    if (slab.isFull) this.withRoom.get(slab.blockBytes)?.delete(slab);
+    if (slab.isFull && !isLarge) this.unlist(slab);
     const dirty = isLarge ? Math.min(bytes, this.pages.dirtyPages * PAGE_BYTES) : bytes;
     // The zeroes come from an array because Buffer's `fill` spreads a pattern with memcpy, but
     // writes a number to shared memory byte by byte.
@@ -93,10 +94,10 @@ export class ArrayHeap {
    * Frees a block. An empty slab returns to the page heap, so that other sizes can use its pages.
    */
   free({ address, slab }: ArrayBlock): void {
-    const withRoom = this.withRoom.get(slab.blockBytes);
+    const wasFull = slab.isFull;
     slab.free(address);
-    if (!slab.isEmpty) return void withRoom?.add(slab);
-    withRoom?.delete(slab);
+    if (!slab.isEmpty) return wasFull ? this.list(slab) : undefined;
+    if (!wasFull) this.unlist(slab);
     this.slabs.delete(slab);
     this.pages.free(slab.page, slab.pages);
   }
@@ -108,13 +109,23 @@ export class ArrayHeap {
   }
 
   private slabWithRoom(bytes: number): Slab | undefined {
-    const blockBytes = 2 ** Math.ceil(Math.log2(Math.max(bytes, CACHE_LINE)));
-    const withRoom = this.withRoom.get(blockBytes) ?? new Set();
-    this.withRoom.set(blockBytes, withRoom);
-    for (const slab of withRoom) return slab;
-    const slab = this.newSlab(blockBytes, Math.max(1, MIN_SLAB_BYTES / blockBytes), 0);
-    if (slab !== undefined) withRoom.add(slab);
+    const sizeClass = sizeClassOf(bytes);
+    const listed = this.withRoom[sizeClass].at(-1);
+    if (listed !== undefined) return listed;
+    const blockBytes = CACHE_LINE << sizeClass;
+    const slab = this.newSlab(blockBytes, Math.max(1, MIN_SLAB / blockBytes), 0);
+    if (slab !== undefined) this.list(slab);
     return slab;
+  }
+
+  private list(slab: Slab): void {
+    slab.position = this.withRoom[sizeClassOf(slab.blockBytes)].push(slab) - 1;
+  }
+
+  private unlist(slab: Slab): void {
+    const slabs = this.withRoom[sizeClassOf(slab.blockBytes)];
+    const last = slabs.pop() as Slab;
+    if (last !== slab) slabs[(last.position = slab.position)] = last;
   }
 
   private newSlab(blockBytes: number, capacity: number, skew: number): Slab | undefined {

@@ -1,21 +1,19 @@
 /**
  * The allocator beneath arena.ts and array-heap.ts. It gives runs of consecutive 4 KiB pages, first
- * fit, to any thread of the node. One lock guards the free list and the counts.
+ * fit, to any thread of the node. One lock guards the counts, and the index of free runs that
+ * page-table.ts describes.
  *
- *   control      | lock | first free run | top | pages in use | high water | kept runs |
- *   page table   | an entry for each page | ... | a link for each page | ... |
+ *   control   | lock | top | pages in use | high water | kept runs |
  *
- * The entry of a free run's first page is the run's length, and its link is the next free run, in
- * order of address. A link holds a page's number plus 1, so that 0 ends the list. The entries of a
- * run in use belong to the thread that took it, except that `keep` marks the first entry. None of
- * this lies in the pages themselves, where a program's write to a released array would damage it.
+ * The page table's entries for a run in use belong to the thread that took it, except that `keep`
+ * marks the first entry.
  *
  * Pages from `top` up are free. Pages from `high water` up have never been used, and so are zero.
  */
-import { HEAP_CONTROL, HEAP_END, HEAP_START, MIB, PAGE_TABLE } from "./layout.js";
+import { HEAP_CONTROL, HEAP_START, MIB } from "./layout.js";
+import { entryOf, FreeRuns, HEAP_PAGES, NO_PAGE, PAGE_BYTES } from "./page-table.js";
 
-export const PAGE_BYTES = 4096;
-const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
+export { entryOf, NO_PAGE, PAGE_BYTES };
 
 /** The pages left free for the runtime, so that messages flow when a program has taken the rest. */
 export const RESERVED_PAGES = (256 * MIB) / PAGE_BYTES;
@@ -28,11 +26,10 @@ export const RESERVED_PAGES = (256 * MIB) / PAGE_BYTES;
 export const LARGE_BLOCK_SKEW = 1024;
 
 const LOCK = HEAP_CONTROL >> 2;
-const FIRST_FREE = LOCK + 1;
-const TOP = LOCK + 2;
-const IN_USE = LOCK + 3;
-const HIGH_WATER = LOCK + 4;
-const KEPT_RUNS = LOCK + 5;
+const TOP = LOCK + 1;
+const IN_USE = LOCK + 2;
+const HIGH_WATER = LOCK + 3;
+const KEPT_RUNS = LOCK + 4;
 
 /** Added to a run's length in the entry of its first page, if the run outlasts the job. */
 const KEPT = 1 << 30;
@@ -43,8 +40,6 @@ enum Lock {
   Contended,
 }
 
-export const NO_PAGE = -1;
-
 export function pageAddress(page: number): number {
   return HEAP_START + page * PAGE_BYTES;
 }
@@ -53,20 +48,14 @@ export function pageOf(address: number): number {
   return (address - HEAP_START) >>> 12;
 }
 
-/** The index of a page's entry among the memory's 32-bit words. */
-export function entryOf(page: number): number {
-  return (PAGE_TABLE >> 2) + page;
-}
-
-function linkOf(page: number): number {
-  return entryOf(HEAP_PAGES + page);
-}
-
 export class PageHeap {
   /** How many leading pages of the last run taken may hold old data. */
   dirtyPages = 0;
+  private readonly freeRuns: FreeRuns;
 
-  constructor(private readonly words: Int32Array) {}
+  constructor(private readonly words: Int32Array) {
+    this.freeRuns = new FreeRuns(words);
+  }
 
   get freePages(): number {
     return HEAP_PAGES - Atomics.load(this.words, IN_USE);
@@ -101,28 +90,25 @@ export class PageHeap {
   }
 
   free(page: number, pages: number): void {
-    const words = this.words;
+    const { words, freeRuns } = this;
     if (words[entryOf(page)] >= KEPT) {
       words[entryOf(page)] = 0;
       Atomics.sub(words, KEPT_RUNS, 1);
     }
     this.lock();
     words[IN_USE] -= pages;
-    let link = FIRST_FREE;
-    while (words[link] !== 0 && words[link] - 1 <= page + pages) {
-      const other = words[link] - 1;
-      const otherPages = words[entryOf(other)];
-      if (other + otherPages < page) {
-        link = linkOf(other);
-      } else {
-        // The two runs touch, so the other one leaves the list and they merge.
-        words[link] = words[linkOf(other)];
-        page = Math.min(page, other);
-        pages += otherPages;
-      }
+    let end = page + pages;
+    if (freeRuns.lastUpTo(end) === end) {
+      freeRuns.remove(end);
+      end = freeRuns.endOf(end);
     }
-    if (page + pages === words[TOP]) words[TOP] = page;
-    else this.insert(link, page, pages);
+    const previous = freeRuns.lastUpTo(page);
+    if (previous !== NO_PAGE && freeRuns.endOf(previous) === page) {
+      freeRuns.remove(previous);
+      page = previous;
+    }
+    if (end === words[TOP]) words[TOP] = page;
+    else freeRuns.add(page, end - page);
     this.unlock();
   }
 
@@ -130,11 +116,11 @@ export class PageHeap {
   reset(): void {
     const words = this.words;
     words.fill(0, LOCK, HIGH_WATER);
-    let link = FIRST_FREE;
+    this.freeRuns.clear();
     for (let page = 0, left = words[KEPT_RUNS]; left > 0 && page < HEAP_PAGES; page++) {
       if (words[entryOf(page)] < KEPT) continue;
       const pages = words[entryOf(page)] - KEPT;
-      link = this.insert(link, words[TOP], page - words[TOP]);
+      this.freeRuns.add(words[TOP], page - words[TOP]);
       words[IN_USE] += pages;
       words[TOP] = page + pages;
       left--;
@@ -142,31 +128,22 @@ export class PageHeap {
   }
 
   private firstFit(pages: number, lowest: number): number {
-    const words = this.words;
-    let link = FIRST_FREE;
-    for (; words[link] !== 0; link = linkOf(words[link] - 1)) {
-      const start = words[link] - 1;
-      const end = start + words[entryOf(start)];
-      const page = Math.max(start, lowest);
-      if (page + pages > end) continue;
-      words[link] = words[linkOf(start)];
-      this.insert(this.insert(link, start, page - start), page + pages, end - page - pages);
-      return page;
+    const { words, freeRuns } = this;
+    // A run that begins below `lowest` may reach far enough above it.
+    let run = freeRuns.lastUpTo(lowest);
+    if (run === NO_PAGE || freeRuns.endOf(run) < lowest + pages)
+      run = freeRuns.firstFrom(lowest, pages);
+    const start = run === NO_PAGE ? words[TOP] : run;
+    const page = Math.max(start, lowest);
+    if (run === NO_PAGE) {
+      if (page + pages > HEAP_PAGES) return NO_PAGE;
+      words[TOP] = page + pages;
+    } else {
+      freeRuns.remove(run);
+      freeRuns.add(page + pages, freeRuns.endOf(run) - page - pages);
     }
-    const page = Math.max(words[TOP], lowest);
-    if (page + pages > HEAP_PAGES) return NO_PAGE;
-    this.insert(link, words[TOP], page - words[TOP]);
-    words[TOP] = page + pages;
+    freeRuns.add(start, page - start);
     return page;
-  }
-
-  /** Inserts a free run at `link`, unless the run is empty. Returns the link that follows it. */
-  private insert(link: number, page: number, pages: number): number {
-    if (pages === 0) return link;
-    this.words[linkOf(page)] = this.words[link];
-    this.words[entryOf(page)] = pages;
-    this.words[link] = page + 1;
-    return linkOf(page);
   }
 
   private lock(): void {

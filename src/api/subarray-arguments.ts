@@ -7,13 +7,34 @@ const FIELDS = ["shape", "start", "size"];
 /** Returns a copy of an Array of whole numbers, or undefined for anything else. */
 function wholeNumbers(value: unknown): number[] | undefined {
   if (!Array.isArray(value)) return undefined;
-  const list = Array.from<unknown>(value);
-  return list.every((item) => isWholeUpTo(item, Number.MAX_SAFE_INTEGER)) ? list : undefined;
+  const list: number[] = [];
+  for (let i = 0; i < value.length; i++) {
+    const item: unknown = value[i];
+    if (!isWholeUpTo(item, Number.MAX_SAFE_INTEGER)) return undefined;
+    list.push(item);
+  }
+  return list;
+}
+
+function checkPerDimension(
+  caller: Caller,
+  what: string,
+  value: unknown,
+  shape: number[],
+): number[] {
+  const list = wholeNumbers(value);
+  if (list?.length === shape.length) return list;
+  const right = `an Array with a whole number for each dimension of the shape ${show(shape)}`;
+  throw badArgument(caller, what, value, right);
 }
 
 /** Checks that the block lies within the shape, and that the shape has fewer than 2^53 elements. */
 export function checkSubarray(caller: Caller, value: unknown): Subarray {
-  if (typeof value !== "object" || value === null || !FIELDS.every((field) => field in value)) {
+  if (
+    typeof value !== "object" ||
+    value === null ||
+    !("shape" in value && "start" in value && "size" in value)
+  ) {
     throw badArgument(caller, "the subarray", value, "{ shape, start, size }");
   }
   const fields = value as Record<string, unknown>;
@@ -27,12 +48,8 @@ export function checkSubarray(caller: Caller, value: unknown): Subarray {
     const right = "an Array of one or more whole numbers, whose product is below 2^53";
     throw badArgument(caller, "shape", fields.shape, right);
   }
-  const [start, size] = ["start", "size"].map((field) => {
-    const list = wholeNumbers(fields[field]);
-    if (list?.length === shape.length) return list;
-    const right = `an Array with a whole number for each dimension of the shape ${show(shape)}`;
-    throw badArgument(caller, field, fields[field], right);
-  });
+  const start = checkPerDimension(caller, "start", fields.start, shape);
+  const size = checkPerDimension(caller, "size", fields.size, shape);
 
   const dim = shape.findIndex((extent, i) => start[i] + size[i] > extent);
   if (dim < 0) return { shape, start, size };

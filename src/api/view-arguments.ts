@@ -3,7 +3,7 @@
  * which are byte ranges of its array. Each function checks that they lie within the array.
  */
 import { ListWriter, type Pieces } from "../memory/lists.js";
-import { productOf, runsOfSubarray } from "../memory/runs.js";
+import { productOf, type Subarray } from "../memory/runs.js";
 import {
   badArgument,
   badCall,
@@ -14,6 +14,7 @@ import {
   itemsOf,
   show,
 } from "../runtime/arguments.js";
+import { IndexedPieces, newIndices } from "../runtime/views/indexed-pieces.js";
 import { checkSubarray } from "./subarray-arguments.js";
 
 /** The evenly spaced blocks that `mpi.strided` selects. Offsets and lengths count elements. */
@@ -42,11 +43,35 @@ function checkBlock(
   length: number,
   within: number,
 ): void {
-  if (start >= 0 && start + length <= within) return;
-  throw badCall(
+  if (start < 0 || start + length > within) throw outside(caller, block, start, length, within);
+}
+
+function outside(
+  caller: Caller,
+  block: number,
+  start: number,
+  length: number,
+  within: number,
+): Error {
+  return badCall(
     caller,
     `block ${block}, of length ${length} at index ${start}, lies outside the array, whose length is ${within}`,
   );
+}
+
+/** Says what is wrong with one of the blocks of `mpi.indexed`. */
+function badBlock(
+  caller: Caller,
+  block: number,
+  start: unknown,
+  length: unknown,
+  within: number,
+): Error {
+  if (!isWholeUpTo(start, Number.MAX_SAFE_INTEGER))
+    return badArgument(caller, `indices[${block}]`, start, "a whole number");
+  if (!isWholeUpTo(length, Number.MAX_SAFE_INTEGER))
+    return badArgument(caller, `the length of block ${block}`, length, "a whole number");
+  return outside(caller, block, start, length, within);
 }
 
 /** @internal */
@@ -59,8 +84,10 @@ export function stridedPieces(caller: Caller, data: unknown, shape: Stride | und
   const stride = shape?.stride;
   if (stride === undefined || !Number.isSafeInteger(stride))
     throw badArgument(caller, "stride", stride, "an integer");
-  for (const block of count === 0 ? [] : [0, count - 1])
-    checkBlock(caller, block, offset + block * stride, blockLength, array.length);
+  if (count > 0) {
+    checkBlock(caller, 0, offset, blockLength, array.length);
+    checkBlock(caller, count - 1, offset + (count - 1) * stride, blockLength, array.length);
+  }
   const width = array.BYTES_PER_ELEMENT;
   return new ListWriter().add(offset * width, blockLength * width, count, stride * width).of(array);
 }
@@ -73,10 +100,35 @@ export function subarrayPieces(caller: Caller, data: unknown, block: unknown): P
     const right = `${productOf(subarray.shape)}, to have the shape ${show(subarray.shape)}`;
     throw badArgument(caller, "the array's length", array.length, right);
   }
-  const { offsets, lengths } = runsOfSubarray(subarray, array.BYTES_PER_ELEMENT);
+  return listOfSubarray(subarray, array.BYTES_PER_ELEMENT).of(array);
+}
+
+/** Lists a block's pieces without visiting each: one entry covers all that are evenly spaced. */
+function listOfSubarray({ shape, start, size }: Subarray, width: number): ListWriter {
   const list = new ListWriter();
-  offsets.forEach((offset, run) => list.add(offset, lengths[run]));
-  return list.of(array);
+  let offset = 0;
+  let bytes = width;
+  let count = 1;
+  let stride = 0;
+  /** The count and the stride of each dimension that an entry cannot cover, fastest first. */
+  const outer: number[] = [];
+  for (let dim = shape.length - 1, step = width; dim >= 0; step *= shape[dim--]) {
+    if (size[dim] === 0) return list;
+    offset += start[dim] * step;
+    if (size[dim] === 1) continue;
+    if (step === bytes) bytes *= size[dim];
+    else if (count === 1) {
+      count = size[dim];
+      stride = step;
+    } else if (step === count * stride) count *= size[dim];
+    else outer.push(size[dim], step);
+  }
+  const add = (level: number, origin: number): void => {
+    if (level < 0) list.add(origin, bytes, count, stride);
+    else for (let i = 0; i < outer[level]; i++) add(level - 2, origin + i * outer[level + 1]);
+  };
+  add(outer.length - 2, offset);
+  return list;
 }
 
 /** @internal */
@@ -95,19 +147,24 @@ export function indexedPieces(
     const right = `one number, or ${starts.length}: one for each index`;
     throw badArgument(caller, "blockLengths", blockLengths, right);
   }
-  const width = array.BYTES_PER_ELEMENT;
-  const list = new ListWriter();
   const within = array.length;
-  for (let block = 0, blocks = starts.length; block < blocks; block++) {
+  const blocks = starts.length;
+  // The view keeps copies, as the program may change its own lists afterwards.
+  const ownStarts = newIndices(blocks, array);
+  const ownLengths = lengths && newIndices(blocks, array);
+  let elements = 0;
+  let extent = 0;
+  for (let block = 0; block < blocks; block++) {
     const start = starts[block];
     const length = lengths === undefined ? blockLengths : lengths[block];
-    // There may be millions of blocks, so an error's message is built only for a bad one.
-    if (!isWholeUpTo(start, Number.MAX_SAFE_INTEGER))
-      throw badArgument(caller, `indices[${block}]`, start, "a whole number");
-    if (!isWholeUpTo(length, Number.MAX_SAFE_INTEGER))
-      throw badArgument(caller, `the length of block ${block}`, length, "a whole number");
-    checkBlock(caller, block, start, length, within);
-    list.add(start * width, length * width);
+    if (!isWholeUpTo(start, within) || !isWholeUpTo(length, within - start))
+      throw badBlock(caller, block, start, length, within);
+    ownStarts[block] = start;
+    if (ownLengths !== undefined) ownLengths[block] = length;
+    elements += length;
+    if (length > 0 && start + length > extent) extent = start + length;
   }
-  return list.of(array);
+  const width = array.BYTES_PER_ELEMENT;
+  const checkedLengths = ownLengths ?? (blocks === 0 ? 0 : (blockLengths as number));
+  return new IndexedPieces(array, ownStarts, checkedLengths, elements * width, extent * width);
 }

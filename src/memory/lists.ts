@@ -12,12 +12,11 @@
  */
 import type { Arena } from "./arena.js";
 import { sizeOf, type TypedArray } from "./elements.js";
-import { bytesOf, memcpy, type NodeMemory, shrunkInUse } from "./node-memory.js";
+import { type NodeMemory, shrunkInUse } from "./node-memory.js";
+import { copyStrided, type Words, wordsOfArray, wordsOfBuffer } from "./strided-copy.js";
 
 /** How many numbers make up one entry of a list. */
 export const ENTRY_LENGTH = 4;
-/** For a piece of up to this many bytes, a loop is quicker than setting up a memcpy. */
-const SHORT_PIECE = 256;
 
 /** Where a payload lies in node memory: at `address`, or in the pieces of the list at `address`. */
 export interface PayloadLocation {
@@ -27,8 +26,6 @@ export interface PayloadLocation {
 
 /** A position in a list, which `copyPieces` moves forward. */
 export class Cursor {
-  readonly bytes: Uint8Array;
-  readonly words: Int32Array;
   /** The rest of the current piece is the `left` bytes from offset `at` in the buffer. */
   at = 0;
   left = 0;
@@ -39,13 +36,9 @@ export class Cursor {
   step = 0;
 
   constructor(
-    buffer: ArrayBufferLike,
+    readonly words: Words,
     private readonly entries: ArrayLike<number>,
-    private readonly base = 0,
-  ) {
-    this.bytes = new Uint8Array(buffer);
-    this.words = new Int32Array(buffer, 0, Math.floor(buffer.byteLength / 4));
-  }
+  ) {}
 
   /** Moves to the start of the next piece, and then `skipped` bytes further along the list. */
   advance(skipped = 0): void {
@@ -59,8 +52,7 @@ export class Cursor {
       }
       const within = skipped === 0 ? 0 : skipped % bytes;
       if (skipped !== 0) this.piecesBegun += (skipped - within) / bytes;
-      this.at =
-        this.base + entries[this.entry] + this.piecesBegun++ * entries[this.entry + 3] + within;
+      this.at = entries[this.entry] + this.piecesBegun++ * entries[this.entry + 3] + within;
       this.left = bytes - within;
       return;
     }
@@ -93,15 +85,19 @@ export function cursorAt(
   { address, isList }: PayloadLocation,
   offset = 0,
 ): Cursor {
-  if (!isList) return new Cursor(buffer, [address + offset, buffer.byteLength, 1, 0]);
-  const [length] = new Float64Array(buffer, address, 1);
-  const cursor = new Cursor(buffer, new Float64Array(buffer, address + 8, length));
+  const words = wordsOfBuffer(buffer);
+  if (!isList) return new Cursor(words, [address + offset, words.end, 1, 0]);
+  const length = new Float64Array(buffer, address, 1)[0];
+  const cursor = new Cursor(words, new Float64Array(buffer, address + 8, length));
   if (offset > 0) cursor.advance(offset);
   return cursor;
 }
 
-export function cursorOver(array: TypedArray): Cursor {
-  return cursorAt(array.buffer, { address: array.byteOffset, isList: false });
+/** Returns a cursor at byte `offset` of the array, which must have `bytes` more from there on. */
+export function cursorOver(array: TypedArray, offset = 0, bytes = sizeOf(array)): Cursor {
+  if (offset + bytes > sizeOf(array)) throw shrunkInUse(array);
+  const words = wordsOfArray(array);
+  return new Cursor(words, [words.start + offset, bytes, 1, 0]);
 }
 
 /**
@@ -115,32 +111,13 @@ export function copyPieces(to: Cursor, from: Cursor, total: number): number {
     if (from.left === 0) from.advance();
     const bytes = Math.min(total, to.left, from.left);
     const count = Math.min(Math.floor(total / bytes), to.countAlike(bytes), from.countAlike(bytes));
-    copyEvenlySpaced(to, from, bytes, count);
+    copyStrided(to.words, to.at, to.step, from.words, from.at, from.step, bytes, count);
     to.skip(bytes, count);
     from.skip(bytes, count);
     total -= count * bytes;
     copies += count;
   }
   return copies;
-}
-
-/** Copies `count` stretches of `bytes` each, which lie one `step` apart on either side. */
-function copyEvenlySpaced(to: Cursor, from: Cursor, bytes: number, count: number): void {
-  const { words: toWords, step: toStep } = to;
-  const { words: fromWords, step: fromStep } = from;
-  let target = to.at;
-  let source = from.at;
-  const isAligned = ((target | source | bytes | toStep | fromStep) & 3) === 0;
-  for (; count > 0; count--, target += toStep, source += fromStep) {
-    if (bytes > SHORT_PIECE) {
-      memcpy(to.bytes, target, from.bytes.subarray(source, source + bytes));
-    } else if (isAligned) {
-      for (let i = 0; i < bytes; i += 4)
-        toWords[(target + i) >>> 2] = fromWords[(source + i) >>> 2];
-    } else {
-      for (let i = 0; i < bytes; i++) to.bytes[target + i] = from.bytes[source + i];
-    }
-  }
 }
 
 /**
@@ -156,38 +133,56 @@ export function copyPayload(
   array: TypedArray | null = null,
 ): void {
   if (from.isList || to.isList) {
-    const target = array
-      ? cursorOver(bytesOf(array, offset, bytes))
-      : cursorAt(memory.buffer, to, offset);
+    const target = array ? cursorOver(array, offset, bytes) : cursorAt(memory.buffer, to, offset);
     copyPieces(target, cursorAt(memory.buffer, from), bytes);
     memory.meter.copied(bytes);
   } else if (array) memory.copyOut(array, offset, from.address, bytes);
   else memory.copy(to.address + offset, from.address, bytes);
 }
 
-/** A list over one typed array. The entries' offsets count from the start of the array. */
-export class Pieces {
-  readonly bytes: number = 0;
-  /** How many bytes the array must have, to hold every piece. */
-  readonly extent: number = 0;
+/** Some pieces of one typed array, in an order. They are what a view selects. */
+export abstract class Pieces {
+  private own: Words | undefined = undefined;
 
   constructor(
     readonly array: TypedArray,
-    private readonly entries: Float64Array,
-  ) {
-    for (let at = 0; at < entries.length; at += ENTRY_LENGTH) {
-      const lastStart = entries[at] + Math.max(0, (entries[at + 2] - 1) * entries[at + 3]);
-      this.extent = Math.max(this.extent, lastStart + entries[at + 1]);
-      this.bytes += entries[at + 1] * entries[at + 2];
-    }
-  }
+    readonly bytes: number,
+    /** How many bytes the array must have, to hold every piece. */
+    readonly extent: number,
+  ) {}
+
+  /** The pieces as a list's entries, whose offsets count from the start of the array. */
+  protected abstract get entries(): readonly number[];
+
+  /** Copies between the first `bytes` of the pieces, and those from offset `at` in `packed`. */
+  protected abstract copy(
+    own: Words,
+    packed: Words,
+    at: number,
+    bytes: number,
+    gathers: boolean,
+  ): void;
 
   gather(into: TypedArray): void {
-    copyPieces(cursorOver(into), this.cursor(), this.bytes);
+    if (this.bytes > sizeOf(into)) throw shrunkInUse(into);
+    const packed = wordsOfArray(into);
+    this.gatherTo(packed, packed.start);
   }
 
+  /** Fills as many of the pieces as `from` has bytes for. */
   scatter(from: TypedArray): void {
-    copyPieces(this.cursor(), cursorOver(from), sizeOf(from));
+    const packed = wordsOfArray(from);
+    this.scatterFrom(packed, packed.start, packed.end - packed.start);
+  }
+
+  /** Packs the pieces at offset `at` of a buffer, which may be node memory. */
+  gatherTo(packed: Words, at: number): void {
+    this.copy(this.words(), packed, at, this.bytes, true);
+  }
+
+  scatterFrom(packed: Words, at: number, bytes: number): void {
+    if (bytes > this.bytes) throw new RangeError("a copy has run past the end of its list");
+    this.copy(this.words(), packed, at, bytes, false);
   }
 
   /**
@@ -195,28 +190,65 @@ export class Pieces {
    * The array must lie in node memory.
    */
   writeList({ memory, arena }: { memory: NodeMemory; arena: Arena }): number {
-    return this.writeListAt(memory, arena.allocate(8 + this.entries.byteLength));
+    return this.writeListAt(memory, arena.allocate(8 * (1 + this.entries.length)));
   }
 
   writeListAt(memory: NodeMemory, list: number): number {
-    const { array, entries } = this;
+    const { entries } = this;
+    const { f64 } = memory;
+    const { start } = wordsOfArray(this.array);
     const first = (list >>> 3) + 1;
-    memory.f64[first - 1] = entries.length;
-    memory.f64.set(entries, first);
-    for (let at = 0; at < entries.length; at += ENTRY_LENGTH)
-      memory.f64[first + at] += array.byteOffset;
+    f64[first - 1] = entries.length;
+    for (let i = 0; i < entries.length; i++)
+      f64[first + i] = i % ENTRY_LENGTH === 0 ? start + entries[i] : entries[i];
     return list;
   }
 
-  private cursor(): Cursor {
-    if (this.extent > sizeOf(this.array)) throw shrunkInUse(this.array);
-    return new Cursor(this.array.buffer, this.entries, this.array.byteOffset);
+  private words(): Words {
+    const { array, own } = this;
+    const bytes = sizeOf(array);
+    if (this.extent > bytes) throw shrunkInUse(array);
+    return own !== undefined && own.end - own.start === bytes
+      ? own
+      : (this.own = wordsOfArray(array));
+  }
+}
+
+class ListedPieces extends Pieces {
+  constructor(
+    array: TypedArray,
+    protected readonly entries: readonly number[],
+    bytes: number,
+    extent: number,
+  ) {
+    super(array, bytes, extent);
+  }
+
+  protected copy(own: Words, packed: Words, at: number, bytes: number, gathers: boolean): void {
+    const { entries } = this;
+    for (let entry = 0, end = at + bytes; at < end; entry += ENTRY_LENGTH) {
+      const offset = own.start + entries[entry];
+      const length = entries[entry + 1];
+      const stride = entries[entry + 3];
+      const count = entries[entry + 2];
+      if (gathers) copyStrided(packed, at, length, own, offset, stride, length, count);
+      else if (at + count * length <= end)
+        copyStrided(own, offset, stride, packed, at, length, length, count);
+      else {
+        // A message may be shorter than the view that receives it, and may end within a piece.
+        const whole = Math.floor((end - at) / length);
+        const rest = (end - at) % length;
+        copyStrided(own, offset, stride, packed, at, length, length, whole);
+        copyStrided(own, offset + whole * stride, 0, packed, end - rest, 0, rest, 1);
+      }
+      at += count * length;
+    }
   }
 }
 
 /** Builds a list. It joins adjacent pieces, and makes one entry of equal, evenly spaced ones. */
 export class ListWriter {
-  private readonly entries: number[] = [];
+  readonly entries: number[] = [];
 
   add(offset: number, bytes: number, count = 1, stride = 0): this {
     const { entries } = this;
@@ -242,6 +274,14 @@ export class ListWriter {
   }
 
   of(array: TypedArray): Pieces {
-    return new Pieces(array, new Float64Array(this.entries));
+    const { entries } = this;
+    let bytes = 0;
+    let extent = 0;
+    for (let at = 0; at < entries.length; at += ENTRY_LENGTH) {
+      const lastStart = entries[at] + Math.max(0, (entries[at + 2] - 1) * entries[at + 3]);
+      extent = Math.max(extent, lastStart + entries[at + 1]);
+      bytes += entries[at + 1] * entries[at + 2];
+    }
+    return new ListedPieces(array, entries, bytes, extent);
   }
 }

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { copyPieces, Cursor, ListWriter } from "../../src/memory/lists.js";
+import { wordsOfBuffer } from "../../src/memory/strided-copy.js";
 
 const lengths = fc.array(fc.integer({ min: 1, max: 400 }), { minLength: 1, maxLength: 20 });
 const endsOf = (list) => list.map((_, i) => list.slice(0, i + 1).reduce((a, b) => a + b));
@@ -8,7 +9,7 @@ const endsOf = (list) => list.map((_, i) => list.slice(0, i + 1).reduce((a, b) =
 test("two lists take a copy for each distinct end of a piece", () => {
   const cursorOf = (list) =>
     new Cursor(
-      new ArrayBuffer(10_000),
+      wordsOfBuffer(new ArrayBuffer(10_000)),
       list.flatMap((bytes, i) => [500 * i, bytes, 1, 0]),
     );
   const property = fc.property(lengths, lengths, (to, from) => {
@@ -63,9 +64,9 @@ test("a copy between two strided lists puts each byte where a loop would", () =>
     const total = Math.min(targets.length - skipped, sources.length);
     const [actual, expected] = [Buffer.alloc(8000), Buffer.alloc(8000)];
     for (let i = 0; i < total; i++) expected[targets[skipped + i]] = source[sources[i]];
-    const cursor = new Cursor(actual.buffer, to.flat());
+    const cursor = new Cursor(wordsOfBuffer(actual.buffer), to.flat());
     if (skipped > 0) cursor.advance(skipped);
-    copyPieces(cursor, new Cursor(source.buffer, from.flat()), total);
+    copyPieces(cursor, new Cursor(wordsOfBuffer(source.buffer), from.flat()), total);
     expect(actual.equals(expected)).toBe(true);
   });
   fc.assert(property, { seed: 34, numRuns: 300 });

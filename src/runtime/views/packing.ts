@@ -8,6 +8,7 @@ import type { Block, Waiting } from "../supervisor.js";
 import { Task } from "../task.js";
 import type { Status } from "../types.js";
 import { type ArrayView, isView, type OrView } from "./array-view.js";
+import { returnPackBuffer, takePackBuffer } from "./pack-buffers.js";
 
 /** Returns a copy of a view's elements, or else the data itself. */
 export function packed<T>(caller: Caller, what: string, data: OrView<T>): T {
@@ -30,13 +31,17 @@ export class Packing {
    * The array that the call fills in place of `target`. It starts as a copy of the view, because a
    * call may leave some of its elements unwritten.
    */
-  private readonly packedTarget: TypedArray | undefined;
+  private packedTarget: TypedArray | undefined;
 
   /** `fillsData` says that the call fills `data` if it has no `into`, as a broadcast does. */
   constructor(caller: Caller, data: unknown, into: unknown, fillsData = false) {
     const target = into ?? (fillsData ? data : undefined);
     this.target = isView(target) ? target : undefined;
-    this.packedTarget = packed(caller, target === into ? "into" : "the data", this.target);
+    if (this.target !== undefined) {
+      checkUsable(caller, target === into ? "into" : "the data", target);
+      this.packedTarget = takePackBuffer(this.target);
+      this.target.pieces.gather(this.packedTarget);
+    }
     this.data =
       isView(data) && data === target ? this.packedTarget : packed(caller, "the data", data);
     this.into = isView(into) ? this.packedTarget : into;
@@ -51,8 +56,11 @@ export class Packing {
     if (target === undefined || packedTarget === undefined || result === undefined) return result;
     const isVariableCount = typeof result === "object" && result !== null && "data" in result;
     const filled = isVariableCount ? result.data : result;
-    if (!isTypedArray(filled) || filled.buffer !== packedTarget.buffer) return result;
+    if (!isTypedArray(filled)) return result;
+    if (filled !== packedTarget && filled.buffer !== packedTarget.buffer) return result;
     target.pieces.scatter(filled);
+    this.packedTarget = undefined;
+    returnPackBuffer(packedTarget);
     return isVariableCount ? { ...result, data: target.array } : target.array;
   }
 

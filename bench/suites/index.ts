@@ -1,5 +1,6 @@
 import type { Suite } from "../suite.js";
 import { collectives, messages } from "./calls.js";
+import { costs } from "./costs.js";
 import { everyday } from "./everyday.js";
 import { nas } from "./nas.js";
 import { node } from "./node.js";
@@ -13,6 +14,7 @@ import { targets } from "./targets.js";
 export const SUITES: readonly Suite[] = [
   targets,
   everyday,
+  costs,
   messages,
   ...collectives,
   node,

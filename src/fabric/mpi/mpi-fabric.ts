@@ -34,11 +34,7 @@ export class MpiFabric implements Fabric, RecordHandler {
   }
 
   send(node: number, packet: number, bytes: number): void {
-    const { memory, arena } = this.local;
-    const block = arena.allocate(bytes);
-    memory.copy(block, packet, bytes);
-    memory.i32[block >>> 2] = bytes;
-    this.packets.send(node, block, bytes);
+    this.packets.send(node, packet, bytes);
   }
 
   multicast(nodes: readonly number[], packet: number, bytes: number): void {
@@ -47,8 +43,9 @@ export class MpiFabric implements Fabric, RecordHandler {
 
   poll(handler: RecordHandler): boolean {
     this.receiver = handler;
-    const hasMoved = this.remote.poll();
-    return this.packets.poll(this) || hasMoved;
+    // Testing for a packet lets MPI advance the transfers too, so they are tested second.
+    const hasPackets = this.packets.poll(this);
+    return this.remote.poll() || hasPackets;
   }
 
   handle(packet: number): void {

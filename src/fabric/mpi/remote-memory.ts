@@ -1,7 +1,8 @@
 /**
  * Emulates RDMA over two-sided MPI, for `MpiFabric`. The origin's agent sends a packet that names
  * the region. The data follows as separate MPI messages, straight from one node's memory to the
- * other's. The target acknowledges a write once it has all the data. The packets are:
+ * other's. The target acknowledges a write once it has all the data. After their
+ * length, the packets hold:
  *
  *   | Read | origin | - | key | offset | bytes |
  *   | Write | origin | token | key | offset | bytes | flag | count, or NO_FLAG | thread index ... |
@@ -29,14 +30,22 @@ import { listOfRegion, resolveRegion } from "../regions.js";
 import { type Channel, RECEIVED, RequestQueue } from "./channel.js";
 import type { Packets } from "./packets.js";
 
-/**
- * An opcode lies in a packet's first word. It is negative, as other packets have a length there.
- */
 enum Opcode {
-  Read = -1,
-  Write = -2,
-  WriteAck = -3,
+  Read,
+  Write,
+  WriteAck,
 }
+
+/** The indices of a packet's words. */
+const OPCODE = 1;
+const ORIGIN = 2;
+const TOKEN = 3;
+const KEY = 4;
+const OFFSET = 5;
+const BYTES = 6;
+const FLAG = 7;
+const WAKE_COUNT = 8;
+const WAKES = 9;
 
 const NO_FLAG = -1;
 const CHUNK_BYTES = 4 * MIB;
@@ -85,8 +94,9 @@ export class RemoteMemory {
   start(transfer: Transfer, done: () => void): void {
     const { packets, local } = this;
     const { direction, node, key, offset, wakes } = transfer;
-    const bytes = lengthOfTransfer(transfer) - (wakes === undefined ? 0 : FLAG_BYTES);
-    local.memory.meter.copied(lengthOfTransfer(transfer));
+    const total = lengthOfTransfer(transfer);
+    const bytes = total - (wakes === undefined ? 0 : FLAG_BYTES);
+    local.memory.meter.copied(total);
     if (direction === Direction.Read) {
       this.receive(node, direction, transfer, bytes, done);
       return packets.sendWords(node, [Opcode.Read, local.node, 0, key, offset, bytes]);
@@ -96,32 +106,39 @@ export class RemoteMemory {
     let awaited = 2;
     const advance = (): void => void (--awaited === 0 && done());
     const token = (this.writes = (this.writes + 1) >>> 0);
-    const flag =
-      wakes === undefined ? [0, NO_FLAG] : [flagOf(local.memory, transfer), wakes.length, ...wakes];
+    const words = [Opcode.Write, local.node, token, key, offset, bytes];
+    if (wakes === undefined) words.push(0, NO_FLAG);
+    else words.push(flagOf(local.memory, transfer), wakes.length, ...wakes);
     this.unacknowledged.set(token, advance);
-    packets.sendWords(node, [Opcode.Write, local.node, token, key, offset, bytes, ...flag]);
+    packets.sendWords(node, words);
+    // If the data arrived ahead of its packet, MPI would have to keep a copy of it.
+    packets.flush();
     this.send(node, direction, transfer, bytes, advance);
   }
 
-  /** Handles a packet that has an opcode, from another node's `RemoteMemory`. */
+  /** Handles a packet from another node's `RemoteMemory`. */
   serve(packet: number): void {
     const { memory, awakeCount } = this.local;
     const { i32, u32 } = memory;
     const at = packet >>> 2;
-    const opcode: Opcode = i32[at];
-    const [origin, token, key, offset, bytes] = u32.subarray(at + 1, at + 6);
+    const opcode: Opcode = i32[at + OPCODE];
+    const token = u32[at + TOKEN];
     if (opcode === Opcode.WriteAck) {
       this.unacknowledged.get(token)?.();
       return void this.unacknowledged.delete(token);
     }
-    const [flag, threadCount] = i32.subarray(at + 6, at + 8);
-    const hasFlag = opcode === Opcode.Write && threadCount !== NO_FLAG;
+    const origin = u32[at + ORIGIN];
+    const key = u32[at + KEY];
+    const offset = u32[at + OFFSET];
+    const bytes = u32[at + BYTES];
+    const hasFlag = opcode === Opcode.Write && i32[at + WAKE_COUNT] !== NO_FLAG;
     const address = resolveRegion(u32, key, offset, bytes + (hasFlag ? FLAG_BYTES : 0));
     const list = listOfRegion(u32, key);
     const region = { list, pieces: [{ address: list === 0 ? address : offset, bytes }] };
     if (opcode === Opcode.Read)
       return this.send(origin, Direction.Read, region, bytes, () => undefined);
-    const wakes = hasFlag ? [...i32.subarray(at + 8, at + 8 + threadCount)] : undefined;
+    const flag = i32[at + FLAG];
+    const wakes = hasFlag ? wordsAt(u32, at + WAKES, i32[at + WAKE_COUNT]) : undefined;
     this.receive(origin, Direction.Write, region, bytes, () => {
       if (wakes !== undefined) storeFlagAndWake(i32, address + bytes, flag, wakes, awakeCount);
       this.packets.sendWords(origin, [Opcode.WriteAck, 0, token]);
@@ -208,4 +225,10 @@ function inChunks(
   for (let offset = 0; offset === 0 || offset < bytes; offset += CHUNK_BYTES) {
     post(offset, Math.min(CHUNK_BYTES, bytes - offset), offset + CHUNK_BYTES >= bytes);
   }
+}
+
+function wordsAt(u32: Uint32Array, first: number, count: number): number[] {
+  const words: number[] = [];
+  for (let i = 0; i < count; i++) words.push(u32[first + i]);
+  return words;
 }

@@ -45,6 +45,8 @@ export class SystemMpi {
   /** Memory for output arguments. It is a SharedArrayBuffer, so that V8 never moves it. */
   private readonly scratch = new Int32Array(new SharedArrayBuffer(4 * SCRATCH_WORDS));
   private readonly scratchAddress: number;
+  /** MPI_Test, which an agent calls in every poll, and so does not look up in `calls`. */
+  private readonly mpiTest: (request: number, flag: number, status: number) => number;
   private readonly calls = new Map<string, (...args: unknown[]) => number>();
 
   /** `silenceSeconds` is how long `finalize` may wait for other processes, or 0 for no limit. */
@@ -58,6 +60,7 @@ export class SystemMpi {
     );
     this.anySource = anySource;
     this.scratchAddress = this.addressOf(this.scratch.buffer);
+    this.mpiTest = this.call("MPI_Test(Address, Address, Address)");
     [this.isend, this.irecv] = ["MPI_Isend", "MPI_Irecv"].map((name): PostFunction => {
       const post = this.call(`${name}(Address, int, Handle, int, int, Handle, Address)`);
       return (address, bytes, peer, tag, communicator) => {
@@ -134,8 +137,7 @@ export class SystemMpi {
   /** Returns whether the request is complete. If it is, MPI has freed it. */
   test(request: MpiHandle): boolean {
     this.handle = request;
-    const { noStatus } = this.library.abi;
-    this.call("MPI_Test(Address, Address, Address)")(this.at(HANDLE), this.at(FLAG), noStatus);
+    this.mpiTest(this.at(HANDLE), this.at(FLAG), this.library.abi.noStatus);
     return this.scratch[FLAG] !== 0;
   }
 

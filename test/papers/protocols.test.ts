@@ -142,6 +142,26 @@ describe("control messages", () => {
   });
 });
 
+describe("an ordinary array", () => {
+  test.each([
+    [2 ** 20 - 1, 4],
+    [2 ** 20, 2],
+    [5 * 2 ** 19 + 1, 6],
+  ])("of %i bytes crosses nodes in %i chunks, whether pushed or pulled", async (bytes, chunks) => {
+    const transfers = await under("auto").run(({ mpi, scribble, assertPattern, data }) => {
+      const pushed = new Uint8Array(data);
+      if (mpi.rank === 0) {
+        mpi.send(scribble(pushed, 1), 1);
+        mpi.send(scribble(mpi.alloc(Uint8Array, data), 2), 1);
+      } else {
+        for (const k of [1, 2]) assertPattern(mpi.recv(0, { into: pushed }), data, k);
+      }
+      return mpi.stats().nic.rdma;
+    }, bytes);
+    expect(transfers).toEqual([chunks, chunks]);
+  });
+});
+
 describe("split matching", () => {
   describe.each([under("onload"), under("auto"), together])("$title", (world) => {
     test.each([[[BYTES, 100, BYTES]], [[100, BYTES, BYTES]], [[BYTES, BYTES, 100]]])(

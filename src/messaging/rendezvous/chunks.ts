@@ -1,9 +1,19 @@
 /** The pipeline by which pull.ts and push.ts bring a long payload to its receiver in chunks. */
+import { KIB } from "../../memory/layout.js";
 import type { Port } from "../../nic/port.js";
 import type { TransferEnd } from "../message.js";
 import { copyToSink } from "../private-data.js";
 
 const CHUNKS_IN_FLIGHT = 4;
+const REMOTE_CHUNK_BYTES = 512 * KIB;
+
+/**
+ * The length of a payload's chunks between nodes. Each chunk costs control messages, so chunks are
+ * long. A payload of less than two such chunks gets shorter ones, so that its copies still overlap.
+ */
+export function remoteChunkBytes(total: number): number {
+  return total < 2 * REMOTE_CHUNK_BYTES ? REMOTE_CHUNK_BYTES / 2 : REMOTE_CHUNK_BYTES;
+}
 
 /**
  * Brings `bytes` of the payload, from `offset` on, to `address` in node memory. It then calls

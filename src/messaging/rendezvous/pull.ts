@@ -4,13 +4,10 @@
  * between nodes. It follows Sur et al., RDMA read based rendezvous, 2006.
  */
 import { Direction } from "../../fabric/rdma.js";
-import { KIB } from "../../memory/layout.js";
 import type { Port } from "../../nic/port.js";
 import type { Message, TransferEnd } from "../message.js";
 import { copyToSink } from "../private-data.js";
-import { type Fetch, fetchInChunks } from "./chunks.js";
-
-const CHUNK_BYTES = 256 * KIB;
+import { type Fetch, fetchInChunks, remoteChunkBytes } from "./chunks.js";
 
 /** Brings a payload to the sink. The send stays pending until the caller signals the sender. */
 export function pull(port: Port, message: Message, sink: TransferEnd, finished: () => void): void {
@@ -28,5 +25,5 @@ export function pull(port: Port, message: Message, sink: TransferEnd, finished: 
       message.receiver,
     );
   if (sink.array === null) read(0, total, sink.address - list, finished);
-  else fetchInChunks(port, sink, total, CHUNK_BYTES, read, finished);
+  else fetchInChunks(port, sink, total, remoteChunkBytes(total), read, finished);
 }

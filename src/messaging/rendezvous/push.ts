@@ -16,7 +16,7 @@ import { BODY, sourceOf } from "../../nic/record.js";
 import { MessageKind } from "../kinds.js";
 import { type Message, Send, type TransferEnd } from "../message.js";
 import { copyFromSource } from "../private-data.js";
-import { type Fetch, fetchInChunks } from "./chunks.js";
+import { type Fetch, fetchInChunks, remoteChunkBytes } from "./chunks.js";
 
 const SEND_TOKEN = BODY;
 const CTS_TOKEN = BODY + 1;
@@ -27,7 +27,6 @@ const CTS_BYTES = 40;
 
 /** A chunk within a node is small, so that the receiver starts early and finds it in cache. */
 const LOCAL_CHUNK_BYTES = 64 * KIB;
-const REMOTE_CHUNK_BYTES = 256 * KIB;
 
 /** Returns a function that fetches a chunk of a message by sending its sender a CTS. */
 export function ctsSenderFor(port: Port, { source, token }: Message): Fetch {
@@ -61,7 +60,7 @@ export function askForPush(
   const cts = ctsSenderFor(port, message);
   if (sink.array === null && !sink.isList && (isLocal || message.address !== 0))
     return cts(0, total, sink.address, finished);
-  const chunkBytes = isLocal ? LOCAL_CHUNK_BYTES : REMOTE_CHUNK_BYTES;
+  const chunkBytes = isLocal ? LOCAL_CHUNK_BYTES : remoteChunkBytes(total);
   fetchInChunks(port, sink, total, chunkBytes, cts, finished);
 }
 

@@ -9,9 +9,9 @@
  */
 import type { Transfer } from "../fabric/rdma.js";
 import { Traffic } from "../fabric/traffic.js";
+import type { Extent } from "../memory/layout.js";
 import { BODY } from "./record.js";
 
-const FIXED_WORDS = 9;
 /** The wake count of a transfer with no `wakes`, whose last word is therefore not a flag. */
 const NO_FLAG = 0xffff;
 
@@ -28,11 +28,18 @@ export function encodeRdmaRequest(
 
 export function readRdmaRequest(u32: Uint32Array, record: number): Transfer & { token: number } {
   let at = (record >>> 2) + BODY;
-  const [token, direction, traffic, node, key, offset, list, count, wakeCount] = u32.subarray(
-    at,
-    (at += FIXED_WORDS),
-  );
-  const pieces = Array.from({ length: count }, () => ({ address: u32[at++], bytes: u32[at++] }));
-  const wakes = wakeCount === NO_FLAG ? undefined : [...u32.subarray(at, at + wakeCount)];
+  const token = u32[at++];
+  const direction = u32[at++];
+  const traffic = u32[at++];
+  const node = u32[at++];
+  const key = u32[at++];
+  const offset = u32[at++];
+  const list = u32[at++];
+  const pieceCount = u32[at++];
+  const wakeCount = u32[at++];
+  const pieces: Extent[] = [];
+  while (pieces.length < pieceCount) pieces.push({ address: u32[at++], bytes: u32[at++] });
+  const wakes: number[] | undefined = wakeCount === NO_FLAG ? undefined : [];
+  while (wakes !== undefined && wakes.length < wakeCount) wakes.push(u32[at++]);
   return { token, direction, traffic, node, key, offset, list, pieces, wakes };
 }

@@ -40,10 +40,10 @@ export const auto: Protocol = {
 
     serveAgentCts(port, ({ from, sender, payload, traffic, place: key, event }, sent) => {
       const node = port.topology.nodeOf(from);
-      const write = { direction: Direction.Write, node, key, offset: 0, traffic };
+      const pieces = [payload];
       throttle.run((done) =>
         port.rdma(
-          { ...write, pieces: [payload] },
+          { direction: Direction.Write, node, key, offset: 0, pieces, traffic },
           () => {
             port.signal(from, event);
             sent();

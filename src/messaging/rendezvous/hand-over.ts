@@ -14,19 +14,37 @@ import { MessageKind } from "../kinds.js";
 import { Message, sinkAt } from "../message.js";
 import type { Move } from "./move.js";
 
+const EVENT = BODY;
+const SINK = BODY + 1;
+const BYTES = BODY + 2;
+const SENDER = BODY + 3;
+const SEND_TOKEN = BODY + 4;
+const PAYLOAD = BODY + 5;
+const KEY = BODY + 6;
+const TRAFFIC = BODY + 7;
+const IS_SINK_LIST = BODY + 8;
+const IS_PAYLOAD_LIST = BODY + 9;
+const FETCH_BYTES = 4 * (IS_PAYLOAD_LIST + 1);
+
 /** Returns a move that the agent performs. It cannot reach a private array, which gets `byRank`. */
 export function handOver(port: HostPort, byRank: Move): Move {
   return (message, sink, finished) => {
     if (sink.array !== null) return byRank(message, sink, finished);
-    const { bytes, source, token, address, key, traffic } = message;
     const event = port.events.issue({ fire: finished });
     port.counters.add(Counter.posted);
-    const words = [event, sink.address, bytes, source, token, address, key, traffic];
-    port.sendWords(port.agent, MessageKind.Fetch, [
-      ...words,
-      Number(sink.isList),
-      Number(message.isList),
-    ]);
+    const { u32 } = port.memory;
+    const at = port.begin(port.agent, MessageKind.Fetch, FETCH_BYTES) >>> 2;
+    u32[at + EVENT] = event;
+    u32[at + SINK] = sink.address;
+    u32[at + BYTES] = message.bytes;
+    u32[at + SENDER] = message.source;
+    u32[at + SEND_TOKEN] = message.token;
+    u32[at + PAYLOAD] = message.address;
+    u32[at + KEY] = message.key;
+    u32[at + TRAFFIC] = message.traffic;
+    u32[at + IS_SINK_LIST] = Number(sink.isList);
+    u32[at + IS_PAYLOAD_LIST] = Number(message.isList);
+    port.commit();
   };
 }
 
@@ -35,11 +53,18 @@ export function serveHandOvers(port: Port, move: Move): void {
   const { i32, u32 } = port.memory;
   port.on(MessageKind.Fetch, (record) => {
     const rank = sourceOf(i32, record);
-    const at = (record >>> 2) + BODY;
-    const [event, sink, bytes, source, token, address, key, traffic] = u32.subarray(at, at + 8);
-    const message = Object.assign(new Message(), { bytes, source, token, address, key, traffic });
+    const at = record >>> 2;
+    const event = u32[at + EVENT];
+    const message = new Message();
     message.receiver = rank;
-    message.isList = u32[at + 9] === 1;
-    move(message, sinkAt(sink, u32[at + 8] === 1), () => port.signal(rank, event));
+    message.bytes = u32[at + BYTES];
+    message.source = u32[at + SENDER];
+    message.token = u32[at + SEND_TOKEN];
+    message.address = u32[at + PAYLOAD];
+    message.key = u32[at + KEY];
+    message.traffic = u32[at + TRAFFIC];
+    message.isList = u32[at + IS_PAYLOAD_LIST] === 1;
+    const sink = sinkAt(u32[at + SINK], u32[at + IS_SINK_LIST] === 1);
+    move(message, sink, () => port.signal(rank, event));
   });
 }

@@ -19,13 +19,19 @@ const layers = [
   "fabric",
   "observe",
   "memory",
+  "firmware",
 ];
 
 function importsPointDown(files, forbidden) {
   const message = "Imports point down the layers: see docs/architecture.md.";
   const above = { regex: `^(\\.\\.?/)+(${forbidden.join("|")})(/|\\.js$)`, message };
   const entry = { regex: "^nicmpi$", message };
-  return { files, rules: { "no-restricted-imports": ["error", { patterns: [above, entry] }] } };
+  const assemblyScript = {
+    regex: "^(\\.\\.?/)+firmware/(?!abi/)",
+    message: "The firmware is AssemblyScript. TypeScript may import only firmware/abi/.",
+  };
+  const patterns = [above, entry, assemblyScript];
+  return { files, rules: { "no-restricted-imports": ["error", { patterns }] } };
 }
 
 /** An import of types alone is erased, so the rule lets it close a cycle. */
@@ -98,6 +104,13 @@ export default tseslint.config(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+    },
+  },
+  {
+    files: ["src/firmware/**/*.ts"],
+    rules: {
+      // AssemblyScript's number types are all `number` to TypeScript, but a cast converts a value.
+      "@typescript-eslint/no-unnecessary-type-assertion": "off",
     },
   },
   noImportCycles,

@@ -4,7 +4,7 @@ import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } fro
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { build } from "esbuild";
-import { buildKernels } from "./kernels.js";
+import { buildFirmware } from "./firmware.js";
 
 const common = { bundle: true, platform: "node", target: "node20", packages: "external" };
 
@@ -90,7 +90,7 @@ async function buildLibrary() {
 
 mkdirSync("dist/bundles", { recursive: true });
 await Promise.all([
-  buildKernels("dist/kernels.wasm"),
+  buildFirmware("dist/firmware.wasm"),
   buildTimeline("dist/timeline.html"),
   buildBundles(),
   build({

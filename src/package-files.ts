@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 
 type PackageFile =
-  | "#kernels"
+  | "#firmware"
   | "#rank-thread"
   | "#agent-thread"
   | "#io-thread"

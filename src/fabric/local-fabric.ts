@@ -43,13 +43,13 @@ export class LocalFabric implements Fabric, RecordHandler {
   constructor(
     private readonly network: LocalNetwork,
     node: number,
-    kernels: WebAssembly.Module,
+    firmware: WebAssembly.Module,
     private readonly memory: NodeMemory,
     arena: Arena,
     private readonly awakeCount: AwakeCount,
     private readonly rail: number,
   ) {
-    this.wire = new NodeMemory(network.wire, kernels, node, memory.meter);
+    this.wire = new NodeMemory(network.wire, firmware, node, memory.meter);
     this.wireArena = new Arena(this.wire);
     this.arrivals = new MailboxReader(this.wire, this.wireArena, mailboxAt(node, rail));
     this.receiveBuffer = arena.allocate(MTU);

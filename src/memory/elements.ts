@@ -1,4 +1,8 @@
-/** The element types of typed arrays, and the codes that stand for them in shared memory. */
+/** The classes of typed arrays, and how they map to the `Element` codes. */
+
+import { Element } from "../firmware/abi/elements.js";
+
+export { Element };
 
 /** Float16Array if the program's `lib` declares it, and otherwise nothing. */
 type Float16ArrayIfDeclared = typeof globalThis extends { Float16Array: { prototype: infer T } }
@@ -19,22 +23,6 @@ export type TypedArray =
   | Float64Array
   | BigInt64Array
   | BigUint64Array;
-
-export enum Element {
-  Int8,
-  Uint8,
-  Uint8Clamped,
-  Int16,
-  Uint16,
-  Int32,
-  Uint32,
-  Float32,
-  Float64,
-  BigInt64,
-  BigUint64,
-  /** Float16 comes last, so that `ARRAY_CLASSES` has no gap on a Node without Float16Array. */
-  Float16,
-}
 
 /** The size of each `Element` in bytes, whether or not this Node has its array class. */
 export const ELEMENT_BYTES: readonly number[] = [1, 1, 1, 2, 2, 4, 4, 4, 8, 8, 8, 2];

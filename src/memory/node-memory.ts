@@ -1,7 +1,7 @@
 import { MpiError } from "../errors.js";
 import { lifetimeOf } from "./array-lifetimes.js";
 import { ARRAY_CLASSES, type Element, elementOf, sizeOf, type TypedArray } from "./elements.js";
-import { Kernels } from "./kernels.js";
+import { Firmware } from "./firmware.js";
 import { BOUNCE, BOUNCE_BYTES, HEAP_START, controlBlockAddress } from "./layout.js";
 import type { Operator } from "./operators.js";
 
@@ -64,19 +64,19 @@ export class NodeMemory {
   readonly u32: Uint32Array;
   readonly f64: Float64Array;
   /** `load` and `store` are sequentially consistent accesses to the int32 at a byte address. */
-  readonly load: Kernels["load"];
-  readonly store: Kernels["store"];
-  readonly swapWhileEqual: Kernels["swapWhileEqual"];
+  readonly load: Firmware["load"];
+  readonly store: Firmware["store"];
+  readonly swapWhileEqual: Firmware["swapWhileEqual"];
   /** A view of the whole memory for each `Element`. */
   private readonly views: TypedArray[];
-  private readonly kernels: Kernels;
+  private readonly firmware: Firmware;
   /** The address of this thread's bounce buffer, through which `copyOut` passes short payloads. */
   private readonly bounce: number;
   private readonly bounceViews = new Map<number, TypedArray>();
 
   constructor(
     memory: WebAssembly.Memory,
-    kernels: WebAssembly.Module,
+    firmware: WebAssembly.Module,
     readonly threadIndex: number,
     readonly meter: Meter,
   ) {
@@ -88,10 +88,10 @@ export class NodeMemory {
     this.views = ARRAY_CLASSES.map(
       (Type) => new Type(buffer, 0, buffer.byteLength / Type.BYTES_PER_ELEMENT),
     );
-    this.kernels = new Kernels(kernels, memory);
-    this.load = this.kernels.load;
-    this.store = this.kernels.store;
-    this.swapWhileEqual = this.kernels.swapWhileEqual;
+    this.firmware = new Firmware(firmware, memory);
+    this.load = this.firmware.load;
+    this.store = this.firmware.store;
+    this.swapWhileEqual = this.firmware.swapWhileEqual;
     this.bounce = controlBlockAddress(threadIndex) + BOUNCE;
   }
 
@@ -113,7 +113,7 @@ export class NodeMemory {
    * while every thread that is awake has a core.
    */
   watch(address: number, old: number): void {
-    this.kernels.watch(address, old, LOADS_PER_WATCH);
+    this.firmware.watch(address, old, LOADS_PER_WATCH);
   }
 
   view(element: Element, address: number, bytes: number): TypedArray {
@@ -129,7 +129,7 @@ export class NodeMemory {
       const high = i32[(source >>> 2) + 1];
       i32[target >>> 2] = i32[source >>> 2];
       i32[(target >>> 2) + 1] = high;
-    } else this.kernels.copy(target, source, bytes);
+    } else this.firmware.copy(target, source, bytes);
   }
 
   /** Copies part of an array to `address`, which is aligned for its elements. */
@@ -156,7 +156,7 @@ export class NodeMemory {
       copyDoubles(array, byteOffset / 8, this.f64, address >>> 3, bytes >> 3);
     } else if (bytes <= BOUNCE_BYTES) {
       // A new view of `address` would allocate, whereas views of the bounce buffer are cached.
-      this.kernels.copy(this.bounce, address, bytes);
+      this.firmware.copy(this.bounce, address, bytes);
       const source = this.bounceView(elementOf(array), bytes);
       setSameType(array, source, byteOffset / array.BYTES_PER_ELEMENT);
     } else {
@@ -174,7 +174,7 @@ export class NodeMemory {
     bytes: number,
   ): void {
     this.meter.reduced();
-    this.kernels.reducer(operator, element)(target, left, right, bytes);
+    this.firmware.reduce(operator, element, target, left, right, bytes);
   }
 
   private bounceView(element: Element, bytes: number): TypedArray {

@@ -1,17 +1,1 @@
-/** The built-in reduction operators, by the codes that stand for them in shared memory. */
-export enum Operator {
-  sum,
-  prod,
-  min,
-  max,
-  land,
-  lor,
-  lxor,
-  band,
-  bor,
-  bxor,
-  /** The last three have no SIMD kernel: they combine values, or call the program's function. */
-  minloc,
-  maxloc,
-  function,
-}
+export { Operator } from "../firmware/abi/operators.js";

@@ -19,13 +19,13 @@ export class ThreadContext {
     readonly endpoint: number,
     readonly awakeCount: AwakeCount,
     memory: WebAssembly.Memory,
-    kernels: WebAssembly.Module,
+    firmware: WebAssembly.Module,
     findYield: () => Yield | undefined,
   ) {
     const threadIndex = topology.threadIndexOf(endpoint);
     this.node = topology.nodeOf(endpoint);
     this.counters = new Counters(memory.buffer, threadIndex);
-    this.memory = new NodeMemory(memory, kernels, threadIndex, this.counters);
+    this.memory = new NodeMemory(memory, firmware, threadIndex, this.counters);
     this.idle = new IdlePolicy(awakeCount, findYield);
   }
 }

@@ -4,7 +4,7 @@ import { afterEach, expect, test, vi } from "vitest";
 import { Regions } from "../../src/fabric/regions.js";
 import { Arena } from "../../src/memory/arena.js";
 import { Element } from "../../src/memory/elements.js";
-import { compileKernels } from "../../src/memory/kernels.js";
+import { compileFirmware } from "../../src/memory/firmware.js";
 import { ORDER_WORDS, PAGE_TABLE } from "../../src/memory/layout.js";
 import { NodeMemory } from "../../src/memory/node-memory.js";
 import { Operator } from "../../src/memory/operators.js";
@@ -18,7 +18,7 @@ import { Counters } from "../../src/observe/counters.js";
 
 const shared = reserveMemory();
 const counters = new Counters(shared.buffer, 0);
-const memory = new NodeMemory(shared, compileKernels(), 0, counters);
+const memory = new NodeMemory(shared, compileFirmware(), 0, counters);
 const arena = new Arena(memory);
 const [target, operands, record] = [4, 8, 128].map((bytes) => arena.allocate(bytes));
 const key = new Regions(memory.u32).register(target, 4);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { assert, describe, expect, test } from "vitest";
 import { ARRAY_CLASSES, Element } from "../../src/memory/elements.js";
-import { compileKernels, Kernels } from "../../src/memory/kernels.js";
+import { compileFirmware, Firmware } from "../../src/memory/firmware.js";
 import { Operator } from "../../src/memory/operators.js";
 import { slowUnless } from "../support/tiers.js";
 
@@ -15,7 +15,7 @@ const SLOT_BYTES = 512;
 
 // Pages that nobody touches cost nothing.
 const memory = new WebAssembly.Memory({ initial: 65536, maximum: 65536, shared: true });
-const kernels = new Kernels(compileKernels(), memory);
+const firmware = new Firmware(compileFirmware(), memory);
 
 const bytesAt = (address, length) => new Uint8Array(memory.buffer, address, length);
 
@@ -63,7 +63,7 @@ const cases = Object.keys(oracles).flatMap((name) =>
 
 describe.each(cases)("$name on $type", ({ name, Type, element }) => {
   const width = Type.BYTES_PER_ELEMENT;
-  const reduce = kernels.reducer(Operator[name], element);
+  const reduce = (...ranges) => firmware.reduce(Operator[name], element, ...ranges);
   const arrayAt = (address, length) => new Type(memory.buffer, address, length);
 
   /** Writes the pairs at `left` and `right`, reduces them, and compares with the oracle. */
@@ -144,7 +144,9 @@ describe.each(cases)("$name on $type", ({ name, Type, element }) => {
 });
 
 test.each(["minloc", "maxloc", "function"])("%s has no kernel", (name) => {
-  expect(() => kernels.reducer(Operator[name], Element.Float64)).toThrow(/has no kernel/);
+  expect(() => firmware.reduce(Operator[name], Element.Float64, 0, 0, 0, 8)).toThrow(
+    /has no kernel/,
+  );
 });
 
 test("copy moves bytes as copyWithin does, overlapping or not, at any address", () => {
@@ -155,7 +157,7 @@ test("copy moves bytes as copyWithin does, overlapping or not, at any address", 
     (base, contents, [target, source, bytes]) => {
       const region = bytesAt(base, contents.length);
       region.set(contents);
-      kernels.copy(base + target, base + source, bytes);
+      firmware.copy(base + target, base + source, bytes);
       expect(region.slice()).toEqual(contents.slice().copyWithin(target, source, source + bytes));
     },
   );
@@ -164,11 +166,11 @@ test("copy moves bytes as copyWithin does, overlapping or not, at any address", 
 
 test("an access past the end of a memory throws", () => {
   const onePage = new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
-  const small = new Kernels(compileKernels(), onePage);
+  const small = new Firmware(compileFirmware(), onePage);
   expect(() => small.copy(65535, 0, 2)).toThrow(/out of bounds/);
-  expect(() => small.reducer(Operator.sum, Element.Int8)(65535, 0, 0, 2)).toThrow(/out of bounds/);
+  expect(() => small.reduce(Operator.sum, Element.Int8, 65535, 0, 0, 2)).toThrow(/out of bounds/);
 });
 
 test("the module is compiled once", () => {
-  expect(compileKernels()).toBe(compileKernels());
+  expect(compileFirmware()).toBe(compileFirmware());
 });

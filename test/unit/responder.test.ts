@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { Regions } from "../../src/fabric/regions.js";
 import { Arena } from "../../src/memory/arena.js";
 import { Element } from "../../src/memory/elements.js";
-import { compileKernels } from "../../src/memory/kernels.js";
+import { compileFirmware } from "../../src/memory/firmware.js";
 import { NodeMemory } from "../../src/memory/node-memory.js";
 import { Operator } from "../../src/memory/operators.js";
 import { reserveMemory } from "../../src/memory/reserve.js";
@@ -15,7 +15,7 @@ import { Counters } from "../../src/observe/counters.js";
 
 const shared = reserveMemory();
 const counters = new Counters(shared.buffer, 0);
-const memory = new NodeMemory(shared, compileKernels(), 0, counters);
+const memory = new NodeMemory(shared, compileFirmware(), 0, counters);
 const arena = new Arena(memory);
 const regions = new Regions(memory.u32);
 

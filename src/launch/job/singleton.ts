@@ -12,7 +12,7 @@ import { MpiError } from "../../errors.js";
 import { AGENT_THREAD_INDEX } from "../../fabric/topology.js";
 import { AwakeCount } from "../../memory/awake-count.js";
 import { Doorbell, NOT_ASLEEP } from "../../memory/doorbell.js";
-import { compileKernels } from "../../memory/kernels.js";
+import { compileFirmware } from "../../memory/firmware.js";
 import { reserveMemory } from "../../memory/reserve.js";
 import { HostPort } from "../../nic/host-port.js";
 import { Counter } from "../../observe/counters.js";
@@ -134,7 +134,7 @@ export function startSingletonSession(): Session {
     nodes: 1,
     endpoint: 0,
     memory: reserveMemory(),
-    kernels: compileKernels(),
+    firmware: compileFirmware(),
     awakeCount: new AwakeCount().buffer,
     control: new Control().buffer,
   });

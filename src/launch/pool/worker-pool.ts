@@ -3,7 +3,7 @@ import type { Piscina } from "piscina";
 import { Topology } from "../../fabric/topology.js";
 import { AwakeCount } from "../../memory/awake-count.js";
 import { Doorbell, NOT_ASLEEP } from "../../memory/doorbell.js";
-import { compileKernels } from "../../memory/kernels.js";
+import { compileFirmware } from "../../memory/firmware.js";
 import { reserveMemory, wipeMemory } from "../../memory/reserve.js";
 import { packageFile } from "../../package-files.js";
 import type { Layout } from "../job/options.js";
@@ -182,7 +182,7 @@ export class WorkerPool {
       nodes: topology.nodes,
       endpoint,
       memory: this.memoryOf(endpoint),
-      kernels: compileKernels(),
+      firmware: compileFirmware(),
       awakeCount: this.awakeCount.buffer,
       control: this.control.buffer,
     };

@@ -22,7 +22,7 @@ export interface Fabrics {
 /** Returns undefined if the world has only one node. */
 export function fabricsOf(
   thread: ThreadContext,
-  { network, kernels }: AgentSetup,
+  { network, firmware }: AgentSetup,
   task?: AgentTask,
 ): Fabrics | undefined {
   const { node, memory, awakeCount } = thread;
@@ -31,7 +31,7 @@ export function fabricsOf(
   return (
     network && {
       open: (arena, rail) =>
-        new LocalFabric(network, node, kernels, memory, arena, awakeCount, rail),
+        new LocalFabric(network, node, firmware, memory, arena, awakeCount, rail),
       pollableFor: (port) => port,
       close: () => undefined,
     }

@@ -26,7 +26,7 @@ export interface ThreadSetup {
   endpoint: number;
   /** The memory of the thread's own node. */
   memory: WebAssembly.Memory;
-  kernels: WebAssembly.Module;
+  firmware: WebAssembly.Module;
   /** The buffer of the process's `AwakeCount`. */
   awakeCount: SharedArrayBuffer;
   /** The buffer of the launcher's `Control` words. */
@@ -60,14 +60,14 @@ export function threadContextOf({
   endpoint,
   awakeCount,
   memory,
-  kernels,
+  firmware,
 }: ThreadSetup): ThreadContext {
   return new ThreadContext(
     new Topology(ranks, nodes),
     endpoint,
     new AwakeCount(awakeCount),
     memory,
-    kernels,
+    firmware,
     () => findYield(memory),
   );
 }

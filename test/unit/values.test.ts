@@ -9,9 +9,14 @@ import { describe, expect, test } from "vitest";
 import { MpiError } from "../../src/errors.js";
 import { snapshotOf, valueOf } from "../../src/launch/job/job-data.js";
 import { carry, unpack } from "../../src/launch/threads/carried-error.js";
+import { deserialize } from "../../src/messaging/serialization/decoder.js";
 import { serialize } from "../../src/messaging/serialization/encoder.js";
 import { IncomingValue } from "../../src/messaging/serialization/incoming-value.js";
-import { decodeValue, encodeValue } from "../../src/messaging/serialization/values.js";
+import {
+  decodeValue,
+  encodeValue,
+  withOwnBuffers,
+} from "../../src/messaging/serialization/values.js";
 
 const copy = (value) => decodeValue(encodeValue(value));
 const detach = (array) => void structuredClone(array.buffer, { transfer: [array.buffer] });
@@ -280,4 +285,22 @@ describe("a typed array in a value", () => {
     };
     fc.assert(fc.property(orders, arrives), { seed: 1 });
   });
+});
+
+test("a value with its own buffers keeps its bytes, and is decoded without a copy", () => {
+  const array = Float64Array.of(1, 2, 3, 4);
+  const sent = withOwnBuffers(serialize({ middle: array.subarray(1, 3) }, {}));
+  array.fill(0);
+  const arrived = structuredClone(sent);
+  const { middle } = deserialize(arrived);
+  expect([...middle]).toEqual([2, 3]);
+  expect(middle.buffer).toBe(arrived.buffers[0].buffer);
+  expect(middle.buffer.byteLength).toBe(16);
+});
+
+test("objects and keys keep their numbers, however many there are", () => {
+  const rows = Array.from({ length: 600 }, (_, i) => ({ [`key${i % 300}`]: i }));
+  const [first, second] = decodeValue(encodeValue([rows, [...rows]]));
+  expect(first).toEqual(rows);
+  expect(second.filter((row, i) => row !== first[i])).toEqual([]);
 });

@@ -1,6 +1,6 @@
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
-import { decodeValue } from "../../messaging/serialization/values.js";
+import { deserialize } from "../../messaging/serialization/decoder.js";
 import type { ClusterCoordinator } from "../cluster/coordinator.js";
 import { joinCluster } from "../cluster/join.js";
 import { checkLauncherInternals } from "../node-compat/check-internals.js";
@@ -189,7 +189,7 @@ export class Launcher {
       const stats = snapshots.map((snapshot) => snapshot.stats);
       if (options.stats) writeOutput(statisticsReport(stats, pool.topology));
     }
-    return ranks.map(({ result }) => result && decodeValue(result));
+    return ranks.map(({ result }) => result && deserialize(result));
   }
 
   private async work(

@@ -9,6 +9,7 @@ import type { LocalNetwork } from "../../fabric/local-fabric.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import { Topology } from "../../fabric/topology.js";
 import { AwakeCount } from "../../memory/awake-count.js";
+import type { Serialized } from "../../messaging/serialization/format.js";
 import type { NetworkSettings } from "../../nic/assembly.js";
 import { ThreadContext } from "../../nic/thread-context.js";
 import type { LogLocation } from "../../observe/trace/layout.js";
@@ -97,7 +98,7 @@ export interface RankOutcome {
   /** Whether the default export is a function. */
   hasMain: boolean;
   /** What the default export returned, serialised. */
-  result: Uint8Array | undefined;
+  result: Serialized | undefined;
   exitCode: number;
 }
 

@@ -1,10 +1,12 @@
 import { Checkpoints } from "../../checkpoint/checkpoints.js";
 import { MpiError } from "../../errors.js";
+import type { Serialized } from "../../messaging/serialization/format.js";
+import { withOwnBuffers } from "../../messaging/serialization/values.js";
 import { HostPort } from "../../nic/host-port.js";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { Counter } from "../../observe/counters.js";
 import { Tracer } from "../../observe/trace/tracer.js";
-import { checkedEncoding } from "../../runtime/arguments.js";
+import { checkedSerialization } from "../../runtime/arguments.js";
 import { awaitInitialConnections } from "../../runtime/initial-connections.js";
 import { Session } from "../../runtime/session.js";
 import { takeSnapshot } from "../../runtime/snapshot.js";
@@ -39,7 +41,7 @@ export class RankJob implements Supervisor {
   private hasEmittedBeforeExit = false;
   private isExiting = false;
   private failure: MpiError | undefined;
-  private result: Uint8Array | undefined;
+  private result: Serialized | undefined;
   private statusRequestsAnswered = 0;
   /** The status at the moment when a status request first found this rank blocked. */
   private finalStatus: RankStatus | undefined;
@@ -73,9 +75,8 @@ export class RankJob implements Supervisor {
         ? await (main as (data: unknown) => unknown)(valueOf(data))
         : undefined;
       if (wantsResult)
-        this.result = checkedEncoding(
-          { name: "the program's result", worldRank: this.rank },
-          result,
+        this.result = withOwnBuffers(
+          checkedSerialization({ name: "the program's result", worldRank: this.rank }, result),
         );
       this.hasSettled = true;
     } catch (thrown) {

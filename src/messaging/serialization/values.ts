@@ -7,7 +7,7 @@ import { bytesOf } from "../../memory/node-memory.js";
 import { uint32At } from "./bytes.js";
 import { deserialize } from "./decoder.js";
 import { type ArrayCheck, serialize } from "./encoder.js";
-import type { Serialized } from "./format.js";
+import type { ByteRange, Serialized } from "./format.js";
 import { Segments } from "./segments.js";
 import { allocateBuffers } from "./view-table.js";
 
@@ -24,6 +24,18 @@ export function encodeValue(value: unknown, checkArray?: ArrayCheck): Uint8Array
 
 export function flatten(serialized: Serialized): Uint8Array {
   return serialized.buffers.length === 0 ? serialized.head : join([serialized]);
+}
+
+/**
+ * Returns the value with copies of its arrays' bytes, each in a buffer of its own. `deserialize` can
+ * make the arrays on those buffers, or on their clones in another thread, without copying them again.
+ */
+export function withOwnBuffers({ head, buffers }: Serialized): Serialized {
+  const copyOf = (range: ByteRange): ByteRange => {
+    const { buffer } = new Segments([range]).flatten();
+    return { buffer, byteOffset: 0, byteLength: range.byteLength };
+  };
+  return { head, buffers: buffers.map(copyOf) };
 }
 
 /** Returns the encoded values end to end, in one new array. */

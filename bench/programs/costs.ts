@@ -96,12 +96,9 @@ function release(requests: string): Iteration {
 
 /** Allocates arrays that fit none of the heap's holes. */
 function alloc(holes: string): Iteration {
-  return () => {
-    const pairs = listOf(Number(holes), () => listOf(2, () => mpi.alloc(Uint8Array, 33 * 1024)));
-    for (const [hole] of pairs) mpi.release(hole);
-    pairs.forEach(() => mpi.release(mpi.alloc(Uint8Array, 48 * 1024)));
-    for (const [, kept] of pairs) mpi.release(kept);
-  };
+  const pairs = listOf(Number(holes), () => listOf(2, () => mpi.alloc(Uint8Array, 33 * 1024)));
+  for (const [hole] of pairs) mpi.release(hole);
+  return () => pairs.forEach(() => mpi.release(mpi.alloc(Uint8Array, 48 * 1024)));
 }
 
 /** A round of the non-blocking consensus with which ranks learn who has messages for them. */

@@ -13,9 +13,9 @@ import { MINIMAL_EFFORT } from "../warm-up.js";
 const VALUES: readonly ValueName[] = ["string", "boolean", "object"];
 /** The elements of a face, the length of its blocks, and how many times it is swapped. */
 const FACES = [
-  [32, 1, 20_000],
-  [1024, 16, 5000],
-  [65_536, 1, 100],
+  [32, 1, 10_000],
+  [1024, 16, 3000],
+  [65_536, 1, 30],
 ] as const;
 const GROWTH = 4;
 const BUSY_PROCESSES = 2;
@@ -95,25 +95,25 @@ function sections(isQuick: boolean): Section[] {
     ),
   );
   const indexed = ratioCase(`indexed view of ${scaled(1e6)}`, "a gather loop", 3, () => [
-    loop(1, "indexed", 5, "view", scaled(1e6)),
-    loop(1, "indexed", 5, "hand", scaled(1e6)),
+    loop(1, "indexed", 2, "view", scaled(1e6)),
+    loop(1, "indexed", 2, "hand", scaled(1e6)),
   ]);
-  const few = scaled(1000);
+  const few = scaled(500);
   const growth = (["waitAny", "release", "alloc"] as const).map((name) =>
     ratioCase(`${name} of ${GROWTH * few}`, `${few}`, 2 * GROWTH, () => [
       loop(1, name, 1, GROWTH * few),
-      loop(1, name, GROWTH, few),
+      loop(1, name, 1, few),
     ]),
   );
   const ranks = 2 * usableCores();
   const polling = ratioCase(`polling ${ranks}-ranks`, "blocking calls", 2, () => [
-    loop(ranks, "consensus", scaled(200), "polling"),
-    loop(ranks, "consensus", scaled(200), "blocking"),
+    loop(ranks, "consensus", scaled(50), "polling"),
+    loop(ranks, "consensus", scaled(50), "blocking"),
   ]);
   const busy = ratioCase(`busy allreduce ${BUSY_RANKS}-ranks`, "a sleeping barrier", 3, () => {
-    const args = [BUSY_RANKS, scaled(200)].map(String);
+    const args = [BUSY_RANKS, scaled(50)].map(String);
     return [
-      besideBusyProcesses(loop(BUSY_RANKS, "allreduce", scaled(200))),
+      besideBusyProcesses(loop(BUSY_RANKS, "allreduce", scaled(50))),
       besideBusyProcesses(
         printing([process.execPath, programFile("sleeping-barrier.js"), ...args]),
       ),

@@ -1,6 +1,15 @@
 // Builds dist/. With --no-types it skips the declarations, which take most of the time.
 import { execFileSync } from "node:child_process";
-import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createHash } from "node:crypto";
+import {
+  chmodSync,
+  cpSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { build } from "esbuild";
@@ -8,11 +17,19 @@ import { buildFirmware } from "./firmware.js";
 
 const common = { bundle: true, platform: "node", target: "node20", packages: "external" };
 
+/** Identifies the code that compiles programs, so that another build's output is never reused. */
+function sourceDigest() {
+  const names = readdirSync("src", { recursive: true }).filter((name) => name.endsWith(".ts"));
+  const hash = createHash("sha256");
+  for (const name of names.sort()) hash.update(readFileSync(`src/${name}`));
+  return hash.digest("hex");
+}
+
 const commonJs = {
   ...common,
   format: "cjs",
   outExtension: { ".js": ".cjs" },
-  define: { "import.meta.url": "importMetaUrl" },
+  define: { "import.meta.url": "importMetaUrl", SOURCE_DIGEST: JSON.stringify(sourceDigest()) },
   banner: {
     js: '"use strict"; const importMetaUrl = require("node:url").pathToFileURL(__filename).href;',
   },

@@ -1,6 +1,11 @@
 /**
- * Reads and writes the files of code-cache.ts in the user's cache folder. Every function here may
- * throw, and the caller then does without the cache.
+ * Reads and writes the files in the user's cache folder, for V8's code cache and for compiled
+ * programs. A file has three parts:
+ *
+ *   | header | data | the data again |
+ *
+ * The header holds what the data was made from, and the second copy reveals damage. Comparing costs
+ * less than loading a module that can compute a checksum.
  */
 import {
   closeSync,
@@ -8,7 +13,7 @@ import {
   mkdirSync,
   openSync,
   readdirSync,
-  readFileSync,
+  readSync,
   renameSync,
   rmSync,
   type Stats,
@@ -18,9 +23,38 @@ import {
 import { homedir } from "node:os";
 import { dirname, isAbsolute, join } from "node:path";
 
-/** The most files that are kept. A job uses up to four, each of about a megabyte. */
+/** The most files that are kept of each kind. A job uses up to five of code and one program. */
 const MAX_FILES = 32;
-const OWN_NAME = /\.cache(\.\w+\.tmp)?$/;
+/** Longer data is not stored, so that the folder's size has a bound too. */
+const MAX_DATA_BYTES = 8 * 2 ** 20;
+const COMPARISON_BYTES = 2 ** 16;
+
+export interface CacheEntry {
+  /** The file's extension. Files of one kind never displace those of the other. */
+  kind: "cache" | "program";
+  label: string;
+  /** Selects the file. Keys whose hashes collide share one, so the header must hold the key too. */
+  key: string;
+  /** The bytes that the file must start with. */
+  header: Buffer[];
+}
+
+/** The cache only saves time, so a failure to use it gives undefined and is no error. */
+export function withCache<T>(action: () => T): T | undefined {
+  if (process.env.NODE_DISABLE_COMPILE_CACHE) return undefined;
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
+}
+
+/** The file's name, which holds the FNV-1a hash of its key. */
+function nameOf({ kind, label, key }: CacheEntry): string {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
+  return `${label}-${(hash >>> 0).toString(16)}.${kind}`;
+}
 
 function cacheFolder(): string {
   const { XDG_CACHE_HOME = "", LOCALAPPDATA = "" } = process.env;
@@ -41,35 +75,62 @@ function checkPrivate({ uid, mode }: Stats): void {
     throw new Error("another user can write the cache");
 }
 
-export function readCacheFile(name: string): Buffer {
+/** Returns an entry's data. It throws if the file is missing, damaged or has another header. */
+export function readCacheFile(entry: CacheEntry): Buffer {
   const folder = cacheFolder();
   checkPrivate(statSync(folder));
-  const descriptor = openSync(join(folder, `${name}.cache`), "r");
+  const descriptor = openSync(join(folder, nameOf(entry)), "r");
   try {
-    checkPrivate(fstatSync(descriptor));
-    return readFileSync(descriptor);
+    const stats = fstatSync(descriptor);
+    checkPrivate(stats);
+    const length = entry.header.reduce((left, part) => left - part.length, stats.size) / 2;
+    if (!Number.isInteger(length) || length <= 0) throw new Error("the length is wrong");
+    for (const part of entry.header) expectBytes(descriptor, part);
+    const data = Buffer.allocUnsafeSlow(length);
+    if (readSync(descriptor, data) !== length) throw new Error("the file is cut short");
+    expectBytes(descriptor, data);
+    return data;
   } finally {
     closeSync(descriptor);
   }
 }
 
+/** Compares through one small buffer, because touching fresh memory costs more than the reads. */
+function expectBytes(descriptor: number, expected: Buffer): void {
+  const chunk = Buffer.allocUnsafe(Math.min(COMPARISON_BYTES, expected.length));
+  for (let at = 0; at < expected.length;) {
+    const count = readSync(
+      descriptor,
+      chunk,
+      0,
+      Math.min(chunk.length, expected.length - at),
+      null,
+    );
+    if (count === 0 || expected.compare(chunk, 0, count, at, at + count) !== 0)
+      throw new Error("the file holds other bytes");
+    at += count;
+  }
+}
+
 /**
- * Replaces a cache file atomically, so that a reader sees the old file or the new one. `contents`
- * is called only once the folder has proved writable.
+ * Replaces a cache file atomically, so that a reader sees the old file or the new one. `makeData`
+ * is called only once the folder has proved writable. A failure is thrown.
  */
-export function writeCacheFile(name: string, contents: () => Buffer): void {
+export function writeCacheFile(entry: CacheEntry, makeData: () => Buffer): void {
   const folder = cacheFolder();
   // A recursive mkdir would also create a home folder that is absent on purpose, such as
   // /nonexistent.
   for (const path of [dirname(folder), folder]) makeFolder(path);
   checkPrivate(statSync(folder));
-  const path = join(folder, `${name}.cache`);
+  const path = join(folder, nameOf(entry));
   // The name is random because process ids repeat among machines that share a home folder.
   const temporary = `${path}.${Math.random().toString(36).slice(2)}.tmp`;
   const descriptor = openSync(temporary, "wx", 0o600);
   try {
     try {
-      writeFileSync(descriptor, contents());
+      const data = makeData();
+      if (data.length > MAX_DATA_BYTES) throw new Error("the data is too long to keep");
+      for (const part of [...entry.header, data, data]) writeFileSync(descriptor, part);
     } finally {
       closeSync(descriptor);
     }
@@ -77,7 +138,7 @@ export function writeCacheFile(name: string, contents: () => Buffer): void {
   } finally {
     rmSync(temporary, { force: true });
   }
-  removeOldest(folder);
+  removeOldest(folder, entry.kind);
 }
 
 function makeFolder(path: string): void {
@@ -89,9 +150,10 @@ function makeFolder(path: string): void {
 }
 
 /** Keeps the newest `MAX_FILES` files. Temporary files of killed writers are removed by age too. */
-function removeOldest(folder: string): void {
+function removeOldest(folder: string, kind: CacheEntry["kind"]): void {
+  const ownName = new RegExp(`\\.${kind}(\\.\\w+\\.tmp)?$`);
   const newestFirst = readdirSync(folder)
-    .filter((name) => OWN_NAME.test(name))
+    .filter((name) => ownName.test(name))
     .map((name) => join(folder, name))
     .map((path) => ({ path, written: statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
     .sort((a, b) => b.written - a.written);

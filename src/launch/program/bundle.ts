@@ -3,17 +3,16 @@
  * stores for the ranks to load.
  */
 import { isBuiltin } from "node:module";
-import { basename, delimiter, dirname, join, resolve } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Location, Message, Metafile } from "esbuild";
-import { reportToWatchMode } from "../node-compat/watch-mode.js";
 import { compileError } from "./diagnostics.js";
 import type { Format } from "./load.js";
 import { fillLocations, LOCATION_DEFINES, REQUIRE_BANNER } from "./locations.js";
-import { modulesPlugin } from "./modules-plugin.js";
+import { modulesPlugin, type Resolution } from "./modules-plugin.js";
 import { HELPER_NAME, inlineNameHelper } from "./names.js";
 import { PACKAGE_NAMESPACE } from "./package-module.js";
-import { resolutionFlags } from "./resolution-flags.js";
+import { nodePaths, resolutionFlags } from "./resolution-flags.js";
 
 export interface Bundle {
   code: string;
@@ -30,13 +29,21 @@ export interface Bundle {
   warnings: string[];
 }
 
-/** Bundles the program at the real path `entry`, in the format that suits it. */
-export async function bundleProgram(entry: string): Promise<Bundle> {
-  const asModule = await tryBundle(entry, "esm");
+/** What esbuild was given while it made a bundle, in all of its passes. */
+export class BundleInputs {
+  readonly files = new Set<string>();
+  /** The text of each of those files that is source code, by path. */
+  readonly texts = new Map<string, string>();
+  readonly resolutions: Resolution[] = [];
+}
+
+/** Bundles the program at the real path `entry`, in the format that suits it. It fills `inputs`. */
+export async function bundleProgram(entry: string, inputs: BundleInputs): Promise<Bundle> {
+  const asModule = await tryBundle(entry, "esm", inputs);
   if ("code" in asModule && !isCommonJs(entry, asModule)) return asModule;
 
   // Only a CommonJS bundle has sloppy mode, and only an ES bundle has top-level await.
-  const asCommonJs = await tryBundle(entry, "cjs");
+  const asCommonJs = await tryBundle(entry, "cjs", inputs);
   if ("code" in asCommonJs) return asCommonJs;
   if ("code" in asModule) return asModule;
 
@@ -52,9 +59,13 @@ function isCommonJs(entry: string, bundle: Bundle): boolean {
   return /\.c[jt]s$/.test(entry) || bundle.entryFormat !== "esm" || bundle.entryReadsRequireMain;
 }
 
-async function tryBundle(entry: string, format: Format): Promise<Bundle | { errors: Message[] }> {
+async function tryBundle(
+  entry: string,
+  format: Format,
+  inputs: BundleInputs,
+): Promise<Bundle | { errors: Message[] }> {
   try {
-    return await bundle(entry, format);
+    return await bundle(entry, format, inputs);
   } catch (error) {
     const { errors } = error as Partial<BuildFailure>;
     if (errors === undefined) throw error;
@@ -78,12 +89,13 @@ const COMPUTED_CALL_WARNINGS = {
 async function bundle(
   entry: string,
   format: Format,
+  inputs: BundleInputs,
   computedCalls: readonly Location[] = [],
 ): Promise<Bundle> {
   const { build } = await import("esbuild");
   const folder = dirname(entry);
   const paths = new Map<string, string>();
-  const texts: string[] = [];
+  const { files, texts, resolutions } = inputs;
   const { conditions, preserveSymlinks } = resolutionFlags();
   // This file is never written. The source map's paths are relative to it.
   const outfile = join(folder, "nicmpi-bundle.out");
@@ -102,9 +114,7 @@ async function bundle(
     mainFields: ["main"],
     conditions,
     preserveSymlinks,
-    nodePaths: process.env.NODE_PATH?.split(delimiter)
-      .filter(Boolean)
-      .map((path) => resolve(path)),
+    nodePaths: nodePaths(),
     // The program must run as it was written, so esbuild may drop no code and change no name.
     treeShaking: false,
     ignoreAnnotations: true,
@@ -115,17 +125,16 @@ async function bundle(
     banner: { js: format === "esm" ? REQUIRE_BANNER : "" },
     logLevel: "silent",
     logOverride: COMPUTED_CALL_WARNINGS,
-    plugins: [modulesPlugin({ entry, folder, format, computedCalls, paths, texts })],
-    // The files of a failed build are watched too, so that correcting one restarts the application.
-  }).finally(() => reportToWatchMode([...paths.values()]));
+    plugins: [modulesPlugin({ entry, folder, format, computedCalls, paths, texts, resolutions })],
+  }).finally(() => paths.forEach((path) => files.add(path)));
 
   const found = warnings.flatMap(({ id, location }) =>
     id in COMPUTED_CALL_WARNINGS && location !== null ? [location] : [],
   );
-  if (found.length > 0 && computedCalls.length === 0) return bundle(entry, format, found);
+  if (found.length > 0 && computedCalls.length === 0) return bundle(entry, format, inputs, found);
 
   const [map, code] = outputFiles[0].path.endsWith(".map") ? outputFiles : outputFiles.toReversed();
-  const namesHelper = texts.some((text) => HELPER_NAME.test(text));
+  const namesHelper = [...texts.values()].some((text) => HELPER_NAME.test(text));
   return {
     ...fillLocations(namesHelper ? code.text : inlineNameHelper(code.text, map.text), entry, paths),
     sourceMap: withAbsoluteSources(map.text, outfile),

@@ -5,9 +5,11 @@
 import { accessSync, constants, realpathSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
 import { checkRoomForCompiler } from "../pool/system-limits.js";
-import { type Bundle, bundleProgram } from "./bundle.js";
+import type { Bundle } from "./bundle.js";
+import { cachedBundle } from "./disk-cache/cached-bundle.js";
 import type { Program } from "./load.js";
 import { MissingProgramError } from "./missing-program.js";
 import { createPrivateFolder, removePrivateFolder } from "./private-folder.js";
@@ -26,7 +28,9 @@ const EXTENSIONS = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs"];
 export async function compileProgram(path: string): Promise<CompiledProgram> {
   checkRoomForCompiler();
   const realEntry = findProgram(path);
-  const [bundle] = await Promise.all([bundleProgram(realEntry), removeStaleFolders(tmpdir())]);
+  // The threads take longer than the compiler, so the launcher gets a turn to start them first.
+  await nextTurn();
+  const [bundle] = await Promise.all([cachedBundle(realEntry), removeStaleFolders(tmpdir())]);
   const { file, dispose } = store(bundle);
   const { format, entryFormat, warnings, loadsModules, bundledModules } = bundle;
   const wrapsCommonJs = format === "esm" && entryFormat === "cjs";

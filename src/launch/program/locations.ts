@@ -54,8 +54,9 @@ export interface LocatedCode {
   entryReadsRequireMain: boolean;
 }
 
+/** Without the lookbehind, a long word such as a hexadecimal string would take quadratic time. */
 const COMMENT_OR_PLACEHOLDER = new RegExp(
-  `^// (.+)$|([\\w$]+)\\.${MAIN_MODULE}|${THIS_FILE}|${IS_MAIN}`,
+  `^// (.+)$|(?<![\\w$])([\\w$]+)\\.${MAIN_MODULE}|${THIS_FILE}|${IS_MAIN}`,
   "gm",
 );
 

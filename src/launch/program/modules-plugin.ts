@@ -8,6 +8,13 @@ import { markComputedCalls, THIS_FILE } from "./locations.js";
 import { PACKAGE_MODULES, PACKAGE_NAMESPACE } from "./package-module.js";
 import { firstGarbledLine, readSourceText } from "./source-text.js";
 
+/** An import that esbuild was asked to resolve. `found` is empty if it led to no file. */
+export interface Resolution {
+  specifier: string;
+  folder: string;
+  found: string;
+}
+
 export interface ModulesOptions {
   entry: string;
   /** The folder relative to which esbuild names files. */
@@ -17,8 +24,10 @@ export interface ModulesOptions {
   computedCalls: readonly esbuild.Location[];
   /** The plugin adds the path of each bundled file here, under esbuild's name for the file. */
   paths: Map<string, string>;
-  /** The plugin adds the text of each source file that it reads here. */
-  texts: string[];
+  /** The plugin adds the text of each source file that it reads here, under its path. */
+  texts: Map<string, string>;
+  /** The plugin adds each import that it looks for in the file system here. */
+  resolutions: Resolution[];
 }
 
 const COMPILABLE = /\.(?:[cm]?[jt]s|[jt]sx|json)$/;
@@ -29,7 +38,7 @@ const NESTED_RESOLVE = Symbol("nested resolve");
 
 /** Decides which modules go into the bundle and which are left to Node, and reads the former. */
 export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
-  const { entry, folder, format, computedCalls, paths, texts } = options;
+  const { entry, folder, format, computedCalls, paths, texts, resolutions } = options;
   const importedByName = new Set([entry]);
 
   async function resolve(
@@ -45,8 +54,19 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     }
 
     const { importer, resolveDir } = args;
-    const find = (specifier: string, kind: esbuild.ImportKind): Promise<esbuild.ResolveResult> =>
-      build.resolve(specifier, { importer, resolveDir, kind, pluginData: NESTED_RESOLVE });
+    async function find(
+      specifier: string,
+      kind: esbuild.ImportKind,
+    ): Promise<esbuild.ResolveResult> {
+      const pluginData = NESTED_RESOLVE;
+      const result = await build.resolve(specifier, { importer, resolveDir, kind, pluginData });
+      resolutions.push({
+        specifier,
+        folder: resolveDir,
+        found: result.external ? "" : result.path,
+      });
+      return result;
+    }
 
     // In a CommonJS bundle an import statement becomes a `require`, so that form is preferred.
     const required = args.kind === "require-call" || (format === "cjs" && isStatement(args));
@@ -87,7 +107,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     try {
       const calls = computedCalls.filter((call) => call.file === name);
       const text = readSourceText(path);
-      texts.push(text);
+      texts.set(path, text);
       const contents = markComputedCalls(text, calls);
       return { contents, loader: "default", warnings: encodingWarnings(path, text) };
     } catch (error) {

@@ -2,6 +2,7 @@
  * Reads the flags of this Node process that affect module resolution, so that esbuild and the
  * worker threads resolve imports as the main thread would.
  */
+import { delimiter, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { canRequireEsModules } from "../node-compat/commonjs.js";
 
@@ -58,4 +59,10 @@ let flags: ResolutionFlags | undefined;
 /** The flags never change within a process, so a compiled program can be cached by path alone. */
 export function resolutionFlags(): ResolutionFlags {
   return (flags ??= parseResolutionFlags(givenAtStart, process.execArgv));
+}
+
+/** The folders of NODE_PATH, as absolute paths. */
+export function nodePaths(): string[] {
+  const paths = process.env.NODE_PATH?.split(delimiter) ?? [];
+  return paths.filter(Boolean).map((path) => resolve(path));
 }

@@ -75,13 +75,19 @@ async function buildBundles() {
       cli: "src/cli/main.ts",
       ...Object.fromEntries(threads.map((name) => [name, `src/launch/threads/${name}.ts`])),
     },
+    // commander is bundled, with its licence below, so that the code cache covers it too.
+    packages: "bundle",
+    external: ["esbuild", "piscina", "koffi"],
     // A script that is compiled from V8's code cache cannot use import().
     supported: { "dynamic-import": false },
     write: false,
   });
   for (const { path, text } of outputFiles) {
+    const licence = path.endsWith("cli.cjs")
+      ? `\n/* This file includes commander.\n\n${readFileSync("node_modules/commander/LICENSE")}*/`
+      : "";
     // The function's head shares the first line, so that lines keep their numbers.
-    writeFileSync(path, `(function (module, exports, require, __filename) {${text}\n})`);
+    writeFileSync(path, `(function (module, exports, require, __filename) {${text}\n})${licence}`);
   }
   for (const name of threads) {
     writeFileSync(

@@ -176,6 +176,14 @@ describe("a stored bundle", () => {
     expect(await isCompiled(entry)).toBe(true);
   });
 
+  test("is written in spite of a killed writer's file", async () => {
+    const { entry } = project();
+    await cachedBundle(entry);
+    const [file] = storedFiles();
+    fs.renameSync(file, `${file}.abc.tmp`);
+    expect([await isCompiled(entry), await isCompiled(entry)]).toEqual([true, false]);
+  });
+
   test("displaces the oldest of 32, and no code cache", async () => {
     const names = Array.from({ length: 40 }, (_, i) => `nicmpi/${i}.program`);
     change(cache, Object.fromEntries([...names, "nicmpi/cli.cache"].map((name) => [name, ""])));

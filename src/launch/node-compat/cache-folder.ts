@@ -27,6 +27,8 @@ import { dirname, isAbsolute, join } from "node:path";
 const MAX_FILES = 32;
 /** Longer data is not stored, so that the folder's size has a bound too. */
 const MAX_DATA_BYTES = 8 * 2 ** 20;
+/** An older temporary file is taken to be that of a writer that was killed. */
+const MAX_WRITE_MS = 5000;
 const COMPARISON_BYTES = 2 ** 16;
 
 export interface CacheEntry {
@@ -122,6 +124,7 @@ export function writeCacheFile(entry: CacheEntry, makeData: () => Buffer): void 
   // /nonexistent.
   for (const path of [dirname(folder), folder]) makeFolder(path);
   checkPrivate(statSync(folder));
+  if (isBeingWritten(folder, nameOf(entry))) return;
   const path = join(folder, nameOf(entry));
   // The name is random because process ids repeat among machines that share a home folder.
   const temporary = `${path}.${Math.random().toString(36).slice(2)}.tmp`;
@@ -139,6 +142,13 @@ export function writeCacheFile(entry: CacheEntry, makeData: () => Buffer): void 
     rmSync(temporary, { force: true });
   }
   removeOldest(folder, entry.kind);
+}
+
+/** All ranks miss the cache together, and the work of one is enough. Two writers do no harm. */
+function isBeingWritten(folder: string, name: string): boolean {
+  return readdirSync(folder)
+    .filter((other) => other.startsWith(`${name}.`))
+    .some((other) => Math.abs(Date.now() - statSync(join(folder, other)).mtimeMs) < MAX_WRITE_MS);
 }
 
 function makeFolder(path: string): void {

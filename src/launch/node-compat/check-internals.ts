@@ -5,7 +5,7 @@
  * These are optional, and so are not checked: `node:wasi` (sched-yield.ts), `vm.measureMemory`
  * (garbage-collection.ts), `process._tickCallback` (rejections.ts), `process.emitWarning`
  * (warnings.ts), the messages of `node --watch` (watch-mode.ts) and V8's code cache
- * (code-cache.ts).
+ * (code-cache.ts, eager-compilation.ts).
  */
 import fs from "node:fs";
 import { Module } from "node:module";

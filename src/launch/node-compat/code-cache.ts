@@ -10,16 +10,25 @@ import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { cachedDataVersionTag } from "node:v8";
 import { Script } from "node:vm";
+import { isMainThread } from "node:worker_threads";
 import { type CacheEntry, readCacheFile, withCache, writeCacheFile } from "./cache-folder.js";
+import { compileCommonFunctions } from "./eager-compilation.js";
 
-/** Compiles from a valid cache file if there is one, and otherwise writes one for the next time. */
-export function compileCached(filename: string, source: Buffer): Script {
+/** Evaluates a script, from a valid cache file if there is one. Otherwise it writes that file. */
+export function evaluateCached(filename: string, source: Buffer): unknown {
   const entry = withCache(() => entryFor(filename, source));
   const cachedData = entry && withCache(() => readCacheFile(entry));
-  const script = new Script(source.toString(), { filename, cachedData });
+  const text = source.toString();
+  const script = new Script(text, { filename, cachedData });
+  const value: unknown = script.runInThisContext();
+  const makeData = (): Buffer => {
+    // The command's own thread makes no MPI calls.
+    if (!isMainThread) withCache(() => compileCommonFunctions(filename, text));
+    return script.createCachedData();
+  };
   if (entry !== undefined && (cachedData === undefined || script.cachedDataRejected))
-    withCache(() => writeCacheFile(entry, () => script.createCachedData()));
-  return script;
+    withCache(() => writeCacheFile(entry, makeData));
+  return value;
 }
 
 function entryFor(filename: string, source: Buffer): CacheEntry {

@@ -4,7 +4,7 @@
  */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { compileCached } from "./code-cache.js";
+import { evaluateCached } from "./code-cache.js";
 
 /** scripts/build.js wraps each bundle in a function of this type. */
 type Bundle = (
@@ -17,7 +17,7 @@ type Bundle = (
 /** Runs a file of dist/bundles, and returns its exports. */
 export function loadBundle(name: string): unknown {
   const filename = join(__dirname, "bundles", name);
-  const bundle = compileCached(filename, readFileSync(filename)).runInThisContext() as Bundle;
+  const bundle = evaluateCached(filename, readFileSync(filename)) as Bundle;
   const loaded = { exports: {} };
   bundle(loaded, loaded.exports, require, filename);
   return loaded.exports;

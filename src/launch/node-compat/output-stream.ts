@@ -2,11 +2,10 @@
  * Patches `process.stdout` and `process.stderr` in a rank's thread. Node would relay their output
  * through the main thread asynchronously, so a rank that blocks or crashes could not print.
  */
-import { createRequire } from "node:module";
 import type { Writable } from "node:stream";
-import type * as Tty from "node:tty";
 import type { OutputDescriptor } from "../stdio/output-descriptor.js";
 import { COLUMNS, ROWS, type OutputStreamIndex } from "../stdio/output-memory.js";
+import { loadTty } from "./tty.js";
 
 type Callback = (error: Error | null) => void;
 
@@ -87,13 +86,6 @@ export function imitateTty(target: Writable, words: Int32Array, stream: OutputSt
       Reflect.apply(Reflect.get(loadTty().WriteStream.prototype, name), target, args);
     Object.assign(target, { [name]: method });
   }
-}
-
-let tty: typeof Tty | undefined;
-
-/** Loads `node:tty` on first use, because it brings in `node:net` and most ranks never print. */
-function loadTty(): typeof Tty {
-  return (tty ??= createRequire(process.execPath)("node:tty") as typeof Tty);
 }
 
 /**

@@ -1,5 +1,5 @@
-import { isatty } from "node:tty";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
+import { loadTty } from "../node-compat/tty.js";
 import type { InputLink, InputReply, InputRequest } from "./link.js";
 import { NEWLINE } from "./output-descriptor.js";
 
@@ -23,7 +23,7 @@ export class InputPump {
   constructor(private readonly onEchoedNewline: () => void) {
     const { port1, port2 } = new MessageChannel();
     const replyCount = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
-    this.link = { port: port2, replyCount, isTTY: isatty(0) };
+    this.link = { port: port2, replyCount, isTTY: loadTty().isatty(0) };
     this.port = port1;
     port1.on("message", (request: InputRequest) => this.serve(request));
     port1.on("close", () => this.close());

@@ -4,9 +4,9 @@
  */
 import { fstatSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
-import { isatty } from "node:tty";
 import type { MessagePort } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
+import { loadTty } from "../node-compat/tty.js";
 import { InputPump } from "./input-pump.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
@@ -245,7 +245,7 @@ function withLockIfPossible(
 }
 
 function describeOutput(ranks: number, tagOutput: boolean): OutputSettings {
-  const isTTY = [isatty(1), isatty(2)];
+  const isTTY = [loadTty().isatty(1), loadTty().isatty(2)];
   const [out, err] = [fstatSync(1), fstatSync(2)];
   const merged = isTTY.every(Boolean) || (out.dev === err.dev && out.ino === err.ino);
   return { words: allocateWords(ranks), tagOutput, isTTY, merged };

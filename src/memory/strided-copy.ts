@@ -121,13 +121,16 @@ type Loop<Array> = (
 
 const copy64: Loop<Float64Array> = (to, t, dt, from, s, ds, length, count) => {
   if (length === 1) {
-    for (; count >= 4; count -= 4, t += 4 * dt, s += 4 * ds) {
-      to[t] = from[s];
-      to[t + dt] = from[s + ds];
-      to[t + 2 * dt] = from[s + 2 * ds];
-      to[t + 3 * dt] = from[s + 3 * ds];
+    let k = 0;
+    for (; k + 4 <= count; k += 4) {
+      const target = t + k * dt;
+      const source = s + k * ds;
+      to[target] = from[source];
+      to[target + dt] = from[source + ds];
+      to[target + 2 * dt] = from[source + 2 * ds];
+      to[target + 3 * dt] = from[source + 3 * ds];
     }
-    for (; count > 0; count--, t += dt, s += ds) to[t] = from[s];
+    for (; k < count; k++) to[t + k * dt] = from[s + k * ds];
     return;
   }
   for (; count > 0; count--, t += dt, s += ds) {
@@ -142,13 +145,16 @@ const copy64: Loop<Float64Array> = (to, t, dt, from, s, ds, length, count) => {
 
 const copy32: Loop<Int32Array> = (to, t, dt, from, s, ds, length, count) => {
   if (length === 1) {
-    for (; count >= 4; count -= 4, t += 4 * dt, s += 4 * ds) {
-      to[t] = from[s];
-      to[t + dt] = from[s + ds];
-      to[t + 2 * dt] = from[s + 2 * ds];
-      to[t + 3 * dt] = from[s + 3 * ds];
+    let k = 0;
+    for (; k + 4 <= count; k += 4) {
+      const target = t + k * dt;
+      const source = s + k * ds;
+      to[target] = from[source];
+      to[target + dt] = from[source + ds];
+      to[target + 2 * dt] = from[source + 2 * ds];
+      to[target + 3 * dt] = from[source + 3 * ds];
     }
-    for (; count > 0; count--, t += dt, s += ds) to[t] = from[s];
+    for (; k < count; k++) to[t + k * dt] = from[s + k * ds];
     return;
   }
   if (length === 2) {

@@ -211,6 +211,8 @@ test("targets are ranks of the communicator, which a window and a lock outlive",
 
 test("free gives the memory back, and the next window starts zeroed", () =>
   world.run(({ mpi, assert }) => {
+    // This keeps the slab in the rank's own heap. The node's ranks would race for an empty one.
+    mpi.alloc(Uint8Array, 3000);
     const first = mpi.createWindow(Uint8Array, 3000);
     const address = first.local.fill(1).byteOffset;
     first.free();

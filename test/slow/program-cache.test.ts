@@ -247,6 +247,9 @@ describe("nothing is stored", () => {
 });
 
 describe("the command", () => {
+  // The limit on a command's time is measured by the clock.
+  beforeEach(() => Date.now.mockRestore());
+
   /** Fails the command if it starts a process, as esbuild does. */
   const NO_COMPILER = 'require("child_process").spawn = () => process.exit(99);';
 

@@ -111,6 +111,9 @@ export default tseslint.config(
     rules: {
       // AssemblyScript's number types are all `number` to TypeScript, but a cast converts a value.
       "@typescript-eslint/no-unnecessary-type-assertion": "off",
+      // An enum is an i32 there, and the firmware compares it with the words of records.
+      "@typescript-eslint/no-unsafe-enum-comparison": "off",
+      "@typescript-eslint/prefer-literal-enum-member": ["error", { allowBitwiseExpressions: true }],
     },
   },
   noImportCycles,

@@ -46,9 +46,7 @@ async function readSources() {
 
 function sourceForCompiler(sources, path) {
   // The compiler appends ".ts" to an import's path, which ends in ".js" as TypeScript requires.
-  const text = sources.get(normalize(path).replace(/\.js\.ts$/, ".ts"));
-  // AssemblyScript allows no keyword as a member of an enum, and `Operator.function` is one.
-  return text?.replace(/^ {2}function,$/m, "  function_,") ?? null;
+  return sources.get(normalize(path).replace(/\.js\.ts$/, ".ts")) ?? null;
 }
 
 async function compile(sources) {

@@ -1,6 +1,9 @@
 import { Collective } from "../collectives/collective.js";
+import { FOR_PROGRAM } from "../collectives/purposes.js";
+import { COLLECTIVE_NAMES as BLOCKING_NAMES } from "../collectives/registry.js";
 import type { TypedArray } from "../memory/elements.js";
 import type { Membership } from "../runtime/membership.js";
+import type { Task } from "../runtime/task.js";
 import type {
   Blocks,
   CollectiveOptions,
@@ -14,6 +17,8 @@ import type {
 import type { OrView } from "../runtime/views/array-view.js";
 import { Messages } from "./messages.js";
 import { Request } from "./request.js";
+
+const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
 
 /**
  * The collective calls of a communicator. Every rank must make the same collective calls, in the
@@ -31,12 +36,12 @@ export abstract class Collectives extends Messages {
 
   /** Blocks until every rank has called it. */
   barrier(options?: CollectiveOptions): void {
-    this.#run("barrier", Collective.barrier, undefined, "sum", 0, undefined, options);
+    this.#call(Collective.barrier, true, undefined, "sum", 0, undefined, options);
   }
 
   /** Starts a `barrier`, and returns a request that completes once every rank has started it. */
   ibarrier(options?: CollectiveOptions): Request<void> {
-    return this.#start("ibarrier", Collective.barrier, undefined, "sum", 0, undefined, options);
+    return this.#call(Collective.barrier, false, undefined, "sum", 0, undefined, options);
   }
 
   /**
@@ -44,12 +49,12 @@ export abstract class Collectives extends Messages {
    * filled in place, and must be as long as the root's. Any other value that it passes is ignored.
    */
   bcast<T>(data: OrView<T> | undefined | null, root = 0, options?: CollectiveOptions): T {
-    return this.#run("bcast", Collective.bcast, data, "sum", root, undefined, options) as T;
+    return this.#call(Collective.bcast, true, data, "sum", root, undefined, options);
   }
 
   /** Starts a `bcast`, and returns a request for its result. */
   ibcast<T>(data: OrView<T> | undefined | null, root = 0, options?: CollectiveOptions): Request<T> {
-    return this.#start("ibcast", Collective.bcast, data, "sum", root, undefined, options);
+    return this.#call(Collective.bcast, false, data, "sum", root, undefined, options);
   }
 
   /**
@@ -62,8 +67,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Widened<T> | undefined {
-    return this.#run("reduce", Collective.reduce, data, op, root, undefined, options) as
-      Widened<T> | undefined;
+    return this.#call(Collective.reduce, true, data, op, root, undefined, options);
   }
 
   /** Starts a `reduce`, and returns a request for its result. */
@@ -73,7 +77,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Widened<T> | undefined> {
-    return this.#start("ireduce", Collective.reduce, data, op, root, undefined, options);
+    return this.#call(Collective.reduce, false, data, op, root, undefined, options);
   }
 
   /**
@@ -81,15 +85,7 @@ export abstract class Collectives extends Messages {
    * result on every rank.
    */
   allreduce<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Widened<T> {
-    return this.#run(
-      "allreduce",
-      Collective.allreduce,
-      data,
-      op,
-      0,
-      undefined,
-      options,
-    ) as Widened<T>;
+    return this.#call(Collective.allreduce, true, data, op, 0, undefined, options);
   }
 
   /** Starts an `allreduce`, and returns a request for its result. */
@@ -98,17 +94,17 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: CollectiveOptions,
   ): Request<Widened<T>> {
-    return this.#start("iallreduce", Collective.allreduce, data, op, 0, undefined, options);
+    return this.#call(Collective.allreduce, false, data, op, 0, undefined, options);
   }
 
   /** Returns the data of the ranks up to and including this one, combined with `op`. */
   scan<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Widened<T> {
-    return this.#run("scan", Collective.scan, data, op, 0, undefined, options) as Widened<T>;
+    return this.#call(Collective.scan, true, data, op, 0, undefined, options);
   }
 
   /** Starts a `scan`, and returns a request for its result. */
   iscan<T>(data: OrView<T>, op: Op<T> = "sum", options?: CollectiveOptions): Request<Widened<T>> {
-    return this.#start("iscan", Collective.scan, data, op, 0, undefined, options);
+    return this.#call(Collective.scan, false, data, op, 0, undefined, options);
   }
 
   /** Returns the data of the ranks before this one, combined with `op`. Rank 0 gets `undefined`. */
@@ -117,8 +113,7 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: CollectiveOptions,
   ): Widened<T> | undefined {
-    return this.#run("exscan", Collective.exscan, data, op, 0, undefined, options) as
-      Widened<T> | undefined;
+    return this.#call(Collective.exscan, true, data, op, 0, undefined, options);
   }
 
   /** Starts an `exscan`, and returns a request for its result. */
@@ -127,7 +122,7 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: CollectiveOptions,
   ): Request<Widened<T> | undefined> {
-    return this.#start("iexscan", Collective.exscan, data, op, 0, undefined, options);
+    return this.#call(Collective.exscan, false, data, op, 0, undefined, options);
   }
 
   /**
@@ -139,15 +134,7 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: ReduceScatterOptions,
   ): T {
-    return this.#run(
-      "reduceScatter",
-      Collective.reduceScatter,
-      array,
-      op,
-      0,
-      options?.counts,
-      options,
-    ) as T;
+    return this.#call(Collective.reduceScatter, true, array, op, 0, options?.counts, options);
   }
 
   /** Starts a `reduceScatter`, and returns a request for its result. */
@@ -156,15 +143,7 @@ export abstract class Collectives extends Messages {
     op: Op<T> = "sum",
     options?: ReduceScatterOptions,
   ): Request<T> {
-    return this.#start(
-      "ireduceScatter",
-      Collective.reduceScatter,
-      array,
-      op,
-      0,
-      options?.counts,
-      options,
-    );
+    return this.#call(Collective.reduceScatter, false, array, op, 0, options?.counts, options);
   }
 
   /**
@@ -172,8 +151,7 @@ export abstract class Collectives extends Messages {
    * and are joined into one. Other values form an Array. The other ranks get `undefined`.
    */
   gather<T>(data: OrView<T>, root = 0, options?: CollectiveOptions): Gathered<T> | undefined {
-    return this.#run("gather", Collective.gather, data, "sum", root, undefined, options) as
-      Gathered<T> | undefined;
+    return this.#call(Collective.gather, true, data, "sum", root, undefined, options);
   }
 
   /** Starts a `gather`, and returns a request for its result. */
@@ -182,7 +160,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Gathered<T> | undefined> {
-    return this.#start("igather", Collective.gather, data, "sum", root, undefined, options);
+    return this.#call(Collective.gather, false, data, "sum", root, undefined, options);
   }
 
   /**
@@ -194,8 +172,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Blocks<T> | undefined {
-    return this.#run("gatherv", Collective.gatherv, array, "sum", root, undefined, options) as
-      Blocks<T> | undefined;
+    return this.#call(Collective.gatherv, true, array, "sum", root, undefined, options);
   }
 
   /** Starts a `gatherv`, and returns a request for its result. */
@@ -204,7 +181,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Blocks<T> | undefined> {
-    return this.#start("igatherv", Collective.gatherv, array, "sum", root, undefined, options);
+    return this.#call(Collective.gatherv, false, array, "sum", root, undefined, options);
   }
 
   /**
@@ -216,15 +193,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Scattered<T> {
-    return this.#run(
-      "scatter",
-      Collective.scatter,
-      data,
-      "sum",
-      root,
-      undefined,
-      options,
-    ) as Scattered<T>;
+    return this.#call(Collective.scatter, true, data, "sum", root, undefined, options);
   }
 
   /** Starts a `scatter`, and returns a request for its result. */
@@ -233,7 +202,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<Scattered<T>> {
-    return this.#start("iscatter", Collective.scatter, data, "sum", root, undefined, options);
+    return this.#call(Collective.scatter, false, data, "sum", root, undefined, options);
   }
 
   /**
@@ -246,7 +215,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): T {
-    return this.#run("scatterv", Collective.scatterv, array, "sum", root, counts, options) as T;
+    return this.#call(Collective.scatterv, true, array, "sum", root, counts, options);
   }
 
   /** Starts a `scatterv`, and returns a request for its result. */
@@ -256,7 +225,7 @@ export abstract class Collectives extends Messages {
     root = 0,
     options?: CollectiveOptions,
   ): Request<T> {
-    return this.#start("iscatterv", Collective.scatterv, array, "sum", root, counts, options);
+    return this.#call(Collective.scatterv, false, array, "sum", root, counts, options);
   }
 
   /**
@@ -264,20 +233,12 @@ export abstract class Collectives extends Messages {
    * and are joined into one. Other values form an Array.
    */
   allgather<T>(data: OrView<T>, options?: CollectiveOptions): Gathered<T> {
-    return this.#run(
-      "allgather",
-      Collective.allgather,
-      data,
-      "sum",
-      0,
-      undefined,
-      options,
-    ) as Gathered<T>;
+    return this.#call(Collective.allgather, true, data, "sum", 0, undefined, options);
   }
 
   /** Starts an `allgather`, and returns a request for its result. */
   iallgather<T>(data: OrView<T>, options?: CollectiveOptions): Request<Gathered<T>> {
-    return this.#start("iallgather", Collective.allgather, data, "sum", 0, undefined, options);
+    return this.#call(Collective.allgather, false, data, "sum", 0, undefined, options);
   }
 
   /**
@@ -285,15 +246,7 @@ export abstract class Collectives extends Messages {
    * length of each rank's block in `counts`.
    */
   allgatherv<T extends TypedArray>(array: OrView<T>, options?: CollectiveOptions): Blocks<T> {
-    return this.#run(
-      "allgatherv",
-      Collective.allgatherv,
-      array,
-      "sum",
-      0,
-      undefined,
-      options,
-    ) as Blocks<T>;
+    return this.#call(Collective.allgatherv, true, array, "sum", 0, undefined, options);
   }
 
   /** Starts an `allgatherv`, and returns a request for its result. */
@@ -301,7 +254,7 @@ export abstract class Collectives extends Messages {
     array: OrView<T>,
     options?: CollectiveOptions,
   ): Request<Blocks<T>> {
-    return this.#start("iallgatherv", Collective.allgatherv, array, "sum", 0, undefined, options);
+    return this.#call(Collective.allgatherv, false, array, "sum", 0, undefined, options);
   }
 
   /**
@@ -309,12 +262,12 @@ export abstract class Collectives extends Messages {
    * rank. Returns what the ranks sent to this one, in rank order.
    */
   alltoall<T extends Divisible>(data: OrView<T>, options?: CollectiveOptions): T {
-    return this.#run("alltoall", Collective.alltoall, data, "sum", 0, undefined, options) as T;
+    return this.#call(Collective.alltoall, true, data, "sum", 0, undefined, options);
   }
 
   /** Starts an `alltoall`, and returns a request for its result. */
   ialltoall<T extends Divisible>(data: OrView<T>, options?: CollectiveOptions): Request<T> {
-    return this.#start("ialltoall", Collective.alltoall, data, "sum", 0, undefined, options);
+    return this.#call(Collective.alltoall, false, data, "sum", 0, undefined, options);
   }
 
   /**
@@ -326,15 +279,7 @@ export abstract class Collectives extends Messages {
     counts: ArrayLike<number>,
     options?: CollectiveOptions,
   ): Blocks<T> {
-    return this.#run(
-      "alltoallv",
-      Collective.alltoallv,
-      array,
-      "sum",
-      0,
-      counts,
-      options,
-    ) as Blocks<T>;
+    return this.#call(Collective.alltoallv, true, array, "sum", 0, counts, options);
   }
 
   /** Starts an `alltoallv`, and returns a request for its result. */
@@ -343,42 +288,35 @@ export abstract class Collectives extends Messages {
     counts: ArrayLike<number>,
     options?: CollectiveOptions,
   ): Request<Blocks<T>> {
-    return this.#start("ialltoallv", Collective.alltoallv, array, "sum", 0, counts, options);
+    return this.#call(Collective.alltoallv, false, array, "sum", 0, counts, options);
   }
 
-  #run(
-    name: string,
+  /** Returns the result of a blocking call, and a request for that of a non-blocking one. */
+  #call<T>(
     collective: Collective,
+    blocking: boolean,
     data: unknown,
     op: unknown,
     root: unknown,
     counts: unknown,
     options: CollectiveOptions | undefined,
-  ): unknown {
+  ): T {
     const membership = this.#membership();
+    const name = (blocking ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective];
     const tracer = membership.tracer?.beginCall(name);
     try {
       const { collectives } = membership.checkOpen(name);
-      return collectives.run(collective, data, op, root, counts, options);
-    } finally {
-      tracer?.end();
-    }
-  }
-
-  #start<T>(
-    name: string,
-    collective: Collective,
-    data: unknown,
-    op: unknown,
-    root: unknown,
-    counts: unknown,
-    options: CollectiveOptions | undefined,
-  ): Request<T> {
-    const membership = this.#membership();
-    const tracer = membership.tracer?.beginCall(name);
-    try {
-      const { collectives } = membership.checkOpen(name);
-      return new Request(collectives.start(collective, data, op, root, counts, options));
+      const result = collectives.call(
+        collective,
+        blocking,
+        data,
+        op,
+        root,
+        counts,
+        options,
+        FOR_PROGRAM,
+      );
+      return (blocking ? result : new Request(result as Task)) as T;
     } finally {
       tracer?.end();
     }

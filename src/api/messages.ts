@@ -1,6 +1,6 @@
 import { SpanSubject } from "../observe/trace/tracer.js";
 import type { Membership } from "../runtime/membership.js";
-import { waitAll, waitAny } from "../runtime/task.js";
+import type { Task } from "../runtime/task.js";
 import {
   ANY_SOURCE,
   type ProbeOptions,
@@ -49,8 +49,6 @@ export abstract class Messages {
     const tracer = this.#membership().tracer?.beginCall("send", SpanSubject.Send);
     try {
       const { session, comm } = this.#membership().checkOpen("send");
-      // The express path has no tracing hooks, so a traced job takes the general path.
-      if (tracer === undefined && session.express.trySend(comm, data, dest, options)) return;
       session.messages.send("send", comm, data, dest, options);
     } finally {
       tracer?.end();
@@ -73,9 +71,7 @@ export abstract class Messages {
     const tracer = this.#membership().tracer?.beginCall("recv", SpanSubject.Receive);
     try {
       const { session, comm } = this.#membership().checkOpen("recv");
-      const data =
-        tracer === undefined ? session.express.tryRecv(comm, source, options) : undefined;
-      return (data ?? session.messages.recv("recv", comm, source, options)) as T;
+      return session.messages.recv("recv", comm, source, options) as T;
     } finally {
       tracer?.end();
     }
@@ -105,7 +101,7 @@ export abstract class Messages {
     const tracer = this.#membership().tracer?.beginCall("sendrecv", SpanSubject.Send);
     try {
       const { session, comm } = this.#membership().checkOpen("sendrecv");
-      return session.messages.sendrecv(comm, data, dest, source, options) as Widened<T>;
+      return session.messages.sendrecv("sendrecv", comm, data, dest, source, options) as Widened<T>;
     } finally {
       tracer?.end();
     }
@@ -195,7 +191,9 @@ export abstract class Messages {
     const tracer = this.#membership().tracer?.beginCall("isendrecv", SpanSubject.Send);
     try {
       const { session, comm } = this.#membership().checkOpen("isendrecv");
-      return new Request(session.messages.isendrecv(comm, data, dest, source, options));
+      return new Request(
+        session.messages.sendrecv("isendrecv", comm, data, dest, source, options) as Task,
+      );
     } finally {
       tracer?.end();
     }
@@ -208,9 +206,7 @@ export abstract class Messages {
   waitAll<const R extends readonly Request<unknown>[]>(requests: R): Results<R> {
     const tracer = this.#membership().tracer?.beginCall("waitAll");
     try {
-      const { session } = this.#membership().checkOpen("waitAll");
-      const tasks = Request.tasksOf({ name: "waitAll", worldRank: session.port.self }, requests);
-      return waitAll(tasks) as Results<R>;
+      return Request.waitAll(this.#membership().checkOpen("waitAll"), requests) as Results<R>;
     } finally {
       tracer?.end();
     }
@@ -226,9 +222,10 @@ export abstract class Messages {
   ): { index: number; value: Results<R[]>[number] } {
     const tracer = this.#membership().tracer?.beginCall("waitAny");
     try {
-      const { session } = this.#membership().checkOpen("waitAny");
-      const tasks = Request.tasksOf({ name: "waitAny", worldRank: session.port.self }, requests);
-      return waitAny(session.progress, tasks) as { index: number; value: Results<R[]>[number] };
+      return Request.waitAny(this.#membership().checkOpen("waitAny"), requests) as {
+        index: number;
+        value: Results<R[]>[number];
+      };
     } finally {
       tracer?.end();
     }

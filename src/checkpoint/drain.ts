@@ -5,7 +5,7 @@
  */
 import { MpiError } from "../errors.js";
 import type { CollectiveIoCall } from "../io/collective-io-call.js";
-import { hasReached } from "../messaging/matching/numbering.js";
+import { hasReached } from "../messaging/matching/offloaded-queue-layout.js";
 import { badCall, type Caller } from "../runtime/arguments.js";
 import type { Session } from "../runtime/session.js";
 import { Task } from "../runtime/task.js";
@@ -43,13 +43,13 @@ export function checkRequests(caller: Caller, { progress }: Session): void {
  * collective, and throws if the ranks have not all called the same collectives.
  */
 export function drain(call: CollectiveIoCall, session: Session): void {
-  const { messenger, matcher, progress, dispatcher } = session;
-  const { numbering } = messenger;
+  const { matcher, progress, dispatcher } = session;
+  const { firmware } = session.port;
   const peers = dispatcher.world.worldRanks;
   const at = (peer: number, which: CountField): number => peer * CountField.Length + which;
 
   const mine = new Int32Array(peers.length * CountField.Length);
-  for (const peer of peers) mine[at(peer, CountField.Messages)] = numbering.lastSentTo(peer);
+  for (const peer of peers) mine[at(peer, CountField.Messages)] = firmware.lastNumberSentTo(peer);
   for (const { worldRanks, sequence } of dispatcher.comms.values()) {
     for (const peer of worldRanks) mine[at(peer, CountField.Collectives)] += sequence;
   }
@@ -72,7 +72,8 @@ export function drain(call: CollectiveIoCall, session: Session): void {
   let awaited = peers;
   const isDone = (): boolean => {
     awaited = awaited.filter(
-      (peer) => !hasReached(numbering.lastSeenFrom(peer), theirs[at(peer, CountField.Messages)]),
+      (peer) =>
+        !hasReached(firmware.lastNumberSeenFrom(peer), theirs[at(peer, CountField.Messages)]),
     );
     return awaited.length === 0;
   };

@@ -3,25 +3,24 @@
  * descriptor and message, so that ranks which disagree are caught before any data is used. This
  * file encodes, compares and describes call headers.
  *
- * In node memory, a call header is written by its sender, and is published with the record or
- * buffer that holds it. Words have 32 bits, and the most significant field is on the left.
- *
- *   word 0      sequence
- *   word 1      fragment
- *   word 2      | operator | next algorithm | algorithm | collective |      8 bits each
- *   word 3      | is non-blocking: 1 bit | data type: 15 bits | root: 16 bits |
- *   word 4      count
- *   word 5      detail
- *   words 6-7   total: float64
- *   words 8-9   tuning: float64
- *   word 10     | op number: 16 bits | caller: 16 bits |
+ * firmware/abi/call-header.ts has the layout in node memory.
  */
 import { MpiError } from "../errors.js";
+import {
+  CALL_HEADER_BYTES,
+  HeaderFlag,
+  HeaderMask,
+  HeaderShift,
+  HeaderWord,
+  NO_ALGORITHM,
+  OP_NUMBER_SHIFT,
+} from "../firmware/abi/call-header.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { Operator } from "../memory/operators.js";
 import {
   type DataType,
   describeData,
+  elementOfType,
   Form,
   nameOfType,
   typesAgree,
@@ -30,8 +29,7 @@ import { Collective, SHAPES } from "./collective.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import { FOR_PROGRAM, hasProgramData, nameOfPurpose, type Purpose } from "./purposes.js";
 
-export const CALL_HEADER_BYTES = 44;
-export const NO_ALGORITHM = 0xff;
+export { CALL_HEADER_BYTES, NO_ALGORITHM };
 export const MAX_OPERATORS = 0xffff;
 
 export interface CallHeader {
@@ -61,6 +59,8 @@ export interface CallHeader {
   type: DataType;
   /** The elements per block in this fragment. In a variable-count call it is an upper bound. */
   count: number;
+  /** How many cells the schedule cuts each block of this fragment into. */
+  pieces: number;
   /** The elements per block in the whole call, or 0 in a variable-count call. */
   total: number;
   /** A checksum of the counts for reduceScatter, and the `Purpose` for any other collective. */
@@ -83,6 +83,7 @@ export function blankCallHeader(): CallHeader {
     root: 0,
     type: Form.None,
     count: 0,
+    pieces: 1,
     total: 0,
     detail: FOR_PROGRAM,
     caller: 0,
@@ -91,42 +92,77 @@ export function blankCallHeader(): CallHeader {
 
 /** Encodes a call header at `address`, which must be a multiple of 8. */
 export function writeCallHeader(
-  { i32, f64 }: NodeMemory,
+  { i32, f64 }: Pick<NodeMemory, "i32" | "f64">,
   address: number,
   header: CallHeader,
 ): void {
   const at = address >>> 2;
-  i32[at] = header.sequence;
-  i32[at + 1] = header.fragment;
-  i32[at + 2] =
-    (header.operator << 24) | (header.next << 16) | (header.algorithm << 8) | header.collective;
-  i32[at + 3] = (header.blocking ? 0 : 1 << 31) | (header.type << 16) | header.root;
-  i32[at + 4] = header.count;
-  i32[at + 5] = header.detail;
-  f64[(address >>> 3) + 3] = header.total;
-  f64[(address >>> 3) + 4] = header.tuning;
-  i32[at + 10] = (header.opNumber << 16) | header.caller;
+  const { collective, type } = header;
+  i32[at + HeaderWord.Sequence] = header.sequence;
+  i32[at + HeaderWord.Fragment] = header.fragment;
+  i32[at + HeaderWord.Call] =
+    (elementOfType(type) << HeaderShift.Element) |
+    (header.operator << HeaderShift.Operator) |
+    (header.next << HeaderShift.Next) |
+    (header.algorithm << HeaderShift.Algorithm) |
+    collective;
+  i32[at + HeaderWord.Data] =
+    (header.blocking ? HeaderFlag.IsBlocking : 0) |
+    (isSized(header) ? HeaderFlag.IsSized : 0) |
+    (isVariableCount(header) ? HeaderFlag.IsVariableCount : 0) |
+    (header.pieces << HeaderShift.Pieces) |
+    (type << HeaderShift.Type) |
+    header.root;
+  i32[at + HeaderWord.Count] = header.count;
+  i32[at + HeaderWord.Detail] = header.detail;
+  f64[(at + HeaderWord.Total) >> 1] = header.total;
+  f64[(at + HeaderWord.Tuning) >> 1] = header.tuning;
+  i32[at + HeaderWord.Origin] = (header.opNumber << OP_NUMBER_SHIFT) | header.caller;
 }
 
-export function readCallHeader({ i32, f64 }: NodeMemory, address: number): CallHeader {
+const scratch = new ArrayBuffer(CALL_HEADER_BYTES + 4);
+const scratchWords = { i32: new Int32Array(scratch), f64: new Float64Array(scratch) };
+
+/** Returns a call header's words, for a task to copy into node memory in each of its calls. */
+export function encodeCallHeader(header: CallHeader): Int32Array {
+  writeCallHeader(scratchWords, 0, header);
+  return scratchWords.i32.slice(0, CALL_HEADER_BYTES / 4);
+}
+
+export function readCallHeader(memory: NodeMemory, address: number): CallHeader {
+  const { i32, f64 } = memory;
   const at = address >>> 2;
+  const call = i32[at + HeaderWord.Call];
+  const data = i32[at + HeaderWord.Data];
   return {
-    sequence: i32[at],
-    fragment: i32[at + 1],
-    collective: i32[at + 2] & 0xff,
-    blocking: i32[at + 3] >= 0,
-    algorithm: (i32[at + 2] >> 8) & 0xff,
-    next: (i32[at + 2] >> 16) & 0xff,
-    tuning: f64[(address >>> 3) + 4],
-    operator: i32[at + 2] >> 24,
-    root: i32[at + 3] & 0xffff,
-    type: (i32[at + 3] >> 16) & 0x7fff,
-    count: i32[at + 4],
-    total: f64[(address >>> 3) + 3],
-    detail: i32[at + 5],
-    opNumber: i32[at + 10] >>> 16,
-    caller: i32[at + 10] & 0xffff,
+    sequence: i32[at + HeaderWord.Sequence],
+    fragment: i32[at + HeaderWord.Fragment],
+    collective: call & 0xff,
+    blocking: (data & HeaderFlag.IsBlocking) !== 0,
+    algorithm: (call >> HeaderShift.Algorithm) & 0xff,
+    next: (call >> HeaderShift.Next) & 0xff,
+    tuning: f64[(at + HeaderWord.Tuning) >> 1],
+    operator: (call >> HeaderShift.Operator) & HeaderMask.Operator,
+    opNumber: i32[at + HeaderWord.Origin] >>> OP_NUMBER_SHIFT,
+    root: data & HeaderMask.Root,
+    type: typeAt(memory, address),
+    count: i32[at + HeaderWord.Count],
+    pieces: (data >> HeaderShift.Pieces) & HeaderMask.Pieces,
+    total: totalAt(memory, address),
+    detail: i32[at + HeaderWord.Detail],
+    caller: i32[at + HeaderWord.Origin] & 0xffff,
   };
+}
+
+/** `typeAt` and `totalAt` read the two fields of a call header that a rank learns from the root. */
+export function typeAt({ i32 }: NodeMemory, address: number): DataType {
+  return (i32[(address >>> 2) + HeaderWord.Data] >> HeaderShift.Type) & HeaderMask.Type;
+}
+
+export function totalAt({ f64 }: NodeMemory, address: number): number {
+  const total = f64[((address >>> 2) + HeaderWord.Total) >> 1];
+  // V8 would otherwise box every later count in a field that has once held this float.
+  return total <= 0x3fffffff ? total | 0 : total;
 }
 
 /**
@@ -193,9 +229,7 @@ export function describeCallHeader(
     );
   if (header.opNumber !== 0) words.push(`createOp's operator ${header.opNumber}`);
   else if (reduces)
-    words.push(
-      header.operator === Operator.function ? "a function" : `"${Operator[header.operator]}"`,
-    );
+    words.push(header.operator === Operator.user ? "a function" : `"${Operator[header.operator]}"`);
   if (rooted) words.push(`root ${header.root}`);
   return `${name}(${words.join(", ")})`;
 }

@@ -12,13 +12,13 @@ import {
   typeOfArray,
 } from "../messaging/datatype.js";
 import type { Algorithm, CallProperties } from "./algorithm.js";
-import type { RdmaTransport } from "./algorithm-state.js";
-import { isVariableCount, type CallHeader } from "./call-header.js";
+import { blankCallHeader, isVariableCount, type CallHeader } from "./call-header.js";
 import { Collective } from "./collective.js";
 import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import { FOR_PROGRAM, nameOfPurpose } from "./purposes.js";
 import type { Choice, Offload } from "./selection.js";
+import type { CollectiveTask } from "./task.js";
 
 /**
  * One rank's call of a collective, with its arguments checked and all its data as typed arrays. The
@@ -27,24 +27,24 @@ import type { Choice, Offload } from "./selection.js";
 export class Call implements Choice, Arithmetic {
   collective = Collective.barrier;
   purpose = FOR_PROGRAM;
+  /** The purpose again or, for reduceScatter, a checksum of the counts: see `CallHeader`. */
+  detail: number = FOR_PROGRAM;
   root = 0;
   operator = Operator.sum;
   /** The operator's function, or undefined for a built-in operator. */
   combine: Combine | undefined = undefined;
+  /** The operator from `createOp` and its number, or undefined and 0 for any other operator. */
   uploaded: UploadedOperator | undefined = undefined;
+  opNumber = 0;
   offload: Offload = "auto";
   /** The algorithm that the program asked for, or undefined to leave the choice to `select`. */
   forced: Algorithm | undefined = undefined;
   tuning = DEFAULT_TUNING;
-  /** The algorithm that was forced or selected, which is cached in case the call is repeated. */
-  algorithm: Algorithm | undefined = undefined;
 
-  /** The algorithm's RDMA transport, or undefined if its data goes as messages. */
-  rdmaTransport: RdmaTransport | undefined = undefined;
-
+  /** These three are set by `setType`. `count` is the elements per block, or 0 if those vary. */
   type: DataType = Form.None;
-  /** The elements per block, or 0 in a variable-count call. */
   count = 0;
+  isVariableCount = false;
   input: TypedArray | undefined = undefined;
   /** The lengths in elements of variable-count input blocks, or of reduceScatter's pieces. */
   counts: readonly number[] | undefined = undefined;
@@ -58,6 +58,10 @@ export class Call implements Choice, Arithmetic {
   outputLength = 0;
   /** The lengths in elements of the result's blocks, in a variable-count call. */
   outputCounts: number[] | undefined = undefined;
+  /** The task that ran this call last, which suits it for as long as its shape stays the same. */
+  task: CollectiveTask | undefined = undefined;
+  /** Is called when a non-blocking call is complete. */
+  onDone: (() => void) | undefined = undefined;
 
   /** A single number passes through these two arrays, so that the call need not allocate one. */
   readonly numberIn = new Float64Array(1);
@@ -74,10 +78,6 @@ export class Call implements Choice, Arithmetic {
     return this.combine !== undefined && this.uploaded === undefined;
   }
 
-  get isVariableCount(): boolean {
-    return isVariableCount(this);
-  }
-
   get blockBytes(): number {
     return this.count * elementBytes(this.type);
   }
@@ -88,16 +88,37 @@ export class Call implements Choice, Arithmetic {
     return (this.blocking ? "" : "i") + Collective[this.collective];
   }
 
-  /** Resets the call for reuse, and drops its references to the program's arrays. */
+  /** Sets the type of the data and the length of a block. `collective` must be set first. */
+  setType(type: DataType, count: number): void {
+    this.type = type;
+    this.isVariableCount = isVariableCount(this);
+    this.count = this.isVariableCount ? 0 : count;
+  }
+
+  /** Returns a new header for calls of this shape, with no sequence number yet. */
+  headerFor(algorithm: number): CallHeader {
+    const header = blankCallHeader();
+    header.collective = this.collective;
+    header.blocking = this.blocking;
+    header.algorithm = algorithm;
+    header.tuning = this.tuning;
+    header.operator = this.operator;
+    header.opNumber = this.opNumber;
+    header.root = this.root;
+    header.type = this.type;
+    header.total = this.count;
+    header.detail = this.detail;
+    header.caller = this.worldRank;
+    return header;
+  }
+
+  /** Drops the references to the program's arrays, and resets what not every call sets. */
   clear(): void {
-    this.purpose = FOR_PROGRAM;
-    this.root = this.count = this.outputLength = 0;
-    this.operator = Operator.sum;
     this.tuning = DEFAULT_TUNING;
-    this.type = Form.None;
+    this.opNumber = this.outputLength = 0;
     this.mustFillInto = false;
-    this.combine = this.forced = this.algorithm = this.counts = this.outputCounts = undefined;
-    this.uploaded = this.rdmaTransport = this.input = this.into = this.output = undefined;
+    this.combine = this.uploaded = this.forced = this.counts = this.outputCounts = undefined;
+    this.input = this.into = this.output = this.task = undefined;
   }
 
   /**
@@ -105,8 +126,7 @@ export class Call implements Choice, Arithmetic {
    * in the root's call header, and reserves the array when the first packet arrives.
    */
   outputFor(root: CallHeader): TypedArray {
-    this.type = root.type;
-    this.count = root.total;
+    this.setType(root.type, root.total);
     return this.output ?? this.reserveOutput(root.total);
   }
 

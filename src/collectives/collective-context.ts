@@ -1,10 +1,9 @@
 import { CommContext } from "../comm/comm-context.js";
 import type { Topology } from "../fabric/topology.js";
 import type { Driver, RdmaTransport } from "./algorithm-state.js";
-import type { Call } from "./call.js";
-import { blankCallHeader, type CallHeader } from "./call-header.js";
-import { Collective } from "./collective.js";
+import type { CallHeader } from "./call-header.js";
 import type { ShmCollective } from "./shm/shm-collective.js";
+import { TaskCache } from "./task.js";
 
 /** How many of its latest calls a rank keeps, to compare with other ranks' when a job ends. */
 const HISTORY = 16;
@@ -16,17 +15,19 @@ export class CollectiveContext extends CommContext {
    * without waiting for them. Freeing the communicator waits until this is 0.
    */
   outstanding = 0;
+  readonly tasks = new TaskCache();
   /** The state of the `shared` algorithms, or null until one of them is first used. */
   shm: ShmCollective | null = null;
   /** The states that algorithms have opened on the communicator, by algorithm id and tuning. */
   readonly algorithmStates = new Map<string, RdmaTransport | Driver>();
-  private readonly history: CallHeader[] = [];
+  /** The headers of the latest calls, by the low bits of their sequence numbers. */
+  private readonly history = new Array<CallHeader | undefined>(HISTORY).fill(undefined);
 
   constructor(
     context: number,
     rank: number,
     worldRanks: readonly number[],
-    /** The address of each rank's slot (shm/slot.ts). Only those of this node's ranks are valid. */
+    /** The address of each rank's slot. Only those of this node's ranks are valid. */
     readonly slots: readonly number[],
     /** The sequence number of the next collective. */
     public sequence: number,
@@ -35,35 +36,21 @@ export class CollectiveContext extends CommContext {
     super(context, rank, worldRanks, topology);
   }
 
-  /**
-   * Gives the call the next sequence number, and returns its call header. The header is overwritten
-   * `HISTORY` calls later, so a caller that needs it for longer must copy it.
-   */
-  enter(call: Call, algorithm: number): CallHeader {
-    const callHeader = (this.history[this.sequence & (HISTORY - 1)] ??= blankCallHeader());
-    callHeader.sequence = this.sequence;
-    callHeader.collective = call.collective;
-    callHeader.blocking = call.blocking;
-    callHeader.algorithm = algorithm;
-    callHeader.tuning = call.tuning;
-    callHeader.operator = call.operator;
-    callHeader.opNumber = call.uploaded?.number ?? 0;
-    callHeader.root = call.root;
-    callHeader.type = call.type;
-    callHeader.total = call.count;
-    callHeader.detail =
-      call.collective === Collective.reduceScatter ? checksumOf(call.counts) : call.purpose;
-    callHeader.caller = call.worldRank;
-    this.sequence = (this.sequence + 1) | 0;
-    return callHeader;
+  /** Gives a call the next sequence number. No other field of its header may change afterwards. */
+  enter(callHeader: CallHeader): void {
+    const { sequence } = this;
+    callHeader.sequence = sequence;
+    this.history[sequence & (HISTORY - 1)] = callHeader;
+    this.sequence = (sequence + 1) | 0;
   }
 
   /** Returns the headers of the latest calls, which are not sorted by sequence number. */
   recentCalls(): CallHeader[] {
-    return Object.values(this.history);
+    const last = this.sequence - 1;
+    return this.history.flatMap((callHeader, slot) =>
+      callHeader === undefined
+        ? []
+        : [{ ...callHeader, sequence: (last - ((last - slot) & (HISTORY - 1))) | 0 }],
+    );
   }
-}
-
-function checksumOf(counts: readonly number[] = []): number {
-  return counts.reduce((sum, count) => Math.imul(sum ^ count, 0x01000193), 0x1234567);
 }

@@ -19,22 +19,24 @@ export interface UploadedOperator {
 export interface Arithmetic {
   readonly operator: Operator;
   readonly type: DataType;
-  /** The program's function for `Operator.function`, or undefined for a built-in operator. */
+  /** The program's function for `Operator.user`, or undefined for a built-in operator. */
   readonly combine: Combine | undefined;
 }
 
-/** Computes `target = left op right` element by element. All three are node memory addresses. */
-export function combineArrays(
+/**
+ * Computes `target = left op right` element by element, with the program's function. All three are
+ * node memory addresses. The firmware applies the built-in operators, and counts every reduction.
+ */
+export function combineElements(
   memory: NodeMemory,
-  { operator, type, combine }: Arithmetic,
+  { type, combine }: Arithmetic,
   target: number,
   left: number,
   right: number,
   bytes: number,
 ): void {
+  if (combine === undefined) throw new Error("a reduction's function is missing");
   const element = elementOfType(type);
-  if (combine === undefined) return memory.reduce(operator, element, target, left, right, bytes);
-  memory.meter.reduced();
   const results: Record<number, unknown> = memory.view(element, target, bytes);
   const a = memory.view(element, left, bytes);
   const b = memory.view(element, right, bytes);

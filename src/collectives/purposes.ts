@@ -13,8 +13,8 @@ declare const brand: unique symbol;
 /** A code that `definePurpose` has accepted. */
 export type Purpose = number & { readonly [brand]: "Purpose" };
 
-/** The width of the narrowest field that holds a purpose, which is in a cell of shm/slot.ts. */
-export const PURPOSE_BITS = 5;
+/** Purposes index an array, so their codes are kept small. */
+export const PURPOSE_BITS = 8;
 
 interface Definition {
   /** The public call on whose behalf the collective runs. */

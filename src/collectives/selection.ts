@@ -39,7 +39,7 @@ const DIRECT = new Set([
 type Row = [algorithm: string, fromBytes?: number];
 
 const direct: Row[] = [["nic-direct"], ["shared"], ["host-direct"]];
-const doubling: Row[] = [["nic-doubling"], ["host-doubling"]];
+const doubling: Row[] = [["nic-doubling"], ["shared"], ["host-doubling"]];
 
 /**
  * The candidates for each collective, in order of preference. The first row is selected whose
@@ -53,13 +53,13 @@ const TABLE: Record<CollectiveName, Row[]> = {
   allreduce: [["nic-pairwise"], ["shared"], ["host-ring", 256 * KIB], ["host-pairwise"]],
   scan: doubling,
   exscan: doubling,
-  reduceScatter: [["nic-direct"], ["host-direct"]],
+  reduceScatter: direct,
   gather: direct,
   gatherv: direct,
   scatter: direct,
   scatterv: direct,
-  allgather: [["nic-doubling", 64 * KIB], ["nic-concurrent", KIB], ["shared"], ...doubling],
-  allgatherv: [["shared"], ...doubling],
+  allgather: [["nic-doubling", 64 * KIB], ["nic-concurrent", KIB], ...doubling],
+  allgatherv: doubling,
   alltoall: direct,
   alltoallv: direct,
 };

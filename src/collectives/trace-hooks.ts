@@ -3,8 +3,10 @@
  * The dispatcher and the engine call them only if the port has a tracer.
  */
 import { sizeOf } from "../memory/elements.js";
-import type { Message } from "../messaging/message.js";
+import { readEnvelope } from "../messaging/envelope.js";
+import { Message } from "../messaging/message.js";
 import type { Port } from "../nic/port.js";
+import { destinationOf } from "../nic/record.js";
 import { EventKind } from "../observe/trace/layout.js";
 import type { Log } from "../observe/trace/log.js";
 import { NONE, STEP } from "../observe/trace/model.js";
@@ -44,9 +46,19 @@ export function traceCollectiveWork({ log }: Tracer, port: Port, callHeader: Cal
   log.setDetail(ALGORITHMS[callHeader.algorithm].name);
 }
 
-/** Records the arrival of a message that one of a schedule's steps sent. */
-export function traceStepArrival(tracer: Tracer, port: Port, message: Message): void {
-  traceCollectiveWork(tracer, port, readCallHeader(port.memory, message.upperHeader));
+/** Records the sending, or the arrival, of the message in a record that a schedule's step has sent. */
+export function traceStepMessage(
+  tracer: Tracer,
+  port: Port,
+  record: number,
+  isArriving: boolean,
+): void {
+  const { memory } = port;
+  const message = new Message();
+  readEnvelope(memory, record, message);
+  if (!isArriving)
+    return tracer.log.mark(EventKind.Sent, STEP, destinationOf(memory.i32, record), message);
+  traceCollectiveWork(tracer, port, readCallHeader(memory, message.upperHeader));
   tracer.log.mark(EventKind.Received, STEP, message.source, message);
 }
 

@@ -1,5 +1,4 @@
 import { KIB } from "../memory/layout.js";
-import type { RecordHandler } from "../memory/mailbox.js";
 import type { Transfer } from "./rdma.js";
 
 /**
@@ -7,6 +6,11 @@ import type { Transfer } from "./rdma.js";
  * its headers, and a list of every rank.
  */
 export const MTU = 19 * KIB;
+
+export interface RecordHandler {
+  /** The record is valid only during the call. */
+  handle(record: number): void;
+}
 
 /**
  * Carries packets and RDMA between one agent and the others, and is the only way that bytes cross

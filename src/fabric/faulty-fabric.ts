@@ -1,5 +1,4 @@
-import type { RecordHandler } from "../memory/mailbox.js";
-import type { Fabric } from "./fabric.js";
+import type { Fabric, RecordHandler } from "./fabric.js";
 import { type PacketFault, FaultPicker } from "./fault-picker.js";
 import type { FaultPlan, TrafficClass } from "./fault-plan.js";
 import type { Transfer } from "./rdma.js";

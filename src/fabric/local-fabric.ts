@@ -7,19 +7,13 @@
  *
  * RDMA bypasses the wire: the agent copies directly between the two nodes' memories.
  */
+import { RECORDS_BEFORE_RING } from "../firmware/abi/record.js";
 import { Arena } from "../memory/arena.js";
 import type { AwakeCount } from "../memory/awake-count.js";
 import { Doorbell } from "../memory/doorbell.js";
-import {
-  mailboxAt,
-  MailboxReader,
-  MailboxWriter,
-  RECORDS_BEFORE_RING,
-  type RecordHandler,
-  ringAfter,
-} from "../memory/mailbox.js";
+import type { Handle } from "../memory/firmware-calls.js";
 import { memcpy, NodeMemory } from "../memory/node-memory.js";
-import { type Fabric, MTU } from "./fabric.js";
+import { type Fabric, MTU, type RecordHandler } from "./fabric.js";
 import { moveBytes, type Transfer } from "./rdma.js";
 import { AGENT_THREAD_INDEX } from "./topology.js";
 
@@ -32,13 +26,17 @@ export interface LocalNetwork {
   nodes: WebAssembly.Memory[];
 }
 
-export class LocalFabric implements Fabric, RecordHandler {
+/** The writer to another agent's mailbox on the wire, and that agent's doorbell. */
+interface Link {
+  readonly writer: Handle;
+  readonly bell: Doorbell;
+}
+
+export class LocalFabric implements Fabric {
   private readonly wire: NodeMemory;
-  private readonly wireArena: Arena;
-  private readonly arrivals: MailboxReader;
-  private readonly writers: (MailboxWriter | undefined)[] = [];
+  private readonly arrivals: Handle;
+  private readonly links: (Link | undefined)[] = [];
   private readonly receiveBuffer: number;
-  private receiver: RecordHandler | null = null;
 
   constructor(
     private readonly network: LocalNetwork,
@@ -50,18 +48,20 @@ export class LocalFabric implements Fabric, RecordHandler {
     private readonly rail: number,
   ) {
     this.wire = new NodeMemory(network.wire, firmware, node, memory.meter);
-    this.wireArena = new Arena(this.wire);
-    this.arrivals = new MailboxReader(this.wire, this.wireArena, mailboxAt(node, rail));
+    // The arena supplies the pages from which the firmware builds its mailboxes.
+    new Arena(this.wire);
+    this.arrivals = this.wire.firmware.openMailboxReader(node, rail);
     this.receiveBuffer = arena.allocate(MTU);
   }
 
   send(node: number, packet: number, bytes: number): void {
-    const writer = (this.writers[node] ??= this.connect(node));
-    const frame = writer.claim(4 + bytes);
-    this.wire.i32[(frame >>> 2) + 1] = bytes;
-    copyAcross(this.wire, frame + 8, this.memory, packet + 4, bytes - 4);
-    writer.publish();
-    writer.bell.ring();
+    const { wire } = this;
+    const { writer, bell } = (this.links[node] ??= this.connect(node));
+    const frame = wire.firmware.claimInMailbox(writer, 4 + bytes) >>> 0;
+    wire.i32[(frame >>> 2) + 1] = bytes;
+    copyAcross(wire, frame + 8, this.memory, packet + 4, bytes - 4);
+    wire.firmware.publishInMailbox(writer);
+    bell.ring();
   }
 
   multicast(nodes: readonly number[], packet: number, bytes: number): void {
@@ -69,15 +69,14 @@ export class LocalFabric implements Fabric, RecordHandler {
   }
 
   poll(handler: RecordHandler): boolean {
-    this.receiver = handler;
-    return this.arrivals.poll(this);
-  }
-
-  handle(frame: number): void {
-    const bytes = this.wire.i32[(frame >>> 2) + 1];
-    copyAcross(this.memory, this.receiveBuffer + 4, this.wire, frame + 8, bytes - 4);
-    this.memory.i32[this.receiveBuffer >>> 2] = bytes;
-    this.receiver?.handle(this.receiveBuffer);
+    const { wire, memory, receiveBuffer } = this;
+    const frame = wire.firmware.readMailbox(this.arrivals) >>> 0;
+    if (frame === 0) return false;
+    const bytes = wire.i32[(frame >>> 2) + 1];
+    copyAcross(memory, receiveBuffer + 4, wire, frame + 8, bytes - 4);
+    memory.i32[receiveBuffer >>> 2] = bytes;
+    handler.handle(receiveBuffer);
+    return true;
   }
 
   rdma(transfer: Transfer, done: (isDelivered: boolean) => void): void {
@@ -85,12 +84,12 @@ export class LocalFabric implements Fabric, RecordHandler {
     done(true);
   }
 
-  private connect(node: number): MailboxWriter {
+  private connect(node: number): Link {
     const words = new Int32Array(this.network.nodes[node].buffer);
-    const bell = new Doorbell(words, AGENT_THREAD_INDEX, this.awakeCount);
-    const mailbox = mailboxAt(node, this.rail);
-    const policy = ringAfter(RECORDS_BEFORE_RING, this.wire.i32, mailbox);
-    return new MailboxWriter(this.wire, this.wireArena, mailbox, bell, policy);
+    return {
+      writer: this.wire.firmware.openMailboxWriter(node, this.rail, RECORDS_BEFORE_RING),
+      bell: new Doorbell(words, AGENT_THREAD_INDEX, this.awakeCount),
+    };
   }
 }
 

@@ -74,6 +74,6 @@ export class CollectiveIoCall implements FileCaller {
 
   private run(collective: Collective, data: unknown, counts?: readonly number[]): unknown {
     const { collectives } = this.membership;
-    return collectives.run(collective, data, "sum", 0, counts, undefined, this.purpose);
+    return collectives.runFor(this.purpose, collective, data, counts);
   }
 }

@@ -45,28 +45,13 @@ export class Lifetime {
  */
 const lifetimes = new WeakMap<ArrayBufferLike, Lifetime>();
 
-/**
- * The arrays whose lifetimes were looked up last, and those lifetimes. A loop passes the same few
- * arrays again and again, and Node 20 takes 40 ns to give an array's offset and buffer.
- */
-const RECENT = 4;
-const recentArrays = new Array<ArrayBufferView | undefined>(RECENT).fill(undefined);
-const recentLifetimes = new Array<Lifetime | undefined>(RECENT).fill(undefined);
-let nextRecent = 0;
-
 /** Until a lifetime has ended on this thread, no array need be looked up to be checked. */
 let hasAnyEnded = false;
 
 /** The lifetime of the allocation behind an array, or undefined for an ordinary array. */
 export function lifetimeOf(array: ArrayBufferView): Lifetime | undefined {
-  for (let i = 0; i < RECENT; i++) if (recentArrays[i] === array) return recentLifetimes[i];
   // The offset is tested first, as asking a short array for its buffer moves it off V8's heap.
-  const lifetime = array.byteOffset < HEAP_START ? undefined : lifetimes.get(array.buffer);
-  if (lifetime === undefined) return undefined;
-  recentArrays[nextRecent] = array;
-  recentLifetimes[nextRecent] = lifetime;
-  nextRecent = (nextRecent + 1) % RECENT;
-  return lifetime;
+  return array.byteOffset < HEAP_START ? undefined : lifetimes.get(array.buffer);
 }
 
 /** Why the array is unusable, as the end of a sentence about it, or undefined if it is usable. */
@@ -76,6 +61,12 @@ export function whyUnusable(array: ArrayBufferView & { length?: number }): strin
   return lifetime?.endedBecause !== undefined && lifetime.covers(array)
     ? lifetime.endedBecause
     : undefined;
+}
+
+/** Returns the array's length, or -1 if it is unusable. */
+export function usableLength(array: TypedArray): number {
+  const { length } = array;
+  return (length > 0 && !hasAnyEnded) || whyUnusable(array) === undefined ? length : -1;
 }
 
 export function isUsableArray(value: unknown): value is TypedArray {

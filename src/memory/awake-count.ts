@@ -5,11 +5,14 @@
  *   | threads awake | cores |
  *
  * The launcher sets both words before a job. The thread that changes a doorbell's state adjusts the
- * count atomically. The last rank to finish sets `cores` to -1. Readers use plain loads, since the
+ * count atomically. `close` sets `cores` far below 0. Readers use plain loads, since the
  * result is only a hint.
  */
 const AWAKE = 0;
 const CORES = 1;
+
+/** `spareCores` is no more than this once the count has been closed. */
+export const CLOSED = -(2 ** 20);
 
 export class AwakeCount {
   private readonly words: Int32Array;
@@ -25,10 +28,10 @@ export class AwakeCount {
 
   /**
    * Stops all spinning and yielding once the ranks have finished, because the job ends only when
-   * every thread is asleep.
+   * every thread is asleep, or once the job has failed.
    */
   close(): void {
-    this.words[CORES] = -1;
+    this.words[CORES] = 2 * CLOSED;
   }
 
   get isClosed(): boolean {
@@ -37,6 +40,12 @@ export class AwakeCount {
 
   adjust(change: 1 | -1): void {
     Atomics.add(this.words, AWAKE, change);
+  }
+
+  /** How many cores are left if each thread that is awake has one. The answer may be stale. */
+  get spareCores(): number {
+    const { words } = this;
+    return words[CORES] - words[AWAKE];
   }
 
   get hasSpareCore(): boolean {

@@ -7,17 +7,17 @@
  * The owner arms the doorbell, polls for work once more, and only then sleeps. Any other thread
  * publishes its work first and rings second. All these accesses are sequentially consistent, so
  * either the owner sees the work or the other thread sees the armed doorbell. Ringing a doorbell
- * that is not armed costs one load.
+ * that is not armed costs one load, which the firmware makes for itself.
  *
  * Only the owner writes `sleeps`. That counter is odd while the owner is asleep with no timer set,
  * so that nothing but a ring can give it work. The launcher reads it to detect deadlock and the end
  * of a job.
  */
 import type { AwakeCount } from "./awake-count.js";
-import { DOORBELL, controlBlockAddress } from "./layout.js";
+import { BellState, DOORBELL, controlBlockAddress } from "./layout.js";
 
-const AWAKE = 0;
-const ARMED = 1;
+const AWAKE: number = BellState.Awake;
+const ARMED: number = BellState.Armed;
 
 export const NOT_ASLEEP = 0;
 
@@ -30,7 +30,6 @@ export class Doorbell {
     private readonly words: Int32Array,
     threadIndex: number,
     readonly awakeCount: AwakeCount,
-    private readonly load = (address: number): number => Atomics.load(words, address >> 2),
   ) {
     this.state = (controlBlockAddress(threadIndex) + DOORBELL) >> 2;
     this.sleeps = this.state + 1;
@@ -39,7 +38,7 @@ export class Doorbell {
   /** Wakes the owner if the doorbell is armed. The owner also calls this, to disarm it. */
   ring(): void {
     const { words, state } = this;
-    if (this.load(state << 2) === AWAKE) return;
+    if (Atomics.load(words, state) === AWAKE) return;
     if (Atomics.exchange(words, state, AWAKE) === AWAKE) return;
     this.awakeCount.adjust(1);
     Atomics.notify(words, state);

@@ -54,9 +54,20 @@ export const ARRAY_CLASSES: readonly TypedArrayClass[] = [
 
 type Tag = `${keyof typeof Element}Array`;
 
-/** Uses the array's tag and not its class, so that subclasses and other realms' arrays work too. */
-export function elementOf(array: TypedArray): Element {
-  switch (array[Symbol.toStringTag] as Tag) {
+/** The getter of `Symbol.toStringTag` that every typed array inherits. */
+const { get: getTag } = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Int8Array.prototype),
+  Symbol.toStringTag,
+) as { get: (this: unknown) => Tag | undefined };
+
+/** The result is undefined unless the value is a typed array, of a kind that this table has. */
+export function elementOf(array: TypedArray): Element;
+export function elementOf(value: unknown): Element | undefined;
+export function elementOf(value: unknown): Element | undefined {
+  // The getter works for subclasses and other realms' arrays, and runs none of the program's code.
+  switch (getTag.call(value)) {
+    case undefined:
+      return undefined;
     case "Float64Array":
       return Element.Float64;
     case "Int32Array":
@@ -85,8 +96,7 @@ export function elementOf(array: TypedArray): Element {
 }
 
 export function isTypedArray(value: unknown): value is TypedArray {
-  // A DataView, or a kind of array newer than this table, has no element code.
-  return ArrayBuffer.isView(value) && elementOf(value as TypedArray) !== undefined;
+  return elementOf(value) !== undefined;
 }
 
 /**

@@ -1,9 +1,9 @@
 import { hrtime } from "node:process";
-import type { AwakeCount } from "./awake-count.js";
+import { PollOutcome } from "../firmware/abi/upcalls.js";
+import { type AwakeCount, CLOSED } from "./awake-count.js";
 import type { Doorbell } from "./doorbell.js";
-
-/** The operating system's sched_yield. */
-export type Yield = () => unknown;
+import type { Yield } from "./firmware.js";
+import type { FirmwareCalls, Handle } from "./firmware-calls.js";
 
 /** A source of work, such as a port. `poll` never blocks, and returns whether it found any work. */
 export interface Pollable {
@@ -15,14 +15,31 @@ export interface Pollable {
    * then wake to poll, which it does at ever longer intervals.
    */
   readonly mustKeepPolling?: boolean;
+  /** Whether all the work comes through the mailbox at present, so that the firmware can poll. */
+  readonly isOnlyMailbox?: boolean;
 }
+
+/** The `event` of a condition that only the handler of some record can make true. */
+export const ANY_UPCALL = 0;
 
 export interface Condition {
   isDone(): boolean;
+  /**
+   * What the firmware may wait for before the condition is tested again: `ANY_UPCALL`, or the step
+   * of a shared-memory collective, by its handle. Without this, it is tested after every poll.
+   */
+  readonly event?: Handle;
 }
 
-/** While every thread has a core, a thread polls this often between yields: about a microsecond. */
+/** While every thread has a core, a thread polls this often between yields: a microsecond or two. */
 const SPINS_PER_YIELD = 64;
+const FIRMWARE_SPINS_PER_YIELD = 512;
+/**
+ * The firmware has no clock. It yields as many times in a row as should fit in this time, up to
+ * `MAX_UNTIMED_YIELDS`. Now and then it leaves a yield to this file, which times it.
+ */
+const UNTIMED_MICROS = 200;
+const MAX_UNTIMED_YIELDS = 64;
 /** How long a thread with nothing to do stays awake. A sleep and a wake-up cost 10 to 30 µs. */
 const AWAKE_MICROS = 1000;
 /** A yield that takes this long gave the core to a thread that computes, as the next would too. */
@@ -74,36 +91,46 @@ function sleepUntilWork(condition: Condition, pollable: Pollable, bell: Doorbell
  * the two only while both are runnable.
  */
 export class IdlePolicy {
-  /** The yield function. It is null until it is first needed, and undefined if there is none. */
-  private yieldCore: Yield | undefined | null = null;
   private idleSince = 0;
-  /** When the last yield or pause ended. All times in this class come from `micros`. */
+  /** When the last pause of a polling program ended. All times in this class come from `micros`. */
   private resumed = 0;
   private backoffSince = 0;
   private backoffMicros = 0;
+  /** How many times in a row the firmware may yield, going by the last yield that was timed. */
+  private untimedYields = 0;
 
   constructor(
     private readonly awakeCount: AwakeCount,
-    /** Called at the first yield, and returns undefined if this thread cannot yield. */
-    private readonly findYield: () => Yield | undefined,
+    private readonly firmware: FirmwareCalls,
+    /** This is undefined if the thread cannot yield. */
+    private readonly yieldCore: Yield | undefined,
   ) {}
 
   /**
    * Polls until the condition holds. Without `maySpin`, the thread sleeps as soon as it is idle.
+   *
+   * Where it can, the firmware does the polling. A loop in JavaScript would soon be optimised, with
+   * all that it calls, and V8's compiler would take a core from the ranks for many milliseconds.
    */
   workUntil(condition: Condition, pollable: Pollable, bell: Doorbell, maySpin = true): void {
+    const { event } = condition;
     let spins = 0;
     let yields = 0;
     while (!condition.isDone()) {
-      if (pollable.poll()) {
+      const spareCores = maySpin ? this.awakeCount.spareCores : CLOSED;
+      const hasCore = spareCores >= 0;
+      if (event !== undefined && spareCores > CLOSED && pollable.isOnlyMailbox === true) {
+        const spinsPerYield = hasCore ? FIRMWARE_SPINS_PER_YIELD : 1;
+        const outcome = this.firmware.pollUntilEvent(event, spinsPerYield, this.untimedYields);
+        if (outcome === PollOutcome.StepDone) return;
+        if (outcome !== PollOutcome.Idle) yields = 0;
+        if (outcome === PollOutcome.Worked) continue;
+      } else if (pollable.poll()) {
         spins = yields = 0;
         continue;
-      }
-      if (maySpin) {
-        if (this.awakeCount.everyoneHasACore && ++spins < SPINS_PER_YIELD) continue;
-        spins = 0;
-        if (this.tryYield(yields++)) continue;
-      }
+      } else if (hasCore && ++spins % SPINS_PER_YIELD !== 0) continue;
+
+      if (maySpin && this.tryYield(yields++)) continue;
       sleepUntilWork(condition, pollable, bell);
       yields = 0;
     }
@@ -131,19 +158,15 @@ export class IdlePolicy {
    * thread should sleep instead. `yields` counts the calls since the thread last worked or slept.
    */
   private tryYield(yields: number): boolean {
-    if (this.awakeCount.isClosed) return false;
-    if (this.yieldCore === null) this.yieldCore = this.findYield();
-    const before = yields === 0 ? micros() : this.resumed;
+    const before = micros();
     if (yields === 0) this.idleSince = before;
     const idle = (before - this.idleSince) >>> 0;
-    if (idle > AWAKE_MICROS) return false;
-    if (this.yieldCore === undefined || (before - this.backoffSince) >>> 0 < this.backoffMicros) {
-      this.resumed = micros();
+    if (this.awakeCount.isClosed || idle > AWAKE_MICROS) return false;
+    if (this.yieldCore === undefined || (before - this.backoffSince) >>> 0 < this.backoffMicros)
       return this.awakeCount.everyoneHasACore && idle < BACKOFF_SPIN_MICROS;
-    }
     this.yieldCore();
-    this.resumed = micros();
-    const away = (this.resumed - before) | 0;
+    const away = (micros() - before) | 0;
+    this.untimedYields = Math.min(MAX_UNTIMED_YIELDS, (UNTIMED_MICROS / (away + 1)) | 0);
     this.backoffSince = before;
     this.backoffMicros =
       away > LONG_YIELD_MICROS ? Math.min(BACKOFF_FACTOR * away, MAX_BACKOFF_MICROS) : 0;

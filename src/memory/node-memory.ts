@@ -1,7 +1,9 @@
 import { MpiError } from "../errors.js";
+import type { Upcall } from "../firmware/abi/upcalls.js";
 import { lifetimeOf } from "./array-lifetimes.js";
-import { ARRAY_CLASSES, type Element, elementOf, sizeOf, type TypedArray } from "./elements.js";
-import { Firmware } from "./firmware.js";
+import { ARRAY_CLASSES, Element, elementOf, sizeOf, type TypedArray } from "./elements.js";
+import { instantiateFirmware, type UpcallHandler, type Yield } from "./firmware.js";
+import type { FirmwareCalls } from "./firmware-calls.js";
 import { BOUNCE, BOUNCE_BYTES, HEAP_START, controlBlockAddress } from "./layout.js";
 import type { Operator } from "./operators.js";
 
@@ -12,15 +14,12 @@ export interface Meter {
 }
 
 /**
- * A typed array of up to this many bytes lives on V8's heap, and reading `.buffer` moves it off.
+ * An array of up to this many bytes is always copied, even if it lies in node memory. Finding out
+ * where it lies would take longer, and would move a tiny one off V8's heap.
  */
-export const ON_HEAP_BYTES = 64;
-const MAX_BOUNCE_VIEWS = 512;
-/**
- * This many loads take a couple of microseconds, which bounds how long `watch` can keep a thread
- * from its other work.
- */
-const LOADS_PER_WATCH = 4096;
+export const SHORT_BYTES = 256;
+/** A loop copies this many bytes of doubles, such as a single number, faster than any call. */
+const LOOP_BYTES = 32;
 
 /** Buffer's own `fill`, which works on any Uint8Array. */
 export const { fill } = Buffer.prototype as {
@@ -63,22 +62,28 @@ export class NodeMemory {
   readonly i32: Int32Array;
   readonly u32: Uint32Array;
   readonly f64: Float64Array;
-  /** `load` and `store` are sequentially consistent accesses to the int32 at a byte address. */
-  readonly load: Firmware["load"];
-  readonly store: Firmware["store"];
-  readonly swapWhileEqual: Firmware["swapWhileEqual"];
+  readonly firmware: FirmwareCalls;
+  /**
+   * `load` and `store` are sequentially consistent accesses to the int32 at a byte address. In Node
+   * 20 they cost a fraction of what `Atomics` does.
+   */
+  readonly load: FirmwareCalls["load"];
+  readonly store: FirmwareCalls["store"];
+  readonly swapWhileEqual: FirmwareCalls["swapWhileEqual"];
+  private readonly upcallHandlers: UpcallHandler[] = [];
   /** A view of the whole memory for each `Element`. */
   private readonly views: TypedArray[];
-  private readonly firmware: Firmware;
   /** The address of this thread's bounce buffer, through which `copyOut` passes short payloads. */
   private readonly bounce: number;
-  private readonly bounceViews = new Map<number, TypedArray>();
+  /** Views of the bounce buffer by `Element` and then by length, each made on first use. */
+  private readonly bounceViews: (TypedArray | undefined)[][] = ARRAY_CLASSES.map(() => []);
 
   constructor(
     memory: WebAssembly.Memory,
-    firmware: WebAssembly.Module,
+    module: WebAssembly.Module,
     readonly threadIndex: number,
     readonly meter: Meter,
+    yieldCore?: Yield,
   ) {
     const buffer = (this.buffer = memory.buffer);
     this.bytes = new Uint8Array(buffer);
@@ -88,32 +93,29 @@ export class NodeMemory {
     this.views = ARRAY_CLASSES.map(
       (Type) => new Type(buffer, 0, buffer.byteLength / Type.BYTES_PER_ELEMENT),
     );
-    this.firmware = new Firmware(firmware, memory);
+    this.firmware = instantiateFirmware(module, memory, this.upcallHandlers, yieldCore);
+    this.firmware.setThreadIndex(threadIndex);
     this.load = this.firmware.load;
     this.store = this.firmware.store;
     this.swapWhileEqual = this.firmware.swapWhileEqual;
     this.bounce = controlBlockAddress(threadIndex) + BOUNCE;
   }
 
-  /**
-   * The array's address in this memory, or 0 if it must be copied in, as a tiny one always must.
-   */
+  /** Registers the handler for one of the firmware's upcalls, in place of the last job's. */
+  onUpcall(upcall: Upcall, handler: UpcallHandler): void {
+    this.upcallHandlers[upcall] = handler;
+  }
+
+  /** The array's address in this memory, or 0 if it must be copied in, as a short one always must. */
   addressOf(array: TypedArray): number {
-    return sizeOf(array) > ON_HEAP_BYTES && this.holds(array) ? array.byteOffset : 0;
+    const isShort = array.length * array.BYTES_PER_ELEMENT <= SHORT_BYTES;
+    return !isShort && this.holds(array) ? array.byteOffset : 0;
   }
 
   /** Whether the array lies in this memory's heap. */
   holds(array: ArrayBufferView): boolean {
     if (lifetimeOf(array) !== undefined) return true;
     return array.byteOffset >= HEAP_START && array.buffer === this.buffer;
-  }
-
-  /**
-   * Spins briefly, until the int32 at `address` is no longer `old`. A thread should call this only
-   * while every thread that is awake has a core.
-   */
-  watch(address: number, old: number): void {
-    this.firmware.watch(address, old, LOADS_PER_WATCH);
   }
 
   view(element: Element, address: number, bytes: number): TypedArray {
@@ -123,25 +125,23 @@ export class NodeMemory {
 
   copy(target: number, source: number, bytes: number): void {
     this.meter.copied(bytes);
-    if (bytes === 8 && ((target | source) & 3) === 0) {
-      // A single number is the commonest payload, and is not worth a call into WebAssembly.
-      const { i32 } = this;
-      const high = i32[(source >>> 2) + 1];
-      i32[target >>> 2] = i32[source >>> 2];
-      i32[(target >>> 2) + 1] = high;
-    } else this.firmware.copy(target, source, bytes);
+    this.firmware.copy(target, source, bytes);
   }
 
   /** Copies part of an array to `address`, which is aligned for its elements. */
   copyIn(address: number, array: TypedArray, byteOffset: number, bytes: number): void {
     if (bytes === 0) return;
-    const arrayBytes = sizeOf(array);
+    const width = array.BYTES_PER_ELEMENT;
+    const arrayBytes = array.length * width;
     if (byteOffset + bytes > arrayBytes) throw shrunkInUse(array);
+    const element = elementOf(array);
     this.meter.copied(bytes);
-    if (bytes <= ON_HEAP_BYTES && array instanceof Float64Array) {
-      copyDoubles(this.f64, address >>> 3, array, byteOffset / 8, bytes >> 3);
+    if (bytes <= LOOP_BYTES && element === Element.Float64) {
+      const { f64 } = this;
+      for (let i = 0; i < bytes >> 3; i++)
+        f64[(address >>> 3) + i] = (array as Float64Array)[byteOffset / 8 + i];
     } else if (bytes <= BOUNCE_BYTES && bytes === arrayBytes) {
-      setSameType(this.views[elementOf(array)], array, address / array.BYTES_PER_ELEMENT);
+      (this.views[element] as SameType).set(array as SameType, address / width);
     } else {
       memcpy(this.bytes, address, bytesOf(array, byteOffset, bytes));
     }
@@ -150,15 +150,18 @@ export class NodeMemory {
   /** Copies whole elements from `address` into part of an array. */
   copyOut(array: TypedArray, byteOffset: number, address: number, bytes: number): void {
     if (bytes === 0) return;
-    if (byteOffset + bytes > sizeOf(array)) throw shrunkInUse(array);
+    const width = array.BYTES_PER_ELEMENT;
+    if (byteOffset + bytes > array.length * width) throw shrunkInUse(array);
+    const element = elementOf(array);
     this.meter.copied(bytes);
-    if (bytes <= ON_HEAP_BYTES && array instanceof Float64Array && address % 8 === 0) {
-      copyDoubles(array, byteOffset / 8, this.f64, address >>> 3, bytes >> 3);
+    if (bytes <= LOOP_BYTES && element === Element.Float64 && (address & 7) === 0) {
+      const { f64 } = this;
+      for (let i = 0; i < bytes >> 3; i++) array[byteOffset / 8 + i] = f64[(address >>> 3) + i];
     } else if (bytes <= BOUNCE_BYTES) {
       // A new view of `address` would allocate, whereas views of the bounce buffer are cached.
+      const source = this.bounceViews[element][bytes / width] ?? this.newBounceView(element, bytes);
       this.firmware.copy(this.bounce, address, bytes);
-      const source = this.bounceView(elementOf(array), bytes);
-      setSameType(array, source, byteOffset / array.BYTES_PER_ELEMENT);
+      (array as SameType).set(source as SameType, byteOffset / width);
     } else {
       memcpy(bytesOf(array, byteOffset, bytes), 0, new Uint8Array(this.buffer, address, bytes));
     }
@@ -177,32 +180,17 @@ export class NodeMemory {
     this.firmware.reduce(operator, element, target, left, right, bytes);
   }
 
-  private bounceView(element: Element, bytes: number): TypedArray {
-    const key = (bytes << 4) | element;
-    let view = this.bounceViews.get(key);
-    if (view === undefined) {
-      if (this.bounceViews.size === MAX_BOUNCE_VIEWS) this.bounceViews.clear();
-      this.bounceViews.set(key, (view = this.view(element, this.bounce, bytes)));
-    }
-    return view;
+  private newBounceView(element: Element, bytes: number): TypedArray {
+    const view = this.view(element, this.bounce, bytes);
+    const views = this.bounceViews[element];
+    // A store far beyond an Array's end would turn it into a slow dictionary.
+    while (views.length < view.length) views.push(undefined);
+    return (views[view.length] = view);
   }
 }
 
-/** Single numbers are sent as doubles, and a loop copies a few doubles faster than any call. */
-function copyDoubles(
-  to: Float64Array,
-  target: number,
-  from: Float64Array,
-  source: number,
-  count: number,
-): void {
-  for (let i = 0; i < count; i++) to[target + i] = from[source + i];
-}
-
 /**
- * Calls `set` on two arrays of the same element type, which copies their bits. The casts are needed
- * because TypeScript cannot express that two members of a union are the same.
+ * `set` copies the bits of an array of its own element type. It is called through this type because
+ * TypeScript cannot express that two members of a union are the same.
  */
-function setSameType(target: TypedArray, source: TypedArray, index: number): void {
-  (target as Float64Array).set(source as Float64Array, index);
-}
+type SameType = Float64Array;

@@ -10,8 +10,8 @@
  *
  * Pages from `top` up are free. Pages from `high water` up have never been used, and so are zero.
  */
-import { HEAP_CONTROL, HEAP_START, MIB } from "./layout.js";
-import { entryOf, FreeRuns, HEAP_PAGES, NO_PAGE, PAGE_BYTES } from "./page-table.js";
+import { HEAP_CONTROL, HEAP_START, MIB, PAGE_BYTES } from "./layout.js";
+import { entryOf, FreeRuns, HEAP_PAGES, NO_PAGE } from "./page-table.js";
 
 export { entryOf, NO_PAGE, PAGE_BYTES };
 

@@ -12,9 +12,8 @@
  * None of this lies in the pages themselves, where a program's write to a released array would
  * damage it. Only the thread that holds the lock of page-heap.ts may use the index.
  */
-import { HEAP_END, HEAP_START, PAGE_TABLE } from "./layout.js";
+import { HEAP_END, HEAP_START, PAGE_TABLE, PAGE_BYTES } from "./layout.js";
 
-export const PAGE_BYTES = 4096;
 export const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
 export const NO_PAGE = -1;
 

@@ -1,8 +1,8 @@
-/** The block sizes that arena.ts and array-heap.ts cut from slabs. */
-import { CACHE_LINE, KIB } from "./layout.js";
+/** The block sizes that array-heap.ts cuts from slabs, which are those of firmware/arena.ts. */
+import { CACHE_LINE, KIB, MAX_SLAB_BLOCK_BYTES } from "./layout.js";
 
 /** A longer block is a run of pages of its own. */
-export const MAX_POOLED = 32 * KIB;
+export const MAX_POOLED = MAX_SLAB_BLOCK_BYTES;
 export const SIZE_CLASSES = 10;
 export const MIN_SLAB = 16 * KIB;
 

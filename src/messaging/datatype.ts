@@ -48,9 +48,12 @@ export function isArrayType(type: DataType): boolean {
   return type <= Form.Buffer;
 }
 
-export function typeOfArray(array: TypedArray): DataType {
-  const element = elementOf(array);
-  return element === Element.Uint8 && array instanceof Buffer ? Form.Buffer : element;
+/** The result is undefined for anything other than a typed array. */
+export function typeOfArray(array: TypedArray): DataType;
+export function typeOfArray(value: unknown): DataType | undefined;
+export function typeOfArray(value: unknown): DataType | undefined {
+  const element = elementOf(value);
+  return element === Element.Uint8 && value instanceof Buffer ? Form.Buffer : element;
 }
 
 export function elementOfType(type: DataType): Element {

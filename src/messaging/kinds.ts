@@ -1,3 +1,4 @@
+import { FirmwareKind } from "../firmware/abi/record.js";
 import { defineKind } from "../nic/kinds.js";
 
 /**
@@ -7,11 +8,11 @@ import { defineKind } from "../nic/kinds.js";
  */
 export const MessageKind = {
   /** A message with its payload: see envelope.ts. */
-  Eager: defineKind(16, "eager"),
-  /** A receiver repays a sender's credit for eager messages: see eager/credits.ts. */
-  Credit: defineKind(17, "credit", "acknowledgement"),
+  Eager: defineKind(FirmwareKind.Eager, "eager"),
+  /** A receiver repays a sender's credit for eager messages: see firmware/credits.ts. */
+  Credit: defineKind(FirmwareKind.Credit, "credit", "acknowledgement"),
   /** An RTS announces a message whose payload is still at the sender: see envelope.ts. */
-  Rts: defineKind(18, "offer"),
+  Rts: defineKind(FirmwareKind.Rts, "offer"),
   /** A CTS names the receiver's buffer for one chunk of the payload: see rendezvous/push.ts. */
   Cts: defineKind(19, "grant", "reply"),
   /** A copy of an RTS lets the receiver's agent match it: see matching/agent-matcher.ts. */

@@ -1,11 +1,11 @@
 /** The objects that stand for a message at its two ends, which the messaging layer passes about. */
 import { Traffic } from "../fabric/traffic.js";
 import type { TypedArray } from "../memory/elements.js";
-import type { Condition } from "../memory/idle.js";
+import type { Handle } from "../memory/firmware-calls.js";
+import { ANY_UPCALL, type Condition } from "../memory/idle.js";
 import type { PayloadLocation } from "../memory/lists.js";
 import type { RemoteEvent } from "../nic/port.js";
 import { type DataType, Form } from "./datatype.js";
-import type { QueueLink } from "./matching/keyed-queues.js";
 import type { PrivateSink, PrivateSource } from "./private-data.js";
 
 /** A higher layer's header, which travels in front of a payload. Its length is a multiple of 8. */
@@ -27,6 +27,7 @@ export class TransferEnd<Private = PrivateSink> implements Condition, PayloadLoc
   isNonBlocking = false;
   done = false;
   onDone: (() => void) | null = null;
+  readonly event = ANY_UPCALL;
 
   isDone(): boolean {
     return this.done;
@@ -82,7 +83,7 @@ export class Message implements PayloadLocation {
   type: DataType = Form.None;
   bytes = 0;
   traffic = Traffic.Collective;
-  /** The address of the upper-layer header, or 0. It may be read only during `Listener.arrive`. */
+  /** The address of the upper-layer header, or 0. */
   upperHeader = 0;
   /** Whether the payload came with the envelope. If not, the message is a request to send (RTS). */
   eager = false;
@@ -96,7 +97,7 @@ export class Message implements PayloadLocation {
   key = 0;
   /** The endpoint that an RTS is for, which an agent needs when it handles one for a rank. */
   receiver = 0;
-  /** An RTS's number among the program's messages from its sender: see matching/numbering.ts. */
+  /** An RTS's number among the program's messages from its sender: see firmware/numbering.ts. */
   number = 0;
   /**
    * The number of the sender's last message before this RTS that may have had the same envelope.
@@ -121,6 +122,6 @@ export class Message implements PayloadLocation {
    * that a module delivered, it reports to the agent that the message no longer waits.
    */
   release: (() => void) | null = null;
-  /** The message's links in the matcher's unexpected queues, which are made on first use. */
-  links: QueueLink<Message>[] | null = null;
+  /** The message's entry in the firmware's unexpected queues, while it waits there. */
+  entry: Handle = 0;
 }

@@ -1,49 +1,35 @@
-import { KIB } from "../memory/layout.js";
+import { EAGER_BYTES } from "../firmware/abi/envelope.js";
+import { Upcall } from "../firmware/abi/upcalls.js";
 import type { FanOut } from "../nic/fan-out.js";
 import type { Port, RemoteEvent } from "../nic/port.js";
-import { lengthOf } from "../nic/record.js";
-import { costOf, Credits } from "./eager/credits.js";
-import { eagerRecordBytes, readEnvelope, sendEager } from "./envelope.js";
+import { BODY, sourceOf } from "../nic/record.js";
+import { backlogBytes } from "./eager/credits.js";
+import { eagerRecordBytes, readEnvelope, sendEager, sendInline } from "./envelope.js";
 import { MessageKind } from "./kinds.js";
 import { deliverKept } from "./matching/kept.js";
-import { Numbering } from "./matching/numbering.js";
+import { offloadedQueueOf, SEEN } from "./matching/offloaded-queue-layout.js";
 import { Message, type Send, type TransferEnd } from "./message.js";
 import { copyToSink } from "./private-data.js";
 import { Rendezvous } from "./rendezvous/rendezvous.js";
 import { traceSend, traceSendToMany } from "./trace-hooks.js";
 
-/** The eager limit: the longest payload that travels with its envelope. */
-export const EAGER_BYTES = 16 * KIB;
+export { EAGER_BYTES };
+
 const MAX_SPARE_MESSAGES = 16_384;
 
-/** Whether a message is one of the program's own, and was sent with no credit left. */
-function isStarvedSend(message: Message): boolean {
-  return message.isCreditStarved && message.upperHeader === 0;
-}
-
-/** What the messenger gives arriving messages to: the matcher, or the collectives' engine. */
-export interface Listener {
-  /** The listener must pass the message to `Messenger.accept` or `discard`, now or later. */
-  arrive(message: Message): void;
-}
-
 /**
- * Moves messages for a rank or an agent: eagerly up to 16 KiB, and by rendezvous above that. It
- * leaves matching to its listeners.
+ * Moves messages for a rank or an agent: eagerly up to 16 KiB, and by rendezvous above that. The
+ * firmware takes in a plain eager message by itself, and gives this class the others.
  *
  * A message always leaves at once, so none can overtake another. Flow control delays only the
  * send's completion. An eager send with no credit left is *credit-starved*, and completes when its
  * message is received or, if it is one of the program's own, when enough credit has returned.
  */
 export class Messenger<P extends Port = Port> {
-  /** The listener for the program's messages, which have no upper-layer header. */
-  matcher: Listener | null = null;
-  /** The listener for the messages that have an upper-layer header. */
-  collectives: Listener | null = null;
+  /** Is given the program's messages, and must pass each to `accept` or `discard`, now or later. */
+  onMessage: ((message: Message) => void) | undefined;
   /** Is called when the program's sends to some peer begin to wait for credit. */
   onStarvedSend: (() => void) | undefined;
-  readonly credits: Credits;
-  readonly numbering: Numbering;
   readonly rendezvous: Rendezvous;
   private readonly spareMessages: Message[] = [];
   /** For each peer, the events that will complete the program's credit-starved sends to it. */
@@ -52,43 +38,62 @@ export class Messenger<P extends Port = Port> {
   private readonly starvedArrivals = new Set<Message>();
 
   constructor(readonly port: P) {
-    this.numbering = new Numbering(port);
-    this.rendezvous = new Rendezvous(port, this.numbering);
-    this.credits = new Credits(port, (peer) => this.completeStarvedSends(peer));
-    port.on(MessageKind.Eager, (record) => this.dispatch(record));
-    port.on(MessageKind.Rts, (record) => this.dispatch(record));
+    const { firmware, memory, topology } = port;
+    this.rendezvous = new Rendezvous(port);
+    firmware.openCredits(backlogBytes(topology.ranks));
+    memory.store(
+      offloadedQueueOf(port, port.self) + SEEN,
+      firmware.openNumbering(topology.endpoints),
+    );
+    memory.onUpcall(Upcall.Message, (record) => {
+      this.arrive(record >>> 0);
+      return 0;
+    });
+    port.on(MessageKind.Credit, (record) => {
+      const peer = sourceOf(memory.i32, record);
+      firmware.regainCredit(peer, memory.u32[(record >>> 2) + BODY]);
+      if (firmware.hasCredit(peer, 0) !== 0)
+        this.starvedSends.get(peer)?.forEach((event) => event.fire());
+    });
   }
 
-  lacksCreditFor(send: Send): boolean {
+  /**
+   * Sends a message that needs no answer from its receiver, and returns true. The send is then
+   * complete, though its `onDone` is not called. For any other message it does nothing.
+   */
+  sendInline(send: Send): boolean {
+    const { port } = this;
     if (send.bytes > EAGER_BYTES || send.synchronous) return false;
-    return !this.credits.canSpend(send.destination, costOf(eagerRecordBytes(send)));
+    if (port.tracer === undefined) return sendInline(port, send);
+    // The trace must show the send before the receiver can log its arrival.
+    if (port.firmware.hasCredit(send.destination, eagerRecordBytes(send)) === 0) return false;
+    traceSend(port.tracer, send);
+    return sendInline(port, send);
   }
 
   send(send: Send): void {
-    const port = this.port;
+    const { port } = this;
+    if (this.sendInline(send)) return send.finish();
     if (port.tracer !== undefined) traceSend(port.tracer, send);
     send.done = false;
-    send.isCreditStarved = this.lacksCreditFor(send);
+    send.isCreditStarved = send.bytes <= EAGER_BYTES && !send.synchronous;
     if (send.bytes > EAGER_BYTES) return this.rendezvous.sendRts(send);
-    if (send.upperHeader === null) this.numbering.count(send.destination, send.context, send.tag);
-    if (send.isCreditStarved && send.upperHeader === null) return this.awaitCredit(send);
-    if (send.synchronous || send.isCreditStarved)
-      return sendEager(port, send, port.events.issue(send));
-    sendEager(port, send, 0);
-    this.credits.spend(send.destination, costOf(eagerRecordBytes(send)));
-    send.finish();
+    if (send.upperHeader === null)
+      port.firmware.numberMessage(send.destination, send.context, send.tag);
+    if (send.isCreditStarved && send.upperHeader === null) this.awaitCredit(send);
+    else sendEager(port, send, port.events.issue(send));
   }
 
   /**
    * Sends an eager message to several ranks. If any lacks credit, it sends none and returns false.
    */
   sendToMany(send: Send, fanOut: FanOut): boolean {
-    const cost = costOf(eagerRecordBytes(send));
-    if (!fanOut.destinations.every((peer) => this.credits.canSpend(peer, cost))) return false;
-    const { tracer } = this.port;
+    const { firmware, tracer } = this.port;
+    const bytes = eagerRecordBytes(send);
+    if (fanOut.destinations.some((peer) => firmware.hasCredit(peer, bytes) === 0)) return false;
     if (tracer !== undefined) traceSendToMany(tracer, send, fanOut.destinations);
     sendEager(this.port, send, 0, fanOut);
-    for (const peer of fanOut.destinations) this.credits.spend(peer, cost);
+    for (const peer of fanOut.destinations) firmware.spendCredit(peer, bytes);
     return true;
   }
 
@@ -112,7 +117,7 @@ export class Messenger<P extends Port = Port> {
    */
   retire(message: Message): void {
     if (message.isCreditStarved) this.starvedArrivals.delete(message);
-    this.credits.received(message.source, message.cost);
+    this.port.firmware.releaseCredit(message.source, message.cost);
     this.port.arena.free(message.held);
     message.held = 0;
     message.accepted = true;
@@ -120,15 +125,13 @@ export class Messenger<P extends Port = Port> {
     if (this.spareMessages.length < MAX_SPARE_MESSAGES) this.spareMessages.push(message);
   }
 
-  /** Returns the message in an Eager or Rts record, and counts its cost against its sender. */
+  /** Returns the message in an Eager or Rts record. */
   read(record: number): Message {
-    const { memory } = this.port;
+    const { memory, firmware } = this.port;
     const message = this.spareMessages.pop() ?? new Message();
     readEnvelope(memory, record, message);
     message.accepted = false;
-    const isOnCredit = message.token === 0 || isStarvedSend(message);
-    message.cost = isOnCredit ? costOf(lengthOf(memory.i32, record)) : 0;
-    this.credits.arrived(message.source, message.cost);
+    message.cost = firmware.creditOf(record);
     return message;
   }
 
@@ -142,24 +145,17 @@ export class Messenger<P extends Port = Port> {
     finished();
   }
 
-  private dispatch(record: number): void {
+  private arrive(record: number): void {
     const { memory, arena } = this.port;
     const message = this.read(record);
-    const { source } = message;
-    if (message.upperHeader === 0) {
-      this.numbering.beginMatching(source);
-      this.matcher?.arrive(message);
-      this.numbering.endMatching(source);
-    } else {
-      this.collectives?.arrive(message);
-    }
+    this.onMessage?.(message);
     if (message.accepted || !message.eager) return;
 
     // The mailbox is about to reuse the record, so an unexpected payload must be copied out.
     message.held = arena.allocate(message.bytes);
     memory.copy(message.held, message.address, message.bytes);
     message.address = message.held;
-    if (isStarvedSend(message)) {
+    if (message.isCreditStarved) {
       if (this.starvedSends.get(message.source)?.size) this.advanceCredit(message);
       else this.starvedArrivals.add(message);
     }
@@ -178,17 +174,12 @@ export class Messenger<P extends Port = Port> {
     };
     this.starvedSends.set(peer, waiting.add(starvedSend));
     sendEager(this.port, send, this.port.events.issue(starvedSend));
-    this.credits.spend(peer, costOf(eagerRecordBytes(send)));
+    this.port.firmware.spendCredit(peer, eagerRecordBytes(send));
     if (waiting.size > 1) return;
     this.onStarvedSend?.();
     for (const message of this.starvedArrivals) {
       if (message.source === peer) this.advanceCredit(message);
     }
-  }
-
-  private completeStarvedSends(peer: number): void {
-    if (this.credits.canSpend(peer, 0))
-      this.starvedSends.get(peer)?.forEach((event) => event.fire());
   }
 
   /**
@@ -197,7 +188,7 @@ export class Messenger<P extends Port = Port> {
    */
   private advanceCredit(message: Message): void {
     this.starvedArrivals.delete(message);
-    this.credits.advance(message.source);
+    this.port.firmware.advanceCredit(message.source);
     this.port.signal(message.source, message.token);
     message.token = 0;
   }

@@ -6,7 +6,7 @@ import type { TypedArray } from "../memory/elements.js";
 import { copyPayload, cursorAt, type PayloadLocation } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { IncomingValue } from "./serialization/incoming-value.js";
-import { Segments } from "./serialization/segments.js";
+import type { Segments } from "./serialization/segments.js";
 
 export type PrivateSource = TypedArray | Segments;
 export type PrivateSink = TypedArray | IncomingValue;
@@ -19,7 +19,7 @@ export function copyFromSource(
   offset: number,
   bytes: number,
 ): void {
-  if (!(source instanceof Segments)) return memory.copyIn(address, source, offset, bytes);
+  if ("BYTES_PER_ELEMENT" in source) return memory.copyIn(address, source, offset, bytes);
   memory.meter.copied(bytes);
   source.read(offset, new Uint8Array(memory.buffer, address, bytes));
 }

@@ -23,11 +23,18 @@ export function tracePost({ log, subject }: Tracer, source: number, tag: number)
     log.describe(source < 0 ? NONE : source, tag < 0 ? NONE : tag, NONE);
 }
 
-/** A non-blocking receive may match during some other call, whose span it must not describe. */
-export function traceMatch({ log, subject }: Tracer, message: Message, isBlocking: boolean): void {
-  if (subject === SpanSubject.Receive && isBlocking)
+/**
+ * A non-blocking receive may match during some other call, whose span it must not describe. A
+ * message that no rank sent, such as one that a module delivers, ends no arrow here. A module's
+ * message already has an arrow from the agent.
+ */
+export function traceMatch(
+  { log, subject }: Tracer,
+  message: Pick<Message, "source" | "context" | "tag" | "bytes">,
+  isNonBlocking: boolean,
+  isFromRank: boolean,
+): void {
+  if (subject === SpanSubject.Receive && !isNonBlocking)
     log.describe(message.source, message.tag, message.bytes);
-  // A message with a `release`, such as one that a module delivers, was sent by no rank, so it ends
-  // no arrow here. A module's message already has an arrow from the agent.
-  if (message.release === null) log.mark(EventKind.Received, MESSAGE, message.source, message);
+  if (isFromRank) log.mark(EventKind.Received, MESSAGE, message.source, message);
 }

@@ -1,7 +1,6 @@
 import { MTU } from "../fabric/fabric.js";
 import { Direction, type Transfer } from "../fabric/rdma.js";
 import type { Arena } from "../memory/arena.js";
-import type { Doorbell } from "../memory/doorbell.js";
 import { Counter } from "../observe/counters.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import type { Alarms } from "./alarms.js";
@@ -18,7 +17,6 @@ import {
   BODY,
   destinationOf,
   kindOf,
-  lengthOf,
   queuePairOf,
   readdress,
   sourceOf,
@@ -49,16 +47,7 @@ export class AgentPort extends Port {
    */
   sharesReceiveQueue = false;
   private readonly network: Network;
-  /** The address of the buffer in which each fan-out, or record for another node, is built. */
-  private readonly packetBuffer: number;
   private readonly queuePairs = new QueuePairs(this);
-  /** The address of the record that was begun last, which `commit` sends. */
-  private begun = 0;
-  /**
-   * The doorbells of the ranks that have been sent a record. They are rung only at the end of
-   * `poll`, because a rank that woke earlier might take the agent's core.
-   */
-  private readonly bellsToRing = new Set<Doorbell>();
 
   constructor(
     thread: ThreadContext,
@@ -70,13 +59,15 @@ export class AgentPort extends Port {
     super(thread, tracer);
     this.network = connect(this.arena);
     this.isLossy = this.network.isLossy;
-    this.packetBuffer = this.arena.allocate(MTU);
+    // Each fan-out, and each record for another node, is built in this one buffer.
+    this.openFirmware(this.arena.allocate(MTU));
     const { i32, u32 } = this.memory;
     this.on(NicKind.Rdma, (record) => {
       const rank = sourceOf(i32, record);
       const request = readRdmaRequest(u32, record);
       this.rdma(request, () => this.signal(rank, request.token), rank);
     });
+    this.on(NicKind.FanOut, (record) => this.fanOut(record));
     this.on(NicKind.Expect, (record) => {
       const body = (record >>> 2) + BODY;
       this.expect(i32[body], i32[body + 1], i32[body + 2] > 0 ? 1 : -1);
@@ -88,34 +79,41 @@ export class AgentPort extends Port {
     return this.alarms.timeoutMs;
   }
 
+  get isOnlyMailbox(): boolean {
+    return this.topology.nodes === 1 && this.alarms.pending.size === 0;
+  }
+
   poll(): boolean {
-    const fromRanks = this.mailbox.poll(this);
+    const fromRanks = this.firmware.poll() !== 0;
     const fromNetwork = this.network.poll(this);
     // Timers wait for a pass in which the network is idle, as a packet may cancel one of them.
     const hasWorked = fromNetwork || this.alarms.poll() || fromRanks;
-    if (this.bellsToRing.size > 0) {
-      for (const bell of this.bellsToRing) bell.ring();
-      this.bellsToRing.clear();
-    }
+    this.firmware.ringOwedBells();
     return hasWorked;
   }
 
+  /** Acts on a record, or passes it on towards its destination. */
   override handle(record: number): void {
     const { tracer } = this;
-    if (tracer === undefined) return this.route(record);
+    if (tracer === undefined) return this.forward(record);
     beginRecordSpan(tracer, this.self, this.memory.i32, record);
-    this.route(record);
+    this.forward(record);
     tracer.end();
   }
 
-  private route(record: number): void {
+  protected route(record: number, isDatagram: boolean): void {
+    if (isDatagram) this.network.sendDatagram(this.countPacket(record), record);
+    else this.handle(record);
+  }
+
+  private forward(record: number): void {
     const words = this.memory.i32;
     const destination = destinationOf(words, record);
     if (kindOf(words, record) === NicKind.FanOut) return this.fanOut(record);
     if (destination === this.self) return super.handle(record);
     if (destination < 0 || this.isLocal(destination)) {
       if (destination < 0) this.deliverOnConnection(record);
-      else this.deliver(record, destination);
+      else this.firmware.relayRecord(record, destination, 0);
       this.onDelivered?.(record);
     } else if (this.interceptOutgoing?.(record) !== true) this.transmit(record);
   }
@@ -134,19 +132,6 @@ export class AgentPort extends Port {
     writeEndpoints(words, record, source, destination);
   }
 
-  commit(): void {
-    const record = this.begun;
-    if (record === this.packetBuffer) return this.handle(record);
-    const writer = this.writerTo(destinationOf(this.memory.i32, record));
-    writer.publish();
-    this.bellsToRing.add(writer.bell);
-  }
-
-  override commitDatagram(): void {
-    if (this.begun !== this.packetBuffer) return this.commit();
-    this.network.sendDatagram(this.countPacket(this.begun), this.begun);
-  }
-
   expect(source: number, stream: number, change: 1 | -1): void {
     if (!this.isLocal(source)) this.network.expect(this.topology.nodeOf(source), stream, change);
   }
@@ -159,33 +144,12 @@ export class AgentPort extends Port {
     this.network.rdma(transfer, this.tracer?.inSpan("rdma done", done) ?? done, origin);
   }
 
-  protected claim(destination: number, bytes: number): number {
-    const isLocal = this.isLocal(destination);
-    return (this.begun = isLocal ? this.writerTo(destination).claim(bytes) : this.packetBuffer);
-  }
-
-  protected claimFanOut(): number {
-    return (this.begun = this.packetBuffer);
-  }
-
-  /** Copies a record to a rank's mailbox, except its first 4 bytes, which belong to the queue. */
-  private deliver(record: number, destination: number): void {
-    const words = this.memory.i32;
-    const bytes = lengthOf(words, record);
-    this.memory.copy(this.claim(destination, bytes) + 4, record + 4, bytes - 4);
-    this.commit();
-  }
-
   private deliverOnConnection(record: number): void {
     const words = this.memory.i32;
     const pair = this.queuePairs.withNumber(queuePairOf(words, record));
     writeEndpoints(words, record, pair.peer, pair.rank);
-    if (this.sharesReceiveQueue) return this.deliver(record, pair.rank);
-    const ring = this.queuePairs.ringOf(pair);
-    const bytes = lengthOf(words, record);
-    this.memory.copy(ring.claim(bytes) + 4, record + 4, bytes - 4);
-    ring.publish();
-    this.bellsToRing.add(this.writerTo(pair.rank).bell);
+    const ring = this.sharesReceiveQueue ? 0 : this.queuePairs.ringOf(pair);
+    this.firmware.relayRecord(record, pair.rank, ring);
   }
 
   /** Counts an outgoing record as a packet or an acknowledgement, and returns its target node. */

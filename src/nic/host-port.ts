@@ -1,9 +1,10 @@
 import { Direction, moveBytes, type Transfer } from "../fabric/rdma.js";
-import type { MailboxWriter, RingPolicy } from "../memory/mailbox.js";
+import { Upcall } from "../firmware/abi/upcalls.js";
 import { Counter } from "../observe/counters.js";
 import type { Tracer } from "../observe/trace/tracer.js";
-import { ConnectionDemand } from "./connections/demand.js";
-import type { ConnectionTable } from "./connections/table.js";
+import { MAX_CONNECTIONS } from "./connections/modes.js";
+import { ConnectionTable } from "./connections/table.js";
+import type { FanOut } from "./fan-out.js";
 import { type Kind, NicKind } from "./kinds.js";
 import { Port } from "./port.js";
 import { encodeRdmaRequest } from "./rdma-request.js";
@@ -15,14 +16,7 @@ import type { ThreadContext } from "./thread-context.js";
  * records and RDMA requests for other nodes to its agent.
  */
 export class HostPort extends Port {
-  /** The endpoint of this node's agent. */
-  readonly agent: number;
   readonly connections: ConnectionTable;
-  private readonly demand: ConnectionDemand;
-  /** The writer to the agent's mailbox, which also takes every record for another node. */
-  private readonly sendQueue: MailboxWriter;
-  /** The writer that holds the record that was begun last. */
-  private claimedFrom: MailboxWriter;
 
   constructor(
     thread: ThreadContext,
@@ -30,45 +24,32 @@ export class HostPort extends Port {
     tracer?: Tracer,
   ) {
     super(thread, tracer);
-    this.agent = thread.topology.agentOf(thread.node);
-    this.claimedFrom = this.sendQueue = this.writerTo(this.agent);
-    this.demand = new ConnectionDemand(thread, (peer) =>
-      this.sendWord(this.agent, NicKind.Connect, peer),
-    );
-    this.connections = this.demand.table;
-    this.mailbox.onInboxRecord = (record) => this.demand.noteInboxArrival(record);
-    this.on(NicKind.Attach, (record) =>
-      this.mailbox.attach(this.memory.u32[(record >>> 2) + BODY]),
-    );
+    const { memory, firmware } = this;
+    this.connections = new ConnectionTable(memory.i32, memory.threadIndex);
+    this.openFirmware(0);
+    memory.onUpcall(Upcall.Connect, (peer) => {
+      this.askForConnection(peer);
+      return 0;
+    });
+    this.on(NicKind.Attach, (record) => firmware.attachRing(memory.u32[(record >>> 2) + BODY]));
   }
 
   poll(): boolean {
-    return this.mailbox.poll(this);
+    return this.firmware.poll() !== 0;
   }
 
-  /**
-   * Counts the record towards a connection before it claims space, so that any request to connect
-   * goes ahead of the record that caused it.
-   */
-  override begin(destination: number, kind: Kind, bytes: number): number {
-    if (!this.isLocal(destination)) this.demand.noteSent(destination, kind);
-    return super.begin(destination, kind, bytes);
-  }
-
-  commit(): void {
-    // `publish` may send a request to connect, which changes `claimedFrom`, so it is read once.
-    const writer = this.claimedFrom;
-    writer.publish();
-    writer.bell.ring();
+  override beginFanOut(fanOut: FanOut, kind: Kind, bytes: number): number {
+    this.counters.add(Counter.posted);
+    return super.beginFanOut(fanOut, kind, bytes);
   }
 
   /** Sends the record that was begun last, without ringing its reader's doorbell. */
   commitQuietly(): void {
-    this.claimedFrom.publish();
+    this.firmware.commitQuietly();
   }
 
   ringAgent(): void {
-    this.sendQueue.bell.ring();
+    this.bellOf(this.agent).ring();
   }
 
   rdma(transfer: Transfer, done: () => void): void {
@@ -90,20 +71,20 @@ export class HostPort extends Port {
     if (!this.isLocal(source)) this.sendWords(this.agent, NicKind.Expect, [source, stream, change]);
   }
 
-  protected override ringPolicyFor(endpoint: number, mailbox: number): RingPolicy {
-    const isOtherRank = endpoint !== this.self && !this.topology.isAgent(endpoint);
-    return isOtherRank
-      ? this.demand.ringPolicyFor(endpoint)
-      : super.ringPolicyFor(endpoint, mailbox);
+  protected route(record: number): void {
+    this.handle(record);
   }
 
-  protected claimFanOut(bytes: number): number {
-    this.counters.add(Counter.posted);
-    return this.claim(this.agent, bytes);
-  }
-
-  protected claim(destination: number, bytes: number): number {
-    this.claimedFrom = this.isLocal(destination) ? this.writerTo(destination) : this.sendQueue;
-    return this.claimedFrom.claim(bytes);
+  /**
+   * The firmware counts a rank's messages to and from each peer. When a count passes a threshold,
+   * the rank asks its agent to connect it to that peer, and never waits for the connection. The
+   * source is Yu, Enhancing MPI with Modern Networking Mechanisms, 2006, section 3.3.
+   *
+   *   NicKind.Connect   | peer |
+   */
+  private askForConnection(peer: number): void {
+    const { connections } = this;
+    if (connections.count < MAX_CONNECTIONS && connections.begin(peer))
+      this.sendWord(this.agent, NicKind.Connect, peer);
   }
 }

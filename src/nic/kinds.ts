@@ -7,6 +7,7 @@
  * files they have loaded. A code that is already taken, or that does not fit in a record's head,
  * causes an error at start-up.
  */
+import { FirmwareKind, RecordShift } from "../firmware/abi/record.js";
 
 declare const brand: unique symbol;
 
@@ -14,7 +15,7 @@ declare const brand: unique symbol;
 export type Kind = number & { readonly [brand]: "Kind" };
 
 /** The width of the kind's field in a record's head. */
-export const KIND_BITS = 6;
+export const KIND_BITS: number = RecordShift.Traffic;
 
 /** What the NIC must know about a kind of record in order to count it. */
 export type KindRole =
@@ -57,10 +58,17 @@ export function roleOf(kind: Kind): KindRole {
   return definitions[kind]?.role ?? "data";
 }
 
+/** Returns a bit for each of 32 codes, from `first` on, which is set if the role is "data". */
+export function dataKindsFrom(first: number): number {
+  let bits = 0;
+  for (let i = 0; i < 32; i++) if (roleOf((first + i) as Kind) === "data") bits |= 1 << i;
+  return bits;
+}
+
 /** The records that the NIC itself acts on. */
 export const NicKind = {
   /** Fires a `RemoteEvent` at the destination, to acknowledge a record or end a transfer. */
-  Signal: defineKind(0, "signal", "acknowledgement"),
+  Signal: defineKind(FirmwareKind.Signal, "signal", "acknowledgement"),
   /**
    * Fires an event as Signal does, but counts as a packet. It is for protocols whose paper has a
    * FIN (finish) message.
@@ -69,7 +77,7 @@ export const NicKind = {
   /** A rank asks its agent to read or write another node's memory: see rdma-request.ts. */
   Rdma: defineKind(2, "rdma"),
   /** Carries one inner record for several endpoints: see fan-out.ts. */
-  FanOut: defineKind(3, "fan out"),
+  FanOut: defineKind(FirmwareKind.FanOut, "fan out"),
   /** A rank notifies its agent that it has begun, or ceased, to wait for a multicast. */
   Expect: defineKind(4, "expect"),
   /** Wraps a record with a sequence number that orders it across rails: see rails/sequencer.ts. */

@@ -1,6 +1,5 @@
-import type { Fabric } from "../fabric/fabric.js";
+import type { Fabric, RecordHandler } from "../fabric/fabric.js";
 import type { Transfer } from "../fabric/rdma.js";
-import type { RecordHandler } from "../memory/mailbox.js";
 import { lengthOf } from "./record.js";
 
 /**

@@ -1,23 +1,17 @@
+import type { RecordHandler } from "../fabric/fabric.js";
 import type { Transfer } from "../fabric/rdma.js";
 import { Regions } from "../fabric/regions.js";
 import type { Topology } from "../fabric/topology.js";
+import { Upcall } from "../firmware/abi/upcalls.js";
 import { Arena } from "../memory/arena.js";
 import { Doorbell } from "../memory/doorbell.js";
+import { type FirmwareCalls, flag } from "../memory/firmware-calls.js";
 import type { Pollable } from "../memory/idle.js";
-import {
-  mailboxAt,
-  MailboxReader,
-  MailboxWriter,
-  RECORDS_BEFORE_RING,
-  type RecordHandler,
-  ringAfter,
-  type RingPolicy,
-} from "../memory/mailbox.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { Counters } from "../observe/counters.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { type FanOut, fanOutHeaderBytes, writeFanOut } from "./fan-out.js";
-import { type Kind, NicKind } from "./kinds.js";
+import { dataKindsFrom, type Kind, NicKind } from "./kinds.js";
 import { BODY, kindOf, writeHead } from "./record.js";
 import type { ThreadContext } from "./thread-context.js";
 import { Tokens } from "./tokens.js";
@@ -30,7 +24,8 @@ export interface RemoteEvent {
 
 /**
  * A thread's interface to the network for one job: a `HostPort` on a rank, and an `AgentPort` on an
- * agent. It sends records to any endpoint, in order, and passes each record that arrives to the
+ * agent. It sends records to any endpoint, in order. The firmware (firmware/port.ts and poll.ts)
+ * moves them, and acts on messages and descriptors itself. Any other record that arrives goes to the
  * handler that a layer has registered for its kind. No method blocks.
  *
  * To send, a caller gets a record's address from `begin`, writes the body, and calls `commit`.
@@ -48,9 +43,13 @@ export abstract class Port implements Pollable, RecordHandler {
   readonly bell: Doorbell;
   /** The events that this thread is waiting for other endpoints to fire. */
   readonly events = new Tokens<RemoteEvent>();
-  readonly mailbox: MailboxReader;
-  /** The writers to the mailboxes of this node, by endpoint. Each is opened on first use. */
-  private readonly writers: (MailboxWriter | undefined)[];
+  readonly firmware: FirmwareCalls;
+  /** Whether this is the port of a rank that is inside a blocking call. */
+  isBlocked = false;
+  /** The endpoint of this node's agent. */
+  readonly agent: number;
+  /** The doorbells of this node's threads, by thread index. Each is made on first use. */
+  private readonly bells: (Doorbell | undefined)[];
   private readonly handlers: ((record: number) => void)[] = [];
 
   constructor(
@@ -65,8 +64,9 @@ export abstract class Port implements Pollable, RecordHandler {
     this.arena = new Arena(thread.memory);
     this.regions = new Regions(thread.memory.u32);
     this.bell = new Doorbell(thread.memory.i32, thread.memory.threadIndex, thread.awakeCount);
-    this.mailbox = new MailboxReader(thread.memory, this.arena);
-    this.writers = new Array<undefined>(thread.topology.endpoints).fill(undefined);
+    this.firmware = thread.memory.firmware;
+    this.agent = thread.topology.agentOf(thread.node);
+    this.bells = new Array<undefined>(thread.topology.ranksOn(thread.node) + 1).fill(undefined);
     for (const kind of [NicKind.Signal, NicKind.Fin]) {
       this.on(kind, (record) => this.events.redeem(this.memory.i32[(record >>> 2) + BODY]).fire());
     }
@@ -74,9 +74,6 @@ export abstract class Port implements Pollable, RecordHandler {
 
   /** Handles the records that have arrived, and returns whether it found any work. */
   abstract poll(): boolean;
-
-  /** Sends the record that was begun last. */
-  abstract commit(): void;
 
   /**
    * Starts an RDMA transfer. `done` is called when the bytes have been written, which may be before
@@ -91,36 +88,31 @@ export abstract class Port implements Pollable, RecordHandler {
    */
   abstract expect(source: number, stream: number, change: 1 | -1): void;
 
-  /** Reserves space for a record to `destination`, and returns its address. */
-  protected abstract claim(destination: number, bytes: number): number;
-
-  protected abstract claimFanOut(bytes: number): number;
-
-  /** Like `commit`, but an agent sends to another node with `Network.sendDatagram`. */
-  commitDatagram(): void {
-    this.commit();
-  }
-
   /**
    * Returns the address of a new record of `bytes` bytes, its head included. The caller fills it in
    * from word BODY on, and then calls `commit`.
    */
   begin(destination: number, kind: Kind, bytes: number): number {
-    if (this.tracer !== undefined) traceRecordSent(this.tracer, destination, kind);
-    const record = this.claim(destination, bytes);
-    writeHead(this.memory.i32, record, kind, bytes, this.self, destination);
-    return record;
+    return this.firmware.beginRecord(destination, kind, bytes) >>> 0;
   }
 
   /** Like `begin`, for a record that the agent copies to several endpoints other than this one. */
   beginFanOut(fanOut: FanOut, kind: Kind, bytes: number): number {
-    const { memory, self, topology, thread } = this;
+    const { memory, self } = this;
     const outerBytes = fanOutHeaderBytes(fanOut.destinations.length) + bytes;
-    const outer = this.claimFanOut(outerBytes);
-    writeHead(memory.i32, outer, NicKind.FanOut, outerBytes, self, topology.agentOf(thread.node));
-    const record = writeFanOut(memory, outer, fanOut);
+    const record = writeFanOut(memory, this.begin(this.agent, NicKind.FanOut, outerBytes), fanOut);
     writeHead(memory.i32, record, kind, bytes, self, self);
     return record;
+  }
+
+  /** Sends the record that was begun last. */
+  commit(): void {
+    this.firmware.commitRecord();
+  }
+
+  /** Like `commit`, but an agent sends to another node with `Network.sendDatagram`. */
+  commitDatagram(): void {
+    this.firmware.commitDatagram();
   }
 
   sendWords(destination: number, kind: Kind, words: readonly number[]): void {
@@ -148,34 +140,70 @@ export abstract class Port implements Pollable, RecordHandler {
     this.handlers[kind] = handler;
   }
 
+  /** Acts on a record that is addressed to this thread. */
   handle(record: number): void {
     if (this.tracer !== undefined) traceRecordReceived(this.tracer, this.memory.i32, record);
-    this.handlers[kindOf(this.memory.i32, record)](record);
+    this.firmware.dispatch(record);
   }
 
   isLocal(endpoint: number): boolean {
     return this.topology.nodeOf(endpoint) === this.thread.node;
   }
 
-  /** Returns the writer to the mailbox of an endpoint on this node. */
-  writerTo(endpoint: number): MailboxWriter {
-    return (this.writers[endpoint] ??= this.openWriter(endpoint));
+  /** Returns the doorbell of an endpoint on this node. */
+  bellOf(endpoint: number): Doorbell {
+    return this.bellAt(this.topology.threadIndexOf(endpoint));
   }
 
-  /**
-   * Decides when a writer moves from the reader's shared inbox to a dedicated ring. The queues
-   * between a rank and its agent (the send and completion queues) have rings from the first record.
-   */
-  protected ringPolicyFor(endpoint: number, mailbox: number): RingPolicy {
-    const isWithAgent = this.topology.isAgent(endpoint) || this.topology.isAgent(this.self);
-    return ringAfter(isWithAgent ? 0 : RECORDS_BEFORE_RING, this.memory.i32, mailbox);
+  /** Starts the firmware's side of the port for this job. Only an agent has a packet buffer. */
+  protected openFirmware(packetBuffer: number): void {
+    const { firmware, memory, topology, tracer, self, handlers } = this;
+    const { node } = this.thread;
+    const { ranks, endpoints } = topology;
+    firmware.openPeers(
+      self,
+      this.agent,
+      topology.firstRank(node),
+      topology.ranksOn(node),
+      ranks,
+      endpoints,
+    );
+    const isTraced = flag(tracer !== undefined);
+    firmware.openSender(
+      isTraced,
+      flag(this.isLossy),
+      dataKindsFrom(0),
+      dataKindsFrom(32),
+      packetBuffer,
+    );
+    firmware.openMailbox();
+    memory.onUpcall(Upcall.Handle, (record) => {
+      handlers[kindOf(memory.i32, record)](record >>> 0);
+      return 0;
+    });
+    memory.onUpcall(Upcall.Route, (record, isDatagram) => {
+      this.route(record >>> 0, isDatagram !== 0);
+      return 0;
+    });
+    memory.onUpcall(Upcall.Wake, (threadIndex) => {
+      this.bellAt(threadIndex).ring();
+      return 0;
+    });
+    memory.onUpcall(Upcall.TraceRecord, (destination, kind) => {
+      if (tracer !== undefined && destination !== self)
+        traceRecordSent(tracer, destination, kind as Kind);
+      return 0;
+    });
   }
 
-  private openWriter(endpoint: number): MailboxWriter {
-    const { memory, arena, topology } = this;
-    const threadIndex = topology.threadIndexOf(endpoint);
-    const bell = new Doorbell(memory.i32, threadIndex, this.thread.awakeCount, memory.load);
-    const mailbox = mailboxAt(threadIndex);
-    return new MailboxWriter(memory, arena, mailbox, bell, this.ringPolicyFor(endpoint, mailbox));
+  /** Takes a record that the firmware has left alone, as it is traced or is for another thread. */
+  protected abstract route(record: number, isDatagram: boolean): void;
+
+  private bellAt(threadIndex: number): Doorbell {
+    return (this.bells[threadIndex] ??= new Doorbell(
+      this.memory.i32,
+      threadIndex,
+      this.thread.awakeCount,
+    ));
   }
 }

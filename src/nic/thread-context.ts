@@ -1,6 +1,7 @@
 import type { Topology } from "../fabric/topology.js";
 import type { AwakeCount } from "../memory/awake-count.js";
-import { IdlePolicy, type Yield } from "../memory/idle.js";
+import type { Yield } from "../memory/firmware.js";
+import { IdlePolicy } from "../memory/idle.js";
 import { NodeMemory } from "../memory/node-memory.js";
 import { Counters } from "../observe/counters.js";
 
@@ -20,12 +21,12 @@ export class ThreadContext {
     readonly awakeCount: AwakeCount,
     memory: WebAssembly.Memory,
     firmware: WebAssembly.Module,
-    findYield: () => Yield | undefined,
+    yieldCore: Yield | undefined,
   ) {
     const threadIndex = topology.threadIndexOf(endpoint);
     this.node = topology.nodeOf(endpoint);
     this.counters = new Counters(memory.buffer, threadIndex);
-    this.memory = new NodeMemory(memory, firmware, threadIndex, this.counters);
-    this.idle = new IdlePolicy(awakeCount, findYield);
+    this.memory = new NodeMemory(memory, firmware, threadIndex, this.counters, yieldCore);
+    this.idle = new IdlePolicy(awakeCount, this.memory.firmware, yieldCore);
   }
 }

@@ -17,7 +17,10 @@ export function traceRecordSent({ log }: Tracer, destination: number, kind: Kind
 
 export function traceRecordReceived({ log }: Tracer, words: Int32Array, record: number): void {
   const name = arrowNameOf(kindOf(words, record));
-  if (name !== undefined) log.mark(EventKind.Received, name, sourceOf(words, record), NO_ENVELOPE);
+  const source = sourceOf(words, record);
+  // An engine on a rank sends that rank its completions, which need no arrow.
+  if (name !== undefined && source !== destinationOf(words, record))
+    log.mark(EventKind.Received, name, source, NO_ENVELOPE);
 }
 
 /**

@@ -1,34 +1,10 @@
-/**
- * A thread's running totals, which `mpi.stats()` reports. They lie in the thread's control block
- * in node memory, so that a rank can read its agent's. stats.ts says what each one counts.
- *
- *   | one float64 for each Counter |
- *
- * Only the thread that does the work writes them. It counts the work before it reports that work as
- * complete, so a reader that has seen the completion also sees the count.
- */
+import { Counter } from "../firmware/abi/counters.js";
 import { COUNTERS, controlBlockAddress } from "../memory/layout.js";
 import type { Meter } from "../memory/node-memory.js";
 
-export enum Counter {
-  reductions,
-  bytesCopied,
-  posted,
-  handshakes,
-  bootstraps,
-  packets,
-  retransmits,
-  rdma,
-  acks,
-  nacks,
-  multicasts,
-  writes,
-  interrupts,
-  matches,
-  accesses,
-  moduleRuns,
-}
+export { Counter };
 
+/** One thread's running totals, which firmware/abi/counters.ts lays out. */
 export class Counters implements Meter {
   private readonly totals: Float64Array;
 

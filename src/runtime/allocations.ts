@@ -6,7 +6,8 @@ import { formatBytes } from "../memory/layout.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { Port } from "../nic/port.js";
 import { badArgument, badCall, type Caller, checkUsable, isWholeUpTo, show } from "./arguments.js";
-import type { Activity, Block, Supervisor } from "./supervisor.js";
+import type { Activity, Supervisor } from "./supervisor.js";
+import type { UnfinishedRequests } from "./unfinished-requests.js";
 
 interface Allocation {
   readonly lifetime: Lifetime;
@@ -65,11 +66,7 @@ export class Allocations {
 
   constructor(
     private readonly port: Port,
-    /**
-     * The rank's unfinished requests. They are searched only when an array is freed, so that sends
-     * and receives need not count references.
-     */
-    private readonly pending: Iterable<Activity>,
+    private readonly pending: UnfinishedRequests,
     private readonly supervisor: Pick<Supervisor, "isLoadingModule">,
   ) {
     this.pool = new ArrayPool(port.memory);
@@ -174,11 +171,6 @@ export class Allocations {
 
   /** Returns an unfinished request that may still read or write the allocation, if there is one. */
   private userOf({ lifetime }: Allocation): Activity | undefined {
-    const block: Block = {
-      hasView: (view) =>
-        view !== undefined && this.port.memory.holds(view) && lifetime.covers(view),
-    };
-    for (const request of this.pending) if (request.uses?.(block)) return request;
-    return undefined;
+    return this.pending.userOf(lifetime, this.port.memory);
   }
 }

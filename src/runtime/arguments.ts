@@ -5,9 +5,9 @@
  */
 import { inspect } from "node:util";
 import { MpiError } from "../errors.js";
-import { isUsableArray, whyUnusable } from "../memory/array-lifetimes.js";
+import { isUsableArray, usableLength, whyUnusable } from "../memory/array-lifetimes.js";
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
-import { bytesOf, memcpy, ON_HEAP_BYTES } from "../memory/node-memory.js";
+import { bytesOf, memcpy, SHORT_BYTES } from "../memory/node-memory.js";
 import { describeData, newArray, typeOfArray } from "../messaging/datatype.js";
 import { serialize } from "../messaging/serialization/encoder.js";
 import type { Serialized } from "../messaging/serialization/format.js";
@@ -56,31 +56,32 @@ export function isWholeUpTo(value: unknown, most: number): value is number {
 }
 
 export function checkRank(caller: Caller, what: string, value: unknown, size: number): number {
-  if (isWholeUpTo(value, size - 1)) return value | 0;
+  if (typeof value === "number" && value >>> 0 === value && value < size) return value | 0;
   throw badArgument(caller, what, value, `a rank from 0 to ${size - 1}`);
 }
 
 export function checkTag(caller: Caller, value: unknown): number {
-  if (isWholeUpTo(value, MAX_TAG)) return value | 0;
+  if (typeof value === "number" && (value | 0) === value && value >= 0) return value | 0;
   throw badArgument(caller, "the tag", value, `a whole number from 0 to ${MAX_TAG}`);
 }
 
 export function checkArray(caller: Caller, what: string, value: unknown): TypedArray {
   if (!isTypedArray(value)) throw badArgument(caller, what, value, "a typed array");
-  if (whyUnusable(value) !== undefined) throw badCall(caller, `${what} is ${show(value)}`);
+  checkLifetime(caller, what, value);
   return value;
 }
 
-/**
- * Throws for an array that has lost its memory, as by being released or detached, and for a view of
- * such an array. Any other value passes.
- */
+/** Throws for an array that has lost its memory, as by being released or detached. */
+export function checkLifetime(caller: Caller, what: string, array: TypedArray): void {
+  if (usableLength(array) < 0) throw badCall(caller, `${what} is ${show(array)}`);
+}
+
+/** Like `checkLifetime`, for an array or a view of one. Any other value passes. */
 export function checkUsable(caller: Caller, what: string, value: unknown): void {
   if (typeof value !== "object") return;
   if (ArrayBuffer.isView(value)) {
     // A DataView travels as a value, and is checked as that is encoded.
-    if ("length" in value && whyUnusable(value as TypedArray) !== undefined)
-      throw badCall(caller, `${what} is ${show(value)}`);
+    if ("length" in value) checkLifetime(caller, what, value as TypedArray);
   } else if (isView(value)) {
     const problem = whyViewUnusable(value.pieces);
     if (problem !== undefined)
@@ -92,17 +93,29 @@ export function checkInto(caller: Caller, into: unknown): TypedArray | undefined
   return into === undefined ? undefined : checkArray(caller, "into", into);
 }
 
+/** Whether `checkOptions` would accept options that are not undefined. */
+export function hasOnlyKeys(options: unknown, known: readonly string[]): boolean {
+  if (typeof options !== "object" || options === null) return false;
+  let isEmpty = true;
+  for (const key in options) {
+    if (key !== known[0] && key !== known[1] && !known.includes(key)) return false;
+    isEmpty = false;
+  }
+  // Any other typed array has its indices as keys.
+  return !isEmpty || !ArrayBuffer.isView(options);
+}
+
 /**
  * Checks that `options` is undefined, or an object with only the `known` keys. That catches a
  * misspelt option, and a tag or an array passed where the options belong.
  */
 export function checkOptions(caller: Caller, options: unknown, known: readonly string[]): void {
-  if (options === undefined) return;
+  if (options === undefined || hasOnlyKeys(options, known)) return;
   if (typeof options !== "object" || options === null || ArrayBuffer.isView(options)) {
     throw badArgument(caller, "the last argument", options, `options: { ${known.join(", ")} }`);
   }
   for (const key in options) {
-    if (key !== known[0] && !known.includes(key))
+    if (!known.includes(key))
       throw badCall(caller, `there is no option "${key}", only ${known.join(", ")}`);
   }
 }
@@ -127,11 +140,18 @@ export function checkCounts(
   size: number,
   length: number,
 ): number[] {
-  const list = listOf(counts) ?? [];
-  if (list.length !== size || !list.every((count) => isWholeUpTo(count, Infinity))) {
-    throw badArgument(caller, "counts", counts, `${size} whole numbers, one for each rank`);
+  const items = itemsOf(counts);
+  // The program may change its own list while a non-blocking call is still reading this one.
+  const list = new Array<number>(size);
+  let isRight = items?.length === size;
+  let sum = 0;
+  for (let rank = 0; isRight && rank < size; rank++) {
+    const count = items?.[rank];
+    if (typeof count === "number" && count >= 0 && count % 1 === 0) sum += list[rank] = count;
+    else isRight = false;
   }
-  const sum = list.reduce((total, count) => total + count);
+  if (!isRight)
+    throw badArgument(caller, "counts", counts, `${size} whole numbers, one for each rank`);
   if (sum === length) return list;
   throw badCall(
     caller,
@@ -178,7 +198,7 @@ export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
  */
 export function overlaps(input: TypedArray, output: TypedArray): boolean {
   return (
-    sizeOf(input) > ON_HEAP_BYTES &&
+    sizeOf(input) > SHORT_BYTES &&
     input.buffer === output.buffer &&
     input.byteOffset < output.byteOffset + sizeOf(output) &&
     output.byteOffset < input.byteOffset + sizeOf(input)

@@ -105,7 +105,7 @@ export class Membership {
   agree(purpose: Purpose, topic: string, ...args: object[]): void {
     const { session, comm } = this;
     const mine = args.map((argument) => inspect(argument, IN_FULL)).join(", ");
-    const first = this.runFor(purpose, Collective.bcast, mine) as string;
+    const first = this.collectives.runFor(purpose, Collective.bcast, mine) as string;
     if (first === mine) return;
     const rank = session.port.self;
     const name = nameOfPurpose(purpose);
@@ -126,7 +126,7 @@ export class Membership {
     const { session, comm } = this;
     const slot = color === undefined ? 0 : session.dispatcher.newSlot();
     const mine = Float64Array.of(color ?? NaN, key, this.allocateContext(), slot);
-    const all = this.runFor(purpose, Collective.allgather, mine) as Float64Array;
+    const all = this.collectives.runFor(purpose, Collective.allgather, mine) as Float64Array;
     if (color === undefined) return undefined;
 
     const field = (rank: number, which: SplitField): number =>
@@ -162,15 +162,9 @@ export class Membership {
     for (const state of comm.algorithmStates.values()) state.drain?.();
     // A non-blocking barrier uses messages rather than the slots in shared memory, so once it is
     // complete no other rank is reading this rank's slot, which can then be freed.
-    this.collectives
-      .start(Collective.barrier, undefined, "sum", 0, undefined, undefined, RuntimePurpose.free)
-      .wait();
+    this.collectives.startFor(RuntimePurpose.free, Collective.barrier).wait();
     session.dispatcher.freeComm(comm);
     for (const attribute of session.attributes.values()) attribute.communicatorFreed?.(comm);
-  }
-
-  private runFor(purpose: Purpose, collective: Collective, data: unknown): unknown {
-    return this.collectives.run(collective, data, "sum", 0, undefined, undefined, purpose);
   }
 
   /**

@@ -5,7 +5,8 @@ import type { Port } from "../nic/port.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { badCall } from "./arguments.js";
 import type { Activity, Supervisor } from "./supervisor.js";
-import type { Task } from "./task.js";
+import { CompletedTask, type Task } from "./task.js";
+import { UnfinishedRequests } from "./unfinished-requests.js";
 
 /**
  * A rank's progress engine, which polls its port in three ways: until a condition holds
@@ -15,23 +16,24 @@ import type { Task } from "./task.js";
 export class Progress implements Pollable {
   /** The call that the rank is in, or was in last. A deadlock report describes it. */
   activity: Activity | null = null;
-  /** Whether the rank is inside `waitFor`. */
-  isBlocked = false;
   /** What the rank polls for while it is inside `pollFor`. A timeout's report describes it. */
   polled: Activity | undefined = undefined;
   /** Why the program may not call MPI at present, or undefined if it may. */
   closedBecause: string | undefined = undefined;
   /** The program's requests that are not yet complete. */
-  readonly unfinished = new Set<Activity>();
+  readonly unfinished = new UnfinishedRequests();
   /** The incomplete requests that the program awaits as promises. */
   readonly awaited = new Set<Activity>();
   /** The requests that have failed, and whose errors the program has not asked for. */
   readonly unseenFailures = new Set<Task>();
-  /** How many tasks have finished. `waitAny` searches its list again only when this changes. */
-  finishedRequests = 0;
+  /** Whether a task has finished since this was last cleared, which tells `waitAny` to look again. */
+  hasFinishedTask = false;
   /** How many requests have data that the program has yet to collect. See `Task.isUncollected`. */
   uncollected = 0;
   readonly tracer: Tracer | undefined;
+  /** Stands for every operation that was complete at once, or whose result has been collected. */
+  readonly completed: Task = new CompletedTask(this);
+  readonly isOnlyMailbox = true;
   private isWatching = false;
   /** A timer whose only purpose is to keep the event loop alive. See `holdIfAwaiting`. */
   private keepAlive: NodeJS.Timeout | undefined;
@@ -44,6 +46,11 @@ export class Progress implements Pollable {
     this.tracer = port.tracer;
   }
 
+  /** Whether the rank is inside `waitFor`. */
+  get isBlocked(): boolean {
+    return this.port.isBlocked;
+  }
+
   poll(): boolean {
     return this.port.poll() || this.supervisor.onIdle();
   }
@@ -54,21 +61,24 @@ export class Progress implements Pollable {
    */
   waitFor(condition: Condition, maySpin = true): void {
     const tracer = this.tracer?.beginBlocking();
-    this.isBlocked = true;
-    this.offloadedQueue.setInBlockingCall(true);
+    const { port, offloadedQueue } = this;
+    port.isBlocked = true;
+    if (offloadedQueue.isArmed) offloadedQueue.publishArming();
     try {
-      this.port.thread.idle.workUntil(condition, this, this.port.bell, maySpin);
+      port.thread.idle.workUntil(condition, this, port.bell, maySpin);
     } catch (error) {
       // The error came from a record's handler, which may have been working for any other call.
       // That work is left half done, so the program cannot be allowed to catch the error.
       this.supervisor.fail(error);
     } finally {
-      this.isBlocked = false;
-      this.offloadedQueue.setInBlockingCall(false);
+      port.isBlocked = false;
     }
     // While the rank was blocked, senders on its node did not copy their requests to send (RTS) to
     // the agent. The rank must handle those itself before it goes back to computing.
-    if (this.offloadedQueue.isArmed) this.drain();
+    if (offloadedQueue.isArmed) {
+      offloadedQueue.publishArming();
+      this.drain();
+    }
     tracer?.end();
   }
 
@@ -92,10 +102,9 @@ export class Progress implements Pollable {
     return found;
   }
 
-  /** Returns the error for a call on a request if the program may not call MPI at present. */
-  refusal(name: string): MpiError | undefined {
-    if (this.closedBecause === undefined) return undefined;
-    return badCall({ name, worldRank: this.port.self }, this.closedBecause);
+  /** Returns the error for a call on a request while `closedBecause` is set. */
+  refusal(name: string): MpiError {
+    return badCall({ name, worldRank: this.port.self }, String(this.closedBecause));
   }
 
   /**
@@ -103,7 +112,8 @@ export class Progress implements Pollable {
    * is not tracked.
    */
   track(request: Task): void {
-    if (!request.isDone()) this.unfinished.add(request);
+    request.setUncollected(request.bringsData);
+    if (!request.done) this.unfinished.add(request);
     else if (request.hasFailed) this.unseenFailures.add(request);
   }
 
@@ -120,10 +130,11 @@ export class Progress implements Pollable {
 
   /** Records that a task has finished, and ends `watch` if it was the last one awaited. */
   finish(request: Task): void {
-    if (this.tracer !== undefined && this.awaited.has(request)) this.tracer.endAwait();
-    this.finishedRequests++;
-    if (this.unfinished.delete(request)) this.track(request);
-    if (this.awaited.delete(request) && this.awaited.size === 0) this.port.bell.ring();
+    this.hasFinishedTask = true;
+    if (this.unfinished.delete(request) && request.hasFailed) this.unseenFailures.add(request);
+    if (!this.isWatching || !this.awaited.delete(request)) return;
+    this.tracer?.endAwait();
+    if (this.awaited.size === 0) this.port.bell.ring();
   }
 
   /** Keeps polling from the event loop until the request finishes. */

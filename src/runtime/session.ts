@@ -6,7 +6,6 @@ import type { Offload } from "../collectives/selection.js";
 import type { CommContext } from "../comm/comm-context.js";
 import { AGENT_THREAD_INDEX } from "../fabric/topology.js";
 import type { Condition } from "../memory/idle.js";
-import { Express } from "../messaging/eager/express.js";
 import { Matcher } from "../messaging/matching/matcher.js";
 import type { Message } from "../messaging/message.js";
 import { Messenger } from "../messaging/messenger.js";
@@ -19,7 +18,6 @@ import { railStats } from "../observe/rail-counters.js";
 import { hostStats, nicStats, type Stats } from "../observe/stats.js";
 import { Allocations } from "./allocations.js";
 import type { OneSided } from "./one-sided/one-sided.js";
-import { ExpressCalls } from "./point-to-point/express-calls.js";
 import { PointToPoint } from "./point-to-point/point-to-point.js";
 import { Progress } from "./progress.js";
 import type { Supervisor } from "./supervisor.js";
@@ -60,7 +58,6 @@ export class Session {
   /** The operators from `createOp`, by a key made of their commutativity and source text. */
   readonly operators = new Map<string, UploadedOperator>();
   readonly dispatcher: Dispatcher;
-  readonly express: ExpressCalls;
   readonly messages: PointToPoint;
   readonly allocations: Allocations;
   /** The state that higher layers keep for this job, keyed by its class. See `attribute`. */
@@ -83,7 +80,6 @@ export class Session {
     const waitFor = (condition: Condition): void => progress.waitFor(condition);
     this.modules = new ModuleClient(port, this.matcher, waitFor);
     this.dispatcher = new Dispatcher(port, messenger, this.modules, settings, waitFor);
-    this.express = new ExpressCalls(new Express(messenger, this.matcher));
     this.messages = new PointToPoint(
       port.self,
       this.dispatcher.world,

@@ -1,31 +1,47 @@
 import { MpiError } from "../errors.js";
-import type { Condition } from "../memory/idle.js";
+import { ANY_UPCALL, type Condition } from "../memory/idle.js";
 import type { Progress } from "./progress.js";
 import type { Activity, Block, Waiting } from "./supervisor.js";
 import type { Status } from "./types.js";
+import type { Listed } from "./unfinished-requests.js";
 
-type Outcome = { value: unknown } | { error: unknown };
+enum Outcome {
+  Uncollected,
+  Value,
+  Error,
+}
+
+/** The `bytes` of a task that has no status. */
+export const NO_STATUS = -1;
 
 /**
  * The runtime's side of a request: an operation that finishes at some later time, and then has a
  * result or an error. The public `Request` wraps one, and each kind of operation is a subclass.
  */
-export abstract class Task implements Condition, Activity {
-  /** Whether `waitAny` has already returned this task. */
-  isReported = false;
+export abstract class Task implements Condition, Listed {
+  readonly event = ANY_UPCALL;
+  done = false;
   /**
    * Whether this is a request that brings data which the program has yet to collect. A checkpoint
    * is refused while there is such a request, because a restart would lose the data.
    */
   isUncollected = false;
-  private done = false;
-  private outcome: Outcome | undefined;
-  private promise: Promise<void> | undefined;
+  /** A task that `recycle` accepts leaves its status in these three fields, if it has one. */
+  source = 0;
+  tag = 0;
+  bytes = NO_STATUS;
+  isUnindexed = false;
+  previous: Listed | undefined = undefined;
+  next: Listed | undefined = undefined;
+  private outcome = Outcome.Uncollected;
+  /** The value or the error, once it has been collected. */
+  private result: unknown = undefined;
+  private promise: Promise<void> | undefined = undefined;
   /**
    * Called when the task finishes. One listener is enough, because either the program awaits the
    * task or it is a component of one other task.
    */
-  onDone: (() => void) | undefined;
+  onDone: (() => void) | undefined = undefined;
 
   constructor(readonly progress: Progress) {}
 
@@ -63,6 +79,21 @@ export abstract class Task implements Condition, Activity {
     return false;
   }
 
+  /**
+   * Offers the task for reuse, once its request has collected a value. If it returns true, nothing
+   * may use the task again but to read its status fields at once.
+   */
+  recycle(): boolean {
+    return false;
+  }
+
+  /** Makes a task that is being recycled as good as new. */
+  protected reset(): void {
+    this.done = false;
+    this.outcome = Outcome.Uncollected;
+    this.result = this.promise = this.onDone = undefined;
+  }
+
   setUncollected(isUncollected: boolean): void {
     if (isUncollected !== this.isUncollected) this.progress.uncollected += isUncollected ? 1 : -1;
     this.isUncollected = isUncollected;
@@ -87,10 +118,9 @@ export abstract class Task implements Condition, Activity {
   }
 
   wait(): unknown {
-    this.block();
-    const outcome = this.collect();
-    if ("error" in outcome) throw outcome.error;
-    return outcome.value;
+    if (!this.done) this.block();
+    if (this.collect() === Outcome.Error) throw this.result;
+    return this.result;
   }
 
   /**
@@ -98,9 +128,8 @@ export abstract class Task implements Condition, Activity {
    * no longer fails the job when that ends.
    */
   takeError(): MpiError | undefined {
-    if (!this.hasFailed) return undefined;
-    const outcome = this.collect();
-    return "error" in outcome && outcome.error instanceof MpiError ? outcome.error : undefined;
+    if (!this.hasFailed || this.collect() !== Outcome.Error) return undefined;
+    return this.result instanceof MpiError ? this.result : undefined;
   }
 
   /**
@@ -109,12 +138,14 @@ export abstract class Task implements Condition, Activity {
    */
   private collect(): Outcome {
     this.setUncollected(false);
-    if (this.outcome !== undefined) return this.outcome;
+    if (this.outcome !== Outcome.Uncollected) return this.outcome;
     try {
-      return (this.outcome = { value: this.produce() });
+      this.result = this.produce();
+      return (this.outcome = Outcome.Value);
     } catch (error) {
       this.progress.unseenFailures.delete(this);
-      return (this.outcome = { error });
+      this.result = error;
+      return (this.outcome = Outcome.Error);
     }
   }
 
@@ -127,40 +158,43 @@ export abstract class Task implements Condition, Activity {
   }
 }
 
-/**
- * Waits for all the tasks, and returns their results. It throws only after every task is done, so
- * that a program that catches the error may use all its arrays again.
- */
-export function waitAll(tasks: Task[]): unknown[] {
-  for (const task of tasks) task.block();
-  if (!tasks.some((task) => task.hasFailed)) return tasks.map((task) => task.wait());
-  const errors = [...new Set(tasks)].flatMap((task) => task.takeError() ?? []);
-  if (errors.length === 1) throw errors[0];
-  const [{ code, message, rank }] = errors;
-  const others = `${errors.length} of the requests failed, and the status of each has its error`;
-  throw new MpiError(code, `${message}. ${others}`, { rank });
+/** The task of an operation that was complete at once and has no result, such as an inline send. */
+export class CompletedTask extends Task {
+  override done = true;
+
+  override get bringsData(): boolean {
+    return false;
+  }
+
+  describe(): Waiting {
+    return { call: "nothing", peers: [] };
+  }
+
+  uses(): boolean {
+    return false;
+  }
+
+  protected produce(): unknown {
+    return undefined;
+  }
 }
 
-/**
- * Waits until one of the tasks is done. Like `MPI_Waitany`, it skips those that it has returned
- * before. The index is -1 if none is left.
- */
-export function waitAny(progress: Progress, tasks: Task[]): { index: number; value: unknown } {
-  const candidates = tasks.filter((task) => !task.isReported);
-  if (candidates.length === 0) return { index: -1, value: undefined };
-  let seen = -1;
-  let found = -1;
-  progress.activity = { describe: () => describeAny("waitAny", candidates) };
-  progress.waitFor({
-    isDone() {
-      if (seen !== progress.finishedRequests) found = candidates.findIndex((task) => task.isDone());
-      seen = progress.finishedRequests;
-      return found >= 0;
-    },
-  });
-  const task = candidates[found];
-  task.isReported = true;
-  return { index: tasks.indexOf(task), value: task.wait() };
+/** Returns the error with which `waitAll` reports the finished tasks that have failed. */
+export function combinedError(tasks: readonly Task[]): MpiError | undefined {
+  const errors = [...new Set(tasks)].flatMap((task) => task.takeError() ?? []);
+  if (errors.length <= 1) return errors[0];
+  const [{ code, message, rank }] = errors;
+  const others = `${errors.length} of the requests failed, and the status of each has its error`;
+  return new MpiError(code, `${message}. ${others}`, { rank });
+}
+
+/** Blocks until any of a rank's tasks finishes. `waiting` has those that `waitAny` waits for. */
+export function awaitNextTask(progress: Progress, waiting: readonly Activity[]): void {
+  progress.hasFinishedTask = false;
+  progress.activity = { describe: () => describeAny("waitAny", waiting) };
+  progress.waitFor({ event: ANY_UPCALL, isDone: () => progress.hasFinishedTask });
+  // Taking in all that has arrived lets the next calls find their requests without a search.
+  progress.drain();
 }
 
 /** Describes a wait that any one of the activities could end. `verb` names the waiting call. */

@@ -4,7 +4,7 @@ import { postalTree } from "../../src/collectives/algorithms/patterns/trees.js";
 import { Collective } from "../../src/collectives/collective.js";
 import { ScheduleCache } from "../../src/collectives/engine/schedule-cache.js";
 import { parseAlgorithm } from "../../src/collectives/registry.js";
-import { Executor } from "../../src/collectives/schedule/executor.js";
+import { Executor } from "../support/executor.js";
 import { Action } from "../../src/collectives/schedule/schedule.js";
 import { Topology } from "../../src/fabric/topology.js";
 

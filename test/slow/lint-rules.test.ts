@@ -44,7 +44,7 @@ test("an import of types that still loads its module is an error", async () => {
 });
 
 const LAYERS =
-  "cli launch api checkpoint io runtime collectives comm modules messaging nic fabric observe memory".split(
+  "cli launch api checkpoint io runtime collectives comm modules messaging nic fabric observe memory firmware".split(
     " ",
   );
 
@@ -57,9 +57,9 @@ test("every folder of src/ is a layer", () => {
 test("each layer may import from every layer below it, and from none above", async () => {
   const files = {};
   const upward = [];
-  for (const [depth, from] of LAYERS.entries()) {
+  for (const [depth, from] of LAYERS.slice(0, -1).entries()) {
     for (const to of [...LAYERS, "index"].filter((layer) => layer !== from)) {
-      const target = to === "index" ? "index.js" : `${to}/x.js`;
+      const target = { index: "index.js", firmware: "firmware/abi/x.js" }[to] ?? `${to}/x.js`;
       const paths = [`src/${from}/${to}.ts`, `src/${from}/deep/er/${to}.ts`];
       files[paths[0]] = `import "../${target}";`;
       files[paths[1]] = `export type { X } from "../../../${target}";`;

@@ -1,11 +1,11 @@
-// Runs every participant's schedule of one collective on this thread, with the real executor.
+// Runs every participant's schedule of one collective on this thread.
 //
 // It is as unhelpful as a network may be. A send waits for its receive, and every step takes effect
 // some random time after it begins. A member's buffers hold data only between its post and its
 // completion.
 import { Collective } from "../../src/collectives/collective.js";
-import { Executor } from "../../src/collectives/schedule/executor.js";
 import { Action, channelOf } from "../../src/collectives/schedule/schedule.js";
+import { Executor } from "./executor.js";
 import { Cells, expectedOutputs, fillInput } from "./symbols.js";
 
 const { Await, Send, Multisend, Multicast, Receive, Copy, Reduce, Complete } = Action;

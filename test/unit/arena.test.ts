@@ -1,6 +1,5 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Arena } from "../../src/memory/arena.js";
 import { ArrayHeap } from "../../src/memory/array-heap.js";
 import { CACHE_LINE, HEAP_END, HEAP_START, MIB } from "../../src/memory/layout.js";
 import {
@@ -11,17 +10,13 @@ import {
   RESERVED_PAGES,
 } from "../../src/memory/page-heap.js";
 import { reserveMemory, wipeMemory } from "../../src/memory/reserve.js";
+import { threadOn } from "../support/threads.js";
 
 const HEAP_PAGES = (HEAP_END - HEAP_START) / PAGE_BYTES;
 const THREADS = 3;
 
-function arenasOn({ buffer }) {
-  const views = {
-    bytes: new Uint8Array(buffer),
-    i32: new Int32Array(buffer),
-    u32: new Uint32Array(buffer),
-  };
-  return Array.from({ length: THREADS }, (_, threadIndex) => new Arena({ ...views, threadIndex }));
+function arenasOn(memory) {
+  return Array.from({ length: THREADS }, (_, threadIndex) => threadOn(memory, threadIndex).arena);
 }
 
 /** Takes of a size, and frees of whichever live block `pick` falls on. */

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { assert, describe, expect, test } from "vitest";
 import { ARRAY_CLASSES, Element } from "../../src/memory/elements.js";
-import { compileFirmware, Firmware } from "../../src/memory/firmware.js";
+import { compileFirmware, instantiateFirmware } from "../../src/memory/firmware.js";
 import { Operator } from "../../src/memory/operators.js";
 import { slowUnless } from "../support/tiers.js";
 
@@ -15,7 +15,7 @@ const SLOT_BYTES = 512;
 
 // Pages that nobody touches cost nothing.
 const memory = new WebAssembly.Memory({ initial: 65536, maximum: 65536, shared: true });
-const firmware = new Firmware(compileFirmware(), memory);
+const firmware = instantiateFirmware(compileFirmware(), memory);
 
 const bytesAt = (address, length) => new Uint8Array(memory.buffer, address, length);
 
@@ -143,9 +143,9 @@ describe.each(cases)("$name on $type", ({ name, Type, element }) => {
   });
 });
 
-test.each(["minloc", "maxloc", "function"])("%s has no kernel", (name) => {
+test.each(["minloc", "maxloc", "user"])("%s has no kernel", (name) => {
   expect(() => firmware.reduce(Operator[name], Element.Float64, 0, 0, 0, 8)).toThrow(
-    /has no kernel/,
+    WebAssembly.RuntimeError,
   );
 });
 
@@ -166,7 +166,7 @@ test("copy moves bytes as copyWithin does, overlapping or not, at any address", 
 
 test("an access past the end of a memory throws", () => {
   const onePage = new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
-  const small = new Firmware(compileFirmware(), onePage);
+  const small = instantiateFirmware(compileFirmware(), onePage);
   expect(() => small.copy(65535, 0, 2)).toThrow(/out of bounds/);
   expect(() => small.reduce(Operator.sum, Element.Int8, 65535, 0, 0, 2)).toThrow(/out of bounds/);
 });

@@ -14,7 +14,7 @@ import { ALGORITHMS, fullNameOf } from "../registry.js";
 import type { Engine } from "./engine.js";
 
 /**
- * Opens the state that an algorithm keeps on a communicator, when `Dispatcher` first runs the
+ * Opens the state that an algorithm keeps on a communicator, when `Dispatcher` first makes a task for the
  * algorithm there with a given tuning.
  */
 export class AlgorithmStates {
@@ -64,12 +64,12 @@ export class AlgorithmStates {
       allgatherNumbers: (numbers) => {
         const gather = new Call(true, call.worldRank, comm, false);
         gather.collective = Collective.allgather;
-        gather.purpose = FOR_SET_UP;
+        gather.detail = gather.purpose = FOR_SET_UP;
         gather.offload = "host";
-        gather.type = Element.Float64;
         // The id and tuning go first, to detect ranks that are opening different algorithms.
         gather.input = Float64Array.of(id, tuning, ...numbers);
-        const count = (gather.count = gather.input.length);
+        const count = gather.input.length;
+        gather.setType(Element.Float64, count);
         const all = gather.reserveOutput(count * comm.size) as Float64Array;
         this.run(comm, gather);
         return comm.worldRanks.map((worldRank, rank) => {

@@ -1,188 +1,211 @@
-import { MIB } from "../../memory/layout.js";
+import { OperationWord } from "../../firmware/abi/operation.js";
+import { TableFlag } from "../../firmware/abi/step-table.js";
+import { Upcall } from "../../firmware/abi/upcalls.js";
+import { flag } from "../../memory/firmware-calls.js";
 import { elementBytes } from "../../messaging/datatype.js";
-import type { Message } from "../../messaging/message.js";
-import type { Listener, Messenger } from "../../messaging/messenger.js";
-import { isVariableCount, isSized, readCallHeader, type CallHeader } from "../call-header.js";
+import type { Messenger } from "../../messaging/messenger.js";
+import { DATAGRAMS } from "../../nic/network.js";
+import type { Port } from "../../nic/port.js";
+import type { Algorithm } from "../algorithm.js";
+import type { RdmaTransport } from "../algorithm-state.js";
+import {
+  type CallHeader,
+  isVariableCount,
+  readCallHeader,
+  requireAgreement,
+} from "../call-header.js";
+import { Collective } from "../collective.js";
+import { type Arithmetic, type Combine, combineElements } from "../combine.js";
 import { ALGORITHMS } from "../registry.js";
-import { channelOf } from "../schedule/schedule.js";
-import { traceCollectiveWork, traceStepArrival } from "../trace-hooks.js";
-import type { Continuation } from "./continuation.js";
-import type { Descriptor } from "./descriptor.js";
-import { routeOf, stepTagOf } from "./message-transport.js";
-import { Arrivals, Operation, type OperationOwner } from "./operation.js";
+import { Action } from "../schedule/schedule.js";
+import { compileSchedule } from "../schedule/step-table.js";
+import { traceCollectiveWork, traceStepMessage } from "../trace-hooks.js";
 import { ScheduleCache, scheduledMethod } from "./schedule-cache.js";
+import { pullStep, sendStep } from "./step-messages.js";
+import { OperationContext, type Transport } from "./transport.js";
+import { ValueReductions } from "./value-reduction.js";
 
 /**
- * An agent *runs ahead* when it starts an operation before all its members have posted. Its memory
- * is finite, so it does that only while the operations that it is running, and the bytes of their
- * scratch buffers, are below these limits.
+ * Returns the program's function for a reduction. `token` is that of the first member's descriptor,
+ * or 0 in a `shared` algorithm.
  */
-const MAX_RUNNING_AHEAD = 4096;
-const MAX_BYTES_AHEAD = 256 * MIB;
-/**
- * How much of `MAX_BYTES_AHEAD` may come from the runtime's reserve, which is all the memory that
- * is left on a node that `mpi.alloc` has filled.
- */
-const RESERVED_BYTES_AHEAD = 16 * MIB;
+export type FindOperator = (callHeader: CallHeader, token: number) => Combine | undefined;
 
-/**
- * An engine's state for one communicator. Descriptors and messages may arrive before `join` tells
- * the engine of the communicator, and they wait here until then.
- */
-class CommState {
-  /** The communicator's teams and schedules, or null before `join`. */
-  cache: ScheduleCache | null = null;
-  /** Whether `leave` has been called, so that this state is dropped with its last operation. */
-  hasLeft = false;
-  earlyDescriptors: Descriptor[] = [];
-  /** The operations that have not ended, by `Engine.keyOf`. */
-  readonly operations = new Map<number | string, Arrivals>();
+function flagsOf(algorithm: Algorithm): number {
+  const { bypassesHosts, recoversByNack } = scheduledMethod(algorithm);
+  const isOnAgents = algorithm.place === "nic";
+  return (
+    (bypassesHosts === true ? TableFlag.BypassesHosts : 0) |
+    (isOnAgents && recoversByNack === true ? TableFlag.UsesDatagrams : 0) |
+    (isOnAgents ? 0 : TableFlag.RunsOnRanks) |
+    (algorithm.collective === Collective.reduceScatter ? TableFlag.HasUnequalPieces : 0)
+  );
 }
 
 /**
- * Runs scheduled collectives. Each rank and each agent has one engine. It matches descriptors and
- * messages to their operations by sequence number, and starts each operation as soon as it can.
+ * The host side of a thread's engine, which runs scheduled collectives. Each rank and each agent has
+ * one. firmware/engine/ does the work, and calls up to this class for what needs TypeScript: writing
+ * a schedule, the program's functions, values, rendezvous, RDMA transports and the wording of errors.
  */
-export class Engine implements Listener, OperationOwner {
-  private readonly commStates = new Map<number, CommState>();
-  private running = 0;
-  private scratchBytes = 0;
-  /** The queue of next fragments that `resume` has yet to start. */
-  private readonly resumed: [CommState, Arrivals][] = [];
+export class Engine {
+  /** The transport of the rank's blocking call, which must be set before it posts for one. */
+  rdmaTransport: RdmaTransport | undefined = undefined;
+  private readonly port: Port;
+  private readonly caches = new Map<number, ScheduleCache>();
+  /** The operation that is using `rdmaTransport`, and the transport's side of that operation. */
+  private rdma: { operation: OperationContext; transport: Transport } | undefined;
 
-  constructor(private readonly messenger: Messenger) {
-    messenger.collectives = this;
+  constructor(
+    private readonly messenger: Messenger,
+    private readonly findOperator: FindOperator,
+  ) {
+    this.port = messenger.port;
+    this.port.firmware.openEngine();
+    this.serveSchedules();
+    this.serveOperators();
+    this.serveTransports();
+    this.serveTracing();
   }
 
   /** Registers a communicator, and starts the work that arrived for it earlier. */
   join(context: number, worldRanks: readonly number[]): void {
-    const state = this.commStateOf(context);
-    state.cache = new ScheduleCache(context, worldRanks, this.messenger.port.topology);
-    for (const arrivals of [...state.operations.values()]) this.startIfAble(state, arrivals);
-    for (const descriptor of state.earlyDescriptors.splice(0)) this.post(context, descriptor);
+    this.caches.set(context, new ScheduleCache(context, worldRanks, this.port.topology));
+    this.port.firmware.joinComm(context);
   }
 
   cacheOf(context: number): ScheduleCache {
-    const { cache } = this.commStateOf(context);
-    if (cache === null) throw new Error(`context ${context} has not been joined`);
+    const cache = this.caches.get(context);
+    if (cache === undefined) throw new Error(`context ${context} has not been joined`);
     return cache;
   }
 
   /** Drops a communicator's state, as soon as its remaining operations have ended. */
   leave(context: number): void {
-    const state = this.commStateOf(context);
-    state.hasLeft = true;
-    if (state.operations.size === 0) this.commStates.delete(context);
+    this.port.firmware.leaveComm(context);
   }
 
-  /** Accepts a descriptor from a rank that this engine acts for. */
-  post(context: number, descriptor: Descriptor): void {
-    const { port } = this.messenger;
-    if (port.tracer !== undefined) traceCollectiveWork(port.tracer, port, descriptor.callHeader);
-    const state = this.commStateOf(context);
-    if (state.cache === null) return void state.earlyDescriptors.push(descriptor);
-    const participant = state.cache
-      .teamFor(descriptor.callHeader.algorithm)
-      .participantOf(descriptor.rank);
-    const arrivals = this.arrivalsFor(state, descriptor.callHeader, participant);
-    arrivals.participant = participant;
-    arrivals.descriptors.set(descriptor.rank, descriptor);
-    if (arrivals.running !== null) arrivals.running.onDescriptor(descriptor);
-    else this.startIfAble(state, arrivals);
-  }
-
-  /** Accepts a message from another participant. The messenger calls this. */
-  arrive(message: Message): void {
-    const { port } = this.messenger;
-    const { memory, tracer } = port;
-    if (tracer !== undefined) traceStepArrival(tracer, port, message);
-    const state = this.commStateOf(message.context);
-    const { from, to } = routeOf(memory.i32, message.upperHeader);
-    const arrivals = this.arrivalsFor(state, readCallHeader(memory, message.upperHeader), to);
-    const channel = channelOf(from, stepTagOf(message));
-    arrivals.messages.set(channel, message);
-    if (arrivals.running !== null) arrivals.running.onMessage(channel);
-    else this.startIfAble(state, arrivals);
-  }
-
-  retire({ cache, callHeader, participant, scratchBytes }: Operation): void {
-    const state = this.commStateOf(cache.context);
-    this.running--;
-    this.scratchBytes -= scratchBytes;
-    state.operations.delete(this.keyOf(callHeader, participant));
-    if (state.hasLeft) this.leave(cache.context);
-  }
-
-  resume({ cache, callHeader, participant }: Operation, next: Continuation): void {
-    const state = this.commStateOf(cache.context);
-    const arrivals = this.arrivalsFor(
-      state,
-      { ...callHeader, fragment: callHeader.fragment + 1 },
-      participant,
-    );
-    arrivals.participant = participant;
-    arrivals.earlier = next;
-    // A fragment may end as soon as it starts, and call `resume` again. The outermost call drains
-    // the queue, so that a long run of such fragments does not deepen the stack.
-    const { resumed } = this;
-    if (resumed.push([state, arrivals]) > 1) return;
-    for (; resumed.length > 0; resumed.shift()) this.startIfAble(...resumed[0]);
-  }
-
-  /** Returns the headers of the calls that some rank made and that have not ended here. */
+  /** Returns the headers of the calls that some rank made and that have not ended here, in order. */
   unfinished(): CallHeader[] {
-    return [...this.commStates.values()].flatMap((state) =>
-      [...state.operations.values()].map((arrivals) => arrivals.callHeader),
-    );
+    const { firmware, memory } = this.port;
+    const headers = [];
+    for (let at = firmware.nextOperation(0); at !== 0; at = firmware.nextOperation(at))
+      headers.push(readCallHeader(memory, at));
+    return headers.sort((a, b) => (a.sequence - b.sequence) | 0);
   }
 
-  /**
-   * Identifies an operation within its communicator. Only an agent can be several participants, so
-   * a rank's key leaves the participant out. A rank learns which one it is from a descriptor.
-   */
-  private keyOf({ sequence, fragment }: CallHeader, participant: number): number | string {
-    const { topology, self } = this.messenger.port;
-    const key = (topology.isAgent(self) ? participant : 0) * 2 ** 32 + sequence;
-    return fragment === 0 ? key : `${key} ${fragment}`;
+  private serveSchedules(): void {
+    const { port } = this;
+    const { memory } = port;
+    memory.onUpcall(Upcall.CompileSchedule, (address) => {
+      const { schedule, team, callHeader } = this.operationAt(address);
+      return compileSchedule(
+        port,
+        schedule,
+        team.endpoints,
+        flagsOf(ALGORITHMS[callHeader.algorithm]),
+      );
+    });
+    memory.onUpcall(Upcall.CheckAgreement, (a, b) => {
+      requireAgreement(readCallHeader(memory, a), readCallHeader(memory, b));
+      return 0;
+    });
+    memory.onUpcall(Upcall.HasRoom, (bytes) => flag(bytes <= port.arena.available));
+    memory.onUpcall(Upcall.ForgetComm, (context) => flag(this.caches.delete(context)));
   }
 
-  private commStateOf(context: number): CommState {
-    let state = this.commStates.get(context);
-    if (state === undefined) this.commStates.set(context, (state = new CommState()));
-    return state;
+  private serveOperators(): void {
+    const { memory } = this.port;
+    const reductions = new ValueReductions(this.port);
+    const arithmeticOf = (callHeader: CallHeader, token: number): Arithmetic => ({
+      operator: callHeader.operator,
+      type: callHeader.type,
+      combine: this.findOperator(callHeader, token),
+    });
+    memory.onUpcall(Upcall.Combine, (header, token, target, left, right, bytes) => {
+      const arithmetic = arithmeticOf(readCallHeader(memory, header), token);
+      combineElements(memory, arithmetic, target >>> 0, left >>> 0, right >>> 0, bytes);
+      return 0;
+    });
+    memory.onUpcall(Upcall.ReduceValues, (operation, reduction, target, left, right) => {
+      const callHeader = readCallHeader(memory, operation);
+      const arithmetic = arithmeticOf(
+        callHeader,
+        memory.i32[(operation >>> 2) + OperationWord.Token],
+      );
+      return reductions.advance(reduction, arithmetic, callHeader.count, target, left, right);
+    });
   }
 
-  private arrivalsFor(state: CommState, callHeader: CallHeader, participant: number): Arrivals {
-    const key = this.keyOf(callHeader, participant);
-    let arrivals = state.operations.get(key);
-    if (arrivals !== undefined) arrivals.agreeWith(callHeader);
-    else state.operations.set(key, (arrivals = new Arrivals(participant, callHeader)));
-    return arrivals;
+  private serveTransports(): void {
+    const { port, messenger } = this;
+    const { memory } = port;
+    memory.onUpcall(Upcall.SendStep, (at, step, address, bytes, tag) => {
+      const operation = this.operationAt(at);
+      const isDatagram =
+        (flagsOf(ALGORITHMS[operation.callHeader.algorithm]) & TableFlag.UsesDatagrams) !== 0;
+      const payload = { address: address >>> 0, bytes, tag, isDatagram };
+      sendStep(messenger, operation, operation.schedule.steps[step], payload);
+      return 0;
+    });
+    memory.onUpcall(Upcall.PullStep, (operation, step, record, address) => {
+      pullStep(messenger, operation, step, record >>> 0, address >>> 0);
+      return 0;
+    });
+    memory.onUpcall(Upcall.BeginRdma, (address) => {
+      const operation = this.operationAt(address);
+      this.rdma = this.rdmaTransport && {
+        operation,
+        transport: this.rdmaTransport.begin(operation),
+      };
+      return 0;
+    });
+    memory.onUpcall(Upcall.RdmaStep, (index) => {
+      if (this.rdma === undefined) throw new Error("an operation has no RDMA transport");
+      const step = this.rdma.operation.schedule.steps[index];
+      if (step.action === Action.Send) this.rdma.transport.send(step);
+      else this.rdma.transport.receive(step);
+      return 0;
+    });
+    memory.onUpcall(Upcall.Expect, (operation, source, isMulticast, change) => {
+      const context = memory.i32[(operation >>> 2) + OperationWord.Context];
+      port.expect(source, isMulticast === 0 ? DATAGRAMS : context, change > 0 ? 1 : -1);
+      return 0;
+    });
   }
 
-  private startIfAble(state: CommState, arrivals: Arrivals): void {
-    const { cache } = state;
-    const { callHeader, participant, earlier } = arrivals;
-    if (cache === null || arrivals.running !== null || !isSized(callHeader)) return;
-    // A later fragment of a variable-count call needs the continuation of the one before it.
-    if (callHeader.fragment > 0 && isVariableCount(callHeader) && earlier === undefined) return;
-    const members = earlier?.members ?? cache.teamFor(callHeader.algorithm).membersOf(participant);
-    if (arrivals.descriptors.size < members && !this.mayRunAhead(callHeader)) return;
-
-    const operation = new Operation(this.messenger, cache, arrivals, this);
-    this.running++;
-    this.scratchBytes += operation.scratchBytes;
-    arrivals.running = operation;
-    operation.start();
+  private serveTracing(): void {
+    const { port } = this;
+    const { memory, tracer } = port;
+    if (tracer === undefined) return;
+    memory.onUpcall(Upcall.TraceDescriptor, (header) => {
+      traceCollectiveWork(tracer, port, readCallHeader(memory, header));
+      return 0;
+    });
+    memory.onUpcall(Upcall.TraceStep, (record, isArriving) => {
+      traceStepMessage(tracer, port, record >>> 0, isArriving !== 0);
+      return 0;
+    });
   }
 
-  private mayRunAhead({ algorithm, count, type }: CallHeader): boolean {
-    if (scheduledMethod(ALGORITHMS[algorithm]).bypassesHosts !== true) return false;
-    if (this.running >= MAX_RUNNING_AHEAD || this.scratchBytes >= MAX_BYTES_AHEAD) return false;
-    const bytes = count * elementBytes(type);
-    return (
-      this.scratchBytes + bytes <= RESERVED_BYTES_AHEAD ||
-      bytes <= this.messenger.port.arena.available
+  private operationAt(address: number): OperationContext {
+    const { memory, firmware } = this.port;
+    const callHeader = readCallHeader(memory, address);
+    const context = memory.i32[(address >>> 2) + OperationWord.Context];
+    const participant = memory.i32[(address >>> 2) + OperationWord.Participant];
+    const cache = this.cacheOf(context);
+    const blockBytes = isVariableCount(callHeader)
+      ? 0
+      : callHeader.count * elementBytes(callHeader.type);
+    const schedule = cache.scheduleFor(callHeader, participant, blockBytes);
+    const team = cache.teamFor(callHeader.algorithm);
+    return new OperationContext(
+      firmware,
+      address,
+      context,
+      callHeader,
+      team,
+      participant,
+      schedule,
     );
   }
 }

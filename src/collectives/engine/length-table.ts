@@ -1,13 +1,5 @@
-/**
- * A length table describes variable-count blocks that lie end to end in node memory. A long block
- * goes in several fragments, and the bytes of it that one fragment carries are a *segment*.
- *
- *   | uint32 per block: bytes in this fragment | float64 per block: bytes in later fragments |
- *
- * The second half starts on a multiple of 8. A message omits that half if all its blocks end in it.
- * A table is written by the thread that allocates it, before that thread sends the descriptor,
- * completion or message that refers to it.
- */
+/** Reads and writes length tables and segments, which firmware/abi/length-table.ts lays out. */
+import { SegmentWord } from "../../firmware/abi/length-table.js";
 import { alignUp, type Extent } from "../../memory/layout.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 
@@ -19,35 +11,32 @@ export interface Segment extends Extent {
 /** The `remaining` of a reduction's result while its operands are still arriving. */
 export const UNKNOWN = Infinity;
 
-export const EMPTY: Segment = { address: 0, bytes: 0, remaining: 0 };
-
-/** Returns the size of a table, with or without its second half. */
-export function tableBytes(blocks: number, hasRemaining = true): number {
-  return hasRemaining ? alignUp(4 * blocks, 8) + 8 * blocks : 4 * blocks;
+export function tableBytes(blocks: number): number {
+  return alignUp(4 * blocks, 8) + 8 * blocks;
 }
 
-/** Returns the index in `memory.u32` of the length of a block's segment. */
-export function bytesIndex(table: number, block: number): number {
-  return (table >>> 2) + block;
+/** Returns the index in `memory.u32` of the length of a table's first segment. */
+export function bytesIndex(table: number): number {
+  return table >>> 2;
 }
 
-/** Returns the index in `memory.f64` of the bytes that remain of a block after its segment. */
-export function remainingIndex(table: number, blocks: number, block: number): number {
-  return (table >>> 3) + ((blocks + 1) >> 1) + block;
+/** Returns the index in `memory.f64` of the bytes that remain of the table's first block. */
+export function remainingIndex(table: number, blocks: number): number {
+  return (table >>> 3) + ((blocks + 1) >> 1);
 }
 
-/** Copies the segments end to end from `address` on, and describes them in `table`. */
-export function joinSegments(
-  memory: NodeMemory,
-  segments: readonly Segment[],
-  table: number,
-  address: number,
-  hasRemaining = true,
-): void {
-  segments.forEach((segment, i) => {
-    memory.u32[bytesIndex(table, i)] = segment.bytes;
-    if (hasRemaining) memory.f64[remainingIndex(table, segments.length, i)] = segment.remaining;
-    memory.copy(address, segment.address, segment.bytes);
-    address += segment.bytes;
-  });
+export function readSegment({ u32, f64 }: NodeMemory, segment: number): Segment {
+  const at = segment >>> 2;
+  return {
+    address: u32[at + SegmentWord.Address],
+    bytes: u32[at + SegmentWord.Bytes],
+    remaining: f64[(at + SegmentWord.Remaining) >> 1],
+  };
+}
+
+export function writeSegment({ u32, f64 }: NodeMemory, segment: number, value: Segment): void {
+  const at = segment >>> 2;
+  u32[at + SegmentWord.Address] = value.address;
+  u32[at + SegmentWord.Bytes] = value.bytes;
+  f64[(at + SegmentWord.Remaining) >> 1] = value.remaining;
 }

@@ -24,6 +24,16 @@ export function scheduledMethod({ method, name }: Algorithm): Scheduled {
   throw new Error(`${name} has no schedule`);
 }
 
+/** Returns how many cells a scheduled algorithm cuts a block of this length into. */
+export function piecesOf(
+  { collective, method }: Algorithm,
+  team: Team,
+  blockBytes: number,
+): number {
+  if (collective === Collective.reduceScatter) return team.ranks;
+  return (method as Scheduled).pieces?.(team.participants, blockBytes) ?? 1;
+}
+
 /**
  * An engine's cache of the teams and schedules of one communicator. A *team* is the participants of
  * an algorithm: the ranks, or the agents or leaders that act for them. A *schedule* is one
@@ -60,10 +70,7 @@ export class ScheduleCache {
   ): Schedule {
     const team = this.teamFor(algorithm);
     const method = scheduledMethod(ALGORITHMS[algorithm]);
-    const pieces =
-      collective === Collective.reduceScatter
-        ? team.ranks
-        : (method.pieces?.(team.participants, blockBytes) ?? 1);
+    const pieces = piecesOf(ALGORITHMS[algorithm], team, blockBytes);
     // The key packs all that the schedule depends on. An algorithm's id implies its collective.
     const role =
       ((pieces * team.participants + me) * team.ranks + root) * ALGORITHMS.length + algorithm;

@@ -1,8 +1,10 @@
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { decodeValue, encodeValue } from "../../messaging/serialization/values.js";
+import type { Port } from "../../nic/port.js";
+import { Tokens } from "../../nic/tokens.js";
 import { type Arithmetic, combineValues } from "../combine.js";
-import { type Segment, UNKNOWN } from "./length-table.js";
+import { readSegment, type Segment, UNKNOWN, writeSegment } from "./length-table.js";
 
 /**
  * Copies a segment to its place in an operand, and returns the operand. The first segment that is
@@ -20,11 +22,11 @@ function collect(
 }
 
 /**
- * The state of one Reduce step on serialized values, for `VariableCountStorage`. An operator needs
+ * The state of one Reduce step on serialized values. An operator needs
  * its operands whole, so they are collected in the thread's private memory, over as many fragments
  * as they take. The result is then written out one segment per fragment.
  */
-export class ValueReduction {
+class ValueReduction {
   private left: Uint8Array | undefined = undefined;
   private right: Uint8Array | undefined = undefined;
   private result: TypedArray | undefined = undefined;
@@ -49,5 +51,34 @@ export class ValueReduction {
     if (this.result === undefined) return;
     memory.copyIn(address, this.result, sizeOf(this.result) - this.remaining, bytes);
     this.remaining -= bytes;
+  }
+}
+
+/** The reductions of values that one thread's engine has under way. The firmware holds their tokens. */
+export class ValueReductions {
+  private readonly unfinished = new Tokens<ValueReduction>();
+
+  constructor(private readonly port: Port) {}
+
+  /**
+   * Carries out one fragment of a Reduce step, for `Upcall.ReduceValues`. The last three arguments
+   * are the addresses of segments, and the target gets at most `maxBytes` of the result.
+   */
+  advance(
+    token: number,
+    arithmetic: Arithmetic,
+    maxBytes: number,
+    target: number,
+    left: number,
+    right: number,
+  ): number {
+    const { memory, arena } = this.port;
+    const reduction = token === 0 ? new ValueReduction() : this.unfinished.redeem(token);
+    reduction.take(memory, arithmetic, readSegment(memory, left), readSegment(memory, right));
+    const bytes = reduction.remaining === UNKNOWN ? 0 : Math.min(reduction.remaining, maxBytes);
+    const address = arena.allocate(bytes);
+    reduction.write(memory, address, bytes);
+    writeSegment(memory, target, { address, bytes, remaining: reduction.remaining });
+    return reduction.remaining > 0 ? this.unfinished.issue(reduction) : 0;
   }
 }

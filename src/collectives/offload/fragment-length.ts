@@ -1,5 +1,5 @@
 /**
- * Computes how much of each block one fragment of a call carries, for `CollectiveIssuer`. Every
+ * Computes how much of each block one fragment of a call carries, for `ScheduledTask`. Every
  * rank must reach the same answer, and none knows how full another's node is. So a fragment is
  * always sized to fit in the *reserve*, the 256 MiB of node memory that `mpi.alloc` cannot take.
  */

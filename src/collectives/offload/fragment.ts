@@ -1,217 +1,274 @@
+import { HeaderShift, HeaderWord } from "../../firmware/abi/call-header.js";
+import { CompletionWord, DescriptorFlag, DescriptorWord } from "../../firmware/abi/descriptor.js";
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
+import type { NodeMemory } from "../../memory/node-memory.js";
 import { elementBytes } from "../../messaging/datatype.js";
-import { TransferEnd } from "../../messaging/message.js";
 import type { Port } from "../../nic/port.js";
-import type { RdmaTransport } from "../algorithm-state.js";
 import type { Call } from "../call.js";
-import { isVariableCount, isSized, NO_ALGORITHM, type CallHeader } from "../call-header.js";
+import {
+  type CallHeader,
+  encodeCallHeader,
+  isSized,
+  isVariableCount,
+  NO_ALGORITHM,
+  totalAt,
+  typeAt,
+} from "../call-header.js";
 import { SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
-import type { Combine } from "../combine.js";
-import type { Descriptor, OperationResult } from "../engine/descriptor.js";
 import { bytesIndex, remainingIndex, tableBytes } from "../engine/length-table.js";
+import { piecesOf } from "../engine/schedule-cache.js";
+import type { Route } from "./route.js";
 import { takeSegments } from "./variable-count-output.js";
 
+/** The firmware counts bytes in an int32, and no fragment comes near that. */
+const MAX_CAPACITY = 2 ** 31 - 1;
+
 /**
- * A rank's descriptor for one operation, which covers `callHeader.count` elements of each of the
- * call's blocks, starting at element `first`. `CollectiveIssuer` creates and posts it. An engine
- * can reach only node memory, so the fragment *stages* other input by copying it there, and copies
- * the result back out.
+ * The part of a call that one operation carries: `header.count` elements of each block, starting at
+ * element `first`. It serves every call of its shape. An engine can reach only node memory, so the
+ * fragment *stages* other input by copying it there, and copies the result back out.
  */
-export class Fragment extends TransferEnd implements Descriptor {
-  readonly rank: number;
-  readonly combine: Combine | undefined;
-  input = 0;
-  inputTable = 0;
-  output = 0;
-  outputCapacity = 0;
-  completesAtEnd = false;
-  rdmaTransport: RdmaTransport | undefined = undefined;
-  /** The bytes of input that were staged, or undefined if the engine reads the input in place. */
-  stagedBytes: number | undefined = undefined;
+export class Fragment {
+  /** Whether no fixed-count data is left after this fragment, as far as this rank knows. */
+  readonly reachesEnd: boolean;
   /**
-   * The algorithm that carries the rest of the call, or `NO_ALGORITHM`. The completion sets it, but
-   * it is set before then if this rank's own input shows that more will follow.
+   * The algorithm that will carry more data, going by this rank's input in the latest call, or
+   * `NO_ALGORITHM`. A completion has the last word, unless the fragment is detached.
    */
   next: number;
-
+  private readonly memory: NodeMemory;
+  /** The words of the descriptor, with no sequence number, token or buffers. */
+  private readonly template = new Int32Array(DescriptorWord.Length);
+  private readonly rank: number;
+  private readonly isVariableCount: boolean;
+  private readonly learnsSize: boolean;
+  /** Whether this one fragment carries all the data of a fixed-count call. */
+  private readonly isWhole: boolean;
+  private readonly inputBlocks: number;
   private readonly outputBlocks: number;
-  /** The byte offset and the length of this fragment's share of each output block. */
+  /** A rank with nothing to receive can leave a copy of its input for the agent, and return. */
+  private readonly mayDetach: boolean;
+  /** The byte offset and the length of this fragment's share of each block. */
+  private readonly start: number;
+  private readonly bytes: number;
+  /** The same for each output block, which differs only in reduceScatter. */
   private outputStart: number;
   private outputBytes: number;
 
-  /** With `mustCopy`, the input is always staged, so the program may reuse its array at once. */
+  /** This fills in the header's count and pieces, and keeps it. */
   constructor(
     private readonly port: Port,
-    comm: CollectiveContext,
-    /**
-     * A fragment that takes no output must not use `call` after construction, because the call may
-     * return, and the object be reused, before the fragment completes.
-     */
-    private readonly call: Call,
-    readonly callHeader: CallHeader,
-    first: number,
-    mustCopy: boolean,
+    { rank, size, context }: CollectiveContext,
+    readonly route: Route,
+    readonly header: CallHeader,
+    readonly first: number,
   ) {
-    super();
-    const { gives, takes } = SHAPES[call.collective];
-    const size = elementBytes(call.type);
-    this.rank = comm.rank;
-    this.combine = call.combine;
-    this.next = callHeader.next;
-    this.outputBlocks = takes(comm.rank, call.root, comm.size);
-    this.outputStart = first * size;
-    this.outputBytes = callHeader.count * size;
+    const { gives, takes } = SHAPES[header.collective];
+    const width = elementBytes(header.type);
+    const isAnnouncement = header.next !== NO_ALGORITHM;
+    this.isVariableCount = isVariableCount(header);
+    const count = this.isVariableCount
+      ? route.length
+      : Math.min(route.length, header.total - first);
+    header.count = isAnnouncement ? 0 : count;
+    this.start = this.outputStart = first * width;
+    this.bytes = this.outputBytes = header.count * width;
+    header.pieces = piecesOf(route.algorithm, route.team, this.isVariableCount ? 0 : this.bytes);
+    this.reachesEnd = first + header.count >= header.total;
+    this.next = header.next;
+    this.memory = port.memory;
+    this.rank = rank;
+    this.learnsSize = !isSized(header);
+    this.isWhole = header.count === header.total;
+    this.inputBlocks = gives(rank, header.root, size);
+    this.outputBlocks = takes(rank, header.root, size);
+    this.mayDetach = route.isOffloaded && this.inputBlocks > 0 && this.outputBlocks === 0;
 
-    const { input, counts } = call;
-    if (input !== undefined && counts !== undefined && isVariableCount(call)) {
-      this.stageSegments(input, counts, first, mustCopy);
-    } else if (input !== undefined) {
-      this.stageInput(input, gives(comm.rank, call.root, comm.size), first * size, mustCopy);
-      if (counts !== undefined) this.writePieceLengths(counts, first);
-    }
-    this.chooseOutputAddress(call.output ?? call.into);
-  }
-
-  get takesOutput(): boolean {
-    return this.outputBlocks > 0;
-  }
-
-  complete(result: OperationResult): void {
-    const arena = this.port.arena;
-    this.next = result.callHeader.next;
-    if (this.takesOutput) this.takeOutput(result);
-    if (this.stagedBytes !== undefined) arena.free(this.input);
-    if (result.output !== this.output) arena.free(result.output);
-    arena.free(this.inputTable);
-    arena.free(result.table);
-    this.finish();
-  }
-
-  /** Whether this one fragment carries all the data of a fixed-count call. */
-  private get isWhole(): boolean {
-    return this.callHeader.count === this.callHeader.total;
-  }
-
-  private stageInput(input: TypedArray, blocks: number, start: number, mustCopy: boolean): void {
-    const { memory, arena } = this.port;
-    const isOneRun = this.isWhole || blocks === 1;
-    const runBytes = this.isWhole ? sizeOf(input) : this.outputBytes;
-    const address = memory.addressOf(input);
-    // An in-place call is staged, as a schedule may write its output while it still reads input.
-    const { into } = this.call;
-    const isInPlace = this.takesOutput && into !== undefined && memory.addressOf(into) === address;
-    if (address !== 0 && isOneRun && !isInPlace && !mustCopy) {
-      this.input = address + start;
-      return;
-    }
-    const runs = isOneRun ? 1 : blocks;
-    this.stagedBytes = runs * runBytes;
-    this.input = arena.allocate(this.stagedBytes);
-    for (let run = 0; run < runs; run++) {
-      memory.copyIn(
-        this.input + run * runBytes,
-        input,
-        run * this.call.blockBytes + start,
-        runBytes,
-      );
-    }
+    const { template } = this;
+    template.set(encodeCallHeader(header), DescriptorWord.CallHeader);
+    template[DescriptorWord.Context] = context;
+    template[DescriptorWord.Participant] = route.participant;
+    template[DescriptorWord.Member] = route.member;
+    // A rank that runs its own engine must wait until the operation ends, because no other thread
+    // would run the remaining steps.
+    if (route.engine === port.self) template[DescriptorWord.Flags] = DescriptorFlag.CompletesAtEnd;
   }
 
   /**
-   * Prepares the segment of each variable-count input block that lies within this fragment, and the
-   * length table that describes them.
+   * Writes a descriptor for one call's arrays, from index `at` of `memory.i32` on. If the rank need
+   * not wait for its completion, this returns the bytes of input that it leaves with the engine.
+   */
+  describe(call: Call, at: number): number | undefined {
+    const { memory, mayDetach } = this;
+    const { i32 } = memory;
+    const { input, counts } = call;
+    i32.set(this.template, at);
+    // The engine may write the result straight to an `mpi.alloc` array.
+    const output = this.outputBlocks === 0 ? undefined : (call.output ?? call.into);
+    const outputAddress = output === undefined ? 0 : memory.addressOf(output);
+    let stagedBytes;
+    if (input !== undefined) {
+      // A blocking call that detaches must copy its input, which the program may reuse at once.
+      const address = mayDetach && call.blocking ? 0 : memory.addressOf(input);
+      if (counts !== undefined && this.isVariableCount) {
+        stagedBytes = this.stageSegments(at, input, address, counts);
+      } else {
+        // An in-place call is staged, as a schedule may write its output while it still reads input.
+        stagedBytes = this.stageBlocks(at, input, address === outputAddress ? 0 : address);
+        if (counts !== undefined) this.writePieceLengths(at, counts, input.BYTES_PER_ELEMENT);
+      }
+    }
+    if (outputAddress !== 0 && output !== undefined) this.offerOutput(at, output, outputAddress);
+    if (stagedBytes === undefined) return undefined;
+    i32[at + DescriptorWord.StagedBytes] = stagedBytes;
+    i32[at + DescriptorWord.Flags] |= mayDetach
+      ? DescriptorFlag.IsStaged | DescriptorFlag.CompletesAtEnd
+      : DescriptorFlag.IsStaged;
+    return mayDetach ? stagedBytes : undefined;
+  }
+
+  /** Gives the call this fragment's result, and returns the `next` of the completion's header. */
+  takeResult(call: Call, completion: number): number {
+    const { memory, outputBlocks } = this;
+    const { u32 } = memory;
+    const at = completion >>> 2;
+    const next = (u32[at + CompletionWord.CallHeader + HeaderWord.Call] >> HeaderShift.Next) & 0xff;
+    if (outputBlocks === 0) return next;
+    const result = u32[at + CompletionWord.Output];
+    const isInPlace = u32[at + CompletionWord.IsInPlace] !== 0;
+    if (this.learnsSize) {
+      const theirs = completion + 4 * CompletionWord.CallHeader;
+      call.setType(typeAt(memory, theirs), totalAt(memory, theirs));
+    }
+    if (call.isVariableCount) {
+      takeSegments(
+        memory,
+        call,
+        outputBlocks,
+        result,
+        u32[at + CompletionWord.OutputTable],
+        isInPlace,
+      );
+      return next;
+    }
+    const output = call.output ?? call.reserveOutput(call.count);
+    // A result with `next` set is only the root's announcement of the size, and holds no data.
+    if (isInPlace || next !== NO_ALGORITHM) return next;
+    if (this.isWhole)
+      memory.copyOut(output, 0, result, call.outputLength * output.BYTES_PER_ELEMENT);
+    else this.takeShares(call, output, result);
+    return next;
+  }
+
+  private takeShares(call: Call, output: TypedArray, result: number): void {
+    const { outputStart, outputBytes } = this;
+    for (let block = 0; block < this.outputBlocks; block++) {
+      const offset = block * call.blockBytes + outputStart;
+      this.memory.copyOut(output, offset, result + block * outputBytes, outputBytes);
+    }
+  }
+
+  /** Names the output array in the descriptor, if this fragment's share of it is contiguous. */
+  private offerOutput(at: number, output: TypedArray, address: number): void {
+    const { i32 } = this.memory;
+    const isContiguous = this.isVariableCount
+      ? this.header.fragment === 0
+      : this.isWhole || this.outputBlocks === 1;
+    if (!isContiguous) return;
+    i32[at + DescriptorWord.Output] = address + this.outputStart;
+    i32[at + DescriptorWord.OutputCapacity] = Math.min(
+      MAX_CAPACITY,
+      sizeOf(output) - this.outputStart,
+    );
+  }
+
+  /**
+   * Prepares this fragment's share of each fixed-count input block. The engine may read the input in
+   * place at `address`, unless that is 0. Returns how many bytes were staged, or undefined if it can.
+   */
+  private stageBlocks(at: number, input: TypedArray, address: number): number | undefined {
+    const { memory, start, bytes, inputBlocks } = this;
+    const isOneRun = this.isWhole || inputBlocks === 1;
+    if (address !== 0 && isOneRun) {
+      memory.i32[at + DescriptorWord.Input] = address + start;
+      return undefined;
+    }
+    const stagedBytes = inputBlocks * bytes;
+    const staging = this.port.arena.allocate(stagedBytes);
+    memory.i32[at + DescriptorWord.Input] = staging;
+    if (isOneRun) memory.copyIn(staging, input, start, stagedBytes);
+    for (let block = 0; !isOneRun && block < inputBlocks; block++) {
+      const blockStart = (block * sizeOf(input)) / inputBlocks;
+      memory.copyIn(staging + block * bytes, input, blockStart + start, bytes);
+    }
+    return stagedBytes;
+  }
+
+  /**
+   * Like `stageBlocks`, for the segment of each variable-count input block that lies within this
+   * fragment. It also writes the length table that describes them.
    */
   private stageSegments(
+    at: number,
     input: TypedArray,
+    address: number,
     counts: readonly number[],
-    first: number,
-    mustCopy: boolean,
-  ): void {
+  ): number | undefined {
     const { memory, arena } = this.port;
-    const { type, count: maxCount, algorithm } = this.callHeader;
-    const size = elementBytes(type);
+    const { i32, f64 } = memory;
+    const { first } = this;
+    const maxCount = this.header.count;
+    const size = input.BYTES_PER_ELEMENT;
     const blocks = counts.length;
-    const table = (this.inputTable = arena.allocate(tableBytes(blocks)));
+    const table = arena.allocate(tableBytes(blocks));
+    const lengths = bytesIndex(table);
+    const remainders = remainingIndex(table, blocks);
     let total = 0;
+    let hasMore = false;
     for (let block = 0; block < blocks; block++) {
-      const rest = Math.max(0, counts[block] - first);
-      const count = Math.min(rest, maxCount);
-      total += memory.u32[bytesIndex(table, block)] = count * size;
-      memory.f64[remainingIndex(table, blocks, block)] = (rest - count) * size;
-      if (rest > count) this.next = algorithm;
+      const rest = counts[block] > first ? counts[block] - first : 0;
+      const count = rest > maxCount ? maxCount : rest;
+      total += i32[lengths + block] = count * size;
+      f64[remainders + block] = (rest - count) * size;
+      if (rest > count) hasMore = true;
     }
+    i32[at + DescriptorWord.InputTable] = table;
+    this.next = hasMore ? this.header.algorithm : NO_ALGORITHM;
 
-    const isOneRun = blocks === 1 || (first === 0 && this.next === NO_ALGORITHM);
-    const address = memory.addressOf(input);
-    if (address !== 0 && isOneRun && !mustCopy) {
-      this.input = address + Math.min(first, input.length) * size;
-      return;
+    const isOneRun = blocks === 1 || (first === 0 && !hasMore);
+    if (address !== 0 && isOneRun) {
+      i32[at + DescriptorWord.Input] = address + Math.min(first, input.length) * size;
+      return undefined;
     }
-    this.stagedBytes = total;
-    this.input = arena.allocate(total);
-    if (isOneRun) return memory.copyIn(this.input, input, first * size, total);
-    for (let block = 0, start = first, staged = 0; block < blocks; start += counts[block++]) {
-      const bytes = memory.u32[bytesIndex(table, block)];
-      memory.copyIn(this.input + staged, input, start * size, bytes);
-      staged += bytes;
+    const staging = arena.allocate(total);
+    i32[at + DescriptorWord.Input] = staging;
+    if (isOneRun) memory.copyIn(staging, input, first * size, total);
+    for (
+      let block = 0, start = first, staged = 0;
+      !isOneRun && block < blocks;
+      start += counts[block++]
+    ) {
+      memory.copyIn(staging + staged, input, start * size, i32[lengths + block]);
+      staged += i32[lengths + block];
     }
+    return total;
   }
 
   /** Tells the engine how many bytes of each of reduceScatter's pieces lie within this fragment. */
-  private writePieceLengths(counts: readonly number[], first: number): void {
-    const size = elementBytes(this.call.type);
-    const last = first + this.callHeader.count;
-    this.inputTable = this.port.arena.allocate(4 * counts.length);
-    let end = 0;
-    counts.forEach((count, rank) => {
-      const start = end;
-      end += count;
-      const bytes = Math.max(0, Math.min(end, last) - Math.max(start, first)) * size;
-      this.port.memory.u32[(this.inputTable >>> 2) + rank] = bytes;
-      if (rank !== this.rank) return;
-      this.outputStart = Math.min(count, Math.max(0, first - start)) * size;
+  private writePieceLengths(at: number, counts: readonly number[], size: number): void {
+    const { i32 } = this.port.memory;
+    const { first } = this;
+    const last = first + this.header.count;
+    const table = this.port.arena.allocate(4 * counts.length);
+    i32[at + DescriptorWord.InputTable] = table;
+    for (let rank = 0, start = 0; rank < counts.length; start += counts[rank++]) {
+      const bytes =
+        Math.max(0, Math.min(start + counts[rank], last) - Math.max(start, first)) * size;
+      i32[(table >>> 2) + rank] = bytes;
+      if (rank !== this.rank) continue;
+      this.outputStart = Math.min(counts[rank], Math.max(0, first - start)) * size;
       this.outputBytes = bytes;
-    });
-  }
-
-  /**
-   * Lets the engine write the result straight to the output array, if that came from `mpi.alloc`
-   * and this fragment's share of it is contiguous. Otherwise the engine allocates a buffer.
-   */
-  private chooseOutputAddress(output: TypedArray | undefined): void {
-    if (output === undefined || !this.takesOutput) return;
-    const address = this.port.memory.addressOf(output);
-    const isOneRun = isVariableCount(this.callHeader)
-      ? this.callHeader.fragment === 0
-      : this.isWhole || this.outputBlocks === 1;
-    if (address === 0 || !isOneRun) return;
-    this.output = address + this.outputStart;
-    this.outputCapacity = sizeOf(output) - this.outputStart;
-  }
-
-  private takeOutput(result: OperationResult): void {
-    const { call, outputBlocks } = this;
-    const { memory } = this.port;
-    const { callHeader } = result;
-    if (!isSized(this.callHeader)) {
-      call.type = callHeader.type;
-      call.count = callHeader.total;
-    }
-    const isInPlace = result.output === this.output;
-    if (isVariableCount(callHeader))
-      return takeSegments(memory, call, outputBlocks, result, isInPlace);
-    const size = elementBytes(call.type);
-    const output = call.output ?? call.reserveOutput(call.count);
-    // A result with `next` set is only the root's announcement of the size, and holds no data.
-    if (isInPlace || callHeader.next !== NO_ALGORITHM) return;
-
-    if (callHeader.count === callHeader.total) {
-      return memory.copyOut(output, 0, result.output, call.outputLength * size);
-    }
-    for (let block = 0; block < outputBlocks; block++) {
-      const address = result.output + block * this.outputBytes;
-      memory.copyOut(output, block * call.blockBytes + this.outputStart, address, this.outputBytes);
     }
   }
 }

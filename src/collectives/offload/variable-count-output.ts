@@ -1,7 +1,6 @@
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Call } from "../call.js";
-import type { OperationResult } from "../engine/descriptor.js";
 import { bytesIndex, remainingIndex, UNKNOWN } from "../engine/length-table.js";
 
 /**
@@ -14,18 +13,24 @@ export function takeSegments(
   memory: NodeMemory,
   call: Call,
   blocks: number,
-  { output: segments, table }: OperationResult,
+  segments: number,
+  table: number,
   isInPlace: boolean,
 ): void {
   const { u32, f64 } = memory;
   const size = elementBytes(call.type);
+  const lengths = bytesIndex(table);
+  const remainders = remainingIndex(table, blocks);
   // A reduction has no result until its operands have arrived whole.
-  if (f64[remainingIndex(table, blocks, 0)] === UNKNOWN) return;
-  const counts = (call.outputCounts ??= Array.from(
-    { length: blocks },
-    (_, i) => (u32[bytesIndex(table, i)] + f64[remainingIndex(table, blocks, i)]) / size,
-  ));
-  const output = call.output ?? call.reserveOutput(counts.reduce((sum, count) => sum + count));
+  if (f64[remainders] === UNKNOWN) return;
+  let { output, outputCounts: counts } = call;
+  if (output === undefined || counts === undefined) {
+    counts = call.outputCounts = new Array<number>(blocks);
+    let length = 0;
+    for (let i = 0; i < blocks; i++)
+      length += counts[i] = (u32[lengths + i] + f64[remainders + i]) / size;
+    output = call.reserveOutput(length);
+  }
   if (isInPlace) return;
 
   // Segments that also adjoin in the output are copied as one run. In a call of one fragment, all
@@ -34,8 +39,8 @@ export function takeSegments(
   let run = 0;
   for (let i = 0, blockEnd = 0; i < blocks; i++) {
     blockEnd += counts[i] * size;
-    const bytes = u32[bytesIndex(table, i)];
-    const offset = blockEnd - f64[remainingIndex(table, blocks, i)] - bytes;
+    const bytes = u32[lengths + i];
+    const offset = blockEnd - f64[remainders + i] - bytes;
     if (offset !== start + run) {
       memory.copyOut(output, start, segments, run);
       segments += run;

@@ -88,9 +88,10 @@ export class DirectRdmaTransport implements RdmaTransport {
   }
 
   /** Tells the peer of a receive step where in this rank's output to write. */
-  private advertise({ storage, schedule, team, participant }: OperationContext, step: Step): void {
+  private advertise(operation: OperationContext, step: Step): void {
+    const { schedule, team, participant } = operation;
     const { memory, regions } = this.services.port;
-    const output = storage.pack(schedule.buffers[step.target.buffer]);
+    const output = operation.extentOf(schedule.buffers[step.target.buffer]);
     if (this.receivesLeft++ === 0) this.key = regions.register(output.address, output.bytes);
     const remoteAddress = {
       address: this.remoteAddresses + step.peer * REMOTE_ADDRESS_BYTES,
@@ -98,7 +99,7 @@ export class DirectRdmaTransport implements RdmaTransport {
     };
     memory.u32[remoteAddress.address >>> 2] = this.key;
     memory.u32[(remoteAddress.address >>> 2) + 1] =
-      storage.pack(step.target).address - output.address;
+      operation.extentOf(step.target).address - output.address;
     const peer = team.endpoints[step.peer];
     const offset = participant * ENTRY_BYTES + ADDRESS_TRAILER;
     this.trailer.write(this.region.of(peer), offset, [remoteAddress], [peer], () =>
@@ -112,7 +113,7 @@ export class DirectRdmaTransport implements RdmaTransport {
     const target = this.region.of(peer);
     const remoteAddress = (this.region.address + step.peer * ENTRY_BYTES) >>> 2;
     const [key, offset] = port.memory.u32.subarray(remoteAddress, remoteAddress + 2);
-    const pieces = [operation.storage.pack(step.left)];
+    const pieces = [operation.extentOf(step.left)];
     const acknowledgement = operation.participant * ENTRY_BYTES + ACKNOWLEDGEMENT_TRAILER;
     port.rdma({ direction: Direction.Write, node: target.node, key, offset, pieces }, () =>
       this.trailer.write(target, acknowledgement, [], [peer], () => operation.finish(step)),

@@ -72,7 +72,7 @@ class SlotRdmaTransport implements RdmaTransport {
         this.region.address + this.trailerOffset(operation.schedule.receives.size, step);
       if (!this.trailer.hasLandedAt(trailer)) continue;
       this.awaited.delete(step);
-      operation.storage.takeFrom(step.target, trailer);
+      operation.fill(step.target, trailer);
       operation.finish(step);
     }
   }
@@ -92,7 +92,7 @@ class SlotRdmaTransport implements RdmaTransport {
     const receive = receives.get(channelOf(operation.participant, step.tag));
     if (receive === undefined) throw new Error("a write has no slot");
     const peer = operation.team.endpoints[step.peer];
-    const pieces = (step.gathered ?? [step.left]).map((span) => operation.storage.pack(span));
+    const pieces = (step.gathered ?? [step.left]).map((span) => operation.extentOf(span));
     const bytes = pieces.reduce((sum, piece) => sum + piece.bytes, 0);
     const offset = this.trailerOffset(receives.size, receive);
     const target = this.region.of(peer);

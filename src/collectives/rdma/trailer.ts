@@ -91,7 +91,7 @@ export class Trailer {
       (this.extent.address + CALL_HEADER_BYTES) >>> 2,
     );
     port.memory.store(address + CALL_HEADER_BYTES, this.operationNumber);
-    for (const worldRank of wakes) port.writerTo(worldRank).bell.ring();
+    for (const worldRank of wakes) port.bellOf(worldRank).ring();
   }
 
   /**

@@ -1,12 +1,15 @@
 /**
  * A schedule is one participant's share of a collective: its steps, and the dependencies among
- * them. An algorithm writes one with a Plan, and an Executor runs it. A participant is a rank, a
+ * them. An algorithm writes one with a Plan, and the firmware runs it as a step table. A participant is a rank, a
  * leader or an agent, and the consecutive ranks for which it acts are its *members*.
  *
  * Steps act on *cells*. A cell is one rank's block or, where an algorithm cuts a vector into
  * *pieces*, one piece. A schedule does not say how many bytes a cell has, so it serves every size
  * and element type, and blocks of unequal length too.
  */
+import { Action, MULTICAST_TAG } from "../../firmware/abi/step-table.js";
+
+export { Action, MULTICAST_TAG };
 
 /** A range of consecutive cells in one buffer. `buffer` is an index into `Schedule.buffers`. */
 export class Span {
@@ -30,26 +33,6 @@ export class Span {
 export const NOTHING = new Span(-1, 0, 0);
 
 const NOBODY: readonly number[] = [];
-
-/** The tag on which a Multicast is received. */
-export const MULTICAST_TAG = 1 << 19;
-
-export enum Action {
-  /** Waits for a member to post its descriptor for the call. */
-  Await,
-  Send,
-  /** Gives the NIC one copy of the data, which it sends to each of several peers. */
-  Multisend,
-  /** Sends one unreliable packet, which the fabric copies to every other participant. */
-  Multicast,
-  Receive,
-  Copy,
-  Reduce,
-  /** Does nothing but join its dependencies. */
-  Fence,
-  /** Tells a member that its share of the operation is done, which gives it its buffers back. */
-  Complete,
-}
 
 /** One vertex of a schedule's dependency graph. Its action decides which fields apply. */
 export class Step {

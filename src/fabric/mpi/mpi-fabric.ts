@@ -1,5 +1,4 @@
-import type { RecordHandler } from "../../memory/mailbox.js";
-import type { Fabric } from "../fabric.js";
+import type { Fabric, RecordHandler } from "../fabric.js";
 import { Direction, type Transfer } from "../rdma.js";
 import type { Channel } from "./channel.js";
 import { Packets } from "./packets.js";

@@ -13,9 +13,8 @@
  */
 import type { Arena } from "../../memory/arena.js";
 import { alignUp } from "../../memory/layout.js";
-import type { RecordHandler } from "../../memory/mailbox.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
-import { MTU } from "../fabric.js";
+import { MTU, type RecordHandler } from "../fabric.js";
 import { type Channel, RECEIVED, RequestQueue } from "./channel.js";
 import type { MpiHandle } from "./system-mpi.js";
 

@@ -13,5 +13,5 @@ export enum Operator {
   /** The last three have no SIMD kernel: they combine values, or call the program's function. */
   minloc,
   maxloc,
-  function,
+  user,
 }

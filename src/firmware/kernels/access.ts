@@ -12,10 +12,3 @@ export function loadInt32(address: usize): i32 {
 export function storeInt32(address: usize, value: i32): void {
   atomic.store<i32>(address, value);
 }
-
-/** Spins until the int32 at `address` is no longer `old`, or has been read `maxLoads` times. */
-export function watch(address: usize, old: i32, maxLoads: u32): void {
-  for (let loads = maxLoads; loads > 0; loads--) {
-    if (atomic.load<i32>(address) !== old) return;
-  }
-}

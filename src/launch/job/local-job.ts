@@ -89,7 +89,10 @@ export class LocalJob implements JobBackend {
   }
 
   issue(command: JobCommand): void {
-    if (command !== "wake") this.pool.control[command]();
+    if (command !== "wake") {
+      this.pool.control[command]();
+      this.pool.stopSpinning();
+    }
     this.pool.ringAll();
   }
 

@@ -1,7 +1,7 @@
 /** Finds sched_yield for idle threads. Node offers it only in the experimental `node:wasi`. */
 import { createRequire } from "node:module";
 import type * as Wasi from "node:wasi";
-import type { Yield } from "../../memory/idle.js";
+import type { Yield } from "../../memory/firmware.js";
 import { withoutWarnings } from "./warnings.js";
 
 /**

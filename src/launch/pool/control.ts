@@ -4,7 +4,7 @@
  *   | stop | status requests | ranks still running |
  *
  * The launcher writes the first two, and then rings the threads' doorbells. The threads read those
- * two on every idle pass, and the ring that follows a change makes plain reads enough. Each rank
+ * two before they sleep, and the ring that follows a change makes plain reads enough. Each rank
  * decrements the third when it finishes.
  */
 import type { Condition } from "../../memory/idle.js";

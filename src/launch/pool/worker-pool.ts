@@ -132,6 +132,11 @@ export class WorkerPool {
     return thread;
   }
 
+  /** Makes each thread look at the launcher's commands whenever it waits, and not only to sleep. */
+  stopSpinning(): void {
+    this.awakeCount.close();
+  }
+
   ringAll(): void {
     for (const bell of this.bells) bell.ring();
   }

@@ -1,5 +1,5 @@
 import { Engine } from "../../collectives/engine/engine.js";
-import { serveOffloads } from "../../collectives/offload/offloader.js";
+import { serveCommunicators } from "../../collectives/offload/offloader.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
 import { WORLD_CONTEXT } from "../../comm/context-ids.js";
 import { MpiError } from "../../errors.js";
@@ -43,10 +43,11 @@ export async function runAgent(
         ? losslessNetwork(NO_FABRIC, memory.i32)
         : assembleNetwork(thread, arena, alarms, task, (rail) => fabrics.open(arena, rail));
     const port = new AgentPort(thread, alarms, connect, task?.connections, tracer);
-    const engine = new Engine(new Messenger(port));
+    const { operators } = new ModuleMachine(port);
+    const engine = new Engine(new Messenger(port), ({ opNumber }) => operators.get(opNumber));
     // The agent may have to forward a collective of the world before any of its ranks has started.
     engine.join(WORLD_CONTEXT, thread.topology.allRanks());
-    serveOffloads(port, engine, new ModuleMachine(port).operators);
+    serveCommunicators(port, engine);
     serveMessages(port, task?.protocol ?? "auto");
     serveAccesses(port);
     for (const { method } of ALGORITHMS) method.serve?.(port);

@@ -13,7 +13,7 @@ import { MpiError } from "../../errors.js";
 import type { DiskReply, DiskQueue, DiskRequest } from "../../io/striped/disk-requests.js";
 import { FileServer } from "../../io/striped/server.js";
 import { fromPlain } from "../../io/system.js";
-import type { Pollable, Condition } from "../../memory/idle.js";
+import { ANY_UPCALL, type Condition, type Pollable } from "../../memory/idle.js";
 import type { AgentPort } from "../../nic/agent-port.js";
 import type { Alarm } from "../../nic/alarms.js";
 import { packageFile } from "../../package-files.js";
@@ -73,6 +73,10 @@ class IoLink implements DiskQueue, Pollable {
     return this.pollable.mustKeepPolling;
   }
 
+  get isOnlyMailbox(): boolean | undefined {
+    return this.pollable.isOnlyMailbox;
+  }
+
   submit(request: DiskRequest, onReply: (reply: DiskReply) => void): void {
     (this.thread ??= this.obtainThread()).channel.postMessage(request);
     if (this.listeners.push(onReply) === 1) this.alarm.set(LIVENESS_CHECK_MS);
@@ -86,8 +90,10 @@ class IoLink implements DiskQueue, Pollable {
 
   async workUntil(condition: Condition): Promise<void> {
     const { thread, bell } = this.port;
+    // The launcher rings the doorbell when it stops a job, so the firmware need not watch for that.
+    const isDue = { event: ANY_UPCALL, isDone: () => this.isCheckDue || condition.isDone() };
     for (;;) {
-      thread.idle.workUntil({ isDone: () => this.isCheckDue || condition.isDone() }, this, bell);
+      thread.idle.workUntil(isDue, this, bell);
       if (!this.isCheckDue) return;
       this.isCheckDue = false;
       await nextTurn();

@@ -69,7 +69,7 @@ export function threadContextOf({
     new AwakeCount(awakeCount),
     memory,
     firmware,
-    () => findYield(memory),
+    findYield(memory),
   );
 }
 

@@ -1,3 +1,4 @@
+import { NUMBER_STEP } from "../../firmware/abi/envelope.js";
 import type { AgentPort } from "../../nic/agent-port.js";
 import { kindOf } from "../../nic/record.js";
 import { Counter } from "../../observe/counters.js";
@@ -6,11 +7,10 @@ import { MessageKind } from "../kinds.js";
 import { Message, sinkAt } from "../message.js";
 import { serveHandOvers } from "../rendezvous/hand-over.js";
 import { type Move, plainMove } from "../rendezvous/move.js";
-import { hasReached, STEP } from "./numbering.js";
 import * as layout from "./offloaded-queue-layout.js";
 import { ANY } from "./receive.js";
 
-const { Arming, CLAIMED, POSTING_BYTES } = layout;
+const { Arming, CLAIMED, hasReached, POSTING_BYTES } = layout;
 
 /** What one pass over a rank's postings found for a request to send (RTS). */
 interface Scan {
@@ -145,6 +145,6 @@ export class AgentMatcher {
  * a receive with this tag could match has been seen by the rank or claimed by the agent.
  */
 function isNextFor(tag: number, rts: Message, seen: number, { claimed }: Scan): boolean {
-  if (tag === ANY) return hasReached(seen + STEP * claimed.length, rts.number - STEP);
+  if (tag === ANY) return hasReached(seen + NUMBER_STEP * claimed.length, rts.number - NUMBER_STEP);
   return hasReached(seen, rts.previous) || claimed.includes(rts.previous);
 }

@@ -1,9 +1,11 @@
+import { Upcall } from "../../firmware/abi/upcalls.js";
+import { type FirmwareCalls, flag, type Handle } from "../../memory/firmware-calls.js";
 import type { HostPort } from "../../nic/host-port.js";
+import { Tokens } from "../../nic/tokens.js";
 import type { Message } from "../message.js";
-import type { Listener, Messenger } from "../messenger.js";
+import { EAGER_BYTES, type Messenger } from "../messenger.js";
 import type { Protocol } from "../protocols/protocol.js";
 import { tracePost } from "../trace-hooks.js";
-import { KeyedQueues, QueueLink } from "./keyed-queues.js";
 import { OffloadedReceiveQueue } from "./offloaded-queue.js";
 import { ANY, Outcome, type Receive } from "./receive.js";
 
@@ -17,45 +19,31 @@ export interface NicQueues {
   requestAllMessages(): void;
 }
 
-/** A *pattern* says which of a receive's source and tag are wildcards, with a bit for each. */
-const ANY_SOURCE_BIT = 1;
-const ANY_TAG_BIT = 2;
-const PATTERNS = 4;
-
-function patternOf(receive: Receive): number {
-  return (receive.source === ANY ? ANY_SOURCE_BIT : 0) | (receive.tag === ANY ? ANY_TAG_BIT : 0);
-}
-
-function sourceKey(message: Message, pattern: number): number {
-  return pattern & ANY_SOURCE_BIT ? ANY : message.source;
-}
-
-function tagKey(message: Message, pattern: number): number {
-  return pattern & ANY_TAG_BIT ? ANY : message.tag;
-}
-
 /**
- * Matches one rank's receives with the program's messages by MPI's rules, in constant time however
- * many are pending. A posted receive waits in the one queue that its context, source and tag name,
- * wildcards included. An unexpected message waits in four queues, one for each pattern.
+ * Matches one rank's receives with the program's messages. firmware/matcher.ts keeps the queues, in
+ * which tokens stand for this class's objects. This class gives each matched receive its message,
+ * and shares pending receives with the agent.
  */
-export class Matcher implements Listener {
-  private readonly posted = new KeyedQueues<Receive>();
-  /** How many receives of each pattern are posted, so that unused patterns cost no look-up. */
-  private readonly postedByPattern = new Int32Array(PATTERNS);
-  private readonly unexpected = new KeyedQueues<Message>();
-  /** The `order` that the next posted receive gets. */
-  private postings = 0;
-
+export class Matcher {
   readonly offloadedQueue: OffloadedReceiveQueue;
+  private readonly port: HostPort;
+  private readonly firmware: FirmwareCalls;
+  private readonly receives = new Tokens<Receive>();
+  private readonly messages = new Tokens<Message>();
   private readonly nicQueues: NicQueues | undefined;
 
   constructor(
     private readonly messenger: Messenger<HostPort>,
     protocol: Protocol,
   ) {
-    messenger.matcher = this;
-    messenger.rendezvous.betweenNodes = protocol.moveOnRank(messenger.port);
+    const port = (this.port = messenger.port);
+    this.firmware = port.firmware;
+    this.firmware.openMatcher();
+    port.memory.onUpcall(Upcall.Match, (receive, record, message) =>
+      flag(this.match(this.receives.redeem(receive), record >>> 0, message)),
+    );
+    messenger.onMessage = (message) => this.arrive(message);
+    messenger.rendezvous.betweenNodes = protocol.moveOnRank(port);
     messenger.onStarvedSend = () => this.requestAllMessages();
     this.offloadedQueue = new OffloadedReceiveQueue(messenger);
     this.nicQueues = protocol.openQueues?.(messenger, this);
@@ -69,121 +57,126 @@ export class Matcher implements Listener {
     this.nicQueues?.requestAllMessages();
   }
 
-  /** Whether there is neither a posted receive nor an unexpected message. */
-  get isIdle(): boolean {
-    return this.posted.isEmpty && this.unexpected.isEmpty;
-  }
-
   post(receive: Receive): void {
-    const { tracer } = this.messenger.port;
-    if (tracer !== undefined) tracePost(tracer, receive.source, receive.tag);
+    const { context, source, tag } = receive;
+    if (this.port.tracer !== undefined) tracePost(this.port.tracer, source, tag);
     receive.done = false;
-    const message = this.peek(receive.context, receive.source, receive.tag);
-    if (message !== undefined) {
-      this.dequeue(message);
-      return receive.take(message, this.messenger);
-    }
-    // The count restarts whenever no receive is posted, which keeps it a small integer.
-    if (this.posted.isEmpty) this.postings = 0;
-    receive.order = this.postings++;
-    this.postedByPattern[patternOf(receive)]++;
-    this.posted.append(receive.context, receive.source, receive.tag, receive.link);
     receive.offloadedTo = null;
-    if (this.nicQueues?.post(receive) !== true && receive.isNonBlocking)
-      this.offloadedQueue.post(receive);
+    const entry = this.firmware.postReceive(context, source, tag, this.receives.issue(receive));
+    if (entry === 0) return;
+    receive.entry = entry;
+    receive.isShared = this.nicQueues !== undefined && this.nicQueues.post(receive);
+    if (receive.isNonBlocking && !receive.isShared && receive.room > EAGER_BYTES)
+      this.share(receive);
   }
 
+  /** Matches a message, or else queues it as unexpected. */
   arrive(message: Message): void {
-    // The agent may have claimed the earliest receive. If it did so for this message, the next pass
-    // finds that out. Otherwise the next pass tries the following receive.
-    for (;;) {
-      if (this.offloadedQueue.takeIfClaimed(message)) return;
-      const receive = this.earliestFor(message);
-      if (receive === undefined) break;
-      if (this.takeBack(receive)) return receive.take(message, this.messenger);
-    }
-    const links = linksOf(message);
-    for (let pattern = 0; pattern < PATTERNS; pattern++) {
-      this.unexpected.append(
-        message.context,
-        sourceKey(message, pattern),
-        tagKey(message, pattern),
-        links[pattern],
-      );
-    }
+    if (this.offloadedQueue.takeIfClaimed(message)) return;
+    const { context, source, tag } = message;
+    const entry = this.firmware.offerMessage(context, source, tag, this.messages.issue(message));
+    if (entry !== 0) message.entry = entry;
   }
 
   /** Returns the unexpected message that a receive with these arguments would match. */
   peek(context: number, source: number, tag: number): Message | undefined {
-    return this.unexpected.first(context, source, tag);
+    const entry = this.firmware.findUnexpected(context, source, tag);
+    return entry === 0 ? undefined : this.messageOf(entry);
   }
 
   /** Returns a communicator's unexpected messages, in order of arrival. */
   waitingIn(context: number): Message[] {
-    const first = this.peek(context, ANY, ANY);
-    const messages = [];
-    let link = first === undefined ? null : linksOf(first)[ANY_SOURCE_BIT | ANY_TAG_BIT];
-    for (; link !== null; link = link.next) messages.push(link.item);
-    return messages;
+    const { firmware } = this;
+    const first = firmware.findUnexpected(context, ANY, ANY);
+    return this.messagesFrom(first, (entry) => firmware.nextInContext(entry));
   }
 
+  /** Returns every unexpected message, whatever its communicator. */
+  unreceived(): Message[] {
+    const { firmware } = this;
+    return this.messagesFrom(firmware.nextUnexpected(0), (entry) => firmware.nextUnexpected(entry));
+  }
+
+  /** Takes a message out of the unexpected queues, if it is there. */
   dequeue(message: Message): void {
-    const links = linksOf(message);
-    for (let pattern = 0; pattern < PATTERNS; pattern++) this.unexpected.remove(links[pattern]);
+    if (message.entry === 0) return;
+    this.messages.redeem(this.firmware.tokenOfUnexpected(message.entry));
+    this.firmware.dequeueUnexpected(message.entry);
+    message.entry = 0;
   }
 
   /** Cancels a receive. Returns false if the rank or its agent has already matched it. */
   cancel(receive: Receive): boolean {
-    if (receive.link.queue === null || !this.takeBack(receive)) return false;
+    if (receive.entry === 0) return false;
+    this.withdraw(receive);
+    if (receive.offloadedTo?.recall(receive) === false) return false;
     receive.outcome = Outcome.Cancelled;
     receive.finish();
     return true;
   }
 
-  /** Returns every unexpected message once, whatever its communicator. */
-  unreceived(): Message[] {
-    const firstLinks = [...this.unexpected.links()].filter(
-      (link) => link === linksOf(link.item)[0],
-    );
-    return firstLinks.map((link) => link.item);
-  }
-
   /** Removes a receive from the posted queue, without taking it back from the agent. */
   withdraw(receive: Receive): void {
-    if (receive.link.queue === null) return;
-    this.postedByPattern[patternOf(receive)]--;
-    this.posted.remove(receive.link);
+    if (receive.entry === 0) return;
+    this.receives.redeem(this.firmware.withdrawReceive(receive.entry));
+    receive.entry = 0;
     this.nicQueues?.withdraw(receive);
   }
 
-  /** Withdraws a receive, and returns whether that happened before the agent could match it. */
-  private takeBack(receive: Receive): boolean {
-    this.withdraw(receive);
-    return receive.offloadedTo === null || receive.offloadedTo.recall(receive);
-  }
-
-  private earliestFor(message: Message): Receive | undefined {
-    let earliest: Receive | undefined;
-    for (let pattern = 0; pattern < PATTERNS; pattern++) {
-      if (this.postedByPattern[pattern] === 0) continue;
-      const receive = this.posted.first(
-        message.context,
-        sourceKey(message, pattern),
-        tagKey(message, pattern),
-      );
-      if (receive === undefined) continue;
-      if (earliest === undefined || receive.order < earliest.order) earliest = receive;
+  /**
+   * Gives a receive that has left the posted queue the message in `record` or, if that is 0, the one
+   * that has `token`. Returns false if the agent has claimed the receive for another message.
+   */
+  private match(receive: Receive, record: number, token: number): boolean {
+    receive.entry = 0;
+    this.nicQueues?.withdraw(receive);
+    const isFree = receive.offloadedTo === null || receive.offloadedTo.recall(receive);
+    if (record !== 0) {
+      if (isFree) receive.takeRecord(record, this.port);
+      return isFree;
     }
-    return earliest;
+    const message = this.messages.get(token);
+    if (!isFree && !this.offloadedQueue.takeIfClaimed(message)) return false;
+    this.messages.redeem(token).entry = 0;
+    if (isFree) receive.take(message, this.messenger);
+    return true;
   }
-}
 
-/** Returns a message's links in the unexpected queues, indexed by pattern. */
-function linksOf(message: Message): QueueLink<Message>[] {
-  return (message.links ??= [
-    new QueueLink(message),
-    new QueueLink(message),
-    new QueueLink(message),
-    new QueueLink(message),
-  ]);
+  /**
+   * Shows the agent a receive that a large message could match. The agent could match it out of turn
+   * unless it also sees the earlier receives, which are kept from it until then.
+   */
+  private share(latest: Receive): void {
+    const unshared = [latest];
+    let token = this.firmware.receiveBefore(latest.entry);
+    while (token !== 0) {
+      const earlier = this.receives.get(token);
+      if (earlier.offloadedTo === this.offloadedQueue) break;
+      if (!earlier.isShared) unshared.push(earlier);
+      token = this.firmware.receiveBefore(earlier.entry);
+    }
+    for (let i = unshared.length - 1; i >= 0; i--) {
+      unshared[i].isShared = true;
+      this.offloadedQueue.post(unshared[i]);
+    }
+  }
+
+  private messagesFrom(first: Handle, next: (entry: Handle) => Handle): Message[] {
+    const messages = [];
+    for (let entry = first; entry !== 0; entry = next(entry)) messages.push(this.messageOf(entry));
+    return messages;
+  }
+
+  /** Returns an unexpected message's object, and makes one if the firmware has only its record. */
+  private messageOf(entry: Handle): Message {
+    const { firmware, messages } = this;
+    const token = firmware.tokenOfUnexpected(entry);
+    if (token !== 0) return messages.get(token);
+    const record = firmware.recordOfUnexpected(entry) >>> 0;
+    const message = this.messenger.read(record);
+    message.held = record;
+    message.entry = entry;
+    firmware.adoptUnexpected(entry, messages.issue(message));
+    return message;
+  }
 }

@@ -6,7 +6,7 @@
  * compare-and-swap (CAS).
  *
  *   header    | arming | seen | postings | postings used | latest |    in the rank's control block
- *   seen      an int32 for each sender: see numbering.ts
+ *   seen      an int32 for each sender: see firmware/numbering.ts
  *   posting   | state | context | source | tag | element | address | room | token | is a list |
  *             | claimed source | claimed number | receive buffer |
  *
@@ -71,7 +71,7 @@
  * `previous` = 2 and `seen[S]` = 0, and leave the RTS to the rank, which would give A to message 2.
  *
  * Receives keep their order too, as both threads choose the earliest that matches, and the rank
- * publishes no receive while an earlier one waits unpublished because the queue was full.
+ * publishes no receive while an earlier one is unpublished.
  */
 import { elementOf } from "../../memory/elements.js";
 import { OFFLOADED_QUEUE, CACHE_LINE, controlBlockAddress } from "../../memory/layout.js";
@@ -136,6 +136,11 @@ const LAST_POSITION = 2 ** 30;
 /** Returns the address of the header of a rank's queue. The rank must be on this node. */
 export function offloadedQueueOf(port: Port, rank: number): number {
   return controlBlockAddress(port.topology.threadIndexOf(rank)) + OFFLOADED_QUEUE;
+}
+
+/** Returns whether `seen` is at or beyond a message number, allowing for wrapping. */
+export function hasReached(seen: number, number: number): boolean {
+  return ((seen - number) | 0) >= 0;
 }
 
 export function positionAfter(position: number): number {

@@ -23,13 +23,18 @@ function keyOf(source: number, number: number): number {
 
 /**
  * The rank's side of its offloaded receive queue, in which the `Matcher` publishes non-blocking
- * receives for the agent to match. offloaded-queue-layout.ts has the layout and the race.
+ * receives for the agent to match, once a large one is pending. offloaded-queue-layout.ts has the layout and the race.
  *
  * The rank gets every request to send (RTS) and keeps every receive in its matcher, so it never
  * depends on its agent for a match. A receive that the agent has claimed completes once the rank
  * has seen both the RTS and the agent's Delivered record, which may come in either order.
  */
 export class OffloadedReceiveQueue implements MatchingOffload {
+  /**
+   * Whether the agent is asked to match. If so, the rank must poll its mailbox before it returns to
+   * the program, as the agent may have ignored an RTS that came before the queue was armed.
+   */
+  isArmed = false;
   private readonly port: HostPort;
   /** The address of the queue's header in this rank's control block. */
   private readonly header: number;
@@ -59,14 +64,6 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     port.on(MessageKind.Delivered, (record) => {
       this.advance(this.published.get(port.memory.i32[(record >>> 2) + BODY]));
     });
-  }
-
-  /**
-   * Whether the agent is asked to match. If so, the rank must poll its mailbox before it returns to
-   * the program, as the agent may have ignored an RTS that came before the queue was armed.
-   */
-  get isArmed(): boolean {
-    return this.largePostings > 0;
   }
 
   /** Publishes a receive that has found no message, if there is room in the queue. */
@@ -113,17 +110,11 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     return true;
   }
 
-  /** Records that the rank has entered a blocking call, or has left it. */
-  setInBlockingCall(isInBlockingCall: boolean): void {
-    this.messenger.rendezvous.isInBlockingCall = isInBlockingCall;
-    if (this.largePostings > 0) this.publishArming();
-  }
-
-  private publishArming(): void {
-    const armed = this.messenger.rendezvous.isInBlockingCall
-      ? Arming.InBlockingCall
-      : Arming.Computing;
-    const arming = this.largePostings === 0 ? Arming.Disarmed : armed;
+  /** While the queue is armed, this must be called when the rank enters or leaves a blocking call. */
+  publishArming(): void {
+    this.isArmed = this.largePostings > 0;
+    const armed = this.port.isBlocked ? Arming.InBlockingCall : Arming.Computing;
+    const arming = this.isArmed ? armed : Arming.Disarmed;
     this.port.memory.store(this.header + layout.ARMING, arming);
   }
 

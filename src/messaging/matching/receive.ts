@@ -1,24 +1,19 @@
 import { MpiError } from "../../errors.js";
-import { elementOf, sizeOf, type TypedArray } from "../../memory/elements.js";
+import { ANY, ENVELOPE_BYTES, EnvelopeWord } from "../../firmware/abi/envelope.js";
+import { Element, elementOf, type TypedArray } from "../../memory/elements.js";
+import type { Handle } from "../../memory/firmware-calls.js";
+import { copyPayload } from "../../memory/lists.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
-import {
-  type DataType,
-  elementBytes,
-  elementOfType,
-  Form,
-  isArrayType,
-  newArray,
-} from "../datatype.js";
+import { sourceOf } from "../../nic/record.js";
+import { type DataType, elementBytes, Form, newArray } from "../datatype.js";
 import { type Message, TransferEnd } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
 import { copyToSink, type PrivateSink } from "../private-data.js";
 import { IncomingValue } from "../serialization/incoming-value.js";
 import { traceMatch } from "../trace-hooks.js";
-import { QueueLink } from "./keyed-queues.js";
 
-/** The wildcard that matches any source, or any tag. */
-export const ANY = -1;
+export { ANY };
 
 /** How a receive ended. The runtime turns the last three into errors. */
 export enum Outcome {
@@ -52,13 +47,13 @@ export class Receive extends TransferEnd {
   list = 0;
   /** How many bytes the pieces of that list hold. */
   listBytes = 0;
-  /** An array for a message of one number, which saves a reused receive from allocating one. */
-  numberBox: Float64Array | undefined = undefined;
+  /** An array for a message of one number, which saves a reused receive from allocating another. */
+  private numberBox: Float64Array | undefined = undefined;
 
-  /** The receive's position in the order of posting, which decides between matching receives. */
-  order = 0;
-  readonly link: QueueLink<Receive> = new QueueLink(this);
-
+  /** The receive's entry in the firmware's queue of posted receives, while it waits there. */
+  entry: Handle = 0;
+  /** Whether the matcher has given the receive to an offloaded queue or to the NIC's queues. */
+  isShared = false;
   /** What has published the receive to the agent, or null if only the rank can match it. */
   offloadedTo: MatchingOffload | null = null;
   /** The address at which `offloadedTo` has published the receive. */
@@ -72,14 +67,15 @@ export class Receive extends TransferEnd {
 
   /** How many bytes the receive can take. */
   get room(): number {
-    if (this.into === undefined) return Infinity;
-    return this.list === 0 ? sizeOf(this.into) : this.listBytes;
+    const { into } = this;
+    if (into === undefined) return Infinity;
+    return this.list === 0 ? into.length * into.BYTES_PER_ELEMENT : this.listBytes;
   }
 
   /** Takes a message's envelope and chooses the target, but moves no payload. */
   match(message: Message, { tracer }: Port): void {
-    // Only the receive of a blocking call has no `onDone`.
-    if (tracer !== undefined) traceMatch(tracer, message, this.onDone === null);
+    if (tracer !== undefined)
+      traceMatch(tracer, message, this.isNonBlocking, message.release === null);
     this.source = message.source;
     this.tag = message.tag;
     this.type = message.type;
@@ -116,6 +112,25 @@ export class Receive extends TransferEnd {
     messenger.accept(message, this);
   }
 
+  /** Matches the eager message in a record, copies its payload and completes. */
+  takeRecord(record: number, { memory, tracer }: Port): void {
+    const { i32 } = memory;
+    const at = record >>> 2;
+    this.source = sourceOf(i32, record);
+    this.tag = i32[at + EnvelopeWord.Tag];
+    this.type = i32[at + EnvelopeWord.Format] & 0xff;
+    const bytes = (this.bytes = i32[at + EnvelopeWord.BytesOrKey]);
+    if (tracer !== undefined) traceMatch(tracer, this, this.isNonBlocking, true);
+    this.outcome = this.chooseTarget();
+    // An eager message is too short to need an `IncomingValue`.
+    const target = this.target as TypedArray | undefined;
+    const address = record + ENVELOPE_BYTES;
+    if (target !== undefined && this.list === 0) memory.copyOut(target, 0, address, bytes);
+    else if (target !== undefined)
+      copyPayload(memory, { address: this.list, isList: true }, { address, isList: false }, bytes);
+    this.finish();
+  }
+
   /** Returns the address of the target or of its list, or 0 if the target is not in node memory. */
   private addressOf(memory: NodeMemory, target: PrivateSink): number {
     return target instanceof IncomingValue ? 0 : this.list || memory.addressOf(target);
@@ -133,11 +148,13 @@ export class Receive extends TransferEnd {
     const { into, type, bytes } = this;
     this.target = undefined;
     if (into !== undefined) {
-      if (!isArrayType(type) || elementOfType(type) !== elementOf(into)) return Outcome.WrongType;
+      const element = elementOf(into);
+      if (type !== element && (type !== Form.Buffer || element !== Element.Uint8))
+        return Outcome.WrongType;
       if (bytes > this.room) return Outcome.TooLong;
       this.target = into;
-    } else if (type === Form.Number && this.numberBox !== undefined) {
-      this.target = this.numberBox;
+    } else if (type === Form.Number) {
+      this.target = this.numberBox ??= new Float64Array(1);
     } else if (type === Form.Value && bytes > EAGER_BYTES) {
       this.target = this.newIncomingValue();
     } else {

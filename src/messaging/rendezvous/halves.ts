@@ -20,7 +20,7 @@ export function canHalve(port: Port, message: Message, sink: TransferEnd): boole
   const { bytes, traffic, source, isList } = message;
   if (bytes < MIN_BYTES || traffic !== Traffic.Blocking || source === port.self) return false;
   if (isList || sink.isList || sink.array !== null) return false;
-  return port.bell.awakeCount.everyoneHasACore && port.writerTo(source).bell.isAwake;
+  return port.bell.awakeCount.everyoneHasACore && port.bellOf(source).isAwake;
 }
 
 export function copyInHalves(

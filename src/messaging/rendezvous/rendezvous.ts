@@ -2,7 +2,6 @@ import { HostPort } from "../../nic/host-port.js";
 import type { Port } from "../../nic/port.js";
 import { sendRts } from "../envelope.js";
 import { MessageKind } from "../kinds.js";
-import type { Numbering } from "../matching/numbering.js";
 import { ARMING, Arming, offloadedQueueOf } from "../matching/offloaded-queue-layout.js";
 import { type Message, type Send, sinkAt, type TransferEnd } from "../message.js";
 import { copyToSink } from "../private-data.js";
@@ -22,22 +21,18 @@ export class Rendezvous {
    * used instead for a collective's message, for a list, and if the sender's array is private.
    */
   betweenNodes: Move;
-  /** Whether the rank is inside a blocking call, where it can as well copy a payload itself. */
-  isInBlockingCall = false;
   private readonly plain: Move;
   private readonly byAgent: Move;
 
-  constructor(
-    private readonly port: Port,
-    private readonly numbering: Numbering,
-  ) {
+  constructor(private readonly port: Port) {
     this.betweenNodes = this.plain = plainMove(port);
     this.byAgent = port instanceof HostPort ? handOver(port, this.plain) : this.plain;
     port.on(MessageKind.Cts, (record) => serveCts(port, record));
   }
 
   sendRts(send: Send): void {
-    const { port, numbering } = this;
+    const { port } = this;
+    const { firmware } = port;
     const { destination } = send;
     const isLocal = port.isLocal(destination);
     const key =
@@ -47,8 +42,8 @@ export class Rendezvous {
     if (key !== 0) send.release = () => port.regions.deregister(key);
     send.pushed = 0;
     const previous =
-      send.upperHeader === null ? numbering.count(destination, send.context, send.tag) : 0;
-    const number = numbering.lastSentTo(destination);
+      send.upperHeader === null ? firmware.numberMessage(destination, send.context, send.tag) : 0;
+    const number = firmware.lastNumberSentTo(destination);
     const fields = { token: port.events.issue(send), key, number, previous };
     sendRts(port, send, fields);
 
@@ -57,8 +52,7 @@ export class Rendezvous {
     // the RTS or the load below sees the queue armed.
     if (send.upperHeader !== null || !isLocal || destination === port.self) return;
     const arming: Arming = port.memory.load(offloadedQueueOf(port, destination) + ARMING);
-    if (arming === Arming.Computing)
-      sendRts(port, send, fields, port.topology.agentOf(port.thread.node));
+    if (arming === Arming.Computing) sendRts(port, send, fields, port.agent);
   }
 
   /** Moves the payload of a matched RTS to the sink, and then calls `finished`. */
@@ -67,8 +61,8 @@ export class Rendezvous {
     const isReadable = message.address !== 0;
     if (message.upperHeader !== 0) return this.plain(message, sink, finished);
     if (isReadable && port.isLocal(message.source)) {
-      const canOverlap =
-        sink.isNonBlocking && !this.isInBlockingCall && port.bell.awakeCount.hasSpareCore;
+      // A rank that is inside a blocking call can as well copy the payload itself.
+      const canOverlap = sink.isNonBlocking && !port.isBlocked && port.bell.awakeCount.hasSpareCore;
       if (!sink.isNonBlocking && canHalve(port, message, sink))
         return copyInHalves(port, message, sink, finished);
       return (canOverlap ? this.byAgent : this.plain)(message, sink, finished);

@@ -1,6 +1,6 @@
 /** Writes and reads the varints, doubles and strings of a value's head: see format.ts. */
 import { KIB } from "../../memory/layout.js";
-import { ON_HEAP_BYTES } from "../../memory/node-memory.js";
+import { SHORT_BYTES } from "../../memory/node-memory.js";
 
 const FIRST_BYTES = 16 * KIB;
 const MAX_HEAD_BYTES = 2 ** 32 - 1;
@@ -81,7 +81,7 @@ export class ByteWriter {
     const { bytes, at } = this;
     if (bytes.length > FIRST_BYTES) return new Uint8Array(this.buffer, 0, at);
     const written = new Uint8Array(at);
-    if (at > ON_HEAP_BYTES) written.set(new Uint8Array(this.buffer, 0, at));
+    if (at > SHORT_BYTES) written.set(new Uint8Array(this.buffer, 0, at));
     else for (let i = 0; i < at; i++) written[i] = bytes[i];
     // eslint-disable-next-line @typescript-eslint/no-this-alias -- the writer returns to its pool
     spareWriter = this;

@@ -8,7 +8,7 @@
  * The announcement follows all the records that the agent has relayed so far, so they stay in order
  * across the switch to the ring.
  */
-import { RingWriter } from "../../memory/ring.js";
+import type { Handle } from "../../memory/firmware-calls.js";
 import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
 import { Tokens } from "../tokens.js";
@@ -28,7 +28,7 @@ export class QueuePair {
   /** Whether the rank waits for this connection to open before it starts its program. */
   isInitial = false;
   /** The ring from the agent to the rank, which `ringOf` creates at its first use. */
-  ring: RingWriter | undefined = undefined;
+  ring: Handle | undefined = undefined;
 
   constructor(
     readonly rank: number,
@@ -84,7 +84,7 @@ export class QueuePairs {
     const owner = this.ownerOf(pair.rank);
     pair.remote = remote;
     owner.table.open(pair.peer);
-    if (pair.isInitial && --owner.initialUnopened === 0) this.port.writerTo(pair.rank).bell.ring();
+    if (pair.isInitial && --owner.initialUnopened === 0) this.port.bellOf(pair.rank).ring();
   }
 
   /** Drops a connection that a rank asked for and that either end has refused. */
@@ -96,11 +96,11 @@ export class QueuePairs {
     table.abandon(peer);
   }
 
-  ringOf(pair: QueuePair): RingWriter {
+  ringOf(pair: QueuePair): Handle {
     if (pair.ring !== undefined) return pair.ring;
     const { port } = this;
-    pair.ring = new RingWriter(port.memory, port.arena);
-    port.sendWord(pair.rank, NicKind.Attach, pair.ring.position);
+    pair.ring = port.firmware.openConnectionRing();
+    port.sendWord(pair.rank, NicKind.Attach, port.firmware.positionOfRing(pair.ring));
     return pair.ring;
   }
 

@@ -8,10 +8,11 @@
  * a queue pair. Only the agent clears a `begun` bit, on a refusal, or sets an `open` bit. Every
  * change is atomic.
  */
-import { CONNECTION_TABLE, controlBlockAddress } from "../../memory/layout.js";
-
-/** The words in each of the two bit sets, which is enough for 1,024 ranks. */
-const ROW_WORDS = 32;
+import {
+  CONNECTION_ROW_WORDS,
+  CONNECTION_TABLE,
+  controlBlockAddress,
+} from "../../memory/layout.js";
 
 const wordOf = (peer: number): number => peer >> 5;
 const bitOf = (peer: number): number => 1 << (peer & 31);
@@ -25,13 +26,13 @@ export class ConnectionTable {
     threadIndex: number,
   ) {
     this.begun = (controlBlockAddress(threadIndex) + CONNECTION_TABLE) >> 2;
-    this.opened = this.begun + ROW_WORDS;
+    this.opened = this.begun + CONNECTION_ROW_WORDS;
   }
 
   /** How many connections have been begun and not refused, including those that are open. */
   get count(): number {
     let count = 0;
-    for (let i = 0; i < ROW_WORDS; i++) {
+    for (let i = 0; i < CONNECTION_ROW_WORDS; i++) {
       for (let bits = Atomics.load(this.words, this.begun + i); bits !== 0; bits &= bits - 1)
         count++;
     }

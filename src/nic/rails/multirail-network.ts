@@ -4,10 +4,9 @@
  * timers. A rail that stalls does not stop the others.
  * Vishnu et al., High Performance MPI on IBM 12x InfiniBand Architecture, 2007, section 3.
  */
-import { MTU } from "../../fabric/fabric.js";
+import { MTU, type RecordHandler } from "../../fabric/fabric.js";
 import { lengthOfTransfer, type Transfer } from "../../fabric/rdma.js";
 import { Traffic } from "../../fabric/traffic.js";
-import type { RecordHandler } from "../../memory/mailbox.js";
 import type { RailCounters } from "../../observe/rail-counters.js";
 import { NicKind } from "../kinds.js";
 import type { Network } from "../network.js";

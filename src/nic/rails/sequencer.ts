@@ -7,7 +7,7 @@
  * Sequence numbers wrap, and so are compared only for equality.
  */
 import type { Arena } from "../../memory/arena.js";
-import type { RecordHandler } from "../../memory/mailbox.js";
+import type { RecordHandler } from "../../fabric/fabric.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { NicKind } from "../kinds.js";
 import { BODY, lengthOf, writeHead } from "../record.js";

@@ -1,9 +1,8 @@
-import { type Fabric, MTU } from "../../fabric/fabric.js";
+import { type Fabric, MTU, type RecordHandler } from "../../fabric/fabric.js";
 import type { FaultPlan } from "../../fabric/fault-plan.js";
 import { FaultyFabric } from "../../fabric/faulty-fabric.js";
 import type { Transfer } from "../../fabric/rdma.js";
 import type { Arena } from "../../memory/arena.js";
-import type { RecordHandler } from "../../memory/mailbox.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { Counter } from "../../observe/counters.js";
 import { DATAGRAMS, type Network, UNRECOVERED } from "../network.js";

@@ -132,6 +132,8 @@ export class Tracer {
 
   /** Ties the open span to a non-blocking operation, so that `setDetailOf` can find it later. */
   noteOperationStarted(operation: object): void {
+    // The same object may have stood for an earlier operation.
+    this.endedSpans.delete(operation);
     this.operationOfSpan = operation;
   }
 

@@ -3,7 +3,6 @@
  * fills in the call's input, and `resultOf` turns its output into what the program gets.
  */
 import type { Call } from "../../collectives/call.js";
-import { isVariableCount } from "../../collectives/call-header.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { isTypedArray } from "../../memory/elements.js";
@@ -27,8 +26,8 @@ export function setData(call: Call, comm: CollectiveContext, data: unknown, coun
   const { collective, root } = call;
   const { gives, takes, reduces, variableCount } = SHAPES[collective];
   const { rank, size } = comm;
-  if (collective === Collective.bcast) return setBroadcast(call, rank === root, data);
-  if (gives(rank, root, size) === 0) return;
+  if (gives(rank, root, size) === 0) return setNoInput(call, data);
+  if (collective === Collective.bcast) return setBroadcast(call, data);
 
   if (collective === Collective.reduceScatter) setReduceScatter(call, size, data, counts);
   else if (reduces) setOperand(call, data);
@@ -40,7 +39,7 @@ export function setData(call: Call, comm: CollectiveContext, data: unknown, coun
 
   const outputBlocks = takes(rank, root, size);
   if (outputBlocks === 0) return void (call.into = undefined);
-  if (!isVariableCount(call)) {
+  if (!call.isVariableCount) {
     call.reserveOutput(call.counts?.[rank] ?? outputBlocks * call.count);
   } else if (call.into !== undefined) {
     // The result's length is not known yet. Reserving no elements still checks the type of `into`,
@@ -51,13 +50,16 @@ export function setData(call: Call, comm: CollectiveContext, data: unknown, coun
   keepInputApart(call);
 }
 
-function setBroadcast(call: Call, isRoot: boolean, data: unknown): void {
-  if (!isRoot) {
-    if (call.into !== undefined || !isTypedArray(data)) return;
-    call.into = data;
-    call.mustFillInto = true;
+/** Prepares a barrier, or a call whose type and length this rank will learn from the root. */
+function setNoInput(call: Call, data: unknown): void {
+  call.setType(Form.None, 0);
+  if (call.collective !== Collective.bcast || call.into !== undefined || !isTypedArray(data))
     return;
-  }
+  call.into = data;
+  call.mustFillInto = true;
+}
+
+function setBroadcast(call: Call, data: unknown): void {
   if (isTypedArray(data)) setArray(call, data);
   else if (typeof data === "number") setNumber(call, data);
   else setBroadcastValue(call, checkedSerialization(call, data));
@@ -94,8 +96,11 @@ function setVariableCount(call: Call, size: number, data: unknown, counts: unkno
   const array = checkArray(call, "the data", data);
   const isCut = call.collective === Collective.scatterv || call.collective === Collective.alltoallv;
   setArray(call, array);
-  call.count = 0;
   call.counts = isCut ? checkCounts(call, counts, size, array.length) : [array.length];
+}
+
+function addToChecksum(checksum: number, count: number): number {
+  return Math.imul(checksum ^ count, 0x01000193);
 }
 
 /** Sets the input of a reduceScatter, and the length of each rank's block of the result. */
@@ -113,13 +118,14 @@ function setReduceScatter(call: Call, size: number, data: unknown, counts: unkno
     counts === undefined
       ? new Array<number>(size).fill(blockLength(call, call.count, size))
       : checkCounts(call, counts, size, call.count);
+  call.detail = call.counts.reduce(addToChecksum, 0x1234567);
 }
 
 /**
  * Copies the input if the result would overwrite it. The exception is an elementwise reduction of
  * an array onto itself, which can run in place.
  */
-function keepInputApart(call: Call): void {
+export function keepInputApart(call: Call): void {
   const { input, into, collective } = call;
   if (input === undefined || into === undefined || !overlaps(input, into)) return;
   const isElementwise = SHAPES[collective].reduces && collective !== Collective.reduceScatter;
@@ -131,13 +137,14 @@ function keepInputApart(call: Call): void {
  * program passed, which is itself the result at the root of a broadcast.
  */
 export function resultOf(call: Call, data: unknown): unknown {
-  const { collective, output, outputCounts, type } = call;
-  if (output === undefined) return collective === Collective.bcast ? data : undefined;
-  const { reduces, sizedByRoot, variableCount } = SHAPES[collective];
+  const { output, type } = call;
+  if (output === undefined) return call.collective === Collective.bcast ? data : undefined;
+  if (type === Form.Number) return output[0];
+  if (type <= Form.Buffer && !call.isVariableCount) return prefixOf(output, call.outputLength);
+  const { outputCounts } = call;
+  const { reduces, sizedByRoot } = SHAPES[call.collective];
   const isOneBlock = reduces || sizedByRoot;
   switch (type) {
-    case Form.Number:
-      return output[0];
     case Form.Boolean:
       return output[0] !== 0;
     case Form.Numbers:
@@ -146,7 +153,7 @@ export function resultOf(call: Call, data: unknown): unknown {
       return isOneBlock ? decodeValue(output) : decodeValues(output, outputCounts ?? []);
     default: {
       const array = prefixOf(output, call.outputLength);
-      return variableCount && !isOneBlock ? { data: array, counts: outputCounts } : array;
+      return isOneBlock ? array : { data: array, counts: outputCounts };
     }
   }
 }

@@ -67,15 +67,7 @@ export function createOperator(
 }
 
 function runCollective(world: Membership, collective: Collective, data: unknown): unknown {
-  return world.collectives.run(
-    collective,
-    data,
-    "sum",
-    0,
-    undefined,
-    undefined,
-    RuntimePurpose.createOp,
-  );
+  return world.collectives.runFor(RuntimePurpose.createOp, collective, data);
 }
 
 /** Fails the job if this rank's definition is not rank 0's, and quotes where the two differ. */

@@ -16,13 +16,13 @@ import type { Session } from "../session.js";
 import { NicOp } from "./nic-op.js";
 
 const OPERATORS = new Map<unknown, Operator>();
-for (let operator = Operator.sum; operator < Operator.function; operator++) {
+for (let operator = Operator.sum; operator < Operator.user; operator++) {
   OPERATORS.set(Operator[operator], operator);
 }
 
 export function setOperator(call: Call, op: unknown, session: Session): void {
-  const builtIn = OPERATORS.get(op);
-  call.operator = builtIn ?? Operator.function;
+  const builtIn = op === "sum" ? Operator.sum : OPERATORS.get(op);
+  call.operator = builtIn ?? Operator.user;
   if (builtIn !== undefined) return;
   if (typeof op === "function") return void (call.combine = session.guardOperator(op as Combine));
   if (!(op instanceof NicOp)) {
@@ -34,13 +34,13 @@ export function setOperator(call: Call, op: unknown, session: Session): void {
     throw badCall(call, "the operator is from an earlier job. Call createOp in each job");
   }
   call.uploaded = uploaded;
+  call.opNumber = uploaded.number;
   call.combine = uploaded.combine;
 }
 
 export function setArray(call: Call, array: TypedArray, type: DataType = typeOfArray(array)): void {
-  call.type = type;
+  call.setType(type, array.length);
   call.input = array;
-  call.count = array.length;
 }
 
 export function setNumber(call: Call, value: number): void {
@@ -54,7 +54,7 @@ export function setNumber(call: Call, value: number): void {
  */
 export function setValues(call: Call, values: readonly unknown[], isPerRank = false): void {
   const encoded = isPerRank ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
-  call.type = Form.Value;
+  call.setType(Form.Value, 0);
   call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
   call.counts = encoded.map(lengthOf);
 }
@@ -92,7 +92,7 @@ export function setOperand(call: Call, data: unknown): void {
     return setValues(call, [{ value: data.value, index: data.index }]);
   }
   if (isTypedArray(data)) return setArray(call, data);
-  if (operator === Operator.function || typeof data === "bigint") return setValues(call, [data]);
+  if (operator === Operator.user || typeof data === "bigint") return setValues(call, [data]);
   if (typeof data === "number") return setNumber(call, checkBits(call, data));
   // A clamped array keeps a sum of booleans from wrapping round to 0, which would be false.
   if (typeof data === "boolean")

@@ -61,7 +61,7 @@ export class Neighborhood {
     const { session, comm } = this.membership;
     const call = new NeighborCall(blocking, session.port.self, comm, false);
     call.collective = kind;
-    call.purpose =
+    call.detail = call.purpose =
       kind === Collective.allgather
         ? RuntimePurpose.neighborAllgather
         : RuntimePurpose.neighborAlltoall;
@@ -85,7 +85,8 @@ export class Neighborhood {
 
     // The call takes the communicator's next sequence number, so that the checks for mismatched
     // collectives cover it like any other.
-    const callHeader = { ...comm.enter(call, NO_ALGORITHM) };
+    const callHeader = call.headerFor(NO_ALGORITHM);
+    comm.enter(callHeader);
     const tag = tagOf(callHeader);
     const sends = neighbors.map((neighbor, side) =>
       session.messages.isend("isend", channel, outgoing[side], neighbor, { tag }),
@@ -109,12 +110,12 @@ export class Neighborhood {
   private cutArray(call: Call, array: TypedArray): TypedArray[] {
     const sides = this.neighbors.length;
     const isCut = call.collective === Collective.alltoall;
-    call.type = typeOfArray(array);
-    call.count = isCut && array.length > 0 ? array.length / sides : array.length;
-    if (!Number.isInteger(call.count)) {
+    const count = isCut && array.length > 0 ? array.length / sides : array.length;
+    if (!Number.isInteger(count)) {
       const right = `a multiple of the ${sides} neighbours`;
       throw badArgument(call, "the array's length", array.length, right);
     }
+    call.setType(typeOfArray(array), count);
     const output = call.reserveOutput(sides * call.count);
     const input = overlaps(array, output) ? privateCopy(array) : array;
     return this.neighbors.map((_, side) => (isCut ? blockOf(input, side, call.count) : input));
@@ -126,7 +127,7 @@ export class Neighborhood {
    */
   private encode(call: Call, data: unknown): TypedArray[] {
     const sides = this.neighbors.length;
-    call.type = Form.Value;
+    call.setType(Form.Value, 0);
     // Values cannot fill a typed array, and `reserveOutput` throws the error that says so.
     if (call.into !== undefined) call.reserveOutput(0);
     if (call.collective === Collective.allgather) {

@@ -103,7 +103,7 @@ export class OneSided {
 /** Allgathers a few numbers from each rank, and returns them as a list for each rank. */
 function share({ collectives, comm }: Membership, purpose: Purpose, mine: number[]): number[][] {
   const input = Float64Array.from(mine);
-  const all = collectives.run(Collective.allgather, input, "sum", 0, undefined, undefined, purpose);
+  const all = collectives.runFor(purpose, Collective.allgather, input);
   return comm.worldRanks.map((_, rank) => [
     ...(all as Float64Array).subarray(rank * mine.length, (rank + 1) * mine.length),
   ]);

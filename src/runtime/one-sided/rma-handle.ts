@@ -88,15 +88,7 @@ export class RmaHandle implements Activity, Caller {
   fence(): void {
     this.origin.flush();
     const { collectives } = this.membership;
-    collectives.run(
-      Collective.barrier,
-      undefined,
-      "sum",
-      0,
-      undefined,
-      undefined,
-      RuntimePurpose.fence,
-    );
+    collectives.runFor(RuntimePurpose.fence, Collective.barrier, undefined);
   }
 
   /**

@@ -8,14 +8,15 @@ import { whyUnusable } from "../../memory/array-lifetimes.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { describeData, elementBytes, Form, prefixOf } from "../../messaging/datatype.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
-import { ANY, Outcome, type Receive } from "../../messaging/matching/receive.js";
+import { ANY, Outcome, Receive } from "../../messaging/matching/receive.js";
 import type { Send } from "../../messaging/message.js";
 import { IncomingValue } from "../../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
+import type { Arena } from "../../memory/arena.js";
 import { type Caller, show } from "../arguments.js";
 import type { Progress } from "../progress.js";
 import type { Block, Waiting } from "../supervisor.js";
-import { Task } from "../task.js";
+import { CompletedTask, Task } from "../task.js";
 import { NO_MESSAGE, type Status } from "../types.js";
 
 export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {
@@ -28,10 +29,11 @@ export function dataOf(caller: Caller, comm: CommContext, receive: Receive): unk
   const { target, type, bytes } = receive;
   if (receive.outcome === Outcome.Cancelled) return undefined;
   if (target === undefined) throw refusalOf(caller, comm, receive);
-  if (target instanceof IncomingValue) return target.decode();
-  if (receive.list !== 0) return target;
-  if (type === Form.Number) return target[0];
-  return type === Form.Value ? decodeValue(target) : prefixOf(target, bytes / elementBytes(type));
+  if (type === Form.Value)
+    return target instanceof IncomingValue ? target.decode() : decodeValue(target);
+  const array = target as TypedArray;
+  if (type === Form.Number) return array[0];
+  return receive.list === 0 ? prefixOf(array, bytes / array.BYTES_PER_ELEMENT) : array;
 }
 
 /** Makes the error for a receive that matched a message but could not store it. */
@@ -84,7 +86,7 @@ export class SendTask extends Task {
     private readonly name: string,
     private readonly send: Send,
     /** The program's array, or the one behind its view. The send may read it until it is done. */
-    private readonly source: TypedArray | undefined,
+    private readonly array: TypedArray | undefined,
   ) {
     super(progress);
   }
@@ -98,7 +100,7 @@ export class SendTask extends Task {
   }
 
   uses(block: Block): boolean {
-    return block.hasView(this.source);
+    return block.hasView(this.array);
   }
 
   protected produce(): undefined {
@@ -106,16 +108,64 @@ export class SendTask extends Task {
   }
 }
 
+/** Beyond this many, a rank's spare receive tasks are left to the garbage collector. */
+const MAX_SPARE_RECEIVES = 4096;
+
+/** A stack of the receive tasks that are ready for reuse. */
+export class SpareReceives {
+  private top: ReceiveTask | undefined = undefined;
+  private size = 0;
+
+  take(): ReceiveTask | undefined {
+    const { top } = this;
+    if (top === undefined) return undefined;
+    this.top = top.nextSpare;
+    this.size--;
+    return top;
+  }
+
+  add(task: ReceiveTask): void {
+    if (this.size === MAX_SPARE_RECEIVES) return;
+    task.nextSpare = this.top;
+    this.top = task;
+    this.size++;
+  }
+}
+
+/** The task of a non-blocking receive. It is reused, together with its `Receive`. */
 export class ReceiveTask extends Task {
+  readonly receive = new Receive();
+  /** Whether the result is the data with its source and tag, and not the data alone. */
+  givesStatus = false;
+  nextSpare: ReceiveTask | undefined = undefined;
+
   constructor(
     progress: Progress,
-    private readonly caller: Caller,
-    private readonly comm: CommContext,
-    private readonly receive: Receive,
+    public caller: Caller,
+    public comm: CommContext,
     private readonly matcher: Matcher,
-    private readonly givesStatus: boolean,
+    arena: Arena,
+    private readonly spares: SpareReceives,
   ) {
     super(progress);
+    this.receive.isNonBlocking = true;
+    this.receive.onDone = () => {
+      if (this.receive.list !== 0) arena.free(this.receive.list);
+      this.finish();
+    };
+  }
+
+  override recycle(): boolean {
+    const { receive, spares } = this;
+    if (receive.outcome !== Outcome.Received) return false;
+    this.source = this.comm.rankOf(receive.source);
+    this.tag = receive.tag;
+    this.bytes = receive.bytes;
+    receive.into = receive.target = undefined;
+    receive.array = null;
+    this.reset();
+    spares.add(this);
+    return true;
   }
 
   override get status(): Status {
@@ -149,37 +199,22 @@ export class ReceiveTask extends Task {
   }
 }
 
-/**
- * The task of a send to or a receive from `PROC_NULL`, which is done at once. Only the receive has
- * a status.
- */
-export class NothingTask extends Task {
+/** The task of a receive from `PROC_NULL`, which is done at once. */
+export class NullReceiveTask extends CompletedTask {
+  private readonly emptyStatus = { ...NO_MESSAGE };
+
   constructor(
     progress: Progress,
-    private readonly emptyStatus: Status | undefined,
-    private readonly givesStatus = false,
+    private readonly givesStatus: boolean,
   ) {
     super(progress);
-    this.finish();
   }
 
-  override get status(): Status | undefined {
+  override get status(): Status {
     return this.emptyStatus;
   }
 
-  override get bringsData(): boolean {
-    return false;
-  }
-
-  describe(): Waiting {
-    return { call: "nothing", peers: [] };
-  }
-
-  uses(): boolean {
-    return false;
-  }
-
-  protected produce(): unknown {
+  protected override produce(): unknown {
     return this.givesStatus ? withStatus(undefined, NO_MESSAGE) : undefined;
   }
 }
@@ -194,7 +229,7 @@ export class ExchangeTask extends Task {
     const finishIfBothHave = (): void => {
       if (sending.isDone() && receiving.isDone()) this.finish();
     };
-    sending.onDone = receiving.onDone = finishIfBothHave;
+    for (const half of [sending, receiving]) if (!half.done) half.onDone = finishIfBothHave;
     finishIfBothHave();
   }
 

@@ -1,7 +1,7 @@
 import { Traffic } from "../../fabric/traffic.js";
-import { isTypedArray, sizeOf } from "../../memory/elements.js";
+import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { ENTRY_LENGTH, ListWriter, type Pieces } from "../../memory/lists.js";
-import { Form, typeOfArray } from "../../messaging/datatype.js";
+import { type DataType, Form, typeOfArray } from "../../messaging/datatype.js";
 import type { Send } from "../../messaging/message.js";
 import { EAGER_BYTES } from "../../messaging/messenger.js";
 import { copyFromSource } from "../../messaging/private-data.js";
@@ -14,6 +14,7 @@ import {
   checkedEncoding,
   checkedSerialization,
   checkArray,
+  checkLifetime,
   checkUsable,
   overlaps,
   privateCopy,
@@ -48,32 +49,27 @@ export class Payloads {
     return isView(data) && !this.port.memory.holds(data.array);
   }
 
-  /** Sets the send's type, length and payload from the program's data. */
-  load(caller: Caller, send: Send, data: unknown): void {
-    checkUsable(caller, "the data", data);
+  /** Sets the send's type, length, payload and traffic class from the program's data. */
+  load(caller: Caller, send: Send, data: unknown, traffic: Traffic): void {
     // The send may still hold the list of a `sendrecv` that threw on its receive's arguments.
-    this.clear(send);
-    let array;
-    if (isView(data)) {
-      send.type = typeOfArray(data.array);
-      if (!this.mustPack(data)) return this.sendFromList(send, data.pieces);
-      array = data.toArray();
-    } else if (isTypedArray(data)) {
-      array = data;
-      send.type = typeOfArray(data);
+    if (send.isList) this.clear(send);
+    const type = typeOfArray(data);
+    if (type !== undefined) {
+      checkLifetime(caller, "the data", data as TypedArray);
+      this.loadArray(send, data as TypedArray, type);
     } else if (typeof data === "number") {
-      array = this.numberBox;
-      array[0] = data;
-      send.type = Form.Number;
+      this.numberBox[0] = data;
+      this.loadArray(send, this.numberBox, Form.Number);
+    } else if (isView(data)) {
+      checkUsable(caller, "the data", data);
+      if (this.mustPack(data)) this.loadArray(send, data.toArray(), typeOfArray(data.array));
+      else this.loadList(send, data.pieces);
     } else {
-      return this.loadValue(
-        send,
-        data instanceof Copied ? data.encode(caller) : checkedSerialization(caller, data),
-      );
+      const value =
+        data instanceof Copied ? data.encode(caller) : checkedSerialization(caller, data);
+      this.loadValue(send, value, traffic);
     }
-    send.bytes = sizeOf(array);
-    send.address = this.port.memory.addressOf(array);
-    send.array = send.address === 0 ? array : null;
+    send.traffic = traffic;
   }
 
   /**
@@ -105,14 +101,22 @@ export class Payloads {
     send.array = null;
   }
 
-  private loadValue(send: Send, value: Serialized): void {
+  private loadArray(send: Send, array: TypedArray, type: DataType): void {
+    send.type = type;
+    const bytes = (send.bytes = array.length * array.BYTES_PER_ELEMENT);
+    // An eager message is copied into its record wherever its array lies.
+    const address = (send.address = bytes > EAGER_BYTES ? this.port.memory.addressOf(array) : 0);
+    send.array = address === 0 ? array : null;
+  }
+
+  private loadValue(send: Send, value: Serialized, traffic: Traffic): void {
     const { head, buffers } = value;
     const segments = buffers.length === 0 ? undefined : new Segments([head, ...buffers]);
     send.type = Form.Value;
     send.bytes = segments?.bytes ?? head.length;
     // A list points at the value's arrays, and only a blocking call keeps the program from changing
     // or releasing those before they have been read.
-    const mayBeList = segments !== undefined && send.traffic === Traffic.Blocking;
+    const mayBeList = segments !== undefined && traffic === Traffic.Blocking;
     send.address = mayBeList && send.bytes > EAGER_BYTES ? this.tryListOf(segments) : 0;
     send.isList = send.address !== 0;
     send.array = send.isList ? null : (segments ?? head);
@@ -142,7 +146,8 @@ export class Payloads {
     return list;
   }
 
-  private sendFromList(send: Send, pieces: Pieces): void {
+  private loadList(send: Send, pieces: Pieces): void {
+    send.type = typeOfArray(pieces.array);
     send.address = pieces.writeList(this.port);
     send.bytes = pieces.bytes;
     send.array = null;
@@ -155,13 +160,15 @@ export class Payloads {
  * could overwrite it while it is being sent.
  */
 export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown {
+  if (into === undefined || typeof data !== "object") return data;
+  // An eager message has been copied before its receive is posted.
+  if (isTypedArray(data) && data.byteLength <= EAGER_BYTES) return data;
   // Two different views of one array are not compared. They are typically two faces of a halo, and
   // the program is required to keep them from overlapping.
   if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
     return packed(caller, "the data", data);
   if (isView(into)) into = into.array;
-  if (isTypedArray(into) && typeof data === "object" && !isTypedArray(data) && !isView(data))
-    return new Copied(data);
-  if (!isTypedArray(data) || !isTypedArray(into) || sizeOf(data) <= EAGER_BYTES) return data;
+  if (isTypedArray(into) && !isTypedArray(data) && !isView(data)) return new Copied(data);
+  if (!isTypedArray(data) || !isTypedArray(into)) return data;
   return overlaps(data, into) ? privateCopy(checkArray(caller, "the data", data)) : data;
 }

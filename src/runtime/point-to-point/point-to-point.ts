@@ -1,14 +1,15 @@
 import type { CommContext } from "../../comm/comm-context.js";
 import { Traffic } from "../../fabric/traffic.js";
-import { isTypedArray } from "../../memory/elements.js";
+import { elementOf, isTypedArray, type TypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
 import { ANY, Receive } from "../../messaging/matching/receive.js";
 import { Send } from "../../messaging/message.js";
-import type { Messenger } from "../../messaging/messenger.js";
+import { EAGER_BYTES, type Messenger } from "../../messaging/messenger.js";
 import {
   type Caller,
   checkInto,
+  checkLifetime,
   checkOptions,
   checkRank,
   checkTag,
@@ -36,9 +37,10 @@ import {
   describeReceive,
   describeSend,
   ExchangeTask,
-  NothingTask,
+  NullReceiveTask,
   ReceiveTask,
   SendTask,
+  SpareReceives,
   statusOf,
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
@@ -66,8 +68,8 @@ type CallName = (typeof CALLS)[number];
 
 /**
  * Checks the arguments of a rank's sends, receives and probes, on any communicator, and hands them
- * to the messenger and the matcher. Blocking calls reuse one `Send` and one `Receive`, and so
- * allocate nothing.
+ * to the messenger and the matcher. All sends begin in one `Send`, which only a non-blocking one that cannot be sent inline
+ * needs to copy. Blocking receives reuse one `Receive`, and non-blocking ones come from a pool.
  *
  * A getter in a call's options or data may make an MPI call of its own. So each call reads its
  * options and encodes its data before it writes to anything that calls share.
@@ -76,10 +78,11 @@ export class PointToPoint implements Activity {
   /** The name and the communicator of the blocking call or probe in progress. */
   private name = "";
   private comm: CommContext;
-  /** The send that all blocking calls reuse. */
+  /** The send that all calls reuse. It is not done only while a blocking call waits for it. */
   private readonly outgoing = new Send();
   /** The receive that all blocking calls reuse. It also holds what a probe is looking for. */
   private readonly incoming = new Receive();
+  private readonly spareReceives = new SpareReceives();
   private readonly payloads: Payloads;
   /** A ready-made `Caller` for each call, so that checking arguments allocates nothing. */
   private readonly callers: Record<CallName, Caller>;
@@ -97,8 +100,6 @@ export class PointToPoint implements Activity {
     const callers = CALLS.map((name) => [name, { name, worldRank }]);
     this.callers = Object.fromEntries(callers) as Record<CallName, Caller>;
     this.outgoing.done = true;
-    this.outgoing.traffic = Traffic.Blocking;
-    this.incoming.numberBox = new Float64Array(1);
   }
 
   describe(): Waiting {
@@ -114,13 +115,13 @@ export class PointToPoint implements Activity {
     options?: SendOptions,
   ): void {
     const caller = this.callers[name];
-    const send = this.outgoing;
     checkOptions(caller, options, OPTIONS);
-    if (!this.prepareSend(caller, comm, send, data, destination, options?.tag)) return;
-    this.enter(caller, comm);
-    this.launch(send);
-    if (!send.done) this.progress.waitFor(send);
-    this.payloads.clear(send);
+    if (!this.prepareSend(caller, comm, data, destination, options?.tag, Traffic.Blocking)) return;
+    if (!this.sendInline()) {
+      this.enter(caller, comm);
+      this.launch(this.outgoing);
+      this.finishSend();
+    }
   }
 
   isend(
@@ -131,10 +132,16 @@ export class PointToPoint implements Activity {
     options?: SendOptions,
   ): Task {
     const caller = this.callers[name];
-    const send = new Send();
     checkOptions(caller, options, OPTIONS);
-    const hasPeer = this.prepareSend(caller, comm, send, data, destination, options?.tag);
-    return this.postSend(caller, hasPeer ? send : undefined, data);
+    const hasPeer = this.prepareSend(
+      caller,
+      comm,
+      data,
+      destination,
+      options?.tag,
+      Traffic.NonBlocking,
+    );
+    return !hasPeer || this.sendInline() ? this.progress.completed : this.postSend(caller, data);
   }
 
   recv(
@@ -168,25 +175,33 @@ export class PointToPoint implements Activity {
     options?: RecvOptions,
   ): Task {
     const caller = this.callers[name];
-    const receive = new Receive();
     checkOptions(caller, options, OPTIONS);
     const tag = options?.tag;
     const into = options?.into;
     const packing = this.packingFor(caller, into);
-    const hasPeer = this.prepareReceive(caller, comm, receive, source, tag, packing?.into ?? into);
-    const task = this.postReceive(caller, comm, hasPeer ? receive : undefined);
-    return packing?.after(task) ?? task;
+    const task = this.takeReceiveTask(caller, comm);
+    const hasPeer = this.prepareReceive(
+      caller,
+      comm,
+      task.receive,
+      source,
+      tag,
+      packing?.into ?? into,
+    );
+    const posted = this.postReceive(task, hasPeer);
+    return packing === undefined ? posted : packing.after(posted);
   }
 
+  /** Returns the data received or, for `isendrecv`, a task for it. */
   sendrecv(
+    name: "sendrecv" | "isendrecv",
     comm: CommContext,
     data: unknown,
     destination: number,
     source: number,
     options?: SendrecvOptions,
   ): unknown {
-    const { outgoing, incoming } = this;
-    const caller = this.callers.sendrecv;
+    const caller = this.callers[name];
     checkOptions(caller, options, SENDRECV_OPTIONS);
     const sendTag = options?.sendTag;
     const recvTag = options?.recvTag;
@@ -194,40 +209,28 @@ export class PointToPoint implements Activity {
     const packing = this.packingFor(caller, given);
     const into = packing?.into ?? given;
     const sent = apartFrom(caller, data, into);
-    const sends = this.prepareSend(caller, comm, outgoing, sent, destination, sendTag);
-    const receives = this.prepareReceive(caller, comm, incoming, source, recvTag, into);
-    this.enter(caller, comm);
-    if (sends) this.launch(outgoing);
-    if (receives) this.matcher.post(incoming);
-    if (sends) this.progress.waitFor(outgoing);
-    this.payloads.clear(outgoing);
-    return receives ? this.finishReceive(caller, packing) : undefined;
-  }
-
-  isendrecv(
-    comm: CommContext,
-    data: unknown,
-    destination: number,
-    source: number,
-    options?: SendrecvOptions,
-  ): Task {
-    const caller = this.callers.isendrecv;
-    const send = new Send();
-    const receive = new Receive();
-    checkOptions(caller, options, SENDRECV_OPTIONS);
-    const sendTag = options?.sendTag;
-    const recvTag = options?.recvTag;
-    const given = options?.into;
-    const packing = this.packingFor(caller, given);
-    const into = packing?.into ?? given;
-    const sent = apartFrom(caller, data, into);
-    const sends = this.prepareSend(caller, comm, send, sent, destination, sendTag);
-    const receives = this.prepareReceive(caller, comm, receive, source, recvTag, into);
-    const task = new ExchangeTask(
-      this.postSend(caller, sends ? send : undefined, sent),
-      this.postReceive(caller, comm, receives ? receive : undefined),
+    const traffic = name === "sendrecv" ? Traffic.Blocking : Traffic.NonBlocking;
+    const sends = this.prepareSend(caller, comm, sent, destination, sendTag, traffic);
+    const task = name === "sendrecv" ? undefined : this.takeReceiveTask(caller, comm);
+    const receives = this.prepareReceive(
+      caller,
+      comm,
+      task?.receive ?? this.incoming,
+      source,
+      recvTag,
+      into,
     );
-    return packing?.after(task) ?? task;
+    const isSent = !sends || this.sendInline();
+    if (task !== undefined) {
+      const sending = isSent ? this.progress.completed : this.postSend(caller, sent);
+      const exchange = new ExchangeTask(sending, this.postReceive(task, receives));
+      return packing?.after(exchange) ?? exchange;
+    }
+    this.enter(caller, comm);
+    if (!isSent) this.launch(this.outgoing);
+    if (receives) this.matcher.post(this.incoming);
+    if (!isSent) this.finishSend();
+    return receives ? this.finishReceive(caller, packing) : undefined;
   }
 
   probe(
@@ -266,22 +269,26 @@ export class PointToPoint implements Activity {
   }
 
   private packingFor(caller: Caller, into: unknown): Packing | undefined {
-    return this.payloads.mustPack(into) ? new Packing(caller, undefined, into) : undefined;
+    const isPlain = into === undefined || ArrayBuffer.isView(into);
+    return !isPlain && this.payloads.mustPack(into)
+      ? new Packing(caller, undefined, into)
+      : undefined;
   }
 
-  /** Checks the arguments and fills in `send`. Returns false if the destination is `PROC_NULL`. */
+  /** Checks the arguments and fills in `outgoing`. Returns false if the peer is `PROC_NULL`. */
   private prepareSend(
     caller: Caller,
     comm: CommContext,
-    send: Send,
     data: unknown,
     destination: number,
-    givenTag: unknown = 0,
+    givenTag: unknown,
+    traffic: Traffic,
   ): boolean {
-    const tag = checkTag(caller, givenTag);
+    const send = this.outgoing;
+    const tag = givenTag === undefined ? 0 : checkTag(caller, givenTag);
     if (destination === PROC_NULL) return false;
     const rank = checkRank(caller, "the destination", destination, comm.size);
-    this.payloads.load(caller, send, data);
+    this.payloads.load(caller, send, data, traffic);
     send.tag = tag;
     send.destination = comm.worldRanks[rank];
     send.context = comm.context;
@@ -289,10 +296,30 @@ export class PointToPoint implements Activity {
     return true;
   }
 
-  /** Starts a non-blocking send. `send` is undefined if the destination is `PROC_NULL`. */
-  private postSend(caller: Caller, send: Send | undefined, data: unknown): Task {
-    if (send === undefined) return new NothingTask(this.progress, undefined);
-    send.traffic = Traffic.NonBlocking;
+  /** Completes `outgoing` at once, and returns false if it has to wait for its receiver. */
+  private sendInline(): boolean {
+    const isSent = this.messenger.sendInline(this.outgoing);
+    if (isSent) this.payloads.clear(this.outgoing);
+    return isSent;
+  }
+
+  /** Starts a send that could not go inline. */
+  private launch(send: Send): void {
+    // A rank that only sends never polls its mailbox, where its peer may have returned credit.
+    if (send.bytes <= EAGER_BYTES && !send.synchronous) this.progress.drain();
+    this.messenger.send(send);
+  }
+
+  private finishSend(): void {
+    this.progress.waitFor(this.outgoing);
+    this.payloads.clear(this.outgoing);
+  }
+
+  /** Moves `outgoing` to a task of its own, and starts it. */
+  private postSend(caller: Caller, data: unknown): Task {
+    const send = Object.assign(new Send(), this.outgoing);
+    this.outgoing.isList = false;
+    this.outgoing.array = null;
     const source = isView(data) ? data.array : isTypedArray(data) ? data : undefined;
     const task = new SendTask(this.progress, caller.name, send, source);
     const staging = this.payloads.stage(send);
@@ -305,12 +332,6 @@ export class PointToPoint implements Activity {
     return task;
   }
 
-  private launch(send: Send): void {
-    // A rank that only sends never polls its mailbox, where its peer may have returned credit.
-    if (this.messenger.lacksCreditFor(send)) this.progress.drain();
-    this.messenger.send(send);
-  }
-
   /** Checks the arguments and fills in `receive`. Returns false if the source is `PROC_NULL`. */
   private prepareReceive(
     caller: Caller,
@@ -320,31 +341,39 @@ export class PointToPoint implements Activity {
     tag: unknown = ANY_TAG,
     into: unknown,
   ): boolean {
-    if (isView(into)) checkUsable(caller, "into", into);
+    const element = into === undefined ? undefined : elementOf(into);
+    const view = element === undefined && isView(into) ? into : undefined;
+    if (view !== undefined) checkUsable(caller, "into", view);
     receive.tag = tag === ANY_TAG ? ANY : checkTag(caller, tag);
-    receive.into = isView(into) ? into.array : checkInto(caller, into);
+    if (element !== undefined) checkLifetime(caller, "into", into as TypedArray);
+    else into = view === undefined ? checkInto(caller, into) : view.array;
+    receive.into = into as TypedArray | undefined;
     if (source === PROC_NULL) return false;
     receive.source =
       source === ANY_SOURCE
         ? ANY
         : comm.worldRanks[checkRank(caller, "the source", source, comm.size)];
     receive.context = comm.context;
-    receive.list = isView(into) ? into.pieces.writeList(this.messenger.port) : 0;
-    receive.listBytes = isView(into) ? into.pieces.bytes : 0;
+    receive.list = view === undefined ? 0 : view.pieces.writeList(this.messenger.port);
+    receive.listBytes = view === undefined ? 0 : view.pieces.bytes;
     return true;
   }
 
-  /** Posts a non-blocking receive. `receive` is undefined if the source is `PROC_NULL`. */
-  private postReceive(caller: Caller, comm: CommContext, receive: Receive | undefined): Task {
-    const withStatus = caller.name === "irecvWithStatus";
-    if (receive === undefined) return new NothingTask(this.progress, { ...NO_MESSAGE }, withStatus);
-    const task = new ReceiveTask(this.progress, caller, comm, receive, this.matcher, withStatus);
-    receive.onDone = () => {
-      this.messenger.port.arena.free(receive.list);
-      task.finish();
-    };
-    receive.isNonBlocking = true;
-    this.matcher.post(receive);
+  private takeReceiveTask(caller: Caller, comm: CommContext): ReceiveTask {
+    const { progress, matcher, spareReceives } = this;
+    const task =
+      spareReceives.take() ??
+      new ReceiveTask(progress, caller, comm, matcher, this.messenger.port.arena, spareReceives);
+    task.caller = caller;
+    task.comm = comm;
+    task.givesStatus = caller.name === "irecvWithStatus";
+    return task;
+  }
+
+  /** Posts a non-blocking receive, unless its source is `PROC_NULL`, and returns its task. */
+  private postReceive(task: ReceiveTask, hasPeer: boolean): Task {
+    if (!hasPeer) return new NullReceiveTask(this.progress, task.givesStatus);
+    this.matcher.post(task.receive);
     // A request to send (RTS) may have arrived before the agent could see this receive, and then
     // only the rank can match it.
     if (this.matcher.offloadedQueue.isArmed) this.progress.drain();
@@ -354,7 +383,7 @@ export class PointToPoint implements Activity {
   private finishReceive(caller: Caller, packing: Packing | undefined): unknown {
     const receive = this.incoming;
     if (!receive.done) this.progress.waitFor(receive);
-    this.messenger.port.arena.free(receive.list);
+    if (receive.list !== 0) this.messenger.port.arena.free(receive.list);
     const data = dataOf(caller, this.comm, receive);
     receive.into = receive.target = undefined;
     receive.array = null;

@@ -74,7 +74,7 @@ export class Packing {
 }
 
 class UnpackingTask extends Task {
-  private result: unknown;
+  private unpacked: unknown;
   /** The error from unpacking, if the view's array was detached or shrunk before the data came. */
   private unpackError: Error | undefined;
 
@@ -86,7 +86,7 @@ class UnpackingTask extends Task {
     super(inner.progress);
     inner.onDone = () => {
       try {
-        if (!inner.hasFailed) this.result = unpack(inner.wait());
+        if (!inner.hasFailed) this.unpacked = unpack(inner.wait());
       } catch (error) {
         // This runs inside whichever call happened to make progress, which must not throw it.
         this.unpackError = error as Error;
@@ -122,6 +122,6 @@ class UnpackingTask extends Task {
 
   protected produce(): unknown {
     if (this.unpackError !== undefined) throw this.unpackError;
-    return this.result ?? this.inner.wait();
+    return this.unpacked ?? this.inner.wait();
   }
 }

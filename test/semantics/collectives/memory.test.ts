@@ -53,8 +53,7 @@ describe("mpi.alloc arrays need no staging copies", () => {
   );
 
   test("on the shared path a rank copies no more than its result", async () => {
-    const isShared = ([name]) => !/scan|Scatter/.test(name);
-    const over = (copies) => copies.filter(isShared).filter(([, bytes]) => bytes > BYTES);
+    const over = (copies) => copies.filter(([, bytes]) => bytes > BYTES);
     expect(over(await copies(oneNode, "host", "", true))).toEqual([]);
     expect(over(await copies(oneNode, "host", "", false))).not.toEqual([]);
   });

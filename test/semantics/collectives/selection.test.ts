@@ -83,9 +83,8 @@ sampled(describe).each([spareCore, fillsCores, crowded, twoNodes], (world) => wo
 
     test("long blocking calls go back to the ranks, if they all know the size", SLOW, async () => {
       const sizeless = ["barrier", "gatherv", "scatterv", "allgatherv", "alltoallv"];
-      const unshared = ["scan", "exscan", "reduceScatter"];
-      const combined =
-        world.nodes > 1 ? [...unshared, "reduce", "allreduce", "allgather"] : unshared;
+      const reductions = ["scan", "exscan", "reduceScatter", "reduce", "allreduce"];
+      const combined = world.nodes > 1 ? [...reductions, "allgather"] : [];
       const direct = world.nodes > 1 ? ["bcast", "gather", "scatter", "alltoall"] : [];
       for (const [bytes, kept] of [
         [LARGE, [...sizeless, ...combined, ...direct]],

@@ -6,5 +6,5 @@
 import type { Shared } from "../../algorithm.js";
 
 export const sharedBarrier: Shared = {
-  run: (shm) => shm.open(0, 0),
+  run: (shm) => shm.step(true),
 };

@@ -5,24 +5,23 @@
  * staged. A long one is staged a chunk of each block per step, so that copying in overlaps copying
  * out.
  *
- * A rank's cell (see shm/slot.ts) is used as follows:
+ * A rank's cell (see firmware/abi/slot.ts) is used as follows:
  *
- *   total    the number of elements in the rank's block
- *   flags    the rank's Exposure
  *   input    the address of the exposed data
- *   extra    the number of steps that exposing the data takes
- *   output   with a variable-count block for each rank, the address of their float64 byte offsets
+ *   extra    | the number of steps that exposing the data takes | the rank's Exposure: 2 bits |
+ *   output   with variable counts, the address of the float64 byte offsets at which its blocks start
+ *            and at which the last one ends
  */
-import { sizeOf, type TypedArray } from "../../../memory/elements.js";
+import { CellWord, INLINE_BYTES } from "../../../firmware/abi/slot.js";
+import type { TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
 import { bytesOf, memcpy } from "../../../memory/node-memory.js";
 import { elementBytes } from "../../../messaging/datatype.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
-import { isVariableCount } from "../../call-header.js";
+import { totalAt, typeAt } from "../../call-header.js";
 import { SHAPES } from "../../collective.js";
 import type { ShmCollective } from "../../shm/shm-collective.js";
-import { EXTRA, INLINE_BYTE, INLINE_BYTES, INPUT, OUTPUT } from "../../shm/slot.js";
 
 /** How a rank's input is exposed: copied whole, left where it is, or copied a chunk per step. */
 enum Exposure {
@@ -31,51 +30,53 @@ enum Exposure {
   InChunks,
 }
 
-/**
- * Whether a sender has a separate block for each rank, as in scatter, and not one block for all.
- */
-function isPersonalized({ size }: ShmCollective, { collective, root }: Call): boolean {
-  return SHAPES[collective].gives(root, root, size) > 1;
+const EXPOSURE_BITS = 2;
+const EXPOSURE_MASK = (1 << EXPOSURE_BITS) - 1;
+
+/** A block that arrives a chunk per step. `offset` is its byte offset in this rank's output. */
+interface ChunkedBlock {
+  sender: number;
+  offset: number;
+  bytes: number;
 }
 
-function chunkBytesOf(shm: ShmCollective, call: Call): number {
-  if (!isPersonalized(shm, call)) return shm.chunkBytes;
-  return Math.max(KIB, alignUp(shm.chunkBytes / shm.size, CACHE_LINE));
+/** `blocks` is how many a sender has, here and below: one for all the ranks, or one for each. */
+function chunkBytesOf(shm: ShmCollective, blocks: number): number {
+  return blocks === 1
+    ? shm.chunkBytes
+    : Math.max(KIB, alignUp(shm.chunkBytes / blocks, CACHE_LINE));
 }
 
-/**
- * Takes the call's first step, which exposes this rank's input or the first chunk of each block.
- */
-function expose(shm: ShmCollective, call: Call, input: TypedArray): Exposure {
-  const { memory, size } = shm;
-  const cell = shm.nextCell >>> 2;
-  const bytes = sizeOf(input);
-  const counts = isPersonalized(shm, call) ? call.counts : undefined;
-  const tableBytes = counts === undefined ? 0 : 8 * (size + 1);
+/** Fills in the cell for the call's first step, with the input or the first chunk of each block. */
+function expose(shm: ShmCollective, call: Call, input: TypedArray, blocks: number): Exposure {
+  const { memory, nextCell } = shm;
+  const { counts } = call;
+  const width = input.BYTES_PER_ELEMENT;
+  const bytes = input.length * width;
   const inPlace = bytes > INLINE_BYTES ? memory.addressOf(input) : 0;
-  const chunk = chunkBytesOf(shm, call);
-  const allChunks = isPersonalized(shm, call) ? chunk * size : chunk;
-  const exposure =
-    inPlace !== 0 ? Exposure.InPlace : bytes <= allChunks ? Exposure.Staged : Exposure.InChunks;
+  const chunk = bytes > INLINE_BYTES ? chunkBytesOf(shm, blocks) : INLINE_BYTES;
+  const fits = bytes <= chunk * blocks;
+  const exposure = inPlace !== 0 ? Exposure.InPlace : fits ? Exposure.Staged : Exposure.InChunks;
 
-  const table = shm.stagingFor(tableBytes + (inPlace !== 0 ? 0 : Math.min(bytes, allChunks)));
+  const tableBytes = counts === undefined ? 0 : 8 * (blocks + 1);
+  const table = shm.stagingFor(tableBytes + (inPlace !== 0 ? 0 : fits ? bytes : chunk * blocks));
   const staging = table + tableBytes;
-  let longest = counts === undefined && isPersonalized(shm, call) ? bytes / size : bytes;
+  let longest = bytes / blocks;
   if (counts !== undefined) {
     const offsets = memory.f64;
     offsets[table >>> 3] = longest = 0;
-    for (let block = 0, at = table >>> 3; block < size; block++, at++) {
-      const blockBytes = counts[block] * input.BYTES_PER_ELEMENT;
+    for (let block = 0, at = table >>> 3; block < blocks; block++, at++) {
+      const blockBytes = counts[block] * width;
       offsets[at + 1] = offsets[at] + blockBytes;
-      longest = Math.max(longest, blockBytes);
+      if (blockBytes > longest) longest = blockBytes;
     }
+    memory.u32[nextCell + CellWord.Output] = table;
   }
   if (exposure === Exposure.Staged) memory.copyIn(staging, input, 0, bytes);
-  if (exposure === Exposure.InChunks) stageChunks(shm, call, input, staging, 0);
-  memory.u32[cell + INPUT] = inPlace || staging;
-  memory.u32[cell + OUTPUT] = table;
-  memory.u32[cell + EXTRA] = exposure === Exposure.InChunks ? Math.ceil(longest / chunk) : 1;
-  shm.open(isVariableCount(call) ? input.length : call.count, exposure);
+  if (exposure === Exposure.InChunks) stageChunks(shm, call, input, blocks, staging, 0);
+  const rounds = exposure === Exposure.InChunks ? Math.ceil(longest / chunk) : 1;
+  memory.u32[nextCell + CellWord.Input] = inPlace || staging;
+  memory.u32[nextCell + CellWord.Extra] = (rounds << EXPOSURE_BITS) | exposure;
   return exposure;
 }
 
@@ -83,11 +84,11 @@ function stageChunks(
   shm: ShmCollective,
   call: Call,
   input: TypedArray,
+  blocks: number,
   staging: number,
   round: number,
 ): void {
-  const chunk = chunkBytesOf(shm, call);
-  const blocks = isPersonalized(shm, call) ? shm.size : 1;
+  const chunk = chunkBytesOf(shm, blocks);
   for (let block = 0, start = 0; block < blocks; block++) {
     const blockBytes = (call.counts?.[block] ?? call.count) * input.BYTES_PER_ELEMENT;
     const bytes = Math.min(chunk, blockBytes - round * chunk);
@@ -98,138 +99,125 @@ function stageChunks(
   }
 }
 
-/** Returns the byte offset of a block in a sender's input, by default the block for this rank. */
-function startIn(shm: ShmCollective, call: Call, sender: number, block = shm.rank): number {
-  if (!isPersonalized(shm, call)) return 0;
-  if (!isVariableCount(call)) return block * call.blockBytes;
-  return shm.memory.f64[(shm.wordOf(sender, OUTPUT) >>> 3) + block];
+/** Returns the index in `memory.f64` of the offset of a sender's variable-count block. */
+function offsetIndex(shm: ShmCollective, sender: number, block: number): number {
+  return (shm.memory.u32[shm.cellOf(sender) + CellWord.Output] >>> 3) + block;
 }
 
-function bytesFrom(shm: ShmCollective, call: Call, sender: number): number {
-  if (!isPersonalized(shm, call)) return shm.totalOf(sender) * elementBytes(call.type);
-  return startIn(shm, call, sender, shm.rank + 1) - startIn(shm, call, sender);
+function reserveOutput(
+  shm: ShmCollective,
+  call: Call,
+  first: number,
+  end: number,
+  block: number,
+): TypedArray {
+  if (!call.isVariableCount) return call.reserveOutput(call.count);
+  const { f64 } = shm.memory;
+  const width = elementBytes(call.type);
+  const counts = (call.outputCounts = new Array<number>(end - first));
+  let length = 0;
+  for (let sender = first; sender < end; sender++) {
+    const at = offsetIndex(shm, sender, block);
+    length += counts[sender - first] = (f64[at + 1] - f64[at]) / width;
+  }
+  return call.reserveOutput(length);
 }
 
-/** A block that arrives a chunk per step. `offset` is its byte offset in this rank's output. */
-interface ChunkedBlock {
-  sender: number;
-  offset: number;
-  bytes: number;
-}
-
-/**
- * Copies out the blocks that the first step exposed whole, and returns those that come in chunks.
- */
-function receiveBlocks(shm: ShmCollective, call: Call): ChunkedBlock[] | undefined {
-  const { sizedByRoot } = SHAPES[call.collective];
-  const first = sizedByRoot ? call.root : 0;
-  const end = sizedByRoot ? first + 1 : shm.size;
-  const output = call.output ?? reserveOutput(shm, call, first, end);
+/** Copies out the blocks that the first step exposed whole, and returns those that come in chunks. */
+function receiveBlocks(
+  shm: ShmCollective,
+  call: Call,
+  blocks: number,
+  isFromRoot: boolean,
+): ChunkedBlock[] | undefined {
+  const { memory } = shm;
+  const { u32, f64 } = memory;
+  const first = isFromRoot ? call.root : 0;
+  const end = isFromRoot ? first + 1 : shm.size;
+  const block = blocks === 1 ? 0 : shm.rank;
+  const output = call.output ?? reserveOutput(shm, call, first, end, block);
+  let bytes = call.count * output.BYTES_PER_ELEMENT;
+  let start = block * bytes;
   let chunkedBlocks: ChunkedBlock[] | undefined;
-  for (let sender = first, offset = 0; sender < end; sender++) {
-    const bytes = bytesFrom(shm, call, sender);
-    const start = startIn(shm, call, sender);
-    const exposure: Exposure = shm.flagsOf(sender);
+  for (let sender = first, offset = 0; sender < end; sender++, offset += bytes) {
+    const cell = shm.cellOf(sender);
+    if (call.isVariableCount) {
+      const at = offsetIndex(shm, sender, block);
+      start = f64[at];
+      bytes = f64[at + 1] - start;
+    }
+    const exposure: Exposure = u32[cell + CellWord.Extra] & EXPOSURE_MASK;
     if (exposure !== Exposure.InChunks) {
-      shm.memory.copyOut(output, offset, shm.wordOf(sender, INPUT) + start, bytes);
+      memory.copyOut(output, offset, u32[cell + CellWord.Input] + start, bytes);
     } else if (sender === shm.rank && call.input !== undefined) {
-      shm.memory.meter.copied(bytes);
+      memory.meter.copied(bytes);
       memcpy(bytesOf(output, offset, bytes), 0, bytesOf(call.input, start, bytes));
     } else {
       (chunkedBlocks ??= []).push({ sender, offset, bytes });
     }
-    offset += bytes;
   }
   return chunkedBlocks;
 }
 
-function reserveOutput(shm: ShmCollective, call: Call, first: number, end: number): TypedArray {
-  if (!isVariableCount(call)) return call.reserveOutput(call.count);
-  const counts: number[] = (call.outputCounts = []);
-  for (let sender = first; sender < end; sender++) {
-    counts.push(bytesFrom(shm, call, sender) / elementBytes(call.type));
-  }
-  return call.reserveOutput(counts.reduce((sum, count) => sum + count));
-}
-
-function receiveChunks(
+/** Takes the call's later steps, in which long blocks are staged and copied out a chunk at a time. */
+function exchangeChunks(
   shm: ShmCollective,
   call: Call,
-  chunkedBlocks: ChunkedBlock[],
-  round: number,
+  blocks: number,
+  rounds: number,
+  stagedInput: TypedArray | undefined,
+  chunkedBlocks: readonly ChunkedBlock[] = [],
 ): void {
-  const chunk = chunkBytesOf(shm, call);
-  const chunkOffset = isPersonalized(shm, call) ? shm.rank * chunk : 0;
-  for (const { sender, offset, bytes } of chunkedBlocks) {
-    const left = bytes - round * chunk;
-    if (left <= 0 || call.output === undefined) continue;
-    const address = shm.wordOf(sender, INPUT) + chunkOffset;
-    shm.memory.copyOut(call.output, offset + round * chunk, address, Math.min(chunk, left));
+  const { memory } = shm;
+  const chunk = chunkBytesOf(shm, blocks);
+  const chunkOffset = blocks === 1 ? 0 : shm.rank * chunk;
+  for (let round = 0; round < rounds; round++) {
+    if (round > 0 && stagedInput !== undefined) {
+      const staging = shm.stagingFor(chunk * blocks);
+      stageChunks(shm, call, stagedInput, blocks, staging, round);
+      memory.u32[shm.nextCell + CellWord.Input] = staging;
+    }
+    if (round > 0) shm.step(false);
+    for (const { sender, offset, bytes } of chunkedBlocks) {
+      const left = bytes - round * chunk;
+      if (left <= 0 || call.output === undefined) continue;
+      const address = memory.u32[shm.cellOf(sender) + CellWord.Input] + chunkOffset;
+      memory.copyOut(call.output, offset + round * chunk, address, Math.min(chunk, left));
+    }
   }
-}
-
-/**
- * Handles the case in which all ranks send the same number of bytes, which fit inline in a cell.
- */
-function exchangeOnCells(shm: ShmCollective, call: Call, input: TypedArray): void {
-  const { memory, size } = shm;
-  const { output } = call;
-  memory.copyIn(shm.nextCell + INLINE_BYTE, input, 0, sizeOf(input));
-  shm.open(call.count, Exposure.Staged);
-  if (output === undefined) return;
-  const bytes = call.count * input.BYTES_PER_ELEMENT;
-  const start = INLINE_BYTE + (input.length === call.count ? 0 : shm.rank * bytes);
-  for (let sender = 0; sender < size; sender++)
-    memory.copyOut(output, sender * bytes, shm.cellOf(sender) + start, bytes);
 }
 
 export function exchangeBlocks(shm: ShmCollective, call: Call): void {
   const { memory, rank, size } = shm;
   const { input, root } = call;
-  const { sizedByRoot, takes } = SHAPES[call.collective];
+  const { sizedByRoot, gives, takes } = SHAPES[call.collective];
+  const blocks = gives(root, root, size);
   let exposure = Exposure.Staged;
-  if (input !== undefined) {
-    exposure = expose(shm, call, input);
-  } else {
-    memory.u32[(shm.nextCell >>> 2) + EXTRA] = 1;
-    shm.open(call.count, exposure);
-  }
+  if (input !== undefined) exposure = expose(shm, call, input, blocks);
+  else memory.u32[shm.nextCell + CellWord.Extra] = 0;
+  shm.step(true);
   if (sizedByRoot && rank !== root) {
-    call.type = shm.typeOf(root);
-    call.count = isVariableCount(call) ? 0 : shm.totalOf(root);
+    const theirs = 4 * shm.cellOf(root);
+    call.setType(typeAt(memory, theirs), totalAt(memory, theirs));
   }
 
   let rounds = 1;
   let isAnyInPlace = false;
   for (let sender = 0; sender < size; sender++) {
-    rounds = Math.max(rounds, shm.wordOf(sender, EXTRA));
-    isAnyInPlace ||= (shm.flagsOf(sender) as Exposure) === Exposure.InPlace;
+    const extra = memory.u32[shm.cellOf(sender) + CellWord.Extra];
+    const theirs: Exposure = extra & EXPOSURE_MASK;
+    if (extra >>> EXPOSURE_BITS > rounds) rounds = extra >>> EXPOSURE_BITS;
+    isAnyInPlace ||= theirs === Exposure.InPlace;
   }
-  const chunkedBlocks = takes(rank, root, size) > 0 ? receiveBlocks(shm, call) : undefined;
-  for (let round = 0; round < rounds; round++) {
-    if (round > 0) {
-      if (exposure === Exposure.InChunks && input !== undefined) {
-        const staging = shm.stagingFor(
-          chunkBytesOf(shm, call) * (isPersonalized(shm, call) ? size : 1),
-        );
-        stageChunks(shm, call, input, staging, round);
-        memory.u32[(shm.nextCell >>> 2) + INPUT] = staging;
-      }
-      shm.step();
-    }
-    if (chunkedBlocks !== undefined) receiveChunks(shm, call, chunkedBlocks, round);
+  const chunkedBlocks =
+    takes(rank, root, size) > 0 ? receiveBlocks(shm, call, blocks, sizedByRoot) : undefined;
+  if (rounds > 1 || chunkedBlocks !== undefined) {
+    const stagedInput = exposure === Exposure.InChunks ? input : undefined;
+    exchangeChunks(shm, call, blocks, rounds, stagedInput, chunkedBlocks);
   }
   // An array that is exposed in place must not change until all ranks have read it. Only a later
   // step proves that they have, so one is added if there was none.
-  if (isAnyInPlace && rounds === 1) shm.step();
+  if (isAnyInPlace && rounds === 1) shm.step(false);
 }
 
-export const sharedExchange: Shared = {
-  run(shm, call) {
-    const { input } = call;
-    const isEven =
-      input !== undefined && !SHAPES[call.collective].sizedByRoot && !isVariableCount(call);
-    if (isEven && sizeOf(input) <= INLINE_BYTES) exchangeOnCells(shm, call, input);
-    else exchangeBlocks(shm, call);
-  },
-};
+export const sharedExchange: Shared = { run: exchangeBlocks };

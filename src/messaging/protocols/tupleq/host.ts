@@ -142,9 +142,8 @@ export class TupleHost implements NicQueues, MatchingOffload {
     const receive = this.posted.redeem(port.memory.i32[(posting >>> 2) + TOKEN]);
     port.arena.free(posting >>> 0);
     this.matcher.withdraw(receive);
+    port.firmware.countMatchedMessage(inner);
     const message = messenger.read(inner);
-    messenger.numbering.beginMatching(message.source);
-    messenger.numbering.endMatching(message.source);
     if (receiveBuffer === 0) return receive.take(message, messenger);
     receive.match(message, port);
     messenger.retire(message);

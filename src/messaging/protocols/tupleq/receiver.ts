@@ -1,11 +1,12 @@
+import { ENVELOPE_BYTES } from "../../../firmware/abi/envelope.js";
 import type { AgentPort } from "../../../nic/agent-port.js";
 import { lengthOf } from "../../../nic/record.js";
 import { Counter } from "../../../observe/counters.js";
-import { HEADER_BYTES, readEnvelope } from "../../envelope.js";
-import { KeyedQueues, QueueLink } from "../../matching/keyed-queues.js";
+import { readEnvelope } from "../../envelope.js";
 import * as layout from "../../matching/offloaded-queue-layout.js";
 import { Message } from "../../message.js";
 import type { Streams } from "../../rendezvous/streams.js";
+import { Fifo } from "./fifo.js";
 import { QUEUED } from "./host.js";
 import { type TupleRecord, streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
@@ -17,6 +18,8 @@ const MAX_QUEUES = 65_536;
 interface Queue {
   readonly number: number;
   readonly rank: number;
+  /** The addresses of the queue's postings. */
+  readonly postings: Fifo<number>;
   /** The sending agent's token for the queue's tuple, or 0 until that agent has looked it up. */
   tuple: number;
   /** The sending agent whose message was refused, and which waits for Retry, if there is one. */
@@ -43,10 +46,7 @@ export class TupleReceiver {
   private readonly ranks: (Rank | undefined)[] = [];
   private readonly queues: Queue[] = [];
   private readonly queuesByKey = new Map<string, Queue>();
-  /** The addresses of each queue's postings, with the queue's number as the key's tag. */
-  private readonly postings = new KeyedQueues<number>();
-  /** Each queued posting's link in `postings`, by the posting's address. */
-  private readonly links = new Map<number, QueueLink<number>>();
+  private readonly queuesByPosting = new Map<number, Queue>();
 
   constructor(
     private readonly port: AgentPort,
@@ -89,7 +89,13 @@ export class TupleReceiver {
     const key = tupleKey(rank, context, source, tag);
     let queue = this.queuesByKey.get(key);
     if (queue !== undefined) return queue;
-    queue = { number: this.queues.length, rank, tuple: 0, refused: undefined };
+    queue = {
+      number: this.queues.length,
+      rank,
+      postings: new Fifo(),
+      tuple: 0,
+      refused: undefined,
+    };
     this.queues.push(queue);
     this.queuesByKey.set(key, queue);
     if (++this.rankOf(rank).queues === MAX_QUEUES) this.wire.send(rank, TupleVerb.Overflow);
@@ -101,17 +107,15 @@ export class TupleReceiver {
     const at = posting >>> 2;
     const { CONTEXT, SOURCE, TAG } = layout;
     const queue = this.queueOf(rank, i32[at + CONTEXT], i32[at + SOURCE], i32[at + TAG]);
-    const link = new QueueLink(posting);
-    this.links.set(posting, link);
-    this.postings.append(0, 0, queue.number, link);
+    this.queuesByPosting.set(posting, queue);
+    queue.postings.add(posting);
     if (queue.refused !== undefined) this.wire.send(queue.refused, TupleVerb.Retry, queue.tuple);
     queue.refused = undefined;
   }
 
   private unlink(posting: number): boolean {
-    const link = this.links.get(posting);
-    if (link !== undefined) this.postings.remove(link);
-    return this.links.delete(posting);
+    this.queuesByPosting.get(posting)?.postings.delete(posting);
+    return this.queuesByPosting.delete(posting);
   }
 
   private lookUp({ from, words: [tuple, receiver, context, source, tag] }: TupleRecord): void {
@@ -135,9 +139,9 @@ export class TupleReceiver {
   /**
    * Claims and returns the first posting of a queue that its rank has not recalled, or 0 if none.
    */
-  private claim({ number }: Queue): number {
+  private claim({ postings }: Queue): number {
     for (;;) {
-      const posting = this.postings.first(0, 0, number);
+      const posting = postings.first;
       if (posting === undefined) return 0;
       this.unlink(posting);
       if (layout.swapOut(this.port.memory, posting, QUEUED, layout.CLAIMED)) return posting;
@@ -185,7 +189,7 @@ export class TupleReceiver {
       report(record, recordBytes);
     } else if (eager) {
       memory.copy(receiveBuffer, address, bytes);
-      report(record, HEADER_BYTES);
+      report(record, ENVELOPE_BYTES);
     } else {
       const kept = arena.allocate(recordBytes);
       memory.copy(kept, record, recordBytes);

@@ -3,14 +3,13 @@ import { destinationOf, kindOf, lengthOf, sourceOf } from "../../../nic/record.j
 import { Tokens } from "../../../nic/tokens.js";
 import { hasUpperHeader, readEnvelope } from "../../envelope.js";
 import { MessageKind } from "../../kinds.js";
-import { KeyedQueues, QueueLink } from "../../matching/keyed-queues.js";
 import { Message } from "../../message.js";
 import type { PacketStream, Streams } from "../../rendezvous/streams.js";
+import { Fifo } from "./fifo.js";
 import { streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
 /** A rank's Eager or Rts record, which the agent holds until a receive has matched it. */
 class Held extends Message {
-  readonly link: QueueLink<Held> = new QueueLink(this);
   /** The address of the agent's copy of the record. */
   record = 0;
   /** The stream of the payload while that is being sent, and otherwise undefined. */
@@ -30,6 +29,7 @@ class Tuple {
   /** The message under way. There is only one at a time, so that a refusal cannot reorder them. */
   current: Held | undefined;
   isRefused = false;
+  readonly waiting = new Fifo<Held>();
 
   constructor(readonly destination: Destination) {}
 }
@@ -53,8 +53,6 @@ export class TupleSender {
   private readonly destinations: (Destination | undefined)[] = [];
   private readonly tuples = new Tokens<Tuple>();
   private readonly tuplesByKey = new Map<string, Tuple>();
-  /** Each tuple's held messages, with the tuple's token as the key's tag. */
-  private readonly waiting = new KeyedQueues<Held>();
 
   constructor(
     private readonly port: AgentPort,
@@ -109,7 +107,7 @@ export class TupleSender {
     memory.copy(held.record, record, lengthOf(i32, record));
     readEnvelope(memory, held.record, held);
     held.tuple.destination.held.add(held);
-    this.waiting.append(0, 0, held.tuple.token, held.link);
+    held.tuple.waiting.add(held);
     this.sendNext(held.tuple);
     return true;
   }
@@ -135,7 +133,7 @@ export class TupleSender {
   private sendNext(tuple: Tuple): void {
     const { queue, destination } = tuple;
     if (queue === undefined || tuple.current !== undefined || tuple.isRefused) return;
-    const held = (tuple.current = this.waiting.first(0, 0, tuple.token));
+    const held = (tuple.current = tuple.waiting.first);
     if (held === undefined) return;
     const { record, eager, address, bytes } = held;
     const recordBytes = lengthOf(this.port.memory.i32, record);
@@ -165,7 +163,7 @@ export class TupleSender {
 
   private drop(held: Held): void {
     held.tuple.destination.held.delete(held);
-    this.waiting.remove(held.link);
+    held.tuple.waiting.delete(held);
     this.port.arena.free(held.record);
   }
 

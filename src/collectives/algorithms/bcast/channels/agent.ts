@@ -141,7 +141,7 @@ class ChannelAgent {
   }
 
   private ringRanks(): void {
-    for (const rank of this.localRanks) this.port.writerTo(rank).bell.ring();
+    for (const rank of this.localRanks) this.port.bellOf(rank).ring();
   }
 }
 

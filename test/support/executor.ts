@@ -1,4 +1,5 @@
-import { Action, type Schedule, type Step } from "./schedule.js";
+// A model of the firmware's executor, with which tests run a schedule a step at a time.
+import { Action, type Schedule, type Step } from "../../src/collectives/schedule/schedule.js";
 
 /** Carries out a schedule's steps for an Executor, which only decides when each may begin. */
 export interface Machine {

@@ -13,38 +13,37 @@
  * atomic store of its stride. So a small record's flag, header and payload cross between cores as
  * one cache line.
  */
-import type { Arena } from "./arena.js";
-import { CACHE_LINE, KIB } from "./layout.js";
-import type { NodeMemory } from "./node-memory.js";
+import { CACHE_LINE, KIB } from "./abi/memory-map.js";
+import { allocate, create, free } from "./arena.js";
 
 const SEGMENT_BYTES = 32 * KIB;
 const JUMP = -1;
 
+@unmanaged
 export class RingWriter {
-  /** The address of the next record. A `RingReader` starts from this field's initial value. */
-  position = 0;
+  /** The address of the next record. A `RingReader` starts from this field's first value. */
+  position: usize;
   /** The bytes left for records in this segment. Its last cache line is set aside for the jump. */
-  private room = 0;
-  private stride = 0;
+  private room: i32;
+  private stride: i32;
 
-  constructor(
-    private readonly memory: NodeMemory,
-    private readonly arena: Arena,
-  ) {
-    this.startSegment();
+  static open(): RingWriter {
+    const writer = create<RingWriter>();
+    writer.startSegment();
+    return writer;
   }
 
   /**
    * Returns the address at which to write the next record. `bytes` includes the record's first
    * word, which belongs to the ring and which the caller must not write.
    */
-  claim(bytes: number): number {
+  claim(bytes: i32): usize {
     this.stride = (bytes + CACHE_LINE - 1) & -CACHE_LINE;
     if (this.stride > this.room) {
       const jump = this.position;
       this.startSegment();
-      this.memory.i32[(jump >>> 2) + 1] = this.position;
-      this.memory.store(jump, JUMP);
+      store<usize>(jump + 4, this.position);
+      atomic.store<i32>(jump, JUMP);
     }
     return this.position;
   }
@@ -53,53 +52,38 @@ export class RingWriter {
     const record = this.position;
     this.position += this.stride;
     this.room -= this.stride;
-    this.memory.i32[this.position >>> 2] = 0;
-    this.memory.store(record, this.stride);
+    store<i32>(this.position, 0);
+    atomic.store<i32>(record, this.stride);
   }
 
   private startSegment(): void {
-    this.position = this.arena.allocate(SEGMENT_BYTES);
+    this.position = allocate(SEGMENT_BYTES);
     this.room = SEGMENT_BYTES - CACHE_LINE;
-    this.memory.i32[this.position >>> 2] = 0;
+    store<i32>(this.position, 0);
   }
 }
 
+@unmanaged
 export class RingReader {
-  private position: number;
+  /** The next of its mailbox's rings. */
+  next: RingReader | null;
+  private segment: usize;
+  private position: usize;
 
-  constructor(
-    private readonly memory: NodeMemory,
-    private readonly arena: Arena,
-    private segment: number,
-  ) {
-    this.position = segment;
+  static open(firstSegment: usize): RingReader {
+    const reader = create<RingReader>();
+    reader.segment = reader.position = firstSegment;
+    return reader;
   }
 
-  /**
-   * Returns the next record without consuming it, or 0 if there is none. It does not follow a jump
-   * to the next segment. With `maySpin`, it first waits briefly for a record.
-   */
-  peek(maySpin: boolean): number {
-    const { memory, position } = this;
-    if (maySpin) memory.watch(position, 0);
-    return memory.load(position) > 0 ? position : 0;
-  }
-
-  /** Consumes the record that `peek` returned. */
-  skip(): void {
-    this.position += this.memory.i32[this.position >>> 2];
-  }
-
-  /**
-   * Consumes and returns the next record, or 0 if there is none. It is valid until the next call.
-   */
-  next(): number {
-    let stride = this.memory.load(this.position);
+  /** Consumes and returns a record, or 0 if there is none. It is valid until the next call. */
+  read(): usize {
+    let stride = atomic.load<i32>(this.position);
     if (stride === JUMP) {
-      const following = this.memory.i32[(this.position >>> 2) + 1] >>> 0;
-      this.arena.free(this.segment);
+      const following = load<usize>(this.position + 4);
+      free(this.segment);
       this.segment = this.position = following;
-      stride = this.memory.load(following);
+      stride = atomic.load<i32>(following);
     }
     if (stride === 0) return 0;
     const record = this.position;

@@ -1,0 +1,50 @@
+/** Compiles a schedule to the step table that the firmware runs: see firmware/abi/step-table.ts. */
+import { SpanWord, StepWord, TableWord } from "../../firmware/abi/step-table.js";
+import type { Port } from "../../nic/port.js";
+import { Action, type Schedule, type Span } from "./schedule.js";
+
+/**
+ * Returns the address of a new table, which the firmware frees. `endpoints` has the thread of each
+ * participant, and `flags` is a set of `TableFlag`s.
+ */
+export function compileSchedule(
+  { memory, arena }: Pick<Port, "memory" | "arena">,
+  { members, pieces, steps, buffers }: Schedule,
+  endpoints: readonly number[],
+  flags: number,
+): number {
+  const firstStep = TableWord.Length + buffers.length * SpanWord.Length;
+  let successor = firstStep + steps.length * StepWord.Length;
+  const length = steps.reduce((words, step) => words + step.successors.length, successor);
+  const address = arena.allocate(4 * length);
+  const words = new Int32Array(memory.buffer, address, length);
+  const writeSpan = (at: number, { buffer, first, cells }: Span): void => {
+    words[at + SpanWord.Buffer] = buffer;
+    words[at + SpanWord.First] = first;
+    words[at + SpanWord.Cells] = cells;
+  };
+
+  words[TableWord.Members] = members;
+  words[TableWord.Pieces] = pieces;
+  words[TableWord.Buffers] = buffers.length;
+  words[TableWord.Steps] = steps.length;
+  words[TableWord.Flags] = flags;
+  buffers.forEach((buffer, i) => writeSpan(TableWord.Length + i * SpanWord.Length, buffer));
+  for (const step of steps) {
+    const at = firstStep + step.index * StepWord.Length;
+    const hasPeer = step.action === Action.Send || step.action === Action.Receive;
+    words[at + StepWord.Action] = step.action;
+    words[at + StepWord.Peer] = step.peer;
+    words[at + StepWord.Endpoint] = hasPeer ? endpoints[step.peer] : 0;
+    words[at + StepWord.Tag] = step.tag;
+    words[at + StepWord.Dependencies] = step.dependencies;
+    words[at + StepWord.FirstSuccessor] = successor;
+    for (const { index } of step.successors) words[successor++] = index;
+    words[at + StepWord.EndOfSuccessors] = successor;
+    words[at + StepWord.IsAcross] = Number(step.left.across);
+    writeSpan(at + StepWord.Target, step.target);
+    writeSpan(at + StepWord.Left, step.left);
+    writeSpan(at + StepWord.Right, step.right);
+  }
+  return address;
+}

@@ -1,0 +1,137 @@
+import { Call } from "../../collectives/call.js";
+import { describeCallHeader } from "../../collectives/call-header.js";
+import { Collective, SHAPES } from "../../collectives/collective.js";
+import type { CollectiveContext } from "../../collectives/collective-context.js";
+import { FOR_PROGRAM } from "../../collectives/purposes.js";
+import { sizeOf, type TypedArray } from "../../memory/elements.js";
+import { SHORT_BYTES } from "../../memory/node-memory.js";
+import { Operator } from "../../memory/operators.js";
+import { type DataType, Form } from "../../messaging/datatype.js";
+import type { Session } from "../session.js";
+import type { Block, Waiting } from "../supervisor.js";
+import { Task } from "../task.js";
+import { keepInputApart, resultOf } from "./collective-data.js";
+
+/**
+ * The arguments of a collective call as the program passed them, with each array reduced to its type
+ * and length. Two calls of the same shape pass or fail the same checks, and get the same task.
+ */
+export interface CallShape {
+  collective: Collective;
+  blocking: boolean;
+  purpose: number;
+  op: unknown;
+  root: unknown;
+  offload: unknown;
+  algorithm: unknown;
+  /** A type is `Form.None` where there is no argument, and `Form.Number` for a number. */
+  dataType: DataType;
+  dataLength: number;
+  intoType: DataType;
+  intoLength: number;
+}
+
+/**
+ * The runtime's side of one collective call, with its checked arguments. It is reused: by `bind` for
+ * calls of the same shape if it has one, and otherwise for any call that is prepared afresh.
+ */
+export class CollectiveRequest extends Task {
+  readonly call: Call;
+  sequence = 0;
+  /** What the program passed, which is itself the result at the root of a broadcast. */
+  data: unknown = undefined;
+  /** The shape that `call` was prepared for, or undefined if it cannot serve other arrays. */
+  shape: CallShape | undefined = undefined;
+  /** The next request in the same list of its `RequestCache`. */
+  nextIdle: CollectiveRequest | undefined = undefined;
+
+  /** These fields say what `bind` does with a call's arguments. */
+  private givesData = false;
+  private fillsData = false;
+  private takesOutput = false;
+  private learnsSize = false;
+  private mayOverlap = false;
+
+  constructor(
+    { progress, port, settings }: Session,
+    private readonly comm: CollectiveContext,
+    blocking: boolean,
+    private readonly onIdle: (request: CollectiveRequest) => void,
+  ) {
+    super(progress);
+    const ranksFillCores = port.topology.nodes === 1 && port.topology.ranks === settings.cores;
+    this.call = new Call(blocking, port.self, comm, ranksFillCores);
+    if (!blocking) this.call.onDone = this.finish;
+  }
+
+  /**
+   * Takes the shape of the call that has just been prepared from `data`, unless preparing it did work
+   * that depends on more than the shape.
+   */
+  adopt(shape: CallShape, data: unknown): void {
+    const { call } = this;
+    const { collective, input, into, type } = call;
+    const { takes, sizedByRoot } = SHAPES[collective];
+    if (call.isVariableCount || call.counts !== undefined || call.hasFunction) return;
+    // A bitwise operator checks each number, and the root of a broadcast copies its data to `into`.
+    if (type === Form.Number && call.operator >= Operator.band) return;
+    if (collective === Collective.bcast && input !== undefined && into !== undefined) return;
+    if (input !== undefined && input !== data && type !== Form.Number) return;
+    this.shape = shape;
+    this.givesData = input !== undefined;
+    this.fillsData = call.mustFillInto;
+    this.takesOutput = takes(this.comm.rank, call.root, this.comm.size) > 0;
+    this.learnsSize = sizedByRoot && input === undefined;
+    this.mayOverlap = input !== undefined && into !== undefined && sizeOf(input) > SHORT_BYTES;
+  }
+
+  /** Makes the call ready to run again, on arguments of its shape. */
+  bind(data: unknown, into: TypedArray | undefined): void {
+    const { call } = this;
+    if (typeof data === "number") call.numberIn[0] = data;
+    if (this.givesData)
+      call.input = typeof data === "number" ? call.numberIn : (data as TypedArray);
+    if (!this.takesOutput) return;
+    call.into = this.fillsData ? (data as TypedArray) : into;
+    if (this.learnsSize) call.setType(Form.None, 0);
+    else call.output = into ?? call.reserveOutput(call.outputLength);
+    if (this.mayOverlap) keepInputApart(call);
+  }
+
+  /** Drops the references to the program's arrays, once a call's result has been taken. */
+  unbind(): void {
+    const { call } = this;
+    if (this.shape === undefined) call.clear();
+    else call.input = call.into = call.output = call.outputCounts = undefined;
+  }
+
+  override recycle(): boolean {
+    this.data = undefined;
+    this.unbind();
+    this.reset();
+    this.onIdle(this);
+    return true;
+  }
+
+  override get isInPlace(): boolean {
+    return this.call.into !== undefined || this.call.output === undefined;
+  }
+
+  describe(): Waiting {
+    const { call, comm, sequence } = this;
+    const text = describeCallHeader({ ...call, total: call.count });
+    return {
+      call: !call.blocking && call.purpose === FOR_PROGRAM ? `i${text}` : text,
+      peers: comm.worldRanks,
+      collective: { context: comm.context, sequence },
+    };
+  }
+
+  uses(block: Block): boolean {
+    return block.hasView(this.call.input) || block.hasView(this.call.into);
+  }
+
+  protected produce(): unknown {
+    return resultOf(this.call, this.data);
+  }
+}

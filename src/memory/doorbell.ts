@@ -1,6 +1,6 @@
 /**
  * A doorbell is the word on which a rank or an agent sleeps, and by which other threads wake it. It
- * lies in its owner's control block (layout.ts).
+ * lies in its owner's control block (firmware/abi/memory-map.ts).
  *
  *   | state: AWAKE or ARMED | sleeps |
  *

@@ -2,7 +2,7 @@
  * Holds the nicmpi worlds that cases run on, and the peers (Open MPI, plain Node) that they are
  * compared with. Each starts when it is first needed, and sleeps when it is idle.
  */
-import { createWorld, type JobOptions, type World } from "nicmpi";
+import { createWorld, type JobOptions, run, type World } from "nicmpi";
 import { programFile } from "./files.js";
 import { TIMEOUT_SECONDS, type Side } from "./measure.js";
 import type { Mpi4py } from "./peers/mpi4py.js";
@@ -49,6 +49,17 @@ export class Testbed {
 
   calls(layout: Layout, spec: CallSpec, options?: JobOptions): Promise<Side> {
     return this.program("calls.ts", layout, spec, options);
+  }
+
+  /** Like `calls`, but each sample starts a job of its own, which no earlier one has warmed up. */
+  freshCalls(ranks: number, spec: CallSpec): Side {
+    const path = programFile("calls.ts");
+    const options = { ranks, timeout: TIMEOUT_SECONDS };
+    return {
+      kind: "javascript",
+      sample: async (counts) =>
+        (await run<number>(path, { ...options, data: { ...spec, ...counts } }))[0],
+    };
   }
 
   async callsInC(ranks: number, spec: CallSpec, over: Transport): Promise<Side | undefined> {

@@ -20,6 +20,8 @@ export interface Effort {
    * which is slow if the ranks fill the cores.
    */
   settledMs: number;
+  /** If this is set, no trials are run, and each sample times this many after as many untimed. */
+  fixedIterations?: number;
 }
 
 export const STANDARD_EFFORT: Effort = {
@@ -41,10 +43,17 @@ export const SMOKE_TEST_EFFORT: Effort = {
   settledMs: 0,
 };
 
+export function fixedEffort(fixedIterations: number): Effort {
+  return { ...MINIMAL_EFFORT, samples: 5, fixedIterations };
+}
+
 const MAX_WARM_UP_MS = 8000;
 
 /** Runs loops that are thrown away, and learns from them how many iterations fill a sample. */
 export async function warmUp(sampler: Sampler, effort: Effort): Promise<Counts> {
+  const { fixedIterations } = effort;
+  if (fixedIterations !== undefined)
+    return { warmUp: fixedIterations, iterations: fixedIterations };
   let iterations = 1;
   let fastestMs = Infinity;
   if (effort.sampleMs === 0) return countsOf(effort.minIterations);

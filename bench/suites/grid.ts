@@ -1,9 +1,9 @@
 /** The grid of five calls at three sizes, on which the main targets are set. */
-import type { Arrays } from "../programs/calls.js";
+import type { Arrays, CallSpec } from "../programs/calls.js";
 import type { Operation } from "../programs/loops.js";
 import { GRID_SIZES } from "../sizes.js";
 import type { Case, Result, Section, Target } from "../suite.js";
-import { STANDARD_EFFORT, type Effort, LONG_EFFORT } from "../warm-up.js";
+import { fixedEffort } from "../warm-up.js";
 import { ratioText } from "../markdown.js";
 import {
   LATENCY_COLUMNS,
@@ -30,6 +30,9 @@ export const GRIDS: readonly Grid[] = [
 
 export const GRID_CALLS: Operation[] = ["ping-pong", "bcast", "allreduce", "allgather", "alltoall"];
 
+/** How many calls a fresh job makes untimed, and then timed, at each of the sizes on 2 ranks. */
+const CALLS_BY_SIZE = [40_000, 2000, 200];
+
 /** The cells that have a tighter limit than their grid's. */
 const CELL_LIMITS: Record<string, number | undefined> = {
   "allreduce 1MiB 2-ranks alloc": 0.6,
@@ -53,12 +56,18 @@ function summarise(
   return { cells: ratios.length, mean: geometricMean(ratios), worst, worstName };
 }
 
-function withLimit(cell: Case, effort: Effort): Case {
+function gridCase(ranks: number, spec: CallSpec): Case {
+  const cell = latencyCase(ranks, spec);
+  const calls = CALLS_BY_SIZE[GRID_SIZES.indexOf(spec.bytes)];
   const atMost = CELL_LIMITS[cell.name];
   const name = `${cell.name}: time over Open MPI's`;
   return {
     ...cell,
-    effort,
+    effort: fixedEffort(ranks > 2 ? calls / 20 : calls),
+    sides: async (testbed) => ({
+      nicmpi: testbed.freshCalls(ranks, spec),
+      openMpi: await testbed.callsInC(ranks, spec, "memory"),
+    }),
     targets: (timings) => (atMost ? [{ name, figure: overOpenMpi(timings), atMost }] : []),
   };
 }
@@ -66,7 +75,7 @@ function withLimit(cell: Case, effort: Effort): Case {
 export function gridSection({ ranks, arrays, meanAtMost, cellAtMost }: Grid): Section {
   const title = layoutText(ranks, arrays);
   const cases = GRID_CALLS.flatMap((call) => specsOf(call, GRID_SIZES, arrays)).map((spec) =>
-    withLimit(latencyCase(ranks, spec), ranks > 2 ? LONG_EFFORT : STANDARD_EFFORT),
+    gridCase(ranks, spec),
   );
   return {
     title: `The grid: ${title}`,

@@ -66,7 +66,7 @@ const warmJob: Case = {
 
 export const startUpSection: Section = {
   title: "Start-up",
-  note: "Hello is the whole command. Ours includes compiling the TypeScript; the C is compiled already.",
+  note: "Hello is the whole command. The TypeScript comes from the cache, and the C is compiled already.",
   columns: ["Job", "nicmpi, ms", "Open MPI, ms", "Ratio"],
   cases: [hello, warmJob],
 };

@@ -8,7 +8,6 @@ import {
   EnvelopeWord,
   UPPER_HEADER_SHIFT,
 } from "../firmware/abi/envelope.js";
-import { copyPayload } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import type { FanOut } from "../nic/fan-out.js";
 import type { Port } from "../nic/port.js";
@@ -101,8 +100,7 @@ function finishEager({ memory, firmware }: Port, send: Send, address: number): v
     address += upperHeader.bytes;
   }
   if (array !== null) copyFromSource(memory, address, array, 0, bytes);
-  else if (!send.isList) memory.copy(address, send.address, bytes);
-  else copyPayload(memory, { address, isList: false }, send, bytes);
+  else memory.copy(address, send.address, bytes);
   if (send.isDatagram) firmware.commitDatagram();
   else firmware.commitRecord();
 }

@@ -1,15 +1,17 @@
 /**
  * Copies between node memory and a *private* payload: an ordinary array or a serialised value,
- * which only its own rank's thread can reach.
+ * which only its own rank's thread can reach. The pieces of a view count as one too if they fit an
+ * eager message, and are then always copied whole.
  */
 import type { TypedArray } from "../memory/elements.js";
-import { copyPayload, cursorAt, type PayloadLocation } from "../memory/lists.js";
+import { copyPayload, cursorAt, type PayloadLocation, Pieces } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
+import { wordsOfBuffer } from "../memory/strided-copy.js";
 import { IncomingValue } from "./serialization/incoming-value.js";
 import type { Segments } from "./serialization/segments.js";
 
-export type PrivateSource = TypedArray | Segments;
-export type PrivateSink = TypedArray | IncomingValue;
+export type PrivateSource = TypedArray | Segments | Pieces;
+export type PrivateSink = TypedArray | IncomingValue | Pieces;
 
 /** Copies `bytes` of a payload, from `offset` on, to `address`. */
 export function copyFromSource(
@@ -21,7 +23,18 @@ export function copyFromSource(
 ): void {
   if ("BYTES_PER_ELEMENT" in source) return memory.copyIn(address, source, offset, bytes);
   memory.meter.copied(bytes);
-  source.read(offset, new Uint8Array(memory.buffer, address, bytes));
+  if (source instanceof Pieces) source.gatherTo(wordsOfBuffer(memory.buffer), address);
+  else source.read(offset, new Uint8Array(memory.buffer, address, bytes));
+}
+
+export function scatterOut(
+  memory: NodeMemory,
+  pieces: Pieces,
+  address: number,
+  bytes: number,
+): void {
+  memory.meter.copied(bytes);
+  pieces.scatterFrom(wordsOfBuffer(memory.buffer), address, bytes);
 }
 
 /**
@@ -36,6 +49,7 @@ export function copyToSink(
   offset = 0,
 ): void {
   const { array } = sink;
+  if (array instanceof Pieces) return scatterOut(memory, array, from.address, bytes);
   if (!(array instanceof IncomingValue))
     return copyPayload(memory, sink, from, bytes, offset, array);
   memory.meter.copied(bytes);

@@ -5,7 +5,7 @@
  */
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
-import { copyPieces, cursorAt, cursorOver } from "../../memory/lists.js";
+import { copyPieces, cursorAt, cursorOver, Pieces } from "../../memory/lists.js";
 import { bytesOf } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
 import { type DataType, elementBytes, newArray } from "../datatype.js";
@@ -43,6 +43,7 @@ export function deliverKept({ memory }: Port, payload: TypedArray, sink: Transfe
   const { array } = sink;
   memory.meter.copied(sizeOf(payload));
   if (array instanceof IncomingValue) return array.write(0, bytesOf(payload));
+  if (array instanceof Pieces) return array.scatter(payload);
   const target = array === null ? cursorAt(memory.buffer, sink) : cursorOver(array);
   copyPieces(target, cursorOver(payload), sizeOf(payload));
 }

@@ -155,7 +155,7 @@ export function comesBefore(position: number, other: number): boolean {
 export function publish(
   memory: NodeMemory,
   posting: number,
-  { context, source, tag, into, list, room }: Receive,
+  { context, source, tag, into, pieces, list, room }: Receive,
   token: number,
   position: number,
 ): void {
@@ -165,7 +165,7 @@ export function publish(
   i32[at + SOURCE] = source;
   i32[at + TAG] = tag;
   i32[at + ELEMENT] = into === undefined ? ANY_ELEMENT : elementOf(into);
-  i32[at + ADDRESS] = into === undefined ? 0 : list || memory.addressOf(into);
+  i32[at + ADDRESS] = into === undefined || pieces !== undefined ? list : memory.addressOf(into);
   i32[at + IS_LIST] = Number(list !== 0);
   i32[at + ROOM] = Math.min(MAX_ROOM, room);
   i32[at + TOKEN] = token;

@@ -2,14 +2,14 @@ import { MpiError } from "../../errors.js";
 import { ANY, ENVELOPE_BYTES, EnvelopeWord } from "../../firmware/abi/envelope.js";
 import { Element, elementOf, type TypedArray } from "../../memory/elements.js";
 import type { Handle } from "../../memory/firmware-calls.js";
-import { copyPayload } from "../../memory/lists.js";
+import type { Pieces } from "../../memory/lists.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import type { Port } from "../../nic/port.js";
 import { sourceOf } from "../../nic/record.js";
 import { type DataType, elementBytes, Form, newArray } from "../datatype.js";
 import { type Message, TransferEnd } from "../message.js";
 import { EAGER_BYTES, type Messenger } from "../messenger.js";
-import { copyToSink, type PrivateSink } from "../private-data.js";
+import { copyToSink, type PrivateSink, scatterOut } from "../private-data.js";
 import { IncomingValue } from "../serialization/incoming-value.js";
 import { traceMatch } from "../trace-hooks.js";
 
@@ -43,10 +43,10 @@ export class Receive extends TransferEnd {
   tag = ANY;
   /** The program's array to receive into, or undefined if the receive is to make its own. */
   into: TypedArray | undefined = undefined;
-  /** If the receive is into a view of `into`, the address of the view's list. Otherwise 0. */
+  /** If the receive is into a view, the pieces of `into` that the view selects. */
+  pieces: Pieces | undefined = undefined;
+  /** The address of those pieces' list if they hold more than an eager message. Otherwise 0. */
   list = 0;
-  /** How many bytes the pieces of that list hold. */
-  listBytes = 0;
   /** An array for a message of one number, which saves a reused receive from allocating another. */
   private numberBox: Float64Array | undefined = undefined;
 
@@ -67,9 +67,12 @@ export class Receive extends TransferEnd {
 
   /** How many bytes the receive can take. */
   get room(): number {
-    const { into } = this;
+    const { into, pieces } = this;
     if (into === undefined) return Infinity;
-    return this.list === 0 ? into.length * into.BYTES_PER_ELEMENT : this.listBytes;
+    const bytes = into.length * into.BYTES_PER_ELEMENT;
+    if (pieces === undefined) return bytes;
+    // The array may have been detached or shrunk since the receive was posted.
+    return bytes < pieces.extent ? 0 : pieces.bytes;
   }
 
   /** Takes a message's envelope and chooses the target, but moves no payload. */
@@ -122,18 +125,17 @@ export class Receive extends TransferEnd {
     const bytes = (this.bytes = i32[at + EnvelopeWord.BytesOrKey]);
     if (tracer !== undefined) traceMatch(tracer, this, this.isNonBlocking, true);
     this.outcome = this.chooseTarget();
-    // An eager message is too short to need an `IncomingValue`.
-    const target = this.target as TypedArray | undefined;
+    const { target, pieces } = this;
     const address = record + ENVELOPE_BYTES;
-    if (target !== undefined && this.list === 0) memory.copyOut(target, 0, address, bytes);
-    else if (target !== undefined)
-      copyPayload(memory, { address: this.list, isList: true }, { address, isList: false }, bytes);
+    if (target !== undefined && pieces !== undefined) scatterOut(memory, pieces, address, bytes);
+    // An eager message is too short to need an `IncomingValue`.
+    else if (target !== undefined) memory.copyOut(target as TypedArray, 0, address, bytes);
     this.finish();
   }
 
   /** Returns the address of the target or of its list, or 0 if the target is not in node memory. */
   private addressOf(memory: NodeMemory, target: PrivateSink): number {
-    return target instanceof IncomingValue ? 0 : this.list || memory.addressOf(target);
+    return ArrayBuffer.isView(target) ? memory.addressOf(target) : this.list;
   }
 
   /** This is a separate method, as its closure would make every call of `chooseTarget` allocate. */
@@ -152,7 +154,7 @@ export class Receive extends TransferEnd {
       if (type !== element && (type !== Form.Buffer || element !== Element.Uint8))
         return Outcome.WrongType;
       if (bytes > this.room) return Outcome.TooLong;
-      this.target = into;
+      this.target = this.pieces ?? into;
     } else if (type === Form.Number) {
       this.target = this.numberBox ??= new Float64Array(1);
     } else if (type === Form.Value && bytes > EAGER_BYTES) {

@@ -18,6 +18,7 @@ import type { Progress } from "../progress.js";
 import type { Block, Waiting } from "../supervisor.js";
 import { CompletedTask, Task } from "../task.js";
 import { NO_MESSAGE, type Status } from "../types.js";
+import { whyViewUnusable } from "../views/array-view.js";
 
 export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {
   if (outcome === Outcome.Cancelled) return { ...NO_MESSAGE, cancelled: true };
@@ -30,15 +31,16 @@ export function dataOf(caller: Caller, comm: CommContext, receive: Receive): unk
   if (receive.outcome === Outcome.Cancelled) return undefined;
   if (target === undefined) throw refusalOf(caller, comm, receive);
   if (type === Form.Value)
-    return target instanceof IncomingValue ? target.decode() : decodeValue(target);
+    return target instanceof IncomingValue ? target.decode() : decodeValue(target as TypedArray);
+  if (receive.pieces !== undefined) return receive.into;
   const array = target as TypedArray;
   if (type === Form.Number) return array[0];
-  return receive.list === 0 ? prefixOf(array, bytes / array.BYTES_PER_ELEMENT) : array;
+  return prefixOf(array, bytes / array.BYTES_PER_ELEMENT);
 }
 
 /** Makes the error for a receive that matched a message but could not store it. */
 function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Receive): MpiError {
-  const { outcome, type, bytes, source, tag, into } = receive;
+  const { outcome, type, bytes, source, tag, into, pieces } = receive;
   const message =
     `${name} on rank ${worldRank}: rank ${comm.rankOf(source)} sent ` +
     `${describeData(type, bytes / elementBytes(type))} with tag ${tag}`;
@@ -46,7 +48,7 @@ function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Rece
   if (outcome === Outcome.NoMemory) {
     return new MpiError("ERR_MPI_NO_MEMORY", `${message}, and there is no memory for it`, details);
   }
-  const problem = into && whyUnusable(into);
+  const problem = pieces === undefined ? into && whyUnusable(into) : whyViewUnusable(pieces);
   if (problem !== undefined)
     return new MpiError(
       "ERR_MPI_ARGUMENT",
@@ -55,9 +57,9 @@ function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Rece
     );
   const code = outcome === Outcome.TooLong ? "ERR_MPI_TRUNCATE" : "ERR_MPI_MISMATCH";
   const view =
-    receive.list === 0
+    pieces === undefined
       ? ""
-      : `a view of ${receive.room / (into?.BYTES_PER_ELEMENT ?? 1)} elements of `;
+      : `a view of ${pieces.bytes / pieces.array.BYTES_PER_ELEMENT} elements of `;
   return new MpiError(code, `${message}, which does not fit into ${view}${show(into)}`, details);
 }
 
@@ -161,7 +163,7 @@ export class ReceiveTask extends Task {
     this.source = this.comm.rankOf(receive.source);
     this.tag = receive.tag;
     this.bytes = receive.bytes;
-    receive.into = receive.target = undefined;
+    receive.into = receive.pieces = receive.target = undefined;
     receive.array = null;
     this.reset();
     spares.add(this);

@@ -44,9 +44,12 @@ export class Payloads {
 
   constructor(private readonly port: Port) {}
 
-  /** Whether the data is a view that must be packed. Only a view of node memory can be a list. */
+  /**
+   * Whether the data is a view that must be packed. A short view is copied straight to or from its
+   * eager record, and a long one can be a list only if it lies in node memory.
+   */
   mustPack(data: unknown): boolean {
-    return isView(data) && !this.port.memory.holds(data.array);
+    return isView(data) && data.pieces.bytes > EAGER_BYTES && !this.port.memory.holds(data.array);
   }
 
   /** Sets the send's type, length, payload and traffic class from the program's data. */
@@ -63,7 +66,7 @@ export class Payloads {
     } else if (isView(data)) {
       checkUsable(caller, "the data", data);
       if (this.mustPack(data)) this.loadArray(send, data.toArray(), typeOfArray(data.array));
-      else this.loadList(send, data.pieces);
+      else this.loadPieces(send, data.pieces);
     } else {
       const value =
         data instanceof Copied ? data.encode(caller) : checkedSerialization(caller, data);
@@ -146,12 +149,12 @@ export class Payloads {
     return list;
   }
 
-  private loadList(send: Send, pieces: Pieces): void {
+  private loadPieces(send: Send, pieces: Pieces): void {
     send.type = typeOfArray(pieces.array);
-    send.address = pieces.writeList(this.port);
     send.bytes = pieces.bytes;
-    send.array = null;
-    send.isList = true;
+    send.isList = pieces.bytes > EAGER_BYTES;
+    send.address = send.isList ? pieces.writeList(this.port) : 0;
+    send.array = send.isList ? null : pieces;
   }
 }
 

@@ -68,8 +68,9 @@ type CallName = (typeof CALLS)[number];
 
 /**
  * Checks the arguments of a rank's sends, receives and probes, on any communicator, and hands them
- * to the messenger and the matcher. All sends begin in one `Send`, which only a non-blocking one that cannot be sent inline
- * needs to copy. Blocking receives reuse one `Receive`, and non-blocking ones come from a pool.
+ * to the messenger and the matcher. All sends begin in one `Send`, which only a non-blocking one
+ * that cannot be sent inline needs to copy. Blocking receives reuse one `Receive`, and non-blocking
+ * ones come from a pool.
  *
  * A getter in a call's options or data may make an MPI call of its own. So each call reads its
  * options and encodes its data before it writes to anything that calls share.
@@ -354,8 +355,9 @@ export class PointToPoint implements Activity {
         ? ANY
         : comm.worldRanks[checkRank(caller, "the source", source, comm.size)];
     receive.context = comm.context;
-    receive.list = view === undefined ? 0 : view.pieces.writeList(this.messenger.port);
-    receive.listBytes = view === undefined ? 0 : view.pieces.bytes;
+    const pieces = (receive.pieces = view?.pieces);
+    const isLong = pieces !== undefined && pieces.bytes > EAGER_BYTES;
+    receive.list = isLong ? pieces.writeList(this.messenger.port) : 0;
     return true;
   }
 
@@ -385,7 +387,7 @@ export class PointToPoint implements Activity {
     if (!receive.done) this.progress.waitFor(receive);
     if (receive.list !== 0) this.messenger.port.arena.free(receive.list);
     const data = dataOf(caller, this.comm, receive);
-    receive.into = receive.target = undefined;
+    receive.into = receive.pieces = receive.target = undefined;
     receive.array = null;
     return packing === undefined ? data : packing.unpack(data);
   }

@@ -8,6 +8,7 @@ import { defineGlobal } from "../node-compat/globals.js";
 import { interceptBeforeExit, interceptExit } from "../node-compat/process-lifecycle.js";
 import { setStackTraceLimit } from "../node-compat/stack-traces.js";
 import { attachStdio } from "../stdio/attach.js";
+import { withMovedResult } from "./moved-outcome.js";
 import { sendNoticesTo } from "./notices.js";
 import {
   type RankStartupMessage,
@@ -63,7 +64,7 @@ export async function work(task: RankTask): Promise<RankOutcome> {
   return new Promise((resolve) => {
     job = new RankJob(thread, setup.control, task, (outcome) => {
       for (const port of poolPorts) port.ref();
-      resolve(outcome);
+      resolve(withMovedResult(outcome));
     });
     void job.start();
   });

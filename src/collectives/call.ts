@@ -11,18 +11,20 @@ import {
   newArray,
   typeOfArray,
 } from "../messaging/datatype.js";
+import { IncomingValues } from "../messaging/serialization/incoming-values.js";
 import type { Algorithm, CallProperties } from "./algorithm.js";
 import { blankCallHeader, isVariableCount, type CallHeader } from "./call-header.js";
 import { Collective } from "./collective.js";
 import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
 import { DEFAULT_TUNING } from "./parameters.js";
+import { type Input, isLongValue, type Output } from "./private-blocks.js";
 import { FOR_PROGRAM, nameOfPurpose } from "./purposes.js";
 import type { Choice, Offload } from "./selection.js";
 import type { CollectiveTask } from "./task.js";
 
 /**
- * One rank's call of a collective, with its arguments checked and all its data as typed arrays. The
- * runtime fills it in and passes it to `Dispatcher`, and the algorithm leaves the result in it.
+ * One rank's call of a collective, with its arguments checked and its data as arrays or encoded values.
+ * The runtime fills it in and passes it to `Dispatcher`, and the algorithm leaves the result in it.
  */
 export class Call implements Choice, Arithmetic {
   collective = Collective.barrier;
@@ -45,7 +47,7 @@ export class Call implements Choice, Arithmetic {
   type: DataType = Form.None;
   count = 0;
   isVariableCount = false;
-  input: TypedArray | undefined = undefined;
+  input: Input | undefined = undefined;
   /** The lengths in elements of variable-count input blocks, or of reduceScatter's pieces. */
   counts: readonly number[] | undefined = undefined;
 
@@ -53,8 +55,8 @@ export class Call implements Choice, Arithmetic {
   into: TypedArray | undefined = undefined;
   /** Whether `into` must be exactly as long as the result. */
   mustFillInto = false;
-  /** The array that `reserveOutput` chose. The result is its first `outputLength` elements. */
-  output: TypedArray | undefined = undefined;
+  /** What was reserved for the result, which is its first `outputLength` elements. */
+  output: Output | undefined = undefined;
   outputLength = 0;
   /** The lengths in elements of the result's blocks, in a variable-count call. */
   outputCounts: number[] | undefined = undefined;
@@ -122,12 +124,27 @@ export class Call implements Choice, Arithmetic {
   }
 
   /**
-   * Returns the output array of a broadcast that arrives in packets. It adopts the type and length
-   * in the root's call header, and reserves the array when the first packet arrives.
+   * Returns the output array of a blocking broadcast that arrives in packets. It adopts the type and
+   * length in the root's call header, and reserves the array when the first packet arrives.
    */
   outputFor(root: CallHeader): TypedArray {
     this.setType(root.type, root.total);
-    return this.output ?? this.reserveOutput(root.total);
+    return (this.output as TypedArray | undefined) ?? this.reserveOutput(root.total);
+  }
+
+  /**
+   * Like `reserveOutput`, for a result whose length the senders have just made known, and which may
+   * be of values. With variable counts, `outputCounts` must be set first.
+   */
+  reserveIncoming(length: number): Output {
+    // A blocking broadcast sends a value's long arrays after its payload: see value-broadcast.ts.
+    const isWhole = !this.blocking || this.collective !== Collective.bcast;
+    if (this.type === Form.Value && isLongValue(length) && isWhole && this.into === undefined) {
+      const lengths = this.outputCounts ?? [length];
+      this.outputLength = length;
+      if (lengths.some(isLongValue)) return (this.output = new IncomingValues(lengths));
+    }
+    return this.reserveOutput(length);
   }
 
   /**

@@ -2,7 +2,6 @@
  * The hooks by which a traced job records collectives: their algorithms, roots, sizes and traffic.
  * The dispatcher and the engine call them only if the port has a tracer.
  */
-import { sizeOf } from "../memory/elements.js";
 import { readEnvelope } from "../messaging/envelope.js";
 import { Message } from "../messaging/message.js";
 import type { Port } from "../nic/port.js";
@@ -16,6 +15,7 @@ import type { Call } from "./call.js";
 import { type CallHeader, readCallHeader } from "./call-header.js";
 import { Collective, SHAPES } from "./collective.js";
 import type { CollectiveContext } from "./collective-context.js";
+import { sizeOfInput } from "./private-blocks.js";
 import { FOR_PROGRAM } from "./purposes.js";
 import { ALGORITHMS } from "./registry.js";
 
@@ -32,7 +32,7 @@ export function traceCollectiveCall(
   if (call.purpose !== FOR_PROGRAM) return;
   const { log } = tracer;
   const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
-  log.describe(root, NONE, call.input === undefined ? NONE : sizeOf(call.input));
+  log.describe(root, NONE, call.input === undefined ? NONE : sizeOfInput(call.input));
   log.setDetail(algorithm.name);
   countTraffic(log, comm, call);
   // A rank may learn the final algorithm from the root after a non-blocking call has returned.

@@ -21,7 +21,7 @@ export function copyFromSource(
   offset: number,
   bytes: number,
 ): void {
-  if ("BYTES_PER_ELEMENT" in source) return memory.copyIn(address, source, offset, bytes);
+  if (ArrayBuffer.isView(source)) return memory.copyIn(address, source, offset, bytes);
   memory.meter.copied(bytes);
   if (source instanceof Pieces) source.gatherTo(wordsOfBuffer(memory.buffer), address);
   else source.read(offset, new Uint8Array(memory.buffer, address, bytes));

@@ -1,23 +1,43 @@
-import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
-import { decodeValue, encodeValue } from "../../messaging/serialization/values.js";
+import { copyFromSource } from "../../messaging/private-data.js";
+import { serialize } from "../../messaging/serialization/encoder.js";
+import { IncomingValues } from "../../messaging/serialization/incoming-values.js";
+import { Segments } from "../../messaging/serialization/segments.js";
 import type { Port } from "../../nic/port.js";
 import { Tokens } from "../../nic/tokens.js";
 import { type Arithmetic, combineValues } from "../combine.js";
+import {
+  copyToOutput,
+  type Input,
+  inputOf,
+  isLongValue,
+  type Output,
+  valueIn,
+} from "../private-blocks.js";
 import { readSegment, type Segment, UNKNOWN, writeSegment } from "./length-table.js";
+
+interface Operand {
+  readonly output: Output;
+  readonly length: number;
+}
+
+function newOperand(length: number): Operand {
+  const output = isLongValue(length) ? new IncomingValues([length]) : new Uint8Array(length);
+  return { output, length };
+}
 
 /**
  * Copies a segment to its place in an operand, and returns the operand. The first segment that is
- * not empty gives the operand's whole length, so the array is allocated then.
+ * not empty gives the operand's whole length, so the operand is allocated then.
  */
 function collect(
   memory: NodeMemory,
-  operand: Uint8Array | undefined,
+  operand: Operand | undefined,
   { address, bytes, remaining }: Segment,
-): Uint8Array | undefined {
+): Operand | undefined {
   if (bytes === 0) return operand;
-  operand ??= new Uint8Array(bytes + remaining);
-  memory.copyOut(operand, operand.length - remaining - bytes, address, bytes);
+  operand ??= newOperand(bytes + remaining);
+  copyToOutput(memory, operand.output, operand.length - remaining - bytes, address, bytes);
   return operand;
 }
 
@@ -27,29 +47,41 @@ function collect(
  * as they take. The result is then written out one segment per fragment.
  */
 class ValueReduction {
-  private left: Uint8Array | undefined = undefined;
-  private right: Uint8Array | undefined = undefined;
-  private result: TypedArray | undefined = undefined;
+  private left: Operand | undefined = undefined;
+  private right: Operand | undefined = undefined;
+  private result: Input | undefined = undefined;
   /** The bytes of the result that have not been written out, or `UNKNOWN` until it is computed. */
   remaining = UNKNOWN;
 
   /** Adds one fragment's segment of each operand, and applies the operator once both are whole. */
-  take(memory: NodeMemory, arithmetic: Arithmetic, left: Segment, right: Segment): void {
+  take(
+    memory: NodeMemory,
+    arithmetic: Arithmetic,
+    left: Segment,
+    right: Segment,
+    maxBytes: number,
+  ): void {
     this.left = collect(memory, this.left, left);
     this.right = collect(memory, this.right, right);
     if (this.left === undefined || this.right === undefined || left.remaining + right.remaining > 0)
       return;
-    this.result = encodeValue(
-      combineValues(memory, arithmetic, decodeValue(this.left), decodeValue(this.right)),
+    const total = combineValues(
+      memory,
+      arithmetic,
+      valueIn(this.left.output),
+      valueIn(this.right.output),
     );
-    this.remaining = sizeOf(this.result);
+    const result = inputOf([serialize(total, {})]);
+    // The operator may have kept the result's arrays, and could change them between fragments.
+    this.result = result instanceof Segments && result.length > maxBytes ? result.copy() : result;
+    this.remaining = result.length;
     this.left = this.right = undefined;
   }
 
   /** Copies the next `bytes` of the result to `address`, if there is a result yet. */
   write(memory: NodeMemory, address: number, bytes: number): void {
     if (this.result === undefined) return;
-    memory.copyIn(address, this.result, sizeOf(this.result) - this.remaining, bytes);
+    copyFromSource(memory, address, this.result, this.result.length - this.remaining, bytes);
     this.remaining -= bytes;
   }
 }
@@ -74,7 +106,13 @@ export class ValueReductions {
   ): number {
     const { memory, arena } = this.port;
     const reduction = token === 0 ? new ValueReduction() : this.unfinished.redeem(token);
-    reduction.take(memory, arithmetic, readSegment(memory, left), readSegment(memory, right));
+    reduction.take(
+      memory,
+      arithmetic,
+      readSegment(memory, left),
+      readSegment(memory, right),
+      maxBytes,
+    );
     const bytes = reduction.remaining === UNKNOWN ? 0 : Math.min(reduction.remaining, maxBytes);
     const address = arena.allocate(bytes);
     reduction.write(memory, address, bytes);

@@ -3,6 +3,7 @@ import { CompletionWord, DescriptorFlag, DescriptorWord } from "../../firmware/a
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { elementBytes } from "../../messaging/datatype.js";
+import { copyFromSource } from "../../messaging/private-data.js";
 import type { Port } from "../../nic/port.js";
 import type { Call } from "../call.js";
 import {
@@ -18,6 +19,13 @@ import { SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import { bytesIndex, remainingIndex, tableBytes } from "../engine/length-table.js";
 import { piecesOf } from "../engine/schedule-cache.js";
+import {
+  addressOf,
+  copyToOutput,
+  type Input,
+  type Output,
+  sizeOfInput,
+} from "../private-blocks.js";
 import type { Route } from "./route.js";
 import { takeSegments } from "./variable-count-output.js";
 
@@ -106,11 +114,11 @@ export class Fragment {
     i32.set(this.template, at);
     // The engine may write the result straight to an `mpi.alloc` array.
     const output = this.outputBlocks === 0 ? undefined : (call.output ?? call.into);
-    const outputAddress = output === undefined ? 0 : memory.addressOf(output);
+    const outputAddress = output === undefined ? 0 : addressOf(memory, output);
     let stagedBytes;
     if (input !== undefined) {
       // A blocking call that detaches must copy its input, which the program may reuse at once.
-      const address = mayDetach && call.blocking ? 0 : memory.addressOf(input);
+      const address = mayDetach && call.blocking ? 0 : addressOf(memory, input);
       if (counts !== undefined && this.isVariableCount) {
         stagedBytes = this.stageSegments(at, input, address, counts);
       } else {
@@ -119,13 +127,20 @@ export class Fragment {
         if (counts !== undefined) this.writePieceLengths(at, counts, input.BYTES_PER_ELEMENT);
       }
     }
-    if (outputAddress !== 0 && output !== undefined) this.offerOutput(at, output, outputAddress);
+    if (outputAddress !== 0 && ArrayBuffer.isView(output))
+      this.offerOutput(at, output, outputAddress);
     if (stagedBytes === undefined) return undefined;
     i32[at + DescriptorWord.StagedBytes] = stagedBytes;
     i32[at + DescriptorWord.Flags] |= mayDetach
       ? DescriptorFlag.IsStaged | DescriptorFlag.CompletesAtEnd
       : DescriptorFlag.IsStaged;
     return mayDetach ? stagedBytes : undefined;
+  }
+
+  /** Whether this fragment, which must be the first, carries all of the call's input. */
+  carriesAll({ counts }: Call): boolean {
+    if (!this.isVariableCount || counts === undefined) return this.isWhole;
+    return counts.every((count) => count <= this.header.count);
   }
 
   /** Gives the call this fragment's result, and returns the `next` of the completion's header. */
@@ -152,20 +167,20 @@ export class Fragment {
       );
       return next;
     }
-    const output = call.output ?? call.reserveOutput(call.count);
+    const output = call.output ?? call.reserveIncoming(call.count);
     // A result with `next` set is only the root's announcement of the size, and holds no data.
     if (isInPlace || next !== NO_ALGORITHM) return next;
     if (this.isWhole)
-      memory.copyOut(output, 0, result, call.outputLength * output.BYTES_PER_ELEMENT);
+      copyToOutput(memory, output, 0, result, call.outputLength * output.BYTES_PER_ELEMENT);
     else this.takeShares(call, output, result);
     return next;
   }
 
-  private takeShares(call: Call, output: TypedArray, result: number): void {
+  private takeShares(call: Call, output: Output, result: number): void {
     const { outputStart, outputBytes } = this;
     for (let block = 0; block < this.outputBlocks; block++) {
       const offset = block * call.blockBytes + outputStart;
-      this.memory.copyOut(output, offset, result + block * outputBytes, outputBytes);
+      copyToOutput(this.memory, output, offset, result + block * outputBytes, outputBytes);
     }
   }
 
@@ -187,7 +202,7 @@ export class Fragment {
    * Prepares this fragment's share of each fixed-count input block. The engine may read the input in
    * place at `address`, unless that is 0. Returns how many bytes were staged, or undefined if it can.
    */
-  private stageBlocks(at: number, input: TypedArray, address: number): number | undefined {
+  private stageBlocks(at: number, input: Input, address: number): number | undefined {
     const { memory, start, bytes, inputBlocks } = this;
     const isOneRun = this.isWhole || inputBlocks === 1;
     if (address !== 0 && isOneRun) {
@@ -197,10 +212,10 @@ export class Fragment {
     const stagedBytes = inputBlocks * bytes;
     const staging = this.port.arena.allocate(stagedBytes);
     memory.i32[at + DescriptorWord.Input] = staging;
-    if (isOneRun) memory.copyIn(staging, input, start, stagedBytes);
+    if (isOneRun) copyFromSource(memory, staging, input, start, stagedBytes);
     for (let block = 0; !isOneRun && block < inputBlocks; block++) {
-      const blockStart = (block * sizeOf(input)) / inputBlocks;
-      memory.copyIn(staging + block * bytes, input, blockStart + start, bytes);
+      const blockStart = (block * sizeOfInput(input)) / inputBlocks;
+      copyFromSource(memory, staging + block * bytes, input, blockStart + start, bytes);
     }
     return stagedBytes;
   }
@@ -211,7 +226,7 @@ export class Fragment {
    */
   private stageSegments(
     at: number,
-    input: TypedArray,
+    input: Input,
     address: number,
     counts: readonly number[],
   ): number | undefined {
@@ -243,13 +258,13 @@ export class Fragment {
     }
     const staging = arena.allocate(total);
     i32[at + DescriptorWord.Input] = staging;
-    if (isOneRun) memory.copyIn(staging, input, first * size, total);
+    if (isOneRun) copyFromSource(memory, staging, input, first * size, total);
     for (
       let block = 0, start = first, staged = 0;
       !isOneRun && block < blocks;
       start += counts[block++]
     ) {
-      memory.copyIn(staging + staged, input, start * size, i32[lengths + block]);
+      copyFromSource(memory, staging + staged, input, start * size, i32[lengths + block]);
       staged += i32[lengths + block];
     }
     return total;

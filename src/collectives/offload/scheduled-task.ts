@@ -1,7 +1,11 @@
 import { HeaderWord } from "../../firmware/abi/call-header.js";
 import { DescriptorFlag, DescriptorWord } from "../../firmware/abi/descriptor.js";
 import { SlotByte } from "../../firmware/abi/slot.js";
+import { Element } from "../../memory/elements.js";
 import { ANY_UPCALL } from "../../memory/idle.js";
+import { copyFromSource } from "../../messaging/private-data.js";
+import { tryStaging } from "../../messaging/rendezvous/staging.js";
+import { Segments } from "../../messaging/serialization/segments.js";
 import type { HostPort } from "../../nic/host-port.js";
 import type { Algorithm } from "../algorithm.js";
 import type { RdmaTransport } from "../algorithm-state.js";
@@ -50,6 +54,8 @@ export class ScheduledTask implements CollectiveTask, Poster {
   private readonly first: Fragment;
   private fragment: Fragment;
   private isPending = false;
+  /** The address of the copy that `snapshot` made in node memory, or 0. */
+  private snapshotAddress = 0;
   /** The algorithm that carries the rest of the call, or `NO_ALGORITHM`: see `CallHeader.next`. */
   private next: number = NO_ALGORITHM;
 
@@ -83,6 +89,7 @@ export class ScheduledTask implements CollectiveTask, Poster {
     this.isBusy = true;
     this.call = call;
     if (!call.blocking) this.comm.outstanding++;
+    if (call.input instanceof Segments) this.snapshot(call, call.input);
     this.postFragment(call, this.first);
   }
 
@@ -97,6 +104,7 @@ export class ScheduledTask implements CollectiveTask, Poster {
       }
       this.isBusy = false;
       this.call = undefined;
+      if (this.snapshotAddress !== 0) this.freeSnapshot(call);
       if (call.blocking) return true;
       this.comm.outstanding--;
       call.onDone?.();
@@ -111,6 +119,28 @@ export class ScheduledTask implements CollectiveTask, Poster {
     this.isPending = false;
     // A blocking call goes on from its own loop, because a `shared` algorithm may come next.
     if (!call.blocking) this.progress();
+  }
+
+  /**
+   * Copies a call's values if the program, or its operator, could run and change their arrays before
+   * the last fragment has been staged. The engine reads a copy of one value in place, so that goes
+   * in node memory if there is room, and takes the place of staging.
+   */
+  private snapshot(call: Call, input: Segments): void {
+    if ((call.blocking && call.combine === undefined) || this.first.carriesAll(call)) return;
+    const { memory } = this.port;
+    const { bytes } = input;
+    const isOneValue = (call.counts?.length ?? 1) === 1;
+    const address = (this.snapshotAddress = isOneValue ? tryStaging(this.port, bytes) : 0);
+    if (address === 0) memory.meter.copied(bytes);
+    else copyFromSource(memory, address, input, 0, bytes);
+    call.input = address === 0 ? input.copy() : memory.view(Element.Uint8, address, bytes);
+  }
+
+  private freeSnapshot(call: Call): void {
+    this.port.arena.free(this.snapshotAddress);
+    this.snapshotAddress = 0;
+    call.input = undefined;
   }
 
   private postFragment(call: Call, fragment: Fragment): void {

@@ -2,6 +2,7 @@ import type { NodeMemory } from "../../memory/node-memory.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Call } from "../call.js";
 import { bytesIndex, remainingIndex, UNKNOWN } from "../engine/length-table.js";
+import { copyToOutput } from "../private-blocks.js";
 
 /**
  * Copies the result of one fragment of a variable-count call to the call's output, for `Fragment`.
@@ -29,7 +30,7 @@ export function takeSegments(
     let length = 0;
     for (let i = 0; i < blocks; i++)
       length += counts[i] = (u32[lengths + i] + f64[remainders + i]) / size;
-    output = call.reserveOutput(length);
+    output = call.reserveIncoming(length);
   }
   if (isInPlace) return;
 
@@ -42,12 +43,12 @@ export function takeSegments(
     const bytes = u32[lengths + i];
     const offset = blockEnd - f64[remainders + i] - bytes;
     if (offset !== start + run) {
-      memory.copyOut(output, start, segments, run);
+      copyToOutput(memory, output, start, segments, run);
       segments += run;
       start = offset;
       run = 0;
     }
     run += bytes;
   }
-  memory.copyOut(output, start, segments, run);
+  copyToOutput(memory, output, start, segments, run);
 }

@@ -1,5 +1,9 @@
+import { MIB } from "../../memory/layout.js";
 import { memcpy } from "../../memory/node-memory.js";
 import type { ByteRange } from "./format.js";
+
+/** A range may exceed the greatest length of a Uint8Array, so it is visited in pieces. */
+const MAX_PIECE_BYTES = 1024 * MIB;
 
 /**
  * Presents several ranges of bytes, such as a value's head and buffers, as one contiguous payload.
@@ -15,6 +19,15 @@ export class Segments {
       this.starts.push(this.bytes);
       this.bytes += byteLength;
     }
+  }
+
+  /** With `length`, this lets the payload be measured as an array of its bytes would be. */
+  get BYTES_PER_ELEMENT(): number {
+    return 1;
+  }
+
+  get length(): number {
+    return this.bytes;
   }
 
   /** Fills `target` with the payload's bytes from `offset` on. */
@@ -36,17 +49,30 @@ export class Segments {
     return flat;
   }
 
-  private forEachPiece(
+  /** Returns a copy of the payload, which unlike that from `flatten` may be of any length. */
+  copy(): Segments {
+    const copies = [];
+    for (let at = 0; at < this.bytes; at += MAX_PIECE_BYTES) {
+      const copy = new Uint8Array(Math.min(MAX_PIECE_BYTES, this.bytes - at));
+      this.read(at, copy);
+      copies.push(copy);
+    }
+    return new Segments(copies);
+  }
+
+  /** Visits the contiguous pieces of a part of the payload. `at` counts from `offset`. */
+  forEachPiece(
     offset: number,
     bytes: number,
     visit: (piece: Uint8Array, at: number) => void,
   ): void {
-    for (let index = this.indexAt(offset), at = 0; at < bytes; index++) {
+    for (let index = this.indexAt(offset), at = 0; at < bytes;) {
       const { buffer, byteOffset, byteLength } = this.ranges[index];
       const within = offset + at - this.starts[index];
-      const length = Math.min(byteLength - within, bytes - at);
+      const length = Math.min(byteLength - within, bytes - at, MAX_PIECE_BYTES);
       visit(new Uint8Array(buffer, byteOffset + within, length), at);
       at += length;
+      if (within + length === byteLength) index++;
     }
   }
 

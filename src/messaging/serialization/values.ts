@@ -22,8 +22,8 @@ export function encodeValue(value: unknown, checkArray?: ArrayCheck): Uint8Array
   return flatten(serialize(value, { checkArray }));
 }
 
-export function flatten(serialized: Serialized): Uint8Array {
-  return serialized.buffers.length === 0 ? serialized.head : join([serialized]);
+export function flatten({ head, buffers }: Serialized): Uint8Array {
+  return buffers.length === 0 ? head : new Segments([head, ...buffers]).flatten();
 }
 
 /**
@@ -36,11 +36,6 @@ export function withOwnBuffers({ head, buffers }: Serialized): Serialized {
     return { buffer, byteOffset: 0, byteLength: range.byteLength };
   };
   return { head, buffers: buffers.map(copyOf) };
-}
-
-/** Returns the encoded values end to end, in one new array. */
-export function join(values: readonly Serialized[]): Uint8Array {
-  return new Segments(values.flatMap(({ head, buffers }) => [head, ...buffers])).flatten();
 }
 
 export function lengthOf({ head, buffers }: Serialized): number {

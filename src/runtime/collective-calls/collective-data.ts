@@ -5,10 +5,9 @@
 import type { Call } from "../../collectives/call.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
-import { isTypedArray } from "../../memory/elements.js";
-import { bytesOf, memcpy } from "../../memory/node-memory.js";
+import { copyInputToOutput, valueIn, valuesIn } from "../../collectives/private-blocks.js";
+import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { Form, isArrayType, prefixOf } from "../../messaging/datatype.js";
-import { decodeValue, decodeValues } from "../../messaging/serialization/values.js";
 import {
   badArgument,
   badCall,
@@ -66,7 +65,7 @@ function setBroadcast(call: Call, data: unknown): void {
   if (call.into === undefined || call.input === undefined) return;
   const output = call.reserveOutput(call.count);
   if (output === data) return;
-  memcpy(bytesOf(output), 0, bytesOf(call.input));
+  copyInputToOutput(output, 0, call.input, 0, call.blockBytes);
   call.input = prefixOf(output, call.count);
 }
 
@@ -127,7 +126,7 @@ function setReduceScatter(call: Call, size: number, data: unknown, counts: unkno
  */
 export function keepInputApart(call: Call): void {
   const { input, into, collective } = call;
-  if (input === undefined || into === undefined || !overlaps(input, into)) return;
+  if (into === undefined || !ArrayBuffer.isView(input) || !overlaps(input, into)) return;
   const isElementwise = SHAPES[collective].reduces && collective !== Collective.reduceScatter;
   if (!isElementwise || input.byteOffset !== into.byteOffset) call.input = privateCopy(input);
 }
@@ -137,8 +136,10 @@ export function keepInputApart(call: Call): void {
  * program passed, which is itself the result at the root of a broadcast.
  */
 export function resultOf(call: Call, data: unknown): unknown {
-  const { output, type } = call;
-  if (output === undefined) return call.collective === Collective.bcast ? data : undefined;
+  const { type } = call;
+  if (call.output === undefined) return call.collective === Collective.bcast ? data : undefined;
+  // Only the output of values can be anything but an array.
+  const output = call.output as TypedArray;
   if (type === Form.Number) return output[0];
   if (type <= Form.Buffer && !call.isVariableCount) return prefixOf(output, call.outputLength);
   const { outputCounts } = call;
@@ -150,7 +151,7 @@ export function resultOf(call: Call, data: unknown): unknown {
     case Form.Numbers:
       return [...output];
     case Form.Value:
-      return isOneBlock ? decodeValue(output) : decodeValues(output, outputCounts ?? []);
+      return isOneBlock ? valueIn(call.output) : valuesIn(call.output, outputCounts ?? []);
     default: {
       const array = prefixOf(output, call.outputLength);
       return isOneBlock ? array : { data: array, counts: outputCounts };

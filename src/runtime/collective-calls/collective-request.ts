@@ -2,8 +2,9 @@ import { Call } from "../../collectives/call.js";
 import { describeCallHeader } from "../../collectives/call-header.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
+import { sizeOfInput } from "../../collectives/private-blocks.js";
 import { FOR_PROGRAM } from "../../collectives/purposes.js";
-import { sizeOf, type TypedArray } from "../../memory/elements.js";
+import type { TypedArray } from "../../memory/elements.js";
 import { SHORT_BYTES } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import { type DataType, Form } from "../../messaging/datatype.js";
@@ -82,7 +83,7 @@ export class CollectiveRequest extends Task {
     this.fillsData = call.mustFillInto;
     this.takesOutput = takes(this.comm.rank, call.root, this.comm.size) > 0;
     this.learnsSize = sizedByRoot && input === undefined;
-    this.mayOverlap = input !== undefined && into !== undefined && sizeOf(input) > SHORT_BYTES;
+    this.mayOverlap = input !== undefined && into !== undefined && sizeOfInput(input) > SHORT_BYTES;
   }
 
   /** Makes the call ready to run again, on arguments of its shape. */
@@ -128,7 +129,9 @@ export class CollectiveRequest extends Task {
   }
 
   uses(block: Block): boolean {
-    return block.hasView(this.call.input) || block.hasView(this.call.into);
+    const { input, into } = this.call;
+    // A non-blocking call has copied the arrays of a value by the time that it returns.
+    return (ArrayBuffer.isView(input) && block.hasView(input)) || block.hasView(into);
   }
 
   protected produce(): unknown {

@@ -1,16 +1,17 @@
 /**
  * Checks a collective's operator and data, and stores them in its `Call`. Whatever the program
- * passed, the call's input is a typed array, and the call's type records what that stands for.
+ * passed, the call's input is a typed array or encoded values, and its type records which.
  */
 import type { Call } from "../../collectives/call.js";
 import type { Combine, Located } from "../../collectives/combine.js";
+import { inputOf } from "../../collectives/private-blocks.js";
 import { whyUnusable } from "../../memory/array-lifetimes.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { Operator } from "../../memory/operators.js";
 import { type DataType, Form, typeOfArray } from "../../messaging/datatype.js";
 import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
 import { Snapshots } from "../../messaging/serialization/snapshots.js";
-import { flatten, join, lengthOf } from "../../messaging/serialization/values.js";
+import { lengthOf } from "../../messaging/serialization/values.js";
 import { badArgument, badCall, checkedSerialization } from "../arguments.js";
 import type { Session } from "../session.js";
 import { NicOp } from "./nic-op.js";
@@ -55,7 +56,7 @@ export function setNumber(call: Call, value: number): void {
 export function setValues(call: Call, values: readonly unknown[], isPerRank = false): void {
   const encoded = isPerRank ? serializeEach(call, values) : [checkedSerialization(call, values[0])];
   call.setType(Form.Value, 0);
-  call.input = encoded.length === 1 ? flatten(encoded[0]) : join(encoded);
+  call.input = inputOf(encoded);
   call.counts = encoded.map(lengthOf);
 }
 

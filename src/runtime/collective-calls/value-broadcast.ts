@@ -1,19 +1,18 @@
 /**
  * The broadcast of a serialized value. A blocking broadcast leaves the value's long arrays out of
  * its payload. Each then follows in a broadcast of its own, straight from the root's array to the
- * buffer that the receiving program gets. A non-blocking broadcast cannot do that, because the
- * other ranks may have begun further collectives before they learn that there are such arrays.
+ * buffer that the receiving program gets, so that an `mpi.alloc` array is read in place. A
+ * non-blocking broadcast must copy the arrays at the call anyway, and has them in its payload.
  */
 import type { Call } from "../../collectives/call.js";
+import { inputOf } from "../../collectives/private-blocks.js";
 import { KIB, MIB } from "../../memory/layout.js";
 import { Form } from "../../messaging/datatype.js";
 import { uint32At } from "../../messaging/serialization/bytes.js";
 import { deserialize } from "../../messaging/serialization/decoder.js";
 import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
 import { Segments } from "../../messaging/serialization/segments.js";
-import { flatten } from "../../messaging/serialization/values.js";
 import { allocateBuffers } from "../../messaging/serialization/view-table.js";
-import { setArray } from "./operands.js";
 
 /** An array shorter than this stays in the payload, to save the latency of another broadcast. */
 const MIN_SEPARATE_BYTES = 256 * KIB;
@@ -37,10 +36,11 @@ function shortOf(buffers: readonly ByteRange[]): ByteRange[] {
 /** Sets the input of the root's call to the value's payload. */
 export function setBroadcastValue(call: Call, value: Serialized): void {
   const { head, buffers } = value;
-  if (!call.blocking || !buffers.some(isLong)) return setArray(call, flatten(value), Form.Value);
-  const payload = flatten({ head, buffers: shortOf(buffers) });
-  unsent.set(payload, buffers);
-  setArray(call, payload, Form.Value);
+  const hasUnsent = call.blocking && buffers.some(isLong);
+  const payload = inputOf([hasUnsent ? { head, buffers: shortOf(buffers) } : value]);
+  if (hasUnsent) unsent.set(payload, buffers);
+  call.setType(Form.Value, payload.length);
+  call.input = payload;
 }
 
 /**

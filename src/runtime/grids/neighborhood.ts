@@ -97,7 +97,7 @@ export class Neighborhood {
     // by which the messages left.
     for (const leftBy of neighbors.keys()) {
       const side = leftBy ^ 1;
-      const into = call.output && blockOf(call.output, side, call.count);
+      const into = isTypedArray(call.output) ? blockOf(call.output, side, call.count) : undefined;
       if (into && !call.into && neighbors[side] === PROC_NULL) bytesOf(into).fill(0);
       receives[side] = session.messages.irecv("irecv", channel, neighbors[side], { into });
     }
@@ -146,6 +146,6 @@ function blockOf(array: TypedArray, side: number, count: number): TypedArray {
 
 function resultOf({ output, outputLength }: Call, receives: readonly Task[]): unknown {
   const blocks = receives.map((receive) => receive.wait());
-  if (output !== undefined) return prefixOf(output, outputLength);
+  if (isTypedArray(output)) return prefixOf(output, outputLength);
   return blocks.map((encoded) => (isTypedArray(encoded) ? decodeValue(encoded) : undefined));
 }

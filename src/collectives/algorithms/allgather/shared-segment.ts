@@ -96,7 +96,8 @@ class SegmentDriver implements Driver {
   }
 
   run({ input, output, blockBytes }: Call, callHeader: CallHeader): void {
-    if (input === undefined || output === undefined) throw new Error("an allgather has no arrays");
+    if (!ArrayBuffer.isView(input) || !ArrayBuffer.isView(output))
+      throw new Error("an allgather has no arrays");
     let start = 0;
     do {
       const bytes = Math.min(this.maxBlockBytes, blockBytes - start);

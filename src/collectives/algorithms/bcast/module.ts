@@ -11,9 +11,10 @@
  *   packet   | call header | payload |       its tag is the call's sequence number
  */
 import { Service, serviceContext } from "../../../comm/context-ids.js";
-import { Element, type TypedArray } from "../../../memory/elements.js";
+import { Element } from "../../../memory/elements.js";
 import { alignUp } from "../../../memory/layout.js";
 import { ANY, Receive } from "../../../messaging/matching/receive.js";
+import { copyFromSource, type PrivateSource } from "../../../messaging/private-data.js";
 import type { ModuleName } from "../../../modules/client.js";
 import type { Packet } from "../../../modules/types.js";
 import { PACKET_BYTES } from "../../../modules/wire.js";
@@ -73,14 +74,14 @@ class ModuleDriver implements Driver {
   }
 
   private sendPacket(
-    input: TypedArray,
+    input: PrivateSource,
     callHeader: CallHeader,
     offset: number,
     bytes: number,
   ): void {
     const { port, modules } = this.services;
     writeCallHeader(port.memory, this.buffer, callHeader);
-    port.memory.copyIn(this.buffer + DATA, input, offset, bytes);
+    copyFromSource(port.memory, this.buffer + DATA, input, offset, bytes);
     const array = port.memory.view(Element.Uint8, this.buffer, DATA + bytes);
     modules.send(this.module, port.self, tagOf(callHeader), { type: Element.Uint8, array });
   }

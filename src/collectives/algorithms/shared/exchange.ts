@@ -13,14 +13,20 @@
  *            and at which the last one ends
  */
 import { CellWord, INLINE_BYTES } from "../../../firmware/abi/slot.js";
-import type { TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
-import { bytesOf, memcpy } from "../../../memory/node-memory.js";
 import { elementBytes } from "../../../messaging/datatype.js";
+import { copyFromSource } from "../../../messaging/private-data.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
 import { totalAt, typeAt } from "../../call-header.js";
 import { SHAPES } from "../../collective.js";
+import {
+  addressOf,
+  copyInputToOutput,
+  copyToOutput,
+  type Input,
+  type Output,
+} from "../../private-blocks.js";
 import type { ShmCollective } from "../../shm/shm-collective.js";
 
 /** How a rank's input is exposed: copied whole, left where it is, or copied a chunk per step. */
@@ -48,12 +54,12 @@ function chunkBytesOf(shm: ShmCollective, blocks: number): number {
 }
 
 /** Fills in the cell for the call's first step, with the input or the first chunk of each block. */
-function expose(shm: ShmCollective, call: Call, input: TypedArray, blocks: number): Exposure {
+function expose(shm: ShmCollective, call: Call, input: Input, blocks: number): Exposure {
   const { memory, nextCell } = shm;
   const { counts } = call;
   const width = input.BYTES_PER_ELEMENT;
   const bytes = input.length * width;
-  const inPlace = bytes > INLINE_BYTES ? memory.addressOf(input) : 0;
+  const inPlace = bytes > INLINE_BYTES ? addressOf(memory, input) : 0;
   const chunk = bytes > INLINE_BYTES ? chunkBytesOf(shm, blocks) : INLINE_BYTES;
   const fits = bytes <= chunk * blocks;
   const exposure = inPlace !== 0 ? Exposure.InPlace : fits ? Exposure.Staged : Exposure.InChunks;
@@ -72,7 +78,7 @@ function expose(shm: ShmCollective, call: Call, input: TypedArray, blocks: numbe
     }
     memory.u32[nextCell + CellWord.Output] = table;
   }
-  if (exposure === Exposure.Staged) memory.copyIn(staging, input, 0, bytes);
+  if (exposure === Exposure.Staged) copyFromSource(memory, staging, input, 0, bytes);
   if (exposure === Exposure.InChunks) stageChunks(shm, call, input, blocks, staging, 0);
   const rounds = exposure === Exposure.InChunks ? Math.ceil(longest / chunk) : 1;
   memory.u32[nextCell + CellWord.Input] = inPlace || staging;
@@ -83,7 +89,7 @@ function expose(shm: ShmCollective, call: Call, input: TypedArray, blocks: numbe
 function stageChunks(
   shm: ShmCollective,
   call: Call,
-  input: TypedArray,
+  input: Input,
   blocks: number,
   staging: number,
   round: number,
@@ -94,7 +100,7 @@ function stageChunks(
     const bytes = Math.min(chunk, blockBytes - round * chunk);
     const isOwn = blocks > 1 && block === shm.rank;
     if (bytes > 0 && !isOwn)
-      shm.memory.copyIn(staging + block * chunk, input, start + round * chunk, bytes);
+      copyFromSource(shm.memory, staging + block * chunk, input, start + round * chunk, bytes);
     start += blockBytes;
   }
 }
@@ -110,7 +116,7 @@ function reserveOutput(
   first: number,
   end: number,
   block: number,
-): TypedArray {
+): Output {
   if (!call.isVariableCount) return call.reserveOutput(call.count);
   const { f64 } = shm.memory;
   const width = elementBytes(call.type);
@@ -120,7 +126,7 @@ function reserveOutput(
     const at = offsetIndex(shm, sender, block);
     length += counts[sender - first] = (f64[at + 1] - f64[at]) / width;
   }
-  return call.reserveOutput(length);
+  return call.reserveIncoming(length);
 }
 
 /** Copies out the blocks that the first step exposed whole, and returns those that come in chunks. */
@@ -148,10 +154,10 @@ function receiveBlocks(
     }
     const exposure: Exposure = u32[cell + CellWord.Extra] & EXPOSURE_MASK;
     if (exposure !== Exposure.InChunks) {
-      memory.copyOut(output, offset, u32[cell + CellWord.Input] + start, bytes);
+      copyToOutput(memory, output, offset, u32[cell + CellWord.Input] + start, bytes);
     } else if (sender === shm.rank && call.input !== undefined) {
       memory.meter.copied(bytes);
-      memcpy(bytesOf(output, offset, bytes), 0, bytesOf(call.input, start, bytes));
+      copyInputToOutput(output, offset, call.input, start, bytes);
     } else {
       (chunkedBlocks ??= []).push({ sender, offset, bytes });
     }
@@ -165,7 +171,7 @@ function exchangeChunks(
   call: Call,
   blocks: number,
   rounds: number,
-  stagedInput: TypedArray | undefined,
+  stagedInput: Input | undefined,
   chunkedBlocks: readonly ChunkedBlock[] = [],
 ): void {
   const { memory } = shm;
@@ -182,7 +188,7 @@ function exchangeChunks(
       const left = bytes - round * chunk;
       if (left <= 0 || call.output === undefined) continue;
       const address = memory.u32[shm.cellOf(sender) + CellWord.Input] + chunkOffset;
-      memory.copyOut(call.output, offset + round * chunk, address, Math.min(chunk, left));
+      copyToOutput(memory, call.output, offset + round * chunk, address, Math.min(chunk, left));
     }
   }
 }

@@ -16,11 +16,18 @@
 import { CellWord } from "../../../firmware/abi/slot.js";
 import { sizeOf, type TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
-import { decodeValues, encodeValue } from "../../../messaging/serialization/values.js";
+import { serialize } from "../../../messaging/serialization/encoder.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
 import { Collective } from "../../collective.js";
 import { combineValues } from "../../combine.js";
+import {
+  addressOf,
+  copyInputToOutput,
+  copyToOutput,
+  inputOf,
+  valuesIn,
+} from "../../private-blocks.js";
 import { BLOCK_BYTES, type ShmCollective } from "../../shm/shm-collective.js";
 import { exchangeBlocks } from "./exchange.js";
 
@@ -51,7 +58,7 @@ function reduceShort(shm: ShmCollective, call: Call, input: TypedArray, bytes: n
   const result = shm.workBlock;
   const offset = call.counts === undefined ? 0 : startOfResult(call, shm.rank) * width;
   shm.foldInputs(ranksInResult(shm, call), result, offset, call.outputLength * width);
-  memory.copyOut(call.output, 0, result, call.outputLength * width);
+  copyToOutput(memory, call.output, 0, result, call.outputLength * width);
 }
 
 function outputOf(shm: ShmCollective, rank: number): number {
@@ -72,17 +79,18 @@ function shareBlock(shm: ShmCollective, call: Call, offset: number, bytes: numbe
 /** Writes one block of every rank's prefix. A rank's output may be the same memory as its input. */
 function scanBlock(shm: ShmCollective, call: Call, offset: number, bytes: number): void {
   const { memory, size } = shm;
-  const inputOf = (rank: number): number => memory.u32[shm.cellOf(rank) + CellWord.Input] + offset;
-  let sum = inputOf(0);
+  const operandOf = (rank: number): number =>
+    memory.u32[shm.cellOf(rank) + CellWord.Input] + offset;
+  let sum = operandOf(0);
   if (call.collective === Collective.scan) {
     memory.copy(outputOf(shm, 0) + offset, sum, bytes);
     for (let rank = 1; rank < size; sum = outputOf(shm, rank++) + offset)
-      shm.combine(outputOf(shm, rank) + offset, sum, inputOf(rank), bytes);
+      shm.combine(outputOf(shm, rank) + offset, sum, operandOf(rank), bytes);
     return;
   }
   for (let rank = 1; rank < size; rank++) {
     const next = shm.workBlock + (rank & 1) * BLOCK_BYTES;
-    if (rank < size - 1) shm.combine(next, sum, inputOf(rank), bytes);
+    if (rank < size - 1) shm.combine(next, sum, operandOf(rank), bytes);
     memory.copy(outputOf(shm, rank) + offset, sum, bytes);
     sum = next;
   }
@@ -133,7 +141,7 @@ function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
   const resultStart = startOfResult(call, shm.rank) * input.BYTES_PER_ELEMENT;
   const resultEnd = resultStart + call.outputLength * input.BYTES_PER_ELEMENT;
   const inputAddress = memory.addressOf(input);
-  const outputAddress = output === undefined ? 0 : memory.addressOf(output);
+  const outputAddress = output === undefined ? 0 : addressOf(memory, output);
   const stagesOutput = output !== undefined && outputAddress === 0;
   const stages = inputAddress === 0 || stagesOutput;
 
@@ -155,7 +163,7 @@ function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
     const from = Math.max(offset, resultStart);
     const end = Math.min(offset + bytes, resultEnd);
     if (stagesOutput && from < end)
-      memory.copyOut(output, from - resultStart, staging + from - offset, end - from);
+      copyToOutput(memory, output, from - resultStart, staging + from - offset, end - from);
   }
 }
 
@@ -166,16 +174,19 @@ function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
 function reduceValues(shm: ShmCollective, call: Call): void {
   exchangeBlocks(shm, call);
   if (call.output === undefined || call.outputCounts === undefined) return;
-  const values = decodeValues(call.output, call.outputCounts.slice(0, ranksInResult(shm, call)));
-  call.output = encodeValue(
-    values.reduce((sum, value) => combineValues(shm.memory, call, sum, value)),
-  );
+  const values = valuesIn(call.output, call.outputCounts.slice(0, ranksInResult(shm, call)));
+  const total = values.reduce((sum, value) => combineValues(shm.memory, call, sum, value));
+  // The result is cloned as on every other path, as the operator may have kept what it returned.
+  const result = inputOf([serialize(total, {})]);
+  if (ArrayBuffer.isView(result)) return void (call.output = result);
+  call.outputCounts = [result.length];
+  copyInputToOutput(call.reserveIncoming(result.length), 0, result, 0, result.length);
 }
 
 export const sharedReduction: Shared = {
   run(shm, call) {
     const { input } = call;
-    if (input === undefined || call.isVariableCount) return reduceValues(shm, call);
+    if (call.isVariableCount || !ArrayBuffer.isView(input)) return reduceValues(shm, call);
     const bytes = input.length * input.BYTES_PER_ELEMENT;
     if (bytes <= CACHE_LINE || bytes * shm.size <= SHORT_BYTES)
       reduceShort(shm, call, input, bytes);

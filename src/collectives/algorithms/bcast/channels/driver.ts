@@ -1,4 +1,4 @@
-import type { TypedArray } from "../../../../memory/elements.js";
+import { copyFromSource, type PrivateSource } from "../../../../messaging/private-data.js";
 import { Counter } from "../../../../observe/counters.js";
 import type { Driver, RankServices } from "../../../algorithm-state.js";
 import type { Call } from "../../../call.js";
@@ -92,7 +92,7 @@ export class ChannelDriver implements Driver {
    */
   private sendFragment(
     channels: Channels,
-    input: TypedArray,
+    input: PrivateSource,
     callHeader: CallHeader,
     offset: number,
     bytes: number,
@@ -107,7 +107,7 @@ export class ChannelDriver implements Driver {
       fragmentBytes(bytes),
     );
     writeCallHeader(memory, fragment + CALL_HEADER, callHeader);
-    memory.copyIn(fragment + PAYLOAD, input, offset, bytes);
+    copyFromSource(memory, fragment + PAYLOAD, input, offset, bytes);
     sealFragment(memory, this.next, fragment, bytes);
     const checksum = checksumOf(memory, fragment);
     port.counters.add(Counter.posted);

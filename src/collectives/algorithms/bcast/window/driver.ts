@@ -1,4 +1,4 @@
-import type { TypedArray } from "../../../../memory/elements.js";
+import { copyFromSource, type PrivateSource } from "../../../../messaging/private-data.js";
 import type { FanOut } from "../../../../nic/fan-out.js";
 import type { HostPort } from "../../../../nic/host-port.js";
 import { UNRECOVERED } from "../../../../nic/network.js";
@@ -116,7 +116,7 @@ export class WindowDriver implements Driver {
     this.ackWords.close();
   }
 
-  private send(input: TypedArray, total: number, callHeader: CallHeader): void {
+  private send(input: PrivateSource, total: number, callHeader: CallHeader): void {
     const { port } = this.services;
     const { memory } = port;
     this.lastSent = { ...callHeader };
@@ -130,7 +130,7 @@ export class WindowDriver implements Driver {
       memory.f64[(chunk + NUMBER) >>> 3] = number;
       memory.f64[(chunk + FLOOR) >>> 3] = this.sendWindow.floor;
       writeCallHeader(memory, chunk + CALL_HEADER, callHeader);
-      memory.copyIn(chunk + PAYLOAD, input, offset, bytes);
+      copyFromSource(memory, chunk + PAYLOAD, input, offset, bytes);
       port.commit();
       this.reporter.advance(callHeader.root);
     }

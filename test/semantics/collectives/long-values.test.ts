@@ -1,0 +1,147 @@
+// Values with long arrays in the collectives: their results, and their copies, which are counted.
+import { describe, expect, test } from "vitest";
+import { useWorld } from "../../support/worlds.js";
+
+describe.each([1, 2])("on %i nodes", (nodes) => {
+  const world = useWorld({ ranks: 2, nodes });
+
+  test.each(["host", "nic"])("an array in a value is copied as one alone: %s", async (offload) => {
+    const results = await world.run(
+      ({ mpi, assert, data: options }) => {
+        const length = 100_003;
+        const both = new Int32Array(2 * length).map((_, i) => 2 * i + mpi.rank);
+        const [array, second] = [both.subarray(0, length), both.subarray(length)];
+        const [value, pair] = [{ array }, [{ array }, { array: second }]];
+        const atRoot = (data) => (mpi.rank === 0 ? data : undefined);
+        const counts = [length, length];
+        // Values may differ in length, so their like among the arrays' collectives is the `v` form.
+        const cases = [
+          { bcast: [atRoot(value), 0] },
+          { gather: [value, 0], gatherv: [array, 0] },
+          { scatter: [atRoot(pair), 0], scatterv: [atRoot(both), atRoot(counts), 0] },
+          { allgather: [value], allgatherv: [array] },
+          { alltoall: [pair], alltoallv: [both, counts] },
+        ].map(Object.entries);
+        cases[0].push(["bcast", [atRoot(array), 0]]);
+        // A copy is either counted by the rank, or needs a buffer to go to.
+        let allocated = 0;
+        const originals = { Uint8Array, Int32Array, ArrayBuffer };
+        for (const [name, Original] of Object.entries(originals)) {
+          globalThis[name] = new Proxy(Original, {
+            construct(_, args) {
+              const made = new Original(...args);
+              if (args.length === 1) allocated += made.byteLength;
+              return made;
+            },
+          });
+        }
+        const excess = {};
+        try {
+          for (const calls of cases) {
+            for (const prefix of ["", "i"]) {
+              const name = prefix + calls[0][0];
+              const [wrapped, bare] = calls.map(([collective, args]) => {
+                const before = [allocated, mpi.stats().host.bytesCopied];
+                let result = mpi[prefix + collective](...args, options);
+                if (prefix === "i") result = result.wait();
+                result = result?.data ?? result;
+                const copied = mpi.stats().host.bytesCopied - before[1];
+                return { result, copied, allocated: allocated - before[0] };
+              });
+              [wrapped.result ?? []].flat().forEach(({ array: got }, i) => {
+                assert.deepEqual(got, bare.result.subarray(i * length, (i + 1) * length));
+                assert(got === array || got.buffer.byteLength === got.byteLength);
+              });
+              assert.equal(wrapped.result === undefined, bare.result === undefined);
+              // The result of a bare array is made by a class that the runtime had looked up before.
+              const resultBytes = bare.result === array ? 0 : (bare.result?.byteLength ?? 0);
+              excess[name] = Math.max(
+                wrapped.allocated - resultBytes,
+                wrapped.copied - bare.copied,
+              );
+            }
+          }
+        } finally {
+          Object.assign(globalThis, originals);
+        }
+        return excess;
+      },
+      { offload },
+    );
+    const excesses = results.flatMap(Object.entries);
+    expect(excesses).toHaveLength(20);
+    expect(excesses.filter(([, bytes]) => bytes > 40_000)).toEqual([]);
+  });
+
+  // The greater length takes more than one fragment.
+  test.each([50_000, 17_000_000])(
+    "a non-blocking call takes %i bytes as they are",
+    async (bytes) => {
+      const results = await world.run(({ mpi, data: bytes }) => {
+        const array = new Uint8Array(bytes);
+        const expected = Buffer.alloc(bytes, "seven b");
+        const value = { array };
+        return [
+          () => mpi.ibcast(mpi.rank === 0 ? { array, again: value } : undefined),
+          () => mpi.iallgather(value),
+          () => mpi.ialltoall([value, value]),
+          () => mpi.iallreduce(value, (_, right) => right),
+        ].map((start) => {
+          array.set(expected);
+          const request = start();
+          array.fill(0);
+          const got = [request.wait()].flat();
+          return got.every((each) => each.array === array || expected.equals(each.array));
+        });
+      }, bytes);
+      expect(results.flat()).toEqual(Array(8).fill(true));
+    },
+  );
+
+  test("long and short values mix, and a reduction's result is a clone", async () => {
+    const results = await world.run(({ mpi, assert }) => {
+      const long = Float64Array.from({ length: 40_001 }, (_, i) => i);
+      const values = ["short", { text: "t".repeat(200_000), long, tail: long.subarray(7) }];
+      const gathered = mpi.allgather(values[mpi.rank]);
+      assert.deepEqual(gathered, values);
+      assert.deepEqual(mpi.alltoall(values), [values[mpi.rank], values[mpi.rank]]);
+      const reduced = mpi.allreduce(values[mpi.rank], () => values[1]);
+      assert.deepEqual(reduced, values[1]);
+      assert.deepEqual(
+        mpi.scan(values[1 - mpi.rank], (left) => left),
+        values[1],
+      );
+      return [gathered[1], reduced].map(
+        (got) => got.long !== long && got.long.buffer === got.tail.buffer,
+      );
+    });
+    expect(results.flat()).toEqual(Array(4).fill(true));
+  });
+});
+
+describe("a job's result", () => {
+  const world = useWorld({ ranks: 1, nodes: 1 });
+
+  test("has its long arrays copied once, and the copies transferred", async () => {
+    const [result] = await world.run(() => {
+      const { prototype } = globalThis.MessagePort;
+      const { postMessage } = prototype;
+      const kept = { long: new Uint8Array(2_000_000).fill(7), short: Uint8Array.of(1) };
+      globalThis.seen = { kept, moved: [] };
+      prototype.postMessage = function (message, transferList = []) {
+        globalThis.seen.moved.push(...transferList.map((buffer) => buffer.byteLength));
+        postMessage.call(this, message, transferList);
+      };
+      globalThis.seen.restore = () => (prototype.postMessage = postMessage);
+      return kept;
+    });
+    expect(Buffer.alloc(2_000_000, 7).equals(result.long)).toBe(true);
+    expect(result.short).toEqual(Uint8Array.of(1));
+    const [seen] = await world.run(() => {
+      const { kept, moved, restore } = globalThis.seen;
+      restore();
+      return { moved, keptLength: kept.long.length };
+    });
+    expect(seen).toEqual({ moved: [2_000_000], keptLength: 2_000_000 });
+  });
+});

@@ -4,7 +4,7 @@ import { elementOf, isTypedArray, type TypedArray } from "../../memory/elements.
 import type { Condition } from "../../memory/idle.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
 import { ANY, Receive } from "../../messaging/matching/receive.js";
-import { Send } from "../../messaging/message.js";
+import { type Message, Send } from "../../messaging/message.js";
 import { EAGER_BYTES, type Messenger } from "../../messaging/messenger.js";
 import {
   type Caller,
@@ -41,7 +41,6 @@ import {
   ReceiveTask,
   SendTask,
   SpareReceives,
-  statusOf,
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
 
@@ -165,8 +164,8 @@ export class PointToPoint implements Activity {
 
   recvWithStatus(comm: CommContext, source: number, options?: RecvOptions): Received<unknown> {
     const data = this.recv("recvWithStatus", comm, source, options);
-    const status = source === PROC_NULL ? NO_MESSAGE : statusOf(comm, this.incoming);
-    return { data, source: status.source, tag: status.tag };
+    if (source === PROC_NULL) return { data, source: NO_MESSAGE.source, tag: NO_MESSAGE.tag };
+    return { data, source: comm.rankOf(this.incoming.source), tag: this.incoming.tag };
   }
 
   irecv(
@@ -248,19 +247,15 @@ export class PointToPoint implements Activity {
     if (!this.probeHit.isDone()) this.matcher.requestAllMessages();
     if (name === "probe") this.progress.waitFor(this.probeHit);
     else if (!this.probeHit.isDone()) this.progress.pollFor(this);
-    return this.peek();
+    const message = this.peek();
+    return (
+      message && { source: comm.rankOf(message.source), tag: message.tag, bytes: message.bytes }
+    );
   }
 
-  private peek(): Status | undefined {
+  private peek(): Message | undefined {
     const { context, source, tag } = this.incoming;
-    const message = this.matcher.peek(context, source, tag);
-    return (
-      message && {
-        source: this.comm.rankOf(message.source),
-        tag: message.tag,
-        bytes: message.bytes,
-      }
-    );
+    return this.matcher.peek(context, source, tag);
   }
 
   private enter({ name }: Caller, comm: CommContext): void {

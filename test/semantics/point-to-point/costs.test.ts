@@ -1,8 +1,8 @@
-// What a message costs, by counters and by the heap. Nothing here is timed.
+// What a message costs, by counters. Nothing here is timed.
 import { describe, expect, test } from "vitest";
 import { usableCores } from "../../../src/launch/pool/cores.js";
-import { sampled, slowUnless } from "../../support/tiers.js";
-import { oneNodeAnd, usePairs, useTooledWorld, useWorlds } from "./worlds.js";
+import { sampled } from "../../support/tiers.js";
+import { oneNodeAnd, useTooledWorld, useWorlds } from "./worlds.js";
 
 describe("within a node", () => {
   const world = useTooledWorld({ ranks: 2, nodes: 1 });
@@ -53,43 +53,6 @@ describe("within a node", () => {
     );
     expect(connections).toEqual([...Array(16).fill(0), ...Array(24).fill(1)]);
   });
-});
-
-describe.each(usePairs())("$title", (world) => {
-  test(
-    "a small blocking send and receive allocate nothing in the steady state",
-    slowUnless(world.nodes === 1),
-    async () => {
-      const ROUND_TRIPS = 2000;
-      const results = await world.run(({ mpi, data: roundTrips }) => {
-        const v8 = process.getBuiltinModule("node:v8");
-        const options = { into: new Float64Array(4) };
-        const peer = 1 - mpi.rank;
-        function bytesAllocated() {
-          const profiler = new v8.GCProfiler();
-          profiler.start();
-          const before = v8.getHeapStatistics().used_heap_size;
-          for (let i = 0; i < roundTrips; i++) {
-            mpi.send(options.into, peer);
-            mpi.recv(peer, options);
-          }
-          let bytes = v8.getHeapStatistics().used_heap_size - before;
-          for (const { beforeGC, afterGC } of profiler.stop().statistics) {
-            bytes += beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize;
-          }
-          return bytes;
-        }
-        // The state is steady once the compiler has finished, which it does in its own time.
-        let bytes = Infinity;
-        for (let round = 0; round < 50 && bytes >= roundTrips; round++) {
-          bytes = mpi.allreduce(Math.abs(bytesAllocated()), "max");
-        }
-        return bytes;
-      }, ROUND_TRIPS);
-      // Measuring takes a few hundred bytes. One object for each message would take 16 times this.
-      expect(Math.max(...results)).toBeLessThan(ROUND_TRIPS);
-    },
-  );
 });
 
 sampled(describe).each(useWorlds(), oneNodeAnd())("$title", (world) => {

@@ -1,4 +1,6 @@
-/** Reads and compares call headers, which abi/call-header.ts lays out, and applies their operators. */
+/**
+ * Reads and compares call headers, which abi/call-header.ts lays out, and applies their operators.
+ */
 import {
   HeaderFlag,
   HeaderMask,

@@ -1,8 +1,8 @@
 /**
  * Matches one rank's receives with the program's messages by MPI's rules, in constant time however
  * many are pending. A posted receive waits in the one queue that its context, source and tag name,
- * wildcards included. An unexpected message waits in four queues, one for each *pattern*, which says
- * with a bit for each whether the source and the tag are wildcards.
+ * wildcards included. An unexpected message waits in four queues, one for each *pattern*, which
+ * says with a bit for each whether the source and the tag are wildcards.
  *
  * Only TypeScript can reach a program's arrays, so each match is an upcall, which names the receive
  * by a token. An eager message whose sender does not wait is just its record. Any other message has

@@ -25,8 +25,8 @@ export interface RemoteEvent {
 /**
  * A thread's interface to the network for one job: a `HostPort` on a rank, and an `AgentPort` on an
  * agent. It sends records to any endpoint, in order. The firmware (firmware/port.ts and poll.ts)
- * moves them, and acts on messages and descriptors itself. Any other record that arrives goes to the
- * handler that a layer has registered for its kind. No method blocks.
+ * moves them, and acts on messages and descriptors itself. Any other record that arrives goes to
+ * the handler that a layer has registered for its kind. No method blocks.
  *
  * To send, a caller gets a record's address from `begin`, writes the body, and calls `commit`.
  */

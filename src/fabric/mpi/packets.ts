@@ -120,7 +120,9 @@ export class Packets {
       if (request !== NO_REQUEST) this.channel.mpi.cancel(request);
   }
 
-  /** Returns the address for a packet: in a waiting message, or in a block that is to leave alone. */
+  /**
+   * Returns the address for a packet: in a waiting message, or in a block that is to leave alone.
+   */
   private claim(node: number, bytes: number): number {
     const padded = alignUp(bytes, PACKET_ALIGNMENT);
     let message = this.open[node];

@@ -1,7 +1,7 @@
 /**
  * A call header in node memory. `CallHeader`, in collectives/call-header.ts, describes its fields.
- * Its sender writes it, and it is published with the record, cell or buffer that holds it. It starts
- * on a multiple of 8. The most significant field of a word is on the left.
+ * Its sender writes it, and it is published with the record, cell or buffer that holds it. It
+ * starts on a multiple of 8. The most significant field of a word is on the left.
  *
  *   word 0      sequence
  *   word 1      fragment

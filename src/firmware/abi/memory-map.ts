@@ -8,7 +8,7 @@
  *   7 MiB         order words       nic/one-sided/ordering.ts
  *   8 MiB         page table        memory/page-heap.ts
  *   16 MiB        region table      fabric/regions.ts
- *   32 MiB        heap              everything else, by way of firmware/arena.ts and memory/array-heap.ts
+ *   32 MiB        heap              the rest, by way of firmware/arena.ts and memory/array-heap.ts
  *
  * A control block is the 4 KiB that one thread owns at a fixed address. Parts that different
  * threads write lie 128 bytes apart, because a core fetches cache lines in pairs.

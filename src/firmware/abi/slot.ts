@@ -9,8 +9,8 @@
  *
  *   cell  | call header | step | input | extra | inline data ... | output |
  *
- * The ranks compare call headers in a call's first step. Each algorithm gives its own meaning to `input`,
- * `extra` and `output`.
+ * The ranks compare call headers in a call's first step. Each algorithm gives its own meaning to
+ * `input`, `extra` and `output`.
  *
  * An atomic store of `step` publishes a cell, with one number of data in the same cache line. A
  * rank finishes a step only once all ranks have published their cells for it. So when a rank

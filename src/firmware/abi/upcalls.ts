@@ -52,7 +52,9 @@ export enum Upcall {
   BeginRdma,
   /** (step) has that transport begin a Send or Receive step. */
   RdmaStep,
-  /** (operation, endpoint, is a multicast, 1 or -1) counts a waiter for a record that may be lost. */
+  /**
+   * (operation, endpoint, is a multicast, 1 or -1) counts a waiter for a record that may be lost.
+   */
   Expect,
 
   /** (destination, kind) traces a record that is being sent. */

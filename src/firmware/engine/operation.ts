@@ -1,7 +1,7 @@
 /**
  * The engine's records. An *operation* is one participant's run of one schedule. It collects the
- * descriptors of its members (the ranks that it acts for) and the messages of its peers, in whatever
- * order they arrive, and carries out the schedule's steps on them.
+ * descriptors of its members (the ranks that it acts for) and the messages of its peers, in
+ * whatever order they arrive, and carries out the schedule's steps on them.
  */
 import { OperationWord } from "../abi/operation.js";
 import { allocateWords, free } from "../arena.js";
@@ -48,7 +48,9 @@ export class Scratch {
   next: Scratch | null;
 }
 
-/** The words of abi/operation.ts, which start with the call header, lie just before these fields. */
+/**
+ * The words of abi/operation.ts, which start with the call header, lie just before these fields.
+ */
 @unmanaged
 export class Operation extends Link {
   comm: Comm;

@@ -68,7 +68,9 @@ export class StepTableCache {
   private first: StepTable | null;
   private size: i32;
 
-  /** `operation` is laid out as in abi/operation.ts. TypeScript compiles a table that is missing. */
+  /**
+   * `operation` is laid out as in abi/operation.ts. TypeScript compiles a table that is missing.
+   */
   tableFor(operation: Words): StepTable {
     const context = operation[OperationWord.Context];
     const role = (algorithmOf(operation) << 16) | operation[OperationWord.Participant];

@@ -100,7 +100,9 @@ export function deliverMessage(operation: Operation, message: Words): i32 {
   return takeMessage(operation, index, message) ? index : NO_STEP;
 }
 
-/** Fills a Receive step's cells from a payload that has arrived where `takeMessage` asked for it. */
+/**
+ * Fills a Receive step's cells from a payload that has arrived where `takeMessage` asked for it.
+ */
 export function unpack(
   operation: Operation,
   index: i32,
@@ -172,8 +174,8 @@ function takeWaiter(operation: Operation, from: i32, tag: i32): Waiter | null {
 }
 
 /**
- * Tells a lossy network when a step starts or stops waiting for a datagram or a multicast. Those are
- * not acknowledged, so only the receiver can notice a loss and ask for a retransmission.
+ * Tells a lossy network when a step starts or stops waiting for a datagram or a multicast. Those
+ * are not acknowledged, so only the receiver can notice a loss and ask for a retransmission.
  */
 function countExpected(operation: Operation, step: Words, change: i32): void {
   const isMulticast = step[StepWord.Tag] === MULTICAST_TAG;

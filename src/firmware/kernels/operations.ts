@@ -4,7 +4,7 @@
  */
 
 /* eslint @typescript-eslint/no-unused-vars: ["error", { varsIgnorePattern: "^T$" }] --
-   AssemblyScript passes `T` to every `apply`, so one that does not need it must still declare it. */
+   AssemblyScript passes `T` to every `apply`, so even one that ignores it must declare it. */
 
 import { fromFloat16, toFloat16 } from "./float16.js";
 import { float32sToInt32, float64sToInt32 } from "./to-int32.js";
@@ -117,7 +117,9 @@ function isTruthy<T>(x: v128): v128 {
   return v128.gt<T>(sizeof<T>() === 4 ? f32x4.abs(x) : f64x2.abs(x), zero);
 }
 
-/** Applies `And`, `Or` or `Xor` to the elements' bits. As in JavaScript, a float becomes an int32. */
+/**
+ * Applies `And`, `Or` or `Xor` to the elements' bits. As in JavaScript, a float becomes an int32.
+ */
 @unmanaged
 export class Bitwise<Op extends Operation> {
   apply<T>(a: v128, b: v128): v128 {

@@ -1,6 +1,7 @@
 /**
  * The SIMD reductions. V8 compiles a function at its first call, so each operator and element type
- * has a loop of its own, and scripts/firmware.js keeps the functions of this file from being inlined.
+ * has a loop of its own, and scripts/firmware.js keeps the functions of this file from being
+ * inlined.
  */
 
 import { Element } from "../abi/elements.js";
@@ -104,7 +105,9 @@ function reduceWith<Op extends Operation>(
   }
 }
 
-/** The loops count bytes down, as the end address of an array that reaches 4 GiB would wrap to 0. */
+/**
+ * The loops count bytes down, as the end address of an array that reaches 4 GiB would wrap to 0.
+ */
 function reduceLanes<Op extends Operation, T>(
   target: usize,
   left: usize,

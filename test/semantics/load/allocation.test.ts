@@ -84,12 +84,13 @@ const MESSAGES = [
   [`${SEND}; mpi.recvWithStatus(peer, set.same)`, STATUS],
   ["mpi.sendrecv(set.data, peer, peer, set.same)", 0],
   [`${SEND}; mpi.probe(peer); ${RECV}`, STATUS],
-  [`${SEND}; while (!mpi.iprobe(peer)); ${RECV}`, STATUS],
+  [`${SEND}; mpi.probe(peer); mpi.iprobe(peer); ${RECV}`, 2 * STATUS],
 ];
 const REQUESTS = [
   [`${PAIR}; set.list[0].wait(); set.list[1].wait()`, 2 * REQUEST],
   [`${PAIR}; mpi.waitAll(set.list)`, 2 * REQUEST + arrayOf(2)],
-  [`${PAIR}; while (!set.list[0].test()); set.list[0].wait()`, 2 * REQUEST],
+  // Messages keep their order, so the request is complete when it is tested.
+  [`${PAIR}; ${SEND}; ${RECV}; set.list[0].test(); set.list[0].wait()`, 2 * REQUEST],
 ];
 
 const ACCESSES = [

@@ -119,6 +119,38 @@ describe.each([1, 2])("on %i nodes", (nodes) => {
   });
 });
 
+describe("the shared algorithm", () => {
+  const world = useWorld({ ranks: 3, nodes: 1 });
+
+  test("reads the mpi.alloc arrays in values in place", async () => {
+    const results = await world.run(({ mpi, assert }) => {
+      const options = { algorithm: "shared" };
+      const fill = (array, seed) => array.fill(seed).fill(-seed, 777);
+      const valueOf = (seed, make) => ({
+        first: fill(make(Int32Array, 25_000), seed),
+        short: Int8Array.of(1, 2, seed),
+        second: fill(make(Int32Array, 25_000), seed + 50),
+        last: make(Int8Array, seed),
+      });
+      const alloc = (Type, length) => mpi.alloc(Type, length).fill(0);
+      const plain = (Type, length) => new Type(length);
+      const ranks = [0, 1, 2];
+      const values = ranks.map((to) => valueOf(10 * mpi.rank + to, alloc));
+      const expected = (to) => ranks.map((from) => valueOf(10 * from + to, plain));
+      return [
+        [() => mpi.allgather(values[0], options), expected(0)],
+        [() => mpi.alltoall(values, options), expected(mpi.rank)],
+        [() => [mpi.scatter(values, 1, options)], [expected(mpi.rank)[1]]],
+      ].map(([call, right]) => {
+        const before = mpi.stats().host.bytesCopied;
+        assert.deepEqual(call(), right);
+        return Math.round((mpi.stats().host.bytesCopied - before) / 200_000);
+      });
+    });
+    expect(results).toEqual(Array(3).fill([3, 3, 1]));
+  });
+});
+
 describe("a job's result", () => {
   const world = useWorld({ ranks: 1, nodes: 1 });
 

@@ -1,13 +1,13 @@
 /**
  * The `shared` algorithm for every collective that only moves blocks within a node. Each sender
  * *exposes* its input in node memory, and each receiver copies out the blocks that are meant for
- * it. An `mpi.alloc` array is exposed in place, so its data is copied once. Any other array is
- * staged. A long one is staged a chunk of each block per step, so that copying in overlaps copying
- * out.
+ * it. An `mpi.alloc` array is exposed in place, even inside a value, so its data is copied once. Any
+ * other array is staged. A long one is staged a chunk of each block per step, so that copying in
+ * overlaps copying out.
  *
  * A rank's cell (see firmware/abi/slot.ts) is used as follows:
  *
- *   input    the address of the exposed data
+ *   input    the address of the exposed data, or of the list of its pieces
  *   extra    | the number of steps that exposing the data takes | the rank's Exposure: 2 bits |
  *   output   with variable counts, the address of the float64 byte offsets at which its blocks start
  *            and at which the last one ends
@@ -28,12 +28,17 @@ import {
   type Output,
 } from "../../private-blocks.js";
 import type { ShmCollective } from "../../shm/shm-collective.js";
+import { copyListToOutput, ListedInput } from "./listed-input.js";
 
-/** How a rank's input is exposed: copied whole, left where it is, or copied a chunk per step. */
+/**
+ * How a rank's input is exposed: copied whole, left where it is, copied a chunk per step, or as a
+ * list of pieces of which some are left where they are.
+ */
 enum Exposure {
   Staged,
   InPlace,
   InChunks,
+  Listed,
 }
 
 const EXPOSURE_BITS = 2;
@@ -62,10 +67,13 @@ function expose(shm: ShmCollective, call: Call, input: Input, blocks: number): E
   const inPlace = bytes > INLINE_BYTES ? addressOf(memory, input) : 0;
   const chunk = bytes > INLINE_BYTES ? chunkBytesOf(shm, blocks) : INLINE_BYTES;
   const fits = bytes <= chunk * blocks;
-  const exposure = inPlace !== 0 ? Exposure.InPlace : fits ? Exposure.Staged : Exposure.InChunks;
+  const listed = ListedInput.of(memory, input, chunk * blocks);
+  let exposure = inPlace !== 0 ? Exposure.InPlace : fits ? Exposure.Staged : Exposure.InChunks;
+  if (listed !== undefined) exposure = Exposure.Listed;
 
   const tableBytes = counts === undefined ? 0 : 8 * (blocks + 1);
-  const table = shm.stagingFor(tableBytes + (inPlace !== 0 ? 0 : fits ? bytes : chunk * blocks));
+  const stagedBytes = listed?.stagedBytes ?? (inPlace !== 0 ? 0 : fits ? bytes : chunk * blocks);
+  const table = shm.stagingFor(tableBytes + stagedBytes);
   const staging = table + tableBytes;
   let longest = bytes / blocks;
   if (counts !== undefined) {
@@ -78,6 +86,7 @@ function expose(shm: ShmCollective, call: Call, input: Input, blocks: number): E
     }
     memory.u32[nextCell + CellWord.Output] = table;
   }
+  listed?.stage(staging);
   if (exposure === Exposure.Staged) copyFromSource(memory, staging, input, 0, bytes);
   if (exposure === Exposure.InChunks) stageChunks(shm, call, input, blocks, staging, 0);
   const rounds = exposure === Exposure.InChunks ? Math.ceil(longest / chunk) : 1;
@@ -153,7 +162,9 @@ function receiveBlocks(
       bytes = f64[at + 1] - start;
     }
     const exposure: Exposure = u32[cell + CellWord.Extra] & EXPOSURE_MASK;
-    if (exposure !== Exposure.InChunks) {
+    if (exposure === Exposure.Listed) {
+      copyListToOutput(memory, output, offset, u32[cell + CellWord.Input], start, bytes);
+    } else if (exposure !== Exposure.InChunks) {
       copyToOutput(memory, output, offset, u32[cell + CellWord.Input] + start, bytes);
     } else if (sender === shm.rank && call.input !== undefined) {
       memory.meter.copied(bytes);
@@ -213,7 +224,7 @@ export function exchangeBlocks(shm: ShmCollective, call: Call): void {
     const extra = memory.u32[shm.cellOf(sender) + CellWord.Extra];
     const theirs: Exposure = extra & EXPOSURE_MASK;
     if (extra >>> EXPOSURE_BITS > rounds) rounds = extra >>> EXPOSURE_BITS;
-    isAnyInPlace ||= theirs === Exposure.InPlace;
+    isAnyInPlace ||= theirs === Exposure.InPlace || theirs === Exposure.Listed;
   }
   const chunkedBlocks =
     takes(rank, root, size) > 0 ? receiveBlocks(shm, call, blocks, sizedByRoot) : undefined;

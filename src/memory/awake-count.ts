@@ -1,15 +1,17 @@
 /**
  * A shared count of the process's ranks and agents that are awake. A waiting thread compares it
- * with the number of cores to decide whether it may spin.
+ * with the number of cores to decide whether it may spin. Beside it is the time until which other
+ * work is taken to keep the cores busy, so that no thread should yield.
  *
- *   | threads awake | cores |
+ *   | threads awake | cores | busy until, or 0 |
  *
- * The launcher sets both words before a job. The thread that changes a doorbell's state adjusts the
+ * The launcher sets the words before a job. The thread that changes a doorbell's state adjusts the
  * count atomically. `close` sets `cores` far below 0. Readers use plain loads, since the
  * result is only a hint.
  */
 const AWAKE = 0;
 const CORES = 1;
+const BUSY_UNTIL = 2;
 
 /** `spareCores` is no more than this once the count has been closed. */
 export const CLOSED = -(2 ** 20);
@@ -24,6 +26,7 @@ export class AwakeCount {
   reset(threads: number, cores: number): void {
     this.words[AWAKE] = threads;
     this.words[CORES] = cores;
+    this.words[BUSY_UNTIL] = 0;
   }
 
   /**
@@ -40,6 +43,24 @@ export class AwakeCount {
 
   adjust(change: 1 | -1): void {
     Atomics.add(this.words, AWAKE, change);
+  }
+
+  /** Times are in microseconds, and wrap as an int32 does. */
+  markCoresBusy(until: number): void {
+    this.words[BUSY_UNTIL] = until | 1;
+  }
+
+  /** This spares the caller a look at the clock, but stays true until `areCoresBusy` is false. */
+  get mayCoresBeBusy(): boolean {
+    return this.words[BUSY_UNTIL] !== 0;
+  }
+
+  areCoresBusy(now: number): boolean {
+    const until = this.words[BUSY_UNTIL];
+    if (until === 0) return false;
+    if (((until - now) | 0) > 0) return true;
+    this.words[BUSY_UNTIL] = 0;
+    return false;
   }
 
   /** How many cores are left if each thread that is awake has one. The answer may be stale. */

@@ -121,7 +121,8 @@ export class IdlePolicy {
       const hasCore = spareCores >= 0;
       if (event !== undefined && spareCores > CLOSED && pollable.isOnlyMailbox === true) {
         const spinsPerYield = hasCore ? FIRMWARE_SPINS_PER_YIELD : 1;
-        const outcome = this.firmware.pollUntilEvent(event, spinsPerYield, this.untimedYields);
+        const untimed = this.awakeCount.mayCoresBeBusy ? 0 : this.untimedYields;
+        const outcome = this.firmware.pollUntilEvent(event, spinsPerYield, untimed);
         if (outcome === PollOutcome.StepDone) return;
         if (outcome !== PollOutcome.Idle) yields = 0;
         if (outcome === PollOutcome.Worked) continue;
@@ -162,14 +163,24 @@ export class IdlePolicy {
     if (yields === 0) this.idleSince = before;
     const idle = (before - this.idleSince) >>> 0;
     if (this.awakeCount.isClosed || idle > AWAKE_MICROS) return false;
-    if (this.yieldCore === undefined || (before - this.backoffSince) >>> 0 < this.backoffMicros)
+    if (this.yieldCore === undefined || this.isBackingOff(before))
       return this.awakeCount.everyoneHasACore && idle < BACKOFF_SPIN_MICROS;
     this.yieldCore();
     const away = (micros() - before) | 0;
     this.untimedYields = Math.min(MAX_UNTIMED_YIELDS, (UNTIMED_MICROS / (away + 1)) | 0);
+    // One long yield is often V8's compiler at work. A second in a row suggests other processes.
+    // Threads that each found that out in turn would delay a collective by a time slice each.
+    if (away > LONG_YIELD_MICROS && this.backoffMicros > 0)
+      this.awakeCount.markCoresBusy(before + MAX_BACKOFF_MICROS);
     this.backoffSince = before;
     this.backoffMicros =
       away > LONG_YIELD_MICROS ? Math.min(BACKOFF_FACTOR * away, MAX_BACKOFF_MICROS) : 0;
     return true;
+  }
+
+  private isBackingOff(now: number): boolean {
+    return (
+      this.awakeCount.areCoresBusy(now) || (now - this.backoffSince) >>> 0 < this.backoffMicros
+    );
   }
 }

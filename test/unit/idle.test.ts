@@ -1,0 +1,36 @@
+import { expect, test, vi } from "vitest";
+import { AwakeCount } from "../../src/memory/awake-count.js";
+import { IdlePolicy } from "../../src/memory/idle.js";
+
+const clock = vi.hoisted(() => ({ micros: 1e6 }));
+vi.mock("node:process", () => ({ hrtime: () => [0, 1000 * clock.micros] }));
+
+const TIME_SLICE_MICROS = 3000;
+
+/** A thread whose yields take `yieldMicros`. `pause` returns whether it yielded or slept. */
+function threadOf(awakeCount, yieldMicros) {
+  let outcome;
+  const policy = new IdlePolicy(awakeCount, undefined, () => {
+    outcome = "yielded";
+    clock.micros += yieldMicros;
+  });
+  const bell = { arm() {}, ring() {}, sleep: () => (outcome = "slept") };
+  return {
+    pause() {
+      // The first call after a break shows the policy that the program is polling.
+      for (outcome = undefined; outcome === undefined;) policy.pauseAfterEmptyPoll(bell);
+      return outcome;
+    },
+  };
+}
+
+test("one long yield stops its own thread from yielding, and a second stops them all", () => {
+  const awakeCount = new AwakeCount();
+  awakeCount.reset(4, 2);
+  const [slowed, other] = [TIME_SLICE_MICROS, 1].map((micros) => threadOf(awakeCount, micros));
+  expect([slowed.pause(), slowed.pause(), other.pause()]).toEqual(["yielded", "slept", "yielded"]);
+  clock.micros += 10 * TIME_SLICE_MICROS;
+  expect([slowed.pause(), other.pause()]).toEqual(["yielded", "slept"]);
+  clock.micros += 100_000;
+  expect(other.pause()).toBe("yielded");
+});

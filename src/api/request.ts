@@ -1,7 +1,7 @@
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import { badArgument } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
-import { awaitNextTask, combinedError, NO_STATUS, type Task } from "../runtime/task.js";
+import { combinedError, NO_STATUS, type Task } from "../runtime/task.js";
 import { NO_MESSAGE, type Status } from "../runtime/types.js";
 
 /** For each list that `waitAny` has been given, the index at which its next search begins. */
@@ -52,8 +52,11 @@ export class Request<T> implements PromiseLike<T> {
     try {
       const task = this.#open("test");
       if (!task.isDone()) task.progress.pollFor(task);
-      if (task.isDone() && task.isInPlace) task.setUncollected(false);
-      return task.isDone();
+      if (!task.isDone()) return false;
+      // The program need not ask for a result that it has in its array, so that is collected now.
+      if (task.isInPlace && task.hasFailed) task.setUncollected(false);
+      else if (task.isInPlace || !task.bringsData) this.#collect();
+      return true;
     } finally {
       tracer?.end();
     }
@@ -175,25 +178,26 @@ export class Request<T> implements PromiseLike<T> {
    */
   static waitAny(membership: Membership, list: unknown): { index: number; value: unknown } {
     if (!Array.isArray(list)) throw notAList(membership, "waitAny", list);
-    const itemAt = (index: number): Request<unknown> =>
-      Request.#itemOf(membership, "waitAny", list, index);
     const start = cursors.get(list);
-    if (start === undefined) for (let index = 0; index < list.length; index++) itemAt(index);
+    if (start === undefined)
+      for (let i = 0; i < list.length; i++) Request.#itemOf(membership, "waitAny", list, i);
+    const { nextTask } = membership.session.progress;
     for (;;) {
-      const waiting: Task[] = [];
+      nextTask.clear();
       for (let passed = 0; passed < list.length; passed++) {
         const index = ((start ?? 0) + passed) % list.length;
-        const request = itemAt(index);
+        const request = Request.#itemOf(membership, "waitAny", list, index);
         if (request.#isReported) continue;
         if (request.#task.done) {
+          nextTask.clear();
           request.#isReported = true;
           cursors.set(list, index + 1);
           return { index, value: request.#collect() };
         }
-        waiting.push(request.#task);
+        nextTask.add(request.#task);
       }
-      if (waiting.length === 0) return { index: -1, value: undefined };
-      awaitNextTask(membership.session.progress, waiting);
+      if (nextTask.isEmpty) return { index: -1, value: undefined };
+      nextTask.block();
     }
   }
 }

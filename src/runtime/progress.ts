@@ -5,7 +5,7 @@ import type { Port } from "../nic/port.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { badCall } from "./arguments.js";
 import type { Activity, Supervisor } from "./supervisor.js";
-import { CompletedTask, type Task } from "./task.js";
+import { CompletedTask, NextTask, type Task } from "./task.js";
 import { UnfinishedRequests } from "./unfinished-requests.js";
 
 /**
@@ -26,8 +26,7 @@ export class Progress implements Pollable {
   readonly awaited = new Set<Activity>();
   /** The requests that have failed, and whose errors the program has not asked for. */
   readonly unseenFailures = new Set<Task>();
-  /** Whether a task has finished since this was last cleared, which tells `waitAny` to look again. */
-  hasFinishedTask = false;
+  readonly nextTask = new NextTask(this);
   /** How many requests have data that the program has yet to collect. See `Task.isUncollected`. */
   uncollected = 0;
   readonly tracer: Tracer | undefined;
@@ -130,7 +129,7 @@ export class Progress implements Pollable {
 
   /** Records that a task has finished, and ends `watch` if it was the last one awaited. */
   finish(request: Task): void {
-    this.hasFinishedTask = true;
+    this.nextTask.done = true;
     if (this.unfinished.delete(request) && request.hasFailed) this.unseenFailures.add(request);
     if (!this.isWatching || !this.awaited.delete(request)) return;
     this.tracer?.endAwait();

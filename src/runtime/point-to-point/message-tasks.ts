@@ -9,7 +9,7 @@ import type { TypedArray } from "../../memory/elements.js";
 import { describeData, elementBytes, Form, prefixOf } from "../../messaging/datatype.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
 import { ANY, Outcome, Receive } from "../../messaging/matching/receive.js";
-import type { Send } from "../../messaging/message.js";
+import { Send } from "../../messaging/message.js";
 import { IncomingValue } from "../../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
 import type { Arena } from "../../memory/arena.js";
@@ -19,6 +19,7 @@ import type { Block, Waiting } from "../supervisor.js";
 import { CompletedTask, Task } from "../task.js";
 import { NO_MESSAGE, type Status } from "../types.js";
 import { whyViewUnusable } from "../views/array-view.js";
+import type { Payloads } from "./payloads.js";
 
 export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {
   if (outcome === Outcome.Cancelled) return { ...NO_MESSAGE, cancelled: true };
@@ -82,15 +83,59 @@ function withStatus(data: unknown, { source, tag }: Status): unknown {
   return { data, source, tag };
 }
 
+/** Beyond this many of one kind, a rank's spare tasks are left to the garbage collector. */
+const MAX_SPARES = 4096;
+
+/** A stack of the tasks that are ready for reuse. */
+export class Spares<T extends { nextSpare: T | undefined }> {
+  private top: T | undefined = undefined;
+  private size = 0;
+
+  take(): T | undefined {
+    const { top } = this;
+    if (top === undefined) return undefined;
+    this.top = top.nextSpare;
+    this.size--;
+    return top;
+  }
+
+  add(task: T): void {
+    if (this.size === MAX_SPARES) return;
+    task.nextSpare = this.top;
+    this.top = task;
+    this.size++;
+  }
+}
+
+/** The task of a non-blocking send that could not go inline. It is reused, with its `Send`. */
 export class SendTask extends Task {
+  readonly send = new Send();
+  name = "";
+  /** The program's array, or the one behind its view. The send may read it until it is done. */
+  array: TypedArray | undefined = undefined;
+  /** The address of the payload's copy in node memory, or 0 if it has none. */
+  staging = 0;
+  nextSpare: SendTask | undefined = undefined;
+
   constructor(
     progress: Progress,
-    private readonly name: string,
-    private readonly send: Send,
-    /** The program's array, or the one behind its view. The send may read it until it is done. */
-    private readonly array: TypedArray | undefined,
+    arena: Arena,
+    payloads: Payloads,
+    private readonly spares: Spares<SendTask>,
   ) {
     super(progress);
+    this.send.onDone = () => {
+      arena.free(this.staging);
+      payloads.clear(this.send);
+      this.finish();
+    };
+  }
+
+  override recycle(): boolean {
+    this.array = undefined;
+    this.reset();
+    this.spares.add(this);
+    return true;
   }
 
   override get bringsData(): boolean {
@@ -110,30 +155,6 @@ export class SendTask extends Task {
   }
 }
 
-/** Beyond this many, a rank's spare receive tasks are left to the garbage collector. */
-const MAX_SPARE_RECEIVES = 4096;
-
-/** A stack of the receive tasks that are ready for reuse. */
-export class SpareReceives {
-  private top: ReceiveTask | undefined = undefined;
-  private size = 0;
-
-  take(): ReceiveTask | undefined {
-    const { top } = this;
-    if (top === undefined) return undefined;
-    this.top = top.nextSpare;
-    this.size--;
-    return top;
-  }
-
-  add(task: ReceiveTask): void {
-    if (this.size === MAX_SPARE_RECEIVES) return;
-    task.nextSpare = this.top;
-    this.top = task;
-    this.size++;
-  }
-}
-
 /** The task of a non-blocking receive. It is reused, together with its `Receive`. */
 export class ReceiveTask extends Task {
   readonly receive = new Receive();
@@ -147,7 +168,7 @@ export class ReceiveTask extends Task {
     public comm: CommContext,
     private readonly matcher: Matcher,
     arena: Arena,
-    private readonly spares: SpareReceives,
+    private readonly spares: Spares<ReceiveTask>,
   ) {
     super(progress);
     this.receive.isNonBlocking = true;

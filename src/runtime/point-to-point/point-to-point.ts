@@ -40,7 +40,7 @@ import {
   NullReceiveTask,
   ReceiveTask,
   SendTask,
-  SpareReceives,
+  Spares,
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
 
@@ -82,7 +82,8 @@ export class PointToPoint implements Activity {
   private readonly outgoing = new Send();
   /** The receive that all blocking calls reuse. It also holds what a probe is looking for. */
   private readonly incoming = new Receive();
-  private readonly spareReceives = new SpareReceives();
+  private readonly spareReceives = new Spares<ReceiveTask>();
+  private readonly spareSends = new Spares<SendTask>();
   private readonly payloads: Payloads;
   /** A ready-made `Caller` for each call, so that checking arguments allocates nothing. */
   private readonly callers: Record<CallName, Caller>;
@@ -222,8 +223,9 @@ export class PointToPoint implements Activity {
     );
     const isSent = !sends || this.sendInline();
     if (task !== undefined) {
-      const sending = isSent ? this.progress.completed : this.postSend(caller, sent);
-      const exchange = new ExchangeTask(sending, this.postReceive(task, receives));
+      const sending = isSent ? undefined : this.postSend(caller, sent);
+      const receiving = this.postReceive(task, receives);
+      const exchange = sending === undefined ? receiving : new ExchangeTask(sending, receiving);
       return packing?.after(exchange) ?? exchange;
     }
     this.enter(caller, comm);
@@ -313,17 +315,18 @@ export class PointToPoint implements Activity {
 
   /** Moves `outgoing` to a task of its own, and starts it. */
   private postSend(caller: Caller, data: unknown): Task {
-    const send = Object.assign(new Send(), this.outgoing);
-    this.outgoing.isList = false;
-    this.outgoing.array = null;
-    const source = isView(data) ? data.array : isTypedArray(data) ? data : undefined;
-    const task = new SendTask(this.progress, caller.name, send, source);
-    const staging = this.payloads.stage(send);
-    send.onDone = () => {
-      this.messenger.port.arena.free(staging);
-      this.payloads.clear(send);
-      task.finish();
-    };
+    const { outgoing, payloads, spareSends } = this;
+    const task =
+      spareSends.take() ??
+      new SendTask(this.progress, this.messenger.port.arena, payloads, spareSends);
+    const { send } = task;
+    const { onDone } = send;
+    Object.assign(send, outgoing).onDone = onDone;
+    outgoing.isList = false;
+    outgoing.array = null;
+    task.name = caller.name;
+    task.array = isView(data) ? data.array : isTypedArray(data) ? data : undefined;
+    task.staging = payloads.stage(send);
     this.launch(send);
     return task;
   }

@@ -90,7 +90,10 @@ const REQUESTS = [
   [`${PAIR}; set.list[0].wait(); set.list[1].wait()`, 2 * REQUEST],
   [`${PAIR}; mpi.waitAll(set.list)`, 2 * REQUEST + arrayOf(2)],
   // Messages keep their order, so the request is complete when it is tested.
-  [`${PAIR}; ${SEND}; ${RECV}; set.list[0].test(); set.list[0].wait()`, 2 * REQUEST],
+  [`${PAIR}; ${SEND}; ${RECV}; set.list[0].test()`, 2 * REQUEST],
+  [`${PAIR}; mpi.waitAny(set.list); mpi.waitAny(set.list)`, 2 * REQUEST + 2 * objectOf(2)],
+  ["mpi.isendrecv(set.data, peer, peer, set.same).wait()", REQUEST],
+  [`const sent = mpi.issend(set.data, peer); ${RECV}; sent.wait()`, REQUEST],
 ];
 
 const ACCESSES = [

@@ -14,7 +14,7 @@ import {
 import { IncomingValues } from "../messaging/serialization/incoming-values.js";
 import type { Algorithm, CallProperties } from "./algorithm.js";
 import { blankCallHeader, isVariableCount, type CallHeader } from "./call-header.js";
-import { Collective } from "./collective.js";
+import { Collective, SHAPES } from "./collective.js";
 import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import { type Input, isLongValue, type Output } from "./private-blocks.js";
@@ -49,7 +49,7 @@ export class Call implements Choice, Arithmetic {
   isVariableCount = false;
   input: Input | undefined = undefined;
   /** The lengths in elements of variable-count input blocks, or of reduceScatter's pieces. */
-  counts: readonly number[] | undefined = undefined;
+  counts: number[] | undefined = undefined;
 
   /** The array that the program supplied for the result, if any. */
   into: TypedArray | undefined = undefined;
@@ -68,6 +68,7 @@ export class Call implements Choice, Arithmetic {
   /** A single number passes through these two arrays, so that the call need not allocate one. */
   readonly numberIn = new Float64Array(1);
   readonly numberOut = new Float64Array(1);
+  private readonly oneCount = [0];
 
   constructor(
     readonly blocking: boolean,
@@ -130,6 +131,13 @@ export class Call implements Choice, Arithmetic {
   outputFor(root: CallHeader): TypedArray {
     this.setType(root.type, root.total);
     return (this.output as TypedArray | undefined) ?? this.reserveOutput(root.total);
+  }
+
+  /** Sets `outputCounts` to a list with room for `blocks` lengths, and returns it. */
+  reserveCounts(blocks: number): number[] {
+    // The program is given the list only if the result has a block from each rank.
+    const isKept = SHAPES[this.collective].sizedByRoot;
+    return (this.outputCounts = isKept ? this.oneCount : new Array<number>(blocks));
   }
 
   /**

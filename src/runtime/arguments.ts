@@ -133,16 +133,16 @@ export function listOf(value: unknown): unknown[] | undefined {
 
 /**
  * Checks that there is a count for each of `size` ranks, and that the counts add up to `length`.
+ * It returns them in `list`, as the program may change its own while a non-blocking call reads them.
  */
 export function checkCounts(
   caller: Caller,
   counts: unknown,
   size: number,
   length: number,
+  list = new Array<number>(size),
 ): number[] {
   const items = itemsOf(counts);
-  // The program may change its own list while a non-blocking call is still reading this one.
-  const list = new Array<number>(size);
   let isRight = items?.length === size;
   let sum = 0;
   for (let rank = 0; isRight && rank < size; rank++) {

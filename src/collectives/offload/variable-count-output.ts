@@ -26,7 +26,7 @@ export function takeSegments(
   if (f64[remainders] === UNKNOWN) return;
   let { output, outputCounts: counts } = call;
   if (output === undefined || counts === undefined) {
-    counts = call.outputCounts = new Array<number>(blocks);
+    counts = call.reserveCounts(blocks);
     let length = 0;
     for (let i = 0; i < blocks; i++)
       length += counts[i] = (u32[lengths + i] + f64[remainders + i]) / size;

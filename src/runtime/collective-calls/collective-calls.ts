@@ -22,7 +22,7 @@ import type { Task } from "../task.js";
 import type { CollectiveOptions } from "../types.js";
 import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
-import { resultOf, setData } from "./collective-data.js";
+import { checkAfterCounts, resultOf, setData } from "./collective-data.js";
 import { type CallShape, CollectiveRequest } from "./collective-request.js";
 import { setOperator } from "./operands.js";
 import { RequestCache } from "./request-cache.js";
@@ -93,7 +93,7 @@ export class CollectiveCalls {
       intoType !== undefined &&
       dataLength >= 0 &&
       intoLength >= 0 &&
-      counts === undefined &&
+      (counts === undefined || collective !== Collective.reduceScatter) &&
       (options === undefined || (hasOnlyKeys(options, OPTIONS) && !this.comm.isFreed));
     let request = hasShape
       ? this.idle.take(
@@ -111,7 +111,7 @@ export class CollectiveCalls {
         )
       : undefined;
     if (request !== undefined) {
-      request.bind(data, into as TypedArray | undefined);
+      request.bind(data, into as TypedArray | undefined, counts);
     } else {
       const given = {
         collective,
@@ -246,11 +246,7 @@ export class CollectiveCalls {
     if (offload !== undefined && !OFFLOADS.includes(call.offload))
       throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');
     setData(call, comm, data, counts);
-    if (counts !== undefined) {
-      // Reading the counts may have run getters too.
-      checkUsable(call, "the data", call.input);
-      checkUsable(call, "into", call.into);
-    }
+    if (counts !== undefined) checkAfterCounts(call, comm);
     if (comm.isFreed) throw badCall(call, "the communicator has been freed");
     if (call.purpose === FOR_PROGRAM) this.force(call, given.algorithm);
     return request;

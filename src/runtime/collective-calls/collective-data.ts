@@ -14,6 +14,7 @@ import {
   checkArray,
   checkCounts,
   checkedSerialization,
+  checkUsable,
   overlaps,
   privateCopy,
 } from "../arguments.js";
@@ -93,9 +94,10 @@ function setBlocks(call: Call, size: number, data: unknown): void {
 
 function setVariableCount(call: Call, size: number, data: unknown, counts: unknown): void {
   const array = checkArray(call, "the data", data);
-  const isCut = call.collective === Collective.scatterv || call.collective === Collective.alltoallv;
   setArray(call, array);
-  call.counts = isCut ? checkCounts(call, counts, size, array.length) : [array.length];
+  call.counts = isCutByCounts(call)
+    ? checkCounts(call, counts, size, array.length)
+    : [array.length];
 }
 
 function addToChecksum(checksum: number, count: number): number {
@@ -157,4 +159,16 @@ export function resultOf(call: Call, data: unknown): unknown {
       return isOneBlock ? array : { data: array, counts: outputCounts };
     }
   }
+}
+
+/** Whether the program's `counts` say how to cut a variable-count call's input into blocks. */
+export function isCutByCounts({ collective }: Call): boolean {
+  return collective === Collective.scatterv || collective === Collective.alltoallv;
+}
+
+/** Throws if a getter among a call's counts has released one of its arrays, or freed `comm`. */
+export function checkAfterCounts(call: Call, comm: CollectiveContext): void {
+  checkUsable(call, "the data", call.input);
+  checkUsable(call, "into", call.into);
+  if (comm.isFreed) throw badCall(call, "the communicator has been freed");
 }

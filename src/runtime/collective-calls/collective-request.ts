@@ -8,10 +8,11 @@ import type { TypedArray } from "../../memory/elements.js";
 import { SHORT_BYTES } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
 import { type DataType, Form } from "../../messaging/datatype.js";
+import { checkCounts } from "../arguments.js";
 import type { Session } from "../session.js";
 import type { Block, Waiting } from "../supervisor.js";
 import { Task } from "../task.js";
-import { keepInputApart, resultOf } from "./collective-data.js";
+import { checkAfterCounts, isCutByCounts, keepInputApart, resultOf } from "./collective-data.js";
 
 /**
  * The arguments of a collective call as the program passed them, with each array reduced to its type
@@ -51,6 +52,7 @@ export class CollectiveRequest extends Task {
   private fillsData = false;
   private takesOutput = false;
   private learnsSize = false;
+  private readsCounts = false;
   private mayOverlap = false;
 
   constructor(
@@ -73,7 +75,7 @@ export class CollectiveRequest extends Task {
     const { call } = this;
     const { collective, input, into, type } = call;
     const { takes, sizedByRoot } = SHAPES[collective];
-    if (call.isVariableCount || call.counts !== undefined || call.hasFunction) return;
+    if (call.hasFunction) return;
     // A bitwise operator checks each number, and the root of a broadcast copies its data to `into`.
     if (type === Form.Number && call.operator >= Operator.band) return;
     if (collective === Collective.bcast && input !== undefined && into !== undefined) return;
@@ -83,18 +85,24 @@ export class CollectiveRequest extends Task {
     this.fillsData = call.mustFillInto;
     this.takesOutput = takes(this.comm.rank, call.root, this.comm.size) > 0;
     this.learnsSize = sizedByRoot && input === undefined;
+    this.readsCounts = input !== undefined && isCutByCounts(call);
     this.mayOverlap = input !== undefined && into !== undefined && sizeOfInput(input) > SHORT_BYTES;
   }
 
-  /** Makes the call ready to run again, on arguments of its shape. */
-  bind(data: unknown, into: TypedArray | undefined): void {
+  /** Makes the call ready to run again, on arguments of its shape. Counts are not part of that. */
+  bind(data: unknown, into: TypedArray | undefined, counts: unknown): void {
     const { call } = this;
     if (typeof data === "number") call.numberIn[0] = data;
     if (this.givesData)
       call.input = typeof data === "number" ? call.numberIn : (data as TypedArray);
     if (!this.takesOutput) return;
     call.into = this.fillsData ? (data as TypedArray) : into;
+    if (this.readsCounts) {
+      checkCounts(call, counts, this.comm.size, (data as TypedArray).length, call.counts);
+      checkAfterCounts(call, this.comm);
+    }
     if (this.learnsSize) call.setType(Form.None, 0);
+    else if (call.isVariableCount) call.outputLength = 0;
     else call.output = into ?? call.reserveOutput(call.outputLength);
     if (this.mayOverlap) keepInputApart(call);
   }

@@ -8,6 +8,7 @@ const objectOf = (fields) => 8 * (3 + fields);
 const arrayOf = (length) => objectOf(1) + 8 * (2 + length);
 const REQUEST = objectOf(7);
 const STATUS = objectOf(3);
+const BLOCKS = objectOf(2) + arrayOf(2);
 /** The smallest object takes 16 bytes, and measuring takes about one for each call. */
 const MARGIN = 8;
 
@@ -25,6 +26,7 @@ function findExcess({ mpi, data: { calls, offload, margin } }) {
     const words = new Int32Array(2 + i);
     return {
       data: new Type(length),
+      counts: [length / 2, length / 2],
       none: offload && { offload },
       half: optionsFor(length / 2),
       same: optionsFor(length),
@@ -66,6 +68,11 @@ const COLLECTIVES = [
   ["allreduce(1, 'max', set.none)", 0],
   ["scan(set.data, 'sum', set.same)", 0],
   ["exscan(set.data, 'sum', set.same)", 0],
+  ["reduceScatter(set.data, 'sum', set.half)", 0],
+  ["gatherv(set.data, 0, set.twice)", BLOCKS],
+  ["scatterv(set.data, set.counts, 0, set.half)", 0],
+  ["allgatherv(set.data, set.twice)", BLOCKS],
+  ["alltoallv(set.data, set.counts, set.same)", BLOCKS],
   ["gather(set.data, 0, set.twice)", 0],
   ["scatter(set.data, 0, set.half)", 0],
   ["allgather(set.data, set.twice)", 0],

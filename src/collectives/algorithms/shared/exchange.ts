@@ -129,7 +129,7 @@ function reserveOutput(
   if (!call.isVariableCount) return call.reserveOutput(call.count);
   const { f64 } = shm.memory;
   const width = elementBytes(call.type);
-  const counts = (call.outputCounts = new Array<number>(end - first));
+  const counts = call.reserveCounts(end - first);
   let length = 0;
   for (let sender = first; sender < end; sender++) {
     const at = offsetIndex(shm, sender, block);

@@ -7,17 +7,19 @@ import { Service, serviceContext } from "../../comm/context-ids.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { bytesOf } from "../../memory/node-memory.js";
 import { Form, partOf, prefixOf, typeOfArray } from "../../messaging/datatype.js";
-import { decodeValue } from "../../messaging/serialization/values.js";
+import type { Serialized } from "../../messaging/serialization/format.js";
 import {
   badArgument,
-  checkedEncoding,
+  checkedSerialization,
   checkInto,
   checkOptions,
   checkUsable,
   overlaps,
   privateCopy,
 } from "../arguments.js";
+import { serializeEach } from "../collective-calls/operands.js";
 import type { Membership } from "../membership.js";
+import { SerializedBy } from "../point-to-point/payloads.js";
 import { RuntimePurpose } from "../purposes.js";
 import type { Task } from "../task.js";
 import { PROC_NULL } from "../types.js";
@@ -79,8 +81,10 @@ export class Neighborhood {
     const { blocking } = call;
     call.into = checkInto(call, into);
     checkUsable(call, "the data", data);
-    const outgoing = isTypedArray(data) ? this.cutArray(call, data) : this.encode(call, data);
-    // Encoding runs the value's getters, which may have freed the communicator.
+    const outgoing = isTypedArray(data)
+      ? this.cutArray(call, data)
+      : this.serialize(call, data).map((value) => new SerializedBy(() => value));
+    // Serializing runs the value's getters, which may have freed the communicator.
     this.membership.checkOpen(call.name);
 
     // The call takes the communicator's next sequence number, so that the checks for mismatched
@@ -125,17 +129,15 @@ export class Neighborhood {
    * Returns the serialized value to send on each side. All are serialized before any is sent, so
    * that the program can catch the error for a bad one and go on.
    */
-  private encode(call: Call, data: unknown): TypedArray[] {
+  private serialize(call: Call, data: unknown): Serialized[] {
     const sides = this.neighbors.length;
     call.setType(Form.Value, 0);
     // Values cannot fill a typed array, and `reserveOutput` throws the error that says so.
     if (call.into !== undefined) call.reserveOutput(0);
     if (call.collective === Collective.allgather) {
-      return new Array<TypedArray>(sides).fill(checkedEncoding(call, data));
+      return new Array<Serialized>(sides).fill(checkedSerialization(call, data));
     }
-    if (Array.isArray(data) && data.length === sides) {
-      return Array.from(data, (value) => checkedEncoding(call, value));
-    }
+    if (Array.isArray(data) && data.length === sides) return serializeEach(call, data);
     throw badArgument(call, "the data", data, `a typed array, or an Array of ${sides} values`);
   }
 }
@@ -146,6 +148,5 @@ function blockOf(array: TypedArray, side: number, count: number): TypedArray {
 
 function resultOf({ output, outputLength }: Call, receives: readonly Task[]): unknown {
   const blocks = receives.map((receive) => receive.wait());
-  if (isTypedArray(output)) return prefixOf(output, outputLength);
-  return blocks.map((encoded) => (isTypedArray(encoded) ? decodeValue(encoded) : undefined));
+  return isTypedArray(output) ? prefixOf(output, outputLength) : blocks;
 }

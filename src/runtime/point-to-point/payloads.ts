@@ -22,16 +22,14 @@ import {
 import { isView } from "../views/array-view.js";
 import { packed } from "../views/packing.js";
 
-/**
- * Wraps a value whose arrays must be copied as it is serialized, rather than sent in place, because
- * the receive of the same `sendrecv` may overwrite them.
- */
-class Copied {
-  constructor(private readonly value: unknown) {}
+/** Stands for a value that its sender serializes in a way of its own. */
+export class SerializedBy {
+  constructor(readonly serialize: () => Serialized) {}
+}
 
-  encode(caller: Caller): Serialized {
-    return { head: checkedEncoding(caller, this.value), buffers: [] };
-  }
+/** The receive of a `sendrecv` may overwrite a value's arrays, so those are not sent in place. */
+function copiedValue(caller: Caller, value: unknown): SerializedBy {
+  return new SerializedBy(() => ({ head: checkedEncoding(caller, value), buffers: [] }));
 }
 
 /**
@@ -69,7 +67,7 @@ export class Payloads {
       else this.loadPieces(send, data.pieces);
     } else {
       const value =
-        data instanceof Copied ? data.encode(caller) : checkedSerialization(caller, data);
+        data instanceof SerializedBy ? data.serialize() : checkedSerialization(caller, data);
       this.loadValue(send, value, traffic);
     }
     send.traffic = traffic;
@@ -171,7 +169,7 @@ export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown
   if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
     return packed(caller, "the data", data);
   if (isView(into)) into = into.array;
-  if (isTypedArray(into) && !isTypedArray(data) && !isView(data)) return new Copied(data);
+  if (isTypedArray(into) && !isTypedArray(data) && !isView(data)) return copiedValue(caller, data);
   if (!isTypedArray(data) || !isTypedArray(into)) return data;
   return overlaps(data, into) ? privateCopy(checkArray(caller, "the data", data)) : data;
 }

@@ -73,6 +73,34 @@ describe.each([1, 2])("on %i nodes", (nodes) => {
     expect(excesses.filter(([, bytes]) => bytes > 40_000)).toEqual([]);
   });
 
+  test("a neighbour collective takes a value as it is, and makes no flat copy of it", async () => {
+    const results = await world.run(({ mpi, assert }) => {
+      const grid = mpi.cartesian([2], { periodic: [true] });
+      const array = new Int32Array(100_003).fill(mpi.rank + 1);
+      const theirs = { array: new Int32Array(array.length).fill(2 - mpi.rank) };
+      const Original = Uint8Array;
+      let allocated = 0;
+      globalThis.Uint8Array = new Proxy(Original, {
+        construct(_, args) {
+          if (typeof args[0] === "number") allocated += args[0];
+          return new Original(...args);
+        },
+      });
+      try {
+        const requests = [
+          grid.ineighborAllgather({ array }),
+          grid.ineighborAlltoall([{ array }, { array }]),
+        ];
+        array.fill(0);
+        for (const result of mpi.waitAll(requests)) assert.deepEqual(result, [theirs, theirs]);
+      } finally {
+        globalThis.Uint8Array = Original;
+      }
+      return allocated;
+    });
+    expect(Math.max(...results)).toBeLessThan(40_000);
+  });
+
   // The greater length takes more than one fragment.
   test.each([50_000, 17_000_000])(
     "a non-blocking call takes %i bytes as they are",

@@ -92,7 +92,7 @@ function sleepUntilWork(condition: Condition, pollable: Pollable, bell: Doorbell
  */
 export class IdlePolicy {
   private idleSince = 0;
-  /** When the last pause of a polling program ended. All times in this class come from `micros`. */
+  /** When the last pause of a polling program ended. All times in this class come from `clock`. */
   private resumed = 0;
   private backoffSince = 0;
   private backoffMicros = 0;
@@ -104,6 +104,7 @@ export class IdlePolicy {
     private readonly firmware: FirmwareCalls,
     /** This is undefined if the thread cannot yield. */
     private readonly yieldCore: Yield | undefined,
+    private readonly clock: () => number = micros,
   ) {}
 
   /**
@@ -144,14 +145,14 @@ export class IdlePolicy {
    */
   pauseAfterEmptyPoll(bell: Doorbell): void {
     if (this.awakeCount.everyoneHasACore) return;
-    const isOnlyPolling = (micros() - this.resumed) >>> 0 < POLLING_LOOP_MICROS;
+    const isOnlyPolling = (this.clock() - this.resumed) >>> 0 < POLLING_LOOP_MICROS;
     if (isOnlyPolling && !this.tryYield(0)) {
       // The timer bounds the sleep, since what the program polls for next may ring no doorbell.
       bell.arm();
       bell.sleep(MIN_SLEEP_INTERVAL_MS);
       bell.ring();
     }
-    this.resumed = micros();
+    this.resumed = this.clock();
   }
 
   /**
@@ -159,14 +160,14 @@ export class IdlePolicy {
    * thread should sleep instead. `yields` counts the calls since the thread last worked or slept.
    */
   private tryYield(yields: number): boolean {
-    const before = micros();
+    const before = this.clock();
     if (yields === 0) this.idleSince = before;
     const idle = (before - this.idleSince) >>> 0;
     if (this.awakeCount.isClosed || idle > AWAKE_MICROS) return false;
     if (this.yieldCore === undefined || this.isBackingOff(before))
       return this.awakeCount.everyoneHasACore && idle < BACKOFF_SPIN_MICROS;
     this.yieldCore();
-    const away = (micros() - before) | 0;
+    const away = (this.clock() - before) | 0;
     this.untimedYields = Math.min(MAX_UNTIMED_YIELDS, (UNTIMED_MICROS / (away + 1)) | 0);
     // One long yield is often V8's compiler at work. A second in a row suggests other processes.
     // Threads that each found that out in turn would delay a collective by a time slice each.

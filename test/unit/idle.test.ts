@@ -1,19 +1,18 @@
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { AwakeCount } from "../../src/memory/awake-count.js";
 import { IdlePolicy } from "../../src/memory/idle.js";
 
-const clock = vi.hoisted(() => ({ micros: 1e6 }));
-vi.mock("node:process", () => ({ hrtime: () => [0, 1000 * clock.micros] }));
-
+const clock = { micros: 1e6 };
 const TIME_SLICE_MICROS = 3000;
 
 /** A thread whose yields take `yieldMicros`. `pause` returns whether it yielded or slept. */
 function threadOf(awakeCount, yieldMicros) {
   let outcome;
-  const policy = new IdlePolicy(awakeCount, undefined, () => {
+  const yieldCore = () => {
     outcome = "yielded";
     clock.micros += yieldMicros;
-  });
+  };
+  const policy = new IdlePolicy(awakeCount, undefined, yieldCore, () => clock.micros);
   const bell = { arm() {}, ring() {}, sleep: () => (outcome = "slept") };
   return {
     pause() {

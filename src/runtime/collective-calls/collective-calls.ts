@@ -32,11 +32,8 @@ const OPTIONS = ["into", "algorithm", "offload"];
 const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
 
 /** A collective call's arguments, after the options have been read. */
-interface Arguments extends Pick<
-  CallShape,
-  "collective" | "blocking" | "op" | "root" | "offload" | "algorithm"
-> {
-  purpose: Purpose;
+interface Arguments {
+  shape: CallShape;
   data: unknown;
   counts: unknown;
   into: unknown;
@@ -113,7 +110,7 @@ export class CollectiveCalls {
     if (request !== undefined) {
       request.bind(data, into as TypedArray | undefined, counts);
     } else {
-      const given = {
+      const shape = {
         collective,
         blocking,
         purpose,
@@ -121,28 +118,15 @@ export class CollectiveCalls {
         root,
         offload,
         algorithm,
-        data,
-        counts,
-        into,
+        dataType,
+        dataLength,
+        intoType,
+        intoLength,
       };
+      const given = { shape, data, counts, into };
       if (isView(data) || isView(into)) return this.callPacked(given, options);
       request = this.prepare(given, options);
-      if (hasShape) {
-        const shape = {
-          collective,
-          blocking,
-          purpose,
-          op,
-          root,
-          offload,
-          algorithm,
-          dataType,
-          dataLength,
-          intoType,
-          intoLength,
-        };
-        request.adopt(shape, data);
-      }
+      if (hasShape) request.adopt(shape, data);
     }
     return blocking ? this.run(request, data, options) : this.start(request, data);
   }
@@ -182,7 +166,8 @@ export class CollectiveCalls {
 
   /** Makes a call on packed copies of the views among its arguments. */
   private callPacked(given: Arguments, options: CollectiveOptions | undefined): unknown {
-    const { collective, blocking, data, into, op, root, counts, purpose } = given;
+    const { shape, data, counts, into } = given;
+    const { collective, blocking, op, root, purpose } = shape;
     const caller = {
       name: (blocking ? "" : "i") + Collective[collective],
       worldRank: this.session.port.self,
@@ -227,19 +212,20 @@ export class CollectiveCalls {
   /** Checks the program's arguments, and returns a request whose call is filled in from them. */
   private prepare(given: Arguments, options: CollectiveOptions | undefined): CollectiveRequest {
     const { session, comm, idle } = this;
-    const { collective, blocking, data, counts, offload } = given;
+    const { shape, data, counts } = given;
+    const { collective, blocking, offload } = shape;
     const request =
       idle.takeSpare(blocking) ?? new CollectiveRequest(session, comm, blocking, idle.add);
     const { call } = request;
     call.collective = collective;
-    call.detail = call.purpose = given.purpose;
+    call.detail = call.purpose = shape.purpose;
     checkOptions(
       call,
       options,
       collective === Collective.reduceScatter ? REDUCE_SCATTER_OPTIONS : OPTIONS,
     );
-    call.root = checkRank(call, "the root", given.root, comm.size);
-    setOperator(call, given.op, session);
+    call.root = checkRank(call, "the root", shape.root, comm.size);
+    setOperator(call, shape.op, session);
     call.into = checkInto(call, given.into);
     checkUsable(call, "the data", data);
     call.offload = (offload as Offload | undefined) ?? session.settings.offload;
@@ -248,7 +234,7 @@ export class CollectiveCalls {
     setData(call, comm, data, counts);
     if (counts !== undefined) checkAfterCounts(call, comm);
     if (comm.isFreed) throw badCall(call, "the communicator has been freed");
-    if (call.purpose === FOR_PROGRAM) this.force(call, given.algorithm);
+    if (call.purpose === FOR_PROGRAM) this.force(call, shape.algorithm);
     return request;
   }
 

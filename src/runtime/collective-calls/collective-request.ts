@@ -3,7 +3,7 @@ import { describeCallHeader } from "../../collectives/call-header.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { sizeOfInput } from "../../collectives/private-blocks.js";
-import { FOR_PROGRAM } from "../../collectives/purposes.js";
+import { FOR_PROGRAM, type Purpose } from "../../collectives/purposes.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { SHORT_BYTES } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
@@ -21,15 +21,18 @@ import { checkAfterCounts, isCutByCounts, keepInputApart, resultOf } from "./col
 export interface CallShape {
   collective: Collective;
   blocking: boolean;
-  purpose: number;
+  purpose: Purpose;
   op: unknown;
   root: unknown;
   offload: unknown;
   algorithm: unknown;
-  /** A type is `Form.None` where there is no argument, and `Form.Number` for a number. */
-  dataType: DataType;
+  /**
+   * A type is `Form.None` where there is no argument, and `Form.Number` for a number. It is undefined
+   * for any other value that is not a typed array, and such a call's request is not kept by shape.
+   */
+  dataType: DataType | undefined;
   dataLength: number;
-  intoType: DataType;
+  intoType: DataType | undefined;
   intoLength: number;
 }
 

@@ -23,8 +23,9 @@ import type { Choice, Offload } from "./selection.js";
 import type { CollectiveTask } from "./task.js";
 
 /**
- * One rank's call of a collective, with its arguments checked and its data as arrays or encoded values.
- * The runtime fills it in and passes it to `Dispatcher`, and the algorithm leaves the result in it.
+ * One rank's call of a collective, with its arguments checked and its data as arrays or encoded
+ * values. The runtime fills it in and passes it to `Dispatcher`, and the algorithm leaves the
+ * result in it.
  */
 export class Call implements Choice, Arithmetic {
   collective = Collective.barrier;
@@ -125,8 +126,8 @@ export class Call implements Choice, Arithmetic {
   }
 
   /**
-   * Returns the output array of a blocking broadcast that arrives in packets. It adopts the type and
-   * length in the root's call header, and reserves the array when the first packet arrives.
+   * Returns the output array of a blocking broadcast that arrives in packets. It adopts the type
+   * and length in the root's call header, and reserves the array when the first packet arrives.
    */
   outputFor(root: CallHeader): TypedArray {
     this.setType(root.type, root.total);

@@ -69,7 +69,10 @@ export class Dispatcher implements TaskServices {
     this.world = this.createComm(WORLD_CONTEXT, self, ranks, slots);
   }
 
-  /** Allocates this rank's slot (firmware/abi/slot.ts) for a communicator that is about to be created. */
+  /**
+   * Allocates this rank's slot (firmware/abi/slot.ts) for a communicator that is about to be
+   * created.
+   */
   newSlot(): number {
     const slot = this.port.arena.allocate(SlotByte.Length);
     this.port.memory.i32.fill(0, slot >>> 2, (slot + SlotByte.Length) >>> 2);

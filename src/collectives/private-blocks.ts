@@ -14,7 +14,9 @@ import { decodeValue, decodeValues } from "../messaging/serialization/values.js"
 export type Input = TypedArray | Segments;
 export type Output = TypedArray | IncomingValues;
 
-/** Up to this length, copying an encoded value once more costs less than keeping its parts apart. */
+/**
+ * Up to this length, copying an encoded value once more costs less than keeping its parts apart.
+ */
 const SHORT_VALUE_BYTES = 16 * KIB;
 
 export function isLongValue(bytes: number): boolean {

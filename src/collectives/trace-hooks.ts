@@ -46,7 +46,9 @@ export function traceCollectiveWork({ log }: Tracer, port: Port, callHeader: Cal
   log.setDetail(ALGORITHMS[callHeader.algorithm].name);
 }
 
-/** Records the sending, or the arrival, of the message in a record that a schedule's step has sent. */
+/**
+ * Records the sending, or the arrival, of the message in a record that a schedule's step has sent.
+ */
 export function traceStepMessage(
   tracer: Tracer,
   port: Port,

@@ -15,9 +15,9 @@ import {
 } from "./page-heap.js";
 
 /**
- * A thread's allocator for the runtime's buffers in node memory. Every block starts on a cache line,
- * and any thread of the node may free it. firmware/arena.ts cuts the small blocks from slabs, and
- * describes the layout. This class supplies the pages for slabs and for large blocks.
+ * A thread's allocator for the runtime's buffers in node memory. Every block starts on a cache
+ * line, and any thread of the node may free it. firmware/arena.ts cuts the small blocks from slabs,
+ * and describes the layout. This class supplies the pages for slabs and for large blocks.
  */
 export class Arena {
   private readonly heap: PageHeap;

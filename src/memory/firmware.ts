@@ -6,7 +6,9 @@ import type { FirmwareCalls } from "./firmware-calls.js";
 /** The operating system's sched_yield. */
 export type Yield = () => unknown;
 
-/** Handles one kind of upcall. firmware/abi/upcalls.ts gives the arguments and the result of each. */
+/**
+ * Handles one kind of upcall. firmware/abi/upcalls.ts gives the arguments and the result of each.
+ */
 export type UpcallHandler = (
   a: number,
   b: number,

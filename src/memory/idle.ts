@@ -31,7 +31,9 @@ export interface Condition {
   readonly event?: Handle;
 }
 
-/** While every thread has a core, a thread polls this often between yields: a microsecond or two. */
+/**
+ * While every thread has a core, a thread polls this often between yields: a microsecond or two.
+ */
 const SPINS_PER_YIELD = 64;
 const FIRMWARE_SPINS_PER_YIELD = 512;
 /**

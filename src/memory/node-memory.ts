@@ -106,7 +106,9 @@ export class NodeMemory {
     this.upcallHandlers[upcall] = handler;
   }
 
-  /** The array's address in this memory, or 0 if it must be copied in, as a short one always must. */
+  /**
+   * The array's address in this memory, or 0 if it must be copied in, as a short one always must.
+   */
   addressOf(array: TypedArray): number {
     const isShort = array.length * array.BYTES_PER_ELEMENT <= SHORT_BYTES;
     return !isShort && this.holds(array) ? array.byteOffset : 0;

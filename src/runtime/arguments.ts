@@ -133,7 +133,8 @@ export function listOf(value: unknown): unknown[] | undefined {
 
 /**
  * Checks that there is a count for each of `size` ranks, and that the counts add up to `length`.
- * It returns them in `list`, as the program may change its own while a non-blocking call reads them.
+ * It returns them in `list`, as the program may change its own while a non-blocking call reads
+ * them.
  */
 export function checkCounts(
   caller: Caller,

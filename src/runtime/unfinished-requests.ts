@@ -16,8 +16,9 @@ export interface Listed extends Activity {
 
 /**
  * A rank's unfinished requests, in the order in which they were posted, with an index from each
- * array in node memory to the requests that use it. A request enters the index only when an array is
- * next freed. So sends and receives do not pay for the index, and frees examine a request only once.
+ * array in node memory to the requests that use it. A request enters the index only when an array
+ * is next freed. So sends and receives do not pay for the index, and frees examine a request only
+ * once.
  */
 export class UnfinishedRequests implements Iterable<Activity> {
   /** The two ends of the list of requests that have not entered the index. */

@@ -14,8 +14,8 @@ import { ALGORITHMS, fullNameOf } from "../registry.js";
 import type { Engine } from "./engine.js";
 
 /**
- * Opens the state that an algorithm keeps on a communicator, when `Dispatcher` first makes a task for the
- * algorithm there with a given tuning.
+ * Opens the state that an algorithm keeps on a communicator, when `Dispatcher` first makes a task
+ * for the algorithm there with a given tuning.
  */
 export class AlgorithmStates {
   constructor(

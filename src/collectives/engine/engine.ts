@@ -43,9 +43,10 @@ function flagsOf(algorithm: Algorithm): number {
 }
 
 /**
- * The host side of a thread's engine, which runs scheduled collectives. Each rank and each agent has
- * one. firmware/engine/ does the work, and calls up to this class for what needs TypeScript: writing
- * a schedule, the program's functions, values, rendezvous, RDMA transports and the wording of errors.
+ * The host side of a thread's engine, which runs scheduled collectives. Each rank and each agent
+ * has one. firmware/engine/ does the work, and calls up to this class for what needs TypeScript:
+ * writing a schedule, the program's functions, values, rendezvous, RDMA transports and the wording
+ * of errors.
  */
 export class Engine {
   /** The transport of the rank's blocking call, which must be set before it posts for one. */
@@ -84,7 +85,9 @@ export class Engine {
     this.port.firmware.leaveComm(context);
   }
 
-  /** Returns the headers of the calls that some rank made and that have not ended here, in order. */
+  /**
+   * Returns the headers of the calls that some rank made and that have not ended here, in order.
+   */
   unfinished(): CallHeader[] {
     const { firmware, memory } = this.port;
     const headers = [];

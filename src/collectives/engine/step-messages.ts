@@ -1,6 +1,6 @@
 /**
- * Moves the messages of Send and Receive steps that the firmware leaves to the messenger: those that
- * are too long to be eager, that lack credit, or that go to several peers.
+ * Moves the messages of Send and Receive steps that the firmware leaves to the messenger: those
+ * that are too long to be eager, that lack credit, or that go to several peers.
  */
 import {
   ROUTE_WORD,
@@ -44,7 +44,9 @@ export function sendStep(
   }
 }
 
-/** Moves the payload of the request to send in `record` to `address`, and then finishes the step. */
+/**
+ * Moves the payload of the request to send in `record` to `address`, and then finishes the step.
+ */
 export function pullStep(
   messenger: Messenger,
   operation: number,

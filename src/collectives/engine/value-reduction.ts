@@ -86,7 +86,9 @@ class ValueReduction {
   }
 }
 
-/** The reductions of values that one thread's engine has under way. The firmware holds their tokens. */
+/**
+ * The reductions of values that one thread's engine has under way. The firmware holds their tokens.
+ */
 export class ValueReductions {
   private readonly unfinished = new Tokens<ValueReduction>();
 

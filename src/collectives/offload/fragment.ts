@@ -122,7 +122,8 @@ export class Fragment {
       if (counts !== undefined && this.isVariableCount) {
         stagedBytes = this.stageSegments(at, input, address, counts);
       } else {
-        // An in-place call is staged, as a schedule may write its output while it still reads input.
+        // An in-place call is staged, as a schedule may write its output while it still reads
+        // input.
         stagedBytes = this.stageBlocks(at, input, address === outputAddress ? 0 : address);
         if (counts !== undefined) this.writePieceLengths(at, counts, input.BYTES_PER_ELEMENT);
       }
@@ -199,8 +200,9 @@ export class Fragment {
   }
 
   /**
-   * Prepares this fragment's share of each fixed-count input block. The engine may read the input in
-   * place at `address`, unless that is 0. Returns how many bytes were staged, or undefined if it can.
+   * Prepares this fragment's share of each fixed-count input block. The engine may read the input
+   * in place at `address`, unless that is 0. Returns how many bytes were staged, or undefined if it
+   * can.
    */
   private stageBlocks(at: number, input: Input, address: number): number | undefined {
     const { memory, start, bytes, inputBlocks } = this;

@@ -25,7 +25,9 @@ export interface Poster {
   complete(completion: number): void;
 }
 
-/** Keeps count of one rank's descriptors, and passes each completion to the task that waits for it. */
+/**
+ * Keeps count of one rank's descriptors, and passes each completion to the task that waits for it.
+ */
 export class Issuer {
   /** The address at which a descriptor is written before it is posted. */
   readonly descriptor: number;
@@ -65,9 +67,10 @@ export class Issuer {
   }
 
   /**
-   * Wakes the agent, which a rank has found asleep, if all its members have posted a call. Waking an
-   * agent is expensive, and unless the algorithm bypasses the hosts it can do nothing before then.
-   * Each rank has recorded the call in its slot before it posted, so the last finds all the records.
+   * Wakes the agent, which a rank has found asleep, if all its members have posted a call. Waking
+   * an agent is expensive, and unless the algorithm bypasses the hosts it can do nothing before
+   * then. Each rank has recorded the call in its slot before it posted, so the last finds all the
+   * records.
    */
   wakeAgentIfLast(comm: CollectiveContext, sequence: number): void {
     if (this.haveAllPosted(comm, (sequence + 1) | 0)) this.port.ringAgent();

@@ -34,8 +34,8 @@ export interface TaskServices {
 }
 
 /**
- * The task of an algorithm that has a schedule. It cuts each call into fragments, posts a descriptor
- * for each to an engine, and waits for one's completion before it posts the next.
+ * The task of an algorithm that has a schedule. It cuts each call into fragments, posts a
+ * descriptor for each to an engine, and waits for one's completion before it posts the next.
  *
  * Where only the root knows the size, every rank begins with the algorithm for a size of 0. That
  * first operation carries the data if it can. Otherwise it only *announces* the size and the root's
@@ -48,7 +48,9 @@ export class ScheduledTask implements CollectiveTask, Poster {
   call: Call | undefined = undefined;
   private readonly port: HostPort;
   private readonly issuer: Issuer;
-  /** The index in `memory.i32` of the word in which this rank's slot records its offloaded calls. */
+  /**
+   * The index in `memory.i32` of the word in which this rank's slot records its offloaded calls.
+   */
   private readonly offloadedWord: number;
   /** The first fragment, which is the same in every call, and the one that is under way. */
   private readonly first: Fragment;
@@ -122,9 +124,9 @@ export class ScheduledTask implements CollectiveTask, Poster {
   }
 
   /**
-   * Copies a call's values if the program, or its operator, could run and change their arrays before
-   * the last fragment has been staged. The engine reads a copy of one value in place, so that goes
-   * in node memory if there is room, and takes the place of staging.
+   * Copies a call's values if the program, or its operator, could run and change their arrays
+   * before the last fragment has been staged. The engine reads a copy of one value in place, so
+   * that goes in node memory if there is room, and takes the place of staging.
    */
   private snapshot(call: Call, input: Segments): void {
     if ((call.blocking && call.combine === undefined) || this.first.carriesAll(call)) return;

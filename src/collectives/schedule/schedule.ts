@@ -1,7 +1,8 @@
 /**
  * A schedule is one participant's share of a collective: its steps, and the dependencies among
- * them. An algorithm writes one with a Plan, and the firmware runs it as a step table. A participant is a rank, a
- * leader or an agent, and the consecutive ranks for which it acts are its *members*.
+ * them. An algorithm writes one with a Plan, and the firmware runs it as a step table. A
+ * participant is a rank, a leader or an agent, and the consecutive ranks for which it acts are its
+ * *members*.
  *
  * Steps act on *cells*. A cell is one rank's block or, where an algorithm cuts a vector into
  * *pieces*, one piece. A schedule does not say how many bytes a cell has, so it serves every size

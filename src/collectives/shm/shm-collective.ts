@@ -18,8 +18,8 @@ export const BLOCK_BYTES = 16 * KIB;
 /**
  * One rank's side of the synchronization that the `shared` algorithms use to run a blocking
  * collective within a node. In each *step* every rank publishes a *cell* in node memory, and waits
- * for the cells of all the others. firmware/abi/slot.ts has the layout, and firmware/shm.ts does the
- * waiting and the arithmetic.
+ * for the cells of all the others. firmware/abi/slot.ts has the layout, and firmware/shm.ts does
+ * the waiting and the arithmetic.
  */
 export class ShmCollective implements Condition {
   readonly rank: number;

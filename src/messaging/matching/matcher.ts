@@ -124,8 +124,8 @@ export class Matcher {
   }
 
   /**
-   * Gives a receive that has left the posted queue the message in `record` or, if that is 0, the one
-   * that has `token`. Returns false if the agent has claimed the receive for another message.
+   * Gives a receive that has left the posted queue the message in `record` or, if that is 0, the
+   * one that has `token`. Returns false if the agent has claimed the receive for another message.
    */
   private match(receive: Receive, record: number, token: number): boolean {
     receive.entry = 0;
@@ -143,8 +143,8 @@ export class Matcher {
   }
 
   /**
-   * Shows the agent a receive that a large message could match. The agent could match it out of turn
-   * unless it also sees the earlier receives, which are kept from it until then.
+   * Shows the agent a receive that a large message could match. The agent could match it out of
+   * turn unless it also sees the earlier receives, which are kept from it until then.
    */
   private share(latest: Receive): void {
     const unshared = [latest];

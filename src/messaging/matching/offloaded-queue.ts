@@ -23,7 +23,8 @@ function keyOf(source: number, number: number): number {
 
 /**
  * The rank's side of its offloaded receive queue, in which the `Matcher` publishes non-blocking
- * receives for the agent to match, once a large one is pending. offloaded-queue-layout.ts has the layout and the race.
+ * receives for the agent to match, once a large one is pending. offloaded-queue-layout.ts has the
+ * layout and the race.
  *
  * The rank gets every request to send (RTS) and keeps every receive in its matcher, so it never
  * depends on its agent for a match. A receive that the agent has claimed completes once the rank
@@ -110,7 +111,9 @@ export class OffloadedReceiveQueue implements MatchingOffload {
     return true;
   }
 
-  /** While the queue is armed, this must be called when the rank enters or leaves a blocking call. */
+  /**
+   * While the queue is armed, this must be called when the rank enters or leaves a blocking call.
+   */
   publishArming(): void {
     this.isArmed = this.largePostings > 0;
     const armed = this.port.isBlocked ? Arming.InBlockingCall : Arming.Computing;

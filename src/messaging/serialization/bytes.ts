@@ -21,8 +21,8 @@ let spareWriter: ByteWriter | undefined;
 let spareReader: ByteReader | undefined;
 
 /**
- * Keys that were read lately, by a hash of their bytes. V8 has already interned these strings, which
- * it must do to each new string before that can name a field.
+ * Keys that were read lately, by a hash of their bytes. V8 has already interned these strings,
+ * which it must do to each new string before that can name a field.
  */
 const recentKeys = new Array<string>(256).fill("");
 const MAX_RECENT_KEY_LENGTH = 32;

@@ -27,8 +27,9 @@ export function flatten({ head, buffers }: Serialized): Uint8Array {
 }
 
 /**
- * Returns the value with copies of its arrays' bytes, each in a buffer of its own. `deserialize` can
- * make the arrays on those buffers, or on their clones in another thread, without copying them again.
+ * Returns the value with copies of its arrays' bytes, each in a buffer of its own. `deserialize`
+ * can make the arrays on those buffers, or on their clones in another thread, without copying them
+ * again.
  */
 export function withOwnBuffers({ head, buffers }: Serialized): Serialized {
   const copyOf = (range: ByteRange): ByteRange => {

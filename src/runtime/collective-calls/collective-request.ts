@@ -15,8 +15,8 @@ import { Task } from "../task.js";
 import { checkAfterCounts, isCutByCounts, keepInputApart, resultOf } from "./collective-data.js";
 
 /**
- * The arguments of a collective call as the program passed them, with each array reduced to its type
- * and length. Two calls of the same shape pass or fail the same checks, and get the same task.
+ * The arguments of a collective call as the program passed them, with each array reduced to its
+ * type and length. Two calls of the same shape pass or fail the same checks, and get the same task.
  */
 export interface CallShape {
   collective: Collective;
@@ -27,8 +27,9 @@ export interface CallShape {
   offload: unknown;
   algorithm: unknown;
   /**
-   * A type is `Form.None` where there is no argument, and `Form.Number` for a number. It is undefined
-   * for any other value that is not a typed array, and such a call's request is not kept by shape.
+   * A type is `Form.None` where there is no argument, and `Form.Number` for a number. It is
+   * undefined for any other value that is not a typed array, and such a call's request is not kept
+   * by shape.
    */
   dataType: DataType | undefined;
   dataLength: number;
@@ -37,8 +38,8 @@ export interface CallShape {
 }
 
 /**
- * The runtime's side of one collective call, with its checked arguments. It is reused: by `bind` for
- * calls of the same shape if it has one, and otherwise for any call that is prepared afresh.
+ * The runtime's side of one collective call, with its checked arguments. It is reused: by `bind`
+ * for calls of the same shape if it has one, and otherwise for any call that is prepared afresh.
  */
 export class CollectiveRequest extends Task {
   readonly call: Call;
@@ -71,8 +72,8 @@ export class CollectiveRequest extends Task {
   }
 
   /**
-   * Takes the shape of the call that has just been prepared from `data`, unless preparing it did work
-   * that depends on more than the shape.
+   * Takes the shape of the call that has just been prepared from `data`, unless preparing it did
+   * work that depends on more than the shape.
    */
   adopt(shape: CallShape, data: unknown): void {
     const { call } = this;

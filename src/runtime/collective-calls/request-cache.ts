@@ -23,7 +23,9 @@ export class RequestCache {
   private readonly spares: (CollectiveRequest | undefined)[] = [undefined, undefined];
   private size = 0;
 
-  /** The arguments are the fields of a `CallShape`, which a call does not allocate to look one up. */
+  /**
+   * The arguments are the fields of a `CallShape`, which a call does not allocate to look one up.
+   */
   take(
     collective: Collective,
     blocking: boolean,

@@ -1,9 +1,9 @@
 /**
  * The `shared` algorithm for every collective that only moves blocks within a node. Each sender
  * *exposes* its input in node memory, and each receiver copies out the blocks that are meant for
- * it. An `mpi.alloc` array is exposed in place, even inside a value, so its data is copied once. Any
- * other array is staged. A long one is staged a chunk of each block per step, so that copying in
- * overlaps copying out.
+ * it. An `mpi.alloc` array is exposed in place, even inside a value, so its data is copied once.
+ * Any other array is staged. A long one is staged a chunk of each block per step, so that copying
+ * in overlaps copying out.
  *
  * A rank's cell (see firmware/abi/slot.ts) is used as follows:
  *
@@ -138,7 +138,9 @@ function reserveOutput(
   return call.reserveIncoming(length);
 }
 
-/** Copies out the blocks that the first step exposed whole, and returns those that come in chunks. */
+/**
+ * Copies out the blocks that the first step exposed whole, and returns those that come in chunks.
+ */
 function receiveBlocks(
   shm: ShmCollective,
   call: Call,
@@ -176,7 +178,9 @@ function receiveBlocks(
   return chunkedBlocks;
 }
 
-/** Takes the call's later steps, in which long blocks are staged and copied out a chunk at a time. */
+/**
+ * Takes the call's later steps, in which long blocks are staged and copied out a chunk at a time.
+ */
 function exchangeChunks(
   shm: ShmCollective,
   call: Call,

@@ -1,6 +1,6 @@
 /**
- * Exposes values whose long arrays come from `mpi.alloc` as a gather list (memory/lists.ts), so that
- * the receivers of a `shared` exchange read those arrays in place.
+ * Exposes values whose long arrays come from `mpi.alloc` as a gather list (memory/lists.ts), so
+ * that the receivers of a `shared` exchange read those arrays in place.
  *
  *   staging   | the list | a copy of the values' other bytes |
  */

@@ -8,7 +8,7 @@ import {
   utimesSync,
   writeFileSync,
 } from "node:fs";
-import { join } from "node:path";
+import { extname, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { folderWith, program, ROOT, rowsOf, start } from "../../support/command.js";
 import { output, tarball } from "../../support/package.js";
@@ -110,7 +110,9 @@ describe.each(nodes)("$name", ({ name, node }) => {
     const cache = folderWith();
     expect(await nicmpi("-n 3 --nodes 2 sum.ts", { cache })).toEqual(success("3 3\n"));
     const written = inodesIn(cache);
-    expect(written).toHaveLength(3);
+    // The command, a rank and an agent each have a code cache.
+    const kinds = filesIn(cache).map((path) => extname(path));
+    expect(kinds.sort()).toEqual([".cache", ".cache", ".cache", ".program"]);
     expect(await nicmpi("-n 3 --nodes 2 sum.ts", { cache })).toEqual(success("3 3\n"));
     expect(inodesIn(cache)).toEqual(written);
   });

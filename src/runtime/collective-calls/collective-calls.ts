@@ -7,7 +7,7 @@ import { parseAlgorithm } from "../../collectives/registry.js";
 import { type Offload, OFFLOADS } from "../../collectives/selection.js";
 import { usableLength } from "../../memory/array-lifetimes.js";
 import type { TypedArray } from "../../memory/elements.js";
-import { Form, typeOfArray } from "../../messaging/datatype.js";
+import { Form, isArrayType, typeOfArray } from "../../messaging/datatype.js";
 import {
   badArgument,
   badCall,
@@ -22,7 +22,7 @@ import type { Task } from "../task.js";
 import type { CollectiveOptions } from "../types.js";
 import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
-import { checkAfterCounts, resultOf, setData } from "./collective-data.js";
+import { checkAfterCounts, checkNotFreed, resultOf, setData } from "./collective-data.js";
 import { type CallShape, CollectiveRequest } from "./collective-request.js";
 import { setOperator } from "./operands.js";
 import { RequestCache } from "./request-cache.js";
@@ -82,7 +82,7 @@ export class CollectiveCalls {
       typeof data === "number" ? Form.Number : data === undefined ? Form.None : typeOfArray(data);
     const intoType = into === undefined ? Form.None : typeOfArray(into);
     const dataLength =
-      dataType !== undefined && dataType <= Form.Buffer ? usableLength(data as TypedArray) : 0;
+      dataType !== undefined && isArrayType(dataType) ? usableLength(data as TypedArray) : 0;
     const intoLength =
       into !== undefined && intoType !== undefined ? usableLength(into as TypedArray) : 0;
     const hasShape =
@@ -232,8 +232,8 @@ export class CollectiveCalls {
     if (offload !== undefined && !OFFLOADS.includes(call.offload))
       throw badArgument(call, "offload", call.offload, '"auto", "nic" or "host"');
     setData(call, comm, data, counts);
-    if (counts !== undefined) checkAfterCounts(call, comm);
-    if (comm.isFreed) throw badCall(call, "the communicator has been freed");
+    if (counts === undefined) checkNotFreed(call, comm);
+    else checkAfterCounts(call, comm);
     if (call.purpose === FOR_PROGRAM) this.force(call, shape.algorithm);
     return request;
   }

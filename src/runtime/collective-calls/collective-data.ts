@@ -143,7 +143,7 @@ export function resultOf(call: Call, data: unknown): unknown {
   // Only the output of values can be anything but an array.
   const output = call.output as TypedArray;
   if (type === Form.Number) return output[0];
-  if (type <= Form.Buffer && !call.isVariableCount) return prefixOf(output, call.outputLength);
+  if (isArrayType(type) && !call.isVariableCount) return prefixOf(output, call.outputLength);
   const { outputCounts } = call;
   const { reduces, sizedByRoot } = SHAPES[call.collective];
   const isOneBlock = reduces || sizedByRoot;
@@ -170,5 +170,9 @@ export function isCutByCounts({ collective }: Call): boolean {
 export function checkAfterCounts(call: Call, comm: CollectiveContext): void {
   checkUsable(call, "the data", call.input);
   checkUsable(call, "into", call.into);
+  checkNotFreed(call, comm);
+}
+
+export function checkNotFreed(call: Call, comm: CollectiveContext): void {
   if (comm.isFreed) throw badCall(call, "the communicator has been freed");
 }

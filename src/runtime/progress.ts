@@ -4,8 +4,9 @@ import type { OffloadedReceiveQueue } from "../messaging/matching/offloaded-queu
 import type { Port } from "../nic/port.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { badCall } from "./arguments.js";
+import { NextTask } from "./next-task.js";
 import type { Activity, Supervisor } from "./supervisor.js";
-import { CompletedTask, NextTask, type Task } from "./task.js";
+import { CompletedTask, type Task } from "./task.js";
 import { UnfinishedRequests } from "./unfinished-requests.js";
 
 /**

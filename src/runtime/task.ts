@@ -188,47 +188,6 @@ export function combinedError(tasks: readonly Task[]): MpiError | undefined {
   return new MpiError(code, `${message}. ${others}`, { rank });
 }
 
-/** The wait of `waitAny`, which ends when any of the rank's tasks finishes. Calls reuse one. */
-export class NextTask implements Activity, Condition {
-  readonly event = ANY_UPCALL;
-  /** Is set whenever a task finishes. */
-  done = false;
-  /** The first `count` are the tasks that the program waits for. */
-  private readonly tasks: (Task | undefined)[] = [];
-  private count = 0;
-
-  constructor(private readonly progress: Progress) {}
-
-  get isEmpty(): boolean {
-    return this.count === 0;
-  }
-
-  add(task: Task): void {
-    this.tasks[this.count++] = task;
-  }
-
-  clear(): void {
-    while (this.count > 0) this.tasks[--this.count] = undefined;
-  }
-
-  isDone(): boolean {
-    return this.done;
-  }
-
-  describe(): Waiting {
-    return describeAny("waitAny", this.tasks.slice(0, this.count) as Task[]);
-  }
-
-  block(): void {
-    const { progress } = this;
-    this.done = false;
-    progress.activity = this;
-    progress.waitFor(this);
-    // Taking in all that has arrived lets the next calls find their requests without a search.
-    progress.drain();
-  }
-}
-
 /** Describes a wait that any one of the activities could end. `verb` names the waiting call. */
 export function describeAny(verb: string, activities: readonly Activity[]): Waiting {
   const waits = activities.map((activity) => activity.describe());

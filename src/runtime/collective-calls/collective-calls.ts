@@ -3,7 +3,7 @@ import type { Call } from "../../collectives/call.js";
 import { Collective } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { FOR_PROGRAM, type Purpose } from "../../collectives/purposes.js";
-import { parseAlgorithm } from "../../collectives/registry.js";
+import { COLLECTIVE_NAMES, parseAlgorithm } from "../../collectives/registry.js";
 import { type Offload, OFFLOADS } from "../../collectives/selection.js";
 import { usableLength } from "../../memory/array-lifetimes.js";
 import type { TypedArray } from "../../memory/elements.js";
@@ -29,7 +29,9 @@ import { RequestCache } from "./request-cache.js";
 import { finishBroadcastValue } from "./value-broadcast.js";
 
 const OPTIONS = ["into", "algorithm", "offload"];
-const REDUCE_SCATTER_OPTIONS = [...OPTIONS, "counts"];
+const KNOWN_OPTIONS = COLLECTIVE_NAMES.map((name) =>
+  name === "reduceScatter" ? [...OPTIONS, "counts"] : OPTIONS,
+);
 
 /** A collective call's arguments, after the options have been read. */
 interface Arguments {
@@ -90,8 +92,8 @@ export class CollectiveCalls {
       intoType !== undefined &&
       dataLength >= 0 &&
       intoLength >= 0 &&
-      (counts === undefined || collective !== Collective.reduceScatter) &&
-      (options === undefined || (hasOnlyKeys(options, OPTIONS) && !this.comm.isFreed));
+      (options === undefined ||
+        (hasOnlyKeys(options, KNOWN_OPTIONS[collective]) && !this.comm.isFreed));
     let request = hasShape
       ? this.idle.take(
           collective,
@@ -219,11 +221,7 @@ export class CollectiveCalls {
     const { call } = request;
     call.collective = collective;
     call.detail = call.purpose = shape.purpose;
-    checkOptions(
-      call,
-      options,
-      collective === Collective.reduceScatter ? REDUCE_SCATTER_OPTIONS : OPTIONS,
-    );
+    checkOptions(call, options, KNOWN_OPTIONS[collective]);
     call.root = checkRank(call, "the root", shape.root, comm.size);
     setOperator(call, shape.op, session);
     call.into = checkInto(call, given.into);

@@ -100,10 +100,6 @@ function setVariableCount(call: Call, size: number, data: unknown, counts: unkno
     : [array.length];
 }
 
-function addToChecksum(checksum: number, count: number): number {
-  return Math.imul(checksum ^ count, 0x01000193);
-}
-
 /** Sets the input of a reduceScatter, and the length of each rank's block of the result. */
 function setReduceScatter(call: Call, size: number, data: unknown, counts: unknown): void {
   setOperand(call, data);
@@ -115,11 +111,22 @@ function setReduceScatter(call: Call, size: number, data: unknown, counts: unkno
       "a typed array, or an Array of numbers with a built-in operator",
     );
   }
-  call.counts =
-    counts === undefined
-      ? new Array<number>(size).fill(blockLength(call, call.count, size))
-      : checkCounts(call, counts, size, call.count);
-  call.detail = call.counts.reduce(addToChecksum, 0x1234567);
+  setResultLengths(call, size, counts);
+}
+
+/** Sets the lengths of a reduceScatter's results, whose checksum is part of its task's shape. */
+export function setResultLengths(call: Call, size: number, counts: unknown): number[] {
+  const lengths = (call.counts ??= new Array<number>(size));
+  const equal = counts === undefined ? blockLength(call, call.count, size) : 0;
+  if (counts !== undefined) checkCounts(call, counts, size, call.count, lengths);
+  let checksum = 0x1234567;
+  for (let rank = 0; rank < size; rank++) {
+    if (counts === undefined) lengths[rank] = equal;
+    checksum = Math.imul(checksum ^ lengths[rank], 0x01000193);
+  }
+  if (checksum !== call.detail) call.task = undefined;
+  call.detail = checksum;
+  return lengths;
 }
 
 /**

@@ -12,7 +12,13 @@ import { checkCounts } from "../arguments.js";
 import type { Session } from "../session.js";
 import type { Block, Waiting } from "../supervisor.js";
 import { Task } from "../task.js";
-import { checkAfterCounts, isCutByCounts, keepInputApart, resultOf } from "./collective-data.js";
+import {
+  checkAfterCounts,
+  isCutByCounts,
+  keepInputApart,
+  resultOf,
+  setResultLengths,
+} from "./collective-data.js";
 
 /**
  * The arguments of a collective call as the program passed them, with each array reduced to its
@@ -107,8 +113,16 @@ export class CollectiveRequest extends Task {
     }
     if (this.learnsSize) call.setType(Form.None, 0);
     else if (call.isVariableCount) call.outputLength = 0;
+    else if (call.collective === Collective.reduceScatter) this.bindResultLengths(counts);
     else call.output = into ?? call.reserveOutput(call.outputLength);
     if (this.mayOverlap) keepInputApart(call);
+  }
+
+  private bindResultLengths(counts: unknown): void {
+    const { call, comm } = this;
+    const lengths = setResultLengths(call, comm.size, counts);
+    if (counts !== undefined) checkAfterCounts(call, comm);
+    call.reserveOutput(lengths[comm.rank]);
   }
 
   /** Drops the references to the program's arrays, once a call's result has been taken. */

@@ -24,11 +24,13 @@ function findExcess({ mpi, data: { calls, offload, margin } }) {
     const length = i === 2 ? 12 : 4;
     const optionsFor = (count) => ({ into: new Type(count), ...(offload && { offload }) });
     const words = new Int32Array(2 + i);
+    const uneven = [1 + 2 * i, length - 1 - 2 * i];
     return {
       data: new Type(length),
       counts: [length / 2, length / 2],
       none: offload && { offload },
       half: optionsFor(length / 2),
+      uneven: { ...optionsFor(uneven[mpi.rank]), counts: uneven },
       same: optionsFor(length),
       twice: optionsFor(2 * length),
       words,
@@ -69,6 +71,7 @@ const COLLECTIVES = [
   ["scan(set.data, 'sum', set.same)", 0],
   ["exscan(set.data, 'sum', set.same)", 0],
   ["reduceScatter(set.data, 'sum', set.half)", 0],
+  ["reduceScatter(set.data, 'sum', set.uneven)", 0],
   ["gatherv(set.data, 0, set.twice)", BLOCKS],
   ["scatterv(set.data, set.counts, 0, set.half)", 0],
   ["allgatherv(set.data, set.twice)", BLOCKS],

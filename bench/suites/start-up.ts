@@ -2,11 +2,14 @@
 import { commandSide, nicmpiCommand } from "../command.js";
 import { programFile, projectFile } from "../files.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
+import { ratioOf } from "../measure.js";
 import type { Case, Section } from "../suite.js";
 import { STANDARD_EFFORT, type Counts } from "../warm-up.js";
 import { overOpenMpi } from "./calls.js";
 
 const RANKS = 4;
+/** A program that starts as many threads as the job has, which is one more for the agent. */
+const EMPTY_WORKERS = `for (let i = 0; i <= ${RANKS}; i++) new worker_threads.Worker("", { eval: true });`;
 
 const inMs = (us: number): number => us / 1e3;
 
@@ -23,6 +26,7 @@ const hello: Case = {
   sides: ({ openMpi }) => ({
     nicmpi: commandSide(nicmpiCommand(RANKS, projectFile("examples/hello.ts")), secondsIfAllGreet),
     openMpi: openMpi && commandSide(openMpi.command("hello", RANKS, "memory"), secondsIfAllGreet),
+    workers: commandSide([process.execPath, "-e", EMPTY_WORKERS], (_, seconds) => seconds),
   }),
   row: (timings) => [
     `Hello, ${RANKS} ranks`,
@@ -35,6 +39,11 @@ const hello: Case = {
       name: `Hello on ${RANKS} ranks: time over mpirun's`,
       figure: overOpenMpi(timings),
       atMost: 1,
+    },
+    {
+      name: `Hello on ${RANKS} ranks: time over that of ${RANKS + 1} empty workers`,
+      figure: ratioOf(timings.nicmpi, timings.workers),
+      atMost: 1.5,
     },
   ],
 };

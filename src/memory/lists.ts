@@ -38,6 +38,8 @@ export class Cursor {
   constructor(
     readonly words: Words,
     private readonly entries: ArrayLike<number>,
+    /** The offset in the buffer from which the entries' offsets count. */
+    private readonly base = 0,
   ) {}
 
   /** Moves to the start of the next piece, and then `skipped` bytes further along the list. */
@@ -52,7 +54,8 @@ export class Cursor {
       }
       const within = skipped === 0 ? 0 : skipped % bytes;
       if (skipped !== 0) this.piecesBegun += (skipped - within) / bytes;
-      this.at = entries[this.entry] + this.piecesBegun++ * entries[this.entry + 3] + within;
+      const piece = entries[this.entry] + this.piecesBegun++ * entries[this.entry + 3];
+      this.at = this.base + piece + within;
       this.left = bytes - within;
       return;
     }
@@ -143,6 +146,8 @@ export function copyPayload(
 /** Some pieces of one typed array, in an order. They are what a view selects. */
 export abstract class Pieces {
   private own: Words | undefined = undefined;
+  /** Where `scatterAt` last stopped, so that a payload's next chunk needs no search of the list. */
+  private stop: { cursor: Cursor; offset: number } | undefined = undefined;
 
   constructor(
     readonly array: TypedArray,
@@ -183,6 +188,18 @@ export abstract class Pieces {
   scatterFrom(packed: Words, at: number, bytes: number): void {
     if (bytes > this.bytes) throw new RangeError("a copy has run past the end of its list");
     this.copy(this.words(), packed, at, bytes, false);
+  }
+
+  /** Fills the pieces from their byte `offset` on, with `bytes` from a list. */
+  scatterAt(offset: number, from: Cursor, bytes: number): void {
+    const own = this.words();
+    let cursor = this.stop?.offset === offset ? this.stop.cursor : undefined;
+    if (cursor?.words !== own) {
+      cursor = new Cursor(own, this.entries, own.start);
+      if (offset > 0) cursor.advance(offset);
+    }
+    copyPieces(cursor, from, bytes);
+    this.stop = { cursor, offset: offset + bytes };
   }
 
   /**

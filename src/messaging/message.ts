@@ -53,6 +53,8 @@ export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
   tag = 0;
   type: DataType = Form.None;
   bytes = 0;
+  /** The block of the arena that holds the payload's list or its staged copy, or 0 for none. */
+  block = 0;
   upperHeader: UpperHeader | null = null;
   traffic = Traffic.Collective;
   /** Whether the send stays pending until a receive has matched it. */

@@ -1,13 +1,13 @@
 /**
  * Copies between node memory and a *private* payload: an ordinary array or a serialised value,
- * which only its own rank's thread can reach. The pieces of a view count as one too if they fit an
- * eager message, and are then always copied whole.
+ * which only its own rank's thread can reach. The pieces of a view count as one too, unless they
+ * are long and lie in node memory. As a source they are always copied whole.
  */
 import type { TypedArray } from "../memory/elements.js";
 import { copyPayload, cursorAt, type PayloadLocation, Pieces } from "../memory/lists.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { wordsOfBuffer } from "../memory/strided-copy.js";
-import { IncomingValue } from "./serialization/incoming-value.js";
+import type { IncomingValue } from "./serialization/incoming-value.js";
 import type { Segments } from "./serialization/segments.js";
 
 export type PrivateSource = TypedArray | Segments | Pieces;
@@ -49,11 +49,13 @@ export function copyToSink(
   offset = 0,
 ): void {
   const { array } = sink;
-  if (array instanceof Pieces) return scatterOut(memory, array, from.address, bytes);
-  if (!(array instanceof IncomingValue))
+  if (array === null || ArrayBuffer.isView(array))
     return copyPayload(memory, sink, from, bytes, offset, array);
+  if (array instanceof Pieces && offset === 0 && !from.isList)
+    return scatterOut(memory, array, from.address, bytes);
   memory.meter.copied(bytes);
   const cursor = cursorAt(memory.buffer, from);
+  if (array instanceof Pieces) return array.scatterAt(offset, cursor, bytes);
   for (let done = 0; done < bytes; done += cursor.left) {
     cursor.advance();
     const length = Math.min(cursor.left, bytes - done);

@@ -45,7 +45,7 @@ export class Receive extends TransferEnd {
   into: TypedArray | undefined = undefined;
   /** If the receive is into a view, the pieces of `into` that the view selects. */
   pieces: Pieces | undefined = undefined;
-  /** The address of those pieces' list if they hold more than an eager message. Otherwise 0. */
+  /** The address of those pieces' list, if they are long and lie in node memory. Otherwise 0. */
   list = 0;
   /** An array for a message of one number, which saves a reused receive from allocating another. */
   private numberBox: Float64Array | undefined = undefined;

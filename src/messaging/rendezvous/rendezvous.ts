@@ -1,3 +1,4 @@
+import { Pieces } from "../../memory/lists.js";
 import { HostPort } from "../../nic/host-port.js";
 import type { Port } from "../../nic/port.js";
 import { sendRts } from "../envelope.js";
@@ -69,11 +70,14 @@ export class Rendezvous {
     }
 
     // A non-blocking receive into a private array is staged in node memory. Otherwise its chunks
-    // would stop when the rank returned to the program, which would hold up the sender.
+    // would stop when the rank returned to the program, which would hold up the sender. A view is
+    // staged too, as it is filled fastest in one pass.
     const move = isReadable && !message.isList && !sink.isList ? this.betweenNodes : this.plain;
-    const staging = sink.array !== null && sink.isNonBlocking ? tryStaging(port, message.bytes) : 0;
+    const { array, isNonBlocking } = sink;
+    const isStaged = array !== null && (isNonBlocking || array instanceof Pieces);
+    const staging = isStaged ? tryStaging(port, message.bytes) : 0;
     if (staging === 0) return move(message, sink, finished);
-    move(message, Object.assign(sinkAt(staging), { isNonBlocking: true }), () => {
+    move(message, Object.assign(sinkAt(staging), { isNonBlocking }), () => {
       copyToSink(port.memory, sink, { address: staging, isList: false }, message.bytes);
       port.arena.free(staging);
       finished();

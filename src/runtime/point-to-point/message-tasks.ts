@@ -113,19 +113,15 @@ export class SendTask extends Task {
   name = "";
   /** The program's array, or the one behind its view. The send may read it until it is done. */
   array: TypedArray | undefined = undefined;
-  /** The address of the payload's copy in node memory, or 0 if it has none. */
-  staging = 0;
   nextSpare: SendTask | undefined = undefined;
 
   constructor(
     progress: Progress,
-    arena: Arena,
     payloads: Payloads,
     private readonly spares: Spares<SendTask>,
   ) {
     super(progress);
     this.send.onDone = () => {
-      arena.free(this.staging);
       payloads.clear(this.send);
       this.finish();
     };

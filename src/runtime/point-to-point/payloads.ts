@@ -1,6 +1,6 @@
 import { Traffic } from "../../fabric/traffic.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
-import { ENTRY_LENGTH, ListWriter, type Pieces } from "../../memory/lists.js";
+import { ENTRY_LENGTH, ListWriter } from "../../memory/lists.js";
 import { type DataType, Form, typeOfArray } from "../../messaging/datatype.js";
 import type { Send } from "../../messaging/message.js";
 import { EAGER_BYTES } from "../../messaging/messenger.js";
@@ -19,7 +19,7 @@ import {
   overlaps,
   privateCopy,
 } from "../arguments.js";
-import { isView } from "../views/array-view.js";
+import { type ArrayView, isView } from "../views/array-view.js";
 import { packed } from "../views/packing.js";
 
 /** Stands for a value that its sender serializes in a way of its own. */
@@ -42,18 +42,10 @@ export class Payloads {
 
   constructor(private readonly port: Port) {}
 
-  /**
-   * Whether the data is a view that must be packed. A short view is copied straight to or from its
-   * eager record, and a long one can be a list only if it lies in node memory.
-   */
-  mustPack(data: unknown): boolean {
-    return isView(data) && data.pieces.bytes > EAGER_BYTES && !this.port.memory.holds(data.array);
-  }
-
   /** Sets the send's type, length, payload and traffic class from the program's data. */
   load(caller: Caller, send: Send, data: unknown, traffic: Traffic): void {
-    // The send may still hold the list of a `sendrecv` that threw on its receive's arguments.
-    if (send.isList) this.clear(send);
+    // The send may still hold the block of a `sendrecv` that threw on its receive's arguments.
+    if (send.block !== 0) this.clear(send);
     const type = typeOfArray(data);
     if (type !== undefined) {
       checkLifetime(caller, "the data", data as TypedArray);
@@ -63,8 +55,7 @@ export class Payloads {
       this.loadArray(send, this.numberBox, Form.Number);
     } else if (isView(data)) {
       checkUsable(caller, "the data", data);
-      if (this.mustPack(data)) this.loadArray(send, data.toArray(), typeOfArray(data.array));
-      else this.loadPieces(send, data.pieces);
+      this.loadView(send, data);
     } else {
       const value =
         data instanceof SerializedBy ? data.serialize() : checkedSerialization(caller, data);
@@ -74,15 +65,14 @@ export class Payloads {
   }
 
   /**
-   * Copies a non-blocking send's long private payload into node memory, where the receiver can read
-   * it while this rank computes. Returns the copy's address, which the caller must free when the
-   * send is done, or 0 if nothing was staged.
+   * Copies a long private payload into node memory, if there is room. The receiver can then read it
+   * while this rank computes.
    */
-  stage(send: Send): number {
+  stage(send: Send): void {
     const { port } = this;
     const { array } = send;
-    if (array === null || send.bytes <= EAGER_BYTES) return 0;
-    send.address = tryStaging(port, send.bytes);
+    if (array === null || send.bytes <= EAGER_BYTES) return;
+    send.address = send.block = tryStaging(port, send.bytes);
     if (send.address !== 0) {
       copyFromSource(port.memory, send.address, array, 0, send.bytes);
       send.array = null;
@@ -92,12 +82,12 @@ export class Payloads {
       port.memory.meter.copied(send.bytes);
       send.array = array.flatten();
     }
-    return send.address;
   }
 
-  /** Frees a finished send's list, and drops its reference to the program's data. */
+  /** Frees a finished send's block, and drops its reference to the program's data. */
   clear(send: Send): void {
-    if (send.isList) this.port.arena.free(send.address);
+    if (send.block !== 0) this.port.arena.free(send.block);
+    send.block = 0;
     send.isList = false;
     send.array = null;
   }
@@ -119,6 +109,7 @@ export class Payloads {
     // or releasing those before they have been read.
     const mayBeList = segments !== undefined && traffic === Traffic.Blocking;
     send.address = mayBeList && send.bytes > EAGER_BYTES ? this.tryListOf(segments) : 0;
+    send.block = send.address;
     send.isList = send.address !== 0;
     send.array = send.isList ? null : (segments ?? head);
   }
@@ -147,12 +138,21 @@ export class Payloads {
     return list;
   }
 
-  private loadPieces(send: Send, pieces: Pieces): void {
+  /**
+   * A short view is gathered straight into its eager record. A long one is a list if it lies in
+   * node memory, and is otherwise gathered there, from where its receiver takes it.
+   */
+  private loadView(send: Send, view: ArrayView): void {
+    const { pieces } = view;
+    const isLong = pieces.bytes > EAGER_BYTES;
     send.type = typeOfArray(pieces.array);
     send.bytes = pieces.bytes;
-    send.isList = pieces.bytes > EAGER_BYTES;
-    send.address = send.isList ? pieces.writeList(this.port) : 0;
+    send.isList = isLong && this.port.memory.holds(pieces.array);
+    send.address = send.block = send.isList ? pieces.writeList(this.port) : 0;
     send.array = send.isList ? null : pieces;
+    if (!isLong || send.isList) return;
+    this.stage(send);
+    if (send.address === 0) send.array = view.toArray();
   }
 }
 

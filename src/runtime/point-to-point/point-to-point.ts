@@ -31,7 +31,6 @@ import {
   type Status,
 } from "../types.js";
 import { isView } from "../views/array-view.js";
-import { Packing } from "../views/packing.js";
 import {
   dataOf,
   describeReceive,
@@ -155,12 +154,10 @@ export class PointToPoint implements Activity {
     checkOptions(caller, options, OPTIONS);
     const tag = options?.tag;
     const into = options?.into;
-    const packing = this.packingFor(caller, into);
-    if (!this.prepareReceive(caller, comm, this.incoming, source, tag, packing?.into ?? into))
-      return undefined;
+    if (!this.prepareReceive(caller, comm, this.incoming, source, tag, into)) return undefined;
     this.enter(caller, comm);
     this.matcher.post(this.incoming);
-    return this.finishReceive(caller, packing);
+    return this.finishReceive(caller);
   }
 
   recvWithStatus(comm: CommContext, source: number, options?: RecvOptions): Received<unknown> {
@@ -179,18 +176,9 @@ export class PointToPoint implements Activity {
     checkOptions(caller, options, OPTIONS);
     const tag = options?.tag;
     const into = options?.into;
-    const packing = this.packingFor(caller, into);
     const task = this.takeReceiveTask(caller, comm);
-    const hasPeer = this.prepareReceive(
-      caller,
-      comm,
-      task.receive,
-      source,
-      tag,
-      packing?.into ?? into,
-    );
-    const posted = this.postReceive(task, hasPeer);
-    return packing === undefined ? posted : packing.after(posted);
+    const hasPeer = this.prepareReceive(caller, comm, task.receive, source, tag, into);
+    return this.postReceive(task, hasPeer);
   }
 
   /** Returns the data received or, for `isendrecv`, a task for it. */
@@ -206,9 +194,7 @@ export class PointToPoint implements Activity {
     checkOptions(caller, options, SENDRECV_OPTIONS);
     const sendTag = options?.sendTag;
     const recvTag = options?.recvTag;
-    const given = options?.into;
-    const packing = this.packingFor(caller, given);
-    const into = packing?.into ?? given;
+    const into = options?.into;
     const sent = apartFrom(caller, data, into);
     const traffic = name === "sendrecv" ? Traffic.Blocking : Traffic.NonBlocking;
     const sends = this.prepareSend(caller, comm, sent, destination, sendTag, traffic);
@@ -225,14 +211,13 @@ export class PointToPoint implements Activity {
     if (task !== undefined) {
       const sending = isSent ? undefined : this.postSend(caller, sent);
       const receiving = this.postReceive(task, receives);
-      const exchange = sending === undefined ? receiving : new ExchangeTask(sending, receiving);
-      return packing?.after(exchange) ?? exchange;
+      return sending === undefined ? receiving : new ExchangeTask(sending, receiving);
     }
     this.enter(caller, comm);
     if (!isSent) this.launch(this.outgoing);
     if (receives) this.matcher.post(this.incoming);
     if (!isSent) this.finishSend();
-    return receives ? this.finishReceive(caller, packing) : undefined;
+    return receives ? this.finishReceive(caller) : undefined;
   }
 
   probe(
@@ -264,13 +249,6 @@ export class PointToPoint implements Activity {
     this.name = name;
     this.comm = comm;
     this.progress.activity = this;
-  }
-
-  private packingFor(caller: Caller, into: unknown): Packing | undefined {
-    const isPlain = into === undefined || ArrayBuffer.isView(into);
-    return !isPlain && this.payloads.mustPack(into)
-      ? new Packing(caller, undefined, into)
-      : undefined;
   }
 
   /** Checks the arguments and fills in `outgoing`. Returns false if the peer is `PROC_NULL`. */
@@ -316,17 +294,15 @@ export class PointToPoint implements Activity {
   /** Moves `outgoing` to a task of its own, and starts it. */
   private postSend(caller: Caller, data: unknown): Task {
     const { outgoing, payloads, spareSends } = this;
-    const task =
-      spareSends.take() ??
-      new SendTask(this.progress, this.messenger.port.arena, payloads, spareSends);
+    const task = spareSends.take() ?? new SendTask(this.progress, payloads, spareSends);
     const { send } = task;
     const { onDone } = send;
     Object.assign(send, outgoing).onDone = onDone;
-    outgoing.isList = false;
-    outgoing.array = null;
+    outgoing.block = 0;
+    payloads.clear(outgoing);
     task.name = caller.name;
     task.array = isView(data) ? data.array : isTypedArray(data) ? data : undefined;
-    task.staging = payloads.stage(send);
+    payloads.stage(send);
     this.launch(send);
     return task;
   }
@@ -354,8 +330,9 @@ export class PointToPoint implements Activity {
         : comm.worldRanks[checkRank(caller, "the source", source, comm.size)];
     receive.context = comm.context;
     const pieces = (receive.pieces = view?.pieces);
+    const { port } = this.messenger;
     const isLong = pieces !== undefined && pieces.bytes > EAGER_BYTES;
-    receive.list = isLong ? pieces.writeList(this.messenger.port) : 0;
+    receive.list = isLong && port.memory.holds(pieces.array) ? pieces.writeList(port) : 0;
     return true;
   }
 
@@ -380,13 +357,13 @@ export class PointToPoint implements Activity {
     return task;
   }
 
-  private finishReceive(caller: Caller, packing: Packing | undefined): unknown {
+  private finishReceive(caller: Caller): unknown {
     const receive = this.incoming;
     if (!receive.done) this.progress.waitFor(receive);
     if (receive.list !== 0) this.messenger.port.arena.free(receive.list);
     const data = dataOf(caller, this.comm, receive);
     receive.into = receive.pieces = receive.target = undefined;
     receive.array = null;
-    return packing === undefined ? data : packing.unpack(data);
+    return data;
   }
 }

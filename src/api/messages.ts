@@ -1,4 +1,5 @@
 import { SpanSubject } from "../observe/trace/tracer.js";
+import type { Filled } from "../runtime/inference.js";
 import type { Membership } from "../runtime/membership.js";
 import type { Task } from "../runtime/task.js";
 import {
@@ -92,16 +93,16 @@ export abstract class Messages {
    * Sends `data` to `dest` while it receives from `source`, and returns the data received. Ranks in
    * a ring can all call it at once without deadlock.
    */
-  sendrecv<T>(
+  sendrecv<T, Into = unknown>(
     data: OrView<T>,
     dest: number,
     source: number = ANY_SOURCE,
-    options?: SendrecvOptions,
-  ): Widened<T> {
+    options?: SendrecvOptions<Into>,
+  ): Filled<Widened<T>, Into> {
     const tracer = this.#membership().tracer?.beginCall("sendrecv", SpanSubject.Send);
     try {
       const { session, comm } = this.#membership().checkOpen("sendrecv");
-      return session.messages.sendrecv("sendrecv", comm, data, dest, source, options) as Widened<T>;
+      return session.messages.sendrecv("sendrecv", comm, data, dest, source, options) as never;
     } finally {
       tracer?.end();
     }
@@ -182,12 +183,12 @@ export abstract class Messages {
   }
 
   /** Starts a `sendrecv`, and returns a request for the data received. */
-  isendrecv<T>(
+  isendrecv<T, Into = unknown>(
     data: OrView<T>,
     dest: number,
     source: number = ANY_SOURCE,
-    options?: SendrecvOptions,
-  ): Request<Widened<T>> {
+    options?: SendrecvOptions<Into>,
+  ): Request<Filled<Widened<T>, Into>> {
     const tracer = this.#membership().tracer?.beginCall("isendrecv", SpanSubject.Send);
     try {
       const { session, comm } = this.#membership().checkOpen("isendrecv");

@@ -1,7 +1,7 @@
 /** The types and constants of the public interface. */
 import type { MpiError } from "../errors.js";
 import type { TypedArray } from "../memory/elements.js";
-import type { NicOp } from "./collective-calls/nic-op.js";
+import type { NicOp, WideOp } from "./collective-calls/nic-op.js";
 import type { OrView } from "./views/array-view.js";
 
 // These constants are far from any real rank or tag, so that a slip such as `rank - 1` on rank 0 is
@@ -63,9 +63,9 @@ export interface Received<T> {
   tag: number;
 }
 
-export interface CollectiveOptions {
+export interface CollectiveOptions<Into = TypedArray> {
   /** A typed array or view to fill with the result. It may be the input itself. */
-  into?: OrView<TypedArray>;
+  into?: OrView<Into>;
   /**
    * The algorithm to use, by a name that `nicmpi algorithms` lists. It overrides `offload`. All
    * ranks must give the same name.
@@ -91,20 +91,35 @@ export interface Blocks<T> {
   counts: number[];
 }
 
-/** The names of the built-in reduction operators, which are those of MPI. */
-export type OperatorName =
-  | "sum"
-  | "prod"
-  | "min"
-  | "max"
-  | "land"
-  | "lor"
-  | "lxor"
-  | "band"
-  | "bor"
-  | "bxor"
-  | "minloc"
-  | "maxloc";
+/** The names of the built-in operators that apply to numbers. They are those of MPI. */
+export type ArithmeticName =
+  "sum" | "prod" | "min" | "max" | "land" | "lor" | "lxor" | "band" | "bor" | "bxor";
+
+/** The names of the built-in reduction operators. */
+export type OperatorName = ArithmeticName | "minloc" | "maxloc";
+
+/** The data to which an arithmetic operator applies. */
+export type Numeric = number | bigint | boolean | TypedArray | readonly number[];
+
+/** Many operands of `minloc` or `maxloc`, as two arrays of equal length. */
+export interface LocatedArrays {
+  value: TypedArray;
+  index: TypedArray;
+}
+
+/** The data to which `minloc` and `maxloc` apply. */
+export type Locatable = { value: number | bigint; index: number } | LocatedArrays;
+
+/**
+ * `Then` if data of type `T` may be a `Kind`, and otherwise `never`. It is written as a look-up
+ * because the compiler then gives a `T` that is still generic the benefit of the doubt, whereas
+ * nothing can be assigned to a conditional type that it has yet to resolve.
+ */
+export type IfMayBe<T, Kind, Then> = { may: Then }[T extends Kind
+  ? "may"
+  : Kind extends T
+    ? "may"
+    : never];
 
 type KindOf<T> = T extends number
   ? "number"
@@ -133,11 +148,15 @@ export type Widened<T> = {
 export type Operand<T> = T extends TypedArray ? T[number] : Widened<T>;
 
 /**
- * A reduction operator: a built-in one's name, an operator from `mpi.createOp`, or an associative
- * function, which is applied in rank order.
+ * A reduction operator for data of type `T`: a built-in one's name, an operator from
+ * `mpi.createOp`, or an associative function, which is applied in rank order.
  */
 export type Op<T> =
-  OperatorName | NicOp<Operand<T>> | ((left: Operand<T>, right: Operand<T>) => Operand<T>);
+  | IfMayBe<T, Numeric, ArithmeticName>
+  | IfMayBe<T, Locatable, "minloc" | "maxloc">
+  | NicOp<Operand<T>>
+  | WideOp<Widened<T>>
+  | ((left: Operand<T>, right: Operand<T>) => Operand<T>);
 
 /** The result of a gather: typed arrays are joined into one, and other values form an Array. */
 export type Gathered<T> = [T] extends [TypedArray] ? T : Widened<T>[];

@@ -17,6 +17,10 @@ const released = JSON.parse(
 /** Declarations that now accept more. types.test.ts compiles the release's usage against them. */
 const WIDENED = ["TypedArray"];
 
+/** Declarations whose types follow `into` and the data. types/lenient.ts has what they must accept. */
+const RETYPED =
+  /^(Op|OperatorName|(Collective|ReduceScatter)Options\.into|\w+\.i?(sendrecv|bcast|\w*reduce\w*|\w*scan|(all)?gatherv?|scatterv?|alltoallv?))$/;
+
 const world = useWorld({ ranks: 1, rails: 2 });
 
 test("every value is exported, to import and to require", () => {
@@ -29,7 +33,8 @@ test("every type and member is declared as it was", () => {
   const { exports, declarations } = declarationsOf(join(ROOT, "dist/types/index.d.ts"));
   expect(exports).toEqual(expect.arrayContaining(released.exports));
   const changed = Object.entries(released.declarations).filter(
-    ([name, texts]) => !texts.every((text) => declarations[name]?.includes(text)),
+    ([name, texts]) =>
+      !RETYPED.test(name) && !texts.every((text) => declarations[name]?.includes(text)),
   );
   expect(changed.map(([name]) => name)).toEqual(WIDENED);
   expect(WIDENED.filter((name) => !(name in declarations))).toEqual([]);

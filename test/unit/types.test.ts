@@ -5,8 +5,8 @@ import { SLOW } from "../support/tiers.js";
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
-function expectToCompile(folder) {
-  const fixture = pathOf(`../fixtures/${folder}/usage.ts`);
+function expectToCompile(file) {
+  const fixture = pathOf(`../fixtures/${file}.ts`);
   const { config } = ts.readConfigFile(pathOf("../../tsconfig.json"), ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, pathOf("../.."));
   // The built declarations are what a user's compiler reads.
@@ -17,9 +17,17 @@ function expectToCompile(folder) {
 }
 
 test("calls have the types that users expect, and misuse does not compile", SLOW, () =>
-  expectToCompile("types"),
+  expectToCompile("types/usage"),
+);
+
+test("results follow `into` and the data, and operators must suit the data", SLOW, () =>
+  expectToCompile("types/data"),
+);
+
+test("generic, annotated and loosely typed calls of release 0.1 still compile", SLOW, () =>
+  expectToCompile("types/lenient"),
 );
 
 test("a program written for release 0.1 still compiles", { timeout: 60_000 }, () =>
-  expectToCompile("release-0.1"),
+  expectToCompile("release-0.1/usage"),
 );

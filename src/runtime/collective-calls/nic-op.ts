@@ -32,4 +32,12 @@ export class NicOp<T> {
   }
 }
 
+declare const group: unique symbol;
+
+/** An operator from `mpi.createOp` that combines several elements of an array `T` at a time. */
+export interface WideOp<T> {
+  /** This property does not exist at run time. It lets the compiler check the array's type. */
+  readonly [group]: (elements: T) => void;
+}
+
 markOpaque(NicOp, "Each rank must use its own");

@@ -97,16 +97,33 @@ async function buildBundles() {
   }
 }
 
+const BUNDLED_IN =
+  "nicmpi has been bundled into this application, but it starts threads from the files of its " +
+  'own package. Leave it external (esbuild: --external:nicmpi; Vite: ssr.external: ["nicmpi"]), ' +
+  "and install it where the application runs. See docs/deployment.md in the package";
+
+/**
+ * The first statement of the library's entry points. A name from "imports" in package.json resolves
+ * only from a file in this package, so `ownRequire` fails if a bundler has moved the code elsewhere.
+ */
+function refuseIfBundled(ownRequire) {
+  const error = `new Error(${JSON.stringify(BUNDLED_IN)}, { cause })`;
+  return `try { ${ownRequire}.resolve("#rank-thread"); } catch (cause) { throw ${error}; }`;
+}
+
 /**
  * The ES module only passes on the CommonJS one. A runtime links an ES module's imports before it runs
  * any code, so one that lacks a function of Node's would fail there, and never be told why.
  */
 async function buildLibrary() {
-  await build({ ...commonJs, outdir: "dist", entryPoints: ["src/index.ts"] });
+  const check = refuseIfBundled('require("node:module").createRequire(__filename)');
+  const banner = { js: `"use strict"; ${check} ${commonJs.banner.js}` };
+  await build({ ...commonJs, banner, outdir: "dist", entryPoints: ["src/index.ts"] });
   const names = Object.keys(createRequire(import.meta.url)(resolve("dist/index.cjs")));
   writeFileSync(
     "dist/index.js",
     'import { createRequire } from "node:module";\n' +
+      `${refuseIfBundled("createRequire(import.meta.url)")}\n` +
       `export const { ${names.join(", ")} } = createRequire(import.meta.url)("./index.cjs");\n`,
   );
 }
@@ -129,7 +146,8 @@ await Promise.all([
     outfile: "dist/load-bundle.cjs",
     entryPoints: ["src/launch/node-compat/load-bundle.ts"],
   }),
-  buildLibrary(),
 ]);
+// The library looks for the threads' files as it loads.
+await buildLibrary();
 chmodSync("dist/cli.js", 0o755);
 if (!process.argv.includes("--no-types")) buildTypes();

@@ -100,14 +100,14 @@ function killProcess(): void {
   process.kill(process.pid, "SIGKILL");
 }
 
-function statusOf(error: unknown): number {
+export function statusOf(error: unknown): number {
   if (error instanceof MissingProgramError) return ExitStatus.Usage;
   if (!(error instanceof MpiError) || error.exitCode === undefined) return ExitStatus.Failure;
   // Only the low byte reaches the shell, and 256 must not pass for success.
   return error.exitCode === 0 ? 0 : error.exitCode & 0xff || ExitStatus.Failure;
 }
 
-function report(error: unknown): void {
+export function report(error: unknown): void {
   reported = error;
   writeReport(`${withAdviceOnDescriptors(describeFailure(error))}\n`);
 }

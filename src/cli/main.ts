@@ -8,7 +8,9 @@ import { CONNECTION_MODES } from "../nic/connections/modes.js";
 import { MAX_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
 import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
+import { addBuildCommand } from "./build.js";
 import { ExitStatus, launch, print } from "./launch.js";
+import { spellOut } from "./words.js";
 
 /** Users of mpirun may put one of these before the program's name, which the command refuses. */
 const INTERPRETERS = ["node", "npx", "tsx", "ts-node"];
@@ -21,20 +23,6 @@ function parseNumber(text: string): number {
 /** Joins the values of a repeated flag into one comma-separated list. */
 function joinRepeats(text: string, earlier: string | undefined): string {
   return earlier === undefined ? text : `${earlier},${text}`;
-}
-
-/**
- * Rewrites mpirun's -np, which commander cannot parse, as --ranks. The scan stops at the program's
- * name, because the words after it are the program's own arguments.
- */
-function spellOutNp(words: string[], command: Command): string[] {
-  const spelt = [...words];
-  for (let i = 0; spelt[i]?.startsWith("-") && spelt[i] !== "--"; i++) {
-    if (spelt[i] === "-np") spelt[i] = "--ranks";
-    if (command.options.some((o) => o.required && (o.short === spelt[i] || o.long === spelt[i])))
-      i++;
-  }
-  return spelt;
 }
 
 const { version } = JSON.parse(readFileSync(packageFile("nicmpi/package.json"), "utf8")) as {
@@ -128,4 +116,6 @@ command
   .option("--json", "as JSON")
   .action(({ json }: { json?: true }) => print(`${listAlgorithms(json === true)}\n`));
 
-void command.parseAsync(spellOutNp(process.argv.slice(2), command), { from: "user" });
+addBuildCommand(command);
+
+void command.parseAsync(spellOut(process.argv.slice(2), command), { from: "user" });

@@ -6,10 +6,12 @@ import { isBuiltin } from "node:module";
 import { basename, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, Location, Message, Metafile } from "esbuild";
+import { OLDEST_NODE } from "../node-compat/runtime.js";
 import { compileError } from "./diagnostics.js";
+import { loadEsbuild } from "./esbuild.js";
 import type { Format } from "./load.js";
 import { fillLocations, LOCATION_DEFINES, REQUIRE_BANNER } from "./locations.js";
-import { modulesPlugin, type Resolution } from "./modules-plugin.js";
+import { type BuildSettings, modulesPlugin, type Resolution } from "./modules-plugin.js";
 import { HELPER_NAME, inlineNameHelper } from "./names.js";
 import { PACKAGE_NAMESPACE } from "./package-module.js";
 import { nodePaths, resolutionFlags } from "./resolution-flags.js";
@@ -23,6 +25,8 @@ export interface Bundle {
   entryFormat: Format | undefined;
   /** Whether the entry uses `require.main`, which marks it as CommonJS. */
   entryReadsRequireMain: boolean;
+  /** The entry, and the files that use their own location, as through `import.meta`. */
+  locatedFiles: string[];
   /** This field and the next are copied to `Program`, in load.ts, which describes them. */
   loadsModules: boolean;
   bundledModules: string[];
@@ -37,13 +41,20 @@ export class BundleInputs {
   readonly resolutions: Resolution[] = [];
 }
 
-/** Bundles the program at the real path `entry`, in the format that suits it. It fills `inputs`. */
-export async function bundleProgram(entry: string, inputs: BundleInputs): Promise<Bundle> {
-  const asModule = await tryBundle(entry, "esm", inputs);
+/**
+ * Bundles the program at the real path `entry`, in the format that suits it. It fills `inputs`.
+ * With `built`, the code includes the program's packages and holds no path of this machine.
+ */
+export async function bundleProgram(
+  entry: string,
+  inputs: BundleInputs,
+  built?: BuildSettings,
+): Promise<Bundle> {
+  const asModule = await tryBundle(entry, "esm", inputs, built);
   if ("code" in asModule && !isCommonJs(entry, asModule)) return asModule;
 
   // Only a CommonJS bundle has sloppy mode, and only an ES bundle has top-level await.
-  const asCommonJs = await tryBundle(entry, "cjs", inputs);
+  const asCommonJs = await tryBundle(entry, "cjs", inputs, built);
   if ("code" in asCommonJs) return asCommonJs;
   if ("code" in asModule) return asModule;
 
@@ -63,9 +74,10 @@ async function tryBundle(
   entry: string,
   format: Format,
   inputs: BundleInputs,
+  built: BuildSettings | undefined,
 ): Promise<Bundle | { errors: Message[] }> {
   try {
-    return await bundle(entry, format, inputs);
+    return await bundle(entry, format, inputs, built);
   } catch (error) {
     const { errors } = error as Partial<BuildFailure>;
     if (errors === undefined) throw error;
@@ -90,9 +102,10 @@ async function bundle(
   entry: string,
   format: Format,
   inputs: BundleInputs,
+  built: BuildSettings | undefined,
   computedCalls: readonly Location[] = [],
 ): Promise<Bundle> {
-  const { build } = await import("esbuild");
+  const { build } = await loadEsbuild();
   const folder = dirname(entry);
   const paths = new Map<string, string>();
   const { files, texts, resolutions } = inputs;
@@ -109,7 +122,7 @@ async function bundle(
     metafile: true,
     format,
     platform: "node",
-    target: `node${process.versions.node.replace(/-.*/, "")}`,
+    target: `node${built ? OLDEST_NODE : process.versions.node.replace(/-.*/, "")}`,
     // Imports resolve as in Node, which ignores the "module" field and condition of bundlers.
     mainFields: ["main"],
     conditions,
@@ -125,18 +138,22 @@ async function bundle(
     banner: { js: format === "esm" ? REQUIRE_BANNER : "" },
     logLevel: "silent",
     logOverride: COMPUTED_CALL_WARNINGS,
-    plugins: [modulesPlugin({ entry, folder, format, computedCalls, paths, texts, resolutions })],
+    plugins: [
+      modulesPlugin({ entry, folder, format, computedCalls, paths, texts, resolutions, built }),
+    ],
   }).finally(() => paths.forEach((path) => files.add(path)));
 
   const found = warnings.flatMap(({ id, location }) =>
     id in COMPUTED_CALL_WARNINGS && location !== null ? [location] : [],
   );
-  if (found.length > 0 && computedCalls.length === 0) return bundle(entry, format, inputs, found);
+  if (found.length > 0 && computedCalls.length === 0)
+    return bundle(entry, format, inputs, built, found);
 
   const [map, code] = outputFiles[0].path.endsWith(".map") ? outputFiles : outputFiles.toReversed();
   const namesHelper = [...texts.values()].some((text) => HELPER_NAME.test(text));
+  const named = namesHelper ? code.text : inlineNameHelper(code.text, map.text);
   return {
-    ...fillLocations(namesHelper ? code.text : inlineNameHelper(code.text, map.text), entry, paths),
+    ...fillLocations(named, entry, paths, built && format),
     sourceMap: withAbsoluteSources(map.text, outfile),
     format,
     entryFormat: metafile.inputs[basename(entry)].format,

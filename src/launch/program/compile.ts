@@ -1,15 +1,18 @@
 /**
  * Finds a user's program, bundles it, and stores the bundle in a temporary folder from which the
- * ranks load it. The launcher calls this through `ProgramCache`.
+ * ranks load it. They load a built program from where it is. The launcher calls this through `ProgramCache`.
  */
 import { accessSync, constants, realpathSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
+import { reportToWatchMode } from "../node-compat/watch-mode.js";
 import { checkRoomForCompiler } from "../pool/system-limits.js";
+import { manifestOf, readBuiltFile } from "./build/built-file.js";
 import type { Bundle } from "./bundle.js";
 import { cachedBundle } from "./disk-cache/cached-bundle.js";
+import { MAP_DIRECTIVE } from "./inline-map.js";
 import type { Program } from "./load.js";
 import { MissingProgramError } from "./missing-program.js";
 import { createPrivateFolder, removePrivateFolder } from "./private-folder.js";
@@ -28,32 +31,25 @@ const EXTENSIONS = [".ts", ".mts", ".cts", ".tsx", ".js", ".mjs", ".cjs"];
 export async function compileProgram(path: string): Promise<CompiledProgram> {
   checkRoomForCompiler();
   const realEntry = findProgram(path);
+  const built = readBuiltFile(realEntry);
+  if (built !== undefined) {
+    reportToWatchMode([realEntry]);
+    const program = { ...built.manifest, entry: path, realEntry, bundle: realEntry };
+    return { program, warnings: [], dispose: () => undefined };
+  }
   // The threads take longer than the compiler, so the launcher gets a turn to start them first.
   await nextTurn();
   const [bundle] = await Promise.all([cachedBundle(realEntry), removeStaleFolders(tmpdir())]);
   const { file, dispose } = store(bundle);
-  const { format, entryFormat, warnings, loadsModules, bundledModules } = bundle;
-  const wrapsCommonJs = format === "esm" && entryFormat === "cjs";
-  return {
-    program: {
-      entry: path,
-      realEntry,
-      bundle: file,
-      format,
-      wrapsCommonJs,
-      loadsModules,
-      bundledModules,
-    },
-    warnings,
-    dispose,
-  };
+  const program = { ...manifestOf(bundle), entry: path, realEntry, bundle: file };
+  return { program, warnings: bundle.warnings, dispose };
 }
 
 /**
  * Checks that `path` is a program and returns its real path. As in Node, the target of a symbolic
  * link decides the language and where imports are looked for.
  */
-function findProgram(path: string): string {
+export function findProgram(path: string): string {
   let realPath: string;
   try {
     realPath = realpathSync.native(path);
@@ -81,8 +77,7 @@ function store({ code, sourceMap, format }: Bundle): { file: string; dispose: ()
     folder = createPrivateFolder();
     const file = join(folder, format === "esm" ? "program.mjs" : "program.cjs");
     writeFileSync(join(folder, "program.map"), sourceMap);
-    // The directive is split, or tools would take it for this file's own source map URL.
-    writeFileSync(file, [code, "//#", " sourceMappingURL=program.map\n"].join(""));
+    writeFileSync(file, `${code}${MAP_DIRECTIVE}program.map\n`);
     return { file, dispose };
   } catch (cause) {
     dispose();

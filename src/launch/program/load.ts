@@ -4,6 +4,7 @@ import { pathToFileURL } from "node:url";
 import { runAsMainModule } from "../node-compat/commonjs.js";
 import { defineGlobal } from "../node-compat/globals.js";
 import { enableSourceMaps } from "../node-compat/source-maps.js";
+import { ENTER_BUILT_KEY, enterBuiltProgram } from "./build/embedded-files.js";
 import { SOURCE_FILE_KEY, sourceFile } from "./source-file.js";
 
 export type Format = "esm" | "cjs";
@@ -14,7 +15,7 @@ export interface Program {
   readonly entry: string;
   /** `entry` with symbolic links followed. */
   readonly realEntry: string;
-  /** The path of the compiled file. No two compilations share one. */
+  /** The path of the compiled file. No two compilations share one. A built program is its own. */
   readonly bundle: string;
   readonly format: Format;
   /** True if an ES bundle has a CommonJS entry, whose `module.exports` is the default export. */
@@ -41,6 +42,7 @@ export function loadProgram(program: Program): Promise<unknown> {
 async function evaluate(program: Program): Promise<unknown> {
   enableSourceMaps();
   defineGlobal(Symbol.for(SOURCE_FILE_KEY), sourceFile);
+  defineGlobal(Symbol.for(ENTER_BUILT_KEY), enterBuiltProgram);
   if (program.format === "cjs") return commonJsDefault(runCommonJs(program));
 
   // nicmpi's own code is compiled from V8's code cache, where `import()` is not available.

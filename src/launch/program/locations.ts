@@ -6,7 +6,10 @@
  * each in for the file that is named in esbuild's nearest comment above it. No edit changes a
  * length, so the source map stays valid.
  */
+import { dirname, posix } from "node:path";
+import { pathToFileURL } from "node:url";
 import type { Location } from "esbuild";
+import type { Format } from "./load.js";
 import { SOURCE_FILE_KEY } from "./source-file.js";
 import { characterColumn } from "./source-text.js";
 
@@ -52,6 +55,7 @@ export function markComputedCalls(text: string, calls: readonly Location[]): str
 export interface LocatedCode {
   code: string;
   entryReadsRequireMain: boolean;
+  locatedFiles: string[];
 }
 
 /** Without the lookbehind, a long word such as a hexadecimal string would take quadratic time. */
@@ -60,11 +64,32 @@ const COMMENT_OR_PLACEHOLDER = new RegExp(
   "gm",
 );
 
-/** Fills in the placeholders. `paths` maps esbuild's name for each file to its real path. */
+/** An expression for the URL of the built file in which it appears. */
+export function ownUrlExpression(format: Format): string {
+  return format === "esm"
+    ? "import.meta.url"
+    : 'require("node:url").pathToFileURL(__filename).href';
+}
+
+/**
+ * Where a source file of a built program takes itself to be, as a URL relative to the built file.
+ * The entry is that file, and the others lie around it as they lay around the entry.
+ */
+export function builtPathOf(path: string, entry: string): string {
+  if (path === entry) return "";
+  const [from, to] = [dirname(entry), path].map((each) => pathToFileURL(each).pathname);
+  return `./${posix.relative(from, to)}`;
+}
+
+/**
+ * Fills in the placeholders. `paths` maps esbuild's name for each file to its real path.
+ * `builtFormat` is given for a built program, whose locations are relative to its own.
+ */
 export function fillLocations(
   bundled: string,
   entry: string,
   paths: ReadonlyMap<string, string>,
+  builtFormat?: Format,
 ): LocatedCode {
   const used = [entry];
   let current = entry;
@@ -89,9 +114,12 @@ export function fillLocations(
 
   // The function is appended, so that it moves no line and does not precede a "use strict".
   // Hoisting makes it visible to the code above.
-  const lookUp = `globalThis[Symbol.for("${SOURCE_FILE_KEY}")](${JSON.stringify(used)}[index])`;
+  const places = builtFormat ? used.map((path) => builtPathOf(path, entry)) : used;
+  const base = builtFormat ? `, ${ownUrlExpression(builtFormat)}` : "";
+  const lookUp = `globalThis[Symbol.for("${SOURCE_FILE_KEY}")](${JSON.stringify(places)}[index]${base})`;
   return {
     code: `${code}function ${FILE_AT}(index) { return ${lookUp}; }\n`,
     entryReadsRequireMain,
+    locatedFiles: used,
   };
 }

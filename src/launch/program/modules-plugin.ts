@@ -1,8 +1,9 @@
 /** The esbuild plugin with which bundle.ts resolves and reads a program's modules. */
 import { isBuiltin } from "node:module";
-import { extname, relative, sep } from "node:path";
+import { basename, extname, relative, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import type * as esbuild from "esbuild";
+import { BUILT_MARK } from "./build/mark.js";
 import type { Format } from "./load.js";
 import { markComputedCalls, THIS_FILE } from "./locations.js";
 import { PACKAGE_MODULES, PACKAGE_NAMESPACE } from "./package-module.js";
@@ -15,8 +16,15 @@ export interface Resolution {
   found: string;
 }
 
+/** The settings of `nicmpi build`. */
+export interface BuildSettings {
+  /** The packages that are left for Node to find from the built file. The others are bundled. */
+  external: readonly string[];
+}
+
 export interface ModulesOptions {
   entry: string;
+  built: BuildSettings | undefined;
   /** The folder relative to which esbuild names files. */
   folder: string;
   format: Format;
@@ -38,7 +46,7 @@ const NESTED_RESOLVE = Symbol("nested resolve");
 
 /** Decides which modules go into the bundle and which are left to Node, and reads the former. */
 export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
-  const { entry, folder, format, computedCalls, paths, texts, resolutions } = options;
+  const { entry, folder, format, computedCalls, paths, texts, resolutions, built } = options;
   const importedByName = new Set([entry]);
 
   async function resolve(
@@ -52,6 +60,8 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     if (args.path === "nicmpi") {
       return { path: isStatement(args) ? "statement" : "call", namespace: PACKAGE_NAMESPACE };
     }
+    if (built?.external.some((name) => `${args.path}/`.startsWith(`${name}/`)))
+      return { path: args.path, external: true };
 
     const { importer, resolveDir } = args;
     async function find(
@@ -79,7 +89,7 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     if (found.path === "" || found.external || found.namespace !== "file") return undefined;
 
     const { path, suffix } = found;
-    const owner = installedPackage(path);
+    const owner = built ? undefined : installedPackage(path);
     if (owner !== undefined && owner !== installedPackage(importer) && !ALWAYS_BUNDLED.test(path)) {
       return { path: required ? path : pathToFileURL(path).href, external: true };
     }
@@ -100,14 +110,17 @@ export function modulesPlugin(options: ModulesOptions): esbuild.Plugin {
     // match in another package, or one that cannot be compiled, is left to Node's `require`.
     const isGlobMatch =
       !importedByName.has(path) && installedPackage(path) !== installedPackage(entry);
-    if (isGlobMatch || !COMPILABLE.test(path)) {
-      const contents = `module.exports = ${THIS_FILE}.require(${JSON.stringify(path)});`;
+    if ((isGlobMatch && !built) || !COMPILABLE.test(path)) {
+      const ownPath = built ? `./${basename(path)}` : path;
+      const contents = `module.exports = ${THIS_FILE}.require(${JSON.stringify(ownPath)});`;
       return { contents, loader: "js" };
     }
     try {
       const calls = computedCalls.filter((call) => call.file === name);
       const text = readSourceText(path);
       texts.set(path, text);
+      if (text.startsWith(BUILT_MARK))
+        throw new Error(`${path} is a built program, which cannot be compiled: use its source`);
       const contents = markComputedCalls(text, calls);
       return { contents, loader: "default", warnings: encodingWarnings(path, text) };
     } catch (error) {
@@ -147,7 +160,7 @@ function pathOfUrl(specifier: string, importer: string): string {
 }
 
 /** The folder of the package under node_modules that holds `path`, if one does. */
-function installedPackage(path: string): string | undefined {
+export function installedPackage(path: string): string | undefined {
   return /^.*[\\/]node_modules[\\/](?:@[^\\/]+[\\/])?[^\\/]+/s.exec(path)?.[0];
 }
 

@@ -4,7 +4,7 @@
  */
 import { createRequire, isBuiltin } from "node:module";
 import { dirname } from "node:path";
-import { pathToFileURL } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { runAsModule } from "../node-compat/commonjs.js";
 
 /** Names, for `Symbol.for`, of the two globals through which a bundle reaches the runtime. */
@@ -22,7 +22,9 @@ export interface SourceFile {
 
 const sourceFiles = new Map<string, SourceFile>();
 
-export function sourceFile(path: string): SourceFile {
+/** `place` is the file's path or, in a built program, a URL relative to that program's `builtUrl`. */
+export function sourceFile(place: string, builtUrl?: string): SourceFile {
+  const path = builtUrl === undefined ? place : fileURLToPath(new URL(place, builtUrl));
   const file = sourceFiles.get(path) ?? createSourceFile(path);
   sourceFiles.set(path, file);
   return file;

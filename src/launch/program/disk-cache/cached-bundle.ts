@@ -9,6 +9,7 @@ import {
 } from "../../node-compat/cache-folder.js";
 import { reportToWatchMode } from "../../node-compat/watch-mode.js";
 import { type Bundle, BundleInputs, bundleProgram } from "../bundle.js";
+import { loadEsbuild } from "../esbuild.js";
 import { nodePaths, resolutionFlags } from "../resolution-flags.js";
 import { Dependencies } from "./dependencies.js";
 import { areCurrent, type Observation } from "./observations.js";
@@ -34,7 +35,7 @@ export async function cachedBundle(entry: string): Promise<Bundle> {
   }
 
   // An application may have loaded esbuild before an upgrade, so this is not the installed version.
-  const { version } = await import("esbuild");
+  const { version } = await loadEsbuild();
   const cacheEntry = withCache(() => cacheEntryFor(entry, version));
   const dependencies = cacheEntry && withCache(() => new Dependencies(entry));
   const inputs = new BundleInputs();

@@ -1,0 +1,34 @@
+/** Rewrites those words of the command line that commander would take for something else. */
+import type { Command } from "commander";
+import { findProgram } from "../launch/program/compile.js";
+
+/** mpirun's -np is not a flag that commander can parse. */
+const SPELLINGS = new Map([["-np", "--ranks"]]);
+
+/** The scan stops at the program's name, because the words after it are the program's own. */
+export function spellOut(words: string[], command: Command): string[] {
+  const spelt = [...words];
+  let i = 0;
+  for (; spelt[i]?.startsWith("-") && spelt[i] !== "--"; i++) {
+    spelt[i] = SPELLINGS.get(spelt[i]) ?? spelt[i];
+    if (command.options.some((o) => o.required && (o.short === spelt[i] || o.long === spelt[i])))
+      i++;
+  }
+  if (spelt[i] === "--") i++;
+  if (isProgramAndSubcommand(spelt[i], command)) spelt[i] = `./${spelt[i]}`;
+  return spelt;
+}
+
+/**
+ * A link to a program may have any name, and a subcommand must not take the place of one that an
+ * earlier release would run. Every release has had `algorithms`.
+ */
+function isProgramAndSubcommand(word: string, { commands }: Command): boolean {
+  if (word === "algorithms" || !commands.some((each) => each.name() === word)) return false;
+  try {
+    findProgram(word);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -32,6 +32,8 @@ export type { CreateOpOptions, NicOp } from "./runtime/collective-calls/nic-op.j
 export type { ArrayView } from "./runtime/views/array-view.js";
 export type { Stride } from "./api/view-arguments.js";
 export type { Request } from "./api/request.js";
+export type { Completed } from "./api/request-lists.js";
+export type { PersistentRequest } from "./api/persistent-request.js";
 export type {
   Blocks,
   CollectiveOptions,

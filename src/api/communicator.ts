@@ -3,9 +3,9 @@ import type { TypedArray } from "../memory/elements.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import type { Membership } from "../runtime/membership.js";
 import { type CartesianCommunicator, cartesianMaker, type CartesianOptions } from "./cartesian.js";
-import { Collectives } from "./collectives.js";
 import { Lock } from "./lock.js";
 import { openFile } from "./open-file.js";
+import { PersistentCalls } from "./persistent-calls.js";
 import type { SharedFile } from "./shared-file.js";
 import { Window } from "./window.js";
 
@@ -13,7 +13,7 @@ import { Window } from "./window.js";
  * An ordered group of ranks, whose messages never match those of another communicator. It has the
  * point-to-point and collective calls, and makes new communicators, windows, locks and files.
  */
-export class Communicator extends Collectives {
+export class Communicator extends PersistentCalls {
   readonly #membership: () => Membership;
 
   /** @internal */

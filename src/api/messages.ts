@@ -13,22 +13,19 @@ import {
   type Widened,
 } from "../runtime/types.js";
 import type { OrView } from "../runtime/views/array-view.js";
+import { Completion } from "./completion.js";
 import { Request } from "./request.js";
-
-/** The results of a list of requests, in the same order. */
-export type Results<R extends readonly Request<unknown>[]> = {
-  -readonly [K in keyof R]: R[K] extends Request<infer T> ? T : never;
-};
 
 /**
  * The point-to-point calls of a communicator. A message's data may be a typed array, a view, or any
  * value that can be serialized.
  */
-export abstract class Messages {
+export abstract class Messages extends Completion {
   readonly #membership: () => Membership;
 
   /** @internal */
   constructor(membership: () => Membership) {
+    super(membership);
     this.#membership = membership;
   }
 
@@ -195,38 +192,6 @@ export abstract class Messages {
       return new Request(
         session.messages.sendrecv("isendrecv", comm, data, dest, source, options) as Task,
       );
-    } finally {
-      tracer?.end();
-    }
-  }
-
-  /**
-   * Blocks until all the requests are complete, and returns their results in the same order. If any
-   * has failed, it throws once all are complete.
-   */
-  waitAll<const R extends readonly Request<unknown>[]>(requests: R): Results<R> {
-    const tracer = this.#membership().tracer?.beginCall("waitAll");
-    try {
-      return Request.waitAll(this.#membership().checkOpen("waitAll"), requests) as Results<R>;
-    } finally {
-      tracer?.end();
-    }
-  }
-
-  /**
-   * Blocks until one of the requests is complete, and returns its index and its result. It skips
-   * requests that it has returned before, so a loop can pass the same list each time. Once it has
-   * returned them all, the index is -1.
-   */
-  waitAny<R extends Request<unknown>>(
-    requests: readonly R[],
-  ): { index: number; value: Results<R[]>[number] } {
-    const tracer = this.#membership().tracer?.beginCall("waitAny");
-    try {
-      return Request.waitAny(this.#membership().checkOpen("waitAny"), requests) as {
-        index: number;
-        value: Results<R[]>[number];
-      };
     } finally {
       tracer?.end();
     }

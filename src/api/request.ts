@@ -1,11 +1,15 @@
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
-import { badArgument } from "../runtime/arguments.js";
-import type { Membership } from "../runtime/membership.js";
-import { combinedError, NO_STATUS, type Task } from "../runtime/task.js";
+import { NO_STATUS, type Start, type Task } from "../runtime/task.js";
 import { NO_MESSAGE, type Status } from "../runtime/types.js";
 
-/** For each list that `waitAny` has been given, the index at which its next search begins. */
-const cursors = new WeakMap<object, number>();
+enum State {
+  /** An ordinary request that no call such as `waitAny` has returned. */
+  Unreported,
+  /** A persistent request that has been started, and that the program has not seen complete. */
+  Active,
+  /** Any other request. Calls such as `waitAny` skip it, as MPI's skip a null or inactive one. */
+  Inactive,
+}
 
 /**
  * A non-blocking send, receive or collective. Get its result with `wait()` or `await`. Do not
@@ -18,8 +22,7 @@ export class Request<T> implements PromiseLike<T> {
   #source = 0;
   #tag = 0;
   #bytes = NO_STATUS;
-  /** Whether `waitAny` has returned this request. */
-  #isReported = false;
+  #state = State.Unreported;
 
   /** @internal */
   constructor(task: Task) {
@@ -53,6 +56,7 @@ export class Request<T> implements PromiseLike<T> {
       const task = this.#open("test");
       if (!task.isDone()) task.progress.pollFor(task);
       if (!task.isDone()) return false;
+      this.#deactivate();
       // The program need not ask for a result that it has in its array, so that is collected now.
       if (task.isInPlace && task.hasFailed) task.setUncollected(false);
       else if (task.isInPlace || !task.bringsData) this.#collect();
@@ -71,8 +75,10 @@ export class Request<T> implements PromiseLike<T> {
     try {
       const task = this.#open("cancel");
       const isCancelled = !task.isDone() && task.cancel();
-      if (isCancelled) task.setUncollected(false);
-      return isCancelled;
+      if (!isCancelled) return false;
+      task.setUncollected(false);
+      this.#deactivate();
+      return true;
     } finally {
       tracer?.end();
     }
@@ -121,6 +127,7 @@ export class Request<T> implements PromiseLike<T> {
   #collect(): T {
     const task = this.#task;
     const { completed } = task.progress;
+    this.#deactivate();
     if (task === completed) return this.#value as T;
     const value = task.wait();
     if (task.recycle()) {
@@ -133,77 +140,69 @@ export class Request<T> implements PromiseLike<T> {
     return value as T;
   }
 
-  /** Returns an item of the list that a call of this name was given, if it is an open request. */
-  static #itemOf(
-    membership: Membership,
-    name: string,
-    list: unknown[],
-    index: number,
-  ): Request<unknown> {
-    const item = list[index];
-    if (!(item instanceof Request))
-      throw badArgument(membership.callerOf(name), `item ${index}`, item, "a request");
-    item.#open(name);
-    return item;
+  #deactivate(): void {
+    if (this.#state === State.Active) this.#state = State.Inactive;
   }
 
   /**
-   * Throws only after every request is complete, so that a program that catches the error may use
-   * all its arrays again.
+   * Returns the request's task for the call of this name, which may be refused.
    * @internal
    */
-  static waitAll(membership: Membership, list: unknown): unknown[] {
-    if (!Array.isArray(list)) throw notAList(membership, "waitAll", list);
-    // The array of results first holds the requests, as a getter may change the program's list.
-    const results = new Array<unknown>(list.length);
-    const requests = results as Request<unknown>[];
-    for (let i = 0; i < results.length; i++)
-      requests[i] = Request.#itemOf(membership, "waitAll", list, i);
-    let hasFailed = false;
-    for (let i = 0; i < results.length; i++) {
-      const task = requests[i].#task;
-      if (!task.done) task.block();
-      hasFailed ||= task.hasFailed;
-    }
-    const error = hasFailed ? combinedError(requests.map((request) => request.#task)) : undefined;
-    if (error !== undefined) throw error;
-    for (let i = 0; i < results.length; i++) results[i] = requests[i].#collect();
-    return results;
+  static open(request: Request<unknown>, name: string): Task {
+    return request.#open(name);
+  }
+
+  /** @internal */
+  static taskOf(request: Request<unknown>): Task {
+    return request.#task;
+  }
+
+  /** @internal */
+  static collect(request: Request<unknown>): unknown {
+    return request.#collect();
+  }
+
+  /** @internal */
+  static isActive(request: Request<unknown>): boolean {
+    return request.#state === State.Active;
+  }
+
+  /** @internal */
+  static isInactive(request: Request<unknown>): boolean {
+    return request.#state === State.Inactive;
   }
 
   /**
-   * Like `MPI_Waitany`, this skips the requests that it has returned before. Each search of a list
-   * begins where the last one ended, so a loop over a long list does not pass those again.
+   * Records that the program has seen a persistent request complete.
    * @internal
    */
-  static waitAny(membership: Membership, list: unknown): { index: number; value: unknown } {
-    if (!Array.isArray(list)) throw notAList(membership, "waitAny", list);
-    const start = cursors.get(list);
-    if (start === undefined)
-      for (let i = 0; i < list.length; i++) Request.#itemOf(membership, "waitAny", list, i);
-    const { nextTask } = membership.session.progress;
-    for (;;) {
-      nextTask.clear();
-      for (let passed = 0; passed < list.length; passed++) {
-        const index = ((start ?? 0) + passed) % list.length;
-        const request = Request.#itemOf(membership, "waitAny", list, index);
-        if (request.#isReported) continue;
-        if (request.#task.done) {
-          nextTask.clear();
-          request.#isReported = true;
-          cursors.set(list, index + 1);
-          return { index, value: request.#collect() };
-        }
-        nextTask.add(request.#task);
-      }
-      if (nextTask.isEmpty) return { index: -1, value: undefined };
-      nextTask.block();
-    }
+  static deactivate(request: Request<unknown>): void {
+    request.#deactivate();
   }
-}
 
-function notAList(membership: Membership, name: string, list: unknown): Error {
-  return badArgument(membership.callerOf(name), "the list", list, "an Array of requests");
+  /**
+   * Makes calls such as `waitAny` skip the request from now on.
+   * @internal
+   */
+  static retire(request: Request<unknown>): void {
+    request.#state = State.Inactive;
+  }
+
+  /**
+   * Gives an inactive persistent request the task of its next run.
+   * @internal
+   */
+  static activate(request: Request<unknown>, start: Start): void {
+    const { progress } = request.#task;
+    // A result that the program has only tested for is dropped, which frees its task for reuse.
+    if (request.#task !== progress.completed && !request.#task.hasFailed) request.#collect();
+    request.#task.setUncollected(false);
+    const task = (request.#task = start());
+    request.#value = undefined;
+    request.#bytes = NO_STATUS;
+    request.#state = State.Active;
+    if (task !== progress.completed) progress.track(task);
+  }
 }
 
 markOpaque(Request, "Send its result, which wait() or await gives");

@@ -22,6 +22,12 @@ import { FOR_PROGRAM, nameOfPurpose } from "./purposes.js";
 import type { Choice, Offload } from "./selection.js";
 import type { CollectiveTask } from "./task.js";
 
+/** Returns the name of the public method that makes such a call. */
+export function nameOfCall(collective: Collective, blocking: boolean, persistent: boolean): string {
+  const name = Collective[collective];
+  return persistent ? `${name}Init` : blocking ? name : `i${name}`;
+}
+
 /**
  * One rank's call of a collective, with its arguments checked and its data as arrays or encoded
  * values. The runtime fills it in and passes it to `Dispatcher`, and the algorithm leaves the
@@ -32,6 +38,7 @@ export class Call implements Choice, Arithmetic {
   purpose = FOR_PROGRAM;
   /** The purpose again or, for reduceScatter, a checksum of the counts: see `CallHeader`. */
   detail: number = FOR_PROGRAM;
+  isPersistent = false;
   root = 0;
   operator = Operator.sum;
   /** The operator's function, or undefined for a built-in operator. */
@@ -89,7 +96,7 @@ export class Call implements Choice, Arithmetic {
   /** The name of the function that the program called, for error messages. */
   get name(): string {
     if (this.purpose !== FOR_PROGRAM) return nameOfPurpose(this.purpose);
-    return (this.blocking ? "" : "i") + Collective[this.collective];
+    return nameOfCall(this.collective, this.blocking, this.isPersistent);
   }
 
   /** Sets the type of the data and the length of a block. `collective` must be set first. */

@@ -3,7 +3,10 @@ import type { Progress } from "./progress.js";
 import type { Activity, Waiting } from "./supervisor.js";
 import { describeAny, type Task } from "./task.js";
 
-/** The wait of `waitAny`, which ends when any of the rank's tasks finishes. Calls reuse one. */
+/**
+ * The wait of a call such as `waitAny`, which ends when any of the rank's tasks finishes. Calls
+ * reuse one.
+ */
 export class NextTask implements Activity, Condition {
   readonly event = ANY_UPCALL;
   /** Is set whenever a task finishes. */
@@ -11,12 +14,9 @@ export class NextTask implements Activity, Condition {
   /** The first `count` are the tasks that the program waits for. */
   private readonly tasks: (Task | undefined)[] = [];
   private count = 0;
+  private name = "";
 
   constructor(private readonly progress: Progress) {}
-
-  get isEmpty(): boolean {
-    return this.count === 0;
-  }
 
   add(task: Task): void {
     this.tasks[this.count++] = task;
@@ -31,15 +31,27 @@ export class NextTask implements Activity, Condition {
   }
 
   describe(): Waiting {
-    return describeAny("waitAny", this.tasks.slice(0, this.count) as Task[]);
+    return describeAny(this.name, this.tasks.slice(0, this.count) as Task[]);
   }
 
-  block(): void {
+  /**
+   * Waits for a task to finish or, for a call that must not block, makes progress after its first
+   * search. Returns whether the call should search its list again.
+   */
+  advance(name: string, blocks: boolean, earlierSearches: number): boolean {
     const { progress } = this;
+    if (this.count === 0 || (!blocks && earlierSearches > 0)) {
+      this.clear();
+      return false;
+    }
+    this.name = name;
     this.done = false;
-    progress.activity = this;
-    progress.waitFor(this);
-    // Taking in all that has arrived lets the next calls find their requests without a search.
-    progress.drain();
+    if (blocks) {
+      progress.activity = this;
+      progress.waitFor(this);
+      // Taking in all that has arrived lets the next calls find their requests without a search.
+      progress.drain();
+    } else progress.pollFor(this);
+    return true;
   }
 }

@@ -158,6 +158,9 @@ export abstract class Task implements Condition, Listed {
   }
 }
 
+/** Begins a persistent request's operation once more, and returns the task of that run. */
+export type Start = () => Task;
+
 /** The task of an operation that was complete at once and has no result, such as an inline send. */
 export class CompletedTask extends Task {
   override done = true;
@@ -177,6 +180,11 @@ export class CompletedTask extends Task {
   protected produce(): unknown {
     return undefined;
   }
+}
+
+/** Stands for an operation that has only been checked, and so never finishes. */
+export class UnstartedTask extends CompletedTask {
+  override done = false;
 }
 
 /** Returns the error with which `waitAll` reports the finished tasks that have failed. */

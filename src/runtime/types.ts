@@ -47,6 +47,10 @@ export interface Status {
   tag: number;
   /** The length of the message's payload, in bytes. */
   bytes: number;
+  /** The number of elements. Only a probe gives it, and only for a typed array. */
+  length?: number;
+  /** With `length`, the name of the array's constructor, such as `"Float64Array"`. */
+  type?: string;
   /** Present if the receive was cancelled. */
   cancelled?: true;
   /** The error of a request that failed, which is also what its `wait` throws. */

@@ -32,6 +32,7 @@ test("every method of every public class has one span under its own name, even i
       ["", mpi.dup()],
       ["", mpi.cartesian([1])],
       ["", mpi.ibarrier()],
+      ["", mpi.barrierInit()],
       ["nic.", mpi.nic],
       ["window.", mpi.createWindow(Int32Array, 1)],
       ["lock.", mpi.createLock()],
@@ -55,7 +56,15 @@ test("every method of every public class has one span under its own name, even i
     return called;
   };
   const { result: called, spans } = await traced(body, join(folderWith(), "file"));
-  const setUp = ["dup", "cartesian", "ibarrier", "createWindow", "createLock", "openFile"];
+  const setUp = [
+    "dup",
+    "cartesian",
+    "ibarrier",
+    "barrierInit",
+    "createWindow",
+    "createLock",
+    "openFile",
+  ];
   const calls = called.filter((name) => !NOT_CALLS.includes(name));
   expect(calls.length).toBeGreaterThan(150);
   expect(spans.map(({ name }) => name)).toEqual([...setUp, ...calls]);

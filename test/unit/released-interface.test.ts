@@ -15,7 +15,7 @@ const released = JSON.parse(
 );
 
 /** Declarations that now accept more. types.test.ts compiles the release's usage against them. */
-const WIDENED = ["TypedArray"];
+const WIDENED = ["TypedArray", "Results", "waitAll", "waitAny"];
 
 /** Declarations whose types follow `into` and the data. types/lenient.ts has what they must accept. */
 const RETYPED =
@@ -36,8 +36,10 @@ test("every type and member is declared as it was", () => {
     ([name, texts]) =>
       !RETYPED.test(name) && !texts.every((text) => declarations[name]?.includes(text)),
   );
-  expect(changed.map(([name]) => name)).toEqual(WIDENED);
-  expect(WIDENED.filter((name) => !(name in declarations))).toEqual([]);
+  // Every class of communicator has the same calls, so those are listed by their own names.
+  const names = changed.map(([name]) => name.replace(/^(\w*Communicator|Mpi)\./, ""));
+  expect(new Set(names)).toEqual(new Set(WIDENED));
+  expect(changed.filter(([name]) => !(name in declarations))).toEqual([]);
 });
 
 test("every declared member exists at run time", async () => {

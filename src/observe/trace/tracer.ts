@@ -106,6 +106,17 @@ export class Tracer {
     if (this.isOutermost) this.requestMakers.set(request, this.log.spanName);
   }
 
+  /** A persistent request that is started again counts as not yet awaited. */
+  noteRequestStarted(request: object): void {
+    this.awaitedRequests.delete(request);
+  }
+
+  beginRequestStart(request: object, subject: SpanSubject): this {
+    this.noteRequestStarted(request);
+    if (this.beginRequestCall("start", request).isOutermost) this.subject = subject;
+    return this;
+  }
+
   noteRequestAwaited(request: object): void {
     this.awaitedRequests.add(request);
   }

@@ -1,5 +1,5 @@
 import { unmetRestriction } from "../../collectives/algorithm.js";
-import type { Call } from "../../collectives/call.js";
+import { type Call, nameOfCall } from "../../collectives/call.js";
 import { Collective } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { FOR_PROGRAM, type Purpose } from "../../collectives/purposes.js";
@@ -18,7 +18,7 @@ import {
   hasOnlyKeys,
 } from "../arguments.js";
 import type { Session } from "../session.js";
-import type { Task } from "../task.js";
+import { type Start, type Task, UnstartedTask } from "../task.js";
 import type { CollectiveOptions } from "../types.js";
 import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
@@ -50,11 +50,35 @@ interface Arguments {
  */
 export class CollectiveCalls {
   private readonly idle = new RequestCache();
+  /** Whether `init` is at work, so that a call stops short of being posted. */
+  private isInitializing = false;
 
   constructor(
     private readonly session: Session,
     private readonly comm: CollectiveContext,
+    private readonly isPersistent = false,
   ) {}
+
+  /**
+   * Checks the arguments of a persistent collective, and returns what starts it. Its calls have a
+   * cache to themselves, so no other call can take its request, with the task that is planned for
+   * it.
+   */
+  init(
+    collective: Collective,
+    data: unknown,
+    op: unknown,
+    root: unknown,
+    counts: unknown,
+    options: CollectiveOptions | undefined,
+  ): Start {
+    const calls = new CollectiveCalls(this.session, this.comm, true);
+    calls.isInitializing = true;
+    calls.call(collective, false, data, op, root, counts, options, FOR_PROGRAM);
+    calls.isInitializing = false;
+    const kept = options && { ...options };
+    return () => calls.call(collective, false, data, op, root, counts, kept, FOR_PROGRAM) as Task;
+  }
 
   /** Runs a blocking collective that the runtime makes on behalf of another call. */
   runFor(purpose: Purpose, collective: Collective, data: unknown, counts?: unknown): unknown {
@@ -156,6 +180,10 @@ export class CollectiveCalls {
 
   private start(request: CollectiveRequest, data: unknown): Task {
     const { session, comm } = this;
+    if (this.isInitializing) {
+      request.recycle();
+      return new UnstartedTask(session.progress);
+    }
     request.sequence = comm.sequence;
     request.data = data;
     try {
@@ -171,7 +199,7 @@ export class CollectiveCalls {
     const { shape, data, counts, into } = given;
     const { collective, blocking, op, root, purpose } = shape;
     const caller = {
-      name: (blocking ? "" : "i") + Collective[collective],
+      name: nameOfCall(collective, blocking, this.isPersistent),
       worldRank: this.session.port.self,
     };
     const packing = new Packing(caller, data, into, collective === Collective.bcast);
@@ -220,6 +248,7 @@ export class CollectiveCalls {
       idle.takeSpare(blocking) ?? new CollectiveRequest(session, comm, blocking, idle.add);
     const { call } = request;
     call.collective = collective;
+    call.isPersistent = this.isPersistent;
     call.detail = call.purpose = shape.purpose;
     checkOptions(call, options, KNOWN_OPTIONS[collective]);
     call.root = checkRank(call, "the root", shape.root, comm.size);

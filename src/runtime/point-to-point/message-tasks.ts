@@ -6,10 +6,17 @@ import type { CommContext } from "../../comm/comm-context.js";
 import { MpiError } from "../../errors.js";
 import { whyUnusable } from "../../memory/array-lifetimes.js";
 import type { TypedArray } from "../../memory/elements.js";
-import { describeData, elementBytes, Form, prefixOf } from "../../messaging/datatype.js";
+import {
+  describeData,
+  elementBytes,
+  Form,
+  isArrayType,
+  nameOfType,
+  prefixOf,
+} from "../../messaging/datatype.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
 import { ANY, Outcome, Receive } from "../../messaging/matching/receive.js";
-import { Send } from "../../messaging/message.js";
+import { type Message, Send } from "../../messaging/message.js";
 import { IncomingValue } from "../../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
 import type { Arena } from "../../memory/arena.js";
@@ -19,11 +26,19 @@ import type { Block, Waiting } from "../supervisor.js";
 import { CompletedTask, Task } from "../task.js";
 import { NO_MESSAGE, type Status } from "../types.js";
 import { whyViewUnusable } from "../views/array-view.js";
+import type { MessageCaller } from "./message-arguments.js";
 import type { Payloads } from "./payloads.js";
 
 export function statusOf(comm: CommContext, { outcome, source, tag, bytes }: Receive): Status {
   if (outcome === Outcome.Cancelled) return { ...NO_MESSAGE, cancelled: true };
   return { source: comm.rankOf(source), tag, bytes };
+}
+
+export function probeStatusOf(comm: CommContext, message: Message): Status {
+  const { tag, bytes, type } = message;
+  const source = comm.rankOf(message.source);
+  if (!isArrayType(type)) return { source, tag, bytes };
+  return { source, tag, bytes, length: bytes / elementBytes(type), type: nameOfType(type) };
 }
 
 /** Returns a finished receive's data as the program is to see it, or throws the receive's error. */
@@ -154,13 +169,11 @@ export class SendTask extends Task {
 /** The task of a non-blocking receive. It is reused, together with its `Receive`. */
 export class ReceiveTask extends Task {
   readonly receive = new Receive();
-  /** Whether the result is the data with its source and tag, and not the data alone. */
-  givesStatus = false;
   nextSpare: ReceiveTask | undefined = undefined;
 
   constructor(
     progress: Progress,
-    public caller: Caller,
+    public caller: MessageCaller,
     public comm: CommContext,
     private readonly matcher: Matcher,
     arena: Arena,
@@ -214,7 +227,7 @@ export class ReceiveTask extends Task {
 
   protected produce(): unknown {
     const data = dataOf(this.caller, this.comm, this.receive);
-    return this.givesStatus ? withStatus(data, this.status) : data;
+    return this.caller.givesStatus ? withStatus(data, this.status) : data;
   }
 }
 

@@ -1,26 +1,16 @@
 import type { CommContext } from "../../comm/comm-context.js";
 import { Traffic } from "../../fabric/traffic.js";
-import { elementOf, isTypedArray, type TypedArray } from "../../memory/elements.js";
+import { isTypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
 import type { Matcher } from "../../messaging/matching/matcher.js";
-import { ANY, Receive } from "../../messaging/matching/receive.js";
+import { Receive } from "../../messaging/matching/receive.js";
 import { type Message, Send } from "../../messaging/message.js";
 import { EAGER_BYTES, type Messenger } from "../../messaging/messenger.js";
-import {
-  type Caller,
-  checkInto,
-  checkLifetime,
-  checkOptions,
-  checkRank,
-  checkTag,
-  checkUsable,
-} from "../arguments.js";
+import { type Caller, checkOptions } from "../arguments.js";
 import type { Progress } from "../progress.js";
 import type { Activity, Waiting } from "../supervisor.js";
 import type { Task } from "../task.js";
 import {
-  ANY_SOURCE,
-  ANY_TAG,
   NO_MESSAGE,
   PROC_NULL,
   type ProbeOptions,
@@ -30,39 +20,31 @@ import {
   type SendrecvOptions,
   type Status,
 } from "../types.js";
-import { isView } from "../views/array-view.js";
+import { type ArrayView, isView } from "../views/array-view.js";
+import {
+  checkDestination,
+  checkReceiveTag,
+  checkSendTag,
+  checkSource,
+  checkTarget,
+  type MessageCall,
+  type MessageCaller,
+  messageCallers,
+  OPTIONS,
+  SENDRECV_OPTIONS,
+} from "./message-arguments.js";
 import {
   dataOf,
   describeReceive,
   describeSend,
   ExchangeTask,
   NullReceiveTask,
+  probeStatusOf,
   ReceiveTask,
   SendTask,
   Spares,
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
-
-/** Sends and receives accept the same options, so that a program may pass one object to both. */
-const OPTIONS = ["into", "tag"];
-const SENDRECV_OPTIONS = ["sendTag", "recvTag", "into"];
-
-const CALLS = [
-  "send",
-  "ssend",
-  "isend",
-  "issend",
-  "sendrecv",
-  "isendrecv",
-  "probe",
-  "iprobe",
-  "recv",
-  "recvWithStatus",
-  "irecv",
-  "irecvWithStatus",
-] as const;
-
-type CallName = (typeof CALLS)[number];
 
 /**
  * Checks the arguments of a rank's sends, receives and probes, on any communicator, and hands them
@@ -74,6 +56,7 @@ type CallName = (typeof CALLS)[number];
  * options and encodes its data before it writes to anything that calls share.
  */
 export class PointToPoint implements Activity {
+  readonly callers: Record<MessageCall, MessageCaller>;
   /** The name and the communicator of the blocking call or probe in progress. */
   private name = "";
   private comm: CommContext;
@@ -84,8 +67,6 @@ export class PointToPoint implements Activity {
   private readonly spareReceives = new Spares<ReceiveTask>();
   private readonly spareSends = new Spares<SendTask>();
   private readonly payloads: Payloads;
-  /** A ready-made `Caller` for each call, so that checking arguments allocates nothing. */
-  private readonly callers: Record<CallName, Caller>;
   private readonly probeHit: Condition = { isDone: () => this.peek() !== undefined };
 
   constructor(
@@ -97,8 +78,7 @@ export class PointToPoint implements Activity {
   ) {
     this.comm = world;
     this.payloads = new Payloads(messenger.port);
-    const callers = CALLS.map((name) => [name, { name, worldRank }]);
-    this.callers = Object.fromEntries(callers) as Record<CallName, Caller>;
+    this.callers = messageCallers(worldRank);
     this.outgoing.done = true;
   }
 
@@ -116,7 +96,10 @@ export class PointToPoint implements Activity {
   ): void {
     const caller = this.callers[name];
     checkOptions(caller, options, OPTIONS);
-    if (!this.prepareSend(caller, comm, data, destination, options?.tag, Traffic.Blocking)) return;
+    const tag = checkSendTag(caller, options?.tag);
+    const peer = checkDestination(caller, comm, destination);
+    if (peer === PROC_NULL) return;
+    this.prepareSend(caller, comm, data, peer, tag, Traffic.Blocking);
     if (!this.sendInline()) {
       this.enter(caller, comm);
       this.launch(this.outgoing);
@@ -133,15 +116,21 @@ export class PointToPoint implements Activity {
   ): Task {
     const caller = this.callers[name];
     checkOptions(caller, options, OPTIONS);
-    const hasPeer = this.prepareSend(
-      caller,
-      comm,
-      data,
-      destination,
-      options?.tag,
-      Traffic.NonBlocking,
-    );
-    return !hasPeer || this.sendInline() ? this.progress.completed : this.postSend(caller, data);
+    const tag = checkSendTag(caller, options?.tag);
+    return this.startSend(caller, comm, data, checkDestination(caller, comm, destination), tag);
+  }
+
+  /** Here and below, a `peer` and a `tag` have been through the checks of message-arguments.ts. */
+  startSend(
+    caller: MessageCaller,
+    comm: CommContext,
+    data: unknown,
+    peer: number,
+    tag: number,
+  ): Task {
+    if (peer === PROC_NULL) return this.progress.completed;
+    this.prepareSend(caller, comm, data, peer, tag, Traffic.NonBlocking);
+    return this.sendInline() ? this.progress.completed : this.postSend(caller, data);
   }
 
   recv(
@@ -152,9 +141,11 @@ export class PointToPoint implements Activity {
   ): unknown {
     const caller = this.callers[name];
     checkOptions(caller, options, OPTIONS);
-    const tag = options?.tag;
+    const tag = checkReceiveTag(caller, options?.tag);
     const into = options?.into;
-    if (!this.prepareReceive(caller, comm, this.incoming, source, tag, into)) return undefined;
+    const peer = checkSource(caller, comm, source);
+    this.prepareReceive(caller, comm, this.incoming, peer, tag, into);
+    if (peer === PROC_NULL) return undefined;
     this.enter(caller, comm);
     this.matcher.post(this.incoming);
     return this.finishReceive(caller);
@@ -174,11 +165,21 @@ export class PointToPoint implements Activity {
   ): Task {
     const caller = this.callers[name];
     checkOptions(caller, options, OPTIONS);
-    const tag = options?.tag;
+    const tag = checkReceiveTag(caller, options?.tag);
     const into = options?.into;
+    return this.startReceive(caller, comm, checkSource(caller, comm, source), tag, into);
+  }
+
+  startReceive(
+    caller: MessageCaller,
+    comm: CommContext,
+    peer: number,
+    tag: number,
+    into: unknown,
+  ): Task {
     const task = this.takeReceiveTask(caller, comm);
-    const hasPeer = this.prepareReceive(caller, comm, task.receive, source, tag, into);
-    return this.postReceive(task, hasPeer);
+    this.prepareReceive(caller, comm, task.receive, peer, tag, into);
+    return this.postReceive(task);
   }
 
   /** Returns the data received or, for `isendrecv`, a task for it. */
@@ -192,25 +193,37 @@ export class PointToPoint implements Activity {
   ): unknown {
     const caller = this.callers[name];
     checkOptions(caller, options, SENDRECV_OPTIONS);
-    const sendTag = options?.sendTag;
-    const recvTag = options?.recvTag;
+    const sendTag = checkSendTag(caller, options?.sendTag);
+    const recvTag = checkReceiveTag(caller, options?.recvTag);
     const into = options?.into;
+    const to = checkDestination(caller, comm, destination);
+    const from = checkSource(caller, comm, source);
+    return this.exchange(caller, name === "sendrecv", comm, data, to, sendTag, from, recvTag, into);
+  }
+
+  /** Sends to one peer while it receives from another, as `sendrecv` does. */
+  exchange(
+    caller: MessageCaller,
+    isBlocking: boolean,
+    comm: CommContext,
+    data: unknown,
+    to: number,
+    sendTag: number,
+    from: number,
+    recvTag: number,
+    into: unknown,
+  ): unknown {
+    const sends = to !== PROC_NULL;
+    const receives = from !== PROC_NULL;
     const sent = apartFrom(caller, data, into);
-    const traffic = name === "sendrecv" ? Traffic.Blocking : Traffic.NonBlocking;
-    const sends = this.prepareSend(caller, comm, sent, destination, sendTag, traffic);
-    const task = name === "sendrecv" ? undefined : this.takeReceiveTask(caller, comm);
-    const receives = this.prepareReceive(
-      caller,
-      comm,
-      task?.receive ?? this.incoming,
-      source,
-      recvTag,
-      into,
-    );
+    const traffic = isBlocking ? Traffic.Blocking : Traffic.NonBlocking;
+    if (sends) this.prepareSend(caller, comm, sent, to, sendTag, traffic);
+    const task = isBlocking ? undefined : this.takeReceiveTask(caller, comm);
+    this.prepareReceive(caller, comm, task?.receive ?? this.incoming, from, recvTag, into);
     const isSent = !sends || this.sendInline();
     if (task !== undefined) {
       const sending = isSent ? undefined : this.postSend(caller, sent);
-      const receiving = this.postReceive(task, receives);
+      const receiving = this.postReceive(task);
       return sending === undefined ? receiving : new ExchangeTask(sending, receiving);
     }
     this.enter(caller, comm);
@@ -228,16 +241,16 @@ export class PointToPoint implements Activity {
   ): Status | undefined {
     const caller = this.callers[name];
     checkOptions(caller, options, OPTIONS);
-    if (!this.prepareReceive(caller, comm, this.incoming, source, options?.tag, undefined))
-      return { ...NO_MESSAGE };
+    const tag = checkReceiveTag(caller, options?.tag);
+    const peer = checkSource(caller, comm, source);
+    if (peer === PROC_NULL) return { ...NO_MESSAGE };
+    this.prepareReceive(caller, comm, this.incoming, peer, tag, undefined);
     this.enter(caller, comm);
     if (!this.probeHit.isDone()) this.matcher.requestAllMessages();
     if (name === "probe") this.progress.waitFor(this.probeHit);
     else if (!this.probeHit.isDone()) this.progress.pollFor(this);
     const message = this.peek();
-    return (
-      message && { source: comm.rankOf(message.source), tag: message.tag, bytes: message.bytes }
-    );
+    return message && probeStatusOf(comm, message);
   }
 
   private peek(): Message | undefined {
@@ -251,25 +264,21 @@ export class PointToPoint implements Activity {
     this.progress.activity = this;
   }
 
-  /** Checks the arguments and fills in `outgoing`. Returns false if the peer is `PROC_NULL`. */
+  /** Checks the data and fills in `outgoing`. */
   private prepareSend(
-    caller: Caller,
+    caller: MessageCaller,
     comm: CommContext,
     data: unknown,
-    destination: number,
-    givenTag: unknown,
+    peer: number,
+    tag: number,
     traffic: Traffic,
-  ): boolean {
+  ): void {
     const send = this.outgoing;
-    const tag = givenTag === undefined ? 0 : checkTag(caller, givenTag);
-    if (destination === PROC_NULL) return false;
-    const rank = checkRank(caller, "the destination", destination, comm.size);
     this.payloads.load(caller, send, data, traffic);
     send.tag = tag;
-    send.destination = comm.worldRanks[rank];
+    send.destination = peer;
     send.context = comm.context;
-    send.synchronous = caller.name === "ssend" || caller.name === "issend";
-    return true;
+    send.synchronous = caller.isSynchronous;
   }
 
   /** Completes `outgoing` at once, and returns false if it has to wait for its receiver. */
@@ -307,49 +316,42 @@ export class PointToPoint implements Activity {
     return task;
   }
 
-  /** Checks the arguments and fills in `receive`. Returns false if the source is `PROC_NULL`. */
+  /** Checks `into` and fills in `receive`. */
   private prepareReceive(
     caller: Caller,
     comm: CommContext,
     receive: Receive,
-    source: number,
-    tag: unknown = ANY_TAG,
+    peer: number,
+    tag: number,
     into: unknown,
-  ): boolean {
-    const element = into === undefined ? undefined : elementOf(into);
-    const view = element === undefined && isView(into) ? into : undefined;
-    if (view !== undefined) checkUsable(caller, "into", view);
-    receive.tag = tag === ANY_TAG ? ANY : checkTag(caller, tag);
-    if (element !== undefined) checkLifetime(caller, "into", into as TypedArray);
-    else into = view === undefined ? checkInto(caller, into) : view.array;
-    receive.into = into as TypedArray | undefined;
-    if (source === PROC_NULL) return false;
-    receive.source =
-      source === ANY_SOURCE
-        ? ANY
-        : comm.worldRanks[checkRank(caller, "the source", source, comm.size)];
+  ): void {
+    const array = (receive.into = into === undefined ? undefined : checkTarget(caller, into));
+    receive.source = peer;
+    receive.tag = tag;
     receive.context = comm.context;
-    const pieces = (receive.pieces = view?.pieces);
+    receive.pieces = undefined;
+    receive.list = 0;
+    if (array === into || peer === PROC_NULL) return;
     const { port } = this.messenger;
-    const isLong = pieces !== undefined && pieces.bytes > EAGER_BYTES;
-    receive.list = isLong && port.memory.holds(pieces.array) ? pieces.writeList(port) : 0;
-    return true;
+    const pieces = (receive.pieces = (into as ArrayView).pieces);
+    if (pieces.bytes > EAGER_BYTES && port.memory.holds(pieces.array))
+      receive.list = pieces.writeList(port);
   }
 
-  private takeReceiveTask(caller: Caller, comm: CommContext): ReceiveTask {
+  private takeReceiveTask(caller: MessageCaller, comm: CommContext): ReceiveTask {
     const { progress, matcher, spareReceives } = this;
     const task =
       spareReceives.take() ??
       new ReceiveTask(progress, caller, comm, matcher, this.messenger.port.arena, spareReceives);
     task.caller = caller;
     task.comm = comm;
-    task.givesStatus = caller.name === "irecvWithStatus";
     return task;
   }
 
   /** Posts a non-blocking receive, unless its source is `PROC_NULL`, and returns its task. */
-  private postReceive(task: ReceiveTask, hasPeer: boolean): Task {
-    if (!hasPeer) return new NullReceiveTask(this.progress, task.givesStatus);
+  private postReceive(task: ReceiveTask): Task {
+    if (task.receive.source === PROC_NULL)
+      return new NullReceiveTask(this.progress, task.caller.givesStatus);
     this.matcher.post(task.receive);
     // A request to send (RTS) may have arrived before the agent could see this receive, and then
     // only the rank can match it.

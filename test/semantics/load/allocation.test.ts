@@ -8,6 +8,7 @@ const objectOf = (fields) => 8 * (3 + fields);
 const arrayOf = (length) => objectOf(1) + 8 * (2 + length);
 const REQUEST = objectOf(7);
 const STATUS = objectOf(3);
+const PROBED = objectOf(5);
 const BLOCKS = objectOf(2) + arrayOf(2);
 /** The smallest object takes 16 bytes, and measuring takes about one for each call. */
 const MARGIN = 8;
@@ -19,6 +20,7 @@ const MARGIN = 8;
 function findExcess({ mpi, data: { calls, offload, margin } }) {
   const v8 = process.getBuiltinModule("node:v8");
   const CALLS = 600;
+  const peer = 1 - mpi.rank;
   const window = mpi.createWindow(Int32Array, 8);
   const sets = [Float64Array, Float64Array, Int32Array].map((Type, i) => {
     const length = i === 2 ? 12 : 4;
@@ -36,6 +38,8 @@ function findExcess({ mpi, data: { calls, offload, margin } }) {
       words,
       intoWords: { into: words },
       list: [undefined, undefined],
+      halo: [mpi.recvInit(peer, { into: new Type(length) }), mpi.sendInit(new Type(length), peer)],
+      sum: mpi.allreduceInit(new Type(length), "sum", { into: new Type(length) }),
     };
   });
   function bytesPerCall(call) {
@@ -51,7 +55,7 @@ function findExcess({ mpi, data: { calls, offload, margin } }) {
   const excess = {};
   for (const [source, returns] of calls) {
     const make = new Function("mpi", "peer", "window", `return (set) => { ${source}; }`);
-    const call = make(mpi, 1 - mpi.rank, window);
+    const call = make(mpi, peer, window);
     // The state is steady once the compiler has finished, which it does in its own time.
     let bytes = Infinity;
     for (let round = 0; round < 200 && bytes >= returns + margin; round++)
@@ -93,8 +97,8 @@ const MESSAGES = [
   [`if (peer) mpi.ssend(set.data, peer); else ${RECV}`, 0],
   [`${SEND}; mpi.recvWithStatus(peer, set.same)`, STATUS],
   ["mpi.sendrecv(set.data, peer, peer, set.same)", 0],
-  [`${SEND}; mpi.probe(peer); ${RECV}`, STATUS],
-  [`${SEND}; mpi.probe(peer); mpi.iprobe(peer); ${RECV}`, 2 * STATUS],
+  [`${SEND}; mpi.probe(peer); ${RECV}`, PROBED],
+  [`${SEND}; mpi.probe(peer); mpi.iprobe(peer); ${RECV}`, 2 * PROBED],
 ];
 const REQUESTS = [
   [`${PAIR}; set.list[0].wait(); set.list[1].wait()`, 2 * REQUEST],
@@ -102,6 +106,13 @@ const REQUESTS = [
   // Messages keep their order, so the request is complete when it is tested.
   [`${PAIR}; ${SEND}; ${RECV}; set.list[0].test()`, 2 * REQUEST],
   [`${PAIR}; mpi.waitAny(set.list); mpi.waitAny(set.list)`, 2 * REQUEST + 2 * objectOf(2)],
+  [`${PAIR}; ${SEND}; ${RECV}; mpi.testAll(set.list)`, 2 * REQUEST + arrayOf(2)],
+  [
+    `${PAIR}; ${SEND}; ${RECV}; mpi.testAny(set.list); mpi.testAny(set.list)`,
+    2 * (REQUEST + objectOf(2)),
+  ],
+  ["mpi.startAll(set.halo); mpi.waitAll(set.halo)", arrayOf(2)],
+  ["set.sum.start().wait()", 0],
   ["mpi.isendrecv(set.data, peer, peer, set.same).wait()", REQUEST],
   [`const sent = mpi.issend(set.data, peer); ${RECV}; sent.wait()`, REQUEST],
 ];

@@ -174,7 +174,9 @@ sampled(describe).each(useWorlds(), oneNodeAnd("auto", "onload", "tupleq"))("$ti
       assertPattern(mpi.sendrecv(pattern(length, 2), mpi.rank, mpi.rank), length, 2);
       return status;
     }, length);
-    expect(statuses).toEqual(statuses.map((_, source) => ({ source, tag: 4, bytes: length })));
+    expect(statuses).toEqual(
+      statuses.map((_, source) => ({ source, tag: 4, bytes: length, length, type: "Uint8Array" })),
+    );
   });
 
   test("a probe wakes for a later message, and leaves it to be received", async () => {
@@ -192,7 +194,13 @@ sampled(describe).each(useWorlds(), oneNodeAnd("auto", "onload", "tupleq"))("$ti
       return { statuses, misses, data: [mpi.recv(), mpi.recv().length, mpi.iprobe()] };
     });
     expect(result).toEqual({
-      statuses: Array(2).fill({ source: 1, tag: 2, bytes: 40_000 }),
+      statuses: Array(2).fill({
+        source: 1,
+        tag: 2,
+        bytes: 40_000,
+        length: 5000,
+        type: "Float64Array",
+      }),
       misses: Array(3).fill(undefined),
       data: ["passed over", 5000, undefined],
     });

@@ -31,6 +31,7 @@ export type { Nic } from "./api/nic.js";
 export type { CreateOpOptions, NicOp } from "./runtime/collective-calls/nic-op.js";
 export type { ArrayView } from "./runtime/views/array-view.js";
 export type { Stride } from "./api/view-arguments.js";
+export type { Range } from "./runtime/block-range.js";
 export type { Request } from "./api/request.js";
 export type { Completed } from "./api/request-lists.js";
 export type { PersistentRequest } from "./api/persistent-request.js";

@@ -1,11 +1,17 @@
 import type { FileMode, OpenFileOptions } from "../io/storage.js";
 import type { TypedArray } from "../memory/elements.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
+import { badArgument, isWholeUpTo } from "../runtime/arguments.js";
+import { blockRange, type Range } from "../runtime/block-range.js";
 import type { Membership } from "../runtime/membership.js";
+import { RuntimePurpose } from "../runtime/purposes.js";
+import { allocShared } from "../runtime/shared-arrays.js";
+import type { OrView } from "../runtime/views/array-view.js";
 import { type CartesianCommunicator, cartesianMaker, type CartesianOptions } from "./cartesian.js";
 import { Lock } from "./lock.js";
 import { openFile } from "./open-file.js";
 import { PersistentCalls } from "./persistent-calls.js";
+import { Request } from "./request.js";
 import type { SharedFile } from "./shared-file.js";
 import { Window } from "./window.js";
 
@@ -15,11 +21,59 @@ import { Window } from "./window.js";
  */
 export class Communicator extends PersistentCalls {
   readonly #membership: () => Membership;
+  #worldRanks: readonly number[] | undefined;
 
   /** @internal */
   constructor(membership: () => Membership) {
     super(membership);
     this.#membership = membership;
+  }
+
+  /** The rank in `mpi` of each of this communicator's ranks. The array is frozen. */
+  get worldRanks(): readonly number[] {
+    return (this.#worldRanks ??= Object.freeze([...this.#membership().comm.worldRanks]));
+  }
+
+  /**
+   * Divides `n` items among the ranks in consecutive blocks, and returns this rank's: the items from
+   * `start` up to, but not including, `end`. The first `n % size` ranks have one more than the rest.
+   */
+  range(n: number): Range {
+    const membership = this.#membership();
+    if (!isWholeUpTo(n, Number.MAX_SAFE_INTEGER))
+      throw badArgument(membership.callerOf("range"), "the number of items", n, "a whole number");
+    return blockRange(n, membership.comm.rank, membership.comm.size);
+  }
+
+  /**
+   * Sends each entry of the Map to the rank that is its key, and returns what the ranks sent to this
+   * one, by source, in ascending order. Every rank must call it, if only with an empty Map. No rank
+   * needs to know who sends to it, and the cost is that of the messages and one barrier.
+   */
+  exchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Map<number, T> {
+    const membership = this.#membership();
+    const tracer = membership.tracer?.beginCall("exchange");
+    try {
+      const task = membership
+        .checkOpen("exchange")
+        .exchange(RuntimePurpose.exchange, true, outgoing);
+      return task.wait() as Map<number, T>;
+    } finally {
+      tracer?.end();
+    }
+  }
+
+  /** Starts an `exchange`, and returns a request for its result. */
+  iexchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Request<Map<number, T>> {
+    const membership = this.#membership();
+    const tracer = membership.tracer?.beginCall("iexchange");
+    try {
+      return new Request(
+        membership.checkOpen("iexchange").exchange(RuntimePurpose.exchange, false, outgoing),
+      );
+    } finally {
+      tracer?.end();
+    }
   }
 
   /**
@@ -112,6 +166,20 @@ export class Communicator extends PersistentCalls {
     }
   }
 
+  /**
+   * Allocates one zeroed array on each node, which all of this communicator's ranks there share.
+   * Every rank must call it, with the same arguments. A barrier orders their reads and writes. The
+   * array is freed when the job ends, or once each of those ranks has passed it to `mpi.release`.
+   */
+  allocShared<T extends TypedArray>(Type: { new (length: number): T }, length: number): T {
+    const tracer = this.#membership().tracer?.beginCall("allocShared");
+    try {
+      return allocShared(this.#membership().checkOpen("allocShared"), Type, length) as T;
+    } finally {
+      tracer?.end();
+    }
+  }
+
   /** Makes a lock that ranks acquire in the order in which they ask. Every rank must call it. */
   createLock(): Lock {
     const tracer = this.#membership().tracer?.beginCall("createLock");
@@ -136,13 +204,14 @@ export class Communicator extends PersistentCalls {
   }
 
   /**
-   * Frees the communicator. Every rank must call it. Pending sends, receives and collectives still
-   * complete, but no new call can be made on it.
+   * Frees the communicator, without waiting for the other ranks. Pending sends, receives and
+   * collectives still complete, but no new call can be made on it. Its memory is reclaimed once
+   * every rank has freed it.
    */
   free(): void {
     const tracer = this.#membership().tracer?.beginCall("free");
     try {
-      this.#membership().checkOpen("free").free();
+      this.#membership().checkOpen("free").release();
     } finally {
       tracer?.end();
     }

@@ -16,12 +16,18 @@ export class Mpi extends Communicator {
   /** The calls that upload modules to this rank's agent, and send packets to modules. */
   readonly nic: Nic;
   readonly #world: () => Membership;
+  #self: Communicator | undefined;
 
   /** @internal */
   constructor(world: () => Membership) {
     super(world);
     this.#world = world;
     this.nic = new Nic(world);
+  }
+
+  /** The communicator of this rank alone. Like `mpi`, it serves every job, and cannot be freed. */
+  get self(): Communicator {
+    return (this.#self ??= new Communicator(() => this.#world().self));
   }
 
   /** The number of the node that this rank is on, from 0 to `nodes - 1`. */
@@ -50,8 +56,8 @@ export class Mpi extends Communicator {
   }
 
   /**
-   * Frees an array from `alloc`, which must not be used again. It throws if an unfinished request
-   * is using the array.
+   * Frees an array from `alloc`, or gives up this rank's share in one from `allocShared`. The rank
+   * must not use it again. This throws if an unfinished request is using the array.
    */
   release(array: TypedArray): void {
     this.#world().checkOpen("release").session.allocations.release(array);

@@ -58,7 +58,8 @@ export abstract class VariableCounts extends Reductions {
 
   /**
    * Divides the root's array into consecutive blocks, of `counts[r]` elements for rank r, and
-   * returns this rank's block. Only the root passes `array` and `counts`.
+   * returns this rank's block. Only the root passes `array` and `counts`. With no `counts`, the
+   * blocks are those of `range`.
    */
   scatterv<T extends TypedArray, Into extends TypedArray = TypedArray>(
     array: OrView<T> | undefined | null,

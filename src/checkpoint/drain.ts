@@ -14,7 +14,7 @@ import { Task } from "../runtime/task.js";
 enum CountField {
   /** The number of the last message that was sent to the peer. */
   Messages,
-  /** The sum of the collective sequence numbers of the communicators that both ranks are in. */
+  /** The sum of the collective sequence numbers of the communicators of both ranks, ever. */
   Collectives,
   Length,
 }
@@ -50,6 +50,9 @@ export function drain(call: CollectiveIoCall, session: Session): void {
 
   const mine = new Int32Array(peers.length * CountField.Length);
   for (const peer of peers) mine[at(peer, CountField.Messages)] = firmware.lastNumberSentTo(peer);
+  // Ranks free and reclaim a communicator at different times, so it counts for the rest of the job.
+  for (const peer of peers)
+    mine[at(peer, CountField.Collectives)] = dispatcher.reclaimedSequences[peer];
   for (const { worldRanks, sequence } of dispatcher.comms.values()) {
     for (const peer of worldRanks) mine[at(peer, CountField.Collectives)] += sequence;
   }

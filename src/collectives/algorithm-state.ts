@@ -45,9 +45,9 @@ export interface RankServices {
  * the algorithm, which is when addresses are exchanged (Kini, thesis, 2003, section 3.3.1).
  */
 export interface AlgorithmState {
-  /** Waits for traffic in flight. It is called before the barrier that frees the communicator. */
+  /** Waits for this rank's traffic in flight, but for no other rank, when it frees the communicator. */
   drain?(): void;
-  /** Frees the state. It is called after the barrier that frees the communicator. */
+  /** Frees the state. It is called once every rank has freed the communicator. */
   close(): void;
 }
 

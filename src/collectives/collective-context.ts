@@ -12,7 +12,7 @@ const HISTORY = 16;
 export class CollectiveContext extends CommContext {
   /**
    * Counts the non-blocking calls that have not completed, and the fragments that the rank posted
-   * without waiting for them. Freeing the communicator waits until this is 0.
+   * without waiting for them. The communicator is not reclaimed until this is 0.
    */
   outstanding = 0;
   readonly tasks = new TaskCache();

@@ -35,8 +35,10 @@ export interface DispatchSettings {
  */
 export class Dispatcher implements TaskServices {
   readonly world: CollectiveContext;
-  /** The communicators that have not been freed, by context id. */
+  /** The communicators that have not been reclaimed, by context id. Some may have been freed. */
   readonly comms = new Map<number, CollectiveContext>();
+  /** For each world rank, the sum of the sequence numbers of its reclaimed communicators here. */
+  readonly reclaimedSequences: Int32Array;
   readonly engine: Engine;
   readonly issuer: Issuer;
   private readonly algorithmStates: AlgorithmStates;
@@ -51,6 +53,7 @@ export class Dispatcher implements TaskServices {
     private readonly waitFor: (condition: Condition) => void,
   ) {
     const { topology, self } = port;
+    this.reclaimedSequences = new Int32Array(topology.ranks);
     this.issuer = new Issuer(port, this.comms);
     this.engine = new Engine(messenger, (_, token) =>
       token === 0 ? this.blockingCall?.combine : this.issuer.waiting.get(token).call?.combine,
@@ -102,9 +105,10 @@ export class Dispatcher implements TaskServices {
     return comm;
   }
 
-  /** Frees a communicator. All its ranks must have finished all their collectives on it. */
+  /** Reclaims a communicator. All its ranks must have finished all their collectives on it. */
   freeComm(comm: CollectiveContext): void {
     comm.isFreed = true;
+    for (const rank of comm.worldRanks) this.reclaimedSequences[rank] += comm.sequence;
     comm.shm?.free();
     for (const state of comm.algorithmStates.values()) state.close();
     this.port.arena.free(comm.slots[comm.rank]);
@@ -122,6 +126,21 @@ export class Dispatcher implements TaskServices {
   /** Begins a non-blocking call, which goes on whenever this rank's port is polled. */
   start(comm: CollectiveContext, call: Call): void {
     this.post(comm, call).progress();
+  }
+
+  /**
+   * Gives a non-blocking call the next sequence number, and returns the function that begins it.
+   * Later calls may begin first. The call keeps a task of its own, which no other call can take.
+   */
+  reserve(comm: CollectiveContext, call: Call): () => void {
+    const task = (call.task ??= this.init(comm, call));
+    comm.enter(task.callHeader);
+    comm.outstanding++;
+    return () => {
+      comm.outstanding--;
+      task.post(call);
+      task.progress();
+    };
   }
 
   recount(call: Call, first: Algorithm, chosen: Algorithm): void {

@@ -5,17 +5,18 @@
  * match neither the program's receives nor another service's, so each service has its own context
  * id. That id is negative, as it is the bitwise complement of:
  *
- *   | 0 | service: 1 bit | the communicator's context: 30 bits |
+ *   | 0 | service: 2 bits | the communicator's context: 29 bits |
  */
 
 export const WORLD_CONTEXT = 0;
 
 /** Every communicator's own context id is below this number. */
-export const CONTEXTS = 2 ** 30;
+export const CONTEXTS = 2 ** 29;
 
 export enum Service {
   Neighbors,
   Modules,
+  Exchange,
 }
 
 export function serviceContext(context: number, service: Service): number {

@@ -20,6 +20,12 @@ import { MAX_POOLED, MIN_SLAB, SIZE_CLASSES, sizeClassOf } from "./size-classes.
 
 const ZEROES = new Uint8Array(PAGE_BYTES);
 
+export function zero(memory: Pick<NodeMemory, "bytes">, address: number, bytes: number): void {
+  // The zeroes come from an array because Buffer's `fill` spreads a pattern with memcpy, but writes
+  // a number to shared memory byte by byte.
+  fill.call(memory.bytes, ZEROES, address, address + bytes);
+}
+
 /** A run of pages that is cut into equal blocks. A large block has a slab to itself. */
 class Slab {
   /** The slab's index among those of its size class that have room, while it is one of them. */
@@ -84,9 +90,7 @@ export class ArrayHeap {
     const address = slab.take();
     if (slab.isFull && !isLarge) this.unlist(slab);
     const dirty = isLarge ? Math.min(bytes, this.pages.dirtyPages * PAGE_BYTES) : bytes;
-    // The zeroes come from an array because Buffer's `fill` spreads a pattern with memcpy, but
-    // writes a number to shared memory byte by byte.
-    fill.call(this.memory.bytes, ZEROES, address, address + dirty);
+    zero(this.memory, address, dirty);
     return { address, slab };
   }
 

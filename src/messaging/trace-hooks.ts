@@ -24,7 +24,7 @@ export function tracePost({ log, subject }: Tracer, source: number, tag: number)
 }
 
 /**
- * A non-blocking receive may match during some other call, whose span it must not describe. A
+ * A non-blocking receive, or a service's, may match during some other call, whose span it must not describe. A
  * message that no rank sent, such as one that a module delivers, ends no arrow here. A module's
  * message already has an arrow from the agent.
  */
@@ -34,7 +34,7 @@ export function traceMatch(
   isNonBlocking: boolean,
   isFromRank: boolean,
 ): void {
-  if (subject === SpanSubject.Receive && !isNonBlocking)
+  if (subject === SpanSubject.Receive && !isNonBlocking && message.context >= 0)
     log.describe(message.source, message.tag, message.bytes);
   if (isFromRank) log.mark(EventKind.Received, MESSAGE, message.source, message);
 }

@@ -4,6 +4,7 @@ import { Lifetime } from "../memory/array-lifetimes.js";
 import { ARRAY_CLASSES, type TypedArray } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
 import type { NodeMemory } from "../memory/node-memory.js";
+import { SharedBlock } from "../memory/shared-block.js";
 import type { Port } from "../nic/port.js";
 import { badArgument, badCall, type Caller, checkUsable, isWholeUpTo, show } from "./arguments.js";
 import type { Activity, Supervisor } from "./supervisor.js";
@@ -11,7 +12,42 @@ import type { UnfinishedRequests } from "./unfinished-requests.js";
 
 interface Allocation {
   readonly lifetime: Lifetime;
-  readonly block: ArrayBlock;
+  readonly block: ArrayBlock | SharedBlock;
+}
+
+/** The checked arguments of a call that allocates an array. */
+export interface ArrayShape {
+  /** The array's class, which for a Buffer is Uint8Array. */
+  readonly Known: (typeof ARRAY_CLASSES)[number];
+  readonly isBuffer: boolean;
+  readonly length: number;
+  readonly bytes: number;
+}
+
+export function checkArrayShape(caller: Caller, Type: unknown, length: unknown): ArrayShape {
+  const isBuffer = Type === Buffer;
+  const Known = ARRAY_CLASSES.find((known) => known === (isBuffer ? Uint8Array : Type));
+  if (Known === undefined)
+    throw badArgument(caller, "the type", Type, "a typed array class, such as Float64Array");
+  if (!isWholeUpTo(length, Infinity))
+    throw badArgument(caller, "the length", length, "a whole number");
+  return { Known, isBuffer, length, bytes: length * Known.BYTES_PER_ELEMENT };
+}
+
+/** Makes the error for an array that does not fit on the node that `node` names. */
+export function noRoomFor(
+  { name, worldRank }: Caller,
+  { Known, length, bytes }: ArrayShape,
+  node: string,
+  availableBytes: number,
+): MpiError {
+  return new MpiError(
+    "ERR_MPI_NO_MEMORY",
+    `${name} on rank ${worldRank}: ${Known.name}(${length}) needs ` +
+      `${formatBytes(bytes)} in one piece, but ${node} has ${formatBytes(availableBytes)} free. ` +
+      "Release other arrays, use more nodes, or use an ordinary typed array",
+    { rank: worldRank },
+  );
 }
 
 /**
@@ -19,17 +55,36 @@ interface Allocation {
  * job. An array may also be released before that.
  */
 class ArrayPool {
-  /** The pool's live allocations, keyed by the typed array that was handed out. */
   readonly heap: ArrayHeap;
+  /** The pool's live allocations, keyed by the typed array that was handed out. */
   readonly arrays = new Map<unknown, Allocation>();
+  private isKept = false;
 
-  constructor(memory: NodeMemory) {
+  constructor(private readonly memory: NodeMemory) {
     this.heap = new ArrayHeap(memory);
+  }
+
+  /** Returns a new array of the pool, on a block that is shared or is from the pool's heap. */
+  add({ Known, isBuffer, length, bytes }: ArrayShape, block: Allocation["block"]): TypedArray {
+    const lifetime = new Lifetime(this.memory.buffer, block.address, bytes);
+    const array = isBuffer
+      ? Buffer.from(lifetime.buffer, block.address, length)
+      : new Known(lifetime.buffer, block.address, length);
+    this.arrays.set(array, { lifetime, block });
+    if (this.isKept && block instanceof SharedBlock) block.keep();
+    return array;
+  }
+
+  free({ block }: Allocation): void {
+    if (block instanceof SharedBlock) block.release();
+    else this.heap.free(block);
   }
 
   /** Makes the pool's arrays outlast the job, including any that it allocates later. */
   keep(): this {
+    this.isKept = true;
     this.heap.keep();
+    for (const { block } of this.arrays.values()) if (block instanceof SharedBlock) block.keep();
     keptPools.push(this);
     return this;
   }
@@ -51,8 +106,8 @@ class ArrayPool {
 const keptPools: ArrayPool[] = [];
 
 /**
- * A rank's arrays in node memory for one job: those from `mpi.alloc`, and those of its windows. The
- * session owns one instance.
+ * A rank's arrays in node memory for one job: those from `mpi.alloc` and `allocShared`, and those
+ * of its windows. The session owns one instance.
  */
 export class Allocations {
   /** The pool for `mpi.alloc`, whose arrays end with the job. */
@@ -74,10 +129,13 @@ export class Allocations {
   }
 
   alloc(Type: unknown, length: unknown): TypedArray {
-    const pool = this.supervisor.isLoadingModule?.()
-      ? (this.modulePool ??= new ArrayPool(this.port.memory).keep())
-      : this.pool;
-    return this.allocateIn(pool, { name: "alloc", worldRank: this.port.self }, Type, length);
+    const caller = { name: "alloc", worldRank: this.port.self };
+    return this.allocateIn(this.currentPool, caller, Type, length);
+  }
+
+  /** Returns this rank's array on a block from `allocShared`. It lasts as one from `alloc` does. */
+  adopt(shape: ArrayShape, block: SharedBlock): TypedArray {
+    return this.currentPool.add(shape, block);
   }
 
   release(array: unknown): void {
@@ -92,10 +150,15 @@ export class Allocations {
       }
       allocation.lifetime.end("was released");
       pool.arrays.delete(array);
-      return pool.heap.free(allocation.block);
+      return pool.free(allocation);
     }
     checkUsable(caller, "the array", array);
-    throw badArgument(caller, "the array", array, "the very array that mpi.alloc returned");
+    throw badArgument(
+      caller,
+      "the array",
+      array,
+      "the very array that mpi.alloc or allocShared returned",
+    );
   }
 
   /** Allocates an array for a window or a lock. `name` is the call that an error names. */
@@ -131,32 +194,18 @@ export class Allocations {
     this.pool.invalidate("belongs to an earlier job");
   }
 
-  private allocateIn(pool: ArrayPool, caller: Caller, Type: unknown, length: unknown): TypedArray {
-    const Known = ARRAY_CLASSES.find((known) => known === (Type === Buffer ? Uint8Array : Type));
-    if (Known === undefined)
-      throw badArgument(caller, "the type", Type, "a typed array class, such as Float64Array");
-    if (!isWholeUpTo(length, Infinity))
-      throw badArgument(caller, "the length", length, "a whole number");
+  private get currentPool(): ArrayPool {
+    return this.supervisor.isLoadingModule?.()
+      ? (this.modulePool ??= new ArrayPool(this.port.memory).keep())
+      : this.pool;
+  }
 
+  private allocateIn(pool: ArrayPool, caller: Caller, Type: unknown, length: unknown): TypedArray {
+    const shape = checkArrayShape(caller, Type, length);
     this.freeDeferred();
-    const bytes = length * Known.BYTES_PER_ELEMENT;
-    const block = pool.heap.allocate(bytes);
-    if (block === undefined) {
-      throw new MpiError(
-        "ERR_MPI_NO_MEMORY",
-        `${caller.name} on rank ${caller.worldRank}: ${Known.name}(${length}) needs ` +
-          `${formatBytes(bytes)} in one piece, but its node has ${formatBytes(pool.heap.availableBytes)} free. ` +
-          "Release other arrays, use more nodes, or use an ordinary typed array",
-        { rank: caller.worldRank },
-      );
-    }
-    const lifetime = new Lifetime(this.port.memory.buffer, block.address, bytes);
-    const array =
-      Type === Buffer
-        ? Buffer.from(lifetime.buffer, block.address, length)
-        : new Known(lifetime.buffer, block.address, length);
-    pool.arrays.set(array, { lifetime, block });
-    return array;
+    const block = pool.heap.allocate(shape.bytes);
+    if (block === undefined) throw noRoomFor(caller, shape, "its node", pool.heap.availableBytes);
+    return pool.add(shape, block);
   }
 
   private freeDeferred(): void {
@@ -164,7 +213,7 @@ export class Allocations {
     const waiting = this.deferred;
     this.deferred = [];
     for (const allocation of waiting) {
-      if (this.userOf(allocation) === undefined) this.windowPool.heap.free(allocation.block);
+      if (this.userOf(allocation) === undefined) this.windowPool.free(allocation);
       else this.deferred.push(allocation);
     }
   }

@@ -3,13 +3,15 @@ import { Collective } from "../collectives/collective.js";
 import type { CollectiveContext } from "../collectives/collective-context.js";
 import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
 import { CONTEXTS } from "../comm/context-ids.js";
-import { WORLD_CONTEXT } from "../comm/context-ids.js";
 import { MpiError } from "../errors.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { badArgument, badCall, type Caller, checkRank, listOf } from "./arguments.js";
 import { CollectiveCalls } from "./collective-calls/collective-calls.js";
 import { RuntimePurpose } from "./purposes.js";
+import { Reclaimer } from "./reclaimer.js";
 import type { Session } from "./session.js";
+import { SparseExchanges } from "./sparse-exchange.js";
+import type { Task } from "./task.js";
 
 /**
  * Options for `inspect` that print a list in full and on one line, so that lists can be compared.
@@ -37,13 +39,30 @@ export class Membership {
   readonly collectives: CollectiveCalls;
   /** The rank's tracer, or undefined if the job is not traced. */
   readonly tracer: Tracer | undefined;
+  private exchanges: SparseExchanges | undefined = undefined;
+  private ownMembership: Membership | undefined = undefined;
 
   constructor(
     readonly session: Session,
     readonly comm: CollectiveContext,
+    /** The call that made the communicator, or undefined for the world. */
+    private readonly origin?: Purpose,
   ) {
     this.collectives = new CollectiveCalls(session, comm);
     this.tracer = session.port.tracer;
+  }
+
+  /** The membership of `mpi.self`, which the world's membership makes on first use. */
+  get self(): Membership {
+    if (this.ownMembership !== undefined) return this.ownMembership;
+    const { dispatcher, port } = this.checkOpen("self").session;
+    const comm = dispatcher.createComm(
+      this.allocateContext(),
+      0,
+      [port.self],
+      [dispatcher.newSlot()],
+    );
+    return (this.ownMembership = this.join(comm, RuntimePurpose.self));
   }
 
   callerOf(name: string): Caller {
@@ -117,13 +136,14 @@ export class Membership {
 
   /**
    * Collective. Splits the communicator, as `MPI_Comm_split` does, with arguments that the caller
-   * has already checked. Every communicator other than the world is made here. Returns undefined if
+   * has already checked. Every communicator but the world and `mpi.self` is made here. Returns undefined if
    * `color` is undefined.
    */
   divide(purpose: Purpose, color: number, key?: number): Membership;
   divide(purpose: Purpose, color: number | undefined, key?: number): Membership | undefined;
   divide(purpose: Purpose, color: number | undefined, key = 0): Membership | undefined {
     const { session, comm } = this;
+    (session.reclaimer ??= new Reclaimer(session)).advance();
     const slot = color === undefined ? 0 : session.dispatcher.newSlot();
     const mine = Float64Array.of(color ?? NaN, key, this.allocateContext(), slot);
     const all = this.collectives.runFor(purpose, Collective.allgather, mine) as Float64Array;
@@ -141,17 +161,37 @@ export class Membership {
       ranks.map((rank) => comm.worldRanks[rank]),
       ranks.map((rank) => field(rank, SplitField.Slot) >>> 0),
     );
-    for (const attribute of session.attributes.values())
-      attribute.communicatorFormed?.(formed, purpose);
-    return new Membership(session, formed);
+    return this.join(formed, purpose);
   }
 
-  /** Collective. Waits for the communicator's outstanding collectives, and then frees it. */
+  /**
+   * Collective. Starts a sparse exchange of a Map from rank to data, on behalf of the call that
+   * `purpose` names. The task's result is a Map from source to data, in ascending order of source.
+   */
+  exchange(purpose: Purpose, blocking: boolean, outgoing: unknown): Task {
+    return (this.exchanges ??= new SparseExchanges(this)).start(purpose, blocking, outgoing);
+  }
+
+  /** Frees one of the program's communicators, without waiting for any other rank. */
+  release(): void {
+    const { session, comm } = this;
+    if (this.origin === undefined || this.origin === RuntimePurpose.self) {
+      const which = this.origin === undefined ? "the world communicator" : "mpi.self";
+      throw badCall(this.callerOf("free"), `${which} cannot be freed`);
+    }
+    session.progress.activity = { describe: () => ({ call: "free()", peers: [] }) };
+    for (const state of comm.algorithmStates.values()) state.drain?.();
+    comm.isFreed = true;
+    for (const attribute of session.attributes.values()) attribute.communicatorFreed?.(comm);
+    session.reclaimer?.add(comm);
+  }
+
+  /**
+   * Collective. Frees the communicator of a window, a lock or a file. It includes a barrier, after
+   * which no other rank uses this rank's part of that object.
+   */
   free(): void {
     const { session, comm } = this;
-    if (comm.context === WORLD_CONTEXT) {
-      throw badCall(this.callerOf("free"), "the world communicator cannot be freed");
-    }
     session.progress.activity = {
       describe: () => ({
         call: "free(), after collectives that have not finished",
@@ -165,6 +205,13 @@ export class Membership {
     this.collectives.startFor(RuntimePurpose.free, Collective.barrier).wait();
     session.dispatcher.freeComm(comm);
     for (const attribute of session.attributes.values()) attribute.communicatorFreed?.(comm);
+  }
+
+  private join(formed: CollectiveContext, purpose: Purpose): Membership {
+    const { session } = this;
+    for (const attribute of session.attributes.values())
+      attribute.communicatorFormed?.(formed, purpose);
+    return new Membership(session, formed, purpose);
   }
 
   /**

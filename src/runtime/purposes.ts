@@ -19,4 +19,7 @@ export const RuntimePurpose = {
   createOp: definePurpose(12, "createOp"),
   neighborAllgather: definePurpose(13, "neighborAllgather", { hasProgramData: true }),
   neighborAlltoall: definePurpose(14, "neighborAlltoall", { hasProgramData: true }),
+  exchange: definePurpose(60, "exchange"),
+  allocShared: definePurpose(62, "allocShared"),
+  self: definePurpose(61, "self"),
 } as const;

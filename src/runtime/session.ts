@@ -20,6 +20,7 @@ import { Allocations } from "./allocations.js";
 import type { OneSided } from "./one-sided/one-sided.js";
 import { PointToPoint } from "./point-to-point/point-to-point.js";
 import { Progress } from "./progress.js";
+import type { Reclaimer } from "./reclaimer.js";
 import type { Supervisor } from "./supervisor.js";
 
 /** The settings of a job, which are the same on every rank. */
@@ -68,6 +69,8 @@ export class Session {
   contextsAllocated = 0;
   /** The state that windows and locks share. It is undefined until the first of them is created. */
   oneSided: OneSided | undefined = undefined;
+  /** It is undefined until the rank first joins in making a communicator. */
+  reclaimer: Reclaimer | undefined = undefined;
 
   constructor(
     readonly port: HostPort,

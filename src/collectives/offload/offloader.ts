@@ -16,6 +16,9 @@ export const OffloadKind = {
   /** A rank tells its agent that a communicator has been created (Join) or freed (Leave). */
   Join: defineKind(36, "join"),
   Leave: defineKind(37, "leave"),
+  /** Ranks agree by these that all have freed a communicator: see runtime/reclaimer.ts. */
+  Freed: defineKind(58, "freed", "reply"),
+  Reclaim: defineKind(59, "reclaim", "reply"),
   /** A rank posts a descriptor to an engine, which answers with a completion. */
   Descriptor: withArrow(defineKind(FirmwareKind.Descriptor, "descriptor"), "descriptor"),
   Completion: withArrow(defineKind(FirmwareKind.Completion, "completion"), "completion"),

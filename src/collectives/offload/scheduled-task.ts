@@ -160,7 +160,9 @@ export class ScheduledTask implements CollectiveTask, Poster {
     i32[at + DescriptorWord.CallHeader + HeaderWord.Sequence] = sequence;
     if (isPending) i32[at + DescriptorWord.Token] = issuer.waiting.issue(this);
     const isFirst = fragment === this.first;
-    if (route.isOffloaded && isFirst) i32[this.offloadedWord] = sequence + 1;
+    // A reserved call may be posted after later ones, and must not hide those from the other ranks.
+    if (route.isOffloaded && isFirst && ((sequence - i32[this.offloadedWord]) | 0) >= 0)
+      i32[this.offloadedWord] = sequence + 1;
     if (this.rdmaTransport !== undefined && route.engine === port.self) {
       this.services.engine.rdmaTransport = this.rdmaTransport;
       i32[at + DescriptorWord.Flags] |= DescriptorFlag.UsesRdma;

@@ -59,7 +59,8 @@ export class Matcher {
 
   post(receive: Receive): void {
     const { context, source, tag } = receive;
-    if (this.port.tracer !== undefined) tracePost(this.port.tracer, source, tag);
+    // A service, whose context is negative, may post its receives during any call's span.
+    if (this.port.tracer !== undefined && context >= 0) tracePost(this.port.tracer, source, tag);
     receive.done = false;
     receive.offloadedTo = null;
     const entry = this.firmware.postReceive(context, source, tag, this.receives.issue(receive));

@@ -18,6 +18,7 @@ import {
   overlaps,
   privateCopy,
 } from "../arguments.js";
+import { blockCounts } from "../block-range.js";
 import { setArray, setNumber, setOperand, setValues } from "./operands.js";
 import { setBroadcastValue } from "./value-broadcast.js";
 
@@ -96,7 +97,7 @@ function setVariableCount(call: Call, size: number, data: unknown, counts: unkno
   const array = checkArray(call, "the data", data);
   setArray(call, array);
   call.counts = isCutByCounts(call)
-    ? checkCounts(call, counts, size, array.length)
+    ? checkCounts(call, countsOrBlocks(call, counts, size, array.length), size, array.length)
     : [array.length];
 }
 
@@ -171,6 +172,11 @@ export function resultOf(call: Call, data: unknown): unknown {
 /** Whether the program's `counts` say how to cut a variable-count call's input into blocks. */
 export function isCutByCounts({ collective }: Call): boolean {
   return collective === Collective.scatterv || collective === Collective.alltoallv;
+}
+
+/** Returns the program's counts. A scatterv that has none cuts its array as `range` does. */
+export function countsOrBlocks(call: Call, counts: unknown, size: number, length: number): unknown {
+  return counts ?? (call.collective === Collective.scatterv ? blockCounts(length, size) : counts);
 }
 
 /** Throws if a getter among a call's counts has released one of its arrays, or freed `comm`. */

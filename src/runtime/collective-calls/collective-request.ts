@@ -14,6 +14,7 @@ import type { Block, Waiting } from "../supervisor.js";
 import { Task } from "../task.js";
 import {
   checkAfterCounts,
+  countsOrBlocks,
   isCutByCounts,
   keepInputApart,
   resultOf,
@@ -108,7 +109,9 @@ export class CollectiveRequest extends Task {
     if (!this.takesOutput) return;
     call.into = this.fillsData ? (data as TypedArray) : into;
     if (this.readsCounts) {
-      checkCounts(call, counts, this.comm.size, (data as TypedArray).length, call.counts);
+      const { size } = this.comm;
+      const { length } = data as TypedArray;
+      checkCounts(call, countsOrBlocks(call, counts, size, length), size, length, call.counts);
       checkAfterCounts(call, this.comm);
     }
     if (this.learnsSize) call.setType(Form.None, 0);

@@ -68,6 +68,44 @@ describe.each(["nic", "host"])("on %s", (offload) => {
   });
 });
 
+test("range covers the items in order, and scatterv with no counts cuts the same way", async () => {
+  const results = await world.run(({ mpi }) =>
+    [0, 3, 12, 12, 15].map((n) => {
+      const all = mpi.rank === 0 ? Int32Array.from({ length: n }, (_, i) => i) : undefined;
+      return [mpi.range(n), [...mpi.scatterv(all)], [...mpi.iscatterv(all, null).wait()]];
+    }),
+  );
+  const twelve = [0, 3, 6, 8, 10, 12];
+  const bounds = [Array(6).fill(0), [0, 1, 2, 3, 3, 3], twelve, twelve, [0, 3, 6, 9, 12, 15]];
+  const blockOf = ([start, end]) => {
+    const items = Array.from({ length: end - start }, (_, i) => start + i);
+    return [{ start, end }, items, items];
+  };
+  expect(results).toEqual(results.map((_, rank) => bounds.map((b) => blockOf(b.slice(rank)))));
+});
+
+test("worldRanks lists the members, and cannot be changed", async () => {
+  const results = await world.run(({ mpi, assert }) => {
+    const { worldRanks } = mpi.split(mpi.rank % 2, -mpi.rank);
+    assert.throws(() => worldRanks.reverse(), TypeError);
+    return worldRanks;
+  });
+  expect(results).toEqual([0, 1, 0, 1, 0].map((odd) => (odd ? [3, 1] : [4, 2, 0])));
+});
+
+test("mpi.self needs no other rank, and serves one job after another", async () => {
+  for (let job = 0; job < 2; job++) {
+    const results = await world.run(({ mpi }) => {
+      if (mpi.rank !== 3) return mpi.allreduce(1);
+      const self = (globalThis.keptSelf ??= mpi.self);
+      self.send("note", 0);
+      const seen = [mpi.iprobe(), self.recv(), self.rank, self.size, self.worldRanks];
+      return [...seen, self.allreduce(7), self.dup().iallgather(2).wait(), mpi.allreduce(1)];
+    });
+    expect(results).toEqual([5, 5, 5, [undefined, "note", 0, 1, [3], 7, [2], 5], 5]);
+  }
+});
+
 test("misuse is refused, and the job goes on", async () => {
   const results = await pair.run(({ mpi, codeOf }) => {
     const freed = mpi.dup();
@@ -77,6 +115,10 @@ test("misuse is refused, and the job goes on", async () => {
       () => mpi.split("red"),
       () => mpi.split(0, NaN),
       () => mpi.free(),
+      () => mpi.self.free(),
+      () => mpi.range(-1),
+      () => mpi.range(1.5),
+      () => freed.exchange(new Map()),
       () => freed.free(),
       () => freed.barrier(),
       () => freed.dup(),
@@ -84,5 +126,5 @@ test("misuse is refused, and the job goes on", async () => {
     ];
     return [misuses.map(codeOf), mpi.dup().allreduce(1)];
   });
-  expect(results).toEqual(Array(2).fill([Array(8).fill("ERR_MPI_ARGUMENT"), 2]));
+  expect(results).toEqual(Array(2).fill([Array(12).fill("ERR_MPI_ARGUMENT"), 2]));
 });

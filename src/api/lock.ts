@@ -2,6 +2,7 @@ import { markOpaque } from "../messaging/serialization/opaque-classes.js";
 import type { Membership } from "../runtime/membership.js";
 import { RmaHandle } from "../runtime/one-sided/rma-handle.js";
 import { RuntimePurpose } from "../runtime/purposes.js";
+import { checkNoMore } from "./window-arguments.js";
 
 /** The rank at which the lock's queue is kept. */
 const HOME = 0;
@@ -19,30 +20,36 @@ export class Lock {
   }
 
   /** Blocks until this rank holds the lock. It throws if this rank holds the lock already. */
-  acquire(): void {
+  acquire(): void;
+  acquire(extra?: unknown): void {
     const tracer = this.#handle.tracer?.beginCall("lock.acquire");
     try {
-      this.#handle.checkOpen("acquire").acquire(HOME);
+      checkNoMore(this.#handle.checkOpen("acquire"), extra);
+      this.#handle.acquire(HOME);
     } finally {
       tracer?.end();
     }
   }
 
-  /** Completes this rank's puts and accumulates on every window, and then releases the lock. */
-  release(): void {
+  /** Completes this rank's accesses on every window, and then releases the lock. */
+  release(): void;
+  release(extra?: unknown): void {
     const tracer = this.#handle.tracer?.beginCall("lock.release");
     try {
-      this.#handle.checkOpen("release").release(HOME);
+      checkNoMore(this.#handle.checkOpen("release"), extra);
+      this.#handle.release(HOME);
     } finally {
       tracer?.end();
     }
   }
 
   /** Frees the lock. Every rank must call it, and none while it holds the lock. */
-  free(): void {
+  free(): void;
+  free(extra?: unknown): void {
     const tracer = this.#handle.tracer?.beginCall("lock.free");
     try {
-      this.#handle.checkOpen("free").free();
+      checkNoMore(this.#handle.checkOpen("free"), extra);
+      this.#handle.free();
     } finally {
       tracer?.end();
     }

@@ -1,36 +1,91 @@
 /** Checks on the arguments of a `Window`'s methods, which run before any memory is accessed. */
 import { MpiError } from "../errors.js";
-import { Element, elementOf, isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
+import { Element, elementOf, isTypedArray, type TypedArray } from "../memory/elements.js";
 import { Operator } from "../memory/operators.js";
 import { nameOfType } from "../messaging/datatype.js";
+import { type Accumulator, PseudoOperator } from "../nic/one-sided/access.js";
+import type { OriginBuffer } from "../nic/one-sided/origin-buffer.js";
+import { productOf, type Subarray } from "../memory/runs.js";
 import type { Scalar } from "../nic/one-sided/origin.js";
 import {
   badArgument,
   badCall,
   type Caller,
-  checkInto,
+  checkArray,
   checkOptions,
+  checkUsable,
   isWholeUpTo,
   show,
 } from "../runtime/arguments.js";
 import type { WindowPart } from "../runtime/one-sided/one-sided.js";
+import { isView, type OrView } from "../runtime/views/array-view.js";
+import { checkSubarray } from "./subarray-arguments.js";
 
 const GET_OPTIONS = ["into"];
+const LOCK_OPTIONS = ["shared"];
 
-const OPERATORS = new Map<unknown, Operator>();
+const OPERATORS = new Map<unknown, Accumulator>([
+  ["replace", PseudoOperator.replace],
+  ["noop", PseudoOperator.noop],
+]);
 for (let operator = Operator.sum; operator <= Operator.bxor; operator++) {
   OPERATORS.set(Operator[operator], operator);
 }
 
-export function checkAccumulator(caller: Caller, op: unknown): Operator {
+export function checkAccumulator(caller: Caller, op: unknown): Accumulator {
   const operator = OPERATORS.get(op);
   if (operator !== undefined) return operator;
   throw badArgument(caller, "the operator", op, `one of ${[...OPERATORS.keys()].join(", ")}`);
 }
 
-export function checkElements(caller: Caller, array: unknown, element: Element): TypedArray {
-  if (isTypedArray(array) && elementOf(array) === element) return array;
-  throw badArgument(caller, "the array", array, `of the window's type, ${nameOfType(element)}`);
+/** Refuses an argument after the last one that the call takes. */
+export function checkNoMore(caller: Caller, extra: unknown): void {
+  if (extra !== undefined) throw badCall(caller, `${show(extra)} is one argument too many`);
+}
+
+/** Returns whether the options of `lock` ask for a shared lock. */
+export function checkShared(caller: Caller, options: unknown): boolean {
+  checkOptions(caller, options, LOCK_OPTIONS);
+  const shared = (options as { shared?: unknown } | undefined)?.shared;
+  if (shared === undefined || typeof shared === "boolean") return shared === true;
+  throw badArgument(caller, "shared", shared, "true or false");
+}
+
+/** Checks the data of a put or an accumulate. */
+export function checkElements(caller: Caller, data: unknown, element: Element): OriginBuffer {
+  checkUsable(caller, "the array", data);
+  const array = isView(data) ? data.array : data;
+  if (isTypedArray(array) && elementOf(array) === element)
+    return isView(data) ? data.pieces : array;
+  throw badArgument(caller, "the array", data, `of the window's type, ${nameOfType(element)}`);
+}
+
+/** Returns a checked copy of a layout that stands in place of an offset, or else undefined. */
+export function layoutOf(caller: Caller, offset: unknown): Subarray | undefined {
+  return typeof offset === "object" && offset !== null ? checkSubarray(caller, offset) : undefined;
+}
+
+/** Checks that a layout's whole array fits the target's part, and that its block has `length`. */
+export function checkLayout(
+  caller: Caller,
+  part: WindowPart,
+  { shape, size }: Subarray,
+  length: unknown,
+): void {
+  if (productOf(shape) > part.length) {
+    throw badCall(
+      caller,
+      `the shape ${show(shape)} has ${productOf(shape)} elements, and goes past the end of ` +
+        `rank ${part.rank}'s window, whose length is ${part.length}`,
+    );
+  }
+  if (length !== productOf(size))
+    throw badArgument(
+      caller,
+      "the length",
+      length,
+      `${productOf(size)}, for the size ${show(size)}`,
+    );
 }
 
 export function checkRange(
@@ -85,38 +140,27 @@ export function checkScalar(
   throw badArgument(caller, what, value, `${right} for a window of ${nameOfType(element)}`);
 }
 
-export function intoOf(caller: Caller, options: { into?: unknown } | undefined): unknown {
+export function intoOf(caller: Caller, options: unknown): unknown {
   checkOptions(caller, options, GET_OPTIONS);
-  return options?.into;
+  return (options as { into?: unknown } | undefined)?.into;
 }
 
-/** Checks the `into` option of a get, and returns that array, or undefined if there is none. */
+/** Checks the `into` option of a get, and returns that array or view, or undefined if there is none. */
 export function checkGetInto(
   caller: Caller,
   given: unknown,
   element: Element,
   length: number,
-): TypedArray | undefined {
-  const into = checkInto(caller, given);
-  if (into === undefined) return undefined;
-  const typeFits = elementOf(into) === element;
+): OrView<TypedArray> | undefined {
+  if (given === undefined) return undefined;
+  if (isView(given)) checkUsable(caller, "into", given);
+  const into = isView(given) ? given : checkArray(caller, "into", given);
+  const typeFits = elementOf(isView(into) ? into.array : into) === element;
   if (typeFits && into.length >= length) return into;
   throw new MpiError(
     typeFits ? "ERR_MPI_TRUNCATE" : "ERR_MPI_MISMATCH",
     `${caller.name} on rank ${caller.worldRank}: the result is ${nameOfType(element)}(${length}), ` +
       `but the array to fill is ${show(into)}`,
     { rank: caller.worldRank },
-  );
-}
-
-/**
- * Whether `array` begins inside `local`. Unlike `overlaps`, it does not exempt short arrays. The
- * buffers are compared last, because reading `.buffer` is slow.
- */
-export function liesIn(array: TypedArray, local: TypedArray): boolean {
-  return (
-    array.byteOffset >= local.byteOffset &&
-    array.byteOffset < local.byteOffset + sizeOf(local) &&
-    array.buffer === local.buffer
   );
 }

@@ -190,6 +190,27 @@ export abstract class Pieces {
     this.copy(this.words(), packed, at, bytes, false);
   }
 
+  /** Returns a cursor at the start of the pieces, whose offsets are in the array's buffer. */
+  cursor(): Cursor {
+    const own = this.words();
+    return new Cursor(own, this.entries, own.start);
+  }
+
+  /** Returns the pieces that hold the first `bytes`. */
+  prefix(bytes: number): Pieces {
+    if (bytes === this.bytes) return this;
+    const { entries } = this;
+    const list = new ListWriter();
+    for (let at = 0; bytes > 0; at += ENTRY_LENGTH) {
+      const [offset, length, count, stride] = entries.slice(at, at + ENTRY_LENGTH);
+      const whole = Math.min(count, Math.floor(bytes / length));
+      list.add(offset, length, whole, stride);
+      if (whole < count) list.add(offset + whole * stride, bytes % length);
+      bytes -= count * length;
+    }
+    return list.of(this.array);
+  }
+
   /** Fills the pieces from their byte `offset` on, with `bytes` from a list. */
   scatterAt(offset: number, from: Cursor, bytes: number): void {
     const own = this.words();

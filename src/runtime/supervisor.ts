@@ -10,6 +10,8 @@ export interface Waiting {
   call: string;
   /** The world ranks of which any could end the wait. For a collective, all that take part. */
   peers: readonly number[];
+  /** Whether the wait ends only once every one of `peers` has acted. */
+  needsAll?: boolean;
   /** Identifies the collective, if the call is one. */
   collective?: { context: number; sequence: number };
 }

@@ -161,6 +161,51 @@ describe("a large transfer", () => {
     expect(origin).toMatchObject({ host: { bytesCopied: staged }, nic: { packets: 12, rdma: 0 } });
   });
 
+  test("between a view of node memory and a layout is packed by nobody", async () => {
+    const [home, origin] = await run(({ mpi, assert }, start) => {
+      const shape = [512, 512];
+      const win = mpi.createWindow(Int32Array, 512 * 512);
+      const grid = mpi.alloc(Int32Array, 512 * 512);
+      const view = mpi.subarray(grid, { shape, start: [1, 1], size: [256, 256] });
+      const layout = { shape, start: [9, 3], size: [128, 512 - 3] };
+      const part = mpi.subarray(grid, { shape, start: [0, 0], size: [509, 128] });
+      const { finish } = start();
+      if (mpi.rank === 1) {
+        grid.fill(3);
+        win.put(part, 0, layout);
+        win.accumulate(part, 0, layout);
+        win.get(0, layout, { into: view });
+        assert.equal(grid.filter((x) => x === 6).length, 509 * 128);
+      }
+      return finish();
+    });
+    // Each of the three moves 255 KiB, and only the accumulate passes through a buffer.
+    expect(home).toMatchObject({ host: IDLE_HOST, nic: { rdma: 3, accesses: 3 } });
+    expect(origin).toMatchObject({ host: { bytesCopied: 0, posted: 3 } });
+  });
+
+  test("by iput and iget returns while the transfer is held up", () => {
+    const release = sharedWord();
+    return run(
+      ({ mpi, assert, data: release }) => {
+        const win = mpi.createWindow(Int32Array, 10_000);
+        if (mpi.rank !== 1) return;
+        const array = mpi.alloc(Int32Array, 10_000).fill(5);
+        const lost = new Int32Array(4);
+        const requests = [win.iput(array, 0), win.iget(0), win.ifetchAndAdd(1, 0, 9999)];
+        const failing = win.iget(0, 0, 4, { into: lost });
+        structuredClone(lost.buffer, { transfer: [lost.buffer] });
+        assert.ok(requests.every((request) => !request.test()));
+        assert.throws(() => mpi.release(array), /iput\(\) of window 1/);
+        Atomics.store(release, 0, 1);
+        assert.deepEqual(mpi.waitAll(requests), [undefined, new Int32Array(10_000).fill(5), 5]);
+        assert.throws(() => failing.wait(), /detached or shrunk/);
+      },
+      release,
+      { script: [{ lane: "rdma", action: "hold", release }] },
+    );
+  });
+
   const holdingRdma = (release) => ({ script: [{ lane: "rdma", action: "hold", release }] });
 
   test.each([
@@ -269,6 +314,29 @@ describe("the queue lock", () => {
       expect(results[0].host).toMatchObject(IDLE_HOST);
     },
   );
+
+  test("lets no later reader pass a writer that waits for an earlier one", async () => {
+    const turns = await run(({ mpi, gates }, start) => {
+      const win = mpi.createWindow(Int32Array, 0);
+      const { counts, until } = start();
+      if (mpi.rank === 0) {
+        // The first reader makes three accesses, the writer two, and the second reader one.
+        for (const accesses of [3, 5, 6]) {
+          until(() => counts().nic.packets >= accesses);
+          gates.open(0);
+        }
+        return;
+      }
+      gates.wait(0, mpi.rank - 1);
+      win.lock(0, { shared: mpi.rank !== 2 });
+      gates.wait(0, 3);
+      const turn = gates.count(1);
+      gates.open(1);
+      win.unlock(0);
+      return turn;
+    });
+    expect(turns).toEqual([undefined, 0, 1, 2]);
+  });
 
   test("waits for a successor that has swapped, but not yet said so", async () => {
     const release = sharedWord();

@@ -23,6 +23,7 @@ const arena = new Arena(memory);
 const [target, operands, record] = [4, 8, 128].map((bytes) => arena.allocate(bytes));
 const key = new Regions(memory.u32).register(target, 4);
 const place = { rank: 0, key, element: Element.Int32 };
+const word = { region: place, offset: 0, layout: undefined };
 
 let serve;
 const port = {
@@ -61,9 +62,9 @@ afterEach(() => vi.restoreAllMocks());
 
 test("every write lies between two changes of the region's order word", () => {
   const writes = [
-    () => local.put(place, 0, Int32Array.of(7)),
-    () => local.accumulate(place, 0, Int32Array.of(7), Operator.sum),
-    () => local.atomic(place, 0, AccessVerb.Swap, operands),
+    () => local.put(word, Int32Array.of(7)),
+    () => local.accumulate(word, Int32Array.of(7), Operator.sum),
+    () => local.atomic(word, AccessVerb.Swap, operands, record),
     () => ask(AccessVerb.Put),
     () => ask(AccessVerb.Accumulate),
     () => ask(AccessVerb.Put, 5),
@@ -88,6 +89,6 @@ test("a get reads between two changes of the region's order word", () => {
   let changes = 0;
   onOrdering(() => memory.store(target, ++changes));
   const into = Int32Array.of(-1);
-  local.get(place, 0, into);
+  local.get(word, into);
   expect([into[0], changes]).toEqual([1, 2]);
 });

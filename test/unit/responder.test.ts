@@ -62,6 +62,8 @@ test.each([
   ["part of an element", { verb: AccessVerb.Accumulate, bytes: 3 }],
   ["a get past the end", { verb: AccessVerb.Get, bytes: 8 }],
   ["a transfer past the end", { originKey: 5, bytes: 20_000 }],
+  ["a layout past the end", { offset: 4, layout: { block: 4, loops: [{ count: 2, stride: 12 }] } }],
+  ["an empty layout", { layout: { block: 0, loops: [{ count: 1, stride: 4 }] } }],
   ["an unknown verb", { verb: 9 }],
   ["an unknown type", { element: 12 }],
   ["an operator with no kernel", { verb: AccessVerb.Accumulate, operator: Operator.minloc }],

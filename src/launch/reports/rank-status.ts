@@ -50,7 +50,7 @@ function rowOf(rank: number, statuses: StatusByRank, isUnreachable: boolean): Ro
     return { rank, call, peers: [], whom: "", location: "" };
   }
   const peers = awaitedRanks(waiting, statuses);
-  const several = waiting.collective === undefined ? "any of ranks" : "ranks";
+  const several = waiting.collective === undefined && !waiting.needsAll ? "any of ranks" : "ranks";
   const whom =
     peers.length === 0 ? "" : `${peers.length === 1 ? "rank" : several} ${formatRanks(peers)}`;
   return { rank, call: waiting.call, peers, whom, location: shortPath(status.location ?? "") };

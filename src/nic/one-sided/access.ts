@@ -3,10 +3,11 @@
  * node to act on a registered region there. That agent answers each request once, in the order of
  * the origin's requests.
  *
- *   Access    | token | operator, element, verb: 8 bits each | key | offset | bytes |
- *             | origin's key | unused | payload ...
+ *   Access    | token | loops, operator, element, verb: 8 bits each | key | offset | bytes |
+ *             | origin's key | origin's offset | layout, if it has loops | payload ...
+ *   layout    | position | block | count | stride | count | stride | ...
  *   Signal    | token |                        the access is complete
- *   Fetched   | unused | payload ...           the access is complete, and read this payload
+ *   Fetched   | token | payload ...            the access is complete, and read this payload
  *   Refusal   | key | offset | bytes |         the request was invalid, and changed nothing
  *
  * The origin writes the Access, and the agent writes one of the three answers. The payload of a put
@@ -18,17 +19,27 @@ import { type Element, ELEMENT_BYTES } from "../../memory/elements.js";
 import { KIB } from "../../memory/layout.js";
 import type { Operator } from "../../memory/operators.js";
 import { BODY } from "../record.js";
+import type { TargetLayout } from "./target-layout.js";
 
 export enum AccessVerb {
   Put,
   Get,
   Accumulate,
+  GetAccumulate,
   FetchAndAdd,
   Swap,
   CompareAndSwap,
 }
 
 export type AtomicVerb = AccessVerb.FetchAndAdd | AccessVerb.Swap | AccessVerb.CompareAndSwap;
+
+/** The accumulators that no reduction has: `MPI_REPLACE` and `MPI_NO_OP`. */
+export enum PseudoOperator {
+  replace = 254,
+  noop = 255,
+}
+
+export type Accumulator = Operator | PseudoOperator;
 
 /** Data of up to this length travels inline, in the request or in its answer. */
 export const MAX_INLINE_BYTES = 16 * KIB;
@@ -38,7 +49,10 @@ export const MAX_INLINE_BYTES = 16 * KIB;
  */
 export const MAX_PIECE_BYTES = 256 * KIB;
 
-/** The offsets at which the payloads start, in bytes from the start of the record. */
+/**
+ * The offsets at which the payloads start, in bytes from the start of the record. A request's
+ * layout, if it has one, comes first.
+ */
 export const ACCESS_PAYLOAD = 4 * (BODY + 7);
 export const FETCHED_PAYLOAD = 4 * (BODY + 1);
 
@@ -49,17 +63,27 @@ export interface Access {
   token: number;
   verb: AccessVerb;
   element: Element;
-  operator: Operator;
+  operator: Accumulator;
   key: number;
   /** The offset of the access in bytes, from the start of the region that `key` names. */
   offset: number;
   bytes: number;
   /** The key of the origin's buffer for RDMA, or NO_KEY if the data travels inline. */
   originKey: number;
+  originOffset: number;
+  /** How the access lies from `offset` on, or undefined if it is contiguous. */
+  layout: TargetLayout | undefined;
+  /** How far along the layout this request's bytes begin. */
+  position: number;
 }
 
 export function widthOf(element: Element): number {
   return ELEMENT_BYTES[element];
+}
+
+/** The offset of a request's payload, in bytes from the start of its record. */
+export function payloadOffsetOf({ layout }: Access): number {
+  return ACCESS_PAYLOAD + (layout === undefined ? 0 : 8 * (1 + layout.loops.length));
 }
 
 export function payloadBytesOf({ verb, bytes, originKey }: Access): number {
@@ -69,24 +93,45 @@ export function payloadBytesOf({ verb, bytes, originKey }: Access): number {
 
 export function writeAccess(u32: Uint32Array, record: number, access: Access): void {
   const at = (record >>> 2) + BODY;
+  const { layout } = access;
+  const loops = layout === undefined ? 0 : layout.loops.length;
   u32[at] = access.token;
-  u32[at + 1] = (access.operator << 16) | (access.element << 8) | access.verb;
+  u32[at + 1] = (loops << 24) | (access.operator << 16) | (access.element << 8) | access.verb;
   u32[at + 2] = access.key;
   u32[at + 3] = access.offset;
   u32[at + 4] = access.bytes;
   u32[at + 5] = access.originKey;
+  u32[at + 6] = access.originOffset;
+  if (layout === undefined) return;
+  u32[at + 7] = access.position;
+  u32[at + 8] = layout.block;
+  for (let i = 0; i < loops; i++) {
+    u32[at + 9 + 2 * i] = layout.loops[i].count;
+    u32[at + 10 + 2 * i] = layout.loops[i].stride;
+  }
+}
+
+function readLayout(u32: Uint32Array, at: number, length: number): TargetLayout {
+  const loops = [];
+  for (let i = 0; i < length; i++)
+    loops.push({ count: u32[at + 1 + 2 * i], stride: u32[at + 2 + 2 * i] });
+  return { block: u32[at], loops };
 }
 
 export function readAccess(u32: Uint32Array, record: number): Access {
   const at = (record >>> 2) + BODY;
+  const loops = u32[at + 1] >>> 24;
   return {
     token: u32[at],
     verb: u32[at + 1] & 0xff,
     element: (u32[at + 1] >> 8) & 0xff,
-    operator: u32[at + 1] >>> 16,
+    operator: (u32[at + 1] >>> 16) & 0xff,
     key: u32[at + 2],
     offset: u32[at + 3],
     bytes: u32[at + 4],
     originKey: u32[at + 5],
+    originOffset: u32[at + 6],
+    layout: loops === 0 ? undefined : readLayout(u32, at + 8, loops),
+    position: loops === 0 ? 0 : u32[at + 7],
   };
 }

@@ -10,9 +10,16 @@
 import type { Arena } from "../../memory/arena.js";
 import type { Element } from "../../memory/elements.js";
 import { KIB } from "../../memory/layout.js";
+import type { Cursor } from "../../memory/lists.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
-import { type AtomicVerb, AccessVerb, widthOf } from "./access.js";
+import {
+  AccessVerb,
+  type Accumulator,
+  type AtomicVerb,
+  PseudoOperator,
+  widthOf,
+} from "./access.js";
 
 /** How much is copied at a time: little, so that the copy stays in L1 cache and is seldom stale. */
 const BLOCK_BYTES = 2 * KIB;
@@ -30,20 +37,24 @@ export class AtomicUnit {
     this.after = arena.allocate(BLOCK_BYTES);
   }
 
-  /** Computes `target = target op operand` for each element. The two ranges must not overlap. */
+  /**
+   * Computes `target = target op operand` for each element. The two ranges must not overlap. Unless
+   * `old` is 0, the target's former values are stored at that address, which may be the operand's.
+   */
   accumulate(
-    operator: Operator,
+    operator: Accumulator,
     element: Element,
     target: number,
     operand: number,
     bytes: number,
+    old = 0,
   ): void {
     const { memory, before, after } = this;
     const width = widthOf(element);
     for (let start = 0; start < bytes; start += BLOCK_BYTES) {
       const block = Math.min(BLOCK_BYTES, bytes - start);
       memory.copy(before, target + start, block);
-      memory.reduce(operator, element, after, before, operand + start, block);
+      this.combine(operator, element, 0, operand + start, block);
       let at = 0;
       for (;;) {
         at += memory.swapWhileEqual(
@@ -55,8 +66,29 @@ export class AtomicUnit {
         );
         if (at === block) break;
         // Another thread changed this element, and `before` now has its new value.
-        memory.reduce(operator, element, after + at, before + at, operand + start + at, width);
+        this.combine(operator, element, at, operand + start + at, width);
       }
+      if (old !== 0) memory.copy(old + start, before, block);
+    }
+  }
+
+  /** Like `accumulate`, for a target and operands that are lists in node memory. */
+  accumulateAlong(
+    operator: Accumulator,
+    element: Element,
+    target: Cursor,
+    operands: Cursor,
+    total: number,
+    old = 0,
+  ): void {
+    for (let done = 0; done < total;) {
+      if (target.left === 0) target.advance();
+      if (operands.left === 0) operands.advance();
+      const bytes = Math.min(total - done, target.left, operands.left);
+      this.accumulate(operator, element, target.at, operands.at, bytes, old && old + done);
+      target.skip(bytes, 1);
+      operands.skip(bytes, 1);
+      done += bytes;
     }
   }
 
@@ -78,5 +110,19 @@ export class AtomicUnit {
       memory.swapWhileEqual(target, before, operands, width, width);
     }
     return before;
+  }
+
+  /** Computes the values to commit, from offset `at` of the scratch blocks. */
+  private combine(
+    operator: Accumulator,
+    element: Element,
+    at: number,
+    operand: number,
+    bytes: number,
+  ): void {
+    const { memory, before, after } = this;
+    if (operator === PseudoOperator.replace) memory.copy(after + at, operand, bytes);
+    else if (operator === PseudoOperator.noop) memory.copy(after + at, before + at, bytes);
+    else memory.reduce(operator, element, after + at, before + at, operand, bytes);
   }
 }

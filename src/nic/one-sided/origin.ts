@@ -3,7 +3,7 @@ import type { Condition } from "../../memory/idle.js";
 import { CACHE_LINE } from "../../memory/layout.js";
 import type { Port } from "../port.js";
 import { type AtomicVerb, widthOf } from "./access.js";
-import type { Accessor, TargetRegion } from "./accessor.js";
+import type { Accessor, Completion, Target, TargetRegion } from "./accessor.js";
 import { LocalAccessor } from "./local-accessor.js";
 import { RemoteAccessor } from "./remote-accessor.js";
 
@@ -47,14 +47,33 @@ export class Origin {
   }
 
   /** Applies an atomic to one element, and returns the element's old value. */
-  atomic(
+  atomic(verb: AtomicVerb, target: Target, value: Scalar, expected = value): Scalar {
+    const view = this.setOperands(target.region, value, expected);
+    this.accessorFor(target.region).atomic(target, verb, this.operands, this.operands);
+    return view[0];
+  }
+
+  /** Starts an atomic, which stores the element's old value in `old`. */
+  startAtomic(
     verb: AtomicVerb,
-    region: TargetRegion,
-    offset: number,
+    target: Target,
     value: Scalar,
-    expected = value,
-  ): Scalar {
-    const { element } = region;
+    expected: Scalar,
+    old: TypedArray,
+    completion: Completion,
+  ): void {
+    this.setOperands(target.region, value, expected);
+    this.accessorFor(target.region).atomic(target, verb, this.operands, old, completion);
+  }
+
+  /** Completes this rank's accesses to one world rank or, by default, to all ranks. */
+  flush(rank?: number): void {
+    this.remote.flush(rank);
+    // A put within the node is plain stores. This atomic keeps later loads from passing them.
+    Atomics.exchange(this.port.memory.i32, this.operands >>> 2, 0);
+  }
+
+  private setOperands({ element }: TargetRegion, value: Scalar, expected: Scalar): TypedArray {
     const view = (this.operandViews[element] ??= this.port.memory.view(
       element,
       this.operands,
@@ -62,14 +81,6 @@ export class Origin {
     ));
     view[0] = value;
     view[1] = expected;
-    this.accessorFor(region).atomic(region, offset, verb, this.operands);
-    return view[0];
-  }
-
-  /** Completes this rank's puts and accumulates to one world rank or, by default, to all ranks. */
-  flush(rank?: number): void {
-    this.remote.flush(rank);
-    // A put within the node is plain stores. This atomic keeps later loads from passing them.
-    Atomics.exchange(this.port.memory.i32, this.operands >>> 2, 0);
+    return view;
   }
 }

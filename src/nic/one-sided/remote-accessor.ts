@@ -1,25 +1,30 @@
 import { MpiError } from "../../errors.js";
-import { sizeOf, type TypedArray } from "../../memory/elements.js";
+import type { TypedArray } from "../../memory/elements.js";
 import type { Condition } from "../../memory/idle.js";
+import { Pieces } from "../../memory/lists.js";
 import { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
 import { NicKind } from "../kinds.js";
-import type { Port, RemoteEvent } from "../port.js";
+import type { Port } from "../port.js";
 import { BODY, lengthOf, sourceOf } from "../record.js";
+import { Tokens } from "../tokens.js";
 import {
   type Access,
-  ACCESS_PAYLOAD,
+  AccessVerb,
+  type Accumulator,
   type AtomicVerb,
   FETCHED_PAYLOAD,
   MAX_INLINE_BYTES,
   MAX_PIECE_BYTES,
   NO_KEY,
   payloadBytesOf,
-  AccessVerb,
+  payloadOffsetOf,
   widthOf,
   writeAccess,
 } from "./access.js";
-import type { Accessor, TargetRegion } from "./accessor.js";
+import type { Accessor, Completion, Target, TargetRegion } from "./accessor.js";
+import { bytesIn, gather, isInNodeMemory, type OriginBuffer, readerOf } from "./origin-buffer.js";
+import { deliver, eventFor, type Fetch, OutstandingOps } from "./outstanding.js";
 
 /**
  * The credits that bound a rank's unanswered requests. A request takes one credit for each
@@ -28,31 +33,9 @@ import type { Accessor, TargetRegion } from "./accessor.js";
 const CREDITS = 256;
 
 /**
- * Counts the credits of the unanswered requests to one target, or to all targets together. As a
- * condition it holds when none is outstanding, and as an event it returns one credit.
- */
-class OutstandingOps implements Condition, RemoteEvent {
-  credits = 0;
-
-  constructor(private readonly total?: OutstandingOps) {}
-
-  add(credits: number): void {
-    this.credits += credits;
-    this.total?.add(credits);
-  }
-
-  fire(): void {
-    this.add(-1);
-  }
-
-  isDone(): boolean {
-    return this.credits === 0;
-  }
-}
-
-/**
  * One-sided access to regions on other nodes. The rank sends requests (access.ts) to the target's
- * agent, so it waits only for agents, and never for another rank.
+ * agent, so it waits only for agents, and never for another rank. An agent answers in the order of
+ * the requests, so an access is complete when its last request is.
  */
 export class RemoteAccessor implements Accessor {
   private readonly total = new OutstandingOps();
@@ -63,12 +46,9 @@ export class RemoteAccessor implements Accessor {
    * one, a long run of requests would cost a wake-up for each answer.
    */
   private readonly halfCompleted = { isDone: () => this.total.credits <= CREDITS / 2 };
-  /**
-   * Where the data of the awaited Fetched record goes: an array, or an address in node memory. It
-   * is undefined if none is awaited. Inline gets and atomics block, so at most one is outstanding.
-   */
-  private fetchingTo: TypedArray | number | undefined = undefined;
-  private readonly fetched = { isDone: () => this.fetchingTo === undefined };
+  private readonly fetches = new Tokens<Fetch>();
+  /** The `Fetch` that was answered last, which the next request reuses. */
+  private spareFetch: Fetch | undefined = undefined;
   /** The request that is being built. One object is reused, to avoid an allocation per call. */
   private readonly access: Access = {
     token: 0,
@@ -79,6 +59,9 @@ export class RemoteAccessor implements Accessor {
     offset: 0,
     bytes: 0,
     originKey: NO_KEY,
+    originOffset: 0,
+    layout: undefined,
+    position: 0,
   };
 
   constructor(
@@ -89,27 +72,54 @@ export class RemoteAccessor implements Accessor {
     port.on(NicKind.Refusal, (record) => this.handleRefusal(record));
   }
 
-  put(region: TargetRegion, offset: number, array: TypedArray): void {
-    this.prepare(AccessVerb.Put, region, offset, sizeOf(array));
-    this.write(region, array);
+  put(target: Target, source: OriginBuffer, completion?: Completion): void {
+    this.prepare(AccessVerb.Put, target, bytesIn(source));
+    this.write(target.region, source, completion);
   }
 
-  accumulate(region: TargetRegion, offset: number, array: TypedArray, operator: Operator): void {
-    this.prepare(AccessVerb.Accumulate, region, offset, sizeOf(array)).operator = operator;
-    this.write(region, array);
+  get(target: Target, into: OriginBuffer, completion?: Completion): void {
+    const { region } = target;
+    const { bytes } = this.prepare(AccessVerb.Get, target, bytesIn(into));
+    if (bytes > MAX_INLINE_BYTES) return this.stream(region, into, completion);
+    this.beginFetch(region, into, 0, completion);
+    this.port.commit();
+    if (completion === undefined) this.flush(region.rank);
   }
 
-  get(region: TargetRegion, offset: number, into: TypedArray): void {
-    const { bytes } = this.prepare(AccessVerb.Get, region, offset, sizeOf(into));
-    if (bytes > MAX_INLINE_BYTES) return this.stream(region, into);
-    this.begin(region);
-    this.fetch(into);
+  accumulate(
+    target: Target,
+    source: OriginBuffer,
+    operator: Accumulator,
+    old?: OriginBuffer,
+  ): void {
+    const { port, access } = this;
+    const { region } = target;
+    const total = bytesIn(source);
+    const verb = old === undefined ? AccessVerb.Accumulate : AccessVerb.GetAccumulate;
+    this.prepare(verb, target, total).operator = operator;
+    if (old === undefined) return this.write(region, source, undefined);
+    const reader = readerOf(source);
+    for (let start = 0; start < total; start += MAX_INLINE_BYTES) {
+      access.bytes = Math.min(MAX_INLINE_BYTES, total - start);
+      gather(port.memory, this.beginFetch(region, old, start), reader, start, access.bytes);
+      port.commit();
+      this.advance();
+    }
+    this.flush(region.rank);
   }
 
-  atomic(region: TargetRegion, offset: number, verb: AtomicVerb, operands: number): void {
-    const { bytes } = this.prepare(verb, region, offset, widthOf(region.element));
-    this.port.memory.copy(this.begin(region), operands, 2 * bytes);
-    this.fetch(operands);
+  atomic(
+    target: Target,
+    verb: AtomicVerb,
+    operands: number,
+    old: TypedArray | number,
+    completion?: Completion,
+  ): void {
+    const { region } = target;
+    const { bytes } = this.prepare(verb, target, widthOf(region.element));
+    this.port.memory.copy(this.beginFetch(region, old, 0, completion), operands, 2 * bytes);
+    this.port.commit();
+    if (completion === undefined) this.flush(region.rank);
   }
 
   /** Waits until every request to one world rank or, by default, to any rank is complete. */
@@ -118,83 +128,106 @@ export class RemoteAccessor implements Accessor {
     if (!outstanding.isDone()) this.waitFor(outstanding);
   }
 
-  private prepare(
-    verb: AccessVerb,
-    { key, element }: TargetRegion,
-    offset: number,
-    bytes: number,
-  ): Access {
+  private prepare(verb: AccessVerb, { region, offset, layout }: Target, bytes: number): Access {
     const { access } = this;
     access.verb = verb;
-    access.element = element;
-    access.key = key;
+    access.element = region.element;
+    access.key = region.key;
     access.offset = offset;
     access.bytes = bytes;
     access.originKey = NO_KEY;
+    access.layout = layout;
+    access.position = 0;
     return access;
   }
 
-  /**
-   * Begins the record for `access`. Returns the payload's address, for the caller to fill and
-   * commit.
-   */
+  /** Moves `access` past the bytes of the request that has just been sent. */
+  private advance(): void {
+    const { access } = this;
+    if (access.layout === undefined) access.offset += access.bytes;
+    else access.position += access.bytes;
+  }
+
+  /** Begins the record for `access`, and returns the address of its payload. */
   private begin({ rank }: TargetRegion): number {
     const { port, access } = this;
     const agent = port.topology.agentOf(port.topology.nodeOf(rank));
-    const record = port.begin(agent, NicKind.Access, ACCESS_PAYLOAD + payloadBytesOf(access));
+    const payload = payloadOffsetOf(access);
+    const record = port.begin(agent, NicKind.Access, payload + payloadBytesOf(access));
     writeAccess(port.memory.u32, record, access);
     port.counters.add(Counter.posted);
-    return record + ACCESS_PAYLOAD;
+    return record + payload;
   }
 
-  private fetch(to: TypedArray | number): void {
-    this.fetchingTo = to;
-    this.port.commit();
-    this.waitFor(this.fetched);
+  /** Like `begin`, for a request whose answer carries data for `position` along `into`. */
+  private beginFetch(
+    region: TargetRegion,
+    into: OriginBuffer | number,
+    position: number,
+    completion?: Completion,
+  ): number {
+    const outstanding = this.reserveCredits(region, 1);
+    const fetch = this.spareFetch ?? { into, position, outstanding, completion };
+    this.spareFetch = undefined;
+    fetch.into = into;
+    fetch.position = position;
+    fetch.outstanding = outstanding;
+    fetch.completion = completion;
+    this.access.token = this.fetches.issue(fetch);
+    return this.begin(region);
   }
 
-  private write(region: TargetRegion, array: TypedArray): void {
+  private write(region: TargetRegion, source: OriginBuffer, completion?: Completion): void {
     const { port, access } = this;
-    if (access.bytes > MAX_INLINE_BYTES) return this.stream(region, array);
-    access.token = port.events.issue(this.reserveCredits(region, 1));
-    port.memory.copyIn(this.begin(region), array, 0, access.bytes);
+    if (access.bytes > MAX_INLINE_BYTES) return this.stream(region, source, completion);
+    const outstanding = this.reserveCredits(region, 1);
+    access.token = port.events.issue(
+      completion === undefined ? outstanding : eventFor(outstanding, completion),
+    );
+    gather(port.memory, this.begin(region), readerOf(source), 0, access.bytes);
     port.commit();
   }
 
   /**
-   * Makes a long access. It registers the array piece by piece, for the target's agent to read or
-   * write by RDMA. An array that is not in node memory is staged through copies that are.
+   * Makes a long access, as requests whose data the target's agent reads or writes by RDMA. A
+   * buffer in node memory is registered where it lies, a view as a gather/scatter list. Any other
+   * is staged through copies in node memory.
    */
-  private stream(region: TargetRegion, array: TypedArray): void {
+  private stream(region: TargetRegion, buffer: OriginBuffer, completion?: Completion): void {
     const { port, access } = this;
     const { memory, arena, regions } = port;
-    const { offset, bytes: total } = access;
+    const total = access.bytes;
     const isGet = access.verb === AccessVerb.Get;
-    const arrayAddress = memory.addressOf(array);
-    const isStaged = arrayAddress === 0;
+    const isStaged = !isInNodeMemory(memory, buffer);
+    const reader = isStaged && !isGet ? readerOf(buffer) : undefined;
+    const list = !isStaged && buffer instanceof Pieces ? buffer.writeList(port) : 0;
     for (let start = 0; start < total; start += MAX_PIECE_BYTES) {
       const bytes = Math.min(MAX_PIECE_BYTES, total - start);
       const credits = Math.ceil(bytes / MAX_INLINE_BYTES);
       const outstanding = this.reserveCredits(region, credits);
-      const address = isStaged ? arena.allocate(bytes) : arrayAddress + start;
-      if (isStaged && !isGet) memory.copyIn(address, array, start, bytes);
-      const key = regions.register(address, bytes);
+      const address = isStaged ? arena.allocate(bytes) : list || (buffer as TypedArray).byteOffset;
+      if (reader !== undefined) gather(memory, address, reader, start, bytes);
+      const key = regions.register(address, isStaged ? bytes : total, list !== 0);
       const fire = (): void => {
         regions.deregister(key);
-        if (isStaged && isGet) memory.copyOut(array, start, address, bytes);
+        if (isStaged && isGet) deliver(memory, buffer, start, address, bytes, completion);
         if (isStaged) arena.free(address);
         outstanding.add(-credits);
+        if (start + bytes < total) return;
+        if (list !== 0) arena.free(list);
+        completion?.finish();
       };
       access.token = port.events.issue({ fire });
-      access.offset = offset + start;
       access.bytes = bytes;
       access.originKey = key;
+      access.originOffset = isStaged ? 0 : start;
       this.begin(region);
       port.commit();
+      this.advance();
     }
     // A get must wait for its data. A write that was not staged must wait until the target's agent
-    // has read the array, because the caller may change the array on return.
-    if (isGet || !isStaged) this.flush(region.rank);
+    // has read the buffer, because the caller may change the buffer on return.
+    if (completion === undefined && (isGet || !isStaged)) this.flush(region.rank);
   }
 
   private reserveCredits({ rank }: TargetRegion, credits: number): OutstandingOps {
@@ -210,12 +243,16 @@ export class RemoteAccessor implements Accessor {
 
   private handleFetched(record: number): void {
     const { memory } = this.port;
-    const to = this.fetchingTo;
+    const fetch = (this.spareFetch = this.fetches.redeem(memory.i32[(record >>> 2) + BODY]));
+    const { into, position, outstanding, completion } = fetch;
     const bytes = lengthOf(memory.i32, record) - FETCHED_PAYLOAD;
-    if (to === undefined) throw new Error("an agent answered a get that was not made");
-    if (typeof to === "number") memory.copy(to, record + FETCHED_PAYLOAD, bytes);
-    else memory.copyOut(to, 0, record + FETCHED_PAYLOAD, bytes);
-    this.fetchingTo = undefined;
+    if (typeof into === "number") memory.copy(into, record + FETCHED_PAYLOAD, bytes);
+    else deliver(memory, into, position, record + FETCHED_PAYLOAD, bytes, completion);
+    // The spare object must not keep the program's buffer or request alive.
+    fetch.into = 0;
+    fetch.completion = undefined;
+    outstanding.fire();
+    completion?.finish();
   }
 
   /**

@@ -8,25 +8,29 @@ import { Direction } from "../../fabric/rdma.js";
 import { resolveRegion } from "../../fabric/regions.js";
 import { Traffic } from "../../fabric/traffic.js";
 import { Element } from "../../memory/elements.js";
+import type { Cursor } from "../../memory/lists.js";
 import { Operator } from "../../memory/operators.js";
 import { Counter } from "../../observe/counters.js";
 import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
-import { lengthOf, sourceOf } from "../record.js";
+import { BODY, lengthOf, sourceOf } from "../record.js";
 import {
   type Access,
-  ACCESS_PAYLOAD,
   FETCHED_PAYLOAD,
   MAX_INLINE_BYTES,
   MAX_PIECE_BYTES,
   NO_KEY,
   payloadBytesOf,
+  payloadOffsetOf,
+  PseudoOperator,
   readAccess,
   AccessVerb,
   widthOf,
 } from "./access.js";
 import { AtomicUnit } from "./atomic-unit.js";
 import { orderAccesses } from "./ordering.js";
+import { copyAlong } from "./origin-buffer.js";
+import { cursorFrom, extentOf, piecesOfLayout, type TargetLayout } from "./target-layout.js";
 import { traceAccessRecord } from "./trace-hooks.js";
 
 const REFUSED = 0;
@@ -40,18 +44,31 @@ interface OriginQueue {
   readonly waiting: number[];
 }
 
+/** Whether the layout consists of whole elements, and has at least `bytes`. */
+function isWellFormedLayout({ block, loops }: TargetLayout, width: number, bytes: number): boolean {
+  return (
+    block % width === 0 &&
+    loops.every(({ stride }) => stride % width === 0) &&
+    loops.reduce((total, { count }) => total * count, block) >= Math.max(1, bytes)
+  );
+}
+
 function isWellFormed(access: Access, recordBytes: number): boolean {
-  const { verb, element, operator, offset, bytes, originKey } = access;
-  if (verb > AccessVerb.CompareAndSwap || !(element in Element) || operator > Operator.bxor)
-    return false;
+  const { verb, element, operator, offset, bytes, originKey, layout, position } = access;
+  if (verb > AccessVerb.CompareAndSwap || !(element in Element)) return false;
+  if (!(operator in PseudoOperator) && (operator as Operator) > Operator.bxor) return false;
   const width = widthOf(element);
   const isInline = originKey === NO_KEY;
   const hasRightLength =
     verb >= AccessVerb.FetchAndAdd
-      ? isInline && bytes === width
+      ? bytes === width && layout === undefined
       : bytes % width === 0 && bytes <= (isInline ? MAX_INLINE_BYTES : MAX_PIECE_BYTES);
   return (
-    hasRightLength && offset % width === 0 && recordBytes >= ACCESS_PAYLOAD + payloadBytesOf(access)
+    hasRightLength &&
+    (isInline || verb < AccessVerb.GetAccumulate) &&
+    (offset | position) % width === 0 &&
+    (layout === undefined || isWellFormedLayout(layout, width, position + bytes)) &&
+    recordBytes >= payloadOffsetOf(access) + payloadBytesOf(access)
   );
 }
 
@@ -77,7 +94,7 @@ class Responder {
   private serve(queue: OriginQueue, record: number): void {
     const { port, unit } = this;
     const access = readAccess(port.memory.u32, record);
-    const { token, verb, element, operator, key, offset, bytes } = access;
+    const { token, verb, element, key, offset, bytes, layout, position } = access;
     const target = this.admit(access, lengthOf(port.memory.i32, record));
     if (target === REFUSED)
       return port.sendWords(queue.origin, NicKind.Refusal, [key, offset, bytes]);
@@ -85,61 +102,79 @@ class Responder {
     port.counters.add(Counter.accesses);
     orderAccesses(port.memory, key);
     if (access.originKey !== NO_KEY) return this.transfer(queue, access, target);
-    const payload = record + ACCESS_PAYLOAD;
-    switch (verb) {
-      case AccessVerb.Put:
-        port.memory.copy(target, payload, bytes);
-        port.signal(queue.origin, token);
-        break;
-      case AccessVerb.Accumulate:
-        unit.accumulate(operator, element, target, payload, bytes);
-        port.signal(queue.origin, token);
-        break;
-      case AccessVerb.Get:
-        this.answer(queue, target, bytes);
-        break;
-      default:
-        this.answer(queue, unit.fetch(verb, element, target, payload), bytes);
+    const { memory } = port;
+    const payload = record + payloadOffsetOf(access);
+    const list = layout && cursorFrom(memory, target, layout, position, bytes);
+    if (verb === AccessVerb.Put || verb === AccessVerb.Accumulate) {
+      if (verb === AccessVerb.Accumulate) this.accumulate(access, list ?? target, payload);
+      else if (list === undefined) memory.copy(target, payload, bytes);
+      else copyAlong(memory, list, cursorFrom(memory, payload), bytes);
+      port.signal(queue.origin, token);
+    } else {
+      const answer = port.begin(queue.origin, NicKind.Fetched, FETCHED_PAYLOAD + bytes);
+      const old = answer + FETCHED_PAYLOAD;
+      memory.u32[(answer >>> 2) + BODY] = token;
+      if (verb === AccessVerb.GetAccumulate) this.accumulate(access, list ?? target, payload, old);
+      else if (verb !== AccessVerb.Get)
+        memory.copy(old, unit.fetch(verb, element, target, payload), bytes);
+      else if (list === undefined) memory.copy(old, target, bytes);
+      else copyAlong(memory, cursorFrom(memory, old), list, bytes);
+      port.commit();
     }
-    orderAccesses(port.memory, key);
+    orderAccesses(memory, key);
+  }
+
+  /** `target` is an address or a list, and `operands` and `old` are addresses. */
+  private accumulate(access: Access, target: number | Cursor, operands: number, old = 0): void {
+    const { port, unit } = this;
+    const { operator, element, bytes } = access;
+    if (typeof target === "number")
+      unit.accumulate(operator, element, target, operands, bytes, old);
+    else
+      unit.accumulateAlong(
+        operator,
+        element,
+        target,
+        cursorFrom(port.memory, operands),
+        bytes,
+        old,
+      );
   }
 
   /** Validates a request, and returns the address of its target or else REFUSED. */
   private admit(access: Access, recordBytes: number): number {
     if (!isWellFormed(access, recordBytes)) return REFUSED;
+    const extent = access.layout === undefined ? access.bytes : extentOf(access.layout);
     try {
-      return resolveRegion(this.port.memory.u32, access.key, access.offset, access.bytes);
+      return resolveRegion(this.port.memory.u32, access.key, access.offset, extent);
     } catch {
       // A wrong key or range is the origin's error, so the origin reports it and the agent goes on.
       return REFUSED;
     }
   }
 
-  private answer({ origin }: OriginQueue, address: number, bytes: number): void {
-    const { port } = this;
-    const record = port.begin(origin, NicKind.Fetched, FETCHED_PAYLOAD + bytes);
-    port.memory.copy(record + FETCHED_PAYLOAD, address, bytes);
-    port.commit();
-  }
-
   /** Serves a request whose data moves by RDMA, and stalls the origin's queue until it has. */
   private transfer(queue: OriginQueue, access: Access, target: number): void {
     const { port } = this;
-    const { token, verb, element, operator, bytes, originKey } = access;
-    const address = verb === AccessVerb.Accumulate ? port.arena.allocate(bytes) : target;
+    const { token, verb, bytes, originKey, layout, position } = access;
+    const pieces = layout && piecesOfLayout(port.memory, target, layout, position, bytes);
+    const operands = verb === AccessVerb.Accumulate ? port.arena.allocate(bytes) : 0;
+    const list = operands === 0 && pieces !== undefined ? pieces.writeList(port) : 0;
     const transfer = {
       direction: verb === AccessVerb.Get ? Direction.Write : Direction.Read,
       node: port.topology.nodeOf(queue.origin),
       key: originKey,
-      offset: 0,
-      pieces: [{ address, bytes }],
+      offset: access.originOffset,
+      list,
+      pieces: [{ address: list === 0 ? operands || target : 0, bytes }],
       traffic: Traffic.Blocking,
     };
     const onComplete = (): void => {
-      if (verb === AccessVerb.Accumulate) {
-        this.unit.accumulate(operator, element, target, address, bytes);
-        port.arena.free(address);
+      if (operands !== 0) {
+        this.accumulate(access, pieces?.cursor() ?? target, operands);
+        port.arena.free(operands);
       }
+      if (list !== 0) port.arena.free(list);
       orderAccesses(port.memory, access.key);
       port.signal(queue.origin, token);
       this.resume(queue);

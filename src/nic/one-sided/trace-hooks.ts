@@ -10,6 +10,7 @@ const SPAN_NAMES: Record<AccessVerb, string> = {
   [AccessVerb.Put]: "put",
   [AccessVerb.Get]: "get",
   [AccessVerb.Accumulate]: "accumulate",
+  [AccessVerb.GetAccumulate]: "get and accumulate",
   [AccessVerb.FetchAndAdd]: "fetch and add",
   [AccessVerb.Swap]: "swap",
   [AccessVerb.CompareAndSwap]: "compare and swap",

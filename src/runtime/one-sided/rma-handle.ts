@@ -27,7 +27,7 @@ export class RmaHandle implements Activity, Caller {
   readonly tracer: Tracer | undefined;
   private readonly isWindow: boolean;
   /** What errors and reports call the handle, such as "window 2". */
-  private readonly title: string;
+  readonly title: string;
   private readonly oneSided: OneSided;
   /** The memory that holds the queue locks' state on each rank. */
   private readonly lockWords: Exposed;
@@ -60,19 +60,22 @@ export class RmaHandle implements Activity, Caller {
   describe(): Waiting {
     const { awaited } = this.locks;
     if (awaited === undefined) return { call: `${this.name}() of ${this.title}`, peers: [] };
+    const { worldRanks } = this.membership.comm;
+    const options = awaited.isShared ? ", { shared: true }" : "";
     return {
-      call: `${this.name}(${this.isWindow ? awaited.lock : ""}) of ${this.title}`,
-      peers: [this.membership.comm.worldRanks[awaited.ahead]],
+      call: `${this.name}(${this.isWindow ? awaited.lock : ""}${options}) of ${this.title}`,
+      peers: awaited.members().map((member) => worldRanks[member]),
+      needsAll: true,
     };
   }
 
-  acquire(lock: number): void {
+  acquire(lock: number, isShared = false): void {
     if (this.locks.held.has(lock))
       throw badCall(
         this,
         `this rank already holds ${this.nameOf(lock)}, and would wait for itself`,
       );
-    this.locks.acquire(lock);
+    this.locks.acquire(lock, isShared);
   }
 
   release(lock: number): void {
@@ -81,10 +84,7 @@ export class RmaHandle implements Activity, Caller {
     this.locks.release(lock);
   }
 
-  /**
-   * Completes this rank's writes, and then waits for all ranks. Gets need no completing, because
-   * they block.
-   */
+  /** Completes this rank's accesses, and then waits for all ranks. */
   fence(): void {
     this.origin.flush();
     const { collectives } = this.membership;
@@ -96,7 +96,7 @@ export class RmaHandle implements Activity, Caller {
    * barrier, so no other rank accesses this rank's arrays after that.
    */
   free(data?: Exposed): void {
-    for (const lock of this.locks.held) {
+    for (const lock of this.locks.held.keys()) {
       const remedy = this.isWindow ? `unlock(${lock})` : "release()";
       throw badCall(this, `this rank still holds ${this.nameOf(lock)}. Call ${remedy} first`);
     }

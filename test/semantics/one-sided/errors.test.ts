@@ -159,3 +159,21 @@ test("a deadlock report names each lock, and who is ahead", async () => {
   ]);
   expect(status).toBe(1);
 });
+
+test("a deadlock report names the readers that still hold a lock", SLOW, async () => {
+  const source = program(
+    "const win = mpi.createWindow(Int32Array, 1);",
+    "if (mpi.rank > 0) win.lock(1, { shared: true });",
+    "if (mpi.rank === 0) win.lock(0);",
+    "mpi.barrier();",
+    "if (mpi.rank === 0) win.lock(1);",
+    "if (mpi.rank === 2) win.unlock(1);",
+    "if (mpi.rank === 2) win.lock(0, { shared: true });",
+  );
+  const { stderr } = await runProgram("-n 4 --nodes 2", source);
+  expect(rowsOf(stderr).slice(1)).toEqual([
+    ["0", "lock(1) of window 1", "ranks 1, 3", "main.ts:5"],
+    ["1, 3", "(finished)"],
+    ["2", "lock(0, { shared: true }) of window 1", "rank 0", "main.ts:7"],
+  ]);
+});

@@ -62,3 +62,42 @@ test("locks are independent of each other", () =>
     win.lock((mpi.rank + 1) % mpi.size);
     mpi.barrier();
   }));
+
+test("all ranks can share a lock at once, and then one can have it alone", () =>
+  world.run(({ mpi, assert }) => {
+    const win = mpi.createWindow(Int32Array, 1);
+    win.lock(3, { shared: true });
+    assert.throws(() => win.lock(3), /already holds/);
+    assert.throws(() => win.free(), /still holds/);
+    mpi.barrier();
+    win.unlock(3);
+    win.lock(3, { shared: false });
+    win.unlock(3);
+    win.free();
+  }));
+
+sampled(test).each(fabrics, rowsAt(0))(
+  "a writer holds a lock with no reader and no other writer, %s",
+  async (_, data, options) => {
+    const totals = await world.run(
+      ({ mpi, assert, data: { rounds } }) => {
+        const win = mpi.createWindow(Int32Array, 2);
+        const WRITER = 100;
+        for (let i = 0; i < rounds; i++) {
+          const shared = (i + mpi.rank) % 3 > 0;
+          win.lock(1, { shared });
+          const inside = win.fetchAndAdd(shared ? 1 : WRITER, 1);
+          assert.ok(shared ? inside < WRITER : inside === 0);
+          if (!shared) win.put(Int32Array.of(win.get(1)[1] + 1), 1, 1);
+          win.accumulate(Int32Array.of(shared ? -1 : -WRITER), 1);
+          win.unlock(1);
+        }
+        win.fence();
+        return [...win.local];
+      },
+      data,
+      options,
+    );
+    expect(totals[1]).toEqual([0, (5 * data.rounds) / 3]);
+  },
+);

@@ -65,6 +65,31 @@ function face(how: string, arrays: string, elements: string, block: string): Ite
   };
 }
 
+/** Each rank sends 128 bytes to both of its neighbours in a ring, and receives as much. */
+function halo(how: string): Iteration {
+  const left = (rank + size - 1) % size;
+  const [sent, low, high] = listOf(3, () => new Float64Array(16));
+  if (how === "plain") {
+    return () =>
+      mpi.waitAll([
+        mpi.irecv(left, { tag: 0, into: low }),
+        mpi.irecv(right, { tag: 1, into: high }),
+        mpi.isend(sent, right, { tag: 0 }),
+        mpi.isend(sent, left, { tag: 1 }),
+      ]);
+  }
+  const requests = [
+    mpi.recvInit(left, { tag: 0, into: low }),
+    mpi.recvInit(right, { tag: 1, into: high }),
+    mpi.sendInit(sent, right, { tag: 0 }),
+    mpi.sendInit(sent, left, { tag: 1 }),
+  ];
+  return () => {
+    mpi.startAll(requests);
+    return mpi.waitAll(requests);
+  };
+}
+
 function indexed(how: string, elements: string): Iteration {
   const length = Number(elements);
   const array = new Float64Array(length).fill(0.5);
@@ -125,7 +150,7 @@ function allreduce(): Iteration {
   return (i) => mpi.allreduce(i);
 }
 
-const LOOPS = { value, face, indexed, waitAny, release, alloc, consensus, allreduce };
+const LOOPS = { value, face, halo, indexed, waitAny, release, alloc, consensus, allreduce };
 
 export type LoopName = keyof typeof LOOPS;
 

@@ -98,6 +98,12 @@ function sections(isQuick: boolean): Section[] {
     loop(1, "indexed", 2, "view", scaled(1e6)),
     loop(1, "indexed", 2, "hand", scaled(1e6)),
   ]);
+  const halos = [1000, 100_000].map((count) =>
+    ratioCase(`persistent halo ${count}-times`, "isend and irecv", 1, () => [
+      loop(2, "halo", scaled(count), "persistent"),
+      loop(2, "halo", scaled(count), "plain"),
+    ]),
+  );
   const few = scaled(500);
   const growth = (["waitAny", "release", "alloc"] as const).map((name) =>
     ratioCase(`${name} of ${GROWTH * few}`, `${few}`, 2 * GROWTH, () => [
@@ -133,6 +139,12 @@ function sections(isQuick: boolean): Section[] {
         "build and pack an indexed view. By hand, a face is packed into arrays that are reused.",
       columns: ["Case", "View", "By hand", "Ratio"],
       cases: [...faces, indexed],
+    },
+    {
+      title: "Persistent requests",
+      note: "Microseconds for 2 ranks to swap two halos of 128 bytes, after as many swaps untimed.",
+      columns: ["Case", "`startAll`", "`isend` and `irecv`", "Ratio"],
+      cases: halos,
     },
     {
       title: "Growth with the work",

@@ -70,6 +70,19 @@ const epoch = fc.record({
   input: array,
 });
 
+/** For a step that uses persistent requests, how often they first run on other data. */
+const earlierRuns = fc.oneof(
+  { weight: 3, arbitrary: fc.constant(undefined) },
+  { weight: 1, arbitrary: fc.nat(2) },
+);
+
+const withEarlierRuns = ([step, earlierRuns]) => ({ ...step, earlierRuns });
+
+/** The call with which a program completes the requests that are due after a step. */
+const COMPLETIONS = ["wait", "waitAll", "waitAny", "waitSome", "testAll", "testAny", "testSome"];
+
+const STEP_COUNT = { minLength: 1, maxLength: 60, size: "max" };
+
 /** The world ranks of each communicator, in its order. The first is the world, and the rest overlap. */
 function communicatorsOf(ranks) {
   const world = Array.from({ length: ranks }, (_, rank) => rank);
@@ -86,6 +99,7 @@ export function programs(ranks) {
   );
   return fc.record({
     communicators: communicatorsOf(ranks),
-    steps: fc.array(step, { minLength: 1, maxLength: 60, size: "max" }),
+    steps: fc.array(fc.tuple(step, earlierRuns).map(withEarlierRuns), STEP_COUNT),
+    completion: fc.constantFrom(...COMPLETIONS),
   });
 }

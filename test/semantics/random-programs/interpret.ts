@@ -6,20 +6,61 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
   const results = {};
   /** By the index of the step after which they are due. */
   const waits = new Map();
+  /** The array that holds each operand's elements. */
+  const arrays = new Map();
 
   function operand({ isAllocated, isView }, contents) {
     const length = contents.length * (isView ? 2 : 1);
     const array = isAllocated ? mpi.alloc(Int32Array, length) : new Int32Array(length);
     contents.forEach((x, i) => (array[isView ? 2 * i : i] = x));
-    return isView ? mpi.strided(array, { count: contents.length, stride: 2 }) : array;
+    const given = isView ? mpi.strided(array, { count: contents.length, stride: 2 }) : array;
+    arrays.set(given, array);
+    return given;
   }
 
-  /** Makes a call in its blocking form, or in its non-blocking form with a later wait. */
+  /** The step that is being made. */
+  let current;
+
+  /** Makes a call in its blocking form, or starts a request for it and completes that later. */
   function call(comm, name, args, due, onResult = () => undefined) {
-    if (Number.isNaN(due)) return onResult(comm[name](...args));
-    const request = comm[`i${name}`](...args);
+    const isPersistent = current.earlierRuns !== undefined;
+    if (Number.isNaN(due) && !isPersistent) return onResult(comm[name](...args));
+    const request = isPersistent ? restarted(comm, name, args) : comm[`i${name}`](...args);
+    if (Number.isNaN(due)) return onResult(request.wait());
     const last = Math.min(due, program.steps.length - 1);
-    waits.set(last, [...(waits.get(last) ?? []), () => onResult(request.wait())]);
+    waits.set(last, [...(waits.get(last) ?? []), { request, onResult }]);
+  }
+
+  /** Makes a persistent request and runs it while its input holds zeros, then starts it anew. */
+  function restarted(comm, name, args) {
+    const input = arrays.get(args[0]);
+    const contents = input?.slice();
+    input?.fill(0);
+    const request = comm[`${name}Init`](...args);
+    // A rank cannot wait for its send to itself before it has started the receive.
+    const isToSelf = current.source % comm.size === current.destination % comm.size;
+    for (let run = 0; run < current.earlierRuns && !isToSelf; run++) request.start().wait();
+    input?.set(contents);
+    return request.start();
+  }
+
+  function complete(due) {
+    const { completion } = program;
+    const requests = due.map(({ request }) => request);
+    const poll = {
+      wait: () => requests.map((request) => request.wait()),
+      waitAll: () => mpi.waitAll(requests),
+      testAll: () => mpi.testAll(requests),
+    }[completion];
+    for (let left = due.length; left > 0;) {
+      const completed = poll
+        ? poll()?.map((value, index) => ({ index, value }))
+        : mpi[completion](requests);
+      for (const { index, value } of [completed ?? []].flat()) {
+        due[index].onResult(value);
+        left--;
+      }
+    }
   }
 
   /** A call that fills a view returns the view's whole array, so the result is read from the view. */
@@ -94,8 +135,9 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
 
   program.steps.forEach((step, index) => {
     const comm = comms[step.comm % comms.length];
+    current = step;
     if (comm !== undefined) ({ collective, message, epoch })[step.kind](comm, step, index);
-    for (const wait of waits.get(index) ?? []) wait();
+    complete(waits.get(index) ?? []);
   });
   for (const window of windows) window?.free();
   for (const comm of comms.slice(1)) comm?.free();

@@ -89,7 +89,10 @@ export interface Schedule {
   readonly receives: ReadonlyMap<number, Step>;
 }
 
-/** Packs a peer, which must be below 2048, and a tag into the key that identifies a receive. */
+/** This is far more than a job may have, because a simulated machine may be that large. */
+export const MAX_PARTICIPANTS = 2 ** 20;
+
+/** Packs a peer and a tag into the key that identifies a receive. */
 export function channelOf(peer: number, tag: number): number {
-  return (tag << 11) | peer;
+  return tag * MAX_PARTICIPANTS + peer;
 }

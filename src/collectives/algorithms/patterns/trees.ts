@@ -37,14 +37,17 @@ export function binomialTree(me: number, count: number, root: number): TreeNode 
 export function postalTree(me: number, count: number, root: number, lambda: number): TreeNode {
   const participantAt = (position: number): number => (position + root) % count;
   const node: TreeNode = { parent: undefined, children: [] };
-  const readyAt = [0];
-  for (let tick = 0; readyAt.length < count; tick++) {
-    for (let sender = 0; readyAt[sender] <= tick && readyAt.length < count; sender++) {
-      const child = participantAt(readyAt.length);
-      if (participantAt(sender) === me) node.children.push(child);
-      if (child === me) node.parent = participantAt(sender);
-      readyAt.push(tick + lambda);
-    }
+  const position = (me - root + count) % count;
+  // Positions are given out in order, so each tick's senders and children are two runs of them.
+  const reachedBefore = [1];
+  for (let tick = 0; reachedBefore[tick] < count; tick++) {
+    const senders = reachedBefore[Math.max(0, tick + 1 - lambda)];
+    const firstChild = reachedBefore[tick];
+    if (position < senders && firstChild + position < count)
+      node.children.push(participantAt(firstChild + position));
+    if (position >= firstChild && position < firstChild + senders)
+      node.parent = participantAt(position - firstChild);
+    reachedBefore.push(firstChild + senders);
   }
   return node;
 }

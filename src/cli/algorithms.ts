@@ -1,5 +1,6 @@
 /** Formats the registry of collective algorithms for the command `nicmpi algorithms`. */
 import { Collective } from "../collectives/collective.js";
+import { MAX_VALUE } from "../collectives/parameters.js";
 import { ALGORITHMS } from "../collectives/registry.js";
 import { formatTable } from "../launch/reports/table.js";
 
@@ -15,6 +16,7 @@ export function listAlgorithms(asJson: boolean): string {
       name: parameter.name,
       meaning: parameter.meaning,
       least: parameter.min,
+      most: parameter.max ?? MAX_VALUE,
       default: parameter.default,
     })),
   }));

@@ -50,7 +50,11 @@ export interface Scheduled extends Common {
   /** Adds one participant's steps to the plan. */
   write(plan: Plan): void;
   /** Returns how many pieces to cut a block into. The default is 1. */
-  readonly pieces?: (participants: number, blockBytes: number) => number;
+  readonly pieces?: (
+    participants: number,
+    blockBytes: number,
+    parameter: Plan["parameter"],
+  ) => number;
   /** Returns the longest block that one operation can carry. A longer one goes in fragments. */
   maxBlockBytes?(ranks: number): number;
   /** Overrides the default, which is "agents" if the name starts with "nic-", and else "ranks". */

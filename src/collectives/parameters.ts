@@ -1,21 +1,26 @@
 /**
  * An algorithm's tunable parameters, which a program sets as in "nic-forward:lambda=3".
  *
- * A *tuning* packs the values of up to four parameters into one number, which travels in the call
- * header. Each has one digit in base `BASE`: 0 for the default, and otherwise the value plus 1.
+ * A *tuning* packs the values of an algorithm's parameters into one number, which travels in the
+ * call header as a float64. Each has one digit: 0 for the default, and otherwise the value plus 1.
+ * A digit's base is its parameter's largest value plus 2. The bases' product must be below 2^53.
  */
 
 export interface Parameter {
   readonly name: string;
   readonly meaning: string;
-  /** The smallest value that a program may set. The largest is `MAX_VALUE`. */
+  /** The smallest and largest values that a program may set. `max` defaults to `MAX_VALUE`. */
   readonly min: number;
+  readonly max?: number;
   readonly default: number;
 }
 
-const BASE = 4096;
 export const DEFAULT_TUNING = 0;
 export const MAX_VALUE = 2048;
+
+function baseOf({ max = MAX_VALUE }: Parameter): number {
+  return max + 2;
+}
 
 /** Extracts the value of `parameter`, which is one of `parameters`, from a tuning. */
 export function valueOf(
@@ -23,7 +28,10 @@ export function valueOf(
   tuning: number,
   parameter: Parameter,
 ): number {
-  const digit = Math.floor(tuning / BASE ** parameters.indexOf(parameter)) % BASE;
+  let rest = tuning;
+  for (let i = 0; i < parameters.indexOf(parameter); i++)
+    rest = Math.floor(rest / baseOf(parameters[i]));
+  const digit = rest % baseOf(parameter);
   return digit === 0 ? parameter.default : digit - 1;
 }
 
@@ -40,12 +48,12 @@ export function parseTuning(
       const names = parameters.map((parameter) => parameter.name).join(", ");
       return `it has no parameter "${name}"${names === "" ? ", nor any other" : `, only ${names}`}`;
     }
-    const { min, default: usual } = parameters[index];
+    const { min, max = MAX_VALUE, default: usual } = parameters[index];
     const value = /^\d+$/.test(text) ? Number(text) : NaN;
-    if (!(value >= min && value <= MAX_VALUE)) {
-      return `its ${name} must be a whole number from ${min} to ${MAX_VALUE}`;
+    if (!(value >= min && value <= max)) {
+      return `its ${name} must be a whole number from ${min} to ${max}`;
     }
     digits[index] = value === usual ? 0 : value + 1;
   }
-  return digits.reduce((tuning, digit, index) => tuning + digit * BASE ** index, DEFAULT_TUNING);
+  return digits.reduceRight((rest, digit, i) => rest * baseOf(parameters[i]) + digit, 0);
 }

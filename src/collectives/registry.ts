@@ -19,6 +19,7 @@ import { pairwiseAllreduce } from "./algorithms/allreduce/pairwise.js";
 import { rdmaLeaderAllreduce } from "./algorithms/allreduce/rdma-leader.js";
 import { rdmaMulticastAllreduce } from "./algorithms/allreduce/rdma-multicast.js";
 import { rdmaPairwiseAllreduce } from "./algorithms/allreduce/rdma-pairwise.js";
+import { reduceBroadcastAllreduce } from "./algorithms/allreduce/reduce-broadcast.js";
 import { ringAllreduce } from "./algorithms/allreduce/ring.js";
 import { treeAllreduce } from "./algorithms/allreduce/tree.js";
 import { bruckAlltoall } from "./algorithms/alltoall/bruck.js";
@@ -38,6 +39,7 @@ import { rdmaMulticastBarrier } from "./algorithms/barrier/rdma-multicast.js";
 import { rdmaPairwiseBarrier } from "./algorithms/barrier/rdma-pairwise.js";
 import { binomialBcast } from "./algorithms/bcast/binomial.js";
 import { channelsBcast } from "./algorithms/bcast/channels/index.js";
+import { flatBcast } from "./algorithms/bcast/flat.js";
 import { forwardBcast } from "./algorithms/bcast/forward.js";
 import { moduleBcast } from "./algorithms/bcast/module.js";
 import { multisendBcast } from "./algorithms/bcast/multisend.js";
@@ -92,7 +94,9 @@ const ENTRIES: Record<CollectiveName, Entry[]> = {
   barrier: [
     ...onBoth("pairwise", pairwiseBarrier, "partners swap a packet, lg N times"),
     ["nic-gather-broadcast", gatherBroadcastBarrier, "agents report up a tree and release down it"],
+    ["host-gather-broadcast", gatherBroadcastBarrier, "ranks report up a tree and release down it"],
     ["nic-dissemination", disseminationBarrier, "agents signal 1, 2, 4, ... ahead, with no ACKs"],
+    ["host-dissemination", disseminationBarrier, "ranks signal 1, 2, 4, ... ahead"],
     ["rdma-dissemination", rdmaDisseminationBarrier, "ranks write a counter 1, 2, 4, ... ahead"],
     ["rdma-pairwise", rdmaPairwiseBarrier, "partners write a counter to each other, lg N times"],
     ["rdma-multicast", rdmaMulticastBarrier, "counters climb a tree; one multicast releases all"],
@@ -106,6 +110,7 @@ const ENTRIES: Record<CollectiveName, Entry[]> = {
     ["multicast-window", windowBcast, "the root multicasts and runs ahead; co-roots resend"],
     ["multicast-channels", channelsBcast, "multicast into channels, reclaimed a set at a time"],
     ["host-binomial", binomialBcast, "ranks forward down a binomial tree"],
+    ["host-flat", flatBcast, "the root sends to each rank in turn"],
     exchange,
   ],
   reduce: [
@@ -120,6 +125,7 @@ const ENTRIES: Record<CollectiveName, Entry[]> = {
     ["rdma-multicast", rdmaMulticastAllreduce, "sums up a tree, one multicast", FIXED_SIZE],
     ["rdma-leader", rdmaLeaderAllreduce, "a rank per node acts for the rest", FIXED_SIZE],
     ["host-ring", ringAllreduce, "reduce-scatter, then allgather, round a ring", COMMUTATIVE],
+    ["host-tree", reduceBroadcastAllreduce, "a binomial reduce, then a binomial broadcast"],
     reduction,
   ],
   scan: [...onBoth("doubling", doublingScan, "prefix sums over doubling distances"), reduction],

@@ -128,6 +128,15 @@ test("allreduce nic-tree combines up a binomial tree, and returns down a postal 
   });
 });
 
+test.each([
+  ["barrier", "host-dissemination", each(8, 3)],
+  ["barrier", "host-gather-broadcast:degree=2", [2, 3, 3, 2, 1, 1, 1, 1]],
+  ["bcast", "host-flat", [7, 0, 0, 0, 0, 0, 0, 0]],
+  ["allreduce", "host-tree", [3, 1, 2, 1, 3, 1, 2, 1]],
+])("the baseline %s %s sends %j messages, with no descriptor", async (name, algorithm, packets) => {
+  expect(await costOf(eightNodes, name, algorithm)).toMatchObject({ packets, posted: each(8, 0) });
+});
+
 describe("broadcasts", () => {
   const PACKET = 16_384;
 
@@ -138,6 +147,25 @@ describe("broadcasts", () => {
     ["nic-forward:lambda=7", [7, 0, 0, 0, 0, 0, 0, 0]],
   ])("%s gives the agents %j children", async (algorithm, packets) => {
     expect(await costOf(eightNodes, "bcast", algorithm)).toMatchObject({ packets });
+  });
+
+  test.each([
+    ["nic-forward:lambda=2:pieceBytes=4096", 4],
+    ["nic-multisend:lambda=2:pieceBytes=1536", 11],
+  ])("%s sends each child 16 KiB as %i packets", async (algorithm, pieces) => {
+    const { packets } = await costOf(eightNodes, "bcast", algorithm, { bytes: PACKET });
+    expect(packets).toEqual([4, 2, 1, 0, 0, 0, 0, 0].map((children) => children * pieces));
+  });
+
+  test.each(["nic-forward", "nic-multisend"])("%s is right in uneven pieces", async (name) => {
+    const wrong = await eightNodes.run(({ mpi, data: algorithm }) => {
+      return [1, 9, 1001, 140_000].filter((length) => {
+        const sent = Float64Array.from({ length }, (_, i) => i + 0.5);
+        const got = mpi.bcast(mpi.rank === 3 ? sent : undefined, 3, { algorithm });
+        return got.length !== length || got.some((value, i) => value !== sent[i]);
+      });
+    }, `${name}:pieceBytes=100`);
+    expect(wrong).toEqual(each(8, []));
   });
 
   test.each([1, 3])("nic-multisend posts and copies each of %i packets once", async (count) => {

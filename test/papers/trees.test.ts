@@ -77,6 +77,21 @@ test("nic-multisend forwards each packet as it comes, before the next has", () =
   expect(rank.begun(Action.Multisend)).toHaveLength(3);
 });
 
+test.each([
+  ["nic-forward:lambda=2:pieceBytes=4096", 4, Action.Send, 2],
+  ["nic-multisend:lambda=2:pieceBytes=1536", 11, Action.Multisend, 1],
+])(
+  "%s forwards each of %i pieces of 16 KiB before the next has come",
+  (text, pieces, action, n) => {
+    const parent = drive("bcast", text, { me: 1, bytes: 16_384 });
+    const forwarded = parent.begun(Action.Receive).map((receive) => {
+      parent.finish(receive);
+      return parent.begun(action).length;
+    });
+    expect(forwarded).toEqual(upTo(pieces).map((piece) => n * (piece + 1)));
+  },
+);
+
 test("nic-gather-broadcast tells its rank without waiting for the children's releases", () => {
   const agent = drive("barrier", "nic-gather-broadcast:degree=2", { me: 1 });
   expect(agent.begun(Action.Send)).toEqual([]);

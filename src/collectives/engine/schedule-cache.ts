@@ -3,7 +3,7 @@ import type { Topology } from "../../fabric/topology.js";
 import type { ParticipantKind, Algorithm, Scheduled } from "../algorithm.js";
 import type { CallHeader } from "../call-header.js";
 import { Collective } from "../collective.js";
-import { DEFAULT_TUNING, type Parameter, valueOf } from "../parameters.js";
+import { DEFAULT_TUNING, valueOf } from "../parameters.js";
 import { ALGORITHMS } from "../registry.js";
 import { Plan } from "../schedule/plan.js";
 import type { Schedule } from "../schedule/schedule.js";
@@ -24,14 +24,20 @@ export function scheduledMethod({ method, name }: Algorithm): Scheduled {
   throw new Error(`${name} has no schedule`);
 }
 
+function parametersOf(method: Algorithm["method"], tuning: number): Plan["parameter"] {
+  return (which) => valueOf(method.parameters ?? [], tuning, which);
+}
+
 /** Returns how many cells a scheduled algorithm cuts a block of this length into. */
 export function piecesOf(
   { collective, method }: Algorithm,
   team: Team,
   blockBytes: number,
+  tuning: number,
 ): number {
   if (collective === Collective.reduceScatter) return team.ranks;
-  return (method as Scheduled).pieces?.(team.participants, blockBytes) ?? 1;
+  const { pieces } = method as Scheduled;
+  return pieces?.(team.participants, blockBytes, parametersOf(method, tuning)) ?? 1;
 }
 
 /**
@@ -70,15 +76,14 @@ export class ScheduleCache {
   ): Schedule {
     const team = this.teamFor(algorithm);
     const method = scheduledMethod(ALGORITHMS[algorithm]);
-    const pieces = piecesOf(ALGORITHMS[algorithm], team, blockBytes);
+    const pieces = piecesOf(ALGORITHMS[algorithm], team, blockBytes, tuning);
     // The key packs all that the schedule depends on. An algorithm's id implies its collective.
     const role =
       ((pieces * team.participants + me) * team.ranks + root) * ALGORITHMS.length + algorithm;
     const key = tuning === DEFAULT_TUNING ? role : `${role} ${tuning}`;
     let schedule = this.schedules.get(key);
     if (schedule === undefined) {
-      const parameter = (which: Parameter): number =>
-        valueOf(method.parameters ?? [], tuning, which);
+      const parameter = parametersOf(method, tuning);
       const nodes = this.teamOf("agents");
       const plan = new Plan({ collective, team, nodes, me, rootRank: root, pieces, parameter });
       method.write(plan);

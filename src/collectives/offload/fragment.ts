@@ -82,7 +82,8 @@ export class Fragment {
     header.count = isAnnouncement ? 0 : count;
     this.start = this.outputStart = first * width;
     this.bytes = this.outputBytes = header.count * width;
-    header.pieces = piecesOf(route.algorithm, route.team, this.isVariableCount ? 0 : this.bytes);
+    const knownBytes = this.isVariableCount ? 0 : this.bytes;
+    header.pieces = piecesOf(route.algorithm, route.team, knownBytes, header.tuning);
     this.reachesEnd = first + header.count >= header.total;
     this.next = header.next;
     this.memory = port.memory;

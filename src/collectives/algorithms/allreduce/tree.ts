@@ -12,12 +12,12 @@
  */
 import type { Scheduled } from "../../algorithm.js";
 import { forwardBcast } from "../bcast/forward.js";
-import { LAMBDA, postalTreeNode } from "../bcast/postal.js";
+import { postalTreeNode } from "../bcast/postal.js";
 import { fanOut } from "../patterns/members.js";
 import { reduceUpTree } from "../reduce/tree.js";
 
 export const treeAllreduce: Scheduled = {
-  parameters: [LAMBDA],
+  parameters: forwardBcast.parameters,
   pieces: forwardBcast.pieces,
 
   write(plan) {

@@ -1,9 +1,9 @@
 /**
- * The gather-and-broadcast barrier. An agent signals its parent once its ranks and its children
- * have all arrived, and the root's release comes back down the same tree. The source is Buntinas,
- * dissertation, 2003, section 3.3.
+ * The gather-and-broadcast barrier. A participant signals its parent once its ranks and its
+ * children have all arrived, and the root's release comes back down the same tree. The source is
+ * Buntinas, dissertation, 2003, section 3.3.
  *
- * N agents send 2(N - 1) packets at any degree. The number of rounds is twice the tree's height.
+ * N participants send 2(N - 1) packets at any degree, in twice as many rounds as the tree is high.
  *
  * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
  * several. They run later, and overlap where their data allows (see schedule/plan.ts).
@@ -14,7 +14,7 @@ import { completeTree } from "../patterns/trees.js";
 
 const DEGREE: Parameter = {
   name: "degree",
-  meaning: "the most children that an agent has",
+  meaning: "the most children that a parent has",
   min: 1,
   default: 4,
 };

@@ -10,19 +10,18 @@
  * `write` only lists the steps of one *participant*: a rank, or an agent or leader that acts for
  * several. They run later, and overlap where their data allows (see schedule/plan.ts).
  */
-import { KIB } from "../../../memory/layout.js";
+import { KIB, MIB } from "../../../memory/layout.js";
 import type { Scheduled } from "../../algorithm.js";
 import { fanOut } from "../patterns/members.js";
+import { pieceBytesParameter, piecesBy } from "./pipeline.js";
 import { LAMBDA, postalTreeNode } from "./postal.js";
 
-const PIECE_BYTES = 256 * KIB;
-const MAX_PIECES = 64;
+const PIECE_BYTES = pieceBytesParameter(256 * KIB, 64 * MIB);
 
 export const forwardBcast: Scheduled = {
   bypassesHosts: true,
-  parameters: [LAMBDA],
-  pieces: (_participants, bytes) =>
-    Math.min(MAX_PIECES, Math.max(1, Math.ceil(bytes / PIECE_BYTES))),
+  parameters: [LAMBDA, PIECE_BYTES],
+  pieces: piecesBy(PIECE_BYTES),
 
   write(plan) {
     const isShort = plan.pieces === 1;

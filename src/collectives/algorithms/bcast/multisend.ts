@@ -11,15 +11,16 @@
  */
 import { EAGER_BYTES } from "../../../messaging/messenger.js";
 import type { Scheduled } from "../../algorithm.js";
+import { MAX_PIECES, pieceBytesParameter, piecesBy } from "./pipeline.js";
 import { LAMBDA, postalTreeNode } from "./postal.js";
 
-const MAX_PACKETS = 64;
+const PIECE_BYTES = pieceBytesParameter(EAGER_BYTES, EAGER_BYTES);
 
 export const multisendBcast: Scheduled = {
   participantKind: "ranks",
-  parameters: [LAMBDA],
-  maxBlockBytes: () => MAX_PACKETS * EAGER_BYTES,
-  pieces: (_participants, bytes) => Math.max(1, Math.ceil(bytes / EAGER_BYTES)),
+  parameters: [LAMBDA, PIECE_BYTES],
+  maxBlockBytes: () => MAX_PIECES * EAGER_BYTES,
+  pieces: piecesBy(PIECE_BYTES),
 
   write(plan) {
     const { parent, children } = postalTreeNode(plan);

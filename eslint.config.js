@@ -11,6 +11,7 @@ const layers = [
   "checkpoint",
   "io",
   "runtime",
+  "kernels",
   "collectives",
   "comm",
   "modules",
@@ -115,6 +116,11 @@ export default tseslint.config(
       "@typescript-eslint/no-unsafe-enum-comparison": "off",
       "@typescript-eslint/prefer-literal-enum-member": ["error", { allowBitwiseExpressions: true }],
     },
+  },
+  {
+    files: ["**/*.as.ts"],
+    // AssemblyScript's number types are all `number` to TypeScript, but a cast converts a value.
+    rules: { "@typescript-eslint/no-unnecessary-type-assertion": "off" },
   },
   noImportCycles,
   nodeInternalsInOneFolder,

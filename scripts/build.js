@@ -14,6 +14,7 @@ import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { build } from "esbuild";
 import { buildFirmware } from "./firmware.js";
+import { buildKernels } from "./kernels.js";
 
 const common = { bundle: true, platform: "node", target: "node20", packages: "external" };
 
@@ -149,5 +150,7 @@ await Promise.all([
 ]);
 // The library looks for the threads' files as it loads.
 await buildLibrary();
+// The firmware and the kernels cannot be compiled at once, as they share Binaryen's settings.
+await buildKernels();
 chmodSync("dist/cli.js", 0o755);
 if (!process.argv.includes("--no-types")) buildTypes();

@@ -6,6 +6,8 @@ type PackageFile =
   | "#agent-thread"
   | "#io-thread"
   | "#heartbeat-thread"
+  | "#kernel-compiler"
+  | "#kernel-library"
   | "#timeline"
   | "nicmpi/package.json";
 

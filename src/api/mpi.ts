@@ -8,6 +8,7 @@ import { type CreateOpOptions, NicOp } from "../runtime/collective-calls/nic-op.
 import type { Membership } from "../runtime/membership.js";
 import { ArrayView } from "../runtime/views/array-view.js";
 import { Communicator } from "./communicator.js";
+import { loadKernels, type UntypedKernels, type WebAssemblyMemory } from "./kernels.js";
 import { Nic } from "./nic.js";
 import { indexedPieces, type Stride, stridedPieces, subarrayPieces } from "./view-arguments.js";
 
@@ -61,6 +62,23 @@ export class Mpi extends Communicator {
    */
   release(array: TypedArray): void {
     this.#world().checkOpen("release").session.allocations.release(array);
+  }
+
+  /**
+   * The node's memory, in which the arrays from `alloc` lie at their `byteOffset`. The runtime and
+   * the node's other ranks use it too, so write nowhere else in it.
+   */
+  get memory(): WebAssemblyMemory {
+    return this.#world().session.port.memory.webAssemblyMemory;
+  }
+
+  /**
+   * Loads a .wasm file, or AssemblyScript source, to run on the node's memory, and gives its
+   * exported functions. They take an array from `alloc` as its address, with no copy. Each call
+   * makes an instance with static data of its own. A trap in a kernel fails the job.
+   */
+  loadKernels<Kernels extends object = UntypedKernels>(file: string | URL): Promise<Kernels> {
+    return loadKernels(this.#world, file) as Promise<Kernels>;
   }
 
   /**

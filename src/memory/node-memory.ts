@@ -57,6 +57,7 @@ export function bytesOf(array: TypedArray, byteOffset = 0, bytes = sizeOf(array)
  * which the layers above copy payloads in, out and within it, and reduce them.
  */
 export class NodeMemory {
+  readonly webAssemblyMemory: WebAssembly.Memory;
   readonly buffer: SharedArrayBuffer;
   readonly bytes: Uint8Array;
   readonly i32: Int32Array;
@@ -85,6 +86,7 @@ export class NodeMemory {
     readonly meter: Meter,
     yieldCore?: Yield,
   ) {
+    this.webAssemblyMemory = memory;
     const buffer = (this.buffer = memory.buffer);
     this.bytes = new Uint8Array(buffer);
     this.i32 = new Int32Array(buffer);

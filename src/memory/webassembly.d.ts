@@ -10,6 +10,18 @@ declare namespace WebAssembly {
     constructor(bytes: Uint8Array);
   }
 
+  class Global {
+    constructor(type: { value: "i32"; mutable: boolean }, value: number);
+    value: number;
+  }
+
+  class Table {
+    constructor(type: { element: "anyfunc"; initial: number });
+    grow(entries: number, value: unknown): number;
+  }
+
+  class LinkError extends Error {}
+
   class Instance {
     constructor(module: Module, imports: Record<string, Record<string, unknown>>);
     readonly exports: object;

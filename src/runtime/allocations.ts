@@ -128,9 +128,9 @@ export class Allocations {
     this.windowPool = new ArrayPool(port.memory);
   }
 
-  alloc(Type: unknown, length: unknown): TypedArray {
-    const caller = { name: "alloc", worldRank: this.port.self };
-    return this.allocateIn(this.currentPool, caller, Type, length);
+  /** `name` is the call that an error names. */
+  alloc(Type: unknown, length: unknown, name = "alloc"): TypedArray {
+    return this.allocateIn(this.currentPool, { name, worldRank: this.port.self }, Type, length);
   }
 
   /** Returns this rank's array on a block from `allocShared`. It lasts as one from `alloc` does. */

@@ -2,6 +2,7 @@
  * The interfaces between a rank's runtime and the launch layer, which supervises the job and
  * reports on blocked ranks.
  */
+import type { PreparedKernels } from "../kernels/prepare.js";
 import type { TypedArray } from "../memory/elements.js";
 
 /** A description of what a rank is waiting for, as a deadlock report shows it. */
@@ -42,6 +43,8 @@ export interface Supervisor {
    * Whether the program is running the top level of a JavaScript module that a later job could use.
    */
   isLoadingModule?(): boolean;
+  /** Gives the kernels of a file, or the reason why they cannot be used. */
+  loadKernelFile(path: string): Promise<PreparedKernels | string>;
   /** Fails the whole job with this error. */
   fail(error: unknown): never;
 }

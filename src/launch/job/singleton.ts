@@ -21,6 +21,7 @@ import { Session } from "../../runtime/session.js";
 import { takeSnapshot } from "../../runtime/snapshot.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { startOf } from "../cluster/environment.js";
+import { loadKernelFile } from "../kernels/kernel-files.js";
 import { Control } from "../pool/control.js";
 import { Watchdog } from "../pool/watchdog.js";
 import { leftoverWarnings } from "../reports/audit.js";
@@ -33,6 +34,7 @@ import { settingsOf } from "./options.js";
  * and an agent is started only once the program has posted work for one.
  */
 class SingletonSupervisor implements Supervisor {
+  readonly loadKernelFile = loadKernelFile;
   readonly session: Session;
   private readonly agentBell: Doorbell;
   private readonly watchdog: Watchdog;

@@ -32,8 +32,8 @@ const MAX_WRITE_MS = 5000;
 const COMPARISON_BYTES = 2 ** 16;
 
 export interface CacheEntry {
-  /** The file's extension. Files of one kind never displace those of the other. */
-  kind: "cache" | "program";
+  /** The file's extension. Files of one kind never displace those of another. */
+  kind: "cache" | "program" | "kernels";
   label: string;
   /** Selects the file. Keys whose hashes collide share one, so the header must hold the key too. */
   key: string;

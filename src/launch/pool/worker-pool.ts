@@ -7,6 +7,7 @@ import { compileFirmware } from "../../memory/firmware.js";
 import { reserveMemory, wipeMemory } from "../../memory/reserve.js";
 import { packageFile } from "../../package-files.js";
 import type { Layout } from "../job/options.js";
+import { answerKernelRequest, type KernelRequest } from "../kernels/requests.js";
 import { throwIfMissing } from "../node-compat/check-internals.js";
 import { resolutionFlags } from "../program/resolution-flags.js";
 import { Terminal } from "../stdio/terminal.js";
@@ -212,8 +213,9 @@ export class WorkerPool {
   /** Returns the thread's end of a new channel. The launcher's end closes when the thread ends. */
   private openNoticeChannel(): MessagePort {
     const { port1, port2 } = new MessageChannel();
-    port1.on("message", (notice: Notice) => {
-      if (this.listener === undefined) this.isUnusable = true;
+    port1.on("message", (notice: Notice | KernelRequest) => {
+      if (notice.kind === "kernels") void answerKernelRequest(notice);
+      else if (this.listener === undefined) this.isUnusable = true;
       else this.listener(notice);
     });
     port1.unref();

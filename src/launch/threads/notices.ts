@@ -1,6 +1,7 @@
 /** Lets a rank's or an agent's thread send notices to the launcher while its task is running. */
 import type { MessagePort } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
+import type { KernelRequest } from "../kernels/requests.js";
 import { carry } from "./carried-error.js";
 import type { Notice } from "./protocol.js";
 
@@ -10,8 +11,8 @@ export function sendNoticesTo(port: MessagePort): void {
   launcherPort = port;
 }
 
-export function notify(notice: Notice): void {
-  launcherPort?.postMessage(notice);
+export function notify(notice: Notice | KernelRequest, transfer?: MessagePort[]): void {
+  launcherPort?.postMessage(notice, transfer);
 }
 
 /** Blocks this thread for ever, so that no more of the program runs. The launcher will end it. */

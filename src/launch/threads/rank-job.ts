@@ -13,6 +13,7 @@ import { takeSnapshot } from "../../runtime/snapshot.js";
 import type { Supervisor } from "../../runtime/supervisor.js";
 import { enterSession } from "../exports.js";
 import { valueOf } from "../job/job-data.js";
+import { requestKernels } from "../kernels/requests.js";
 import { emitExit, setArgv } from "../node-compat/process-lifecycle.js";
 import { collectRejections } from "../node-compat/rejections.js";
 import { Control } from "../pool/control.js";
@@ -29,6 +30,7 @@ const JOB_FAILED = "its job has failed";
  * launcher's status requests, and ends as a Node program would.
  */
 export class RankJob implements Supervisor {
+  readonly loadKernelFile = requestKernels;
   private readonly rank: number;
   private readonly control: Control;
   private readonly session: Session;

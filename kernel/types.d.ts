@@ -1,0 +1,163 @@
+// The names that a kernel can import from "nicmpi/kernel", as TypeScript sees them. All but the
+// arrays are AssemblyScript's own. Each type is also declared as a value, because AssemblyScript has
+// no `import type`, which `verbatimModuleSyntax` would otherwise demand.
+
+/**
+ * A kernel's view of an array from `mpi.alloc`. It is only an address: it has no length, and no
+ * index is checked. The typed array called `Name` can be passed for it.
+ */
+interface KernelArray<Name extends string = string> {
+  [index: number]: number;
+  readonly [Symbol.toStringTag]: Name;
+  /** Returns the array that begins at element `start` of this one. It costs one addition. */
+  subarray(start: i32): KernelArray<Name>;
+  /** Sets the elements from `start` up to, but not including, `end`. */
+  fill(value: number, start: i32, end: i32): void;
+}
+
+export type I8Array = KernelArray<"Int8Array">;
+export declare const I8Array: unknown;
+export type U8Array = KernelArray<"Uint8Array">;
+export declare const U8Array: unknown;
+export type I16Array = KernelArray<"Int16Array">;
+export declare const I16Array: unknown;
+export type U16Array = KernelArray<"Uint16Array">;
+export declare const U16Array: unknown;
+export type I32Array = KernelArray<"Int32Array">;
+export declare const I32Array: unknown;
+export type U32Array = KernelArray<"Uint32Array">;
+export declare const U32Array: unknown;
+export type F32Array = KernelArray<"Float32Array">;
+export declare const F32Array: unknown;
+export type F64Array = KernelArray<"Float64Array">;
+export declare const F64Array: unknown;
+export type I64Array = KernelArray<"BigInt64Array">;
+export declare const I64Array: unknown;
+export type U64Array = KernelArray<"BigUint64Array">;
+export declare const U64Array: unknown;
+
+/** Returns the 16 bytes that begin at `array[index]`. */
+export declare function loadVector(array: KernelArray, index: i32): v128;
+/** Returns a vector with `array[index]` in every lane. */
+export declare function loadSplat(array: KernelArray, index: i32): v128;
+/** Stores 16 bytes from `array[index]` on. */
+export declare function storeVector(array: KernelArray, index: i32, vector: v128): void;
+/** Copies the first `count` elements of `source` to `target`. The two may overlap. */
+export declare function copyElements<T extends KernelArray>(target: T, source: T, count: i32): void;
+
+// A call of a number type converts a value to that type.
+export type i8 = number;
+export declare function i8(value: number | boolean): i8;
+export type u8 = number;
+export declare function u8(value: number | boolean): u8;
+export type i16 = number;
+export declare function i16(value: number | boolean): i16;
+export type u16 = number;
+export declare function u16(value: number | boolean): u16;
+export type i32 = number;
+export declare function i32(value: number | boolean): i32;
+export type u32 = number;
+export declare function u32(value: number | boolean): u32;
+export type isize = number;
+export declare function isize(value: number | boolean): isize;
+export type usize = number;
+export declare function usize(value: number | boolean): usize;
+export type f32 = number;
+export declare function f32(value: number | boolean): f32;
+export type f64 = number;
+export declare function f64(value: number | boolean): f64;
+export type i64 = number;
+export declare function i64(value: number | boolean): i64;
+export type u64 = number;
+export declare function u64(value: number | boolean): u64;
+export type bool = boolean;
+export declare function bool(value: number | boolean): bool;
+
+export declare function abs(value: number): number;
+export declare function ceil(value: number): number;
+export declare function floor(value: number): number;
+export declare function nearest(value: number): number;
+export declare function trunc(value: number): number;
+export declare function sqrt(value: number): number;
+export declare function clz(value: number): number;
+export declare function ctz(value: number): number;
+export declare function popcnt(value: number): number;
+export declare function min(a: number, b: number): number;
+export declare function max(a: number, b: number): number;
+/** Chooses without a branch. Both values are computed. */
+export declare function select<T>(ifTrue: T, ifFalse: T, condition: bool): T;
+/** Gives the same bits another number type of the same size. */
+export declare function reinterpret<T>(value: number): T;
+/** Gives an address another type, such as that of another array. */
+export declare function changetype<T>(value: unknown): T;
+export declare function load<T>(address: usize, offset?: usize): T;
+export declare function store<T>(address: usize, value: T, offset?: usize): void;
+/** Fails the job with the message, the file and the line, unless the condition holds. */
+export declare function assert(condition: bool, message?: string): void;
+export declare function unreachable(): never;
+
+declare const vector: unique symbol;
+/** A SIMD vector of 16 bytes. `f64x2`, `i32x4` and the like treat it as lanes. */
+export interface v128 {
+  readonly [vector]: true;
+}
+
+type Unary<Names extends string> = Record<Names, (a: v128) => v128>;
+type Binary<Names extends string> = Record<Names, (a: v128, b: v128) => v128>;
+type Comparison = "lt" | "le" | "gt" | "ge";
+type Sign = "s" | "u";
+
+interface Lanes extends Unary<"abs" | "neg">, Binary<"add" | "sub" | "eq" | "ne"> {
+  (...lanes: number[]): v128;
+  splat(value: number): v128;
+  replace_lane(a: v128, lane: u8, value: number): v128;
+  /** The lanes of `a` are numbered from 0, and those of `b` follow. */
+  shuffle(a: v128, b: v128, ...lanes: u8[]): v128;
+}
+
+type Extract<Names extends string = "extract_lane"> = Record<Names, (a: v128, lane: u8) => number>;
+
+type FloatLanes = Lanes &
+  Extract &
+  Unary<"sqrt" | "ceil" | "floor" | "trunc" | "nearest"> &
+  Binary<"mul" | "div" | "min" | "max" | "pmin" | "pmax" | Comparison>;
+
+type IntegerLanes = Lanes &
+  Record<"shl" | `shr_${Sign}`, (a: v128, bits: i32) => v128> & {
+    all_true(a: v128): bool;
+    bitmask(a: v128): i32;
+  };
+
+type OrderedLanes = IntegerLanes & Binary<`${Comparison | "min" | "max"}_${Sign}`>;
+type SaturatingLanes = OrderedLanes &
+  Extract<`extract_lane_${Sign}`> &
+  Binary<`${"add" | "sub"}_sat_${Sign}` | "avgr_u">;
+type Widening<From extends string> = Unary<`extend_${"low" | "high"}_${From}_${Sign}`> &
+  Binary<`extmul_${"low" | "high"}_${From}_${Sign}` | "mul">;
+
+export declare const f64x2: FloatLanes & Unary<`convert_low_i32x4_${Sign}` | "promote_low_f32x4">;
+export declare const f32x4: FloatLanes & Unary<`convert_i32x4_${Sign}` | "demote_f64x2_zero">;
+export declare const i64x2: IntegerLanes & Extract & Widening<"i32x4"> & Binary<`${Comparison}_s`>;
+export declare const i32x4: OrderedLanes &
+  Extract &
+  Widening<"i16x8"> &
+  Unary<`trunc_sat_f32x4_${Sign}` | `trunc_sat_f64x2_${Sign}_zero`> &
+  Unary<`extadd_pairwise_i16x8_${Sign}`> &
+  Binary<"dot_i16x8_s">;
+export declare const i16x8: SaturatingLanes &
+  Widening<"i8x16"> &
+  Unary<`extadd_pairwise_i8x16_${Sign}`> &
+  Binary<`narrow_i32x4_${Sign}` | "q15mulr_sat_s">;
+export declare const i8x16: SaturatingLanes &
+  Unary<"popcnt"> &
+  Binary<`narrow_i16x8_${Sign}` | "swizzle">;
+
+export declare const v128: Unary<"not"> &
+  Binary<"and" | "or" | "xor" | "andnot"> & {
+    any_true(a: v128): bool;
+    bitselect(ifSet: v128, ifClear: v128, mask: v128): v128;
+    load(address: usize, offset?: usize): v128;
+    store(address: usize, value: v128, offset?: usize): void;
+  };
+
+export {};

@@ -10,11 +10,11 @@ const OK = { status: 0, stdout: "", stderr: "" };
 const build = (cwd, words) => nicmpi(["build", ...words.split(" ")], { cwd });
 const node = (cwd, args, env = {}) => start(process.execPath, args, { cwd, env }).ended;
 
-/** A folder in which nicmpi is installed without esbuild. */
+/** A folder in which nicmpi is installed without esbuild or AssemblyScript. */
 function machineWithoutCompiler(files) {
   const cwd = folderWith(files);
   const filter = (path) => !path.includes("dist/types");
-  for (const name of ["dist", "package.json"])
+  for (const name of ["dist", "kernel", "package.json"])
     cpSync(join(ROOT, name), join(cwd, "node_modules/nicmpi", name), { recursive: true, filter });
   symlinkSync(join(ROOT, "node_modules/piscina"), join(cwd, "node_modules/piscina"));
   return cwd;
@@ -76,6 +76,40 @@ describe("nicmpi build", SLOW, () => {
     renameSync(join(cwd, "job.mjs"), join(cwd, "moved/job.mjs"));
     const stdout = `true true ${cwd}/moved/job.mjs ${cwd}/moved/lib!\n`;
     expect(await nicmpi(["-n", "1", "moved/job.mjs"], { cwd })).toEqual({ ...OK, stdout });
+  });
+
+  test("it includes compiled kernels, whose source alone would need the compiler", async () => {
+    const source = (n) => `export function add(x: i32): i32 { return x + ${n}; }`;
+    const sources = folderWith({
+      "main.ts": program(`
+        const first = new URL("./a [1]~/one.as.ts", import.meta.url);
+        const one = await mpi.loadKernels(first);
+        const two = await mpi.loadKernels<{ add(x: number): number }>(
+          new URL("./two.ts", import.meta.url),
+        );
+        new URL("./main.ts", import.meta.url);
+        console.log(one.add(10), two.add(10));`),
+      "a [1]~/one.as.ts": source(1),
+      "two.ts": source(2),
+    });
+    expect(await build(sources, "main.ts -o job.mjs")).toEqual(OK);
+    const cwd = machineWithoutCompiler({
+      "job.mjs": readFileSync(join(sources, "job.mjs"), "utf8"),
+      "new.as.ts": source(3),
+      "plain.mjs": program('await mpi.loadKernels("new.as.ts");'),
+    });
+    const env = { NODE_PATH: "" };
+    const command = ["node_modules/nicmpi/dist/cli.js", "-n", "2", "job.mjs"];
+    expect(await node(cwd, command, env)).toEqual({ ...OK, stdout: "11 12\n11 12\n" });
+    expect((await node(cwd, ["plain.mjs"], env)).stderr).toMatch(
+      /cannot load .*new\.as\.ts: .*not installed\. Run: npm install --save-dev assemblyscript/,
+    );
+
+    writeFileSync(join(sources, "two.ts"), source("missing"));
+    expect(await build(sources, "main.ts -o job.mjs")).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/cannot include .*two\.ts: it does not compile/),
+    });
   });
 
   test("it embeds WebAssembly, and warns of what stays outside", async () => {

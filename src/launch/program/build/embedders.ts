@@ -1,19 +1,15 @@
 /**
- * Finds the files that a program names as `new URL("./x.wasm", import.meta.url)`, and makes what a
- * built program holds in their place. A rank gets those bytes from `embeddedFile`.
+ * Finds the kernels that a program names as `new URL("./x.as.ts", import.meta.url)`, and makes the
+ * WebAssembly that a built program holds in their place. A rank gets it from `embeddedFile`.
  */
 import { existsSync } from "node:fs";
-import { readFile } from "node:fs/promises";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { MpiError } from "../../../errors.js";
+import { kernelBinary } from "../../kernels/kernel-files.js";
 
-interface Embedder {
-  /** How the names of the files that it takes end. */
-  suffix: string;
-  /** Returns the bytes to store for the file. An error fails the build. */
-  embed(path: string): Promise<Uint8Array>;
-}
-
-const EMBEDDERS: Embedder[] = [{ suffix: ".wasm", embed: (path) => readFile(path) }];
+/** Any other .ts file may be a program, so it counts as kernels only within `loadKernels(…)`. */
+const KERNEL_FILE = /\.(?:wasm|as\.ts)$/i;
+const IN_LOAD_KERNELS = /\bloadKernels\s*(?:<.*>)?\s*\(\s*$/;
 
 const NAMED_FILE = /\bnew\s+URL\(\s*(["'`])([^"'`$\\\n]+)\1\s*,\s*import\.meta\.url\s*,?\s*\)/g;
 
@@ -22,6 +18,15 @@ export interface Embedded {
   source: string;
   specifier: string;
   bytes: Uint8Array;
+}
+
+async function binaryOf(path: string): Promise<Uint8Array> {
+  try {
+    return await kernelBinary(path);
+  } catch (cause) {
+    const problem = `cannot include ${path}: ${(cause as Error).message}`;
+    throw new MpiError("ERR_MPI_ARGUMENT", problem, { cause });
+  }
 }
 
 /**
@@ -35,15 +40,16 @@ export async function embedFiles(
   const embedded: Embedded[] = [];
   const made = new Map<string, Uint8Array>();
   for (const [source, text] of [...texts].sort(([a], [b]) => (a < b ? -1 : 1))) {
-    for (const [, , specifier] of text.matchAll(NAMED_FILE)) {
-      const embedder = EMBEDDERS.find(({ suffix }) => specifier.endsWith(suffix));
-      if (embedder === undefined || /^(?:[a-z][\w+.-]*:|\/)/i.test(specifier)) continue;
+    for (const { 2: specifier, index } of text.matchAll(NAMED_FILE)) {
+      const holdsKernels =
+        KERNEL_FILE.test(specifier) || IN_LOAD_KERNELS.test(text.slice(0, index));
+      if (!holdsKernels || /^(?:[a-z][\w+.-]*:|\/)/i.test(specifier)) continue;
       const path = fileURLToPath(new URL(specifier, pathToFileURL(source)));
       if (!existsSync(path)) {
         warnings.push(`${source} names ${specifier}, which is missing, and so is not in the build`);
         continue;
       }
-      const bytes = made.get(path) ?? (await embedder.embed(path));
+      const bytes = made.get(path) ?? (await binaryOf(path));
       made.set(path, bytes);
       embedded.push({ source, specifier, bytes });
     }

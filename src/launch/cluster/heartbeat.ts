@@ -50,7 +50,11 @@ export class Heartbeat {
     this.words = new Int32Array(new SharedArrayBuffer(4 * (FIRST_COUNT + processes)));
     const workerData: HeartbeatSetup = { library, peers, words: this.words };
     // The application's loaders and flags are not meant for this thread.
-    const thread = new Worker(packageFile("#heartbeat-thread"), { workerData, execArgv: [] });
+    const thread = new Worker(packageFile("#heartbeat-thread"), {
+      name: "heartbeat",
+      workerData,
+      execArgv: [],
+    });
     thread.on("error", onError).unref();
   }
 

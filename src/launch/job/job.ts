@@ -8,6 +8,7 @@ import { auditCollectives, findMismatch } from "../reports/audit.js";
 import { rankStatusTable } from "../reports/rank-status.js";
 import { unpack } from "../threads/carried-error.js";
 import type { Notice, RankStatus } from "../threads/protocol.js";
+import { isTimed } from "../tools/time-limits.js";
 import { type JobOutcome, WATCH_MS, type JobBackend } from "./local-job.js";
 
 /**
@@ -76,7 +77,7 @@ class Job {
     };
     signal?.addEventListener("abort", cancel);
     this.timers.push(setInterval(() => void this.watchForDeadlock(), WATCH_MS));
-    if (timeout !== undefined && timeout * 1000 <= MAX_TIMER_MS) {
+    if (timeout !== undefined && timeout * 1000 <= MAX_TIMER_MS && isTimed()) {
       const timedOut = (table: string): MpiError =>
         new MpiError("ERR_MPI_TIMEOUT", `the job did not finish within ${timeout} s.\n${table}`);
       this.timers.push(setTimeout(() => void this.interrupt(timedOut), timeout * 1000));

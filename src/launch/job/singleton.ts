@@ -114,6 +114,7 @@ class SingletonSupervisor implements Supervisor {
     const { port1, port2 } = new MessageChannel();
     const workerData = { ...this.setup, endpoint: 1, singletonPort: port2 };
     new Worker(packageFile("#agent-thread"), {
+      name: "agent 0",
       workerData,
       transferList: [port2],
       execArgv: [],

@@ -30,9 +30,9 @@ const hasCallback = (args: unknown[]): boolean => typeof args.at(-1) === "functi
 
 /**
  * Installs the patches. Node's other ways to write, such as `appendFile` and `createWriteStream`,
- * call the functions that are patched here.
+ * call the functions that are patched here. `destinations` holds the real descriptors, by stream.
  */
-export function redirectFileWrites(writeExclusively: ExclusiveWrite): void {
+export function redirectFileWrites(writeExclusively: ExclusiveWrite, destinations = [1, 2]): void {
   const original = { writeSync: fs.writeSync, writeFileSync: fs.writeFileSync };
 
   /** Calls Node's `writeSync`, and returns undefined if the pipe is full. */
@@ -45,8 +45,10 @@ export function redirectFileWrites(writeExclusively: ExclusiveWrite): void {
     }
   }
 
-  function writeSync(fd: number, chunk: Chunk, ...rest: unknown[]): number {
-    return writeExclusively(fd === 1 ? STDOUT : STDERR, () => {
+  function writeSync(standard: number, chunk: Chunk, ...rest: unknown[]): number {
+    const stream = standard === 1 ? STDOUT : STDERR;
+    const fd = destinations[stream];
+    return writeExclusively(stream, () => {
       // The first call has the program's own arguments, so that Node checks them.
       let count: number | undefined;
       retryWithBackoff(() => (count = attempt([fd, chunk, ...rest])) !== undefined);

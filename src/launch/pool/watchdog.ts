@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { MpiError } from "../../errors.js";
 import { readText } from "../../modules/text.js";
 import { LABEL, runMarkOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
+import { isDebuggable } from "../tools/inspector.js";
 
 const MAX_RUN_MS = 3000;
 /**
@@ -31,7 +32,7 @@ function busyMs(thread: number): number | undefined {
  * Detects a module or an operator that does not return, for the launcher. It watches the run mark
  * that a thread sets in its control block while it runs one (modules/uploaded-function.ts). A run
  * is charged only for time that it could have used: not while it waited for a core, nor while the
- * process was stopped.
+ * process was stopped, nor while a debugger may have paused it.
  */
 export class Watchdog {
   /** The index in `words` of the thread's run mark. */
@@ -67,10 +68,8 @@ export class Watchdog {
     }
     if (now - this.checkedAt < TICK_MS) return undefined;
     const busy = busyMs(words[mark + THREAD]);
-    this.chargedMs +=
-      busy === undefined
-        ? Math.min(now - this.checkedAt, MAX_GAP_MS)
-        : busy - (this.busyMs ?? busy);
+    if (busy !== undefined) this.chargedMs += busy - (this.busyMs ?? busy);
+    else if (!isDebuggable()) this.chargedMs += Math.min(now - this.checkedAt, MAX_GAP_MS);
     this.checkedAt = now;
     this.busyMs = busy;
     if (this.chargedMs < MAX_RUN_MS) return undefined;

@@ -9,6 +9,7 @@ import { packageFile } from "../../package-files.js";
 import type { Layout } from "../job/options.js";
 import { answerKernelRequest, type KernelRequest } from "../kernels/requests.js";
 import { throwIfMissing } from "../node-compat/check-internals.js";
+import { withWorkerName } from "../node-compat/thread-names.js";
 import { resolutionFlags } from "../program/resolution-flags.js";
 import { Terminal } from "../stdio/terminal.js";
 import type {
@@ -18,6 +19,10 @@ import type {
   RankStartupMessage,
   ThreadSetup,
 } from "../threads/protocol.js";
+import { threadNameOf } from "../threads/thread-name.js";
+import { isDebuggable, openInspector, resumePaused } from "../tools/inspector.js";
+import { toolSettings } from "../tools/settings.js";
+import { isRecording, RECORD_TIMEOUT_MS, ThreadRecords } from "../tools/thread-records.js";
 import { Control } from "./control.js";
 import { noteDroppedMemory, reclaimMemory } from "./reclaim.js";
 import { checkRoomForThreads, startFailure } from "./system-limits.js";
@@ -64,6 +69,7 @@ export class WorkerPool {
   /** The memory through which agents exchange packets, if this process has several nodes. */
   private wire: WebAssembly.Memory | undefined;
   private readonly bells: Doorbell[] = [];
+  private readonly records = isRecording() ? new ThreadRecords() : undefined;
 
   private constructor(
     private readonly layout: Layout,
@@ -82,7 +88,12 @@ export class WorkerPool {
       this.bells.push(new Doorbell(words, topology.threadIndexOf(endpoint), this.awakeCount));
       this.watchdogs.push(new Watchdog(words, topology.threadIndexOf(endpoint)));
     }
-    this.terminal = new Terminal({ ranks, tagOutput, onBrokenPipe });
+    this.terminal = new Terminal({
+      ranks,
+      tagOutput,
+      onBrokenPipe,
+      folder: toolSettings.outputDir,
+    });
   }
 
   /** Resolves once every thread is initialised. Aborting `signal` cancels the remaining starts. */
@@ -95,6 +106,7 @@ export class WorkerPool {
     const { Piscina: PiscinaPool } = await import("piscina");
     // The threads of a failed job are replaced here, and their memory must make room first.
     await reclaimMemory();
+    openInspector(layout.onlyNode ?? 0);
     const pool = new WorkerPool(layout, onBrokenPipe);
     const { endpoints } = pool;
     let started = 0;
@@ -157,12 +169,23 @@ export class WorkerPool {
   async destroy(): Promise<void> {
     this.isUnusable = true;
     await this.terminal.quiesce();
-    const endings = [...this.threads.values()].map((thread) => thread.destroy());
-    const ended = whileSettling(endings, DESTROY_TIMEOUT_MS);
+    const ended = this.endThreads();
     this.terminal.flush();
     this.terminal.close();
     await ended;
+    this.records?.finish();
     this.dropMemory();
+  }
+
+  private async endThreads(): Promise<void> {
+    const threads = [...this.threads.values()];
+    const workers = threads.flatMap((thread) => thread.threads);
+    const endings = threads.map((thread) => thread.destroy());
+    if (isDebuggable()) {
+      await whileSettling(endings, DESTROY_TIMEOUT_MS);
+      resumePaused(workers);
+    }
+    await whileSettling(endings, this.records ? RECORD_TIMEOUT_MS : DESTROY_TIMEOUT_MS);
   }
 
   /**
@@ -206,7 +229,11 @@ export class WorkerPool {
       return;
     }
     const { link, transferList } = this.terminal.linkFor(endpoint);
-    const missingInternals = await send({ setup, notices, stdio: link }, transferList);
+    const { pausesAtStart } = toolSettings;
+    const missingInternals = await send(
+      { setup, notices, stdio: link, pausesAtStart },
+      transferList,
+    );
     throwIfMissing(missingInternals as string[]);
   }
 
@@ -223,16 +250,21 @@ export class WorkerPool {
   }
 
   private addThread(PiscinaPool: typeof Piscina, endpoint: number): void {
-    const thread = new PiscinaPool({
-      filename: packageFile(this.topology.isAgent(endpoint) ? "#agent-thread" : "#rank-thread"),
+    const isAgent = this.topology.isAgent(endpoint);
+    const records = isAgent ? undefined : this.records;
+    const options = {
+      filename: packageFile(isAgent ? "#agent-thread" : "#rank-thread"),
       name: "work",
       minThreads: 1,
       maxThreads: 1,
       atomics: "disabled",
       recordTiming: false,
       // The application's loaders and other flags are not meant for the ranks, and would slow them.
-      execArgv: resolutionFlags().execArgv,
-    });
+      execArgv: [...resolutionFlags().execArgv, ...(records?.execArgvFor(endpoint) ?? [])],
+    } satisfies ConstructorParameters<typeof Piscina>[0];
+    const name = threadNameOf(this.topology, endpoint);
+    const thread = withWorkerName(name, () => new PiscinaPool(options));
+    records?.add(endpoint, thread.threads[0]);
     thread.on("error", () => (this.isUnusable = true));
     this.threads.set(endpoint, thread);
   }

@@ -9,10 +9,13 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { MpiError } from "../../errors.js";
 import { reportToWatchMode } from "../node-compat/watch-mode.js";
 import { checkRoomForCompiler } from "../pool/system-limits.js";
+import { rememberBundle } from "../tools/bundle-map.js";
+import { isDebuggable } from "../tools/inspector.js";
+import { isRecording } from "../tools/thread-records.js";
 import { manifestOf, readBuiltFile } from "./build/built-file.js";
 import type { Bundle } from "./bundle.js";
 import { cachedBundle } from "./disk-cache/cached-bundle.js";
-import { MAP_DIRECTIVE } from "./inline-map.js";
+import { inlineMapComment, inlineMapOf, MAP_DIRECTIVE, withSourcesContent } from "./inline-map.js";
 import type { Program } from "./load.js";
 import { MissingProgramError } from "./missing-program.js";
 import { createPrivateFolder, removePrivateFolder } from "./private-folder.js";
@@ -34,6 +37,8 @@ export async function compileProgram(path: string): Promise<CompiledProgram> {
   const built = readBuiltFile(realEntry);
   if (built !== undefined) {
     reportToWatchMode([realEntry]);
+    const sourceMap = isRecording() && inlineMapOf(built.text);
+    if (sourceMap) rememberBundle(realEntry, built.text, sourceMap);
     const program = { ...built.manifest, entry: path, realEntry, bundle: realEntry };
     return { program, warnings: [], dispose: () => undefined };
   }
@@ -76,8 +81,13 @@ function store({ code, sourceMap, format }: Bundle): { file: string; dispose: ()
   try {
     folder = createPrivateFolder();
     const file = join(folder, format === "esm" ? "program.mjs" : "program.cjs");
-    writeFileSync(join(folder, "program.map"), sourceMap);
-    writeFileSync(file, `${code}${MAP_DIRECTIVE}program.map\n`);
+    if (isDebuggable()) {
+      writeFileSync(file, code + inlineMapComment(withSourcesContent(sourceMap)));
+    } else {
+      writeFileSync(join(folder, "program.map"), sourceMap);
+      writeFileSync(file, `${code}${MAP_DIRECTIVE}program.map\n`);
+    }
+    if (isRecording()) rememberBundle(file, code, sourceMap);
     return { file, dispose };
   } catch (cause) {
     dispose();

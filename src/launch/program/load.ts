@@ -4,6 +4,7 @@ import { pathToFileURL } from "node:url";
 import { runAsMainModule } from "../node-compat/commonjs.js";
 import { defineGlobal } from "../node-compat/globals.js";
 import { enableSourceMaps } from "../node-compat/source-maps.js";
+import { prepareFirstPause } from "../tools/first-pause.js";
 import { ENTER_BUILT_KEY, enterBuiltProgram } from "./build/embedded-files.js";
 import { SOURCE_FILE_KEY, sourceFile } from "./source-file.js";
 
@@ -43,6 +44,7 @@ async function evaluate(program: Program): Promise<unknown> {
   enableSourceMaps();
   defineGlobal(Symbol.for(SOURCE_FILE_KEY), sourceFile);
   defineGlobal(Symbol.for(ENTER_BUILT_KEY), enterBuiltProgram);
+  prepareFirstPause(program.bundle);
   if (program.format === "cjs") return commonJsDefault(runCommonJs(program));
 
   // nicmpi's own code is compiled from V8's code cache, where `import()` is not available.

@@ -61,6 +61,11 @@ export function resolutionFlags(): ResolutionFlags {
   return (flags ??= parseResolutionFlags(givenAtStart, process.execArgv));
 }
 
+/** All the flags that Node was started with. */
+export function nodeArguments(): string[] {
+  return [...splitNodeOptions(NODE_OPTIONS), ...process.execArgv];
+}
+
 /** The folders of NODE_PATH, as absolute paths. */
 export function nodePaths(): string[] {
   const paths = process.env.NODE_PATH?.split(delimiter) ?? [];

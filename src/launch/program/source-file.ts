@@ -33,8 +33,10 @@ export function sourceFile(place: string, builtUrl?: string): SourceFile {
 function createSourceFile(path: string): SourceFile {
   const url = pathToFileURL(path).href;
   const require = createRequire(path);
-  // Node resolves `import()` relative to the file name with which the code was compiled.
-  const importer = "module.exports = (specifier, options) => import(specifier, options)";
+  // Node resolves `import()` relative to the file name with which the code was compiled. The
+  // sourceURL keeps debuggers and coverage from taking this code for that file's.
+  const importer =
+    "module.exports = (specifier, options) => import(specifier, options) //# sourceURL=nicmpi:import";
   const importFromHere = runAsModule(importer, path) as Import;
 
   function resolve(specifier: string): string {

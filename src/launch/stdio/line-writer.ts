@@ -83,14 +83,18 @@ export class LineWriter {
   }
 
   private tagged(bytes: Buffer): Buffer {
-    if (!this.tag) return bytes;
-    const pieces: Uint8Array[] = [];
-    for (let start = 0; start < bytes.length;) {
-      const end = bytes.indexOf(NEWLINE, start) + 1 || bytes.length;
-      if (start > 0 || !this.descriptor.isOpenFor(this.slot)) pieces.push(this.tag);
-      pieces.push(bytes.subarray(start, end));
-      start = end;
-    }
-    return Buffer.concat(pieces);
+    return this.tag ? withTags(bytes, this.tag, this.descriptor.isOpenFor(this.slot)) : bytes;
   }
+}
+
+/** Puts `tag` before each line, except before a first one that continues an open line. */
+export function withTags(bytes: Buffer, tag: Uint8Array, isLineOpen: boolean): Buffer {
+  const pieces: Uint8Array[] = [];
+  for (let start = 0; start < bytes.length;) {
+    const end = bytes.indexOf(NEWLINE, start) + 1 || bytes.length;
+    if (start > 0 || !isLineOpen) pieces.push(tag);
+    pieces.push(bytes.subarray(start, end));
+    start = end;
+  }
+  return Buffer.concat(pieces);
 }

@@ -6,6 +6,8 @@ import type { OutputSettings } from "./output-memory.js";
 export interface StdioLink {
   rank: number;
   output: OutputSettings;
+  /** The folder in which the rank has files of its own, to write in place of the shared streams. */
+  folder?: string;
   /** The shared memory in which the ranks' unfinished lines wait. */
   heldText: SharedArrayBuffer;
   /** The connection to standard input, which only rank 0 has. */

@@ -73,14 +73,16 @@ function unlistedError(errno: number): [string, string] {
  * must hold the stream's `OutputLock` to write.
  */
 export class OutputDescriptor {
-  readonly fd: number;
   private readonly words: Int32Array;
   private readonly brokenWord: number;
   private readonly openLineWord: number;
   private error: NodeJS.ErrnoException | undefined;
 
-  constructor(settings: OutputSettings, stream: OutputStreamIndex) {
-    this.fd = stream + 1;
+  constructor(
+    settings: OutputSettings,
+    stream: OutputStreamIndex,
+    readonly fd = stream + 1,
+  ) {
     this.words = settings.words;
     this.brokenWord = BROKEN + stream;
     this.openLineWord = OPEN_LINE + destinationOf(settings, stream);

@@ -11,6 +11,7 @@ import { InputPump } from "./input-pump.js";
 import { LineWriter } from "./line-writer.js";
 import type { StdioLink } from "./link.js";
 import { OutputDescriptor, retryWithBackoff, writeFully } from "./output-descriptor.js";
+import { createOutputFiles } from "./output-files.js";
 import { locksFor, type OutputLock } from "./output-lock.js";
 import { noteStreamLoss } from "./output-loss.js";
 import {
@@ -44,6 +45,8 @@ const LOCK_TIMEOUT_MS = 300;
 export interface TerminalOptions {
   ranks: number;
   tagOutput: boolean;
+  /** The folder of `--output-dir`, if it was given. */
+  folder?: string;
   /** Called once, when standard output breaks because its reader has gone or a write has failed. */
   onBrokenPipe: () => void;
 }
@@ -64,6 +67,7 @@ export class Terminal {
   private readonly descriptors: OutputDescriptor[];
   /** The launcher's writer for each rank's held text, indexed by stream and then by rank. */
   private readonly writers: LineWriter[][];
+  private readonly folder: string | undefined;
   private readonly busyTicks: number;
   private readonly timer: NodeJS.Timeout;
   private input: InputPump | undefined;
@@ -71,7 +75,8 @@ export class Terminal {
   private loss: MpiError | undefined;
   private onBrokenPipe: (() => void) | undefined;
 
-  constructor({ ranks, tagOutput, onBrokenPipe }: TerminalOptions) {
+  constructor({ ranks, tagOutput, folder, onBrokenPipe }: TerminalOptions) {
+    this.folder = folder;
     this.output = latestOutput = describeOutput(ranks, tagOutput);
     this.heldText = allocateHeldText(ranks);
     this.locks = locksFor(this.output);
@@ -90,7 +95,9 @@ export class Terminal {
 
   /** Makes the link that a rank's thread passes to `attachStdio`. Call once for each rank. */
   linkFor(rank: number): { link: StdioLink; transferList: MessagePort[] } {
-    const link = { rank, output: this.output, heldText: this.heldText };
+    const { output, heldText, folder } = this;
+    if (folder !== undefined) createOutputFiles(folder, rank);
+    const link = { rank, output, heldText, folder };
     if (rank !== 0) return { link, transferList: [] };
     this.input = new InputPump(() => this.noteEchoedNewline());
     return { link: { ...link, input: this.input.link }, transferList: [this.input.link.port] };

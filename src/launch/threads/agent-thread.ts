@@ -1,6 +1,7 @@
 /** The entry point of an agent's thread. piscina calls `initialize` once, and `work` per job. */
 import { workerData } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
+import { nameOwnThread } from "../node-compat/thread-names.js";
 import { runAgent } from "./agent.js";
 import { sendNoticesTo } from "./notices.js";
 import {
@@ -10,6 +11,7 @@ import {
   type StartupMessage,
   threadContextOf,
 } from "./protocol.js";
+import { threadNameOf } from "./thread-name.js";
 
 let setup: AgentSetup;
 let thread: ThreadContext;
@@ -17,6 +19,7 @@ let thread: ThreadContext;
 export function initialize(startup: StartupMessage<AgentSetup>): void {
   setup = startup.setup;
   thread = threadContextOf(setup);
+  nameOwnThread(threadNameOf(thread.topology, setup.endpoint));
   sendNoticesTo(startup.notices);
 }
 

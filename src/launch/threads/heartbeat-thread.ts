@@ -14,6 +14,7 @@ import {
   Permit,
   STATE,
 } from "../cluster/heartbeat.js";
+import { nameOwnThread } from "../node-compat/thread-names.js";
 
 /** The launchers' own messages have tag 0 on the same communicator. */
 const TAG = 1;
@@ -21,6 +22,7 @@ const TAG = 1;
 const LAST_BYTES = 1;
 const STOPPING_PAUSE_MS = 1;
 
+nameOwnThread("heartbeat");
 const { library, peers, words } = workerData as HeartbeatSetup;
 const mpi = new SystemMpi(loadLibrary([library]));
 const address = mpi.addressOf(words.buffer as SharedArrayBuffer);

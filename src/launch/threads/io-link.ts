@@ -36,7 +36,8 @@ function startThread(setup: Omit<IoSetup, "channel">): IoThread {
   const { port1, port2 } = new MessageChannel();
   const thread: IoThread = { channel: port1 };
   const workerData: IoSetup = { ...setup, channel: port2 };
-  new Worker(packageFile("#io-thread"), { workerData, transferList: [port2], execArgv: [] })
+  const name = `io ${setup.node}`;
+  new Worker(packageFile("#io-thread"), { name, workerData, transferList: [port2], execArgv: [] })
     .on("error", (error) => (thread.death ??= error))
     .on("exit", (status) => (thread.death ??= new Error(`it exited with status ${status}`)))
     .unref();

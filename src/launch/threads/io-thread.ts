@@ -8,6 +8,7 @@ import { Disk } from "../../io/striped/disk.js";
 import type { DiskRequest } from "../../io/striped/disk-requests.js";
 import { AwakeCount } from "../../memory/awake-count.js";
 import { Doorbell } from "../../memory/doorbell.js";
+import { nameOwnThread } from "../node-compat/thread-names.js";
 
 export interface IoSetup {
   node: number;
@@ -17,7 +18,8 @@ export interface IoSetup {
   channel: MessagePort;
 }
 
-const { memory, awakeCount, channel } = workerData as IoSetup;
+const { node, memory, awakeCount, channel } = workerData as IoSetup;
+nameOwnThread(`io ${node}`);
 const disk = new Disk(new Uint8Array(memory.buffer));
 const agentBell = new Doorbell(
   new Int32Array(memory.buffer),

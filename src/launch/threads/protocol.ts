@@ -53,6 +53,8 @@ export interface StartupMessage<Setup extends ThreadSetup> {
 
 export interface RankStartupMessage extends StartupMessage<ThreadSetup> {
   stdio: StdioLink;
+  /** Whether the rank waits for a debugger at its program's first statement. */
+  pausesAtStart?: boolean;
 }
 
 export function threadContextOf({

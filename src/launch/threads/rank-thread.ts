@@ -7,7 +7,9 @@ import { missingRankInternals } from "../node-compat/check-internals.js";
 import { defineGlobal } from "../node-compat/globals.js";
 import { interceptBeforeExit, interceptExit } from "../node-compat/process-lifecycle.js";
 import { setStackTraceLimit } from "../node-compat/stack-traces.js";
+import { nameOwnThread } from "../node-compat/thread-names.js";
 import { attachStdio } from "../stdio/attach.js";
+import { requestFirstPause } from "../tools/first-pause.js";
 import { withMovedResult } from "./moved-outcome.js";
 import { sendNoticesTo } from "./notices.js";
 import {
@@ -18,6 +20,7 @@ import {
   type ThreadSetup,
 } from "./protocol.js";
 import { RankJob } from "./rank-job.js";
+import { threadNameOf } from "./thread-name.js";
 
 let setup: ThreadSetup;
 let thread: ThreadContext;
@@ -31,6 +34,8 @@ export function initialize(startup: RankStartupMessage): string[] {
   if (missing.length > 0) return missing;
   setup = startup.setup;
   thread = threadContextOf(setup);
+  nameOwnThread(threadNameOf(thread.topology, setup.endpoint));
+  if (startup.pausesAtStart) requestFirstPause();
   sendNoticesTo(startup.notices);
   // piscina needs this port only to start. Once it is closed, nothing that a program does with it
   // reaches the launcher or keeps the rank alive. Nor can Node report the compiled program on it

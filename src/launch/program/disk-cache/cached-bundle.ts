@@ -1,6 +1,7 @@
 /** Keeps programs' bundles in the user's cache folder, so that an unchanged one needs no esbuild. */
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { resolve } from "node:path";
 import {
   type CacheEntry,
   readCacheFile,
@@ -41,7 +42,7 @@ export async function cachedBundle(entry: string): Promise<Bundle> {
   const inputs = new BundleInputs();
   // The files of a failed build are watched too, so that correcting one restarts the application.
   const bundle = await bundleProgram(entry, inputs).finally(() =>
-    reportToWatchMode([...inputs.files]),
+    reportToWatchMode([...inputs.files], missingFiles(inputs)),
   );
   if (cacheEntry === undefined || dependencies === undefined || GLOB_HELPER.test(bundle.code))
     return bundle;
@@ -53,6 +54,14 @@ export async function cachedBundle(entry: string): Promise<Bundle> {
   };
   withCache(() => writeCacheFile(cacheEntry, serialize));
   return bundle;
+}
+
+/** The likeliest files for each relative import that led nowhere. */
+function missingFiles({ resolutions }: BundleInputs): string[] {
+  return resolutions
+    .filter(({ specifier, found }) => found === "" && specifier.startsWith("."))
+    .map(({ specifier, folder }) => resolve(folder, specifier))
+    .flatMap((path) => [path, `${path}.ts`, `${path}.js`, path.replace(/js$/, "ts")]);
 }
 
 function readCurrent(entry: string): Stored | undefined {

@@ -1,5 +1,6 @@
 import { defineConfig } from "vitest/config";
 import { LAUNCHER_NAMES, launcherOf, NEWER_LAUNCHER_NAMES } from "./test/support/launchers.js";
+import { runtimeFile } from "./test/support/runtimes.ts";
 
 /** The files whose tests are divided between two tiers, as test/support/tiers.ts describes. */
 const TIERED = {
@@ -39,6 +40,12 @@ function clusterProject([launcher, processes, files]) {
   };
 }
 
+/** The tests of Node's tools, which lean on Node's internals, run again on another Node. */
+function toolsProject(name) {
+  const TEST_NODE = runtimeFile(name, "bin/node");
+  return TEST_NODE ? { name, include: ["test/cli/tools/*.test.ts"], env: { TEST_NODE } } : [];
+}
+
 function projectsOf(mode) {
   if (mode === "test") return [{ name: "local", ...TIERED, tagsFilter: ["not slow"] }];
   if (mode === "slow") {
@@ -48,6 +55,7 @@ function projectsOf(mode) {
     ];
   }
   const local = { name: "local", include: [`test/slow/${mode}/*.test.ts`] };
+  if (mode === "nodes") return [local, ...["node-20-old", "node-26"].flatMap(toolsProject)];
   return mode === "cluster" ? [local, ...CLUSTERS.flatMap(clusterProject)] : [local];
 }
 

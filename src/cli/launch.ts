@@ -8,6 +8,7 @@ import { MissingProgramError } from "../launch/program/missing-program.js";
 import { outputLoss, watchProcessStreams } from "../launch/stdio/output-loss.js";
 import { writeOutput, writeReport } from "../launch/stdio/terminal.js";
 import { programFrames, wasCarried } from "../launch/threads/carried-error.js";
+import { onWatcherStop } from "./watched.js";
 
 export enum ExitStatus {
   Success = 0,
@@ -62,6 +63,7 @@ async function runToEnd(program: string, args: string[], options: WorldOptions):
   // Each listener runs only once, so that a second Ctrl-C has its usual effect.
   process.once("SIGINT", () => stop(ExitStatus.Interrupted));
   process.once("SIGTERM", () => stop(ExitStatus.Terminated));
+  onWatcherStop(() => stop(ExitStatus.Success));
 
   let launcher: Launcher;
   try {

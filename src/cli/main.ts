@@ -9,7 +9,8 @@ import { MAX_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
 import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
 import { addBuildCommand } from "./build.js";
-import { ExitStatus, launch, print } from "./launch.js";
+import { ExitStatus, print } from "./launch.js";
+import { addToolFlags, launchWithTools } from "./tools.js";
 import { spellOut } from "./words.js";
 
 /** Users of mpirun may put one of these before the program's name, which the command refuses. */
@@ -107,7 +108,7 @@ const command: Command = new Command("nicmpi")
         `error: name the program itself, without "${program}", as in: nicmpi -n 4 program.ts`,
       );
     }
-    process.exitCode = await launch(program, args, options);
+    process.exitCode = await launchWithTools(program, args, options);
   });
 
 command
@@ -116,6 +117,7 @@ command
   .option("--json", "as JSON")
   .action(({ json }: { json?: true }) => print(`${listAlgorithms(json === true)}\n`));
 
+addToolFlags(command);
 addBuildCommand(command);
 
 void command.parseAsync(spellOut(process.argv.slice(2), command), { from: "user" });

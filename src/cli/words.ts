@@ -1,9 +1,17 @@
 /** Rewrites those words of the command line that commander would take for something else. */
 import type { Command } from "commander";
 import { findProgram } from "../launch/program/compile.js";
+import { DEFAULT_PORT } from "./tools.js";
 
-/** mpirun's -np is not a flag that commander can parse. */
-const SPELLINGS = new Map([["-np", "--ranks"]]);
+/**
+ * mpirun's -np is not a flag that commander can parse. An inspector's address must follow "=", as
+ * in Node, and commander would take the program's name for it.
+ */
+const SPELLINGS = new Map([
+  ["-np", "--ranks"],
+  ["--inspect", `--inspect=${DEFAULT_PORT}`],
+  ["--inspect-brk", `--inspect-brk=${DEFAULT_PORT}`],
+]);
 
 /** The scan stops at the program's name, because the words after it are the program's own. */
 export function spellOut(words: string[], command: Command): string[] {

@@ -19,6 +19,8 @@ const SEMANTICS = [
   "one-sided/{errors,locks,windows}",
   "modules/{operators,packets}",
   "collectives/algorithms",
+  "collectives/{exchange,free}",
+  "lifetimes/shared-arrays",
   "together",
 ];
 

@@ -21,9 +21,9 @@ if (![n, steps].every(Number.isSafeInteger) || n < grid.dims[0] || steps < 0) {
   mpi.abort(2, `n and steps must be whole numbers, and n at least ${grid.dims[0]}`);
 }
 
-const cutAt = (dim: number, part: number): number => Math.floor((n * part) / grid.dims[dim]);
-const [top, left] = grid.coords.map((part, dim) => cutAt(dim, part));
-const [height, width] = grid.coords.map((part, dim) => cutAt(dim, part + 1) - cutAt(dim, part));
+const { start: top, end: bottom } = grid.sub([true, false]).range(n);
+const { start: left, end: right } = grid.sub([false, true]).range(n);
+const [height, width] = [bottom - top, right - left];
 const { source: above, dest: below } = grid.shift(0);
 const { source: before, dest: after } = grid.shift(1);
 /** The tile is rows 1 to `height` and columns 1 to `width`. The halo lies around it. */
@@ -64,6 +64,9 @@ function relax(from: Float64Array, to: Float64Array, [y0, y1]: number[], [x0, x1
 const saved = mpi.restore<{ n: number; step: number; tile: Float64Array }>();
 if (saved && (saved.n !== n || saved.step > steps)) {
   mpi.abort(2, `the checkpoint is of step ${saved.step} with n = ${saved.n}: use another folder`);
+}
+if (saved && saved.tile.length !== (height + 2) * stride) {
+  mpi.abort(2, "the checkpoint divides the plate in another way: use another folder");
 }
 if (saved && mpi.rank === 0) console.log(`Going on from step ${saved.step}`);
 // Between arrays from mpi.alloc, a column goes straight to its place with no packing.

@@ -4,7 +4,7 @@
 //
 //   npx nicmpi -n 6 examples/matmul.ts [n]
 
-import { mpi } from "nicmpi";
+import { mpi, type Range } from "nicmpi";
 
 const PANEL_WIDTH = 64;
 
@@ -20,38 +20,27 @@ const entryOfB = (k: number, j: number): number => k - j;
 const entryOfC = (i: number, j: number): number =>
   ((n - 1) * n * (2 * n - 1)) / 6 + ((i - j) * n * (n - 1)) / 2 - n * i * j;
 
-interface Range {
-  start: number;
-  end: number;
-  length: number;
-}
-
-/** One of `parts` nearly equal ranges that cover the n indices. */
-function share(part: number, parts: number): Range {
-  const start = Math.floor((n * part) / parts);
-  const end = Math.floor((n * (part + 1)) / parts);
-  return { start, end, length: end - start };
-}
+const lengthOf = ({ start, end }: Range): number => end - start;
 
 function tile(outer: Range, inner: Range, entry: (x: number, y: number) => number): Float64Array {
-  return Float64Array.from({ length: outer.length * inner.length }, (_, at) =>
-    entry(outer.start + Math.floor(at / inner.length), inner.start + (at % inner.length)),
+  return Float64Array.from({ length: lengthOf(outer) * lengthOf(inner) }, (_, at) =>
+    entry(outer.start + Math.floor(at / lengthOf(inner)), inner.start + (at % lengthOf(inner))),
   );
 }
 
 const grid = mpi.cartesian([0, 0]);
 const gridRow = grid.sub([false, true]);
 const gridColumn = grid.sub([true, false]);
-const rows = share(gridColumn.rank, gridColumn.size);
-const columns = share(gridRow.rank, gridRow.size);
+const rows = gridColumn.range(n);
+const columns = gridRow.range(n);
 
 // A is stored by columns and B by rows, so that a panel of either is a subarray.
 const a = tile(columns, rows, (k, i) => entryOfA(i, k));
 const b = tile(rows, columns, entryOfB);
-const c = new Float64Array(rows.length * columns.length);
+const c = new Float64Array(lengthOf(rows) * lengthOf(columns));
 
 function addProduct(panelOfA: Float64Array, panelOfB: Float64Array, width: number): void {
-  const [height, breadth] = [rows.length, columns.length];
+  const [height, breadth] = [lengthOf(rows), lengthOf(columns)];
   for (let i = 0; i < height; i++) {
     for (let k = 0; k < width; k++) {
       const factor = panelOfA[k * height + i];
@@ -60,22 +49,16 @@ function addProduct(panelOfA: Float64Array, panelOfB: Float64Array, width: numbe
   }
 }
 
-/** The rank, of `parts`, whose share holds index k. */
-function ownerOf(k: number, parts: number): number {
-  return Math.ceil(((k + 1) * parts) / n) - 1;
-}
+const columnEnds = gridRow.allgather(columns.end);
+const rowEnds = gridColumn.allgather(rows.end);
 
 const started = mpi.wtime();
 for (let k = 0, end; k < n; k = end) {
-  const ownerOfA = ownerOf(k, gridRow.size);
-  const ownerOfB = ownerOf(k, gridColumn.size);
-  end = Math.min(
-    k + PANEL_WIDTH,
-    share(ownerOfA, gridRow.size).end,
-    share(ownerOfB, gridColumn.size).end,
-  );
+  const ownerOfA = columnEnds.findIndex((limit) => k < limit);
+  const ownerOfB = rowEnds.findIndex((limit) => k < limit);
+  end = Math.min(k + PANEL_WIDTH, columnEnds[ownerOfA], rowEnds[ownerOfB]);
   const panel = (from: Float64Array, outer: Range, inner: Range): Float64Array =>
-    from.subarray((k - outer.start) * inner.length, (end - outer.start) * inner.length);
+    from.subarray((k - outer.start) * lengthOf(inner), (end - outer.start) * lengthOf(inner));
   addProduct(
     gridRow.bcast(gridRow.rank === ownerOfA ? panel(a, columns, rows) : null, ownerOfA),
     gridColumn.bcast(gridColumn.rank === ownerOfB ? panel(b, rows, columns) : null, ownerOfB),

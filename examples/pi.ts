@@ -1,4 +1,4 @@
-// Estimates π as the area under 4 / (1 + x²) from 0 to 1. The ranks take the strips in turn.
+// Estimates π as the area under 4 / (1 + x²) from 0 to 1. Each rank takes a block of the strips.
 //
 //   npx nicmpi -n 4 examples/pi.ts [steps]
 
@@ -6,9 +6,9 @@ import { mpi } from "nicmpi";
 
 /** The area of this rank's strips, each as high as the curve at its middle. */
 function myArea(steps: number): number {
-  const { rank, size } = mpi;
+  const { start, end } = mpi.range(steps);
   let heights = 0;
-  for (let i = rank; i < steps; i += size) heights += 4 / (1 + ((i + 0.5) / steps) ** 2);
+  for (let i = start; i < end; i++) heights += 4 / (1 + ((i + 0.5) / steps) ** 2);
   return heights / steps;
 }
 

@@ -27,7 +27,7 @@ test.each([
   expect(stdout).toContain(`\n${n * n} of ${n * n} entries are right`);
 });
 
-test.each(["matmul", "nic-echo", "work-queue"])(
+test.each(["bfs", "matmul", "nic-echo", "work-queue"])(
   "%s.ts refuses a bad number",
   SLOW,
   async (name) => {
@@ -36,6 +36,21 @@ test.each(["matmul", "nic-echo", "work-queue"])(
     expect(stderr).toMatch(/must be a .*, not "ten"/);
   },
 );
+
+test.each([
+  ["-n 5 --nodes 2", 20_011],
+  ["-n 4", 3],
+])("bfs.ts finds every distance with %s and %i vertices", SLOW, async (flags, n) => {
+  const distances = new Map([[0, 0]]);
+  const levels = [];
+  for (const [vertex, distance] of distances) {
+    levels[distance] = (levels[distance] ?? 0) + 1;
+    for (const next of [(vertex + 1) % n, (3 * vertex) % n])
+      if (!distances.has(next)) distances.set(next, distance + 1);
+  }
+  const stdout = `vertices at each distance from 0: ${levels.join(" ")}\n`;
+  expect(await run(`${flags} examples/bfs.ts ${n}`)).toEqual({ status: 0, stderr: "", stdout });
+});
 
 test("late-rank.ts adds up its ring", SLOW, async () => {
   const result = await run("-n 3 examples/late-rank.ts");

@@ -9,7 +9,8 @@ const world = useWorld({ ranks: 1 });
 const threeNodes = useWorld({ ranks: 3, nodes: 3 });
 
 /** These involve no other rank, and have no span. */
-const NOT_CALLS = "then wtime stats alloc release window.lengthAt coordsOf rankAt shift".split(" ");
+const NOT_CALLS =
+  "then wtime stats alloc release range window.lengthAt coordsOf rankAt shift".split(" ");
 
 async function traced(body, data) {
   const trace = join(folderWith(), "run.json");

@@ -1,7 +1,12 @@
 /** One rank's part in a random program. It travels as source, and returns what oracle.ts predicts. */
 export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, windowLength } }) {
-  const [dataOf, countOf, digestOf] = sources.map((source) => new Function(`return ${source}`)());
+  const [dataOf, countOf, digestOf, sharingInterpreters] = sources.map((source) =>
+    new Function(`return ${source}`)(),
+  );
+  // `mpi.self` stands for the first communicator that has only this rank.
+  const self = program.communicators.findIndex((members) => String(members) === String(mpi.rank));
   const comms = program.communicators.map((members, i) => (i === 0 ? mpi : mpi.subset(members)));
+  if (self > 0) comms.splice(self, 1, mpi.self)[0].free();
   const windows = comms.map((comm) => comm?.createWindow(Int32Array, windowLength));
   const results = {};
   /** By the index of the step after which they are due. */
@@ -23,7 +28,8 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
 
   /** Makes a call in its blocking form, or starts a request for it and completes that later. */
   function call(comm, name, args, due, onResult = () => undefined) {
-    const isPersistent = current.earlierRuns !== undefined;
+    // An exchange has no persistent form.
+    const isPersistent = current.earlierRuns !== undefined && name !== "exchange";
     if (Number.isNaN(due) && !isPersistent) return onResult(comm[name](...args));
     const request = isPersistent ? restarted(comm, name, args) : comm[`i${name}`](...args);
     if (Number.isNaN(due)) return onResult(request.wait());
@@ -133,13 +139,15 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
     window.fence();
   }
 
+  const sharing = sharingInterpreters({ mpi, operand, call, results, dataOf, countOf, digestOf });
   program.steps.forEach((step, index) => {
     const comm = comms[step.comm % comms.length];
     current = step;
-    if (comm !== undefined) ({ collective, message, epoch })[step.kind](comm, step, index);
+    if (comm !== undefined)
+      ({ collective, message, epoch, ...sharing })[step.kind](comm, step, index);
     complete(waits.get(index) ?? []);
   });
   for (const window of windows) window?.free();
-  for (const comm of comms.slice(1)) comm?.free();
+  for (const comm of comms.slice(1)) if (comm !== mpi.self) comm?.free();
   return results;
 }

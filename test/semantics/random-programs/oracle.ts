@@ -1,5 +1,6 @@
 // Works out on one thread, with no MPI, what each rank of a random program must get in each step.
 import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
+import { SHARING_ORACLES } from "./sharing-steps.js";
 
 const OPERATORS = { sum: (a, b) => a + b, max: Math.max, bxor: (a, b) => a ^ b };
 
@@ -52,7 +53,7 @@ function epochResults({ access, writeDistance, readDistance, offset, length }, i
 }
 
 /** By world rank, the digest of each result, keyed by the step's index. */
-export function expectedResults({ communicators, steps }) {
+export function expectedResults({ communicators, steps }, nodeOfRank) {
   const results = communicators[0].map(() => ({}));
   const windows = communicators.map((members) => members.map(() => new Int32Array(WINDOW_LENGTH)));
   steps.forEach((step, index) => {
@@ -64,6 +65,10 @@ export function expectedResults({ communicators, steps }) {
       give(step.destination % size, dataOf(index, step.source % size, step.length));
     } else if (step.kind === "epoch") {
       epochResults(step, index, windows[comm]).forEach((array, rank) => give(rank, array));
+    } else if (step.kind in SHARING_ORACLES) {
+      const nodes = members.map((member) => nodeOfRank[member]);
+      for (const [rank, member] of members.entries())
+        results[member][index] = SHARING_ORACLES[step.kind](step, index, rank, nodes);
     } else {
       members.forEach((_, rank) => give(rank, collectiveResult(step, index, rank, size)));
     }

@@ -8,10 +8,11 @@ import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
 import { programs } from "./generate.js";
 import { interpret } from "./interpret.js";
 import { expectedResults } from "./oracle.js";
+import { sharingInterpreters } from "./sharing-steps.js";
 
 const numRuns = Number(process.env.RANDOM_PROGRAMS ?? 25);
 const firstSeed = Number(process.env.RANDOM_SEED ?? 1);
-const sources = [dataOf, countOf, digestOf].map(String);
+const sources = [dataOf, countOf, digestOf, sharingInterpreters].map(String);
 
 describe.each([
   [{ ranks: 3, nodes: 1 }, [{}]],
@@ -26,9 +27,10 @@ describe.each([
     "random programs under %j agree with the oracle",
     { ...SLOW, timeout: 60_000 + 1000 * numRuns },
     async ([options, seed]) => {
+      const nodes = await world.run(({ mpi }) => mpi.node);
       const property = fc.asyncProperty(programs(layout.ranks), async (program) => {
         const data = { program, sources, windowLength: WINDOW_LENGTH };
-        expect(await world.run(interpret, data, options)).toEqual(expectedResults(program));
+        expect(await world.run(interpret, data, options)).toEqual(expectedResults(program, nodes));
       });
       await fc.assert(property, { seed, numRuns });
     },

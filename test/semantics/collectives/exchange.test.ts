@@ -100,10 +100,14 @@ test("the cost is that of the messages and one barrier", SLOW, async () => {
     const barrier = costOf(() => mpi.ibarrier().wait());
     return [barrier, ...[0, 1, 4].map((count) => costOf(() => mpi.exchange(toPeers(count))))];
   });
-  // An agent counts for both of its ranks, so one may see a little of the other's next loop.
+  const nodes = await eight.run(({ mpi }) => mpi.node);
+  const senders = [...nodes.keys()].filter((rank) => nodes[rank] === 0);
+  const leaving = (...distances) =>
+    senders.flatMap((rank) => distances.filter((by) => nodes[(rank + by) % 8] !== 0)).length;
+  // An agent counts for all of its ranks, so one may see a little of another's next loop.
   const [barrier, ...exchanges] = packets[0].map((count) => Math.round(count / 50));
   expect(barrier).toBeGreaterThan(0);
-  expect(exchanges).toEqual([barrier, barrier + 2, barrier + 8]);
+  expect(exchanges).toEqual([0, leaving(2), leaving(2, 3, 4, 5)].map((sent) => barrier + sent));
 });
 
 test(

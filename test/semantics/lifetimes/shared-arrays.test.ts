@@ -63,12 +63,14 @@ test("an array is freed by its last release, or at once if a node has no room", 
     const own = mpi.rank === 4 ? mpi.alloc(Uint8Array, 2 ** 31) : undefined;
     assert.throws(() => mpi.allocShared(Uint8Array, 2 ** 31), {
       code: "ERR_MPI_NO_MEMORY",
-      message: /but node 1 has/,
+      message: new RegExp(`but node ${mpi.nodes - 1} has`),
     });
     if (own) mpi.release(own);
     return [...seen, unitsInUse()];
   });
-  expect(results).toEqual([1, 1, 1, 0, 0].map((held) => [held, 0, held, 0, held, 0, 0]));
+  const nodes = await five.run(({ mpi }) => mpi.node);
+  const heldOn = (node) => [0, 1, 2].flatMap((last) => [Number(nodes[last] === node), 0]);
+  expect(results).toEqual(nodes.map((node) => [...heldOn(node), 0]));
 });
 
 test("misuse is refused, and a release leaves the array to the other ranks", async () => {
@@ -87,9 +89,9 @@ test("misuse is refused, and a release leaves the array to the other ranks", asy
       codes.push(...[() => mpi.release(array), () => mpi.send(array, 0)].map(codeOf));
     }
     mpi.allocShared(Float64Array, 1);
-    return [new Set(codes), mpi.rank === 0 ? undefined : array[0]];
+    return [new Set(codes), mpi.rank === 0 || array[0] === (mpi.node === 0 ? 7 : 0)];
   });
-  expect(results).toEqual([undefined, 7, 7, 0, 0].map((x) => [new Set(["ERR_MPI_ARGUMENT"]), x]));
+  expect(results).toEqual(Array(5).fill([new Set(["ERR_MPI_ARGUMENT"]), true]));
 });
 
 test.each([

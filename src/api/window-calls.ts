@@ -11,6 +11,7 @@ import { arrayOf, bytesIn, type OriginBuffer } from "../nic/one-sided/origin-buf
 import type { Origin } from "../nic/one-sided/origin.js";
 import { locateSubarray } from "../nic/one-sided/target-layout.js";
 import { traceAccess } from "../nic/one-sided/trace-hooks.js";
+import { Spares } from "../nic/spares.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { checkRank, overlaps } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
@@ -45,6 +46,7 @@ export class WindowCalls {
   private readonly target: Target;
   /** An array of one element, for the operand and the result of `fetchAndOp`. */
   private readonly scalar: TypedArray;
+  private readonly spareTasks = new Spares<AccessTask>();
 
   /** Construction is collective. */
   constructor(membership: Membership, Type: unknown, length: unknown) {
@@ -90,7 +92,7 @@ export class WindowCalls {
       if (rank === PROC_NULL) return name === "put" ? undefined : this.nullRequest();
       const length = bytesIn(source) / this.width;
       const target = this.locate(rank, offset, layout, length);
-      const task = name === "put" ? undefined : this.newTask(arrayOf(source), AccessResult.Nothing);
+      const task = name === "put" ? undefined : this.taskFor(AccessResult.Nothing, arrayOf(source));
       if (length === 0) task?.finish();
       else this.originFor(length).accessorFor(target.region).put(target, this.apart(source), task);
       return task && new Request(task);
@@ -128,7 +130,7 @@ export class WindowCalls {
       const into = checkGetInto(handle, given, this.element, length as number);
       const result = this.resultFor(into, length as number);
       const gives = into === undefined ? AccessResult.NewArray : AccessResult.FilledArray;
-      const task = name === "get" ? undefined : this.newTask(arrayOf(result), gives);
+      const task = name === "get" ? undefined : this.taskFor(gives, arrayOf(result));
       if (length === 0) task?.finish();
       else {
         // A buffer is replaced only for this rank's own part, whose accesses end at once.
@@ -212,9 +214,8 @@ export class WindowCalls {
       if (rank === PROC_NULL) return blocks ? undefined : this.nullRequest();
       const target = this.locate(rank, offset, undefined, 1);
       if (blocks) return this.originFor(1).atomic(verb, target, operand, compared);
-      const old = this.newResult(1);
-      const task = this.newTask(old, AccessResult.FirstElement);
-      this.originFor(1).startAtomic(verb, target, operand, compared, old, task);
+      const task = this.taskFor(AccessResult.FirstElement);
+      this.originFor(1).startAtomic(verb, target, operand, compared, task.scalar, task);
       return new Request(task);
     } finally {
       tracer?.end();
@@ -263,9 +264,11 @@ export class WindowCalls {
     return newArray(typeOfArray(this.data.local), length);
   }
 
-  private newTask(array: TypedArray, gives: AccessResult): AccessTask {
-    const { name, title } = this.handle;
-    return new AccessTask(this.progress, name, title, this.target.region.rank, array, gives);
+  private taskFor(gives: AccessResult, array?: TypedArray): AccessTask {
+    const { progress, spareTasks, handle } = this;
+    const task =
+      spareTasks.take() ?? new AccessTask(progress, spareTasks, handle.title, this.newResult(1));
+    return task.begin(handle.name, this.target.region.rank, gives, array);
   }
 
   private nullRequest(): Request<unknown> {

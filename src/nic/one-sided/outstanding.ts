@@ -2,14 +2,15 @@
 import type { Condition } from "../../memory/idle.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import type { RemoteEvent } from "../port.js";
+import type { Spares } from "../spares.js";
 import type { Completion } from "./accessor.js";
 import { type OriginBuffer, scatter } from "./origin-buffer.js";
 
 /**
  * Counts the credits of the unanswered requests to one target, or to all targets together. As a
- * condition it holds when none is outstanding, and as an event it returns one credit.
+ * condition it holds when none is outstanding.
  */
-export class OutstandingOps implements Condition, RemoteEvent {
+export class OutstandingOps implements Condition {
   credits = 0;
 
   constructor(private readonly total?: OutstandingOps) {}
@@ -19,32 +20,33 @@ export class OutstandingOps implements Condition, RemoteEvent {
     this.total?.add(credits);
   }
 
-  fire(): void {
-    this.add(-1);
-  }
-
   isDone(): boolean {
     return this.credits === 0;
   }
 }
 
-/** Returns the event that ends a non-blocking access of one inline request. */
-export function eventFor(outstanding: OutstandingOps, completion: Completion): RemoteEvent {
-  return {
-    fire(): void {
-      outstanding.fire();
-      completion.finish();
-    },
-  };
-}
+/** An inline request that awaits its answer. As an event it ends the request, and is then reused. */
+export class PendingRequest implements RemoteEvent {
+  /** Where the answer's payload goes: an address in node memory, or `position` along a buffer. */
+  into: OriginBuffer | number = 0;
+  position = 0;
+  completion: Completion | undefined = undefined;
+  nextSpare: PendingRequest | undefined = undefined;
 
-/** A request that awaits a Fetched record. Such objects are reused. */
-export interface Fetch {
-  /** Where the record's payload goes: an address in node memory, or `position` along a buffer. */
-  into: OriginBuffer | number;
-  position: number;
-  outstanding: OutstandingOps;
-  completion: Completion | undefined;
+  constructor(
+    public outstanding: OutstandingOps,
+    private readonly spares: Spares<PendingRequest>,
+  ) {}
+
+  fire(): void {
+    const { outstanding, completion } = this;
+    // A spare object must not keep the program's buffer or request alive.
+    this.into = 0;
+    this.completion = undefined;
+    this.spares.add(this);
+    outstanding.add(-1);
+    completion?.finish();
+  }
 }
 
 /**

@@ -7,6 +7,7 @@ import { Counter } from "../../observe/counters.js";
 import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
 import { BODY, lengthOf, sourceOf } from "../record.js";
+import { Spares } from "../spares.js";
 import { Tokens } from "../tokens.js";
 import {
   type Access,
@@ -24,7 +25,7 @@ import {
 } from "./access.js";
 import type { Accessor, Completion, Target, TargetRegion } from "./accessor.js";
 import { bytesIn, gather, isInNodeMemory, type OriginBuffer, readerOf } from "./origin-buffer.js";
-import { deliver, eventFor, type Fetch, OutstandingOps } from "./outstanding.js";
+import { deliver, OutstandingOps, PendingRequest } from "./outstanding.js";
 
 /**
  * The credits that bound a rank's unanswered requests. A request takes one credit for each
@@ -46,9 +47,9 @@ export class RemoteAccessor implements Accessor {
    * one, a long run of requests would cost a wake-up for each answer.
    */
   private readonly halfCompleted = { isDone: () => this.total.credits <= CREDITS / 2 };
-  private readonly fetches = new Tokens<Fetch>();
-  /** The `Fetch` that was answered last, which the next request reuses. */
-  private spareFetch: Fetch | undefined = undefined;
+  /** The requests that a Fetched record will answer. */
+  private readonly fetches = new Tokens<PendingRequest>();
+  private readonly spares = new Spares<PendingRequest>();
   /** The request that is being built. One object is reused, to avoid an allocation per call. */
   private readonly access: Access = {
     token: 0,
@@ -166,13 +167,9 @@ export class RemoteAccessor implements Accessor {
     position: number,
     completion?: Completion,
   ): number {
-    const outstanding = this.reserveCredits(region, 1);
-    const fetch = this.spareFetch ?? { into, position, outstanding, completion };
-    this.spareFetch = undefined;
+    const fetch = this.pendingTo(region, completion);
     fetch.into = into;
     fetch.position = position;
-    fetch.outstanding = outstanding;
-    fetch.completion = completion;
     this.access.token = this.fetches.issue(fetch);
     return this.begin(region);
   }
@@ -180,10 +177,7 @@ export class RemoteAccessor implements Accessor {
   private write(region: TargetRegion, source: OriginBuffer, completion?: Completion): void {
     const { port, access } = this;
     if (access.bytes > MAX_INLINE_BYTES) return this.stream(region, source, completion);
-    const outstanding = this.reserveCredits(region, 1);
-    access.token = port.events.issue(
-      completion === undefined ? outstanding : eventFor(outstanding, completion),
-    );
+    access.token = port.events.issue(this.pendingTo(region, completion));
     gather(port.memory, this.begin(region), readerOf(source), 0, access.bytes);
     port.commit();
   }
@@ -230,6 +224,15 @@ export class RemoteAccessor implements Accessor {
     if (completion === undefined && (isGet || !isStaged)) this.flush(region.rank);
   }
 
+  /** Takes the credit for an inline request, and returns the object that awaits its answer. */
+  private pendingTo(region: TargetRegion, completion: Completion | undefined): PendingRequest {
+    const outstanding = this.reserveCredits(region, 1);
+    const pending = this.spares.take() ?? new PendingRequest(outstanding, this.spares);
+    pending.outstanding = outstanding;
+    pending.completion = completion;
+    return pending;
+  }
+
   private reserveCredits({ rank }: TargetRegion, credits: number): OutstandingOps {
     if (this.total.credits + credits > CREDITS) this.waitFor(this.halfCompleted);
     const outstanding = this.outstandingTo(rank);
@@ -243,16 +246,12 @@ export class RemoteAccessor implements Accessor {
 
   private handleFetched(record: number): void {
     const { memory } = this.port;
-    const fetch = (this.spareFetch = this.fetches.redeem(memory.i32[(record >>> 2) + BODY]));
-    const { into, position, outstanding, completion } = fetch;
+    const fetch = this.fetches.redeem(memory.i32[(record >>> 2) + BODY]);
+    const { into, position, completion } = fetch;
     const bytes = lengthOf(memory.i32, record) - FETCHED_PAYLOAD;
     if (typeof into === "number") memory.copy(into, record + FETCHED_PAYLOAD, bytes);
     else deliver(memory, into, position, record + FETCHED_PAYLOAD, bytes, completion);
-    // The spare object must not keep the program's buffer or request alive.
-    fetch.into = 0;
-    fetch.completion = undefined;
-    outstanding.fire();
-    completion?.finish();
+    fetch.fire();
   }
 
   /**

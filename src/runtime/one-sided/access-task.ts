@@ -1,5 +1,6 @@
 import type { TypedArray } from "../../memory/elements.js";
 import type { Completion } from "../../nic/one-sided/accessor.js";
+import type { Spares } from "../../nic/spares.js";
 import type { Progress } from "../progress.js";
 import type { Block, Waiting } from "../supervisor.js";
 import { Task } from "../task.js";
@@ -13,22 +14,42 @@ export enum AccessResult {
   FirstElement,
 }
 
-/** The task of a non-blocking access to a window, such as `iput`. */
+/** The task of a non-blocking access to a window, such as `iput`. Its window reuses it. */
 export class AccessTask extends Task implements Completion {
+  nextSpare: AccessTask | undefined = undefined;
+  private name = "";
+  /** The target's world rank. */
+  private target = 0;
+  private gives = AccessResult.Nothing;
+  /** The array that the access reads or fills. */
+  private array: TypedArray;
   private error: Error | undefined = undefined;
 
   constructor(
     progress: Progress,
-    private readonly name: string,
+    private readonly spares: Spares<AccessTask>,
     /** What reports call the window. */
     private readonly title: string,
-    /** The target's world rank. */
-    private readonly target: number,
-    /** The array that the access reads or fills. */
-    private readonly array: TypedArray,
-    private readonly gives: AccessResult,
+    /** One element of the window's type, which receives the old value of an atomic. */
+    readonly scalar: TypedArray,
   ) {
     super(progress);
+    this.array = scalar;
+  }
+
+  begin(name: string, target: number, gives: AccessResult, array = this.scalar): this {
+    this.name = name;
+    this.target = target;
+    this.gives = gives;
+    this.array = array;
+    return this;
+  }
+
+  override recycle(): boolean {
+    this.array = this.scalar;
+    this.reset();
+    this.spares.add(this);
+    return true;
   }
 
   fail(error: unknown): void {

@@ -19,6 +19,7 @@ import { ANY, Outcome, Receive } from "../../messaging/matching/receive.js";
 import { type Message, Send } from "../../messaging/message.js";
 import { IncomingValue } from "../../messaging/serialization/incoming-value.js";
 import { decodeValue } from "../../messaging/serialization/values.js";
+import type { Spares } from "../../nic/spares.js";
 import type { Arena } from "../../memory/arena.js";
 import { type Caller, show } from "../arguments.js";
 import type { Progress } from "../progress.js";
@@ -96,30 +97,6 @@ export function describeReceive(
 
 function withStatus(data: unknown, { source, tag }: Status): unknown {
   return { data, source, tag };
-}
-
-/** Beyond this many of one kind, a rank's spare tasks are left to the garbage collector. */
-const MAX_SPARES = 4096;
-
-/** A stack of the tasks that are ready for reuse. */
-export class Spares<T extends { nextSpare: T | undefined }> {
-  private top: T | undefined = undefined;
-  private size = 0;
-
-  take(): T | undefined {
-    const { top } = this;
-    if (top === undefined) return undefined;
-    this.top = top.nextSpare;
-    this.size--;
-    return top;
-  }
-
-  add(task: T): void {
-    if (this.size === MAX_SPARES) return;
-    task.nextSpare = this.top;
-    this.top = task;
-    this.size++;
-  }
 }
 
 /** The task of a non-blocking send that could not go inline. It is reused, with its `Send`. */

@@ -6,6 +6,7 @@ import type { Matcher } from "../../messaging/matching/matcher.js";
 import { Receive } from "../../messaging/matching/receive.js";
 import { type Message, Send } from "../../messaging/message.js";
 import { EAGER_BYTES, type Messenger } from "../../messaging/messenger.js";
+import { Spares } from "../../nic/spares.js";
 import { type Caller, checkOptions } from "../arguments.js";
 import type { Progress } from "../progress.js";
 import type { Activity, Waiting } from "../supervisor.js";
@@ -42,7 +43,6 @@ import {
   probeStatusOf,
   ReceiveTask,
   SendTask,
-  Spares,
 } from "./message-tasks.js";
 import { apartFrom, Payloads } from "./payloads.js";
 

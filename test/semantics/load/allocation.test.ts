@@ -124,6 +124,12 @@ const ACCESSES = [
   ["window.fetchAndAdd(1, peer)", 0],
   ["window.swap(1, peer)", 0],
   ["window.compareAndSwap(1, 2, peer)", 0],
+  ["window.fetchAndOp(1, peer, 0, 'max')", 0],
+  ["window.getAccumulate(set.words, peer, 0, 'sum', set.intoWords)", 0],
+  ["window.iput(set.words, peer).wait()", REQUEST],
+  ["window.iget(peer, 0, set.words.length, set.intoWords).wait()", REQUEST],
+  ["window.ifetchAndAdd(1, peer).wait()", REQUEST],
+  ["window.icompareAndSwap(1, 2, peer).wait()", REQUEST],
 ];
 
 describe.each(usePairs())("$title", (world) => {

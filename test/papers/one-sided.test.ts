@@ -208,6 +208,15 @@ describe("a large transfer", () => {
 
   const holdingRdma = (release) => ({ script: [{ lane: "rdma", action: "hold", release }] });
 
+  test("that never ends is named in the job's report", SLOW, async () => {
+    const body = ({ mpi }) => {
+      const win = mpi.createWindow(Int32Array, 10_000);
+      if (mpi.rank === 1) win.iget(0).wait();
+    };
+    const job = world.run(body, undefined, { faults: holdingRdma(sharedWord()), timeout: 3 });
+    await expect(job).rejects.toThrow(/1 +iget\(\) of window 1 +rank 0/);
+  });
+
   test.each([
     ["short puts", 1, 1 + 254],
     ["long puts", 2 ** 16, 1 + 15],

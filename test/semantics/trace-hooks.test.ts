@@ -101,6 +101,10 @@ test("a span has a peer, a tag and a size only from the call's own message or ac
     window.accumulate(array, 0);
     window.get(0, 0, 2, { into: mpi.indexed(array, [1, 0]) });
     window.swap(1, 0);
+    window.fetchAndOp(1, 0);
+    window.getAccumulate(array, 0, { shape: [2], start: [0], size: [2] });
+    mpi.waitAll([window.iput(array, 0), window.iget(0)]);
+    mpi.waitAll([window.ifetchAndAdd(1, 0), window.icompareAndSwap(1, 2, 0)]);
     window.unlock(0);
   });
   const peer = "rank 0";
@@ -120,6 +124,12 @@ test("a span has a peer, a tag and a size only from the call's own message or ac
     "window.accumulate": { peer, bytes: 8 },
     "window.get": { peer, bytes: 8 },
     "window.swap": { peer, bytes: 4 },
+    "window.fetchAndOp": { peer, bytes: 4 },
+    "window.getAccumulate": { peer, bytes: 8 },
+    "window.iput": { peer, bytes: 8 },
+    "window.iget": { peer, bytes: 8 },
+    "window.ifetchAndAdd": { peer, bytes: 4 },
+    "window.icompareAndSwap": { peer, bytes: 4 },
   });
 });
 
@@ -147,6 +157,7 @@ test("waits outside calls, an agent's other work and the runtime's arrows are re
     mpi.bcast(new Uint8Array(8), 0, { algorithm: "nic-multisend" });
     const window = mpi.createWindow(Uint8Array, 100_000);
     if (mpi.rank === 0) for (const length of [1, 100_000]) window.get(1, 0, length);
+    if (mpi.rank === 0) window.getAccumulate(new Uint8Array(1), 1);
     mpi.nic.upload("idle", () => undefined);
     window.fence();
   };
@@ -164,7 +175,9 @@ test("waits outside calls, an agent's other work and the runtime's arrows are re
   });
   const { spans, arrows } = readTrace(path);
   const namesOf = (events) => events.map(({ name }) => name);
-  expect(namesOf(spans("agent 1"))).toEqual(expect.arrayContaining(["relay", "get", "rdma done"]));
+  expect(namesOf(spans("agent 1"))).toEqual(
+    expect.arrayContaining(["relay", "get", "get and accumulate", "rdma done"]),
+  );
   expect(namesOf(arrows)).toEqual(expect.arrayContaining(["access", "answer", "module packet"]));
   expect(namesOf([0, 1, 2].flatMap((node) => spans(`agent ${node}`)))).toContain("timer");
   const steps = arrows.filter(({ name, to }) => name === "step" && to.startsWith("rank"));

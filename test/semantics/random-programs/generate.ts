@@ -1,6 +1,7 @@
 // Makes a random MPI program as plain data: communicators, and one list of steps for the whole job.
 // Each rank does its part of every step in that order, so no program can deadlock.
 import fc from "fast-check";
+import { accessSteps } from "./access-steps.js";
 import { sharingSteps } from "./sharing-steps.js";
 
 const COLLECTIVES = [
@@ -97,6 +98,7 @@ export function programs(ranks) {
     { weight: 4, arbitrary: collective },
     { weight: 4, arbitrary: message },
     { weight: 1, arbitrary: epoch },
+    { weight: 1, arbitrary: accessSteps(array, choice) },
     { weight: 2, arbitrary: sharingSteps({ array, choice, delay, length }) },
   );
   return fc.record({

@@ -1,6 +1,6 @@
 /** One rank's part in a random program. It travels as source, and returns what oracle.ts predicts. */
 export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, windowLength } }) {
-  const [dataOf, countOf, digestOf, sharingInterpreters] = sources.map((source) =>
+  const [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses] = sources.map((source) =>
     new Function(`return ${source}`)(),
   );
   // `mpi.self` stands for the first communicator that has only this rank.
@@ -139,12 +139,17 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
     window.fence();
   }
 
+  function accesses(comm, step, index) {
+    const window = windows[step.comm % comms.length];
+    results[index] = digestOf(makeAccesses(comm, window, step, index, { dataOf, operand }));
+  }
+
   const sharing = sharingInterpreters({ mpi, operand, call, results, dataOf, countOf, digestOf });
   program.steps.forEach((step, index) => {
     const comm = comms[step.comm % comms.length];
     current = step;
     if (comm !== undefined)
-      ({ collective, message, epoch, ...sharing })[step.kind](comm, step, index);
+      ({ collective, message, epoch, accesses, ...sharing })[step.kind](comm, step, index);
     complete(waits.get(index) ?? []);
   });
   for (const window of windows) window?.free();

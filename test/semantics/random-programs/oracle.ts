@@ -1,4 +1,5 @@
 // Works out on one thread, with no MPI, what each rank of a random program must get in each step.
+import { accessResults } from "./access-steps.js";
 import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
 import { SHARING_ORACLES } from "./sharing-steps.js";
 
@@ -65,6 +66,8 @@ export function expectedResults({ communicators, steps }, nodeOfRank) {
       give(step.destination % size, dataOf(index, step.source % size, step.length));
     } else if (step.kind === "epoch") {
       epochResults(step, index, windows[comm]).forEach((array, rank) => give(rank, array));
+    } else if (step.kind === "accesses") {
+      accessResults(step, index, windows[comm]).forEach((array, rank) => give(rank, array));
     } else if (step.kind in SHARING_ORACLES) {
       const nodes = members.map((member) => nodeOfRank[member]);
       for (const [rank, member] of members.entries())

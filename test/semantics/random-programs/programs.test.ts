@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
+import { makeAccesses } from "./access-steps.js";
 import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
 import { programs } from "./generate.js";
 import { interpret } from "./interpret.js";
@@ -12,7 +13,7 @@ import { sharingInterpreters } from "./sharing-steps.js";
 
 const numRuns = Number(process.env.RANDOM_PROGRAMS ?? 25);
 const firstSeed = Number(process.env.RANDOM_SEED ?? 1);
-const sources = [dataOf, countOf, digestOf, sharingInterpreters].map(String);
+const sources = [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses].map(String);
 
 describe.each([
   [{ ranks: 3, nodes: 1 }, [{}]],

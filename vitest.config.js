@@ -16,7 +16,8 @@ const TIMEOUT_MS = { test: 15_000, slow: 60_000, cluster: 60_000, other: 120_000
 const SEMANTICS = [
   "point-to-point/{data,errors,matching,persistent,request-lists,requests,views}",
   "collectives/{communicators,grids,neighbors,semantics}",
-  "one-sided/{errors,locks,windows}",
+  "one-sided/{errors,layouts,locks,windows}",
+  "files/lines",
   "modules/{operators,packets}",
   "collectives/algorithms",
   "collectives/{exchange,free}",

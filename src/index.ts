@@ -22,7 +22,7 @@ export { ANY_SOURCE, ANY_TAG, PROC_NULL } from "./runtime/types.js";
 
 export type { Communicator } from "./api/communicator.js";
 export type { CartesianCommunicator, CartesianOptions, NeighborOptions } from "./api/cartesian.js";
-export type { FilePiece, SharedFile } from "./api/shared-file.js";
+export type { FilePiece, LinesOptions, SharedFile } from "./api/shared-file.js";
 export type { FileMode, OpenFileOptions } from "./io/storage.js";
 export type { Mpi } from "./api/mpi.js";
 export type { Lock } from "./api/lock.js";

@@ -40,6 +40,23 @@ export function checkStriping(caller: Caller, options: unknown): number | undefi
   throw badArgument(caller, "stripeBytes", stripeBytes, "a power of two from 256 to 2^30");
 }
 
+/** Returns the options of `lines`, with the encoding under the name that `TextDecoder` gives it. */
+export function checkLinesOptions(
+  caller: Caller,
+  options: unknown,
+): { skip: number; encoding?: string } {
+  checkOptions(caller, options, ["skip", "encoding"]);
+  const { skip = 0, encoding } = (options ?? {}) as Record<string, unknown>;
+  if (!isWholeUpTo(skip, Infinity)) throw badArgument(caller, "skip", skip, "a whole number");
+  if (encoding === undefined) return { skip };
+  try {
+    return { skip, encoding: new TextDecoder(encoding as string).encoding };
+  } catch {
+    const right = 'one that TextDecoder knows, such as "windows-1252"';
+    throw badArgument(caller, "the encoding", encoding, right);
+  }
+}
+
 /** Checks the file offset of an access that is `bytes` bytes long. */
 export function checkOffset(caller: Caller, value: unknown, bytes: number): number {
   if (isWholeUpTo(value, MAX_OFFSET - bytes)) return value;

@@ -6,6 +6,9 @@ import { OpenFiles } from "../io/open-files.js";
 import { FilePieces } from "../io/pieces.js";
 import { FilePurpose } from "../io/purposes.js";
 import type { FileMode, FileStorage } from "../io/storage.js";
+import { LineIterator } from "../io/text/line-iterator.js";
+import { LineShare } from "../io/text/line-share.js";
+import { TextFile } from "../io/text/text-file.js";
 import { readCollectively, writeCollectively } from "../io/two-phase.js";
 import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
 import { sizeOf, type TypedArray } from "../memory/elements.js";
@@ -17,6 +20,7 @@ import type { OrView } from "../runtime/views/array-view.js";
 import { packed, unpackInto } from "../runtime/views/packing.js";
 import {
   checkArrayOrText,
+  checkLinesOptions,
   checkOffset,
   checkPath,
   runsOfBlock,
@@ -29,6 +33,14 @@ export interface FilePiece {
   readonly byteLength: number;
 }
 
+/** The options of `SharedFile.lines`. */
+export interface LinesOptions {
+  /** How many lines at the start of the file no rank gets, such as 1 for a header. */
+  readonly skip?: number;
+  /** Any encoding that `TextDecoder` knows, by default UTF-8. A byte-order mark overrides it. */
+  readonly encoding?: string;
+}
+
 /** Checks a call's arguments, and returns the ranges of the file that `array` corresponds to. */
 type RunsOf = (caller: Caller, array: TypedArray) => Runs;
 
@@ -38,8 +50,8 @@ function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray
 
 /**
  * A file that all the ranks of a communicator have open. `openFile` returns one. A rank can call
- * `readAt`, `writeAt` and `size` on its own. The other methods are collective: every rank must call
- * them, and one that fails on any rank throws on every rank.
+ * `readAt`, `writeAt`, `lines` and `size` on its own. The other methods are collective: every rank
+ * must call them, and one that fails on any rank throws on every rank.
  */
 export class SharedFile {
   readonly #membership: Membership;
@@ -61,36 +73,39 @@ export class SharedFile {
    * is less than the array holds if the file ends first.
    */
   readAt(into: OrView<TypedArray>, byteOffset: number): number {
-    const tracer = this.#membership.tracer?.beginCall("file.readAt");
-    try {
-      return this.#runIndependent("readAt", (caller) => {
-        const array = checkedPacking(caller, "into", into);
-        const bytes = sizeOf(array);
-        const read = this.#storage.read(
-          oneRun(checkOffset(caller, byteOffset, bytes), bytes),
-          array,
-        );
-        unpackInto(into, array);
-        return read;
-      });
-    } finally {
-      tracer?.end();
-    }
+    return this.#runIndependent("readAt", (caller) => {
+      const array = checkedPacking(caller, "into", into);
+      const bytes = sizeOf(array);
+      const read = this.#storage.read(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+      unpackInto(into, array);
+      return read;
+    });
   }
 
   /** Writes the whole array to the file, starting at `byteOffset`. */
   writeAt(data: OrView<TypedArray>, byteOffset: number): void {
-    const tracer = this.#membership.tracer?.beginCall("file.writeAt");
-    try {
-      this.#runIndependent("writeAt", (caller) => {
-        this.#checkWritable(caller);
-        const array = checkedPacking(caller, "the data", data);
-        const bytes = sizeOf(array);
-        this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
-      });
-    } finally {
-      tracer?.end();
-    }
+    this.#runIndependent("writeAt", (caller) => {
+      this.#checkWritable(caller);
+      const array = checkedPacking(caller, "the data", data);
+      const bytes = sizeOf(array);
+      this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+    });
+  }
+
+  /**
+   * Iterates over this rank's share of a text file's lines, without their LF or CRLF. Every line
+   * goes to exactly one rank, in rank order. The file is read as the iteration goes on, so it may be
+   * larger than memory. All ranks must pass the same options.
+   */
+  lines(options?: LinesOptions): IterableIterator<string> {
+    const share = this.#runIndependent("lines", (caller) => {
+      const { skip, encoding } = checkLinesOptions(caller, options);
+      // Reading the options may have run a getter that closed the file.
+      this.#checkOpen("lines");
+      const file = new TextFile(this.#storage, encoding);
+      return new LineShare(file, this.#membership.comm, skip, this.#storage.sizeAtOpen);
+    });
+    return new LineIterator(() => this.#runIndependent("lines", () => share.nextBlock()));
   }
 
   /**
@@ -209,12 +224,7 @@ export class SharedFile {
 
   /** Returns the file's length in bytes. */
   size(): number {
-    const tracer = this.#membership.tracer?.beginCall("file.size");
-    try {
-      return this.#runIndependent("size", () => this.#storage.size());
-    } finally {
-      tracer?.end();
-    }
+    return this.#runIndependent("size", () => this.#storage.size());
   }
 
   /**
@@ -322,13 +332,15 @@ export class SharedFile {
     return new FilePieces(runs);
   }
 
-  /** Runs a call that involves only this rank, and turns a system error into an `MpiError`. */
+  /** Traces a call that involves only this rank, and turns a system error into an `MpiError`. */
   #runIndependent<T>(name: string, action: (caller: Caller) => T): T {
-    const caller = this.#checkOpen(name);
+    const tracer = this.#membership.tracer?.beginCall(`file.${name}`);
     try {
-      return action(caller);
+      return action(this.#checkOpen(name));
     } catch (error) {
-      throw fileError(caller, error);
+      throw fileError(this.#callerOf(name), error);
+    } finally {
+      tracer?.end();
     }
   }
 
@@ -338,8 +350,12 @@ export class SharedFile {
     return new CollectiveIoCall(this.#membership, purpose, this.#path);
   }
 
+  #callerOf(name: string): FileCaller {
+    return { name, worldRank: this.#membership.session.port.self, path: this.#path };
+  }
+
   #checkOpen(name: string): FileCaller {
-    const caller = { name, worldRank: this.#membership.session.port.self, path: this.#path };
+    const caller = this.#callerOf(name);
     if (this.#isClosed) throw badCall(caller, `the file '${this.#path}' has been closed`);
     this.#membership.checkOpen(name);
     return caller;

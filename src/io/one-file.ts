@@ -2,6 +2,7 @@
  * Checks, for `openFile`, that all ranks have opened the same file. One path can lead to different
  * files: on each machine's local disk, or through /dev/fd.
  */
+import type { BigIntStats } from "node:fs";
 import { loadCrypto } from "../crypto.js";
 import { MpiError } from "../errors.js";
 import { KIB } from "../memory/layout.js";
@@ -31,9 +32,9 @@ function digestOfEnds(storage: LocalStorage, size: number): string {
 export function requireOneFile(
   call: CollectiveIoCall,
   storage: LocalStorage,
+  stats: BigIntStats,
   mode: FileMode,
 ): void {
-  const stats = call.attempt(() => storage.stat());
   const inodes = call.allgatherValue(
     stats.isFile() ? `${stats.ino} ${stats.birthtimeNs}` : "device",
   );

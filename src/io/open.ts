@@ -49,7 +49,9 @@ function openOrdinary(call: CollectiveIoCall, path: string, mode: FileMode): Fil
       storage = new LocalStorage(path, mode);
     });
     const opened = call.attempt(() => (storage ??= new LocalStorage(path, mode, false)));
-    requireOneFile(call, opened, mode);
+    const stats = call.attempt(() => opened.stat());
+    requireOneFile(call, opened, stats, mode);
+    if (mode === "r") opened.sizeAtOpen = Math.min(...call.allgatherNumbers(Number(stats.size))[0]);
     return opened;
   } catch (error) {
     storage?.close();

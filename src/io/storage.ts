@@ -28,6 +28,11 @@ export interface FileStorage {
    * bounds is the exact size.
    */
   sizeLowerBound(): number;
+  /**
+   * A size on which all ranks agreed when they opened the file. Only an ordinary file in mode "r"
+   * has it, as another program may be appending to that.
+   */
+  readonly sizeAtOpen?: number;
   /** Flushes at least what this rank has written. */
   sync(): void;
   close(): void;

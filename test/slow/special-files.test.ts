@@ -78,7 +78,7 @@ describe.runIf(existsSync("/proc/self/fd"))("paths that are no ordinary file's n
     expect(await runInShell(script, "")).toEqual({
       status: 1,
       stdout: "6 words, 2 different\n3\ta\n3\tb\n",
-      stderr: expect.stringMatching(/^size on rank 0: .*has no size.*\n(nicmpi: .*\n)?$/),
+      stderr: expect.stringMatching(/^lines on rank 0: .*has no size.*\n(nicmpi: .*\n)?$/),
     });
   });
 

@@ -43,8 +43,8 @@ test("it says once what is wrong with its input", SLOW, async () => {
     stderr: expect.stringMatching(new RegExp(`^.*${pattern}.*\\n(nicmpi: .*\\n)?$`)),
   });
   const run = (...args) => nicmpi(["-n", "2", "examples/word-count.ts", ...args]);
-  expect(await count(2, windows)).toEqual(refusal(1, "is not utf-8 text. Name its encoding"));
-  expect(await count(2, TEXT, "klingon")).toEqual(refusal(1, '"klingon" encoding'));
+  expect(await count(2, windows)).toEqual(refusal(1, "is not utf-8 text.* Name its encoding"));
+  expect(await count(2, TEXT, "klingon")).toEqual(refusal(1, "the encoding is 'klingon'"));
   expect(await run("no-such.txt")).toEqual(refusal(1, "ENOENT.*no-such.txt"));
   expect(await run()).toEqual(refusal(2, "Usage"));
 });

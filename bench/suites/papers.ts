@@ -202,7 +202,8 @@ const overlapSections: Section[] = [
       "protocol where a transfer is much shorter than W.",
     columns: ["Call", "Protocol", ...OVERLAP_COLUMNS, "Theirs"],
     cases: (["isend", "irecv"] as const).flatMap((call) =>
-      PROTOCOL_NAMES.map((protocol) =>
+      // The two forms of TupleQ differ only for short messages.
+      PROTOCOL_NAMES.filter((protocol) => protocol !== "tupleq-no-copy").map((protocol) =>
         overlapCase([call, protocol], { call, bytes: overlapBytes(protocol) }, protocol),
       ),
     ),

@@ -59,6 +59,8 @@ export class Send extends TransferEnd<PrivateSource> implements RemoteEvent {
   traffic = Traffic.Collective;
   /** Whether the send stays pending until a receive has matched it. */
   synchronous = false;
+  /** Whether a synchronous message goes by rendezvous, though it is short enough to be eager. */
+  isInPlace = false;
   /**
    * Whether the message left with no credit, so that the send waits for the receiver to catch up.
    */

@@ -77,7 +77,7 @@ export class Messenger<P extends Port = Port> {
     if (port.tracer !== undefined) traceSend(port.tracer, send);
     send.done = false;
     send.isCreditStarved = send.bytes <= EAGER_BYTES && !send.synchronous;
-    if (send.bytes > EAGER_BYTES) return this.rendezvous.sendRts(send);
+    if (send.bytes > EAGER_BYTES || send.isInPlace) return this.rendezvous.sendRts(send);
     if (send.upperHeader === null)
       port.firmware.numberMessage(send.destination, send.context, send.tag);
     if (send.isCreditStarved && send.upperHeader === null) this.awaitCredit(send);

@@ -48,8 +48,9 @@ export class Alarms {
     return this.manualClock === undefined ? performance.now() : Atomics.load(this.manualClock, 0);
   }
 
-  create(ring: () => void): Alarm {
-    return new Alarm(this, this.tracer?.inSpan("timer", ring) ?? ring);
+  /** A trace gives `name` to the work of `ring`. */
+  create(ring: () => void, name = "timer"): Alarm {
+    return new Alarm(this, this.tracer?.inSpan(name, ring) ?? ring);
   }
 
   /** How long the agent may sleep before a timer is due, or Infinity if none is set. */

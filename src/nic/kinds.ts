@@ -67,12 +67,9 @@ export function dataKindsFrom(first: number): number {
 
 /** The records that the NIC itself acts on. */
 export const NicKind = {
-  /** Fires a `RemoteEvent` at the destination, to acknowledge a record or end a transfer. */
+  /** Fires a `RemoteEvent` at the destination, to acknowledge a record or a request. */
   Signal: defineKind(FirmwareKind.Signal, "signal", "acknowledgement"),
-  /**
-   * Fires an event as Signal does, but counts as a packet. It is for protocols whose paper has a
-   * FIN (finish) message.
-   */
+  /** The finish message of a rendezvous. It fires an event as Signal does, but is a packet. */
   Fin: defineKind(1, "finish"),
   /** A rank asks its agent to read or write another node's memory: see rdma-request.ts. */
   Rdma: defineKind(2, "rdma"),

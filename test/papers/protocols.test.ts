@@ -134,12 +134,56 @@ describe("control messages", () => {
     },
   );
 
-  test("auto: RTS and a read, whose remote event stands for FIN", async () => {
+  test("auto: RTS, and a read and FIN by the receiver's agent", async () => {
     expect(await counted("auto")).toMatchObject([
-      { packets: 1, rdma: 0, hostCopied: 0 },
-      { packets: 0, acks: 1, rdma: 1, hostCopied: 0, matches: 1 },
+      { packets: 1, acks: 0, rdma: 0, hostCopied: 0 },
+      { packets: 1, acks: 0, rdma: 1, hostCopied: 0, matches: 1 },
     ]);
   });
+
+  test("auto: an agent with a backlog of reads has the senders' agents write", async () => {
+    const [writes, { reads, messages }] = await under("auto").run(({ mpi, gates }) => {
+      const arrays = Array.from({ length: 48 }, () => mpi.alloc(Int32Array, 2 ** 17));
+      for (let round = 1; ; round++) {
+        if (mpi.rank === 0) {
+          arrays.forEach((array, k) => array.fill(100 * round + k));
+          gates.wait(0, round);
+          mpi.waitAll(arrays.map((array) => mpi.isend(array, 1)));
+          const { rdma } = mpi.stats().nic;
+          if (rdma > 0) gates.open(2);
+          gates.open(1);
+          if (rdma > 0) return rdma;
+          continue;
+        }
+        const requests = arrays.map((into) => mpi.irecv(0, { tag: 0, into }));
+        gates.open(0);
+        gates.wait(1, round);
+        mpi.waitAll(requests).forEach((array, k) => {
+          if (array.some((x) => x !== 100 * round + k)) throw new Error(`message ${k} is wrong`);
+        });
+        if (gates.count(2) > 0) return { reads: mpi.stats().nic.rdma, messages: 48 * round };
+      }
+    });
+    expect(reads).toBeGreaterThanOrEqual(8);
+    expect(reads + writes).toBe(messages);
+  });
+});
+
+test.each([
+  ["rput", { packets: 3, rdma: 1 }, { packets: 1, rdma: 0 }],
+  ["rget", { packets: 1, rdma: 0 }, { packets: 1, rdma: 1 }],
+  ["rget-interrupt", { packets: 1, rdma: 0 }, { packets: 1, rdma: 1 }],
+  ["onload", { packets: 1 + STREAMED_PACKETS, rdma: 0 }, { packets: 1, rdma: 0, matches: 0 }],
+  ["tupleq", { rdma: 0 }, { packets: 1, rdma: 0, matches: 1 }],
+])("%s also moves the ordinary arrays of blocking calls", async (protocol, ...expected) => {
+  const counters = await under(protocol).run(({ mpi, gates, pattern, assertPattern, data }) => {
+    if (mpi.rank === 0) mpi.send(pattern(data), 1);
+    else assertPattern(mpi.recv(0, { tag: 0, into: new Uint8Array(data) }), data);
+    gates.open(0);
+    gates.wait(0, 2);
+    return mpi.stats().nic;
+  }, BYTES);
+  expect(counters).toMatchObject(expected);
 });
 
 describe("an ordinary array", () => {
@@ -273,6 +317,82 @@ describe("tupleq", () => {
     const [sender, receiver] = await counted("tupleq");
     expect(sender).toMatchObject({ rdma: 0, hostCopied: 0 });
     expect(receiver).toMatchObject({ packets: 1, rdma: 0, hostCopied: 0, matches: 1 });
+  });
+
+  test("a tuple's messages follow one another with no acknowledgement between", async () => {
+    const release = new Int32Array(new SharedArrayBuffer(4));
+    // Node 1's first packet answers the look-up. All that follow are held, acknowledgements too.
+    const script = [{ from: 1, nth: 2, count: 1000, action: "hold", release }];
+    const [, numbers] = await world.run(
+      ({ mpi, gates, data: release }) => {
+        if (mpi.rank === 0) {
+          gates.wait(0);
+          for (let i = 0; i < 20; i++) mpi.send(i, 1);
+          return undefined;
+        }
+        const requests = Array.from({ length: 20 }, () => mpi.irecv(0, { tag: 0 }));
+        // The agent has the receives once it has answered a later request.
+        mpi.nic.upload("idle", () => undefined);
+        gates.open(0);
+        const numbers = mpi.waitAll(requests);
+        Atomics.store(release, 0, 1);
+        return numbers;
+      },
+      release,
+      { faults: { script } },
+    );
+    expect(numbers).toEqual(Array.from({ length: 20 }, (_, i) => i));
+  });
+
+  test("messages behind a refused one keep their order and their own payloads", async () => {
+    const sizes = Array.from({ length: 80 }, (_, k) => (k % 3 === 0 ? 40_000 + k : 10 + k));
+    await world.run(({ mpi, scribble, assertPattern, data }) => {
+      if (mpi.rank === 0) {
+        const arrays = data.map((bytes, k) => scribble(mpi.alloc(Uint8Array, bytes), k));
+        return void mpi.waitAll(arrays.map((array) => mpi.isend(array, 1)));
+      }
+      // Receives come in batches of 1 to 7, so that the queue is often empty within a window.
+      for (let k = 0, batch = 1; k < data.length; batch = (batch % 7) + 1) {
+        const requests = data.slice(k, k + batch).map(() => mpi.irecv(0, { tag: 0 }));
+        for (const array of mpi.waitAll(requests)) assertPattern(array, data[k], k++);
+      }
+    }, sizes);
+  });
+
+  test.each([
+    ["tupleq", "issend"],
+    ["tupleq-no-copy", "isend"],
+  ])("under %s, a small %s waits in its array, and no host copies it", async (protocol, call) => {
+    const [sender, receiver] = await under(protocol).run(({ mpi, gates, data: call }) => {
+      const array = mpi.alloc(Uint8Array, 1000).fill(mpi.rank === 0 ? 1 : 0);
+      const copied = () => mpi.stats().host.bytesCopied;
+      if (mpi.rank === 1) {
+        // The agent's first acknowledgement refuses the message, as no receive has been posted.
+        while (mpi.stats().nic.acks === 0);
+        gates.open(0);
+        gates.wait(1);
+        return { last: mpi.recv(0, { tag: 0, into: array })[999], copied: copied() };
+      }
+      const request = mpi[call](array, 1);
+      gates.wait(0);
+      const isComplete = request.test();
+      // Only a message that was never copied can show a change that is made after its send began.
+      array.fill(2);
+      gates.open(1);
+      request.wait();
+      return { isComplete, copied: copied() };
+    }, call);
+    expect(sender).toEqual({ isComplete: false, copied: 0 });
+    expect(receiver).toEqual({ last: 2, copied: 0 });
+  });
+
+  test("with no copy, two ranks that both send first are reported as deadlocked", async () => {
+    const sendFirst = ({ mpi }) => {
+      mpi.send(mpi.alloc(Int32Array, 1), 1 - mpi.rank);
+      return mpi.recv(1 - mpi.rank, { tag: 0 }).length;
+    };
+    expect(await world.run(sendFirst)).toEqual([1, 1]);
+    await expect(under("tupleq-no-copy").run(sendFirst)).rejects.toThrow(/from its own array/);
   });
 
   test("a small message waits as a copy at its sender, and holds up no other tuple", async () => {

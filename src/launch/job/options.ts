@@ -21,7 +21,7 @@ export interface JobSettings {
   /** The algorithms to force, as `{ bcast: "nic-forward" }` or as the text "bcast=nic-forward". */
   algorithm?: string | Readonly<Record<string, string>>;
   /** The protocol for large messages between nodes. The default is "auto". */
-  protocol?: "auto" | "rput" | "rget" | "rget-interrupt" | "onload" | "tupleq";
+  protocol?: "auto" | "rput" | "rget" | "rget-interrupt" | "onload" | "tupleq" | "tupleq-no-copy";
   /** The faults to inject between nodes, as `{ drop: 0.02, seed: 1 }` or "drop=0.02,seed=1". */
   faults?: string | Faults;
   /** The number of rails, or separate queues, between two nodes, from 1 to 8. The default is 1. */

@@ -34,7 +34,7 @@ export class Matcher {
 
   constructor(
     private readonly messenger: Messenger<HostPort>,
-    protocol: Protocol,
+    readonly protocol: Protocol,
   ) {
     const port = (this.port = messenger.port);
     this.firmware = port.firmware;
@@ -44,6 +44,7 @@ export class Matcher {
     );
     messenger.onMessage = (message) => this.arrive(message);
     messenger.rendezvous.betweenNodes = protocol.moveOnRank(port);
+    messenger.rendezvous.isPipelined = protocol.isPipelined === true;
     messenger.onStarvedSend = () => this.requestAllMessages();
     this.offloadedQueue = new OffloadedReceiveQueue(messenger);
     this.nicQueues = protocol.openQueues?.(messenger, this);

@@ -2,6 +2,7 @@ import type { AgentPort } from "../../nic/agent-port.js";
 import type { HostPort } from "../../nic/host-port.js";
 import type { AgentMatcher } from "../matching/agent-matcher.js";
 import type { Matcher, NicQueues } from "../matching/matcher.js";
+import type { Send } from "../message.js";
 import type { Messenger } from "../messenger.js";
 import type { Move } from "../rendezvous/move.js";
 import type { Streams } from "../rendezvous/streams.js";
@@ -13,11 +14,15 @@ export interface AgentParts {
   streams: Streams;
 }
 
-/**
- * A way for the program's large messages to go between nodes, which `--protocol` selects. Only its
- * sender can reach a payload in a private array, so every protocol has the sender push that.
- */
+/** A way for the program's messages to go between nodes, which `--protocol` selects. */
 export interface Protocol {
+  /**
+   * Whether a blocking call moves a private array in chunks, each copied while another travels.
+   * Otherwise the array is staged whole in node memory, so that it moves as the protocol's paper says.
+   */
+  readonly isPipelined?: boolean;
+  /** Returns whether a short message from node memory waits there for its receive, uncopied. */
+  staysInPlace?(send: Send): boolean;
   /** Returns the way in which a rank moves the payload of a request to send that it has matched. */
   moveOnRank(port: HostPort): Move;
   /** Sets up the agent's side, if the agent does more than relay records and carry out RDMA. */

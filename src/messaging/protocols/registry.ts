@@ -8,7 +8,7 @@ import type { Protocol } from "./protocol.js";
 import { rget } from "./rget.js";
 import { rgetInterrupt } from "./rget-interrupt.js";
 import { rput } from "./rput.js";
-import { tupleq } from "./tupleq/tupleq.js";
+import { tupleq, tupleqNoCopy } from "./tupleq/tupleq.js";
 
 export const PROTOCOLS = {
   auto,
@@ -17,6 +17,7 @@ export const PROTOCOLS = {
   "rget-interrupt": rgetInterrupt,
   onload,
   tupleq,
+  "tupleq-no-copy": tupleqNoCopy,
 } satisfies Record<string, Protocol>;
 
 export type ProtocolName = keyof typeof PROTOCOLS;

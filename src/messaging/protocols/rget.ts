@@ -4,22 +4,18 @@
  * must be in a call to see the RTS. The design is from Sur et al., RDMA read based rendezvous,
  * 2006, sections 4.1 and 4.2.
  */
-import { NicKind } from "../../nic/kinds.js";
 import type { Port } from "../../nic/port.js";
-import type { Move } from "../rendezvous/move.js";
-import { pull } from "../rendezvous/pull.js";
+import { type Move, plainMove } from "../rendezvous/move.js";
 import { RdmaThrottle } from "../rendezvous/throttle.js";
 import type { Protocol } from "./protocol.js";
 
-/**
- * Reads a payload, and sends FIN only once the read is complete, as FIN could overtake the read.
- */
+/** Reads each payload and sends its FIN, with a limited number of reads outstanding. */
 export function readAndFinish(port: Port): Move {
   const reads = new RdmaThrottle();
+  const read = plainMove(port);
   return (message, sink, finished) =>
     reads.run((done) =>
-      pull(port, message, sink, () => {
-        port.sendWord(message.source, NicKind.Fin, message.token);
+      read(message, sink, () => {
         finished();
         done();
       }),

@@ -9,7 +9,7 @@ import type { Message, TransferEnd } from "../message.js";
 import { copyToSink } from "../private-data.js";
 import { type Fetch, fetchInChunks, remoteChunkBytes } from "./chunks.js";
 
-/** Brings a payload to the sink. The send stays pending until the caller signals the sender. */
+/** Brings a payload to the sink. The send stays pending until the caller tells the sender. */
 export function pull(port: Port, message: Message, sink: TransferEnd, finished: () => void): void {
   const { source, key, traffic, bytes: total } = message;
   if (port.isLocal(source)) {

@@ -22,6 +22,8 @@ export class Rendezvous {
    * used instead for a collective's message, for a list, and if the sender's array is private.
    */
   betweenNodes: Move;
+  /** Whether the selected protocol can fill a private array: see `Protocol.isPipelined`. */
+  isPipelined = true;
   private readonly plain: Move;
   private readonly byAgent: Move;
 
@@ -74,7 +76,9 @@ export class Rendezvous {
     // staged too, as it is filled fastest in one pass.
     const move = isReadable && !message.isList && !sink.isList ? this.betweenNodes : this.plain;
     const { array, isNonBlocking } = sink;
-    const isStaged = array !== null && (isNonBlocking || array instanceof Pieces);
+    const needsNodeMemory = move !== this.plain && !this.isPipelined;
+    const isStaged =
+      array !== null && (isNonBlocking || array instanceof Pieces || needsNodeMemory);
     const staging = isStaged ? tryStaging(port, message.bytes) : 0;
     if (staging === 0) return move(message, sink, finished);
     move(message, Object.assign(sinkAt(staging), { isNonBlocking }), () => {

@@ -82,7 +82,8 @@ function refusalOf({ name, worldRank }: Caller, comm: CommContext, receive: Rece
 
 export function describeSend(name: string, send: Send): Waiting {
   const data = describeData(send.type, send.bytes / elementBytes(send.type));
-  const why = send.isCreditStarved ? " with the backlog full" : "";
+  const inPlace = send.isInPlace ? " from its own array" : "";
+  const why = send.isCreditStarved ? " with the backlog full" : inPlace;
   return { call: `${name}(${data}, tag ${send.tag})${why}`, peers: [send.destination] };
 }
 

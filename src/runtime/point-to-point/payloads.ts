@@ -5,6 +5,7 @@ import { type DataType, Form, typeOfArray } from "../../messaging/datatype.js";
 import type { Send } from "../../messaging/message.js";
 import { EAGER_BYTES } from "../../messaging/messenger.js";
 import { copyFromSource } from "../../messaging/private-data.js";
+import type { Protocol } from "../../messaging/protocols/protocol.js";
 import { tryStaging } from "../../messaging/rendezvous/staging.js";
 import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
 import { Segments } from "../../messaging/serialization/segments.js";
@@ -82,6 +83,19 @@ export class Payloads {
       port.memory.meter.copied(send.bytes);
       send.array = array.flatten();
     }
+  }
+
+  /** Puts the payload of a message for another node where a protocol's agents can reach it. */
+  placeFor(protocol: Protocol, send: Send): void {
+    const { array, bytes } = send;
+    send.isInPlace = false;
+    if (this.port.isLocal(send.destination)) return;
+    if (bytes > EAGER_BYTES) return this.stage(send);
+    if (bytes === 0 || !isTypedArray(array) || protocol.staysInPlace?.(send) !== true) return;
+    if (!this.port.memory.holds(array)) return;
+    send.address = array.byteOffset;
+    send.array = null;
+    send.isInPlace = send.synchronous = true;
   }
 
   /** Frees a finished send's block, and drops its reference to the program's data. */

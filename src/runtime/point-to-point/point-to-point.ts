@@ -279,6 +279,8 @@ export class PointToPoint implements Activity {
     send.destination = peer;
     send.context = comm.context;
     send.synchronous = caller.isSynchronous;
+    const { protocol } = this.matcher;
+    if (protocol.isPipelined !== true) this.payloads.placeFor(protocol, send);
   }
 
   /** Completes `outgoing` at once, and returns false if it has to wait for its receiver. */

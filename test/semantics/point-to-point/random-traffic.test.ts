@@ -56,7 +56,11 @@ function model(steps) {
     } else if (call === "iprobe") {
       const message = unexpected.find((message) => matches(step, message));
       if (message !== undefined)
-        outcomes[step] = { ...statusOf(message), length: steps[message].length, type: "Int32Array" };
+        outcomes[step] = {
+          ...statusOf(message),
+          length: steps[message].length,
+          type: "Int32Array",
+        };
     } else if (call === "cancel") {
       outcomes[step] = takeFirst(posted, (other) => other === receives.at(-1 - back)) !== undefined;
     } else {

@@ -19,7 +19,7 @@ describe.each([
   [{ ranks: 3, nodes: 1 }, [{}]],
   [
     { ranks: 5, nodes: 3 },
-    [{}, { protocol: "tupleq", rails: 2 }, { faults: { drop: 0.02, reorder: 0.02 } }],
+    [{}, { protocol: "tupleq-no-copy", rails: 2 }, { faults: { drop: 0.02, reorder: 0.02 } }],
   ],
 ])("on %j", (layout, configurations) => {
   const world = useWorld(layout);

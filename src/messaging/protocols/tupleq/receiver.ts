@@ -5,10 +5,10 @@ import { Counter } from "../../../observe/counters.js";
 import { readEnvelope } from "../../envelope.js";
 import * as layout from "../../matching/offloaded-queue-layout.js";
 import { Message } from "../../message.js";
-import type { Streams } from "../../rendezvous/streams.js";
+import { labelOf, type Streams } from "../../rendezvous/streams.js";
 import { Fifo } from "./fifo.js";
 import { QUEUED } from "./host.js";
-import { type TupleRecord, streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
+import { type TupleRecord, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
 /**
  * The limit on one rank's queues, which are never reclaimed. At it, the rank matches for itself.
@@ -22,6 +22,8 @@ interface Queue {
   readonly postings: Fifo<number>;
   /** The sending agent's token for the queue's tuple, or 0 until that agent has looked it up. */
   tuple: number;
+  /** The number of the next message to match. Any other was sent behind one that was refused. */
+  expected: number;
   /** The sending agent whose message was refused, and which waits for Retry, if there is one. */
   refused: number | undefined;
 }
@@ -94,6 +96,7 @@ export class TupleReceiver {
       rank,
       postings: new Fifo(),
       tuple: 0,
+      expected: 0,
       refused: undefined,
     };
     this.queues.push(queue);
@@ -149,18 +152,20 @@ export class TupleReceiver {
     }
   }
 
-  private arrive({ from, words, inner }: TupleRecord): void {
+  private arrive({ from, words: [queueNumber, number, stream], inner }: TupleRecord): void {
     const { port, wire } = this;
-    const queue = this.queues[words[0]];
+    const queue = this.queues[queueNumber];
     const rank = this.rankOf(queue.rank);
     // The message left before its sender got Close, so the sender will send it again, straight to
     // the rank.
     if (rank.isSuspended || rank.senders.get(from) !== 0) return;
+    if (number !== queue.expected) return;
     const posting = this.claim(queue);
     queue.refused = posting === 0 ? from : undefined;
     if (posting === 0) return wire.send(from, TupleVerb.Refused, queue.tuple);
     port.counters.add(Counter.matches);
-    const isPlaced = this.place(queue, posting, inner);
+    queue.expected = (number + 1) | 0;
+    const isPlaced = this.place(queue, posting, inner, labelOf(from, stream >>> 0));
     wire.send(from, isPlaced ? TupleVerb.Accepted : TupleVerb.Diverted, queue.tuple);
   }
 
@@ -168,7 +173,7 @@ export class TupleReceiver {
    * Arranges for a payload to go to its receive buffer, and for the rank to be told when it is
    * there. If it cannot, it passes the whole message to the rank and returns false.
    */
-  private place(queue: Queue, posting: number, record: number): boolean {
+  private place(queue: Queue, posting: number, record: number, label: number): boolean {
     const { port, wire } = this;
     const { memory, arena } = port;
     const message = new Message();
@@ -197,12 +202,7 @@ export class TupleReceiver {
         report(kept, recordBytes);
         arena.free(kept);
       };
-      this.streams.expect({
-        label: streamLabel(queue.number),
-        address: receiveBuffer,
-        bytes,
-        done,
-      });
+      this.streams.expect({ label, address: receiveBuffer, bytes, done });
     }
     return receiveBuffer !== 0;
   }

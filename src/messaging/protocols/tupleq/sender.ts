@@ -4,9 +4,12 @@ import { Tokens } from "../../../nic/tokens.js";
 import { hasUpperHeader, readEnvelope } from "../../envelope.js";
 import { MessageKind } from "../../kinds.js";
 import { Message } from "../../message.js";
-import type { PacketStream, Streams } from "../../rendezvous/streams.js";
+import { labelOf, type PacketStream, type Streams } from "../../rendezvous/streams.js";
 import { Fifo } from "./fifo.js";
-import { streamLabel, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
+import { tupleKey, TupleVerb, type TupleWire } from "./wire.js";
+
+/** The most messages of one tuple that may be on their way with no acknowledgement. */
+const MAX_WINDOW = 32;
 
 /** A rank's Eager or Rts record, which the agent holds until a receive has matched it. */
 class Held extends Message {
@@ -21,14 +24,26 @@ class Held extends Message {
   }
 }
 
-/** The sending state of one combination of receiver, context, source and tag. */
+/**
+ * The sending state of one combination of receiver, context, source and tag. Its messages follow
+ * one another with no wait, and go back to the first that is refused (go-back-N).
+ */
 class Tuple {
   token = 0;
   /** The number of the tuple's queue at the receiving agent, or undefined until Found arrives. */
   queue: number | undefined;
-  /** The message under way. There is only one at a time, so that a refusal cannot reorder them. */
-  current: Held | undefined;
-  isRefused = false;
+  /** How many messages have been acknowledged, modulo 2^32. */
+  acknowledged = 0;
+  /** The messages that have been sent at least once and are not acknowledged, oldest first. */
+  readonly unacknowledged: Held[] = [];
+  /** How many of those are on their way. The rest have to be sent again. */
+  inFlight = 0;
+  /**
+   * The limit on `inFlight`. It is 0 from a refusal until Retry, and then grows by one with each
+   * acknowledgement, so that a receiver with one receive at a time is not sent a window for each.
+   */
+  window = MAX_WINDOW;
+  /** The messages that have not been sent yet. */
   readonly waiting = new Fifo<Held>();
 
   constructor(readonly destination: Destination) {}
@@ -53,6 +68,8 @@ export class TupleSender {
   private readonly destinations: (Destination | undefined)[] = [];
   private readonly tuples = new Tokens<Tuple>();
   private readonly tuplesByKey = new Map<string, Tuple>();
+  /** Each sending of a payload has a token of its own, so the packets of a refused one are dropped. */
+  private lastStreamToken = 0;
 
   constructor(
     private readonly port: AgentPort,
@@ -63,23 +80,19 @@ export class TupleSender {
       wire.on(verb, ({ words }) => {
         const tuple = this.tuples.get(words[0]);
         handle(tuple, words[1]);
-        this.sendNext(tuple);
+        this.fillWindow(tuple);
       });
     onTuple(TupleVerb.Found, (tuple, queue) => (tuple.queue = queue));
-    onTuple(TupleVerb.Retry, (tuple) => (tuple.isRefused = false));
+    onTuple(TupleVerb.Retry, (tuple) => (tuple.window ||= 1));
     onTuple(TupleVerb.Refused, (tuple) => {
-      tuple.isRefused = true;
-      this.stop(tuple);
+      for (const held of tuple.unacknowledged) this.abandonStream(held);
+      tuple.inFlight = tuple.window = 0;
     });
-    onTuple(TupleVerb.Diverted, (tuple) => {
-      if (tuple.current !== undefined) this.drop(tuple.current);
-      this.stop(tuple);
-    });
-    onTuple(TupleVerb.Accepted, ({ current }) => {
-      if (current === undefined) return;
-      current.isAccepted = true;
-      this.drop(current);
-      this.completeIfSent(current);
+    onTuple(TupleVerb.Diverted, (tuple) => this.abandonStream(this.acknowledge(tuple)));
+    onTuple(TupleVerb.Accepted, (tuple) => {
+      const held = this.acknowledge(tuple);
+      held.isAccepted = true;
+      this.completeIfSent(held);
     });
     wire.on(TupleVerb.Close, ({ words: [rank] }) => this.close(this.destinationOf(rank)));
     wire.on(TupleVerb.Reopen, ({ from, words: [rank] }) => {
@@ -108,7 +121,7 @@ export class TupleSender {
     readEnvelope(memory, held.record, held);
     held.tuple.destination.held.add(held);
     held.tuple.waiting.add(held);
-    this.sendNext(held.tuple);
+    this.fillWindow(held.tuple);
     return true;
   }
 
@@ -130,40 +143,58 @@ export class TupleSender {
     return tuple;
   }
 
-  private sendNext(tuple: Tuple): void {
-    const { queue, destination } = tuple;
-    if (queue === undefined || tuple.current !== undefined || tuple.isRefused) return;
-    const held = (tuple.current = tuple.waiting.first);
-    if (held === undefined) return;
+  private fillWindow(tuple: Tuple): void {
+    const { queue, unacknowledged, waiting } = tuple;
+    while (queue !== undefined && tuple.inFlight < tuple.window) {
+      if (tuple.inFlight === unacknowledged.length) {
+        const next = waiting.first;
+        if (next === undefined) return;
+        waiting.delete(next);
+        unacknowledged.push(next);
+      }
+      const place = tuple.inFlight++;
+      this.send(unacknowledged[place], queue, (tuple.acknowledged + place) | 0);
+    }
+  }
+
+  private send(held: Held, queue: number, number: number): void {
+    const { port } = this;
     const { record, eager, address, bytes } = held;
-    const recordBytes = lengthOf(this.port.memory.i32, record);
-    this.wire.enclose(destination.agent, TupleVerb.Message, [queue, 0], record, recordBytes);
+    const { agent } = held.tuple.destination;
+    const token = (this.lastStreamToken = (this.lastStreamToken + 1) >>> 0);
+    const recordBytes = lengthOf(port.memory.i32, record);
+    this.wire.enclose(agent, TupleVerb.Message, [queue, number, token], record, recordBytes);
     if (eager || address === 0 || held.isList) return;
     const done = (): void => {
       held.stream = undefined;
       this.completeIfSent(held);
-      this.sendNext(tuple);
     };
-    held.stream = { label: streamLabel(queue), address, bytes, done };
-    this.streams.send(destination.agent, held.stream);
+    held.stream = { label: labelOf(port.self, token), address, bytes, done };
+    this.streams.send(agent, held.stream);
   }
 
-  private completeIfSent(held: Held): void {
-    if (!held.isAccepted || held.stream !== undefined) return;
-    if (held.token !== 0) this.port.signal(held.source, held.token);
-    held.tuple.current = undefined;
+  /** Takes a tuple's oldest message, which has matched, out of its window. */
+  private acknowledge(tuple: Tuple): Held {
+    const held = tuple.unacknowledged.shift();
+    if (held === undefined) throw new Error("a TupleQ acknowledgement has no message");
+    tuple.acknowledged = (tuple.acknowledged + 1) | 0;
+    tuple.inFlight--;
+    tuple.window = Math.min(tuple.window + 1, MAX_WINDOW);
+    this.drop(held);
+    return held;
   }
 
-  /** Abandons the attempt to send a tuple's current message. */
-  private stop(tuple: Tuple): void {
-    const stream = tuple.current?.stream;
-    if (stream !== undefined) this.streams.abandon(tuple.destination.agent, stream);
-    tuple.current = undefined;
+  private completeIfSent({ isAccepted, stream, source, token }: Held): void {
+    if (isAccepted && stream === undefined && token !== 0) this.port.signal(source, token);
+  }
+
+  private abandonStream(held: Held): void {
+    if (held.stream !== undefined) this.streams.abandon(held.tuple.destination.agent, held.stream);
+    held.stream = undefined;
   }
 
   private drop(held: Held): void {
     held.tuple.destination.held.delete(held);
-    held.tuple.waiting.delete(held);
     this.port.arena.free(held.record);
   }
 
@@ -174,8 +205,11 @@ export class TupleSender {
   private close(destination: Destination): void {
     destination.isClosed = true;
     for (const held of destination.held) {
-      if (held.tuple.current === held) this.stop(held.tuple);
-      held.tuple.isRefused = false;
+      const { tuple } = held;
+      tuple.unacknowledged.length = tuple.inFlight = 0;
+      tuple.window = MAX_WINDOW;
+      tuple.waiting.delete(held);
+      this.abandonStream(held);
       this.port.transmit(held.record);
       this.drop(held);
     }

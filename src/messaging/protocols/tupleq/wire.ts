@@ -2,7 +2,7 @@
  * The records of the TupleQ protocol (see tupleq.ts). Those that stand for the transport's
  * acknowledgements are of TupleKind.Ack, and the rest are of TupleKind.Data.
  *
- *   | verb | up to five words, or two words and, from byte 24, an Eager or Rts record |
+ *   | verb | up to five words, or up to four words and, from byte 32, an Eager or Rts record |
  *
  * In the words, `tuple` is the sending agent's token for a tuple, and `queue` is the receiving
  * agent's number for that tuple's queue. A *suspension* is a period in which a rank matches for
@@ -43,7 +43,8 @@ export enum TupleVerb {
   LookUp,
   /**
    * The sending agent sends a message. The payload of an Rts record follows at once as a stream, if
-   * it is contiguous in node memory. | queue | - | record |
+   * it is contiguous in node memory. `number` counts the tuple's messages that have been
+   * acknowledged or are ahead of this one. | queue | number | stream's token | record |
    */
   Message,
   /** The sending agent answers Reopen, after all that it sent the ordinary way. | receiver | */
@@ -63,13 +64,13 @@ export enum TupleVerb {
   Accepted,
   /** A message has matched, and the receiving rank will move its payload and complete the send. */
   Diverted,
-  /** A message found its queue empty, and must wait for Retry. */
+  /** A message found its queue empty. It and those behind it are dropped, and wait for Retry. */
   Refused,
   /** A queue that refused a message has been given a receive. */
   Retry,
 }
 
-const INNER_BYTE = 24;
+const INNER_BYTE = 32;
 
 export interface TupleRecord {
   from: number;
@@ -105,13 +106,7 @@ export class TupleWire {
   }
 
   /** Sends a record that encloses the first `bytes` of the record at `inner`. */
-  enclose(
-    to: number,
-    verb: TupleVerb,
-    words: [number, number],
-    inner: number,
-    bytes: number,
-  ): void {
+  enclose(to: number, verb: TupleVerb, words: number[], inner: number, bytes: number): void {
     const { port } = this;
     const record = port.begin(to, TupleKind.Data, INNER_BYTE + bytes);
     port.memory.i32.set([verb, ...words], (record >>> 2) + BODY);
@@ -122,9 +117,4 @@ export class TupleWire {
 
 export function tupleKey(receiver: number, context: number, source: number, tag: number): string {
   return `${receiver} ${context} ${source} ${tag}`;
-}
-
-/** Returns the label of a queue's payload stream. No other stream has a negative label. */
-export function streamLabel(queue: number): number {
-  return -1 - queue;
 }

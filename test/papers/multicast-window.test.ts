@@ -1,5 +1,5 @@
 // The signature of Liu's broadcast: who returns while whom is held, and what a loss costs.
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { useWorld } from "../support/worlds.js";
 
 const world = useWorld({ ranks: 8, nodes: 8 });
@@ -7,16 +7,27 @@ const RANKS = [...Array(8).keys()];
 
 const column = (rows, name) => rows.map((row) => row[name]);
 const tuned = (settings) => `multicast-window:${settings.replaceAll(" ", ":")}`;
-const stoppedClock = () => new Int32Array(new SharedArrayBuffer(4));
 const dropMulticast = (to, nth = 1) => ({ from: 0, to, lane: "multicast", nth, action: "drop" });
+
+/**
+ * A clock for the agents, in word 0, that stands until every rank has added 1 to word 1. It then
+ * runs, as a job cannot end while an agent has a timer set.
+ */
+function stoppedClock() {
+  const clock = new Int32Array(new SharedArrayBuffer(8));
+  const ticks = setInterval(() => {
+    if (Atomics.load(clock, 1) === RANKS.length) Atomics.add(clock, 0, 1000);
+  });
+  onTestFinished(() => clearInterval(ticks));
+  return clock;
+}
 
 /** For each call from rank 0, what it added to each rank's counters. A call before them sets up. */
 async function costsOf(settings, lengths, faults = undefined) {
   const byRank = await world.run(
-    ({ mpi, gates, data: { algorithm, lengths } }) => {
-      const comm = mpi.split(0);
+    ({ mpi, gates, data: { algorithm, lengths, clock } }) => {
       const totals = [0, ...lengths].map((length, call) => {
-        comm.bcast(new Uint8Array(length), 0, { algorithm });
+        mpi.bcast(new Uint8Array(length), 0, { algorithm });
         gates.open(2 * call);
         gates.wait(2 * call, mpi.size);
         const { host, nic } = mpi.stats();
@@ -24,10 +35,10 @@ async function costsOf(settings, lengths, faults = undefined) {
         gates.wait(2 * call + 1, mpi.size);
         return { ...nic, ...host };
       });
-      comm.free();
+      if (clock) Atomics.add(clock, 1, 1);
       return totals;
     },
-    { algorithm: tuned(settings), lengths },
+    { algorithm: tuned(settings), lengths, clock: faults?.clock },
     { faults },
   );
   const gain = (before, after) =>
@@ -87,8 +98,7 @@ describe("with loss", () => {
     const clock = stoppedClock();
     const results = await world.run(
       ({ mpi, gates, assert, data: { algorithm, leader, missing, clock } }) => {
-        const comm = mpi.split(0);
-        assert.equal(comm.bcast(mpi.rank === 0 ? "news" : undefined, 0, { algorithm }), "news");
+        assert.equal(mpi.bcast(mpi.rank === 0 ? "news" : undefined, 0, { algorithm }), "news");
         let unicasts;
         if (missing.includes(mpi.rank)) {
           gates.open(0);
@@ -105,7 +115,7 @@ describe("with loss", () => {
           gates.open(1);
         }
         gates.wait(1);
-        comm.free();
+        Atomics.add(clock, 1, 1);
         return { unicasts, multicasts: mpi.stats().nic.multicasts };
       },
       { algorithm: tuned(`${settings} ackInterval=1`), leader, missing, clock },
@@ -135,17 +145,17 @@ describe("with loss", () => {
   });
 
   test("a full ring counts as a timeout, and chunks that overtook the lost one wait", async () => {
+    const clock = stoppedClock();
     const results = await world.run(
-      ({ mpi, data: algorithm }) => {
-        const comm = mpi.split(0);
+      ({ mpi, data: { algorithm, clock } }) => {
         const values = [0, 0, 1, 0, 0].map((root, call) =>
-          comm.bcast(mpi.rank === root ? call : undefined, root, { algorithm }),
+          mpi.bcast(mpi.rank === root ? call : undefined, root, { algorithm }),
         );
-        comm.free();
+        Atomics.add(clock, 1, 1);
         return values;
       },
-      tuned("window=3 coRoots=0"),
-      { faults: { clock: stoppedClock(), script: [dropMulticast(5)] } },
+      { algorithm: tuned("window=3 coRoots=0"), clock },
+      { faults: { clock, script: [dropMulticast(5)] } },
     );
     expect(results).toEqual(RANKS.map(() => [0, 1, 2, 3, 4]));
   });

@@ -15,7 +15,7 @@ const TIMEOUT_MS = { test: 15_000, slow: 60_000, cluster: 60_000, other: 120_000
 /** The tests of MPI's semantics, which are run again with each node in a process of its own. */
 const SEMANTICS = [
   "point-to-point/{data,errors,matching,persistent,request-lists,requests,views}",
-  "collectives/{communicators,grids,neighbors,semantics}",
+  "collectives/{communicators,graphs,grids,neighbors,semantics}",
   "one-sided/{errors,layouts,locks,windows}",
   "files/lines",
   "modules/{operators,packets}",

@@ -21,7 +21,9 @@ export type MpiError = errors.MpiError;
 export { ANY_SOURCE, ANY_TAG, PROC_NULL } from "./runtime/types.js";
 
 export type { Communicator } from "./api/communicator.js";
-export type { CartesianCommunicator, CartesianOptions, NeighborOptions } from "./api/cartesian.js";
+export type { CartesianCommunicator, CartesianOptions } from "./api/cartesian.js";
+export type { GraphCommunicator, GraphEdges } from "./api/graph.js";
+export type { NeighborOptions } from "./api/neighbor-collectives.js";
 export type { FilePiece, LinesOptions, SharedFile } from "./api/shared-file.js";
 export type { FileMode, OpenFileOptions } from "./io/storage.js";
 export type { Mpi } from "./api/mpi.js";

@@ -9,7 +9,10 @@ import { mpi, type Request } from "nicmpi";
 import type { CollectiveName } from "../../src/collectives/collective.js";
 import type { Origin } from "./data.js";
 
-export type Operation = CollectiveName | "ping-pong" | "bandwidth" | "memcpy";
+/** The collectives of the world communicator, which has no neighbours. */
+export type WorldCollective = Exclude<CollectiveName, `neighbor${string}`>;
+
+export type Operation = WorldCollective | "ping-pong" | "bandwidth" | "memcpy";
 
 export interface Operands {
   input: Float64Array;

@@ -4,9 +4,13 @@ import type { Testbed } from "../testbed.js";
 import { ABSENT, figureText, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
 import type { Arrays, CallSpec } from "../programs/calls.js";
-import type { Operation } from "../programs/loops.js";
+import type { Operation, WorldCollective } from "../programs/loops.js";
 import { MIB, RANK_COUNTS, sizeName, sizeText, sweepEffort, sweptSizes } from "../sizes.js";
 import type { Case, Section, Suite } from "../suite.js";
+
+export const WORLD_COLLECTIVES = COLLECTIVE_NAMES.filter(
+  (name): name is WorldCollective => !name.startsWith("neighbor"),
+);
 
 export const ARRAYS: readonly Arrays[] = ["alloc", "ordinary"];
 
@@ -119,7 +123,7 @@ export const collectives: Suite[] = RANK_COUNTS.map((ranks) => ({
         "A size is one rank's block. Calls with a root, and the scans, include a barrier. " +
         "In the `v` forms C is told the receive counts, which nicmpi works out.",
       columns: LATENCY_COLUMNS,
-      cases: COLLECTIVE_NAMES.flatMap((name) => specsOf(name, sweptSizes(isQuick), "alloc")).map(
+      cases: WORLD_COLLECTIVES.flatMap((name) => specsOf(name, sweptSizes(isQuick), "alloc")).map(
         (spec) => latencyCase(ranks, spec),
       ),
     },

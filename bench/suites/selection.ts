@@ -4,7 +4,6 @@
  */
 import { type Algorithm, unmetRestriction } from "../../src/collectives/algorithm.js";
 import { Collective, type CollectiveName, SHAPES } from "../../src/collectives/collective.js";
-import { COLLECTIVE_NAMES } from "../../src/collectives/registry.js";
 import { type Choice, type Offload, select } from "../../src/collectives/selection.js";
 import { Team } from "../../src/comm/team.js";
 import { Topology } from "../../src/fabric/topology.js";
@@ -13,9 +12,10 @@ import { crossovers } from "../crossovers.js";
 import type { Layout } from "../testbed.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
+import type { WorldCollective } from "../programs/loops.js";
 import { KIB, MIB, RANK_COUNTS, sizeName, sizeText, sweepEffort } from "../sizes.js";
 import type { Case, Result, Section, Suite } from "../suite.js";
-import { specsOf } from "./calls.js";
+import { specsOf, WORLD_COLLECTIVES } from "./calls.js";
 
 const SIZES = [8, 256, KIB, 4 * KIB, 16 * KIB, 64 * KIB, 256 * KIB, MIB, 4 * MIB];
 
@@ -23,7 +23,7 @@ const SIZES = [8, 256, KIB, 4 * KIB, 16 * KIB, 64 * KIB, 256 * KIB, MIB, 4 * MIB
  * The collectives to sweep. Selection ignores size for the `v` forms, and exscan uses scan's
  * schedule, so those are left out.
  */
-const SWEPT = COLLECTIVE_NAMES.filter(
+const SWEPT = WORLD_COLLECTIVES.filter(
   (name) => !SHAPES[Collective[name]].variableCount && name !== "exscan",
 );
 
@@ -62,7 +62,7 @@ function fastestOf(names: readonly string[], timings: Timings): string {
   );
 }
 
-function sectionOf(name: CollectiveName, layout: Required<Layout>, sizes: number[]): Section {
+function sectionOf(name: WorldCollective, layout: Required<Layout>, sizes: number[]): Section {
   const candidates = candidatesOf(name, layout);
   const names = candidates.map((candidate) => candidate.name);
   const specs = specsOf(name, sizes, "alloc");

@@ -1,15 +1,11 @@
-import { Collective } from "../collectives/collective.js";
-import type { TypedArray } from "../memory/elements.js";
 import { checkRank } from "../runtime/arguments.js";
 import type { Grid } from "../runtime/grids/grid.js";
-import { Neighborhood } from "../runtime/grids/neighborhood.js";
 import type { Membership } from "../runtime/membership.js";
 import { RuntimePurpose } from "../runtime/purposes.js";
-import type { Widened } from "../runtime/types.js";
-import type { OrView } from "../runtime/views/array-view.js";
 import type { Communicator } from "./communicator.js";
 import { checkCoords, checkFlags, checkGrid, checkShift } from "./grid-arguments.js";
-import { Request } from "./request.js";
+import type { NeighborCollectives } from "./neighbor-collectives.js";
+import type { NeighborClass } from "./topology-communicator.js";
 
 export interface CartesianOptions {
   /**
@@ -19,18 +15,12 @@ export interface CartesianOptions {
   periodic?: boolean | readonly boolean[];
 }
 
-export interface NeighborOptions {
-  /**
-   * A typed array or view to fill with the result. A missing neighbour's block is left as it is.
-   */
-  into?: OrView<TypedArray>;
-}
-
 /**
  * A communicator whose ranks form a grid, in row-major order. `cartesian` returns one. A rank's
- * neighbours are, for each dimension in turn, the rank before it and the rank after it.
+ * neighbours are, for each dimension in turn, the rank before it and the rank after it. They are
+ * both its sources and its destinations. The value from a neighbour past the edge is `undefined`.
  */
-export interface CartesianCommunicator extends Communicator {
+export interface CartesianCommunicator extends Communicator, NeighborCollectives<undefined> {
   /** The length of each dimension. */
   readonly dims: readonly number[];
   /** Whether each dimension wraps round. */
@@ -61,38 +51,6 @@ export interface CartesianCommunicator extends Communicator {
 
   /** Makes a copy of the grid whose messages never match this one's. Every rank must call it. */
   dup(): CartesianCommunicator;
-
-  /**
-   * Sends the array to every neighbour, and returns the neighbours' arrays joined in order. Every
-   * rank must call it, with an array of the same type and length.
-   */
-  neighborAllgather<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): T;
-  /**
-   * Sends the value to every neighbour, and returns the neighbours' values in order, with
-   * `undefined` for a missing neighbour. Every rank must call it.
-   */
-  neighborAllgather<T>(value: T): (Widened<T> | undefined)[];
-
-  /** Starts a `neighborAllgather` of a typed array, and returns a request for its result. */
-  ineighborAllgather<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): Request<T>;
-  /** Starts a `neighborAllgather` of a value, and returns a request for its result. */
-  ineighborAllgather<T>(value: T): Request<(Widened<T> | undefined)[]>;
-
-  /**
-   * Sends each neighbour one equal block of the array, and returns the blocks that they sent,
-   * joined in order. Every rank must call it, with an array of the same type and length.
-   */
-  neighborAlltoall<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): T;
-  /**
-   * Sends each neighbour one of the values, and returns the values that they sent, in order, with
-   * `undefined` for a missing neighbour. Every rank must call it.
-   */
-  neighborAlltoall<T>(values: readonly T[]): (T | undefined)[];
-
-  /** Starts a `neighborAlltoall` of a typed array, and returns a request for its result. */
-  ineighborAlltoall<T extends TypedArray>(array: OrView<T>, options?: NeighborOptions): Request<T>;
-  /** Starts a `neighborAlltoall` of values, and returns a request for its result. */
-  ineighborAlltoall<T>(values: readonly T[]): Request<(T | undefined)[]>;
 }
 
 /**
@@ -102,7 +60,7 @@ export interface CartesianCommunicator extends Communicator {
  * @internal
  */
 export function cartesianMaker(
-  Base: typeof Communicator,
+  Base: NeighborClass,
 ): (parent: Membership, dims: unknown, options?: CartesianOptions) => CartesianCommunicator {
   class Cartesian extends Base implements CartesianCommunicator {
     readonly dims: readonly number[];
@@ -110,16 +68,15 @@ export function cartesianMaker(
     readonly coords: readonly number[];
     readonly #membership: Membership;
     readonly #grid: Grid;
-    readonly #neighborhood: Neighborhood;
 
     constructor(membership: Membership, grid: Grid) {
-      super(() => membership);
+      super(membership);
       this.dims = grid.dims;
       this.periodic = grid.periodic;
       this.coords = Object.freeze(grid.coordsOf(this.rank));
       this.#membership = membership;
       this.#grid = grid;
-      this.#neighborhood = new Neighborhood(membership, grid.neighborsOf(this.coords));
+      membership.session.dispatcher.setTopology(membership.comm, grid.topologyAt(this.coords));
     }
 
     coordsOf(rank: number): number[] {
@@ -160,42 +117,6 @@ export function cartesianMaker(
       const tracer = this.#membership.tracer?.beginCall("dup");
       try {
         return new Cartesian(this.#membership.checkOpen("dup").dup(), this.#grid);
-      } finally {
-        tracer?.end();
-      }
-    }
-
-    neighborAllgather<R>(data: unknown, options?: NeighborOptions): R {
-      const tracer = this.#membership.tracer?.beginCall("neighborAllgather");
-      try {
-        return this.#neighborhood.start(Collective.allgather, true, data, options).wait() as R;
-      } finally {
-        tracer?.end();
-      }
-    }
-
-    ineighborAllgather<R>(data: unknown, options?: NeighborOptions): Request<R> {
-      const tracer = this.#membership.tracer?.beginCall("ineighborAllgather");
-      try {
-        return new Request(this.#neighborhood.start(Collective.allgather, false, data, options));
-      } finally {
-        tracer?.end();
-      }
-    }
-
-    neighborAlltoall<R>(data: unknown, options?: NeighborOptions): R {
-      const tracer = this.#membership.tracer?.beginCall("neighborAlltoall");
-      try {
-        return this.#neighborhood.start(Collective.alltoall, true, data, options).wait() as R;
-      } finally {
-        tracer?.end();
-      }
-    }
-
-    ineighborAlltoall<R>(data: unknown, options?: NeighborOptions): Request<R> {
-      const tracer = this.#membership.tracer?.beginCall("ineighborAlltoall");
-      try {
-        return new Request(this.#neighborhood.start(Collective.alltoall, false, data, options));
       } finally {
         tracer?.end();
       }

@@ -8,11 +8,13 @@ import { RuntimePurpose } from "../runtime/purposes.js";
 import { allocShared } from "../runtime/shared-arrays.js";
 import type { OrView } from "../runtime/views/array-view.js";
 import { type CartesianCommunicator, cartesianMaker, type CartesianOptions } from "./cartesian.js";
+import { type GraphCommunicator, type GraphEdges, graphMaker } from "./graph.js";
 import { Lock } from "./lock.js";
 import { openFile } from "./open-file.js";
 import { PersistentCalls } from "./persistent-calls.js";
 import { Request } from "./request.js";
 import type { SharedFile } from "./shared-file.js";
+import { withNeighborCollectives } from "./topology-communicator.js";
 import { Window } from "./window.js";
 
 /**
@@ -154,6 +156,19 @@ export class Communicator extends PersistentCalls {
   }
 
   /**
+   * Makes a communicator of the same ranks, joined by directed edges, for neighbour collectives.
+   * Every rank must call it, with its own edges.
+   */
+  graph(edges: GraphEdges): GraphCommunicator {
+    const tracer = this.#membership().tracer?.beginCall("graph");
+    try {
+      return makeGraph(this.#membership().checkOpen("graph"), edges);
+    } finally {
+      tracer?.end();
+    }
+  }
+
+  /**
    * Makes a window: a zeroed array on each rank, which all the ranks can read and write. Every rank
    * must call it, with the same `Type`. The lengths may differ.
    */
@@ -220,4 +235,6 @@ export class Communicator extends PersistentCalls {
 
 markOpaque(Communicator, "Each rank must use its own");
 
-const makeCartesian = cartesianMaker(Communicator);
+const TopologyCommunicator = withNeighborCollectives(Communicator);
+const makeCartesian = cartesianMaker(TopologyCommunicator);
+const makeGraph = graphMaker(TopologyCommunicator);

@@ -16,9 +16,10 @@ export type Placement = "nic" | "host";
 
 /**
  * Who runs an algorithm's schedules: the agents, every rank, or the leaders. A leader is a rank
- * that acts for the consecutive ranks of its node as an agent would.
+ * that acts for the consecutive ranks of its node as an agent would. With "agentsByRank", an agent
+ * runs a separate schedule for each of its ranks, so that none of them waits for another.
  */
-export type ParticipantKind = "agents" | "ranks" | "leaders";
+export type ParticipantKind = "agents" | "agentsByRank" | "ranks" | "leaders";
 
 /** The facts about a call that are the same on every rank, so that selection can depend on them. */
 export interface CallProperties {

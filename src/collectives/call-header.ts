@@ -63,6 +63,11 @@ export interface CallHeader {
   pieces: number;
   /** The elements per block in the whole call, or 0 in a variable-count call. */
   total: number;
+  /**
+   * Makes a call variable-count whatever its collective and type. A neighborAlltoall needs that if
+   * some rank has no destinations, and so cannot tell a block's length from its own array.
+   */
+  carriesLengths: boolean;
   /** A checksum of the counts for reduceScatter, and the `Purpose` for any other collective. */
   detail: number;
   /** The world rank whose call this describes. */
@@ -85,6 +90,7 @@ export function blankCallHeader(): CallHeader {
     count: 0,
     pieces: 1,
     total: 0,
+    carriesLengths: false,
     detail: FOR_PROGRAM,
     caller: 0,
   };
@@ -110,6 +116,7 @@ export function writeCallHeader(
     (header.blocking ? HeaderFlag.IsBlocking : 0) |
     (isSized(header) ? HeaderFlag.IsSized : 0) |
     (isVariableCount(header) ? HeaderFlag.IsVariableCount : 0) |
+    (SHAPES[collective].amongNeighbors ? HeaderFlag.IsAmongNeighbors : 0) |
     (header.pieces << HeaderShift.Pieces) |
     (type << HeaderShift.Type) |
     header.root;
@@ -149,6 +156,7 @@ export function readCallHeader(memory: NodeMemory, address: number): CallHeader 
     count: i32[at + HeaderWord.Count],
     pieces: (data >> HeaderShift.Pieces) & HeaderMask.Pieces,
     total: totalAt(memory, address),
+    carriesLengths: (data & HeaderFlag.IsVariableCount) !== 0,
     detail: i32[at + HeaderWord.Detail],
     caller: i32[at + HeaderWord.Origin] & 0xffff,
   };
@@ -180,9 +188,12 @@ export function isSized({ collective, type }: Pick<CallHeader, "collective" | "t
 export function isVariableCount({
   collective,
   type,
-}: Pick<CallHeader, "collective" | "type">): boolean {
+  carriesLengths,
+}: Pick<CallHeader, "collective" | "type" | "carriesLengths">): boolean {
   return (
-    SHAPES[collective].variableCount || (type === Form.Value && collective !== Collective.bcast)
+    carriesLengths ||
+    SHAPES[collective].variableCount ||
+    (type === Form.Value && collective !== Collective.bcast)
   );
 }
 
@@ -215,7 +226,7 @@ function purposeOf({ collective, detail }: Pick<CallHeader, "collective" | "deta
 export function describeCallHeader(
   header: Pick<
     CallHeader,
-    "collective" | "operator" | "opNumber" | "root" | "type" | "total" | "detail"
+    "collective" | "operator" | "opNumber" | "root" | "type" | "total" | "carriesLengths" | "detail"
   >,
 ): string {
   const purpose = purposeOf(header);
@@ -236,7 +247,7 @@ export function describeCallHeader(
 
 /**
  * Returns a phrase such as "rank 1 called ibarrier()". Only the program's own collectives get the
- * prefix "i": a message of a neighbour collective does not say which form was called.
+ * prefix "i", as the runtime may use either form for a call that has one.
  */
 export function describeCaller(header: CallHeader): string {
   const prefix = !header.blocking && purposeOf(header) === FOR_PROGRAM ? "i" : "";

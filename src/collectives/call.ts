@@ -55,6 +55,8 @@ export class Call implements Choice, Arithmetic {
   type: DataType = Form.None;
   count = 0;
   isVariableCount = false;
+  /** See `CallHeader.carriesLengths`. It must be set before `setType` is called. */
+  carriesLengths = false;
   input: Input | undefined = undefined;
   /** The lengths in elements of variable-count input blocks, or of reduceScatter's pieces. */
   counts: number[] | undefined = undefined;
@@ -76,7 +78,7 @@ export class Call implements Choice, Arithmetic {
   /** A single number passes through these two arrays, so that the call need not allocate one. */
   readonly numberIn = new Float64Array(1);
   readonly numberOut = new Float64Array(1);
-  private readonly oneCount = [0];
+  private readonly ownCounts = [0];
 
   constructor(
     readonly blocking: boolean,
@@ -118,6 +120,7 @@ export class Call implements Choice, Arithmetic {
     header.root = this.root;
     header.type = this.type;
     header.total = this.count;
+    header.carriesLengths = this.carriesLengths;
     header.detail = this.detail;
     header.caller = this.worldRank;
     return header;
@@ -127,7 +130,7 @@ export class Call implements Choice, Arithmetic {
   clear(): void {
     this.tuning = DEFAULT_TUNING;
     this.opNumber = this.outputLength = 0;
-    this.mustFillInto = false;
+    this.mustFillInto = this.carriesLengths = false;
     this.combine = this.uploaded = this.forced = this.counts = this.outputCounts = undefined;
     this.input = this.into = this.output = this.task = undefined;
   }
@@ -143,9 +146,11 @@ export class Call implements Choice, Arithmetic {
 
   /** Sets `outputCounts` to a list with room for `blocks` lengths, and returns it. */
   reserveCounts(blocks: number): number[] {
-    // The program is given the list only if the result has a block from each rank.
-    const isKept = SHAPES[this.collective].sizedByRoot;
-    return (this.outputCounts = isKept ? this.oneCount : new Array<number>(blocks));
+    // The list can be reused unless the program is given it.
+    if (!SHAPES[this.collective].sizedByRoot && !this.carriesLengths)
+      return (this.outputCounts = new Array<number>(blocks));
+    if (this.ownCounts.length !== blocks) this.ownCounts.length = blocks;
+    return (this.outputCounts = this.ownCounts);
   }
 
   /**

@@ -1,4 +1,5 @@
 import { CommContext } from "../comm/comm-context.js";
+import { NO_TOPOLOGY } from "../comm/virtual-topology.js";
 import type { Topology } from "../fabric/topology.js";
 import type { Driver, RdmaTransport } from "./algorithm-state.js";
 import type { CallHeader } from "./call-header.js";
@@ -15,6 +16,8 @@ export class CollectiveContext extends CommContext {
    * without waiting for them. The communicator is not reclaimed until this is 0.
    */
   outstanding = 0;
+  /** The edges of a grid or a graph, which `Dispatcher.setTopology` sets. */
+  virtualTopology = NO_TOPOLOGY;
   readonly tasks = new TaskCache();
   /** The state of the `shared` algorithms, or null until one of them is first used. */
   shm: ShmCollective | null = null;

@@ -2,6 +2,8 @@
  * The collectives, and the shape of each: how many blocks each rank gives as input and takes as
  * output. Argument checks, schedules and fragment sizes are all derived from these shapes.
  */
+import { type Degrees, NO_TOPOLOGY } from "../comm/virtual-topology.js";
+
 export enum Collective {
   barrier,
   bcast,
@@ -18,12 +20,18 @@ export enum Collective {
   allgatherv,
   alltoall,
   alltoallv,
+  neighborAllgather,
+  neighborAlltoall,
+  neighborAlltoallv,
 }
 
 export type CollectiveName = keyof typeof Collective;
 
-/** Returns a number of blocks for one rank of a communicator of `size` ranks. */
-type Blocks = (rank: number, root: number, size: number) => number;
+/**
+ * Returns a number of blocks for one rank of a communicator of `size` ranks. Only the neighbour
+ * collectives use `degrees`, which are that rank's in the communicator's virtual topology.
+ */
+type Blocks = (rank: number, root: number, size: number, degrees?: Degrees) => number;
 
 const none: Blocks = () => 0;
 const one: Blocks = () => 1;
@@ -31,6 +39,10 @@ const onePerRank: Blocks = (_rank, _root, size) => size;
 const oneAtRoot: Blocks = (rank, root) => (rank === root ? 1 : 0);
 const oneExceptAtRoot: Blocks = (rank, root) => (rank === root ? 0 : 1);
 const onePerRankAtRoot: Blocks = (rank, root, size) => (rank === root ? size : 0);
+const onePerSource: Blocks = (_rank, _root, _size, degrees = NO_TOPOLOGY.neighbors) =>
+  degrees.indegree;
+const onePerDestination: Blocks = (_rank, _root, _size, degrees = NO_TOPOLOGY.neighbors) =>
+  degrees.outdegree;
 
 export interface Shape {
   /** The number of blocks in a rank's input. */
@@ -43,6 +55,8 @@ export interface Shape {
   readonly sizedByRoot: boolean;
   /** Whether the blocks may differ in length, as in the `v` collectives. */
   readonly variableCount: boolean;
+  /** Whether the blocks go along the edges of a virtual topology. */
+  readonly amongNeighbors: boolean;
 }
 
 function shape(gives: Blocks, takes: Blocks, traits: Partial<Shape> = {}): Shape {
@@ -53,6 +67,7 @@ function shape(gives: Blocks, takes: Blocks, traits: Partial<Shape> = {}): Shape
     reduces: false,
     sizedByRoot: false,
     variableCount: false,
+    amongNeighbors: false,
     ...traits,
   };
 }
@@ -61,6 +76,7 @@ const rooted = true;
 const reduces = true;
 const sizedByRoot = true;
 const variableCount = true;
+const amongNeighbors = true;
 
 export const SHAPES: Readonly<Record<Collective, Shape>> = {
   [Collective.barrier]: shape(none, none),
@@ -80,4 +96,10 @@ export const SHAPES: Readonly<Record<Collective, Shape>> = {
   [Collective.allgatherv]: shape(one, onePerRank, { variableCount }),
   [Collective.alltoall]: shape(onePerRank, onePerRank),
   [Collective.alltoallv]: shape(onePerRank, onePerRank, { variableCount }),
+  [Collective.neighborAllgather]: shape(one, onePerSource, { amongNeighbors }),
+  [Collective.neighborAlltoall]: shape(onePerDestination, onePerSource, { amongNeighbors }),
+  [Collective.neighborAlltoallv]: shape(onePerDestination, onePerSource, {
+    amongNeighbors,
+    variableCount,
+  }),
 };

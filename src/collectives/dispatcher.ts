@@ -1,4 +1,5 @@
 import { WORLD_CONTEXT } from "../comm/context-ids.js";
+import type { VirtualTopology } from "../comm/virtual-topology.js";
 import { SlotByte } from "../firmware/abi/slot.js";
 import type { Condition } from "../memory/idle.js";
 import { controlBlockAddress, WORLD_SLOT } from "../memory/layout.js";
@@ -13,7 +14,7 @@ import { CollectiveContext } from "./collective-context.js";
 import { AlgorithmStates } from "./engine/algorithm-states.js";
 import { Engine } from "./engine/engine.js";
 import { Issuer } from "./offload/issuer.js";
-import { sendJoin, sendLeave } from "./offload/offloader.js";
+import { sendJoin, sendLeave, sendNeighbors } from "./offload/offloader.js";
 import { ScheduledTask, type TaskServices } from "./offload/scheduled-task.js";
 import { FOR_PROGRAM } from "./purposes.js";
 import { ALGORITHMS, fullNameOf } from "./registry.js";
@@ -115,6 +116,13 @@ export class Dispatcher implements TaskServices {
     this.comms.delete(comm.context);
     this.engine.leave(comm.context);
     if (this.isFirstRankOnNode(comm)) sendLeave(this.port, comm.context);
+  }
+
+  /** Gives a new communicator its edges, and tells this rank's engine and the node's agent. */
+  setTopology(comm: CollectiveContext, topology: VirtualTopology): void {
+    comm.virtualTopology = topology;
+    this.engine.setNeighbors(comm.context, comm.rank, topology.neighbors);
+    sendNeighbors(this.port, comm.context, comm.rank, topology.neighbors);
   }
 
   /** Runs a blocking call to its end. */

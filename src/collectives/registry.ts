@@ -45,6 +45,7 @@ import { moduleBcast } from "./algorithms/bcast/module.js";
 import { multisendBcast } from "./algorithms/bcast/multisend.js";
 import { windowBcast } from "./algorithms/bcast/window/window.js";
 import { directGather } from "./algorithms/gather/direct.js";
+import { directNeighborAllgather, directNeighborAlltoall } from "./algorithms/neighbor/direct.js";
 import { treeReduce } from "./algorithms/reduce/tree.js";
 import { directReduceScatter } from "./algorithms/reduce-scatter/direct.js";
 import { doublingExscan, doublingScan } from "./algorithms/scan/doubling.js";
@@ -89,6 +90,8 @@ const alltoalls: Entry[] = [
   ["host-receive-distribute", receiveDistributeAlltoall, "ranks send, then deal out within a node"],
   exchange,
 ];
+const TO_NEIGHBORS = "one message to each neighbour, all at once";
+const neighborAlltoalls = onBoth("direct", directNeighborAlltoall, TO_NEIGHBORS);
 
 const ENTRIES: Record<CollectiveName, Entry[]> = {
   barrier: [
@@ -149,6 +152,9 @@ const ENTRIES: Record<CollectiveName, Entry[]> = {
     ["rdma-direct", rdmaDirectAlltoall, "each block is written straight to its place", FIXED_SIZE],
   ],
   alltoallv: alltoalls,
+  neighborAllgather: onBoth("direct", directNeighborAllgather, TO_NEIGHBORS),
+  neighborAlltoall: neighborAlltoalls,
+  neighborAlltoallv: neighborAlltoalls,
 };
 
 export const COLLECTIVE_NAMES = Object.keys(ENTRIES) as CollectiveName[];
@@ -157,10 +163,11 @@ export const COLLECTIVE_NAMES = Object.keys(ENTRIES) as CollectiveName[];
 export const ALGORITHMS: readonly Algorithm[] = COLLECTIVE_NAMES.flatMap((collectiveName) =>
   ENTRIES[collectiveName].map((entry) => ({ collective: Collective[collectiveName], entry })),
 ).map(({ collective, entry: [name, method, summary, ...restrictions] }, id) => {
+  const agents = SHAPES[collective].amongNeighbors ? "agentsByRank" : "agents";
   const participantKind =
     ("write" in method ? method.participantKind : undefined) ??
-    (name.startsWith("nic-") ? "agents" : "ranks");
-  const place = participantKind === "agents" ? "nic" : "host";
+    (name.startsWith("nic-") ? agents : "ranks");
+  const place = participantKind === agents ? "nic" : "host";
   if (place === "nic" && SHAPES[collective].reduces) restrictions.push(NO_CLOSURE);
   // An algorithm with state reuses its buffers, so each call must end before the next begins.
   if (method.open !== undefined) restrictions.unshift(BLOCKING);

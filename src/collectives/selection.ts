@@ -34,11 +34,14 @@ const DIRECT = new Set([
   Collective.gather,
   Collective.scatter,
   Collective.alltoall,
+  Collective.neighborAllgather,
+  Collective.neighborAlltoall,
 ]);
 
 type Row = [algorithm: string, fromBytes?: number];
 
 const direct: Row[] = [["nic-direct"], ["shared"], ["host-direct"]];
+const neighbor: Row[] = [["nic-direct"], ["host-direct"]];
 const doubling: Row[] = [["nic-doubling"], ["shared"], ["host-doubling"]];
 
 /**
@@ -62,6 +65,9 @@ const TABLE: Record<CollectiveName, Row[]> = {
   allgatherv: doubling,
   alltoall: direct,
   alltoallv: direct,
+  neighborAllgather: neighbor,
+  neighborAlltoall: neighbor,
+  neighborAlltoallv: neighbor,
 };
 
 const CANDIDATES = COLLECTIVE_NAMES.map((collective) =>

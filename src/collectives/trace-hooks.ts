@@ -2,6 +2,7 @@
  * The hooks by which a traced job records collectives: their algorithms, roots, sizes and traffic.
  * The dispatcher and the engine call them only if the port has a tracer.
  */
+import { NO_NEIGHBOR } from "../comm/virtual-topology.js";
 import { readEnvelope } from "../messaging/envelope.js";
 import { Message } from "../messaging/message.js";
 import type { Port } from "../nic/port.js";
@@ -34,7 +35,8 @@ export function traceCollectiveCall(
   const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
   log.describe(root, NONE, call.input === undefined ? NONE : sizeOfInput(call.input));
   log.setDetail(algorithm.name);
-  countTraffic(log, comm, call);
+  if (SHAPES[call.collective].amongNeighbors) countNeighborTraffic(log, comm, call);
+  else countTraffic(log, comm, call);
   // A rank may learn the final algorithm from the root after a non-blocking call has returned.
   if (!call.blocking) tracer.noteOperationStarted(call);
 }
@@ -77,4 +79,15 @@ function countTraffic(log: Log, { rank, size, worldRanks }: CollectiveContext, c
     const length = shares?.[peer] ?? input.length / blocks;
     log.countTraffic("collectives", worldRanks[peer], length * input.BYTES_PER_ELEMENT);
   }
+}
+
+/** Like `countTraffic`, for a neighbour collective. */
+function countNeighborTraffic(log: Log, comm: CollectiveContext, call: Call): void {
+  const { collective, input, counts } = call;
+  if (input === undefined) return;
+  comm.virtualTopology.neighbors.destinations.forEach((peer, edge) => {
+    if (peer === comm.rank || peer === NO_NEIGHBOR) return;
+    const length = counts?.[collective === Collective.neighborAllgather ? 0 : edge] ?? call.count;
+    log.countTraffic("collectives", comm.worldRanks[peer], length * input.BYTES_PER_ELEMENT);
+  });
 }

@@ -14,7 +14,6 @@ export const WORLD_CONTEXT = 0;
 export const CONTEXTS = 2 ** 29;
 
 export enum Service {
-  Neighbors,
   Modules,
   Exchange,
 }

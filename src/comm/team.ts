@@ -39,6 +39,11 @@ export class Team {
     return new Team([...starts, worldRanks.length], agents);
   }
 
+  /** Makes each rank a participant, as `ofHosts` does, but runs it on the rank's agent. */
+  static ofAgentsByRank(worldRanks: readonly number[], topology: Topology): Team {
+    return Team.ofHosts(worldRanks.map((rank) => topology.agentOf(topology.nodeOf(rank))));
+  }
+
   /** Divides the ranks as `ofAgents` does, but runs each participant on its first member. */
   static ofLeaders(worldRanks: readonly number[], topology: Topology): Team {
     const { starts } = Team.ofAgents(worldRanks, topology);

@@ -142,6 +142,7 @@ export function checkCounts(
   size: number,
   length: number,
   list = new Array<number>(size),
+  peer = "rank",
 ): number[] {
   const items = itemsOf(counts);
   let isRight = items?.length === size;
@@ -152,7 +153,7 @@ export function checkCounts(
     else isRight = false;
   }
   if (!isRight)
-    throw badArgument(caller, "counts", counts, `${size} whole numbers, one for each rank`);
+    throw badArgument(caller, "counts", counts, `${size} whole numbers, one for each ${peer}`);
   if (sum === length) return list;
   throw badCall(
     caller,

@@ -8,7 +8,7 @@ import type { CollectiveOptions, IfMayBe, LocatedArrays, Numeric, Widened } from
 import type { ArrayView, OrView } from "./views/array-view.js";
 
 /** Any typed array with the same elements as `T`. A Buffer has those of a Uint8Array. */
-type SameElements<T> = T extends { [Symbol.toStringTag]: infer Tag }
+export type SameElements<T> = T extends { [Symbol.toStringTag]: infer Tag }
   ? Extract<TypedArray, { [Symbol.toStringTag]: Tag }>
   : never;
 

@@ -17,9 +17,8 @@ export const RuntimePurpose = {
   createLock: definePurpose(10, "createLock"),
   fence: definePurpose(11, "fence"),
   createOp: definePurpose(12, "createOp"),
-  neighborAllgather: definePurpose(13, "neighborAllgather", { hasProgramData: true }),
-  neighborAlltoall: definePurpose(14, "neighborAlltoall", { hasProgramData: true }),
   exchange: definePurpose(60, "exchange"),
   allocShared: definePurpose(62, "allocShared"),
   self: definePurpose(61, "self"),
+  graph: definePurpose(13, "graph"),
 } as const;

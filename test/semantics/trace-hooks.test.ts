@@ -32,6 +32,7 @@ test("every method of every public class has one span under its own name, even i
       ["", mpi],
       ["", mpi.dup()],
       ["", mpi.cartesian([1])],
+      ["", mpi.graph({ destinations: [0] })],
       ["", mpi.ibarrier()],
       ["", mpi.barrierInit()],
       ["nic.", mpi.nic],
@@ -60,6 +61,7 @@ test("every method of every public class has one span under its own name, even i
   const setUp = [
     "dup",
     "cartesian",
+    "graph",
     "ibarrier",
     "barrierInit",
     "createWindow",

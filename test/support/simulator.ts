@@ -169,14 +169,23 @@ function drain({ awake, participants }, random) {
  * chain of messages. `lateRank` posts only when nothing else can happen. With `commutes`, a
  * reduction may combine in any order.
  */
-export function simulate({ collective, team, schedules, root, seed, lateRank, commutes }) {
+export function simulate({
+  collective,
+  team,
+  schedules,
+  root,
+  seed,
+  lateRank,
+  commutes,
+  neighbors,
+}) {
   const { pieces } = schedules[0];
   const simulation = {
     collective,
     team,
     lateRank,
     commutes,
-    expected: expectedOutputs({ collective, ranks: team.ranks, root, pieces, commutes }),
+    expected: expectedOutputs({ collective, ranks: team.ranks, root, pieces, commutes, neighbors }),
     participants: [],
     /** The participants that have events. */
     awake: [],

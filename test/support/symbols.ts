@@ -130,9 +130,25 @@ function expectedBlocks({ collective, ranks, root, pieces, commutes }) {
   };
 }
 
+/** `neighbors` has the edges of each rank. */
+function expectedNeighborBlocks({ collective, neighbors, commutes }) {
+  return (rank) => {
+    const { sources } = neighbors[rank];
+    const words = new Int32Array(2 * sources.length);
+    sources.forEach((source, edge) => {
+      const nth = sources.slice(0, edge).filter((other) => other === source).length;
+      const theirs = neighbors[source].destinations.flatMap((to, i) => (to === rank ? [i] : []));
+      const cell = collective === Collective.neighborAllgather ? 0 : theirs[nth];
+      writeSymbol(words, 2 * edge, source, cell, commutes);
+    });
+    return words;
+  };
+}
+
 /** The oracle: gives, for a rank, the words of its output. */
 export function expectedOutputs(call) {
-  const { takes, reduces } = SHAPES[call.collective];
+  const { takes, reduces, amongNeighbors } = SHAPES[call.collective];
+  if (amongNeighbors) return expectedNeighborBlocks(call);
   const outputOf = reduces ? expectedSums(call) : expectedBlocks(call);
   return (rank) => (takes(rank, call.root, call.ranks) === 0 ? [] : outputOf(rank));
 }

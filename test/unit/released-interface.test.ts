@@ -19,7 +19,7 @@ const WIDENED = ["TypedArray", "Results", "waitAll", "waitAny"];
 
 /** Declarations whose types follow `into` and the data. types/lenient.ts has what they must accept. */
 const RETYPED =
-  /^(Op|OperatorName|(Collective|ReduceScatter)Options\.into|\w+\.i?(sendrecv|bcast|\w*reduce\w*|\w*scan|(all)?gatherv?|scatterv?|alltoallv?))$/;
+  /^(Op|OperatorName|(Collective|ReduceScatter)Options\.into|\w+\.i?(sendrecv|bcast|\w*reduce\w*|\w*scan|(all)?gatherv?|scatterv?|alltoallv?|neighbor\w+))$/;
 
 const world = useWorld({ ranks: 1, rails: 2 });
 

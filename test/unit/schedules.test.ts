@@ -1,12 +1,11 @@
 // Every schedule in the registry, run for all its participants at once on this thread.
 import { describe, expect, test } from "vitest";
 import { Collective, SHAPES } from "../../src/collectives/collective.js";
-import { ScheduleCache } from "../../src/collectives/engine/schedule-cache.js";
 import { parseTuning } from "../../src/collectives/parameters.js";
 import { Plan } from "../../src/collectives/schedule/plan.js";
 import { Team } from "../../src/comm/team.js";
 import { Topology } from "../../src/fabric/topology.js";
-import { appliesTo, callOf, SCHEDULED, upTo } from "../support/schedules.js";
+import { appliesTo, cacheOf, callOf, SCHEDULED, upTo } from "../support/schedules.js";
 import { simulate } from "../support/simulator.js";
 import { oneIn, sampled } from "../support/tiers.js";
 
@@ -44,7 +43,7 @@ sampled(describe).each(SCHEDULED, oneIn(4))("%s", (_, algorithm) => {
     expect(layouts).not.toEqual([]);
     let seed = 0;
     for (const worldRanks of layouts) {
-      const cache = new ScheduleCache(0, worldRanks, topology);
+      const cache = cacheOf(worldRanks, topology);
       for (const variant of variantsOf(algorithm, worldRanks.length)) {
         const call = callOf(algorithm, cache, variant);
         expect(

@@ -1,3 +1,4 @@
+import type { Neighbors } from "../../comm/virtual-topology.js";
 import { OperationWord } from "../../firmware/abi/operation.js";
 import { TableFlag } from "../../firmware/abi/step-table.js";
 import { Upcall } from "../../firmware/abi/upcalls.js";
@@ -53,6 +54,8 @@ export class Engine {
   rdmaTransport: RdmaTransport | undefined = undefined;
   private readonly port: Port;
   private readonly caches = new Map<number, ScheduleCache>();
+  /** The edges of the ranks that this engine acts for, by context and then by rank. */
+  private readonly neighbors = new Map<number, Map<number, Neighbors>>();
   /** The operation that is using `rdmaTransport`, and the transport's side of that operation. */
   private rdma: { operation: OperationContext; transport: Transport } | undefined;
 
@@ -70,8 +73,19 @@ export class Engine {
 
   /** Registers a communicator, and starts the work that arrived for it earlier. */
   join(context: number, worldRanks: readonly number[]): void {
-    this.caches.set(context, new ScheduleCache(context, worldRanks, this.port.topology));
+    const neighborsOf = (rank: number): Neighbors | undefined =>
+      this.neighbors.get(context)?.get(rank);
+    this.caches.set(
+      context,
+      new ScheduleCache(context, worldRanks, this.port.topology, neighborsOf),
+    );
     this.port.firmware.joinComm(context);
+  }
+
+  /** Records a rank's edges. On an agent this may come before `join`, which another rank sends. */
+  setNeighbors(context: number, rank: number, neighbors: Neighbors): void {
+    const byRank = this.neighbors.get(context) ?? new Map<number, Neighbors>();
+    this.neighbors.set(context, byRank.set(rank, neighbors));
   }
 
   cacheOf(context: number): ScheduleCache {
@@ -113,7 +127,10 @@ export class Engine {
       return 0;
     });
     memory.onUpcall(Upcall.HasRoom, (bytes) => flag(bytes <= port.arena.available));
-    memory.onUpcall(Upcall.ForgetComm, (context) => flag(this.caches.delete(context)));
+    memory.onUpcall(Upcall.ForgetComm, (context) => {
+      this.neighbors.delete(context);
+      return flag(this.caches.delete(context));
+    });
   }
 
   private serveOperators(): void {

@@ -1,4 +1,5 @@
 import { Team } from "../../comm/team.js";
+import type { Neighbors } from "../../comm/virtual-topology.js";
 import type { Topology } from "../../fabric/topology.js";
 import type { ParticipantKind, Algorithm, Scheduled } from "../algorithm.js";
 import type { CallHeader } from "../call-header.js";
@@ -15,6 +16,7 @@ const TEAM_MAKERS: Record<
   (worldRanks: readonly number[], topology: Topology) => Team
 > = {
   agents: (worldRanks, topology) => Team.ofAgents(worldRanks, topology),
+  agentsByRank: (worldRanks, topology) => Team.ofAgentsByRank(worldRanks, topology),
   leaders: (worldRanks, topology) => Team.ofLeaders(worldRanks, topology),
   ranks: (worldRanks) => Team.ofHosts(worldRanks),
 };
@@ -54,6 +56,8 @@ export class ScheduleCache {
     readonly context: number,
     private readonly worldRanks: readonly number[],
     private readonly topology: Topology,
+    /** Returns the edges of a rank that this engine acts for, if it has been told of any. */
+    private readonly neighborsOf?: (rank: number) => Neighbors | undefined,
   ) {}
 
   teamFor(algorithm: number): Team {
@@ -85,7 +89,17 @@ export class ScheduleCache {
     if (schedule === undefined) {
       const parameter = parametersOf(method, tuning);
       const nodes = this.teamOf("agents");
-      const plan = new Plan({ collective, team, nodes, me, rootRank: root, pieces, parameter });
+      const neighbors = this.neighborsOf?.(team.starts[me]);
+      const plan = new Plan({
+        collective,
+        team,
+        nodes,
+        me,
+        rootRank: root,
+        pieces,
+        parameter,
+        neighbors,
+      });
       method.write(plan);
       if (this.schedules.size === MAX_CACHED_SCHEDULES) this.schedules.clear();
       this.schedules.set(key, (schedule = plan.finish()));

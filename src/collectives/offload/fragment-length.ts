@@ -36,8 +36,11 @@ function maxBlockBytes(
 ): number {
   const { gives, takes, reduces } = SHAPES[call.collective];
   const { size, maxRanksOnNode } = comm;
-  const atRoot = gives(0, 0, size) + takes(0, 0, size);
-  const elsewhere = gives(1, 0, size) + takes(1, 0, size);
+  const degree = Math.max(1, comm.virtualTopology.maxDegree);
+  const degrees = { indegree: degree, outdegree: degree };
+  const [rootGives, rootTakes] = [gives(0, 0, size, degrees), takes(0, 0, size, degrees)];
+  const atRoot = rootGives + rootTakes;
+  const elsewhere = gives(1, 0, size, degrees) + takes(1, 0, size, degrees);
   // Each block may be copied once more, when it is packed or received, and a reduction keeps an
   // operand for each round.
   const rounds = reduces ? 32 - Math.clz32(size - 1) : 0;
@@ -45,7 +48,7 @@ function maxBlockBytes(
     2 * (Math.max(atRoot, elsewhere) + (maxRanksOnNode - 1) * elsewhere) +
     rounds * (participantKind === "ranks" ? maxRanksOnNode : 1);
   const bytes = Math.min(
-    budget.rankBytes / Math.max(gives(0, 0, size), takes(0, 0, size)),
+    budget.rankBytes / Math.max(rootGives, rootTakes),
     (budget.nodeBytes * comm.fractionOfNode) / blocksOnNode,
   );
   return Math.max(MIN_BLOCK_BYTES, bytes);

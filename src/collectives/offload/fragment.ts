@@ -1,8 +1,9 @@
+import { NO_NEIGHBOR } from "../../comm/virtual-topology.js";
 import { HeaderShift, HeaderWord } from "../../firmware/abi/call-header.js";
 import { CompletionWord, DescriptorFlag, DescriptorWord } from "../../firmware/abi/descriptor.js";
 import { sizeOf, type TypedArray } from "../../memory/elements.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
-import { elementBytes } from "../../messaging/datatype.js";
+import { elementBytes, Form } from "../../messaging/datatype.js";
 import { copyFromSource } from "../../messaging/private-data.js";
 import type { Port } from "../../nic/port.js";
 import type { Call } from "../call.js";
@@ -27,7 +28,7 @@ import {
   sizeOfInput,
 } from "../private-blocks.js";
 import type { Route } from "./route.js";
-import { takeSegments } from "./variable-count-output.js";
+import { requireEqualBlocks, takeSegments } from "./variable-count-output.js";
 
 /** The firmware counts bytes in an int32, and no fragment comes near that. */
 const MAX_CAPACITY = 2 ** 31 - 1;
@@ -55,6 +56,8 @@ export class Fragment {
   private readonly isWhole: boolean;
   private readonly inputBlocks: number;
   private readonly outputBlocks: number;
+  /** The source of each output block, if some are past the edge of a grid and must be skipped. */
+  private readonly sourcesWithGaps: readonly number[] | undefined;
   /** A rank with nothing to receive can leave a copy of its input for the agent, and return. */
   private readonly mayDetach: boolean;
   /** The byte offset and the length of this fragment's share of each block. */
@@ -67,12 +70,14 @@ export class Fragment {
   /** This fills in the header's count and pieces, and keeps it. */
   constructor(
     private readonly port: Port,
-    { rank, size, context }: CollectiveContext,
+    private readonly comm: CollectiveContext,
     readonly route: Route,
     readonly header: CallHeader,
     readonly first: number,
   ) {
-    const { gives, takes } = SHAPES[header.collective];
+    const { rank, size, context } = comm;
+    const { neighbors } = comm.virtualTopology;
+    const { gives, takes, amongNeighbors } = SHAPES[header.collective];
     const width = elementBytes(header.type);
     const isAnnouncement = header.next !== NO_ALGORITHM;
     this.isVariableCount = isVariableCount(header);
@@ -90,8 +95,10 @@ export class Fragment {
     this.rank = rank;
     this.learnsSize = !isSized(header);
     this.isWhole = header.count === header.total;
-    this.inputBlocks = gives(rank, header.root, size);
-    this.outputBlocks = takes(rank, header.root, size);
+    this.inputBlocks = gives(rank, header.root, size, neighbors);
+    this.outputBlocks = takes(rank, header.root, size, neighbors);
+    const hasGaps = amongNeighbors && neighbors.sources.includes(NO_NEIGHBOR);
+    this.sourcesWithGaps = hasGaps ? neighbors.sources : undefined;
     this.mayDetach = route.isOffloaded && this.inputBlocks > 0 && this.outputBlocks === 0;
 
     const { template } = this;
@@ -167,12 +174,13 @@ export class Fragment {
         u32[at + CompletionWord.OutputTable],
         isInPlace,
       );
+      if (call.carriesLengths) requireEqualBlocks(call, this.comm);
       return next;
     }
     const output = call.output ?? call.reserveIncoming(call.count);
     // A result with `next` set is only the root's announcement of the size, and holds no data.
     if (isInPlace || next !== NO_ALGORITHM) return next;
-    if (this.isWhole)
+    if (this.isWhole && this.sourcesWithGaps === undefined)
       copyToOutput(memory, output, 0, result, call.outputLength * output.BYTES_PER_ELEMENT);
     else this.takeShares(call, output, result);
     return next;
@@ -182,7 +190,12 @@ export class Fragment {
     const { outputStart, outputBytes } = this;
     for (let block = 0; block < this.outputBlocks; block++) {
       const offset = block * call.blockBytes + outputStart;
-      copyToOutput(this.memory, output, offset, result + block * outputBytes, outputBytes);
+      if (this.sourcesWithGaps?.[block] !== NO_NEIGHBOR) {
+        copyToOutput(this.memory, output, offset, result + block * outputBytes, outputBytes);
+      } else if (call.type === Form.Buffer && call.into === undefined) {
+        // Any other new array is zeroed already.
+        (output as Buffer).fill(0, offset, offset + outputBytes);
+      }
     }
   }
 

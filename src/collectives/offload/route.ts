@@ -16,7 +16,8 @@ export class Route {
   /** The thread whose engine runs that participant: the rank's own, its leader's or its agent's. */
   readonly engine: number;
   readonly isOffloaded: boolean;
-  readonly bypassesHosts: boolean;
+  /** Whether an agent can do nothing until all the ranks of this rank's run have posted. */
+  readonly awaitsAllRanks: boolean;
 
   constructor(
     readonly algorithm: Algorithm,
@@ -30,6 +31,8 @@ export class Route {
     this.member = comm.rank - this.team.starts[this.participant];
     this.engine = this.team.endpoints[this.participant];
     this.isOffloaded = algorithm.place === "nic";
-    this.bypassesHosts = scheduledMethod(algorithm).bypassesHosts === true;
+    this.awaitsAllRanks =
+      algorithm.participantKind !== "agentsByRank" &&
+      scheduledMethod(algorithm).bypassesHosts !== true;
   }
 }

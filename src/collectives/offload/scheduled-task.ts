@@ -170,7 +170,7 @@ export class ScheduledTask implements CollectiveTask, Poster {
 
     const isAgentAsleep = port.firmware.postDescriptor(descriptor, route.engine) !== 0;
     if (!isAgentAsleep) return;
-    if (isFirst && !route.bypassesHosts) issuer.wakeAgentIfLast(this.comm, sequence);
+    if (isFirst && route.awaitsAllRanks) issuer.wakeAgentIfLast(this.comm, sequence);
     else port.ringAgent();
   }
 

@@ -1,6 +1,8 @@
+import { MpiError } from "../../errors.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
-import { elementBytes } from "../../messaging/datatype.js";
+import { describeData, elementBytes } from "../../messaging/datatype.js";
 import type { Call } from "../call.js";
+import type { CollectiveContext } from "../collective-context.js";
 import { bytesIndex, remainingIndex, UNKNOWN } from "../engine/length-table.js";
 import { copyToOutput } from "../private-blocks.js";
 
@@ -51,4 +53,26 @@ export function takeSegments(
     run += bytes;
   }
   copyToOutput(memory, output, start, segments, run);
+}
+
+/**
+ * Throws unless the blocks of a call that `carriesLengths` are all as long as this rank's own. Its
+ * call header has no length for the engines to compare.
+ */
+export function requireEqualBlocks(call: Call, comm: CollectiveContext): void {
+  const { counts, outputCounts, name, type } = call;
+  if (counts === undefined || outputCounts === undefined) return;
+  const hasOwn = counts.length > 0;
+  const length = hasOwn ? counts[0] : outputCounts[0];
+  for (let i = 0; i < outputCounts.length; i++) {
+    if (outputCounts[i] === length) continue;
+    const { sources } = comm.virtualTopology.neighbors;
+    const [first, other] = [hasOwn ? comm.rank : sources[0], sources[i]];
+    throw new MpiError(
+      "ERR_MPI_MISMATCH",
+      `ranks disagree on the length: rank ${comm.worldRanks[first]} called ${name} with blocks ` +
+        `of ${describeData(type, length)}, but rank ${comm.worldRanks[other]} with blocks of ` +
+        `${describeData(type, outputCounts[i])}. Use neighborAlltoallv for unequal blocks`,
+    );
+  }
 }

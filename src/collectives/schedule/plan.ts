@@ -1,4 +1,5 @@
 import type { Team } from "../../comm/team.js";
+import { type Neighbors, NO_TOPOLOGY } from "../../comm/virtual-topology.js";
 import { Collective, SHAPES } from "../collective.js";
 import type { Parameter } from "../parameters.js";
 import { Hazards } from "./hazards.js";
@@ -24,6 +25,8 @@ export interface Role {
   /** How many cells each block is cut into. */
   pieces: number;
   parameter: (parameter: Parameter) => number;
+  /** In a neighbour collective, the edges of the participant's one member. */
+  neighbors?: Neighbors;
 }
 
 /**
@@ -43,6 +46,7 @@ export class Plan {
   readonly members: readonly number[];
   readonly nodes: Team;
   readonly parameter: Role["parameter"];
+  readonly neighbors: Neighbors;
 
   private readonly team: Team;
   private readonly steps: Step[] = [];
@@ -56,7 +60,8 @@ export class Plan {
   private readonly stepsOfMember: Step[][];
   private lastFence: Step | undefined;
 
-  constructor({ collective, team, nodes, me, rootRank, pieces, parameter }: Role) {
+  constructor({ collective, team, nodes, me, rootRank, pieces, parameter, neighbors }: Role) {
+    this.neighbors = neighbors ?? NO_TOPOLOGY.neighbors;
     this.parameter = parameter;
     this.team = team;
     this.nodes = nodes;
@@ -70,10 +75,11 @@ export class Plan {
     this.stepsOfMember = this.members.map((_, member) => [this.add(Action.Await, member)]);
 
     const { gives, takes } = SHAPES[collective];
-    for (const rank of this.members) this.scratch(gives(rank, rootRank, team.ranks) * pieces);
+    for (const rank of this.members)
+      this.scratch(gives(rank, rootRank, team.ranks, neighbors) * pieces);
     for (const rank of this.members) {
       if (collective === Collective.reduceScatter) this.addBuffer(rank, 1);
-      else this.scratch(takes(rank, rootRank, team.ranks) * pieces);
+      else this.scratch(takes(rank, rootRank, team.ranks, neighbors) * pieces);
     }
   }
 

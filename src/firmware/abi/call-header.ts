@@ -6,14 +6,14 @@
  *   word 0      sequence
  *   word 1      fragment
  *   word 2      | element: 4 | operator: 4 | next algorithm: 8 | algorithm: 8 | collective: 8 |
- *   word 3      | flags: 3 | pieces: 11 | data type: 5 | root: 10 |
+ *   word 3      | flags: 4 | pieces: 11 | data type: 5 | root: 10 |
  *   word 4      count
  *   word 5      detail
  *   words 6-7   total: float64
  *   words 8-9   tuning: float64
  *   word 10     | op number: 16 | caller: 16 |
  *
- * The element, and two of the flags, follow from the collective and the data type. They are spelt
+ * The element, and three of the flags, follow from the collective and the data type. They are spelt
  * out so that the firmware need know nothing of either.
  */
 export enum HeaderWord {
@@ -52,6 +52,7 @@ export enum HeaderFlag {
   IsBlocking = 1 << 26,
   IsSized = 1 << 27,
   IsVariableCount = 1 << 28,
+  IsAmongNeighbors = 1 << 29,
 }
 
 export const NO_ALGORITHM = 0xff;

@@ -209,6 +209,9 @@ function startIfAble(operation: Operation): void {
   // A later fragment of a variable-count call needs the continuation of the one before it.
   const isVariableCount = hasFlag(header, HeaderFlag.IsVariableCount);
   if (isVariableCount && header[HeaderWord.Fragment] > 0 && earlier === null) return;
+  // A rank tells its engine of its neighbours before it posts, and there is no schedule until then.
+  const isUnposted = earlier === null && operation.postedCount === 0;
+  if (isUnposted && hasFlag(header, HeaderFlag.IsAmongNeighbors)) return;
   const table = cache.tableFor(header);
   const members = earlier === null ? table.members : earlier.members;
   if (operation.postedCount < members && !mayRunAhead(table, header)) return;

@@ -29,9 +29,12 @@ export class IncomingValues {
     }
   }
 
-  /** Decodes the first `count` values, which must have arrived whole. */
+  /** Decodes the first `count` values, which must have arrived whole. An empty one is undefined. */
   decode(count: number): unknown[] {
-    return this.values.slice(0, count).map((value) => value.decode());
+    const { starts } = this;
+    return this.values
+      .slice(0, count)
+      .map((value, i) => (starts[i] === starts[i + 1] ? undefined : value.decode()));
   }
 }
 

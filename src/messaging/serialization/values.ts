@@ -51,8 +51,10 @@ export function decodeValue(encoded: TypedArray, hostObjects?: readonly object[]
   return deserialize({ head: bytes, buffers }, hostObjects);
 }
 
-/** Decodes values that lie end to end. */
+/** Decodes values that lie end to end. A length of 0 stands for no value, and gives undefined. */
 export function decodeValues(encoded: TypedArray, lengths: readonly number[]): unknown[] {
   let end = 0;
-  return lengths.map((length) => decodeValue(encoded.subarray(end, (end += length))));
+  return lengths.map((length) =>
+    length === 0 ? undefined : decodeValue(encoded.subarray(end, (end += length))),
+  );
 }

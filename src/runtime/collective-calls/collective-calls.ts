@@ -1,6 +1,6 @@
 import { unmetRestriction } from "../../collectives/algorithm.js";
 import { type Call, nameOfCall } from "../../collectives/call.js";
-import { Collective } from "../../collectives/collective.js";
+import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { FOR_PROGRAM, type Purpose } from "../../collectives/purposes.js";
 import { COLLECTIVE_NAMES, parseAlgorithm } from "../../collectives/registry.js";
@@ -11,6 +11,7 @@ import { Form, isArrayType, typeOfArray } from "../../messaging/datatype.js";
 import {
   badArgument,
   badCall,
+  type Caller,
   checkInto,
   checkOptions,
   checkRank,
@@ -24,6 +25,7 @@ import { isView } from "../views/array-view.js";
 import { Packing } from "../views/packing.js";
 import { checkAfterCounts, checkNotFreed, resultOf, setData } from "./collective-data.js";
 import { type CallShape, CollectiveRequest } from "./collective-request.js";
+import { IntoBlocks } from "./into-blocks.js";
 import { setOperator } from "./operands.js";
 import { RequestCache } from "./request-cache.js";
 import { finishBroadcastValue } from "./value-broadcast.js";
@@ -32,6 +34,11 @@ const OPTIONS = ["into", "algorithm", "offload"];
 const KNOWN_OPTIONS = COLLECTIVE_NAMES.map((name) =>
   name === "reduceScatter" ? [...OPTIONS, "counts"] : OPTIONS,
 );
+
+function takesIntoBlocks(collective: Collective): boolean {
+  const { amongNeighbors, variableCount } = SHAPES[collective];
+  return amongNeighbors && !variableCount;
+}
 
 /** A collective call's arguments, after the options have been read. */
 interface Arguments {
@@ -150,6 +157,8 @@ export class CollectiveCalls {
         intoLength,
       };
       const given = { shape, data, counts, into };
+      if (Array.isArray(into) && takesIntoBlocks(collective))
+        return this.callIntoBlocks(given, into, options);
       if (isView(data) || isView(into)) return this.callPacked(given, options);
       request = this.prepare(given, options);
       if (hasShape) request.adopt(shape, data);
@@ -198,10 +207,7 @@ export class CollectiveCalls {
   private callPacked(given: Arguments, options: CollectiveOptions | undefined): unknown {
     const { shape, data, counts, into } = given;
     const { collective, blocking, op, root, purpose } = shape;
-    const caller = {
-      name: nameOfCall(collective, blocking, this.isPersistent),
-      worldRank: this.session.port.self,
-    };
+    const caller = this.callerOf(shape);
     const packing = new Packing(caller, data, into, collective === Collective.bcast);
     const packedOptions = isView(into) ? { ...options, into: packing.into as TypedArray } : options;
     const result = this.call(
@@ -215,6 +221,24 @@ export class CollectiveCalls {
       purpose,
     );
     return blocking ? packing.unpack(result) : packing.after(result as Task);
+  }
+
+  /** Makes a neighbour collective whose `into` has an array or a view for each source. */
+  private callIntoBlocks(
+    { shape, data }: Arguments,
+    into: readonly unknown[],
+    options: CollectiveOptions | undefined,
+  ): unknown {
+    const { collective, blocking, op, root, purpose } = shape;
+    const blocks = new IntoBlocks(this.callerOf(shape), into, this.comm.virtualTopology.neighbors);
+    const others = { ...options, into: undefined };
+    const result = this.call(collective, blocking, data, op, root, undefined, others, purpose);
+    return blocking ? blocks.unpack(result) : blocks.after(result as Task);
+  }
+
+  private callerOf({ collective, blocking }: CallShape): Caller {
+    const name = nameOfCall(collective, blocking, this.isPersistent);
+    return { name, worldRank: this.session.port.self };
   }
 
   /**

@@ -19,27 +19,30 @@ import {
   privateCopy,
 } from "../arguments.js";
 import { blockCounts } from "../block-range.js";
+import { setNeighborBlocks, setNeighborCounts } from "./neighbor-data.js";
 import { setArray, setNumber, setOperand, setValues } from "./operands.js";
 import { setBroadcastValue } from "./value-broadcast.js";
 
 /** Fills in the call's input and, if the result's length is already known, its output. */
 export function setData(call: Call, comm: CollectiveContext, data: unknown, counts: unknown): void {
   const { collective, root } = call;
-  const { gives, takes, reduces, variableCount } = SHAPES[collective];
+  const { gives, takes, reduces, variableCount, amongNeighbors } = SHAPES[collective];
   const { rank, size } = comm;
-  if (gives(rank, root, size) === 0) return setNoInput(call, data);
+  if (!amongNeighbors && gives(rank, root, size) === 0) return setNoInput(call, data);
   if (collective === Collective.bcast) return setBroadcast(call, data);
 
   if (collective === Collective.reduceScatter) setReduceScatter(call, size, data, counts);
   else if (reduces) setOperand(call, data);
+  else if (collective === Collective.neighborAlltoall) setNeighborBlocks(call, comm, data);
+  else if (collective === Collective.neighborAlltoallv) setNeighborCounts(call, comm, data, counts);
   else if (variableCount) setVariableCount(call, size, data, counts);
   else if (collective === Collective.scatter || collective === Collective.alltoall)
     setBlocks(call, size, data);
   else if (isTypedArray(data)) setArray(call, data);
   else setValues(call, [data]);
 
-  const outputBlocks = takes(rank, root, size);
-  if (outputBlocks === 0) return void (call.into = undefined);
+  const outputBlocks = takes(rank, root, size, comm.virtualTopology.neighbors);
+  if (outputBlocks === 0 && !amongNeighbors) return void (call.into = undefined);
   if (!call.isVariableCount) {
     call.reserveOutput(call.counts?.[rank] ?? outputBlocks * call.count);
   } else if (call.into !== undefined) {
@@ -147,11 +150,18 @@ export function keepInputApart(call: Call): void {
  */
 export function resultOf(call: Call, data: unknown): unknown {
   const { type } = call;
-  if (call.output === undefined) return call.collective === Collective.bcast ? data : undefined;
+  if (call.output === undefined) {
+    if (!SHAPES[call.collective].amongNeighbors)
+      return call.collective === Collective.bcast ? data : undefined;
+    // A rank with no sources has an empty result, which no fragment has reserved.
+    call.reserveCounts(0);
+    call.output = call.reserveOutput(0);
+  }
   // Only the output of values can be anything but an array.
   const output = call.output as TypedArray;
   if (type === Form.Number) return output[0];
-  if (isArrayType(type) && !call.isVariableCount) return prefixOf(output, call.outputLength);
+  if (isArrayType(type) && (!call.isVariableCount || call.carriesLengths))
+    return prefixOf(output, call.outputLength);
   const { outputCounts } = call;
   const { reduces, sizedByRoot } = SHAPES[call.collective];
   const isOneBlock = reduces || sizedByRoot;

@@ -4,6 +4,7 @@ import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { sizeOfInput } from "../../collectives/private-blocks.js";
 import { FOR_PROGRAM, type Purpose } from "../../collectives/purposes.js";
+import { NO_NEIGHBOR } from "../../comm/virtual-topology.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { SHORT_BYTES } from "../../memory/node-memory.js";
 import { Operator } from "../../memory/operators.js";
@@ -20,6 +21,7 @@ import {
   resultOf,
   setResultLengths,
 } from "./collective-data.js";
+import { setNeighborCounts } from "./neighbor-data.js";
 
 /**
  * The arguments of a collective call as the program passed them, with each array reduced to its
@@ -85,7 +87,7 @@ export class CollectiveRequest extends Task {
   adopt(shape: CallShape, data: unknown): void {
     const { call } = this;
     const { collective, input, into, type } = call;
-    const { takes, sizedByRoot } = SHAPES[collective];
+    const { takes, sizedByRoot, amongNeighbors } = SHAPES[collective];
     if (call.hasFunction) return;
     // A bitwise operator checks each number, and the root of a broadcast copies its data to `into`.
     if (type === Form.Number && call.operator >= Operator.band) return;
@@ -94,7 +96,7 @@ export class CollectiveRequest extends Task {
     this.shape = shape;
     this.givesData = input !== undefined;
     this.fillsData = call.mustFillInto;
-    this.takesOutput = takes(this.comm.rank, call.root, this.comm.size) > 0;
+    this.takesOutput = amongNeighbors || takes(this.comm.rank, call.root, this.comm.size) > 0;
     this.learnsSize = sizedByRoot && input === undefined;
     this.readsCounts = input !== undefined && isCutByCounts(call);
     this.mayOverlap = input !== undefined && into !== undefined && sizeOfInput(input) > SHORT_BYTES;
@@ -112,6 +114,9 @@ export class CollectiveRequest extends Task {
       const { size } = this.comm;
       const { length } = data as TypedArray;
       checkCounts(call, countsOrBlocks(call, counts, size, length), size, length, call.counts);
+      checkAfterCounts(call, this.comm);
+    } else if (call.collective === Collective.neighborAlltoallv) {
+      setNeighborCounts(call, this.comm, data, counts);
       checkAfterCounts(call, this.comm);
     }
     if (this.learnsSize) call.setType(Form.None, 0);
@@ -152,7 +157,7 @@ export class CollectiveRequest extends Task {
     const text = describeCallHeader({ ...call, total: call.count });
     return {
       call: !call.blocking && call.purpose === FOR_PROGRAM ? `i${text}` : text,
-      peers: comm.worldRanks,
+      peers: SHAPES[call.collective].amongNeighbors ? worldNeighborsOf(comm) : comm.worldRanks,
       collective: { context: comm.context, sequence },
     };
   }
@@ -166,4 +171,11 @@ export class CollectiveRequest extends Task {
   protected produce(): unknown {
     return resultOf(this.call, this.data);
   }
+}
+
+/** Returns the world ranks of this rank's sources and destinations, in ascending order. */
+function worldNeighborsOf({ virtualTopology, worldRanks }: CollectiveContext): number[] {
+  const { sources, destinations } = virtualTopology.neighbors;
+  const ranks = [...new Set([...sources, ...destinations])].filter((rank) => rank !== NO_NEIGHBOR);
+  return ranks.map((rank) => worldRanks[rank]).sort((a, b) => a - b);
 }

@@ -64,7 +64,7 @@ export function setValues(call: Call, values: readonly unknown[], isPerRank = fa
  * Serializes each of the values. Serializing does not copy a value's arrays, and a getter in a
  * later value may change them, so `Snapshots` preserves their contents as they were.
  */
-export function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
+function serializeEach(call: Call, values: readonly unknown[]): Serialized[] {
   const snapshots = new Snapshots();
   const items = Array.from({ length: values.length }, (_, i) => {
     snapshots.beforeReading(values, i);

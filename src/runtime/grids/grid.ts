@@ -1,3 +1,4 @@
+import { Neighbors, NO_NEIGHBOR, type VirtualTopology } from "../../comm/virtual-topology.js";
 import { productOf } from "../../memory/runs.js";
 import { PROC_NULL } from "../types.js";
 
@@ -44,9 +45,13 @@ export class Grid {
     return this.rankAt(coords.with(dim, coords[dim] + rest));
   }
 
-  /** Returns the neighbours of `coords`: for each dimension, the rank before and the rank after. */
-  neighborsOf(coords: readonly number[]): number[] {
-    return coords.flatMap((_, dim) => [-1, 1].map((step) => this.rankAlong(coords, dim, step)));
+  /** Returns the topology at `coords`, with the rank before and the rank after in each dimension. */
+  topologyAt(coords: readonly number[]): VirtualTopology {
+    const sides = coords
+      .flatMap((_, dim) => [-1, 1].map((step) => this.rankAlong(coords, dim, step)))
+      .map((rank) => (rank === PROC_NULL ? NO_NEIGHBOR : rank));
+    const neighbors = new Neighbors(sides, sides, true);
+    return { neighbors, maxDegree: sides.length, hasSink: sides.length === 0 };
   }
 
   /** Returns the grid that has only the dimensions marked true. */

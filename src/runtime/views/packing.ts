@@ -69,18 +69,20 @@ export class Packing {
    * until the result is asked for, because a program may only test the request.
    */
   after(task: Task): Task {
-    return new UnpackingTask(task, this.target?.array, (result) => this.unpack(result));
+    const targets = this.target === undefined ? [] : [this.target.array];
+    return new UnpackingTask(task, targets, (result) => this.unpack(result));
   }
 }
 
-class UnpackingTask extends Task {
+/** Runs `unpack`, which writes to `targets`, on the result of a task as soon as that is done. */
+export class UnpackingTask extends Task {
   private unpacked: unknown;
   /** The error from unpacking, if the view's array was detached or shrunk before the data came. */
   private unpackError: Error | undefined;
 
   constructor(
     private readonly inner: Task,
-    private readonly target: TypedArray | undefined,
+    private readonly targets: readonly TypedArray[],
     unpack: (result: unknown) => unknown,
   ) {
     super(inner.progress);
@@ -105,7 +107,7 @@ class UnpackingTask extends Task {
   }
 
   override get isInPlace(): boolean {
-    return this.inner.isInPlace;
+    return this.targets.length > 0 || this.inner.isInPlace;
   }
 
   override cancel(): boolean {
@@ -113,7 +115,7 @@ class UnpackingTask extends Task {
   }
 
   uses(block: Block): boolean {
-    return this.inner.uses(block) || block.hasView(this.target);
+    return this.inner.uses(block) || this.targets.some((target) => block.hasView(target));
   }
 
   describe(): Waiting {

@@ -163,6 +163,19 @@ test("the matrix has what each rank's collectives meant for each other, and its 
   expect(namesOf(trace.spans("agent 1"))).toContain("put");
 });
 
+test("a neighbour collective has its algorithm, and traffic along its edges", SLOW, async () => {
+  const trace = await traced(({ mpi }) => {
+    const graph = mpi.graph({ destinations: [[2, 0, 2], [0], []][mpi.rank] });
+    const counts = graph.destinations.map((_, edge) => edge + 1);
+    graph.neighborAlltoallv(new Int16Array([6, 1, 0][mpi.rank]), counts);
+  });
+  expect(trace.spans("rank 0").map(({ name, args }) => [name, args.detail])).toContainEqual([
+    "neighborAlltoallv",
+    "nic-direct",
+  ]);
+  expect(trace.matrix("collectives")).toEqual({ "0>2": [2, 8], "1>0": [1, 2] });
+});
+
 test("a module's runs show on its agent, under its name", async () => {
   const trace = await traced(({ mpi, data }) => {
     if (mpi.rank === 2) mpi.nic.upload(data, () => undefined);

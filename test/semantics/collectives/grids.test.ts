@@ -155,7 +155,7 @@ test("misuse is refused by name, and the job goes on", async () => {
       [grid, "neighborAlltoall", new Int8Array(6)],
       [grid, "neighborAlltoall", [1, 2]],
       [grid, "ineighborAlltoall", [1, 2, 3, () => 4]],
-      [grid, "neighborAllgather", 1, { offload: "nic" }],
+      [grid, "neighborAllgather", 1, { tag: 1 }],
       ...["dup", "splitByNode", "subset", "cartesian", "sub", "ineighborAllgather"].map((name) => [
         freed,
         name,

@@ -133,8 +133,8 @@ test.each([
   await expect(job).rejects.toMatchObject({
     code: "ERR_MPI_MISMATCH",
     message:
-      `ranks disagree on ${topic}: rank 0 called neighborAllgather(Int8Array(4)), ` +
-      `but rank 1 called neighborAllgather(${described})`,
+      `ranks disagree on ${topic}: rank 0 called ineighborAllgather(Int8Array(4)), ` +
+      `but rank 1 called ineighborAllgather(${described})`,
   });
 });
 

@@ -9,11 +9,20 @@ import { Element } from "../../../src/memory/elements.js";
 import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { useCaseWorld } from "./support/cases.js";
+import { graphOf } from "./support/inputs.js";
 
 // The fuller a node, the shorter the fragments. The members are three runs on two nodes.
 const world = useCaseWorld({ ranks: 24, nodes: 2 });
 const members = [0, 1, 12, 13, 2];
 const comm = new CollectiveContext(0, 0, members, [], 0, new Topology(world.ranks, world.nodes));
+const graphs = [0, 1].map((seed) => graphOf({ seed }, members.length));
+const indegrees = (graph) =>
+  members.map((_, rank) => graph.flat().filter((to) => to === rank).length);
+// The graph with the lower degrees has the longer fragments.
+const maxDegree = Math.min(
+  ...graphs.map((graph) => Math.max(...indegrees(graph), ...graph.map(({ length }) => length))),
+);
+comm.virtualTopology = { maxDegree };
 
 /** Blocks are empty, short, or up to two and a half fragments long, as their seed has it. */
 function casesOf(algorithm) {

@@ -22,6 +22,7 @@ function findExcess({ mpi, data: { calls, offload, margin } }) {
   const CALLS = 600;
   const peer = 1 - mpi.rank;
   const window = mpi.createWindow(Int32Array, 8);
+  const graph = mpi.graph({ destinations: [0, 1] });
   const sets = [Float64Array, Float64Array, Int32Array].map((Type, i) => {
     const length = i === 2 ? 12 : 4;
     const optionsFor = (count) => ({ into: new Type(count), ...(offload && { offload }) });
@@ -54,8 +55,8 @@ function findExcess({ mpi, data: { calls, offload, margin } }) {
   }
   const excess = {};
   for (const [source, returns] of calls) {
-    const make = new Function("mpi", "peer", "window", `return (set) => { ${source}; }`);
-    const call = make(mpi, peer, window);
+    const make = new Function("mpi", "peer", "window", "graph", `return (set) => { ${source}; }`);
+    const call = make(mpi, peer, window, graph);
     // The state is steady once the compiler has finished, which it does in its own time.
     let bytes = Infinity;
     for (let round = 0; round < 200 && bytes >= returns + margin; round++)
@@ -84,9 +85,16 @@ const COLLECTIVES = [
   ["scatter(set.data, 0, set.half)", 0],
   ["allgather(set.data, set.twice)", 0],
   ["alltoall(set.data, set.same)", 0],
+  ["neighborAllgather(set.data, set.twice)", 0],
+  ["neighborAlltoall(set.data, set.same)", 0],
+  ["neighborAlltoallv(set.data, set.counts, set.same)", BLOCKS],
 ];
-const BLOCKING = COLLECTIVES.map(([call, returns]) => [`mpi.${call}`, returns]);
-const NON_BLOCKING = COLLECTIVES.map(([call, bytes]) => [`mpi.i${call}.wait()`, REQUEST + bytes]);
+const commOf = (call) => (call.startsWith("neighbor") ? "graph" : "mpi");
+const BLOCKING = COLLECTIVES.map(([call, returns]) => [`${commOf(call)}.${call}`, returns]);
+const NON_BLOCKING = COLLECTIVES.map(([call, bytes]) => [
+  `${commOf(call)}.i${call}.wait()`,
+  REQUEST + bytes,
+]);
 
 const SEND = "mpi.send(set.data, peer)";
 const RECV = "mpi.recv(peer, set.same)";

@@ -1,9 +1,8 @@
 // Every schedule in the registry, run for a thousand participants at once on this thread.
 import { describe, expect, test } from "vitest";
 import { Collective } from "../../../src/collectives/collective.js";
-import { ScheduleCache } from "../../../src/collectives/engine/schedule-cache.js";
 import { Topology } from "../../../src/fabric/topology.js";
-import { appliesTo, callOf, SCHEDULED, upTo } from "../../support/schedules.js";
+import { appliesTo, cacheOf, callOf, SCHEDULED, upTo } from "../../support/schedules.js";
 import { simulate } from "../../support/simulator.js";
 
 const one = () => 1;
@@ -55,6 +54,8 @@ const ROUNDS = {
   scan: { "nic-doubling": floorLg, "host-doubling": floorLg },
   exscan: { "nic-doubling": floorLg, "host-doubling": floorLg },
   reduceScatter: { "nic-direct": one, "host-direct": one },
+  neighborAllgather: { "nic-direct": one, "host-direct": one },
+  neighborAlltoall: { "nic-direct": one, "host-direct": one },
   gather: { "nic-direct": one, "host-direct": one },
   scatter: { "nic-direct": one, "host-direct": one },
   allgather: {
@@ -103,7 +104,7 @@ describe.each(SCHEDULED)("%s", (_, algorithm) => {
     test(`is right at ${count} participants, in the paper's count of rounds`, () => {
       const rounds = ROUNDS[plainFormOf(algorithm)]?.[algorithm.name];
       expect(rounds, "its row in ROUNDS").toBeDefined();
-      const cache = new ScheduleCache(0, upTo(count), topology);
+      const cache = cacheOf(upTo(count), topology);
       expect(roundsAtScale(algorithm, cache, count)).toBe(rounds(count));
     });
   }

@@ -5,6 +5,7 @@ import {
   argumentsOf,
   ARRAY_TYPES,
   countsOf,
+  graphOf,
   inputOf,
   randomStream,
   zeroedArray,
@@ -40,7 +41,7 @@ class Trial {
     this.comm = comm;
     this.spec = spec;
     this.random = randomStream(spec.seed, rank, 3);
-    this.expected = oracle(spec, rank, inputs, counts);
+    this.expected = oracle(spec, rank, inputs, counts, graphOf(spec, size));
     this.data = this.original = gives ? inputs[rank] : undefined;
     this.counts = gives ? counts[rank] : undefined;
     this.options = { ...spec.options };
@@ -63,7 +64,7 @@ class Trial {
     if (target !== "in place") return;
     if (spec.collective === "bcast" && original === undefined) {
       this.filled = this.data = this.newArray(length);
-    } else if (spec.collective.includes("gather")) {
+    } else if (/^(all)?gather/.test(spec.collective)) {
       this.filled = options.into = this.newArray(length);
       this.data = options.into.subarray(ownOffset, ownOffset + original.length);
       this.data.set(original);
@@ -122,8 +123,17 @@ export default function main({ members, cases }) {
   const comm = isWorld ? mpi : mpi.split(key < 0 ? undefined : 0, key);
   if (comm === undefined) return [];
 
+  const graphs = new Map();
+  const commFor = (spec) => {
+    if (!spec.collective.startsWith("neighbor")) return comm;
+    const graph = graphOf(spec, comm.size);
+    const key = JSON.stringify(graph);
+    if (!graphs.has(key)) graphs.set(key, comm.graph({ destinations: graph[comm.rank] }));
+    return graphs.get(key);
+  };
+
   // Nothing comes between the calls, so that a quick rank runs ahead into the next ones.
-  const trials = cases.map((spec) => new Trial(comm, spec));
+  const trials = cases.map((spec) => new Trial(commFor(spec), spec));
   const pending = [];
   for (const trial of trials) {
     trial.call();
@@ -133,6 +143,7 @@ export default function main({ members, cases }) {
     }
   }
   for (const trial of pending) trial.wait();
+  for (const graph of graphs.values()) graph.free();
   if (!isWorld) comm.free();
 
   return trials.flatMap((trial) => {

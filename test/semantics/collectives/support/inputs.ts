@@ -81,6 +81,18 @@ function value({ type, op }, length, random) {
   }[type]();
 }
 
+/**
+ * The edges of the graph on which a case's neighbour collective runs, as each rank's destinations.
+ * It has multi-edges and self-edges. Of the two kinds, only one has ranks with no destinations.
+ */
+export function graphOf({ seed }, size) {
+  const kind = seed % 2;
+  return Array.from({ length: size }, (_, rank) => {
+    const { below } = randomStream(size, kind, rank, 4);
+    return Array.from({ length: kind + below(4) }, () => below(size));
+  });
+}
+
 /** The length of each block of a rank's input. In a third of variable-count cases most are 0. */
 export function countsOf({ collective, length, seed }, rank, size) {
   const isCutAlike = collective === "reduceScatter";
@@ -89,14 +101,15 @@ export function countsOf({ collective, length, seed }, rank, size) {
   const isSparse = seed % 3 === 0;
   const variableCountLength = () =>
     isSparse && below(4) > 0 ? 0 : pick([0, length, length, below(length + 1)]);
-  const blocks = /scatter|alltoall/i.test(collective) ? size : 1;
+  const peers = collective.startsWith("neighbor") ? graphOf({ seed }, size)[rank].length : size;
+  const blocks = /scatter|alltoall/i.test(collective) ? peers : 1;
   return Array.from({ length: blocks }, () => (isVariableCount ? variableCountLength() : length));
 }
 
 export function inputOf(spec, rank, counts) {
   const random = randomStream(spec.seed, rank, 2);
   if (spec.type in ARRAY_TYPES) return typedArray(spec, sum(counts), random);
-  if (["scatter", "alltoall"].includes(spec.collective)) {
+  if (["scatter", "alltoall", "neighborAlltoall"].includes(spec.collective)) {
     return counts.map((length) => value(spec, length, random));
   }
   return value(spec, sum(counts), random);
@@ -121,5 +134,8 @@ export function argumentsOf({ collective, op, root }, data, counts) {
     allgatherv: [data],
     alltoall: [data],
     alltoallv: [data, counts],
+    neighborAllgather: [data],
+    neighborAlltoall: [data],
+    neighborAlltoallv: [data, counts],
   }[collective];
 }

@@ -54,16 +54,16 @@ const fold = (op, inputs) => inputs.reduce((a, b) => combine(op, a, b));
 
 export const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 
-function join(blocks) {
-  if (!ArrayBuffer.isView(blocks[0])) return blocks;
-  const joined = newArray(blocks[0], sum(blocks.map((block) => block.length)));
+function join(blocks, like = blocks[0]) {
+  if (!ArrayBuffer.isView(like)) return blocks;
+  const joined = newArray(like, sum(blocks.map((block) => block.length)));
   let end = 0;
   for (const block of blocks) joined.set(block, (end += block.length) - block.length);
   return joined;
 }
 
-const joinVariableCount = (blocks) => ({
-  data: join(blocks),
+const joinVariableCount = (blocks, like) => ({
+  data: join(blocks, like),
   counts: blocks.map(({ length }) => length),
 });
 
@@ -72,11 +72,15 @@ function cut(array, counts, rank) {
   return array.slice(start, start + counts[rank]);
 }
 
-/** `inputs` and `counts` have an entry for each rank. */
-export function oracle({ collective, root, op }, rank, inputs, counts) {
+/** `inputs`, `counts` and `graph`, which lists destinations, have an entry for each rank. */
+export function oracle({ collective, root, op }, rank, inputs, counts, graph) {
   const isRoot = rank === root;
-  const blockFrom = (giver) =>
-    Array.isArray(inputs[giver]) ? inputs[giver][rank] : cut(inputs[giver], counts[giver], rank);
+  const blockFrom = (giver, block = rank) =>
+    Array.isArray(inputs[giver]) ? inputs[giver][block] : cut(inputs[giver], counts[giver], block);
+  const alongEdges = (take) =>
+    graph.flatMap((list, giver) =>
+      list.flatMap((to, edge) => (to === rank ? [take(giver, edge)] : [])),
+    );
   const blocksFromAll = () => inputs.map((_, giver) => blockFrom(giver));
   return {
     barrier: () => undefined,
@@ -94,5 +98,12 @@ export function oracle({ collective, root, op }, rank, inputs, counts) {
     allgatherv: () => joinVariableCount(inputs),
     alltoall: () => join(blocksFromAll()),
     alltoallv: () => joinVariableCount(blocksFromAll()),
+    neighborAllgather: () =>
+      join(
+        alongEdges((giver) => inputs[giver]),
+        inputs[rank] ?? null,
+      ),
+    neighborAlltoall: () => join(alongEdges(blockFrom), inputs[rank]),
+    neighborAlltoallv: () => joinVariableCount(alongEdges(blockFrom), inputs[rank]),
   }[collective]();
 }

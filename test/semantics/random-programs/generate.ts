@@ -46,6 +46,18 @@ const collective = fc.record({
   delay,
 });
 
+/** A neighbour collective on the graph that the program's `edges` lay over the communicator. */
+const neighbors = fc.record({
+  kind: fc.constant("neighbors"),
+  name: fc.constantFrom("neighborAllgather", "neighborAlltoall", "neighborAlltoallv"),
+  comm: choice,
+  offload: fc.constantFrom("auto", "nic", "host"),
+  length,
+  input: array,
+  into: fc.option(array, { nil: undefined, freq: 2 }),
+  delay,
+});
+
 const message = fc.record({
   kind: fc.constant("message"),
   comm: choice,
@@ -97,12 +109,14 @@ export function programs(ranks) {
   const step = fc.oneof(
     { weight: 4, arbitrary: collective },
     { weight: 4, arbitrary: message },
+    { weight: 2, arbitrary: neighbors },
     { weight: 1, arbitrary: epoch },
     { weight: 1, arbitrary: accessSteps(array, choice) },
     { weight: 2, arbitrary: sharingSteps({ array, choice, delay, length }) },
   );
   return fc.record({
     communicators: communicatorsOf(ranks),
+    edges: fc.array(fc.array(choice, { maxLength: 4 }), { minLength: ranks, maxLength: ranks }),
     steps: fc.array(fc.tuple(step, earlierRuns).map(withEarlierRuns), STEP_COUNT),
     completion: fc.constantFrom(...COMPLETIONS),
   });

@@ -8,6 +8,9 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
   const comms = program.communicators.map((members, i) => (i === 0 ? mpi : mpi.subset(members)));
   if (self > 0) comms.splice(self, 1, mpi.self)[0].free();
   const windows = comms.map((comm) => comm?.createWindow(Int32Array, windowLength));
+  const graphOf = ({ size }) =>
+    program.edges.slice(0, size).map((list) => list.map((to) => to % size));
+  const graphs = comms.map((comm) => comm?.graph({ destinations: graphOf(comm)[comm.rank] }));
   const results = {};
   /** By the index of the step after which they are due. */
   const waits = new Map();
@@ -111,6 +114,24 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
     call(comm, name, [input, ...rest, { into, offload }], due, record(index, filled));
   }
 
+  function neighbors({ rank }, step, index) {
+    const { name, length, offload } = step;
+    const graph = graphs[step.comm % comms.length];
+    const lengthOf = (from, edge) => (name.endsWith("v") ? countOf(length, from, edge) : length);
+    const sum = (counts) => counts.reduce((a, b) => a + b, 0);
+    const counts = graph.destinations.map((_, edge) => lengthOf(rank, edge));
+    const gets = sum(
+      graphOf(graph).flatMap((list, from) =>
+        list.map((to, edge) => (to === rank ? lengthOf(from, edge) : 0)),
+      ),
+    );
+    const gives = name === "neighborAllgather" ? length : sum(counts);
+    const input = operand(step.input, dataOf(index, rank, gives));
+    const into = step.into && operand(step.into, new Int32Array(gets));
+    const args = [input, ...(name.endsWith("v") ? [counts] : []), { into, offload }];
+    call(graph, name, args, index + step.delay, record(index, into));
+  }
+
   function message(comm, step, index) {
     const [source, destination] = [step.source % comm.size, step.destination % comm.size];
     // Receives are posted in the order of their sends, so only ANY_SOURCE needs a tag of its own.
@@ -149,10 +170,14 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
     const comm = comms[step.comm % comms.length];
     current = step;
     if (comm !== undefined)
-      ({ collective, message, epoch, accesses, ...sharing })[step.kind](comm, step, index);
+      ({ collective, neighbors, message, epoch, accesses, ...sharing })[step.kind](
+        comm,
+        step,
+        index,
+      );
     complete(waits.get(index) ?? []);
   });
   for (const window of windows) window?.free();
-  for (const comm of comms.slice(1)) if (comm !== mpi.self) comm?.free();
+  for (const comm of [...graphs, ...comms.slice(1)]) if (comm !== mpi.self) comm?.free();
   return results;
 }

@@ -41,6 +41,19 @@ function collectiveResult({ name, op, length, root: choice }, index, me, size) {
   }[name]();
 }
 
+/** The result on rank `me` of a neighbour collective. `edges` has each rank's destinations. */
+function neighborResult({ name, length }, index, me, edges) {
+  const blocksFrom = (list, from) => {
+    let end = 0;
+    return list.flatMap((to, edge) => {
+      const count = name.endsWith("v") ? countOf(length, from, edge) : length;
+      end = name === "neighborAllgather" ? count : end + count;
+      return to % edges.length === me ? [dataOf(index, from, end).subarray(end - count)] : [];
+    });
+  };
+  return join(edges.flatMap(blocksFrom));
+}
+
 /** Applies an epoch's writes to the windows, and gives what each rank then reads. */
 function epochResults({ access, writeDistance, readDistance, offset, length }, index, windows) {
   const size = windows.length;
@@ -54,7 +67,7 @@ function epochResults({ access, writeDistance, readDistance, offset, length }, i
 }
 
 /** By world rank, the digest of each result, keyed by the step's index. */
-export function expectedResults({ communicators, steps }, nodeOfRank) {
+export function expectedResults({ communicators, edges, steps }, nodeOfRank) {
   const results = communicators[0].map(() => ({}));
   const windows = communicators.map((members) => members.map(() => new Int32Array(WINDOW_LENGTH)));
   steps.forEach((step, index) => {
@@ -64,6 +77,10 @@ export function expectedResults({ communicators, steps }, nodeOfRank) {
     const give = (rank, array) => (results[members[rank]][index] = digestOf(array));
     if (step.kind === "message") {
       give(step.destination % size, dataOf(index, step.source % size, step.length));
+    } else if (step.kind === "neighbors") {
+      members.forEach((_, rank) =>
+        give(rank, neighborResult(step, index, rank, edges.slice(0, size))),
+      );
     } else if (step.kind === "epoch") {
       epochResults(step, index, windows[comm]).forEach((array, rank) => give(rank, array));
     } else if (step.kind === "accesses") {

@@ -1,4 +1,5 @@
-// Random programs that mix collectives on overlapping communicators, messages, views and windows.
+// Random programs that mix collectives on overlapping communicators and graphs, messages, views and
+// windows.
 // For a long run, set RANDOM_PROGRAMS to the number for each configuration, and RANDOM_SEED.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";

@@ -27,7 +27,16 @@ test.each([
   expect(stdout).toContain(`\n${n * n} of ${n * n} entries are right`);
 });
 
-test.each(["bfs", "matmul", "nic-echo", "work-queue"])(
+test.each([
+  ["-n 5 --nodes 2", 1000],
+  ["-n 4", 3],
+])("sparse-solver.ts converges with %s and %i unknowns", SLOW, async (flags, n) => {
+  const { stdout, ...rest } = await run(`${flags} examples/sparse-solver.ts ${n}`);
+  expect(rest).toEqual({ status: 0, stderr: "" });
+  expect(stdout).toMatch(new RegExp(`^${n} of ${n} unknowns are right`));
+});
+
+test.each(["bfs", "matmul", "nic-echo", "sparse-solver", "work-queue"])(
   "%s.ts refuses a bad number",
   SLOW,
   async (name) => {

@@ -1,7 +1,7 @@
 // Lets heat spread through a square plate, by Jacobi iteration, and draws the result. The ranks form
 // a grid. Each holds a tile of the plate, inside a halo of copies of its neighbours' edges, and works
 // on the middle of the tile while those are on their way. Stop it at any time, and run it again: it
-// goes on from its last checkpoint.
+// goes on from its last checkpoint. SIGTERM makes it take one first.
 //
 //   npx nicmpi -n 4 --checkpoint-dir saved examples/heat.ts [n] [steps] [picture.png]
 
@@ -87,7 +87,7 @@ for (let step = (saved?.step ?? 0) + 1; step <= steps; step++) {
   for (const y of [1, height]) relax(tile, next, [y, y], [1, width]);
   for (const x of [1, width]) relax(tile, next, [1, height], [x, x]);
   [tile, next, sides, nextSides] = [next, tile, nextSides, sides];
-  if (step % STEPS_PER_CHECKPOINT === 0) mpi.checkpoint({ n, step, tile });
+  if (step % STEPS_PER_CHECKPOINT === 0 || mpi.checkpointDue()) mpi.checkpoint({ n, step, tile });
 }
 
 // Each rank paints its own tile on a black picture, from red through yellow to white.

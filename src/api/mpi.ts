@@ -139,13 +139,29 @@ export class Mpi extends Communicator {
 
   /**
    * Saves every rank's `state`, and the messages sent but not yet received, in the job's checkpoint
-   * folder. Every rank must call it. If it fails on any rank, it throws on every rank.
+   * folder. Every rank must call it. If it fails on any rank, it throws on every rank. After SIGTERM,
+   * in a program that has called `checkpointDue`, it ends the job once the state is saved.
    */
   checkpoint(state: unknown): void {
     const tracer = this.#world().tracer?.beginCall("checkpoint");
     try {
       const world = this.#world();
       world.session.attribute(Checkpoints).save(world, state);
+    } finally {
+      tracer?.end();
+    }
+  }
+
+  /**
+   * Returns whether the program should call `checkpoint` now: after SIGUSR1, SIGUSR2 or SIGTERM, or
+   * `--checkpoint-every` seconds after the last one. Every rank must call it, and all get the same
+   * answer, at the cost of one small allreduce. It stays true until the next `checkpoint`.
+   */
+  checkpointDue(): boolean {
+    const tracer = this.#world().tracer?.beginCall("checkpointDue");
+    try {
+      const world = this.#world().checkOpen("checkpointDue");
+      return world.session.attribute(Checkpoints).due.poll(world);
     } finally {
       tracer?.end();
     }

@@ -9,20 +9,24 @@ import type { Membership } from "../runtime/membership.js";
 import type { Session, SessionAttribute } from "../runtime/session.js";
 import type { Contents } from "./contents.js";
 import { checkRequests, drain } from "./drain.js";
+import { CheckpointDue } from "./due.js";
 import type { CheckpointSettings } from "./identity.js";
 import { CheckpointPurpose } from "./purposes.js";
 import { SavedChannels } from "./saved-channels.js";
 import { Store, warn } from "./store.js";
 
-/** Implements `mpi.checkpoint` and `mpi.restore` for one rank in one job. */
+/** Implements `mpi.checkpoint`, `mpi.checkpointDue` and `mpi.restore` for one rank in one job. */
 export class Checkpoints implements SessionAttribute {
+  readonly due: CheckpointDue;
   /** `folder`, `channels` and `store` are set only if the job has a checkpoint folder. */
   folder: string | undefined;
   private channels: SavedChannels | undefined;
   private store: Store | undefined;
   private lastCall: "checkpoint" | "restore" | undefined;
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly session: Session) {
+    this.due = new CheckpointDue(session.settings.checkpointEvery);
+  }
 
   /**
    * Turns checkpoints on. It must be called before the program starts, as `SavedChannels` has to
@@ -48,8 +52,13 @@ export class Checkpoints implements SessionAttribute {
   }
 
   save(world: Membership, state: unknown): void {
-    const { session, store, channels } = this;
     const call = new CollectiveIoCall(world, CheckpointPurpose.checkpoint, this.folder);
+    this.due.answerWith(() => this.write(call, state));
+    this.due.stopIfAsked(world, this.folder);
+  }
+
+  private write(call: CollectiveIoCall, state: unknown): void {
+    const { session, store, channels } = this;
     const isFirst = this.lastCall !== "checkpoint";
     this.lastCall = "checkpoint";
     if (store === undefined || channels === undefined) {
@@ -89,6 +98,7 @@ export class Checkpoints implements SessionAttribute {
     // No rank returns until all have queued their restored messages. Otherwise a new message could
     // match a receive that a restored message should have matched.
     call.attempt(() => this.channels?.restore(contents.queues));
+    this.due.restartInterval();
     return contents.state;
   }
 }

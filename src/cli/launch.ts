@@ -2,6 +2,10 @@
 import { inspect } from "node:util";
 import { MpiError } from "../errors.js";
 import { withAdviceOnDescriptors } from "../io/system.js";
+import {
+  listenForCheckpointSignals,
+  stopAfterCheckpoint,
+} from "../launch/job/checkpoint-signals.js";
 import { Launcher } from "../launch/job/launcher.js";
 import type { WorldOptions } from "../launch/job/options.js";
 import { MissingProgramError } from "../launch/program/missing-program.js";
@@ -18,6 +22,12 @@ export enum ExitStatus {
   Terminated = 143,
 }
 
+export interface CommandOptions extends WorldOptions {
+  /** The seconds that a program which calls `checkpointDue` has for a checkpoint after SIGTERM. */
+  grace?: number;
+}
+
+export const DEFAULT_GRACE_SECONDS = 30;
 /** How long the process may outlive a failed job's world before it kills itself. */
 const STUCK_THREAD_MS = 2000;
 /** How long the command waits, by default, for a cluster's other processes to start MPI. */
@@ -43,7 +53,7 @@ export function print(text: string): void {
 export async function launch(
   program: string,
   args: string[],
-  options: WorldOptions,
+  options: CommandOptions,
 ): Promise<number> {
   watchProcessStreams();
   const status = await runToEnd(program, args, options);
@@ -53,16 +63,27 @@ export async function launch(
   return status || ExitStatus.Failure;
 }
 
-async function runToEnd(program: string, args: string[], options: WorldOptions): Promise<number> {
+async function runToEnd(
+  program: string,
+  args: string[],
+  { grace = DEFAULT_GRACE_SECONDS, ...options }: CommandOptions,
+): Promise<number> {
   const stopper = new AbortController();
   let stopStatus: ExitStatus | undefined;
   const stop = (status: ExitStatus): void => {
     stopStatus ??= status;
     stopper.abort();
   };
-  // Each listener runs only once, so that a second Ctrl-C has its usual effect.
+  // Each listener stops the job only once, so that a second Ctrl-C has its usual effect.
   process.once("SIGINT", () => stop(ExitStatus.Interrupted));
-  process.once("SIGTERM", () => stop(ExitStatus.Terminated));
+  process.on("SIGTERM", function onTerminate() {
+    // A job that is on its way to a checkpoint outlasts further SIGTERMs, as one may come from each
+    // of a batch system, mpirun and npx. If it fails instead, stopping prevents its restart.
+    if (stopAfterCheckpoint(grace, () => stop(ExitStatus.Terminated))) return;
+    process.off("SIGTERM", onTerminate);
+    stop(ExitStatus.Terminated);
+  });
+  listenForCheckpointSignals();
   onWatcherStop(() => stop(ExitStatus.Success));
 
   let launcher: Launcher;

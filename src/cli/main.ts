@@ -9,7 +9,7 @@ import { MAX_RAILS, RAIL_POLICIES } from "../nic/rails/policy.js";
 import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
 import { addBuildCommand } from "./build.js";
-import { ExitStatus, print } from "./launch.js";
+import { DEFAULT_GRACE_SECONDS, ExitStatus, print } from "./launch.js";
 import { addToolFlags, launchWithTools } from "./tools.js";
 import { spellOut } from "./words.js";
 
@@ -19,6 +19,11 @@ const INTERPRETERS = ["node", "npx", "tsx", "ts-node"];
 function parseNumber(text: string): number {
   if (/^-?\d*\.?\d+$/.test(text)) return Number(text);
   throw new InvalidArgumentError("It must be a number.");
+}
+
+function parseSeconds(text: string): number {
+  if (parseNumber(text) >= 0) return Number(text);
+  throw new InvalidArgumentError("It must be a number of seconds, 0 or more.");
 }
 
 /** Joins the values of a repeated flag into one comma-separated list. */
@@ -86,6 +91,16 @@ const command: Command = new Command("nicmpi")
   )
   .option("--mpi-library <path>", "the system's MPI library, if it is not found")
   .option("--checkpoint-dir <folder>", "where mpi.checkpoint saves, and mpi.restore looks")
+  .option(
+    "--checkpoint-every <seconds>",
+    "make mpi.checkpointDue true this long after each checkpoint",
+    parseNumber,
+  )
+  .option(
+    "--grace <seconds>",
+    `how long SIGTERM waits for a checkpoint that is due (default: ${DEFAULT_GRACE_SECONDS})`,
+    parseSeconds,
+  )
   .option("--restarts <K>", "start a failed job again, up to K times (default: 0)", parseNumber)
   .option("--stats", "print which algorithms ran, and what the ranks and agents did")
   .option("--trace <file>", "write a timeline: a page (run.html), or for Perfetto (run.json)")

@@ -3,10 +3,9 @@ import { accessSync, constants, mkdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { MpiError } from "../errors.js";
-import type { WorldOptions } from "../launch/job/options.js";
 import { type InspectorAddress, profiling, toolSettings } from "../launch/tools/settings.js";
 import { loadEnvFiles } from "./env-file.js";
-import { ExitStatus, launch, report } from "./launch.js";
+import { type CommandOptions, ExitStatus, launch, report } from "./launch.js";
 import { isWatched } from "./watched.js";
 import { checkWatchable, watch } from "./watch.js";
 
@@ -73,7 +72,7 @@ function checkFolder(flag: string, folder: string): void {
 export async function launchWithTools(
   program: string,
   args: string[],
-  flags: WorldOptions & ToolFlags,
+  flags: CommandOptions & ToolFlags,
 ): Promise<number> {
   const {
     watch: watches,

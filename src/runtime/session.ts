@@ -29,6 +29,8 @@ export interface Settings extends DispatchSettings, NetworkSettings {
   /** The algorithm that the job forces for each collective, if any. */
   readonly algorithm: Partial<Record<CollectiveName, string>>;
   readonly protocol: ProtocolName;
+  /** The seconds after a checkpoint at which the next is due, if time alone makes one due. */
+  readonly checkpointEvery: number | undefined;
 }
 
 /**

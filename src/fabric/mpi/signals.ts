@@ -9,9 +9,17 @@ const ACTION_BYTES = 256;
 
 /**
  * The signals whose handlers must stay Node's. V8 turns a WebAssembly fault into an exception in
- * its handler for SIGSEGV or SIGBUS, and Node passes the other three to a program's listeners.
+ * its handler for SIGSEGV or SIGBUS, and Node passes the others to a program's listeners.
  */
-const NODES_SIGNALS = ["SIGSEGV", "SIGBUS", "SIGINT", "SIGTERM", "SIGHUP"] as const;
+const NODES_SIGNALS = [
+  "SIGSEGV",
+  "SIGBUS",
+  "SIGINT",
+  "SIGTERM",
+  "SIGHUP",
+  "SIGUSR1",
+  "SIGUSR2",
+] as const;
 
 let sigaction: ((...args: unknown[]) => number) | undefined;
 let alarm: ((...args: unknown[]) => number) | undefined;

@@ -3,6 +3,7 @@
  * cancellation, and decides which error to report. Under an MPI launcher, only process 0 runs this.
  */
 import { setImmediate as nextTurn, setTimeout as delay } from "node:timers/promises";
+import { TERMINATED_STATUS } from "../../checkpoint/requests.js";
 import { MpiError } from "../../errors.js";
 import { auditCollectives, findMismatch } from "../reports/audit.js";
 import { rankStatusTable } from "../reports/rank-status.js";
@@ -125,7 +126,19 @@ class Job {
       case "status":
         this.statuses.push(notice.rankStatus);
         break;
+      case "stopping":
+        this.stopAfterGrace(notice.graceSeconds);
+        break;
     }
+  }
+
+  /** Ends a job that has had SIGTERM, unless it reaches a checkpoint within this many seconds. */
+  private stopAfterGrace(seconds: number): void {
+    const problem = `SIGTERM stopped the job, which finished no checkpoint within ${seconds} s`;
+    const explain = (table: string): MpiError =>
+      new MpiError("ERR_MPI_ABORTED", `${problem}.\n${table}`, { exitCode: TERMINATED_STATUS });
+    const delayMs = Math.min(1000 * seconds, MAX_TIMER_MS);
+    this.timers.push(setTimeout(() => void this.interrupt(explain), delayMs));
   }
 
   /** Marks the job as failed. Returns true only for the first failure. */

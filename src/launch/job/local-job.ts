@@ -16,6 +16,7 @@ import type {
   RankTask,
 } from "../threads/protocol.js";
 import type { Recording } from "../trace/recording.js";
+import { listenForCheckpointSignals, SignalledJob } from "./checkpoint-signals.js";
 
 /** The interval between the launcher's checks for a deadlock, and between watchdog checks. */
 export const WATCH_MS = 100;
@@ -57,6 +58,7 @@ export class LocalJob implements JobBackend {
   /** Each thread's task, in the order of the pool's endpoints: ranks, then agents. */
   private running: Promise<unknown>[] = [];
   private watchdogTimer: NodeJS.Timeout | undefined;
+  private signalled: SignalledJob | undefined;
 
   constructor(
     private readonly pool: WorkerPool,
@@ -70,7 +72,9 @@ export class LocalJob implements JobBackend {
   async work(listener: (notice: Notice) => void): Promise<JobOutcome> {
     const { pool, topology } = this;
     pool.wipe();
+    this.signalled = new SignalledJob(pool.control.checkpointRequests, listener);
     pool.listener = (notice) => {
+      if (notice.kind === "polls for checkpoints") return listenForCheckpointSignals();
       if (notice.kind !== "exited") return listener(notice);
       pool.isUnusable = true;
       this.exits.get(notice.outcome.snapshot.rank)?.(notice.outcome);
@@ -98,6 +102,7 @@ export class LocalJob implements JobBackend {
 
   endJob(): void {
     this.recording?.stop();
+    this.signalled?.end();
     this.pool.listener = undefined;
     clearInterval(this.watchdogTimer);
   }

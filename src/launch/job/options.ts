@@ -49,6 +49,11 @@ export interface JobSettings {
   timeout?: number;
   /** The folder for `mpi.checkpoint` and `mpi.restore`. It is made if it is missing. */
   checkpointDir?: string;
+  /**
+   * The number of seconds after the last checkpoint, or the job's start, at which
+   * `mpi.checkpointDue` turns true. By default only a signal makes it true.
+   */
+  checkpointEvery?: number;
   /** How many times a failed job is started again. The default is 0. */
   restarts?: number;
 }
@@ -102,6 +107,7 @@ export const JOB_SETTINGS = [
   "trace",
   "timeout",
   "checkpointDir",
+  "checkpointEvery",
   "restarts",
 ];
 /** @internal */
@@ -191,6 +197,7 @@ export function settingsOf(
     algorithm = {},
     protocol = "auto",
     timeout,
+    checkpointEvery,
     args = [],
     signal,
   } = options;
@@ -198,9 +205,8 @@ export function settingsOf(
   if (!PROTOCOL_NAMES.includes(protocol)) {
     throw badOption("protocol", protocol, `one of ${PROTOCOL_NAMES.join(", ")}`);
   }
-  if (timeout !== undefined && !(typeof timeout === "number" && timeout > 0)) {
-    throw badOption("timeout", timeout, "a number of seconds above 0");
-  }
+  checkSeconds("timeout", timeout);
+  checkSeconds("checkpointEvery", checkpointEvery);
   if (!Array.isArray(args) || !args.every((arg) => typeof arg === "string")) {
     throw badOption("args", args, "an Array of strings");
   }
@@ -215,7 +221,19 @@ export function settingsOf(
   const firstSequence = Number(process.env.NICMPI_FIRST_SEQUENCE) | 0;
   const faults = faultPlanOf(options.faults);
   const network = { ...networkOf(options, ranks), firstSequence, faults };
-  return { offload, algorithm: forcedAlgorithmsOf(algorithm), protocol, cores, ...network };
+  return {
+    offload,
+    algorithm: forcedAlgorithmsOf(algorithm),
+    protocol,
+    cores,
+    checkpointEvery,
+    ...network,
+  };
+}
+
+function checkSeconds(name: string, value: unknown): void {
+  if (value !== undefined && !(typeof value === "number" && value > 0))
+    throw badOption(name, value, "a number of seconds above 0");
 }
 
 function networkOf(

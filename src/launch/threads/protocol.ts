@@ -126,6 +126,10 @@ export type Notice =
   | { kind: "nonzero exit"; rank: number; exitCode: number }
   /** All the ranks of this process have finished their programs. */
   | { kind: "all finished" }
+  /** The program has called `checkpointDue`, so the process must listen for its signals. */
+  | { kind: "polls for checkpoints" }
+  /** A process has had SIGTERM, and gives the job this long to reach a checkpoint. */
+  | { kind: "stopping"; graceSeconds: number }
   | { kind: "status"; rankStatus: RankStatus }
   /** The outcome of a rank that called `process.exit`, whose task can therefore never return. */
   | { kind: "exited"; outcome: RankOutcome };

@@ -60,7 +60,12 @@ export class RankJob implements Supervisor {
     const isLossy = task.settings.faults !== undefined && thread.topology.nodes > 1;
     const tracer = task.log && new Tracer(task.log);
     this.session = new Session(new HostPort(thread, isLossy, tracer), task.settings, this);
-    if (task.checkpoints) this.session.attribute(Checkpoints).enable(task.checkpoints);
+    const checkpoints = this.session.attribute(Checkpoints);
+    checkpoints.due.source = {
+      requests: this.control.checkpointRequests,
+      onFirstPoll: () => notify({ kind: "polls for checkpoints" }),
+    };
+    if (task.checkpoints) checkpoints.enable(task.checkpoints);
   }
 
   async start(): Promise<void> {

@@ -5,6 +5,7 @@
  */
 import type { TypedArray } from "../memory/elements.js";
 import { KIB } from "../memory/layout.js";
+import { cursorAt } from "../memory/lists.js";
 import { bytesOf, memcpy, type NodeMemory } from "../memory/node-memory.js";
 import type { Serialized } from "../messaging/serialization/format.js";
 import { IncomingValues } from "../messaging/serialization/incoming-values.js";
@@ -55,6 +56,22 @@ export function copyToOutput(
   if (!(output instanceof IncomingValues)) return memory.copyOut(output, offset, address, bytes);
   memory.meter.copied(bytes);
   output.write(offset, new Uint8Array(memory.buffer, address, bytes));
+}
+
+/** Copies `bytes` of a gather list, from its byte `start` on, to the output at `offset`. */
+export function copyListToOutput(
+  memory: NodeMemory,
+  output: Output,
+  offset: number,
+  list: number,
+  start: number,
+  bytes: number,
+): void {
+  const cursor = cursorAt(memory.buffer, { address: list, isList: true });
+  for (let done = 0; done < bytes; done += cursor.left) {
+    cursor.advance(done === 0 ? start : 0);
+    copyToOutput(memory, output, offset + done, cursor.at, Math.min(cursor.left, bytes - done));
+  }
 }
 
 /** Copies `bytes` of the input, from its byte `start` on, to the output at `offset`. */

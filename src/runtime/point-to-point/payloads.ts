@@ -1,13 +1,13 @@
 import { Traffic } from "../../fabric/traffic.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
-import { ENTRY_LENGTH, ListWriter } from "../../memory/lists.js";
 import { type DataType, Form, typeOfArray } from "../../messaging/datatype.js";
 import type { Send } from "../../messaging/message.js";
 import { EAGER_BYTES } from "../../messaging/messenger.js";
 import { copyFromSource } from "../../messaging/private-data.js";
 import type { Protocol } from "../../messaging/protocols/protocol.js";
 import { tryStaging } from "../../messaging/rendezvous/staging.js";
-import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
+import type { Serialized } from "../../messaging/serialization/format.js";
+import { ListedSegments } from "../../messaging/serialization/listed-segments.js";
 import { Segments } from "../../messaging/serialization/segments.js";
 import type { Port } from "../../nic/port.js";
 import {
@@ -130,25 +130,13 @@ export class Payloads {
 
   /**
    * Builds a gather/scatter list for a value that lies mostly in node memory, and returns its
-   * address. One new block holds the list, followed by a copy of the value's other bytes. Returns 0
-   * for any other value, or if there is no room.
+   * address. Returns 0 for any other value, or if there is no room.
    */
-  private tryListOf({ ranges, bytes }: Segments): number {
-    const { memory, arena } = this.port;
-    const isInPlace = (range: ByteRange): boolean => memory.holds(range);
-    const rest = new Segments(ranges.filter((range) => !isInPlace(range)));
-    if (rest.bytes > EAGER_BYTES) return 0;
-    const listBytes = 8 * (1 + ENTRY_LENGTH * ranges.length);
-    const list = listBytes < bytes - rest.bytes ? arena.tryAllocate(listBytes + rest.bytes) : 0;
-    if (list === 0) return 0;
-    let next = list + listBytes;
-    copyFromSource(memory, next, rest, 0, rest.bytes);
-    const writer = new ListWriter();
-    for (const range of ranges) {
-      writer.add(isInPlace(range) ? range.byteOffset : next, range.byteLength);
-      if (!isInPlace(range)) next += range.byteLength;
-    }
-    writer.of(memory.bytes).writeListAt(memory, list);
+  private tryListOf(segments: Segments): number {
+    const listed = ListedSegments.of(this.port.memory, segments);
+    if (listed === undefined || listed.rest.bytes > EAGER_BYTES) return 0;
+    const list = this.port.arena.tryAllocate(listed.stagedBytes);
+    if (list !== 0) listed.stage(list);
     return list;
   }
 

@@ -16,6 +16,8 @@ import { CellWord, INLINE_BYTES } from "../../../firmware/abi/slot.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
 import { elementBytes } from "../../../messaging/datatype.js";
 import { copyFromSource } from "../../../messaging/private-data.js";
+import { ListedSegments } from "../../../messaging/serialization/listed-segments.js";
+import { Segments } from "../../../messaging/serialization/segments.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
 import { totalAt, typeAt } from "../../call-header.js";
@@ -23,12 +25,12 @@ import { SHAPES } from "../../collective.js";
 import {
   addressOf,
   copyInputToOutput,
+  copyListToOutput,
   copyToOutput,
   type Input,
   type Output,
 } from "../../private-blocks.js";
 import type { ShmCollective } from "../../shm/shm-collective.js";
-import { copyListToOutput, ListedInput } from "./listed-input.js";
 
 /**
  * How a rank's input is exposed: copied whole, left where it is, copied a chunk per step, or as a
@@ -67,7 +69,8 @@ function expose(shm: ShmCollective, call: Call, input: Input, blocks: number): E
   const inPlace = bytes > INLINE_BYTES ? addressOf(memory, input) : 0;
   const chunk = bytes > INLINE_BYTES ? chunkBytesOf(shm, blocks) : INLINE_BYTES;
   const fits = bytes <= chunk * blocks;
-  const listed = ListedInput.of(memory, input, chunk * blocks);
+  const listable = input instanceof Segments ? ListedSegments.of(memory, input) : undefined;
+  const listed = listable && listable.stagedBytes <= chunk * blocks ? listable : undefined;
   let exposure = inPlace !== 0 ? Exposure.InPlace : fits ? Exposure.Staged : Exposure.InChunks;
   if (listed !== undefined) exposure = Exposure.Listed;
 

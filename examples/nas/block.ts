@@ -1,10 +1,6 @@
-import { mpi } from "nicmpi";
+// Helpers for a block of indices, such as this rank's from `mpi.range`.
 
-/** The indices from `start` up to, but not including, `end`. */
-export interface Range {
-  start: number;
-  end: number;
-}
+import type { Range } from "nicmpi";
 
 export function lengthOf({ start, end }: Range): number {
   return end - start;
@@ -12,19 +8,4 @@ export function lengthOf({ start, end }: Range): number {
 
 export function contains({ start, end }: Range, index: number): boolean {
   return start <= index && index < end;
-}
-
-/**
- * Every rank's share of `total` items, in consecutive blocks whose lengths differ by at most 1.
- * With more ranks than items, some blocks are empty.
- */
-export function allBlocks(total: number): Range[] {
-  return Array.from({ length: mpi.size }, (_, rank) => ({
-    start: Math.floor((total * rank) / mpi.size),
-    end: Math.floor((total * (rank + 1)) / mpi.size),
-  }));
-}
-
-export function myBlock(total: number): Range {
-  return allBlocks(total)[mpi.rank];
 }

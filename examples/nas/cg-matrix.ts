@@ -1,7 +1,8 @@
 // The matrix of CG: a weighted sum of v·vᵀ over n random sparse vectors v, with a shifted diagonal.
 // It is built without communication, and each rank builds only its own rows.
 
-import { contains, lengthOf, type Range } from "./block.js";
+import { mpi, type Range } from "nicmpi";
+import { contains, lengthOf } from "./block.js";
 import type { EigenProblem } from "./cg-classes.js";
 import { RandomStream } from "./random.js";
 
@@ -70,14 +71,16 @@ function addUp(terms: Term[]): SparseVector {
 export function buildRows(problem: EigenProblem, rows: Range): SparseRows {
   const terms = termsByRow(problem, rows);
   const mostEntries = terms.flat().reduce((count, { vector }) => count + vector.size, 0);
-  const rowStarts = new Int32Array(terms.length + 1);
-  const columns = new Int32Array(mostEntries);
-  const values = new Float64Array(mostEntries);
+  const rowStarts = mpi.alloc(Int32Array, terms.length + 1);
+  const columns = mpi.alloc(Int32Array, mostEntries);
+  const values = mpi.alloc(Float64Array, mostEntries);
   let entries = 0;
   for (let i = 0; i < terms.length; i++) {
-    for (const [column, value] of addUp(terms[i])) {
+    const row = addUp(terms[i]);
+    // With its columns in ascending order, a product reads the vector from one end to the other.
+    for (const column of Int32Array.from(row.keys()).sort()) {
       columns[entries] = column;
-      values[entries++] = value;
+      values[entries++] = row.get(column) ?? 0;
     }
     rowStarts[i + 1] = entries;
   }

@@ -3,22 +3,29 @@
 // A rank holds a block of the matrix's rows, and the same block of every vector. Two operations
 // need more than that. A row may have entries in any column, so a product with the matrix first
 // gathers the whole vector on every rank. A dot product adds up one number from each rank.
+// The loops are kernels, in cg.as.ts, so every vector is from mpi.alloc.
 
 import { mpi } from "nicmpi";
 import type { SparseRows } from "./cg-matrix.js";
+import type * as Kernels from "./cg.as.js";
+
+const kernels = await mpi.loadKernels<typeof Kernels>(new URL("./cg.as.ts", import.meta.url));
 
 export const STEPS = 25;
 
 /** The dot product of two whole vectors, given this rank's block of each. */
 export function dot(a: Float64Array, b: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
-  return mpi.allreduce(sum, "sum");
+  return mpi.allreduce(kernels.dot(a, b, a.length), "sum");
 }
 
 /** result = a + factor·b. The result may be `a` or `b` itself. */
-function addScaled(result: Float64Array, a: Float64Array, factor: number, b: Float64Array): void {
-  for (let i = 0; i < result.length; i++) result[i] = a[i] + factor * b[i];
+export function addScaled(
+  result: Float64Array,
+  a: Float64Array,
+  factor: number,
+  b: Float64Array,
+): void {
+  kernels.addScaled(result, a, factor, b, result.length);
 }
 
 /** This rank's block of z, which the next solve overwrites, and ‖x − A·z‖. */
@@ -36,27 +43,16 @@ export function createSolver(
   n: number,
 ): (x: Float64Array) => Solution {
   const rows = rowStarts.length - 1;
-  const residual = new Float64Array(rows);
-  const product = new Float64Array(rows);
-  // These three travel. Arrays from mpi.alloc do so without being copied into node memory first.
+  const residual = mpi.alloc(Float64Array, rows);
+  const product = mpi.alloc(Float64Array, rows);
   const z = mpi.alloc(Float64Array, rows);
   const direction = mpi.alloc(Float64Array, rows);
   const whole = mpi.alloc(Float64Array, n);
 
-  const term = (k: number): number => values[k] * whole[columns[k]];
-
   /** product = A·vector. Nearly all of the time goes here. */
   function multiply(vector: Float64Array): void {
     mpi.allgatherv(vector, { into: whole });
-    for (let row = 0; row < rows; row++) {
-      const end = rowStarts[row + 1];
-      let sum = 0;
-      let k = rowStarts[row];
-      // Node 20 does not unroll loops, and four entries at a time are markedly faster than one.
-      for (; k + 4 <= end; k += 4) sum += term(k) + term(k + 1) + term(k + 2) + term(k + 3);
-      for (; k < end; k++) sum += term(k);
-      product[row] = sum;
-    }
+    kernels.multiply(rows, rowStarts, columns, values, whole, product);
   }
 
   return function solve(x: Float64Array): Solution {

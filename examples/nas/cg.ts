@@ -5,10 +5,10 @@
 //   npx nicmpi -n 4 examples/nas/cg.ts [--class S|W|A|B]
 
 import { mpi } from "nicmpi";
-import { lengthOf, myBlock } from "./block.js";
+import { lengthOf } from "./block.js";
 import { EIGEN_CLASSES, type EigenProblem } from "./cg-classes.js";
 import { buildRows } from "./cg-matrix.js";
-import { createSolver, dot, STEPS } from "./cg-solver.js";
+import { addScaled, createSolver, dot, STEPS } from "./cg-solver.js";
 import { runChosenClass } from "./class-flag.js";
 import { isClose, report, timeOnAllRanks } from "./report.js";
 
@@ -25,20 +25,19 @@ function countOperations({ n, nonzeros, iterations }: EigenProblem): number {
 }
 
 function conjugateGradient(problem: EigenProblem, className: string): void {
-  const rows = myBlock(problem.n);
+  const rows = mpi.range(problem.n);
   const solve = createSolver(buildRows(problem, rows), problem.n);
-  const x = new Float64Array(lengthOf(rows)).fill(1);
+  const x = mpi.alloc(Float64Array, lengthOf(rows)).fill(1);
 
   /** Replaces x by A⁻¹·x, scaled to length 1, which brings it closer to an eigenvector. */
   function iterate(): Estimate {
     const { z, residualNorm } = solve(x);
     const zeta = problem.shift + 1 / dot(x, z);
-    const norm = Math.sqrt(dot(z, z));
-    for (let i = 0; i < x.length; i++) x[i] = z[i] / norm;
+    addScaled(x, x.fill(0), 1 / Math.sqrt(dot(z, z)), z);
     return { zeta, residualNorm };
   }
 
-  // The untimed solve touches the buffers and warms up the compiler. It leaves x as it was.
+  // As in NASA's program, one untimed solve touches the buffers. It leaves x as it was.
   solve(x);
   const { result: estimates, seconds } = timeOnAllRanks(() =>
     Array.from({ length: problem.iterations }, iterate),

@@ -1,15 +1,15 @@
 // FT, the 3-D Fourier transform of the NAS Parallel Benchmarks. The benchmark and its check values
 // are NASA's (NPB 3.4). It solves a diffusion equation: it takes a random field apart into waves,
 // and at each time step lets them fade and puts the field together again. ft-grid.ts says how the
-// ranks share the grid, and ft-lines.ts has the FFT itself.
+// ranks share the grid, and ft.as.ts has the FFT itself.
 //
 //   npx nicmpi -n 4 examples/nas/ft.ts [--class S|W|A|B]
 
 import { mpi } from "nicmpi";
-import { contains } from "./block.js";
+import { contains, lengthOf } from "./block.js";
 import { runChosenClass } from "./class-flag.js";
 import { type Complex, DIFFUSION_CLASSES, type DiffusionProblem } from "./ft-classes.js";
-import { DistributedGrid } from "./ft-grid.js";
+import { DistributedGrid, kernels } from "./ft-grid.js";
 import { RandomStream } from "./random.js";
 import { report, timeOnAllRanks } from "./report.js";
 
@@ -21,31 +21,17 @@ const TOLERANCE = 1e-12;
 function fillAtRandom({ size: [nx, ny], myZs, field }: DistributedGrid): void {
   const random = new RandomStream(SEED);
   random.skip(2 * nx * ny * myZs.start);
-  for (let i = 0; i < field.length; i++) field[i] = random.next();
+  random.fill(field);
 }
 
 /** What one time step leaves of each wave along an axis of n points. Short waves fade fastest. */
 function fadingAlong(n: number): Float64Array {
-  return Float64Array.from({ length: n }, (_, k) => {
+  const factors = mpi.alloc(Float64Array, n);
+  for (let k = 0; k < n; k++) {
     const frequency = k < n / 2 ? k : k - n;
-    return Math.exp(-4 * DIFFUSIVITY * Math.PI ** 2 * frequency ** 2);
-  });
-}
-
-/** Takes one time step. `waves` is laid out like the grid's. */
-function fade(waves: Float64Array, { size, myYs }: DistributedGrid): void {
-  const [alongX, alongY, alongZ] = size.map(fadingAlong);
-  let at = 0;
-  for (let z = 0; z < alongZ.length; z++) {
-    for (let y = myYs.start; y < myYs.end; y++) {
-      const alongYAndZ = alongY[y] * alongZ[z];
-      for (let x = 0; x < alongX.length; x++) {
-        const factor = alongX[x] * alongYAndZ;
-        waves[at++] *= factor;
-        waves[at++] *= factor;
-      }
-    }
+    factors[k] = Math.exp(-4 * DIFFUSIVITY * Math.PI ** 2 * frequency ** 2);
   }
+  return factors;
 }
 
 /** Adds up some scattered points of the field. Each rank adds those that lie in its slab. */
@@ -63,15 +49,18 @@ function checksumOf({ size: [nx, ny, nz], myZs, field }: DistributedGrid): Compl
   return [re / (nx * ny * nz), im / (nx * ny * nz)];
 }
 
-/** Returns the checksum after each time step. */
-function diffuse(problem: DiffusionProblem): Complex[] {
-  const grid = new DistributedGrid(problem.grid);
+/** Returns the checksum after each time step. `waves` is room for a copy of the grid's. */
+function diffuse(grid: DistributedGrid, waves: Float64Array, steps: number): Complex[] {
+  const { size, myYs } = grid;
+  const [nx, , nz] = size;
+  const [alongX, alongY, alongZ] = size.map(fadingAlong);
+  const alongMyY = alongY.subarray(myYs.start);
   fillAtRandom(grid);
+  grid.computeRoots();
   grid.forward();
-  const waves = grid.waves.slice();
-  return Array.from({ length: problem.checksums.length }, () => {
-    fade(waves, grid);
-    grid.waves.set(waves);
+  waves.set(grid.waves);
+  return Array.from({ length: steps }, () => {
+    kernels.fade(waves, grid.waves, alongX, nx, alongMyY, lengthOf(myYs), alongZ, nz);
     grid.backward();
     return checksumOf(grid);
   });
@@ -89,7 +78,12 @@ function countOperations({ grid: [nx, ny, nz], checksums }: DiffusionProblem): n
 }
 
 function fourierTransform(problem: DiffusionProblem, className: string): void {
-  const { result: checksums, seconds } = timeOnAllRanks(() => diffuse(problem));
+  const grid = new DistributedGrid(problem.grid);
+  const waves = mpi.alloc(Float64Array, grid.waves.length);
+  // As in NASA's program, an untimed start touches the buffers, and is then done all over again.
+  diffuse(grid, waves, 0);
+  const steps = problem.checksums.length;
+  const { result: checksums, seconds } = timeOnAllRanks(() => diffuse(grid, waves, steps));
 
   if (mpi.rank === 0) {
     const lines = checksums.map(([re, im]) => `  ${re.toFixed(10)} + ${im.toFixed(10)}i`);

@@ -3,9 +3,9 @@
 //
 //   npx nicmpi -n 4 examples/nas/is.ts [--class S|W|A|B|C]
 
-import { mpi } from "nicmpi";
+import { mpi, type Range } from "nicmpi";
 import { isAscending, sumOf } from "./arrays.js";
-import { contains, lengthOf, myBlock, type Range } from "./block.js";
+import { contains, lengthOf } from "./block.js";
 import { runChosenClass } from "./class-flag.js";
 import { type Probe, SORT_CLASSES, type SortProblem } from "./is-classes.js";
 import { createRanker, type Ranking } from "./is-ranker.js";
@@ -14,16 +14,20 @@ import { report, timeOnAllRanks } from "./report.js";
 
 const SEED = 314159265;
 const ITERATIONS = 10;
+const KEYS_PER_DRAW = 1024;
 
 /** Each key is the mean of four random numbers, so the middle buckets are much the fullest. */
 function generateKeys(block: Range, maxKey: number): Int32Array {
   const random = new RandomStream(SEED);
   random.skip(4 * block.start);
-  const keys = new Int32Array(lengthOf(block));
+  const keys = mpi.alloc(Int32Array, lengthOf(block));
+  const draws = mpi.alloc(Float64Array, 4 * KEYS_PER_DRAW);
   for (let i = 0; i < keys.length; i++) {
-    let sum = 0;
-    for (let draw = 0; draw < 4; draw++) sum += random.next();
-    keys[i] = Math.floor((maxKey / 4) * sum);
+    const at = 4 * (i % KEYS_PER_DRAW);
+    if (at === 0) random.fill(draws);
+    keys[i] = Math.floor(
+      (maxKey / 4) * (draws[at] + draws[at + 1] + draws[at + 2] + draws[at + 3]),
+    );
   }
   return keys;
 }
@@ -59,7 +63,7 @@ function integerSort(problem: SortProblem, className: string): void {
   const { probes } = problem;
   const totalKeys = 2 ** problem.log2Keys;
   const maxKey = 2 ** problem.log2MaxKey;
-  const block = myBlock(totalKeys);
+  const block = mpi.range(totalKeys);
   const keys = generateKeys(block, maxKey);
   const rankKeys = createRanker(problem, keys, 2 * ITERATIONS);
 
@@ -83,7 +87,7 @@ function integerSort(problem: SortProblem, className: string): void {
     return probes.filter((probe, i) => probePasses(probe, probeKeys[i], iteration, ranking)).length;
   }
 
-  // The untimed pass touches the buffers and warms up the compiler.
+  // As in NASA's program, one untimed pass touches the buffers.
   let ranking = changeKeysAndRank(1);
   let passes = 0;
   const { seconds } = timeOnAllRanks(() => {

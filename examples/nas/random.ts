@@ -1,40 +1,25 @@
-// The random numbers of the NAS Parallel Benchmarks: x ← 5¹³·x mod 2⁴⁶, scaled into (0, 1).
+// The stream of random numbers that all the benchmarks draw from. random.as.ts has the arithmetic.
 
-const MULTIPLIER = 5 ** 13;
+import { mpi } from "nicmpi";
+import type * as Kernels from "./random.as.js";
 
-/** A whole number below 2⁴⁶, in two halves of 23 bits, so that their products are exact. */
-class Uint46 {
-  private high: number;
-  private low: number;
-
-  constructor(value: number) {
-    this.high = (value / 2 ** 23) | 0;
-    this.low = (value % 2 ** 23) | 0;
-  }
-
-  /** Keeps the product's low 46 bits. `Math.imul` gives the low 32 of a product, which is enough. */
-  multiplyBy({ high, low }: Uint46): void {
-    const carry = ((this.low * low) / 2 ** 23) | 0;
-    this.high = (Math.imul(this.high, low) + Math.imul(this.low, high) + carry) & (2 ** 23 - 1);
-    this.low = Math.imul(this.low, low) & (2 ** 23 - 1);
-  }
-
-  toFraction(): number {
-    return this.high / 2 ** 23 + this.low / 2 ** 46;
-  }
-}
+const kernels = await mpi.loadKernels<typeof Kernels>(new URL("./random.as.ts", import.meta.url));
 
 export class RandomStream {
-  private readonly multiplier = new Uint46(MULTIPLIER);
-  private readonly state: Uint46;
+  private state: number;
 
   constructor(seed: number) {
-    this.state = new Uint46(seed);
+    this.state = seed;
   }
 
   next(): number {
-    this.state.multiplyBy(this.multiplier);
-    return this.state.toFraction();
+    this.skip(1);
+    return this.state / 2 ** 46;
+  }
+
+  /** Fills an array from `mpi.alloc` with the next numbers. */
+  fill(numbers: Float64Array): void {
+    this.state = kernels.fillRandom(numbers, numbers.length, this.state);
   }
 
   /**
@@ -42,10 +27,6 @@ export class RandomStream {
    * stream, so a benchmark's data is the same for any number of ranks.
    */
   skip(count: number): void {
-    const power = new Uint46(MULTIPLIER);
-    for (let left = count; left > 0; left = Math.floor(left / 2)) {
-      if (left % 2 === 1) this.state.multiplyBy(power);
-      power.multiplyBy(power);
-    }
+    this.state = kernels.advance(this.state, count);
   }
 }

@@ -112,6 +112,19 @@ describe("nicmpi build", SLOW, () => {
     });
   });
 
+  test("the examples' kernels are in the package, and need no compiler", async () => {
+    const cwd = machineWithoutCompiler();
+    symlinkSync(join(ROOT, "node_modules/esbuild"), join(cwd, "node_modules/esbuild"));
+    const examples = join(cwd, "node_modules/nicmpi/examples");
+    cpSync(join(ROOT, "examples"), examples, { recursive: true });
+    const env = { NODE_PATH: "", NODE_DISABLE_COMPILE_CACHE: "1" };
+    for (const name of ["is", "ep", "cg", "ft"]) {
+      const args = ["node_modules/nicmpi/dist/cli.js", "-n", "2", `${examples}/nas/${name}.ts`];
+      const stdout = expect.stringContaining("Verification = SUCCESSFUL");
+      expect(await node(cwd, args, env)).toEqual({ ...OK, stdout });
+    }
+  });
+
   test("it embeds WebAssembly, and warns of what stays outside", async () => {
     const cwd = folderWith({
       "main.ts": `import "reader"; import "./lib/k.js"; new URL("./gone.wasm", import.meta.url);`,

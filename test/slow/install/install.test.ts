@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, describe, expect, test } from "vitest";
@@ -91,6 +91,13 @@ describe.each([
 
     test("npx nicmpi -n 4 sum.ts runs", async () => {
       expect(await npx("nicmpi", "-n", "4", "sum.ts")).toBe("10\n");
+    });
+
+    test("NAS IS runs on its kernels, with no AssemblyScript", async () => {
+      expect(existsSync(join(project, "node_modules/assemblyscript"))).toBe(false);
+      expect(await npx("nicmpi", "-n", "2", "node_modules/nicmpi/examples/nas/is.ts")).toContain(
+        "Verification = SUCCESSFUL",
+      );
     });
 
     test("Float16Array is a typed array to a program whose lib has it", async () => {

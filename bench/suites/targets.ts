@@ -6,7 +6,7 @@ import { STANDARD_EFFORT } from "../warm-up.js";
 import { ARRAYS } from "./calls.js";
 import { GRIDS, gridSection } from "./grid.js";
 import { matchingSection, perByteSection } from "./growth.js";
-import { kernelCase, nasSection, shareOfC } from "./nas.js";
+import { kernelCase, nasSection } from "./nas.js";
 import { piscinaSection, postMessageSection } from "./node.js";
 import { startUpSection } from "./start-up.js";
 
@@ -25,16 +25,6 @@ function besidePostMessage(): Section {
   return { ...section, cases };
 }
 
-function sortBesideC(className: string): Section {
-  const name = `NAS IS class ${className} on 2 ranks: share of C's Mop/s`;
-  return nasSection([
-    {
-      ...kernelCase("IS", className, 2),
-      targets: (timings) => [{ name, figure: shareOfC(timings), atLeast: 0.4 }],
-    },
-  ]);
-}
-
 export const targets: Suite = {
   name: "targets",
   summary: "The default: the grid beside Open MPI, and the other targets on one machine",
@@ -43,7 +33,7 @@ export const targets: Suite = {
     besidePostMessage(),
     piscinaSection([2], [8, MIB]),
     startUpSection,
-    sortBesideC(isQuick ? "S" : "B"),
+    nasSection([kernelCase("IS", isQuick ? "S" : "B", 2, 0.4)]),
     perByteSection(isQuick ? MIB : 16 * MIB),
     matchingSection,
   ],

@@ -8,6 +8,7 @@ import { check, filled } from "../../bench/programs/data.js";
 import { verdictOf } from "../../bench/suite.js";
 import { GRIDS, gridSection } from "../../bench/suites/grid.js";
 import { SUITES } from "../../bench/suites/index.js";
+import { nas } from "../../bench/suites/nas.js";
 import { bench } from "../support/bench.js";
 import { folderWith } from "../support/command.js";
 import { SLOW } from "../support/tiers.js";
@@ -62,6 +63,18 @@ test("a grid is judged by its mean and its worst cell, and only when whole", () 
   expect([mean.figure, worst.figure]).toEqual([expect.closeTo(0.5 ** (1 / 15)), 4]);
   expect([mean, worst].map(verdictOf)).toEqual(["met", "missed"]);
   expect(targets(results.slice(1)).map(verdictOf)).toEqual(["not judged", "not judged"]);
+});
+
+test("the five NAS kernels are judged together, and only beside NASA's", () => {
+  const [{ targets }] = nas.sections(false);
+  const resultsBeside = (peer) =>
+    Object.entries({ IS: 2, EP: 2, CG: 1, FT: 1, MG: 0.25 }).map(([kernel, share]) => ({
+      name: `nas ${kernel} class-A 2-ranks`,
+      timings: { nicmpi: { median: 1 }, [kernel === "IS" ? peer : "nasa"]: { median: share } },
+    }));
+  const figuresOf = (results) => targets(results).map(({ figure }) => figure);
+  expect(figuresOf(resultsBeside("nasa"))).toEqual([expect.closeTo(1), 0.25]);
+  expect(figuresOf(resultsBeside("twin"))).toEqual([undefined, undefined]);
 });
 
 test("a crossover is where two costs meet, and noise makes none", () => {

@@ -6,6 +6,7 @@ import { STANDARD_EFFORT } from "../warm-up.js";
 import { ARRAYS } from "./calls.js";
 import { GRIDS, gridSection } from "./grid.js";
 import { matchingSection, perByteSection } from "./growth.js";
+import { linesSection } from "./lines.js";
 import { kernelCase, nasSection } from "./nas.js";
 import { piscinaSection, postMessageSection } from "./node.js";
 import { startUpSection } from "./start-up.js";
@@ -36,5 +37,6 @@ export const targets: Suite = {
     nasSection([kernelCase("IS", isQuick ? "S" : "B", 2, 0.4)]),
     perByteSection(isQuick ? MIB : 16 * MIB),
     matchingSection,
+    linesSection(isQuick ? 10 : 300),
   ],
 };

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { LineIterator } from "../../src/io/text/line-iterator.js";
 import { LineShare } from "../../src/io/text/line-share.js";
-import { BLOCK_BYTES, TextFile } from "../../src/io/text/text-file.js";
+import { BLOCK_BYTES, BUFFER_BYTES, TextFile } from "../../src/io/text/text-file.js";
 import { SLOW } from "../support/tiers.js";
 
 /** A file of `size` bytes, which repeats `bytes` if it is longer than they are. */
@@ -66,8 +66,13 @@ function expectEveryLineOnce(part, numRuns) {
 
 test("every line goes to one rank, wherever the ranges end", () => expectEveryLineOnce(short, 300));
 
-test("every line goes to one rank, wherever the blocks end", SLOW, () => {
-  const lengths = [BLOCK_BYTES / 2, BLOCK_BYTES].flatMap((n) => [n - 3, n - 2, n - 1, n]);
+test("every line goes to one rank, wherever the blocks and reads end", SLOW, () => {
+  const lengths = [BLOCK_BYTES / 2, BLOCK_BYTES, BUFFER_BYTES / 2].flatMap((n) => [
+    n - 3,
+    n - 2,
+    n - 1,
+    n,
+  ]);
   const long = fc.tuple(fc.constantFrom("x", "€", "\u0a01\u0100"), fc.constantFrom(...lengths));
   const part = fc.oneof(
     // Whether CR alone ends a line is decided from the two ends of a file, and not from all of it.
@@ -89,30 +94,30 @@ test("the ranks share what follows the skipped lines equally", () => {
   expect(sharesOf(bytes, 4, { skip: 1 }).map((lines) => lines.length)).toEqual([3, 3, 3, 3]);
 });
 
-test("a rank reads a file of any size through one buffer, and at most a block ahead", () => {
+test("a rank reads a file of any size through one buffer, and at most that far ahead", () => {
   const line = `${"x".repeat(999)}\n`;
   const storage = storageOf(Buffer.from(line.repeat(100)), 1e12);
   const { counts } = storage;
   const lines = linesAt(storage, 1, 3);
   // Finding the encoding and the two ends of the share takes a read each.
-  expect(counts.bytes).toBe(3 * BLOCK_BYTES);
+  expect(counts.bytes).toBe(3 * BUFFER_BYTES);
   counts.bytes = 0;
   let taken = 0;
   let ahead = 0;
   for (const { length } of lines) {
     if ((taken += length + 1) > 2e7) break;
-    // Each block reads one unfinished line again.
-    ahead = Math.max(ahead, counts.bytes * (1 - line.length / BLOCK_BYTES) - taken);
+    // Each read repeats less than a block of the one before.
+    ahead = Math.max(ahead, counts.bytes * (1 - BLOCK_BYTES / BUFFER_BYTES) - taken);
   }
   expect(taken).toBeGreaterThan(2e7);
-  expect(ahead).toBeLessThanOrEqual(BLOCK_BYTES);
-  expect([...counts.buffers].map((buffer) => buffer.byteLength)).toEqual([BLOCK_BYTES]);
+  expect(ahead).toBeLessThanOrEqual(BUFFER_BYTES);
+  expect([...counts.buffers].map((buffer) => buffer.byteLength)).toEqual([BUFFER_BYTES]);
 });
 
 test("a rank within another's long line reads only its own range", () => {
-  const storage = storageOf(Buffer.alloc(BLOCK_BYTES, "x"), 100 * BLOCK_BYTES);
+  const storage = storageOf(Buffer.alloc(BUFFER_BYTES, "x"), 100 * BUFFER_BYTES);
   expect([...linesAt(storage, 5, 100)]).toEqual([]);
-  expect(storage.counts.bytes).toBeLessThan(3 * BLOCK_BYTES);
+  expect(storage.counts.bytes).toBeLessThanOrEqual(3 * BUFFER_BYTES);
 });
 
 test("a line that no string can hold is refused before it is loaded", SLOW, () => {

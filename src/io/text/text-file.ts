@@ -1,6 +1,6 @@
 /**
  * Reads a text file in *blocks* of whole lines. A block is decoded on its own, so no character and
- * no CRLF is ever split. The unfinished line at the end of a read is read again for the next block.
+ * no CRLF is ever split.
  */
 import { constants } from "node:buffer";
 import { KIB } from "../../memory/layout.js";
@@ -9,10 +9,12 @@ import type { FileStorage } from "../storage.js";
 import { decode, detectEncoding, encodeLineEnd, type Encoding } from "./encodings.js";
 
 /**
- * The longest block of several lines. A line is a slice that keeps its block's string alive, and V8
- * collects a string of this length with the young generation.
+ * The longest block of several lines. It is short, because a line is a slice that keeps its block's
+ * string alive, and because V8 enlarges its young generation by what survives each collection.
  */
-export const BLOCK_BYTES = 64 * KIB;
+export const BLOCK_BYTES = 16 * KIB;
+/** The file is read this much at a time, as each read of a striped file waits for a reply. */
+export const BUFFER_BYTES = 256 * KIB;
 
 /** Returns the index after the first `unit` from index `from` on, or 0 if there is none. */
 function afterNext(unit: Buffer, bytes: Buffer, from = 0): number {
@@ -36,13 +38,17 @@ export class TextFile {
   readonly lineEnd: Buffer;
   /** Whether lines end with CR alone, as in the "Macintosh" format of some spreadsheets. */
   private readonly hasCrEnds: boolean;
-  private readonly buffer = Buffer.allocUnsafeSlow(BLOCK_BYTES);
+  private readonly buffer: Buffer;
+  /** The buffer holds the file's bytes from offset `bufferFrom` to `bufferTo`. */
+  private bufferFrom = 0;
+  private bufferTo = 0;
 
   constructor(
     private readonly storage: Pick<FileStorage, "read" | "size">,
     namedEncoding: string | undefined,
   ) {
     this.size = storage.size();
+    this.buffer = Buffer.allocUnsafeSlow(Math.min(this.size, BUFFER_BYTES));
     const start = this.read(0, Math.min(this.size, BLOCK_BYTES));
     const encoding = (this.encoding = detectEncoding(start, namedEncoding));
     const [lf, cr] = [encodeLineEnd("\n", encoding), encodeLineEnd("\r", encoding)];
@@ -79,7 +85,7 @@ export class TextFile {
     const most = constants.MAX_STRING_LENGTH;
     const limit = Math.min(to, from + most + 1);
     const length = this.skipLines(from + BLOCK_BYTES, 1, limit) - from;
-    if (length <= most) return this.read(from, length, Buffer.allocUnsafeSlow(length));
+    if (length <= most) return this.fill(Buffer.allocUnsafeSlow(length), from);
     throw new Error(`the line at byte ${from} is longer than ${most} bytes, the limit of a string`);
   }
 
@@ -100,8 +106,18 @@ export class TextFile {
     return afterNext(unit, this.read(from, this.size - from)) > 0;
   }
 
-  private read(from: number, length: number, into = this.buffer): Buffer {
-    if (this.storage.read(oneRun(from, length), into) === length) return into.subarray(0, length);
+  /** Returns up to a block of the file's bytes, which are valid until the next call. */
+  private read(from: number, length: number): Buffer {
+    if (from < this.bufferFrom || from + length > this.bufferTo) {
+      // If the read fails, the buffer must count as empty.
+      this.bufferFrom = this.bufferTo = from;
+      this.bufferTo += this.fill(this.buffer.subarray(0, this.size - from), from).length;
+    }
+    return this.buffer.subarray(from - this.bufferFrom, from - this.bufferFrom + length);
+  }
+
+  private fill(into: Buffer, from: number): Buffer {
+    if (this.storage.read(oneRun(from, into.length), into) === into.length) return into;
     throw new Error("the file became shorter while it was being read");
   }
 }

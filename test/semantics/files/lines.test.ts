@@ -56,7 +56,7 @@ test("a file that grows between the ranks' calls loses no line, and repeats none
   expect(shares).toEqual(["a", "b", "cxyzxyz"]);
 });
 
-test("a rank has copied no more of a striped file than a block past its line", SLOW, () =>
+test("a rank has copied no more of a striped file than a buffer past its line", SLOW, () =>
   world.run(({ mpi, assert, data: path }) => {
     const file = mpi.openFile(path, "w", { striped: true });
     file.writeOrdered(`${"x".repeat(127)}\n`.repeat(2 ** 15));
@@ -66,7 +66,10 @@ test("a rank has copied no more of a striped file than a block past its line", S
     for (const { length } of lines) {
       if ((taken += length + 1) % 2 ** 14 > 0) continue;
       const copied = mpi.stats().host.bytesCopied - before;
-      assert.ok(copied >= taken && copied < 1.02 * taken + 2 ** 16, `${copied} for ${taken}`);
+      assert.ok(
+        copied >= taken - 2 ** 18 && copied < 1.02 * taken + 2 ** 18,
+        `${copied} for ${taken}`,
+      );
     }
     assert.equal(taken, 2 ** 22);
   }, freshPath()),
@@ -76,11 +79,12 @@ test("wrong options, text in another encoding, and a closed or shortened file ar
   const paths = {
     latin: fileOf(Buffer.from("a\nb\nc\nd\n\x80\xe9\n", "latin1")),
     wide: fileOf(Buffer.from("a\nb\nc\n", "utf16le")),
+    long: fileOf("line\n".repeat(2e5)),
     utf32: fileOf(Buffer.from("fffe000061000000", "hex")),
   };
   return world.run(({ mpi, assert, data: paths }) => {
     const refuses = (code, call, message) => assert.throws(call, { code, message });
-    const [latin, wide, utf32] = Object.values(paths).map((path) => mpi.openFile(path));
+    const [latin, wide, long, utf32] = Object.values(paths).map((path) => mpi.openFile(path));
     for (const [options, message] of [
       [1, /must be options: { skip, encoding }/],
       [{ header: true }, /no option "header"/],
@@ -97,10 +101,10 @@ test("wrong options, text in another encoding, and a closed or shortened file ar
     assert.equal(all(wide, "utf-16le"), "a,b,c");
     refuses("ERR_MPI_IO", () => utf32.lines(), /is UTF-32/);
 
-    const [shortened, closed] = [latin.lines(), wide.lines({ encoding: "utf-16le" })];
+    const [shortened, closed] = [long.lines(), wide.lines({ encoding: "utf-16le" })];
     wide.close();
     refuses("ERR_MPI_ARGUMENT", () => closed.next(), /^lines on rank \d: .* has been closed/);
-    process.getBuiltinModule("node:fs").truncateSync(paths.latin);
-    refuses("ERR_MPI_IO", () => shortened.next(), /became shorter/);
+    process.getBuiltinModule("node:fs").truncateSync(paths.long);
+    refuses("ERR_MPI_IO", () => [...shortened], /became shorter/);
   }, paths);
 });

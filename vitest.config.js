@@ -22,6 +22,7 @@ const SEMANTICS = [
   "collectives/algorithms",
   "collectives/{exchange,free}",
   "lifetimes/shared-arrays",
+  "data/{classes,exact-sum,operators,records}",
   "together",
 ];
 

@@ -30,7 +30,7 @@ export type { Mpi } from "./api/mpi.js";
 export type { Lock } from "./api/lock.js";
 export type { Window } from "./api/window.js";
 export type { Nic } from "./api/nic.js";
-export type { CreateOpOptions, NicOp } from "./runtime/collective-calls/nic-op.js";
+export type { CreateOpOptions, NicOp, WideOp } from "./runtime/collective-calls/nic-op.js";
 export type { ArrayView } from "./runtime/views/array-view.js";
 export type { Stride } from "./api/view-arguments.js";
 export type { Range } from "./runtime/block-range.js";

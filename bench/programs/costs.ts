@@ -150,7 +150,18 @@ function allreduce(): Iteration {
   return (i) => mpi.allreduce(i);
 }
 
-const LOOPS = { value, face, halo, indexed, waitAny, release, alloc, consensus, allreduce };
+/** Sums terms of both signs and many magnitudes. */
+function sum(how: string, elements: string): Iteration {
+  const terms = new Float64Array(Number(elements)).map((_, i) => Math.sin(i) * 10 ** (i % 13));
+  if (how === "exact") return () => mpi.exactSum(terms);
+  return () => {
+    let total = 0;
+    for (let i = 0; i < terms.length; i++) total += terms[i];
+    return mpi.allreduce(total);
+  };
+}
+
+const LOOPS = { sum, value, face, halo, indexed, waitAny, release, alloc, consensus, allreduce };
 
 export type LoopName = keyof typeof LOOPS;
 

@@ -104,6 +104,10 @@ function sections(isQuick: boolean): Section[] {
       loop(2, "halo", scaled(count), "plain"),
     ]),
   );
+  const exactSum = ratioCase(`exactSum of ${scaled(1e6)}`, "a plain loop", 5, () => [
+    loop(1, "sum", 3, "exact", scaled(1e6)),
+    loop(1, "sum", 3, "plain", scaled(1e6)),
+  ]);
   const few = scaled(500);
   const growth = (["waitAny", "release", "alloc"] as const).map((name) =>
     ratioCase(`${name} of ${GROWTH * few}`, `${few}`, 2 * GROWTH, () => [
@@ -145,6 +149,12 @@ function sections(isQuick: boolean): Section[] {
       note: "Microseconds for 2 ranks to swap two halos of 128 bytes, after as many swaps untimed.",
       columns: ["Case", "`startAll`", "`isend` and `irecv`", "Ratio"],
       cases: halos,
+    },
+    {
+      title: "Exact sums",
+      note: "Microseconds for one rank to sum an ordinary Float64Array, in a fresh job.",
+      columns: ["Case", "exactSum", "Plain loop", "Ratio"],
+      cases: [exactSum],
     },
     {
       title: "Growth with the work",

@@ -1,9 +1,12 @@
+import { nameOfCall } from "../collectives/call.js";
 import type { Collective } from "../collectives/collective.js";
 import { FOR_PROGRAM } from "../collectives/purposes.js";
 import { COLLECTIVE_NAMES as BLOCKING_NAMES } from "../collectives/registry.js";
+import { SpanSubject } from "../observe/trace/tracer.js";
 import type { Membership } from "../runtime/membership.js";
 import type { Task } from "../runtime/task.js";
 import type { CollectiveOptions } from "../runtime/types.js";
+import { PersistentRequest } from "./persistent-request.js";
 import { Request } from "./request.js";
 
 const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
@@ -47,5 +50,38 @@ export function collectiveCaller(membershipOf: () => Membership): CollectiveCall
     } finally {
       tracer?.end();
     }
+  };
+}
+
+/**
+ * Checks a collective's arguments, and returns an inactive request for it.
+ * @internal
+ */
+export type CollectiveInitializer = <Result>(
+  collective: Collective,
+  data: unknown,
+  op: unknown,
+  root: unknown,
+  counts: unknown,
+  options: unknown,
+) => PersistentRequest<Result>;
+
+/**
+ * Returns the function through which a communicator's methods make persistent collectives.
+ * @internal
+ */
+export function collectiveInitializer(membershipOf: () => Membership): CollectiveInitializer {
+  return (collective, data, op, root, counts, options) => {
+    const name = nameOfCall(collective, false, true);
+    return PersistentRequest.init(membershipOf(), name, SpanSubject.Other, ({ collectives }) =>
+      collectives.init(
+        collective,
+        data,
+        op,
+        root,
+        counts,
+        options as CollectiveOptions | undefined,
+      ),
+    );
   };
 }

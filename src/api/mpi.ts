@@ -4,8 +4,15 @@ import type { TypedArray } from "../memory/elements.js";
 import type { Subarray } from "../memory/runs.js";
 import type { Stats } from "../observe/stats.js";
 import { createOperator } from "../runtime/collective-calls/create-op.js";
-import { type CreateOpOptions, NicOp } from "../runtime/collective-calls/nic-op.js";
+import {
+  type CreateOpOptions,
+  NicOp,
+  type WideOp,
+  type WideOpOptions,
+} from "../runtime/collective-calls/nic-op.js";
+import type { SameElements } from "../runtime/inference.js";
 import type { Membership } from "../runtime/membership.js";
+import { registerClass, type RegisterClassOptions } from "../runtime/register-class.js";
 import { ArrayView } from "../runtime/views/array-view.js";
 import { Communicator } from "./communicator.js";
 import { loadKernels, type UntypedKernels, type WebAssemblyMemory } from "./kernels.js";
@@ -86,13 +93,32 @@ export class Mpi extends Communicator {
    * must be associative, and must use no variable from outside itself. Every rank must call this
    * with the same function.
    */
-  createOp<T = number>(fn: (left: T, right: T) => T, options?: CreateOpOptions): NicOp<T> {
+  createOp<T = number>(fn: (left: T, right: T) => T, options?: CreateOpOptions): NicOp<T>;
+  /**
+   * Uploads an operator that combines `width` elements of a typed array at a time, as for complex
+   * numbers. The function gets three arrays of that length, and must fill `out`.
+   */
+  createOp<T extends TypedArray = Float64Array>(
+    fn: (left: T, right: T, out: T) => void,
+    options: WideOpOptions,
+  ): WideOp<SameElements<T>>;
+  createOp(fn: unknown, options?: Partial<WideOpOptions>): unknown {
     const tracer = this.#world().tracer?.beginCall("createOp");
     try {
       return new NicOp(createOperator(this.#world().checkOpen("createOp"), fn, options));
     } finally {
       tracer?.end();
     }
+  }
+
+  /**
+   * Lets the instances of a class keep their prototype in messages, collectives and checkpoints.
+   * Each rank must call it before it sends, receives or restores one. An instance is rebuilt from
+   * its own enumerable fields, without running its constructor, so it cannot have `#private` ones.
+   */
+  registerClass(Class: { prototype: object; name: string }, options?: RegisterClassOptions): void {
+    const world = this.#world().checkOpen("registerClass");
+    registerClass(world.callerOf("registerClass"), Class, options);
   }
 
   /** Returns a view of evenly spaced blocks of the array, such as a column of a matrix. */

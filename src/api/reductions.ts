@@ -1,23 +1,33 @@
 import { Collective } from "../collectives/collective.js";
 import type { TypedArray } from "../memory/elements.js";
+import { exactSum, startExactSum } from "../runtime/exact-sum/exact-sum.js";
 import type { Filled, ReductionOptions, Summable } from "../runtime/inference.js";
 import type { Membership } from "../runtime/membership.js";
-import type { LocatedArrays, Op, ReduceScatterOptions, Widened } from "../runtime/types.js";
+import type {
+  ExactSumOptions,
+  LocatedArrays,
+  Op,
+  ReduceScatterOptions,
+  Terms,
+  Widened,
+} from "../runtime/types.js";
 import type { OrView } from "../runtime/views/array-view.js";
 import { type CollectiveCaller, collectiveCaller } from "./collective-caller.js";
 import { Messages } from "./messages.js";
-import type { Request } from "./request.js";
+import { Request } from "./request.js";
 
 /**
  * The collective calls that combine the ranks' data with an operator. Most have two signatures,
  * because only data that can be summed may leave the operator out.
  */
 export abstract class Reductions extends Messages {
+  readonly #membership: () => Membership;
   readonly #call: CollectiveCaller;
 
   /** @internal */
   constructor(membership: () => Membership) {
     super(membership);
+    this.#membership = membership;
     this.#call = collectiveCaller(membership);
   }
 
@@ -196,5 +206,28 @@ export abstract class Reductions extends Messages {
     options?: ReductionOptions<T, Into> & Pick<ReduceScatterOptions, "counts">,
   ): Request<Filled<T, Into>> {
     return this.#call(Collective.reduceScatter, false, array, op, 0, options?.counts, options);
+  }
+
+  /**
+   * Returns the sum of all the numbers of all ranks, rounded only once, to the nearest float64. The
+   * result is therefore the same however the numbers are ordered, or divided among the ranks.
+   */
+  exactSum(terms: Terms, options?: ExactSumOptions): number {
+    const tracer = this.#membership().tracer?.beginCall("exactSum");
+    try {
+      return exactSum(this.#membership().checkOpen("exactSum"), terms, options);
+    } finally {
+      tracer?.end();
+    }
+  }
+
+  /** Starts an `exactSum`, and returns a request for its result. It has read `terms` by then. */
+  iexactSum(terms: Terms, options?: ExactSumOptions): Request<number> {
+    const tracer = this.#membership().tracer?.beginCall("iexactSum");
+    try {
+      return new Request(startExactSum(this.#membership().checkOpen("iexactSum"), terms, options));
+    } finally {
+      tracer?.end();
+    }
   }
 }

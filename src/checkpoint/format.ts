@@ -8,6 +8,7 @@
  * value, the `Contents`. Version 1 has the same parts.
  */
 import { fsyncSync } from "node:fs";
+import { MpiError } from "../errors.js";
 import { withFile } from "../io/system.js";
 import { deserialize } from "../messaging/serialization/decoder.js";
 import type { Serialized } from "../messaging/serialization/format.js";
@@ -98,6 +99,8 @@ function loadIntact<T>({ node }: CheckpointHeader, path: string, load: () => T):
   try {
     return load();
   } catch (cause) {
+    // The program can mend this kind of failure, which is a class that it has not registered.
+    if (cause instanceof MpiError) throw cause;
     const who = `Node ${process.version} cannot load what Node ${node} saved in '${path}'`;
     throw new Error(`${who}: ${(cause as Error).message}`, { cause });
   }

@@ -15,6 +15,7 @@ import {
   NO_ALGORITHM,
   OP_NUMBER_SHIFT,
 } from "../firmware/abi/call-header.js";
+import type { Element } from "../memory/elements.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { Operator } from "../memory/operators.js";
 import {
@@ -26,6 +27,7 @@ import {
   typesAgree,
 } from "../messaging/datatype.js";
 import { Collective, SHAPES } from "./collective.js";
+import { PAIR_WIDTH } from "./combine.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import { FOR_PROGRAM, hasProgramData, nameOfPurpose, type Purpose } from "./purposes.js";
 
@@ -53,7 +55,10 @@ export interface CallHeader {
   /** The values of the algorithm's parameters, packed as parameters.ts describes. */
   tuning: number;
   operator: Operator;
-  /** The number of the operator from `createOp`, or 0 for any other operator. */
+  /**
+   * The number of the operator from `createOp`, the `pairTypesNumber` of a minloc or maxloc on
+   * arrays, or else 0.
+   */
   opNumber: number;
   root: number;
   type: DataType;
@@ -197,6 +202,18 @@ export function isVariableCount({
   );
 }
 
+/** Packs the elements of the two arrays of a minloc or maxloc into a number that is not 0. */
+export function pairTypesNumber(value: Element, index: Element): number {
+  return 0x100 | (value << 4) | index;
+}
+
+function describePairs(types: number, total: number): string {
+  const [value, index] = [types >> 4, types].map((bits) =>
+    describeData(bits & 0xf, total / PAIR_WIDTH),
+  );
+  return `{ value: ${value}, index: ${index} }`;
+}
+
 const SEQUENCE_TOPIC = "how many collectives came before";
 const ALGORITHM_TOPIC =
   "the algorithm (all must give the same options, and all use the blocking form or none)";
@@ -206,7 +223,9 @@ export function disagreement(a: CallHeader, b: CallHeader): string | undefined {
   if (a.collective !== b.collective) return "which collective to run";
   if (a.sequence !== b.sequence) return SEQUENCE_TOPIC;
   if (a.root !== b.root) return "the root";
-  if (a.operator !== b.operator || a.opNumber !== b.opNumber) return "the operator";
+  if (a.operator !== b.operator) return "the operator";
+  if (a.opNumber !== b.opNumber)
+    return a.operator === Operator.user ? "the operator" : "the element type";
   if (isSized(a) && isSized(b)) {
     if (!typesAgree(a.type, b.type)) return "the element type";
     if (a.total !== b.total) return "the length";
@@ -234,11 +253,13 @@ export function describeCallHeader(
   if (!hasProgramData(purpose)) return `${name}()`;
   const { reduces, rooted } = SHAPES[header.collective];
   const words: string[] = [];
-  if (header.type !== Form.None)
+  const isOnPairs = header.opNumber !== 0 && header.operator !== Operator.user;
+  if (isOnPairs) words.push(describePairs(header.opNumber, header.total));
+  else if (header.type !== Form.None)
     words.push(
       isVariableCount(header) ? nameOfType(header.type) : describeData(header.type, header.total),
     );
-  if (header.opNumber !== 0) words.push(`createOp's operator ${header.opNumber}`);
+  if (header.opNumber !== 0 && !isOnPairs) words.push(`createOp's operator ${header.opNumber}`);
   else if (reduces)
     words.push(header.operator === Operator.user ? "a function" : `"${Operator[header.operator]}"`);
   if (rooted) words.push(`root ${header.root}`);

@@ -15,7 +15,7 @@ import { IncomingValues } from "../messaging/serialization/incoming-values.js";
 import type { Algorithm, CallProperties } from "./algorithm.js";
 import { blankCallHeader, isVariableCount, type CallHeader } from "./call-header.js";
 import { Collective, SHAPES } from "./collective.js";
-import type { Arithmetic, Combine, UploadedOperator } from "./combine.js";
+import { type Arithmetic, type Combine, ELEMENTWISE, type UploadedOperator } from "./combine.js";
 import { DEFAULT_TUNING } from "./parameters.js";
 import { type Input, isLongValue, type Output } from "./private-blocks.js";
 import { FOR_PROGRAM, nameOfPurpose } from "./purposes.js";
@@ -43,9 +43,10 @@ export class Call implements Choice, Arithmetic {
   operator = Operator.sum;
   /** The operator's function, or undefined for a built-in operator. */
   combine: Combine | undefined = undefined;
-  /** The operator from `createOp` and its number, or undefined and 0 for any other operator. */
+  /** The operator from `createOp` and its number: see `CallHeader.opNumber`. */
   uploaded: UploadedOperator | undefined = undefined;
   opNumber = 0;
+  width = ELEMENTWISE;
   offload: Offload = "auto";
   /** The algorithm that the program asked for, or undefined to leave the choice to `select`. */
   forced: Algorithm | undefined = undefined;
@@ -91,6 +92,11 @@ export class Call implements Choice, Arithmetic {
     return this.combine !== undefined && this.uploaded === undefined;
   }
 
+  /** How many elements must stay together when an algorithm cuts up the data. */
+  get operandLength(): number {
+    return this.width === ELEMENTWISE ? 1 : this.width;
+  }
+
   get blockBytes(): number {
     return this.count * elementBytes(this.type);
   }
@@ -129,6 +135,7 @@ export class Call implements Choice, Arithmetic {
   /** Drops the references to the program's arrays, and resets what not every call sets. */
   clear(): void {
     this.tuning = DEFAULT_TUNING;
+    this.width = ELEMENTWISE;
     this.opNumber = this.outputLength = 0;
     this.mustFillInto = this.carriesLengths = false;
     this.combine = this.uploaded = this.forced = this.counts = this.outputCounts = undefined;

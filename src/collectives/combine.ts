@@ -1,12 +1,35 @@
 /** Applies a reduction's operator, either to arrays in node memory or to two decoded values. */
+import { MpiError } from "../errors.js";
+import { Element } from "../memory/elements.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { Operator } from "../memory/operators.js";
-import { type DataType, elementOfType } from "../messaging/datatype.js";
+import {
+  type DataType,
+  elementOfType,
+  holdsBigints,
+  nameOfType,
+  newArray,
+} from "../messaging/datatype.js";
+import { brief } from "../messaging/serialization/place.js";
 
-export type Combine = (left: unknown, right: unknown) => unknown;
+export type Combine = (left: unknown, right: unknown, out?: unknown) => unknown;
+
+/** The width of an operator that takes and returns single elements or values, and not arrays. */
+export const ELEMENTWISE = 0;
+/** An operand of this many 8-byte elements fits in the shortest block that any algorithm uses. */
+export const MAX_WIDTH = 1024;
+/** An array for minloc or maxloc holds pairs of 8 bytes each: a value, and an index as a float64. */
+export const PAIR_WIDTH = 2;
+
+export interface UserOperator {
+  /** The program's function for `Operator.user`, or undefined for a built-in operator. */
+  readonly combine: Combine | undefined;
+  /** How many consecutive elements of an array make up one operand, or `ELEMENTWISE`. */
+  readonly width: number;
+}
 
 /** An operator from `createOp`, as one rank knows it. */
-export interface UploadedOperator {
+export interface UploadedOperator extends UserOperator {
   /** The operator's source text and options, which identify it. */
   readonly key: string;
   /** The number by which all the job's ranks and agents know the operator. It is never 0. */
@@ -16,31 +39,89 @@ export interface UploadedOperator {
 }
 
 /** An operator, and the type of the data that it combines. */
-export interface Arithmetic {
+export interface Arithmetic extends UserOperator {
   readonly operator: Operator;
   readonly type: DataType;
-  /** The program's function for `Operator.user`, or undefined for a built-in operator. */
-  readonly combine: Combine | undefined;
 }
 
+/** An array whose elements may be of either kind, as the operator's type is not known. */
+type Elements = Record<number, unknown> & { readonly length: number };
+
 /**
- * Computes `target = left op right` element by element, with the program's function. All three are
- * node memory addresses. The firmware applies the built-in operators, and counts every reduction.
+ * Computes `target = left op right`, for an operator that the firmware has no kernel for. All three
+ * are node memory addresses, and `target` may equal either of the others.
  */
 export function combineElements(
   memory: NodeMemory,
-  { type, combine }: Arithmetic,
+  { operator, type, combine, width }: Arithmetic,
   target: number,
   left: number,
   right: number,
   bytes: number,
 ): void {
-  if (combine === undefined) throw new Error("a reduction's function is missing");
   const element = elementOfType(type);
-  const results: Record<number, unknown> = memory.view(element, target, bytes);
-  const a = memory.view(element, left, bytes);
-  const b = memory.view(element, right, bytes);
-  for (let i = 0; i < a.length; i++) results[i] = combine(a[i], b[i]);
+  const [results, a, b] = [target, left, right].map((at) => memory.view(element, at, bytes));
+  if (combine === undefined) {
+    const [indicesOfA, indicesOfB] = [left, right].map((at) =>
+      memory.view(Element.Float64, at, bytes),
+    );
+    for (let i = 0; i < a.length; i += PAIR_WIDTH) {
+      const isLeft = prefersLeft(operator, a[i], indicesOfA[i + 1], b[i], indicesOfB[i + 1]);
+      copyPair(memory.i32, target + 8 * i, (isLeft ? left : right) + 8 * i);
+    }
+  } else if (width === ELEMENTWISE) combineEach(combine, type, results, a, b);
+  else combineGroups(combine, type, width, results, a, b);
+}
+
+function copyPair(i32: Int32Array, target: number, source: number): void {
+  for (let i = 0; i < 2 * PAIR_WIDTH; i++) i32[(target >>> 2) + i] = i32[(source >>> 2) + i];
+}
+
+function combineEach(
+  combine: Combine,
+  type: DataType,
+  results: Elements,
+  a: Elements,
+  b: Elements,
+): void {
+  const kind = holdsBigints(type) ? "bigint" : "number";
+  for (let i = 0; i < a.length; i++) {
+    const result = combine(a[i], b[i]);
+    // A typed array would silently store anything else as NaN or 0.
+    if (typeof result !== kind) throw badResult(result, type, `return a ${kind}`);
+    results[i] = result;
+  }
+}
+
+/** The function gets copies, so that it can write `out` in any order and cannot reach node memory. */
+function combineGroups(
+  combine: Combine,
+  type: DataType,
+  width: number,
+  results: Elements,
+  a: Elements,
+  b: Elements,
+): void {
+  const [left, right, out]: Elements[] = [a, b, results].map(() =>
+    newArray(elementOfType(type), width),
+  );
+  const zero = out[0];
+  for (let first = 0; first < a.length; first += width) {
+    for (let i = 0; i < width; i++) {
+      left[i] = a[first + i];
+      right[i] = b[first + i];
+      out[i] = zero;
+    }
+    const returned = combine(left, right, out);
+    if (typeof returned === "object" && returned !== out)
+      throw badResult(returned, type, "fill its third argument, as it has a width");
+    for (let i = 0; i < width; i++) results[first + i] = out[i];
+  }
+}
+
+function badResult(result: unknown, type: DataType, right: string): MpiError {
+  const problem = `returned ${brief(result)} for elements of a ${nameOfType(type)}`;
+  return new MpiError("ERR_MPI_ARGUMENT", `a reduction's operator ${problem}, but must ${right}`);
 }
 
 /** An operand of minloc or maxloc. */
@@ -63,12 +144,18 @@ const BIGINT_OPERATORS: Partial<Record<Operator, (a: bigint, b: bigint) => bigin
   [Operator.bxor]: (a, b) => a ^ b,
 };
 
-/** Applies minloc or maxloc. NaN wins, as in `Math.min`, and a tie goes to the lowest index. */
-function pickLocated(operator: Operator, a: Located, b: Located): Located {
-  if (Number.isNaN(a.value) !== Number.isNaN(b.value)) return Number.isNaN(a.value) ? a : b;
-  if (a.value < b.value) return operator === Operator.minloc ? a : b;
-  if (a.value > b.value) return operator === Operator.minloc ? b : a;
-  return b.index < a.index ? b : a;
+/** Decides minloc or maxloc. NaN wins, as in `Math.min`, and a tie goes to the lowest index. */
+function prefersLeft(
+  operator: Operator,
+  left: number | bigint,
+  leftIndex: number | bigint,
+  right: number | bigint,
+  rightIndex: number | bigint,
+): boolean {
+  if (Number.isNaN(left) !== Number.isNaN(right)) return Number.isNaN(left);
+  if (left < right) return operator === Operator.minloc;
+  if (left > right) return operator === Operator.maxloc;
+  return !(rightIndex < leftIndex);
 }
 
 /**
@@ -86,5 +173,6 @@ export function combineValues(
   if (combine !== undefined) return combine(left, right);
   const onBigints = BIGINT_OPERATORS[operator];
   if (onBigints !== undefined) return onBigints(left as bigint, right as bigint);
-  return pickLocated(operator, left as Located, right as Located);
+  const [a, b] = [left, right] as Located[];
+  return prefersLeft(operator, a.value, a.index, b.value, b.index) ? a : b;
 }

@@ -57,7 +57,7 @@ export class Dispatcher implements TaskServices {
     this.reclaimedSequences = new Int32Array(topology.ranks);
     this.issuer = new Issuer(port, this.comms);
     this.engine = new Engine(messenger, (_, token) =>
-      token === 0 ? this.blockingCall?.combine : this.issuer.waiting.get(token).call?.combine,
+      token === 0 ? this.blockingCall : this.issuer.waiting.get(token).call,
     );
     this.algorithmStates = new AlgorithmStates(
       port,

@@ -82,9 +82,19 @@ export function combine(
   right: usize,
   bytes: i32,
 ): void {
-  const operator = (header[HeaderWord.Call] >> HeaderShift.Operator) & HeaderMask.Operator;
+  const operator = operatorOf(header);
   count(Counter.reductions);
-  if (operator !== Operator.user) reduce(operator, elementOf(header), target, left, right, bytes);
+  if (operator < Operator.minloc) reduce(operator, elementOf(header), target, left, right, bytes);
   else
     upcall(Upcall.Combine, i32(header.address), token, i32(target), i32(left), i32(right), bytes);
+}
+
+/** Returns how many elements make up one operand, which no cut in a block may divide. */
+export function operandLengthOf(header: Words, token: i32): i32 {
+  if (operatorOf(header) < Operator.minloc) return 1;
+  return upcall(Upcall.OperandLength, i32(header.address), token);
+}
+
+function operatorOf(header: Words): i32 {
+  return (header[HeaderWord.Call] >> HeaderShift.Operator) & HeaderMask.Operator;
 }

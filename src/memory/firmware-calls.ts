@@ -38,6 +38,8 @@ export interface FirmwareCalls {
     right: Address,
     bytes: number,
   ): void;
+  addTerms(sum: Address, terms: Address, count: number): void;
+  finishSum(sum: Address): void;
 
   // thread.ts and arena.ts
   setThreadIndex(index: number): void;

@@ -26,6 +26,8 @@ export enum Form {
   Value,
   /** No data, or data whose type only the root of a collective knows. */
   None,
+  /** An object of typed arrays in a variable-count collective, as bytes. */
+  Record,
 }
 
 export type DataType = Element | Form;
@@ -38,6 +40,7 @@ const NAMES = [
   "a boolean",
   "a value",
   "nothing",
+  "a record",
 ];
 
 export function nameOfType(type: DataType): string {
@@ -60,6 +63,10 @@ export function elementOfType(type: DataType): Element {
   if (type < Form.Buffer) return type as Element;
   if (type === Form.Boolean) return Element.Uint8Clamped;
   return type === Form.Number || type === Form.Numbers ? Element.Float64 : Element.Uint8;
+}
+
+export function holdsBigints(type: DataType): boolean {
+  return type === Element.BigInt64 || type === Element.BigUint64;
 }
 
 const BYTES_BY_TYPE = NAMES.map((_, type) => ELEMENT_BYTES[elementOfType(type)]);

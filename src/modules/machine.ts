@@ -5,6 +5,7 @@
  */
 import { sizeOf } from "../memory/elements.js";
 import { formatBytes } from "../memory/layout.js";
+import { resetClasses } from "../messaging/serialization/registered-classes.js";
 import type { Port } from "../nic/port.js";
 import { sourceOf } from "../nic/record.js";
 import { Counter } from "../observe/counters.js";
@@ -34,7 +35,7 @@ interface Module extends ModuleUpload {
 
 export class ModuleMachine {
   /** The reduction operators that ranks have uploaded with `createOp`, by operator number. */
-  readonly operators = new Map<number, Compiled>();
+  readonly operators = new Map<number, { combine: Compiled; width: number }>();
   private readonly modules = new Map<string, Module>();
   /** The packets that wait for a module to be uploaded, by the module's key. */
   private readonly unhandled = new Map<string, { header: ModuleHeader; release: () => void }[]>();
@@ -42,6 +43,7 @@ export class ModuleMachine {
   private readonly forwarder: Forwarder;
 
   constructor(private readonly port: Port) {
+    resetClasses();
     this.backlog = new Backlog(port);
     this.forwarder = new Forwarder(port);
     port.on(MODULE_RECORD, (record) => {
@@ -59,8 +61,9 @@ export class ModuleMachine {
       case ModuleTopic.UploadModule:
         return this.install(key, arrival);
       case ModuleTopic.UploadOperator: {
-        const { source, label, number } = this.unpack(arrival) as OperatorUpload;
-        return void this.operators.set(number, new UploadedFunction(this.port, source, label).run);
+        const { source, label, number, width } = this.unpack(arrival) as OperatorUpload;
+        const combine = new UploadedFunction(this.port, source, label).run;
+        return void this.operators.set(number, { combine, width });
       }
       case ModuleTopic.Remove:
         this.modules.get(key)?.uploaded.free();

@@ -2,7 +2,7 @@
 import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
 import type { NodeMemory } from "../memory/node-memory.js";
 import { type DataType, elementBytes, Form, newArray, typeOfArray } from "../messaging/datatype.js";
-import { decodeValue, encodeValue } from "../messaging/serialization/values.js";
+import { decodeValue, flatten, serializeWithClasses } from "../messaging/serialization/values.js";
 import type { Port } from "../nic/port.js";
 import type { ModuleHeader } from "./wire.js";
 
@@ -11,7 +11,10 @@ export interface Payload {
   array: TypedArray;
 }
 
-export function packetPayloadOf(data: unknown, encode = encodeValue): Payload {
+export function packetPayloadOf(
+  data: unknown,
+  encode = (value: unknown): Uint8Array => flatten(serializeWithClasses(value)),
+): Payload {
   if (isTypedArray(data)) return { type: typeOfArray(data), array: data };
   if (typeof data === "number") return { type: Form.Number, array: Float64Array.of(data) };
   return { type: Form.Value, array: encode(data) };

@@ -6,7 +6,7 @@ import { inspect } from "node:util";
 import { compileFunction } from "node:vm";
 import { ARRAY_CLASSES } from "../memory/elements.js";
 
-export type Compiled = (first: unknown, second: unknown) => unknown;
+export type Compiled = (first: unknown, second: unknown, third?: unknown) => unknown;
 
 /**
  * The globals that uploaded code may use. None of them needs an event loop, because an agent does

@@ -59,12 +59,12 @@ export class UploadedFunction {
     this.words[this.mark + THREAD] ||= systemThread();
   }
 
-  readonly run: Compiled = (first, second) => {
+  readonly run: Compiled = (first, second, third) => {
     const { words, mark, compiled } = this;
     words[mark + RUNS]++;
     words[mark + LABEL] = this.labelAddress;
     try {
-      return compiled(first, second);
+      return compiled(first, second, third);
     } catch (cause) {
       throw this.failure(explain(cause), cause);
     } finally {

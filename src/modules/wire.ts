@@ -57,6 +57,7 @@ export interface OperatorUpload {
   source: string;
   label: string;
   number: number;
+  width: number;
 }
 
 export interface ModuleHeader {

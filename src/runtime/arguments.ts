@@ -178,15 +178,22 @@ export function checkedSerialization(
   what = "the data",
   root = "data",
   snapshots?: Snapshots,
+  keepsClasses = true,
 ): Serialized {
   const whole = isView(value) ? value.toArray() : value;
   try {
-    return serialize(whole, { root, checkArray: refuseUnusable, snapshots });
+    return serialize(whole, { root, checkArray: refuseUnusable, snapshots, keepsClasses });
   } catch (error) {
     const { message, cause } = error as CloneError;
     const problem = `${what} must be a value that v8.serialize can copy whole (${message})`;
     throw badCall(caller, problem, cause);
   }
+}
+
+/** Serializes a rank's result for the launcher, which has none of the program's classes. */
+export function checkedResult(worldRank: number, result: unknown): Serialized {
+  const caller = { name: "the program's result", worldRank };
+  return checkedSerialization(caller, result, "the data", "data", undefined, false);
 }
 
 /** Serializes a value into one contiguous array of bytes. */

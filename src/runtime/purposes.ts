@@ -17,6 +17,7 @@ export const RuntimePurpose = {
   createLock: definePurpose(10, "createLock"),
   fence: definePurpose(11, "fence"),
   createOp: definePurpose(12, "createOp"),
+  exactSum: definePurpose(70, "exactSum"),
   exchange: definePurpose(60, "exchange"),
   allocShared: definePurpose(62, "allocShared"),
   self: definePurpose(61, "self"),

@@ -10,6 +10,7 @@ import { Matcher } from "../messaging/matching/matcher.js";
 import type { Message } from "../messaging/message.js";
 import { Messenger } from "../messaging/messenger.js";
 import { type ProtocolName, PROTOCOLS } from "../messaging/protocols/registry.js";
+import { resetClasses } from "../messaging/serialization/registered-classes.js";
 import { ModuleClient } from "../modules/client.js";
 import type { NetworkSettings } from "../nic/assembly.js";
 import type { HostPort } from "../nic/host-port.js";
@@ -79,6 +80,7 @@ export class Session {
     readonly settings: Settings,
     readonly supervisor: Supervisor,
   ) {
+    resetClasses(port.self);
     const messenger = (this.messenger = new Messenger(port));
     this.matcher = new Matcher(messenger, PROTOCOLS[settings.protocol]);
     const progress = (this.progress = new Progress(port, this.matcher.offloadedQueue, supervisor));
@@ -116,7 +118,7 @@ export class Session {
   }
 
   /** Returns this session's one instance of a class, and constructs it on first use. */
-  attribute<T extends SessionAttribute>(Type: new (session: Session) => T): T {
+  attribute<T extends object>(Type: new (session: Session) => T): T {
     const attribute = (this.attributes.get(Type) as T | undefined) ?? new Type(this);
     this.attributes.set(Type, attribute);
     return attribute;

@@ -87,6 +87,12 @@ export interface ReduceScatterOptions extends CollectiveOptions {
   counts?: ArrayLike<number>;
 }
 
+export type ExactSumOptions = Omit<CollectiveOptions, "into">;
+
+/** What one rank adds to an `exactSum`. */
+export type Terms =
+  number | readonly number[] | OrView<Exclude<TypedArray, BigInt64Array | BigUint64Array>>;
+
 /** The result of a variable-count collective, which is one block from each rank. */
 export interface Blocks<T> {
   /** The blocks, joined in rank order. */

@@ -25,6 +25,25 @@ test("blocked ranks are listed with their calls, peers and lines", async () => {
   ]);
 });
 
+test("calls on records, pairs and exact sums are named as they were made", SLOW, async () => {
+  const rows = await deadlockOf(
+    "-n 5",
+    "const [a, b, c, d] = [0, 1, 2, 3].map(() => mpi.dup());",
+    "const pairs = { value: new Float32Array(3), index: new Int32Array(3) };",
+    "if (mpi.rank === 0) a.exactSum(1);",
+    "if (mpi.rank === 1) b.iexactSum(1).wait();",
+    "if (mpi.rank === 2) c.allgatherv(pairs);",
+    'if (mpi.rank === 3) d.allreduce(pairs, "minloc");',
+    "mpi.recv(0);",
+  );
+  expect(rows.slice(0, 4).map(([, call]) => call)).toEqual([
+    "exactSum()",
+    expect.stringContaining("iexactSum()"),
+    "allgatherv(a record)",
+    'allreduce({ value: Float32Array(3), index: Int32Array(3) }, "minloc")',
+  ]);
+});
+
 test("a ring folds into one row", SLOW, async () => {
   const rows = await deadlockOf("-n 6", "mpi.recv((mpi.rank + 1) % mpi.size);");
   expect(rows).toEqual([["0-5", "recv(any tag)", "its rank + 1", "main.ts:1"]]);

@@ -61,6 +61,22 @@ test.each([
   expect(await run(`${flags} examples/bfs.ts ${n}`)).toEqual({ status: 0, stderr: "", stdout });
 });
 
+test("particles.ts keeps every particle, and gives the same sums on any ranks", SLOW, async () => {
+  const outputs = [];
+  for (const flags of ["-n 1", "-n 3", "-n 5 --nodes 2"]) {
+    const { stdout, ...rest } = await run(`${flags} examples/particles.ts`);
+    expect(rest).toEqual({ status: 0, stderr: "" });
+    outputs.push(stdout.split("\n"));
+  }
+  const [alone, ...others] = outputs;
+  expect(alone[0]).toMatch(/^100000 particles, with ids that add up to 4999950000 and /);
+  expect(alone[1]).toBe("0 moves between ranks");
+  for (const [sums, moves] of others) {
+    expect(sums).toBe(alone[0]);
+    expect(Number.parseInt(moves)).toBeGreaterThan(100_000);
+  }
+});
+
 test("late-rank.ts adds up its ring", SLOW, async () => {
   const result = await run("-n 3 examples/late-rank.ts");
   expect(result).toEqual({ status: 0, stderr: "", stdout: "the sum is 18\n" });

@@ -3,6 +3,7 @@ import { OperationWord } from "../../firmware/abi/operation.js";
 import { TableFlag } from "../../firmware/abi/step-table.js";
 import { Upcall } from "../../firmware/abi/upcalls.js";
 import { flag } from "../../memory/firmware-calls.js";
+import { Operator } from "../../memory/operators.js";
 import { elementBytes } from "../../messaging/datatype.js";
 import type { Messenger } from "../../messaging/messenger.js";
 import { DATAGRAMS } from "../../nic/network.js";
@@ -16,7 +17,13 @@ import {
   requireAgreement,
 } from "../call-header.js";
 import { Collective } from "../collective.js";
-import { type Arithmetic, type Combine, combineElements } from "../combine.js";
+import {
+  type Arithmetic,
+  combineElements,
+  ELEMENTWISE,
+  PAIR_WIDTH,
+  type UserOperator,
+} from "../combine.js";
 import { ALGORITHMS } from "../registry.js";
 import { Action } from "../schedule/schedule.js";
 import { compileSchedule } from "../schedule/step-table.js";
@@ -30,7 +37,7 @@ import { ValueReductions } from "./value-reduction.js";
  * Returns the program's function for a reduction. `token` is that of the first member's descriptor,
  * or 0 in a `shared` algorithm.
  */
-export type FindOperator = (callHeader: CallHeader, token: number) => Combine | undefined;
+export type FindOperator = (callHeader: CallHeader, token: number) => UserOperator | undefined;
 
 function flagsOf(algorithm: Algorithm): number {
   const { bypassesHosts, recoversByNack } = scheduledMethod(algorithm);
@@ -136,10 +143,18 @@ export class Engine {
   private serveOperators(): void {
     const { memory } = this.port;
     const reductions = new ValueReductions(this.port);
-    const arithmeticOf = (callHeader: CallHeader, token: number): Arithmetic => ({
-      operator: callHeader.operator,
-      type: callHeader.type,
-      combine: this.findOperator(callHeader, token),
+    const arithmeticOf = (callHeader: CallHeader, token: number): Arithmetic => {
+      const { operator, type } = callHeader;
+      if (operator !== Operator.user)
+        return { operator, type, combine: undefined, width: ELEMENTWISE };
+      const found = this.findOperator(callHeader, token);
+      if (found === undefined) throw new Error("a reduction's function is missing");
+      return { operator, type, combine: found.combine, width: found.width };
+    };
+    memory.onUpcall(Upcall.OperandLength, (header, token) => {
+      const callHeader = readCallHeader(memory, header);
+      if (callHeader.operator !== Operator.user) return PAIR_WIDTH;
+      return Math.max(1, arithmeticOf(callHeader, token).width);
     });
     memory.onUpcall(Upcall.Combine, (header, token, target, left, right, bytes) => {
       const arithmetic = arithmeticOf(readCallHeader(memory, header), token);

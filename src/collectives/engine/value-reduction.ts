@@ -1,8 +1,8 @@
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { copyFromSource } from "../../messaging/private-data.js";
-import { serialize } from "../../messaging/serialization/encoder.js";
 import { IncomingValues } from "../../messaging/serialization/incoming-values.js";
 import { Segments } from "../../messaging/serialization/segments.js";
+import { serializeWithClasses } from "../../messaging/serialization/values.js";
 import type { Port } from "../../nic/port.js";
 import { Tokens } from "../../nic/tokens.js";
 import { type Arithmetic, combineValues } from "../combine.js";
@@ -71,7 +71,7 @@ class ValueReduction {
       valueIn(this.left.output),
       valueIn(this.right.output),
     );
-    const result = inputOf([serialize(total, {})]);
+    const result = inputOf([serializeWithClasses(total)]);
     // The operator may have kept the result's arrays, and could change them between fragments.
     this.result = result instanceof Segments && result.length > maxBytes ? result.copy() : result;
     this.remaining = result.length;

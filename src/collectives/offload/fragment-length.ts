@@ -66,5 +66,7 @@ export function fragmentLength(comm: CollectiveContext, call: Call, algorithm: A
     isStreamed ? maxBlockBytes(STREAMED, comm, call, algorithm) : call.blockBytes,
     ("write" in method ? method.maxBlockBytes?.(comm.size) : undefined) ?? Infinity,
   );
-  return Math.floor(blockBytes / elementBytes(call.type));
+  const { operandLength } = call;
+  const operands = Math.floor(blockBytes / (operandLength * elementBytes(call.type)));
+  return blockBytes === 0 ? 0 : Math.max(1, operands) * operandLength;
 }

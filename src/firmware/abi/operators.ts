@@ -10,7 +10,7 @@ export enum Operator {
   band,
   bor,
   bxor,
-  /** The last three have no SIMD kernel: they combine values, or call the program's function. */
+  /** The last three have no SIMD kernel: TypeScript applies them. */
   minloc,
   maxloc,
   user,

@@ -36,8 +36,10 @@ export enum Upcall {
   ForgetComm,
   /** Returns whether node memory has room for a buffer of (bytes) outside the reserve. */
   HasRoom,
-  /** (call header, call's token, target, left, right, bytes) applies the program's function. */
+  /** (call header, call's token, target, left, right, bytes) applies an operator with no kernel. */
   Combine,
+  /** (call header, call's token) returns how many elements such an operator takes at a time. */
+  OperandLength,
   /**
    * (operation, reduction's token or 0, target, left, right) gives a reduction of values a segment
    * of each operand, and has it fill in the target segment. It returns the reduction's token, or 0

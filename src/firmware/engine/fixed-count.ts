@@ -9,7 +9,7 @@ import { CACHE_LINE } from "../abi/memory-map.js";
 import { OperationWord } from "../abi/operation.js";
 import { SpanWord, StepWord, TableFlag } from "../abi/step-table.js";
 import { allocate } from "../arena.js";
-import { combine, elementBytesOf } from "../call-header.js";
+import { combine, elementBytesOf, operandLengthOf } from "../call-header.js";
 import { copyPayload } from "../thread.js";
 import { Words, wordsAt } from "../words.js";
 import { Operation } from "./operation.js";
@@ -108,8 +108,10 @@ function cutBlock(operation: Operation): void {
     for (let piece = 0; piece < pieces; piece++) cuts[piece + 1] = cuts[piece] + lengths[piece];
     return;
   }
-  const count = i64(operation.header[HeaderWord.Count]);
-  const size = elementBytesOf(operation.header);
+  const header = operation.header;
+  const length = pieces === 1 ? 1 : operandLengthOf(header, header[OperationWord.Token]);
+  const count = i64(length === 1 ? header[HeaderWord.Count] : header[HeaderWord.Count] / length);
+  const size = length * elementBytesOf(header);
   for (let piece = 1; piece < pieces; piece++) cuts[piece] = i32((count * piece) / pieces) * size;
   cuts[pieces] = i32(count) * size;
 }

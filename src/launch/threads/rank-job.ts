@@ -6,7 +6,7 @@ import { HostPort } from "../../nic/host-port.js";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { Counter } from "../../observe/counters.js";
 import { Tracer } from "../../observe/trace/tracer.js";
-import { checkedSerialization } from "../../runtime/arguments.js";
+import { checkedResult } from "../../runtime/arguments.js";
 import { awaitInitialConnections } from "../../runtime/initial-connections.js";
 import { Session } from "../../runtime/session.js";
 import { takeSnapshot } from "../../runtime/snapshot.js";
@@ -81,10 +81,7 @@ export class RankJob implements Supervisor {
       const result = this.hasMain
         ? await (main as (data: unknown) => unknown)(valueOf(data))
         : undefined;
-      if (wantsResult)
-        this.result = withOwnBuffers(
-          checkedSerialization({ name: "the program's result", worldRank: this.rank }, result),
-        );
+      if (wantsResult) this.result = withOwnBuffers(checkedResult(this.rank, result));
       this.hasSettled = true;
     } catch (thrown) {
       this.crash(thrown);

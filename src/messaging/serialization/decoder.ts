@@ -2,6 +2,7 @@
 import { ByteReader, uint32At } from "./bytes.js";
 import { createError, defineField, errorClassNamed } from "./error-classes.js";
 import { MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
+import { restoreClass } from "./registered-classes.js";
 import { hasTable, readViews } from "./view-table.js";
 
 const NONE: readonly object[] = [];
@@ -30,6 +31,7 @@ interface Created {
 class Decoder {
   /** The objects created so far, indexed by their numbers. */
   private objects: Created[] | undefined = undefined;
+  private instances: { object: object; className: string }[] | undefined = undefined;
   private keys: string[] | undefined = undefined;
   /** True once a key has been read that Object.prototype also has, such as "__proto__". */
   private hasInheritedKey = false;
@@ -52,6 +54,8 @@ class Decoder {
       if (tag === Tag.Array || tag === Tag.Map || tag === Tag.Set) this.items(object, tag, length);
       this.fields(object, tag);
     }
+    // Prototypes are set last, so that filling an object runs none of its class's setters or methods.
+    this.instances?.forEach(({ object, className }) => restoreClass(object, className));
     return value;
   }
 
@@ -79,6 +83,12 @@ class Decoder {
       }
       case Tag.Reference:
         return (this.objects as Created[])[reader.varint()].object;
+      case Tag.Instance: {
+        const className = this.key();
+        const object = this.item() as object;
+        (this.instances ??= []).push({ object, className });
+        return object;
+      }
       default: {
         const object = this.create(tag);
         const created = { object, tag, length: tag === Tag.Array ? reader.varint() : 0 };

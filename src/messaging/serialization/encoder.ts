@@ -10,6 +10,7 @@ import { fieldsOf, nearestClassOf } from "./error-classes.js";
 import { type ByteRange, MAX_KEYS, PREFIX_BYTES, type Serialized, Tag } from "./format.js";
 import { NOT_NUMBERED, Numbering } from "./numbering.js";
 import { brief, CloneError, type Key, placeOf, type Visit } from "./place.js";
+import { registeredClassOf } from "./registered-classes.js";
 import { Snapshots } from "./snapshots.js";
 import { entryOf, type ViewEntry, writeTable } from "./view-table.js";
 
@@ -36,6 +37,11 @@ export interface EncodeOptions {
    * the fields of an error.
    */
   describesLeaves?: boolean;
+  /**
+   * Names the class of each instance that has a registered one. A value for the launcher, or for a
+   * job that has yet to start, must not do that, as no class is registered there.
+   */
+  keepsClasses?: boolean;
   /** Snapshots to share with the caller, whose other arrays this value's getters may change. */
   snapshots?: Snapshots;
 }
@@ -154,6 +160,11 @@ class Encoder {
     if (this.last === undefined) this.first = visit;
     else this.last.next = visit;
     this.last = visit;
+    const className = this.options.keepsClasses ? registeredClassOf(object) : undefined;
+    if (className !== undefined) {
+      writer.byte(Tag.Instance);
+      this.numberedString(className);
+    }
     writer.byte(tag);
     if (tag !== Tag.Object) this.constructorArguments(tag, object);
   }
@@ -299,8 +310,11 @@ class Encoder {
   }
 
   private fieldKey(key: string): void {
+    this.numberedString((this.key = key));
+  }
+
+  private numberedString(key: string): void {
     const { writer, keys } = this;
-    this.key = key;
     const number = keys === undefined ? NOT_NUMBERED : keys.numberOf(key);
     if (number !== NOT_NUMBERED) return writer.varint(number + 1);
     writer.byte(0);

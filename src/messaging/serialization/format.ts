@@ -65,6 +65,11 @@ export enum Tag {
   Boxed,
   /** Followed by three strings: the nearest built-in class, the name and the message. */
   Error,
+  /**
+   * An instance of a class from `registerClass`. It is followed by the class's name, written as a
+   * key, and then by the item that creates the object.
+   */
+  Instance,
 }
 
 /** The kinds of view. A kind is stored as its index here, so new ones may only be appended. */

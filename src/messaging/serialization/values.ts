@@ -22,6 +22,11 @@ export function encodeValue(value: unknown, checkArray?: ArrayCheck): Uint8Array
   return flatten(serialize(value, { checkArray }));
 }
 
+/** Serializes what an operator or a module has made, for another thread of the job. */
+export function serializeWithClasses(value: unknown): Serialized {
+  return serialize(value, { keepsClasses: true });
+}
+
 export function flatten({ head, buffers }: Serialized): Uint8Array {
   return buffers.length === 0 ? head : new Segments([head, ...buffers]).flatten();
 }

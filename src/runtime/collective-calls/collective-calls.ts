@@ -8,6 +8,7 @@ import { type Offload, OFFLOADS } from "../../collectives/selection.js";
 import { usableLength } from "../../memory/array-lifetimes.js";
 import type { TypedArray } from "../../memory/elements.js";
 import { Form, isArrayType, typeOfArray } from "../../messaging/datatype.js";
+import { deserialize } from "../../messaging/serialization/decoder.js";
 import {
   badArgument,
   badCall,
@@ -18,11 +19,13 @@ import {
   checkUsable,
   hasOnlyKeys,
 } from "../arguments.js";
+import { arrayOf, isRecord } from "../records/fields.js";
+import { type RecordCall, recordCallOf } from "../records/record-calls.js";
 import type { Session } from "../session.js";
 import { type Start, type Task, UnstartedTask } from "../task.js";
 import type { CollectiveOptions } from "../types.js";
 import { isView } from "../views/array-view.js";
-import { Packing } from "../views/packing.js";
+import { Packing, UnpackingTask } from "../views/packing.js";
 import { checkAfterCounts, checkNotFreed, resultOf, setData } from "./collective-data.js";
 import { type CallShape, CollectiveRequest } from "./collective-request.js";
 import { IntoBlocks } from "./into-blocks.js";
@@ -78,13 +81,14 @@ export class CollectiveCalls {
     root: unknown,
     counts: unknown,
     options: CollectiveOptions | undefined,
+    purpose = FOR_PROGRAM,
   ): Start {
     const calls = new CollectiveCalls(this.session, this.comm, true);
     calls.isInitializing = true;
-    calls.call(collective, false, data, op, root, counts, options, FOR_PROGRAM);
+    calls.call(collective, false, data, op, root, counts, options, purpose);
     calls.isInitializing = false;
     const kept = options && { ...options };
-    return () => calls.call(collective, false, data, op, root, counts, kept, FOR_PROGRAM) as Task;
+    return () => calls.call(collective, false, data, op, root, counts, kept, purpose) as Task;
   }
 
   /** Runs a blocking collective that the runtime makes on behalf of another call. */
@@ -159,6 +163,10 @@ export class CollectiveCalls {
       const given = { shape, data, counts, into };
       if (Array.isArray(into) && takesIntoBlocks(collective))
         return this.callIntoBlocks(given, into, options);
+      if (isRecord(data) || isRecord(into)) {
+        const onRecords = recordCallOf(this.callerOf(shape), this.comm, given);
+        if (onRecords !== undefined) return this.callOnRecords(given, onRecords, options);
+      }
       if (isView(data) || isView(into)) return this.callPacked(given, options);
       request = this.prepare(given, options);
       if (hasShape) request.adopt(shape, data);
@@ -181,7 +189,7 @@ export class CollectiveCalls {
       session.supervisor.fail(error);
     }
     const isValue = call.type === Form.Value && call.collective === Collective.bcast;
-    const result = isValue ? this.finishValue(call, data, options) : resultOf(call, data);
+    const result = isValue ? this.finishValue(call, data, options) : resultOf(call, comm, data);
     request.unbind();
     this.idle.add(request);
     return result;
@@ -236,6 +244,18 @@ export class CollectiveCalls {
     return blocking ? blocks.unpack(result) : blocks.after(result as Task);
   }
 
+  private callOnRecords(
+    { shape, into }: Arguments,
+    { data, counts, finish }: RecordCall,
+    options: CollectiveOptions | undefined,
+  ): unknown {
+    const { collective, blocking, op, root, purpose } = shape;
+    const others = into === undefined ? options : { ...options, into: undefined };
+    const result = this.call(collective, blocking, data, op, root, counts, others, purpose);
+    if (blocking) return finish(result);
+    return new UnpackingTask(result as Task, data.into?.map(arrayOf) ?? [], finish);
+  }
+
   private callerOf({ collective, blocking }: CallShape): Caller {
     const name = nameOfCall(collective, blocking, this.isPersistent);
     return { name, worldRank: this.session.port.self };
@@ -245,8 +265,9 @@ export class CollectiveCalls {
    * Completes the blocking broadcast of a value, whose long arrays follow in further broadcasts.
    */
   private finishValue(call: Call, data: unknown, options: CollectiveOptions | undefined): unknown {
+    let value;
     try {
-      return finishBroadcastValue(call, data, (array) =>
+      value = finishBroadcastValue(call, (array) =>
         this.call(
           Collective.bcast,
           true,
@@ -261,6 +282,8 @@ export class CollectiveCalls {
     } catch (error) {
       return this.session.supervisor.fail(error);
     }
+    // The ranks are in step again, so a class that is not registered need not fail the job.
+    return value === undefined ? data : deserialize(value);
   }
 
   /** Checks the program's arguments, and returns a request whose call is filled in from them. */
@@ -285,7 +308,8 @@ export class CollectiveCalls {
     setData(call, comm, data, counts);
     if (counts === undefined) checkNotFreed(call, comm);
     else checkAfterCounts(call, comm);
-    if (call.purpose === FOR_PROGRAM) this.force(call, shape.algorithm);
+    if (call.purpose === FOR_PROGRAM || shape.algorithm !== undefined)
+      this.force(call, shape.algorithm);
     return request;
   }
 

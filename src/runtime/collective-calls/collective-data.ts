@@ -19,6 +19,7 @@ import {
   privateCopy,
 } from "../arguments.js";
 import { blockCounts } from "../block-range.js";
+import { RecordArguments, recordResultOf } from "../records/record-blocks.js";
 import { setNeighborBlocks, setNeighborCounts } from "./neighbor-data.js";
 import { setArray, setNumber, setOperand, setValues } from "./operands.js";
 import { setBroadcastValue } from "./value-broadcast.js";
@@ -97,11 +98,13 @@ function setBlocks(call: Call, size: number, data: unknown): void {
 }
 
 function setVariableCount(call: Call, size: number, data: unknown, counts: unknown): void {
-  const array = checkArray(call, "the data", data);
-  setArray(call, array);
+  const rows = data instanceof RecordArguments ? data : checkArray(call, "the data", data);
+  const { length } = rows;
+  if (!(rows instanceof RecordArguments)) setArray(call, rows);
   call.counts = isCutByCounts(call)
-    ? checkCounts(call, countsOrBlocks(call, counts, size, array.length), size, array.length)
-    : [array.length];
+    ? checkCounts(call, countsOrBlocks(call, counts, size, length), size, length)
+    : [length];
+  if (rows instanceof RecordArguments) rows.setInput(call, call.counts);
 }
 
 /** Sets the input of a reduceScatter, and the length of each rank's block of the result. */
@@ -126,6 +129,10 @@ export function setResultLengths(call: Call, size: number, counts: unknown): num
   let checksum = 0x1234567;
   for (let rank = 0; rank < size; rank++) {
     if (counts === undefined) lengths[rank] = equal;
+    if (lengths[rank] % call.operandLength !== 0) {
+      const right = `a multiple of the operator's width, ${call.width}`;
+      throw badArgument(call, `the length of rank ${rank}'s block`, lengths[rank], right);
+    }
     checksum = Math.imul(checksum ^ lengths[rank], 0x01000193);
   }
   if (checksum !== call.detail) call.task = undefined;
@@ -148,7 +155,7 @@ export function keepInputApart(call: Call): void {
  * Returns the result of a finished call, in the form that the program expects. `data` is what the
  * program passed, which is itself the result at the root of a broadcast.
  */
-export function resultOf(call: Call, data: unknown): unknown {
+export function resultOf(call: Call, comm: CollectiveContext, data: unknown): unknown {
   const { type } = call;
   if (call.output === undefined) {
     if (!SHAPES[call.collective].amongNeighbors)
@@ -170,6 +177,8 @@ export function resultOf(call: Call, data: unknown): unknown {
       return output[0] !== 0;
     case Form.Numbers:
       return [...output];
+    case Form.Record:
+      return recordResultOf(call, data, comm.worldRanks);
     case Form.Value:
       return isOneBlock ? valueIn(call.output) : valuesIn(call.output, outputCounts ?? []);
     default: {

@@ -169,7 +169,7 @@ export class CollectiveRequest extends Task {
   }
 
   protected produce(): unknown {
-    return resultOf(this.call, this.data);
+    return resultOf(this.call, this.comm, this.data);
   }
 }
 

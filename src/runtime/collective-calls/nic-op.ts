@@ -7,6 +7,11 @@ export interface CreateOpOptions {
   commutative?: boolean;
 }
 
+export interface WideOpOptions extends CreateOpOptions {
+  /** How many consecutive elements make up one operand, from 1 to 1,024. */
+  width: number;
+}
+
 declare const operand: unique symbol;
 
 /**

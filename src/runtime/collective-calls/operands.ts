@@ -3,7 +3,7 @@
  * passed, the call's input is a typed array or encoded values, and its type records which.
  */
 import type { Call } from "../../collectives/call.js";
-import type { Combine, Located } from "../../collectives/combine.js";
+import { type Combine, ELEMENTWISE, type Located } from "../../collectives/combine.js";
 import { inputOf } from "../../collectives/private-blocks.js";
 import { whyUnusable } from "../../memory/array-lifetimes.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
@@ -13,6 +13,7 @@ import type { ByteRange, Serialized } from "../../messaging/serialization/format
 import { Snapshots } from "../../messaging/serialization/snapshots.js";
 import { lengthOf } from "../../messaging/serialization/values.js";
 import { badArgument, badCall, checkedSerialization } from "../arguments.js";
+import { LocatedPairs } from "../records/located-pairs.js";
 import type { Session } from "../session.js";
 import { NicOp } from "./nic-op.js";
 
@@ -37,6 +38,7 @@ export function setOperator(call: Call, op: unknown, session: Session): void {
   call.uploaded = uploaded;
   call.opNumber = uploaded.number;
   call.combine = uploaded.combine;
+  call.width = uploaded.width;
 }
 
 export function setArray(call: Call, array: TypedArray, type: DataType = typeOfArray(array)): void {
@@ -87,10 +89,15 @@ function isLost(range: ByteRange): boolean {
 /** Sets the input of a reduction, whose operator must have been set already. */
 export function setOperand(call: Call, data: unknown): void {
   const { operator } = call;
+  if (data instanceof LocatedPairs) return data.setInput(call);
   if (operator === Operator.minloc || operator === Operator.maxloc) {
     if (!isLocated(data))
       throw badArgument(call, "the data", data, `{ value, index } for "${Operator[operator]}"`);
     return setValues(call, [{ value: data.value, index: data.index }]);
+  }
+  if (call.width !== ELEMENTWISE && !(isTypedArray(data) && data.length % call.width === 0)) {
+    const right = `a typed array whose length is a multiple of the operator's width, ${call.width}`;
+    throw badArgument(call, "the data", data, right);
   }
   if (isTypedArray(data)) return setArray(call, data);
   if (operator === Operator.user || typeof data === "bigint") return setValues(call, [data]);
@@ -123,7 +130,7 @@ function checkBits(call: Call, value: number): number {
   );
 }
 
-function isNumbers(data: unknown): data is number[] {
+export function isNumbers(data: unknown): data is number[] {
   return Array.isArray(data) && data.findIndex((item) => typeof item !== "number") < 0;
 }
 

@@ -9,7 +9,6 @@ import { inputOf } from "../../collectives/private-blocks.js";
 import { KIB, MIB } from "../../memory/layout.js";
 import { Form } from "../../messaging/datatype.js";
 import { uint32At } from "../../messaging/serialization/bytes.js";
-import { deserialize } from "../../messaging/serialization/decoder.js";
 import type { ByteRange, Serialized } from "../../messaging/serialization/format.js";
 import { Segments } from "../../messaging/serialization/segments.js";
 import { allocateBuffers } from "../../messaging/serialization/view-table.js";
@@ -45,16 +44,15 @@ export function setBroadcastValue(call: Call, value: Serialized): void {
 
 /**
  * Completes a blocking broadcast whose payload has moved, by calling `broadcast` for each long
- * array. Returns the value, which at the root is `data` itself.
+ * array. Returns the value for the caller to decode, or undefined at the root.
  */
 export function finishBroadcastValue(
   { input, output }: Call,
-  data: unknown,
   broadcast: (array: Uint8Array) => void,
-): unknown {
+): Serialized | undefined {
   if (input !== undefined) {
     broadcastLong(unsent.get(input) ?? [], broadcast);
-    return data;
+    return undefined;
   }
   const head = output as Uint8Array;
   const buffers = allocateBuffers(head);
@@ -62,7 +60,7 @@ export function finishBroadcastValue(
     new Segments(shortOf(buffers)).write(0, head.subarray(uint32At(head, 0)));
     broadcastLong(buffers, broadcast);
   }
-  return deserialize({ head, buffers });
+  return { head, buffers };
 }
 
 function broadcastLong(

@@ -42,6 +42,16 @@ test("every rank and agent has a track, and calls are named as the program calle
   expect(trace.matrix("one-sided")).toEqual({});
 });
 
+test("an exact sum and a call on a record are one span each", SLOW, async () => {
+  const trace = await traced(({ mpi }) => {
+    mpi.exactSum(1);
+    mpi.iexactSum(1).wait();
+    mpi.alltoallv({ x: new Float64Array(3), id: new Int32Array(3) }, [1, 1, 1]);
+  });
+  expect(namesOf(trace.spans("rank 1"))).toEqual(["exactSum", "iexactSum", "wait", "alltoallv"]);
+  expect(Object.keys(trace.matrix("collectives"))).toHaveLength(6);
+});
+
 test("messages that could take the short cut have their arrows", async () => {
   const trace = await traced(({ mpi }) => {
     for (let i = 0; i < 100; i++) {

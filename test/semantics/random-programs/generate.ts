@@ -3,6 +3,7 @@
 import fc from "fast-check";
 import { accessSteps } from "./access-steps.js";
 import { sharingSteps } from "./sharing-steps.js";
+import { dataSteps } from "./data-steps.js";
 
 const COLLECTIVES = [
   ...["barrier", "bcast", "reduce", "allreduce", "scan", "exscan", "reduceScatter"],
@@ -113,6 +114,7 @@ export function programs(ranks) {
     { weight: 1, arbitrary: epoch },
     { weight: 1, arbitrary: accessSteps(array, choice) },
     { weight: 2, arbitrary: sharingSteps({ array, choice, delay, length }) },
+    { weight: 2, arbitrary: dataSteps({ choice, length, array, delay }) },
   );
   return fc.record({
     communicators: communicatorsOf(ranks),

@@ -1,8 +1,7 @@
 /** One rank's part in a random program. It travels as source, and returns what oracle.ts predicts. */
 export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, windowLength } }) {
-  const [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses] = sources.map((source) =>
-    new Function(`return ${source}`)(),
-  );
+  const [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses, dataStepRunner] =
+    sources.map((source) => new Function(`return ${source}`)());
   // `mpi.self` stands for the first communicator that has only this rank.
   const self = program.communicators.findIndex((members) => String(members) === String(mpi.rank));
   const comms = program.communicators.map((members, i) => (i === 0 ? mpi : mpi.subset(members)));
@@ -166,11 +165,13 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
   }
 
   const sharing = sharingInterpreters({ mpi, operand, call, results, dataOf, countOf, digestOf });
+  const data = dataStepRunner({ mpi, dataOf, countOf, digestOf, operand, call, results });
+
   program.steps.forEach((step, index) => {
     const comm = comms[step.comm % comms.length];
     current = step;
     if (comm !== undefined)
-      ({ collective, neighbors, message, epoch, accesses, ...sharing })[step.kind](
+      ({ collective, neighbors, message, epoch, accesses, data, ...sharing })[step.kind](
         comm,
         step,
         index,

@@ -1,6 +1,7 @@
 // Works out on one thread, with no MPI, what each rank of a random program must get in each step.
 import { accessResults } from "./access-steps.js";
 import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
+import { dataStepResult } from "./data-steps.js";
 import { SHARING_ORACLES } from "./sharing-steps.js";
 
 const OPERATORS = { sum: (a, b) => a + b, max: Math.max, bxor: (a, b) => a ^ b };
@@ -80,6 +81,10 @@ export function expectedResults({ communicators, edges, steps }, nodeOfRank) {
     } else if (step.kind === "neighbors") {
       members.forEach((_, rank) =>
         give(rank, neighborResult(step, index, rank, edges.slice(0, size))),
+      );
+    } else if (step.kind === "data") {
+      members.forEach((_, rank) =>
+        give(rank, dataStepResult(step, index, rank, size, collectiveResult)),
       );
     } else if (step.kind === "epoch") {
       epochResults(step, index, windows[comm]).forEach((array, rank) => give(rank, array));

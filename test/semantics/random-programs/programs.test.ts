@@ -7,6 +7,7 @@ import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { makeAccesses } from "./access-steps.js";
 import { countOf, dataOf, digestOf, WINDOW_LENGTH } from "./data.js";
+import { dataStepRunner } from "./data-steps.js";
 import { programs } from "./generate.js";
 import { interpret } from "./interpret.js";
 import { expectedResults } from "./oracle.js";
@@ -14,7 +15,9 @@ import { sharingInterpreters } from "./sharing-steps.js";
 
 const numRuns = Number(process.env.RANDOM_PROGRAMS ?? 25);
 const firstSeed = Number(process.env.RANDOM_SEED ?? 1);
-const sources = [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses].map(String);
+const sources = [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses, dataStepRunner].map(
+  String,
+);
 
 describe.each([
   [{ ranks: 3, nodes: 1 }, [{}]],

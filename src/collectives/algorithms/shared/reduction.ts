@@ -16,7 +16,8 @@
 import { CellWord } from "../../../firmware/abi/slot.js";
 import { sizeOf, type TypedArray } from "../../../memory/elements.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";
-import { serialize } from "../../../messaging/serialization/encoder.js";
+import { elementBytes } from "../../../messaging/datatype.js";
+import { serializeWithClasses } from "../../../messaging/serialization/values.js";
 import type { Shared } from "../../algorithm.js";
 import type { Call } from "../../call.js";
 import { Collective } from "../../collective.js";
@@ -45,6 +46,11 @@ function startOfResult({ counts }: Call, rank: number): number {
   let start = 0;
   for (let before = 0; counts !== undefined && before < rank; before++) start += counts[before];
   return start;
+}
+
+/** Chunks, slices and blocks are all multiples of this, so that none divides an operand. */
+function operandBytesOf(call: Call): number {
+  return call.operandLength * elementBytes(call.type);
 }
 
 function reduceShort(shm: ShmCollective, call: Call, input: TypedArray, bytes: number): void {
@@ -117,10 +123,12 @@ function scatterBlock(
 /** Reduces this rank's slice of the chunk of `bytes` that starts at byte `chunk` of the vector. */
 function reduceSlice(shm: ShmCollective, call: Call, chunk: number, bytes: number): void {
   const { collective } = call;
-  const sliceBytes = alignUp(bytes / shm.size, CACHE_LINE);
+  const operandBytes = operandBytesOf(call);
+  const sliceBytes = Math.ceil(alignUp(bytes / shm.size, CACHE_LINE) / operandBytes) * operandBytes;
+  const step = BLOCK_BYTES - (BLOCK_BYTES % operandBytes);
   const end = Math.min(bytes, (shm.rank + 1) * sliceBytes);
-  for (let offset = shm.rank * sliceBytes; offset < end; offset += BLOCK_BYTES) {
-    const blockBytes = Math.min(BLOCK_BYTES, end - offset);
+  for (let offset = shm.rank * sliceBytes; offset < end; offset += step) {
+    const blockBytes = Math.min(step, end - offset);
     if (collective === Collective.reduceScatter) scatterBlock(shm, call, chunk, offset, blockBytes);
     else if (collective === Collective.scan || collective === Collective.exscan)
       scanBlock(shm, call, offset, blockBytes);
@@ -144,9 +152,10 @@ function reduceLong(shm: ShmCollective, call: Call, input: TypedArray): void {
   const outputAddress = output === undefined ? 0 : addressOf(memory, output);
   const stagesOutput = output !== undefined && outputAddress === 0;
   const stages = inputAddress === 0 || stagesOutput;
+  const chunkBytes = shm.chunkBytes - (shm.chunkBytes % operandBytesOf(call));
 
   for (let offset = 0, bytes = 0; offset < total; offset += bytes) {
-    bytes = Math.min(shm.chunkBytes, total - offset);
+    bytes = Math.min(chunkBytes, total - offset);
     // The result may overwrite the staged input, because only the rank that reduces a slice reads
     // or writes that slice.
     const staging = stages ? shm.stagingFor(bytes) : 0;
@@ -177,7 +186,7 @@ function reduceValues(shm: ShmCollective, call: Call): void {
   const values = valuesIn(call.output, call.outputCounts.slice(0, ranksInResult(shm, call)));
   const total = values.reduce((sum, value) => combineValues(shm.memory, call, sum, value));
   // The result is cloned as on every other path, as the operator may have kept what it returned.
-  const result = inputOf([serialize(total, {})]);
+  const result = inputOf([serializeWithClasses(total)]);
   if (ArrayBuffer.isView(result)) return void (call.output = result);
   call.outputCounts = [result.length];
   copyInputToOutput(call.reserveIncoming(result.length), 0, result, 0, result.length);

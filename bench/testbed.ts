@@ -8,6 +8,7 @@ import { TIMEOUT_SECONDS, type Side } from "./measure.js";
 import type { Mpi4py } from "./peers/mpi4py.js";
 import { NodePeers } from "./peers/node.js";
 import { type OpenMpi, type Transport, OpenMpiJob } from "./peers/open-mpi.js";
+import { startTaskRunners, type TaskRunners } from "./peers/task-runners.js";
 import type { CallSpec } from "./programs/calls.js";
 
 export interface Layout {
@@ -75,6 +76,10 @@ export class Testbed {
 
   nodePeers(threads: number): Promise<NodePeers> {
     return this.hold("node", threads, () => new NodePeers(threads));
+  }
+
+  taskRunners(threads: number): Promise<TaskRunners> {
+    return this.hold("tasks", threads, () => startTaskRunners(threads));
   }
 
   async clear(): Promise<void> {

@@ -3,6 +3,7 @@ import "./launch/node-compat/check-runtime.js";
 import type { Mpi } from "./api/mpi.js";
 import type * as errors from "./errors.js";
 import { EXPORTS_KEY, ownExports } from "./launch/exports.js";
+import type * as services from "./launch/service.js";
 import type * as worlds from "./launch/world.js";
 
 // A program's dependency may load a second copy of this package on a rank. Only the copy that the
@@ -14,6 +15,7 @@ const shared =
 export const mpi: Mpi = shared.mpi;
 export const run: typeof worlds.run = shared.run;
 export const createWorld: typeof worlds.createWorld = shared.createWorld;
+export const startService: typeof services.startService = shared.startService;
 
 export const MpiError: typeof errors.MpiError = shared.MpiError;
 export type MpiError = errors.MpiError;
@@ -52,7 +54,9 @@ export type {
 export type { MpiErrorCode } from "./errors.js";
 export type { Faults } from "./launch/job/faults.js";
 export type { JobOptions, RunOptions, WorldOptions } from "./launch/job/options.js";
-export type { World } from "./launch/world.js";
+export type { Service } from "./launch/service.js";
+export type { CallOptions, MapOptions, ServiceOptions } from "./launch/service/options.js";
+export type { RankContext, World } from "./launch/world.js";
 export type { TypedArray } from "./memory/elements.js";
 export type { NicModule, Packet, UploadOptions } from "./modules/types.js";
 export type { Subarray } from "./memory/runs.js";

@@ -12,14 +12,19 @@ import { check } from "../programs/data.js";
 import type { PingPongTask, FanOutTask } from "../programs/node-peers.js";
 import type { Counts } from "../warm-up.js";
 
+/** Starts a piscina pool whose tasks are the exports of a file of programs/. */
+export function startPool(program: string, threads: number): Piscina {
+  const filename = join(scratchFolder(), `${program}.cjs`);
+  const entryPoints = [programFile(program)];
+  buildSync({ entryPoints, outfile: filename, bundle: true, platform: "node" });
+  return new Piscina({ filename, minThreads: threads, maxThreads: threads });
+}
+
 export class NodePeers {
   private readonly pool: Piscina;
 
   constructor(private readonly threads: number) {
-    const filename = join(scratchFolder(), "node-peers.cjs");
-    const entryPoints = [programFile("node-peers.ts")];
-    buildSync({ entryPoints, outfile: filename, bundle: true, platform: "node" });
-    this.pool = new Piscina({ filename, minThreads: threads, maxThreads: threads });
+    this.pool = startPool("node-peers.ts", threads);
   }
 
   /** A ping-pong between two workers on their own channel, which bypasses the main thread. */

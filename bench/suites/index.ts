@@ -8,6 +8,7 @@ import { papers } from "./papers.js";
 import { processes } from "./processes.js";
 import { rails } from "./rails.js";
 import { selection } from "./selection.js";
+import { services } from "./services.js";
 import { targets } from "./targets.js";
 
 /** All the suites. The first is the default. */
@@ -18,6 +19,7 @@ export const SUITES: readonly Suite[] = [
   messages,
   ...collectives,
   node,
+  services,
   nas,
   ...papers,
   rails,

@@ -48,6 +48,23 @@ export class Mpi extends Communicator {
     return this.#world().session.port.topology.nodes;
   }
 
+  /**
+   * Whether the application wants the current call to end, because its signal has fired, its time
+   * is up or another rank has thrown. Ranks see the change at different moments, so those that make
+   * collective calls must agree on it first, as with `mpi.allreduce(mpi.stopRequested, "lor")`.
+   */
+  get stopRequested(): boolean {
+    return this.#world().session.supervisor.stopRequested ?? false;
+  }
+
+  /**
+   * Sends a copy of the value to the application's `onMessage`, at once and in order. It does
+   * nothing if there is no listener, and waits if the listener has fallen far behind.
+   */
+  emit(value: unknown): void {
+    this.#world().session.supervisor.emit?.(value);
+  }
+
   /** Returns the time in seconds, on a monotonic clock that all the ranks of one machine share. */
   wtime(): number {
     const [seconds, nanoseconds] = process.hrtime();

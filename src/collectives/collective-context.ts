@@ -47,6 +47,10 @@ export class CollectiveContext extends CommContext {
     this.sequence = (sequence + 1) | 0;
   }
 
+  get lastCall(): CallHeader | undefined {
+    return this.history[(this.sequence - 1) & (HISTORY - 1)];
+  }
+
   /** Returns the headers of the latest calls, which are not sorted by sequence number. */
   recentCalls(): CallHeader[] {
     const last = this.sequence - 1;

@@ -5,6 +5,7 @@ import { Membership } from "../runtime/membership.js";
 import type { Session } from "../runtime/session.js";
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from "../runtime/types.js";
 import { startSingletonSession } from "./job/singleton.js";
+import { startService } from "./service.js";
 import { createWorld, run } from "./world.js";
 
 /**
@@ -23,4 +24,13 @@ export function enterSession(session: Session): Membership {
 
 const mpi = new Mpi(() => world ?? enterSession(startSingletonSession()));
 
-export const ownExports = { mpi, run, createWorld, MpiError, ANY_SOURCE, ANY_TAG, PROC_NULL };
+export const ownExports = {
+  mpi,
+  run,
+  createWorld,
+  startService,
+  MpiError,
+  ANY_SOURCE,
+  ANY_TAG,
+  PROC_NULL,
+};

@@ -36,7 +36,7 @@ function parse(body: string, filename?: string): (keepName: unknown) => unknown 
   return parsed as (keepName: unknown) => unknown;
 }
 
-function parses(body: string): boolean {
+export function parses(body: string): boolean {
   try {
     parse(body);
     return true;
@@ -59,14 +59,18 @@ function blockingDeclarationsFor(source: string): string {
     .join("");
 }
 
+/** Returns an expression for a function. A method's source, `add(a, b) { ... }`, is not one. */
+export function expressionOf(source: string): string {
+  const isMethod = parses(`({${source}\n})`) && !parses(`(${source}\n)`);
+  return isMethod ? `Object.values({${source}\n})[0]` : `(${source}\n)`;
+}
+
 /**
  * Compiles a function's source, and throws if the text is not valid by itself. Stack traces show
  * `label` as the function's file name.
  */
 export function compile(source: string, label: string): Compiled {
-  // A method's source, `add(a, b) { ... }`, is not an expression.
-  const isMethod = parses(`({${source}\n})`) && !parses(`(${source}\n)`);
-  const expression = isMethod ? `Object.values({${source}\n})[0]` : `(${source}\n)`;
+  const expression = expressionOf(source);
   const make = parse(`return ${expression}; ${blockingDeclarationsFor(source)}`, label);
   return make((named: unknown) => named) as Compiled;
 }

@@ -162,7 +162,7 @@ export function checkCounts(
 }
 
 /** Throws if a typed array or DataView inside a value being serialized has lost its memory. */
-function refuseUnusable(array: ArrayBufferView): void {
+export function refuseUnusable(array: ArrayBufferView): void {
   const problem = whyUnusable(array);
   if (problem !== undefined) throw new TypeError(`an array in it ${problem}`);
 }

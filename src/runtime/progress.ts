@@ -21,6 +21,10 @@ export class Progress implements Pollable {
   polled: Activity | undefined = undefined;
   /** Why the program may not call MPI at present, or undefined if it may. */
   closedBecause: string | undefined = undefined;
+  /** Why the program may not begin a collective at present, or undefined if it may. */
+  noCollectivesBecause: string | undefined = undefined;
+  /** Whether the rank is a service's, and waits for its next call. See `setIdle`. */
+  isIdle = false;
   /** The program's requests that are not yet complete. */
   readonly unfinished = new UnfinishedRequests();
   /** The incomplete requests that the program awaits as promises. */
@@ -49,6 +53,10 @@ export class Progress implements Pollable {
   /** Whether the rank is inside `waitFor`. */
   get isBlocked(): boolean {
     return this.port.isBlocked;
+  }
+
+  private get mustWatch(): boolean {
+    return this.isIdle || this.awaited.size > 0;
   }
 
   poll(): boolean {
@@ -144,6 +152,16 @@ export class Progress implements Pollable {
   }
 
   /**
+   * An idle rank keeps polling from the event loop, as other ranks may need its sends and credits.
+   * It counts as asleep whatever timers it has, so a rank that waits for it is in a deadlock.
+   */
+  setIdle(isIdle: boolean): void {
+    this.isIdle = isIdle;
+    if (this.isWatching) this.port.bell.ring();
+    else if (isIdle) void this.watch();
+  }
+
+  /**
    * Called when the event loop has nothing left to run. Returns false if no request is awaited,
    * which means that the program has finished. Otherwise only a message can wake the rank, so this
    * marks it as asleep for deadlock detection. It also starts a timer, because a pending
@@ -157,14 +175,15 @@ export class Progress implements Pollable {
     return true;
   }
 
-  /** Polls the port each time the doorbell rings, for as long as any request is awaited. */
+  /** Polls the port each time the doorbell rings, while a request is awaited or the rank is idle. */
   private async watch(): Promise<void> {
     const bell = this.port.bell;
     this.isWatching = true;
-    while (this.awaited.size > 0) {
+    while (this.mustWatch) {
       bell.arm();
       this.supervisor.onIdle();
-      if (this.drain() || this.awaited.size === 0) bell.ring();
+      if (this.drain() || !this.mustWatch) bell.ring();
+      else if (this.isIdle) bell.setAsleep(true);
       await bell.rung();
       bell.setAsleep(false);
       clearInterval(this.keepAlive);

@@ -19,6 +19,7 @@ import { Form } from "../messaging/datatype.js";
 import { Outcome, Receive } from "../messaging/matching/receive.js";
 import {
   badArgument,
+  badCall,
   type Caller,
   checkedSerialization,
   checkRank,
@@ -57,6 +58,8 @@ export class SparseExchanges {
   start(purpose: Purpose, blocking: boolean, outgoing: unknown): Task {
     const { membership } = this;
     const caller = membership.callerOf((blocking ? "" : "i") + nameOfPurpose(purpose));
+    const refusal = membership.session.progress.noCollectivesBecause;
+    if (refusal !== undefined) throw badCall(caller, refusal);
     const messages = checkOutgoing(caller, outgoing, membership.comm.size);
     // Serializing runs the values' getters, which may have freed the communicator.
     membership.checkOpen(caller.name);

@@ -32,6 +32,10 @@ export interface Activity {
 
 /** What a rank's runtime needs from the code that runs its job. */
 export interface Supervisor {
+  /** Whether the application has asked the ranks to stop. A singleton has no application. */
+  readonly stopRequested?: boolean;
+  /** Sends a value to the application, if that listens. */
+  emit?(value: unknown): void;
   /** Called when a waiting rank finds nothing to do. Returns true if the rank should poll again. */
   onIdle(): boolean;
   /**

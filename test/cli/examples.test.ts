@@ -96,36 +96,41 @@ test("nic-echo.ts times both echoes", SLOW, async () => {
 
 /** Starts the server on a free port, in a project that has the package installed. */
 async function startServer() {
-  const job = readFileSync(join(ROOT, "examples/server-job.ts"));
-  const cwd = folderWith({ "server-job.ts": job });
+  const model = readFileSync(join(ROOT, "examples/server-model.ts"));
+  const cwd = folderWith({ "server-model.ts": model });
   mkdirSync(join(cwd, "node_modules"));
   symlinkSync(ROOT, join(cwd, "node_modules/nicmpi"));
   buildSync({ entryPoints: [join(ROOT, "examples/server.ts")], outfile: join(cwd, "server.mjs") });
   const server = start(process.execPath, ["server.mjs", "0"], { cwd, env: { NICMPI_CORES: "3" } });
   const [[line]] = await Promise.all([once(server.child.stdout, "data"), server.printed("ranks")]);
   const [origin] = /http:\/\/127\.0\.0\.1:\d+/.exec(line);
-  const get = async (path) => {
-    const response = await fetch(origin + path);
-    return [response.status, await response.json()];
+  const ask = async (method, path) => {
+    const response = await fetch(origin + path, { method });
+    return [response.status, ...linesOf(await response.text()).map((text) => JSON.parse(text))];
   };
-  return { ...server, get };
+  return { ...server, origin, ask };
 }
 
-test("server.ts answers, refuses bad input, outlives a failed job and closes", SLOW, async () => {
-  const { get, child, ended } = await startServer();
-  const search = (from, to) => get(`/collatz?from=${from}&to=${to}`);
-  expect(await Promise.all([search(1, 1000), search(27, 27)])).toEqual([
-    [200, { start: 871, steps: 178 }],
-    [200, { start: 27, steps: 111 }],
-  ]);
+test("server.ts streams its training, stops when the client goes, and closes", SLOW, async () => {
+  const { ask, origin, printed, child, ended } = await startServer();
+  const [status, first, second, last] = await ask("POST", "/train?steps=200");
+  expect([status, first.step, second.step, last]).toEqual([200, 100, 200, { trained: second }]);
+  expect(second.loss).toBeLessThan(first.loss);
+  expect((await ask("GET", "/predict?x=0.5&y=0.9"))[1].probability).toBeGreaterThan(0.9);
+  expect((await ask("GET", "/predict?x=0.5&y=0.1"))[1].probability).toBeLessThan(0.1);
 
-  const bad = [search(0, 5), search(5, 4), search(1, "ten"), search(1.5, 9), search(1, 1e9)];
-  for (const [status] of await Promise.all([...bad, get("/collatz")])) expect(status).toBe(400);
-  expect((await get("/elsewhere"))[0]).toBe(404);
+  for (const query of ["steps=0", "steps=1.5", "steps=ten", ""])
+    expect((await ask("POST", `/train?${query}`))[0]).toBe(400);
+  expect((await ask("GET", "/predict?x=1"))[0]).toBe(400);
+  expect((await ask("GET", "/train?steps=1"))[0]).toBe(404);
 
-  const huge = Number.MAX_SAFE_INTEGER;
-  expect(await search(huge, huge)).toEqual([500, { error: expect.stringMatching(/passes 2\^53/) }]);
-  expect(await search(1, 10)).toEqual([200, { start: 9, steps: 19 }]);
+  const endless = await fetch(`${origin}/train?steps=1e15`, { method: "POST" });
+  const reader = endless.body.getReader();
+  expect(Buffer.from((await reader.read()).value).toString()).toMatch(/^\{"step":300,/);
+  await reader.cancel();
+  await printed("Cancelled /train?steps=1e15");
+  // The model has kept what it learnt before the client went.
+  expect((await ask("POST", "/train?steps=1")).at(-1).trained.step).toBeGreaterThan(300);
 
   child.kill("SIGTERM");
   expect(await ended).toEqual({

@@ -24,6 +24,10 @@ test("results follow `into` and the data, and operators must suit the data", SLO
   expectToCompile("types/data"),
 );
 
+test("a service's names, arguments and results are typed from its module", SLOW, () =>
+  expectToCompile("types/services"),
+);
+
 test("generic, annotated and loosely typed calls of release 0.1 still compile", SLOW, () =>
   expectToCompile("types/lenient"),
 );

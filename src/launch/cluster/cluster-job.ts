@@ -1,6 +1,6 @@
 import type { Topology } from "../../fabric/topology.js";
 import type { JobOutcome, JobCommand, LocalJob, JobBackend } from "../job/local-job.js";
-import type { Notice } from "../threads/protocol.js";
+import type { ClientNotice, Notice } from "../threads/protocol.js";
 import { type Cluster, LEAD } from "./cluster.js";
 import {
   type LeadMessage,
@@ -29,7 +29,7 @@ export class ClusterJob implements JobBackend {
 
   constructor(
     private readonly cluster: Cluster,
-    private readonly localJob: LocalJob,
+    readonly localJob: LocalJob,
     private readonly tally: Int32Array,
     private readonly cancel: () => void,
   ) {
@@ -70,6 +70,10 @@ export class ClusterJob implements JobBackend {
   issue(command: JobCommand): void {
     this.sendToFollowers({ kind: "command", command });
     this.localJob.issue(command);
+  }
+
+  relay(notice: ClientNotice): void {
+    this.sendToFollowers({ kind: "notice", notice });
   }
 
   unreachableRanks(): number[] {

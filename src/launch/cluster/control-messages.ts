@@ -5,7 +5,7 @@
 import { RECEIVED, SENT } from "../../fabric/mpi/channel.js";
 import type { JobOutcome, JobCommand, LocalJob } from "../job/local-job.js";
 import { type Carried, carry, wasCarried } from "../threads/carried-error.js";
-import type { Notice } from "../threads/protocol.js";
+import type { ClientNotice, Notice } from "../threads/protocol.js";
 
 /** How many MPI messages a node had sent and received at a moment when all its threads slept. */
 export interface QuiescenceSample {
@@ -18,7 +18,10 @@ export type JobVerdict =
   { kind: "succeeded"; outcome: JobOutcome } | { kind: "failed"; error: Carried };
 
 export type LeadMessage =
-  { kind: "command"; command: JobCommand } | { kind: "request sample" } | JobVerdict;
+  | { kind: "command"; command: JobCommand }
+  | { kind: "request sample" }
+  | { kind: "notice"; notice: ClientNotice }
+  | JobVerdict;
 
 export type FollowerMessage =
   | { kind: "notice"; notice: Notice }

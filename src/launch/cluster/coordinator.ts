@@ -4,8 +4,9 @@ import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { MpiHandle } from "../../fabric/mpi/system-mpi.js";
 import { Topology } from "../../fabric/topology.js";
 import { show } from "../../runtime/arguments.js";
-import { cancellation, type JobLimits, MAX_TIMER_MS, runJob } from "../job/job.js";
+import { type JobLimits, MAX_TIMER_MS, runJob } from "../job/job.js";
 import type { JobOutcome, LocalJob } from "../job/local-job.js";
+import { cancellation } from "../job/signals.js";
 import { warn } from "../stdio/terminal.js";
 import { unpack } from "../threads/carried-error.js";
 import type { Cluster } from "./cluster.js";
@@ -37,6 +38,8 @@ export class ClusterCoordinator {
   /** The message of an error that only this process had. The others report it if this one exits. */
   private ownFailure: string | undefined;
   private queue: Promise<unknown> = Promise.resolve();
+  /** Whether a service's job is queued or running. */
+  private hasService = false;
 
   constructor(
     readonly cluster: Cluster,
@@ -63,10 +66,18 @@ export class ClusterCoordinator {
    * Runs `job` after all earlier ones. The processes must agree on the order of jobs, so one queue
    * serves all of a process's worlds.
    */
-  enqueue<T>(job: () => Promise<T>): Promise<T> {
-    const result = this.queue.then(job);
+  enqueue<T>(job: () => Promise<T>, isService = false): Promise<T> {
+    this.hasService ||= isService;
+    const result = this.queue.then(job).finally(() => (this.hasService &&= !isService));
     this.queue = result.catch(() => undefined);
     return result;
+  }
+
+  /** Refuses a job that would wait in the queue for as long as a service is open. */
+  checkNoService(): void {
+    if (!this.hasService) return;
+    const message = "under an MPI launcher one job runs at a time, so close the service first";
+    throw new MpiError("ERR_MPI_ARGUMENT", message);
   }
 
   /** Records an error that the other processes have not had, and that may make this one exit. */
@@ -141,7 +152,7 @@ export class ClusterCoordinator {
     try {
       return await (cluster.isLead
         ? this.lead(localJob, tally, limits)
-        : runAsFollower(cluster, localJob, tally, limits.signal));
+        : runAsFollower(cluster, localJob, tally, limits));
     } catch (error) {
       this.failedCommunicators.push(communicator);
       this.communicator = undefined;
@@ -176,7 +187,7 @@ export class ClusterCoordinator {
   private async lead(
     localJob: LocalJob,
     tally: Int32Array,
-    { timeout, signal }: JobLimits,
+    { timeout, signal, client }: JobLimits,
   ): Promise<JobOutcome> {
     const announce = (verdict: JobVerdict): void => this.cluster.sendToPeers(verdict);
     // A cancellation in any process cancels the whole job.
@@ -186,6 +197,7 @@ export class ClusterCoordinator {
     try {
       const job = runJob(new ClusterJob(this.cluster, localJob, tally, cancel), {
         timeout,
+        client,
         signal: canceller.signal,
       });
       if (signal?.aborted) cancel();

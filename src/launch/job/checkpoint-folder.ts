@@ -42,11 +42,14 @@ function digestOfSource(path: string): string {
   }
 }
 
-function identityOf({ program: { realEntry }, args, data }: Work, folder: string): JobIdentity {
+function identityOf(
+  { program: { realEntry, source }, args, data }: Work,
+  folder: string,
+): JobIdentity {
   return {
     path: realEntry,
     relativePath: relative(realpathSync(folder), realEntry),
-    sourceDigest: digestOfSource(realEntry),
+    sourceDigest: source === undefined ? digestOfSource(realEntry) : digestOf(Buffer.from(source)),
     dataDigest: digestOfData(data),
     args,
   };

@@ -36,12 +36,16 @@ export function snapshotOf(data: unknown): JobData {
     });
     return { encoded, hostObjects: structuredClone(hostObjects) };
   } catch (error) {
-    throw new MpiError(
-      "ERR_MPI_ARGUMENT",
-      `data must be a value that can be cloned (${(error as Error).message})`,
-      { cause: error instanceof CloneError ? error.cause : error },
-    );
+    throw cannotClone("data", error);
   }
+}
+
+export function cannotClone(what: string, error: unknown): MpiError {
+  return new MpiError(
+    "ERR_MPI_ARGUMENT",
+    `${what} must be a value that can be cloned (${(error as Error).message})`,
+    { cause: error instanceof CloneError ? error.cause : error },
+  );
 }
 
 export function valueOf({ encoded, hostObjects }: JobData): unknown {
@@ -52,7 +56,7 @@ function isUnshared(object: object): object is ArrayBufferView | ArrayBuffer {
   return types.isArrayBuffer(ArrayBuffer.isView(object) ? object.buffer : object);
 }
 
-function isForStructuredClone(object: object): boolean {
+export function isForStructuredClone(object: object): boolean {
   // structuredClone would turn a Buffer into a Uint8Array, and copy Node's whole buffer pool.
   if (Buffer.isBuffer(object) && !types.isSharedArrayBuffer(object.buffer)) return false;
   if (ArrayBuffer.isView(object) || types.isArrayBuffer(object)) {

@@ -7,10 +7,18 @@ import { TERMINATED_STATUS } from "../../checkpoint/requests.js";
 import { MpiError } from "../../errors.js";
 import { auditCollectives, findMismatch } from "../reports/audit.js";
 import { rankStatusTable } from "../reports/rank-status.js";
-import { unpack } from "../threads/carried-error.js";
-import type { Notice, RankStatus } from "../threads/protocol.js";
+import { exitError, unpack } from "../threads/carried-error.js";
+import {
+  type ClientNotice,
+  isForAllProcesses,
+  isForClient,
+  type Notice,
+  type RankStatus,
+} from "../threads/protocol.js";
 import { isTimed } from "../tools/time-limits.js";
+import type { JobClient, JobSupervisor } from "./client.js";
 import { type JobOutcome, WATCH_MS, type JobBackend } from "./local-job.js";
+import { cancellation } from "./signals.js";
 
 /**
  * How long the other ranks may run after one exits with a failing status, as one of them may be
@@ -32,35 +40,23 @@ export interface JobLimits {
   /** The job's time limit in seconds. */
   timeout?: number;
   signal?: AbortSignal;
-}
-
-export function cancellation(signal: AbortSignal, details = ""): MpiError {
-  return new MpiError("ERR_MPI_ABORTED", `the job was cancelled${details}`, {
-    cause: signal.reason,
-  });
-}
-
-function exitError(rank: number, exitCode: number): MpiError {
-  return new MpiError("ERR_MPI_RANK_FAILED", `rank ${rank} exited with status ${exitCode}`, {
-    rank,
-    exitCode,
-  });
+  client?: JobClient;
 }
 
 /**
  * Runs a job to its end. After a rejection, threads may still run, and the caller must end them.
  */
 export function runJob(backend: JobBackend, limits: JobLimits): Promise<JobOutcome> {
-  return new Job(backend).run(limits);
+  return new Job(backend, limits.client).run(limits);
 }
 
 /** The state of one job while the launcher watches its threads. */
-class Job {
+class Job implements JobSupervisor {
   private readonly timers: NodeJS.Timeout[] = [];
   private readonly statuses: RankStatus[] = [];
   private reject: (error: unknown) => void = () => undefined;
   /** Set by the first failure. Later ones are only its consequences, and are not reported. */
-  private hasFailed = false;
+  hasFailed = false;
   /** The error for a rank that exited with a failing status, held back for up to GRACE_MS. */
   private exitStatusError: unknown;
   private allHaveFinished = false;
@@ -69,11 +65,15 @@ class Job {
   /** How many consecutive deadlock checks have found the job quiescent. */
   private quiescentChecks = 0;
 
-  constructor(private readonly backend: JobBackend) {}
+  constructor(
+    private readonly backend: JobBackend,
+    private readonly client: JobClient | undefined,
+  ) {}
 
   async run({ timeout, signal }: JobLimits): Promise<JobOutcome> {
     const failure = new Promise<never>((_, reject) => (this.reject = reject));
     const cancel = (): void => {
+      this.backend.issue("requestStop");
       if (signal !== undefined) void this.interrupt((table) => cancellation(signal, `.\n${table}`));
     };
     signal?.addEventListener("abort", cancel);
@@ -85,16 +85,23 @@ class Job {
     }
     try {
       return await Promise.race([failure, this.runTasks()]);
+    } catch (error) {
+      this.hasFailed = true;
+      throw error;
     } finally {
       this.isOver = true;
       this.backend.endJob();
+      this.client?.detach?.();
       signal?.removeEventListener("abort", cancel);
       for (const timer of this.timers) clearTimeout(timer);
     }
   }
 
   private async runTasks(): Promise<JobOutcome> {
-    const { ranks, agents } = await this.backend.work((notice) => this.handle(notice));
+    const publish = (notice: Notice): void => this.handle(notice);
+    const working = this.backend.work(publish);
+    this.client?.attach?.({ localJob: this.backend.localJob, supervisor: this, publish });
+    const { ranks, agents } = await working;
     // Notices and outcomes come by different ports, so "nonzero exit" may not have arrived yet.
     const failed = ranks.findIndex(({ exitCode }) => exitCode !== 0);
     if (failed >= 0) throw exitError(failed, ranks[failed].exitCode);
@@ -108,9 +115,10 @@ class Job {
   }
 
   private handle(notice: Notice): void {
+    if (isForClient(notice)) return this.deliver(notice);
     switch (notice.kind) {
       case "failed":
-        if (this.markFailed()) this.reject(unpack(notice.error));
+        this.fail(unpack(notice.error));
         break;
       case "nonzero exit":
         if (!this.markFailed()) break;
@@ -141,6 +149,23 @@ class Job {
     this.timers.push(setTimeout(() => void this.interrupt(explain), delayMs));
   }
 
+  private deliver(notice: ClientNotice): void {
+    // A service's ranks also sleep for a moment between a reply and their next request.
+    if (notice.kind !== "message") this.quiescentChecks = 0;
+    // The other processes cannot know that the job is failing, and must not finish a call.
+    const isRelayed = isForAllProcesses(notice) && (!this.hasFailed || notice.kind === "message");
+    if (isRelayed && !this.isOver) this.backend.relay?.(notice);
+    try {
+      this.client?.handle(notice);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  fail(error: unknown): void {
+    if (this.markFailed()) this.reject(error);
+  }
+
   /** Marks the job as failed. Returns true only for the first failure. */
   private markFailed(): boolean {
     return !this.hasFailed && (this.hasFailed = true);
@@ -151,11 +176,15 @@ class Job {
    * reveal a mismatch, or a message that is never received.
    */
   private async stopWhenQuiescent(): Promise<void> {
+    if (await this.whenQuiescent()) this.backend.issue("stop");
+  }
+
+  async whenQuiescent(): Promise<boolean> {
     for (let checks = 0; !(await this.backend.isQuiescent()); checks++) {
       await (checks < 200 ? nextTurn() : delay(1));
-      if (this.isOver) return;
+      if (this.isOver) return false;
     }
-    if (!this.hasFailed && !this.isOver) this.backend.issue("stop");
+    return !this.hasFailed && !this.isOver;
   }
 
   /**
@@ -164,14 +193,19 @@ class Job {
    * awaits a request checks again that nothing else keeps its event loop alive.
    */
   private async watchForDeadlock(): Promise<void> {
-    if (this.isChecking || this.allHaveFinished) return;
+    if (this.isChecking || this.allHaveFinished || this.client?.isIdle) return;
     this.isChecking = true;
     const isQuiescent = await this.backend.isQuiescent();
     this.isChecking = false;
     this.quiescentChecks =
-      isQuiescent && !this.allHaveFinished && !this.isOver ? this.quiescentChecks + 1 : 0;
+      isQuiescent && !this.allHaveFinished && !this.isOver && !this.client?.isIdle
+        ? this.quiescentChecks + 1
+        : 0;
     if (this.quiescentChecks === 1) this.backend.issue("wake");
     if (this.quiescentChecks !== 2) return;
+    // A rank of a service may have gone to sleep after a reply that this thread has yet to read.
+    await nextTurn();
+    if (this.quiescentChecks < 2 || this.isOver) return;
     const deadlock = (table: string): MpiError =>
       findMismatch(this.statuses.map((status) => status.snapshot)) ??
       new MpiError("ERR_MPI_DEADLOCK", `deadlock: no rank can go on.\n${table}`);
@@ -179,7 +213,7 @@ class Job {
   }
 
   /** Requests every rank's status, and fails the job with an error that shows them in a table. */
-  private async interrupt(
+  async interrupt(
     explain: (table: string) => MpiError,
     timeoutMs = RUNNING_TIMEOUT_MS,
   ): Promise<void> {

@@ -6,6 +6,7 @@ import { joinCluster } from "../cluster/join.js";
 import { checkLauncherInternals } from "../node-compat/check-internals.js";
 import { WorkerPool } from "../pool/worker-pool.js";
 import { ProgramCache } from "../program/cache.js";
+import { functionProgram } from "../program/function-program.js";
 import type { Program } from "../program/load.js";
 import { leftoverWarnings } from "../reports/audit.js";
 import { statisticsReport } from "../reports/statistics.js";
@@ -13,7 +14,8 @@ import { warn, writeOutput } from "../stdio/terminal.js";
 import { Recording } from "../trace/recording.js";
 import { type TraceFile, traceFileOf } from "../trace/trace-file.js";
 import { withCheckpointFolder } from "./checkpoint-folder.js";
-import { cancellation, type JobLimits, runJob } from "./job.js";
+import { type JobClient, messageClient } from "./client.js";
+import { type JobLimits, runJob } from "./job.js";
 import { type JobOutcome, LocalJob } from "./local-job.js";
 import {
   checkFabric,
@@ -24,16 +26,18 @@ import {
   type WorldOptions,
 } from "./options.js";
 import { withRestarts } from "./restarts.js";
+import { cancellation, unlessCancelled } from "./signals.js";
 import { type Submission, submissionOf, commonSettingsOf } from "./submission.js";
 
 /** A job in the queue. `traceFile` is set only in the process that writes the reports. */
 interface QueuedJob extends Submission {
   traceFile: TraceFile | undefined;
+  client: JobClient;
 }
 
-/** The ways in which the command, `run` and `createWorld` use a launcher differently. */
+/** The ways in which the command and the functions of the package use a launcher differently. */
 export interface LaunchMode {
-  /** Whether the threads end after the first job, as they do for the command and for `run`. */
+  /** Whether the threads end after the first job, as they do for all but a world. */
   isOneJob: boolean;
   /**
    * How long to wait for the other processes to start MPI. The default is long, because an
@@ -48,13 +52,13 @@ export interface LaunchMode {
 
 /**
  * Runs jobs one after another on a worker pool, and replaces a pool that a job left unusable. The
- * command, `run` and `createWorld` each create one.
+ * command, `run`, `createWorld` and `startService` each create one.
  */
 export class Launcher {
   readonly layout: Layout;
   private readonly programs = new ProgramCache();
   /** Coordinates jobs with the other processes of a cluster. It is undefined outside one. */
-  private readonly coordinator: ClusterCoordinator | undefined;
+  readonly coordinator: ClusterCoordinator | undefined;
   private pool: WorkerPool | undefined;
   private queue: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
@@ -102,13 +106,17 @@ export class Launcher {
     }
   }
 
-  /** Queues a job, and resolves with each rank's result. */
-  async submit(program: string | URL, given: JobOptions): Promise<unknown[]> {
+  /**
+   * Queues a job, and resolves with each rank's result. With a `service`, the ranks serve that
+   * client's calls until it closes them.
+   */
+  async submit(program: unknown, given: JobOptions, service?: JobClient): Promise<unknown[]> {
     if (this.closing !== undefined)
       throw new MpiError("ERR_MPI_ARGUMENT", "the world has been closed");
+    this.coordinator?.checkNoService();
     let submission: QueuedJob;
     try {
-      submission = this.check(program, given);
+      submission = this.check(program, given, service);
     } catch (error) {
       this.coordinator?.refuseJob(error);
       throw error;
@@ -116,17 +124,19 @@ export class Launcher {
     const earlierJobs = this.queue;
     const execute = (): Promise<unknown[]> => this.runWithRestarts(submission);
     const results =
-      this.coordinator?.enqueue(execute) ??
+      this.coordinator?.enqueue(execute, service !== undefined) ??
       unlessCancelled(earlierJobs, submission.options.signal).then(execute);
     this.queue = Promise.allSettled([earlierJobs, results]).then(() => undefined);
     return results;
   }
 
-  private check(program: string | URL, given: JobOptions): QueuedJob {
-    const ending = { wantsResult: this.mode.wantsResults, isLast: this.mode.isOneJob };
-    const submission = submissionOf(program, given, this.defaults, this.layout, ending);
+  private check(program: unknown, given: JobOptions, service?: JobClient): QueuedJob {
+    const { wantsResults, isOneJob } = this.mode;
+    const role = { wantsResult: wantsResults, isLast: isOneJob, isService: service !== undefined };
+    const submission = submissionOf(program, given, this.defaults, this.layout, role);
     const traceFile = this.isLead ? traceFileOf(submission.options.trace) : undefined;
-    return { ...submission, traceFile };
+    const client = service ?? messageClient(submission.options.onMessage);
+    return { ...submission, traceFile, client };
   }
 
   /** Lets the jobs already submitted finish, and then ends the threads. */
@@ -170,17 +180,16 @@ export class Launcher {
 
   private async execute(submission: QueuedJob): Promise<unknown[]> {
     const { coordinator } = this;
-    const { path, task, options, traceFile } = submission;
+    const { path, task, options, traceFile, client } = submission;
     const { program, pool } = await this.prepareOnAllProcesses(submission);
     const recording =
       options.trace === undefined
         ? undefined
         : new Recording(traceFile, pool, { program: path, args: task.args }, coordinator?.cluster);
-    const job = this.work(
-      pool,
-      (mpi) => new LocalJob(pool, { ...task, program }, recording, mpi),
-      options,
-    );
+    const job = this.work(pool, (mpi) => new LocalJob(pool, { ...task, program }, recording, mpi), {
+      ...options,
+      client,
+    });
     const { ranks } = await (recording?.writeAfter(job) ?? job);
     if (!ranks.some((rank) => rank.hasMain)) this.programs.markNonRepeatable(path);
     if (this.isLead) {
@@ -214,7 +223,7 @@ export class Launcher {
     submission: Submission,
   ): Promise<{ program: Program; pool: WorkerPool }> {
     const { signal } = submission.options;
-    const preparing = this.prepare(submission.path, signal);
+    const preparing = this.prepare(submission, signal);
     return (
       this.coordinator?.agree(preparing, commonSettingsOf(submission, this.layout), signal) ??
       preparing
@@ -223,7 +232,7 @@ export class Launcher {
 
   /** Compiles the program while the threads start. A compile error cancels the remaining starts. */
   private async prepare(
-    path: string,
+    { path, source }: Submission,
     signal?: AbortSignal,
   ): Promise<{ program: Program; pool: WorkerPool }> {
     // New threads load each program afresh, so they may as well have its latest text.
@@ -231,7 +240,10 @@ export class Launcher {
     const starter = new AbortController();
     const cancelStart = (): void => starter.abort();
     signal?.addEventListener("abort", cancelStart);
-    const compiling = this.programs.compile(path);
+    const compiling =
+      source === undefined
+        ? this.programs.compile(path)
+        : Promise.resolve({ program: functionProgram(path, source) });
     const warming = this.warmUp(starter.signal);
     // Both are awaited, so that if one fails, the other is not still running when the world closes.
     await Promise.allSettled([compiling.catch(cancelStart), warming]);
@@ -246,18 +258,4 @@ export class Launcher {
     this.pool = undefined;
     await pool?.destroy();
   }
-}
-
-/** Waits for the earlier jobs, but rejects at once if `signal` is aborted. */
-function unlessCancelled(
-  earlierJobs: Promise<unknown>,
-  signal: AbortSignal | undefined,
-): Promise<unknown> {
-  if (signal === undefined) return earlierJobs;
-  return new Promise((resolve, reject) => {
-    const cancel = (): void => reject(cancellation(signal));
-    if (signal.aborted) return cancel();
-    signal.addEventListener("abort", cancel);
-    void earlierJobs.then(resolve).then(() => signal.removeEventListener("abort", cancel));
-  });
 }

@@ -3,17 +3,21 @@
  * threads of this process. cluster/cluster-job.ts implements it for several processes.
  */
 import { setTimeout as delay } from "node:timers/promises";
+import { receiveMessageOnPort, type TransferListItem } from "node:worker_threads";
 import { MpiError } from "../../errors.js";
 import type { MpiSetup } from "../../fabric/mpi/channel.js";
 import type { Topology } from "../../fabric/topology.js";
 import { summaryOfDeath } from "../pool/system-limits.js";
 import type { WorkerPool } from "../pool/worker-pool.js";
-import type {
-  AgentOutcome,
-  AgentTask,
-  Notice,
-  RankOutcome,
-  RankTask,
+import type { ServiceRequest } from "../service/protocol.js";
+import {
+  type AgentOutcome,
+  type AgentTask,
+  type ClientNotice,
+  isForClient,
+  type Notice,
+  type RankOutcome,
+  type RankTask,
 } from "../threads/protocol.js";
 import type { Recording } from "../trace/recording.js";
 import { listenForCheckpointSignals, SignalledJob } from "./checkpoint-signals.js";
@@ -29,13 +33,15 @@ export interface JobOutcome {
 
 /**
  * A command from the launcher to a job's threads. Every command rings all their doorbells, and
- * "wake" does nothing else.
+ * "wake" does nothing else. "requestStop" sets `mpi.stopRequested`.
  */
-export type JobCommand = "wake" | "requestStatus" | "stop";
+export type JobCommand = "wake" | "requestStop" | "requestStatus" | "stop";
 
 /** The threads of one job, in this process or in several. */
 export interface JobBackend {
   readonly topology: Topology;
+  /** The threads that are in this process. */
+  readonly localJob: LocalJob;
   /**
    * Starts the threads' tasks, passes their notices to `listener`, and resolves when all have
    * returned. It rejects for a failure that no thread could report in a notice.
@@ -44,6 +50,8 @@ export interface JobBackend {
   /** Whether every thread sleeps with nothing in flight, so that only the launcher can wake one. */
   isQuiescent(): boolean | Promise<boolean>;
   issue(command: JobCommand): void;
+  /** Sends a notice to the clients of the other processes. */
+  relay?(notice: ClientNotice): void;
   /** Returns the ranks of the processes that have not acknowledged the command "requestStatus". */
   unreachableRanks?(): number[];
   /** Stops watching the threads. It is called when the job is over, whether or not it succeeded. */
@@ -53,10 +61,13 @@ export interface JobBackend {
 /** One job on this process's worker pool. */
 export class LocalJob implements JobBackend {
   readonly topology: Topology;
+  /** The ranks of this process, in order. */
+  readonly ranks: readonly number[];
   /** By endpoint, the function that resolves the task of a rank that has called `process.exit`. */
   private readonly exits = new Map<number, (outcome: RankOutcome) => void>();
   /** Each thread's task, in the order of the pool's endpoints: ranks, then agents. */
   private running: Promise<unknown>[] = [];
+  private listener: ((notice: Notice) => void) | undefined;
   private watchdogTimer: NodeJS.Timeout | undefined;
   private signalled: SignalledJob | undefined;
 
@@ -67,24 +78,39 @@ export class LocalJob implements JobBackend {
     private readonly mpi?: MpiSetup,
   ) {
     this.topology = pool.topology;
+    this.ranks = pool.endpoints.filter((endpoint) => !pool.topology.isAgent(endpoint));
+  }
+
+  get localJob(): this {
+    return this;
+  }
+
+  get spansProcesses(): boolean {
+    return this.task.spansProcesses;
+  }
+
+  get isStopRequested(): boolean {
+    return this.pool.control.stopRequested;
   }
 
   async work(listener: (notice: Notice) => void): Promise<JobOutcome> {
-    const { pool, topology } = this;
+    const { pool, ranks } = this;
     pool.wipe();
+    this.listener = listener;
     this.signalled = new SignalledJob(pool.control.checkpointRequests, listener);
     pool.listener = (notice) => {
       if (notice.kind === "polls for checkpoints") return listenForCheckpointSignals();
+      if (notice.kind === "message") pool.control.returnMessageCredit(notice.value.bytes);
       if (notice.kind !== "exited") return listener(notice);
       pool.isUnusable = true;
       this.exits.get(notice.outcome.snapshot.rank)?.(notice.outcome);
     };
     this.running = pool.endpoints.map((endpoint) => this.runOn(endpoint));
     const outcomes = await Promise.race([Promise.all(this.running), this.awaitWatchdogs()]);
-    const ranks = pool.endpoints.findIndex((endpoint) => topology.isAgent(endpoint));
+    this.flushClientNotices();
     return {
-      ranks: outcomes.slice(0, ranks) as RankOutcome[],
-      agents: outcomes.slice(ranks) as AgentOutcome[],
+      ranks: outcomes.slice(0, ranks.length) as RankOutcome[],
+      agents: outcomes.slice(ranks.length) as AgentOutcome[],
     };
   }
 
@@ -93,16 +119,27 @@ export class LocalJob implements JobBackend {
   }
 
   issue(command: JobCommand): void {
-    if (command !== "wake") {
+    if (command === "requestStop") this.setStopRequested(true);
+    else if (command !== "wake") {
       this.pool.control[command]();
       this.pool.stopSpinning();
     }
     this.pool.ringAll();
   }
 
+  setStopRequested(isRequested: boolean): void {
+    this.pool.control.stopRequested = isRequested;
+  }
+
+  /** Sends a request to a service's rank. */
+  post(rank: number, request: ServiceRequest, transfer?: readonly TransferListItem[]): void {
+    this.pool.noticePorts.get(rank)?.postMessage(request, transfer);
+  }
+
   endJob(): void {
     this.recording?.stop();
     this.signalled?.end();
+    this.flushClientNotices();
     this.pool.listener = undefined;
     clearInterval(this.watchdogTimer);
   }
@@ -115,6 +152,20 @@ export class LocalJob implements JobBackend {
       Promise.allSettled(agents),
       delay(AGENT_TIMEOUT_MS, undefined, { ref: false }),
     ]);
+  }
+
+  /**
+   * Delivers what the ranks have sent to the client, as a thread's outcome or another's failure may
+   * have overtaken it. No credit is returned, so a rank that keeps emitting cannot prolong this.
+   */
+  private flushClientNotices(): void {
+    for (const port of this.pool.noticePorts.values()) {
+      for (let received; (received = receiveMessageOnPort(port));) {
+        const notice = received.message as Notice;
+        if (isForClient(notice)) this.listener?.(notice);
+        else if (notice.kind === "failed") this.pool.isUnusable = true;
+      }
+    }
   }
 
   private runOn(endpoint: number): Promise<unknown> {

@@ -10,6 +10,7 @@ import { isWholeUpTo, show } from "../../runtime/arguments.js";
 import type { Settings } from "../../runtime/session.js";
 import type { ClusterCoordinator } from "../cluster/coordinator.js";
 import { usableCores } from "../pool/cores.js";
+import type { MessageListener } from "./client.js";
 import { faultPlanOf, type Faults } from "./faults.js";
 
 export const MAX_RANKS = 1024;
@@ -89,6 +90,8 @@ export interface JobOptions extends JobSettings {
   args?: readonly string[];
   /** Aborting this signal cancels the job, which then fails with ERR_MPI_ABORTED. */
   signal?: AbortSignal;
+  /** Gets each value that a rank gives to `mpi.emit`. An error that it throws fails the job. */
+  onMessage?: MessageListener;
 }
 
 /** The options of `run`, which creates a world for one job. */
@@ -120,7 +123,7 @@ export const WORLD_OPTIONS = [
   ...JOB_SETTINGS,
 ];
 /** @internal */
-export const JOB_OPTIONS = ["data", "args", "signal", ...JOB_SETTINGS];
+export const JOB_OPTIONS = ["data", "args", "signal", "onMessage", ...JOB_SETTINGS];
 
 /** @internal */
 export interface Layout {
@@ -196,22 +199,17 @@ export function settingsOf(
     offload = "auto",
     algorithm = {},
     protocol = "auto",
-    timeout,
     checkpointEvery,
     args = [],
-    signal,
   } = options;
   if (!OFFLOADS.includes(offload)) throw badOption("offload", offload, "auto, nic or host");
   if (!PROTOCOL_NAMES.includes(protocol)) {
     throw badOption("protocol", protocol, `one of ${PROTOCOL_NAMES.join(", ")}`);
   }
-  checkSeconds("timeout", timeout);
+  checkCallerOptions(options);
   checkSeconds("checkpointEvery", checkpointEvery);
   if (!Array.isArray(args) || !args.every((arg) => typeof arg === "string")) {
     throw badOption("args", args, "an Array of strings");
-  }
-  if (signal !== undefined && typeof signal?.addEventListener !== "function") {
-    throw badOption("signal", signal, "an AbortSignal");
   }
   const { checkpointDir, restarts = 0 } = options;
   if (checkpointDir !== undefined && (typeof checkpointDir !== "string" || checkpointDir === "")) {
@@ -234,6 +232,19 @@ export function settingsOf(
 function checkSeconds(name: string, value: unknown): void {
   if (value !== undefined && !(typeof value === "number" && value > 0))
     throw badOption(name, value, "a number of seconds above 0");
+}
+
+/**
+ * Checks the options that a job has in common with a service's call.
+ * @internal
+ */
+export function checkCallerOptions({ timeout, signal, onMessage }: JobOptions): void {
+  checkSeconds("timeout", timeout);
+  if (signal !== undefined && typeof signal?.addEventListener !== "function") {
+    throw badOption("signal", signal, "an AbortSignal");
+  }
+  if (onMessage !== undefined && typeof onMessage !== "function")
+    throw badOption("onMessage", onMessage, "a function");
 }
 
 function networkOf(

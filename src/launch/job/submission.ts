@@ -1,6 +1,7 @@
 /** Turns the arguments of one `run` into a job that is ready to be queued. */
 import { basename, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { pathOfFunction, sourceOf } from "../program/function-program.js";
 import type { RankTask } from "../threads/protocol.js";
 import { snapshotOf } from "./job-data.js";
 import { badOption, type JobOptions, type Layout, settingsOf } from "./options.js";
@@ -8,28 +9,35 @@ import { badOption, type JobOptions, type Layout, settingsOf } from "./options.j
 /** A job whose arguments have been checked. */
 export interface Submission {
   path: string;
+  /** The text of a function that was given in place of a file. */
+  source: string | undefined;
   task: Omit<RankTask, "program">;
   options: JobOptions;
 }
 
 /** Checks a job's arguments. An option that is undefined in `given` keeps its default. */
 export function submissionOf(
-  program: string | URL,
+  program: unknown,
   given: JobOptions,
   defaults: JobOptions,
   layout: Layout,
-  ending: Pick<RankTask, "wantsResult" | "isLast">,
+  role: Pick<RankTask, "wantsResult" | "isLast" | "isService">,
 ): Submission {
   const stated = Object.entries(given).filter(([, value]) => value !== undefined);
   const options: JobOptions = { ...defaults, ...Object.fromEntries(stated) };
-  const path = pathOf(program);
+  const source = typeof program === "function" ? sourceOf(program) : undefined;
+  const path = source === undefined ? pathOf(program, "the program") : pathOfFunction();
+  const spansProcesses = layout.onlyNode !== undefined;
   const task = {
     settings: settingsOf(options, layout),
     data: snapshotOf(options.data),
     args: [...(options.args ?? [])],
-    ...ending,
+    // Another process may have a listener where this one has none.
+    wantsMessages: options.onMessage !== undefined || (spansProcesses && role.wantsResult),
+    spansProcesses,
+    ...role,
   };
-  return { path, task, options };
+  return { path, source, task, options };
 }
 
 /** Returns the settings that must be equal in every process of a cluster. */
@@ -44,10 +52,10 @@ export function commonSettingsOf(
   return { ...task.settings, ...own, ...given };
 }
 
-function pathOf(program: unknown): string {
+export function pathOf(program: unknown, what: string): string {
   const text = program instanceof URL ? program.href : program;
   if (typeof text !== "string" || (program instanceof URL && program.protocol !== "file:")) {
-    throw badOption("the program", text, "a path or a file URL");
+    throw badOption(what, text, "a path or a file URL");
   }
   return text.startsWith("file:") ? fileURLToPath(text) : resolve(text);
 }

@@ -62,6 +62,8 @@ export class WorkerPool {
   listener: ((notice: Notice) => void) | undefined;
   /** Whether the threads cannot run another job, so that the launcher must replace the pool. */
   isUnusable = false;
+  /** The launcher's end of each thread's channel for notices, by endpoint. */
+  readonly noticePorts = new Map<number, MessagePort>();
   readonly watchdogs: Watchdog[] = [];
   private readonly awakeCount = new AwakeCount();
   private readonly threads = new Map<number, Piscina>();
@@ -215,7 +217,7 @@ export class WorkerPool {
       awakeCount: this.awakeCount.buffer,
       control: this.control.buffer,
     };
-    const notices = this.openNoticeChannel();
+    const notices = this.openNoticeChannel(endpoint);
     const send = (
       startup: StartupMessage<AgentSetup> | RankStartupMessage,
       ports: MessagePort[],
@@ -238,7 +240,7 @@ export class WorkerPool {
   }
 
   /** Returns the thread's end of a new channel. The launcher's end closes when the thread ends. */
-  private openNoticeChannel(): MessagePort {
+  private openNoticeChannel(endpoint: number): MessagePort {
     const { port1, port2 } = new MessageChannel();
     port1.on("message", (notice: Notice | KernelRequest) => {
       if (notice.kind === "kernels") void answerKernelRequest(notice);
@@ -246,6 +248,7 @@ export class WorkerPool {
       else this.listener(notice);
     });
     port1.unref();
+    this.noticePorts.set(endpoint, port1);
     return port2;
   }
 

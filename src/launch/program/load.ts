@@ -6,6 +6,7 @@ import { defineGlobal } from "../node-compat/globals.js";
 import { enableSourceMaps } from "../node-compat/source-maps.js";
 import { prepareFirstPause } from "../tools/first-pause.js";
 import { ENTER_BUILT_KEY, enterBuiltProgram } from "./build/embedded-files.js";
+import { loadFunction } from "./function-program.js";
 import { SOURCE_FILE_KEY, sourceFile } from "./source-file.js";
 
 export type Format = "esm" | "cjs";
@@ -18,6 +19,8 @@ export interface Program {
   readonly realEntry: string;
   /** The path of the compiled file. No two compilations share one. A built program is its own. */
   readonly bundle: string;
+  /** The text of a function that was given in place of a file. There is then no compiled file. */
+  readonly source?: string;
   readonly format: Format;
   /** True if an ES bundle has a CommonJS entry, whose `module.exports` is the default export. */
   readonly wrapsCommonJs: boolean;
@@ -30,34 +33,42 @@ export interface Program {
   readonly bundledModules: readonly string[];
 }
 
-/** The default export of each bundle that this thread has loaded, by the bundle's path. */
-const defaultExports = new Map<string, Promise<unknown>>();
-
-/** Evaluates the program, once in each thread, and gives its default export. */
-export function loadProgram(program: Program): Promise<unknown> {
-  const defaultExport = defaultExports.get(program.bundle) ?? evaluate(program);
-  defaultExports.set(program.bundle, defaultExport);
-  return defaultExport;
+/** A program's namespace or `module.exports`, wrapped so that no `then` among them is called. */
+interface Loaded {
+  exports: unknown;
 }
 
-async function evaluate(program: Program): Promise<unknown> {
+/** The bundles that this thread has loaded, by their paths. */
+const loadedBundles = new Map<string, Promise<Loaded>>();
+
+/** Evaluates the program, once in each thread, and gives its exports. */
+export function loadProgram(program: Program): Promise<Loaded> {
+  const { bundle, source } = program;
+  if (source !== undefined) return Promise.resolve({ exports: loadFunction(bundle, source) });
+  const loaded = loadedBundles.get(bundle) ?? evaluate(program);
+  loadedBundles.set(bundle, loaded);
+  return loaded;
+}
+
+async function evaluate(program: Program): Promise<Loaded> {
   enableSourceMaps();
   defineGlobal(Symbol.for(SOURCE_FILE_KEY), sourceFile);
   defineGlobal(Symbol.for(ENTER_BUILT_KEY), enterBuiltProgram);
   prepareFirstPause(program.bundle);
-  if (program.format === "cjs") return commonJsDefault(runCommonJs(program));
+  if (program.format === "cjs") return { exports: runCommonJs(program) };
 
   // nicmpi's own code is compiled from V8's code cache, where `import()` is not available.
   const importing = sourceFile(program.realEntry).import(pathToFileURL(program.bundle).href);
   const namespace = (await importing) as { default?: unknown };
-  return program.wrapsCommonJs ? commonJsDefault(namespace.default) : namespace.default;
+  return { exports: program.wrapsCommonJs ? namespace.default : namespace };
 }
 
 function runCommonJs({ realEntry, bundle }: Program): unknown {
   return runAsMainModule(readFileSync(bundle, "utf8"), bundle, realEntry);
 }
 
-function commonJsDefault(exports: unknown): unknown {
+/** A default export that is a promise is awaited by the caller, as it may give the function. */
+export function defaultExportOf(exports: unknown): unknown {
   if (typeof exports === "function") return exports;
   return (exports as { default?: unknown } | null | undefined)?.default;
 }

@@ -7,7 +7,16 @@ import { EXPORTS_KEY } from "./source-file.js";
 export const PACKAGE_NAMESPACE = "nicmpi";
 
 /** The package's exports, apart from types. A test compares this list with the real exports. */
-const NAMES = ["mpi", "run", "createWorld", "MpiError", "ANY_SOURCE", "ANY_TAG", "PROC_NULL"];
+const NAMES = [
+  "mpi",
+  "run",
+  "createWorld",
+  "startService",
+  "MpiError",
+  "ANY_SOURCE",
+  "ANY_TAG",
+  "PROC_NULL",
+];
 const EXPORTS = `globalThis[Symbol.for("${EXPORTS_KEY}")]`;
 
 /**

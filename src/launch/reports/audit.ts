@@ -9,6 +9,7 @@ import {
   mismatch,
   type CallHeader,
 } from "../../collectives/call-header.js";
+import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { MpiError } from "../../errors.js";
 import type { RankSnapshot, Tally } from "../../runtime/snapshot.js";
 import { groupBy } from "./table.js";
@@ -81,6 +82,24 @@ export function auditCollectives(
     `${describeCaller(unmatched)} as its collective number ` +
       `${unmatched.sequence + 1}, but another rank made a different call`,
   );
+}
+
+/**
+ * Returns a rank's share in a sum, modulo 2³², that is 0 if the ranks of each communicator have made
+ * as many collective calls, and agree on the last. It tells a service cheaply when to audit.
+ */
+export function collectiveChecksum(comms: Iterable<CollectiveContext>): number {
+  let sum = 0;
+  for (const { isFreed, context, sequence, lastCall, rank, size } of comms) {
+    if (isFreed || lastCall === undefined) continue;
+    let hash = 0;
+    for (const word of [context, sequence, lastCall.collective, lastCall.root, lastCall.operator]) {
+      hash = Math.imul(hash ^ word, 0x9e3779b1) + 1;
+      hash ^= hash >>> 15;
+    }
+    sum = (sum + Math.imul(hash, rank === 0 ? 1 - size : 1)) | 0;
+  }
+  return sum;
 }
 
 function warningFor(

@@ -3,6 +3,7 @@
  * (`unpack`). A structured clone alone would lose an error's class and its `code`.
  */
 import { inspect } from "node:util";
+import { MpiError } from "../../errors.js";
 import { serialize } from "../../messaging/serialization/encoder.js";
 import {
   classNameOf,
@@ -143,6 +144,21 @@ export function programFrames(stack: string): string[] {
 export function programLocation(): string | undefined {
   const frame = programFrames(String(new Error().stack)).at(0);
   return frame && /^\s+at (?:async )?(?:.*? \((?=.*\)$))?(.*):\d+\)?$/.exec(frame)?.[1];
+}
+
+/** Makes the error for something that a rank's program has thrown. */
+export function rankFailure(rank: number, thrown: unknown): MpiError {
+  return new MpiError("ERR_MPI_RANK_FAILED", `rank ${rank} failed: ${summaryOf(thrown)}`, {
+    rank,
+    cause: thrown,
+  });
+}
+
+export function exitError(rank: number, exitCode: number): MpiError {
+  return new MpiError("ERR_MPI_RANK_FAILED", `rank ${rank} exited with status ${exitCode}`, {
+    rank,
+    exitCode,
+  });
 }
 
 /** Summarises a thrown value for the message of an error that has it as its cause. */

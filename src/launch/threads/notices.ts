@@ -1,7 +1,8 @@
 /** Lets a rank's or an agent's thread send notices to the launcher while its task is running. */
-import type { MessagePort } from "node:worker_threads";
+import type { MessagePort, TransferListItem } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
 import type { KernelRequest } from "../kernels/requests.js";
+import type { ServiceRequest } from "../service/protocol.js";
 import { carry } from "./carried-error.js";
 import type { Notice } from "./protocol.js";
 
@@ -11,8 +12,22 @@ export function sendNoticesTo(port: MessagePort): void {
   launcherPort = port;
 }
 
-export function notify(notice: Notice | KernelRequest, transfer?: MessagePort[]): void {
+export function notify(
+  notice: Notice | KernelRequest,
+  transfer?: readonly TransferListItem[],
+): void {
   launcherPort?.postMessage(notice, transfer);
+}
+
+/** Passes on the requests that the launcher sends to a service's rank, on the same port. */
+export function receiveRequests(listener: (request: ServiceRequest) => void): void {
+  launcherPort?.on("message", listener);
+}
+
+/** Sets whether the port keeps the thread's event loop alive. */
+export function setAwaitsRequests(isAwaiting: boolean): void {
+  if (isAwaiting) launcherPort?.ref();
+  else launcherPort?.unref();
 }
 
 /** Blocks this thread for ever, so that no more of the program runs. The launcher will end it. */

@@ -18,8 +18,10 @@ import type { RankSnapshot } from "../../runtime/snapshot.js";
 import type { JobData } from "../job/job-data.js";
 import { findYield } from "../node-compat/sched-yield.js";
 import type { Program } from "../program/load.js";
+import type { ServiceNotice } from "../service/protocol.js";
 import type { StdioLink } from "../stdio/link.js";
 import type { Carried } from "./carried-error.js";
+import type { Packed } from "./packed-values.js";
 
 export interface ThreadSetup {
   ranks: number;
@@ -87,6 +89,12 @@ export interface RankTask extends Traceable {
   data: JobData;
   args: readonly string[];
   wantsResult: boolean;
+  /** Whether anything listens to `mpi.emit`. */
+  wantsMessages: boolean;
+  /** Whether the job has other processes, with which no memory can be shared. */
+  spansProcesses: boolean;
+  /** Whether the rank serves calls of the program's exports, and does not call the default one. */
+  isService: boolean;
   /** Whether the threads end after this job, in which case a rank runs its "exit" listeners. */
   isLast: boolean;
 }
@@ -119,8 +127,22 @@ export interface RankStatus {
   rejection?: Carried;
 }
 
+/** A notice for the job's client (job/client.ts). service/protocol.ts says what a turn is. */
+export type ClientNotice =
+  ServiceNotice | { kind: "message"; turn: number; rank: number; value: Packed };
+
+export function isForClient(notice: Notice): notice is ClientNotice {
+  return "turn" in notice;
+}
+
+/** Whether the clients of a cluster's other processes need the notice too. */
+export function isForAllProcesses(notice: Notice): boolean {
+  return notice.kind !== "copies";
+}
+
 /** An event that a thread reports to the launcher without waiting for its task to return. */
 export type Notice =
+  | ClientNotice
   | { kind: "failed"; error: Carried }
   /** A rank has finished with a status other than 0. */
   | { kind: "nonzero exit"; rank: number; exitCode: number }

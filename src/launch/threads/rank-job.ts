@@ -17,9 +17,11 @@ import { requestKernels } from "../kernels/requests.js";
 import { emitExit, setArgv } from "../node-compat/process-lifecycle.js";
 import { collectRejections } from "../node-compat/rejections.js";
 import { Control } from "../pool/control.js";
-import { loadProgram } from "../program/load.js";
+import { defaultExportOf, loadProgram } from "../program/load.js";
 import { isLoadingModule } from "../program/module-frames.js";
-import { carry, programLocation, summaryOf } from "./carried-error.js";
+import { ServiceRank } from "../service/service-rank.js";
+import { carry, exitError, programLocation, rankFailure } from "./carried-error.js";
+import { Emitter } from "./emitter.js";
 import { failJob, halt, notify } from "./notices.js";
 import type { RankOutcome, RankTask, RankStatus } from "./protocol.js";
 
@@ -34,6 +36,8 @@ export class RankJob implements Supervisor {
   private readonly rank: number;
   private readonly control: Control;
   private readonly session: Session;
+  private readonly emitter: Emitter;
+  private service: ServiceRank | undefined;
   /** Whether the program's default export is a function. */
   private hasMain = false;
   /** Whether the program has loaded, and its default export, if it is a function, has returned. */
@@ -60,6 +64,7 @@ export class RankJob implements Supervisor {
     const isLossy = task.settings.faults !== undefined && thread.topology.nodes > 1;
     const tracer = task.log && new Tracer(task.log);
     this.session = new Session(new HostPort(thread, isLossy, tracer), task.settings, this);
+    this.emitter = new Emitter(this.session, this.control, task);
     const checkpoints = this.session.attribute(Checkpoints);
     checkpoints.due.source = {
       requests: this.control.checkpointRequests,
@@ -68,13 +73,19 @@ export class RankJob implements Supervisor {
     if (task.checkpoints) checkpoints.enable(task.checkpoints);
   }
 
+  get stopRequested(): boolean {
+    return this.control.stopRequested;
+  }
+
   async start(): Promise<void> {
     const { program, args, data, wantsResult } = this.task;
     enterSession(this.session);
     setArgv(program.realEntry, args);
     try {
       awaitInitialConnections(this.session);
-      const main = await loadProgram(program);
+      const { exports } = await loadProgram(program);
+      if (this.task.isService) return await this.serve(exports);
+      const main = await defaultExportOf(exports);
       this.hasMain = typeof main === "function";
       // A world loads a program once, and calls its default export again in later jobs.
       if (this.hasMain) this.session.allocations.keep();
@@ -88,13 +99,30 @@ export class RankJob implements Supervisor {
     }
   }
 
+  /** A service's rank ends when the service is closed, whatever its module keeps open. */
+  private async serve(exports: unknown): Promise<void> {
+    this.service = new ServiceRank(
+      Object(exports) as Record<string, unknown>,
+      this.session,
+      this.emitter,
+    );
+    await this.service.serve();
+    this.runExitListeners();
+    this.onOutcome(this.finish());
+  }
+
+  emit(value: unknown): void {
+    // A timer that did not keep the rank alive may fire between two jobs of a world.
+    if (!this.hasFinished) this.emitter.emit(value);
+  }
+
   /** Answers the launcher's status request, if there is a new one. */
   onIdle(): boolean {
     if (this.control.statusRequests === this.statusRequestsAnswered) return false;
     const { session, hasFinished } = this;
     const rankStatus = {
       snapshot: takeSnapshot(session),
-      hasFinished,
+      hasFinished: hasFinished || session.progress.isIdle,
       location: programLocation(),
     };
     if (session.progress.isBlocked && !hasFinished) this.finalStatus ??= rankStatus;
@@ -117,17 +145,11 @@ export class RankJob implements Supervisor {
 
   fail(error: unknown): never {
     if (!(error instanceof MpiError)) return this.crash(error);
-    return error.code === "ERR_MPI_ABORTED" ? failJob(error) : this.exitWith(error);
+    return error.code === "ERR_MPI_ABORTED" ? this.die(error) : this.exitWith(error);
   }
 
   crash(thrown: unknown): never {
-    const { rank } = this;
-    return this.exitWith(
-      new MpiError("ERR_MPI_RANK_FAILED", `rank ${rank} failed: ${summaryOf(thrown)}`, {
-        rank,
-        cause: thrown,
-      }),
-    );
+    return this.exitWith(rankFailure(this.rank, thrown));
   }
 
   /**
@@ -151,11 +173,13 @@ export class RankJob implements Supervisor {
 
   /** Implements `process.exit`, which ends only this rank unless the status is a failure. */
   exit(code: number | string | null | undefined): never {
-    if (this.failure !== undefined) return failJob(this.failure);
+    if (this.failure !== undefined) return this.die(this.failure);
     if (this.hasFinished)
       return this.crash(new Error("process.exit was called after the job had ended"));
     if (code !== undefined && code !== null) process.exitCode = code;
     this.runExitListeners();
+    // A service cannot go on without one of its ranks.
+    if (this.task.isService) return this.die(exitError(this.rank, Number(process.exitCode ?? 0)));
     notify({ kind: "exited", outcome: this.finish() });
     return halt();
   }
@@ -189,7 +213,11 @@ export class RankJob implements Supervisor {
     } catch {
       // As in Node, the error that ended the program is the one to report.
     }
-    return failJob(failure);
+    return this.die(failure);
+  }
+
+  private die(error: MpiError): never {
+    return this.service?.reportDeath(error) ? halt() : failJob(error);
   }
 
   private failIfRequestFailedUnseen(): void {

@@ -37,11 +37,12 @@ export function flatten({ head, buffers }: Serialized): Uint8Array {
  * again.
  */
 export function withOwnBuffers({ head, buffers }: Serialized): Serialized {
-  const copyOf = (range: ByteRange): ByteRange => {
-    const { buffer } = new Segments([range]).flatten();
-    return { buffer, byteOffset: 0, byteLength: range.byteLength };
-  };
-  return { head, buffers: buffers.map(copyOf) };
+  return { head, buffers: buffers.map(withOwnBuffer) };
+}
+
+export function withOwnBuffer(range: ByteRange): ByteRange {
+  const { buffer } = new Segments([range]).flatten();
+  return { buffer, byteOffset: 0, byteLength: range.byteLength };
 }
 
 export function lengthOf({ head, buffers }: Serialized): number {

@@ -89,17 +89,23 @@ export function hasTable(head: Uint8Array): boolean {
   return uint32At(head, 4) < uint32At(head, 0);
 }
 
-/** Allocates the buffers that the head's table lists. The caller must fill them. */
-export function allocateBuffers(head: Uint8Array): ByteRange[] {
+/** Returns the length in bytes of each buffer that the head's table lists. */
+export function bufferLengthsOf(head: Uint8Array): number[] {
   if (!hasTable(head)) return [];
   const reader = ByteReader.open(head, uint32At(head, 4));
-  const ranges = [];
-  for (let left = reader.varint(); left > 0; left--) {
-    const byteLength = reader.varint();
-    ranges.push({ buffer: new ArrayBuffer(byteLength), byteOffset: 0, byteLength });
-  }
+  const lengths = [];
+  for (let left = reader.varint(); left > 0; left--) lengths.push(reader.varint());
   reader.close();
-  return ranges;
+  return lengths;
+}
+
+/** Allocates the buffers that the head's table lists. The caller must fill them. */
+export function allocateBuffers(head: Uint8Array): ByteRange[] {
+  return bufferLengthsOf(head).map(allocateRange);
+}
+
+function allocateRange(byteLength: number): ByteRange {
+  return { buffer: new ArrayBuffer(byteLength), byteOffset: 0, byteLength };
 }
 
 /** Creates the views over the buffers from `allocateBuffers`. `reader` must be at the table. */

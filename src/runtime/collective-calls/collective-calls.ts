@@ -2,7 +2,7 @@ import { unmetRestriction } from "../../collectives/algorithm.js";
 import { type Call, nameOfCall } from "../../collectives/call.js";
 import { Collective, SHAPES } from "../../collectives/collective.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
-import { FOR_PROGRAM, type Purpose } from "../../collectives/purposes.js";
+import { FOR_PROGRAM, nameOfPurpose, type Purpose } from "../../collectives/purposes.js";
 import { COLLECTIVE_NAMES, parseAlgorithm } from "../../collectives/registry.js";
 import { type Offload, OFFLOADS } from "../../collectives/selection.js";
 import { usableLength } from "../../memory/array-lifetimes.js";
@@ -112,6 +112,14 @@ export class CollectiveCalls {
     options: CollectiveOptions | undefined,
     purpose: Purpose,
   ): unknown {
+    const refusal = this.session.progress.noCollectivesBecause;
+    if (refusal !== undefined) {
+      const name =
+        purpose === FOR_PROGRAM
+          ? nameOfCall(collective, blocking, this.isPersistent)
+          : nameOfPurpose(purpose);
+      throw badCall({ name, worldRank: this.session.port.self }, refusal);
+    }
     let into: unknown, offload: unknown, algorithm: unknown;
     // The options are read before the arrays are looked at, as a getter may release one.
     if (options !== undefined && options !== null) ({ into, offload, algorithm } = options);

@@ -1,0 +1,107 @@
+/**
+ * Packs a call's arguments and a map's items. The caller's thread copies a long array once at most,
+ * and one in `transfer` not at all. If several ranks need it, one of them makes the other copies.
+ */
+import { types } from "node:util";
+import type { TransferListItem } from "node:worker_threads";
+import { MpiError } from "../../errors.js";
+import { withOwnBuffer } from "../../messaging/serialization/values.js";
+import { cannotClone, isForStructuredClone } from "../job/job-data.js";
+import { badOption } from "../job/options.js";
+import {
+  buffersOf,
+  isSharedMemory,
+  isWholeBuffer,
+  type Packed,
+  Packer,
+} from "../threads/packed-values.js";
+import type { RankArguments } from "./protocol.js";
+
+const NOTHING_MOVED: ReadonlySet<unknown> = new Set();
+
+function isHostObject(object: object): boolean {
+  if (isSharedMemory(object)) return true;
+  return (
+    !ArrayBuffer.isView(object) && !types.isArrayBuffer(object) && isForStructuredClone(object)
+  );
+}
+
+export function itemPacker(): Packer {
+  return new Packer({ root: "item", takeHostObject: isHostObject });
+}
+
+export function packItems(items: readonly unknown[]): Packed {
+  return items.reduce<Packer>((packer, item) => packer.add(item), itemPacker()).finish();
+}
+
+/**
+ * Returns the arguments of each of `ranks`, as they are now, and detaches what `transfer` lists. If
+ * it throws, nothing has been detached.
+ */
+export function packArguments(
+  args: unknown,
+  ranks: readonly number[],
+  transfer: readonly TransferListItem[] = [],
+): RankArguments[] {
+  const moved = transfer.length === 0 ? NOTHING_MOVED : new Set<unknown>(transfer);
+  let all: RankArguments[];
+  if (typeof args === "function") {
+    const argsOf = args as (rank: number) => unknown;
+    all = ranks.map((rank) => packOne(`args(${rank})`, argsOf(rank), moved));
+  } else {
+    const common = packOne("args", args, moved);
+    all = ranks.map(() => common);
+  }
+  if (moved.size === 0) return all;
+  const handles = all.flatMap((own) => own.handles);
+  if (new Set(handles).size < handles.length) {
+    const advice = "Make args a function of the rank, and give each rank its own";
+    const message = `only a buffer can be transferred to several ranks. ${advice}`;
+    throw new MpiError("ERR_MPI_ARGUMENT", message);
+  }
+  try {
+    return structuredClone(all, { transfer: [...new Set([...transfer, ...transferListOf(all)])] });
+  } catch (cause) {
+    const message = `transfer lists something that cannot be moved (${(cause as Error).message})`;
+    throw new MpiError("ERR_MPI_ARGUMENT", message, { cause });
+  }
+}
+
+function packOne(root: string, args: unknown, moved: ReadonlySet<unknown>): RankArguments {
+  if (!Array.isArray(args)) throw badOption(root, args, "an Array of the function's arguments");
+  const handles: TransferListItem[] = [];
+  const takeHostObject = (object: object): boolean => {
+    if (!moved.has(object) || types.isArrayBuffer(object)) return isHostObject(object);
+    handles.push(object as TransferListItem);
+    return true;
+  };
+  try {
+    return { packed: new Packer({ root, takeHostObject, moved }).add(args).finish(), handles };
+  } catch (error) {
+    throw cannotClone("each argument", error);
+  }
+}
+
+export function transferListOf(all: readonly RankArguments[]): TransferListItem[] {
+  return [...new Set(all.flatMap(({ packed, handles }) => [...buffersOf(packed), ...handles]))];
+}
+
+/** Whether some buffer is needed by two ranks, and so cannot simply be moved. */
+export function sharesBuffers(all: readonly RankArguments[]): boolean {
+  if (all.every(({ packed }) => packed.separate === undefined)) return false;
+  const buffers = all.flatMap(({ packed }) => buffersOf(packed));
+  return new Set(buffers).size < buffers.length;
+}
+
+/** Gives each rank buffers of its own. The first that needs all of a buffer keeps the original. */
+export function withOwnCopies(all: readonly RankArguments[]): RankArguments[] {
+  const taken = new Set<ArrayBufferLike>();
+  return all.map(({ packed, handles }) => {
+    const separate = new Map(packed.separate);
+    for (const [number, range] of separate) {
+      if (isWholeBuffer(range) && !taken.has(range.buffer)) taken.add(range.buffer);
+      else separate.set(number, withOwnBuffer(range));
+    }
+    return { packed: { ...packed, separate }, handles };
+  });
+}

@@ -50,7 +50,14 @@ interface Comparison {
   sides(runners: TaskRunners): { nicmpi: Side; piscina: Side };
 }
 
-function comparison({ name, label, ranks = RANKS, effort, timesFaster, ...rest }: Comparison): Case {
+function comparison({
+  name,
+  label,
+  ranks = RANKS,
+  effort,
+  timesFaster,
+  ...rest
+}: Comparison): Case {
   return {
     name,
     effort,
@@ -238,6 +245,8 @@ function memorySection(isQuick: boolean): Section {
         effort: MINIMAL_EFFORT,
         async sides(testbed) {
           const runners = await testbed.taskRunners(RANKS);
+          // The threads' heaps grow to their working size in the first map.
+          await growthOfMap(runners, count);
           // A sample is reported in millionths of what it returns, which here makes megabytes.
           const sample = async (): Promise<number> => (await growthOfMap(runners, count)) / 1e6;
           return { nicmpi: { kind: "whole", sample } };

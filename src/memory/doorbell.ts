@@ -44,6 +44,11 @@ export class Doorbell {
     Atomics.notify(words, state);
   }
 
+  /** Disarms the doorbell for its owner, and leaves a pending `rung` to wait for a later ring. */
+  disarm(): void {
+    if (Atomics.exchange(this.words, this.state, AWAKE) === ARMED) this.awakeCount.adjust(1);
+  }
+
   /** Whether the doorbell is not armed. The answer may be stale, and is only a hint. */
   get isAwake(): boolean {
     return this.words[this.state] === AWAKE;

@@ -23,7 +23,7 @@ export class Progress implements Pollable {
   closedBecause: string | undefined = undefined;
   /** Why the program may not begin a collective at present, or undefined if it may. */
   noCollectivesBecause: string | undefined = undefined;
-  /** Whether the rank is a service's, and waits for its next call. See `setIdle`. */
+  /** Whether the rank is a service's, and waits for its next call. See `beginIdle`. */
   isIdle = false;
   /** The program's requests that are not yet complete. */
   readonly unfinished = new UnfinishedRequests();
@@ -39,6 +39,8 @@ export class Progress implements Pollable {
   readonly completed: Task = new CompletedTask(this);
   readonly isOnlyMailbox = true;
   private isWatching = false;
+  /** Whether `endIdle` has disarmed the doorbell on which `watch` waits. */
+  private isDisarmed = false;
   /** A timer whose only purpose is to keep the event loop alive. See `holdIfAwaiting`. */
   private keepAlive: NodeJS.Timeout | undefined;
 
@@ -149,16 +151,25 @@ export class Progress implements Pollable {
   await(request: Activity): void {
     this.awaited.add(request);
     if (!this.isWatching) void this.watch();
+    else if (this.isDisarmed) this.armAndDrain();
   }
 
   /**
    * An idle rank keeps polling from the event loop, as other ranks may need its sends and credits.
    * It counts as asleep whatever timers it has, so a rank that waits for it is in a deadlock.
    */
-  setIdle(isIdle: boolean): void {
-    this.isIdle = isIdle;
-    if (this.isWatching) this.port.bell.ring();
-    else if (isIdle) void this.watch();
+  beginIdle(): void {
+    this.isIdle = true;
+    if (!this.isWatching) return void this.watch();
+    if (this.armAndDrain()) this.port.bell.setAsleep(true);
+  }
+
+  /** Waking `watch` would cost more than a short call does, so it is left to wait, disarmed. */
+  endIdle(): void {
+    this.isIdle = false;
+    this.port.bell.setAsleep(false);
+    this.isDisarmed = this.awaited.size === 0;
+    if (this.isDisarmed) this.port.bell.disarm();
   }
 
   /**
@@ -180,15 +191,26 @@ export class Progress implements Pollable {
     const bell = this.port.bell;
     this.isWatching = true;
     while (this.mustWatch) {
-      bell.arm();
-      this.supervisor.onIdle();
-      if (this.drain() || !this.mustWatch) bell.ring();
-      else if (this.isIdle) bell.setAsleep(true);
+      // The launcher rings between its two checks for a deadlock, so a request that it sent before
+      // the first is found here, however long this thread then takes to begin the work.
+      if (this.armAndDrain() && this.isIdle && !this.supervisor.takeRequest?.())
+        bell.setAsleep(true);
       await bell.rung();
       bell.setAsleep(false);
       clearInterval(this.keepAlive);
       this.keepAlive = undefined;
     }
     this.isWatching = false;
+  }
+
+  /** Returns whether `watch` may wait. If it may not, the doorbell has been rung. */
+  private armAndDrain(): boolean {
+    const { bell } = this.port;
+    this.isDisarmed = false;
+    bell.arm();
+    this.supervisor.onIdle();
+    const mayWait = !this.drain() && this.mustWatch;
+    if (!mayWait) bell.ring();
+    return mayWait;
   }
 }

@@ -36,6 +36,8 @@ export interface Supervisor {
   readonly stopRequested?: boolean;
   /** Sends a value to the application, if that listens. */
   emit?(value: unknown): void;
+  /** Returns whether an idle rank has a request from the launcher, and has it handled soon. */
+  takeRequest?(): boolean;
   /** Called when a waiting rank finds nothing to do. Returns true if the rank should poll again. */
   onIdle(): boolean;
   /**

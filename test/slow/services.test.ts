@@ -86,7 +86,9 @@ test("a built module is served, and `await using` closes a service and a world",
   const cwd = folderWith({
     "model.ts": 'import { mpi } from "nicmpi"; export const sum = (n: number) => mpi.allreduce(n);',
   });
-  expect(await nicmpi(["build", "model.ts", "-o", "model.mjs"], { cwd })).toMatchObject({ status: 0 });
+  expect(await nicmpi(["build", "model.ts", "-o", "model.mjs"], { cwd })).toMatchObject({
+    status: 0,
+  });
   const seen = await outputOf(`
     const seen = [];
     let late;

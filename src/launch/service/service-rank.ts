@@ -5,7 +5,7 @@ import { takeSnapshot } from "../../runtime/snapshot.js";
 import { collectiveChecksum } from "../reports/audit.js";
 import { carry, rankFailure } from "../threads/carried-error.js";
 import type { Emitter } from "../threads/emitter.js";
-import { notify, receiveRequests, setAwaitsRequests } from "../threads/notices.js";
+import { notify, pollRequest, receiveRequests, setAwaitsRequests } from "../threads/notices.js";
 import { buffersOf, type Packed, Packer, unpackValues } from "../threads/packed-values.js";
 import type { RankPacker } from "../threads/rank-values.js";
 import { packItems, transferListOf, withOwnCopies } from "./arguments.js";
@@ -39,6 +39,7 @@ export class ServiceRank {
   private readonly rank: number;
   /** The turn of the batch in progress, and its results so far. */
   private batch: { turn: number; results: RankPacker } | undefined;
+  private close: () => void = () => undefined;
 
   constructor(
     private readonly exports: Record<string, unknown>,
@@ -52,8 +53,16 @@ export class ServiceRank {
   serve(): Promise<void> {
     const { exports } = this;
     const names = Object.keys(exports).filter((name) => typeof exports[name] === "function");
+    receiveRequests((request) => this.handle(request));
     this.reply(LOADING_TURN, new Packer({ root: "names" }).add(names).finish(), {});
-    return new Promise((resolve) => receiveRequests((request) => this.handle(request, resolve)));
+    return new Promise((resolve) => (this.close = resolve));
+  }
+
+  /** Implements `Supervisor.takeRequest`. */
+  takeRequest(): boolean {
+    const request = pollRequest();
+    if (request !== undefined) queueMicrotask(() => this.handle(request));
+    return request !== undefined;
   }
 
   /**
@@ -67,8 +76,9 @@ export class ServiceRank {
     return true;
   }
 
-  private handle(request: ServiceRequest, close: () => void): void {
+  private handle(request: ServiceRequest): void {
     const { session } = this;
+    session.progress.endIdle();
     switch (request.kind) {
       case "call":
         return void this.call(request);
@@ -76,13 +86,14 @@ export class ServiceRank {
         return void this.runBatch(request);
       case "copy": {
         const args = withOwnCopies(request.args);
-        return notify({ kind: "copies", turn: request.turn, args }, transferListOf(args));
+        notify({ kind: "copies", turn: request.turn, args }, transferListOf(args));
+        return session.progress.beginIdle();
       }
       case "snapshot":
-        return notify({ kind: "snapshot", turn: request.turn, snapshot: takeSnapshot(session) });
+        notify({ kind: "snapshot", turn: request.turn, snapshot: takeSnapshot(session) });
+        return session.progress.beginIdle();
       case "close":
-        session.progress.setIdle(false);
-        return close();
+        return this.close();
     }
   }
 
@@ -126,12 +137,11 @@ export class ServiceRank {
   }
 
   /**
-   * Leaves the idle state, and returns the packer for the results. The port must not keep the event
+   * Begins a call or a batch, and returns the packer for its results. The port must not keep the event
    * loop alive meanwhile, as a loop that drains is how a rank learns that it can only wait.
    */
   private begin({ turn, name, wantsMessages }: CallRequest | BatchRequest): RankPacker {
     setAwaitsRequests(false);
-    this.session.progress.setIdle(false);
     this.emitter.enterTurn(turn, wantsMessages);
     return this.emitter.packerFor(`the result of ${name}`);
   }
@@ -139,7 +149,7 @@ export class ServiceRank {
   private reply(turn: number, results: Packed, details: Partial<Reply>): void {
     this.send(turn, results, details);
     this.emitter.enterTurn(NO_TURN);
-    this.session.progress.setIdle(true);
+    this.session.progress.beginIdle();
     setAwaitsRequests(true);
   }
 

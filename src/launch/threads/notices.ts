@@ -1,5 +1,5 @@
 /** Lets a rank's or an agent's thread send notices to the launcher while its task is running. */
-import type { MessagePort, TransferListItem } from "node:worker_threads";
+import { type MessagePort, receiveMessageOnPort, type TransferListItem } from "node:worker_threads";
 import type { MpiError } from "../../errors.js";
 import type { KernelRequest } from "../kernels/requests.js";
 import type { ServiceRequest } from "../service/protocol.js";
@@ -22,6 +22,13 @@ export function notify(
 /** Passes on the requests that the launcher sends to a service's rank, on the same port. */
 export function receiveRequests(listener: (request: ServiceRequest) => void): void {
   launcherPort?.on("message", listener);
+}
+
+/** Returns the next request, if there is one, ahead of the event loop. */
+export function pollRequest(): ServiceRequest | undefined {
+  return (
+    launcherPort && (receiveMessageOnPort(launcherPort)?.message as ServiceRequest | undefined)
+  );
 }
 
 /** Sets whether the port keeps the thread's event loop alive. */

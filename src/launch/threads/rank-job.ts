@@ -111,6 +111,10 @@ export class RankJob implements Supervisor {
     this.onOutcome(this.finish());
   }
 
+  takeRequest(): boolean {
+    return this.service?.takeRequest() ?? false;
+  }
+
   emit(value: unknown): void {
     // A timer that did not keep the rank alive may fire between two jobs of a world.
     if (!this.hasFinished) this.emitter.emit(value);

@@ -216,6 +216,19 @@ describe("the state is kept", () => {
     });
   });
 
+  test("while a module's timer holds up a rank that has a call to begin", SLOW, () =>
+    expectKept(
+      async ({ service, perform }) => {
+        await perform(({ mpi }) => {
+          const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 350);
+          if (mpi.rank === 0) setImmediate(() => (block(), setImmediate(block)));
+        });
+        return service.call("sum", [0]);
+      },
+      { value: [3, 3, 3] },
+    ),
+  );
+
   test("while the service is idle for many checks for a deadlock", SLOW, () =>
     expectKept(() => new Promise((resolve) => setTimeout(resolve, 600, "idle")), { value: "idle" }),
   );

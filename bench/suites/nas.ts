@@ -15,11 +15,8 @@ import type { Case, Result, Section, Suite, Target } from "../suite.js";
 import { MINIMAL_EFFORT } from "../warm-up.js";
 import { geometricMean } from "./grid.js";
 
-const FIVE_KERNELS = ["IS", "EP", "CG", "FT", "MG"] as const;
-type Kernel = (typeof FIVE_KERNELS)[number];
-
-/** The kernels that examples/nas has. */
-const KERNELS: Kernel[] = ["IS", "EP", "CG", "FT"];
+const KERNELS = ["IS", "EP", "CG", "FT", "MG"] as const;
+type Kernel = (typeof KERNELS)[number];
 
 /** Reads the time per operation from our report or from NASA's, or NaN if verification failed. */
 function secondsPerOperation(report: string): number {
@@ -105,11 +102,11 @@ export function nasSection(cases: Case[]): Section {
 
 /** These are judged only if all five kernels ran beside NASA's. */
 function overallTargets(results: readonly Result[], className: string): Target[] {
-  const shares = FIVE_KERNELS.flatMap((kernel) => {
+  const shares = KERNELS.flatMap((kernel) => {
     const timings = results.find(({ name }) => name === caseName(kernel, className, 2))?.timings;
     return ratioOf(timings?.nasa, timings?.nicmpi) ?? [];
   });
-  const isWhole = shares.length === FIVE_KERNELS.length;
+  const isWhole = shares.length === KERNELS.length;
   const name = `NAS class ${className} on 2 ranks, the five kernels' shares of NASA's Mop/s`;
   return [
     {

@@ -3,8 +3,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { nicmpi, ROOT } from "../support/command.js";
+import { outputOf } from "../support/examples.js";
 import { lossy } from "../support/faults.js";
-import { expectUnverified, expectVerified, outputOf } from "../support/nas.js";
+import { expectUnverified, expectVerified } from "../support/nas.js";
 import { rowsAt, sampled, SLOW } from "../support/tiers.js";
 
 sampled(test).each(
@@ -33,6 +34,18 @@ test.each([
 
 test.each(["EP", "CG", "FT"])("%s class S verifies on 3 ranks, 2 nodes", SLOW, (kernel) =>
   expectVerified(kernel, "S", 3, 2),
+);
+
+// On 5 and 7 ranks the slabs are uneven, and some ranks have no plane of the coarse levels.
+sampled(test).each(
+  [
+    [5, 1],
+    [3, 2],
+    [7, 3],
+  ],
+  rowsAt(0),
+)("MG class S verifies on %i ranks, %i nodes", (ranks, nodes) =>
+  expectVerified("MG", "S", ranks, nodes),
 );
 
 test("is.ts fails if a check value is changed", SLOW, () =>

@@ -1,4 +1,5 @@
 import type { Suite } from "../suite.js";
+import { applications } from "./applications.js";
 import { collectives, messages } from "./calls.js";
 import { costs } from "./costs.js";
 import { everyday } from "./everyday.js";
@@ -21,6 +22,7 @@ export const SUITES: readonly Suite[] = [
   node,
   services,
   nas,
+  applications,
   ...papers,
   rails,
   ...selection,

@@ -100,6 +100,14 @@ describe.each([
       );
     });
 
+    test.each([
+      ["nas/mg.ts", /Verification = SUCCESSFUL/],
+      ["dense/linpack.ts --size 100", /Check += PASSED/],
+    ])("%s runs on its kernels too", async (command, verdict) => {
+      const args = `node_modules/nicmpi/examples/${command}`.split(" ");
+      expect(await npx("nicmpi", "-n", "2", ...args)).toMatch(verdict);
+    });
+
     test("Float16Array is a typed array to a program whose lib has it", async () => {
       const flags = ["--noEmit", "--strict", "--module", "NodeNext", "--target", "ES2022"];
       const lib = ["--lib", "ES2022,ESNext.Float16"];

@@ -3,6 +3,7 @@
  * of the public call, and `extra`, the first argument that the call does not take.
  */
 import { type Element, elementOf, type TypedArray } from "../memory/elements.js";
+import type { Meter } from "../memory/node-memory.js";
 import { productOf, type Subarray } from "../memory/runs.js";
 import { newArray, prefixOf, typeOfArray } from "../messaging/datatype.js";
 import type { AtomicVerb } from "../nic/one-sided/access.js";
@@ -40,6 +41,7 @@ export class WindowCalls {
   readonly data: Exposed;
   readonly handle: RmaHandle;
   private readonly progress: Progress;
+  private readonly meter: Meter;
   private readonly element: Element;
   private readonly width: number;
   /** The target of the current call. One object is reused, to avoid an allocation per call. */
@@ -54,6 +56,7 @@ export class WindowCalls {
     this.data = oneSidedOf(membership).expose(membership, purpose, Type, length);
     this.handle = new RmaHandle(membership, purpose);
     this.progress = membership.session.progress;
+    this.meter = membership.session.port.memory.meter;
     this.element = elementOf(this.data.local);
     this.width = this.data.local.BYTES_PER_ELEMENT;
     this.target = { region: this.data.parts[0], offset: 0, layout: undefined };
@@ -137,7 +140,7 @@ export class WindowCalls {
         const buffer = this.apart(result);
         const origin = this.originFor(length as number);
         origin.accessorFor(target.region).get(target, buffer, task);
-        copyBack(result, buffer);
+        copyBack(result, buffer, this.meter);
       }
       return task === undefined ? arrayOf(result) : new Request(task);
     } finally {
@@ -169,9 +172,9 @@ export class WindowCalls {
       if (length > 0) {
         const old = result && this.apart(result);
         const isAliased = old !== undefined && overlaps(arrayOf(source), arrayOf(old));
-        source = isAliased ? privateCopyOf(source) : this.apart(source);
+        source = isAliased ? privateCopyOf(source, this.meter) : this.apart(source);
         this.originFor(length).accessorFor(target.region).accumulate(target, source, operator, old);
-        if (result !== undefined) copyBack(result, old as OriginBuffer);
+        if (result !== undefined) copyBack(result, old as OriginBuffer, this.meter);
       }
       return result && arrayOf(result);
     } finally {
@@ -252,7 +255,9 @@ export class WindowCalls {
   /** Returns the buffer, or a copy if it lies in the very part that the current call accesses. */
   private apart(buffer: OriginBuffer): OriginBuffer {
     const isOwnPart = this.target.region.rank === this.handle.worldRank;
-    return isOwnPart && liesIn(arrayOf(buffer), this.data.local) ? privateCopyOf(buffer) : buffer;
+    return isOwnPart && liesIn(arrayOf(buffer), this.data.local)
+      ? privateCopyOf(buffer, this.meter)
+      : buffer;
   }
 
   private resultFor(into: OrView<TypedArray> | undefined, length: number): OriginBuffer {

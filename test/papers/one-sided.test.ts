@@ -184,6 +184,33 @@ describe("a large transfer", () => {
     expect(origin).toMatchObject({ host: { bytesCopied: 0, posted: 3 } });
   });
 
+  test("within a node copies a view no more than an array, unless it may overlap its target", async () => {
+    const [copies] = await run(({ mpi }, start) => {
+      const block = { shape: [128, 128], start: [1, 1], size: [100, 100] };
+      const win = mpi.createWindow(Int32Array, 128 * 128);
+      const { counts } = start();
+      const views = [mpi.alloc(Int32Array, 128 * 128), win.local].map((array) =>
+        mpi.subarray(array, block),
+      );
+      return [mpi.alloc(Int32Array, 100 * 100), ...views].map((view) => {
+        const calls = [
+          () => win.put(view, mpi.rank, block),
+          () => win.get(mpi.rank, block, { into: view }),
+          () => win.accumulate(view, mpi.rank, block),
+        ];
+        return calls.map((call) => {
+          const before = counts().host.bytesCopied;
+          call();
+          return (counts().host.bytesCopied - before) / 40_000;
+        });
+      });
+    });
+    const [ofArray, ofView, ofOwnPart] = copies;
+    expect(ofArray).toEqual([1, 1, 1]);
+    expect(ofView).toEqual(ofArray);
+    expect(ofOwnPart).toEqual([2, 3, 3]);
+  });
+
   test("by iput and iget returns while the transfer is held up", () => {
     const release = sharedWord();
     return run(

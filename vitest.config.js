@@ -17,7 +17,7 @@ const SEMANTICS = [
   "point-to-point/{data,errors,matching,persistent,request-lists,requests,views}",
   "collectives/{communicators,graphs,grids,neighbors,semantics}",
   "one-sided/{errors,layouts,locks,windows}",
-  "files/lines",
+  "files/{lines,long-pieces}",
   "modules/{operators,packets}",
   "collectives/algorithms",
   "collectives/{exchange,free}",

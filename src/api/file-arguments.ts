@@ -1,17 +1,21 @@
 /** Checks on the arguments of `openFile` and of a `SharedFile`'s methods. */
 import { fileURLToPath } from "node:url";
 import type { FileMode, OpenFileOptions } from "../io/storage.js";
-import { isTypedArray, sizeOf, type TypedArray } from "../memory/elements.js";
+import { isTypedArray, type TypedArray } from "../memory/elements.js";
 import { KIB } from "../memory/layout.js";
-import { productOf, RunList, type Runs, runsOfSubarray, sumOf } from "../memory/runs.js";
+import { oneRun, productOf, RunList, type Runs, runsOfSubarray, sumOf } from "../memory/runs.js";
 import {
   badArgument,
   badCall,
   type Caller,
+  checkArray,
   checkOptions,
+  checkUsable,
   isWholeUpTo,
   show,
 } from "../runtime/arguments.js";
+import { isView, type OrView } from "../runtime/views/array-view.js";
+import { bytesOfData } from "./file-buffer.js";
 import { checkSubarray } from "./subarray-arguments.js";
 
 const MAX_OFFSET = Number.MAX_SAFE_INTEGER;
@@ -58,22 +62,33 @@ export function checkLinesOptions(
 }
 
 /** Checks the file offset of an access that is `bytes` bytes long. */
-export function checkOffset(caller: Caller, value: unknown, bytes: number): number {
+function checkOffset(caller: Caller, value: unknown, bytes: number): number {
   if (isWholeUpTo(value, MAX_OFFSET - bytes)) return value;
   const right = "a whole number of bytes, at which the data ends below 2^53";
   throw badArgument(caller, "the offset", value, right);
 }
 
-export function checkArrayOrText(caller: Caller, value: unknown): TypedArray {
-  if (isTypedArray(value)) return value;
+export function checkData(caller: Caller, what: string, value: unknown): OrView<TypedArray> {
+  checkUsable(caller, what, value);
+  return isView(value) ? value : checkArray(caller, what, value);
+}
+
+export function checkDataOrText(caller: Caller, value: unknown): OrView<TypedArray> {
+  if (isTypedArray(value) || isView(value)) return checkData(caller, "the data", value);
   if (typeof value === "string") return Buffer.from(value);
   throw badArgument(caller, "the data", value, "a typed array or a string");
+}
+
+/** Checks the offset of a `readAt` or `writeAt`, and returns the run of the file that it accesses. */
+export function runAt(caller: Caller, array: OrView<TypedArray>, byteOffset: unknown): Runs {
+  const bytes = bytesOfData(array);
+  return oneRun(checkOffset(caller, byteOffset, bytes), bytes);
 }
 
 /**
  * Checks the pieces of a `readList` or `writeList`, and returns them as runs of the file's bytes.
  */
-export function runsOfList(caller: Caller, array: TypedArray, pieces: unknown): Runs {
+export function runsOfList(caller: Caller, array: OrView<TypedArray>, pieces: unknown): Runs {
   const form = "{ byteOffset, byteLength }";
   if (!Array.isArray(pieces)) throw badArgument(caller, "the list", pieces, `an Array of ${form}`);
   const list = new RunList(pieces.length);
@@ -87,17 +102,17 @@ export function runsOfList(caller: Caller, array: TypedArray, pieces: unknown): 
   }
   const runs = list.finish();
   const bytes = sumOf(runs.lengths);
-  if (bytes === sizeOf(array)) return runs;
+  if (bytes === bytesOfData(array)) return runs;
   throw badCall(
     caller,
-    `the pieces add up to ${bytes} bytes, but must add up to the ${sizeOf(array)} of ${show(array)}`,
+    `the pieces add up to ${bytes} bytes, but must add up to the ${bytesOfData(array)} of ${show(array)}`,
   );
 }
 
 /** Checks a subarray of the file, and returns it as runs of the file's bytes. */
 export function runsOfBlock(
   caller: Caller,
-  array: TypedArray,
+  array: OrView<TypedArray>,
   value: unknown,
   byteOffset: unknown,
 ): Runs {
@@ -107,7 +122,7 @@ export function runsOfBlock(
     const right = `of length ${productOf(size)}, for the size ${show(size)}`;
     throw badArgument(caller, "the array", array, right);
   }
-  const elementBytes = array.BYTES_PER_ELEMENT;
+  const elementBytes = (isView(array) ? array.array : array).BYTES_PER_ELEMENT;
   const base = checkOffset(caller, byteOffset, productOf(shape) * elementBytes);
   return runsOfSubarray(subarray, elementBytes, base);
 }

@@ -1,31 +1,31 @@
 import { Checkpoints } from "../checkpoint/checkpoints.js";
 import { nameOfPurpose, type Purpose } from "../collectives/purposes.js";
+import { readCollectively, writeCollectively } from "../io/collective-access.js";
 import { CollectiveIoCall } from "../io/collective-io-call.js";
 import { type FileCaller, fileError } from "../io/failure.js";
 import { OpenFiles } from "../io/open-files.js";
-import { FilePieces } from "../io/pieces.js";
 import { FilePurpose } from "../io/purposes.js";
 import type { FileMode, FileStorage } from "../io/storage.js";
 import { LineIterator } from "../io/text/line-iterator.js";
 import { LineShare } from "../io/text/line-share.js";
 import { TextFile } from "../io/text/text-file.js";
-import { readCollectively, writeCollectively } from "../io/two-phase.js";
 import { copyFromPath, copyToPath, isSameFile } from "../io/whole-copy.js";
-import { sizeOf, type TypedArray } from "../memory/elements.js";
+import type { TypedArray } from "../memory/elements.js";
 import { oneRun, type Runs, type Subarray, sumOf } from "../memory/runs.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
-import { badCall, type Caller, checkArray } from "../runtime/arguments.js";
+import { badCall, type Caller, checkUsable } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import type { OrView } from "../runtime/views/array-view.js";
-import { packed, unpackInto } from "../runtime/views/packing.js";
 import {
-  checkArrayOrText,
+  checkData,
+  checkDataOrText,
   checkLinesOptions,
-  checkOffset,
   checkPath,
+  runAt,
   runsOfBlock,
   runsOfList,
 } from "./file-arguments.js";
+import { bytesOfData, FileBuffer } from "./file-buffer.js";
 
 /** A contiguous range of a file's bytes. */
 export interface FilePiece {
@@ -42,11 +42,7 @@ export interface LinesOptions {
 }
 
 /** Checks a call's arguments, and returns the ranges of the file that `array` corresponds to. */
-type RunsOf = (caller: Caller, array: TypedArray) => Runs;
-
-function checkedPacking(caller: Caller, what: string, data: unknown): TypedArray {
-  return checkArray(caller, what, packed(caller, what, data));
-}
+type RunsOf = (caller: Caller, array: OrView<TypedArray>) => Runs;
 
 /**
  * A file that all the ranks of a communicator have open. `openFile` returns one. A rank can call
@@ -74,10 +70,11 @@ export class SharedFile {
    */
   readAt(into: OrView<TypedArray>, byteOffset: number): number {
     return this.#runIndependent("readAt", (caller) => {
-      const array = checkedPacking(caller, "into", into);
-      const bytes = sizeOf(array);
-      const read = this.#storage.read(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
-      unpackInto(into, array);
+      const buffer = this.#bufferOf(caller, "into", into, (_, array) =>
+        runAt(caller, array, byteOffset),
+      );
+      const read = this.#storage.read(buffer.pieces, buffer.array);
+      buffer.unpack();
       return read;
     });
   }
@@ -86,9 +83,10 @@ export class SharedFile {
   writeAt(data: OrView<TypedArray>, byteOffset: number): void {
     this.#runIndependent("writeAt", (caller) => {
       this.#checkWritable(caller);
-      const array = checkedPacking(caller, "the data", data);
-      const bytes = sizeOf(array);
-      this.#storage.write(oneRun(checkOffset(caller, byteOffset, bytes), bytes), array);
+      const { pieces, array } = this.#bufferOf(caller, "the data", data, (_, array) =>
+        runAt(caller, array, byteOffset),
+      );
+      this.#storage.write(pieces, array);
     });
   }
 
@@ -116,14 +114,17 @@ export class SharedFile {
     const tracer = this.#membership.tracer?.beginCall("file.writeOrdered");
     try {
       const call = this.#beginCollective(FilePurpose.writeOrdered);
-      const { array, size } = call.attempt(() => {
+      const { given, size } = call.attempt(() => {
         this.#checkWritable(call);
-        const array = checkArrayOrText(call, packed(call, "the data", data));
-        return { array, size: this.#storage.sizeLowerBound() };
+        return { given: checkDataOrText(call, data), size: this.#storage.sizeLowerBound() };
       });
-      const [lengths, sizes] = call.allgatherNumbers(sizeOf(array), size);
+      const bytes = bytesOfData(given);
+      const [lengths, sizes] = call.allgatherNumbers(bytes, size);
       const offset = Math.max(...sizes) + sumOf(lengths.slice(0, call.rank));
-      writeCollectively(call, this.#storage, new FilePieces(oneRun(offset, sizeOf(array))), array);
+      const { pieces, array } = call.attempt(() =>
+        this.#bufferOf(call, "the data", given, () => oneRun(offset, bytes)),
+      );
+      writeCollectively(call, this.#storage, pieces, array);
       return offset;
     } finally {
       tracer?.end();
@@ -294,17 +295,14 @@ export class SharedFile {
 
   #read(purpose: Purpose, into: unknown, runsOf: RunsOf): number {
     const call = this.#beginCollective(purpose);
-    const { array, pieces, size } = call.attempt(() => {
-      const array = checkedPacking(call, "into", into);
-      return {
-        array,
-        pieces: this.#piecesOf(call, array, runsOf),
-        size: this.#storage.sizeLowerBound(),
-      };
-    });
+    const { buffer, size } = call.attempt(() => ({
+      buffer: this.#bufferOf(call, "into", into, runsOf),
+      size: this.#storage.sizeLowerBound(),
+    }));
     const [sizes] = call.allgatherNumbers(size);
+    const { pieces, array } = buffer;
     const read = readCollectively(call, this.#storage, pieces, array, Math.max(...sizes));
-    unpackInto(into, array);
+    buffer.unpack();
     return read;
   }
 
@@ -312,24 +310,24 @@ export class SharedFile {
     const call = this.#beginCollective(purpose);
     const { array, pieces } = call.attempt(() => {
       this.#checkWritable(call);
-      const array = checkedPacking(call, "the data", data);
-      const pieces = this.#piecesOf(call, array, runsOf);
-      const overlap = pieces.firstOverlap();
-      if (overlap === undefined) return { array, pieces };
+      const buffer = this.#bufferOf(call, "the data", data, runsOf);
+      const overlap = buffer.pieces.firstOverlap();
+      if (overlap === undefined) return buffer;
       throw badCall(call, `two pieces hold byte ${overlap}, but a rank may write it only once`);
     });
     writeCollectively(call, this.#storage, pieces, array);
   }
 
   /**
-   * Returns the pieces of the file that the call accesses. Reading the program's list may run
-   * getters that close the file or release the array, so both are checked again afterwards.
+   * Checks the program's data, and pairs it with the runs of the file. Reading the program's list may
+   * run getters that close the file or release the array, so both are checked again afterwards.
    */
-  #piecesOf(call: CollectiveIoCall, array: TypedArray, runsOf: RunsOf): FilePieces {
-    const runs = runsOf(call, array);
-    this.#checkOpen(call.name);
-    checkArray(call, "the array", array);
-    return new FilePieces(runs);
+  #bufferOf(caller: Caller, what: string, given: unknown, runsOf: RunsOf): FileBuffer {
+    const data = checkData(caller, what, given);
+    const runs = runsOf(caller, data);
+    this.#checkOpen(caller.name);
+    checkUsable(caller, "the array", data);
+    return new FileBuffer(data, runs, this.#storage, this.#membership.session.port.memory.meter);
   }
 
   /** Traces a call that involves only this rank, and turns a system error into an `MpiError`. */

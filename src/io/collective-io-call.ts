@@ -68,6 +68,10 @@ export class CollectiveIoCall implements FileCaller {
     return this.run(Collective.alltoallv, array, counts) as Blocks<T>;
   }
 
+  isInNodeMemory(array: TypedArray): boolean {
+    return this.membership.session.port.memory.holds(array);
+  }
+
   countCopied(bytes: number): void {
     this.membership.session.port.memory.meter.copied(bytes);
   }

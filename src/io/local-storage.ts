@@ -45,6 +45,7 @@ function withClearerMessage(error: unknown, path: string): unknown {
  * descriptor. `copyTo` and `copyFrom` also use it for the other side of their copy.
  */
 export class LocalStorage implements FileStorage {
+  readonly takesLists = false;
   sizeAtOpen: number | undefined;
   private readonly descriptor: number;
   /** True if `fstat` reports a wrong size, as for a device or a file in /proc or /sys. */

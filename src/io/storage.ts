@@ -1,6 +1,6 @@
 /** The interface through which shared files reach either kind of storage: ordinary or striped. */
 import type { TypedArray } from "../memory/elements.js";
-import type { Runs } from "../memory/runs.js";
+import { type Runs, sumOf } from "../memory/runs.js";
 
 /** `"r"` reads. `"w"` creates or empties the file, and `"r+"` keeps it; both read and write. */
 export type FileMode = "r" | "w" | "r+";
@@ -18,6 +18,11 @@ export interface OpenFileOptions {
  * packed end to end in the array.
  */
 export interface FileStorage {
+  /**
+   * Whether the storage does list I/O. Its runs may then be `PlacedRuns`, whose bytes lie anywhere
+   * in the array, and those of a read may overlap.
+   */
+  readonly takesLists: boolean;
   /** Returns the bytes read, which are fewer than were asked for only if the file ends. */
   read(runs: Runs, into: TypedArray): number;
   /** Writes the runs, and leaves the file's bytes between them unchanged. */
@@ -38,4 +43,10 @@ export interface FileStorage {
   close(): void;
   /** Frees the resources that the ranks share. It is called once all of them have closed. */
   readonly release?: () => void;
+}
+
+/** Reads runs that lay within the file when its size was last asked for. */
+export function readWhole(storage: Pick<FileStorage, "read">, runs: Runs, into: TypedArray): void {
+  if (storage.read(runs, into) < sumOf(runs.lengths))
+    throw new Error("the file became shorter while it was being read");
 }

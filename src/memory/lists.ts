@@ -13,6 +13,7 @@
 import type { Arena } from "./arena.js";
 import { sizeOf, type TypedArray } from "./elements.js";
 import { type NodeMemory, shrunkInUse } from "./node-memory.js";
+import { RunList, type Runs } from "./runs.js";
 import { copyStrided, type Words, wordsOfArray, wordsOfBuffer } from "./strided-copy.js";
 
 /** How many numbers make up one entry of a list. */
@@ -143,6 +144,22 @@ export function copyPayload(
   else memory.copy(to.address + offset, from.address, bytes);
 }
 
+function countPieces(entries: ArrayLike<number>): number {
+  let count = 0;
+  for (let at = 0; at < entries.length; at += ENTRY_LENGTH) count += entries[at + 2];
+  return count;
+}
+
+/** Returns the pieces of a list one by one, in its order. */
+export function runsOfEntries(entries: ArrayLike<number>): Runs {
+  const runs = new RunList(countPieces(entries));
+  for (let at = 0; at < entries.length; at += ENTRY_LENGTH) {
+    for (let i = 0; i < entries[at + 2]; i++)
+      runs.add(entries[at] + i * entries[at + 3], entries[at + 1]);
+  }
+  return runs.finish();
+}
+
 /** Some pieces of one typed array, in an order. They are what a view selects. */
 export abstract class Pieces {
   private own: Words | undefined = undefined;
@@ -167,6 +184,16 @@ export abstract class Pieces {
     bytes: number,
     gathers: boolean,
   ): void;
+
+  /** How many contiguous pieces there are. */
+  get count(): number {
+    return countPieces(this.entries);
+  }
+
+  /** Returns the pieces as runs, whose offsets count from the start of the array. */
+  toRuns(): Runs {
+    return runsOfEntries(this.entries);
+  }
 
   gather(into: TypedArray): void {
     if (this.bytes > sizeOf(into)) throw shrunkInUse(into);

@@ -95,10 +95,12 @@ export class ChecksummedBlocks {
       const from = piece.offset - (piece.offset % blockBytes);
       const to = Math.ceil((piece.offset + piece.length) / blockBytes) * blockBytes;
       const last = spans.at(-1);
-      if (last === undefined || from > last.to || last.to - last.from > SPAN_BYTES) {
+      // The pieces of a read may overlap, and so may go back.
+      const isNear = last !== undefined && from >= last.from && from <= last.to;
+      if (!isNear || last.to - last.from > SPAN_BYTES) {
         spans.push({ from, to, pieces: [piece] });
       } else {
-        last.to = to;
+        last.to = Math.max(last.to, to);
         last.pieces.push(piece);
       }
     }

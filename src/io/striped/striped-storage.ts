@@ -5,7 +5,7 @@ import type { FileClient, Server } from "./client.js";
 import { type Batch, batchesOf, fileSizeFrom, type Striping } from "./striping.js";
 
 function endOf({ offsets, lengths }: Runs): number {
-  return (offsets.at(-1) ?? 0) + (lengths.at(-1) ?? 0);
+  return offsets.reduce((end, offset, run) => Math.max(end, offset + lengths[run]), 0);
 }
 
 /**
@@ -13,6 +13,7 @@ function endOf({ offsets, lengths }: Runs): number {
  * serve the file's folders.
  */
 export class StripedStorage implements FileStorage {
+  readonly takesLists = true;
   /**
    * A lower bound on the file's size. A file never shrinks while it is open, so a read that ends
    * within this bound need not ask the servers for the size.

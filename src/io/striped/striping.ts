@@ -4,6 +4,7 @@
  */
 import { MIB } from "../../memory/layout.js";
 import type { Runs } from "../../memory/runs.js";
+import { placesOf } from "../pieces.js";
 import type { Piece } from "../system.js";
 
 /**
@@ -18,7 +19,10 @@ export interface Striping {
   readonly stripeBytes: number;
 }
 
-/** The pieces that one request moves. They ascend, and their offsets are in the folder's data. */
+/**
+ * The pieces that one request moves, whose offsets are in the folder's data. They ascend, unless a
+ * read's runs overlap.
+ */
 export interface Batch {
   readonly folder: number;
   readonly pieces: Piece[];
@@ -37,14 +41,11 @@ export function fileSizeFrom(striping: Striping, folder: number, length: number)
   return length === 0 ? 0 : fileOffsetOf(striping, folder, length - 1) + 1;
 }
 
-/**
- * Splits the parts of the runs that lie before `end` into batches, each for one folder. A piece's
- * place is its offset in an array that holds the runs end to end.
- */
+/** Splits the parts of the runs that lie before `end` into batches, each for one folder. */
 export function* batchesOf(striping: Striping, runs: Runs, end = Infinity): Generator<Batch> {
   const { folders, stripeBytes } = striping;
   const filling = new Map<number, Batch>();
-  let place = 0;
+  const places = placesOf(runs);
   for (const [run, start] of runs.offsets.entries()) {
     for (let at = start, stop = Math.min(end, start + runs.lengths[run]); at < stop;) {
       const stripe = Math.floor(at / stripeBytes);
@@ -53,10 +54,9 @@ export function* batchesOf(striping: Striping, runs: Runs, end = Infinity): Gene
       const batch = filling.get(folder) ?? { folder, pieces: [], bytes: 0 };
       const length = Math.min(stop - at, stripeBytes - within, BATCH_BYTES - batch.bytes);
       const offset = Math.floor(stripe / folders) * stripeBytes + within;
-      batch.pieces.push({ offset, length, place });
+      batch.pieces.push({ offset, length, place: places[run] + (at - start) });
       batch.bytes += length;
       at += length;
-      place += length;
       if (batch.bytes < BATCH_BYTES && batch.pieces.length < BATCH_PIECES) {
         filling.set(folder, batch);
       } else {

@@ -5,7 +5,7 @@
 import { constants } from "node:buffer";
 import { KIB } from "../../memory/layout.js";
 import { oneRun } from "../../memory/runs.js";
-import type { FileStorage } from "../storage.js";
+import { type FileStorage, readWhole } from "../storage.js";
 import { decode, detectEncoding, encodeLineEnd, type Encoding } from "./encodings.js";
 
 /**
@@ -117,7 +117,7 @@ export class TextFile {
   }
 
   private fill(into: Buffer, from: number): Buffer {
-    if (this.storage.read(oneRun(from, into.length), into) === into.length) return into;
-    throw new Error("the file became shorter while it was being read");
+    readWhole(this.storage, oneRun(from, into.length), into);
+    return into;
   }
 }

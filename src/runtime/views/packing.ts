@@ -16,11 +16,6 @@ export function packed<T>(caller: Caller, what: string, data: OrView<T>): T {
   return isView(data) ? (data.toArray() as T) : (data as T);
 }
 
-/** If `into` is a view, copies into it the array that `packed` made for it. */
-export function unpackInto(into: unknown, array: TypedArray): void {
-  if (isView(into)) into.pieces.scatter(array);
-}
-
 /** One call's `data` and `into`, with any view among them replaced by a packed copy. */
 export class Packing {
   readonly data: unknown;

@@ -5,6 +5,7 @@ import {
   RANDOM_FAULTS,
   type RandomFault,
 } from "./fault-plan.js";
+import { SeededRandom } from "./seeded-random.js";
 
 /** The faults to inject into one packet or transfer. If none is set, it is delivered normally. */
 export interface PacketFault extends Partial<Record<RandomFault | "hold", boolean>> {
@@ -13,25 +14,12 @@ export interface PacketFault extends Partial<Record<RandomFault | "hold", boolea
 }
 
 /**
- * The step of the random generator's counter. It is odd, and 2^32 over the golden ratio, so that
- * the counter's values spread evenly.
- */
-const STRIDE = 0x9e3779b9;
-
-/** MurmurHash3's finaliser: every bit of the input affects every bit of the output. */
-function scramble(word: number): number {
-  word = Math.imul(word ^ (word >>> 16), 0x85ebca6b);
-  word = Math.imul(word ^ (word >>> 13), 0xc2b2ae35);
-  return (word ^ (word >>> 16)) >>> 0;
-}
-
-/**
  * Chooses the faults that `FaultyFabric` injects into what one node sends on one rail. For a given
  * seed, the nth packet always gets the same random faults.
  */
 export class FaultPicker {
   private readonly rules: (FaultRule & { matches: number })[];
-  private counter: number;
+  private readonly random: SeededRandom;
 
   constructor(
     private readonly plan: FaultPlan,
@@ -42,7 +30,7 @@ export class FaultPicker {
       (rule) => (rule.from ?? node) === node && (rule.rail ?? rail) === rail,
     );
     this.rules = ownRules.map((rule) => ({ ...rule, matches: 0 }));
-    this.counter = scramble(scramble(plan.seed) + node + (rail << 16));
+    this.random = new SeededRandom(plan.seed, node + (rail << 16));
   }
 
   /**
@@ -51,7 +39,7 @@ export class FaultPicker {
    */
   faultOf(node: number, lane: TrafficClass): PacketFault {
     const byChance: PacketFault = {};
-    for (const fault of RANDOM_FAULTS) byChance[fault] = this.random() < this.plan[fault];
+    for (const fault of RANDOM_FAULTS) byChance[fault] = this.random.next() < this.plan[fault];
     let scripted: PacketFault | undefined;
     for (const rule of this.rules) {
       const { to = node, nth = 1, count = 1, action, release } = rule;
@@ -66,11 +54,6 @@ export class FaultPicker {
 
   /** A random whole number from 0 up to, but not including, `limit`. */
   below(limit: number): number {
-    return Math.floor(this.random() * limit);
-  }
-
-  private random(): number {
-    this.counter = (this.counter + STRIDE) | 0;
-    return scramble(this.counter) / 2 ** 32;
+    return Math.floor(this.random.next() * limit);
   }
 }

@@ -6,6 +6,7 @@ import tseslint from "typescript-eslint";
 /** The folders of src/, from the top down. Each may import only from those after it. */
 const layers = [
   "cli",
+  "simulation",
   "launch",
   "api",
   "checkpoint",

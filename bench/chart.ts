@@ -1,16 +1,14 @@
 /** Draws the README's SVG chart: the grid's ratios, as bars on either side of Open MPI's time. */
 import { readSourceText } from "../src/launch/program/source-text.js";
+import { BLUE, ORANGE, svgFile, text, TEXT_COLOUR } from "../src/simulation/svg.js";
 import { ratioText } from "./markdown.js";
 import { GRID_SIZES, sizeText } from "./sizes.js";
 import type { Figures } from "./run.js";
 import { callName, layoutText, specsOf, overOpenMpi } from "./suites/calls.js";
 import { geometricMean, type Grid, GRID_CALLS, GRIDS } from "./suites/grid.js";
 
-// The chart has no background, and each colour stands out from both white and black. A media query
-// would follow the theme of the reader's system, and not that of the page.
-const TEXT_COLOUR = "#757e89";
-const FASTER = "#2f81f7";
-const SLOWER = "#d9730d";
+const FASTER = BLUE;
+const SLOWER = ORANGE;
 
 const LABELS_WIDTH = 130;
 const PANEL_WIDTH = 220;
@@ -44,17 +42,13 @@ export function drawChart(figures: Figures): string {
     : `${cpu}, ${cores} cores, Node ${node}, Open MPI ${openMpi}. The scale is logarithmic.`;
   const [width, height] = [LABELS_WIDTH + PANEL_WIDTH * GRIDS.length, BOTTOM + 22];
   const parts = [
-    `<title>${title}</title>`,
-    text(0, 16, title, 'font-size="15" font-weight="600"'),
     text(width - 100, 16, "◀ nicmpi is faster", `text-anchor="end" fill="${FASTER}"`),
     text(width, 16, "is slower ▶", `text-anchor="end" fill="${SLOWER}"`),
     ...rowLabels(),
     ...panels.flatMap((ratios, i) => panel(i, ratios, MAX_BAR_WIDTH / widestLog)),
     text(0, BOTTOM + 14, caption, 'font-size="11"'),
   ];
-  const frame = `width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img"`;
-  const style = `font-family="system-ui, sans-serif" font-size="12" fill="${TEXT_COLOUR}"`;
-  return `<svg xmlns="http://www.w3.org/2000/svg" ${frame} ${style}>\n${parts.join("\n")}\n</svg>\n`;
+  return svgFile(title, width, height, parts);
 }
 
 function ratiosOf({ cases }: Figures, { ranks, arrays }: Grid): number[] {
@@ -102,9 +96,4 @@ function panel(index: number, ratios: readonly number[], pixelsPerLog: number): 
     ...bars,
     `<path d="M${axis} ${TOP - 5}V${BOTTOM - 6}" stroke="${TEXT_COLOUR}"/>`,
   ];
-}
-
-function text(x: number, y: number, words: string, attributes: string): string {
-  const escaped = words.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
-  return `<text x="${x}" y="${y}" ${attributes}>${escaped}</text>`;
 }

@@ -74,6 +74,7 @@ async function buildBundles() {
     outdir: "dist/bundles",
     entryPoints: {
       cli: "src/cli/main.ts",
+      simulator: "src/simulation/command.ts",
       ...Object.fromEntries(threads.map((name) => [name, `src/launch/threads/${name}.ts`])),
     },
     // commander is bundled, with its licence below, so that the code cache covers it too.
@@ -90,7 +91,7 @@ async function buildBundles() {
     // The function's head shares the first line, so that lines keep their numbers.
     writeFileSync(path, `(function (module, exports, require, __filename) {${text}\n})${licence}`);
   }
-  for (const name of threads) {
+  for (const name of [...threads, "simulator"]) {
     writeFileSync(
       `dist/${name}.cjs`,
       `module.exports = require("./load-bundle.cjs").loadBundle("${name}.cjs");\n`,

@@ -8,6 +8,7 @@ type PackageFile =
   | "#heartbeat-thread"
   | "#kernel-compiler"
   | "#kernel-library"
+  | "#simulator"
   | "#timeline"
   | "nicmpi/package.json";
 

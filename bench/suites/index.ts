@@ -10,6 +10,7 @@ import { processes } from "./processes.js";
 import { rails } from "./rails.js";
 import { selection } from "./selection.js";
 import { services } from "./services.js";
+import { simulator } from "./simulator.js";
 import { targets } from "./targets.js";
 
 /** All the suites. The first is the default. */
@@ -27,4 +28,5 @@ export const SUITES: readonly Suite[] = [
   rails,
   ...selection,
   processes,
+  simulator,
 ];

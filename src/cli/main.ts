@@ -10,6 +10,7 @@ import { packageFile } from "../package-files.js";
 import { listAlgorithms } from "./algorithms.js";
 import { addBuildCommand } from "./build.js";
 import { DEFAULT_GRACE_SECONDS, ExitStatus, print } from "./launch.js";
+import { addSimulateCommand } from "./simulate.js";
 import { addToolFlags, launchWithTools } from "./tools.js";
 import { spellOut } from "./words.js";
 
@@ -134,5 +135,6 @@ command
 
 addToolFlags(command);
 addBuildCommand(command);
+addSimulateCommand(command);
 
 void command.parseAsync(spellOut(process.argv.slice(2), command), { from: "user" });

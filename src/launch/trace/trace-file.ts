@@ -28,12 +28,17 @@ export function traceFileOf(option: unknown): TraceFile | undefined {
   if (typeof option !== "string" || format === undefined || /[/\\]$/.test(option))
     throw badOption("trace", option, "the name of a file that ends in .html or .json");
   const path = resolve(option);
+  checkWritable("trace", path);
+  return { path, format };
+}
+
+/** `what` is the word for the file in the error. */
+export function checkWritable(what: string, path: string): void {
   try {
     tryWriting(path);
   } catch (cause) {
-    throw new MpiError("ERR_MPI_ARGUMENT", cannotWrite(path, cause), { cause });
+    throw new MpiError("ERR_MPI_ARGUMENT", cannotWrite(path, cause, what), { cause });
   }
-  return { path, format };
 }
 
 /**
@@ -49,11 +54,11 @@ function tryWriting(path: string): void {
   else throw new Error(existing.isDirectory() ? "it is a folder" : "it is not an ordinary file");
 }
 
-export function cannotWrite(path: string, cause: unknown): string {
+export function cannotWrite(path: string, cause: unknown, what = "trace"): string {
   const { code, message } = cause as NodeJS.ErrnoException;
   const why =
     code === "ENOENT" ? `no file can be made in ${dirname(path)}. Does it exist?` : message;
-  return `the trace cannot be written to ${path}: ${why}`;
+  return `the ${what} cannot be written to ${path}: ${why}`;
 }
 
 export function writeTrace({ path, format }: TraceFile, trace: Trace): Promise<void> {

@@ -10,10 +10,12 @@ import { cannotClone, isForStructuredClone } from "../job/job-data.js";
 import { badOption } from "../job/options.js";
 import {
   buffersOf,
+  isPrimitive,
   isSharedMemory,
   isWholeBuffer,
   type Packed,
   Packer,
+  unpackValues,
 } from "../threads/packed-values.js";
 import type { RankArguments } from "./protocol.js";
 
@@ -75,11 +77,19 @@ function packOne(root: string, args: unknown, moved: ReadonlySet<unknown>): Rank
     handles.push(object as TransferListItem);
     return true;
   };
+  const packer = new Packer({ root, takeHostObject, moved });
   try {
-    return { packed: new Packer({ root, takeHostObject, moved }).add(args).finish(), handles };
+    // Arguments that are objects may refer to each other, so they are encoded as one Array.
+    for (const value of args.every(isPrimitive) ? args : [args]) packer.add(value);
+    return { packed: packer.finish(), handles };
   } catch (error) {
     throw cannotClone("each argument", error);
   }
+}
+
+export function argumentsOf({ packed }: RankArguments): unknown[] {
+  const values = unpackValues(packed);
+  return packed.encoded === undefined ? values : (values[0] as unknown[]);
 }
 
 export function transferListOf(all: readonly RankArguments[]): TransferListItem[] {

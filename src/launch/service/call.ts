@@ -2,7 +2,7 @@ import { unpack } from "../threads/carried-error.js";
 import { type Packed, unpackValues } from "../threads/packed-values.js";
 import type { ClientNotice } from "../threads/protocol.js";
 import { sharesBuffers, transferListOf } from "./arguments.js";
-import { watchLimits } from "./limits.js";
+import { watchLimits } from "./operation.js";
 import type { RankArguments, Reply } from "./protocol.js";
 import { Turn } from "./turn.js";
 

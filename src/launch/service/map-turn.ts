@@ -1,6 +1,6 @@
 import { unpack } from "../threads/carried-error.js";
 import { buffersOf } from "../threads/packed-values.js";
-import type { Operation } from "./limits.js";
+import type { Operation } from "./operation.js";
 import type { Batch } from "./map-source.js";
 import type { Reply } from "./protocol.js";
 import type { ServiceJob } from "./service-job.js";

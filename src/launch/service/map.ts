@@ -5,7 +5,7 @@
 import { MpiError } from "../../errors.js";
 import { MIB } from "../../memory/layout.js";
 import { type Packed, unpackValues } from "../threads/packed-values.js";
-import { type Operation, stopError, watchLimits } from "./limits.js";
+import { type Operation, stopError, watchLimits } from "./operation.js";
 import { type Batch, type BatchSink, MapSource } from "./map-source.js";
 import { type BatchQueue, MapTurn } from "./map-turn.js";
 import type { Reply, StopCause } from "./protocol.js";
@@ -62,10 +62,9 @@ export class ParallelMap implements BatchSink, BatchQueue {
 
   async *results(): AsyncGenerator<unknown, void> {
     const { service, operation, source } = this;
-    const message = `the service was closed during ${operation.subject}`;
     const onClose = (): void => {
       const isComplete = source.hasEnded && this.received === source.count;
-      if (!isComplete) this.fail(0, new MpiError("ERR_MPI_ABORTED", message));
+      if (!isComplete) this.fail(0, this.closedError());
     };
     service.closeListeners.add(onClose);
     const stopWatching = watchLimits(operation, (cause) => this.stop(cause));
@@ -149,6 +148,9 @@ export class ParallelMap implements BatchSink, BatchQueue {
   }
 
   private async takeTurn(): Promise<void> {
+    // An item may still be running after the map has ended, and must not hold up `close` for ever.
+    const onClose = (): void => this.turn?.abandon(() => this.closedError());
+    this.service.closeListeners.add(onClose);
     this.hasTurn = true;
     try {
       await this.service.enqueue(this.operation, (job) => {
@@ -161,9 +163,15 @@ export class ParallelMap implements BatchSink, BatchQueue {
       if (this.isStopped && this.turn?.hasFailed) this.failure = { error };
       this.fail(0, this.failure === undefined ? error : this.failure.error);
     }
+    this.service.closeListeners.delete(onClose);
     this.turn = undefined;
     this.hasTurn = false;
     this.onItems();
+  }
+
+  private closedError(): MpiError {
+    const message = `the service was closed during ${this.operation.subject}`;
+    return new MpiError("ERR_MPI_ABORTED", message);
   }
 
   private stop(cause: StopCause): void {

@@ -15,7 +15,7 @@ export const NO_TURN = 0;
 
 /** A rank's arguments for one call. */
 export interface RankArguments {
-  /** Holds one value, the Array of arguments. */
+  /** `argumentsOf`, in arguments.ts, reads this. */
   packed: Packed;
   /** The objects other than buffers that are moved with them, such as ports. */
   handles: TransferListItem[];

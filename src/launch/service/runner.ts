@@ -8,7 +8,7 @@ import { reclaimMemory } from "../pool/reclaim.js";
 import { warn } from "../stdio/terminal.js";
 import { packArguments } from "./arguments.js";
 import { CallTurn } from "./call.js";
-import type { Operation } from "./limits.js";
+import type { Operation } from "./operation.js";
 import { ParallelMap, type TurnQueue } from "./map.js";
 import {
   type CallOptions,

@@ -8,7 +8,7 @@ import type { Emitter } from "../threads/emitter.js";
 import { notify, pollRequest, receiveRequests, setAwaitsRequests } from "../threads/notices.js";
 import { buffersOf, type Packed, Packer, unpackValues } from "../threads/packed-values.js";
 import type { RankPacker } from "../threads/rank-values.js";
-import { packItems, transferListOf, withOwnCopies } from "./arguments.js";
+import { argumentsOf, packItems, transferListOf, withOwnCopies } from "./arguments.js";
 import {
   type BatchRequest,
   type CallRequest,
@@ -101,7 +101,7 @@ export class ServiceRank {
     const results = this.begin(request);
     let error;
     try {
-      const args = unpackValues(request.args.packed)[0] as unknown[];
+      const args = argumentsOf(request.args);
       const result = Reflect.apply(this.exports[request.name] as Export, this.exports, args);
       results.add(isThenable(result) ? await result : result);
     } catch (thrown) {

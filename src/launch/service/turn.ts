@@ -11,7 +11,7 @@ import type { RankSnapshot } from "../../runtime/snapshot.js";
 import { auditCollectives, leftoverWarnings } from "../reports/audit.js";
 import { unpackValues } from "../threads/packed-values.js";
 import type { ClientNotice } from "../threads/protocol.js";
-import { after, type Operation, stopError } from "./limits.js";
+import { after, type Operation, stopError } from "./operation.js";
 import type { Reply, StopCause } from "./protocol.js";
 import type { ServiceJob, TurnListener } from "./service-job.js";
 
@@ -87,7 +87,7 @@ export abstract class Turn implements TurnListener {
   }
 
   /** Fails the turn, and gives the ranks that are still at work `graceSeconds` to return. */
-  protected abandon(explain: Explain, requestsStop = true): void {
+  abandon(explain: Explain, requestsStop = true): void {
     if (this.isFinishing || this.explain !== undefined) return;
     const { localJob, supervisor } = this.job.link;
     const { graceSeconds = DEFAULT_GRACE_SECONDS } = this.operation;

@@ -19,7 +19,7 @@ const MIN_MOVED_BYTES = 16 * KIB;
 const PRIMITIVE_BYTES = 8;
 
 export interface Packed {
-  /** Each value that is a primitive, and `null` in place of each that is encoded, as null is. */
+  /** Each value that is a primitive, and `null` in place of each that is encoded. */
   values: unknown[];
   /** The encoded values, end to end, without the buffers that are in `separate`. */
   encoded?: Uint8Array;
@@ -36,6 +36,12 @@ export interface PackOptions extends Pick<EncodeOptions, "checkArray" | "takeHos
   root: string;
   /** The buffers that the sender gives up, which therefore need no copy. */
   moved?: ReadonlySet<unknown>;
+}
+
+/** Whether the value travels as it is. Null is encoded, as it marks an encoded value's place. */
+export function isPrimitive(value: unknown): boolean {
+  const type = typeof value;
+  return type !== "object" && type !== "function" && type !== "symbol";
 }
 
 /** Builds one `Packed`. It copies each value as it is added, so the sender may then change it. */
@@ -58,13 +64,12 @@ export class Packer {
   /** Throws a CloneError, and adds nothing, if any part of the value would be lost. */
   add(value: unknown): this {
     const { packed } = this;
-    const type = typeof value;
-    if (type === "object" || type === "function" || type === "symbol") {
-      this.encode(value);
-      packed.values.push(null);
-    } else {
+    if (isPrimitive(value)) {
       packed.bytes += typeof value === "string" ? value.length : PRIMITIVE_BYTES;
       packed.values.push(value);
+    } else {
+      this.encode(value);
+      packed.values.push(null);
     }
     return this;
   }

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { MessageChannel } from "node:worker_threads";
 import { describe, expect, test } from "vitest";
@@ -15,6 +16,10 @@ describe("a call", () => {
     const [[first]] = await Promise.all([service.call("count")]);
     const calls = [service.call("count"), service.call("sum", [10]), service.call("count")];
     expect(await Promise.all(calls)).toEqual([first + 1, 33, first + 2].map((n) => [n, n, n]));
+    const shared = { n: 1 };
+    const [[outer, inner, nothing]] = await service.call("echoAll", [{ shared }, shared, null]);
+    expect([outer.shared === inner, nothing]).toEqual([true, null]);
+    expect((await service.call("echoAll", [1n, undefined, "a"]))[2]).toEqual([1n, undefined, "a"]);
     expect(await service.call("echo", (rank) => [`r${rank}`])).toEqual(["r0", "r1", "r2"]);
   });
 
@@ -332,6 +337,31 @@ describe("a service", SLOW, () => {
     await expect(service.call("count")).rejects.toThrow("the service has been closed");
     expect(() => service.map("square", [])).toThrow("the service has been closed");
     await service.close();
+  });
+
+  test("closes though an item of a map that has ended never returns", async () => {
+    const service = await startService(MODULE, { ranks: 2, graceSeconds: 0.05 });
+    const body = ({ gate }, item, words) => {
+      if (item === 0) return gate(words).wait();
+      for (gate(words).open(); ; );
+    };
+    await service.call("define", [String(body), newGates()]);
+    const mapping = service.map("apply", [0, 1]);
+    await mapping.next();
+    await mapping.return();
+    await service.close();
+    expect(service.restarts).toBe(1);
+  });
+
+  test("keeps a window between calls, and writes its trace when it closes", async () => {
+    const trace = join(folder, "trace.json");
+    const service = await startService(MODULE, { ranks: 2, nodes: 2, trace });
+    const perform = (body) => service.call("perform", [String(body)]);
+    await perform(({ mpi }) => void (globalThis.window = mpi.createWindow(Int32Array, 1)));
+    for (const before of [0, 5])
+      expect(await perform(({ mpi }) => mpi.rank === 0 && globalThis.window.fetchAndAdd(5, 1, 0))).toEqual([before, false]);
+    await service.close();
+    expect(readFileSync(trace, "utf8")).toContain("fetchAndAdd");
   });
 
   test("does not start if its module throws, is missing, or is cancelled", async () => {

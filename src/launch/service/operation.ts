@@ -1,12 +1,12 @@
-/** The signal and the time limit of a call or a map. */
+/** Describes a call or a map to the turns that run it, and watches its signal and time limit. */
 import { MpiError } from "../../errors.js";
 import { MAX_TIMER_MS } from "../job/job.js";
 import { cancellation, onAbort } from "../job/signals.js";
-import type { CallOptions } from "./options.js";
+import type { OperationOptions } from "./options.js";
 import type { StopCause } from "./protocol.js";
 
-/** What `limits.ts` and a turn need to know of a call or a map. */
-export interface Operation extends Omit<CallOptions, "transfer"> {
+/** A call or a map, with the service's defaults among its options. */
+export interface Operation extends OperationOptions {
   /** The name of the export. */
   name: string;
   /** How errors name the operation, as in "the call of train". */

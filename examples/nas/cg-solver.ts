@@ -1,8 +1,11 @@
 // The parallel part of CG: conjugate gradients, on a matrix that is split by rows.
 //
-// A rank holds a block of the matrix's rows, and the same block of every vector. Two operations
-// need more than that. A row may have entries in any column, so a product with the matrix first
-// gathers the whole vector on every rank. A dot product adds up one number from each rank.
+// Nearly all of the work is in the products with the matrix. A row may have entries in any column,
+// so every rank holds every vector whole: it multiplies its own rows, and an allgatherv joins the
+// results. The rest of a step is a few passes over the vectors. Each rank makes those for itself,
+// which costs less than the two allreduces that sharing them would take. NASA's program likewise
+// repeats them in each row of its grid of processes; this is that grid with one column.
+//
 // The loops are kernels, in cg.as.ts, so every vector is from mpi.alloc.
 
 import { mpi } from "nicmpi";
@@ -13,9 +16,8 @@ const kernels = await mpi.loadKernels<typeof Kernels>(new URL("./cg.as.ts", impo
 
 export const STEPS = 25;
 
-/** The dot product of two whole vectors, given this rank's block of each. */
 export function dot(a: Float64Array, b: Float64Array): number {
-  return mpi.allreduce(kernels.dot(a, b, a.length), "sum");
+  return kernels.dot(a, b, a.length);
 }
 
 /** result = a + factor·b. The result may be `a` or `b` itself. */
@@ -28,7 +30,7 @@ export function addScaled(
   kernels.addScaled(result, a, factor, b, result.length);
 }
 
-/** This rank's block of z, which the next solve overwrites, and ‖x − A·z‖. */
+/** The vector z, which the next solve overwrites, and ‖x − A·z‖. */
 export interface Solution {
   z: Float64Array;
   residualNorm: number;
@@ -36,23 +38,23 @@ export interface Solution {
 
 /**
  * Returns a function that solves A·z = x, as nearly as `STEPS` steps can. A has n columns, and this
- * rank gives its rows of A and its block of x. All ranks call the function together.
+ * rank gives its rows of A. All ranks call the function together.
  */
 export function createSolver(
   { rowStarts, columns, values }: SparseRows,
   n: number,
 ): (x: Float64Array) => Solution {
   const rows = rowStarts.length - 1;
-  const residual = mpi.alloc(Float64Array, rows);
-  const product = mpi.alloc(Float64Array, rows);
-  const z = mpi.alloc(Float64Array, rows);
-  const direction = mpi.alloc(Float64Array, rows);
-  const whole = mpi.alloc(Float64Array, n);
+  const z = mpi.alloc(Float64Array, n);
+  const residual = mpi.alloc(Float64Array, n);
+  const direction = mpi.alloc(Float64Array, n);
+  const product = mpi.alloc(Float64Array, n);
+  const myProduct = mpi.alloc(Float64Array, rows);
 
-  /** product = A·vector. Nearly all of the time goes here. */
+  /** product = A·vector. */
   function multiply(vector: Float64Array): void {
-    mpi.allgatherv(vector, { into: whole });
-    kernels.multiply(rows, rowStarts, columns, values, whole, product);
+    kernels.multiply(rows, rowStarts, columns, values, vector, myProduct);
+    mpi.allgatherv(myProduct, { into: product });
   }
 
   return function solve(x: Float64Array): Solution {

@@ -5,7 +5,6 @@
 //   npx nicmpi -n 4 examples/nas/cg.ts [--class S|W|A|B]
 
 import { mpi } from "nicmpi";
-import { lengthOf } from "./block.js";
 import { EIGEN_CLASSES, type EigenProblem } from "./cg-classes.js";
 import { buildRows } from "./cg-matrix.js";
 import { addScaled, createSolver, dot, STEPS } from "./cg-solver.js";
@@ -25,9 +24,8 @@ function countOperations({ n, nonzeros, iterations }: EigenProblem): number {
 }
 
 function conjugateGradient(problem: EigenProblem, className: string): void {
-  const rows = mpi.range(problem.n);
-  const solve = createSolver(buildRows(problem, rows), problem.n);
-  const x = mpi.alloc(Float64Array, lengthOf(rows)).fill(1);
+  const solve = createSolver(buildRows(problem, mpi.range(problem.n)), problem.n);
+  const x = mpi.alloc(Float64Array, problem.n).fill(1);
 
   /** Replaces x by A⁻¹·x, scaled to length 1, which brings it closer to an eigenvector. */
   function iterate(): Estimate {

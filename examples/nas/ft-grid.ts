@@ -66,7 +66,7 @@ export class DistributedGrid {
     // Each plane is packed, or unpacked below, while it is in the cache.
     for (let z = 0; z < lengthOf(this.myZs); z++) {
       this.transformPlane(z, 1);
-      this.forEachPiece(z, (inField, inPacked) => inPacked.set(inField));
+      this.forEachPiece(z, (inField, inPacked, length) => kernels.copy(inPacked, inField, length));
     }
     mpi.alltoallv(this.packed, this.packedCounts, { into: this.waves });
     this.transformAlongZ(1);
@@ -77,7 +77,7 @@ export class DistributedGrid {
     this.transformAlongZ(-1);
     mpi.alltoallv(this.waves, this.wavesCounts, { into: this.packed });
     for (let z = 0; z < lengthOf(this.myZs); z++) {
-      this.forEachPiece(z, (inField, inPacked) => inField.set(inPacked));
+      this.forEachPiece(z, (inField, inPacked, length) => kernels.copy(inField, inPacked, length));
       this.transformPlane(z, -1);
     }
   }
@@ -99,17 +99,14 @@ export class DistributedGrid {
   /** A piece is one rank's y's at the z-th of this rank's z's. `visit` is shown both of its places. */
   private forEachPiece(
     z: number,
-    visit: (inField: Float64Array, inPacked: Float64Array) => void,
+    visit: (inField: Float64Array, inPacked: Float64Array, length: number) => void,
   ): void {
     const [nx, ny] = this.size;
     for (const ys of this.everyRanksYs) {
       const length = 2 * nx * lengthOf(ys);
       const inField = 2 * nx * (z * ny + ys.start);
       const inPacked = 2 * nx * ys.start * lengthOf(this.myZs) + z * length;
-      visit(
-        this.field.subarray(inField, inField + length),
-        this.packed.subarray(inPacked, inPacked + length),
-      );
+      visit(this.field.subarray(inField), this.packed.subarray(inPacked), length);
     }
   }
 }

@@ -6,7 +6,7 @@
 // each pass turns the lines into more and shorter ones, still side by side. When they are one point
 // long, the result is there in order, with no bit reversal.
 
-import { f64, F64Array, f64x2, i32, v128 } from "nicmpi/kernel";
+import { copyElements, f64, F64Array, f64x2, i32, v128 } from "nicmpi/kernel";
 import { loadSplat, loadVector, storeVector } from "nicmpi/kernel";
 
 /** How many lines are transformed together. */
@@ -15,6 +15,11 @@ const BATCH = 8;
 /** How many elements the work array needs for lines of up to `longest` points. */
 export function workLength(longest: i32): i32 {
   return 2 * 2 * BATCH * longest;
+}
+
+/** JavaScript's `set` is slower, as it copies shared memory one word at a time. */
+export function copy(target: F64Array, source: F64Array, length: i32): void {
+  copyElements(target, source, length);
 }
 
 /** Stores the roots of unity for lines of n points: point k is exp(2πi·k / n). */
@@ -140,11 +145,11 @@ export function transformLines(
 
 /**
  * Multiplies each of the nx × ny × nz `waves` by the factors for its x, y and z, and stores the
- * result in `copy` too.
+ * result in `twin` too.
  */
 export function fade(
   waves: F64Array,
-  copy: F64Array,
+  twin: F64Array,
   alongX: F64Array,
   nx: i32,
   alongY: F64Array,
@@ -159,7 +164,7 @@ export function fade(
       for (let x = 0; x < nx; x++, at += 2) {
         const wave = f64x2.mul(loadVector(waves, at), f64x2.mul(loadSplat(alongX, x), alongYAndZ));
         storeVector(waves, at, wave);
-        storeVector(copy, at, wave);
+        storeVector(twin, at, wave);
       }
     }
   }

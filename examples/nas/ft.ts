@@ -58,7 +58,7 @@ function diffuse(grid: DistributedGrid, waves: Float64Array, steps: number): Com
   fillAtRandom(grid);
   grid.computeRoots();
   grid.forward();
-  waves.set(grid.waves);
+  kernels.copy(waves, grid.waves, waves.length);
   return Array.from({ length: steps }, () => {
     kernels.fade(waves, grid.waves, alongX, nx, alongMyY, lengthOf(myYs), alongZ, nz);
     grid.backward();

@@ -3,6 +3,11 @@
 
 import { i32, I32Array, i64 } from "nicmpi/kernel";
 
+/** JavaScript's `fill` is slower, as it writes shared memory one element at a time. */
+export function clear(array: I32Array, length: i32): void {
+  array.fill(0, 0, length);
+}
+
 /** Adds 1 to `counts[key >> shift]` for each key. */
 export function countKeys(keys: I32Array, length: i32, shift: i32, counts: I32Array): void {
   let i = 0;

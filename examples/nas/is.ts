@@ -33,10 +33,12 @@ function generateKeys(block: Range, maxKey: number): Int32Array {
 }
 
 /** Only the rank that answers for a probe's key can check it, so each pass is counted once. */
-function probePasses(probe: Probe, key: number, iteration: number, ranking: Ranking): boolean {
-  const { range, smaller } = ranking;
-  const expected = probe.rank + probe.step * (iteration - probe.lag);
-  return contains(range, key) && smaller[key] === expected;
+function countPassingProbes(probes: Probe[], iteration: number, ranking: Ranking): number {
+  const { range, smaller, probeKeys } = ranking;
+  return probes.filter(({ rank, step, lag }, i) => {
+    const key = probeKeys[i];
+    return contains(range, key) && smaller[key] === rank + step * (iteration - lag);
+  }).length;
 }
 
 /** Puts each key where the ranking says it belongs. A place that no key claims holds -1. */
@@ -78,22 +80,13 @@ function integerSort(problem: SortProblem, className: string): void {
     if (contains(block, index)) keys[index - block.start] = key;
   }
 
-  function countPassingProbes(iteration: number, ranking: Ranking): number {
-    // One rank holds each probe's key and the others add 0, so the sum tells everyone.
-    const held = probes.map(({ index }) =>
-      contains(block, index) ? keys[index - block.start] : 0,
-    );
-    const probeKeys = mpi.allreduce(Int32Array.from(held), "sum");
-    return probes.filter((probe, i) => probePasses(probe, probeKeys[i], iteration, ranking)).length;
-  }
-
   // As in NASA's program, one untimed pass touches the buffers.
   let ranking = changeKeysAndRank(1);
   let passes = 0;
   const { seconds } = timeOnAllRanks(() => {
     for (let iteration = 1; iteration <= ITERATIONS; iteration++) {
       ranking = changeKeysAndRank(iteration);
-      passes += countPassingProbes(iteration, ranking);
+      passes += countPassingProbes(probes, iteration, ranking);
     }
   });
 

@@ -8,7 +8,7 @@
 export { copy, loadInt32 as load, storeInt32 as store } from "./kernels/access.js";
 export { swapWhileEqual } from "./kernels/compare-and-swap.js";
 export { reduce } from "./kernels/reduce.js";
-export { addTerms, finishSum } from "./kernels/superaccumulator.js";
+export { addTerms, binTerms, emptyBins, finishSum } from "./kernels/superaccumulator.js";
 
 export { setThreadIndex } from "./thread.js";
 export { allocate, free, tryAllocate } from "./arena.js";

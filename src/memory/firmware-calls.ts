@@ -39,6 +39,8 @@ export interface FirmwareCalls {
     bytes: number,
   ): void;
   addTerms(sum: Address, terms: Address, count: number): void;
+  binTerms(sum: Address, bins: Address, terms: Address, count: number): void;
+  emptyBins(sum: Address, bins: Address): void;
   finishSum(sum: Address): void;
 
   // thread.ts and arena.ts

@@ -25,3 +25,13 @@ export const DIGIT_BITS = 32;
 
 /** A term adds less than 2^52 to a digit, so this many fit in an int64 between two carries. */
 export const MAX_TERMS = 2047;
+
+/**
+ * The terms of a long array go first to Neal's "large" superaccumulator. That is a uint64 *bin* for
+ * each sign and exponent, to which a term's significand is added with no shift. Between calls of
+ * `exactSum` every bin is 0.
+ */
+export const BINS = 4096;
+
+/** This many terms fit in the second-level cache, and empty too few bins to overflow a digit. */
+export const MAX_BINNED_TERMS = 16_384;

@@ -112,8 +112,14 @@ sampled(test).each(layouts, rowsAt(0))(
 
 test("long arrays of every kind are summed exactly", SLOW, async () => {
   const length = 50_001;
-  // The first has the largest part that one term can add to a digit.
-  const fills = [(2 ** 53 - 1) * 2 ** -19, -(2 ** 53 - 1) * 2 ** -19, MAX_VALUE / 2 ** 20, 0.1];
+  // Each of these fills its bin many times.
+  const fills = [
+    (2 ** 53 - 1) * 2 ** -19,
+    -(2 ** 53 - 1) * 2 ** -19,
+    MAX_VALUE / 2 ** 20,
+    0.1,
+    2 ** -1022 - MIN_VALUE,
+  ];
   const [sums] = await world.run(
     ({ mpi, data: { length, fills } }) => [
       ...fills.map((x) => mpi.exactSum(new Float64Array(length).fill(x))),
@@ -137,6 +143,22 @@ test("long arrays of every kind are summed exactly", SLOW, async () => {
     ...fills.map((x) => times(x)),
     ...[triangle, times(0.3, length - 7), triangle, times(Math.fround(0.1)), 15, 1],
   ]);
+});
+
+test("any terms give the same sum in an array that is long enough for the bins", async () => {
+  const cases = [
+    ...EDGES.map(([terms]) => terms).slice(1),
+    ...fc.sample(lists, { seed: 2, numRuns: 200 }),
+  ].filter(({ length }) => length > 0);
+  const [sums] = await world.run(({ mpi, data: cases }) => {
+    // Negative zero is the one term that changes no sum.
+    const padded = new Float64Array(2100);
+    return cases.map((terms) => {
+      padded.fill(-0).set(mpi.rank === 0 ? terms : [], 2042);
+      return mpi.exactSum(padded);
+    });
+  }, cases);
+  expect(sums).toEqual(cases.map(oracle));
 });
 
 test("bad arguments are refused, and an allreduce does not match", SLOW, async () => {

@@ -2,8 +2,7 @@
 import { PROTOCOL_NAMES, type ProtocolName } from "../../src/messaging/protocols/registry.js";
 import { commandSide, nicmpiCommand } from "../command.js";
 import { projectFile } from "../files.js";
-import { percentText, timingText } from "../markdown.js";
-import { ratioOf } from "../measure.js";
+import { timingText } from "../markdown.js";
 import { RANK_COUNTS } from "../sizes.js";
 import type { Case, Suite } from "../suite.js";
 import { MINIMAL_EFFORT } from "../warm-up.js";
@@ -26,7 +25,6 @@ function cannonCase(protocol: ProtocolName, n: number): Case {
     row: ({ total, waiting }) => [
       ...[protocol, String(n)],
       ...[total, waiting].map((timing) => timingText(timing, (us) => us / 1e3)),
-      percentText(ratioOf(waiting, total)),
     ],
   };
 }
@@ -52,7 +50,7 @@ export const applications: Suite = {
         "Four ranks, each on a node of its own, multiply tiles while the next ones shift in. " +
         "*Waiting* is the time that a rank then spends on the shifts, as a mean over the ranks. " +
         "On fewer than eight cores, it includes waiting for ranks and agents that have no core.",
-      columns: ["Protocol", "n", "Total, ms", "Waiting, ms", "Share"],
+      columns: ["Protocol", "n", "Total, ms", "Waiting, ms"],
       cases: PROTOCOL_NAMES.map((protocol) => cannonCase(protocol, isQuick ? 200 : 1000)),
     },
     {

@@ -343,7 +343,7 @@ describe("a service", SLOW, () => {
     const service = await startService(MODULE, { ranks: 2, graceSeconds: 0.05 });
     const body = ({ gate }, item, words) => {
       if (item === 0) return gate(words).wait();
-      for (gate(words).open(); ; );
+      for (gate(words).open(); ;);
     };
     await service.call("define", [String(body), newGates()]);
     const mapping = service.map("apply", [0, 1]);
@@ -359,7 +359,9 @@ describe("a service", SLOW, () => {
     const perform = (body) => service.call("perform", [String(body)]);
     await perform(({ mpi }) => void (globalThis.window = mpi.createWindow(Int32Array, 1)));
     for (const before of [0, 5])
-      expect(await perform(({ mpi }) => mpi.rank === 0 && globalThis.window.fetchAndAdd(5, 1, 0))).toEqual([before, false]);
+      expect(
+        await perform(({ mpi }) => mpi.rank === 0 && globalThis.window.fetchAndAdd(5, 1, 0)),
+      ).toEqual([before, false]);
     await service.close();
     expect(readFileSync(trace, "utf8")).toContain("fetchAndAdd");
   });

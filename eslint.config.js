@@ -126,7 +126,11 @@ export default tseslint.config(
   noImportCycles,
   nodeInternalsInOneFolder,
   layers.map((layer, depth) =>
-    importsPointDown([`src/${layer}/**`], ["index", ...layers.slice(0, depth)]),
+    importsPointDown(
+      [`src/${layer}/**`],
+      // The firmware has a folder of its own that is called kernels.
+      ["index", ...layers.slice(0, depth)].filter((to) => layer !== "firmware" || to !== "kernels"),
+    ),
   ),
   importsPointDown(
     ["src/crypto.ts", "src/errors.ts", "src/package-files.ts"],

@@ -9,8 +9,10 @@ const world = useWorld({ ranks: 1 });
 const threeNodes = useWorld({ ranks: 3, nodes: 3 });
 
 /** These involve no other rank, and have no span. */
-const NOT_CALLS =
-  "then wtime stats alloc release range window.lengthAt coordsOf rankAt shift".split(" ");
+const NOT_CALLS = [
+  ..."then wtime stats alloc release range emit registerClass".split(" "),
+  ..."window.lengthAt coordsOf rankAt shift".split(" "),
+];
 
 async function traced(body, data) {
   const trace = join(folderWith(), "run.json");
@@ -45,8 +47,8 @@ test("every method of every public class has one span under its own name, even i
     const called = [];
     for (const [prefix, object] of objects) {
       for (const key of new Set(methodsOf(object))) {
-        // `abort` ends the job, and so has a test of its own.
-        if (key === "abort") continue;
+        // `abort` ends the job, and `loadKernels` has a span only once it has read its file.
+        if (key === "abort" || key === "loadKernels") continue;
         called.push(prefix + key);
         try {
           object[key](...argumentsFor(key));

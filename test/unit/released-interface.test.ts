@@ -15,7 +15,9 @@ const released = JSON.parse(
 );
 
 /** Declarations that now accept more. types.test.ts compiles the release's usage against them. */
-const WIDENED = ["TypedArray", "Results", "waitAll", "waitAny"];
+const WIDENED = ["TypedArray", "Results", "waitAll", "waitAny"].concat(
+  ["JobOptions", "RunOptions", "WorldOptions"].map((type) => `${type}.protocol`),
+);
 
 /** Declarations whose types follow `into` and the data. types/lenient.ts has what they must accept. */
 const RETYPED =

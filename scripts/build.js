@@ -138,6 +138,13 @@ await Promise.all([
   build({
     ...common,
     format: "esm",
+    external: ["nicmpi"],
+    outfile: "dist/tune-program.js",
+    entryPoints: ["src/tuning/program.ts"],
+  }),
+  build({
+    ...common,
+    format: "esm",
     target: "node12.20",
     outfile: "dist/cli.js",
     entryPoints: ["src/cli/start.ts"],

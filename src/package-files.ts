@@ -10,6 +10,7 @@ type PackageFile =
   | "#kernel-library"
   | "#simulator"
   | "#timeline"
+  | "#tune-program"
   | "nicmpi/package.json";
 
 /**

@@ -4,11 +4,10 @@
  */
 import { type Algorithm, unmetRestriction } from "../../src/collectives/algorithm.js";
 import { Collective, type CollectiveName, SHAPES } from "../../src/collectives/collective.js";
-import { type Choice, type Offload, select } from "../../src/collectives/selection.js";
-import { Team } from "../../src/comm/team.js";
-import { Topology } from "../../src/fabric/topology.js";
+import { BUILT_IN_SELECTOR, type Choice, type Offload } from "../../src/collectives/selection.js";
 import { usableCores } from "../../src/launch/pool/cores.js";
-import { crossovers } from "../crossovers.js";
+import { choiceOf as choiceOn } from "../../src/tuning/cases.js";
+import { crossovers } from "../../src/tuning/crossovers.js";
 import type { Layout } from "../testbed.js";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Sides, type Timings } from "../measure.js";
@@ -27,19 +26,12 @@ const SWEPT = WORLD_COLLECTIVES.filter(
   (name) => !SHAPES[Collective[name]].variableCount && name !== "exscan",
 );
 
-/** The input to selection for a blocking call on typed arrays, on the world communicator. */
 function choiceOf(name: CollectiveName, layout: Required<Layout>, offload: Offload): Choice {
-  const { ranks, nodes } = layout;
-  const agents = Team.ofAgents([...Array(ranks).keys()], new Topology(ranks, nodes));
-  return {
-    collective: Collective[name],
-    offload,
-    blocking: true,
-    comm: { size: ranks, agents, oneNode: nodes === 1 },
-    isVariableCount: false,
-    hasFunction: false,
-    ranksFillCores: nodes === 1 && ranks === usableCores(),
-  };
+  return choiceOn(name, { ...layout, cores: usableCores() }, offload);
+}
+
+function select(choice: Choice, bytes: number): Algorithm {
+  return BUILT_IN_SELECTOR.select(choice, bytes).algorithm;
 }
 
 /** The algorithms that selection can pick, on NIC or host at any size, that suit this layout. */

@@ -11,16 +11,13 @@ import { listAlgorithms } from "./algorithms.js";
 import { addBuildCommand } from "./build.js";
 import { DEFAULT_GRACE_SECONDS, ExitStatus, print } from "./launch.js";
 import { addSimulateCommand } from "./simulate.js";
+import { parseNumber } from "./numbers.js";
 import { addToolFlags, launchWithTools } from "./tools.js";
+import { addTuneCommand } from "./tune.js";
 import { spellOut } from "./words.js";
 
 /** Users of mpirun may put one of these before the program's name, which the command refuses. */
 const INTERPRETERS = ["node", "npx", "tsx", "ts-node"];
-
-function parseNumber(text: string): number {
-  if (/^-?\d*\.?\d+$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("It must be a number.");
-}
 
 function parseSeconds(text: string): number {
   if (parseNumber(text) >= 0) return Number(text);
@@ -58,6 +55,7 @@ const command: Command = new Command("nicmpi")
     "algorithms to force, as in bcast=nic-forward,reduce=nic-tree",
     joinRepeats,
   )
+  .option("--tuning <file>", "select algorithms by this table, as from nicmpi tune")
   .addOption(
     new Option(
       "--protocol <name>",
@@ -134,6 +132,7 @@ command
   .action(({ json }: { json?: true }) => print(`${listAlgorithms(json === true)}\n`));
 
 addToolFlags(command);
+addTuneCommand(command);
 addBuildCommand(command);
 addSimulateCommand(command);
 

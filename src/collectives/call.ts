@@ -48,8 +48,9 @@ export class Call implements Choice, Arithmetic {
   opNumber = 0;
   width = ELEMENTWISE;
   offload: Offload = "auto";
-  /** The algorithm that the program asked for, or undefined to leave the choice to `select`. */
+  /** The algorithm that the program asked for, or undefined to leave the choice to a table. */
   forced: Algorithm | undefined = undefined;
+  /** The parameters of `forced`. */
   tuning = DEFAULT_TUNING;
 
   /** These three are set by `setType`. `count` is the elements per block, or 0 if those vary. */
@@ -115,12 +116,12 @@ export class Call implements Choice, Arithmetic {
   }
 
   /** Returns a new header for calls of this shape, with no sequence number yet. */
-  headerFor(algorithm: number): CallHeader {
+  headerFor(algorithm: number, tuning: number): CallHeader {
     const header = blankCallHeader();
     header.collective = this.collective;
     header.blocking = this.blocking;
     header.algorithm = algorithm;
-    header.tuning = this.tuning;
+    header.tuning = tuning;
     header.operator = this.operator;
     header.opNumber = this.opNumber;
     header.root = this.root;

@@ -17,8 +17,8 @@ import { Issuer } from "./offload/issuer.js";
 import { sendJoin, sendLeave, sendNeighbors } from "./offload/offloader.js";
 import { ScheduledTask, type TaskServices } from "./offload/scheduled-task.js";
 import { FOR_PROGRAM } from "./purposes.js";
-import { ALGORITHMS, fullNameOf } from "./registry.js";
-import { select } from "./selection.js";
+import { ALGORITHMS, fullNameOf, type TunedAlgorithm } from "./registry.js";
+import { BUILT_IN_SELECTOR, type SelectionTable, Selector } from "./selection.js";
 import { SharedTask } from "./shm/shared-task.js";
 import { ShmCollective } from "./shm/shm-collective.js";
 import { type CollectiveTask, DriverTask } from "./task.js";
@@ -28,6 +28,8 @@ export interface DispatchSettings {
   readonly cores: number;
   /** The first sequence number and step number. Tests raise it to make the numbers wrap. */
   readonly firstSequence: number;
+  /** The rules that come before the built-in ones, if the job has any. */
+  readonly tuning: SelectionTable | undefined;
 }
 
 /**
@@ -43,6 +45,7 @@ export class Dispatcher implements TaskServices {
   readonly engine: Engine;
   readonly issuer: Issuer;
   private readonly algorithmStates: AlgorithmStates;
+  private readonly selector: Selector;
   private readonly callsByAlgorithm = new Float64Array(ALGORITHMS.length);
   private blockingCall: Call | undefined = undefined;
 
@@ -55,6 +58,7 @@ export class Dispatcher implements TaskServices {
   ) {
     const { topology, self } = port;
     this.reclaimedSequences = new Int32Array(topology.ranks);
+    this.selector = settings.tuning ? new Selector(settings.tuning) : BUILT_IN_SELECTOR;
     this.issuer = new Issuer(port, this.comms);
     this.engine = new Engine(messenger, (_, token) =>
       token === 0 ? this.blockingCall : this.issuer.waiting.get(token).call,
@@ -151,6 +155,13 @@ export class Dispatcher implements TaskServices {
     };
   }
 
+  /** The runtime's own collectives keep to the built-in table, as they are never forced either. */
+  choose(call: Call, blockBytes: number): TunedAlgorithm {
+    if (call.forced !== undefined) return { algorithm: call.forced, tuning: call.tuning };
+    const selector = call.purpose === FOR_PROGRAM ? this.selector : BUILT_IN_SELECTOR;
+    return selector.select(call, blockBytes);
+  }
+
   recount(call: Call, first: Algorithm, chosen: Algorithm): void {
     if (call.purpose !== FOR_PROGRAM) return;
     this.callsByAlgorithm[first.id]--;
@@ -194,10 +205,11 @@ export class Dispatcher implements TaskServices {
    * selects as if the size were 0, so that all agree.
    */
   private init(comm: CollectiveContext, shape: Call): CollectiveTask {
-    const algorithm =
-      shape.forced ?? select(shape, SHAPES[shape.collective].sizedByRoot ? 0 : shape.blockBytes);
-    const callHeader = shape.headerFor(algorithm.id);
-    const state = this.algorithmStates.attach(comm, shape, algorithm);
+    const blockBytes = SHAPES[shape.collective].sizedByRoot ? 0 : shape.blockBytes;
+    const chosen = this.choose(shape, blockBytes);
+    const { algorithm, tuning } = chosen;
+    const callHeader = shape.headerFor(algorithm.id, tuning);
+    const state = this.algorithmStates.attach(comm, shape, chosen);
     if (state !== undefined && "run" in state) return new DriverTask(state, callHeader, algorithm);
     if ("run" in algorithm.method) return this.sharedTaskFor(comm, callHeader);
     return new ScheduledTask(this, comm, callHeader, algorithm, state, shape);

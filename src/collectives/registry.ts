@@ -185,8 +185,8 @@ export function findAlgorithm(collective: Collective, name: unknown): Algorithm 
   return undefined;
 }
 
-/** An algorithm that the program asked for by name, with the values of its parameters. */
-export interface Forced {
+/** An algorithm, with the values of its parameters. */
+export interface TunedAlgorithm {
   readonly algorithm: Algorithm;
   readonly tuning: number;
 }
@@ -195,7 +195,7 @@ export interface Forced {
  * Parses text such as "nic-forward:lambda=3". For invalid text it returns a string, which completes
  * an error message after the words "must be".
  */
-export function parseAlgorithm(collective: Collective, text: unknown): Forced | string {
+export function parseAlgorithm(collective: Collective, text: unknown): TunedAlgorithm | string {
   const [name, ...settings] = typeof text === "string" ? text.split(":") : [];
   const algorithm = findAlgorithm(collective, name);
   if (algorithm === undefined)
@@ -207,7 +207,7 @@ export function parseAlgorithm(collective: Collective, text: unknown): Forced | 
 }
 
 /** Returns the text from which `parseAlgorithm` would give this algorithm and tuning. */
-function formatAlgorithm(id: number, tuning: number): string {
+export function formatAlgorithm(id: number, tuning: number): string {
   const { name, method } = ALGORITHMS[id];
   const settings = (method.parameters ?? []).flatMap((parameter, _, parameters) => {
     const value = valueOf(parameters, tuning, parameter);

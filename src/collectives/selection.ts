@@ -1,82 +1,47 @@
 /**
  * Selects the algorithm for a call that does not force one. The selection depends only on facts
  * that all ranks know, so all of them select the same algorithm without communicating.
+ *
+ * A *selection table* lists rules for each collective, in order of preference. The built-in one is
+ * selection.json, and a job may put one of its own in front. docs/tuning.md defines the format.
  */
-import { KIB, MIB } from "../memory/layout.js";
 import {
   type Algorithm,
-  type Placement,
   type CallProperties,
+  type Placement,
   unmetRestriction,
 } from "./algorithm.js";
-import { Collective, type CollectiveName } from "./collective.js";
-import { COLLECTIVE_NAMES, findAlgorithm } from "./registry.js";
+import { Collective, type CollectiveName, SHAPES } from "./collective.js";
+import { parseAlgorithm, type TunedAlgorithm } from "./registry.js";
+import builtIn from "./selection.json" with { type: "json" };
 
 export type Offload = "auto" | "nic" | "host";
 export const OFFLOADS: readonly Offload[] = ["auto", "nic", "host"];
 
-/**
- * A crossover is the block size from which a blocking call is faster on the ranks, with all their
- * cores, than on the agents. This one is for calls that a `shared` algorithm can serve. All sizes
- * in this file come from `npm run bench -- selection`, and docs/performance.md has the figures.
- */
-const SHARED_CROSSOVER_BYTES = 64 * KIB;
-/** The crossover for the collectives in `DIRECT`. */
-const DIRECT_CROSSOVER_BYTES = MIB;
-/**
- * The crossover for the other collectives. It is higher because an agent first combines its node's
- * data, which saves much of the work that the ranks' schedules must do.
- */
-const COMBINED_CROSSOVER_BYTES = 8 * MIB;
+/** What a call must be like for a rule to apply. Every bound is inclusive. */
+export interface Conditions {
+  /** The size of one block. */
+  minBytes?: number;
+  maxBytes?: number;
+  minRanks?: number;
+  maxRanks?: number;
+  /** A node counts once for each run of consecutive ranks that the communicator has there. */
+  minNodes?: number;
+  maxNodes?: number;
+  /** The ranks divided by the nodes. */
+  minRanksPerNode?: number;
+  maxRanksPerNode?: number;
+  ranksFillCores?: boolean;
+}
 
-const DIRECT = new Set([
-  Collective.bcast,
-  Collective.gather,
-  Collective.scatter,
-  Collective.alltoall,
-  Collective.neighborAllgather,
-  Collective.neighborAlltoall,
-]);
+export interface Rule extends Conditions {
+  /** The algorithm's name, with any parameters after colons. */
+  algorithm: string;
+}
 
-type Row = [algorithm: string, fromBytes?: number];
+export type SelectionTable = Partial<Record<CollectiveName, readonly Rule[]>>;
 
-const direct: Row[] = [["nic-direct"], ["shared"], ["host-direct"]];
-const neighbor: Row[] = [["nic-direct"], ["host-direct"]];
-const doubling: Row[] = [["nic-doubling"], ["shared"], ["host-doubling"]];
-
-/**
- * The candidates for each collective, in order of preference. The first row is selected whose
- * algorithm has the required placement, whose `fromBytes` the block reaches, and whose restrictions
- * the call meets.
- */
-const TABLE: Record<CollectiveName, Row[]> = {
-  barrier: [["nic-pairwise"], ["shared"], ["host-pairwise"]],
-  bcast: [["nic-forward"], ["shared"], ["host-binomial"]],
-  reduce: [["nic-tree"], ["shared"], ["host-binomial"]],
-  allreduce: [["nic-pairwise"], ["shared"], ["host-ring", 256 * KIB], ["host-pairwise"]],
-  scan: doubling,
-  exscan: doubling,
-  reduceScatter: direct,
-  gather: direct,
-  gatherv: direct,
-  scatter: direct,
-  scatterv: direct,
-  allgather: [["nic-doubling", 64 * KIB], ["nic-concurrent", KIB], ...doubling],
-  allgatherv: doubling,
-  alltoall: direct,
-  alltoallv: direct,
-  neighborAllgather: neighbor,
-  neighborAlltoall: neighbor,
-  neighborAlltoallv: neighbor,
-};
-
-const CANDIDATES = COLLECTIVE_NAMES.map((collective) =>
-  TABLE[collective].map(([name, fromBytes = 0]) => {
-    const algorithm = findAlgorithm(Collective[collective], name);
-    if (algorithm === undefined) throw new Error(`${collective}/${name} is not registered`);
-    return { algorithm, fromBytes };
-  }),
-);
+const BUILT_IN: Required<SelectionTable> = builtIn.rules;
 
 /** What selection needs to know about a call, apart from its size. */
 export interface Choice extends CallProperties {
@@ -86,29 +51,76 @@ export interface Choice extends CallProperties {
   readonly ranksFillCores: boolean;
 }
 
-function firstIn(place: Placement, choice: Choice, blockBytes: number): Algorithm {
-  const candidates = CANDIDATES[choice.collective];
-  for (let i = 0; i < candidates.length; i++) {
-    const { algorithm, fromBytes } = candidates[i];
-    if (algorithm.place !== place || blockBytes < fromBytes) continue;
-    if (unmetRestriction(algorithm, choice) === undefined) return algorithm;
-  }
-  throw new Error(`the selection table has no ${place} row for ${Collective[choice.collective]}`);
+/**
+ * Whether an algorithm can take over a call whose root has announced the size. One with a state
+ * cannot, as opening that runs collectives, which must come before the call begins.
+ */
+export function canFollowAnnouncement({ method }: Algorithm): boolean {
+  return method.open === undefined;
 }
 
-function crossoverBytes(collective: Collective, onRanks: Algorithm): number {
-  if ("run" in onRanks.method) return SHARED_CROSSOVER_BYTES;
-  return DIRECT.has(collective) ? DIRECT_CROSSOVER_BYTES : COMBINED_CROSSOVER_BYTES;
+/** Returns where a call must run, or undefined if the table may choose. */
+function placementOf({ hasFunction, offload, blocking }: Choice): Placement | undefined {
+  if (hasFunction) return "host";
+  if (offload !== "auto") return offload;
+  // Only the agents can take a non-blocking call further while its rank computes.
+  return blocking ? undefined : "nic";
 }
 
-/** Returns the algorithm for a call. `blockBytes` must be 0 unless every rank knows the size. */
-export function select(choice: Choice, blockBytes: number): Algorithm {
-  if (choice.hasFunction) return firstIn("host", choice, blockBytes);
-  if (choice.offload !== "auto") return firstIn(choice.offload, choice, blockBytes);
-  if (choice.blocking) {
-    const onRanks = firstIn("host", choice, blockBytes);
-    if (choice.ranksFillCores || blockBytes >= crossoverBytes(choice.collective, onRanks))
-      return onRanks;
-  }
-  return firstIn("nic", choice, blockBytes);
+function isWithin(value: number, min = 0, max = Infinity): boolean {
+  return value >= min && value <= max;
 }
+
+function holds(rule: Conditions, choice: Choice, blockBytes: number): boolean {
+  const { size, agents } = choice.comm;
+  // Where only the root knows the data, the other ranks cannot tell that its blocks vary.
+  const hasNoSize = choice.isVariableCount && !SHAPES[choice.collective].sizedByRoot;
+  return (
+    (hasNoSize
+      ? (rule.minBytes ?? rule.maxBytes) === undefined
+      : isWithin(blockBytes, rule.minBytes, rule.maxBytes)) &&
+    isWithin(size, rule.minRanks, rule.maxRanks) &&
+    isWithin(agents.participants, rule.minNodes, rule.maxNodes) &&
+    isWithin(size / agents.participants, rule.minRanksPerNode, rule.maxRanksPerNode) &&
+    (rule.ranksFillCores ?? choice.ranksFillCores) === choice.ranksFillCores
+  );
+}
+
+interface Candidate extends TunedAlgorithm {
+  readonly conditions: Conditions;
+}
+
+/** Selects by a job's own table, and by the built-in one where none of those rules applies. */
+export class Selector {
+  /** Each collective's rules are parsed when it is first called. */
+  private readonly candidates: (Candidate[] | undefined)[] = [];
+
+  constructor(private readonly table: SelectionTable = {}) {}
+
+  /** Returns the algorithm for a call. `blockBytes` must be 0 unless every rank knows the size. */
+  select(choice: Choice, blockBytes: number): TunedAlgorithm {
+    const { collective } = choice;
+    const place = placementOf(choice);
+    const isAnnounced = SHAPES[collective].sizedByRoot && blockBytes > 0;
+    for (const candidate of (this.candidates[collective] ??= this.candidatesOf(collective))) {
+      const { algorithm, conditions } = candidate;
+      if (place !== undefined && algorithm.place !== place) continue;
+      if (isAnnounced && !canFollowAnnouncement(algorithm)) continue;
+      if (!holds(conditions, choice, blockBytes)) continue;
+      if (unmetRestriction(algorithm, choice) === undefined) return candidate;
+    }
+    throw new Error(`the selection table has no rule for this ${Collective[collective]}`);
+  }
+
+  private candidatesOf(collective: Collective): Candidate[] {
+    const name = Collective[collective] as CollectiveName;
+    return [...(this.table[name] ?? []), ...BUILT_IN[name]].map((rule) => {
+      const parsed = parseAlgorithm(collective, rule.algorithm);
+      if (typeof parsed === "string")
+        throw new Error(`${name}/${rule.algorithm} is not registered`);
+      return { ...parsed, conditions: rule };
+    });
+  }
+}
+
+export const BUILT_IN_SELECTOR = new Selector();

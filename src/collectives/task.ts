@@ -66,6 +66,7 @@ interface Entry {
   readonly task: CollectiveTask;
   readonly offload: Offload;
   readonly forced: Algorithm | undefined;
+  readonly tuning: number;
   readonly next: Entry | undefined;
 }
 
@@ -89,7 +90,7 @@ export class TaskCache {
         header.opNumber === call.opNumber &&
         header.blocking === call.blocking &&
         header.detail === call.detail &&
-        header.tuning === call.tuning &&
+        entry.tuning === call.tuning &&
         entry.offload === call.offload &&
         entry.forced === call.forced
       )
@@ -104,8 +105,8 @@ export class TaskCache {
       this.size = 0;
     }
     const bucket = bucketOf(call);
-    const { offload, forced } = call;
-    this.buckets[bucket] = { task, offload, forced, next: this.buckets[bucket] };
+    const { offload, forced, tuning } = call;
+    this.buckets[bucket] = { task, offload, forced, tuning, next: this.buckets[bucket] };
     this.size++;
     return task;
   }

@@ -1,6 +1,17 @@
 /** Wrappers for file system calls and their errors, which ranks and I/O threads both use. */
-import { closeSync, fsyncSync, mkdirSync, openSync, readSync, writeSync } from "node:fs";
+import {
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { dirname } from "node:path";
+import { loadCrypto } from "../crypto.js";
 import type { TypedArray } from "../memory/elements.js";
 import { MIB } from "../memory/layout.js";
 import { bytesOf } from "../memory/node-memory.js";
@@ -107,5 +118,17 @@ export function makeFolder(path: string): void {
   if (outermost === undefined) return;
   for (let made = path; made.length >= outermost.length; made = dirname(made)) {
     flushFolder(dirname(made));
+  }
+}
+
+/** A job that starts meanwhile reads the old file or the new one, and never a part of either. */
+export function replaceFile(path: string, text: string): void {
+  // Processes on several machines may write one path, so a process id would not be unique.
+  const temporary = `${path}.${loadCrypto().randomUUID()}.tmp`;
+  try {
+    writeFileSync(temporary, text);
+    renameSync(temporary, path);
+  } finally {
+    rmSync(temporary, { force: true });
   }
 }

@@ -1,12 +1,10 @@
 /** Finds a machine's JSON file, reads it and checks it. */
-import { readdirSync, statSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { MpiError } from "../errors.js";
-import { readSourceText } from "../launch/program/source-text.js";
+import { fieldsOf, mustBe, readJson } from "../launch/job/json-file.js";
 import { packageFile } from "../package-files.js";
 import { type Cost, COST_NAMES, type Machine } from "./machine.js";
-
-type Fields = Record<string, unknown>;
 
 const TERMS = ["perMessage", "perPacket", "perByte"];
 const KEYS = [
@@ -15,7 +13,6 @@ const KEYS = [
 ];
 /** Larger numbers are surely mistakes, and their sums could overflow. */
 const MAX_MICROSECONDS = 1e9;
-const MAX_FILE_BYTES = 1 << 20;
 
 function builtInFolder(): string {
   return join(dirname(packageFile("nicmpi/package.json")), "machines");
@@ -40,25 +37,6 @@ export function loadMachine(nameOrPath: string): Machine {
         ? `is neither a file nor one of ${builtInMachines().join(", ")}`
         : `cannot be used: ${message}`;
     throw new MpiError("ERR_MPI_ARGUMENT", `the machine "${nameOrPath}" ${problem}`, { cause });
-  }
-}
-
-function readJson(path: string): unknown {
-  const file = statSync(path);
-  if (file.isDirectory()) throw new Error("it is a folder");
-  if (file.size > MAX_FILE_BYTES) throw new Error("it is far too long to describe a machine");
-  const text = readSourceText(path);
-  if (text.trim() === "") throw new Error("it is empty");
-  try {
-    return JSON.parse(text);
-  } catch (cause) {
-    // V8 either quotes the text round the fault, line breaks and all, or gives its offset.
-    const message = (cause as Error).message.replace(/\s+/g, " ");
-    const problem = message.replace(
-      / in JSON at position (\d+).*/,
-      (_, offset) => ` on line ${text.slice(0, Number(offset)).split("\n").length}`,
-    );
-    throw new Error(`it is not JSON: ${problem}`, { cause });
   }
 }
 
@@ -103,17 +81,4 @@ function timeFrom(key: string, value: unknown, min = 0): number | undefined {
   if (value === undefined) return undefined;
   if (typeof value === "number" && value >= min && value <= MAX_MICROSECONDS) return value;
   throw mustBe(key, `a number of microseconds from ${min} to ${MAX_MICROSECONDS}`, value);
-}
-
-function fieldsOf(subject: string, value: unknown, keys: readonly string[]): Fields {
-  if (typeof value !== "object" || value === null || Array.isArray(value))
-    throw mustBe(subject, "an object", value);
-  const unknown = Object.keys(value).find((key) => !keys.includes(key));
-  if (unknown === undefined) return value as Fields;
-  throw new Error(`${subject} has the unknown key "${unknown}". The keys are ${keys.join(", ")}`);
-}
-
-function mustBe(subject: string, wanted: string, value: unknown): Error {
-  const found = typeof value === "number" ? String(value) : JSON.stringify(value);
-  return new Error(`${subject} must be ${wanted}, not ${Array.isArray(value) ? "a list" : found}`);
 }

@@ -3,7 +3,7 @@ import { Collective, SHAPES } from "../collectives/collective.js";
 import {
   algorithmsOf,
   COLLECTIVE_NAMES,
-  type Forced,
+  type TunedAlgorithm,
   parseAlgorithm,
 } from "../collectives/registry.js";
 import { MAX_PARTICIPANTS } from "../collectives/schedule/schedule.js";
@@ -58,7 +58,7 @@ export function runSweep(machine: Machine, sweep: Sweep): Results {
   const missingCosts = new Set<string>();
   let timeline: Timeline | undefined;
 
-  function timeAlgorithm(forced: Forced, nodes: number, bytes: number): Times | string {
+  function timeAlgorithm(forced: TunedAlgorithm, nodes: number, bytes: number): Times | string {
     const topology = new Topology(nodes * ranksPerNode, nodes);
     const maxSteps = sweep.algorithms === undefined ? MAX_UNNAMED_STEPS : Infinity;
     const workload = workloadOf(machine, forced, topology, bytes, maxSteps);
@@ -102,7 +102,7 @@ export function runSweep(machine: Machine, sweep: Sweep): Results {
 }
 
 /** Returns what to time, by the names that the results give them. */
-function subjectsOf(sweep: Sweep): Map<string, Forced | ClosedForm> {
+function subjectsOf(sweep: Sweep): Map<string, TunedAlgorithm | ClosedForm> {
   const name = COLLECTIVE_NAMES.find((each) => each === sweep.collective);
   if (name === undefined)
     throw badSweep(`"${sweep.collective}" is not one of ${COLLECTIVE_NAMES.join(", ")}`);
@@ -113,7 +113,7 @@ function subjectsOf(sweep: Sweep): Map<string, Forced | ClosedForm> {
   if (sweep.closedForms && forms.length === 0)
     throw badSweep(`the papers give no closed form for ${name}`);
 
-  const subjects = new Map<string, Forced | ClosedForm>();
+  const subjects = new Map<string, TunedAlgorithm | ClosedForm>();
   for (const text of sweep.algorithms ?? algorithmsOf(collective).map((each) => each.name)) {
     const subject = forms.find((form) => form.name === text) ?? parseAlgorithm(collective, text);
     if (typeof subject === "string") {
@@ -126,7 +126,7 @@ function subjectsOf(sweep: Sweep): Map<string, Forced | ClosedForm> {
   return subjects;
 }
 
-function checkSize(sweep: Sweep, subjects: readonly (Forced | ClosedForm)[]): void {
+function checkSize(sweep: Sweep, subjects: readonly (TunedAlgorithm | ClosedForm)[]): void {
   const { nodes, bytes, ranksPerNode = 1, isTraced } = sweep;
   if (Math.max(...nodes) * ranksPerNode > MAX_PARTICIPANTS)
     throw badSweep(`a simulated job may have at most ${MAX_PARTICIPANTS} ranks`);

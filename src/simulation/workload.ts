@@ -3,7 +3,7 @@ import { getHeapStatistics } from "node:v8";
 import { type Algorithm, unmetRestriction } from "../collectives/algorithm.js";
 import { SHAPES } from "../collectives/collective.js";
 import { ScheduleCache } from "../collectives/engine/schedule-cache.js";
-import type { Forced } from "../collectives/registry.js";
+import type { TunedAlgorithm } from "../collectives/registry.js";
 import { Action, type Schedule, type Span, type Step } from "../collectives/schedule/schedule.js";
 import { Team } from "../comm/team.js";
 import type { Topology } from "../fabric/topology.js";
@@ -45,7 +45,7 @@ export function bytesSentBy(step: Step, schedule: Schedule, blockBytes: number):
  */
 export function workloadOf(
   machine: Machine,
-  { algorithm, tuning }: Forced,
+  { algorithm, tuning }: TunedAlgorithm,
   topology: Topology,
   bytes: number,
   maxSteps = Infinity,

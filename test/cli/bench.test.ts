@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { drawChart } from "../../bench/chart.js";
 import { casesOf, choose } from "../../bench/choose.js";
-import { crossovers } from "../../bench/crossovers.js";
+import { crossovers } from "../../src/tuning/crossovers.js";
 import { check, filled } from "../../bench/programs/data.js";
 import { verdictOf } from "../../bench/suite.js";
 import { GRIDS, gridSection } from "../../bench/suites/grid.js";

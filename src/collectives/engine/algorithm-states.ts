@@ -10,7 +10,7 @@ import { Collective } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import { valueOf } from "../parameters.js";
 import { FOR_SET_UP } from "../purposes.js";
-import { ALGORITHMS, fullNameOf } from "../registry.js";
+import { ALGORITHMS, fullNameOf, type TunedAlgorithm } from "../registry.js";
 import type { Engine } from "./engine.js";
 
 /**
@@ -33,13 +33,13 @@ export class AlgorithmStates {
   attach(
     comm: CollectiveContext,
     call: Call,
-    algorithm: Algorithm,
+    { algorithm, tuning }: TunedAlgorithm,
   ): RdmaTransport | Driver | undefined {
     if (algorithm.method.open === undefined) return undefined;
-    const key = `${algorithm.id} ${call.tuning}`;
+    const key = `${algorithm.id} ${tuning}`;
     let state = comm.algorithmStates.get(key);
     if (state === undefined) {
-      state = algorithm.method.open(this.servicesFor(comm, call, algorithm));
+      state = algorithm.method.open(this.servicesFor(comm, call, algorithm, tuning));
       comm.algorithmStates.set(key, state);
     }
     return state;
@@ -49,8 +49,8 @@ export class AlgorithmStates {
     comm: CollectiveContext,
     call: Call,
     { id, collective, method }: Algorithm,
+    tuning: number,
   ): RankServices {
-    const { tuning } = call;
     const cache = this.engine.cacheOf(comm.context);
     return {
       port: this.port,

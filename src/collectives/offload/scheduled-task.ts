@@ -14,8 +14,7 @@ import { type CallHeader, isSized, NO_ALGORITHM } from "../call-header.js";
 import { SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import type { Engine } from "../engine/engine.js";
-import { ALGORITHMS } from "../registry.js";
-import { select } from "../selection.js";
+import { ALGORITHMS, type TunedAlgorithm } from "../registry.js";
 import type { CollectiveTask } from "../task.js";
 import { Fragment } from "./fragment.js";
 import { fragmentLength } from "./fragment-length.js";
@@ -27,6 +26,8 @@ export interface TaskServices {
   readonly port: HostPort;
   readonly engine: Engine;
   readonly issuer: Issuer;
+  /** Returns the algorithm that the call forces, or else the one selected for this size. */
+  choose(call: Call, blockBytes: number): TunedAlgorithm;
   /** Corrects the statistics and the trace, for a call whose root has chosen another algorithm. */
   recount(call: Call, first: Algorithm, chosen: Algorithm): void;
   /** Returns a task for the `shared` algorithm that the header names. */
@@ -75,9 +76,9 @@ export class ScheduledTask implements CollectiveTask, Poster {
     this.offloadedWord = (comm.slots[comm.rank] + SlotByte.Offloaded) >>> 2;
     const header = { ...callHeader };
     if (SHAPES[shape.collective].sizedByRoot && isSized(shape)) {
-      const chosen = shape.forced ?? select(shape, shape.blockBytes);
-      if (chosen !== algorithm || fragmentLength(comm, shape, chosen) < shape.count)
-        header.next = chosen.id;
+      const { algorithm: chosen, tuning } = services.choose(shape, shape.blockBytes);
+      const isSame = chosen === algorithm && tuning === header.tuning;
+      if (!isSame || fragmentLength(comm, shape, chosen) < shape.count) header.next = chosen.id;
     }
     this.fragment = this.first = this.fragmentAt(0, this.routeOf(algorithm, shape), header);
   }
@@ -185,6 +186,8 @@ export class ScheduledTask implements CollectiveTask, Poster {
     const algorithm = ALGORITHMS[this.next];
     this.services.recount(call, this.algorithm, algorithm);
     header.algorithm = algorithm.id;
+    // The parameters are not announced, as each rank can now select as the root did.
+    header.tuning = this.services.choose(call, call.blockBytes).tuning;
     header.next = NO_ALGORITHM;
     header.type = call.type;
     header.total = call.count;

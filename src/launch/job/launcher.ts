@@ -85,7 +85,7 @@ export class Launcher {
   }
 
   /** Whether this process writes the reports. */
-  private get isLead(): boolean {
+  get isLead(): boolean {
     return this.coordinator?.cluster.isLead ?? true;
   }
 

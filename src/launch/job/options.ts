@@ -12,6 +12,7 @@ import type { ClusterCoordinator } from "../cluster/coordinator.js";
 import { usableCores } from "../pool/cores.js";
 import type { MessageListener } from "./client.js";
 import { faultPlanOf, type Faults } from "./faults.js";
+import { loadSelectionTable } from "./tuning-file.js";
 
 export const MAX_RANKS = 1024;
 
@@ -21,6 +22,8 @@ export interface JobSettings {
   offload?: "auto" | "nic" | "host";
   /** The algorithms to force, as `{ bcast: "nic-forward" }` or as the text "bcast=nic-forward". */
   algorithm?: string | Readonly<Record<string, string>>;
+  /** The file of a selection table, as `nicmpi tune` writes. It is read when a job is submitted. */
+  tuning?: string | URL;
   /** The protocol for large messages between nodes. The default is "auto". */
   protocol?: "auto" | "rput" | "rget" | "rget-interrupt" | "onload" | "tupleq" | "tupleq-no-copy";
   /** The faults to inject between nodes, as `{ drop: 0.02, seed: 1 }` or "drop=0.02,seed=1". */
@@ -101,6 +104,7 @@ export interface RunOptions extends WorldOptions, JobOptions {}
 export const JOB_SETTINGS = [
   "offload",
   "algorithm",
+  "tuning",
   "protocol",
   "faults",
   "rails",
@@ -222,6 +226,7 @@ export function settingsOf(
   return {
     offload,
     algorithm: forcedAlgorithmsOf(algorithm),
+    tuning: loadSelectionTable(options.tuning),
     protocol,
     cores,
     checkpointEvery,

@@ -5,6 +5,7 @@ import { pathOfFunction, sourceOf } from "../program/function-program.js";
 import type { RankTask } from "../threads/protocol.js";
 import { snapshotOf } from "./job-data.js";
 import { badOption, type JobOptions, type Layout, settingsOf } from "./options.js";
+import { describeTable } from "./tuning-file.js";
 
 /** A job whose arguments have been checked. */
 export interface Submission {
@@ -46,7 +47,12 @@ export function commonSettingsOf(
   { ranks }: Layout,
 ): Record<string, unknown> {
   const { trace, checkpointDir, restarts } = options;
-  const own = { program: basename(path), ranks, restarts };
+  const own = {
+    program: basename(path),
+    ranks,
+    restarts,
+    tuning: describeTable(task.settings.tuning),
+  };
   // Each machine may have its own paths and cores, so their values are left out.
   const given = { trace: trace !== undefined, checkpoints: checkpointDir !== undefined, cores: 0 };
   return { ...task.settings, ...own, ...given };

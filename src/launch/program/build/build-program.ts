@@ -1,8 +1,9 @@
 /** Compiles a program ahead of time into one file, for the command `nicmpi build`. */
-import { existsSync, mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, realpathSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { pathToFileURL } from "node:url";
 import { MpiError } from "../../../errors.js";
+import { replaceFile } from "../../../io/system.js";
 import { BundleInputs, bundleProgram } from "../bundle.js";
 import { findProgram } from "../compile.js";
 import { builtPathOf } from "../locations.js";
@@ -62,15 +63,4 @@ function locationWarnings(located: string[], entry: string, { texts }: BundleInp
     return texts.has(path) ? [] : `${path} is not in the build, and is loaded from the disk`;
   });
   return [...new Set(warnings)];
-}
-
-/** A job that starts meanwhile gets the old program or the new one, and never a part of either. */
-function replaceFile(path: string, text: string): void {
-  const temporary = `${path}.${process.pid}.tmp`;
-  try {
-    writeFileSync(temporary, text);
-    renameSync(temporary, path);
-  } finally {
-    rmSync(temporary, { force: true });
-  }
 }

@@ -1,6 +1,4 @@
-/**
- * Finds the sizes at which the fastest of several alternatives changes, for the selection suite.
- */
+/** Finds the sizes at which the fastest of several alternatives changes. */
 
 export interface Point {
   bytes: number;

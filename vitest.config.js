@@ -20,7 +20,7 @@ const SEMANTICS = [
   "files/{lines,long-pieces}",
   "modules/{operators,packets}",
   "collectives/algorithms",
-  "collectives/{exchange,free,tuning}",
+  "collectives/{exchange,free}",
   "lifetimes/shared-arrays",
   "data/{classes,exact-sum,operators,records}",
   "together",

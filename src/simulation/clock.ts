@@ -3,6 +3,7 @@
  * yields what it waits for, as in SimPy. Events of the same time happen in the order in which they
  * were scheduled, so a simulation always gives the same result.
  */
+import { guardHeap } from "./heap-guard.js";
 
 /** Something to wait for. It calls `resume` once, when the wait is over. */
 export type Wait = (resume: () => void) => void;
@@ -65,6 +66,7 @@ export class Clock {
 
 /** Runs a process up to its first wait, and calls `onEnd` when it has ended. */
 export function start(process: Process, onEnd?: () => void): void {
+  guardHeap();
   const resume = (): void => {
     let next = process.next();
     while (!next.done && next.value === undefined) next = process.next();

@@ -12,6 +12,7 @@ import {
 } from "../collectives/schedule/schedule.js";
 import { Latch, type Process, type Wait } from "./clock.js";
 import type { Hardware, Receiver } from "./hardware.js";
+import { guardHeap } from "./heap-guard.js";
 import type { Timeline } from "./timeline.js";
 import { bytesOf, bytesSentBy, type FragmentPlan, type Workload } from "./workload.js";
 
@@ -75,6 +76,7 @@ class Participant {
     private readonly me: number,
     readonly schedule: Schedule,
   ) {
+    guardHeap();
     const { algorithm, team, topology } = operation.workload;
     const { steps, members, receives } = schedule;
     this.endpoint = team.endpoints[me];

@@ -10,6 +10,7 @@ import { MAX_PARTICIPANTS } from "../collectives/schedule/schedule.js";
 import { MpiError } from "../errors.js";
 import { Topology } from "../fabric/topology.js";
 import { CLOSED_FORMS, type ClosedForm } from "./closed-forms.js";
+import { HeapFullError } from "./heap-guard.js";
 import type { Machine } from "./machine.js";
 import { simulate, type Skew } from "./simulate.js";
 import { Timeline } from "./timeline.js";
@@ -61,7 +62,7 @@ export function runSweep(machine: Machine, sweep: Sweep): Results {
   function timeAlgorithm(forced: TunedAlgorithm, nodes: number, bytes: number): Times | string {
     const topology = new Topology(nodes * ranksPerNode, nodes);
     const maxSteps = sweep.algorithms === undefined ? MAX_UNNAMED_STEPS : Infinity;
-    const workload = workloadOf(machine, forced, topology, bytes, maxSteps);
+    const workload = workloadOf(forced, topology, bytes, maxSteps);
     if (typeof workload === "string") return workload;
     if (sweep.isTraced) timeline = new Timeline(workload, bytes);
     const timing = simulate(machine, workload, skew, timeline);
@@ -87,7 +88,7 @@ export function runSweep(machine: Machine, sweep: Sweep): Results {
         const times =
           "evaluate" in subject
             ? timeClosedForm(subject, nodes, bytes)
-            : timeAlgorithm(subject, nodes, bytes);
+            : unlessHeapFills(() => timeAlgorithm(subject, nodes, bytes));
         if (typeof times !== "string") points.push({ algorithm, nodes, bytes, ...times });
         else refusals.set(times, [...(refusals.get(times) ?? []), { nodes, bytes }]);
       }
@@ -99,6 +100,15 @@ export function runSweep(machine: Machine, sweep: Sweep): Results {
   if (missingCosts.size > 0)
     notes.push(`${machine.name} gives no ${[...missingCosts].join(" or ")}, so that work is free`);
   return { points, notes, timeline };
+}
+
+function unlessHeapFills(time: () => Times | string): Times | string {
+  try {
+    return time();
+  } catch (error) {
+    if (error instanceof HeapFullError) return error.message;
+    throw error;
+  }
 }
 
 /** Returns what to time, by the names that the results give them. */

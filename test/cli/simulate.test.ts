@@ -82,3 +82,11 @@ test.each([
   expect(stderr).toMatch(message);
   expect([status, stdout]).toEqual([2, ""]);
 });
+
+test("a call that fills the heap is left out, and the next one runs", SLOW, async () => {
+  const line = "simulate alltoall --machine myrinet-xp --nodes 100,2 --bytes 200000 --json";
+  const env = { NODE_OPTIONS: "--max-old-space-size=256" };
+  const { stdout, stderr } = await nicmpi([...line.split(" "), "--algorithm=nic-direct"], { env });
+  expect(stderr).toContain("nic-direct is left out at 100 nodes: it does not fit in memory");
+  expect(JSON.parse(stdout)).toMatchObject([{ nodes: 2 }]);
+});

@@ -35,7 +35,7 @@ function delayed(machine, call, delays) {
   const [collective, algorithm] = call.split(" ");
   const forced = parseAlgorithm(Collective[collective], algorithm);
   const topology = new Topology(delays.length, delays.length);
-  const workload = workloadOf(machineOf(machine), forced, topology, 8);
+  const workload = workloadOf(forced, topology, 8);
   return runTrial(machineOf(machine), workload, delays);
 }
 

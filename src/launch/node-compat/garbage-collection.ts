@@ -1,4 +1,5 @@
-/** Starts a garbage collection by way of the experimental `vm.measureMemory`. */
+/** Starts a garbage collection, for which Node has no stable call. */
+import { setFlagsFromString } from "node:v8";
 import vm from "node:vm";
 import { withoutWarnings } from "./warnings.js";
 
@@ -12,4 +13,10 @@ export async function requestGarbageCollection(): Promise<void> {
   } catch {
     // If Node cannot measure memory, the next ordinary collection frees the garbage.
   }
+}
+
+/** Collects before it returns. It sets a flag for the whole process, so a job must not call it. */
+export function collectGarbageNow(): void {
+  setFlagsFromString("--expose-gc");
+  vm.runInNewContext("globalThis.gc?.()");
 }

@@ -23,8 +23,10 @@ export interface RecordHandler {
  * A job with several rails opens a fabric for each rail, and expects no order between them.
  */
 export interface Fabric {
+  /** Whether a multicast is injected once. If not, the sender sends a copy to each node. */
+  readonly hasMulticast: boolean;
   send(node: number, packet: number, bytes: number): void;
-  /** Sends one packet to several nodes. It models one injection, which the switch replicates. */
+  /** Sends a packet to several nodes, in order with the other packets to each of them. */
   multicast(nodes: readonly number[], packet: number, bytes: number): void;
   /** Passes packets that have arrived to `handler`, and returns whether it found any work. */
   poll(handler: RecordHandler): boolean;
@@ -41,6 +43,7 @@ function unreachable(): never {
 
 /** The fabric of a job that has only one node. */
 export const NO_FABRIC: Fabric = {
+  hasMulticast: false,
   poll: () => false,
   send: unreachable,
   multicast: unreachable,

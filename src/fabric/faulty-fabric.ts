@@ -42,6 +42,7 @@ interface Delayed {
  * sends. nic/recovery/ runs on top of it when a job has the `faults` option.
  */
 export class FaultyFabric implements Fabric {
+  readonly hasMulticast: boolean;
   private readonly picker: FaultPicker;
   /** This timer is set while anything is delayed, so that the agent wakes to deliver it. */
   private readonly timer: Timer;
@@ -52,32 +53,32 @@ export class FaultyFabric implements Fabric {
     plan: FaultPlan,
     private readonly nic: FaultInjectionNic,
   ) {
+    this.hasMulticast = inner.hasMulticast;
     this.picker = new FaultPicker(plan, nic.node, nic.rail);
     this.timer = nic.createTimer(() => this.flushDelayed(({ release }) => release === undefined));
   }
 
   send(node: number, packet: number, bytes: number): void {
-    const { inner, picker, nic } = this;
-    const fault = picker.faultOf(node, nic.trafficClassOf(packet));
-    if (fault.drop) return;
-    const inject = (address: number): void => {
-      inner.send(node, address, bytes);
-      if (fault.duplicate) inner.send(node, address, bytes);
-    };
-    if (!fault.corrupt && !fault.reorder && !fault.hold)
-      return this.dispatch(node, fault, () => inject(packet));
-
-    const copy = nic.bytes.slice(packet, packet + bytes);
-    // The damage avoids the packet's first word, which the fabric does not carry.
-    if (fault.corrupt) copy[4 + picker.below(bytes - 4)] ^= 1 + picker.below(255);
-    this.dispatch(node, fault, () => {
-      nic.bytes.set(copy, nic.scratch);
-      inject(nic.scratch);
-    });
+    this.sendWith(this.picker.faultOf(node, this.nic.trafficClassOf(packet)), node, packet, bytes);
   }
 
+  /**
+   * Each receiver has its own faults. Those that have none share one multicast, and the copy for
+   * any other stands for what the switch made of the packet on that link.
+   */
   multicast(nodes: readonly number[], packet: number, bytes: number): void {
-    for (const node of nodes) this.send(node, packet, bytes);
+    const trafficClass = this.nic.trafficClassOf(packet);
+    const spared: number[] = [];
+    for (const node of nodes) {
+      const fault = this.picker.faultOf(node, trafficClass);
+      const { drop, duplicate, corrupt, reorder, hold } = fault;
+      if (drop || duplicate || corrupt || reorder || hold)
+        this.sendWith(fault, node, packet, bytes);
+      else spared.push(node);
+    }
+    if (spared.length === 0) return;
+    this.inner.multicast(spared, packet, bytes);
+    this.flushDelayed(({ afterPacketTo = -1 }) => spared.includes(afterPacketTo));
   }
 
   /**
@@ -99,6 +100,25 @@ export class FaultyFabric implements Fabric {
       ({ release }) => release !== undefined && Atomics.load(release, 0) !== 0,
     );
     return this.inner.poll(handler) || hasReleased;
+  }
+
+  private sendWith(fault: PacketFault, node: number, packet: number, bytes: number): void {
+    const { inner, picker, nic } = this;
+    if (fault.drop) return;
+    const inject = (address: number): void => {
+      inner.send(node, address, bytes);
+      if (fault.duplicate) inner.send(node, address, bytes);
+    };
+    if (!fault.corrupt && !fault.reorder && !fault.hold)
+      return this.dispatch(node, fault, () => inject(packet));
+
+    const copy = nic.bytes.slice(packet, packet + bytes);
+    // The damage avoids the packet's first word, which the fabric does not carry.
+    if (fault.corrupt) copy[4 + picker.below(bytes - 4)] ^= 1 + picker.below(255);
+    this.dispatch(node, fault, () => {
+      nic.bytes.set(copy, nic.scratch);
+      inject(nic.scratch);
+    });
   }
 
   private dispatch(

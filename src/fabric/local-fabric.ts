@@ -5,6 +5,12 @@
  *
  *   | the mailbox's word | bytes | the packet, less its first word |
  *
+ * The sender writes a multicast only once, to a block of the wire, and the record in each receiver's
+ * mailbox refers to that. Every receiving agent copies the packet out, and the last frees the block.
+ *
+ *   record   | the mailbox's word | -bytes | the block's address |
+ *   block    | receivers that have yet to copy it | the packet, less its first word |
+ *
  * RDMA bypasses the wire: the agent copies directly between the two nodes' memories.
  */
 import { RECORDS_BEFORE_RING } from "../firmware/abi/record.js";
@@ -33,7 +39,10 @@ interface Link {
 }
 
 export class LocalFabric implements Fabric {
+  readonly hasMulticast = true;
   private readonly wire: NodeMemory;
+  /** It also supplies the pages from which the firmware builds the mailboxes. */
+  private readonly wireArena: Arena;
   private readonly arrivals: Handle;
   private readonly links: (Link | undefined)[] = [];
   private readonly receiveBuffer: number;
@@ -48,8 +57,7 @@ export class LocalFabric implements Fabric {
     private readonly rail: number,
   ) {
     this.wire = new NodeMemory(network.wire, firmware, node, memory.meter);
-    // The arena supplies the pages from which the firmware builds its mailboxes.
-    new Arena(this.wire);
+    this.wireArena = new Arena(this.wire);
     this.arrivals = this.wire.firmware.openMailboxReader(node, rail);
     this.receiveBuffer = arena.allocate(MTU);
   }
@@ -65,15 +73,29 @@ export class LocalFabric implements Fabric {
   }
 
   multicast(nodes: readonly number[], packet: number, bytes: number): void {
-    for (const node of nodes) this.send(node, packet, bytes);
+    const { wire } = this;
+    const block = this.wireArena.allocate(bytes);
+    wire.i32[block >>> 2] = nodes.length;
+    copyAcross(wire, block + 4, this.memory, packet + 4, bytes - 4);
+    for (const node of nodes) {
+      const { writer, bell } = (this.links[node] ??= this.connect(node));
+      const frame = wire.firmware.claimInMailbox(writer, 12) >>> 0;
+      wire.i32[(frame >>> 2) + 1] = -bytes;
+      wire.u32[(frame >>> 2) + 2] = block;
+      wire.firmware.publishInMailbox(writer);
+      bell.ring();
+    }
   }
 
   poll(handler: RecordHandler): boolean {
     const { wire, memory, receiveBuffer } = this;
     const frame = wire.firmware.readMailbox(this.arrivals) >>> 0;
     if (frame === 0) return false;
-    const bytes = wire.i32[(frame >>> 2) + 1];
-    copyAcross(memory, receiveBuffer + 4, wire, frame + 8, bytes - 4);
+    const isMulticast = wire.i32[(frame >>> 2) + 1] < 0;
+    const bytes = Math.abs(wire.i32[(frame >>> 2) + 1]);
+    const packet = isMulticast ? wire.u32[(frame >>> 2) + 2] : frame + 4;
+    copyAcross(memory, receiveBuffer + 4, wire, packet + 4, bytes - 4);
+    if (isMulticast && Atomics.sub(wire.i32, packet >>> 2, 1) === 1) this.wireArena.free(packet);
     memory.i32[receiveBuffer >>> 2] = bytes;
     handler.handle(receiveBuffer);
     return true;

@@ -175,7 +175,7 @@ export class AgentPort extends Port {
       nodes.delete(this.thread.node);
       this.counters.add(Counter.multicasts);
       if (nodes.size > 0) {
-        this.counters.add(Counter.packets);
+        this.counters.add(Counter.packets, this.network.hasMulticast ? 1 : nodes.size);
         this.network.multicast([...nodes], record, stream);
       }
     }

@@ -21,6 +21,8 @@ export const UNRECOVERED = -3;
 export interface Network {
   /** Whether packets can be lost. A protocol that does its own recovery then needs timers. */
   readonly isLossy: boolean;
+  /** Whether a multicast leaves this node as one packet, and not as one for each receiver. */
+  readonly hasMulticast: boolean;
   /**
    * Delivers a record exactly once and in order. `origin` is the endpoint on whose behalf it is
    * sent, which may determine the rail.
@@ -52,6 +54,7 @@ export function losslessNetwork(fabric: Fabric, words: Int32Array): Network {
     fabric.send(node, record, lengthOf(words, record));
   return {
     isLossy: false,
+    hasMulticast: fabric.hasMulticast,
     send,
     sendDatagram: send,
     multicast: (nodes, record) => fabric.multicast(nodes, record, lengthOf(words, record)),

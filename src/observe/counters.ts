@@ -12,8 +12,8 @@ export class Counters implements Meter {
     this.totals = new Float64Array(buffer, controlBlockAddress(threadIndex) + COUNTERS, 32);
   }
 
-  add(counter: Counter): void {
-    this.totals[counter]++;
+  add(counter: Counter, amount = 1): void {
+    this.totals[counter] += amount;
   }
 
   read(counter: Counter): number {

@@ -30,6 +30,10 @@ export interface NicStats extends RailStats {
   acks: number;
   /** Negative acknowledgements: requests for a packet to be sent again. */
   nacks: number;
+  /**
+   * Multicasts. Within a process each is also one packet. Over MPI, or over several rails that
+   * lose nothing, it is a packet for each other node.
+   */
   multicasts: number;
   /** Large messages that the agent looked at because their receiver had receives pending. */
   interrupts: number;

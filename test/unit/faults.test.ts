@@ -17,6 +17,7 @@ function injector(faults, node = 0) {
   let currentLane = "reliable";
   const inner = {
     send: (to, at, length) => sent.push({ to, bytes: bytes.slice(at, at + length) }),
+    multicast: (nodes) => sent.push({ nodes }),
     rdma: (transfer, done) => done(sent.push(transfer) > 0),
     poll: () => false,
   };
@@ -82,10 +83,11 @@ describe("by chance", () => {
     expect(bytes.slice(0, PACKET_BYTES)).toEqual(new Uint8Array(PACKET_BYTES));
   });
 
-  test("each receiver of a multicast suffers separately", () => {
+  test("each receiver of a multicast suffers separately, and the rest share a packet", () => {
     const { fabric, sent } = injector({ drop: 0.5 });
     fabric.multicast(upTo(1000), 0, PACKET_BYTES);
-    expect(sent.length / 1000).toBeCloseTo(0.5, 1);
+    expect(sent).toHaveLength(1);
+    expect(sent[0].nodes.length / 1000).toBeCloseTo(0.5, 1);
   });
 
   test.each([

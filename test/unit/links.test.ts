@@ -28,6 +28,8 @@ function nicOf(node, wires, plan, firstSequence) {
   const landed = [];
   const fabric = {
     send: (to, packet, length) => wires[to].push(bytes.slice(packet, packet + length)),
+    hasMulticast: true,
+    multicast: (nodes, packet, length) => nodes.forEach((to) => fabric.send(to, packet, length)),
     poll(handler) {
       const packet = wires[node].shift();
       if (packet === undefined) return false;

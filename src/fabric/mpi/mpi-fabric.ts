@@ -12,6 +12,8 @@ const TAGS_PER_RAIL = 3;
  * arriving message rings no doorbell, so the agent must keep polling even when it is idle.
  */
 export class MpiFabric implements Fabric, RecordHandler {
+  /** MPI has no multicast that the receivers need not call. */
+  readonly hasMulticast = false;
   private readonly packets: Packets;
   private readonly remote: RemoteMemory;
   private receiver: RecordHandler | null = null;

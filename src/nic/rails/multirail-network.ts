@@ -41,6 +41,7 @@ interface Peer {
 
 export class MultirailNetwork implements Network, RecordHandler {
   readonly isLossy: boolean;
+  readonly hasMulticast: boolean;
   private readonly words: Int32Array;
   /** The address of the buffer in which the sequencer wraps each outgoing record. */
   private readonly outbox: number;
@@ -56,6 +57,7 @@ export class MultirailNetwork implements Network, RecordHandler {
     private readonly setup: MultirailSetup,
   ) {
     this.isLossy = rails[0].isLossy;
+    this.hasMulticast = this.isLossy && rails[STREAM_RAIL].hasMulticast;
     this.words = setup.memory.i32;
     this.outbox = setup.arena.allocate(MTU);
   }
@@ -81,7 +83,7 @@ export class MultirailNetwork implements Network, RecordHandler {
 
   multicast(nodes: readonly number[], record: number, stream: number): void {
     if (!this.isLossy) return nodes.forEach((node) => this.send(node, record));
-    this.setup.counters.packets[STREAM_RAIL]++;
+    this.setup.counters.packets[STREAM_RAIL] += this.hasMulticast ? 1 : nodes.length;
     this.rails[STREAM_RAIL].multicast(nodes, record, stream);
   }
 

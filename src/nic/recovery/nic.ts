@@ -9,6 +9,8 @@ export interface RecoveryNic {
   readonly counters: Pick<Counters, "add">;
   /** The first sequence number of every connection and stream in the job. */
   readonly firstSequence: number;
+  /** See `Fabric.hasMulticast`. */
+  readonly hasMulticast: boolean;
   /** Puts a frame on the fabric once. It may be lost. */
   transmit(nodes: readonly number[], frame: Frame): void;
   /** Sends a frame over the reliable connection to `node`. */

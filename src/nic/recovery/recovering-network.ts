@@ -27,7 +27,10 @@ import { Retries } from "./retries.js";
 import { StreamReceiver } from "./stream-receiver.js";
 import { StreamSender } from "./stream-sender.js";
 
-export interface RecoverySetup extends Omit<RecoveryNic, "transmit" | "sendReliably"> {
+export interface RecoverySetup extends Omit<
+  RecoveryNic,
+  "hasMulticast" | "transmit" | "sendReliably"
+> {
   memory: Pick<NodeMemory, "bytes" | "i32">;
   arena: Pick<Arena, "allocate">;
 }
@@ -58,6 +61,7 @@ export function networkWithFaults(
  */
 export class RecoveringNetwork implements Network {
   readonly isLossy = true;
+  readonly hasMulticast: boolean;
   private readonly nic: RecoveryNic;
   private readonly words: Int32Array;
   /** The address of the buffer in node memory from which each frame is given to the fabric. */
@@ -70,10 +74,12 @@ export class RecoveringNetwork implements Network {
     private readonly fabric: Fabric,
     { memory, arena, ...nic }: RecoverySetup,
   ) {
+    this.hasMulticast = fabric.hasMulticast;
     this.words = memory.i32;
     this.outbox = arena.allocate(MTU);
     this.nic = {
       ...nic,
+      hasMulticast: fabric.hasMulticast,
       transmit: (nodes, frame) => this.transmit(nodes, frame),
       sendReliably: (node, frame) => this.connectionTo(node).send(frame),
     };

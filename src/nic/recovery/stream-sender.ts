@@ -90,7 +90,7 @@ export class StreamSender {
     for (const sequence of missing) {
       const frame = this.kept.get(sequence);
       if (frame === undefined) throw new Error(`frame ${sequence} has not been kept`);
-      this.nic.counters.add(Counter.retransmits);
+      this.nic.counters.add(Counter.retransmits, this.nic.hasMulticast ? 1 : this.receivers.length);
       if (this.stream !== DATAGRAMS) this.nic.counters.add(Counter.multicasts);
       this.nic.transmit(this.receivers, frame);
     }

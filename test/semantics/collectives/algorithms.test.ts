@@ -6,11 +6,13 @@ import { ALGORITHMS, fullNameOf } from "../../../src/collectives/registry.js";
 import { ACROSS_PROCESSES } from "../../support/cluster-world.js";
 import { lossy } from "../../support/faults.js";
 import { sampled, SLOW } from "../../support/tiers.js";
+import { useWorld } from "../../support/worlds.js";
 import { caseOf, range, useCaseWorld } from "./support/cases.js";
 
 const allWorlds = [4, 1, 9].map((nodes) => useCaseWorld({ ranks: 9, nodes }));
 const [unevenNodes] = allWorlds;
 const worlds = ACROSS_PROCESSES ? [unevenNodes] : allWorlds;
+const threeNodes = useWorld({ ranks: 3, nodes: 3 });
 
 const SEED = 2003;
 const CASES_PER_ALGORITHM = 3;
@@ -95,4 +97,18 @@ test("the quick tier's sample of the matrix reaches every algorithm", () => {
 test("every algorithm, where ranks alternate between nodes", SLOW, async () => {
   const members = [0, 3, 1, 4, 5, 6, 2, 7];
   await unevenNodes.expectOracle(members, matrix(unevenNodes, members, SEED));
+});
+
+test("a multicast counts as the packets that its sender really sends", SLOW, async () => {
+  const [[multicasts, packets, nodes]] = await threeNodes.run(({ mpi }) => {
+    const [before, after] = [0, 1].map(() => {
+      mpi.barrier({ algorithm: "rdma-multicast" });
+      // The root's agent has dealt with the multicast once it has finished something later.
+      mpi.barrier({ algorithm: "nic-gather-broadcast" });
+      return mpi.stats().nic;
+    });
+    return [after.multicasts - before.multicasts, after.packets - before.packets, mpi.nodes];
+  });
+  const releases = nodes - 1;
+  expect([multicasts, packets - releases]).toEqual([1, ACROSS_PROCESSES ? nodes - 1 : 1]);
 });

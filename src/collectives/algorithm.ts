@@ -56,6 +56,11 @@ export interface Scheduled extends Common {
     blockBytes: number,
     parameter: Plan["parameter"],
   ) => number;
+  /**
+   * Chooses among up to four forms of the schedule, which `write` finds in `Plan.variant`. The
+   * default is 0. `blockBytes` is undefined in a variable-count call.
+   */
+  readonly variant?: (blockBytes: number | undefined, nodes: Team) => number;
   /** Returns the longest block that one operation can carry. A longer one goes in fragments. */
   maxBlockBytes?(ranks: number): number;
   /** Overrides the default, which is "agents" if the name starts with "nic-", and else "ranks". */

@@ -66,6 +66,8 @@ export interface CallHeader {
   count: number;
   /** How many cells the schedule cuts each block of this fragment into. */
   pieces: number;
+  /** The form of the schedule that the algorithm takes for this fragment. */
+  variant: number;
   /** The elements per block in the whole call, or 0 in a variable-count call. */
   total: number;
   /**
@@ -94,6 +96,7 @@ export function blankCallHeader(): CallHeader {
     type: Form.None,
     count: 0,
     pieces: 1,
+    variant: 0,
     total: 0,
     carriesLengths: false,
     detail: FOR_PROGRAM,
@@ -118,6 +121,7 @@ export function writeCallHeader(
     (header.algorithm << HeaderShift.Algorithm) |
     collective;
   i32[at + HeaderWord.Data] =
+    (header.variant << HeaderShift.Variant) |
     (header.blocking ? HeaderFlag.IsBlocking : 0) |
     (isSized(header) ? HeaderFlag.IsSized : 0) |
     (isVariableCount(header) ? HeaderFlag.IsVariableCount : 0) |
@@ -160,6 +164,7 @@ export function readCallHeader(memory: NodeMemory, address: number): CallHeader 
     type: typeAt(memory, address),
     count: i32[at + HeaderWord.Count],
     pieces: (data >> HeaderShift.Pieces) & HeaderMask.Pieces,
+    variant: data >>> HeaderShift.Variant,
     total: totalAt(memory, address),
     carriesLengths: (data & HeaderFlag.IsVariableCount) !== 0,
     detail: i32[at + HeaderWord.Detail],

@@ -1,10 +1,16 @@
 // The papers' signatures for the tree and dissemination barriers, the broadcasts, the allgathers and
 // the multicore alltoalls: exact counts, and what moves while a rank is held.
 import { describe, expect, test } from "vitest";
+import { Collective } from "../../src/collectives/collective.js";
+import { findAlgorithm } from "../../src/collectives/registry.js";
+import { Action } from "../../src/collectives/schedule/schedule.js";
+import { Topology } from "../../src/fabric/topology.js";
+import { cacheOf, callOf } from "../support/schedules.js";
 import { SLOW } from "../support/tiers.js";
 import { useWorld } from "../support/worlds.js";
 
 const eightNodes = useWorld({ ranks: 8, nodes: 8 });
+const eightByTwo = useWorld({ ranks: 16, nodes: 8 });
 const fourByEight = useWorld({ ranks: 32, nodes: 4 });
 
 const upTo = (count) => [...Array(count).keys()];
@@ -263,6 +269,47 @@ describe("alltoalls", () => {
     ["host-receive-distribute", 24],
   ])("under %s a node of 8 ranks among 4 sends %i messages", SLOW, async (algorithm, messages) => {
     expect((await costOf(fourByEight, "alltoall", algorithm)).packets).toEqual(each(32, messages));
+  });
+
+  // The sizes are those of a message between nodes, which holds 2 or 4 of the 16 ranks' blocks.
+  describe.each([
+    ["host-leader", 4, 1],
+    ["host-send-aggregate", 2, 2],
+    ["host-receive-distribute", 2, 2],
+  ])("%s on 8 nodes of 2 ranks", (algorithm, blocks, senders) => {
+    test("takes Bruck's 3 rounds up to 256 bytes, and sends directly above", SLOW, async () => {
+      const packets = [];
+      for (const bytes of [256 / blocks, 256 / blocks + 1])
+        packets.push((await costOf(eightByTwo, "alltoall", algorithm, { bytes })).packets);
+      expect(packets).toEqual([each(16, 3 * senders), each(16, 7 * senders)]);
+    });
+
+    test("has all 7 sends under way up to 32 KiB, and one at a time above", () => {
+      const cache = cacheOf(upTo(16), new Topology(16, 8));
+      const entry = findAlgorithm(Collective.alltoall, algorithm);
+      const mostAtOnce = (bytes) => {
+        const [{ steps }] = callOf(entry, cache, { bytes }).schedules;
+        const rounds = [0];
+        for (const { action, peer } of steps) {
+          if (action === Action.Fence) rounds.unshift(0);
+          // Rank 1 shares the node, but leader 1 does not.
+          else if (action === Action.Send && peer >= senders) rounds[0]++;
+        }
+        return Math.max(...rounds);
+      };
+      expect([32_768 / blocks, 32_768 / blocks + 1].map(mostAtOnce)).toEqual([7, 1]);
+    });
+
+    test("gives the right blocks by each exchange, on one communicator", SLOW, () =>
+      eightByTwo.run(({ mpi, assert, data: algorithm }) => {
+        for (const length of [1, 100, 5000, 2]) {
+          const blocks = (mark) =>
+            Int32Array.from({ length: 16 * length }, (_, i) => mark(Math.floor(i / length)));
+          const result = mpi.alltoall(blocks((to) => 100 * mpi.rank + to), { algorithm });
+          assert.deepEqual(result, blocks((from) => 100 * from + mpi.rank));
+        }
+      }, algorithm),
+    );
   });
 
   test.each([

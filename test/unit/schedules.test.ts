@@ -20,6 +20,8 @@ const SMALL = [
   ranksOn(1, 7),
   ranksOn(1, 4, 2, 1, 5),
   ranksOn(5, 1, 3, 1, 2, 4),
+  ranksOn(2, 2, 2),
+  ranksOn(...Array(8).fill(2)),
   [0, 8, 1, 9, 2, 10],
   [17, 16, 0, 8, 9, 10, 18, 1, 2],
 ];

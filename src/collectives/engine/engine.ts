@@ -229,7 +229,7 @@ export class Engine {
     const participant = memory.i32[(address >>> 2) + OperationWord.Participant];
     const cache = this.cacheOf(context);
     const blockBytes = isVariableCount(callHeader)
-      ? 0
+      ? undefined
       : callHeader.count * elementBytes(callHeader.type);
     const schedule = cache.scheduleFor(callHeader, participant, blockBytes);
     const team = cache.teamFor(callHeader.algorithm);

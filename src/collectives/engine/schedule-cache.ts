@@ -1,6 +1,7 @@
 import { Team } from "../../comm/team.js";
 import type { Neighbors } from "../../comm/virtual-topology.js";
 import type { Topology } from "../../fabric/topology.js";
+import { VARIANTS } from "../../firmware/abi/call-header.js";
 import type { ParticipantKind, Algorithm, Scheduled } from "../algorithm.js";
 import type { CallHeader } from "../call-header.js";
 import { Collective } from "../collective.js";
@@ -34,12 +35,17 @@ function parametersOf(method: Algorithm["method"], tuning: number): Plan["parame
 export function piecesOf(
   { collective, method }: Algorithm,
   team: Team,
-  blockBytes: number,
+  blockBytes: number | undefined,
   tuning: number,
 ): number {
   if (collective === Collective.reduceScatter) return team.ranks;
   const { pieces } = method as Scheduled;
-  return pieces?.(team.participants, blockBytes, parametersOf(method, tuning)) ?? 1;
+  return pieces?.(team.participants, blockBytes ?? 0, parametersOf(method, tuning)) ?? 1;
+}
+
+/** Returns the form of its schedule that an algorithm takes for a block of this length. */
+export function variantOf(algorithm: Algorithm, nodes: Team, blockBytes?: number): number {
+  return scheduledMethod(algorithm).variant?.(blockBytes, nodes) ?? 0;
 }
 
 /**
@@ -66,7 +72,8 @@ export class ScheduleCache {
 
   /**
    * Returns the schedule of participant `me`. `tuning` holds the algorithm's parameters, and
-   * `blockBytes` affects only the number of pieces into which the algorithm cuts a block.
+   * `blockBytes` affects only the variant and the number of pieces into which the algorithm cuts a
+   * block. It is undefined in a variable-count call.
    */
   scheduleFor(
     {
@@ -76,19 +83,21 @@ export class ScheduleCache {
       tuning,
     }: Pick<CallHeader, "algorithm" | "collective" | "root" | "tuning">,
     me: number,
-    blockBytes: number,
+    blockBytes: number | undefined,
   ): Schedule {
     const team = this.teamFor(algorithm);
     const method = scheduledMethod(ALGORITHMS[algorithm]);
     const pieces = piecesOf(ALGORITHMS[algorithm], team, blockBytes, tuning);
+    const nodes = this.teamOf("agents");
+    const variant = variantOf(ALGORITHMS[algorithm], nodes, blockBytes);
+    const form = pieces * VARIANTS + variant;
     // The key packs all that the schedule depends on. An algorithm's id implies its collective.
     const role =
-      ((pieces * team.participants + me) * team.ranks + root) * ALGORITHMS.length + algorithm;
+      ((form * team.participants + me) * team.ranks + root) * ALGORITHMS.length + algorithm;
     const key = tuning === DEFAULT_TUNING ? role : `${role} ${tuning}`;
     let schedule = this.schedules.get(key);
     if (schedule === undefined) {
       const parameter = parametersOf(method, tuning);
-      const nodes = this.teamOf("agents");
       const neighbors = this.neighborsOf?.(team.starts[me]);
       const plan = new Plan({
         collective,
@@ -97,6 +106,7 @@ export class ScheduleCache {
         me,
         rootRank: root,
         pieces,
+        variant,
         parameter,
         neighbors,
       });

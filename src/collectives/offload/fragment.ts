@@ -19,7 +19,7 @@ import {
 import { SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import { bytesIndex, remainingIndex, tableBytes } from "../engine/length-table.js";
-import { piecesOf } from "../engine/schedule-cache.js";
+import { piecesOf, variantOf } from "../engine/schedule-cache.js";
 import {
   addressOf,
   copyToOutput,
@@ -67,7 +67,7 @@ export class Fragment {
   private outputStart: number;
   private outputBytes: number;
 
-  /** This fills in the header's count and pieces, and keeps it. */
+  /** This fills in the header's count, pieces and variant, and keeps it. */
   constructor(
     private readonly port: Port,
     private readonly comm: CollectiveContext,
@@ -87,8 +87,9 @@ export class Fragment {
     header.count = isAnnouncement ? 0 : count;
     this.start = this.outputStart = first * width;
     this.bytes = this.outputBytes = header.count * width;
-    const knownBytes = this.isVariableCount ? 0 : this.bytes;
+    const knownBytes = this.isVariableCount ? undefined : this.bytes;
     header.pieces = piecesOf(route.algorithm, route.team, knownBytes, header.tuning);
+    header.variant = variantOf(route.algorithm, comm.agents, knownBytes);
     this.reachesEnd = first + header.count >= header.total;
     this.next = header.next;
     this.memory = port.memory;

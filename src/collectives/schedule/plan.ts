@@ -24,6 +24,8 @@ export interface Role {
   rootRank: number;
   /** How many cells each block is cut into. */
   pieces: number;
+  /** The form of the schedule that the algorithm has chosen for the size. */
+  variant: number;
   parameter: (parameter: Parameter) => number;
   /** In a neighbour collective, the edges of the participant's one member. */
   neighbors?: Neighbors;
@@ -42,6 +44,7 @@ export class Plan {
   readonly root: number;
   readonly rootRank: number;
   readonly pieces: number;
+  readonly variant: number;
   /** The ranks that this participant acts for. */
   readonly members: readonly number[];
   readonly nodes: Team;
@@ -60,7 +63,9 @@ export class Plan {
   private readonly stepsOfMember: Step[][];
   private lastFence: Step | undefined;
 
-  constructor({ collective, team, nodes, me, rootRank, pieces, parameter, neighbors }: Role) {
+  constructor(role: Role) {
+    const { collective, team, nodes, me, rootRank, pieces, parameter, neighbors } = role;
+    this.variant = role.variant;
     this.neighbors = neighbors ?? NO_TOPOLOGY.neighbors;
     this.parameter = parameter;
     this.team = team;

@@ -6,7 +6,7 @@
  *   word 0      sequence
  *   word 1      fragment
  *   word 2      | element: 4 | operator: 4 | next algorithm: 8 | algorithm: 8 | collective: 8 |
- *   word 3      | flags: 4 | pieces: 11 | data type: 5 | root: 10 |
+ *   word 3      | variant: 2 | flags: 4 | pieces: 11 | data type: 5 | root: 10 |
  *   word 4      count
  *   word 5      detail
  *   words 6-7   total: float64
@@ -37,7 +37,11 @@ export enum HeaderShift {
   Element = 28,
   Type = 10,
   Pieces = 15,
+  Variant = 30,
 }
+
+/** How many forms one algorithm's schedule may have. */
+export const VARIANTS = 4;
 
 export const OP_NUMBER_SHIFT = 16;
 

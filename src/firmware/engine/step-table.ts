@@ -74,10 +74,10 @@ export class StepTableCache {
   tableFor(operation: Words): StepTable {
     const context = operation[OperationWord.Context];
     const role = (algorithmOf(operation) << 16) | operation[OperationWord.Participant];
-    const rootAndPieces =
-      operation[HeaderWord.Data] & (HeaderMask.Root | (HeaderMask.Pieces << HeaderShift.Pieces));
+    const formMask = (HeaderMask.Pieces << HeaderShift.Pieces) | (-1 << HeaderShift.Variant);
+    const rootAndForm = operation[HeaderWord.Data] & (HeaderMask.Root | formMask);
     const tuning = operation.float(HeaderWord.Tuning);
-    let link = tables.first(context, role, rootAndPieces);
+    let link = tables.first(context, role, rootAndForm);
     while (link !== null && changetype<StepTable>(link).tuning !== tuning) link = link.next;
     if (link !== null) return changetype<StepTable>(link);
 
@@ -89,7 +89,7 @@ export class StepTableCache {
     table.nextInCache = this.first;
     this.first = table;
     this.size++;
-    tables.append(context, role, rootAndPieces, table);
+    tables.append(context, role, rootAndForm, table);
     return table;
   }
 

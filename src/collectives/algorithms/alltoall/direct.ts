@@ -11,6 +11,7 @@
 import type { Scheduled } from "../../algorithm.js";
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
+import { Exchange, exchange } from "../patterns/exchanges.js";
 import { peersInTurn } from "../patterns/members.js";
 
 /** Returns the message for a peer. A participant's *members* are the ranks for which it acts. */
@@ -27,24 +28,28 @@ function packFor(plan: Plan, peer: number): Span {
   return packed;
 }
 
-function receiveFrom(plan: Plan, peer: number): void {
-  const { members } = plan;
-  if (members.length === 1) return plan.receive(peer, plan.share(plan.output(members[0]), peer));
-  const senders = plan.membersOf(peer);
-  const packed = plan.scratch(members.length * senders);
-  plan.receive(peer, packed);
-  members.forEach((rank, i) => {
-    plan.copy(plan.share(plan.output(rank), peer), packed.slice(i * senders, senders));
-  });
+/** Adds an alltoall in which each pair of participants trades one packed block each way. */
+export function exchangePacked(plan: Plan, kind: Exchange): void {
+  const { members, me } = plan;
+  const peers = peersInTurn(plan);
+  const outgoing = peers.map((peer) => ({ peer, span: packFor(plan, peer) }));
+  const isPacked = members.length > 1;
+  const incoming = peers.map((peer) => ({
+    peer,
+    span: isPacked
+      ? plan.scratch(members.length * plan.membersOf(peer))
+      : plan.share(plan.output(members[0]), peer),
+  }));
+  exchange(plan, kind, { position: me, outgoing, incoming });
+  for (const { peer, span } of isPacked ? incoming : []) {
+    const senders = plan.membersOf(peer);
+    members.forEach((rank, i) => {
+      plan.copy(plan.share(plan.output(rank), peer), span.slice(i * senders, senders));
+    });
+  }
+  for (const rank of members) plan.copy(plan.share(plan.output(rank), me), plan.inputsAt(rank));
 }
 
 export const directAlltoall: Scheduled = {
-  write(plan) {
-    const peers = peersInTurn(plan);
-    for (const peer of peers) plan.send(peer, packFor(plan, peer));
-    for (const peer of peers) receiveFrom(plan, peer);
-    for (const rank of plan.members) {
-      plan.copy(plan.share(plan.output(rank), plan.me), plan.inputsAt(rank));
-    }
-  },
+  write: (plan) => exchangePacked(plan, Exchange.Direct),
 };

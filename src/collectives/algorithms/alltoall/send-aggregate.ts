@@ -4,14 +4,19 @@
  * own node. That rank then sends the destination the whole node's blocks for it, which arrive in
  * their final order. The source is Kumar et al., multicore alltoall, section 5.
  *
- * With K nodes of c ranks, a rank sends c - 1 messages within its node, then K - 1 of c blocks.
+ * With K nodes of c ranks, a rank sends c - 1 messages within its node, then K - 1 of c blocks,
+ * unless their size makes the counterparts use Bruck's exchange.
  *
  * `write` only lists one rank's steps. They run later, and may overlap (see schedule/plan.ts).
  */
 import type { Scheduled } from "../../algorithm.js";
 import { counterpartsOf, localRanksOf } from "../patterns/counterparts.js";
+import { exchange, exchangeBetween } from "../patterns/exchanges.js";
+import { inTurnAfter } from "../patterns/members.js";
 
 export const sendAggregateAlltoall: Scheduled = {
+  variant: (bytes, nodes) => exchangeBetween(nodes, bytes && bytes * nodes.membersOf(0)),
+
   write(plan) {
     const { me, nodes } = plan;
     const output = plan.output(me);
@@ -33,15 +38,16 @@ export const sendAggregateAlltoall: Scheduled = {
     });
 
     const own = clients.indexOf(me);
-    for (let turn = 1; turn < clients.length; turn++) {
-      const i = (own + turn) % clients.length;
-      const packed = plan.scratch(localRanks.length);
-      plan.copy(packed, plan.column(rows, i));
-      plan.send(clients[i], packed);
-    }
+    const outgoing = inTurnAfter(own, clients.length).map((i) => {
+      const span = plan.scratch(localRanks.length);
+      plan.copy(span, plan.column(rows, i));
+      return { peer: clients[i], span };
+    });
     plan.copy(output.slice(localRanks[0].rank, localRanks.length), plan.column(rows, own));
-    for (const { rank, first, count } of counterpartsOf(me, nodes)) {
-      plan.receive(rank, output.slice(first, count));
-    }
+    const incoming = counterpartsOf(me, nodes).map(({ rank, first, count }) => ({
+      peer: rank,
+      span: output.slice(first, count),
+    }));
+    exchange(plan, plan.variant, { position: own, outgoing, incoming });
   },
 };

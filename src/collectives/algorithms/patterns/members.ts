@@ -39,5 +39,10 @@ export function fanOut(plan: Plan, result: Span): void {
  * Returns the other participants, starting with the next, so that no two start with the same peer.
  */
 export function peersInTurn({ me, participants }: Plan): number[] {
-  return Array.from({ length: participants - 1 }, (_, i) => (me + 1 + i) % participants);
+  return inTurnAfter(me, participants);
+}
+
+/** Returns the numbers below `count` other than `own`, starting with the next. */
+export function inTurnAfter(own: number, count: number): number[] {
+  return Array.from({ length: count - 1 }, (_, i) => (own + 1 + i) % count);
 }

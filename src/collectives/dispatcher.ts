@@ -7,6 +7,7 @@ import type { Messenger } from "../messaging/messenger.js";
 import type { ModuleClient } from "../modules/client.js";
 import type { HostPort } from "../nic/host-port.js";
 import type { Algorithm } from "./algorithm.js";
+import { serveWithdrawals } from "./bypass/hand-over.js";
 import type { Call } from "./call.js";
 import type { CallHeader } from "./call-header.js";
 import { SHAPES } from "./collective.js";
@@ -63,6 +64,7 @@ export class Dispatcher implements TaskServices {
     this.engine = new Engine(messenger, (_, token) =>
       token === 0 ? this.blockingCall : this.issuer.waiting.get(token).call,
     );
+    serveWithdrawals(port);
     this.algorithmStates = new AlgorithmStates(
       port,
       this.engine,

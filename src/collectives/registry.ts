@@ -38,6 +38,7 @@ import { rdmaLeaderBarrier } from "./algorithms/barrier/rdma-leader.js";
 import { rdmaMulticastBarrier } from "./algorithms/barrier/rdma-multicast.js";
 import { rdmaPairwiseBarrier } from "./algorithms/barrier/rdma-pairwise.js";
 import { binomialBcast } from "./algorithms/bcast/binomial.js";
+import { bypassBcast } from "./algorithms/bcast/bypass.js";
 import { channelsBcast } from "./algorithms/bcast/channels/index.js";
 import { flatBcast } from "./algorithms/bcast/flat.js";
 import { forwardBcast } from "./algorithms/bcast/forward.js";
@@ -46,6 +47,7 @@ import { multisendBcast } from "./algorithms/bcast/multisend.js";
 import { windowBcast } from "./algorithms/bcast/window/window.js";
 import { directGather } from "./algorithms/gather/direct.js";
 import { directNeighborAllgather, directNeighborAlltoall } from "./algorithms/neighbor/direct.js";
+import { bypassReduce } from "./algorithms/reduce/bypass.js";
 import { treeReduce } from "./algorithms/reduce/tree.js";
 import { directReduceScatter } from "./algorithms/reduce-scatter/direct.js";
 import { doublingExscan, doublingScan } from "./algorithms/scan/doubling.js";
@@ -112,12 +114,14 @@ const ENTRIES: Record<CollectiveName, Entry[]> = {
     ["nic-module", moduleBcast, "an uploaded module forwards down a binary tree"],
     ["multicast-window", windowBcast, "the root multicasts and runs ahead; co-roots resend"],
     ["multicast-channels", channelsBcast, "multicast into channels, reclaimed a set at a time"],
+    ["host-bypass", bypassBcast, "ranks forward down a binomial tree, by signal if need be"],
     ["host-binomial", binomialBcast, "ranks forward down a binomial tree"],
     ["host-flat", flatBcast, "the root sends to each rank in turn"],
     exchange,
   ],
   reduce: [
     ["nic-tree", treeReduce, "agents combine up a binomial tree; only the root waits"],
+    ["host-bypass", bypassReduce, "ranks combine up a tree, and leave late children to signals"],
     ["host-binomial", treeReduce, "ranks combine up a binomial tree"],
     reduction,
   ],

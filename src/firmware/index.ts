@@ -62,13 +62,16 @@ export {
 } from "./matcher.js";
 
 export {
+  countEarlyMessages,
   finishPull,
   finishStepOf,
   joinComm,
   leaveComm,
+  matchStepMessage,
   nextOperation,
   openEngine,
   postDescriptor,
+  withdrawEarlyMessage,
 } from "./engine/engine.js";
 export { addressOfCells, bytesOfCells, fillCells } from "./engine/fixed-count.js";
 export {

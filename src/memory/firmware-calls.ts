@@ -139,6 +139,9 @@ export interface FirmwareCalls {
   joinComm(context: number): void;
   leaveComm(context: number): void;
   postDescriptor(descriptor: Address, engine: number): Flag;
+  matchStepMessage(message: Address): void;
+  countEarlyMessages(context: number, sequence: number): number;
+  withdrawEarlyMessage(context: number, sequence: number, from: number): void;
   finishStepOf(operation: Address, step: number): void;
   finishPull(operation: Address, step: number, address: Address, bytes: number, tag: number): void;
   nextOperation(operation: Address): Address;

@@ -35,7 +35,10 @@ export interface NicStats extends RailStats {
    * lose nothing, it is a packet for each other node.
    */
   multicasts: number;
-  /** Large messages that the agent looked at because their receiver had receives pending. */
+  /**
+   * Large messages that the agent looked at because their receiver had receives pending, and
+   * signals that it handled for `host-bypass`.
+   */
   interrupts: number;
   /** Messages that the agent matched with a receive. */
   matches: number;

@@ -2,6 +2,7 @@ import { MpiError } from "../errors.js";
 import type { Pollable, Condition } from "../memory/idle.js";
 import type { OffloadedReceiveQueue } from "../messaging/matching/offloaded-queue.js";
 import type { Port } from "../nic/port.js";
+import { SignalGate } from "../nic/signal-gate.js";
 import type { Tracer } from "../observe/trace/tracer.js";
 import { badCall } from "./arguments.js";
 import { NextTask } from "./next-task.js";
@@ -38,6 +39,7 @@ export class Progress implements Pollable {
   /** Stands for every operation that was complete at once, or whose result has been collected. */
   readonly completed: Task = new CompletedTask(this);
   readonly isOnlyMailbox = true;
+  private readonly signalGate: SignalGate;
   private isWatching = false;
   /** Whether `endIdle` has disarmed the doorbell on which `watch` waits. */
   private isDisarmed = false;
@@ -50,6 +52,7 @@ export class Progress implements Pollable {
     private readonly supervisor: Supervisor,
   ) {
     this.tracer = port.tracer;
+    this.signalGate = new SignalGate(port.memory.i32, port.memory.threadIndex);
   }
 
   /** Whether the rank is inside `waitFor`. */
@@ -73,6 +76,7 @@ export class Progress implements Pollable {
     const tracer = this.tracer?.beginBlocking();
     const { port, offloadedQueue } = this;
     port.isBlocked = true;
+    this.signalGate.turnOff();
     if (offloadedQueue.isArmed) offloadedQueue.publishArming();
     try {
       port.thread.idle.workUntil(condition, this, port.bell, maySpin);
@@ -83,6 +87,7 @@ export class Progress implements Pollable {
     } finally {
       port.isBlocked = false;
     }
+    while (!this.signalGate.tryTurnOn()) this.drain();
     // While the rank was blocked, senders on its node did not copy their requests to send (RTS) to
     // the agent. The rank must handle those itself before it goes back to computing.
     if (offloadedQueue.isArmed) {

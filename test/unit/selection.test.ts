@@ -116,7 +116,7 @@ describe("a file", () => {
     ['{"version":1,"rules":{"bcast":{}}}', "rules.bcast must be a list of rules"],
     [withRule(flat, "broadcast"), 'rules has the unknown key "broadcast"'],
     [withRule({}), "rules.bcast[0].algorithm is missing"],
-    [withRule(flat, "reduce"), "must be one of nic-tree, host-binomial"],
+    [withRule(flat, "reduce"), "must be one of nic-tree, host-bypass, host-binomial"],
     [withRule({ algorithm: "nic-forward:lambda=x" }), "lambda must be a whole number"],
     [withRule({ ...flat, maxbytes: 1 }), 'unknown key "maxbytes"'],
     [withRule({ ...flat, maxBytes: "1K" }), 'maxBytes must be a whole number, not "1K"'],

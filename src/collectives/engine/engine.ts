@@ -59,6 +59,8 @@ function flagsOf(algorithm: Algorithm): number {
 export class Engine {
   /** The transport of the rank's blocking call, which must be set before it posts for one. */
   rdmaTransport: RdmaTransport | undefined = undefined;
+  /** Is called after each `join`. */
+  onJoin: (() => void) | undefined = undefined;
   private readonly port: Port;
   private readonly caches = new Map<number, ScheduleCache>();
   /** The edges of the ranks that this engine acts for, by context and then by rank. */
@@ -87,6 +89,11 @@ export class Engine {
       new ScheduleCache(context, worldRanks, this.port.topology, neighborsOf),
     );
     this.port.firmware.joinComm(context);
+    this.onJoin?.();
+  }
+
+  hasJoined(context: number): boolean {
+    return this.caches.has(context);
   }
 
   /** Records a rank's edges. On an agent this may come before `join`, which another rank sends. */

@@ -13,6 +13,7 @@ import type { Messenger } from "../../messaging/messenger.js";
 import { MULTISEND } from "../../nic/fan-out.js";
 import { writeCallHeader } from "../call-header.js";
 import { Action, type Step } from "../schedule/schedule.js";
+import { firstHopTo } from "../schedule/step-table.js";
 import type { OperationContext } from "./transport.js";
 
 /** The payload of a step's message, and the tag under which it goes. */
@@ -21,13 +22,15 @@ export interface StepPayload extends Extent {
   readonly isDatagram: boolean;
 }
 
+type Sender = Pick<OperationContext, "callHeader" | "context" | "team" | "participant">;
+
 export function sendStep(
   messenger: Messenger,
   operation: OperationContext,
   step: Step,
   payload: StepPayload,
 ): void {
-  const messageTo = (peer: number): Send => messageOf(messenger, operation, peer, payload);
+  const messageTo = (peer: number): Send => stepMessageOf(messenger, operation, peer, payload);
   if (step.action !== Action.Send) {
     // The NIC gets one copy of the message, which it sends to all the step's peers.
     const destinations = step.peers.map((peer) => operation.team.endpoints[peer]);
@@ -61,14 +64,16 @@ export function pullStep(
   messenger.accept(message, sink);
 }
 
-function messageOf(
-  { port: { memory } }: Messenger,
-  { callHeader, context, team, participant }: OperationContext,
+/** Returns the message that a participant sends to `peer` in a Send step. */
+export function stepMessageOf(
+  { port: { memory, topology } }: Messenger,
+  { callHeader, context, team, participant }: Sender,
   peer: number,
   { address, bytes, tag, isDatagram }: StepPayload,
 ): Send {
   const send = new Send();
-  send.destination = peer === UNKNOWN_PARTICIPANT ? 0 : team.endpoints[peer];
+  send.destination =
+    peer === UNKNOWN_PARTICIPANT ? 0 : firstHopTo(topology, team.endpoints[peer], tag);
   send.context = context;
   send.tag = tag;
   send.address = address;

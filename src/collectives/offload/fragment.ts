@@ -41,6 +41,8 @@ const MAX_CAPACITY = 2 ** 31 - 1;
 export class Fragment {
   /** Whether no fixed-count data is left after this fragment, as far as this rank knows. */
   readonly reachesEnd: boolean;
+  /** The length of its share of each block, or undefined in a variable-count call. */
+  readonly knownBytes: number | undefined;
   /**
    * The algorithm that will carry more data, going by this rank's input in the latest call, or
    * `NO_ALGORITHM`. A completion has the last word, unless the fragment is detached.
@@ -87,7 +89,7 @@ export class Fragment {
     header.count = isAnnouncement ? 0 : count;
     this.start = this.outputStart = first * width;
     this.bytes = this.outputBytes = header.count * width;
-    const knownBytes = this.isVariableCount ? undefined : this.bytes;
+    const knownBytes = (this.knownBytes = this.isVariableCount ? undefined : this.bytes);
     header.pieces = piecesOf(route.algorithm, route.team, knownBytes, header.tuning);
     header.variant = variantOf(route.algorithm, comm.agents, knownBytes);
     this.reachesEnd = first + header.count >= header.total;

@@ -24,14 +24,17 @@ export class Route {
     comm: CollectiveContext,
     cache: ScheduleCache,
     call: Call,
+    /** The rank's agent, if it is to run the rank's own schedule of a host algorithm. */
+    handler?: number,
   ) {
     this.length = fragmentLength(comm, call, algorithm);
     this.team = cache.teamFor(algorithm.id);
     this.participant = this.team.participantOf(comm.rank);
     this.member = comm.rank - this.team.starts[this.participant];
-    this.engine = this.team.endpoints[this.participant];
-    this.isOffloaded = algorithm.place === "nic";
+    this.engine = handler ?? this.team.endpoints[this.participant];
+    this.isOffloaded = algorithm.place === "nic" || handler !== undefined;
     this.awaitsAllRanks =
+      handler === undefined &&
       algorithm.participantKind !== "agentsByRank" &&
       scheduledMethod(algorithm).bypassesHosts !== true;
   }

@@ -9,6 +9,7 @@ import { Segments } from "../../messaging/serialization/segments.js";
 import type { HostPort } from "../../nic/host-port.js";
 import type { Algorithm } from "../algorithm.js";
 import type { RdmaTransport } from "../algorithm-state.js";
+import { HandOver } from "../bypass/hand-over.js";
 import type { Call } from "../call.js";
 import { type CallHeader, isSized, NO_ALGORITHM } from "../call-header.js";
 import { SHAPES } from "../collective.js";
@@ -56,6 +57,7 @@ export class ScheduledTask implements CollectiveTask, Poster {
   /** The first fragment, which is the same in every call, and the one that is under way. */
   private readonly first: Fragment;
   private fragment: Fragment;
+  private readonly handOver: HandOver | undefined;
   private isPending = false;
   /** The address of the copy that `snapshot` made in node memory, or 0. */
   private snapshotAddress = 0;
@@ -81,6 +83,8 @@ export class ScheduledTask implements CollectiveTask, Poster {
       if (!isSame || fragmentLength(comm, shape, chosen) < shape.count) header.next = chosen.id;
     }
     this.fragment = this.first = this.fragmentAt(0, this.routeOf(algorithm, shape), header);
+    const cache = services.engine.cacheOf(comm.context);
+    this.handOver = HandOver.of(this.port, comm, cache, this.first, shape);
   }
 
   isDone(): boolean {
@@ -93,7 +97,7 @@ export class ScheduledTask implements CollectiveTask, Poster {
     this.call = call;
     if (!call.blocking) this.comm.outstanding++;
     if (call.input instanceof Segments) this.snapshot(call, call.input);
-    this.postFragment(call, this.first);
+    this.postFragment(call, this.handOver?.choose(this.callHeader.sequence) ?? this.first);
   }
 
   progress(): boolean {

@@ -8,9 +8,9 @@
  * *pieces*, one piece. A schedule does not say how many bytes a cell has, so it serves every size
  * and element type, and blocks of unequal length too.
  */
-import { Action, MULTICAST_TAG } from "../../firmware/abi/step-table.js";
+import { Action, MULTICAST_TAG, SIGNAL_TAG } from "../../firmware/abi/step-table.js";
 
-export { Action, MULTICAST_TAG };
+export { Action, MULTICAST_TAG, SIGNAL_TAG };
 
 /** A range of consecutive cells in one buffer. `buffer` is an index into `Schedule.buffers`. */
 export class Span {

@@ -1,14 +1,20 @@
 /** Compiles a schedule to the step table that the firmware runs: see firmware/abi/step-table.ts. */
+import type { Topology } from "../../fabric/topology.js";
 import { SpanWord, StepWord, TableWord } from "../../firmware/abi/step-table.js";
 import type { Port } from "../../nic/port.js";
-import { Action, type Schedule, type Span } from "./schedule.js";
+import { Action, type Schedule, SIGNAL_TAG, type Span } from "./schedule.js";
+
+/** Returns the thread to which a message with this tag goes, if it is meant for `endpoint`. */
+export function firstHopTo(topology: Topology, endpoint: number, tag: number): number {
+  return tag === SIGNAL_TAG ? topology.agentOf(topology.nodeOf(endpoint)) : endpoint;
+}
 
 /**
  * Returns the address of a new table, which the firmware frees. `endpoints` has the thread of each
  * participant, and `flags` is a set of `TableFlag`s.
  */
 export function compileSchedule(
-  { memory, arena }: Pick<Port, "memory" | "arena">,
+  { memory, arena, topology }: Pick<Port, "memory" | "arena" | "topology">,
   { members, pieces, steps, buffers }: Schedule,
   endpoints: readonly number[],
   flags: number,
@@ -35,7 +41,9 @@ export function compileSchedule(
     const hasPeer = step.action === Action.Send || step.action === Action.Receive;
     words[at + StepWord.Action] = step.action;
     words[at + StepWord.Peer] = step.peer;
-    words[at + StepWord.Endpoint] = hasPeer ? endpoints[step.peer] : 0;
+    words[at + StepWord.Endpoint] = hasPeer
+      ? firstHopTo(topology, endpoints[step.peer], step.tag)
+      : 0;
     words[at + StepWord.Tag] = step.tag;
     words[at + StepWord.Dependencies] = step.dependencies;
     words[at + StepWord.FirstSuccessor] = successor;

@@ -20,6 +20,7 @@
  *   512    counters           firmware/abi/counters.ts
  *   768    connections        nic/connections/table.ts, or an agent's observe/rail-counters.ts
  *   1024   the world's slot   firmware/abi/slot.ts
+ *   1856   signal gate        nic/signal-gate.ts
  *   1888   run mark           modules/uploaded-function.ts
  *   1920   offloaded queue    messaging/matching/offloaded-queue-layout.ts
  *   1984   free blocks        firmware/arena.ts
@@ -60,6 +61,7 @@ export const COUNTERS = 512;
 export const CONNECTION_TABLE = 768;
 export const RAIL_COUNTERS = 768;
 export const WORLD_SLOT = KIB;
+export const SIGNAL_GATE = 1856;
 export const RUN_MARK = 1888;
 export const OFFLOADED_QUEUE = 1920;
 export const FREE_BLOCKS = 1984;

@@ -23,3 +23,5 @@ export const UNKNOWN_PARTICIPANT = -1;
 
 /** This bit is set in a message's tag if one of its blocks continues in the next fragment. */
 export const CONTINUES = 1 << 30;
+/** This bit is set if a signal handler has already carried out the receiver's Send steps. */
+export const FORWARDED = 1 << 29;

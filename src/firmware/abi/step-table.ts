@@ -72,3 +72,8 @@ export enum Action {
 
 /** The tag on which a Multicast is received. */
 export const MULTICAST_TAG = 1 << 19;
+/**
+ * The tag of a message that asks for a signal. It is sent to the agent of its destination, which
+ * passes it to collectives/bypass/signal-handler.ts.
+ */
+export const SIGNAL_TAG = MULTICAST_TAG + 1;

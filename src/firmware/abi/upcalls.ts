@@ -50,6 +50,8 @@ export enum Upcall {
   SendStep,
   /** (operation, step, record, address) moves the payload of a request to send. */
   PullStep,
+  /** (record) gives an agent a message that asks for a signal. */
+  SignalRequest,
   /** (operation) begins an operation on its RDMA transport. */
   BeginRdma,
   /** (step) has that transport begin a Send or Receive step. */

@@ -8,9 +8,9 @@ import { Counter } from "../abi/counters.js";
 import { DescriptorFlag, DescriptorWord } from "../abi/descriptor.js";
 import { EnvelopeWord } from "../abi/envelope.js";
 import { MIB } from "../abi/memory-map.js";
-import { OperationWord, ROUTE_WORD, UNKNOWN_PARTICIPANT } from "../abi/operation.js";
+import { FORWARDED, OperationWord, ROUTE_WORD, UNKNOWN_PARTICIPANT } from "../abi/operation.js";
 import { FirmwareKind, RecordShift, RecordWord } from "../abi/record.js";
-import { TableFlag } from "../abi/step-table.js";
+import { SIGNAL_TAG, TableFlag } from "../abi/step-table.js";
 import { Upcall } from "../abi/upcalls.js";
 import { create, destroy } from "../arena.js";
 import { checkAgreement, fragmentBytesOf, hasFlag } from "../call-header.js";
@@ -28,7 +28,14 @@ import { awaitMember, completeRemainingMembers, descriptorOf } from "./members.j
 import { Comm, Operation } from "./operation.js";
 import { allocateScratchWords, freeScratch } from "./scratch.js";
 import { openStepTables, StepTable, StepTableCache } from "./step-table.js";
-import { deliverMessage, NO_STEP, openTransport, stepHeaderOf, unpack } from "./transport.js";
+import {
+  deliverMessage,
+  dropMessage,
+  NO_STEP,
+  openTransport,
+  stepHeaderOf,
+  unpack,
+} from "./transport.js";
 import { openSegments } from "./variable-count.js";
 
 /**
@@ -133,14 +140,39 @@ export function onDescriptor(record: Words): void {
 
 /** Accepts the message of another participant's Send step. */
 export function onStepMessage(message: Words): void {
-  const header = stepHeaderOf(message);
   takeCredit(message);
   if (isTraced) upcall(Upcall.TraceStep, i32(message.address), 1);
+  if (self === agent && message[EnvelopeWord.Tag] === SIGNAL_TAG)
+    upcall(Upcall.SignalRequest, i32(message.address));
+  else matchStepMessage(message);
+}
+
+/** Gives a message that has arrived to its operation. */
+export function matchStepMessage(message: Words): void {
+  const header = stepHeaderOf(message);
   const operation = operationFor(message[EnvelopeWord.Context], header, header[ROUTE_WORD] >> 16);
+  operation.arrivals++;
+  if ((message[EnvelopeWord.Tag] & FORWARDED) !== 0) operation.isForwarded = true;
   // The operation cannot end here, as it has yet to receive this message.
   startIfAble(operation);
   const finished = deliverMessage(operation, message);
   if (finished !== NO_STEP) finishStepOf(operation.header, finished);
+}
+
+/** Returns how many messages a rank has for the first fragment of a call that it has not posted. */
+export function countEarlyMessages(context: i32, sequence: i32): i32 {
+  const link = operations.first(context, sequence, 0);
+  return link === null ? 0 : changetype<Operation>(link).arrivals;
+}
+
+/** Drops such a message, as the rank has left the call to its agent and will never post it here. */
+export function withdrawEarlyMessage(context: i32, sequence: i32, from: i32): void {
+  const operation = changetype<Operation>(operations.first(context, sequence, 0));
+  dropMessage(operation, from, SIGNAL_TAG);
+  if (--operation.arrivals > 0) return;
+  operations.remove(operation);
+  operation.comm.operations--;
+  operation.destroy();
 }
 
 /** Finishes a step that had to wait, and carries on with its operation. */

@@ -59,6 +59,10 @@ export class Operation extends Link {
   /** The address of the descriptors that came before the start, linked by their first words. */
   posted: i32;
   postedCount: i32;
+  /** How many messages have come for it. */
+  arrivals: i32;
+  /** Whether a signal handler has sent the operation's messages, so that it must not. */
+  isForwarded: bool;
   /** In a variable-count call, the state from the previous fragment and for the next. */
   earlier: Continuation | null;
   later: Continuation | null;

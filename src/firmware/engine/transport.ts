@@ -5,7 +5,13 @@
  */
 import { CALL_HEADER_BYTES } from "../abi/call-header.js";
 import { EAGER_BYTES, ENVELOPE_BYTES, EnvelopeWord, UPPER_HEADER_SHIFT } from "../abi/envelope.js";
-import { CONTINUES, OperationWord, ROUTE_WORD, STEP_HEADER_BYTES } from "../abi/operation.js";
+import {
+  CONTINUES,
+  FORWARDED,
+  OperationWord,
+  ROUTE_WORD,
+  STEP_HEADER_BYTES,
+} from "../abi/operation.js";
 import { Action, MULTICAST_TAG, StepWord, TableFlag } from "../abi/step-table.js";
 import { Upcall } from "../abi/upcalls.js";
 import { create, destroy } from "../arena.js";
@@ -42,6 +48,7 @@ export function stepHeaderOf(message: Words): Words {
 
 /** Begins a Send, Multisend or Multicast, and returns whether it has finished. */
 export function sendStep(operation: Operation, index: i32): bool {
+  if (operation.isForwarded) return true;
   const step = operation.table.step(index);
   const span = step.from(StepWord.Left);
   const isToOne = step[StepWord.Action] === Action.Send;
@@ -88,7 +95,7 @@ export function receiveStep(operation: Operation, index: i32): bool {
  */
 export function deliverMessage(operation: Operation, message: Words): i32 {
   const from = stepHeaderOf(message)[ROUTE_WORD] & 0xffff;
-  const tag = message[EnvelopeWord.Tag] & ~CONTINUES;
+  const tag = message[EnvelopeWord.Tag] & ~(CONTINUES | FORWARDED);
   const waiter = takeWaiter(operation, from, tag);
   if (waiter === null) {
     addWaiter(operation, from, tag).message = keepMessage(message);
@@ -98,6 +105,14 @@ export function deliverMessage(operation: Operation, message: Words): i32 {
   destroy(waiter);
   countExpected(operation, operation.table.step(index), -1);
   return takeMessage(operation, index, message) ? index : NO_STEP;
+}
+
+/** Acknowledges and drops a message that has been kept for an operation which has not started. */
+export function dropMessage(operation: Operation, from: i32, tag: i32): void {
+  const waiter = changetype<Waiter>(takeWaiter(operation, from, tag));
+  acknowledge(changetype<Words>(waiter.message));
+  destroy(waiter.message);
+  destroy(waiter);
 }
 
 /**

@@ -1,3 +1,4 @@
+import { SignalHandler } from "../../collectives/bypass/signal-handler.js";
 import { Engine } from "../../collectives/engine/engine.js";
 import { serveCommunicators } from "../../collectives/offload/offloader.js";
 import { ALGORITHMS } from "../../collectives/registry.js";
@@ -44,7 +45,9 @@ export async function runAgent(
         : assembleNetwork(thread, arena, alarms, task, (rail) => fabrics.open(arena, rail));
     const port = new AgentPort(thread, alarms, connect, task?.connections, tracer);
     const { operators } = new ModuleMachine(port);
-    const engine = new Engine(new Messenger(port), ({ opNumber }) => operators.get(opNumber));
+    const messenger = new Messenger(port);
+    const engine = new Engine(messenger, ({ opNumber }) => operators.get(opNumber));
+    new SignalHandler(messenger, engine);
     // The agent may have to forward a collective of the world before any of its ranks has started.
     engine.join(WORLD_CONTEXT, thread.topology.allRanks());
     serveCommunicators(port, engine);

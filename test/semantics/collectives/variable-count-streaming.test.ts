@@ -28,7 +28,12 @@ comm.virtualTopology = { maxDegree };
 function casesOf(algorithm) {
   const collective = Collective[algorithm.collective];
   const { variableCount, reduces } = SHAPES[algorithm.collective];
-  const call = { collective: algorithm.collective, isVariableCount: true, type: Element.Uint8 };
+  const call = {
+    collective: algorithm.collective,
+    isVariableCount: true,
+    type: Element.Uint8,
+    operandLength: 1,
+  };
   const bytes = 2.5 * fragmentLength(comm, call, algorithm);
   return [0, 1].map((variant) => ({
     collective,

@@ -72,7 +72,8 @@ export interface Scheduled extends Common {
   readonly bypassesHosts?: boolean;
   /**
    * Whether agents send the messages as datagrams, which are not acknowledged. A receiver requests
-   * a missing one with a negative acknowledgement (NACK).
+   * a missing one with a negative acknowledgement (NACK). For a message above the eager limit only
+   * the request to send is a datagram, and the receiver acknowledges the payload.
    */
   readonly recoversByNack?: boolean;
   /** Opens the transport of an algorithm that moves its data by RDMA instead of messages. */

@@ -232,6 +232,23 @@ describe("allgathers", () => {
     expect(sent).toEqual(sendable);
   });
 
+  test.each([
+    ["nic-concurrent", 16_384, 7, 0],
+    ["nic-concurrent", 16_385, 7, 7],
+    ["nic-doubling", 4096, 3, 0],
+    ["nic-doubling", 4097, 3, 1],
+  ])(
+    "%s of %i bytes sends %i messages, of which %i are long and get a FIN",
+    SLOW,
+    async (...row) => {
+      const [algorithm, bytes, messages, long] = row;
+      const cost = await costOf(eightNodes, "allgather", algorithm, { bytes });
+      expect(cost.packets.map((packets, i) => packets + cost.acks[i])).toEqual(
+        each(8, messages + long),
+      );
+    },
+  );
+
   test("nic-concurrent reads one block from its rank, and forwards from its own buffer", async () => {
     const bytes = 4096;
     const [fromRank, intoPackets, fromPackets, toRank] = [1, 7, 7, 8];
@@ -305,8 +322,14 @@ describe("alltoalls", () => {
         for (const length of [1, 100, 5000, 2]) {
           const blocks = (mark) =>
             Int32Array.from({ length: 16 * length }, (_, i) => mark(Math.floor(i / length)));
-          const result = mpi.alltoall(blocks((to) => 100 * mpi.rank + to), { algorithm });
-          assert.deepEqual(result, blocks((from) => 100 * from + mpi.rank));
+          const result = mpi.alltoall(
+            blocks((to) => 100 * mpi.rank + to),
+            { algorithm },
+          );
+          assert.deepEqual(
+            result,
+            blocks((from) => 100 * from + mpi.rank),
+          );
         }
       }, algorithm),
     );

@@ -21,13 +21,13 @@ const threadEntry = join(scratch, "thread.cjs");
 /** Loads each program in turn, calls its default export, and posts what came of it. */
 const THREAD = `
   import { parentPort, workerData } from "node:worker_threads";
-  import { loadProgram } from "./src/launch/program/load.js";
+  import { defaultExportOf, loadProgram } from "./src/launch/program/load.js";
   globalThis[Symbol.for("nicmpi.exports")] = { mpi: { rank: 7 } };
   (async () => {
     const outcomes = [];
     for (const program of workerData) {
       try {
-        const main = await loadProgram(program);
+        const main = await defaultExportOf((await loadProgram(program)).exports);
         outcomes.push({ value: typeof main === "function" ? await main() : main });
       } catch (thrown) {
         outcomes.push({ thrown: thrown instanceof Error ? thrown.stack : thrown });

@@ -7,7 +7,7 @@
 
 import { writeFileSync } from "node:fs";
 import { encode } from "fast-png";
-import { type ArrayView, mpi } from "nicmpi";
+import { type ArrayView, mpi, type Range } from "nicmpi";
 
 type Edge = ArrayView<Float64Array>;
 type Side = { peer: number; edge: Edge; halo: Edge };
@@ -21,8 +21,21 @@ if (![n, steps].every(Number.isSafeInteger) || n < grid.dims[0] || steps < 0) {
   mpi.abort(2, `n and steps must be whole numbers, and n at least ${grid.dims[0]}`);
 }
 
-const { start: top, end: bottom } = grid.sub([true, false]).range(n);
-const { start: left, end: right } = grid.sub([false, true]).range(n);
+const saved = mpi.restore<{ n: number; step: number; tile: Float64Array; place?: Range[] }>();
+if (saved && (saved.n !== n || saved.step > steps)) {
+  mpi.abort(2, `the checkpoint is of step ${saved.step} with n = ${saved.n}: use another folder`);
+}
+if (saved && mpi.rank === 0) console.log(`Going on from step ${saved.step}`);
+
+/** The tile's rows or columns. A checkpoint from nicmpi 0.1 has no `place`, and rounds each cut down. */
+function rangeIn(dim: number): Range {
+  if (saved === undefined) return grid.sub([dim === 0, dim === 1]).range(n);
+  const cut = (part: number): number => Math.floor((n * part) / grid.dims[dim]);
+  return saved.place?.[dim] ?? { start: cut(grid.coords[dim]), end: cut(grid.coords[dim] + 1) };
+}
+
+const place = [rangeIn(0), rangeIn(1)];
+const [{ start: top, end: bottom }, { start: left, end: right }] = place;
 const [height, width] = [bottom - top, right - left];
 const { source: above, dest: below } = grid.shift(0);
 const { source: before, dest: after } = grid.shift(1);
@@ -61,14 +74,6 @@ function relax(from: Float64Array, to: Float64Array, [y0, y1]: number[], [x0, x1
   }
 }
 
-const saved = mpi.restore<{ n: number; step: number; tile: Float64Array }>();
-if (saved && (saved.n !== n || saved.step > steps)) {
-  mpi.abort(2, `the checkpoint is of step ${saved.step} with n = ${saved.n}: use another folder`);
-}
-if (saved && saved.tile.length !== (height + 2) * stride) {
-  mpi.abort(2, "the checkpoint divides the plate in another way: use another folder");
-}
-if (saved && mpi.rank === 0) console.log(`Going on from step ${saved.step}`);
 // Between arrays from mpi.alloc, a column goes straight to its place with no packing.
 let [tile, next] = [saved?.tile ?? newTile(), newTile()].map((cells) => {
   const registered = mpi.alloc(Float64Array, cells.length);
@@ -87,7 +92,8 @@ for (let step = (saved?.step ?? 0) + 1; step <= steps; step++) {
   for (const y of [1, height]) relax(tile, next, [y, y], [1, width]);
   for (const x of [1, width]) relax(tile, next, [1, height], [x, x]);
   [tile, next, sides, nextSides] = [next, tile, nextSides, sides];
-  if (step % STEPS_PER_CHECKPOINT === 0 || mpi.checkpointDue()) mpi.checkpoint({ n, step, tile });
+  if (step % STEPS_PER_CHECKPOINT === 0 || mpi.checkpointDue())
+    mpi.checkpoint({ n, step, tile, place });
 }
 
 // Each rank paints its own tile on a black picture, from red through yellow to white.

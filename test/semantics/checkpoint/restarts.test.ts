@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { decode } from "fast-png";
 import { expect, test } from "vitest";
@@ -7,6 +7,7 @@ import {
   folderWith,
   nicmpi,
   program,
+  ROOT,
   runProgram,
   runWithNode,
   startProgram,
@@ -98,4 +99,23 @@ test("heat.ts draws the same picture on one rank as on six that stop and go on",
   expect(resumed.data).toEqual(alone.data);
   const greenAt = (y, x) => alone.data[3 * (50 * y + x) + 1];
   expect([greenAt(0, 0), greenAt(49, 20)]).toEqual([0, 255]);
+});
+
+test("heat.ts goes on from a checkpoint that release 0.1 cut differently", SLOW, async () => {
+  const source = readFileSync(join(ROOT, "examples/heat.ts"), "utf8");
+  // With these edits, the program cuts 11 rows into 5 and 6 and saves no `place`, as it then did.
+  const older = source.replace(/.*grid\.sub.*/, "").replace("saved.place?.", "[]");
+  const cwd = folderWith({ "heat.ts": older.replace("tile, place }", "tile }") });
+  symlinkSync(join(ROOT, "node_modules"), join(cwd, "node_modules"));
+  const heat = async (flags, steps) => {
+    const args = [...flags.split(" "), "heat.ts", "11", steps];
+    const { status, stdout } = await nicmpi(args, { cwd });
+    expect(status).toBe(0);
+    return { stdout, picture: readFileSync(join(cwd, "heat.png")) };
+  };
+  await heat("-n 4 --checkpoint-dir saved", "1000");
+  writeFileSync(join(cwd, "heat.ts"), source);
+  const resumed = await heat("-n 4 --checkpoint-dir saved", "1010");
+  expect(resumed.stdout).toContain("Going on from step 1000");
+  expect(resumed.picture).toEqual((await heat("-n 1", "1010")).picture);
 });

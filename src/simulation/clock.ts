@@ -92,6 +92,10 @@ export function all(processes: readonly Process[]): Wait {
 export class Latch {
   private waiting: (() => void)[] | undefined = [];
 
+  get hasWaiters(): boolean {
+    return this.waiting !== undefined && this.waiting.length > 0;
+  }
+
   wait(): Wait | undefined {
     const { waiting } = this;
     return waiting && ((resume) => void waiting.push(resume));

@@ -2,11 +2,13 @@
  * Runs the schedules of one fragment of a collective on simulated hardware. It keeps to the rules
  * of firmware/engine/: when an operation starts, when a step begins, and when a rank may return.
  */
+import { Collective } from "../collectives/collective.js";
 import { scheduledMethod } from "../collectives/engine/schedule-cache.js";
 import {
   Action,
   channelOf,
   type Schedule,
+  SIGNAL_TAG,
   type Span,
   type Step,
 } from "../collectives/schedule/schedule.js";
@@ -36,9 +38,10 @@ export class Operation {
     const participant = this.participants[me];
     const member = rank - team.starts[me];
     if (participant.endpoint === rank) {
-      // A rank that runs a schedule stays until it has ended, for the sake of the other ranks.
+      const handsOver = participant.mustHandOver();
       participant.post(member);
-      yield participant.hasEnded.wait();
+      // A rank that runs a schedule stays until it has ended, for the sake of the other ranks.
+      if (!handsOver) yield participant.hasEnded.wait();
     } else if (topology.isAgent(participant.endpoint)) {
       const { buffers, members } = participant.schedule;
       const [input, output] = [buffers[member], buffers[members + member]];
@@ -94,6 +97,17 @@ class Participant {
     const { steps } = this.schedule;
     this.release([steps[member]]);
     if (--this.postsBeforeStart === 0) this.release(steps);
+  }
+
+  /**
+   * Whether the rank leaves an application-bypass reduction to its signal handler, because a
+   * child's message has not yet come (see collectives/bypass/hand-over.ts).
+   */
+  mustHandOver(): boolean {
+    if (this.operation.workload.algorithm.collective !== Collective.reduce) return false;
+    return [...this.schedule.receives.values()].some(
+      (receive) => receive.tag === SIGNAL_TAG && !this.isPostedOf(receive).hasWaiters,
+    );
   }
 
   bytesOf(span: Span): number {

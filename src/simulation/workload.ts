@@ -51,12 +51,13 @@ export function workloadOf(
 ): Workload | string {
   const { id, collective, method } = algorithm;
   if (!("write" in method)) return NO_SCHEDULE;
+  const isVariableCount = SHAPES[collective].variableCount;
   const worldRanks = topology.allRanks();
   const agents = Team.ofAgents(worldRanks, topology);
   const unmet = unmetRestriction(algorithm, {
     blocking: true,
     comm: { size: topology.ranks, agents, oneNode: topology.nodes === 1 },
-    isVariableCount: SHAPES[collective].variableCount,
+    isVariableCount,
     hasFunction: false,
   });
   if (unmet !== undefined) return `it needs ${unmet.needs}`;
@@ -71,7 +72,7 @@ export function workloadOf(
     const schedules = new Array<Schedule>(team.participants);
     for (let me = team.participants - 1; me >= 0; me--) {
       guardHeap();
-      schedules[me] = cache.scheduleFor(call, me, blockBytes);
+      schedules[me] = cache.scheduleFor(call, me, isVariableCount ? undefined : blockBytes);
       const steps = count * schedules[me].steps.length;
       total += steps;
       // The last participant is a leaf of any tree, so the others have at least about as many

@@ -40,7 +40,9 @@ test("a user's machine gives a table and a chart", SLOW, async () => {
 
 test("--skew adds the time in the call, and --seed changes it", SLOW, async () => {
   const line = "reduce --machine elan3 --nodes 8 --ranks-per-node 2 --skew 100 --json --seed";
-  const runs = await Promise.all([1, 2].map((seed) => simulate(`${line} ${seed}`)));
+  const runs = await Promise.all(
+    [1, 2].map((seed) => simulate(`${line} ${seed} --algorithm nic-tree,host-binomial`)),
+  );
   const [[nic, host], [other]] = runs.map(({ stdout }) => JSON.parse(stdout));
   expect(nic.microsecondsInCall).toBeLessThan(host.microsecondsInCall);
   expect(other.microsecondsInCall).not.toBe(nic.microsecondsInCall);

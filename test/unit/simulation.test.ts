@@ -178,6 +178,15 @@ describe("a late rank", () => {
     expect(inCall("nic-tree").microsecondsInCall).toBe(25);
   });
 
+  test("is bypassed by signals in host-bypass, unless the children have come already", () => {
+    const inCall = (machine, name, delays) =>
+      delayed(machine, `${name} host-bypass`, delays).microsecondsInCall;
+    expect(inCall({ latency: 0 }, "bcast", [0, 0, 100, 0])).toBe(0);
+    expect(inCall({ latency: 0 }, "reduce", [0, 0, 0, 100])).toBe(25);
+    // Rank 2 combines in its own call, for 4 µs, and the root then takes 4 µs more.
+    expect(inCall({ hostReduce: 4 }, "reduce", [0, 0, 100, 0])).toBe((108 + 4) / 4);
+  });
+
   test("does no work on a message until it has called", () => {
     expect(delayed({ hostReceive: 5 }, "reduce host-binomial", [100, 0]).microseconds).toBe(105);
   });

@@ -29,8 +29,10 @@ export class SignalGate {
     this.index = (controlBlockAddress(threadIndex) + SIGNAL_GATE) >>> 2;
   }
 
+  /** No atomic is needed: the agent never changes an On, and a needless signal is harmless. */
   turnOff(): void {
-    Atomics.compareExchange(this.words, this.index, State.On, State.Off);
+    const { words, index } = this;
+    if ((words[index] as State) === State.On) words[index] = State.Off;
   }
 
   /** If this returns false, the rank must handle all the records that have come, and try again. */

@@ -105,12 +105,7 @@ export class Mpi extends Communicator {
     return loadKernels(this.#world, file) as Promise<Kernels>;
   }
 
-  /**
-   * Uploads a function to the agents, and returns it as an operator for reductions. The function
-   * must be associative, and must use no variable from outside itself. Every rank must call this
-   * with the same function.
-   */
-  createOp<T = number>(fn: (left: T, right: T) => T, options?: CreateOpOptions): NicOp<T>;
+  // This overload comes first, or the other would fix the types of its function's parameters.
   /**
    * Uploads an operator that combines `width` elements of a typed array at a time, as for complex
    * numbers. The function gets three arrays of that length, and must fill `out`.
@@ -119,6 +114,12 @@ export class Mpi extends Communicator {
     fn: (left: T, right: T, out: T) => void,
     options: WideOpOptions,
   ): WideOp<SameElements<T>>;
+  /**
+   * Uploads a function to the agents, and returns it as an operator for reductions. The function
+   * must be associative, and must use no variable from outside itself. Every rank must call this
+   * with the same function.
+   */
+  createOp<T = number>(fn: (left: T, right: T) => T, options?: CreateOpOptions): NicOp<T>;
   createOp(fn: unknown, options?: Partial<WideOpOptions>): unknown {
     const tracer = this.#world().tracer?.beginCall("createOp");
     try {

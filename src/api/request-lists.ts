@@ -65,7 +65,7 @@ export function completeAll(
     if (request === undefined) continue;
     const task = Request.taskOf(request);
     if (!task.done) task.block();
-    hasFailed ||= task.hasFailed;
+    if (task.willThrow()) hasFailed = true;
   }
   if (hasFailed) throwFailures(requests.filter((request) => request !== undefined));
   for (let i = 0; i < results.length; i++) {
@@ -151,7 +151,7 @@ export function completeSome(
       if (request === undefined || Request.isInactive(request)) continue;
       const task = Request.taskOf(request);
       if (!task.done) nextTask.add(task);
-      else if (task.hasFailed) failed ??= request;
+      else if (task.willThrow()) failed ??= request;
       else completed.push(report(request, index));
     }
     if (completed.length === 0 && failed !== undefined) report(failed, -1);

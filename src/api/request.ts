@@ -195,7 +195,7 @@ export class Request<T> implements PromiseLike<T> {
   static activate(request: Request<unknown>, start: Start): void {
     const { progress } = request.#task;
     // A result that the program has only tested for is dropped, which frees its task for reuse.
-    if (request.#task !== progress.completed && !request.#task.hasFailed) request.#collect();
+    if (request.#task !== progress.completed && !request.#task.willThrow()) request.#collect();
     request.#task.setUncollected(false);
     const task = (request.#task = start());
     request.#value = undefined;

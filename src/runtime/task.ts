@@ -61,7 +61,10 @@ export abstract class Task implements Condition, Listed {
     return undefined;
   }
 
-  /** Whether `produce` will throw. This is meaningful only once the task is done. */
+  /**
+   * Whether the operation failed, so that `produce` will throw. This is meaningful only once the
+   * task is done.
+   */
   get hasFailed(): boolean {
     return false;
   }
@@ -124,20 +127,33 @@ export abstract class Task implements Condition, Listed {
   }
 
   /**
+   * Whether `wait` will throw, for a task that is done. It produces the result to find out, as a
+   * value that arrived whole may still fail to decode, such as an instance of an unknown class.
+   */
+  willThrow(): boolean {
+    return this.hasFailed || this.settle() === Outcome.Error;
+  }
+
+  /**
    * Returns the error of a task that has failed. The error then counts as seen by the program, and
    * no longer fails the job when that ends.
    */
   takeError(): MpiError | undefined {
-    if (!this.hasFailed || this.collect() !== Outcome.Error) return undefined;
+    if (!this.hasFailed && this.outcome !== Outcome.Error) return undefined;
+    if (this.collect() !== Outcome.Error) return undefined;
     return this.result instanceof MpiError ? this.result : undefined;
+  }
+
+  private collect(): Outcome {
+    this.setUncollected(false);
+    return this.settle();
   }
 
   /**
    * Produces the outcome when it is first asked for, rather than when the task finishes, so that an
    * error's stack shows the line of the program that asked.
    */
-  private collect(): Outcome {
-    this.setUncollected(false);
+  private settle(): Outcome {
     if (this.outcome !== Outcome.Uncollected) return this.outcome;
     try {
       this.result = this.produce();

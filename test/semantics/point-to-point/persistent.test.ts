@@ -149,6 +149,33 @@ describe("a persistent request", () => {
     expect(seen).toEqual(["ERR_MPI_TRUNCATE", 4, 6]);
   });
 
+  test("that could not decode its value costs no other result, and starts again", async () => {
+    const [, seen] = await world.run(({ mpi, codeOf }) => {
+      class Unknown {
+        field = 1;
+      }
+      if (mpi.rank === 0) {
+        mpi.registerClass(Unknown);
+        for (const value of [1, new Unknown(), "end", new Unknown(), 2, 3, 4]) mpi.send(value, 1);
+      }
+      if (mpi.rank !== 1) return undefined;
+      const both = [mpi.recvInit(0), mpi.recvInit(0)];
+      mpi.startAll(both);
+      mpi.recv(0);
+      const some = [mpi.waitSome(both), codeOf(() => mpi.waitSome(both))];
+      mpi.startAll(both);
+      const all = [codeOf(() => mpi.waitAll(both)), both[0].status.error.code];
+      mpi.startAll(both);
+      return [some, all, mpi.waitAll(both)];
+    });
+    const code = "ERR_MPI_MISMATCH";
+    expect(seen).toEqual([
+      [[{ index: 0, value: 1 }], code],
+      [code, code],
+      [3, 4],
+    ]);
+  });
+
   test("has its arguments checked when it is made, and misuse starts nothing", async () => {
     const [messages] = await world.run(({ mpi, assert, errorOf }) => {
       const array = mpi.alloc(Int32Array, 2);

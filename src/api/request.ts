@@ -109,8 +109,18 @@ export class Request<T> implements PromiseLike<T> {
     const { progress } = task;
     progress.tracer?.noteRequestAwaited(this);
     const isOpen = progress.closedBecause === undefined;
-    const done = isOpen ? task.whenDone() : Promise.reject(progress.refusal("await"));
-    return done.then(() => this.#collect()).then(onFulfilled, onRejected);
+    const outcome = isOpen ? this.#whenCollected() : Promise.reject(progress.refusal("await"));
+    return outcome.then(onFulfilled, onRejected);
+  }
+
+  /** Promises the outcome of this run, even if a persistent request has started again by then. */
+  async #whenCollected(): Promise<T> {
+    const task = this.#task;
+    if (task === task.progress.completed) return this.#collect();
+    task.readers++;
+    await task.whenDone();
+    task.readers--;
+    return task === this.#task ? this.#collect() : (task.wait() as T);
   }
 
   /**
@@ -130,7 +140,7 @@ export class Request<T> implements PromiseLike<T> {
     this.#deactivate();
     if (task === completed) return this.#value as T;
     const value = task.wait();
-    if (task.recycle()) {
+    if (task.readers === 0 && task.recycle()) {
       this.#task = completed;
       this.#value = value;
       this.#source = task.source;

@@ -26,6 +26,8 @@ export abstract class Task implements Condition, Listed {
    * is refused while there is such a request, because a restart would lose the data.
    */
   isUncollected = false;
+  /** How many promises from `Request.then` have yet to read the outcome. It is kept until they have. */
+  readers = 0;
   /** A task that `recycle` accepts leaves its status in these three fields, if it has one. */
   source = 0;
   tag = 0;

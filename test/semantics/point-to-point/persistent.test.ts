@@ -176,6 +176,24 @@ describe("a persistent request", () => {
     ]);
   });
 
+  test("gives a promise the result of the run for which it was made", async () => {
+    const [seen] = await world.run(async ({ mpi }) => {
+      const recv = mpi.recvInit(mpi.rank);
+      const promises = [];
+      for (const value of [1, 2]) {
+        promises.push(recv.start().then());
+        mpi.send(value, mpi.rank);
+        recv.wait();
+      }
+      promises.push(recv.then());
+      recv.start();
+      const earlier = await Promise.all(promises);
+      mpi.send(3, mpi.rank);
+      return [earlier, await recv];
+    });
+    expect(seen).toEqual([[1, 2, 2], 3]);
+  });
+
   test("has its arguments checked when it is made, and misuse starts nothing", async () => {
     const [messages] = await world.run(({ mpi, assert, errorOf }) => {
       const array = mpi.alloc(Int32Array, 2);

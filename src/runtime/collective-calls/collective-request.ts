@@ -155,8 +155,9 @@ export class CollectiveRequest extends Task {
   describe(): Waiting {
     const { call, comm, sequence } = this;
     const text = describeCallHeader({ ...call, total: call.count });
+    const twin = call.isPersistent ? text.replace("(", "Init(") : `i${text}`;
     return {
-      call: !call.blocking && call.purpose === FOR_PROGRAM ? `i${text}` : text,
+      call: !call.blocking && call.purpose === FOR_PROGRAM ? twin : text,
       peers: SHAPES[call.collective].amongNeighbors ? worldNeighborsOf(comm) : comm.worldRanks,
       collective: { context: comm.context, sequence },
     };

@@ -22,12 +22,15 @@ const OPTIONS = ["algorithm", "offload"];
 const PURPOSE = RuntimePurpose.exactSum;
 
 class ExactSumTask extends UnpackingTask {
-  constructor(allreduce: Task) {
+  constructor(
+    private readonly name: string,
+    allreduce: Task,
+  ) {
     super(allreduce, [], (total) => rounded(total as Float64Array));
   }
 
   override describe(): Waiting {
-    return { ...super.describe(), call: "iexactSum()" };
+    return { ...super.describe(), call: `${this.name}()` };
   }
 }
 
@@ -90,7 +93,7 @@ export function startExactSum(
   const checked = checkedOptions(membership, "iexactSum", options);
   const terms = checkTerms(membership, "iexactSum", data);
   const words = membership.session.attribute(Superaccumulator).sumOf(terms).slice();
-  return new ExactSumTask(allreduce(membership, false, words, checked) as Task);
+  return new ExactSumTask("iexactSum", allreduce(membership, false, words, checked) as Task);
 }
 
 export function exactSumInit(
@@ -115,6 +118,6 @@ export function exactSumInit(
   );
   return () => {
     words.set(superaccumulator.sumOf(checkTerms(membership, name, data)));
-    return new ExactSumTask(start());
+    return new ExactSumTask(name, start());
   };
 }

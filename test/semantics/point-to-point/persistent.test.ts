@@ -268,8 +268,10 @@ describe("a persistent request", () => {
 
   test("appears in a deadlock report", SLOW, async () => {
     const job = world.run(({ mpi }) =>
-      (mpi.rank === 0 ? mpi.recvInit(1, { tag: 4 }) : mpi.barrierInit()).start().wait(),
+      [mpi.recvInit(1, { tag: 4 }), mpi.dup().barrierInit(), mpi.exactSumInit(1)][mpi.rank]
+        .start()
+        .wait(),
     );
-    await expect(job).rejects.toThrow(/recvInit\(tag 4\)[^]*barrier/);
+    await expect(job).rejects.toThrow(/recvInit\(tag 4\)[^]*barrierInit\(\)[^]*exactSumInit\(\)/);
   });
 });

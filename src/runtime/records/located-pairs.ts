@@ -8,7 +8,7 @@ import { pairTypesNumber } from "../../collectives/call-header.js";
 import { PAIR_WIDTH } from "../../collectives/combine.js";
 import { Element, isTypedArray, type TypedArray } from "../../memory/elements.js";
 import { elementOfType, holdsBigints, newArray, typeOfArray } from "../../messaging/datatype.js";
-import { badArgument, type Caller } from "../arguments.js";
+import { badArgument, badCall, type Caller } from "../arguments.js";
 import { isView } from "../views/array-view.js";
 import { packed } from "../views/packing.js";
 import {
@@ -21,10 +21,13 @@ import {
 } from "./fields.js";
 
 /** Returns the data's `value` and `index` if its value is an array, and otherwise undefined. */
-export function locatedArraysOf(data: unknown): object | undefined {
+export function locatedArraysOf(caller: Caller, data: unknown): object | undefined {
   if (!isRecord(data)) return undefined;
   const { value, index } = data as Record<string, unknown>;
-  return isTypedArray(value) || isView(value) ? { value, index } : undefined;
+  if (!isTypedArray(value) && !isView(value)) return undefined;
+  const other = Object.keys(data).find((name) => name !== "value" && name !== "index");
+  if (other === undefined) return { value, index };
+  throw badCall(caller, `the data has a field "${other}", but may have only "value" and "index"`);
 }
 
 function asFloats({ buffer, byteOffset, length }: TypedArray): Float64Array {

@@ -30,7 +30,7 @@ export function recordCallOf(
 ): RecordCall | undefined {
   if (data instanceof RecordArguments || data instanceof LocatedPairs) return undefined;
   if (op === "minloc" || op === "maxloc") {
-    const arrays = locatedArraysOf(data);
+    const arrays = locatedArraysOf(caller, data);
     if (arrays === undefined) return undefined;
     const pairs = new LocatedPairs(caller, arrays, into);
     const isCut = collective === Collective.reduceScatter;

@@ -129,6 +129,7 @@ test("bad widths and data are refused", SLOW, async () => {
       assert.throws(() => mpi.allreduce(data, op), /multiple of the operator's width, 2/);
     assert.throws(() => mpi.reduceScatter(six, op, { counts: [2, 3, 1] }), /rank 1's block is 3/);
     assert.throws(() => mpi.allreduce({ value: six, index: 0 }, "minloc"), /field "index"/);
+    assert.throws(() => mpi.scan({ value: six, index: six, id: six }, "minloc"), /field "id"/);
     assert.throws(() => mpi.scan({ value: six, index: six.subarray(1) }, "maxloc"), /equal length/);
     const huge = new BigInt64Array(6).fill(2n ** 53n);
     assert.throws(() => mpi.scan({ value: six, index: huge }, "maxloc"), /index\[0\]/);

@@ -1,7 +1,7 @@
 import type { FileMode, OpenFileOptions } from "../io/storage.js";
 import type { TypedArray } from "../memory/elements.js";
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
-import { badArgument, isWholeUpTo } from "../runtime/arguments.js";
+import { badArgument, checkNoMore, isWholeUpTo } from "../runtime/arguments.js";
 import { blockRange, type Range } from "../runtime/block-range.js";
 import type { Membership } from "../runtime/membership.js";
 import { RuntimePurpose } from "../runtime/purposes.js";
@@ -52,26 +52,23 @@ export class Communicator extends PersistentCalls {
    * one, by source, in ascending order. Every rank must call it, if only with an empty Map. No rank
    * needs to know who sends to it, and the cost is that of the messages and one barrier.
    */
-  exchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Map<number, T> {
-    const membership = this.#membership();
-    const tracer = membership.tracer?.beginCall("exchange");
+  exchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Map<number, T>;
+  exchange(outgoing: unknown, extra?: unknown): unknown {
+    const tracer = this.#membership().tracer?.beginCall("exchange");
     try {
-      const task = membership
-        .checkOpen("exchange")
-        .exchange(RuntimePurpose.exchange, true, outgoing);
-      return task.wait() as Map<number, T>;
+      return this.#open("exchange", extra).exchange(RuntimePurpose.exchange, true, outgoing).wait();
     } finally {
       tracer?.end();
     }
   }
 
   /** Starts an `exchange`, and returns a request for its result. */
-  iexchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Request<Map<number, T>> {
-    const membership = this.#membership();
-    const tracer = membership.tracer?.beginCall("iexchange");
+  iexchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Request<Map<number, T>>;
+  iexchange(outgoing: unknown, extra?: unknown): unknown {
+    const tracer = this.#membership().tracer?.beginCall("iexchange");
     try {
       return new Request(
-        membership.checkOpen("iexchange").exchange(RuntimePurpose.exchange, false, outgoing),
+        this.#open("iexchange", extra).exchange(RuntimePurpose.exchange, false, outgoing),
       );
     } finally {
       tracer?.end();
@@ -172,10 +169,11 @@ export class Communicator extends PersistentCalls {
    * Makes a window: a zeroed array on each rank, which all the ranks can read and write. Every rank
    * must call it, with the same `Type`. The lengths may differ.
    */
-  createWindow<T extends TypedArray>(Type: { new (length: number): T }, length: number): Window<T> {
+  createWindow<T extends TypedArray>(Type: { new (length: number): T }, length: number): Window<T>;
+  createWindow(Type: unknown, length: unknown, extra?: unknown): unknown {
     const tracer = this.#membership().tracer?.beginCall("createWindow");
     try {
-      return new Window(this.#membership().checkOpen("createWindow"), Type, length);
+      return new Window(this.#open("createWindow", extra), Type, length);
     } finally {
       tracer?.end();
     }
@@ -186,20 +184,22 @@ export class Communicator extends PersistentCalls {
    * Every rank must call it, with the same arguments. A barrier orders their reads and writes. The
    * array is freed when the job ends, or once each of those ranks has passed it to `mpi.release`.
    */
-  allocShared<T extends TypedArray>(Type: { new (length: number): T }, length: number): T {
+  allocShared<T extends TypedArray>(Type: { new (length: number): T }, length: number): T;
+  allocShared(Type: unknown, length: unknown, extra?: unknown): unknown {
     const tracer = this.#membership().tracer?.beginCall("allocShared");
     try {
-      return allocShared(this.#membership().checkOpen("allocShared"), Type, length) as T;
+      return allocShared(this.#open("allocShared", extra), Type, length);
     } finally {
       tracer?.end();
     }
   }
 
   /** Makes a lock that ranks acquire in the order in which they ask. Every rank must call it. */
-  createLock(): Lock {
+  createLock(): Lock;
+  createLock(extra?: unknown): Lock {
     const tracer = this.#membership().tracer?.beginCall("createLock");
     try {
-      return new Lock(this.#membership().checkOpen("createLock"));
+      return new Lock(this.#open("createLock", extra));
     } finally {
       tracer?.end();
     }
@@ -230,6 +230,13 @@ export class Communicator extends PersistentCalls {
     } finally {
       tracer?.end();
     }
+  }
+
+  /** Begins a call that takes no options, or throws if the program may not make it. */
+  #open(name: string, extra: unknown): Membership {
+    const membership = this.#membership().checkOpen(name);
+    checkNoMore(membership.callerOf(name), extra);
+    return membership;
   }
 }
 

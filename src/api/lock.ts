@@ -1,8 +1,8 @@
 import { markOpaque } from "../messaging/serialization/opaque-classes.js";
+import { checkNoMore } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import { RmaHandle } from "../runtime/one-sided/rma-handle.js";
 import { RuntimePurpose } from "../runtime/purposes.js";
-import { checkNoMore } from "./window-arguments.js";
 
 /** The rank at which the lock's queue is kept. */
 const HOME = 0;

@@ -38,11 +38,6 @@ export function checkAccumulator(caller: Caller, op: unknown): Accumulator {
   throw badArgument(caller, "the operator", op, `one of ${[...OPERATORS.keys()].join(", ")}`);
 }
 
-/** Refuses an argument after the last one that the call takes. */
-export function checkNoMore(caller: Caller, extra: unknown): void {
-  if (extra !== undefined) throw badCall(caller, `${show(extra)} is one argument too many`);
-}
-
 /** Returns whether the options of `lock` ask for a shared lock. */
 export function checkShared(caller: Caller, options: unknown): boolean {
   checkOptions(caller, options, LOCK_OPTIONS);

@@ -14,7 +14,7 @@ import { locateSubarray } from "../nic/one-sided/target-layout.js";
 import { traceAccess } from "../nic/one-sided/trace-hooks.js";
 import { Spares } from "../nic/spares.js";
 import type { Tracer } from "../observe/trace/tracer.js";
-import { checkRank, overlaps } from "../runtime/arguments.js";
+import { checkNoMore, checkRank, overlaps } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import { AccessResult, AccessTask } from "../runtime/one-sided/access-task.js";
 import { copyBack, liesIn, privateCopyOf } from "../runtime/one-sided/aliasing.js";
@@ -30,7 +30,6 @@ import {
   checkElements,
   checkGetInto,
   checkLayout,
-  checkNoMore,
   checkRange,
   checkScalar,
   intoOf,

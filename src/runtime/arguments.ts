@@ -220,3 +220,8 @@ export function privateCopy(array: TypedArray): TypedArray {
   memcpy(bytesOf(copy), 0, bytesOf(array));
   return copy;
 }
+
+/** Refuses an argument after the last one that the call takes. */
+export function checkNoMore(caller: Caller, extra: unknown): void {
+  if (extra !== undefined) throw badCall(caller, `${show(extra)} is one argument too many`);
+}

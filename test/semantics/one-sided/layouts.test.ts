@@ -210,6 +210,11 @@ test("unknown arguments, unknown options and wrong layouts are refused", () =>
         RegExp(`^${call} .*{ a: 1 } is one argument too`),
       );
     refuses(() => lock.acquire({ shared: true }), /one argument too many/);
+    refuses(() => mpi.createLock({ shared: true }), /one argument too many/);
+    for (const call of ["createWindow", "allocShared"])
+      refuses(() => mpi[call](Int8Array, 1, { fill: 1 }), /one argument too many/);
+    for (const call of ["exchange", "iexchange"])
+      refuses(() => mpi[call](new Map(), { into: two }), /one argument too many/);
     refuses(() => win.lock(2, "shared"), /must be options: { shared }/);
     refuses(() => win.lock(2, { share: true }), /no option "share"/);
     refuses(() => win.lock(2, { shared: 1 }), /shared is 1, but must be true or false/);

@@ -105,6 +105,11 @@ export class UnpackingTask extends Task {
     return this.targets.length > 0 || this.inner.isInPlace;
   }
 
+  /** Frees the call's request, so that a call which is made again need not be planned again. */
+  override recycle(): boolean {
+    return this.inner.recycle();
+  }
+
   override cancel(): boolean {
     return this.inner.cancel();
   }

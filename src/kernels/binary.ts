@@ -108,3 +108,8 @@ export function appendEntry(sections: Section[], id: SectionId, entry: Uint8Arra
   const count = Uint8Array.from(encodeNumber(reader.unsigned() + 1));
   section.body = Buffer.concat([count, section.body.subarray(reader.position), entry]);
 }
+
+export function appendExport(sections: Section[], name: string, kind: number, index: number): void {
+  const entry = Uint8Array.of(...encodeSized(Buffer.from(name)), kind, ...encodeNumber(index));
+  appendEntry(sections, SectionId.Export, entry);
+}

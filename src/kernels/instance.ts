@@ -9,6 +9,7 @@ import { alignUp } from "../memory/layout.js";
 import { ABORT, abortOn, MATH_FUNCTIONS } from "./imports.js";
 import { INITIALIZERS, type PreparedKernels } from "./prepare.js";
 import { RED_ZONE_BYTES, STACK_BYTES, STACK_LIMIT } from "./stack-checks.js";
+import { START } from "./start-function.js";
 
 export type Kernel = (...args: unknown[]) => unknown;
 
@@ -67,7 +68,12 @@ export class KernelInstance {
       const isFunction = typeof functions[name] === "function";
       symbol.value = isFunction ? table.grow(1, functions[name]) : dataBase + globals[name].value;
     }
-    for (const name of INITIALIZERS) functions[name]?.();
+    if (prepared.startCopiesData) {
+      // start-function.ts says why it runs twice. It marks the data as copied, so that is cleared.
+      functions[START]?.();
+      new Uint8Array(memory.buffer, dataBase, prepared.dataBytes).fill(0);
+    }
+    for (const name of [START, ...INITIALIZERS]) functions[name]?.();
     return functions;
   }
 

@@ -3,6 +3,7 @@ import { type Reader, UnusableKernels } from "./binary.js";
 
 export enum Opcode {
   Unreachable = 0x00,
+  Nop = 0x01,
   If = 0x04,
   End = 0x0b,
   GlobalGet = 0x23,
@@ -10,11 +11,13 @@ export enum Opcode {
   I32Const = 0x41,
   I32GreaterUnsigned = 0x4b,
   I32Subtract = 0x6b,
+  /** The prefix of the instructions for bulk memory and tables. */
+  Bulk = 0xfc,
 }
 
 export interface Instruction {
   readonly opcode: Opcode;
-  /** The immediate of an instruction that has just one integer, read as unsigned, or else 0. */
+  /** Its one integer immediate, read as unsigned, or the number after the prefix `Bulk`, or 0. */
   readonly operand: number;
 }
 
@@ -61,12 +64,6 @@ function skipImmediates(code: Reader, opcode: number): void {
       return void code.take(4);
     case 0x44: // f64.const
       return void code.take(8);
-    case 0xfc: {
-      const indices = BULK_INDICES.at(code.unsigned());
-      if (indices === undefined) break;
-      for (let i = 0; i < indices; i++) code.unsigned();
-      return;
-    }
     case 0xfd:
       return skipVectorImmediates(code);
     case 0xfe: {
@@ -79,8 +76,17 @@ function skipImmediates(code: Reader, opcode: number): void {
   throw unsupportedFeature();
 }
 
+function readBulkInstruction(code: Reader): Instruction {
+  const operand = code.unsigned();
+  const indices = BULK_INDICES.at(operand);
+  if (indices === undefined) throw unsupportedFeature();
+  for (let i = 0; i < indices; i++) code.unsigned();
+  return { opcode: Opcode.Bulk, operand };
+}
+
 export function readInstruction(code: Reader): Instruction {
   const opcode = code.byte();
+  if (opcode === 0xfc) return readBulkInstruction(code);
   const isBlockOrException = opcode >= 0x02 && opcode <= 0x09 && opcode !== 0x05;
   const isVariable = opcode >= 0x20 && opcode <= 0x26;
   if (isBlockOrException || isVariable || ONE_INTEGER.includes(opcode))

@@ -137,14 +137,17 @@ function readNeeds(reader: Reader): Needs {
   return { dataBytes: 0, dataAlignment: 1, tableEntries: 0 };
 }
 
-/** Calls `visit` for each instruction of a function's body, with the position that follows it. */
+/** Calls `visit` for each instruction of a function's body, with the range of its bytes. */
 export function forEachInstruction(
   body: Uint8Array,
-  visit: (instruction: Instruction, end: number) => void,
+  visit: (instruction: Instruction, from: number, to: number) => void,
 ): void {
   const code = new Reader(body);
   code.vector(() => [code.unsigned(), readValueType(code)]);
-  while (!code.isAtEnd) visit(readInstruction(code), code.position);
+  while (!code.isAtEnd) {
+    const from = code.position;
+    visit(readInstruction(code), from, code.position);
+  }
 }
 
 export function outlineOf(sections: readonly Section[]): Outline {

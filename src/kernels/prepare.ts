@@ -28,11 +28,14 @@ import {
   type ValueType,
 } from "./outline.js";
 import { addStackChecks } from "./stack-checks.js";
+import { exportStartFunction } from "./start-function.js";
 
 /** A compiled module with all that a `KernelInstance` needs. It can be sent to other threads. */
 export interface PreparedKernels extends Needs {
   readonly module: WebAssembly.Module;
   readonly hasStack: boolean;
+  /** Whether its start function is a linker's, which copies in the static data. */
+  readonly startCopiesData: boolean;
   /** The symbols whose addresses the module imports through its global offset table. */
   readonly symbols: readonly string[];
   /** The name and the parameters of each function that a program may call. */
@@ -133,13 +136,13 @@ function checkNoFixedAddresses(outline: Outline): void {
   if (mayUseOwnStack(outline)) throw mustRebuild(`it seems to have a stack ${overwrites}`);
 }
 
-/**
- * Pointers in static data are wrong until an initialiser has run, and LLVM 14's linker exports that
- * only on request. Its data segments for a shared memory are always passive.
- */
-function checkInitializers({ exports, data }: Outline): void {
-  const isPassive = data.some(({ address }) => address === undefined);
-  if (isPassive && !exports.some(({ name }) => INITIALIZERS.includes(name)))
+/** The data segments that LLVM's linker makes for a shared memory are always passive. */
+const hasPassiveData = ({ data }: Outline): boolean =>
+  data.some(({ address }) => address === undefined);
+
+/** Static data may be wrong until an initialiser has run, which LLVM 14 exports only on request. */
+function checkInitializers(outline: Outline): void {
+  if (hasPassiveData(outline) && !outline.exports.some(({ name }) => INITIALIZERS.includes(name)))
     throw mustRebuild("it does not export __wasm_call_ctors, which sets up its static data");
 }
 
@@ -182,7 +185,8 @@ export function prepareKernels(
   compile: (adapted: Uint8Array) => WebAssembly.Module,
 ): PreparedKernels {
   checkValid(bytes);
-  const sections = readSections(bytes);
+  // The sections are changed in place, so they are those of a copy.
+  const sections = readSections(Uint8Array.from(bytes));
   const outline = outlineOf(sections);
   const { imports, globals, needs } = outline;
   checkImports(outline);
@@ -196,6 +200,7 @@ export function prepareKernels(
   const kernels = kernelsOf(outline);
 
   liftMemoryLimits(sections, imports);
+  exportStartFunction(sections, outline);
   const stackPointer = importedGlobal(outline, "__stack_pointer");
   const importedGlobals = imports.filter(({ kind }) => kind === ExternalKind.Global).length;
   if (stackPointer >= 0) addStackChecks(sections, stackPointer, importedGlobals + globals.length);
@@ -203,6 +208,7 @@ export function prepareKernels(
     ...(needs ?? { dataBytes: 0, dataAlignment: 1, tableEntries: 0 }),
     module: compile(encodeSections(sections)),
     hasStack: stackPointer >= 0,
+    startCopiesData: outline.start !== undefined && hasPassiveData(outline),
     symbols: imports.filter(isSymbol).map(({ name }) => name),
     kernels,
   };

@@ -5,6 +5,7 @@
  */
 import {
   appendEntry,
+  appendExport,
   encodeNumber,
   encodeSized,
   encodeVector,
@@ -38,7 +39,7 @@ export function addStackChecks(sections: Section[], pointer: number, globalCount
   const withChecks = (body: Uint8Array): Uint8Array => {
     const parts: Uint8Array[] = [];
     let start = 0;
-    forEachInstruction(body, ({ opcode, operand }, end) => {
+    forEachInstruction(body, ({ opcode, operand }, _from, end) => {
       if (opcode === Opcode.GlobalSet && operand === pointer)
         parts.push(body.subarray(start, (start = end)), check);
     });
@@ -48,6 +49,5 @@ export function addStackChecks(sections: Section[], pointer: number, globalCount
 
   const global = Uint8Array.of(ValueType.I32, MUTABLE, Opcode.I32Const, 0, Opcode.End);
   appendEntry(sections, SectionId.Global, global);
-  const name = encodeSized(Buffer.from(STACK_LIMIT));
-  appendEntry(sections, SectionId.Export, Uint8Array.of(...name, ExternalKind.Global, ...limit));
+  appendExport(sections, STACK_LIMIT, ExternalKind.Global, globalCount);
 }

@@ -204,6 +204,28 @@ describe.runIf(hasClang)("C", SLOW, () => {
     );
   });
 
+  test.each([
+    ["the documented command", CLANG_COMMAND],
+    ["no names", `${CLANG_COMMAND} -O0 -Wl,--strip-all`],
+    ["imported symbols", CLANG_COMMAND.replace(",-Bsymbolic", "")],
+  ])("static pointers to exported symbols point into the instance, with %s", async (_, command) => {
+    const source = `int x = 5, *p = &x;
+      int twice(int n) { return 2 * n; }
+      int thrice(int n) { return 3 * n; }
+      int (*operations[])(int) = {twice, thrice};
+      __attribute__((constructor)) static void raise(void) { ++*(volatile int *)&x; }
+      int pointsToX(void) { return p == &x; }
+      int apply(int i) { return operations[i](*p); }`;
+    const results = await world.run(
+      async ({ mpi, data }) => {
+        const { pointsToX, apply } = await mpi.loadKernels(data);
+        return [pointsToX(), apply(0), apply(1)];
+      },
+      build(command, source),
+    );
+    expect(results).toEqual(Array(3).fill([1, 12, 18]));
+  });
+
   const FIXED = "clang --target=wasm32 -O2 -nostdlib -matomics -mbulk-memory -Wl,--no-entry";
   const fixed = (flags) => `${FIXED},--export=f${flags} -o kernels.wasm kernels.c`;
   const SHARED = ",--import-memory,--shared-memory";

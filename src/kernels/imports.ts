@@ -6,10 +6,46 @@ const MATH_NAMES = [
   ...["exp", "expm1", "log", "log1p", "log2", "log10", "pow", "cbrt", "hypot"],
 ] as const;
 
-/** The functions of C's math.h that `Math` also has, for double and for float. */
-export const MATH_FUNCTIONS = new Map<string, unknown>(
-  MATH_NAMES.flatMap((name) => [name, `${name}f`].map((key) => [key, Reflect.get(Math, name)])),
-);
+/** The power is applied in thirds, as it may overflow by itself where the product does not. */
+function ldexp(x: number, exponent: number): number {
+  const bounded = Math.max(-3000, Math.min(exponent, 3000));
+  const third = Math.trunc(bounded / 3);
+  return x * 2 ** third * 2 ** third * 2 ** (bounded - 2 * third);
+}
+
+/** These are functions of C's math.h. clang turns `pow(2, x)` into one of the last two. */
+const MATH_FUNCTIONS = {
+  ...Object.fromEntries(MATH_NAMES.map((name) => [name, Reflect.get(Math, name)])),
+  exp2: (x: number): number => 2 ** x,
+  ldexp,
+};
+
+/** The imports that need no memory, and so are the same for every instance. */
+export const COMMON_FUNCTIONS: Readonly<Record<string, unknown>> = {
+  ...MATH_FUNCTIONS,
+  ...Object.fromEntries(Object.entries(MATH_FUNCTIONS).map(([name, f]) => [`${name}f`, f])),
+  // With -ffast-math, clang calls these for a power whose exponent is an integer.
+  __powidf2: Math.pow,
+  __powisf2: Math.pow,
+  // AssemblyScript's Math.random starts from this.
+  seed: Math.random,
+};
+
+/** clang calls this for a product of 128 bits, as when it replaces a loop that sums by a formula. */
+export const WIDE_PRODUCT = "__multi3";
+
+/** Each factor comes as its low half and then its high half, and the product is stored at `address`. */
+export function wideProductOn(
+  buffer: SharedArrayBuffer,
+): (address: number, aLow: bigint, aHigh: bigint, bLow: bigint, bHigh: bigint) => void {
+  const view = new DataView(buffer);
+  const join = (low: bigint, high: bigint): bigint => (high << 64n) | BigInt.asUintN(64, low);
+  return (address, aLow, aHigh, bLow, bHigh) => {
+    const product = join(aLow, aHigh) * join(bLow, bHigh);
+    view.setBigUint64(address >>> 0, product, true);
+    view.setBigUint64((address >>> 0) + 8, product >> 64n, true);
+  };
+}
 
 /** AssemblyScript calls this for a `throw` or a failed `assert`, and C for `abort()`. */
 export const ABORT = "abort";

@@ -6,7 +6,7 @@
  * A module with no stack has only the last two parts.
  */
 import { alignUp } from "../memory/layout.js";
-import { ABORT, abortOn, MATH_FUNCTIONS } from "./imports.js";
+import { ABORT, abortOn, COMMON_FUNCTIONS, WIDE_PRODUCT, wideProductOn } from "./imports.js";
 import { INITIALIZERS, type PreparedKernels } from "./prepare.js";
 import { RED_ZONE_BYTES, STACK_BYTES, STACK_LIMIT } from "./stack-checks.js";
 import { START } from "./start-function.js";
@@ -50,7 +50,8 @@ export class KernelInstance {
     const table = new WebAssembly.Table({ element: "anyfunc", initial });
     const symbols = Object.fromEntries(prepared.symbols.map((name) => [name, newGlobal(0, true)]));
     const env = {
-      ...Object.fromEntries(MATH_FUNCTIONS),
+      ...COMMON_FUNCTIONS,
+      [WIDE_PRODUCT]: wideProductOn(memory.buffer),
       [ABORT]: abortOn(memory.buffer),
       memory,
       __indirect_function_table: table,

@@ -16,7 +16,7 @@ import {
   SectionId,
   UnusableKernels,
 } from "./binary.js";
-import { ABORT, MATH_FUNCTIONS } from "./imports.js";
+import { ABORT, COMMON_FUNCTIONS, WIDE_PRODUCT } from "./imports.js";
 import { type Instruction, Opcode } from "./instructions.js";
 import {
   ExternalKind,
@@ -64,7 +64,9 @@ const PROVIDED = new Map([
   ["__memory_base", ExternalKind.Global],
   ["__table_base", ExternalKind.Global],
   ["__stack_pointer", ExternalKind.Global],
-  ...[ABORT, ...MATH_FUNCTIONS.keys()].map((name) => [name, ExternalKind.Function] as const),
+  ...[ABORT, WIDE_PRODUCT, ...Object.keys(COMMON_FUNCTIONS)].map(
+    (name) => [name, ExternalKind.Function] as const,
+  ),
 ]);
 
 function mustRebuild(problem: string): UnusableKernels {

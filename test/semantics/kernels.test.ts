@@ -71,6 +71,7 @@ describe("AssemblyScript", SLOW, () => {
       kernels.scaleByFirst(x, 4);
       assert.deepEqual([...x], [4, 6, 8, 10]);
       assert.equal(kernels.divide(2n ** 60n, 4n), 2n ** 58n);
+      assert.equal(new Set(mpi.allgather(kernels.draw())).size, mpi.size);
     }, file);
   });
 
@@ -224,6 +225,31 @@ describe.runIf(hasClang)("C", SLOW, () => {
       build(command, source),
     );
     expect(results).toEqual(Array(3).fill([1, 12, 18]));
+  });
+
+  test("the functions that clang calls of its own accord are there", async () => {
+    const source = `double pow(double, double);
+      double real(double x) { return pow(2, x); }
+      double whole(int n) { return pow(2, n); }
+      double power(double x, int n) { return pow(x, n); }
+      long long squares(long long n) {
+        long long sum = 0;
+        for (long long i = 0; i < n; i++) sum += i * i;
+        return sum;
+      }
+      long long high(long long a, long long b) { return (__int128)a * b >> 64; }`;
+    await world.run(
+      async ({ mpi, assert, data }) => {
+        const { real, whole, power, squares, high } = await mpi.loadKernels(data);
+        assert.deepEqual(
+          [real(3), whole(-1074), whole(5000), power(3, 4)],
+          [8, 5e-324, Infinity, 81],
+        );
+        assert.equal(squares(1001n), 333_833_500n);
+        assert.equal(high(-(2n ** 62n), 2n ** 40n), -(2n ** 38n));
+      },
+      build(`${CLANG_COMMAND} -ffast-math`, source),
+    );
   });
 
   const FIXED = "clang --target=wasm32 -O2 -nostdlib -matomics -mbulk-memory -Wl,--no-entry";

@@ -150,6 +150,14 @@ describe("AssemblyScript", SLOW, () => {
 
   test.each([
     ["export function make(): i32 { return new Int32Array(4)[0]; }", /allocates memory.*`new`/],
+    [
+      "export function f(a: Int32Array, i: i32 = 0): i32 { return a[i]; }",
+      /f .* Int32Array, .*I32Array/,
+    ],
+    [
+      'export function f(): void { console.log("a"); }',
+      /calls console.log, but a kernel cannot print/,
+    ],
     ["export function f(): i32 { return missing; }", /does not compile:[^]*missing[^]*bad.as.ts/],
   ])("%s is refused", async (source, message) => {
     const folder = folderWith({ "bad.as.ts": source });

@@ -11,6 +11,7 @@ import {
   SectionId,
   UnusableKernels,
 } from "../../kernels/binary.js";
+import { ParameterCheck } from "./parameter-check.js";
 import { BASES, makeRelocatable, type Relocatable } from "./relocation.js";
 import { LIBRARY, sourceName, type Sources } from "./sources.js";
 
@@ -18,7 +19,8 @@ import { LIBRARY, sourceName, type Sources } from "./sources.js";
 interface Asc {
   main(
     args: string[],
-    files: {
+    options: {
+      transforms: (new () => unknown)[];
       readFile(path: string): string | null;
       writeFile(name: string, contents: string): void;
       listFiles(): string[];
@@ -37,6 +39,7 @@ const OPTIONS = [
 /** Of the runtime's files, only rt/common is no allocator: it gives a StaticArray its length. */
 const HEAP_USE =
   /^ +(call \$~lib\/rt\/(?!common\/)|global\.get \$~lib\/memory\/__heap_base|memory\.grow)/m;
+const OUTPUT_IMPORT = /^ \(import "env" "(console\.\w+|trace)"/m;
 /** The base 2 logarithm of the data's alignment. It is that of a page, which `BASES` exceed. */
 const LOG2_ALIGNMENT = 12;
 /** Binaryen inlines functions of up to this many nodes, which covers a helper of a few lines. */
@@ -77,9 +80,11 @@ async function translate(asc: Asc, { entry, texts }: Sources, base: number): Pro
           : (texts.get(sourceName(path.replace(/\.ts$/, ""))) ?? null),
       writeFile: (_name, contents) => void (text = contents),
       listFiles: () => [],
+      transforms: [ParameterCheck],
     },
   );
   if (!error) return text;
+  if (error instanceof UnusableKernels) throw error;
   const report = stderr.toString().trim() || error.message;
   throw new UnusableKernels(`it does not compile:\n${report}`);
 }
@@ -91,6 +96,15 @@ function checkNoHeap(text: string): void {
   throw new UnusableKernels(
     `it allocates memory${where}. A kernel has no heap, so it cannot use \`new\`, build a string ` +
       "or change an Array. Pass it arrays from mpi.alloc, and make a table a top-level StaticArray",
+  );
+}
+
+/** `prepareKernels` would refuse these too, but with advice that is meant for a .wasm file. */
+function checkNoOutput(text: string): void {
+  const name = OUTPUT_IMPORT.exec(text)?.[1];
+  if (name === undefined) return;
+  throw new UnusableKernels(
+    `it calls ${name}, but a kernel cannot print. Return the value, or store it in an array`,
   );
 }
 
@@ -130,6 +144,7 @@ export async function compileSources(sources: Sources): Promise<Uint8Array> {
   const asc = (await load("dist/asc.js")) as Asc;
   const { default: binaryen } = (await load("lib/binaryen.js")) as { default: typeof Binaryen };
   const text = await translate(asc, sources, BASES[0]);
+  checkNoOutput(text);
   checkNoHeap(text);
   const hasData = text.includes("\n (data ");
   const otherText = hasData ? await translate(asc, sources, BASES[1]) : text;

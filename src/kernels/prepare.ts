@@ -17,10 +17,9 @@ import {
   UnusableKernels,
 } from "./binary.js";
 import { ABORT, COMMON_FUNCTIONS, WIDE_PRODUCT } from "./imports.js";
-import { type Instruction, Opcode } from "./instructions.js";
+import { Opcode } from "./instructions.js";
 import {
   ExternalKind,
-  forEachInstruction,
   type Import,
   type Needs,
   type Outline,
@@ -28,6 +27,7 @@ import {
   type ValueType,
 } from "./outline.js";
 import { addStackChecks } from "./stack-checks.js";
+import { mayUseOwnStack, takesStackUnchecked } from "./stack-use.js";
 import { exportStartFunction } from "./start-function.js";
 
 /** A compiled module with all that a `KernelInstance` needs. It can be sent to other threads. */
@@ -53,10 +53,6 @@ export const INITIALIZERS = ["__wasm_apply_data_relocs", "__wasm_call_ctors"];
 
 const SHARED_WITH_MAXIMUM = 3;
 const MAX_PAGES = 65536;
-/** Linkers put the stack above the first KiB, and align it to 16 bytes. */
-const LOWEST_STACK = 1024;
-/** The default stack of clang has 64 KiB, and that of Rust 1 MiB. */
-const HIGHEST_USUAL_STACK = LOWEST_STACK + 2 ** 20;
 
 const PROVIDED = new Map([
   ["memory", ExternalKind.Memory],
@@ -96,27 +92,6 @@ function checkImports({ imports, exports, definesMemory }: Outline): void {
   if (missing.length === 0) return;
   const names = missing.map(({ module, name }) => `${module}.${name}`).join(", ");
   throw mustRebuild(`it imports ${names}, which a kernel must define for itself or do without`);
-}
-
-/** A stripped module does not say which global is its stack pointer, so any likely one counts. */
-function mayUseOwnStack({ imports, globals, bodies, isLinked }: Outline): boolean {
-  const firstIndex = imports.filter(({ kind }) => kind === ExternalKind.Global).length;
-  const isStackAddress = ({ opcode, operand }: Instruction): boolean =>
-    opcode === Opcode.I32Const && operand >= LOWEST_STACK;
-  const pointers = globals.flatMap(({ isMutable, initial }, i) =>
-    isMutable && isStackAddress(initial) && initial.operand % 16 === 0 ? [firstIndex + i] : [],
-  );
-  // Binaryen replaces a stack pointer that no function moves by the addresses that come of it.
-  const mayBeFolded = isLinked && pointers.length === 0;
-  let isUsed = false;
-  for (const body of bodies) {
-    forEachInstruction(body, (instruction) => {
-      const { opcode, operand } = instruction;
-      isUsed ||= opcode === Opcode.GlobalGet && pointers.includes(operand);
-      isUsed ||= mayBeFolded && isStackAddress(instruction) && operand <= HIGHEST_USUAL_STACK;
-    });
-  }
-  return isUsed;
 }
 
 function checkNoFixedAddresses(outline: Outline): void {
@@ -199,11 +174,15 @@ export function prepareKernels(
       "it has thread-local variables. Make them static, as each rank has its own static data",
     );
   }
+  const stackPointer = importedGlobal(outline, "__stack_pointer");
+  if (outline.bodies.some((body) => takesStackUnchecked(body, stackPointer)))
+    throw mustRebuild(
+      "it has a variable-length array whose size cannot be checked against its stack",
+    );
   const kernels = kernelsOf(outline);
 
   liftMemoryLimits(sections, imports);
   exportStartFunction(sections, outline);
-  const stackPointer = importedGlobal(outline, "__stack_pointer");
   const importedGlobals = imports.filter(({ kind }) => kind === ExternalKind.Global).length;
   if (stackPointer >= 0) addStackChecks(sections, stackPointer, importedGlobals + globals.length);
   return {

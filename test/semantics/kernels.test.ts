@@ -265,6 +265,16 @@ describe.runIf(hasClang)("C", SLOW, () => {
   const SHARED = ",--import-memory,--shared-memory";
   const wasmOpt = join(ROOT, "node_modules/.bin/wasm-opt");
   const optimized = `${fixed(`${SHARED} -O0`)} && "${wasmOpt}" -O2 kernels.wasm -o kernels.wasm`;
+  const stripped = `${optimized.replace(SHARED, `${SHARED},--strip-all`)} --enable-threads`;
+  const withRedZone = CLANG_COMMAND.replace("-Xclang -disable-red-zone", "");
+
+  test("a module may keep a fixed frame in the red zone", async () => {
+    const results = await world.run(
+      async ({ mpi, data }) => (await mpi.loadKernels(data)).f(mpi.rank),
+      build(`${withRedZone} -O0`, "int f(int n) { int a[4] = {9}; return a[0] - n; }"),
+    );
+    expect(results).toEqual([9, 8, 7]);
+  });
 
   test("a module that keeps nothing in memory need not be position-independent", async () => {
     const results = await world.run(
@@ -279,6 +289,9 @@ describe.runIf(hasClang)("C", SLOW, () => {
     [/at a fixed address/, fixed(SHARED), "int x; int f() { return ++x; }"],
     [/a stack at a fixed/, fixed(`${SHARED} -O0`), "int f() { volatile int x = 1; return x; }"],
     [/a stack at a fixed/, optimized, "int f() { volatile int x = 1; return x; }"],
+    [/a stack at a fixed/, stripped, "int f() { volatile int x = 1; return x; }"],
+    [/variable-length array/, withRedZone, undefined],
+    [/variable-length array/, `${withRedZone} -O0`, undefined],
     [/must import a shared memory/, fixed(""), "int f() { return 1; }"],
     [/must import a shared memory/, fixed(",--import-memory"), "int f() { return 1; }"],
     [/imports env.puts/, CLANG_COMMAND, 'int puts(const char*); int f() { return puts("a"); }'],

@@ -24,7 +24,11 @@ function fillAtRandom({ size: [nx, ny], myZs, field }: DistributedGrid): void {
   random.fill(field);
 }
 
-/** What one time step leaves of each wave along an axis of n points. Short waves fade fastest. */
+/**
+ * What one time step leaves of each wave along an axis of n points. Short waves fade fastest. A wave's
+ * factor is the product of those for its three axes. NASA's program instead tabulates it for every
+ * wave, which takes an exponential for each, but saves a multiplication in every step.
+ */
 function fadingAlong(n: number): Float64Array {
   const factors = mpi.alloc(Float64Array, n);
   for (let k = 0; k < n; k++) {

@@ -1,5 +1,5 @@
 /**
- * Repeats the experiments of the papers in docs/algorithms.md, which compare work on the NIC with
+ * Repeats the experiments of the papers in docs/papers/algorithms.md, which compare work on the NIC with
  * work on the host. As in the papers, each rank has a node to itself.
  */
 import { PROTOCOL_NAMES, type ProtocolName } from "../../src/messaging/protocols/registry.js";

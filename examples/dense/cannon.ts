@@ -6,7 +6,7 @@
 //
 // Under rput, a shift moves only while its ranks are in MPI calls, so they wait for it after the
 // product. Under rget-interrupt the agents move it meanwhile, if they have cores to run on.
-// docs/protocols.md has all the protocols, which apply between nodes, to tiles of over 16 KiB.
+// docs/papers/protocols.md has all the protocols, which apply between nodes, to tiles of over 16 KiB.
 //
 // The method needs a square number of ranks. Given another, it runs on the largest square that fits,
 // and says how many ranks stay idle. ../matmul.ts multiplies on any grid.

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { ALGORITHMS, fullNameOf } from "../../src/collectives/registry.js";
 
-const page = readFileSync(new URL("../../docs/algorithms.md", import.meta.url), "utf8");
+const page = readFileSync(new URL("../../docs/papers/algorithms.md", import.meta.url), "utf8");
 const catalogue = page.split(/^## /m).find((part) => part.startsWith("The catalogue"));
 
 /** Each heading names collectives, and each table row under it an algorithm that they have. */
@@ -11,7 +11,7 @@ const sections = catalogue
   .slice(1)
   .map((text) => ({ text, collectives: text.split("\n")[0].match(/\w+/g) }));
 
-test("docs/algorithms.md lists exactly the registry's algorithms", () => {
+test("docs/papers/algorithms.md lists exactly the registry's algorithms", () => {
   const listed = sections.flatMap(({ text, collectives }) =>
     [...text.matchAll(/^\| `([\w-]+)`.*$/gm)].flatMap(([row, name]) =>
       collectives

@@ -1,6 +1,6 @@
 /**
  * The policies that choose the rail for a packet or an RDMA transfer, when two nodes are joined by
- * several parallel fabrics. docs/network.md describes each policy.
+ * several parallel fabrics. docs/papers/network.md describes each policy.
  * Vishnu et al., High Performance MPI on IBM 12x InfiniBand Architecture, 2007, section 3.2.
  */
 import { Traffic } from "../../fabric/traffic.js";

@@ -2,6 +2,7 @@
 import { Reader, type Section, SectionId } from "./binary.js";
 import {
   type Instruction,
+  Opcode,
   readConstant,
   readInstruction,
   unsupportedFeature,
@@ -81,6 +82,7 @@ export interface Outline {
 const FUNCTION_TYPE = 0x60;
 const LOWEST_PLAIN_TYPE = 0x69;
 const DYLINK_MEMORY_INFO = 1;
+const MEMORY_INIT = 8;
 
 export function readValueType(reader: Reader): ValueType {
   const type = reader.byte();
@@ -150,6 +152,25 @@ export function forEachInstruction(
   }
 }
 
+/**
+ * The linker calls the segment of thread-local variables ".tdata". In a module without names, it is a
+ * passive segment that no instruction copies, as that is left to the code that would start a thread.
+ */
+function hasThreadLocals(
+  names: Reader | undefined,
+  data: readonly DataSegment[],
+  bodies: readonly Uint8Array[],
+): boolean {
+  if (Buffer.from(names?.bytes ?? []).includes("\x06.tdata")) return true;
+  let uncopied = data.filter(({ address }) => address === undefined).length;
+  for (const body of bodies) {
+    forEachInstruction(body, ({ opcode, operand }) => {
+      if (opcode === Opcode.Bulk && operand === MEMORY_INIT) uncopied--;
+    });
+  }
+  return uncopied > 0;
+}
+
 export function outlineOf(sections: readonly Section[]): Outline {
   const readers = (id: SectionId): Reader[] =>
     sections.filter((section) => section.id === id).map(({ body }) => new Reader(body));
@@ -164,19 +185,20 @@ export function outlineOf(sections: readonly Section[]): Outline {
     ...imports.filter(({ kind }) => kind === ExternalKind.Function).map(({ detail }) => detail),
     ...entries(SectionId.Function, (reader) => reader.unsigned()),
   ];
+  const data = entries(SectionId.Data, readDataSegment);
+  const bodies = entries(SectionId.Code, (reader) => reader.sized());
   const dylink = custom("dylink.0");
   return {
     imports,
     exports: entries(SectionId.Export, readExport),
     functions: typeIndices.map((index) => types[index]),
     globals: entries(SectionId.Global, readGlobal),
-    data: entries(SectionId.Data, readDataSegment),
-    bodies: entries(SectionId.Code, (reader) => reader.sized()),
+    data,
+    bodies,
     start: readers(SectionId.Start).at(0)?.unsigned(),
     definesMemory: readers(SectionId.Memory).some((reader) => reader.unsigned() > 0),
     isLinked: (custom("producers") ?? custom("target_features")) !== undefined,
-    // The linker calls the segment of thread-local variables ".tdata".
-    hasThreadLocals: Buffer.from(custom("name")?.bytes ?? []).includes("\x06.tdata"),
+    hasThreadLocals: hasThreadLocals(custom("name"), data, bodies),
     needs: dylink && readNeeds(dylink),
   };
 }

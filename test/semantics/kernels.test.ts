@@ -309,7 +309,9 @@ describe.runIf(hasClang)("C", SLOW, () => {
       build(CLANG_COMMAND, source),
     );
     expect(results).toEqual([5, 5, 5]);
-    const file = build(CLANG_COMMAND.replace("-D_Thread_local=", "-O0"), source);
-    expect(await refusalOf(file)).toMatch(/thread-local variables. Make them static/);
+    for (const flags of ["-O0", "-O0 -Wl,--strip-all"]) {
+      const file = build(CLANG_COMMAND.replace("-D_Thread_local=", flags), source);
+      expect(await refusalOf(file)).toMatch(/thread-local variables. Make them static/);
+    }
   });
 });

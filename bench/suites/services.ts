@@ -1,8 +1,10 @@
 /** Compares a service with a piscina pool that has as many threads and runs the same functions. */
 import { setTimeout as delay } from "node:timers/promises";
+import type { Service } from "nicmpi";
 import { ABSENT, ratioText, timingText } from "../markdown.js";
 import { ratioOf, type Side } from "../measure.js";
 import type { Case, Section, Suite } from "../suite.js";
+import type * as tasks from "../programs/tasks.js";
 import type { TaskRunners } from "../peers/task-runners.js";
 import { type Effort, MINIMAL_EFFORT, STANDARD_EFFORT } from "../warm-up.js";
 
@@ -78,17 +80,27 @@ function comparison({
   };
 }
 
-function mapSides(name: "square" | "spin", items: number[]): Comparison["sides"] {
-  const expected = (i: number): number => (name === "square" ? items[i] ** 2 : items[i]);
+type Tasks = typeof tasks;
+
+/** `isRight` checks the result of the item at `index`. */
+function mapSides<Name extends Exclude<keyof Tasks, "empty">>(
+  name: Name,
+  items: Parameters<Tasks[Name]>[0][],
+  isRight: (result: ReturnType<Tasks[Name]>, index: number) => boolean,
+): Comparison["sides"] {
+  const check = (result: unknown, index: number): void => {
+    if (!isRight(result as ReturnType<Tasks[Name]>, index))
+      throw new Error(`result ${index} of ${name} is wrong`);
+  };
   return ({ service, pool }) => ({
     nicmpi: whole(async () => {
       let i = 0;
-      for await (const result of service.map(name, items)) expectEqual(result, expected(i++));
+      for await (const result of (service as Service).map(name, items)) check(result, i++);
       expectEqual(i, items.length);
     }),
     piscina: whole(async () => {
       const results = await Promise.all(items.map((item) => pool.run(item, { name })));
-      results.forEach((result, i) => expectEqual(result, expected(i)));
+      results.forEach(check);
     }),
   });
 }
@@ -115,20 +127,39 @@ function speedSection(isQuick: boolean): Section {
       };
     },
   });
+  const tinyMap = (kind: string, sides: Comparison["sides"]): Comparison => ({
+    name: `service map tiny ${kind}`,
+    label: `A map of ${tiny.length.toLocaleString("en-US")} tiny tasks on ${kind}`,
+    effort: STANDARD_EFFORT,
+    timesFaster: 10,
+    sides,
+  });
+  const strings = tiny.map((n) => `item ${n}`);
+  const objects = tiny.map((n) => ({ id: strings[n], n }));
+  const pairs = tiny.map((n) => [n, 0.5]);
   const comparisons: Comparison[] = [
-    {
-      name: "service map tiny",
-      label: `A map of ${tiny.length.toLocaleString("en-US")} tiny tasks`,
-      effort: STANDARD_EFFORT,
-      timesFaster: 10,
-      sides: mapSides("square", tiny),
-    },
+    tinyMap(
+      "numbers",
+      mapSides("square", tiny, (square, i) => square === i * i),
+    ),
+    tinyMap(
+      "strings",
+      mapSides("shout", strings, (text, i) => text === `${strings[i]}!`),
+    ),
+    tinyMap(
+      "objects",
+      mapSides("squareField", objects, ({ square }, i) => square === i * i),
+    ),
+    tinyMap(
+      "arrays",
+      mapSides("sumAndProduct", pairs, ([sum], i) => sum === i + 0.5),
+    ),
     {
       name: "service map uneven",
       label: `A map of ${uneven.length} tasks of 1 to 50 ms`,
       effort: FIVE_SAMPLES,
       timesFaster: 1,
-      sides: mapSides("spin", uneven),
+      sides: mapSides("spin", uneven, (ms, i) => ms === uneven[i]),
     },
     {
       name: "service empty call",

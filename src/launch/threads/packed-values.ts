@@ -6,13 +6,10 @@
  */
 import { types } from "node:util";
 import { KIB } from "../../memory/layout.js";
-import { uint32At } from "../../messaging/serialization/bytes.js";
-import { deserialize } from "../../messaging/serialization/decoder.js";
-import { type EncodeOptions, serialize } from "../../messaging/serialization/encoder.js";
+import type { EncodeOptions } from "../../messaging/serialization/encoder.js";
 import type { ByteRange } from "../../messaging/serialization/format.js";
-import { Segments } from "../../messaging/serialization/segments.js";
+import { ListReader, ListWriter } from "../../messaging/serialization/value-list.js";
 import { withOwnBuffer } from "../../messaging/serialization/values.js";
-import { bufferLengthsOf } from "../../messaging/serialization/view-table.js";
 
 /** Moving a buffer costs about as much as cloning this many bytes. */
 const MIN_MOVED_BYTES = 16 * KIB;
@@ -21,12 +18,12 @@ const PRIMITIVE_BYTES = 8;
 export interface Packed {
   /** Each value that is a primitive, and `null` in place of each that is encoded. */
   values: unknown[];
-  /** The encoded values, end to end, without the buffers that are in `separate`. */
+  /** The list of encoded values, without the buffers that are in `separate`. */
   encoded?: Uint8Array;
   /** The buffers that travel by themselves, keyed by their number among all the values' buffers. */
   separate?: Map<number, ByteRange>;
-  /** The objects that travel by structured clone, keyed by the index of the value that has them. */
-  hostObjects?: Map<number, object[]>;
+  /** The objects that travel by structured clone, in the order in which they were found. */
+  hostObjects?: object[];
   /** Roughly how much memory the values take. */
   bytes: number;
 }
@@ -47,8 +44,7 @@ export function isPrimitive(value: unknown): boolean {
 /** Builds one `Packed`. It copies each value as it is added, so the sender may then change it. */
 export class Packer {
   private readonly packed: Packed = { values: [], bytes: 0 };
-  private encoded: Uint8Array | undefined;
-  private encodedBytes = 0;
+  private list: ListWriter | undefined;
   private buffers = 0;
 
   constructor(private readonly options: PackOptions) {}
@@ -58,60 +54,50 @@ export class Packer {
   }
 
   get bytes(): number {
-    return this.packed.bytes;
+    return this.packed.bytes + (this.list?.bytes ?? 0);
   }
 
-  /** Throws a CloneError, and adds nothing, if any part of the value would be lost. */
+  /** Throws a CloneError if any part of the value would be lost. Only `finish` may follow that. */
   add(value: unknown): this {
     const { packed } = this;
     if (isPrimitive(value)) {
       packed.bytes += typeof value === "string" ? value.length : PRIMITIVE_BYTES;
       packed.values.push(value);
     } else {
-      this.encode(value);
+      (this.list ??= this.openList()).add(value);
       packed.values.push(null);
     }
     return this;
   }
 
   finish(): Packed {
-    if (this.encoded !== undefined) this.packed.encoded = this.encoded;
-    return this.packed;
+    const { packed, list } = this;
+    packed.bytes = this.bytes;
+    if (list !== undefined) packed.encoded = list.close();
+    this.list = undefined;
+    return packed;
   }
 
-  private encode(value: unknown): void {
+  private openList(): ListWriter {
+    const { root, checkArray } = this.options;
+    const takeHostObject = (object: object): boolean => this.takeHostObject(object);
+    return new ListWriter({ root, checkArray, takeHostObject }, (range) => this.takeBuffer(range));
+  }
+
+  private takeHostObject(object: object): boolean {
+    if (this.options.takeHostObject?.(object) !== true) return false;
+    (this.packed.hostObjects ??= []).push(object);
+    return true;
+  }
+
+  private takeBuffer(range: ByteRange): boolean {
     const { packed } = this;
-    const { root, checkArray, takeHostObject, moved } = this.options;
-    const taken: object[] = [];
-    const { head, buffers } = serialize(value, {
-      root,
-      checkArray,
-      takeHostObject: (object) => takeHostObject?.(object) === true && taken.push(object) > 0,
-    });
-    if (taken.length > 0) (packed.hostObjects ??= new Map()).set(this.length, taken);
-    if (this.encoded === undefined) [this.encoded, this.encodedBytes] = [head, head.length];
-    else this.reserve(head.length).set(head);
-    packed.bytes += head.length;
-    for (const range of buffers) {
-      const number = this.buffers++;
-      packed.bytes += range.byteLength;
-      if (moved?.has(range.buffer)) (packed.separate ??= new Map()).set(number, range);
-      else if (range.byteLength >= MIN_MOVED_BYTES)
-        (packed.separate ??= new Map()).set(number, withOwnBuffer(range));
-      else new Segments([range]).read(0, this.reserve(range.byteLength));
-    }
-  }
-
-  /** Returns the next `bytes` of `encoded`, for the caller to fill. */
-  private reserve(bytes: number): Uint8Array {
-    const start = this.encodedBytes;
-    const end = (this.encodedBytes += bytes);
-    if (this.encoded === undefined || end > this.encoded.length) {
-      const grown = new Uint8Array(Math.max(end, 2 * start));
-      if (this.encoded !== undefined) grown.set(this.encoded);
-      this.encoded = grown;
-    }
-    return this.encoded.subarray(start, end);
+    const number = this.buffers++;
+    const isMoved = this.options.moved?.has(range.buffer) === true;
+    if (!isMoved && range.byteLength < MIN_MOVED_BYTES) return false;
+    (packed.separate ??= new Map()).set(number, isMoved ? range : withOwnBuffer(range));
+    packed.bytes += range.byteLength;
+    return true;
   }
 }
 
@@ -133,19 +119,12 @@ export function isSharedMemory(object: object): boolean {
 /** Returns the values. They take over the memory of `packed`, which cannot be used again. */
 export function unpackValues({ values, encoded, separate, hostObjects }: Packed): unknown[] {
   if (encoded === undefined) return values;
-  let at = 0;
   let number = 0;
-  const take = (bytes: number): Uint8Array => encoded.subarray(at, (at += bytes));
-  const nextBuffer = (bytes: number): ByteRange => {
+  const list = new ListReader(encoded, hostObjects, () => {
     const range = separate?.get(number++);
-    if (range === undefined) return take(bytes).slice();
-    return isWholeBuffer(range) ? range : withOwnBuffer(range);
-  };
-  for (let index = 0; index < values.length; index++) {
-    if (values[index] !== null) continue;
-    const head = take(uint32At(encoded, at));
-    const buffers = bufferLengthsOf(head).map(nextBuffer);
-    values[index] = deserialize({ head, buffers }, hostObjects?.get(index));
-  }
+    return range === undefined || isWholeBuffer(range) ? range : withOwnBuffer(range);
+  });
+  for (let i = 0; i < values.length; i++) if (values[i] === null) values[i] = list.next();
+  list.close();
   return values;
 }

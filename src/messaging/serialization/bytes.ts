@@ -1,6 +1,7 @@
 /** Writes and reads the varints, doubles and strings of a value's head: see format.ts. */
 import { KIB } from "../../memory/layout.js";
 import { SHORT_BYTES } from "../../memory/node-memory.js";
+import type { ByteRange } from "./format.js";
 
 const FIRST_BYTES = 16 * KIB;
 const MAX_HEAD_BYTES = 2 ** 32 - 1;
@@ -37,12 +38,22 @@ export class ByteWriter {
   private view = viewOf(this.bytes);
   private buffer = this.bytes.buffer;
 
-  /** Returns a writer that has left room for `at` bytes, which the caller must fill. */
-  static open(at: number): ByteWriter {
+  static open(): ByteWriter {
     const writer = spareWriter ?? new ByteWriter();
     spareWriter = undefined;
-    writer.at = at;
+    writer.at = 0;
     return writer;
+  }
+
+  /** Leaves room for bytes that the caller will fill, and returns their offset. */
+  skip(bytes: number): number {
+    this.reserve(bytes);
+    return (this.at += bytes) - bytes;
+  }
+
+  range({ buffer, byteOffset, byteLength }: ByteRange): void {
+    const at = this.skip(byteLength);
+    this.bytes.set(new Uint8Array(buffer, byteOffset, byteLength), at);
   }
 
   byte(value: number): void {

@@ -12,11 +12,14 @@ const MAX_RESERVED_ITEMS = 2 ** 24;
  * Decodes a value. Its arrays are views of `buffers`, which must come from `allocateBuffers`.
  * Nothing in the result aliases the head.
  */
-export function deserialize({ head, buffers }: Serialized, hostObjects = NONE): unknown {
+export function deserialize(
+  { head, buffers }: Serialized,
+  hostObjects?: readonly object[],
+): unknown {
   const reader = ByteReader.open(head, uint32At(head, 4));
   const views = hasTable(head) ? readViews(reader, buffers) : NONE;
   reader.at = PREFIX_BYTES;
-  const value = new Decoder(reader, views, hostObjects).decode();
+  const value = new Decoder(reader, hostObjects).decode(views);
   reader.close();
   return value;
 }
@@ -28,23 +31,25 @@ interface Created {
   readonly length: number;
 }
 
-class Decoder {
+export class Decoder {
   /** The objects created so far, indexed by their numbers. */
   private objects: Created[] | undefined = undefined;
   private instances: { object: object; className: string }[] | undefined = undefined;
   private keys: string[] | undefined = undefined;
   /** True once a key has been read that Object.prototype also has, such as "__proto__". */
   private hasInheritedKey = false;
+  private views = NONE;
   private viewsUsed = 0;
   private hostObjectsUsed = 0;
 
   constructor(
     private readonly reader: ByteReader,
-    private readonly views: readonly object[],
-    private readonly hostObjects: readonly object[],
+    private readonly hostObjects = NONE,
   ) {}
 
-  decode(): unknown {
+  /** Decodes the value at whose root item the reader is. It may use the keys of earlier values. */
+  decode(views = NONE): unknown {
+    this.beginValue(views);
     const value = this.item();
     const { objects } = this;
     if (objects === undefined) return value;
@@ -57,6 +62,12 @@ class Decoder {
     // Prototypes are set last, so that filling an object runs none of its class's setters or methods.
     this.instances?.forEach(({ object, className }) => restoreClass(object, className));
     return value;
+  }
+
+  private beginValue(views: readonly object[]): void {
+    this.objects = this.instances = undefined;
+    this.views = views;
+    this.viewsUsed = 0;
   }
 
   private item(): unknown {

@@ -60,11 +60,12 @@ interface TaggedVisit extends Visit {
 
 /** Encodes a value without copying its arrays. Throws a CloneError if any part would be lost. */
 export function serialize(value: unknown, options: EncodeOptions): Serialized {
-  return new Encoder(options).encode(value);
+  const writer = ByteWriter.open();
+  const buffers = new Encoder(writer, options).writeHead(value);
+  return { head: writer.close(), buffers };
 }
 
-class Encoder {
-  private readonly writer = ByteWriter.open(PREFIX_BYTES);
+export class Encoder {
   /** The ends of the list of objects found so far, which is in the order of their numbers. */
   private first: TaggedVisit | undefined = undefined;
   private last: TaggedVisit | undefined = undefined;
@@ -73,31 +74,41 @@ class Encoder {
   /** `parent` and `key` locate the item that is being encoded, for error messages. */
   private parent: TaggedVisit | undefined = undefined;
   private key: Key = 0;
-  private snapshots: Snapshots | undefined;
+  private snapshots: Snapshots | undefined = undefined;
   /** The index in `snapshots` of each view, in the order in which the views were found. */
   private watched: number[] | undefined = undefined;
 
-  constructor(private readonly options: EncodeOptions) {
-    this.snapshots = options.snapshots;
-  }
+  constructor(
+    private readonly writer: ByteWriter,
+    private readonly options: EncodeOptions,
+  ) {}
 
   private get describesLeaves(): boolean {
     const { parent } = this;
     return parent === undefined ? this.options.describesLeaves === true : parent.describesLeaves;
   }
 
-  encode(value: unknown): Serialized {
+  /** Writes a value's head after any earlier ones, and returns the value's buffers. */
+  writeHead(value: unknown): readonly ByteRange[] {
     const { writer } = this;
+    const start = writer.skip(PREFIX_BYTES);
+    this.beginValue();
     try {
       this.item(value);
       for (let visit = this.first; visit !== undefined; visit = visit.next) this.body(visit);
-      writer.uint32At(4, writer.at);
+      writer.uint32At(start + 4, writer.at);
       const buffers = this.watched === undefined ? NO_BUFFERS : this.table(this.watched);
-      writer.uint32At(0, writer.at);
-      return { head: writer.close(), buffers };
+      writer.uint32At(start, writer.at);
+      return buffers;
     } catch (cause) {
       throw new CloneError(placeOf(this.options.root ?? "value", this.parent, this.key), cause);
     }
+  }
+
+  /** Forgets all of the previous value but its keys. */
+  private beginValue(): void {
+    this.first = this.last = this.parent = this.objects = this.watched = undefined;
+    this.snapshots = this.options.snapshots;
   }
 
   private item(value: unknown): void {

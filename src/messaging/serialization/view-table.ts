@@ -93,9 +93,15 @@ export function hasTable(head: Uint8Array): boolean {
 export function bufferLengthsOf(head: Uint8Array): number[] {
   if (!hasTable(head)) return [];
   const reader = ByteReader.open(head, uint32At(head, 4));
+  const lengths = readBufferLengths(reader);
+  reader.close();
+  return lengths;
+}
+
+/** `reader` must be at the table. */
+export function readBufferLengths(reader: ByteReader): number[] {
   const lengths = [];
   for (let left = reader.varint(); left > 0; left--) lengths.push(reader.varint());
-  reader.close();
   return lengths;
 }
 

@@ -16,6 +16,7 @@ import { type TraceFile, traceFileOf } from "../trace/trace-file.js";
 import { withCheckpointFolder } from "./checkpoint-folder.js";
 import { type JobClient, messageClient } from "./client.js";
 import { type JobLimits, runJob } from "./job.js";
+import { copyOf } from "./job-data.js";
 import { type JobOutcome, LocalJob } from "./local-job.js";
 import {
   checkFabric,
@@ -168,12 +169,11 @@ export class Launcher {
       this.isLead,
       async (claiming) => {
         const checkpoints = await (coordinator?.agree(claiming, {}, options.signal) ?? claiming);
-        return withRestarts(options, this.isLead, canRestart, () =>
-          this.execute({
-            ...submission,
-            task: { ...task, checkpoints },
-          }),
-        );
+        return withRestarts(options, this.isLead, canRestart, () => {
+          // A run moves its data to the ranks, and a restart needs it again.
+          const data = options.restarts ? copyOf(task.data) : task.data;
+          return this.execute({ ...submission, task: { ...task, checkpoints, data } });
+        });
       },
     );
   }

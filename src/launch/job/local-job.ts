@@ -21,6 +21,7 @@ import {
 } from "../threads/protocol.js";
 import type { Recording } from "../trace/recording.js";
 import { listenForCheckpointSignals, SignalledJob } from "./checkpoint-signals.js";
+import { type JobData, longBuffersOf } from "./job-data.js";
 
 /** The interval between the launcher's checks for a deadlock, and between watchdog checks. */
 export const WATCH_MS = 100;
@@ -94,7 +95,7 @@ export class LocalJob implements JobBackend {
   }
 
   async work(listener: (notice: Notice) => void): Promise<JobOutcome> {
-    const { pool, ranks } = this;
+    const { pool, ranks, task } = this;
     pool.wipe();
     this.listener = listener;
     this.signalled = new SignalledJob(pool.control.checkpointRequests, listener);
@@ -105,7 +106,14 @@ export class LocalJob implements JobBackend {
       pool.isUnusable = true;
       this.exits.get(notice.outcome.snapshot.rank)?.(notice.outcome);
     };
-    this.running = pool.endpoints.map((endpoint) => this.runOn(endpoint));
+    const copies = this.requestCopiesOfData();
+    this.running = pool.endpoints.map((endpoint, i) => {
+      if (this.topology.isAgent(endpoint))
+        return this.runOn(endpoint, { ...task.settings, mpi: this.mpi });
+      const start = (data: JobData): Promise<unknown> =>
+        this.runOn(endpoint, { ...task, data }, longBuffersOf(data));
+      return copies === undefined ? start(task.data) : copies.then((all) => start(all[i]));
+    });
     const outcomes = await Promise.race([Promise.all(this.running), this.awaitWatchdogs()]);
     this.flushClientNotices();
     return {
@@ -168,16 +176,33 @@ export class LocalJob implements JobBackend {
     }
   }
 
-  private runOn(endpoint: number): Promise<unknown> {
-    const { pool, task, mpi } = this;
-    const work: AgentTask | RankTask = this.topology.isAgent(endpoint)
-      ? { ...task.settings, mpi }
-      : task;
+  /** Has the first rank copy the job's data for the others, if it is long and there are others. */
+  private requestCopiesOfData(): Promise<JobData[]> | undefined {
+    const { pool, ranks } = this;
+    const { data } = this.task;
+    const transferList = longBuffersOf(data);
+    if (transferList.length === 0 || ranks.length === 1) return undefined;
+    const copying = pool
+      .threadOf(ranks[0])
+      .run({ data, ranks: ranks.length }, { name: "copyData", transferList });
+    return new Promise((resolve, reject) => {
+      // If the job has failed meanwhile, its ranks must not start.
+      const start = (all: JobData[]): void => void (pool.listener !== undefined && resolve(all));
+      copying.then(start, (cause) => reject(this.deathOf(ranks[0], cause)));
+    });
+  }
+
+  private runOn(
+    endpoint: number,
+    work: AgentTask | RankTask,
+    transferList: ArrayBuffer[] = [],
+  ): Promise<unknown> {
+    const { pool } = this;
     return new Promise((resolve, reject) => {
       this.exits.set(endpoint, resolve);
       pool
         .threadOf(endpoint)
-        .run({ ...work, log: this.recording?.placeOf(endpoint) })
+        .run({ ...work, log: this.recording?.placeOf(endpoint) }, { transferList })
         .then(resolve, (cause) => reject(this.deathOf(endpoint, cause)));
     });
   }

@@ -2,6 +2,7 @@
 import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
 import { EXPORTS_KEY, ownExports } from "../exports.js";
+import { copyOf, type JobData, longBuffersOf } from "../job/job-data.js";
 import { activePorts } from "../node-compat/active-ports.js";
 import { missingRankInternals } from "../node-compat/check-internals.js";
 import { defineGlobal } from "../node-compat/globals.js";
@@ -10,7 +11,7 @@ import { setStackTraceLimit } from "../node-compat/stack-traces.js";
 import { nameOwnThread } from "../node-compat/thread-names.js";
 import { attachStdio } from "../stdio/attach.js";
 import { requestFirstPause } from "../tools/first-pause.js";
-import { withMovedResult } from "./moved-outcome.js";
+import { withMovedBuffers } from "./moved-buffers.js";
 import { sendNoticesTo } from "./notices.js";
 import {
   type RankStartupMessage,
@@ -63,13 +64,21 @@ export function initialize(startup: RankStartupMessage): string[] {
   return [];
 }
 
+/** Returns the data for each of this process's ranks, so that the launcher need not copy it. */
+export function copyData({ data, ranks }: { data: JobData; ranks: number }): JobData[] {
+  const all = Array.from({ length: ranks }, (_, i) => (i === 0 ? data : copyOf(data)));
+  return withMovedBuffers(all, all.flatMap(longBuffersOf));
+}
+
 export async function work(task: RankTask): Promise<RankOutcome> {
   // With piscina's ports unreferenced, the event loop drains when the program has no more work.
   for (const port of poolPorts) port.unref();
   return new Promise((resolve) => {
     job = new RankJob(thread, setup.control, task, (outcome) => {
       for (const port of poolPorts) port.ref();
-      resolve(withMovedResult(outcome));
+      // The result's buffers are the rank's own copies, from `withOwnBuffers`.
+      const buffers = outcome.result?.buffers.map(({ buffer }) => buffer) ?? [];
+      resolve(withMovedBuffers(outcome, buffers));
     });
     void job.start();
   });

@@ -3,7 +3,7 @@
  * and one in `transfer` not at all. If several ranks need it, one of them makes the other copies.
  */
 import { types } from "node:util";
-import type { TransferListItem } from "node:worker_threads";
+import { MessagePort, type TransferListItem } from "node:worker_threads";
 import { MpiError } from "../../errors.js";
 import { withOwnBuffer } from "../../messaging/serialization/values.js";
 import { cannotClone, isForStructuredClone } from "../job/job-data.js";
@@ -23,6 +23,8 @@ const NOTHING_MOVED: ReadonlySet<unknown> = new Set();
 
 function isHostObject(object: object): boolean {
   if (isSharedMemory(object)) return true;
+  if (!types.isProxy(object) && object instanceof MessagePort)
+    throw new Error("a MessagePort can only be moved, by the transfer option of a call");
   return (
     !ArrayBuffer.isView(object) && !types.isArrayBuffer(object) && isForStructuredClone(object)
   );

@@ -118,7 +118,8 @@ export class MapSource {
   }
 
   private add(next: IteratorResult<unknown>): void {
-    if (next.done === true) [this.hasEnded, this.iterator] = [true, undefined];
+    if (Object(next) !== next) throw badOption("items.next()", next, "an object, { value, done }");
+    if (next.done) [this.hasEnded, this.iterator] = [true, undefined];
     if (this.hasEnded) return;
     const item: unknown = next.value;
     try {

@@ -6,10 +6,18 @@ import type { Reply } from "./protocol.js";
 import type { ServiceJob } from "./service-job.js";
 import { Turn } from "./turn.js";
 
+/**
+ * After this long, a turn gives way to any that wait. It is not shorter, as a turn ends with its
+ * slowest batch, while the other ranks have nothing to do.
+ */
+const TIME_SLICE_MS = 200;
+
 /** What a `MapTurn` needs from its map. */
 export interface BatchQueue {
   /** The index of the first item whose result is no longer wanted. */
   readonly limit: number;
+  /** Whether a call or another map waits for the turn to end. */
+  readonly isHoldingUpOthers: boolean;
   takeBatch(): Batch | undefined;
   /** `start` is the index of the batch's first item, and `error` is the reply's, unpacked. */
   onReply(start: number, reply: Reply, error: unknown): void;
@@ -23,6 +31,7 @@ export class MapTurn extends Turn {
   private readonly freeRanks = [...this.job.link.localJob.ranks].reverse();
   /** The index of the first item of each busy rank's batch. */
   private readonly starts = new Map<number, number>();
+  private readonly startedAt = performance.now();
   private wasCutShort = false;
   private death: unknown;
 
@@ -44,6 +53,12 @@ export class MapTurn extends Turn {
     return false;
   }
 
+  /** A turn that has had an error goes on, as the job may not outlast it. */
+  private get mustGiveWay(): boolean {
+    if (!this.queue.isHoldingUpOthers || this.wasCutShort) return false;
+    return performance.now() - this.startedAt > TIME_SLICE_MS;
+  }
+
   /** Gives each free rank a batch, and ends the turn if none is then at work. */
   dispatch(): void {
     if (this.isFinishing) return;
@@ -51,7 +66,7 @@ export class MapTurn extends Turn {
     const { localJob, supervisor } = this.job.link;
     const { name, onMessage } = this.operation;
     const work = { turn: this.number, name, wantsMessages: onMessage !== undefined };
-    while (freeRanks.length > 0 && !localJob.isStopRequested) {
+    while (freeRanks.length > 0 && !localJob.isStopRequested && !this.mustGiveWay) {
       const batch = this.queue.takeBatch();
       if (batch === undefined) break;
       const rank = freeRanks.pop() as number;

@@ -27,6 +27,9 @@ const MAX_WAITING_BYTES = 64 * MIB;
 /** What a map needs from its service. */
 export interface TurnQueue {
   readonly ranks: number;
+  readonly isClosed: boolean;
+  /** Whether any turn is queued behind the one that is running. */
+  readonly hasWaitingTurns: boolean;
   /** The service calls these when it begins to close. */
   readonly closeListeners: Set<() => void>;
   /** Runs `turn` on a job that is ready, once the earlier turns are over. */
@@ -39,6 +42,9 @@ export class ParallelMap implements BatchSink, BatchQueue {
   private failure: { error: unknown } | undefined;
   /** Whether a signal or a timeout has ended the map, whose caller then gets no more results. */
   private isStopped = false;
+  /** Whether the caller's loop has ended, or the caller has called `return` or `throw`. */
+  private hasCallerLeft = false;
+  private stopWatchingLimits: () => void = () => undefined;
   private readonly source: MapSource;
   private batchLength = 1;
   /** The results that wait for the caller, keyed by the place of the first in the map's output. */
@@ -60,16 +66,39 @@ export class ParallelMap implements BatchSink, BatchQueue {
     this.source = new MapSource(items, this);
   }
 
-  async *results(): AsyncGenerator<unknown, void> {
+  get isHoldingUpOthers(): boolean {
+    return this.service.hasWaitingTurns;
+  }
+
+  /**
+   * Returns the iterator of the results. A generator's own `return` and `throw` would wait for an
+   * earlier `next`, which may be waiting for an item that never comes.
+   */
+  results(): AsyncGenerator<unknown, void> {
+    const generator = this.generate();
+    const atOnce =
+      <T, R>(method: (value: T) => R) =>
+      (value: T): R => {
+        this.hasCallerLeft = true;
+        this.wakeCaller();
+        return method(value);
+      };
+    generator.return = atOnce(generator.return.bind(generator));
+    generator.throw = atOnce(generator.throw.bind(generator));
+    return generator;
+  }
+
+  private async *generate(): AsyncGenerator<unknown, void> {
     const { service, operation, source } = this;
     const onClose = (): void => {
       const isComplete = source.hasEnded && this.received === source.count;
       if (!isComplete) this.fail(0, this.closedError());
     };
     service.closeListeners.add(onClose);
-    const stopWatching = watchLimits(operation, (cause) => this.stop(cause));
+    if (service.isClosed) onClose();
+    this.stopWatchingLimits = watchLimits(operation, (cause) => this.stop(cause));
     try {
-      for (;;) {
+      while (!this.hasCallerLeft) {
         void source.read();
         const values = this.takeResults();
         if (values !== undefined) {
@@ -78,9 +107,11 @@ export class ParallelMap implements BatchSink, BatchQueue {
         } else if (this.isOver) break;
         else await new Promise<void>((resolve) => (this.wakeCaller = resolve));
       }
-      if (this.failure !== undefined) throw this.failure.error;
+      if (this.failure !== undefined && !this.hasCallerLeft) throw this.failure.error;
     } finally {
-      stopWatching();
+      this.hasCallerLeft = true;
+      // The signal and the timeout still apply to the items that are running.
+      if (!this.hasTurn) this.stopWatchingLimits();
       service.closeListeners.delete(onClose);
       this.fail(0, undefined);
       await source.close();
@@ -166,6 +197,7 @@ export class ParallelMap implements BatchSink, BatchQueue {
     this.service.closeListeners.delete(onClose);
     this.turn = undefined;
     this.hasTurn = false;
+    if (this.hasCallerLeft) this.stopWatchingLimits();
     this.onItems();
   }
 

@@ -41,6 +41,8 @@ export class ServiceRunner implements TurnQueue {
   /** Resolves when the latest job's threads have ended, with its error if it failed. */
   private ended: Promise<MpiError | undefined> = Promise.resolve(undefined);
   private queue: Promise<unknown> = Promise.resolve();
+  /** How many turns are running or queued. */
+  private turns = 0;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -54,6 +56,14 @@ export class ServiceRunner implements TurnQueue {
     this.localRanks = topology
       .allRanks()
       .filter((rank) => onlyNode === undefined || topology.nodeOf(rank) === onlyNode);
+  }
+
+  get isClosed(): boolean {
+    return this.closing !== undefined;
+  }
+
+  get hasWaitingTurns(): boolean {
+    return this.turns > 1;
   }
 
   /** Starts the first job, and resolves once its ranks have loaded the module. */
@@ -72,7 +82,7 @@ export class ServiceRunner implements TurnQueue {
   }
 
   async call(name: string, args: unknown, options: CallOptions): Promise<unknown[]> {
-    if (this.closing !== undefined) throw closedError();
+    if (this.isClosed) throw closedError();
     const { coordinator } = this.launcher;
     let operation: Operation;
     let packed: RankArguments[];
@@ -94,7 +104,7 @@ export class ServiceRunner implements TurnQueue {
   }
 
   map(name: string, items: unknown, options: MapOptions): AsyncGenerator<unknown, void> {
-    if (this.closing !== undefined) throw closedError();
+    if (this.isClosed) throw closedError();
     if (this.launcher.coordinator !== undefined) {
       const advice = "Use service.call, and divide the items with mpi.range";
       const message = `service.map does not work under an MPI launcher. ${advice}`;
@@ -106,7 +116,7 @@ export class ServiceRunner implements TurnQueue {
   }
 
   enqueue<T>(operation: Operation, turn: (job: ServiceJob) => Promise<T>): Promise<T> {
-    if (this.closing !== undefined) return Promise.reject(closedError());
+    if (this.isClosed) return Promise.reject(closedError());
     const { name, subject } = operation;
     const isAlone = this.launcher.coordinator === undefined;
     // Every process of a cluster must take the same steps, so there only `agree` sees the signal.
@@ -145,7 +155,10 @@ export class ServiceRunner implements TurnQueue {
   ): Promise<T> {
     const earlier = this.queue;
     const result = unlessCancelled(earlier, signal, subject).then(run);
-    this.queue = result.then(ignore, () => earlier);
+    this.turns++;
+    // A turn that was cancelled in the queue settles before the earlier ones.
+    const leave = (): Promise<unknown> => (this.turns--, earlier);
+    this.queue = result.then(() => void leave(), leave);
     return result;
   }
 

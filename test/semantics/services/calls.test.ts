@@ -381,3 +381,13 @@ describe("a service", SLOW, () => {
     expect(await service.call("times", [4]).finally(service.close)).toEqual([8]);
   });
 });
+
+test("says that a port must be listed in transfer", async () => {
+  const { service } = await use();
+  const { port1 } = new MessageChannel();
+  const error = await failureOf(service.call("square", [port1]));
+  expect(error.message).toContain(
+    "args[0]: a MessagePort can only be moved, by the transfer option",
+  );
+  port1.close();
+});

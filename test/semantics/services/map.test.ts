@@ -1,9 +1,12 @@
+import { isDeepStrictEqual } from "node:util";
 import { expect, test } from "vitest";
+import { startService } from "../../../dist/index.js";
 import { SLOW } from "../../support/tiers.js";
-import { drain, newGates, useService } from "./support.js";
+import { drain, MODULE, newGates, useService } from "./support.js";
 
 const use = useService({ ranks: 3 });
 const upTo = (length) => Array.from({ length }, (_, i) => i);
+const SILENT_SOURCE = { [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }) };
 
 /** An endless source that counts what has been read, and notes when it is closed. */
 function countingSource() {
@@ -185,4 +188,73 @@ test("an item that waits for a message is reported as a deadlock", SLOW, async (
   const { values, error } = await drain(await mapWith(body, upTo(100), [], { ordered: false }));
   expect(error.code).toBe("ERR_MPI_DEADLOCK");
   expect(values).toHaveLength(99);
+});
+
+test("keeps apart the objects, arrays and shared memory of a batch's items", async () => {
+  const { mapWith } = await use();
+  const [common, shared] = [{ name: "common" }, newGates()];
+  const kinds = [
+    (n) => ({ n, [`key${n % 7}`]: common, again: common }),
+    (n) => [n, null, Float64Array.of(n), Buffer.from([n])],
+    (n) => ({ shared: shared.subarray(n % 16), long: new Int32Array(5000).fill(n).subarray(n) }),
+    (n) => (n % 8 === 3 ? null : `${n}`),
+    (n) => JSON.parse(`{"__proto__": ${n}}`),
+  ];
+  const items = upTo(200).map((n) => kinds[n % kinds.length](n));
+  const { values } = await drain(await mapWith((_, item) => item, items));
+  expect(isDeepStrictEqual(values, items)).toBe(true);
+  const copies = values.filter((value) => value?.again);
+  expect(copies.every((value) => value.again === value[`key${value.n % 7}`])).toBe(true);
+  expect(new Set(copies.map(({ again }) => again)).size).toBe(copies.length);
+});
+
+test("refuses an iterator whose next() gives no object", async () => {
+  const { service } = await use();
+  const { error } = await drain(
+    service.map("square", { [Symbol.iterator]: () => ({ next: () => 3 }) }),
+  );
+  expect(error.message).toBe("items.next() is 3, but must be an object, { value, done }");
+});
+
+test("can be left while it waits for an item", async () => {
+  const { service } = await use();
+  const returned = service.map("square", SILENT_SOURCE);
+  const steps = await Promise.all([returned.next(), returned.return()]);
+  expect(steps.map(({ done }) => done)).toEqual([true, true]);
+  const thrown = service.map("square", SILENT_SOURCE);
+  const waiting = thrown.next();
+  await expect(thrown.throw(new Error("enough"))).rejects.toThrow("enough");
+  expect((await waiting).done).toBe(true);
+});
+
+test("gives way to a call, though it is endless and never waits", SLOW, async () => {
+  const { service, mapWith } = await use();
+  const results = await mapWith(() => new Promise((go) => setTimeout(go, 2)), countingSource()[0]);
+  await results.next();
+  const draining = drain(results);
+  expect(await service.call("square", [3])).toEqual([9, 9, 9]);
+  await results.return();
+  expect((await draining).error).toBeUndefined();
+});
+
+test("its signal still ends an item that runs on after the loop has ended", SLOW, async () => {
+  const { service, mapWith, restartsDuring } = await use();
+  const controller = new AbortController();
+  const body = ({ gate }, item, words) => (item === 0 ? gate(words).wait() : item);
+  const options = { signal: controller.signal, graceSeconds: 0, ordered: false };
+  const restarts = await restartsDuring(async () => {
+    const results = await mapWith(body, [0, 1], [newGates()], options);
+    expect((await results.next()).value).toBe(1);
+    await results.return();
+    controller.abort();
+    expect(await service.call("square", [3])).toEqual([9, 9, 9]);
+  });
+  expect(restarts).toBe(1);
+});
+
+test("fails if it is first read after the service has closed", SLOW, async () => {
+  const service = await startService(MODULE, { ranks: 1 });
+  const results = service.map("square", SILENT_SOURCE);
+  await service.close();
+  expect((await drain(results)).error.code).toBe("ERR_MPI_ABORTED");
 });

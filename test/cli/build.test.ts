@@ -45,18 +45,21 @@ describe("nicmpi build", SLOW, () => {
     const cwd = machineWithoutCompiler({
       "bin/job.mjs": text,
       "plain.ts": "",
-      "app.mjs": `import { createWorld, run } from "nicmpi";
+      "app.mjs": `import { createWorld, run, startService } from "nicmpi";
         await run("bin/job.mjs", { ranks: 2, data: 2 });
         const world = await createWorld({ ranks: 2 });
         for (const data of [3, 4]) await world.run("bin/job.mjs", { data });
-        await world.close();`,
+        await world.close();
+        const service = await startService("bin/job.mjs", { ranks: 2 });
+        await service.call("default", [5]);
+        await service.close();`,
     });
     // No user, not even root, can make a folder inside a file.
     const nowhere = join(cwd, "plain.ts/folder");
     const env = { TMPDIR: nowhere, HOME: nowhere, XDG_CACHE_HOME: nowhere, NODE_PATH: "" };
     const command = (...args) => node(cwd, ["node_modules/nicmpi/dist/cli.js", ...args], env);
     expect(await command("-n", "2", "bin/job.mjs")).toEqual({ ...OK, stdout: "4\n" });
-    expect(await node(cwd, ["app.mjs"], env)).toEqual({ ...OK, stdout: "8\n12\n16\n" });
+    expect(await node(cwd, ["app.mjs"], env)).toEqual({ ...OK, stdout: "8\n12\n16\n20\n" });
     expect((await command("-n", "1", "bin/job.mjs", "boom")).stderr).toMatch(
       /RangeError: boom\n.*lib\/check\.ts:3:\d+\)\n.*main\.ts:6:/,
     );

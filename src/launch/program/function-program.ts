@@ -41,6 +41,14 @@ export function functionProgram(path: string, source: string): Program {
   };
 }
 
+/** `message` begins with the name that is not defined. */
+function adviceOnMissing(message: string): string {
+  const rule = ". The function travels as source, so it must be self-contained";
+  if (message.startsWith("__vite_ssr_import_"))
+    return `${rule}. That is Vitest's name for an import; take mpi from the function's argument`;
+  return message.startsWith("__") ? `${rule}. A compiler may have put that helper in it` : rule;
+}
+
 /** Compiles the function on a rank, and returns it in the form of a program's default export. */
 export function loadFunction(path: string, source: string): (data: unknown) => Promise<unknown> {
   const code = `"use strict"; module.exports = (${HELPERS}) => ${source}`;
@@ -52,7 +60,7 @@ export function loadFunction(path: string, source: string): (data: unknown) => P
       return await fn({ ...exports, data });
     } catch (thrown) {
       if (thrown instanceof ReferenceError && thrown.message.endsWith(" is not defined"))
-        thrown.message += ". The function travels as source, so it must be self-contained";
+        thrown.message += adviceOnMissing(thrown.message);
       throw thrown;
     }
   };

@@ -55,3 +55,27 @@ test(
     expect(await failureOf(world.run(floods, { onMessage }))).toBe(error);
   },
 );
+
+test("gives each rank its own copy of long data, in each run of a job", SLOW, async () => {
+  const all = new Float64Array(2 ** 18).fill(1);
+  const runs = new Int32Array(new SharedArrayBuffer(4));
+  const data = { all, part: all.subarray(2, 4), bytes: Buffer.alloc(2 ** 21, 7), runs };
+  const body = ({ mpi, data: { all, part, bytes, runs } }) => {
+    part[0] += mpi.rank + 1;
+    bytes[0] += mpi.rank;
+    mpi.barrier();
+    if (mpi.rank === 0 && Atomics.add(runs, 0, 1) === 0) throw new Error("the first run fails");
+    return [all[2], part.length, bytes[0], Buffer.isBuffer(bytes)];
+  };
+  const expected = [0, 1, 2].map((rank) => [rank + 2, 2, 7 + rank, true]);
+  expect(await run(body, { ranks: 3, nodes: 2, restarts: 1, data })).toEqual(expected);
+  const running = run(body, { ranks: 1, data });
+  expect(all[2]++).toBe(1);
+  expect(await running).toEqual(expected.slice(0, 1));
+  expect(runs[0]).toBe(3);
+});
+
+test("says what is wrong with a function that uses one of its file's imports", SLOW, async () => {
+  const error = await failureOf(run(() => SLOW, { ranks: 1 }));
+  expect(error.message).toContain("self-contained. That is Vitest's name for an import");
+});

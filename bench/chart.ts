@@ -1,23 +1,60 @@
-/** Draws the README's SVG chart: the grid's ratios, as bars on either side of Open MPI's time. */
+/** Draws the README's SVG chart: nicmpi's time over a peer's, as bars on either side of 1. */
 import { readSourceText } from "../src/launch/program/source-text.js";
 import { BLUE, ORANGE, svgFile, text, TEXT_COLOUR } from "../src/simulation/svg.js";
 import { ratioText } from "./markdown.js";
-import { GRID_SIZES, sizeText } from "./sizes.js";
+import { ratioOf } from "./measure.js";
 import type { Figures } from "./run.js";
-import { callName, layoutText, specsOf, overOpenMpi } from "./suites/calls.js";
-import { geometricMean, type Grid, GRID_CALLS, GRIDS } from "./suites/grid.js";
+import { EVERYDAY_CALLS } from "./suites/everyday.js";
+import { geometricMean, GRID_CALLS } from "./suites/grid.js";
+import { KERNELS } from "./suites/nas.js";
+
+/** The arguments of the run that the chart is drawn from. */
+export const CHART_RUN = "everyday targets nas 2-ranks";
+
+interface Panel {
+  heading: string;
+  peer: string;
+  /** The names of the two timings whose ratio is drawn. */
+  sides: [ours: string, theirs: string];
+  rows: [label: string, caseName: string][];
+}
+
+export const PANELS: readonly Panel[] = [
+  {
+    heading: "A job's first 1,000 small calls",
+    peer: "mpi4py",
+    sides: ["first", "firstMpi4py"],
+    rows: Object.keys(EVERYDAY_CALLS).map((call) => [call, `everyday ${call} 2-ranks`]),
+  },
+  {
+    heading: "Messages of 1 MiB",
+    peer: "C on Open MPI",
+    sides: ["nicmpi", "openMpi"],
+    rows: ["alloc", "ordinary"].flatMap((arrays) =>
+      GRID_CALLS.map((call): [string, string] => [
+        `${call}, ${arrays}`,
+        `${call} 1MiB 2-ranks ${arrays}`,
+      ]),
+    ),
+  },
+  {
+    heading: "NAS kernels, class A",
+    peer: "NASA's programs",
+    sides: ["nicmpi", "nasa"],
+    rows: KERNELS.map((kernel) => [kernel, `nas ${kernel} class-A 2-ranks`]),
+  },
+];
 
 const FASTER = BLUE;
 const SLOWER = ORANGE;
 
-const LABELS_WIDTH = 130;
-const PANEL_WIDTH = 220;
-/** The length of the longest bar in pixels, which leaves room for its label. */
-const MAX_BAR_WIDTH = 72;
-const TOP = 76;
-const ROW_HEIGHT = 15;
-const CALL_HEIGHT = ROW_HEIGHT * GRID_SIZES.length + 8;
-const BOTTOM = TOP + CALL_HEIGHT * GRID_CALLS.length;
+const PANEL_WIDTH = 280;
+const LABELS_WIDTH = 112;
+/** The length of a bar, in pixels, for a ratio of 10. */
+const PIXELS_PER_DECADE = 52;
+const TOP = 78;
+const ROW_HEIGHT = 17;
+const BOTTOM = TOP + ROW_HEIGHT * Math.max(...PANELS.map(({ rows }) => rows.length));
 
 export function readFigures(path: string): Figures {
   const text = readSourceText(path);
@@ -33,67 +70,48 @@ export function readFigures(path: string): Figures {
 }
 
 export function drawChart(figures: Figures): string {
-  const panels = GRIDS.map((grid) => ratiosOf(figures, grid));
-  const widestLog = Math.max(Math.LN2, ...panels.flat().map((ratio) => Math.abs(Math.log(ratio))));
   const { cpu, cores, node, openMpi } = figures.machine;
-  const title = "nicmpi's time over that of C on Open MPI";
   const caption = figures.quick
     ? "From a quick run: these figures mean nothing."
     : `${cpu}, ${cores} cores, Node ${node}, Open MPI ${openMpi}. The scale is logarithmic.`;
-  const [width, height] = [LABELS_WIDTH + PANEL_WIDTH * GRIDS.length, BOTTOM + 22];
+  const width = PANEL_WIDTH * PANELS.length;
   const parts = [
-    text(width - 100, 16, "◀ nicmpi is faster", `text-anchor="end" fill="${FASTER}"`),
+    text(width - 80, 16, "◀ nicmpi is faster", `text-anchor="end" fill="${FASTER}"`),
     text(width, 16, "is slower ▶", `text-anchor="end" fill="${SLOWER}"`),
-    ...rowLabels(),
-    ...panels.flatMap((ratios, i) => panel(i, ratios, MAX_BAR_WIDTH / widestLog)),
-    text(0, BOTTOM + 14, caption, 'font-size="11"'),
+    ...PANELS.flatMap((panel, i) => drawPanel(panel, PANEL_WIDTH * i, ratiosOf(figures, panel))),
+    text(0, BOTTOM + 18, caption, 'font-size="11"'),
   ];
-  return svgFile(title, width, height, parts);
+  return svgFile("nicmpi's time over its peer's, on 2 ranks", width, BOTTOM + 26, parts);
 }
 
-function ratiosOf({ cases }: Figures, { ranks, arrays }: Grid): number[] {
-  return GRID_CALLS.flatMap((call) => specsOf(call, GRID_SIZES, arrays)).map((spec) => {
-    const wanted = callName(ranks, spec);
-    const found = cases.find(({ suite, name }) => suite === "targets" && name === wanted);
-    const ratio = found?.timings && overOpenMpi(found.timings);
+function ratiosOf({ cases }: Figures, { peer, sides: [ours, theirs], rows }: Panel): number[] {
+  return rows.map(([, wanted]) => {
+    const timings = cases.find(({ name }) => name === wanted)?.timings;
+    const ratio = timings && ratioOf(timings[ours], timings[theirs]);
     if (ratio && ratio > 0 && ratio < Infinity) return ratio;
-    throw new Error(`The chart needs a whole default run beside Open MPI, but lacks "${wanted}".`);
+    throw new Error(`The chart needs a run of "${CHART_RUN}", with "${wanted}" beside ${peer}.`);
   });
 }
 
-/** The y coordinate of the top of a cell's row. A cell is one call at one size. */
-function rowTop(cell: number): number {
-  const { length } = GRID_SIZES;
-  return TOP + Math.floor(cell / length) * CALL_HEIGHT + (cell % length) * ROW_HEIGHT;
-}
-
-function rowLabels(): string[] {
-  return GRID_CALLS.flatMap((call, i) =>
-    GRID_SIZES.flatMap((bytes, j) => {
-      const y = rowTop(i * GRID_SIZES.length + j) + 10;
-      const size = text(LABELS_WIDTH - 8, y, sizeText(bytes), 'text-anchor="end" font-size="11"');
-      return j === 0 ? [text(0, y, call, 'font-weight="600"'), size] : [size];
-    }),
-  );
-}
-
-function panel(index: number, ratios: readonly number[], pixelsPerLog: number): string[] {
-  const { ranks, arrays } = GRIDS[index];
-  const axis = LABELS_WIDTH + PANEL_WIDTH * (index + 0.5);
-  const heading = layoutText(ranks, arrays).replaceAll("`", "");
-  const bars = ratios.flatMap((ratio, cell) => {
-    const end = Math.round(axis + pixelsPerLog * Math.log(ratio));
+function drawPanel({ heading, peer, rows }: Panel, left: number, ratios: number[]): string[] {
+  // The axis leaves room on its left for the longest bar that points that way, and for its figure.
+  const least = Math.min(...ratios);
+  const room = least < 1 ? 30 - PIXELS_PER_DECADE * Math.log10(least) : 0;
+  const axis = Math.round(left + LABELS_WIDTH + room);
+  const bars = ratios.flatMap((ratio, row) => {
+    const end = Math.round(axis + PIXELS_PER_DECADE * Math.log10(ratio));
     const [colour, gap, anchor] = ratio > 1 ? [SLOWER, 4, "start"] : [FASTER, -4, "end"];
-    const y = rowTop(cell);
+    const y = TOP + row * ROW_HEIGHT;
     return [
-      `<path d="M${axis} ${y}H${end}v${ROW_HEIGHT - 3}H${axis}z" fill="${colour}"/>`,
-      text(end + gap, y + 10, ratioText(ratio), `text-anchor="${anchor}" font-size="11"`),
+      text(left, y + 11, rows[row][0], 'font-size="11"'),
+      `<path d="M${axis} ${y}H${end}v${ROW_HEIGHT - 4}H${axis}z" fill="${colour}"/>`,
+      text(end + gap, y + 11, ratioText(ratio), `text-anchor="${anchor}" font-size="11"`),
     ];
   });
   return [
-    text(axis, 46, heading, 'text-anchor="middle" font-weight="600"'),
-    text(axis, 62, `geometric mean ${ratioText(geometricMean(ratios))}`, 'text-anchor="middle"'),
+    text(left, 46, heading, 'font-weight="600"'),
+    text(left, 62, `over ${peer}, geometric mean ${ratioText(geometricMean(ratios))}`, ""),
     ...bars,
-    `<path d="M${axis} ${TOP - 5}V${BOTTOM - 6}" stroke="${TEXT_COLOUR}"/>`,
+    `<path d="M${axis} ${TOP - 4}v${ROW_HEIGHT * rows.length + 4}" stroke="${TEXT_COLOUR}"/>`,
   ];
 }

@@ -2,7 +2,7 @@
 import { appendFileSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { drawChart, readFigures } from "./chart.js";
+import { CHART_RUN, drawChart, readFigures } from "./chart.js";
 import { casesOf, choose, type Chosen } from "./choose.js";
 import { table } from "./markdown.js";
 import { Run } from "./run.js";
@@ -18,7 +18,7 @@ the suites named, from "all", or else from "${SUITES[0].name}". Markdown goes to
   --list       Lists the suites or, with suites or words, their cases
   --quick      Only checks that the cases work, with one short sample of each
   --json FILE  Also writes every sample and verdict there
-  chart        Draws the grid in the JSON of a default run`;
+  chart        Draws the README's chart from the JSON of "${CHART_RUN}", with NPB_BIN set`;
 
 const OPTIONS = {
   json: { type: "string" },

@@ -8,7 +8,7 @@ import type { Case, Result, Section, Suite, Target } from "../suite.js";
 import { MINIMAL_EFFORT } from "../warm-up.js";
 import { geometricMean } from "./grid.js";
 
-const CALLS: Record<EverydayCallName, string> = {
+export const EVERYDAY_CALLS: Record<EverydayCallName, string> = {
   "allreduce-number": "allreduce of a number",
   allreduce: "allreduce",
   iallreduce: "iallreduce and wait",
@@ -73,7 +73,7 @@ function everydayCase(call: EverydayCallName, ranks: number, passes: readonly nu
       return { first, warm, firstC: inC?.[0], warmC: inC?.[1], firstMpi4py: inPython?.[0] };
     },
     row: (timings) => [
-      CALLS[call],
+      EVERYDAY_CALLS[call],
       ...[timings.first, timings.firstC, timings.firstMpi4py].map((timing) => timingText(timing)),
       ratioText(firstRatio(timings)),
       ...[timings.warm, timings.warmC].map((timing) => timingText(timing)),
@@ -90,7 +90,7 @@ function targetsOn(
   atMost: number,
 ): Target[] {
   const ratios = results.flatMap(({ timings }) => ratio(timings) ?? []);
-  const isWhole = ratios.length === Object.keys(CALLS).length;
+  const isWhole = ratios.length === Object.keys(EVERYDAY_CALLS).length;
   return [
     {
       name: `${name}: geometric mean`,
@@ -115,7 +115,7 @@ export function everydaySection(grid: EverydayGrid, isQuick = false): Section {
       `Microseconds per iteration, on 128-byte ordinary arrays. Each sample is a fresh job. It times its ` +
       `first ${first} iterations after one barrier, runs ${warm} more untimed, and then times ${warm} warm ones.`,
     columns: ["Call", "First", "In C", "In mpi4py", "Over mpi4py", "Warm", "In C", "Over C"],
-    cases: (Object.keys(CALLS) as EverydayCallName[]).map((call) =>
+    cases: (Object.keys(EVERYDAY_CALLS) as EverydayCallName[]).map((call) =>
       everydayCase(call, ranks, passes),
     ),
     targets: (results) => [

@@ -15,7 +15,7 @@ import type { Case, Result, Section, Suite, Target } from "../suite.js";
 import { MINIMAL_EFFORT } from "../warm-up.js";
 import { geometricMean } from "./grid.js";
 
-const KERNELS = ["IS", "EP", "CG", "FT", "MG"] as const;
+export const KERNELS = ["IS", "EP", "CG", "FT", "MG"] as const;
 type Kernel = (typeof KERNELS)[number];
 
 /** Reads the time per operation from our report or from NASA's, or NaN if verification failed. */

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { drawChart } from "../../bench/chart.js";
+import { CHART_RUN, drawChart, PANELS } from "../../bench/chart.js";
 import { casesOf, choose } from "../../bench/choose.js";
 import { crossovers } from "../../src/tuning/crossovers.js";
 import { check, filled } from "../../bench/programs/data.js";
@@ -89,11 +89,20 @@ test("a crossover is where two costs meet, and noise makes none", () => {
   expect(crossovers(sweep(noisy, flat))).toEqual([{ winner: 1, fromBytes: 0 }]);
 });
 
-test("the chart shows each cell's ratio, and refuses a partial run", () => {
-  const cases = GRIDS.flatMap((grid) => resultsOf(grid, (cell) => (cell === 3 ? 1.75 : 0.5)));
+test("the chart shows each row's ratio, and refuses a partial run", () => {
+  const cases = PANELS.flatMap(({ sides: [ours, theirs], rows }) =>
+    rows.map(([, name], row) => ({
+      name,
+      timings: { [ours]: { median: row === 3 ? 7 : 2 }, [theirs]: { median: 4 } },
+    })),
+  );
+  const run = choose(CHART_RUN.split(" "), SUITES, false).flatMap(casesOf);
+  expect(run.map(({ name }) => name)).toEqual(
+    expect.arrayContaining(cases.map(({ name }) => name)),
+  );
   const machine = { cpu: "A & B", cores: 2 };
   const svg = drawChart({ machine, cases });
-  expect([svg.match(/>1\.75</g).length, svg.match(/>0\.50</g).length]).toEqual([3, 42]);
+  expect([svg.match(/>1\.75</g).length, svg.match(/>0\.50</g).length]).toEqual([3, 20]);
   expect(svg).toContain("A &amp; B");
-  expect(() => drawChart({ machine, cases: cases.slice(1) })).toThrow("ping-pong 8B 2-ranks alloc");
+  expect(() => drawChart({ machine, cases: cases.slice(1) })).toThrow("allreduce-number 2-ranks");
 });

@@ -33,7 +33,7 @@ export abstract class Completion {
    * has failed, it throws once all are complete.
    */
   waitAll<const R extends readonly Listed[]>(requests: R): Results<R> {
-    const tracer = this.#membership().tracer?.beginCall("waitAll");
+    const tracer = this.#membership().tracer?.beginListWait("waitAll", requests);
     try {
       const membership = this.#membership().checkOpen("waitAll");
       return completeAll(membership, "waitAll", requests, true) as Results<R>;
@@ -59,7 +59,7 @@ export abstract class Completion {
    * is left, the index is -1.
    */
   waitAny<R extends Listed>(requests: readonly R[]): CompletedOf<R> {
-    const tracer = this.#membership().tracer?.beginCall("waitAny");
+    const tracer = this.#membership().tracer?.beginListWait("waitAny", requests);
     try {
       const membership = this.#membership().checkOpen("waitAny");
       const completed = completeAny(membership, "waitAny", requests, true);
@@ -87,7 +87,7 @@ export abstract class Completion {
    * is empty only once none is left.
    */
   waitSome<R extends Listed>(requests: readonly R[]): CompletedOf<R>[] {
-    const tracer = this.#membership().tracer?.beginCall("waitSome");
+    const tracer = this.#membership().tracer?.beginListWait("waitSome", requests);
     try {
       const membership = this.#membership().checkOpen("waitSome");
       return completeSome(membership, "waitSome", requests, true) as CompletedOf<R>[];

@@ -105,7 +105,7 @@ export class PersistentRequest<T> extends Request<T> {
     for (let i = 0; i < list.length; i++) {
       const request = PersistentRequest.#itemOf(membership, list, i);
       if (request === undefined) continue;
-      membership.tracer?.noteRequestStarted(request);
+      membership.tracer?.noteRequestStarted(request, request.#subject);
       Request.activate(request, request.#checkStart("startAll", i));
     }
   }

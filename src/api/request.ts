@@ -107,10 +107,10 @@ export class Request<T> implements PromiseLike<T> {
   ): Promise<Fulfilled | Rejected> {
     const task = this.#task;
     const { progress } = task;
-    progress.tracer?.noteRequestAwaited(this);
     const isOpen = progress.closedBecause === undefined;
     const outcome = isOpen ? this.#whenCollected() : Promise.reject(progress.refusal("await"));
-    return outcome.then(onFulfilled, onRejected);
+    const noted = progress.tracer?.noteRequestAwaited(this, task, outcome) ?? outcome;
+    return noted.then(onFulfilled, onRejected);
   }
 
   /** Promises the outcome of this run, even if a persistent request has started again by then. */

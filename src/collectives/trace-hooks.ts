@@ -21,8 +21,8 @@ import { FOR_PROGRAM } from "./purposes.js";
 import { ALGORITHMS } from "./registry.js";
 
 /**
- * Adds the root, size and algorithm to the rank's current trace span. It skips a collective that
- * the runtime makes for another call, such as `split`.
+ * Ties the rank's current trace span to a collective, and adds the root, size and algorithm. It
+ * adds none of those for a collective that the runtime makes for another call, such as `split`.
  */
 export function traceCollectiveCall(
   tracer: Tracer,
@@ -30,8 +30,9 @@ export function traceCollectiveCall(
   call: Call,
   algorithm: Algorithm,
 ): void {
-  if (call.purpose !== FOR_PROGRAM) return;
   const { log } = tracer;
+  if (log.isInSpan) log.setCollective(comm.context, comm.sequence);
+  if (call.purpose !== FOR_PROGRAM) return;
   const root = SHAPES[call.collective].rooted ? comm.worldRanks[call.root] : NONE;
   log.describe(root, NONE, call.input === undefined ? NONE : sizeOfInput(call.input));
   log.setDetail(algorithm.name);
@@ -42,8 +43,14 @@ export function traceCollectiveCall(
 }
 
 /** Renames an agent's span for the record that it is handling after that record's collective. */
-export function traceCollectiveWork({ log }: Tracer, port: Port, callHeader: CallHeader): void {
+export function traceCollectiveWork(
+  { log }: Tracer,
+  port: Port,
+  context: number,
+  callHeader: CallHeader,
+): void {
   if (!port.topology.isAgent(port.self)) return;
+  log.setCollective(context, callHeader.sequence);
   log.rename(Collective[callHeader.collective]);
   log.setDetail(ALGORITHMS[callHeader.algorithm].name);
 }
@@ -62,7 +69,7 @@ export function traceStepMessage(
   readEnvelope(memory, record, message);
   if (!isArriving)
     return tracer.log.mark(EventKind.Sent, STEP, destinationOf(memory.i32, record), message);
-  traceCollectiveWork(tracer, port, readCallHeader(memory, message.upperHeader));
+  traceCollectiveWork(tracer, port, message.context, readCallHeader(memory, message.upperHeader));
   tracer.log.mark(EventKind.Received, STEP, message.source, message);
 }
 

@@ -1,6 +1,6 @@
 /** What a traced job records of messages: their arrows, their traffic, and their calls' peers. */
 import { EventKind } from "../observe/trace/layout.js";
-import { MESSAGE, NONE, STEP } from "../observe/trace/model.js";
+import { ANY, MESSAGE, NONE, STEP } from "../observe/trace/model.js";
 import { SpanSubject, type Tracer } from "../observe/trace/tracer.js";
 import type { Message, Send } from "./message.js";
 
@@ -19,14 +19,16 @@ export function traceSendToMany({ log }: Tracer, send: Send, peers: readonly num
 
 /** Describes the span of a receive. A wildcard, which is negative, shows as no source or no tag. */
 export function tracePost({ log, subject }: Tracer, source: number, tag: number): void {
-  if (subject === SpanSubject.Receive)
-    log.describe(source < 0 ? NONE : source, tag < 0 ? NONE : tag, NONE);
+  const shownTag = tag < 0 ? NONE : tag;
+  if (subject === SpanSubject.Receive) log.describe(source < 0 ? NONE : source, shownTag, NONE);
+  // Of the calls that send, only `sendrecv` and its twins post a receive.
+  else if (subject === SpanSubject.Send) log.describeSource(source < 0 ? ANY : source, shownTag);
 }
 
 /**
- * A non-blocking receive, or a service's, may match during some other call, whose span it must not describe. A
- * message that no rank sent, such as one that a module delivers, ends no arrow here. A module's
- * message already has an arrow from the agent.
+ * A non-blocking receive, or a service's, may match during some other call, whose span it must not
+ * describe. A message that no rank sent, such as one that a module delivers, ends no arrow here. A
+ * module's message already has an arrow from the agent.
  */
 export function traceMatch(
   { log, subject }: Tracer,
@@ -34,7 +36,9 @@ export function traceMatch(
   isNonBlocking: boolean,
   isFromRank: boolean,
 ): void {
-  if (subject === SpanSubject.Receive && !isNonBlocking && message.context >= 0)
-    log.describe(message.source, message.tag, message.bytes);
+  if (!isNonBlocking && message.context >= 0) {
+    if (subject === SpanSubject.Receive) log.describe(message.source, message.tag, message.bytes);
+    else if (subject === SpanSubject.Send) log.describeSource(message.source, message.tag);
+  }
   if (isFromRank) log.mark(EventKind.Received, MESSAGE, message.source, message);
 }

@@ -187,7 +187,7 @@ export class Progress implements Pollable {
     if (this.awaited.size === 0) return false;
     this.keepAlive ??= setInterval(() => undefined, 2 ** 30);
     this.port.bell.setAsleep(true);
-    this.tracer?.beginAwait();
+    this.tracer?.beginAwait(this.awaited);
     return true;
   }
 

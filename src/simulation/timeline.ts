@@ -11,6 +11,16 @@ import {
 } from "../observe/trace/model.js";
 import type { Workload } from "./workload.js";
 
+/** A simulation has no program, and all its spans are of one collective. */
+const COMMON_FIELDS = {
+  location: "",
+  collective: "0:0",
+  peer: NONE,
+  tag: NONE,
+  source: NONE,
+  sourceTag: NONE,
+};
+
 function nanoseconds(microseconds: number): number {
   return Math.round(microseconds * 1000);
 }
@@ -49,6 +59,7 @@ export class Timeline {
       ranks: this.workload.topology.ranks,
       failure: undefined,
       duration,
+      jitter: 0,
       tracks: this.spans.map((_, endpoint) => this.trackOf(endpoint, duration)),
       arrows: this.arrows.toSorted((a, b) => a.sent - b.sent),
       traffic: this.traffic(),
@@ -60,7 +71,7 @@ export class Timeline {
     const { collective, name: detail } = this.workload.algorithm;
     const [start, end] = [from, to].map(nanoseconds);
     const name = Collective[collective];
-    this.spans[endpoint].push({ name, detail, start, end, peer: NONE, tag: NONE, bytes });
+    this.spans[endpoint].push({ ...COMMON_FIELDS, name, detail, start, end, bytes });
   }
 
   private trackOf(endpoint: number, duration: number): Track {
@@ -72,12 +83,16 @@ export class Timeline {
       name: topology.isAgent(endpoint) ? `agent ${node}` : `rank ${endpoint}`,
       node,
       start: 0,
+      loaded: 0,
       end: topology.isAgent(endpoint) ? duration : spans[0].end,
       spans,
       isOpen: false,
       gap: undefined,
       timeInSpans: time,
-      totals: spans.length === 0 ? [] : [{ name: spans[0].name, count: spans.length, time }],
+      totals:
+        spans.length === 0
+          ? []
+          : [{ name: spans[0].name, location: "", count: spans.length, time }],
     };
   }
 

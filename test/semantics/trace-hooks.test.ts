@@ -114,14 +114,16 @@ test("a span has a peer, a tag and a size only from the call's own message or ac
   const peer = "rank 0";
   const message = { peer, tag: 4, bytes: 8 };
   const described = spans.filter(({ args }) => args.peer !== undefined);
-  expect(Object.fromEntries(described.map(({ name, args }) => [name, args]))).toEqual({
+  const withoutLocation = ({ name, args }) => [name, { ...args, location: undefined }];
+  expect(Object.fromEntries(described.map(withoutLocation))).toEqual({
     irecvWithStatus: { peer, tag: 4 },
     send: message,
     ssend: message,
     isend: message,
     issend: message,
-    sendrecv: { ...message, tag: 0 },
-    isendrecv: { ...message, tag: 0 },
+    sendrecv: { ...message, tag: 0, source: peer, sourceTag: 0 },
+    isendrecv: { ...message, tag: 0, source: peer },
+    wait: { ...message, tag: 0, source: peer, detail: "isendrecv" },
     recv: message,
     recvWithStatus: message,
     "window.put": { peer, bytes: 8 },

@@ -219,8 +219,8 @@ export class Engine {
     const { port } = this;
     const { memory, tracer } = port;
     if (tracer === undefined) return;
-    memory.onUpcall(Upcall.TraceDescriptor, (header) => {
-      traceCollectiveWork(tracer, port, readCallHeader(memory, header));
+    memory.onUpcall(Upcall.TraceDescriptor, (header, context) => {
+      traceCollectiveWork(tracer, port, context, readCallHeader(memory, header));
       return 0;
     });
     memory.onUpcall(Upcall.TraceStep, (record, isArriving) => {

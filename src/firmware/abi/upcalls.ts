@@ -65,7 +65,7 @@ export enum Upcall {
   TraceRecord,
   /** (record, is arriving) traces the message of a schedule's step. */
   TraceStep,
-  /** (call header) traces an engine's work on a descriptor. */
+  /** (call header, context) traces an engine's work on a descriptor. */
   TraceDescriptor,
 }
 

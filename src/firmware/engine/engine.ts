@@ -121,7 +121,7 @@ export function postDescriptor(descriptor: Words, engine: i32): bool {
 export function onDescriptor(record: Words): void {
   const header = record.from(DescriptorWord.CallHeader);
   const participant = record[DescriptorWord.Participant];
-  if (isTraced) upcall(Upcall.TraceDescriptor, i32(header.address));
+  if (isTraced) upcall(Upcall.TraceDescriptor, i32(header.address), record[DescriptorWord.Context]);
   const operation = operationFor(record[DescriptorWord.Context], header, participant);
   const descriptor = keepRecord(record);
   const member = descriptor[DescriptorWord.Member];

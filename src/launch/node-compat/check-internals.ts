@@ -43,7 +43,7 @@ export function missingRankInternals(): string[] {
   return [
     ...uncallable("process.", process, ["_getActiveHandles", "setSourceMapsEnabled"]),
     ...uncallable("Module#", Module.prototype, ["_compile"]),
-    ...uncallable("module.", Module, ["syncBuiltinESMExports"]),
+    ...uncallable("module.", Module, ["syncBuiltinESMExports", "findSourceMap"]),
     ...uncallable("CallSite#", site, siteMethods),
     ...unpatchable("process.", process, ["emit", "exit"]),
     ...unpatchable("fs.", fs, PATCHED_FS),

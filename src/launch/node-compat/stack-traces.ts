@@ -5,12 +5,19 @@ export function setStackTraceLimit(frames: number): void {
   Reflect.set(Error, "stackTraceLimit", frames);
 }
 
-/** Returns the whole stack, with awaiting async functions. It is empty if `Error` is frozen. */
-export function callSites(): NodeJS.CallSite[] {
+function keepSites(_: Error, sites: NodeJS.CallSite[]): NodeJS.CallSite[] {
+  return sites;
+}
+
+/**
+ * Returns the innermost frames of the stack, which goes on with awaiting async functions. It is
+ * empty if `Error` is frozen.
+ */
+export function callSites(frames = Infinity): NodeJS.CallSite[] {
   const prepare: unknown = Reflect.get(Error, "prepareStackTrace");
   const limit = Error.stackTraceLimit;
-  Reflect.set(Error, "prepareStackTrace", (_: Error, sites: NodeJS.CallSite[]) => sites);
-  setStackTraceLimit(Infinity);
+  Reflect.set(Error, "prepareStackTrace", keepSites);
+  setStackTraceLimit(frames);
   try {
     const stack: unknown = new Error().stack;
     return Array.isArray(stack) ? (stack as NodeJS.CallSite[]) : [];

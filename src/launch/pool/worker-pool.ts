@@ -74,7 +74,7 @@ export class WorkerPool {
   private readonly records = isRecording() ? new ThreadRecords() : undefined;
 
   private constructor(
-    private readonly layout: Layout,
+    readonly layout: Layout,
     onBrokenPipe: () => void,
   ) {
     const { ranks, nodes, onlyNode, tagOutput } = layout;

@@ -41,21 +41,26 @@ interface Loaded {
 /** The bundles that this thread has loaded, by their paths. */
 const loadedBundles = new Map<string, Promise<Loaded>>();
 
-/** Evaluates the program, once in each thread, and gives its exports. */
-export function loadProgram(program: Program): Promise<Loaded> {
+/**
+ * Evaluates the program, once in each thread, and gives its exports. `onLoaded` is called just
+ * before the program's own code runs, or at once if that has run before.
+ */
+export function loadProgram(program: Program, onLoaded?: () => void): Promise<Loaded> {
   const { bundle, source } = program;
+  if (source !== undefined || loadedBundles.has(bundle)) onLoaded?.();
   if (source !== undefined) return Promise.resolve({ exports: loadFunction(bundle, source) });
-  const loaded = loadedBundles.get(bundle) ?? evaluate(program);
+  const loaded = loadedBundles.get(bundle) ?? evaluate(program, onLoaded);
   loadedBundles.set(bundle, loaded);
   return loaded;
 }
 
-async function evaluate(program: Program): Promise<Loaded> {
+async function evaluate(program: Program, onLoaded?: () => void): Promise<Loaded> {
   enableSourceMaps();
   defineGlobal(Symbol.for(SOURCE_FILE_KEY), sourceFile);
   defineGlobal(Symbol.for(ENTER_BUILT_KEY), enterBuiltProgram);
   prepareFirstPause(program.bundle);
-  if (program.format === "cjs") return { exports: runCommonJs(program) };
+  if (program.format === "cjs") return { exports: runCommonJs(program, onLoaded) };
+  if (onLoaded !== undefined) callAtBanner(onLoaded);
 
   // nicmpi's own code is compiled from V8's code cache, where `import()` is not available.
   const importing = sourceFile(program.realEntry).import(pathToFileURL(program.bundle).href);
@@ -63,8 +68,24 @@ async function evaluate(program: Program): Promise<Loaded> {
   return { exports: program.wrapsCommonJs ? namespace.default : namespace };
 }
 
-function runCommonJs({ realEntry, bundle }: Program): unknown {
-  return runAsMainModule(readFileSync(bundle, "utf8"), bundle, realEntry);
+/**
+ * An ES bundle's first statement, `REQUIRE_BANNER`, asks for its source file. By then Node has
+ * compiled the bundle and evaluated the packages that it imports.
+ */
+function callAtBanner(callback: () => void): void {
+  const key = Symbol.for(SOURCE_FILE_KEY);
+  defineGlobal(key, (...args: Parameters<typeof sourceFile>) => {
+    defineGlobal(key, sourceFile);
+    const file = sourceFile(...args);
+    callback();
+    return file;
+  });
+}
+
+function runCommonJs({ realEntry, bundle }: Program, onLoaded?: () => void): unknown {
+  const code = readFileSync(bundle, "utf8");
+  onLoaded?.();
+  return runAsMainModule(code, bundle, realEntry);
 }
 
 /** A default export that is a promise is awaited by the caller, as it may give the function. */

@@ -121,9 +121,11 @@ function isFrame(line: string): boolean {
   return /^\s+at /.test(line);
 }
 
+/** Matches the name of a file of nicmpi's, piscina's or Node's, alone or in a line of a stack. */
+export const RUNTIME_FILE = /(rank|agent)-thread\.cjs(:|$)|node_modules[\\/]piscina|(^|[ (])node:/;
+
 function isProgramFrame(line: string): boolean {
-  const isOurs = /(rank|agent)-thread\.cjs:|node_modules[\\/]piscina|[ (]node:/.test(line);
-  return isFrame(line) && /:\d+:\d+\)?$/.test(line) && !isOurs;
+  return isFrame(line) && /:\d+:\d+\)?$/.test(line) && !RUNTIME_FILE.test(line);
 }
 
 /**

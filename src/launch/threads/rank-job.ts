@@ -20,6 +20,7 @@ import { Control } from "../pool/control.js";
 import { defaultExportOf, loadProgram } from "../program/load.js";
 import { isLoadingModule } from "../program/module-frames.js";
 import { ServiceRank } from "../service/service-rank.js";
+import { callLocator } from "./call-locator.js";
 import { carry, exitError, programLocation, rankFailure } from "./carried-error.js";
 import { Emitter } from "./emitter.js";
 import { failJob, halt, notify } from "./notices.js";
@@ -62,7 +63,7 @@ export class RankJob implements Supervisor {
     this.rank = thread.endpoint;
     this.control = new Control(control);
     const isLossy = task.settings.faults !== undefined && thread.topology.nodes > 1;
-    const tracer = task.log && new Tracer(task.log);
+    const tracer = task.log && new Tracer(task.log, callLocator(task.program.realEntry));
     this.session = new Session(new HostPort(thread, isLossy, tracer), task.settings, this);
     this.emitter = new Emitter(this.session, this.control, task);
     const checkpoints = this.session.attribute(Checkpoints);
@@ -83,7 +84,8 @@ export class RankJob implements Supervisor {
     setArgv(program.realEntry, args);
     try {
       awaitInitialConnections(this.session);
-      const { exports } = await loadProgram(program);
+      const log = this.session.port.tracer?.log;
+      const { exports } = await loadProgram(program, log && (() => log.markLoaded()));
       if (this.task.isService) return await this.serve(exports);
       const main = await defaultExportOf(exports);
       this.hasMain = typeof main === "function";

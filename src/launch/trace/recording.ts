@@ -12,6 +12,11 @@ import { summaryOf } from "../threads/carried-error.js";
 import { cannotWrite, type TraceFile, writeTrace } from "./trace-file.js";
 
 /**
+ * A thread can be without its core for about this long, in nanoseconds, for each that shares it.
+ */
+const TIME_SLICE = 5e6;
+
+/**
  * Collects the trace of one job for `Launcher`. It owns the buffers that the threads log into, so
  * that the logs outlive the threads of a failed job.
  */
@@ -47,7 +52,9 @@ export class Recording {
    */
   async writeAfter<Result>(job: Promise<Result>): Promise<Result> {
     const failure = await job.then(() => undefined, failureOf);
-    const facts = { ...this.command, ranks: this.pool.topology.ranks, failure };
+    const { topology, endpoints, layout } = this.pool;
+    const jitter = TIME_SLICE * Math.max(2, endpoints.length / layout.cores);
+    const facts = { ...this.command, ranks: topology.ranks, jitter, failure };
     // The buffers are dropped, as the stack of a failed job's error keeps this object reachable.
     const own = this.nodes.splice(0).map((node) => node.read());
     // If another process has been lost, this process's own logs are still worth writing.

@@ -2,7 +2,18 @@
  * Writes a trace in Chrome's Trace Event Format, which Perfetto opens. Each node appears as a
  * process, and each rank and agent as a thread.
  */
-import { computingTime, NONE, type TraceSpan, type Trace, type Track } from "./model.js";
+import { findLateRanks, type LateRank } from "./late-ranks.js";
+import {
+  ANY,
+  type CallTotal,
+  computingTime,
+  loadingTime,
+  NONE,
+  sumTotals,
+  type TraceSpan,
+  type Trace,
+  type Track,
+} from "./model.js";
 
 interface TrackIds {
   pid: number;
@@ -49,12 +60,18 @@ function* trackEvents(trace: Trace, endpoint: number, ids: TrackIds): Generator<
   yield { name: `${gap.events} events left out`, cat: "gap", ph: "X", ts, dur, ...ids };
 }
 
-function argumentsOf({ detail, peer, tag, bytes }: TraceSpan, { tracks }: Trace): object {
+function argumentsOf(span: TraceSpan, { tracks }: Trace): object {
+  const nameOf = (peer: number): string | undefined =>
+    peer === NONE ? undefined : tracks[peer].name;
   return {
-    detail: detail || undefined,
-    peer: peer === NONE ? undefined : tracks[peer].name,
-    tag: ifAny(tag),
-    bytes: ifAny(bytes),
+    location: span.location || undefined,
+    detail: span.detail || undefined,
+    peer: nameOf(span.peer),
+    tag: ifAny(span.tag),
+    bytes: ifAny(span.bytes),
+    source: span.source === ANY ? "any rank" : nameOf(span.source),
+    sourceTag: ifAny(span.sourceTag),
+    collective: span.collective || undefined,
   };
 }
 
@@ -89,13 +106,23 @@ function* allEvents(trace: Trace): Generator<object> {
 }
 
 function rankTotals(track: Track): object {
+  const byName = sumTotals(track.totals, ({ name }) => name);
   return {
+    loading: microseconds(loadingTime(track)),
     computing: microseconds(computingTime(track)),
     waiting: microseconds(track.timeInSpans),
     calls: Object.fromEntries(
-      track.totals.map(({ name, count, time }) => [name, { count, time: microseconds(time) }]),
+      byName.map(({ name, count, time }) => [name, { count, time: microseconds(time) }]),
     ),
   };
+}
+
+function siteTotals({ name, location, count, time }: CallTotal): object {
+  return { name, location: location || undefined, count, time: microseconds(time) };
+}
+
+function lateness(late: LateRank): object {
+  return { ...late, lost: microseconds(late.lost), longest: microseconds(late.longest) };
 }
 
 /** Yields the text of the JSON file, in pieces. */
@@ -106,7 +133,10 @@ export function* chromeTrace(trace: Trace): Generator<string> {
     yield separator + JSON.stringify(event);
     separator = ",\n";
   }
-  const ranks = trace.tracks.slice(0, trace.ranks).map(rankTotals);
-  const otherData = { program, args, failure, omissions, ranks, traffic };
+  const tracks = trace.tracks.slice(0, trace.ranks);
+  const ranks = tracks.map(rankTotals);
+  const sites = sumTotals(tracks.flatMap(({ totals }) => totals)).map(siteTotals);
+  const late = findLateRanks(trace).map(lateness);
+  const otherData = { program, args, failure, omissions, ranks, sites, late, traffic };
   yield `\n],\n"displayTimeUnit":"ns",\n"otherData":${JSON.stringify(otherData)}}\n`;
 }

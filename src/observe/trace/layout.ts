@@ -4,7 +4,8 @@
  *
  * A *span* is the time that the thread spent in one call or piece of work, and the open span is the
  * one in progress. Events hold strings as *names*, which are numbers that index the text. A span's
- * *detail* is a second string, such as a collective's algorithm.
+ * *detail* is a second string, such as a collective's algorithm. The name of a rank's span is that
+ * of its *call site*: the call, a line break and its location, so each site has totals of its own.
  *
  *   | header | open span | count, time for each name | count, bytes for each kind and rank |
  *   | first events | latest events, a ring | text: length, UTF-16 for each name |
@@ -19,8 +20,9 @@ import { TRAFFIC_KINDS } from "./model.js";
 
 /** The fields of a log's header. `Length` is their number. */
 export enum LogHeader {
-  /** When the thread started and finished. Every time is above 0, so 0 means "not yet". */
+  /** When the thread started, began its program and finished. 0 means "not yet". */
   Started,
+  Loaded,
   Finished,
   /** How many events have been logged, including those that the ring has since overwritten. */
   Written,
@@ -28,7 +30,7 @@ export enum LogHeader {
   Names,
   /** How many sends and receives were not logged, as there were too many distinct envelopes. */
   Unnumbered,
-  /** How many details were dropped, as there was no room for their text. */
+  /** How many details and locations were dropped, as there was no room for their text. */
   Unnamed,
   /** 1 while a span is open, and otherwise 0. */
   IsOpen,
@@ -45,7 +47,7 @@ export enum EventKind {
 export enum Field {
   Kind,
   Name,
-  /** The number of the name that is a span's detail. For a message, this holds its context. */
+  /** The number of the name that is a span's detail. */
   Detail,
   Start,
   /** When a span ended. For a message, this counts the earlier ones with the same envelope. */
@@ -53,11 +55,19 @@ export enum Field {
   Peer,
   Tag,
   Bytes,
+  /** The source and tag of the receive in a `sendrecv`, whose send the three above describe. */
+  Source,
+  SourceTag,
+  /** The context of a message. With `Sequence`, it identifies the collective of a span. */
+  Context,
+  Sequence,
   Length,
 }
 
-export const MAX_NAMES = 1024;
-export const TEXT_UNITS = 16_384;
+export const MAX_NAMES = 2048;
+export const TEXT_UNITS = 65_536;
+/** Parts the call from its location, in the name of a call site. */
+export const SITE_SEPARATOR = "\n";
 
 /** Where a thread's log lies. The launcher gives this to each thread of a traced job. */
 export interface LogLocation {

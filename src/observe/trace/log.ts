@@ -1,9 +1,17 @@
-import { EventKind, Field, LogHeader, LogMemory, type LogLocation, MAX_NAMES } from "./layout.js";
+import {
+  EventKind,
+  Field,
+  LogHeader,
+  LogMemory,
+  type LogLocation,
+  MAX_NAMES,
+  SITE_SEPARATOR,
+} from "./layout.js";
 import { NONE, TRAFFIC_KINDS, type TrafficKind } from "./model.js";
 
 /**
- * The share of the name table that spans' details may fill. Details can come from the program, as
- * module names do, and must leave room for the runtime's own names.
+ * The share of the name table that details and call sites may fill. They come from the program,
+ * as module names do, and must leave room for the runtime's own names.
  */
 const SHARE_FOR_DETAILS = 0.75;
 /**
@@ -22,6 +30,8 @@ const readClock = process.hrtime.bigint.bind(process.hrtime);
 export class Log {
   /** The name of the open span or, if none is open, of the last one. */
   spanName = "";
+  /** The location of that span's call in the program, or "" if it has none. */
+  spanLocation = "";
   private readonly memory: LogMemory;
   private readonly names = new Map<string, number>();
   private textUsed = 0;
@@ -48,14 +58,22 @@ export class Log {
     const { open, header } = this.memory;
     this.rename(name);
     open[Field.Detail] = 0;
-    open[Field.Peer] = open[Field.Tag] = open[Field.Bytes] = NONE;
+    this.clearDescription();
     open[Field.Start] = this.now();
     header[LogHeader.IsOpen] = 1;
   }
 
   rename(name: string): void {
     this.spanName = name;
+    this.spanLocation = "";
     this.memory.open[Field.Name] = this.numberOf(name);
+  }
+
+  setLocation(location: string): void {
+    if (location === "") return;
+    this.spanLocation = location;
+    const site = this.numberOfDetail(this.spanName + SITE_SEPARATOR + location);
+    if (site !== 0) this.memory.open[Field.Name] = site;
   }
 
   setDetail(detail: string): void {
@@ -67,6 +85,46 @@ export class Log {
     open[Field.Peer] = peer;
     open[Field.Tag] = tag;
     open[Field.Bytes] = bytes;
+  }
+
+  describeSource(source: number, tag: number): void {
+    const { open } = this.memory;
+    open[Field.Source] = source;
+    open[Field.SourceTag] = tag;
+  }
+
+  /** Ties the open span to a collective. A call that runs several is tied to the first. */
+  setCollective(context: number, sequence: number): void {
+    const { open } = this.memory;
+    if (open[Field.Context] !== NONE) return;
+    open[Field.Context] = context;
+    open[Field.Sequence] = sequence;
+  }
+
+  /** Like `setCollective`, for the collective in a result of `copyDescription`, if it has one. */
+  setCollectiveOf(description: readonly number[]): void {
+    const [context = NONE, sequence = NONE] = description.slice(Field.Context - Field.Peer);
+    this.setCollective(context, sequence);
+  }
+
+  /** Copies the open span's *description*, which is its fields from `Field.Peer` on. */
+  copyDescription(): number[] {
+    const description: number[] = [];
+    for (let field = Field.Peer; field < Field.Length; field++)
+      description.push(this.memory.open[field]);
+    return description;
+  }
+
+  setDescription(description: readonly number[]): void {
+    this.memory.open.set(description, Field.Peer);
+  }
+
+  clearPeers(): void {
+    this.memory.open.fill(NONE, Field.Peer, Field.Context);
+  }
+
+  clearDescription(): void {
+    this.memory.open.fill(NONE, Field.Peer);
   }
 
   /** Closes the open span, and returns the number of its event. */
@@ -116,7 +174,7 @@ export class Log {
     const at = this.memory.indexOf(header[LogHeader.Written]);
     events[at + Field.Kind] = kind;
     events[at + Field.Name] = nameNumber;
-    events[at + Field.Detail] = context;
+    events[at + Field.Context] = context;
     events[at + Field.Start] = this.now();
     events[at + Field.End] = ordinal;
     events[at + Field.Peer] = peer;
@@ -129,6 +187,11 @@ export class Log {
     const at = this.memory.trafficIndexOf(TRAFFIC_KINDS.indexOf(kind), rank);
     this.memory.traffic[at]++;
     this.memory.traffic[at + 1] += bytes;
+  }
+
+  /** Marks the end of loading, unless that has been done. */
+  markLoaded(): void {
+    this.memory.header[LogHeader.Loaded] ||= this.now();
   }
 
   finish(): void {

@@ -3,13 +3,24 @@
  * one clock, and joins the two ends of each message into an arrow.
  */
 import { EventKind, Field } from "./layout.js";
-import type { Arrow, Gap, JobFacts, TraceSpan, Trace, Track } from "./model.js";
-import type { NodeTrace, ThreadTrace } from "./node-trace.js";
+import {
+  type Arrow,
+  type CallSite,
+  type Gap,
+  type JobFacts,
+  NONE,
+  type TraceSpan,
+  type Trace,
+  type Track,
+} from "./model.js";
+import { type NodeTrace, siteOf, type ThreadTrace } from "./node-trace.js";
 
 /** A thread's trace, with the nanoseconds to add to its times to put them on the job's clock. */
 interface AlignedThread extends ThreadTrace {
   node: number;
   clockOffset: number;
+  /** The call site that each of `names` stands for, if it is the name of a span. */
+  sites: CallSite[];
 }
 
 export function mergeTraces(facts: JobFacts, nodes: readonly NodeTrace[]): Trace {
@@ -21,6 +32,7 @@ export function mergeTraces(facts: JobFacts, nodes: readonly NodeTrace[]): Trace
         ...thread,
         node: trace.node,
         clockOffset: clockOffsetOf(trace),
+        sites: thread.names.map(siteOf),
       })),
     )
     .sort((a, b) => a.endpoint - b.endpoint);
@@ -57,20 +69,26 @@ function latestTimeOf({ events, open, started, finished, clockOffset }: AlignedT
   return clockOffset + Math.max(started, finished, last, open?.[Field.Start] ?? 0);
 }
 
-function spanOf(event: Float64Array, { names, clockOffset }: AlignedThread): TraceSpan {
+function spanOf(event: Float64Array, { names, sites, clockOffset }: AlignedThread): TraceSpan {
+  const { name, location } = sites[event[Field.Name]];
+  const context = event[Field.Context];
   return {
-    name: names[event[Field.Name]],
+    name,
+    location,
+    collective: context === NONE ? "" : `${context}:${event[Field.Sequence]}`,
     detail: names[event[Field.Detail]],
     start: event[Field.Start] + clockOffset,
     end: event[Field.End] + clockOffset,
     peer: event[Field.Peer],
     tag: event[Field.Tag],
     bytes: event[Field.Bytes],
+    source: event[Field.Source],
+    sourceTag: event[Field.SourceTag],
   };
 }
 
 function trackOf(thread: AlignedThread, ranks: number, duration: number): Track {
-  const { endpoint, node, clockOffset, started, finished, open } = thread;
+  const { endpoint, node, clockOffset, started, loaded, finished, open } = thread;
   const end = finished === 0 ? duration : finished + clockOffset;
   const spans: TraceSpan[] = [];
   for (const event of eventsOf(thread)) {
@@ -80,8 +98,9 @@ function trackOf(thread: AlignedThread, ranks: number, duration: number): Track 
   if (open !== undefined) {
     const span = { ...spanOf(open, thread), end: duration };
     spans.push(span);
-    let total = totals.find(({ name }) => name === span.name);
-    if (total === undefined) totals.push((total = { name: span.name, count: 0, time: 0 }));
+    const { name, location } = span;
+    let total = totals.find((site) => site.name === name && site.location === location);
+    if (total === undefined) totals.push((total = { name, location, count: 0, time: 0 }));
     total.count++;
     total.time += span.end - span.start;
   }
@@ -89,6 +108,7 @@ function trackOf(thread: AlignedThread, ranks: number, duration: number): Track 
     name: endpoint < ranks ? `rank ${endpoint}` : `agent ${node}`,
     node,
     start: started === 0 ? duration : started + clockOffset,
+    loaded: loaded === 0 ? end : loaded + clockOffset,
     end,
     spans,
     isOpen: open !== undefined,
@@ -115,7 +135,7 @@ function gapOf(thread: AlignedThread, spans: readonly TraceSpan[], end: number):
 }
 
 function keyOf(event: Float64Array, name: string, from: number, to: number): string {
-  return `${name} ${from} ${to} ${event[Field.Detail]} ${event[Field.Tag]} ${event[Field.End]}`;
+  return `${name} ${from} ${to} ${event[Field.Context]} ${event[Field.Tag]} ${event[Field.End]}`;
 }
 
 /**
@@ -160,7 +180,7 @@ function omissionsOf(threads: readonly AlignedThread[], backward: number): strin
         "their arrows. The totals and the traffic matrix still count everything.",
     ],
     [sum("unnumbered"), "Sends and receives with no arrow, as there were too many tags: #."],
-    [sum("unnamed"), "Spans with no detail, as there were too many names: #."],
+    [sum("unnamed"), "Details and lines left out, as there were too many names: #."],
     [backward, "Arrows left out, as the nodes' clocks make them point back in time: #."],
   ];
   return omissions

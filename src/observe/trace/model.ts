@@ -5,18 +5,27 @@
 
 /** The value of a peer, a tag or a size that does not apply. */
 export const NONE = -1;
+/** The `source` of a `sendrecv` that takes a message from any rank, and has not matched one. */
+export const ANY = -2;
 
 /** A rank's call, or a piece of an agent's work. The spans of one track never overlap. */
 export interface TraceSpan {
   name: string;
   /** A collective's algorithm, a module's name, or the call that made a request. */
   detail: string;
+  /** The file and line of a rank's call, such as "main.ts:23", or "" if there is none. */
+  location: string;
+  /** Is the same in all the spans of one collective, on ranks and agents, and "" in any other. */
+  collective: string;
   start: number;
   end: number;
   /** The peer's endpoint, which is also an index into the tracks, or NONE. */
   peer: number;
   tag: number;
   bytes: number;
+  /** The rank and tag that a `sendrecv` receives from. Its `peer` is the rank that it sends to. */
+  source: number;
+  sourceTag: number;
 }
 
 /** The name of the arrows for the program's own messages. All other arrows are the runtime's. */
@@ -36,8 +45,10 @@ export interface Arrow {
   bytes: number;
 }
 
-export interface CallTotal {
-  name: string;
+/** A call at one line of the program. */
+export type CallSite = Pick<TraceSpan, "name" | "location">;
+
+export interface CallTotal extends CallSite {
   count: number;
   time: number;
 }
@@ -54,6 +65,8 @@ export interface Track {
   name: string;
   node: number;
   start: number;
+  /** When a rank had loaded its program, and began to run it. */
+  loaded: number;
   end: number;
   /** The spans that were kept, in order of time. */
   spans: TraceSpan[];
@@ -92,6 +105,8 @@ export interface JobFacts {
   program: string;
   args: readonly string[];
   ranks: number;
+  /** The longest delay that is put down to the system's scheduler, and not to the program. */
+  jitter: number;
   failure: TracedFailure | undefined;
 }
 
@@ -106,7 +121,31 @@ export interface Trace extends JobFacts {
   omissions: string[];
 }
 
-/** Returns the time that a rank spent outside MPI calls. */
-export function computingTime({ start, end, timeInSpans }: Track): number {
-  return Math.max(0, end - start - timeInSpans);
+/** Returns the time before a rank's program began, less any wait for its connections. */
+export function loadingTime({ start, loaded, spans }: Track): number {
+  const [first] = spans;
+  const connecting = spans.length > 0 && first.start < loaded ? first.end - first.start : 0;
+  return Math.max(0, loaded - start - connecting);
+}
+
+/** Returns the time that a rank's program spent outside MPI calls. */
+export function computingTime(track: Track): number {
+  return Math.max(0, track.end - track.start - track.timeInSpans - loadingTime(track));
+}
+
+export function nameOfSite({ name, location }: CallSite): string {
+  return location === "" ? name : `${name} at ${location}`;
+}
+
+/** Adds up the totals that have the same key, and returns the sums with the longest time first. */
+export function sumTotals(
+  totals: readonly CallTotal[],
+  keyOf: (site: CallSite) => string = nameOfSite,
+): CallTotal[] {
+  const sums = new Map<string, CallTotal>();
+  for (const total of totals) {
+    const { count = 0, time = 0 } = sums.get(keyOf(total)) ?? {};
+    sums.set(keyOf(total), { ...total, count: count + total.count, time: time + total.time });
+  }
+  return [...sums.values()].sort((a, b) => b.time - a.time);
 }

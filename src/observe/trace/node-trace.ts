@@ -2,8 +2,15 @@
  * The launcher's side of tracing one node. It allocates the shared buffer that holds the threads'
  * logs, and afterwards reads them into plain data that can be sent to another process.
  */
-import { Field, LogHeader, logBytes, LogMemory, type LogLocation } from "./layout.js";
-import { type CallTotal, TRAFFIC_KINDS, type TrafficRun } from "./model.js";
+import {
+  Field,
+  LogHeader,
+  logBytes,
+  LogMemory,
+  type LogLocation,
+  SITE_SEPARATOR,
+} from "./layout.js";
+import { type CallSite, type CallTotal, TRAFFIC_KINDS, type TrafficRun } from "./model.js";
 
 /** How many events a job keeps. The ranks share the first number equally, the agents the second. */
 const RANK_EVENTS = 400_000;
@@ -12,8 +19,9 @@ const AGENT_EVENTS = 200_000;
 /** The contents of one thread's log. Times are nanoseconds from the node's epoch. */
 export interface ThreadTrace {
   endpoint: number;
-  /** When the thread started and finished. Each is 0 if the thread never got that far. */
+  /** When the thread started, began its program and finished. Each is 0 if it never did. */
   started: number;
+  loaded: number;
   finished: number;
   names: string[];
   /**
@@ -106,6 +114,7 @@ function readLog(endpoint: number, memory: LogMemory): ThreadTrace {
   return {
     endpoint,
     started: header[LogHeader.Started],
+    loaded: header[LogHeader.Loaded],
     finished: header[LogHeader.Finished],
     names,
     events,
@@ -115,10 +124,17 @@ function readLog(endpoint: number, memory: LogMemory): ThreadTrace {
     unnumbered: header[LogHeader.Unnumbered],
     unnamed: header[LogHeader.Unnamed],
     totals: names
-      .map((name, i) => ({ name, count: totals[2 * i], time: totals[2 * i + 1] }))
+      .map((name, i) => ({ ...siteOf(name), count: totals[2 * i], time: totals[2 * i + 1] }))
       .filter(({ count }) => count > 0),
     traffic: readTraffic(endpoint, memory),
   };
+}
+
+/** Splits the name of a span's event into the call and its location. */
+export function siteOf(name: string): CallSite {
+  const at = name.indexOf(SITE_SEPARATOR);
+  if (at < 0) return { name, location: "" };
+  return { name: name.slice(0, at), location: name.slice(at + 1) };
 }
 
 function readNames({ header, text }: LogMemory): string[] {

@@ -15,6 +15,22 @@ export enum SpanSubject {
   Receive,
 }
 
+/**
+ * Returns the file and line of the program's innermost frame on the stack, or "" if it has none.
+ */
+export type Locator = () => string;
+
+/** What the spans that wait for a request show of it. */
+interface TracedRequest {
+  /** The call that made the request. */
+  maker: string;
+  /** Where the program awaits the request, if that is known, or else where it made it. */
+  location: string;
+  /** The peers, tags, size and collective of the span that started the request. */
+  description: readonly number[];
+  isAwaited: boolean;
+}
+
 /** Decides where one thread's spans begin and end. Hooks describe the open span through `log`. */
 export class Tracer {
   readonly log: Log;
@@ -28,15 +44,22 @@ export class Tracer {
   private isAwaiting = false;
   /** Whether the program has made an MPI call yet. */
   private hasCalled = false;
-  /** For each request, the name of the call that made it. */
-  private readonly requestMakers = new WeakMap<object, string>();
-  private readonly awaitedRequests = new WeakSet<object>();
+  /** The keys are the program's requests, and the tasks of those that it awaits. */
+  private readonly requests = new WeakMap<object, TracedRequest>();
+  /** The request that the open span has made or started, and has yet to describe. */
+  private requestOfSpan: TracedRequest | undefined;
+  /** How many persistent requests the open span has started. With several, it has no one peer. */
+  private requestsStarted = 0;
   /** For each non-blocking operation, the event number of the span that started it, once ended. */
   private readonly endedSpans = new WeakMap<object, number>();
   /** The non-blocking operation that the open span has started, if any. */
   private operationOfSpan: object | undefined;
 
-  constructor(place: LogLocation) {
+  /** An agent runs no program, and so needs no `locate`. */
+  constructor(
+    place: LogLocation,
+    private readonly locate: Locator = () => "",
+  ) {
     this.log = new Log(place);
   }
 
@@ -58,6 +81,9 @@ export class Tracer {
 
   end(): void {
     if (--this.depth > 0 || !this.ownsSpan) return;
+    this.describeRequest();
+    if (this.requestsStarted > 1) this.log.clearPeers();
+    this.requestsStarted = 0;
     const event = this.log.end();
     if (this.operationOfSpan !== undefined) this.endedSpans.set(this.operationOfSpan, event);
     this.operationOfSpan = undefined;
@@ -79,8 +105,12 @@ export class Tracer {
   /** Like `begin`, for a call of the public interface. */
   beginCall(name: string, subject = SpanSubject.Other): this {
     this.endAwait();
+    if (!this.hasCalled) this.log.markLoaded();
     this.hasCalled = true;
-    if (this.begin(name).isOutermost) this.subject = subject;
+    if (!this.begin(name).isOutermost) return this;
+    this.subject = subject;
+    // The line is found inside the span, so that its cost is not counted as computing.
+    this.log.setLocation(this.locate());
     return this;
   }
 
@@ -92,33 +122,69 @@ export class Tracer {
 
   /** Like `beginCall`, for a method of a request. The detail is the call that made the request. */
   beginRequestCall(name: string, request: object): this {
-    return this.beginCallAbout(name, this.requestMakers.get(request) ?? "");
+    if (this.beginCall(name).isOutermost) this.showRequest(this.requests.get(request));
+    return this;
+  }
+
+  /**
+   * Like `beginCall`, for a call that waits for a list of requests, which has not been checked. The
+   * span is tied to the last collective in the list, so that its wait can be put down to a rank.
+   */
+  beginListWait(name: string, list: unknown): this {
+    if (!this.beginCall(name).isOutermost || !Array.isArray(list)) return this;
+    for (let i = list.length - 1; i >= 0; i--) {
+      const request = this.requests.get(list[i] as object);
+      if (request !== undefined) this.log.setCollectiveOf(request.description);
+    }
+    return this;
   }
 
   /** Begins `request.wait()`, unless the program has awaited the request, and so waited already. */
   beginRequestWait(request: object): this | undefined {
-    if (!this.awaitedRequests.has(request)) return this.beginRequestCall("wait", request);
+    if (!this.requests.get(request)?.isAwaited) return this.beginRequestCall("wait", request);
     this.endAwait();
     return undefined;
   }
 
   noteRequestMade(request: object): void {
-    if (this.isOutermost) this.requestMakers.set(request, this.log.spanName);
+    if (!this.isOutermost) return;
+    const { spanName: maker, spanLocation: location } = this.log;
+    this.requestOfSpan = { maker, location, description: [], isAwaited: false };
+    this.requests.set(request, this.requestOfSpan);
   }
 
-  /** A persistent request that is started again counts as not yet awaited. */
-  noteRequestStarted(request: object): void {
-    this.awaitedRequests.delete(request);
+  /** Lets the open span describe a persistent request's next run, which is not yet awaited. */
+  noteRequestStarted(request: object, subject: SpanSubject): void {
+    const traced = this.requests.get(request);
+    if (traced === undefined || !this.isOutermost) return;
+    this.describeRequest();
+    this.log.clearDescription();
+    this.requestsStarted++;
+    traced.isAwaited = false;
+    this.requestOfSpan = traced;
+    this.subject = subject;
   }
 
   beginRequestStart(request: object, subject: SpanSubject): this {
-    this.noteRequestStarted(request);
-    if (this.beginRequestCall("start", request).isOutermost) this.subject = subject;
+    this.beginRequestCall("start", request).noteRequestStarted(request, subject);
     return this;
   }
 
-  noteRequestAwaited(request: object): void {
-    this.awaitedRequests.add(request);
+  /**
+   * Returns a promise that settles as `done` does, for the request's `then` to build on. `await`
+   * calls `then` from a microtask, whose stack has no frame of the program's. But in a promise's
+   * callback, V8 adds the frames of the functions that await that promise, so the line is found
+   * there.
+   */
+  noteRequestAwaited<T>(request: object, task: object, done: Promise<T>): Promise<T> {
+    const traced = this.requests.get(request);
+    if (traced === undefined) return done;
+    traced.isAwaited = true;
+    this.requests.set(task, traced);
+    return Promise.resolve().then(() => {
+      traced.location = this.locate() || traced.location;
+      return done;
+    });
   }
 
   /**
@@ -129,11 +195,17 @@ export class Tracer {
     return this.begin(this.hasCalled ? "wait" : "connect");
   }
 
-  /** Begins the span of a rank that awaits requests while its event loop has nothing else to do. */
-  beginAwait(): void {
+  /**
+   * Begins the span of a rank that awaits requests while its event loop has nothing else to do. The
+   * span shows the one that has been awaited for longest.
+   */
+  beginAwait([task]: ReadonlySet<object>): void {
     if (this.log.isInSpan) return;
     this.log.begin("await");
     this.isAwaiting = true;
+    const request = this.requests.get(task);
+    this.log.setLocation(request?.location ?? "");
+    this.showRequest(request);
   }
 
   endAwait(): void {
@@ -153,5 +225,17 @@ export class Tracer {
     const event = this.endedSpans.get(operation);
     if (event === undefined) this.log.setDetail(detail);
     else this.log.amendDetail(event, detail);
+  }
+
+  private describeRequest(): void {
+    if (this.requestOfSpan !== undefined)
+      this.requestOfSpan.description = this.log.copyDescription();
+    this.requestOfSpan = undefined;
+  }
+
+  private showRequest(request: TracedRequest | undefined): void {
+    if (request === undefined) return;
+    this.log.setDetail(request.maker);
+    this.log.setDescription(request.description);
   }
 }

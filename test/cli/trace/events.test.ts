@@ -62,7 +62,12 @@ test("messages that could take the short cut have their arrows", async () => {
   });
   expect(trace.matrix("messages")).toEqual({ "0>1": [100, 800], "1>0": [100, 800] });
   expect(messagesOf(trace)).toHaveLength(200);
-  expect(trace.spans("rank 1").at(-4).args).toEqual({ peer: "rank 0", tag: 2, bytes: 8 });
+  expect(trace.spans("rank 1").at(-4).args).toEqual({
+    location: expect.any(String),
+    peer: "rank 0",
+    tag: 2,
+    bytes: 8,
+  });
 });
 
 test.each(["auto", "rput", "rget", "rget-interrupt", "onload", "tupleq"])(

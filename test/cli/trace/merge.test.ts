@@ -6,7 +6,7 @@ import { mergeTraces } from "../../../src/observe/trace/merge.js";
 import { NodeRecording, presentMoment } from "../../../src/observe/trace/node-trace.js";
 
 const MINUTE = 60e9;
-const facts = { program: "main.ts", args: [], ranks: 2, failure: undefined };
+const facts = { program: "main.ts", args: [], ranks: 2, jitter: 0, failure: undefined };
 
 /** A node of one rank, as another process would send it. `write` gets the rank's log. */
 function nodeWith(node, epoch, write, ranks = 2) {
@@ -56,7 +56,7 @@ test("there is a limit to tags and to names, which spares the names of calls", (
   expect(omissions).toEqual([
     expect.stringMatching(/^1,001 events were left out/),
     expect.stringMatching(/tags: 600\.$/),
-    expect.stringMatching(/names: 905\.$/),
+    expect.stringMatching(/names: 620\.$/),
   ]);
 });
 

@@ -1,35 +1,51 @@
-/**
- * The trace page's palette. Computing is dark and waiting is pale, so that a rank which delays the
- * others stands out.
- */
-export const COLOURS = {
-  computing: "#3d6ea8",
-  late: "#e8710a",
-  message: "#bfe3d0",
-  collective: "#dcd6f2",
-  other: "#f1e2b3",
-  waiting: "#cdd5e0",
-  agent: "#0b8577",
-  open: "#f6b9b9",
-  failure: "#c62828",
-  gap: "#e3e6eb",
-  ink: "#1c2430",
-  quiet: "#5d6878",
-  rule: "#e6eaef",
-  paper: "#ffffff",
-  shade: "#f3f5f8",
-};
+/** The trace page's colours. style.css has their values, for a light and for a dark theme. */
+const COLOURS = [
+  "computing",
+  "late",
+  "loading",
+  "message",
+  "collective",
+  "other",
+  "waiting",
+  "agent",
+  "open",
+  "gap",
+  "failure",
+  "ink",
+  "quiet",
+  "rule",
+  "paper",
+  "shade",
+  "edge",
+  "agent-arrow",
+] as const;
+
+export const DARK_THEME = "(prefers-color-scheme: dark)";
+
+export type Colour = (typeof COLOURS)[number];
+export type Palette = Record<Colour, string>;
+
+/** Returns the present theme's values, as a canvas cannot use CSS variables. */
+export function readPalette(): Palette {
+  const style = getComputedStyle(document.documentElement);
+  const entries = COLOURS.map((name) => [name, style.getPropertyValue(`--${name}`)]);
+  return Object.fromEntries(entries) as Palette;
+}
+
+export function cssColour(colour: Colour): string {
+  return `var(--${colour})`;
+}
 
 const COLLECTIVE = /^i?(barrier|bcast|.*reduce|.*scan|.*gather|scatter|.*alltoall)/i;
 const MESSAGE = /^(i?s?send|i?recv|i?probe|a?wait|test|cancel|nic\.send)/;
 
-const known = new Map<string, string>();
+const known = new Map<string, Colour>();
 
-export function colourOfCall(name: string): string {
+export function colourOfCall(name: string): Colour {
   let colour = known.get(name);
   if (colour !== undefined) return colour;
-  if (MESSAGE.test(name)) colour = COLOURS.message;
-  else colour = COLLECTIVE.test(name) ? COLOURS.collective : COLOURS.other;
+  if (MESSAGE.test(name)) colour = "message";
+  else colour = COLLECTIVE.test(name) ? "collective" : "other";
   known.set(name, colour);
   return colour;
 }

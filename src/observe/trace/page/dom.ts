@@ -2,6 +2,7 @@
  * DOM helpers for the trace page. Strings from the trace are always inserted as text, and never as
  * markup.
  */
+import { type Colour, cssColour, DARK_THEME } from "./colours.js";
 
 export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
   return document.getElementById(id) as T;
@@ -13,11 +14,23 @@ export function element(tag: string, ...children: (Node | string)[]): HTMLElemen
   return made;
 }
 
-export function swatch(colour: string): HTMLElement {
+export function swatch(colour: Colour, shape: "square" | "arrow" = "square"): HTMLElement {
   const made = element("span");
-  made.className = "swatch";
-  made.style.background = colour;
+  made.className = `swatch ${shape}`;
+  made.style.background = cssColour(colour);
   return made;
+}
+
+/** Makes a button that looks like a link. */
+export function link(text: string, action: () => void): HTMLElement {
+  const made = element("button", text);
+  made.className = "link";
+  made.addEventListener("click", action);
+  return made;
+}
+
+export function row(...cells: (Node | string)[]): HTMLElement {
+  return element("tr", ...cells.map((cell) => element("td", cell)));
 }
 
 /** Shows a tooltip beside a point of a canvas. The first line is its heading. */
@@ -52,6 +65,12 @@ export function onKeys(target: HTMLElement, actions: Partial<Record<string, () =
     event.preventDefault();
     action();
   });
+}
+
+/** Calls `paint` whenever the canvas's size or the theme changes. */
+export function keepPainted(canvas: HTMLCanvasElement, paint: () => void): void {
+  new ResizeObserver(paint).observe(canvas);
+  matchMedia(DARK_THEME).addEventListener("change", paint);
 }
 
 /** Clears a canvas, and returns a context that draws on it in CSS pixels. */

@@ -1,7 +1,9 @@
+import type { Colour } from "./colours.js";
+
 /** Opacity is rounded to this many levels, so that neighbouring columns can be filled together. */
 const SHADES = 16;
 
-type Fill = (left: number, width: number, colour: string, opacity: number) => void;
+type Fill = (left: number, width: number, colour: Colour, opacity: number) => void;
 
 /**
  * Rasterises one timeline track's spans into columns of device pixels, for `Painter`. Many spans
@@ -13,14 +15,14 @@ export class Strip {
   private readonly scale = devicePixelRatio;
   /** The fraction of each column that spans cover. */
   private readonly cover: Float32Array;
-  private readonly colours: string[];
+  private readonly colours: Colour[];
 
   constructor(width: number) {
     this.cover = new Float32Array(Math.ceil(width * this.scale));
-    this.colours = new Array<string>(this.cover.length).fill("");
+    this.colours = new Array<Colour>(this.cover.length).fill("other");
   }
 
-  add(left: number, right: number, colour: string): void {
+  add(left: number, right: number, colour: Colour): void {
     const { cover, colours, scale } = this;
     const [from, to] = [Math.max(0, left * scale), Math.min(right * scale, cover.length)];
     for (let column = Math.floor(from); column < to; column++) {

@@ -1,18 +1,29 @@
 /** Fills in the trace page's text and tables: the heading, late ranks, legend, ranks and calls. */
-import { type CallTotal, computingTime, type Trace } from "../model.js";
-import { colourOfCall, COLOURS } from "./colours.js";
-import { byId, element, swatch } from "./dom.js";
-import type { Lateness } from "./lateness.js";
+import type { LateRank } from "../late-ranks.js";
+import {
+  type CallSite,
+  computingTime,
+  loadingTime,
+  MESSAGE,
+  nameOfSite,
+  sumTotals,
+  type Trace,
+} from "../model.js";
+import { type Colour, colourOfCall, cssColour } from "./colours.js";
+import { byId, element, link, row, swatch } from "./dom.js";
 import { formatCount, formatTime } from "./numbers.js";
 
-const MAX_NAMED = 6;
+const MAX_NAMED = 3;
 
-export function showSummary(trace: Trace, lateness: Lateness): void {
+/** Shows the calls of one call site on the timeline, on one rank or on all. */
+type ShowSite = (site: CallSite, rank?: number) => void;
+
+export function showSummary(trace: Trace, late: readonly LateRank[], showSite: ShowSite): void {
   showHeading(trace);
-  showFinding(trace, lateness);
-  showLegend(trace, lateness);
-  showRanks(trace, lateness);
-  showCalls(trace);
+  showFinding(trace, late, showSite);
+  showLegend(trace, late);
+  showRanks(trace, late);
+  showCalls(trace, showSite);
 }
 
 function showHeading({ program, args, failure, ranks, tracks, duration, omissions }: Trace): void {
@@ -29,65 +40,81 @@ function showHeading({ program, args, failure, ranks, tracks, duration, omission
   byId("omissions").append(...omissions.map((omission) => element("li", omission)));
 }
 
-function showFinding({ tracks, ranks }: Trace, { ranks: late, usual }: Lateness): void {
-  if (ranks === 1) return;
-  const finding = byId("finding");
-  if (late.length === 0) {
-    finding.append(
-      `No rank stands out as late. The median rank computed for ${formatTime(usual)}.`,
-    );
-    return;
-  }
-  const more = late.length > MAX_NAMED ? ` and ${late.length - MAX_NAMED} more` : "";
-  const [who, what] =
-    late.length === 1
-      ? [`Rank ${late[0]} is late.`, "It computed for"]
+function showFinding(
+  { ranks, failure }: Trace,
+  late: readonly LateRank[],
+  showSite: ShowSite,
+): void {
+  const lines = late.slice(0, MAX_NAMED).map((rank) => describeLateRank(rank, showSite));
+  const more = late.length - MAX_NAMED;
+  if (more > 0)
+    lines.push(element("p", `The timeline marks ${formatCount(more, "more late rank")}.`));
+  // A failed job's error is its finding, which a word of reassurance would seem to contradict.
+  if (late.length === 0 && ranks > 1 && failure === undefined)
+    lines.push(element("p", "No rank stands out as keeping the others waiting."));
+  byId("finding").append(...lines);
+}
+
+function describeLateRank(late: LateRank, showSite: ShowSite): HTMLElement {
+  const { rank, waiters, lost, longest, waitedIn, lateFor } = late;
+  const loss =
+    waiters === 1
+      ? formatTime(lost)
+      : `up to ${formatTime(longest)} each (${formatTime(lost)} in all)`;
+  return element(
+    "p",
+    element("strong", `Rank ${rank} is late.`),
+    ` ${formatCount(waiters, "rank")} lost ${loss} waiting for it, most of all in `,
+    link(nameOfSite(waitedIn), () => showSite(waitedIn)),
+    ...(lateFor === undefined
+      ? [". It was still computing when the job ended."]
       : [
-          `Ranks ${late.slice(0, MAX_NAMED).join(", ")}${more} are late.`,
-          "They computed for up to",
-        ];
-  const longest = formatTime(computingTime(tracks[late[0]]));
-  finding.append(
-    element("strong", who),
-    ` ${what} ${longest}, and the median rank for ${formatTime(usual)}.`,
+          ". It was computing before its ",
+          link(nameOfSite(lateFor), () => showSite(lateFor, rank)),
+          ".",
+        ]),
   );
 }
 
-function showLegend({ tracks }: Trace, lateness: Lateness): void {
-  const entries: [string, string, boolean][] = [
-    ["computing", COLOURS.computing, true],
-    ["late rank", COLOURS.late, lateness.ranks.length > 0],
-    ["message", COLOURS.message, true],
-    ["collective", COLOURS.collective, true],
-    ["other call", COLOURS.other, true],
-    ["agent", COLOURS.agent, true],
-    ["never returned", COLOURS.open, tracks.some(({ isOpen }) => isOpen)],
-    ["left out", COLOURS.gap, tracks.some(({ gap }) => gap !== undefined)],
+function showLegend({ tracks, ranks, arrows }: Trace, late: readonly LateRank[]): void {
+  const entries: [label: string, swatch: HTMLElement, isUsed: boolean][] = [
+    ["loading", swatch("loading"), tracks.slice(0, ranks).some((track) => loadingTime(track) > 0)],
+    ["computing", swatch("computing"), true],
+    ["late rank", swatch("late"), late.length > 0],
+    ["send, receive or wait", swatch("message"), true],
+    ["collective", swatch("collective"), true],
+    ["other call", swatch("other"), true],
+    ["agent's work", swatch("agent"), true],
+    ["never returned", swatch("open"), tracks.some(({ isOpen }) => isOpen)],
+    ["left out", swatch("gap"), tracks.some(({ gap }) => gap !== undefined)],
+    ["program's message", swatch("ink", "arrow"), arrows.some(({ name }) => name === MESSAGE)],
+    [
+      "agent's or collective's message",
+      swatch("agent-arrow", "arrow"),
+      arrows.some(({ name }) => name !== MESSAGE),
+    ],
   ];
-  for (const [label, colour, isUsed] of entries) {
-    if (isUsed) byId("legend").append(element("span", swatch(colour), label));
+  for (const [label, sample, isUsed] of entries) {
+    if (isUsed) byId("legend").append(element("li", sample, label));
   }
 }
 
-function row(...cells: (Node | string)[]): HTMLElement {
-  return element("tr", ...cells.map((cell) => element("td", cell)));
-}
-
-/** Lists the ranks by descending computing time, so that a late rank is never scrolled away. */
-function showRanks({ tracks, duration }: Trace, { order, ranks: late }: Lateness): void {
-  const share = (time: number, colour: string): HTMLElement => {
+/** Lists the ranks by descending computing time. */
+function showRanks({ tracks, ranks, duration }: Trace, late: readonly LateRank[]): void {
+  const share = (time: number, colour: Colour): HTMLElement => {
     const part = element("div");
     part.style.width = `${(100 * time) / duration}%`;
-    part.style.background = colour;
+    part.style.background = cssColour(colour);
     return part;
   };
-  for (const rank of order) {
-    const isLate = late.includes(rank);
-    const [computing, waiting] = [computingTime(tracks[rank]), tracks[rank].timeInSpans];
+  const times = tracks.slice(0, ranks).map(computingTime);
+  for (const rank of [...times.keys()].sort((a, b) => times[b] - times[a])) {
+    const isLate = late.some((other) => other.rank === rank);
+    const [computing, waiting] = [times[rank], tracks[rank].timeInSpans];
     const shares = element(
       "div",
-      share(computing, isLate ? COLOURS.late : COLOURS.computing),
-      share(waiting, COLOURS.waiting),
+      share(computing, isLate ? "late" : "computing"),
+      share(waiting, "waiting"),
     );
     shares.className = "shares";
     const line = row(String(rank), shares, formatTime(computing), formatTime(waiting));
@@ -96,14 +123,14 @@ function showRanks({ tracks, duration }: Trace, { order, ranks: late }: Lateness
   }
 }
 
-function showCalls({ tracks, ranks }: Trace): void {
-  const sums = new Map<string, CallTotal>();
-  for (const { name, count, time } of tracks.slice(0, ranks).flatMap(({ totals }) => totals)) {
-    const sum = sums.get(name) ?? { name, count: 0, time: 0 };
-    sums.set(name, { name, count: sum.count + count, time: sum.time + time });
-  }
-  for (const { name, count, time } of [...sums.values()].sort((a, b) => b.time - a.time)) {
-    const label = element("span", swatch(colourOfCall(name)), name);
+function showCalls({ tracks, ranks }: Trace, showSite: ShowSite): void {
+  for (const site of sumTotals(tracks.slice(0, ranks).flatMap(({ totals }) => totals))) {
+    const { name, count, time } = site;
+    const label = element(
+      "span",
+      swatch(colourOfCall(name)),
+      link(nameOfSite(site), () => showSite(site)),
+    );
     byId("calls").append(
       row(label, formatCount(count), formatTime(time), formatTime(time / count)),
     );

@@ -1,74 +1,114 @@
-import type { Arrow, TraceSpan, Trace } from "../model.js";
-import { describeArrow, describeIdleTime, describeSpan, describeTrack } from "./details.js";
-import { byId, resetCanvas, hideTooltip, onKeys, pointIn, showTooltip } from "./dom.js";
-import { clamp, firstWhere, formatCount, formatInstant } from "./numbers.js";
-import { Painter, type Selection } from "./painter.js";
-import { LABELS_WIDTH, Viewport } from "./viewport.js";
+import { type Arrow, type CallSite, nameOfSite, type TraceSpan, type Trace } from "../model.js";
+import { firstWhere } from "../search.js";
+import type { Waits } from "../waits.js";
+import { describeRelations, describeSpan, describeTrack } from "./details.js";
+import { byId, hideTooltip, keepPainted, onKeys, resetCanvas, showTooltip } from "./dom.js";
+import { Gestures } from "./gestures.js";
+import { highlightOf } from "./highlight.js";
+import { FINGER_REACH, hitArrowhead, hitTrack, MOUSE_REACH } from "./hit-test.js";
+import { clamp, formatCount, formatInstant } from "./numbers.js";
+import { MAX_ARROWS, Painter, type Selection } from "./painter.js";
+import { Panel } from "./panel.js";
+import { AXIS_HEIGHT, Viewport } from "./viewport.js";
 
-/** With more arrows than this in view, none is drawn: they would hide the tracks, and be slow. */
-const MAX_ARROWS = 1500;
-/** The pointer hits a thin span or an arrowhead if it is within this many pixels of it. */
-const HIT_DISTANCE = 3;
 const KEY_ZOOM = 2;
-const WHEEL_PIXELS_PER_DOUBLING = 250;
-/** The pixels for each step of a wheel that reports lines and not pixels. */
-const WHEEL_LINE = 30;
+
+/** The calls of one call site, in order of time, and the index of the one that is selected. */
+interface SiteCalls {
+  calls: { endpoint: number; span: TraceSpan }[];
+  /** The same calls, by track. */
+  spans: TraceSpan[][];
+  index: number;
+}
 
 /**
- * The trace page's timeline, which has a track for each rank and agent. This class holds its state
- * and handles the pointer and the keyboard, and `Painter` draws it.
+ * The trace page's timeline, which has a track for each rank and agent. This class holds its view
+ * and its selection, and `Painter` draws them.
  */
 export class Timeline {
   private readonly canvas = byId<HTMLCanvasElement>("timeline");
+  private readonly scroller = byId("scroller");
   private readonly wantsArrows = byId<HTMLInputElement>("arrows");
+  private readonly panel = new Panel();
   private readonly view: Viewport;
   private arrows: Arrow[] = [];
   private selection: Selection | undefined;
-  /** The pointer's last position during a drag, or undefined if no drag is under way. */
-  private dragged: [x: number, y: number] | undefined;
+  /** While this is set, "next" and "previous" stay among the calls of one site. */
+  private site: SiteCalls | undefined;
   /** True while a repaint is waiting for the next animation frame. */
   private isStale = false;
 
   constructor(
     private readonly trace: Trace,
+    private readonly waits: Waits,
     private readonly lateRanks: readonly number[],
   ) {
-    this.view = new Viewport(trace);
-    this.canvas.style.height = `${this.view.height}px`;
-    this.view.reveal(trace.failure?.rank ?? lateRanks[0] ?? 0);
+    const view = (this.view = new Viewport(trace));
+    this.canvas.style.height = this.scroller.style.height = `${view.height}px`;
+    byId("tracks").style.height = `${view.fullHeight}px`;
+    const first = trace.failure?.rank ?? lateRanks.at(0) ?? 0;
+    this.scroller.scrollTop = view.middleOf(first) - view.height / 2;
     this.listenToPointer();
+    this.listenToButtons();
     this.listenToKeys();
     this.refresh();
     this.paint();
-    new ResizeObserver(() => this.paint()).observe(this.canvas);
+    keepPainted(this.canvas, () => this.paint());
+  }
+
+  /** Highlights the calls of a site, on one rank or on all, and selects the longest of them. */
+  showSite(site: CallSite, rank?: number): void {
+    const { tracks, ranks } = this.trace;
+    const isOfSite = ({ name, location }: TraceSpan): boolean =>
+      name === site.name && location === site.location;
+    const spans = tracks.map((track, endpoint) =>
+      endpoint < ranks && (rank ?? endpoint) === endpoint ? track.spans.filter(isOfSite) : [],
+    );
+    const calls = spans
+      .flatMap((ofTrack, endpoint) => ofTrack.map((span) => ({ endpoint, span })))
+      .sort((a, b) => a.span.start - b.span.start);
+    this.canvas.focus({ preventScroll: true });
+    if (calls.length === 0) {
+      this.select(undefined, [nameOfSite(site), "Its calls were all left out of the timeline."]);
+      return byId("panel").scrollIntoView({ block: "nearest" });
+    }
+    const lengths = calls.map(({ span }) => span.end - span.start);
+    const index = lengths.reduce(
+      (longest, length, i) => (length > lengths[longest] ? i : longest),
+      0,
+    );
+    this.selectSiteCall({ calls, spans, index });
   }
 
   private listenToPointer(): void {
     const { canvas, view } = this;
-    canvas.addEventListener("wheel", (event) => this.turnWheel(event), { passive: false });
-    canvas.addEventListener("pointerdown", (event) => {
-      if (event.button !== 0) return;
-      const [x, y] = (this.dragged = pointIn(canvas, event));
-      const endpoint = view.endpointAt(y);
-      if (endpoint !== undefined) this.selection = { endpoint, span: this.spanAt(endpoint, x) };
-      this.refresh();
+    new Gestures(canvas, {
+      hover: (x, y) => this.hover(x, y),
+      pick: (x, y, isTouch) => this.pick(x, y, isTouch ? FINGER_REACH : MOUSE_REACH),
+      pan: (pixels) => this.pan(pixels),
+      zoom: (factor, x) => this.zoom(factor, view.timeAt(x)),
     });
-    // This listener is on the window, so that a drag continues outside the canvas.
-    addEventListener("pointermove", (event) => {
-      const [x, y] = pointIn(canvas, event);
-      if (this.dragged === undefined) return event.target === canvas && this.hover(x, y);
-      view.move(this.dragged[0] - x, this.dragged[1] - y);
-      this.dragged = [x, y];
-      return this.refresh();
-    });
-    for (const type of ["pointerup", "pointercancel"])
-      addEventListener(type, () => (this.dragged = undefined));
     for (const type of ["pointerleave", "blur"]) canvas.addEventListener(type, hideTooltip);
     canvas.addEventListener("dblclick", () => this.zoomToSelection());
-    this.wantsArrows.addEventListener("change", () => this.refresh());
-    byId("zoom-in").addEventListener("click", () => this.zoom(KEY_ZOOM));
-    byId("zoom-out").addEventListener("click", () => this.zoom(1 / KEY_ZOOM));
-    byId("zoom-all").addEventListener("click", () => this.zoom(0));
+    this.scroller.addEventListener("scroll", () => this.refresh());
+    addEventListener("scroll", hideTooltip);
+  }
+
+  private listenToButtons(): void {
+    const actions = {
+      "zoom-in": () => this.zoom(KEY_ZOOM),
+      "zoom-out": () => this.zoom(1 / KEY_ZOOM),
+      "zoom-all": () => this.zoom(0),
+      "zoom-to": () => this.zoomToSelection(),
+      arrows: () => this.refresh(),
+      previous: () => this.stepCall(-1),
+      next: () => this.stepCall(1),
+      close: () => {
+        this.select(undefined, []);
+        this.canvas.focus({ preventScroll: true });
+      },
+    };
+    for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("click", action);
   }
 
   private listenToKeys(): void {
@@ -77,45 +117,29 @@ export class Timeline {
       "=": () => this.zoom(KEY_ZOOM),
       "-": () => this.zoom(1 / KEY_ZOOM),
       "0": () => this.zoom(0),
-      ArrowLeft: () => this.pan(-1),
-      ArrowRight: () => this.pan(1),
-      ArrowUp: () => this.selectTrack(-1),
-      ArrowDown: () => this.selectTrack(1),
-      p: () => this.selectSpan(-1),
-      n: () => this.selectSpan(1),
+      ArrowLeft: () => this.pan(-this.view.width / 5),
+      ArrowRight: () => this.pan(this.view.width / 5),
+      ArrowUp: () => this.stepTrack(-1),
+      ArrowDown: () => this.stepTrack(1),
+      p: () => this.stepCall(-1),
+      n: () => this.stepCall(1),
       Enter: () => this.zoomToSelection(),
-      Escape: () => {
-        this.selection = undefined;
-        this.refresh();
-      },
+      Escape: () => this.select(undefined, []),
     });
   }
 
-  private turnWheel(event: WheelEvent): void {
+  /**
+   * Zooms about the time `anchor`, which by default is the start of a selected span that is in
+   * view.
+   */
+  private zoom(factor: number, anchor = this.selection?.span?.start ?? NaN): void {
     const { view } = this;
-    const unit = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : WHEEL_LINE;
-    const [right, down] = [unit * event.deltaX, unit * event.deltaY];
-    const [x] = pointIn(this.canvas, event);
-    // Over the labels, the wheel scrolls the tracks, or the page once the tracks reach their end.
-    if (x < LABELS_WIDTH) {
-      const before = view.topOf(0);
-      view.move(0, down);
-      if (view.topOf(0) === before) return;
-    } else if (Math.abs(right) > Math.abs(down)) view.move(right, 0);
-    else view.zoom(2 ** (-down / WHEEL_PIXELS_PER_DOUBLING), view.timeAt(x));
-    event.preventDefault();
+    view.zoom(factor, anchor >= view.start && anchor <= view.end ? anchor : undefined);
     this.refresh();
   }
 
-  private zoom(factor: number): void {
-    const { view } = this;
-    const time = this.selection?.span?.start ?? NaN;
-    view.zoom(factor, time >= view.start && time <= view.end ? time : undefined);
-    this.refresh();
-  }
-
-  private pan(direction: 1 | -1): void {
-    this.view.move((direction * this.view.width) / 5, 0);
+  private pan(pixels: number): void {
+    this.view.pan(pixels);
     this.refresh();
   }
 
@@ -127,80 +151,103 @@ export class Timeline {
     this.refresh();
   }
 
-  private selectTrack(step: 1 | -1): void {
-    const { selection, view } = this;
-    this.select({
-      endpoint: selection ? view.below(selection.endpoint, step) : 0,
-      span: undefined,
-    });
+  private hover(x: number, y: number): void {
+    const { trace, view } = this;
+    const hit = hitTrack(trace, view, x, y, MOUSE_REACH);
+    if (hit === undefined) return hideTooltip();
+    showTooltip(this.canvas, x, y, [...hit.lines, ...hitArrowhead(trace, view, x, y, this.arrows)]);
   }
 
-  private selectSpan(step: 1 | -1): void {
-    const { view } = this;
+  private pick(x: number, y: number, reach: number): void {
+    const hit = hitTrack(this.trace, this.view, x, y, reach);
+    if (hit === undefined) this.select(undefined, []);
+    else if (hit.span !== undefined) this.selectSpan(hit.endpoint, hit.span);
+    else this.select({ endpoint: hit.endpoint }, hit.lines);
+  }
+
+  private stepTrack(step: 1 | -1): void {
+    const { selection, view } = this;
+    const endpoint = selection ? view.below(selection.endpoint, step) : 0;
+    this.select({ endpoint }, describeTrack(this.trace, endpoint));
+    this.reveal(endpoint);
+  }
+
+  private stepCall(step: 1 | -1): void {
+    const { view, site } = this;
+    if (site !== undefined)
+      return this.selectSiteCall({
+        ...site,
+        index: clamp(site.index + step, 0, site.calls.length - 1),
+      });
     const { endpoint = 0, span: old } = this.selection ?? {};
     const { spans } = this.trace.tracks[endpoint];
     let index = step === 1 ? firstWhere(spans, ({ end }) => end >= view.start) : -1;
     if (step === -1) index += firstWhere(spans, ({ start }) => start > view.end);
     if (old !== undefined) index = spans.indexOf(old) + step;
     const span = spans.at(clamp(index, 0, spans.length - 1));
+    if (span === undefined) return;
+    this.selectSpan(endpoint, span);
+    this.reveal(endpoint, span);
+  }
+
+  private selectSiteCall(site: SiteCalls): void {
+    const { endpoint, span } = site.calls[site.index];
+    this.selectSpan(endpoint, span, site);
+    this.reveal(endpoint, span);
+  }
+
+  private selectSpan(endpoint: number, span: TraceSpan, site?: SiteCalls): void {
+    const { trace } = this;
+    const highlight = highlightOf(trace, endpoint, span);
+    const lines = [
+      ...describeSpan(trace, endpoint, span),
+      ...describeRelations(trace, span, this.waits, highlight),
+    ];
+    if (site !== undefined) {
+      lines.push(
+        `call ${formatCount(site.index + 1)} of ${formatCount(site.calls.length)} from this site`,
+      );
+      highlight.spans = highlight.spans.map((own, track) =>
+        track < trace.ranks ? site.spans[track] : own,
+      );
+    }
+    this.select({ endpoint, span, highlight }, lines, site);
+  }
+
+  private select(selection: Selection | undefined, lines: string[], site?: SiteCalls): void {
+    this.selection = selection;
+    this.site = site;
+    this.panel.show(lines);
+    this.refresh();
+  }
+
+  /**
+   * Pans to a span, and scrolls the tracks and the page until its row is clear of the axis and the
+   * panel.
+   */
+  private reveal(endpoint: number, span?: TraceSpan): void {
+    const { view } = this;
     if (span !== undefined && (span.end < view.start || span.start > view.end))
       view.show(span.start - view.length / 2, view.length);
-    this.select({ endpoint, span });
-  }
-
-  private select({ endpoint, span }: Selection): void {
-    const { trace, view } = this;
-    this.selection = { endpoint, span };
-    view.reveal(endpoint);
+    const marker = byId("selected-row");
+    marker.style.top = `${view.topOf(endpoint) + Math.round(view.scrolled) - AXIS_HEIGHT}px`;
+    marker.style.height = `${AXIS_HEIGHT + view.rowHeight}px`;
+    marker.scrollIntoView({ block: "nearest" });
+    const covered = marker.getBoundingClientRect().bottom + this.panel.height - innerHeight;
+    if (covered > 0) scrollBy(0, Math.ceil(covered));
     this.refresh();
-    const x = clamp(view.xOf(span?.start ?? 0), LABELS_WIDTH, view.width);
-    const lines = span ? describeSpan(trace, endpoint, span) : describeTrack(trace, endpoint);
-    showTooltip(this.canvas, x, view.middleOf(endpoint), lines);
-  }
-
-  private hover(x: number, y: number): void {
-    const endpoint = this.view.endpointAt(y);
-    if (endpoint === undefined) hideTooltip();
-    else showTooltip(this.canvas, x, y, this.describePoint(endpoint, x, y));
-  }
-
-  private describePoint(endpoint: number, x: number, y: number): string[] {
-    const { trace, view } = this;
-    if (x < LABELS_WIDTH) return describeTrack(trace, endpoint);
-    const arrow = this.arrows.find(
-      ({ to, received }) =>
-        Math.hypot(view.xOf(received) - x, view.middleOf(to) - y) <= HIT_DISTANCE + 1,
-    );
-    if (arrow !== undefined) return describeArrow(trace, arrow);
-    const span = this.spanAt(endpoint, x);
-    return span
-      ? describeSpan(trace, endpoint, span)
-      : describeIdleTime(trace, endpoint, view.timeAt(x));
-  }
-
-  /** Returns the span under the pointer or, if there is none, one within `HIT_DISTANCE` of it. */
-  private spanAt(endpoint: number, x: number): TraceSpan | undefined {
-    const { spans } = this.trace.tracks[endpoint];
-    const time = this.view.timeAt(x);
-    const tolerance = HIT_DISTANCE * this.view.timePerPixel;
-    const next = firstWhere(spans, ({ end }) => end >= time);
-    return [spans[next], spans[next - 1]].find(
-      (span: TraceSpan | undefined) =>
-        span && span.start <= time + tolerance && span.end >= time - tolerance,
-    );
   }
 
   /** Updates the text around the timeline at once, and repaints the canvas in the next frame. */
   private refresh(): void {
-    const { start, end, length } = this.view;
-    const visible = this.wantsArrows.checked
-      ? this.trace.arrows.filter(({ sent, received }) => sent <= end && received >= start)
-      : [];
+    const { view } = this;
+    view.scrolled = this.scroller.scrollTop;
+    const visible = this.wantsArrows.checked ? view.arrowsAmong(this.trace.arrows) : [];
     const isCrowded = visible.length > MAX_ARROWS;
     this.arrows = isCrowded ? [] : visible;
     const count = formatCount(visible.length, "arrow");
     byId("arrow-note").textContent = isCrowded ? `Zoom in to see the ${count}.` : "";
-    const [from, to] = [start, end].map((time) => formatInstant(time, length / 100));
+    const [from, to] = [view.start, view.end].map((time) => formatInstant(time, view.length / 100));
     byId("range").textContent = `${from} to ${to}`;
     hideTooltip();
     if (!this.isStale) requestAnimationFrame(() => this.isStale && this.paint());

@@ -1,4 +1,4 @@
-import type { Trace } from "../model.js";
+import type { Arrow, Trace } from "../model.js";
 import { clamp } from "./numbers.js";
 
 export const LABELS_WIDTH = 74;
@@ -18,7 +18,11 @@ export class Viewport {
   /** The endpoint in each row: each node's ranks, then its agent. */
   readonly endpoints: number[];
   readonly rowHeight: number;
+  /** The height of the canvas, and that of the axis and all the tracks. */
   readonly height: number;
+  readonly fullHeight: number;
+  /** How many pixels the tracks have been scrolled down. */
+  scrolled = 0;
   width = 0;
   /** `start` and `length` are the interval of time that is visible. */
   start = 0;
@@ -26,14 +30,13 @@ export class Viewport {
   /** The row of each endpoint. */
   private readonly rows: number[] = [];
   private readonly duration: number;
-  /** How many pixels the tracks have been scrolled down. */
-  private scrolled = 0;
 
   constructor({ tracks, duration }: Trace) {
     this.endpoints = [...tracks.keys()].sort((a, b) => tracks[a].node - tracks[b].node);
     this.endpoints.forEach((endpoint, row) => (this.rows[endpoint] = row));
     this.rowHeight = clamp(Math.floor(TRACKS_HEIGHT / tracks.length), MIN_ROW, MAX_ROW);
     this.height = AXIS_HEIGHT + Math.min(TRACKS_HEIGHT, this.rowHeight * tracks.length);
+    this.fullHeight = AXIS_HEIGHT + this.rowHeight * tracks.length;
     this.length = this.duration = duration;
   }
 
@@ -71,6 +74,12 @@ export class Viewport {
     return this.endpoints[clamp(this.rows[endpoint] + rows, 0, this.rows.length - 1)];
   }
 
+  /** Returns the arrows that have some part in the visible interval. */
+  arrowsAmong(arrows: readonly Arrow[]): Arrow[] {
+    const { start, end } = this;
+    return arrows.filter(({ sent, received }) => sent <= end && received >= start);
+  }
+
   show(start: number, length: number): void {
     this.length = this.allowed(length);
     this.start = clamp(start, 0, this.duration - this.length);
@@ -82,17 +91,9 @@ export class Viewport {
     this.show(anchor - ((anchor - this.start) * length) / this.length, length);
   }
 
-  /** Pans and scrolls by the given numbers of pixels. */
-  move(right: number, down: number): void {
-    this.show(this.start + right * this.timePerPixel, this.length);
-    const hidden = AXIS_HEIGHT + this.rows.length * this.rowHeight - this.height;
-    this.scrolled = clamp(this.scrolled + down, 0, hidden);
-  }
-
-  /** Scrolls just far enough to make an endpoint's track visible. */
-  reveal(endpoint: number): void {
-    const top = this.topOf(endpoint);
-    this.move(0, top - clamp(top, AXIS_HEIGHT, this.height - this.rowHeight));
+  /** Moves later in time by a number of pixels. */
+  pan(pixels: number): void {
+    this.show(this.start + pixels * this.timePerPixel, this.length);
   }
 
   private allowed(length: number): number {

@@ -1,5 +1,5 @@
 /** Plants faults in a temporary tree, to show that the rules of eslint.config.js do fire. */
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { ESLint } from "eslint";
 import tseslint from "typescript-eslint";
@@ -43,12 +43,10 @@ test("an import of types that still loads its module is an error", async () => {
   expect(await filesThatBreak(rule, files)).toEqual(["src/nic/c.ts"]);
 });
 
-const LAYERS =
-  "cli launch api checkpoint io runtime collectives comm modules messaging nic fabric observe memory firmware".split(
-    " ",
-  );
+const architecture = readFileSync(join(ROOT, "docs/architecture.md"), "utf8");
+const LAYERS = [...architecture.matchAll(/^\| `(\w+)\/` /gm)].map(([, layer]) => layer);
 
-test("every folder of src/ is a layer", () => {
+test("every folder of src/ is a layer in docs/architecture.md", () => {
   const entries = readdirSync(join(ROOT, "src"), { withFileTypes: true });
   const folders = entries.filter((entry) => entry.isDirectory()).map(({ name }) => name);
   expect(folders.sort()).toEqual(LAYERS.toSorted());

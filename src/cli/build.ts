@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { buildProgram } from "../launch/program/build/build-program.js";
 import { warn } from "../launch/stdio/terminal.js";
+import { refuseJobFlags } from "./job-flags.js";
 import { report, statusOf } from "./launch.js";
 
 function parseOutput(text: string): string {
@@ -22,6 +23,7 @@ export function addBuildCommand(command: Command): void {
     .argument("<program>", "the file that every rank runs")
     .requiredOption("-o, --output <file>", "the file to write, such as program.mjs", parseOutput)
     .option("--external <package>", "leave a package out, for Node to load; repeatable", addPackage)
+    .hook("preAction", (self) => refuseJobFlags(self))
     .action(async (program: string, options: { output: string; external?: string[] }) => {
       const { output, external = [] } = options;
       try {

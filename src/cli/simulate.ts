@@ -5,6 +5,7 @@ import type { MpiError } from "../errors.js";
 import { warn, writeReport } from "../launch/stdio/terminal.js";
 import { packageFile } from "../package-files.js";
 import type * as Simulator from "../simulation/command.js";
+import { refuseJobFlags } from "./job-flags.js";
 import { ExitStatus, print, report } from "./launch.js";
 
 /** A topology keeps a node's number in 16 bits. */
@@ -94,5 +95,6 @@ export function addSimulateCommand(command: Command): void {
     .option("--json", "print JSON instead of a table")
     .option("--chart <file>", "write a chart, such as times.svg", parseChart)
     .option("--trace <file>", "write one call's timeline: run.html, or run.json for Perfetto")
+    .hook("preAction", (self) => refuseJobFlags(self))
     .action(run);
 }

@@ -13,6 +13,7 @@ import { decide } from "../tuning/decide.js";
 import { summaryOf, tableText } from "../tuning/format.js";
 import type { Measurement } from "../tuning/measure.js";
 import type { TuneData } from "../tuning/program.js";
+import { refuseJobFlags } from "./job-flags.js";
 import { ExitStatus, print, report, statusOf } from "./launch.js";
 import { parseNumber } from "./numbers.js";
 
@@ -85,6 +86,7 @@ export function addTuneCommand(command: Command): void {
   const shared = ["ranks", "nodes", ...NETWORK_FLAGS];
   for (const option of command.options)
     if (shared.includes(option.attributeName())) tuneCommand.addOption(option);
+  tuneCommand.hook("preAction", (self) => refuseJobFlags(self, shared));
   tuneCommand.action(async (flags: TuneFlags) => {
     // As for a program, those flags may also come before the word "tune".
     const before = Object.entries(command.opts()).filter(([name]) => shared.includes(name));

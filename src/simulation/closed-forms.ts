@@ -12,6 +12,8 @@ export interface ClosedForm {
   evaluate(machine: Machine, nodes: number, bytes: number): number | string;
 }
 
+const lg = Math.log2;
+
 /** The times that one message takes, in the groups that the papers name. */
 interface Terms {
   /** From the sender's call until the data is on its NIC. */
@@ -95,6 +97,33 @@ function liuMulticastTime(
   return 2 * of("hostCopy") + oneWay - of("hostMatching") + machine.multicastLatency;
 }
 
+/**
+ * The root's time for each of a stream of broadcasts, with the best number of co-roots. More of them
+ * take the root longer to reach, but leave it fewer acknowledgements to process.
+ */
+function liuRootTime({ send, of }: Terms, nodes: number, machine: Machine): number | string {
+  const { ackProcessing } = machine;
+  if (ackProcessing === undefined) return "it needs a machine that gives ackProcessing";
+  const copyAndPost = of("hostCopy") + send;
+  let best = Infinity;
+  for (let coRoots = 1; coRoots <= nodes; coRoots *= 2)
+    best = Math.min(best, copyAndPost * (1 + lg(coRoots)) + (ackProcessing * nodes) / coRoots);
+  return best;
+}
+
+/** The time that a rank takes to register and transmit its blocks, in this many buffers. */
+function surTransferTime(machine: Machine, nodes: number, bytes: number, buffers: number): number {
+  const { registration, costs } = machine;
+  const block = { ...wholeMessage(machine, bytes), isFirst: false };
+  const perBlock = timeOf(registration, block) + bytes * (costs.wire?.perByte ?? 0);
+  return buffers * (registration?.perMessage ?? 0) + (nodes - 1) * perBlock;
+}
+
+function surRendezvousTime(machine: Machine, nodes: number, bytes: number): number | string {
+  if (machine.rendezvous === undefined) return "it needs a machine that gives rendezvous";
+  return (nodes - 1) * machine.rendezvous + surTransferTime(machine, nodes, bytes, nodes - 1);
+}
+
 function mamidalaScatterTime(machine: Machine, nodes: number, bytes: number): number | string {
   const startUp = termsOf(machine, 0).gap;
   const transmission = bytes * (machine.costs.wire?.perByte ?? 0);
@@ -102,8 +131,6 @@ function mamidalaScatterTime(machine: Machine, nodes: number, bytes: number): nu
   const time = (nodes - 1) * startUp + transmission + machine.scatterConstant;
   return time > 0 ? time : "its constant makes it negative";
 }
-
-const lg = Math.log2;
 
 export const CLOSED_FORMS: readonly ClosedForm[] = [
   // Buntinas, dissertation, 2003, equations 3.1 and 3.2.
@@ -122,15 +149,22 @@ export const CLOSED_FORMS: readonly ClosedForm[] = [
   // Liu, Mamidala and Panda's analysis of their multicast broadcast.
   packetBcast("model-liu-binomial", ({ oneWay }, n) => lg(n) * oneWay),
   packetBcast("model-liu-multicast", liuMulticastTime),
+  packetBcast("model-liu-root", liuRootTime),
   // Mamidala et al., multicore collectives, equations 2 to 4.
   { collective: Collective.scatter, name: "model-mamidala", evaluate: mamidalaScatterTime },
   // Mamidala, Vishnu and Panda, allgather, equation 1.
   linear(Collective.allgather, "model-mamidala", (s, block, n) => s * lg(n) + (n - 1) * block),
-  // Sur, Jin and Panda, 2004, equations 1 and 2.
+  // Sur, Jin and Panda, 2004, equations 1 to 4.
   linear(
     Collective.alltoall,
     "model-sur-hypercube",
     (s, block, n) => (s + (block * n) / 2) * lg(n),
   ),
   linear(Collective.alltoall, "model-sur-ring", (s, block, n) => (n - 1) * (s + block)),
+  { collective: Collective.alltoall, name: "model-sur-rendezvous", evaluate: surRendezvousTime },
+  {
+    collective: Collective.alltoall,
+    name: "model-sur-direct-eager",
+    evaluate: (machine, nodes, bytes) => surTransferTime(machine, nodes, bytes, 1),
+  },
 ];

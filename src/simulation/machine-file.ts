@@ -9,7 +9,8 @@ import { type Cost, COST_NAMES, type Machine } from "./machine.js";
 const TERMS = ["perMessage", "perPacket", "perByte"];
 const KEYS = [
   ...["description", "sources", "call", "latency", "multicastLatency", "packetBytes"],
-  ...["programmedIo", "scatterConstant", ...COST_NAMES],
+  ...["programmedIo", "scatterConstant", "rendezvous", "registration", "ackProcessing"],
+  ...COST_NAMES,
 ];
 /** Larger numbers are surely mistakes, and their sums could overflow. */
 const MAX_MICROSECONDS = 1e9;
@@ -64,6 +65,10 @@ export function machineFrom(name: string, json: unknown): Machine {
     packetBytes: Number(packetBytes),
     programmedIo,
     scatterConstant: timeFrom("scatterConstant", fields.scatterConstant, -MAX_MICROSECONDS) ?? 0,
+    rendezvous: timeFrom("rendezvous", fields.rendezvous),
+    registration:
+      "registration" in fields ? costFrom("registration", fields.registration) : undefined,
+    ackProcessing: timeFrom("ackProcessing", fields.ackProcessing),
   };
 }
 

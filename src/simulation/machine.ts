@@ -40,8 +40,14 @@ export interface Machine {
   readonly packetBytes: number;
   /** Whether the host writes its data to the NIC itself, and so is busy for `busDown` too. */
   readonly programmedIo: boolean;
-  /** The constant of Mamidala's model of scatter. Only that closed form uses it. */
+  /** The constant of Mamidala's model of scatter. Only closed forms use it, and what follows. */
   readonly scatterConstant: number;
+  /** The exchange of addresses in front of a long message. */
+  readonly rendezvous: number | undefined;
+  /** Registering a buffer for RDMA. */
+  readonly registration: Cost | undefined;
+  /** The time that the root of a multicast spends on one receiver's acknowledgement. */
+  readonly ackProcessing: number | undefined;
 }
 
 /** Consecutive packets of one message, which pass each resource together. */

@@ -228,6 +228,26 @@ test("Liu's multicast takes two copies, a post and one multicast, on any number 
   expect(timesOf(machine, "bcast model-liu-multicast", { nodes: [2, 1024] })).toEqual([30, 30]);
 });
 
+test("Liu's root takes the best number of co-roots", () => {
+  // A copy and a post take 6. With 128 co-roots the root makes 8 of those, and takes 8 ACKs.
+  const machine = { hostCopy: 2, hostSend: 4, ackProcessing: 1 };
+  expect(timesOf(machine, "bcast model-liu-root", { nodes: [2, 1024] })).toEqual([8, 56]);
+});
+
+test("Sur's Direct Eager saves each peer's rendezvous, and all registrations but one", () => {
+  const registration = { perMessage: 100, perByte: 1 };
+  const machine = { wire: { perByte: 2 }, rendezvous: 1000, registration };
+  const call = "alltoall model-sur-rendezvous model-sur-direct-eager";
+  expect(timesOf(machine, call, { nodes: 5, bytes: 3 })).toEqual([4436, 136]);
+});
+
+test.each([
+  ["bcast model-liu-root", "ackProcessing"],
+  ["alltoall model-sur-rendezvous", "rendezvous"],
+])("%s names the term that a machine lacks", (call, key) => {
+  expect(() => timesOf("elan3", call, { nodes: 4 })).toThrow(`a machine that gives ${key}`);
+});
+
 // Seven costs lie on the shortest way from one host to another.
 test("every schedule runs to its end, on one node or several", SLOW, () => {
   const machine = { packetBytes: 100, ...Object.fromEntries(COST_NAMES.map((name) => [name, 1])) };

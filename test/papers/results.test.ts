@@ -6,6 +6,7 @@ import { format, resolveConfig } from "prettier";
 import { expect, test } from "vitest";
 import { ROOT } from "../support/command.js";
 import { CHARTS, gainsWithHostShare, TABLES } from "../support/published.js";
+import { connectionsTable } from "../support/published-connections.js";
 import { SLOW } from "../support/tiers.js";
 
 const PAGE = join(ROOT, "docs/papers/results.md");
@@ -16,13 +17,18 @@ function markdown([heading, ...rows]) {
   return lines.map((cells) => `| ${cells.join(" | ")} |\n`).join("");
 }
 
-test("the tables of published points hold the simulator's figures", SLOW, async () => {
+// Eight of the figures come from real jobs of 16 ranks.
+const LONG = { ...SLOW, timeout: 120_000 };
+
+test("the tables of published points hold our figures", LONG, async () => {
+  const connections = await connectionsTable();
+  const tables = { ...TABLES, connections: () => connections };
   const names = [];
   const text = page.replace(/(<!-- table: (\S+) -->\n\n)(?:\|.*\n)*/g, (_, marker, name) => {
     names.push(name);
-    return `${marker}${markdown(TABLES[name]())}\n`;
+    return `${marker}${markdown(tables[name]())}\n`;
   });
-  expect(names.toSorted()).toEqual(Object.keys(TABLES).toSorted());
+  expect(names.toSorted()).toEqual(Object.keys(tables).toSorted());
   const options = { ...(await resolveConfig(PAGE)), filepath: PAGE };
   await expect(await format(text, options)).toMatchFileSnapshot(PAGE);
 });

@@ -39,6 +39,12 @@ function flatGain(machine, bytes) {
   return bcast(machine, "host-flat", 16, bytes) / bcast(machine, multisend(16, LONG), 16, bytes);
 }
 
+/** The postal model's lambda for unicasts: a message's time, over what one more destination adds. */
+function unicastLambda(machine, bytes) {
+  const [one, two] = [2, 3].map((nodes) => bcast(machine, "host-flat", nodes, bytes));
+  return Math.round(one / (two - one));
+}
+
 function skewGain(machine, microseconds) {
   const skew = { microseconds, seed: 0, trials: 2000 };
   const inCall = (name) => pointOf(machine, "reduce", name, 16, 8, skew).microsecondsInCall;
@@ -56,10 +62,31 @@ function fastestKiniBarrier(nodes) {
   return names.toSorted((a, b) => barrier(infiniband, a, nodes) - barrier(infiniband, b, nodes))[0];
 }
 
+/** Yu's broadcast, whose channels share one synchronisation, fitted to 17.1 µs with two of them. */
+function channelsTime(channels) {
+  const raw = 3.6;
+  return raw + (2 * (17.1 - raw)) / channels;
+}
+
+/**
+ * The share of Sur's receiver's time that an interrupt saves when it computes for this long. He gives
+ * the overlap, W/T, at W = 1,800 µs: 59% by RDMA write, and 99.5% with the interrupt.
+ */
+function interruptSaving(computing) {
+  const [byWrite, withInterrupt] = [0.59, 0.995].map((overlap) => 1800 / overlap - 1800);
+  return 1 - (computing + withInterrupt) / (computing + byWrite);
+}
+
+function directEagerSaving(nodes, bytes) {
+  const of = (form) => time(infiniband, "alltoall", `model-sur-${form}`, nodes, bytes);
+  return 1 - of("direct-eager") / of("rendezvous");
+}
+
 /** `published` is as the paper prints it, and ours gets as many decimals, or at least two. */
-function row(point, source, published, ours) {
+export function row(point, source, published, ours) {
   const [, number, decimals = "", unit] = /^([\d,]+(?:\.(\d+))?)(.*)$/.exec(published);
-  const error = ours / Number(number.replace(",", "")) - 1;
+  const target = Number(number.replace(",", ""));
+  const error = ours === target ? 0 : ours / target - 1;
   const percent = Math.round(100 * Math.abs(error));
   const text = percent === 0 ? "0%" : `${error < 0 ? "−" : "+"}${percent}%`;
   const digits = Number.isInteger(ours) && decimals === "" ? 0 : Math.max(2, decimals.length);
@@ -72,7 +99,7 @@ function row(point, source, published, ours) {
 }
 
 const finding = (point, source, holds) => [point, source, holds ? "Yes" : "**No, a miss**"];
-const HEADING = ["Point", "Source", "Published", "Ours", "Error"];
+export const HEADING = ["Point", "Source", "Published", "Ours", "Error"];
 
 const FM_POINTS = [
   ["Multi-send over unicasts, to 15 nodes", "3.51×", (m) => flatGain(m, LONG)],
@@ -131,6 +158,11 @@ export const TABLES = {
       "Buntinas 2",
       bcast(fm, multisend(2, 1536), 4, LONG) < bcast(fm, multisend(1, 1536), 4, LONG),
     ),
+    finding(
+      "The best tree of unicasts is binomial (λ = 1), for 16 KiB",
+      "Buntinas 2",
+      unicastLambda(fm, LONG) === 1,
+    ),
     finding("Multi-send loses to unicasts below 32 bytes", "Buntinas 2", flatGain(fm, 16) < 1),
     finding(
       "A pairwise barrier is slower on 7 nodes than on 8",
@@ -165,6 +197,22 @@ export const TABLES = {
         published,
         kiniGain(algorithm, baseline, sizes),
       ),
+    ),
+  ],
+  "by-formula": () => [
+    HEADING,
+    row("Broadcast with 16 channels, given that with 2", "Yu 5", "4.3 µs", channelsTime(16)),
+    row(
+      "Time that an interrupt saves, given the overlaps",
+      "Sur 2006",
+      "50%",
+      100 * interruptSaving(1500),
+    ),
+    row(
+      "Direct Eager's gain, 4 KiB on 1,024 nodes",
+      "Sur 2004",
+      "77%",
+      100 * directEagerSaving(1024, 4096),
     ),
   ],
   fitted: () => [

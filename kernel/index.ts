@@ -1,5 +1,5 @@
-// What a kernel gets from "nicmpi/kernel". This file is AssemblyScript, and types.d.ts describes and
-// documents the same names for TypeScript.
+// What a kernel gets from "nicmpi/kernel". This file is AssemblyScript, and types.d.cts describes
+// and documents the same names for TypeScript.
 
 export { bool, f32, f64, i8, i16, i32, i64, isize, u8, u16, u32, u64, usize } from "builtins";
 export { f32x4, f64x2, i8x16, i16x8, i32x4, i64x2, v128 } from "builtins";

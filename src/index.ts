@@ -13,11 +13,16 @@ const shared =
 
 /** The world communicator. Under plain `node` it has one rank. */
 export const mpi: Mpi = shared.mpi;
+/** Runs a program or a function on every rank of a new world, and resolves with the results. */
 export const run: typeof worlds.run = shared.run;
+/** Starts ranks and agents whose threads stay alive between jobs, so that each starts quickly. */
 export const createWorld: typeof worlds.createWorld = shared.createWorld;
+/** Starts ranks that load a module, and then serve calls and maps of its functions. */
 export const startService: typeof services.startService = shared.startService;
 
+/** The class of every error that nicmpi raises. `code` says what kind of error it is. */
 export const MpiError: typeof errors.MpiError = shared.MpiError;
+/** An error that nicmpi has raised. */
 export type MpiError = errors.MpiError;
 
 export { ANY_SOURCE, ANY_TAG, PROC_NULL } from "./runtime/types.js";

@@ -29,7 +29,9 @@ import { bytesOfData, FileBuffer } from "./file-buffer.js";
 
 /** A contiguous range of a file's bytes. */
 export interface FilePiece {
+  /** Where the range begins, in bytes from the start of the file. */
   readonly byteOffset: number;
+  /** The length of the range, in bytes. */
   readonly byteLength: number;
 }
 

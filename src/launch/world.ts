@@ -20,15 +20,19 @@ export interface RankContext<Data = unknown> extends Pick<
   typeof constants,
   "ANY_SOURCE" | "ANY_TAG" | "PROC_NULL"
 > {
+  /** The world communicator. */
   mpi: Mpi;
   /** The job's `data` option. */
   data: Data;
+  /** The class of nicmpi's errors, for `instanceof`. */
   MpiError: typeof MpiError;
 }
 
 /** A set of ranks and agents whose threads stay alive between jobs, so that each starts quickly. */
 export interface World extends AsyncDisposable {
+  /** How many ranks there are. */
   readonly ranks: number;
+  /** How many nodes the ranks are dealt to. Each has its own memory and agent. */
   readonly nodes: number;
   /** Runs a function on every rank. It travels as source, so it must be self-contained. */
   run<Result, Data = undefined>(

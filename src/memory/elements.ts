@@ -9,6 +9,7 @@ type Float16ArrayIfDeclared = typeof globalThis extends { Float16Array: { protot
   ? T
   : never;
 
+/** Any typed array, including a `Buffer`, and a `Float16Array` where the compiler knows it. */
 export type TypedArray =
   | Int8Array
   | Uint8Array

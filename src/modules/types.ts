@@ -8,6 +8,7 @@ export interface Packet<T = unknown> {
   readonly source: number;
   /** The rank that called `mpi.nic.send`. */
   readonly origin: number;
+  /** The tag that was given to `mpi.nic.send`. */
   readonly tag: number;
   /**
    * A copy of the packet's data, which the module may change, replace or keep. What this holds when

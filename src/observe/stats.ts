@@ -6,6 +6,7 @@ import type { RailStats } from "./rail-counters.js";
 export interface HostStats {
   /** How many times an operator was applied to two vectors, or to two pieces of them. */
   reductions: number;
+  /** Bytes that this rank has moved. */
   bytesCopied: number;
   /** Descriptors handed to the agent: collectives, RDMA, multisends and multicasts. */
   posted: number;
@@ -19,10 +20,13 @@ export interface HostStats {
 
 /** What one node's agent has done. */
 export interface NicStats extends RailStats {
+  /** How many times the agent applied an operator to two vectors, or to two pieces of them. */
   reductions: number;
+  /** Bytes that the agent has moved. */
   bytesCopied: number;
   /** Packets sent to other nodes, not counting acknowledgements. */
   packets: number;
+  /** Packets that were sent again. */
   retransmits: number;
   /** Reads and writes of other nodes' memory. */
   rdma: number;
@@ -54,7 +58,9 @@ export interface NicStats extends RailStats {
 
 /** Running totals since the job began. The thread that does the work does the counting. */
 export interface Stats {
+  /** What this rank has done. */
   host: HostStats;
+  /** What the agent of this rank's node has done, for all the node's ranks. */
   nic: NicStats;
   /** This rank's collective calls, keyed like "allreduce/nic-pairwise". */
   algorithms: Record<string, number>;

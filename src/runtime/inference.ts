@@ -29,7 +29,10 @@ export type OptionsFor<T, Into> = CollectiveOptions<Into> &
   (
     | (TypedArray extends Into ? unknown : never)
     | IfMayBe<T, SameElements<Into> | undefined | null, unknown>
-    | { into?: "an array of the same type as the data" }
+    | {
+        /** The array to fill with the result. */
+        into?: "an array of the same type as the data";
+      }
   );
 
 /** Like `OptionsFor`, for a reduction, in which `minloc` and `maxloc` may fill two arrays. */

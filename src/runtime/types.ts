@@ -44,6 +44,7 @@ export interface SendrecvOptions<T = unknown> {
 export interface Status {
   /** The sender's rank in the communicator. */
   source: number;
+  /** The tag that the sender gave. */
   tag: number;
   /** The length of the message's payload, in bytes. */
   bytes: number;
@@ -62,8 +63,11 @@ export const NO_MESSAGE: Readonly<Status> = { source: PROC_NULL, tag: ANY_TAG, b
 
 /** The data of a message, with its sender's rank and its tag. */
 export interface Received<T> {
+  /** What was sent. */
   data: T;
+  /** The sender's rank in the communicator. */
   source: number;
+  /** The tag that the sender gave. */
   tag: number;
 }
 
@@ -113,12 +117,21 @@ export type Numeric = number | bigint | boolean | TypedArray | readonly number[]
 
 /** Many operands of `minloc` or `maxloc`, as two arrays of equal length. */
 export interface LocatedArrays {
+  /** The values to compare. */
   value: TypedArray;
+  /** The index that goes with each value, such as the rank that holds it. */
   index: TypedArray;
 }
 
 /** The data to which `minloc` and `maxloc` apply. */
-export type Locatable = { value: number | bigint; index: number } | LocatedArrays;
+export type Locatable =
+  | {
+      /** The value to compare. */
+      value: number | bigint;
+      /** The index that goes with the value, such as the rank that holds it. */
+      index: number;
+    }
+  | LocatedArrays;
 
 /**
  * `Then` if data of type `T` may be a `Kind`, and otherwise `never`. It is written as a look-up

@@ -11,9 +11,13 @@ import { isWholeUpTo, show } from "../../runtime/arguments.js";
 
 /** The chance, from 0 to 1, of each fault for each packet between nodes. The default is 0. */
 export interface Faults {
+  /** The chance that a packet is lost. */
   drop?: number;
+  /** The chance that a packet arrives twice. */
   duplicate?: number;
+  /** The chance that a packet is held back, so that it arrives out of order. */
   reorder?: number;
+  /** The chance that a packet is damaged on its way. */
   corrupt?: number;
   /** The seed for the random choice of faults, from 0 to 2 ** 32 - 1. The default is 1. */
   seed?: number;

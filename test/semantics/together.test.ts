@@ -21,7 +21,7 @@ function everything({ mpi, assert }) {
     packet.deliver(packet.source);
   });
 
-  for (let i = 0; i < 12; i++) mpi.sendrecv(i, right, left);
+  for (let i = 0; i < 14; i++) mpi.sendrecv(i, right, left);
   for (let round = 1; round <= ROUNDS; round++) {
     const markOf = (who) => 100 * round + who;
     const requests = [

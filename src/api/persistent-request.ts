@@ -4,6 +4,8 @@ import type { Membership } from "../runtime/membership.js";
 import type { Start } from "../runtime/task.js";
 import { Request } from "./request.js";
 
+let startAllCalls = 0;
+
 const IS_ACTIVE = "has been started already. Wait for it, or test it until it is complete, first";
 
 /**
@@ -16,8 +18,8 @@ export class PersistentRequest<T> extends Request<T> {
   readonly #subject: SpanSubject;
   /** This is undefined once the request has been freed. */
   #start: Start | undefined;
-  /** Whether `startAll` is checking a list in which it has met this request. */
-  #isListed = false;
+  /** The number of the last call of `startAll` that met this request in its list. */
+  #listedIn = 0;
 
   /** @internal */
   constructor(membership: Membership, start: Start, subject: SpanSubject) {
@@ -87,20 +89,13 @@ export class PersistentRequest<T> extends Request<T> {
    * @internal
    */
   static startAll(membership: Membership, list: readonly unknown[]): void {
-    let checked = 0;
-    try {
-      for (; checked < list.length; checked++) {
-        const request = PersistentRequest.#itemOf(membership, list, checked);
-        if (request === undefined) continue;
-        if (request.#isListed) throw request.#refusal("startAll", checked, "is in the list twice");
-        request.#checkStart("startAll", checked);
-        request.#isListed = true;
-      }
-    } finally {
-      while (checked-- > 0) {
-        const request = PersistentRequest.#itemOf(membership, list, checked);
-        if (request !== undefined) request.#isListed = false;
-      }
+    const call = ++startAllCalls;
+    for (let i = 0; i < list.length; i++) {
+      const request = PersistentRequest.#itemOf(membership, list, i);
+      if (request === undefined) continue;
+      if (request.#listedIn === call) throw request.#refusal("startAll", i, "is in the list twice");
+      request.#checkStart("startAll", i);
+      request.#listedIn = call;
     }
     for (let i = 0; i < list.length; i++) {
       const request = PersistentRequest.#itemOf(membership, list, i);

@@ -17,7 +17,8 @@ import {
   Packer,
   unpackValues,
 } from "../threads/packed-values.js";
-import type { RankArguments } from "./protocol.js";
+import { holdInPort, takeFromPort } from "../threads/port-held.js";
+import type { AllArguments, RankArguments } from "./protocol.js";
 
 const NOTHING_MOVED: ReadonlySet<unknown> = new Set();
 
@@ -46,7 +47,7 @@ export function packArguments(
   args: unknown,
   ranks: readonly number[],
   transfer: readonly TransferListItem[] = [],
-): RankArguments[] {
+): AllArguments {
   const moved = transfer.length === 0 ? NOTHING_MOVED : new Set<unknown>(transfer);
   let all: RankArguments[];
   if (typeof args === "function") {
@@ -64,7 +65,7 @@ export function packArguments(
     throw new MpiError("ERR_MPI_ARGUMENT", message);
   }
   try {
-    return structuredClone(all, { transfer: [...new Set([...transfer, ...transferListOf(all)])] });
+    return holdInPort(all, [...new Set([...transfer, ...transferListOf(all)])]);
   } catch (cause) {
     const message = `transfer lists something that cannot be moved (${(cause as Error).message})`;
     throw new MpiError("ERR_MPI_ARGUMENT", message, { cause });
@@ -89,12 +90,14 @@ function packOne(root: string, args: unknown, moved: ReadonlySet<unknown>): Rank
   }
 }
 
-export function argumentsOf({ packed }: RankArguments): unknown[] {
+export function argumentsOf(own: RankArguments | MessagePort): unknown[] {
+  const { packed } = own instanceof MessagePort ? (takeFromPort(own) as RankArguments) : own;
   const values = unpackValues(packed);
   return packed.encoded === undefined ? values : (values[0] as unknown[]);
 }
 
-export function transferListOf(all: readonly RankArguments[]): TransferListItem[] {
+export function transferListOf(all: AllArguments): TransferListItem[] {
+  if (all instanceof MessagePort) return [all];
   return [...new Set(all.flatMap(({ packed, handles }) => [...buffersOf(packed), ...handles]))];
 }
 
@@ -105,10 +108,14 @@ export function sharesBuffers(all: readonly RankArguments[]): boolean {
   return new Set(buffers).size < buffers.length;
 }
 
-/** Gives each rank buffers of its own. The first that needs all of a buffer keeps the original. */
-export function withOwnCopies(all: readonly RankArguments[]): RankArguments[] {
+/**
+ * Gives each rank buffers of its own, and returns a port that holds each rank's arguments. The first
+ * rank that needs all of a buffer keeps the original.
+ */
+export function divideArguments(given: AllArguments): MessagePort[] {
+  const all = given instanceof MessagePort ? (takeFromPort(given) as RankArguments[]) : given;
   const taken = new Set<ArrayBufferLike>();
-  return all.map(({ packed, handles }) => {
+  const divided = all.map(({ packed, handles }) => {
     const separate = new Map(packed.separate);
     for (const [number, range] of separate) {
       if (isWholeBuffer(range) && !taken.has(range.buffer)) taken.add(range.buffer);
@@ -116,4 +123,5 @@ export function withOwnCopies(all: readonly RankArguments[]): RankArguments[] {
     }
     return { packed: { ...packed, separate }, handles };
   });
+  return divided.map((own) => holdInPort(own, transferListOf([own])));
 }

@@ -1,9 +1,10 @@
+import { MessagePort } from "node:worker_threads";
 import { unpack } from "../threads/carried-error.js";
 import { type Packed, unpackValues } from "../threads/packed-values.js";
 import type { ClientNotice } from "../threads/protocol.js";
 import { sharesBuffers, transferListOf } from "./arguments.js";
 import { watchLimits } from "./operation.js";
-import type { RankArguments, Reply } from "./protocol.js";
+import type { AllArguments, RankArguments, Reply } from "./protocol.js";
 import { Turn } from "./turn.js";
 
 /** The turn in which every rank calls one export. */
@@ -13,11 +14,11 @@ export class CallTurn extends Turn {
   private checksum = 0;
 
   /** Takes the arguments of this process's ranks, and resolves with the results of all ranks. */
-  async run(args: RankArguments[]): Promise<unknown[]> {
+  async run(args: AllArguments): Promise<unknown[]> {
     const { localJob } = this.job.link;
-    if (!sharesBuffers(args)) this.start(args);
+    if (Array.isArray(args) && !sharesBuffers(args)) this.start(args);
     else {
-      const request = { kind: "copy", turn: this.number, args } as const;
+      const request = { kind: "divide", turn: this.number, args } as const;
       localJob.post(localJob.ranks[0], request, transferListOf(args));
     }
     const stopWatching = watchLimits(this.operation, (cause) => this.stop(cause));
@@ -30,7 +31,7 @@ export class CallTurn extends Turn {
   }
 
   override handle(notice: ClientNotice): void {
-    if (notice.kind === "copies") this.start(notice.args);
+    if (notice.kind === "divided") this.start(notice.args);
     else super.handle(notice);
   }
 
@@ -42,14 +43,15 @@ export class CallTurn extends Turn {
       this.finish(this.checksum === 0 ? undefined : "mismatch");
   }
 
-  private start(all: RankArguments[]): void {
+  private start(all: (RankArguments | MessagePort)[]): void {
     const { localJob } = this.job.link;
     const { name, onMessage } = this.operation;
     // Another process may have a listener where this one has none.
     const wantsMessages = onMessage !== undefined || localJob.spansProcesses;
     all.forEach((args, i) => {
       const request = { kind: "call", turn: this.number, name, wantsMessages, args } as const;
-      localJob.post(localJob.ranks[i], request, transferListOf([args]));
+      const moved = args instanceof MessagePort ? [args] : transferListOf([args]);
+      localJob.post(localJob.ranks[i], request, moved);
     });
   }
 }

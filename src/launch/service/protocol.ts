@@ -4,7 +4,7 @@
  * The ranks work in *turns*, one at a time. A turn is one call, or as much of a map as is done
  * without a pause. Turns are numbered from 1 in each job, and loading the module is the first.
  */
-import type { TransferListItem } from "node:worker_threads";
+import type { MessagePort, TransferListItem } from "node:worker_threads";
 import type { RankSnapshot } from "../../runtime/snapshot.js";
 import type { Carried } from "../threads/carried-error.js";
 import type { Packed } from "../threads/packed-values.js";
@@ -21,6 +21,9 @@ export interface RankArguments {
   handles: TransferListItem[];
 }
 
+/** The arguments of a process's ranks, or a port that holds them (threads/port-held.ts). */
+export type AllArguments = RankArguments[] | MessagePort;
+
 interface Work {
   turn: number;
   /** The name of the export. */
@@ -29,14 +32,14 @@ interface Work {
   wantsMessages: boolean;
 }
 
-export type CallRequest = Work & { kind: "call"; args: RankArguments };
+export type CallRequest = Work & { kind: "call"; args: RankArguments | MessagePort };
 export type BatchRequest = Work & { kind: "batch"; items: Packed };
 
 export type ServiceRequest =
   | CallRequest
   | BatchRequest
-  /** Asks for the same arguments back, with no buffer that two of them share. */
-  | { kind: "copy"; turn: number; args: RankArguments[] }
+  /** Asks for the arguments back in a port for each rank, with no buffer that two of them share. */
+  | { kind: "divide"; turn: number; args: AllArguments }
   | { kind: "snapshot"; turn: number }
   | { kind: "close" };
 
@@ -63,7 +66,7 @@ export type StopCause = "signal" | "timeout";
 
 export type ServiceNotice =
   | Reply
-  | { kind: "copies"; turn: number; args: RankArguments[] }
+  | { kind: "divided"; turn: number; args: MessagePort[] }
   | { kind: "snapshot"; turn: number; snapshot: RankSnapshot }
   /** The last two are published by a launcher, so that all processes act on them together. */
   | { kind: "stop"; turn: number; cause: StopCause }

@@ -18,7 +18,7 @@ import {
   type OperationOptions,
   type ServiceOptions,
 } from "./options.js";
-import type { RankArguments } from "./protocol.js";
+import type { AllArguments } from "./protocol.js";
 import { ServiceJob } from "./service-job.js";
 
 const ignore = (): void => undefined;
@@ -85,7 +85,7 @@ export class ServiceRunner implements TurnQueue {
     if (this.isClosed) throw closedError();
     const { coordinator } = this.launcher;
     let operation: Operation;
-    let packed: RankArguments[];
+    let packed: AllArguments;
     try {
       checkCallOptions(options);
       operation = this.operationOf("call", name, options);
@@ -100,7 +100,9 @@ export class ServiceRunner implements TurnQueue {
       // The other processes may be waiting to make this call, and must fail too.
       return this.afterEarlierTurns(() => this.agree(undefined, { error }) as Promise<never>);
     }
-    return this.enqueue(operation, (job) => new CallTurn(job, operation).run(packed));
+    const results = this.enqueue(operation, (job) => new CallTurn(job, operation).run(packed));
+    // A call that never began still has its port, and all the memory in it.
+    return Array.isArray(packed) ? results : results.finally(() => packed.close());
   }
 
   map(name: string, items: unknown, options: MapOptions): AsyncGenerator<unknown, void> {

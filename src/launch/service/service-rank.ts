@@ -8,7 +8,7 @@ import type { Emitter } from "../threads/emitter.js";
 import { notify, pollRequest, receiveRequests, setAwaitsRequests } from "../threads/notices.js";
 import { buffersOf, type Packed, Packer, unpackValues } from "../threads/packed-values.js";
 import type { RankPacker } from "../threads/rank-values.js";
-import { argumentsOf, packItems, transferListOf, withOwnCopies } from "./arguments.js";
+import { argumentsOf, divideArguments, packItems } from "./arguments.js";
 import {
   type BatchRequest,
   type CallRequest,
@@ -84,9 +84,9 @@ export class ServiceRank {
         return void this.call(request);
       case "batch":
         return void this.runBatch(request);
-      case "copy": {
-        const args = withOwnCopies(request.args);
-        notify({ kind: "copies", turn: request.turn, args }, transferListOf(args));
+      case "divide": {
+        const args = divideArguments(request.args);
+        notify({ kind: "divided", turn: request.turn, args }, args);
         return session.progress.beginIdle();
       }
       case "snapshot":

@@ -137,7 +137,7 @@ export function isForClient(notice: Notice): notice is ClientNotice {
 
 /** Whether the clients of a cluster's other processes need the notice too. */
 export function isForAllProcesses(notice: Notice): boolean {
-  return notice.kind !== "copies";
+  return notice.kind !== "divided";
 }
 
 /** An event that a thread reports to the launcher without waiting for its task to return. */

@@ -60,6 +60,11 @@ const MIN_SLEEP_INTERVAL_MS = 0.05;
 const MAX_SLEEP_INTERVAL_MS = 10;
 /** A program that polls again within this time is only waiting, and has no work of its own. */
 const POLLING_LOOP_MICROS = 50;
+/**
+ * After it last found work, such a program pauses this many times as a blocking call would, with the
+ * firmware yielding until a record comes. The limit bounds what a loop of very short work can lose.
+ */
+const MAX_LONG_PAUSES = 4;
 
 /**
  * The time in microseconds, which wraps as an int32 does. Unlike `performance.now()`, this
@@ -96,6 +101,7 @@ export class IdlePolicy {
   private idleSince = 0;
   /** When the last pause of a polling program ended. All times in this class come from `clock`. */
   private resumed = 0;
+  private longPauses = 0;
   private backoffSince = 0;
   private backoffMicros = 0;
   /** How many times in a row the firmware may yield, going by the last yield that was timed. */
@@ -141,20 +147,27 @@ export class IdlePolicy {
   }
 
   /**
-   * A call that must not block, such as `test`, calls this when it has found nothing. If the
-   * program only polls, and threads outnumber cores, the thread gives up its core, perhaps to the
-   * thread that it waits for.
+   * A call that must not block, such as `test`, calls this after it has polled. If it found nothing,
+   * the program only polls, and threads outnumber cores, the thread gives up its core, perhaps to
+   * the thread that it waits for. Records may be handled meanwhile.
    */
-  pauseAfterEmptyPoll(bell: Doorbell): void {
-    if (this.awakeCount.everyoneHasACore) return;
-    const isOnlyPolling = (this.clock() - this.resumed) >>> 0 < POLLING_LOOP_MICROS;
-    if (isOnlyPolling && !this.tryYield(0)) {
+  pauseAfterPoll(hasFoundWork: boolean, bell: Doorbell): void {
+    if (hasFoundWork) this.longPauses = 0;
+    if (hasFoundWork || this.awakeCount.everyoneHasACore) return;
+    if ((this.clock() - this.resumed) >>> 0 < POLLING_LOOP_MICROS) this.pause(bell);
+    this.resumed = this.clock();
+  }
+
+  private pause(bell: Doorbell): void {
+    if (!this.tryYield(0)) {
       // The timer bounds the sleep, since what the program polls for next may ring no doorbell.
       bell.arm();
       bell.sleep(MIN_SLEEP_INTERVAL_MS);
       bell.ring();
+    } else if (this.longPauses < MAX_LONG_PAUSES) {
+      const outcome = this.firmware.pollUntilEvent(ANY_UPCALL, 1, this.untimedYields);
+      this.longPauses = outcome === PollOutcome.Idle ? this.longPauses + 1 : 0;
     }
-    this.resumed = this.clock();
   }
 
   /**

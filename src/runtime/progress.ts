@@ -102,7 +102,11 @@ export class Progress implements Pollable {
     this.polled = activity;
     const found = this.drain();
     this.polled = undefined;
-    if (!found) this.port.thread.idle.pauseAfterEmptyPoll(this.port.bell);
+    try {
+      this.port.thread.idle.pauseAfterPoll(found, this.port.bell);
+    } catch (error) {
+      this.supervisor.fail(error);
+    }
   }
 
   /** Handles every record that has arrived, without blocking. Returns whether there were any. */

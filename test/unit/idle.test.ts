@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
+import { PollOutcome } from "../../src/firmware/abi/upcalls.js";
 import { AwakeCount } from "../../src/memory/awake-count.js";
 import { IdlePolicy } from "../../src/memory/idle.js";
 
@@ -12,12 +13,15 @@ function threadOf(awakeCount, yieldMicros) {
     outcome = "yielded";
     clock.micros += yieldMicros;
   };
-  const policy = new IdlePolicy(awakeCount, undefined, yieldCore, () => clock.micros);
+  const firmware = { pollUntilEvent: vi.fn(() => PollOutcome.Idle) };
+  const policy = new IdlePolicy(awakeCount, firmware, yieldCore, () => clock.micros);
   const bell = { arm() {}, ring() {}, sleep: () => (outcome = "slept") };
   return {
+    firmware,
+    findWork: () => policy.pauseAfterPoll(true, bell),
     pause() {
       // The first call after a break shows the policy that the program is polling.
-      for (outcome = undefined; outcome === undefined;) policy.pauseAfterEmptyPoll(bell);
+      for (outcome = undefined; outcome === undefined;) policy.pauseAfterPoll(false, bell);
       return outcome;
     },
   };
@@ -32,4 +36,15 @@ test("one long yield stops its own thread from yielding, and a second stops them
   expect([slowed.pause(), other.pause()]).toEqual(["yielded", "slept"]);
   clock.micros += 100_000;
   expect(other.pause()).toBe("yielded");
+});
+
+test("a polling program waits in the firmware only a few times after it has found work", () => {
+  const awakeCount = new AwakeCount();
+  awakeCount.reset(4, 2);
+  const { firmware, findWork, pause } = threadOf(awakeCount, 1);
+  for (const expected of [4, 8]) {
+    for (let i = 0; i < 20; i++) expect(pause()).toBe("yielded");
+    expect(firmware.pollUntilEvent).toHaveBeenCalledTimes(expected);
+    findWork();
+  }
 });

@@ -84,7 +84,7 @@ const LOWEST_PLAIN_TYPE = 0x69;
 const DYLINK_MEMORY_INFO = 1;
 const MEMORY_INIT = 8;
 
-export function readValueType(reader: Reader): ValueType {
+function readValueType(reader: Reader): ValueType {
   const type = reader.byte();
   if (type < LOWEST_PLAIN_TYPE) throw unsupportedFeature();
   return type;

@@ -101,7 +101,7 @@ export interface JobOptions extends JobSettings {
 export interface RunOptions extends WorldOptions, JobOptions {}
 
 /** @internal */
-export const JOB_SETTINGS = [
+const JOB_SETTINGS = [
   "offload",
   "algorithm",
   "tuning",

@@ -90,7 +90,7 @@ export function hasTable(head: Uint8Array): boolean {
 }
 
 /** Returns the length in bytes of each buffer that the head's table lists. */
-export function bufferLengthsOf(head: Uint8Array): number[] {
+function bufferLengthsOf(head: Uint8Array): number[] {
   if (!hasTable(head)) return [];
   const reader = ByteReader.open(head, uint32At(head, 4));
   const lengths = readBufferLengths(reader);

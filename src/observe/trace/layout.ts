@@ -65,7 +65,7 @@ export enum Field {
 }
 
 export const MAX_NAMES = 2048;
-export const TEXT_UNITS = 65_536;
+const TEXT_UNITS = 65_536;
 /** Parts the call from its location, in the name of a call site. */
 export const SITE_SEPARATOR = "\n";
 

@@ -4,7 +4,7 @@ import type { Plan } from "../../schedule/plan.js";
 import { SIGNAL_TAG } from "../../schedule/schedule.js";
 import { binomialTree } from "./trees.js";
 
-export enum Bypass {
+enum Bypass {
   No,
   Yes,
 }

@@ -12,7 +12,7 @@ import { defineKind } from "../../../nic/kinds.js";
 import type { Port } from "../../../nic/port.js";
 import { BODY, sourceOf } from "../../../nic/record.js";
 
-export const TupleKind = {
+const TupleKind = {
   Data: defineKind(28, "tuple"),
   Ack: defineKind(29, "tuple ack", "acknowledgement"),
 } as const;

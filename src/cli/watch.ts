@@ -1,6 +1,6 @@
 /**
- * Implements `--watch`. Each run is a child process with the same arguments, which reports the files
- * that it has compiled. Those are polled, because that works alike for a file that an editor
+ * Implements `--watch`. Each run is a child process with the same arguments, which reports the
+ * files that it has compiled. Those are polled, because that works alike for a file that an editor
  * replaces, one that does not exist yet, and one on a network disk.
  */
 import type { ChildProcess } from "node:child_process";

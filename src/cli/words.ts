@@ -28,8 +28,8 @@ export function spellOut(words: string[], command: Command): string[] {
 }
 
 /**
- * A link to a program may have any name, and a subcommand must not take the place of one that an
- * earlier release would run. Every release has had `algorithms`.
+ * Whether a word names both a subcommand and a program, as a symbolic link called "build" may. The
+ * program wins, because a release without that subcommand ran it. Every release has `algorithms`.
  */
 function isProgramAndSubcommand(word: string, { commands }: Command): boolean {
   if (word === "algorithms" || !commands.some((each) => each.name() === word)) return false;

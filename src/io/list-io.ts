@@ -1,7 +1,7 @@
 /**
- * Collective reads and writes by list I/O, as in Yu, Enhancing MPI with Modern Networking Mechanisms,
- * 2006, section 7.6. Each rank gives the storage the list of its own pieces, with their places in
- * the program's array. No data passes between ranks, and none is packed.
+ * Collective reads and writes by list I/O, as in Yu, Enhancing MPI with Modern Networking
+ * Mechanisms, 2006, section 7.6. Each rank gives the storage the list of its own pieces, with their
+ * places in the program's array. No data passes between ranks, and none is packed.
  */
 import { ListWriter, runsOfEntries } from "../memory/lists.js";
 import { KIB } from "../memory/layout.js";
@@ -10,13 +10,13 @@ import type { CollectiveIoCall } from "./collective-io-call.js";
 import type { FilePieces, PlacedRuns } from "./pieces.js";
 
 /**
- * The least average length of the pieces that go by list I/O. Shorter ones are merged first, because
- * a server loads and checksums a whole block of 16 KiB for each rank that has a piece in it. An
- * ordinary array is copied once even by list I/O, so it gains less, and needs longer pieces.
+ * The least average length of the pieces that go by list I/O. Shorter ones are merged first,
+ * because a server loads and checksums a whole block of 16 KiB for each rank that has a piece in
+ * it. An ordinary array is copied once even by list I/O, so it gains less, and needs longer pieces.
  */
 export const MIN_PIECE_BYTES = { inNodeMemory: KIB, ordinary: 16 * KIB };
 
-/** The file offsets at which each rank's pieces begin and end. A rank with none begins at Infinity. */
+/** Where each rank's pieces begin and end in the file. A rank with none begins at Infinity. */
 export interface Extents {
   readonly starts: readonly number[];
   readonly ends: readonly number[];

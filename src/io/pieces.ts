@@ -27,8 +27,8 @@ function collect(capacity: number, walk: (visit: Visitor) => void): PlacedRuns {
 }
 
 /**
- * Walks the runs of a file and as many bytes of runs of an array together, and cuts a piece wherever
- * a run of either ends.
+ * Walks the runs of a file and as many bytes of runs of an array together, and cuts a piece
+ * wherever a run of either ends.
  */
 export function placeAlong(file: Runs, array: Runs): PlacedRuns {
   return collect(file.offsets.length + array.offsets.length, (visit) => {

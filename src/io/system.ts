@@ -121,7 +121,7 @@ export function makeFolder(path: string): void {
   }
 }
 
-/** A job that starts meanwhile reads the old file or the new one, and never a part of either. */
+/** Writes a file by a rename, so that a reader sees all of the old text or all of the new. */
 export function replaceFile(path: string, text: string): void {
   // Processes on several machines may write one path, so a process id would not be unique.
   const temporary = `${path}.${loadCrypto().randomUUID()}.tmp`;

@@ -31,10 +31,10 @@ export const COMMON_FUNCTIONS: Readonly<Record<string, unknown>> = {
   seed: Math.random,
 };
 
-/** clang calls this for a product of 128 bits, as when it replaces a loop that sums by a formula. */
+/** clang calls this for a 128-bit product, as when it replaces a summing loop by a formula. */
 export const WIDE_PRODUCT = "__multi3";
 
-/** Each factor comes as its low half and then its high half, and the product is stored at `address`. */
+/** Each factor comes as its low half and its high half. The product is stored at `address`. */
 export function wideProductOn(
   buffer: SharedArrayBuffer,
 ): (address: number, aLow: bigint, aHigh: bigint, bLow: bigint, bHigh: bigint) => void {

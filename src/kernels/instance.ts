@@ -70,7 +70,8 @@ export class KernelInstance {
       symbol.value = isFunction ? table.grow(1, functions[name]) : dataBase + globals[name].value;
     }
     if (prepared.startCopiesData) {
-      // start-function.ts says why it runs twice. It marks the data as copied, so that is cleared.
+      // The start function runs twice (start-function.ts says why). Its first run leaves a flag in
+      // the static data that would make the second skip the copying, so the data is zeroed.
       functions[START]?.();
       new Uint8Array(memory.buffer, dataBase, prepared.dataBytes).fill(0);
     }

@@ -153,8 +153,8 @@ export function forEachInstruction(
 }
 
 /**
- * The linker calls the segment of thread-local variables ".tdata". In a module without names, it is a
- * passive segment that no instruction copies, as that is left to the code that would start a thread.
+ * The linker calls the segment of thread-local variables ".tdata". In a module without names, it is
+ * a passive segment that no instruction copies, as the code that starts a thread would do that.
  */
 function hasThreadLocals(
   names: Reader | undefined,

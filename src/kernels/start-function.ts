@@ -2,8 +2,8 @@
  * Turns a module's start function into an export, so that an instance decides when it runs.
  *
  * LLVM 14's linker makes a start function that fills in the pointers in static data before it has
- * worked out the addresses of the symbols that are not `static`. After `int x, *p = &x;` it leaves `p`
- * pointing into the runtime. A second run finds those addresses ready, and so stores the right ones.
+ * worked out the addresses of the symbols that are not `static`. After `int x, *p = &x;` it leaves
+ * `p` pointing into the runtime. A second run finds those addresses ready, and stores them.
  */
 import { appendExport, type Section, SectionId } from "./binary.js";
 import { Opcode } from "./instructions.js";

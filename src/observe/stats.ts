@@ -8,7 +8,10 @@ export interface HostStats {
   reductions: number;
   /** Bytes that this rank has moved. */
   bytesCopied: number;
-  /** Descriptors handed to the agent: collectives, RDMA, multisends and multicasts. */
+  /**
+   * Descriptors handed to an agent, such as those of collectives, RDMA, multisends, multicasts,
+   * modules and striped files.
+   */
   posted: number;
   /** How many other ranks this one is connected to, or is being connected to. */
   connections: number;

@@ -98,8 +98,8 @@ function liuMulticastTime(
 }
 
 /**
- * The root's time for each of a stream of broadcasts, with the best number of co-roots. More of them
- * take the root longer to reach, but leave it fewer acknowledgements to process.
+ * The root's time for each of a stream of broadcasts, with the best number of co-roots. More of
+ * them take the root longer to reach, but leave it fewer acknowledgements to process.
  */
 function liuRootTime({ send, of }: Terms, nodes: number, machine: Machine): number | string {
   const { ackProcessing } = machine;

@@ -40,7 +40,7 @@ export interface Machine {
   readonly packetBytes: number;
   /** Whether the host writes its data to the NIC itself, and so is busy for `busDown` too. */
   readonly programmedIo: boolean;
-  /** The constant of Mamidala's model of scatter. Only closed forms use it, and what follows. */
+  /** The constant of Mamidala's scatter model. Only closed forms use it and the fields below. */
   readonly scatterConstant: number;
   /** The exchange of addresses in front of a long message. */
   readonly rendezvous: number | undefined;
@@ -64,7 +64,7 @@ export function wholeMessage({ packetBytes }: Machine, bytes: number): Burst {
   return { isFirst: true, packets: Math.max(1, Math.ceil(bytes / packetBytes)), bytes };
 }
 
-/** Cuts a message into its packets, or into `MAX_BURSTS` bursts if it has more packets than that. */
+/** Cuts a message into its packets, or into `MAX_BURSTS` bursts if that makes fewer. */
 export function burstsOf(machine: Machine, bytes: number): Burst[] {
   const whole = wholeMessage(machine, bytes);
   if (whole.packets === 1) return [whole];

@@ -96,7 +96,7 @@ export class Timeline {
     };
   }
 
-  /** Totals the messages between each two ranks. An agent's count as its node's first rank's. */
+  /** Totals the messages between each two ranks. An agent counts as the first rank of its node. */
   private traffic(): TrafficRun[] {
     const { topology } = this.workload;
     const rankOf = (endpoint: number): number =>

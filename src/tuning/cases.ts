@@ -23,7 +23,7 @@ const LAMBDAS = [1, 2, 3, 4, 6, 8, 12, 16];
 /** With fewer participants than this, every lambda gives the same tree. */
 const MIN_TREE_SIZE = 4;
 
-/** The others have no one size, or depend on a program's own graph. */
+/** Variable-count collectives have no one size, and neighbour ones need a program's graph. */
 const TUNED = COLLECTIVE_NAMES.filter((name) => {
   const { variableCount, amongNeighbors } = SHAPES[Collective[name]];
   return !variableCount && !amongNeighbors;

@@ -16,7 +16,7 @@ export interface Case {
   candidates: readonly string[];
   inputBytes: number;
   outputBytes: number;
-  /** Whether a rank could run ahead into later calls, so that each must be followed by a barrier. */
+  /** Whether a rank could run ahead into later calls, so that each needs a barrier after it. */
   needsBarrier: boolean;
 }
 
@@ -25,11 +25,11 @@ export interface Measurement extends Pick<Case, "collective" | "bytes"> {
   microseconds: Record<string, number>;
 }
 
-/** Is told the share of the work that is done, from 0 to 1, and the case that comes next. */
+/** A listener is told the share of the work that is done, from 0 to 1, and the next case. */
 export type ProgressListener = (done: number, next: Case) => void;
 
 const PASSES = 7;
-/** The most of the time that the first pass may take. The cases that it does not reach are left out. */
+/** The share of the time that the first pass may take. Cases that it misses are left out. */
 const FIRST_PASS_SHARE = 1 / 3;
 /** The share of a candidate's turn that is timed. The rest is for warming and synchronising. */
 const TIMED_SHARE = 0.7;
@@ -92,7 +92,7 @@ function typicalOf(samples: readonly number[]): number {
   return warm[(warm.length - 1) >> 1];
 }
 
-/** Collective. Measures as many of the cases, which ascend in size, as fit in about `seconds`. */
+/** Measures as many cases as fit in about `seconds`. They ascend in size. It is collective. */
 export function measure(
   mpi: Mpi,
   cases: readonly Case[],

@@ -5,7 +5,7 @@ const BAR_WIDTH = 30;
 /** Moves a terminal's cursor to the line above, and clears that line. */
 const REPLACE_LINE = "\x1b[A\x1b[2K";
 
-/** Draws a bar that changes in place on a terminal, and elsewhere a line for each tenth of the work. */
+/** Draws a bar in place on a terminal, and elsewhere a line for each tenth of the work. */
 export class ProgressDisplay {
   private lastStep = -1;
 

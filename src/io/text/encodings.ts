@@ -26,8 +26,8 @@ function hasAlternateZeroes(head: Buffer, first: number): boolean {
 }
 
 /**
- * Returns the encoding of the file that begins with `start`. A byte-order mark overrides the encoding
- * that the program has named, as it does in a browser.
+ * Returns the encoding of the file that begins with `start`. A byte-order mark overrides the
+ * encoding that the program has named, as it does in a browser.
  */
 export function detectEncoding(start: Buffer, named: string | undefined): Encoding {
   const head = start.subarray(0, HEAD_BYTES);

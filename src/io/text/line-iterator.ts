@@ -2,7 +2,7 @@ const CARRIAGE_RETURN = 13;
 
 /**
  * Iterates over the lines of a series of blocks, without their LF or CRLF. It is not a generator,
- * because V8 inlines `next` into the program's loop, where a line then costs less than half as much.
+ * because V8 inlines `next` into the program's loop, which more than halves the cost of a line.
  */
 export class LineIterator implements IterableIterator<string> {
   readonly #nextBlock: () => string | undefined;

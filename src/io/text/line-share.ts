@@ -12,8 +12,8 @@ export class LineShare {
   private readonly to: number;
 
   /**
-   * All ranks must pass the same `dividedBytes`, which is how much of the file they cut into ranges.
-   * Whatever the file has beyond that goes to the last rank.
+   * All ranks must pass the same `dividedBytes`, which is how much of the file they cut into
+   * ranges. Whatever the file has beyond that goes to the last rank.
    */
   constructor(
     private readonly file: TextFile,

@@ -57,7 +57,7 @@ export class TextFile {
     this.lineEnd = this.hasCrEnds ? cr : lf;
   }
 
-  /** Returns the offset after the next `count` line ends, or `limit` if there are fewer before it. */
+  /** Returns the offset after the next `count` line ends, or `limit` if that comes first. */
   skipLines(from: number, count: number, limit = this.size): number {
     while (count > 0 && from < limit) {
       const bytes = this.read(from, Math.min(BLOCK_BYTES, limit - from));
@@ -68,7 +68,7 @@ export class TextFile {
     return Math.min(from, limit);
   }
 
-  /** Reads the first block of the lines from offset `from` to `to`. `end` is the offset after it. */
+  /** Reads the first block of the lines from offset `from` to `to`. The block ends at `end`. */
   readBlock(from: number, to: number): { text: string; end: number } {
     let bytes = this.read(from, Math.min(BLOCK_BYTES, to - from));
     if (from + bytes.length < to) {

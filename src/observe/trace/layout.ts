@@ -66,7 +66,7 @@ export enum Field {
 
 export const MAX_NAMES = 2048;
 const TEXT_UNITS = 65_536;
-/** Parts the call from its location, in the name of a call site. */
+/** Separates the call from its location, in the name of a call site. */
 export const SITE_SEPARATOR = "\n";
 
 /** Where a thread's log lies. The launcher gives this to each thread of a traced job. */

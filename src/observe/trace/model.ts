@@ -15,7 +15,7 @@ export interface TraceSpan {
   detail: string;
   /** The file and line of a rank's call, such as "main.ts:23", or "" if there is none. */
   location: string;
-  /** Is the same in all the spans of one collective, on ranks and agents, and "" in any other. */
+  /** An id that all spans of one collective share, on ranks and agents. Other spans have "". */
   collective: string;
   start: number;
   end: number;

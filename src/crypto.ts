@@ -5,7 +5,7 @@ let loaded: typeof Crypto | undefined;
 
 /**
  * Loads `node:crypto` on first use. A static import would lengthen every thread's start-up, and
- * only jobs that use files or checkpoints need the module.
+ * most jobs never need the module.
  */
 export function loadCrypto(): typeof Crypto {
   return (loaded ??= createRequire(process.execPath)("node:crypto") as typeof Crypto);

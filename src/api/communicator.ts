@@ -37,8 +37,9 @@ export class Communicator extends PersistentCalls {
   }
 
   /**
-   * Divides `n` items among the ranks in consecutive blocks, and returns this rank's: the items from
-   * `start` up to, but not including, `end`. The first `n % size` ranks have one more than the rest.
+   * Divides `n` items among the ranks in consecutive blocks, and returns this rank's: the items
+   * from `start` up to, but not including, `end`. The first `n % size` ranks have one more than the
+   * rest.
    */
   range(n: number): Range {
     const membership = this.#membership();
@@ -48,9 +49,9 @@ export class Communicator extends PersistentCalls {
   }
 
   /**
-   * Sends each entry of the Map to the rank that is its key, and returns what the ranks sent to this
-   * one, by source, in ascending order. Every rank must call it, if only with an empty Map. No rank
-   * needs to know who sends to it, and the cost is that of the messages and one barrier.
+   * Sends each entry of the Map to the rank that is its key, and returns what the ranks sent to
+   * this one, by source, in ascending order. Every rank must call it, if only with an empty Map. No
+   * rank needs to know who sends to it, and the cost is that of the messages and one barrier.
    */
   exchange<T>(outgoing: ReadonlyMap<number, OrView<T>>): Map<number, T>;
   exchange(outgoing: unknown, extra?: unknown): unknown {

@@ -79,7 +79,7 @@ export function checkDataOrText(caller: Caller, value: unknown): OrView<TypedArr
   throw badArgument(caller, "the data", value, "a typed array or a string");
 }
 
-/** Checks the offset of a `readAt` or `writeAt`, and returns the run of the file that it accesses. */
+/** Checks the offset of a `readAt` or `writeAt`, and returns the file's run that it accesses. */
 export function runAt(caller: Caller, array: OrView<TypedArray>, byteOffset: unknown): Runs {
   const bytes = bytesOfData(array);
   return oneRun(checkOffset(caller, byteOffset, bytes), bytes);

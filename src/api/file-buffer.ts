@@ -17,8 +17,8 @@ function hasLongPieces({ bytes, count }: Pieces): boolean {
 }
 
 /**
- * Pairs the program's data with the runs of the file that it corresponds to. A view is used where it
- * lies if the storage takes lists and its pieces are long enough. Any other view is packed.
+ * Pairs the program's data with the runs of the file that it corresponds to. A view is used where
+ * it lies if the storage takes lists and its pieces are long enough. Any other view is packed.
  */
 export class FileBuffer {
   /** The array that the places of `pieces` are in. */

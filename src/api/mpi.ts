@@ -183,8 +183,8 @@ export class Mpi extends Communicator {
 
   /**
    * Saves every rank's `state`, and the messages sent but not yet received, in the job's checkpoint
-   * folder. Every rank must call it. If it fails on any rank, it throws on every rank. After SIGTERM,
-   * in a program that has called `checkpointDue`, it ends the job once the state is saved.
+   * folder. Every rank must call it. If it fails on any rank, it throws on every rank. After
+   * SIGTERM, in a program that has called `checkpointDue`, it ends the job once the state is saved.
    */
   checkpoint(state: unknown): void {
     const tracer = this.#world().tracer?.beginCall("checkpoint");

@@ -18,8 +18,9 @@ import { PersistentCollectives } from "./persistent-collectives.js";
 import { PersistentRequest } from "./persistent-request.js";
 
 /**
- * The calls that make persistent requests. Each takes the arguments of its non-blocking twin, checks
- * them, and returns an inactive request. None involves another rank until the request is started.
+ * The calls that make persistent requests. Each takes the arguments of its non-blocking twin,
+ * checks them, and returns an inactive request. None involves another rank until the request is
+ * started.
  */
 export abstract class PersistentCalls extends PersistentCollectives {
   readonly #membership: () => Membership;

@@ -22,7 +22,10 @@ import { type CollectiveInitializer, collectiveInitializer } from "./collective-
 import { PersistentReductions } from "./persistent-reductions.js";
 import type { PersistentRequest } from "./persistent-request.js";
 
-/** The persistent forms of the other collectives. Each has the signatures of its non-blocking twin. */
+/**
+ * The persistent forms of the collectives that are not reductions. Each has the signatures of its
+ * non-blocking twin.
+ */
 export abstract class PersistentCollectives extends PersistentReductions {
   readonly #init: CollectiveInitializer;
 

@@ -94,8 +94,8 @@ export class SharedFile {
 
   /**
    * Iterates over this rank's share of a text file's lines, without their LF or CRLF. Every line
-   * goes to exactly one rank, in rank order. The file is read as the iteration goes on, so it may be
-   * larger than memory. All ranks must pass the same options.
+   * goes to exactly one rank, in rank order. The file is read as the iteration goes on, so it may
+   * be larger than memory. All ranks must pass the same options.
    */
   lines(options?: LinesOptions): IterableIterator<string> {
     const share = this.#runIndependent("lines", (caller) => {
@@ -321,8 +321,8 @@ export class SharedFile {
   }
 
   /**
-   * Checks the program's data, and pairs it with the runs of the file. Reading the program's list may
-   * run getters that close the file or release the array, so both are checked again afterwards.
+   * Checks the program's data, and pairs it with the runs of the file. Reading the program's list
+   * may run getters that close the file or release the array, so both are checked again afterwards.
    */
   #bufferOf(caller: Caller, what: string, given: unknown, runsOf: RunsOf): FileBuffer {
     const data = checkData(caller, what, given);

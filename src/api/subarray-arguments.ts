@@ -1,4 +1,4 @@
-/** The check on a `{ shape, start, size }` argument, which views and files both take. */
+/** The check on a `{ shape, start, size }` argument, which views, files and windows all take. */
 import { productOf, type Subarray } from "../memory/runs.js";
 import { badArgument, badCall, type Caller, isWholeUpTo, show } from "../runtime/arguments.js";
 

@@ -140,7 +140,7 @@ export function intoOf(caller: Caller, options: unknown): unknown {
   return (options as { into?: unknown } | undefined)?.into;
 }
 
-/** Checks the `into` option of a get, and returns that array or view, or undefined if there is none. */
+/** Checks the `into` option of a get, and returns that array or view, if there is one. */
 export function checkGetInto(
   caller: Caller,
   given: unknown,

@@ -244,7 +244,7 @@ export class WindowCalls {
     return target;
   }
 
-  /** Records the current call's access of `length` elements in the trace, and returns the origin. */
+  /** Traces the current call's access of `length` elements, and returns the origin. */
   private originFor(length: number): Origin {
     const { tracer, origin } = this.handle;
     if (tracer !== undefined) traceAccess(tracer, this.target.region, length * this.width);

@@ -14,7 +14,10 @@ import { Task } from "../runtime/task.js";
 enum CountField {
   /** The number of the last message that was sent to the peer. */
   Messages,
-  /** The sum of the collective sequence numbers of the communicators of both ranks, ever. */
+  /**
+   * The sum of the collective sequence numbers of every communicator, live or reclaimed, that has
+   * had both this rank and the peer as members.
+   */
   Collectives,
   Length,
 }

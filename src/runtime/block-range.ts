@@ -8,7 +8,7 @@ export interface Range {
   end: number;
 }
 
-/** Returns a rank's block of `items`. The first `items % size` ranks have one more than the rest. */
+/** Returns a rank's block of `items`. The first `items % size` ranks have one item more. */
 export function blockRange(items: number, rank: number, size: number): Range {
   const extra = items % size;
   const least = (items - extra) / size;

@@ -136,8 +136,8 @@ export class Membership {
 
   /**
    * Collective. Splits the communicator, as `MPI_Comm_split` does, with arguments that the caller
-   * has already checked. Every communicator but the world and `mpi.self` is made here. Returns undefined if
-   * `color` is undefined.
+   * has already checked. Every communicator but the world and `mpi.self` is made here. Returns
+   * undefined if `color` is undefined.
    */
   divide(purpose: Purpose, color: number, key?: number): Membership;
   divide(purpose: Purpose, color: number | undefined, key?: number): Membership | undefined;
@@ -172,7 +172,7 @@ export class Membership {
     return (this.exchanges ??= new SparseExchanges(this)).start(purpose, blocking, outgoing);
   }
 
-  /** Frees one of the program's communicators, without waiting for any other rank. */
+  /** Does the work of `Communicator.free`. Unlike `free` below, it waits for no other rank. */
   release(): void {
     const { session, comm } = this;
     if (this.origin === undefined || this.origin === RuntimePurpose.self) {

@@ -97,7 +97,7 @@ export class Progress implements Pollable {
     tracer?.end();
   }
 
-  /** Makes progress once on behalf of a call that must not block, which is `test` or `iprobe`. */
+  /** Makes progress once on behalf of a call that must not block, such as `test` or `iprobe`. */
   pollFor(activity: Activity): void {
     this.polled = activity;
     const found = this.drain();
@@ -173,7 +173,10 @@ export class Progress implements Pollable {
     if (this.armAndDrain()) this.port.bell.setAsleep(true);
   }
 
-  /** Waking `watch` would cost more than a short call does, so it is left to wait, disarmed. */
+  /**
+   * Ends the idle state as a service's call begins. Waking `watch` would cost more than a short
+   * call does, so it goes on waiting, with the doorbell disarmed.
+   */
   endIdle(): void {
     this.isIdle = false;
     this.port.bell.setAsleep(false);
@@ -195,7 +198,7 @@ export class Progress implements Pollable {
     return true;
   }
 
-  /** Polls the port each time the doorbell rings, while a request is awaited or the rank is idle. */
+  /** Polls the port whenever the doorbell rings, while a request is awaited or the rank is idle. */
   private async watch(): Promise<void> {
     const bell = this.port.bell;
     this.isWatching = true;

@@ -2,8 +2,8 @@ import { definePurpose } from "../collectives/purposes.js";
 
 /**
  * The purposes of the runtime's own collectives. A purpose marks a collective as made on behalf of
- * another call, here one on a communicator, a window or an operator. Checkpoints store the names of
- * the calls that make a communicator, so these names must never change.
+ * another call, such as `split` or `fence`. Checkpoints store the names of the calls that make a
+ * communicator, so these names must never change.
  */
 export const RuntimePurpose = {
   split: definePurpose(2, "split"),

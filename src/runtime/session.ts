@@ -59,7 +59,7 @@ export class Session {
   readonly messenger: Messenger<HostPort>;
   readonly matcher: Matcher;
   readonly modules: ModuleClient;
-  /** The operators from `createOp`, by a key made of their commutativity and source text. */
+  /** The operators from `createOp`, by a key made of their commutativity, width and source. */
   readonly operators = new Map<string, UploadedOperator>();
   readonly dispatcher: Dispatcher;
   readonly messages: PointToPoint;

@@ -205,8 +205,8 @@ class SparseExchangeTask extends Task {
   }
 
   /**
-   * Has `fire` called from the rank's next poll, by a signal to itself. The callbacks that lead here
-   * run inside the matcher or the engine, and neither of those is re-entrant.
+   * Has `fire` called from the rank's next poll, by a signal to the rank itself. The callbacks that
+   * lead here run inside the matcher or the engine, and neither of those is re-entrant.
    */
   private readonly schedule = (): void => {
     if (this.isScheduled) return;

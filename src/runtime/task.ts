@@ -26,7 +26,10 @@ export abstract class Task implements Condition, Listed {
    * is refused while there is such a request, because a restart would lose the data.
    */
   isUncollected = false;
-  /** How many promises from `Request.then` have yet to read the outcome. It is kept until they have. */
+  /**
+   * How many promises from `Request.then` have yet to read the outcome. The task is not recycled
+   * until they all have.
+   */
   readers = 0;
   /** A task that `recycle` accepts leaves its status in these three fields, if it has one. */
   source = 0;

@@ -102,7 +102,10 @@ export class CollectiveRequest extends Task {
     this.mayOverlap = input !== undefined && into !== undefined && sizeOfInput(input) > SHORT_BYTES;
   }
 
-  /** Makes the call ready to run again, on arguments of its shape. Counts are not part of that. */
+  /**
+   * Makes the call ready to run again, on arguments of its shape. The counts are not part of a
+   * shape, so they are checked each time.
+   */
   bind(data: unknown, into: TypedArray | undefined, counts: unknown): void {
     const { call } = this;
     if (typeof data === "number") call.numberIn[0] = data;

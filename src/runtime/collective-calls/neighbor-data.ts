@@ -1,4 +1,4 @@
-/** Cuts the input of a neighborAlltoall or a neighborAlltoallv into a block for each destination. */
+/** Cuts the input of a neighborAlltoall or neighborAlltoallv into a block for each destination. */
 import type { Call } from "../../collectives/call.js";
 import type { CollectiveContext } from "../../collectives/collective-context.js";
 import { isTypedArray } from "../../memory/elements.js";

@@ -1,7 +1,7 @@
 /**
- * The work of `exactSum`. Each rank adds its terms to a superaccumulator, an ordinary allreduce adds
- * those word by word, and each rank rounds the total. The words are integers far below 2^53, so the
- * allreduce is exact in whatever order its algorithm combines them.
+ * The work of `exactSum`. Each rank adds its terms to a superaccumulator, an ordinary allreduce
+ * adds those word by word, and each rank rounds the total. The words are integers far below 2^53,
+ * so the allreduce is exact in whatever order its algorithm combines them.
  */
 import { Collective } from "../../collectives/collective.js";
 import { SumWord } from "../../firmware/abi/superaccumulator.js";

@@ -33,7 +33,7 @@ export class Superaccumulator {
       f64[staging >>> 3] = terms;
       firmware.addTerms(address, staging, 1);
     } else if (terms.length <= MAX_TERMS) {
-      // Looking through the bins afterwards would take longer than they save.
+      // A few terms are added directly, as emptying the bins would cost more than binning saves.
       if (terms.length > 0)
         firmware.addTerms(address, this.addressOf(terms, 0, terms.length), terms.length);
     } else {

@@ -45,7 +45,7 @@ export class Grid {
     return this.rankAt(coords.with(dim, coords[dim] + rest));
   }
 
-  /** Returns the topology at `coords`, with the rank before and the rank after in each dimension. */
+  /** Returns the topology at `coords`, with the ranks before and after it in each dimension. */
   topologyAt(coords: readonly number[]): VirtualTopology {
     const sides = coords
       .flatMap((_, dim) => [-1, 1].map((step) => this.rankAlong(coords, dim, step)))

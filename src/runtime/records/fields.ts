@@ -1,4 +1,4 @@
-/** Reads a *record*, an object of typed arrays or views, and makes the record that a call returns. */
+/** Reads a *record*, an object of typed arrays or views, and makes the one that a call returns. */
 import { MpiError } from "../../errors.js";
 import { isTypedArray, type TypedArray } from "../../memory/elements.js";
 import {

@@ -72,7 +72,9 @@ export class Packing {
 /** Runs `unpack`, which writes to `targets`, on the result of a task as soon as that is done. */
 export class UnpackingTask extends Task {
   private unpacked: unknown;
-  /** The error from unpacking, if the view's array was detached or shrunk before the data came. */
+  /**
+   * The error from `unpack`, as when a target is too short, or was detached before the data came.
+   */
   private unpackError: Error | undefined;
 
   constructor(

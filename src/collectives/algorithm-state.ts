@@ -45,7 +45,7 @@ export interface RankServices {
  * the algorithm, which is when addresses are exchanged (Kini, thesis, 2003, section 3.3.1).
  */
 export interface AlgorithmState {
-  /** Waits for this rank's traffic in flight, but for no other rank, when it frees the communicator. */
+  /** Waits for this rank's traffic, but for no other rank, when it frees the communicator. */
   drain?(): void;
   /** Frees the state. It is called once every rank has freed the communicator. */
   close(): void;

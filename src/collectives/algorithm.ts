@@ -63,7 +63,10 @@ export interface Scheduled extends Common {
   readonly variant?: (blockBytes: number | undefined, nodes: Team) => number;
   /** Returns the longest block that one operation can carry. A longer one goes in fragments. */
   maxBlockBytes?(ranks: number): number;
-  /** Overrides the default, which is "agents" if the name starts with "nic-", and else "ranks". */
+  /**
+   * Overrides the default, which is "ranks" unless the name starts with "nic-". Then it is
+   * "agents", or "agentsByRank" for a neighbour collective.
+   */
   readonly participantKind?: ParticipantKind;
   /**
    * Whether an agent may start the schedule before all its members have called the collective, and

@@ -41,7 +41,7 @@ export interface CallHeader {
   fragment: number;
   collective: Collective;
   /**
-   * Whether the blocking form was called. Only reports use this, because a blocking call matches a
+   * Whether the blocking form was called. Ranks do not compare this, so a blocking call matches a
    * non-blocking one whenever both use the same algorithm.
    */
   blocking: boolean;

@@ -18,7 +18,7 @@ export type Combine = (left: unknown, right: unknown, out?: unknown) => unknown;
 export const ELEMENTWISE = 0;
 /** An operand of this many 8-byte elements fits in the shortest block that any algorithm uses. */
 export const MAX_WIDTH = 1024;
-/** An array for minloc or maxloc holds pairs of 8 bytes each: a value, and an index as a float64. */
+/** An operand of minloc or maxloc is two 8-byte elements: a value, and a float64 index. */
 export const PAIR_WIDTH = 2;
 
 export interface UserOperator {
@@ -93,7 +93,7 @@ function combineEach(
   }
 }
 
-/** The function gets copies, so that it can write `out` in any order and cannot reach node memory. */
+/** `combine` gets copies, so that it can write `out` in any order and cannot reach node memory. */
 function combineGroups(
   combine: Combine,
   type: DataType,

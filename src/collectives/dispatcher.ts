@@ -157,7 +157,7 @@ export class Dispatcher implements TaskServices {
     };
   }
 
-  /** The runtime's own collectives keep to the built-in table, as they are never forced either. */
+  /** A job's own table applies only to the program's calls, and not to the runtime's. */
   choose(call: Call, blockBytes: number): TunedAlgorithm {
     if (call.forced !== undefined) return { algorithm: call.forced, tuning: call.tuning };
     const selector = call.purpose === FOR_PROGRAM ? this.selector : BUILT_IN_SELECTOR;

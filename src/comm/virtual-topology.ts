@@ -11,8 +11,8 @@ export const NO_NEIGHBOR = -1;
 
 /**
  * One rank's edges. In a neighbour collective, block i of the rank's input goes to
- * `destinations[i]`, and block i of its output comes from `sources[i]`. A rank may be listed several
- * times, and may be its own neighbour.
+ * `destinations[i]`, and block i of its output comes from `sources[i]`. A rank may be listed
+ * several times, and may be its own neighbour.
  */
 export class Neighbors implements Degrees {
   readonly indegree: number;
@@ -21,7 +21,7 @@ export class Neighbors implements Degrees {
   constructor(
     readonly sources: readonly number[],
     readonly destinations: readonly number[],
-    /** Whether both lists are a grid's sides: 2d faces backwards in dimension d, 2d + 1 forwards. */
+    /** Whether both lists are a grid's sides: in dimension d, 2d faces back and 2d + 1 ahead. */
     readonly isCartesian: boolean,
   ) {
     this.indegree = sources.length;

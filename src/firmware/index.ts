@@ -1,5 +1,5 @@
 /**
- * The firmware's exports, which src/memory/firmware.ts binds. This folder is AssemblyScript, and
+ * The firmware's exports, which memory/firmware.ts binds. This folder is AssemblyScript, and
  * TypeScript reads only abi/. Every thread instantiates the module on its node's shared memory, so
  * it has no static data and no heap: scripts/firmware.js refuses strings, `new` and function
  * values.

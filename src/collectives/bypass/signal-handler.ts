@@ -28,7 +28,7 @@ import { BypassKind } from "./kinds.js";
 interface Arrival {
   readonly message: Message;
   readonly callHeader: CallHeader;
-  /** These are ranks of the communicator. */
+  /** The message's sender and receiver, as ranks of the communicator. */
   readonly from: number;
   readonly to: number;
 }
@@ -161,7 +161,7 @@ export class SignalHandler {
     return this.engine.cacheOf(message.context).teamFor(callHeader.algorithm).endpoints[to];
   }
 
-  /** Returns the send that passes a message on, which is done when the rank has used or dropped it. */
+  /** Returns the send that passes a message on. It is done when the rank uses or drops it. */
   private copyForRank(arrival: Arrival): Send {
     const send = this.copyOf(arrival, arrival.from, arrival.to, SIGNAL_TAG);
     send.destination = this.rankOf(arrival);

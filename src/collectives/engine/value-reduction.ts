@@ -42,9 +42,9 @@ function collect(
 }
 
 /**
- * The state of one Reduce step on serialized values. An operator needs
- * its operands whole, so they are collected in the thread's private memory, over as many fragments
- * as they take. The result is then written out one segment per fragment.
+ * The state of one Reduce step on serialized values. An operator needs its operands whole, so they
+ * are collected in the thread's private memory, over as many fragments as they take. The result is
+ * then written out one segment per fragment.
  */
 class ValueReduction {
   private left: Operand | undefined = undefined;

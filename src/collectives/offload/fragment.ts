@@ -45,7 +45,7 @@ export class Fragment {
   readonly knownBytes: number | undefined;
   /**
    * The algorithm that will carry more data, going by this rank's input in the latest call, or
-   * `NO_ALGORITHM`. A completion has the last word, unless the fragment is detached.
+   * `NO_ALGORITHM`. The completion's `next` replaces this, unless the fragment is detached.
    */
   next: number;
   private readonly memory: NodeMemory;
@@ -133,8 +133,7 @@ export class Fragment {
       if (counts !== undefined && this.isVariableCount) {
         stagedBytes = this.stageSegments(at, input, address, counts);
       } else {
-        // An in-place call is staged, as a schedule may write its output while it still reads
-        // input.
+        // An in-place call is staged, as a schedule may write its output before it reads its input.
         stagedBytes = this.stageBlocks(at, input, address === outputAddress ? 0 : address);
         if (counts !== undefined) this.writePieceLengths(at, counts, input.BYTES_PER_ELEMENT);
       }
@@ -218,8 +217,8 @@ export class Fragment {
 
   /**
    * Prepares this fragment's share of each fixed-count input block. The engine may read the input
-   * in place at `address`, unless that is 0. Returns how many bytes were staged, or undefined if it
-   * can.
+   * in place at `address`, unless that is 0. Returns how many bytes were staged, or undefined if
+   * the input stays in place.
    */
   private stageBlocks(at: number, input: Input, address: number): number | undefined {
     const { memory, start, bytes, inputBlocks } = this;

@@ -19,7 +19,7 @@ export const OffloadKind = {
   /** A rank tells its agent that a communicator has been created (Join) or freed (Leave). */
   Join: defineKind(36, "join"),
   Leave: defineKind(37, "leave"),
-  /** Ranks agree by these that all have freed a communicator: see runtime/reclaimer.ts. */
+  /** These two tell ranks that all have freed a communicator: see runtime/reclaimer.ts. */
   Freed: defineKind(58, "freed", "reply"),
   Reclaim: defineKind(59, "reclaim", "reply"),
   /** Each rank of a grid or a graph tells its agent of its own edges. */

@@ -16,7 +16,7 @@ export class Route {
   /** The thread whose engine runs that participant: the rank's own, its leader's or its agent's. */
   readonly engine: number;
   readonly isOffloaded: boolean;
-  /** Whether an agent can do nothing until all the ranks of this rank's run have posted. */
+  /** Whether an agent can do nothing until all the participant's members have posted. */
   readonly awaitsAllRanks: boolean;
 
   constructor(

@@ -1,8 +1,8 @@
 /**
  * Carries a schedule by RDMA writes straight into the receiver's output, for schedules in which a
  * rank sends to each peer once. The receiver advertises where a block should go, and the sender
- * writes the block and then an acknowledgement. The source is Sur, Jin and Panda, 2004, section
- * 5.4.
+ * writes the block and then an acknowledgement. The source is Sur, Jin and Panda, 2004,
+ * section 5.4.
  *
  * Each rank's registered region has an entry for each peer, which only that peer writes:
  *

@@ -25,7 +25,7 @@ export class ShmCollective implements Condition {
   readonly rank: number;
   readonly size: number;
   readonly memory: NodeMemory;
-  /** The firmware's record of this object. */
+  /** The firmware's `Shm` record, by which it polls for the end of a step while the rank waits. */
   readonly event: Handle;
   /** How many bytes of an array outside node memory are staged in one step. */
   readonly chunkBytes: number;

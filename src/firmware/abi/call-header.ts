@@ -13,8 +13,8 @@
  *   words 8-9   tuning: float64
  *   word 10     | op number: 16 | caller: 16 |
  *
- * The element, and three of the flags, follow from the collective and the data type. They are spelt
- * out so that the firmware need know nothing of either.
+ * The element, and three of the flags, follow from the other fields of a `CallHeader`. They are
+ * spelt out so that the firmware need know nothing of collectives and data types.
  */
 export enum HeaderWord {
   Sequence,

@@ -37,7 +37,7 @@ export enum StepWord {
   Action,
   /** The other participant of a Send or Receive, or the member, from 0, of an Await or Complete. */
   Peer,
-  /** The thread that runs that participant. */
+  /** The thread that runs that participant or, with `SIGNAL_TAG`, that thread's agent. */
   Endpoint,
   Tag,
   Dependencies,

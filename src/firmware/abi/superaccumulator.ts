@@ -6,8 +6,8 @@
  *   | 67 digits | NaNs | positive infinities | negative infinities | negative zeros | others |
  *
  * Each is 8 bytes: an int64 while terms are added, and a float64 afterwards. The digits are in base
- * 2^32, least significant first. Once carries have been propagated, only the last is signed. Each of
- * the other five words is nonzero if there was a term of its kind.
+ * 2^32, least significant first. Once carries have been propagated, only the last is signed. Each
+ * of the other five words is nonzero if there was a term of its kind.
  *
  * The word-by-word sum of several superaccumulators is one too.
  */

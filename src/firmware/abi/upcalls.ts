@@ -34,7 +34,7 @@ export enum Upcall {
   CompileSchedule,
   /** (context) reports that a freed communicator's last operation has ended. */
   ForgetComm,
-  /** Returns whether node memory has room for a buffer of (bytes) outside the reserve. */
+  /** (bytes) returns whether node memory has room for such a buffer outside the reserve. */
   HasRoom,
   /** (call header, call's token, target, left, right, bytes) applies an operator with no kernel. */
   Combine,

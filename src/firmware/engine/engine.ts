@@ -165,7 +165,7 @@ export function countEarlyMessages(context: i32, sequence: i32): i32 {
   return link === null ? 0 : changetype<Operation>(link).arrivals;
 }
 
-/** Drops such a message, as the rank has left the call to its agent and will never post it here. */
+/** Drops an early message, as the rank has left the call to its agent and will not post it here. */
 export function withdrawEarlyMessage(context: i32, sequence: i32, from: i32): void {
   const operation = changetype<Operation>(operations.first(context, sequence, 0));
   dropMessage(operation, from, SIGNAL_TAG);

@@ -74,7 +74,7 @@ export class Operation extends Link {
   /** Keeps the executor from recursing when a step finishes inside an upcall. */
   isExecuting: bool;
   table: StepTable;
-  /** The address of each member's descriptor, or 0 if it has not come. */
+  /** The address of each member's descriptor, or 0 before it comes and after its completion. */
   descriptors: Words;
   /** The address of each buffer. In a variable-count call, it is that of the buffer's segments. */
   bases: Words;
@@ -91,7 +91,7 @@ export class Operation extends Link {
   ready: Words;
   readyCount: i32;
   begunCount: i32;
-  /** The Complete steps that are ready and have not begun. */
+  /** The members whose Complete steps are ready and have not begun. */
   completions: Words;
   completionCount: i32;
 

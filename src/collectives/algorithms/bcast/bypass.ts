@@ -22,7 +22,7 @@ export const bypassBcast: Scheduled = {
     const { parent, children } = binomialTree(me, plan.participants, plan.root);
     const tag = tagTo(plan, me);
     const own = parent === undefined ? plan.input(me) : plan.output(me);
-    // The rank's own array is not known until it calls.
+    // An interior rank may forward before it has called, when its own array is not yet known.
     const data = tag === SIGNAL_TAG ? plan.scratch(1) : own;
     if (parent !== undefined) plan.receive(parent, data, tag);
     for (const child of children) plan.send(child, data, tagTo(plan, child));

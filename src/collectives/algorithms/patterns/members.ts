@@ -1,12 +1,12 @@
 /**
  * Helpers for the first and last stages of a schedule, which move data between a participant and
- * its *members*, the ranks for which it acts.
+ * its *members*, the ranks for which it acts. The last two give the order in which to visit peers.
  */
 import type { Plan } from "../../schedule/plan.js";
 import type { Span } from "../../schedule/schedule.js";
 
 /**
- * Reduces the spans in order, and returns the result: `into`, or the span itself if there is one.
+ * Reduces the spans in order, and returns the result: `into`, or the first span if it is alone.
  */
 export function fold(plan: Plan, into: Span, spans: readonly Span[]): Span {
   return spans.reduce((sum, span) => plan.reduce(into, sum, span));

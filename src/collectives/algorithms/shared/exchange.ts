@@ -9,8 +9,8 @@
  *
  *   input    the address of the exposed data, or of the list of its pieces
  *   extra    | the number of steps that exposing the data takes | the rank's Exposure: 2 bits |
- *   output   with variable counts, the address of the float64 byte offsets at which its blocks start
- *            and at which the last one ends
+ *   output   with variable counts, the address of the float64 byte offsets at which its blocks
+ *            start and at which the last one ends
  */
 import { CellWord, INLINE_BYTES } from "../../../firmware/abi/slot.js";
 import { alignUp, CACHE_LINE, KIB } from "../../../memory/layout.js";

@@ -41,7 +41,7 @@ type CallParameters<Args> = [] extends Args
 export interface Service<Module = UnknownModule> extends AsyncDisposable {
   /** How many ranks there are. */
   readonly ranks: number;
-  /** How many nodes the ranks are dealt to. Each has its own memory and agent. */
+  /** How many nodes the ranks are divided among. Each has its own memory and agent. */
   readonly nodes: number;
   /** How often a failure has cost the service its state, so that it must load the module again. */
   readonly restarts: number;

@@ -32,7 +32,7 @@ export interface RankContext<Data = unknown> extends Pick<
 export interface World extends AsyncDisposable {
   /** How many ranks there are. */
   readonly ranks: number;
-  /** How many nodes the ranks are dealt to. Each has its own memory and agent. */
+  /** How many nodes the ranks are divided among. Each has its own memory and agent. */
   readonly nodes: number;
   /** Runs a function on every rank. It travels as source, so it must be self-contained. */
   run<Result, Data = undefined>(

@@ -29,7 +29,7 @@ export interface JobClient {
 
 export interface JobLink {
   readonly localJob: LocalJob;
-  /** It is undefined in any process of a cluster but the lead, which acts for all. */
+  /** In a cluster only the lead, process 0, has a supervisor, which acts for all processes. */
   readonly supervisor: JobSupervisor | undefined;
   /** Sends a notice to the client of every process, this one included. */
   publish(notice: ClientNotice): void;

@@ -152,7 +152,8 @@ class Job implements JobSupervisor {
   private deliver(notice: ClientNotice): void {
     // A service's ranks also sleep for a moment between a reply and their next request.
     if (notice.kind !== "message") this.quiescentChecks = 0;
-    // The other processes cannot know that the job is failing, and must not finish a call.
+    // The other processes cannot know that the job is failing, and must not finish a service's
+    // call, so from then on they get only what the ranks emit.
     const isRelayed = isForAllProcesses(notice) && (!this.hasFailed || notice.kind === "message");
     if (isRelayed && !this.isOver) this.backend.relay?.(notice);
     try {

@@ -163,8 +163,8 @@ export class LocalJob implements JobBackend {
   }
 
   /**
-   * Delivers what the ranks have sent to the client, as a thread's outcome or another's failure may
-   * have overtaken it. No credit is returned, so a rank that keeps emitting cannot prolong this.
+   * Delivers the ranks' unread notices to the client, as a thread's outcome or another's failure
+   * may have overtaken it. No credit for `mpi.emit` is returned, so a rank cannot prolong this.
    */
   private flushClientNotices(): void {
     for (const port of this.pool.noticePorts.values()) {

@@ -15,7 +15,7 @@ import { ParameterCheck } from "./parameter-check.js";
 import { BASES, makeRelocatable, type Relocatable } from "./relocation.js";
 import { LIBRARY, sourceName, type Sources } from "./sources.js";
 
-/** The compiler's own declarations would add AssemblyScript's globals to the whole project. */
+/** The compiler's API. Its own declarations would add AssemblyScript's globals to the project. */
 interface Asc {
   main(
     args: string[],
@@ -40,7 +40,7 @@ const OPTIONS = [
 const HEAP_USE =
   /^ +(call \$~lib\/rt\/(?!common\/)|global\.get \$~lib\/memory\/__heap_base|memory\.grow)/m;
 const OUTPUT_IMPORT = /^ \(import "env" "(console\.\w+|trace)"/m;
-/** The base 2 logarithm of the data's alignment. It is that of a page, which `BASES` exceed. */
+/** The base 2 logarithm of the data's alignment, which is 4 KiB. Both `BASES` are so aligned. */
 const LOG2_ALIGNMENT = 12;
 /** Binaryen inlines functions of up to this many nodes, which covers a helper of a few lines. */
 const INLINED_SIZE = 100;

@@ -25,7 +25,7 @@ declare const SOURCE_DIGEST: string;
 /** A long-lived launcher may see many versions of a file, so it keeps only the latest results. */
 const MAX_KEPT = 64;
 
-/** Both are keyed by a digest of the input, so an edited file is never mistaken for its past. */
+/** Both maps are keyed by a digest of the input, so an edited file never gets an old result. */
 const compilations = new Map<string, Promise<Uint8Array>>();
 const preparations = new Map<string, PreparedKernels>();
 

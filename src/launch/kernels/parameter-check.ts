@@ -1,6 +1,7 @@
 /**
- * Refuses a kernel that takes one of AssemblyScript's own objects, such as an `Int32Array`. It would
- * be given the address of bare elements, and take some of them for the object's pointer and length.
+ * Refuses a kernel that takes one of AssemblyScript's own objects, such as an `Int32Array`. It
+ * would be given the address of bare elements, and take some of them for the object's pointer and
+ * length.
  */
 import type Binaryen from "binaryen";
 import { UnusableKernels } from "../../kernels/binary.js";
@@ -14,7 +15,7 @@ interface Program {
   >;
 }
 
-/** This is a transform, to whose prototype the compiler adds the two fields. */
+/** A transform for AssemblyScript's compiler, which adds the two fields to its prototype. */
 export class ParameterCheck {
   declare readonly program: Program;
   declare readonly binaryen: typeof Binaryen;

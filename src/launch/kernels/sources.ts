@@ -1,6 +1,6 @@
 /**
- * Collects the AssemblyScript that makes up one module of kernels. The compiler is given these texts
- * and reads no file, so their digest identifies its result, and is known without loading it.
+ * Collects the AssemblyScript that makes up one module of kernels. The compiler is given these
+ * texts and reads no file, so their digest identifies its result, and is known without loading it.
  */
 import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";

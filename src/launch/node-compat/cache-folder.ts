@@ -1,6 +1,6 @@
 /**
- * Reads and writes the files in the user's cache folder, for V8's code cache and for compiled
- * programs. A file has three parts:
+ * Reads and writes the files in the user's cache folder, for V8's code cache, compiled programs and
+ * compiled kernels. A file has three parts:
  *
  *   | header | data | the data again |
  *
@@ -23,7 +23,7 @@ import {
 import { homedir } from "node:os";
 import { dirname, isAbsolute, join } from "node:path";
 
-/** The most files that are kept of each kind. A job uses up to five of code and one program. */
+/** The most files that are kept of each kind. One job uses only a few of any kind. */
 const MAX_FILES = 32;
 /** Longer data is not stored, so that the folder's size has a bound too. */
 const MAX_DATA_BYTES = 8 * 2 ** 20;

@@ -4,8 +4,9 @@
  *
  * These are optional, and so are not checked: `node:wasi` (sched-yield.ts), `vm.measureMemory`
  * (garbage-collection.ts), `process._tickCallback` (rejections.ts), `process.emitWarning`
- * (warnings.ts), the messages of `node --watch` (watch-mode.ts) and V8's code cache
- * (code-cache.ts, eager-compilation.ts).
+ * (warnings.ts), the messages of `node --watch` (watch-mode.ts), V8's code cache (code-cache.ts,
+ * eager-compilation.ts), V8's flags (optimized-webassembly.ts), the names of threads
+ * (thread-names.ts) and the inspector's NodeWorker domain (worker-sessions.ts).
  */
 import fs from "node:fs";
 import { Module } from "node:module";

@@ -1,9 +1,10 @@
 /**
  * Makes V8 compile functions that have not yet run, so that code-cache.ts can store their bytecode.
  *
- * To list the possible breakpoints in a range of a script, the inspector must compile every function
- * there. That affects this thread alone. V8's `--no-lazy` would hold for the whole process, and would
- * change the hash of the flags while other threads check their caches against it.
+ * To list the possible breakpoints in a range of a script, the inspector must compile every
+ * function there. That affects this thread alone. V8's `--no-lazy` would hold for the whole
+ * process, and would change the hash of the flags while other threads check their caches against
+ * it.
  */
 import type * as Inspector from "node:inspector";
 import { createRequire } from "node:module";
@@ -38,7 +39,7 @@ function commonRanges(source: string): { start: number; end: number }[] {
   return ranges;
 }
 
-/** Compiles the common functions of a script that has been run. It throws if Node has no inspector. */
+/** Compiles the common functions of a script that has run. It throws if Node has no inspector. */
 export function compileCommonFunctions(filename: string, source: string): void {
   const { Session } = createRequire(filename)("node:inspector") as typeof Inspector;
   const session = new Session();

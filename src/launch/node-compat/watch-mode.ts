@@ -1,4 +1,4 @@
-/** Tells the process that watches this one, under `node --watch` or `nicmpi --watch`, what to watch. */
+/** Reports a program's files to the process of `node --watch` or `nicmpi --watch`. */
 
 let isWatchedByCommand = false;
 

@@ -1,6 +1,7 @@
 /**
  * Finds a user's program, bundles it, and stores the bundle in a temporary folder from which the
- * ranks load it. They load a built program from where it is. The launcher calls this through `ProgramCache`.
+ * ranks load it. A program that `nicmpi build` has made is not bundled again, and they load it from
+ * where it is. The launcher calls this file through `ProgramCache`.
  */
 import { accessSync, constants, realpathSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";

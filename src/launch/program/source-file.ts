@@ -22,7 +22,7 @@ export interface SourceFile {
 
 const sourceFiles = new Map<string, SourceFile>();
 
-/** `place` is the file's path or, in a built program, a URL relative to that program's `builtUrl`. */
+/** `place` is the file's path or, in a built program, a URL relative to `builtUrl`. */
 export function sourceFile(place: string, builtUrl?: string): SourceFile {
   const path = builtUrl === undefined ? place : fileURLToPath(new URL(place, builtUrl));
   const file = sourceFiles.get(path) ?? createSourceFile(path);

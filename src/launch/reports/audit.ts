@@ -1,6 +1,6 @@
 /**
- * Checks that no single rank can make, because they compare the snapshots of all ranks. The
- * launcher runs them when a job ends or deadlocks.
+ * The checks that compare the snapshots of all ranks, which no single rank can do. The launcher
+ * runs them when a job ends or deadlocks, and after a service's call that may have gone wrong.
  */
 import {
   describeCaller,
@@ -85,8 +85,8 @@ export function auditCollectives(
 }
 
 /**
- * Returns a rank's share in a sum, modulo 2³², that is 0 if the ranks of each communicator have made
- * as many collective calls, and agree on the last. It tells a service cheaply when to audit.
+ * Returns a rank's share in a sum, modulo 2³², that is 0 if the ranks of each communicator have
+ * made as many collective calls, and agree on the last. It tells a service cheaply when to audit.
  */
 export function collectiveChecksum(comms: Iterable<CollectiveContext>): number {
   let sum = 0;

@@ -1,4 +1,5 @@
 /** Helpers with which the launcher's reports group and format their rows. */
+
 /** Lines up cells in columns, indented by two spaces. */
 export function formatTable(rows: readonly (readonly string[])[]): string {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));

@@ -109,8 +109,8 @@ export function sharesBuffers(all: readonly RankArguments[]): boolean {
 }
 
 /**
- * Gives each rank buffers of its own, and returns a port that holds each rank's arguments. The first
- * rank that needs all of a buffer keeps the original.
+ * Gives each rank buffers of its own, and returns a port that holds each rank's arguments. The
+ * first rank that needs all of a buffer keeps the original.
  */
 export function divideArguments(given: AllArguments): MessagePort[] {
   const all = given instanceof MessagePort ? (takeFromPort(given) as RankArguments[]) : given;

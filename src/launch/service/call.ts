@@ -7,7 +7,7 @@ import { watchLimits } from "./operation.js";
 import type { AllArguments, RankArguments, Reply } from "./protocol.js";
 import { Turn } from "./turn.js";
 
-/** The turn in which every rank calls one export. */
+/** The turn (protocol.ts) in which every rank calls one export, for `service.call`. */
 export class CallTurn extends Turn {
   private readonly results: Packed[] = [];
   private replies = 0;

@@ -24,8 +24,8 @@ export interface BatchQueue {
 }
 
 /**
- * A turn in which ranks work on a map's batches, one each at a time. It ends when no rank has one,
- * so a map that waits for its source or for its reader holds up no call.
+ * A turn (protocol.ts) in which ranks work on a map's batches, one each at a time. It ends when no
+ * rank has one, so a map that waits for its source or for its reader holds up no call.
  */
 export class MapTurn extends Turn {
   private readonly freeRanks = [...this.job.link.localJob.ranks].reverse();

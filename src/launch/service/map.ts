@@ -1,6 +1,6 @@
 /**
- * Implements `service.map`. A `MapSource` reads the items into batches, `MapTurn`s give those to the
- * ranks, and the results wait here until the caller takes them.
+ * Implements `service.map`. A `MapSource` reads the items into batches, `MapTurn`s give those to
+ * the ranks, and the results wait here until the caller takes them.
  */
 import { MpiError } from "../../errors.js";
 import { MIB } from "../../memory/layout.js";

@@ -54,7 +54,7 @@ export interface Reply {
   error?: Carried;
   /** Whether the error ended the rank. */
   hasDied?: boolean;
-  /** For a call, the rank's share in a sum that is 0 if all ranks made the same collective calls. */
+  /** For a call, the rank's share in a sum that is 0 if all ranks made the same collectives. */
   checksum?: number;
   /** How long a batch took. */
   elapsedMs?: number;
@@ -68,6 +68,6 @@ export type ServiceNotice =
   | Reply
   | { kind: "divided"; turn: number; args: MessagePort[] }
   | { kind: "snapshot"; turn: number; snapshot: RankSnapshot }
-  /** The last two are published by a launcher, so that all processes act on them together. */
+  /** A launcher, and no rank, publishes "stop" and "quiescent", so that all processes act alike. */
   | { kind: "stop"; turn: number; cause: StopCause }
   | { kind: "quiescent"; turn: number };

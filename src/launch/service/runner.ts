@@ -28,8 +28,8 @@ function closedError(): MpiError {
 }
 
 /**
- * Queues a service's turns, and keeps a job running for them on its `Launcher`. After a failure, the
- * next turn starts a new job, so a module that fails by itself is not loaded over and over.
+ * Queues a service's turns, and keeps a job running for them on its `Launcher`. After a failure,
+ * the next turn starts a new job, so a module that fails by itself is not loaded over and over.
  */
 export class ServiceRunner implements TurnQueue {
   readonly ranks: number;

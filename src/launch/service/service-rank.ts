@@ -58,7 +58,7 @@ export class ServiceRank {
     return new Promise((resolve) => (this.close = resolve));
   }
 
-  /** Implements `Supervisor.takeRequest`. */
+  /** Takes a request that the event loop has yet to deliver, and returns whether there was one. */
   takeRequest(): boolean {
     const request = pollRequest();
     if (request !== undefined) queueMicrotask(() => this.handle(request));
@@ -137,8 +137,8 @@ export class ServiceRank {
   }
 
   /**
-   * Begins a call or a batch, and returns the packer for its results. The port must not keep the event
-   * loop alive meanwhile, as a loop that drains is how a rank learns that it can only wait.
+   * Begins a call or a batch, and returns the packer for its results. The port must not keep the
+   * event loop alive meanwhile, as a loop that drains is how a rank learns that it can only wait.
    */
   private begin({ turn, name, wantsMessages }: CallRequest | BatchRequest): RankPacker {
     setAwaitsRequests(false);

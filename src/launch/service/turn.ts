@@ -17,17 +17,17 @@ import type { ServiceJob, TurnListener } from "./service-job.js";
 
 const DEFAULT_GRACE_SECONDS = 1;
 
-/** Makes a turn's error. `details` says why the service lost its state, and is empty if it did not. */
+/** Makes a turn's error. `details` says why the service lost its state, or is empty. */
 type Explain = (details: string) => unknown;
 
-/** The launcher's side of one turn. A subclass gives the ranks their work, and takes the replies. */
+/** The launcher's side of one turn. A subclass gives the ranks their work and takes replies. */
 export abstract class Turn implements TurnListener {
   /** Settles when the ranks are free for another turn, or have ended. */
   readonly over: Promise<void>;
   protected readonly number: number;
   private resolve: () => void = () => undefined;
   private reject: (error: unknown) => void = () => undefined;
-  /** It is set by the first thing that goes wrong, as later ones are only its consequences. */
+  /** Makes the error for the turn's first failure. Later ones are only its consequences. */
   private explain: Explain | undefined;
   /** What `onMessage` threw, if that was the first thing to go wrong. */
   private listenerFailure: { error: unknown } | undefined;

@@ -1,6 +1,6 @@
 /**
- * Records output that this process failed to write, on a standard stream or to a trace file. The
- * command's exit status depends on it.
+ * Records output that this process failed to write, whether to a standard stream, a trace, a
+ * profile or a coverage file. The command's exit status depends on it.
  */
 import { MpiError } from "../../errors.js";
 import { isReaderGone } from "./output-descriptor.js";

@@ -1,6 +1,7 @@
 /**
- * Keeps a value in the queue of a MessagePort, which can then pass through a thread unopened. A long
- * buffer that arrived in that thread's heap would make V8 collect the heap, and stall its event loop.
+ * Keeps a value in the queue of a MessagePort, which can then pass through a thread unopened. A
+ * long buffer that arrived in that thread's heap would make V8 collect the heap, and stall its
+ * event loop.
  */
 import {
   MessageChannel,

@@ -135,7 +135,7 @@ export function isForClient(notice: Notice): notice is ClientNotice {
   return "turn" in notice;
 }
 
-/** Whether the clients of a cluster's other processes need the notice too. */
+/** Whether a notice may leave its process. A "divided" notice holds ports, and so may not. */
 export function isForAllProcesses(notice: Notice): boolean {
   return notice.kind !== "divided";
 }

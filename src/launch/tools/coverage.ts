@@ -1,7 +1,7 @@
 /**
  * Rewrites a rank's V8 coverage as if each source file had run as a script of its own, so that a
- * reporter such as c8 needs neither the bundle nor its source map. V8 gives counts for nested ranges
- * of characters, and each range moves to the text from which its first and last tokens came.
+ * reporter such as c8 needs neither the bundle nor its source map. V8 gives counts for nested
+ * ranges of characters, and each range moves to the text from which its first and last tokens came.
  */
 import { existsSync } from "node:fs";
 import type { Profiler } from "node:inspector";

@@ -1,4 +1,4 @@
-/** The settings of Node's tools for ranks. Like Node's own flags, they hold for the whole process. */
+/** The settings of Node's tools for ranks. Like Node's flags, they hold for the whole process. */
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { nodeArguments } from "../program/resolution-flags.js";

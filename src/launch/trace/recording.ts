@@ -11,9 +11,7 @@ import { warn } from "../stdio/terminal.js";
 import { summaryOf } from "../threads/carried-error.js";
 import { cannotWrite, type TraceFile, writeTrace } from "./trace-file.js";
 
-/**
- * A thread can be without its core for about this long, in nanoseconds, for each that shares it.
- */
+/** A thread may wait about this many nanoseconds for each thread that shares its core. */
 const TIME_SLICE = 5e6;
 
 /**

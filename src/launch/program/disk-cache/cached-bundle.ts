@@ -1,4 +1,4 @@
-/** Keeps programs' bundles in the user's cache folder, so that an unchanged one needs no esbuild. */
+/** Keeps bundles in the user's cache folder, so that an unchanged program needs no esbuild. */
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
@@ -27,7 +27,7 @@ interface Stored {
   observations: Observation[];
 }
 
-/** Returns the bundle of the program at the real path `entry`, from the cache if that is current. */
+/** Returns the bundle of the program at the real path `entry`, from the cache if it is current. */
 export async function cachedBundle(entry: string): Promise<Bundle> {
   const stored = withCache(() => readCurrent(entry));
   if (stored !== undefined) {

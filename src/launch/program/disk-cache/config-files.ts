@@ -14,7 +14,7 @@ export interface Config {
 const COMMENT = /("(?:\\.|[^"\\])*")|\/\/[^\r\n\u2028\u2029]*|\/\*.*?\*\//gs;
 const TRAILING_COMMA = /("(?:\\.|[^"\\])*")|,(?=\s*[\]}])/gs;
 
-/** Parses JSON that may have comments and trailing commas. `bytes` has a character for each byte. */
+/** Parses JSON that may have comments and trailing commas. `bytes` is the file read as Latin-1. */
 export function parseConfig(bytes: string): Config {
   const text = Buffer.from(bytes, "latin1").toString();
   const json = text.replace(COMMENT, "$1").replace(TRAILING_COMMA, "$1").trim();

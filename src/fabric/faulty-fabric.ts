@@ -63,8 +63,8 @@ export class FaultyFabric implements Fabric {
   }
 
   /**
-   * Each receiver has its own faults. Those that have none share one multicast, and the copy for
-   * any other stands for what the switch made of the packet on that link.
+   * Faults are chosen for each receiver, as if they happened on its link from the switch. The
+   * receivers that get no fault share one multicast, and each of the others is sent its own copy.
    */
   multicast(nodes: readonly number[], packet: number, bytes: number): void {
     const trafficClass = this.nic.trafficClassOf(packet);

@@ -5,8 +5,9 @@
  *
  *   | the mailbox's word | bytes | the packet, less its first word |
  *
- * The sender writes a multicast only once, to a block of the wire, and the record in each receiver's
- * mailbox refers to that. Every receiving agent copies the packet out, and the last frees the block.
+ * The sender writes a multicast only once, to a block of the wire, and the record in each
+ * receiver's mailbox refers to that. Every receiving agent copies the packet out, and the last
+ * frees the block.
  *
  *   record   | the mailbox's word | -bytes | the block's address |
  *   block    | receivers that have yet to copy it | the packet, less its first word |
@@ -41,7 +42,7 @@ interface Link {
 export class LocalFabric implements Fabric {
   readonly hasMulticast = true;
   private readonly wire: NodeMemory;
-  /** It also supplies the pages from which the firmware builds the mailboxes. */
+  /** This arena supplies the blocks for multicasts, and the pages for the wire's mailboxes. */
   private readonly wireArena: Arena;
   private readonly arrivals: Handle;
   private readonly links: (Link | undefined)[] = [];

@@ -30,7 +30,8 @@ export interface Transfer {
   /**
    * If this is given, the last word of a write is a *flag*, which is stored last and atomically,
    * and must be aligned. A thread that polls the flag may have gone to sleep, so the doorbells of
-   * the target node's threads with these indices are then rung.
+   * the target node's threads with these indices are then rung. A write with a flag must have no
+   * list at either end.
    */
   wakes?: readonly number[];
   /** The kind of call that the transfer serves, for the rail policy. The default is Collective. */

@@ -1,7 +1,7 @@
 /**
  * A shared count of the process's ranks and agents that are awake. A waiting thread compares it
- * with the number of cores to decide whether it may spin. Beside it is the time until which other
- * work is taken to keep the cores busy, so that no thread should yield.
+ * with the number of cores to decide whether it may spin. A thread that finds other processes
+ * computing on the cores sets `busy until`, and no thread yields before that time.
  *
  *   | threads awake | cores | busy until, or 0 |
  *
@@ -50,7 +50,10 @@ export class AwakeCount {
     this.words[BUSY_UNTIL] = until | 1;
   }
 
-  /** This spares the caller a look at the clock, but stays true until `areCoresBusy` is false. */
+  /**
+   * Whether a `busy until` time is set, which the caller can learn without reading the clock. The
+   * time may have passed, as only `areCoresBusy` clears it.
+   */
   get mayCoresBeBusy(): boolean {
     return this.words[BUSY_UNTIL] !== 0;
   }

@@ -44,7 +44,10 @@ export class Doorbell {
     Atomics.notify(words, state);
   }
 
-  /** Disarms the doorbell for its owner, and leaves a pending `rung` to wait for a later ring. */
+  /**
+   * Disarms the doorbell for its owner. Unlike `ring`, it notifies no waiter, so a promise from
+   * `rung` stays pending until a later ring.
+   */
   disarm(): void {
     if (Atomics.exchange(this.words, this.state, AWAKE) === ARMED) this.awakeCount.adjust(1);
   }

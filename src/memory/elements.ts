@@ -101,7 +101,8 @@ export function isTypedArray(value: unknown): value is TypedArray {
 }
 
 /**
- * The array's `byteLength`. Node 20's compiler inlines the two properties used here, but not that.
+ * Returns the array's length in bytes. Node 20's compiler inlines the two properties used here, but
+ * not `byteLength`.
  */
 export function sizeOf(array: TypedArray): number {
   return array.length * array.BYTES_PER_ELEMENT;

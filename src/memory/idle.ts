@@ -61,8 +61,9 @@ const MAX_SLEEP_INTERVAL_MS = 10;
 /** A program that polls again within this time is only waiting, and has no work of its own. */
 const POLLING_LOOP_MICROS = 50;
 /**
- * After it last found work, such a program pauses this many times as a blocking call would, with the
- * firmware yielding until a record comes. The limit bounds what a loop of very short work can lose.
+ * After it last found work, a program that only polls pauses this many times as a blocking call
+ * would, with the firmware yielding until a record comes. The limit bounds the time lost by a
+ * program that does a little work between its polls.
  */
 const MAX_LONG_PAUSES = 4;
 
@@ -147,9 +148,9 @@ export class IdlePolicy {
   }
 
   /**
-   * A call that must not block, such as `test`, calls this after it has polled. If it found nothing,
-   * the program only polls, and threads outnumber cores, the thread gives up its core, perhaps to
-   * the thread that it waits for. Records may be handled meanwhile.
+   * A call that must not block, such as `test`, calls this after it has polled. If it found
+   * nothing, the program only polls, and threads outnumber cores, the thread gives up its core,
+   * perhaps to the thread that it waits for. Records may be handled meanwhile.
    */
   pauseAfterPoll(hasFoundWork: boolean, bell: Doorbell): void {
     if (hasFoundWork) this.longPauses = 0;
@@ -184,8 +185,9 @@ export class IdlePolicy {
     this.yieldCore();
     const away = (this.clock() - before) | 0;
     this.untimedYields = Math.min(MAX_UNTIMED_YIELDS, (UNTIMED_MICROS / (away + 1)) | 0);
-    // One long yield is often V8's compiler at work. A second in a row suggests other processes.
-    // Threads that each found that out in turn would delay a collective by a time slice each.
+    // One long yield is often V8's compiler at work. A second in a row suggests that other
+    // processes are computing, so all threads are told to back off. If each had to find that out
+    // for itself, each would delay a collective by a time slice.
     if (away > LONG_YIELD_MICROS && this.backoffMicros > 0)
       this.awakeCount.markCoresBusy(before + MAX_BACKOFF_MICROS);
     this.backoffSince = before;

@@ -7,8 +7,8 @@
  *   list    | how many numbers follow | entry | entry | ... |  all float64
  *   entry   | offset | bytes | count | stride |                `count` pieces, `stride` bytes apart
  *
- * A rank writes a list in node memory for one transfer. Publishing the record that holds the list's
- * address publishes the list too.
+ * A rank or an agent writes a list in node memory for one transfer. Publishing the record that
+ * holds the list's address publishes the list too.
  */
 import type { Arena } from "./arena.js";
 import { sizeOf, type TypedArray } from "./elements.js";

@@ -103,10 +103,10 @@ export function copyStrided(
 }
 
 /**
- * Copies `count` pieces of `length` words, from index `s` to index `t`, with steps of `ds` and `dt`.
- * Each width has a function of its own, because V8 keeps type feedback by function, and a loop that
- * has seen several kinds of array is slower. V8 checks both arrays again in every turn of a loop, so
- * the common widths copy several words in each.
+ * Copies `count` pieces of `length` words, from index `s` to index `t`, with steps of `ds` and
+ * `dt`. Each width has a function of its own, because V8 keeps type feedback by function, and a
+ * loop that has seen several kinds of array is slower. V8 checks both arrays again in every turn of
+ * a loop, so the common widths copy several words in each.
  */
 type Loop<Array> = (
   to: Array,

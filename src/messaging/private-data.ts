@@ -1,7 +1,7 @@
 /**
  * Copies between node memory and a *private* payload: an ordinary array or a serialised value,
  * which only its own rank's thread can reach. The pieces of a view count as one too, unless they
- * are long and lie in node memory. As a source they are always copied whole.
+ * are long and lie in node memory.
  */
 import type { TypedArray } from "../memory/elements.js";
 import { copyPayload, cursorAt, type PayloadLocation, Pieces } from "../memory/lists.js";
@@ -13,7 +13,10 @@ import type { Segments } from "./serialization/segments.js";
 export type PrivateSource = TypedArray | Segments | Pieces;
 export type PrivateSink = TypedArray | IncomingValue | Pieces;
 
-/** Copies `bytes` of a payload, from `offset` on, to `address`. */
+/**
+ * Copies `bytes` of a payload, from `offset` on, to `address`. A view's pieces are always copied
+ * whole, so they must not be the source of a payload that is pushed in chunks.
+ */
 export function copyFromSource(
   memory: NodeMemory,
   address: number,

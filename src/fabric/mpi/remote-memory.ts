@@ -1,8 +1,8 @@
 /**
  * Emulates RDMA over two-sided MPI, for `MpiFabric`. The origin's agent sends a packet that names
  * the region. The data follows as separate MPI messages, straight from one node's memory to the
- * other's. The target acknowledges a write once it has all the data. After their
- * length, the packets hold:
+ * other's. The target acknowledges a write once it has all the data. After their length, the
+ * packets hold:
  *
  *   | Read | origin | - | key | offset | bytes |
  *   | Write | origin | token | key | offset | bytes | flag | count, or NO_FLAG | thread index ... |

@@ -15,8 +15,8 @@ import { askForPush } from "../rendezvous/push.js";
 import { IncomingValue } from "../serialization/incoming-value.js";
 
 /**
- * A message number for kept messages. That of a real request to send (RTS) is even, so the agent
- * cannot have claimed a receive for this one.
+ * The message number of every kept message. A real request to send (RTS) has an even number, so a
+ * kept message cannot be mistaken for one for which the agent has claimed a receive.
  */
 const NO_RTS = 1;
 

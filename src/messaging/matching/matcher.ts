@@ -145,8 +145,8 @@ export class Matcher {
   }
 
   /**
-   * Shows the agent a receive that a large message could match. The agent could match it out of
-   * turn unless it also sees the earlier receives, which are kept from it until then.
+   * Publishes to the agent a receive that a large message could match. Any earlier receives that
+   * are still unpublished go first, or the agent could match this one ahead of them.
    */
   private share(latest: Receive): void {
     const unshared = [latest];

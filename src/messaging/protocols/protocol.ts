@@ -18,7 +18,8 @@ export interface AgentParts {
 export interface Protocol {
   /**
    * Whether a blocking call moves a private array in chunks, each copied while another travels.
-   * Otherwise the array is staged whole in node memory, so that it moves as the protocol's paper says.
+   * Otherwise the array is staged whole in node memory, so that it moves as the protocol's paper
+   * describes.
    */
   readonly isPipelined?: boolean;
   /** Returns whether a short message from node memory waits there for its receive, uncopied. */

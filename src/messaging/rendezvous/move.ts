@@ -11,8 +11,9 @@ import { askForPush } from "./push.js";
 export type Move = (message: Message, sink: TransferEnd, finished: () => void) => void;
 
 /**
- * The plain rendezvous pulls a payload that is in node memory, and has the sender push any other. It
- * sends the finish message (FIN) only once a pull is complete, as FIN could overtake an RDMA read.
+ * The plain rendezvous pulls a payload that is in node memory, and has the sender push any other.
+ * It sends the finish message (FIN) only once a pull is complete, as FIN could overtake an RDMA
+ * read.
  */
 export function plainMove(port: Port): Move {
   return (message, sink, finished) => {

@@ -13,8 +13,9 @@ import { serveCts } from "./push.js";
 import { tryStaging } from "./staging.js";
 
 /**
- * The `Messenger`'s handling of messages that are too long to be eager. At the sender it sends the
- * request to send (RTS). At the receiver it chooses which thread moves the payload, and how.
+ * The `Messenger`'s handling of messages that are not eager, which are mostly the long ones. At the
+ * sender it sends the request to send (RTS). At the receiver it chooses which thread moves the
+ * payload, and how.
  */
 export class Rendezvous {
   /**

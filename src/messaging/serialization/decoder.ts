@@ -59,7 +59,7 @@ export class Decoder {
       if (tag === Tag.Array || tag === Tag.Map || tag === Tag.Set) this.items(object, tag, length);
       this.fields(object, tag);
     }
-    // Prototypes are set last, so that filling an object runs none of its class's setters or methods.
+    // Prototypes are set last, so that filling an object runs none of its class's code.
     this.instances?.forEach(({ object, className }) => restoreClass(object, className));
     return value;
   }

@@ -25,7 +25,7 @@ export class OutstandingOps implements Condition {
   }
 }
 
-/** An inline request that awaits its answer. As an event it ends the request, and is then reused. */
+/** An inline request that awaits its answer. `fire` ends it, and frees this object for reuse. */
 export class PendingRequest implements RemoteEvent {
   /** Where the answer's payload goes: an address in node memory, or `position` along a buffer. */
   into: OriginBuffer | number = 0;

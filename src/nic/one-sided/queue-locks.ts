@@ -102,7 +102,10 @@ export class QueueLocks {
     if (writer !== NOBODY) this.writeFlag(writer, awaitedOf(self), ZERO);
   }
 
-  /** Waits until this member heads the lock's queue. Returns NOBODY or READERS, as it was passed. */
+  /**
+   * Waits until this member heads the lock's queue. Returns READERS if readers may still hold the
+   * lock, and otherwise NOBODY.
+   */
   private enqueue(lock: number, isShared: boolean): number {
     this.store(nextOf(lock), NOBODY);
     const last = this.swap(lock, TAIL, this.link);

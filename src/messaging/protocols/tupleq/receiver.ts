@@ -11,7 +11,7 @@ import { QUEUED } from "./host.js";
 import { type TupleRecord, tupleKey, TupleVerb, type TupleWire } from "./wire.js";
 
 /**
- * The limit on one rank's queues, which are never reclaimed. At it, the rank matches for itself.
+ * Queues are never reclaimed, so once a rank has this many, it does its own matching.
  */
 const MAX_QUEUES = 65_536;
 

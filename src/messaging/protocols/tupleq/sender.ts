@@ -68,7 +68,10 @@ export class TupleSender {
   private readonly destinations: (Destination | undefined)[] = [];
   private readonly tuples = new Tokens<Tuple>();
   private readonly tuplesByKey = new Map<string, Tuple>();
-  /** Each sending of a payload has a token of its own, so the packets of a refused one are dropped. */
+  /**
+   * Each attempt to send a payload has a token of its own, so that the receiving agent drops the
+   * packets of an attempt that it has refused.
+   */
   private lastStreamToken = 0;
 
   constructor(

@@ -1,9 +1,9 @@
 /**
  * The TupleQ protocol. The NIC has a receive queue for each *tuple* of communicator, source and
  * tag, so taking the first buffer of a queue is already MPI's matching, for a message of any size.
- * A message that finds its queue empty waits at the sender's NIC. A
- * wildcard receive belongs to no one queue, so its rank matches for itself while one is pending.
- * The design is from Koop et al., TupleQ, 2009, sections 5 and 7.
+ * A message that finds its queue empty waits at the sender's NIC. A wildcard receive belongs to no
+ * one queue, so its rank matches for itself while one is pending. The design is from Koop et al.,
+ * TupleQ, 2009, sections 5 and 7.
  *
  * host.ts is the receiving rank's side, receiver.ts and sender.ts are the two agents' sides, and
  * wire.ts has the records that they exchange.

@@ -31,7 +31,7 @@ export const DEFAULT_GRACE_SECONDS = 30;
 /** How long the process may outlive a failed job's world before it kills itself. */
 const STUCK_THREAD_MS = 2000;
 /** How long the command waits, by default, for a cluster's other processes to start MPI. */
-const JOIN_SECONDS = 120;
+export const JOIN_SECONDS = 120;
 
 /**
  * The last error that was reported. A loss of output may also be the error that failed the job, and

@@ -14,7 +14,7 @@ import { summaryOf, tableText } from "../tuning/format.js";
 import type { Measurement } from "../tuning/measure.js";
 import type { TuneData } from "../tuning/program.js";
 import { refuseJobFlags } from "./job-flags.js";
-import { ExitStatus, print, report, statusOf } from "./launch.js";
+import { ExitStatus, JOIN_SECONDS, print, report, statusOf } from "./launch.js";
 import { parseNumber } from "./numbers.js";
 
 interface TuneFlags extends WorldOptions {
@@ -61,7 +61,11 @@ async function runTune({ output, seconds, ...options }: TuneFlags): Promise<numb
   let launcher: Launcher;
   try {
     checkWritable("table", output);
-    launcher = new Launcher(options, { isOneJob: true, wantsResults: true });
+    launcher = new Launcher(options, {
+      isOneJob: true,
+      wantsResults: true,
+      joinSeconds: JOIN_SECONDS,
+    });
   } catch (error) {
     report(error);
     return ExitStatus.Usage;

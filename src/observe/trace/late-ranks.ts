@@ -52,7 +52,7 @@ function largest<Key>(sums: Map<Key, number>): [Key, number] {
 export function findLateRanks(trace: Trace, waits = findWaits(trace)): LateRank[] {
   const tracks = trace.tracks.slice(0, trace.ranks);
   // Until the last rank has loaded, a collective could not have ended in any case.
-  const allLoaded = Math.max(...tracks.map(({ loaded }) => loaded));
+  const allLoaded = tracks.reduce((latest, { loaded }) => Math.max(latest, loaded), 0);
   const charges = chargeWaits(trace, waits, allLoaded);
   const sites = new Map<string, CallSite>();
   for (const { name, location } of tracks.flatMap(({ totals }) => totals))

@@ -60,6 +60,8 @@ export interface Needs {
   readonly tableEntries: number;
 }
 
+export const NO_NEEDS: Needs = { dataBytes: 0, dataAlignment: 1, tableEntries: 0 };
+
 export interface Outline {
   readonly imports: readonly Import[];
   readonly exports: readonly Export[];
@@ -136,7 +138,7 @@ function readNeeds(reader: Reader): Needs {
     const [dataBytes, dataAlignment] = [info.unsigned(), 2 ** info.unsigned()];
     return { dataBytes, dataAlignment, tableEntries: info.unsigned() };
   }
-  return { dataBytes: 0, dataAlignment: 1, tableEntries: 0 };
+  return NO_NEEDS;
 }
 
 /** Calls `visit` for each instruction of a function's body, with the range of its bytes. */

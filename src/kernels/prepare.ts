@@ -22,6 +22,7 @@ import {
   ExternalKind,
   type Import,
   type Needs,
+  NO_NEEDS,
   type Outline,
   outlineOf,
   type ValueType,
@@ -186,7 +187,7 @@ export function prepareKernels(
   const importedGlobals = imports.filter(({ kind }) => kind === ExternalKind.Global).length;
   if (stackPointer >= 0) addStackChecks(sections, stackPointer, importedGlobals + globals.length);
   return {
-    ...(needs ?? { dataBytes: 0, dataAlignment: 1, tableEntries: 0 }),
+    ...(needs ?? NO_NEEDS),
     module: compile(encodeSections(sections)),
     hasStack: stackPointer >= 0,
     startCopiesData: outline.start !== undefined && hasPassiveData(outline),

@@ -68,7 +68,7 @@ export class ChecksummedBlocks {
         end = offset + length;
       }
       const { offset } = span.pieces[0];
-      const sums = Buffer.concat(this.split(blocks).map(sumOf));
+      const sums = Buffer.concat(this.split(blocks).map(checksumOf));
       try {
         writePiece(this.data, { offset, length: end - offset, place: offset - span.from }, blocks);
         writePiece(
@@ -120,7 +120,7 @@ export class ChecksummedBlocks {
     const sums = readPadded(this.sums, this.sumAt(from), Buffer.alloc(this.sumAt(blocks.length)));
     this.split(blocks).forEach((block, i) => {
       const sum = sums.subarray(i * SUM_BYTES, (i + 1) * SUM_BYTES);
-      if (sum.equals(NO_SUM) || sum.equals(sumOf(block))) return;
+      if (sum.equals(NO_SUM) || sum.equals(checksumOf(block))) return;
       throw this.damageAt(from + i * this.blockBytes);
     });
   }
@@ -148,6 +148,6 @@ export class ChecksummedBlocks {
   }
 }
 
-function sumOf(block: Buffer): Buffer {
+function checksumOf(block: Buffer): Buffer {
   return loadCrypto().createHash("sha256").update(block).digest().subarray(0, SUM_BYTES);
 }

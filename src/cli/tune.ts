@@ -60,7 +60,8 @@ async function tune(launcher: Launcher, output: string, seconds: number): Promis
 async function runTune({ output, seconds, ...options }: TuneFlags): Promise<number> {
   let launcher: Launcher;
   try {
-    checkWritable("table", output);
+    // The table is written beside its file and then renamed, so its folder must be writable too.
+    for (const path of [output, `${output}.tmp`]) checkWritable("table", path);
     launcher = new Launcher(options, {
       isOneJob: true,
       wantsResults: true,

@@ -6,6 +6,7 @@ import { writeFile } from "node:fs/promises";
 import { MpiError } from "../errors.js";
 import { formatTable, groupBy } from "../launch/reports/table.js";
 import { cannotWrite, checkWritable, traceFileOf, writeTrace } from "../launch/trace/trace-file.js";
+import { htmlTrace } from "../observe/trace/html.js";
 import { drawChart } from "./chart.js";
 import { loadMachine } from "./machine-file.js";
 import { type Point, runSweep } from "./sweep.js";
@@ -32,12 +33,17 @@ export interface Report {
 }
 
 const DEFAULT_TRIALS = 20;
+/** The page's traffic matrix has a cell for each pair of ranks. */
+const MAX_PAGE_RANKS = 4096;
+const PAGE_IS_TOO_LARGE = `a page can show at most ${MAX_PAGE_RANKS} ranks. Write a .json trace`;
 
 export async function runCommand(collective: string, flags: Flags): Promise<Report> {
   const machine = loadMachine(flags.machine);
   const traceFile = traceFileOf(flags.trace);
   if (flags.chart !== undefined) checkWritable("chart", flags.chart);
   const { nodes, ranksPerNode, closedForms, seed = 0 } = flags;
+  if (traceFile?.format === htmlTrace && Math.max(...nodes) * ranksPerNode > MAX_PAGE_RANKS)
+    throw new MpiError("ERR_MPI_ARGUMENT", PAGE_IS_TOO_LARGE);
   const { bytes = [collective === "barrier" ? 0 : 8], trials = traceFile ? 1 : DEFAULT_TRIALS } =
     flags;
   const { points, notes, timeline } = runSweep(machine, {

@@ -74,6 +74,7 @@ test.each([
   ["barrier --skew -1", "It must be a number of microseconds"],
   ["barrier --seed 1", "--seed and --trials need --skew"],
   ["barrier --trace run.html", "a trace needs one --algorithm"],
+  ["barrier --nodes 8192 --trace run.html", "at most 4096 ranks"],
   ["barrier --chart c.png", "a file that ends in .svg"],
   ["barrier --chart absent/c.svg", "the chart cannot be written to absent/c.svg"],
 ])("simulate %s is refused", SLOW, async (line, message) => {

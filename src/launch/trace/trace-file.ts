@@ -3,7 +3,8 @@
  */
 import { accessSync, closeSync, constants, openSync, rmSync, statSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
-import { dirname, extname, resolve } from "node:path";
+import { dirname, extname, join, resolve } from "node:path";
+import { loadCrypto } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { chromeTrace } from "../../observe/trace/chrome.js";
 import { htmlTrace } from "../../observe/trace/html.js";
@@ -42,14 +43,16 @@ export function checkWritable(what: string, path: string): void {
 }
 
 /**
- * Throws if the file cannot be written, and changes nothing. A missing file is created and removed,
- * because permissions alone do not show whether it can be made.
+ * Throws if the file cannot be written, and changes nothing. Permissions alone do not show whether a
+ * missing file can be made, so one is made beside it. The processes of a cluster may all be checking
+ * the same path, so that file has a name of its own.
  */
 function tryWriting(path: string): void {
   const existing = statSync(path, { throwIfNoEntry: false });
   if (existing === undefined) {
-    closeSync(openSync(path, "wx"));
-    rmSync(path);
+    const probe = join(dirname(path), `.${loadCrypto().randomUUID()}.tmp`);
+    closeSync(openSync(probe, "wx"));
+    rmSync(probe);
   } else if (existing.isFile()) accessSync(path, constants.W_OK);
   else throw new Error(existing.isDirectory() ? "it is a folder" : "it is not an ordinary file");
 }

@@ -206,11 +206,14 @@ export function checkedEncoding(caller: Caller, value: unknown): Uint8Array {
  * never counts, because it is always copied whole before anything is written.
  */
 export function overlaps(input: TypedArray, output: TypedArray): boolean {
+  return sizeOf(input) > SHORT_BYTES && sharesBytes(input, output);
+}
+
+export function sharesBytes(a: TypedArray, b: TypedArray): boolean {
   return (
-    sizeOf(input) > SHORT_BYTES &&
-    input.buffer === output.buffer &&
-    input.byteOffset < output.byteOffset + sizeOf(output) &&
-    output.byteOffset < input.byteOffset + sizeOf(input)
+    a.buffer === b.buffer &&
+    a.byteOffset < b.byteOffset + sizeOf(b) &&
+    b.byteOffset < a.byteOffset + sizeOf(a)
   );
 }
 

@@ -386,6 +386,27 @@ describe("tupleq", () => {
     expect(receiver).toEqual({ last: 2, copied: 0 });
   });
 
+  test("with no copy, a sendrecv into its own array sends what the array held", async () => {
+    const received = await under("tupleq-no-copy").run(({ mpi, gates }) =>
+      [8, 1000].map((length, gate) => {
+        if (mpi.rank === 1) {
+          mpi.send(new Uint8Array(length).fill(2), 0);
+          gates.wait(gate);
+          return mpi.recv(0, { tag: 0 })[0];
+        }
+        const array = mpi.alloc(Uint8Array, length).fill(1);
+        const request = mpi.isendrecv(array, 1, 1, { recvTag: 0, into: array });
+        while (array[0] !== 2) request.test();
+        gates.open(gate);
+        return request.wait()[0];
+      }),
+    );
+    expect(received).toEqual([
+      [2, 2],
+      [1, 1],
+    ]);
+  });
+
   test("with no copy, two ranks that both send first are reported as deadlocked", async () => {
     const sendFirst = ({ mpi }) => {
       mpi.send(mpi.alloc(Int32Array, 1), 1 - mpi.rank);

@@ -19,6 +19,7 @@ import {
   checkUsable,
   overlaps,
   privateCopy,
+  sharesBytes,
 } from "../arguments.js";
 import { type ArrayView, isView } from "../views/array-view.js";
 import { packed } from "../views/packing.js";
@@ -162,10 +163,16 @@ export class Payloads {
  * Returns the data for a `sendrecv` to send: `data` itself, or a copy if the receive into `into`
  * could overwrite it while it is being sent.
  */
-export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown {
+export function apartFrom(
+  caller: Caller,
+  data: unknown,
+  into: unknown,
+  protocol: Protocol,
+): unknown {
   if (into === undefined || typeof data !== "object") return data;
-  // An eager message has been copied before its receive is posted.
-  if (isTypedArray(data) && data.byteLength <= EAGER_BYTES) return data;
+  // A short message has been copied before its receive is posted, unless it may stay in its array.
+  const copiesShort = protocol.staysInPlace === undefined;
+  if (copiesShort && isTypedArray(data) && data.byteLength <= EAGER_BYTES) return data;
   // Two different views of one array are not compared. They are typically two faces of a halo, and
   // the program is required to keep them from overlapping.
   if (isView(data) && (data === into || (isTypedArray(into) && overlaps(data.array, into))))
@@ -173,5 +180,5 @@ export function apartFrom(caller: Caller, data: unknown, into: unknown): unknown
   if (isView(into)) into = into.array;
   if (isTypedArray(into) && !isTypedArray(data) && !isView(data)) return copiedValue(caller, data);
   if (!isTypedArray(data) || !isTypedArray(into)) return data;
-  return overlaps(data, into) ? privateCopy(checkArray(caller, "the data", data)) : data;
+  return sharesBytes(data, into) ? privateCopy(checkArray(caller, "the data", data)) : data;
 }

@@ -215,7 +215,7 @@ export class PointToPoint implements Activity {
   ): unknown {
     const sends = to !== PROC_NULL;
     const receives = from !== PROC_NULL;
-    const sent = apartFrom(caller, data, into);
+    const sent = apartFrom(caller, data, into, this.matcher.protocol);
     const traffic = isBlocking ? Traffic.Blocking : Traffic.NonBlocking;
     if (sends) this.prepareSend(caller, comm, sent, to, sendTag, traffic);
     const task = isBlocking ? undefined : this.takeReceiveTask(caller, comm);

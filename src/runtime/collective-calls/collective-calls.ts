@@ -19,12 +19,12 @@ import {
   checkUsable,
   hasOnlyKeys,
 } from "../arguments.js";
-import { arrayOf, isRecord } from "../records/fields.js";
+import { isRecord } from "../records/fields.js";
 import { type RecordCall, recordCallOf } from "../records/record-calls.js";
 import type { Session } from "../session.js";
 import { type Start, type Task, UnstartedTask } from "../task.js";
 import type { CollectiveOptions } from "../types.js";
-import { isView } from "../views/array-view.js";
+import { isView, wholeArrayOf } from "../views/array-view.js";
 import { Packing, UnpackingTask } from "../views/packing.js";
 import { checkAfterCounts, checkNotFreed, resultOf, setData } from "./collective-data.js";
 import { type CallShape, CollectiveRequest } from "./collective-request.js";
@@ -261,7 +261,8 @@ export class CollectiveCalls {
     const others = into === undefined ? options : { ...options, into: undefined };
     const result = this.call(collective, blocking, data, op, root, counts, others, purpose);
     if (blocking) return finish(result);
-    return new UnpackingTask(result as Task, data.into?.map(arrayOf) ?? [], finish);
+    const targets = data.into?.map((column) => wholeArrayOf(column.data)) ?? [];
+    return new UnpackingTask(result as Task, targets, finish);
   }
 
   private callerOf({ collective, blocking }: CallShape): Caller {

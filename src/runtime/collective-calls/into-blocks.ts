@@ -10,14 +10,10 @@ import { bytesOf, memcpy } from "../../memory/node-memory.js";
 import { partOf, prefixOf } from "../../messaging/datatype.js";
 import { badArgument, type Caller, checkUsable, show } from "../arguments.js";
 import type { Task } from "../task.js";
-import { isView, type OrView } from "../views/array-view.js";
+import { isView, type OrView, wholeArrayOf } from "../views/array-view.js";
 import { UnpackingTask } from "../views/packing.js";
 
 type Target = OrView<TypedArray>;
-
-function arrayOf(target: Target): TypedArray {
-  return isView(target) ? target.array : target;
-}
 
 export class IntoBlocks {
   /** The target of each source. A missing neighbour has none. */
@@ -67,7 +63,7 @@ export class IntoBlocks {
   /** Wraps a task so that the targets are filled as soon as it is done. */
   after(task: Task): Task {
     const arrays = this.targets.flatMap((target) =>
-      target === undefined ? [] : [arrayOf(target)],
+      target === undefined ? [] : [wholeArrayOf(target)],
     );
     return new UnpackingTask(task, arrays, (result) => this.unpack(result));
   }
@@ -75,7 +71,7 @@ export class IntoBlocks {
   private checkFits(block: unknown, target: Target, index: number): TypedArray {
     const { name, worldRank } = this.caller;
     checkUsable(this.caller, `into[${index}]`, target);
-    const typeFits = isTypedArray(block) && elementOf(block) === elementOf(arrayOf(target));
+    const typeFits = isTypedArray(block) && elementOf(block) === elementOf(wholeArrayOf(target));
     if (typeFits && block.length <= target.length) return block;
     throw new MpiError(
       typeFits ? "ERR_MPI_TRUNCATE" : "ERR_MPI_MISMATCH",

@@ -10,7 +10,7 @@ import {
   typesAgree,
 } from "../../messaging/datatype.js";
 import { badArgument, badCall, type Caller, checkUsable, show } from "../arguments.js";
-import { isView, type OrView } from "../views/array-view.js";
+import { isView, type OrView, wholeArrayOf } from "../views/array-view.js";
 
 export interface Field {
   readonly name: string;
@@ -28,10 +28,6 @@ export function isRecord(value: unknown): value is object {
   return !ArrayBuffer.isView(value) && !Array.isArray(value) && !isView(value);
 }
 
-export function arrayOf({ data }: Pick<Column, "data">): TypedArray {
-  return isView(data) ? data.array : data;
-}
-
 /** Reads each of a record's own enumerable fields once. `what` is its name in errors. */
 export function columnsOf(caller: Caller, what: string, record: object): Column[] {
   const entries = Object.entries(record);
@@ -42,7 +38,7 @@ export function columnsOf(caller: Caller, what: string, record: object): Column[
     if (!isTypedArray(data) && !isView(data))
       throw badArgument(caller, field, data, "a typed array or a view");
     checkUsable(caller, field, data);
-    return { name, type: typeOfArray(arrayOf({ data })), data };
+    return { name, type: typeOfArray(wholeArrayOf(data)), data };
   });
 }
 

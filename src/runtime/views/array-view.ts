@@ -61,3 +61,11 @@ export type OrView<T> = T | ArrayView<T>;
 export function isView(value: unknown): value is ArrayView {
   return value instanceof ArrayView;
 }
+
+/**
+ * Returns the array itself, or the one that a view selects from.
+ * @internal
+ */
+export function wholeArrayOf(data: OrView<TypedArray>): TypedArray {
+  return isView(data) ? data.array : data;
+}

@@ -194,7 +194,8 @@ export class Call implements Choice, Arithmetic {
       typeFits && !this.mustFillInto ? "ERR_MPI_TRUNCATE" : "ERR_MPI_MISMATCH",
       `${this.name} on rank ${this.worldRank}: ` +
         `${this.mustFillInto ? `the root, rank ${this.root}, sent` : "the result is"} ` +
-        `${describeData(type, length)}, but the array to fill is ${describeData(typeOfArray(into), into.length)}`,
+        `${describeData(type, length)}, but the array to fill is ` +
+        describeData(typeOfArray(into), into.length),
       { rank: this.worldRank },
     );
   }

@@ -78,7 +78,8 @@ export class AlgorithmStates {
           throw new MpiError(
             "ERR_MPI_MISMATCH",
             `ranks disagree on the algorithm or its parameters: rank ${call.worldRank} called ` +
-              `${fullNameOf(ALGORITHMS[id])}, but rank ${worldRank} called ${fullNameOf(ALGORITHMS[theirId])}`,
+              `${fullNameOf(ALGORITHMS[id])}, but rank ${worldRank} called ` +
+              fullNameOf(ALGORITHMS[theirId]),
           );
         });
       },

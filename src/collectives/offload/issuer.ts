@@ -20,7 +20,7 @@ const MAX_DETACHED_BYTES = 64 * MIB;
 const RESERVED_DETACHED_BYTES = 32 * MIB;
 
 /** What waits for the completion of a descriptor. */
-export interface Poster {
+export interface CompletionHandler {
   readonly call: Call | undefined;
   complete(completion: number): void;
 }
@@ -31,7 +31,7 @@ export interface Poster {
 export class Issuer {
   /** The address at which a descriptor is written before it is posted. */
   readonly descriptor: number;
-  readonly waiting = new Tokens<Poster>();
+  readonly waiting = new Tokens<CompletionHandler>();
   private readonly reservedBytes: number;
   private detached = 0;
   private detachedBytes = 0;

@@ -19,7 +19,7 @@ import { ALGORITHMS, type TunedAlgorithm } from "../registry.js";
 import type { CollectiveTask } from "../task.js";
 import { Fragment } from "./fragment.js";
 import { fragmentLength } from "./fragment-length.js";
-import type { Issuer, Poster } from "./issuer.js";
+import type { CompletionHandler, Issuer } from "./issuer.js";
 import { Route } from "./route.js";
 
 /** What a scheduled task needs from its rank's dispatcher. */
@@ -43,7 +43,7 @@ export interface TaskServices {
  * first operation carries the data if it can. Otherwise it only *announces* the size and the root's
  * choice of algorithm, and the data follows from fragment 1 on.
  */
-export class ScheduledTask implements CollectiveTask, Poster {
+export class ScheduledTask implements CollectiveTask, CompletionHandler {
   /** An RDMA transport must be polled, as its data arrives with no record. */
   readonly event: number | undefined;
   isBusy = false;

@@ -77,7 +77,8 @@ export class Request<T> implements PromiseLike<T> {
       const isCancelled = !task.isDone() && task.cancel();
       if (!isCancelled) return false;
       task.setUncollected(false);
-      this.#deactivate();
+      // The send of a sendrecv goes on, and a persistent request stays active until that is done.
+      if (task.isDone()) this.#deactivate();
       return true;
     } finally {
       tracer?.end();

@@ -134,6 +134,15 @@ describe("a persistent request", () => {
     });
   });
 
+  test("stays active after its receive is cancelled, until its send is done", async () => {
+    const [seen] = await world.run(({ mpi, codeOf }) => {
+      const swap = mpi.sendrecvInit(new Uint8Array(2 ** 16), mpi.rank, mpi.rank, { recvTag: 1 });
+      const seen = [swap.start().cancel(), codeOf(() => swap.start())];
+      return [...seen, mpi.recv(mpi.rank, { tag: 0 }).length, swap.wait()];
+    });
+    expect(seen).toEqual([true, "ERR_MPI_ARGUMENT", 2 ** 16, undefined]);
+  });
+
   test("can be started again after a run that failed, or whose result was not taken", async () => {
     const [seen] = await world.run(({ mpi, codeOf }) => {
       const short = mpi.recvInit(mpi.rank, { into: new Int8Array(1) });

@@ -1,3 +1,4 @@
+import { MpiError } from "../../errors.js";
 import { HeaderWord } from "../../firmware/abi/call-header.js";
 import { DescriptorFlag, DescriptorWord } from "../../firmware/abi/descriptor.js";
 import { SlotByte } from "../../firmware/abi/slot.js";
@@ -12,7 +13,7 @@ import type { RdmaTransport } from "../algorithm-state.js";
 import { HandOver } from "../bypass/hand-over.js";
 import type { Call } from "../call.js";
 import { type CallHeader, isSized, NO_ALGORITHM } from "../call-header.js";
-import { SHAPES } from "../collective.js";
+import { Collective, SHAPES } from "../collective.js";
 import type { CollectiveContext } from "../collective-context.js";
 import type { Engine } from "../engine/engine.js";
 import { ALGORITHMS, type TunedAlgorithm } from "../registry.js";
@@ -21,6 +22,12 @@ import { Fragment } from "./fragment.js";
 import { fragmentLength } from "./fragment-length.js";
 import type { CompletionHandler, Issuer } from "./issuer.js";
 import { Route } from "./route.js";
+
+function mixedForms({ collective }: Call, rank: number): MpiError {
+  const name = Collective[collective];
+  const message = `ranks disagree on the form: the root called ${name}, and rank ${rank} i${name}`;
+  return new MpiError("ERR_MPI_MISMATCH", message, { rank });
+}
 
 /** What a scheduled task needs from its rank's dispatcher. */
 export interface TaskServices {
@@ -195,8 +202,11 @@ export class ScheduledTask implements CollectiveTask, CompletionHandler {
     header.next = NO_ALGORITHM;
     header.type = call.type;
     header.total = call.count;
-    if ("run" in algorithm.method)
+    if ("run" in algorithm.method) {
+      // A non-blocking call is here inside a record's handler, where it must not wait for others.
+      if (!call.blocking) throw mixedForms(call, this.port.self);
       return void this.services.sharedTaskFor(this.comm, header).post(call);
+    }
     const chosen = this.routeOf(algorithm, call);
     return this.fragmentAt(call.isVariableCount ? chosen.length : 0, chosen, header);
   }

@@ -4,6 +4,7 @@ import { sampled, SLOW, slowUnless } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 
 const oneNode = useWorld({ ranks: 2, nodes: 1 });
+const threeRanks = useWorld({ ranks: 3, nodes: 1 });
 const twoNodes = useWorld({ ranks: 2, nodes: 2 });
 
 const ints = (length) => new Int32Array(length);
@@ -97,6 +98,17 @@ test("a blocking call against a non-blocking one", SLOW, async () => {
     ["barrier", [], "barrier() with shared"],
     ["ibarrier", [], "ibarrier() with host-pairwise"],
   ]);
+});
+
+test("a root's long bcast against another rank's ibcast", SLOW, async () => {
+  const job = threeRanks.run(({ mpi }) => {
+    const array = new Uint8Array(2 ** 20);
+    return void (mpi.rank === 2 ? mpi.ibcast(array).wait() : mpi.bcast(array));
+  });
+  await expect(job).rejects.toMatchObject({
+    code: "ERR_MPI_MISMATCH",
+    message: expect.stringContaining("ibcast"),
+  });
 });
 
 test.each([

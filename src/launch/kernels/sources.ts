@@ -7,6 +7,7 @@ import { basename, dirname, join, posix } from "node:path";
 import { loadCrypto } from "../../crypto.js";
 import { UnusableKernels } from "../../kernels/binary.js";
 import { packageFile } from "../../package-files.js";
+import { decodeSourceText } from "../program/source-text.js";
 
 /** The name by which kernels import the package's array types. */
 export const LIBRARY = "nicmpi/kernel";
@@ -39,10 +40,8 @@ export function readKernelFile(path: string): Buffer {
 }
 
 function readText(path: string): string {
-  const bytes = readKernelFile(path);
-  const isUtf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
   // A checkout on Windows must have the same digest as the files that were compiled elsewhere.
-  return new TextDecoder(isUtf16 ? "utf-16le" : "utf-8").decode(bytes).replace(/\r\n?/g, "\n");
+  return decodeSourceText(readKernelFile(path)).replace(/\r\n?/g, "\n");
 }
 
 export function readSources(path: string): Sources {

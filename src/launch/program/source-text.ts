@@ -2,9 +2,12 @@
 import { isUtf8 } from "node:buffer";
 import { readFileSync } from "node:fs";
 
-/** Reads UTF-8, or UTF-16 if a byte-order mark says so. The mark is dropped. */
 export function readSourceText(path: string): string {
-  const bytes = readFileSync(path);
+  return decodeSourceText(readFileSync(path));
+}
+
+/** Decodes UTF-8, or UTF-16 after a byte-order mark. It drops the mark, and may change `bytes`. */
+export function decodeSourceText(bytes: Buffer): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return decodeUtf16(bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff && bytes.length % 2 === 0) {
     return decodeUtf16(bytes.swap16());

@@ -2,14 +2,14 @@
 import "./launch/node-compat/check-runtime.js";
 import type { Mpi } from "./api/mpi.js";
 import type * as errors from "./errors.js";
-import { EXPORTS_KEY, ownExports } from "./launch/exports.js";
+import { ownExports } from "./launch/exports.js";
+import { packageExports } from "./launch/program/source-file.js";
 import type * as services from "./launch/service.js";
 import type * as worlds from "./launch/world.js";
 
 // A program's dependency may load a second copy of this package on a rank. Only the copy that the
 // launcher started is part of the job, so any other copy re-exports that one's objects.
-const shared =
-  (Reflect.get(globalThis, EXPORTS_KEY) as typeof ownExports | undefined) ?? ownExports;
+const shared = (packageExports() as typeof ownExports | undefined) ?? ownExports;
 
 /** The world communicator. Under plain `node` it has one rank. */
 export const mpi: Mpi = shared.mpi;

@@ -8,12 +8,6 @@ import { startSingletonSession } from "./job/singleton.js";
 import { startService } from "./service.js";
 import { createWorld, run } from "./world.js";
 
-/**
- * The key on `globalThis` under which a rank's thread stores its exports, so that every copy of the
- * package in that thread uses the same ones.
- */
-export const EXPORTS_KEY = Symbol.for("nicmpi.exports");
-
 /** This rank's membership of the world communicator in the current job. */
 let world: Membership | undefined;
 

@@ -4,7 +4,7 @@
  */
 import { readlinkSync } from "node:fs";
 import { basename } from "node:path";
-import { readIfThere } from "../pool/cores.js";
+import { statFields } from "../pool/proc-files.js";
 
 /** The daemons with which Open MPI and Hydra (MPICH's launcher) start processes on a machine. */
 const MPI_DAEMON = /^(orterun|orted|prte|prterun|prted|hydra_pmi_proxy|pmi_proxy)$/;
@@ -17,10 +17,9 @@ export interface ProcessStatus {
 }
 
 export function processStatusOf(pid: number): ProcessStatus | undefined {
-  const stat = readIfThere(`/proc/${pid}/stat`);
-  if (stat === "") return undefined;
-  // The fields follow the program's name, which is in parentheses and may hold any character.
-  const [, parent, group, , terminal] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  const fields = statFields(`/proc/${pid}/stat`);
+  if (fields === undefined) return undefined;
+  const [, parent, group, , terminal] = fields;
   return { parent: Number(parent), group: Number(group), hasTerminal: terminal !== "0" };
 }
 

@@ -12,7 +12,7 @@ import { agreeOnCores } from "./core-share.js";
 import { hideLauncher, type Start, startOf } from "./environment.js";
 import { libraryCandidates } from "./libraries.js";
 import { checkPmiDescriptor } from "./pmi-descriptor.js";
-import { silenceLimitSeconds } from "./silence-limit.js";
+import { silenceLimitSeconds, statedSeconds } from "./silence-limit.js";
 
 /**
  * How long `run` and `createWorld` wait, by default, for the other processes to start MPI. An
@@ -33,14 +33,8 @@ let hidden: NodeJS.ProcessEnv = {};
  * system may start them far apart, so the silence limit can lengthen this wait but not shorten it.
  */
 function joinSeconds(usual: number): number {
-  const stated = process.env.NICMPI_JOIN_SECONDS;
   const silence = silenceLimitSeconds();
-  if (!stated) return silence === 0 ? 0 : Math.max(usual, silence);
-  if (/^\d{1,9}$/.test(stated)) return Number(stated);
-  throw new MpiError(
-    "ERR_MPI_ARGUMENT",
-    `NICMPI_JOIN_SECONDS is "${stated}", but must be a whole number of seconds, or 0 for no limit`,
-  );
+  return statedSeconds("NICMPI_JOIN_SECONDS") ?? (silence === 0 ? 0 : Math.max(usual, silence));
 }
 
 function join(

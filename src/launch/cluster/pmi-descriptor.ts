@@ -6,7 +6,7 @@
  */
 import { fstatSync } from "node:fs";
 import { MpiError } from "../../errors.js";
-import { readIfThere } from "../pool/cores.js";
+import { readIfThere } from "../pool/proc-files.js";
 import { ancestors, isMpiDaemon, linkOf } from "./ancestors.js";
 
 function isSocket(descriptor: number): boolean {

@@ -4,11 +4,12 @@
  * that start together may both fail, but never both go on. A lock file whose process has died is
  * removed.
  */
-import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { loadCrypto } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
+import { statFields } from "../pool/proc-files.js";
 
 /**
  * A lock file's name holds a digest of the host name, the process id, a stamp (see `stampOf`), and
@@ -33,13 +34,9 @@ function startTimeOf(pid: number): string | undefined {
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== "EPERM") return undefined;
   }
-  try {
-    const status = readFileSync(`/proc/${pid}/stat`, "latin1");
-    const fields = status.slice(status.lastIndexOf(")") + 2).split(" ");
-    return fields[STATE] === "Z" ? undefined : fields[START_TIME];
-  } catch {
-    return "unknown";
-  }
+  const fields = statFields(`/proc/${pid}/stat`);
+  if (fields === undefined) return "unknown";
+  return fields[STATE] === "Z" ? undefined : fields[START_TIME];
 }
 
 /**

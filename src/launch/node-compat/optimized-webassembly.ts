@@ -11,10 +11,9 @@ const FLAGS = ["liftoff", "wasm-lazy-compilation"];
  * too.
  */
 export function compileOptimized(bytes: Uint8Array): WebAssembly.Module {
-  const isLeftAlone =
-    "bun" in process.versions ||
-    "deno" in process.versions ||
-    process.execArgv.some((flag) => /^--.*(liftoff|wasm.*(lazy|tier))/.test(flag));
+  const isLeftAlone = process.execArgv.some((flag) =>
+    /^--.*(liftoff|wasm.*(lazy|tier))/.test(flag),
+  );
   const flags = isLeftAlone ? [] : FLAGS;
   for (const flag of flags) setFlagsFromString(`--no-${flag}`);
   try {

@@ -2,18 +2,9 @@
  * Finds how many cores this process may use, from its CPU affinity, the quota of its control group
  * (cgroup) and NICMPI_CORES. That sets the default number of ranks, and when threads spin.
  */
-import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { posix } from "node:path";
-
-/** Returns a file's trimmed text, or "" if the file cannot be read. */
-export function readIfThere(path: string): string {
-  try {
-    return readFileSync(path, "utf8").trim();
-  } catch {
-    return "";
-  }
-}
+import { readIfThere } from "./proc-files.js";
 
 /** Converts a CPU quota to cores. "max", -1 and a missing file all mean that there is no limit. */
 function coresOf(quota: string, period: string): number {

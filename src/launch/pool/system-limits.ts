@@ -9,7 +9,7 @@ import { withAdviceOnDescriptors } from "../../io/system.js";
 import { MIB } from "../../memory/layout.js";
 import type { Layout } from "../job/options.js";
 import { summaryOf } from "../threads/carried-error.js";
-import { readIfThere } from "./cores.js";
+import { readIfThere } from "./proc-files.js";
 
 /** A thread's address space includes 512 MiB for V8's code range and 64 MiB for a malloc arena. */
 const THREAD_ADDRESS_BYTES = 600 * MIB;

@@ -1,8 +1,8 @@
-import { readFileSync } from "node:fs";
 import { MpiError } from "../../errors.js";
 import { readText } from "../../modules/text.js";
 import { LABEL, runMarkOf, RUNS, THREAD } from "../../modules/uploaded-function.js";
 import { isDebuggable } from "../tools/inspector.js";
+import { statFields } from "./proc-files.js";
 
 const MAX_RUN_MS = 3000;
 /**
@@ -18,14 +18,10 @@ const TICK_MS = 10;
  * if the thread is sleeping, or if /proc cannot be read.
  */
 function busyMs(thread: number): number | undefined {
-  try {
-    const stat = readFileSync(`/proc/self/task/${thread}/stat`, "latin1");
-    // The list starts at field 3, the state. Fields 14 and 15 are the user and system times.
-    const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-    return fields[0] === "S" ? undefined : (Number(fields[11]) + Number(fields[12])) * TICK_MS;
-  } catch {
-    return undefined;
-  }
+  const fields = statFields(`/proc/self/task/${thread}/stat`);
+  if (fields === undefined || fields[0] === "S") return undefined;
+  // The list starts at field 3, the state. Fields 14 and 15 are the user and system times.
+  return (Number(fields[11]) + Number(fields[12])) * TICK_MS;
 }
 
 /**

@@ -4,7 +4,7 @@ import { MpiError } from "../../errors.js";
 import { expressionOf, parses } from "../../modules/source.js";
 import { runAsModule } from "../node-compat/commonjs.js";
 import type { Program } from "./load.js";
-import { EXPORTS_KEY, sourceFile } from "./source-file.js";
+import { packageExports, sourceFile } from "./source-file.js";
 
 /**
  * The helpers that compilers put into a function's text: tsx and esbuild wrap inner functions in
@@ -54,7 +54,7 @@ export function loadFunction(path: string, source: string): (data: unknown) => P
   const code = `"use strict"; module.exports = (${HELPERS}) => ${source}`;
   const make = runAsModule(code, path) as (...helpers: unknown[]) => (context: object) => unknown;
   const fn = make((named: unknown) => named, sourceFile(path).import);
-  const exports = Reflect.get(globalThis, Symbol.for(EXPORTS_KEY)) as object;
+  const exports = packageExports() as object;
   return async (data) => {
     try {
       return await fn({ ...exports, data });

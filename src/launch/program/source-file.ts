@@ -58,6 +58,10 @@ function createSourceFile(path: string): SourceFile {
   };
 }
 
-function packageExports(): unknown {
+/**
+ * Returns the exports that a rank's thread has stored, so that every copy of the package in that
+ * thread uses the same ones. It is undefined in any other thread.
+ */
+export function packageExports(): unknown {
   return Reflect.get(globalThis, Symbol.for(EXPORTS_KEY));
 }

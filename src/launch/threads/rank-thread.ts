@@ -1,7 +1,7 @@
 /** The entry point of a rank's thread. piscina calls `initialize` once, and `work` per job. */
 import { type MessagePort, parentPort } from "node:worker_threads";
 import type { ThreadContext } from "../../nic/thread-context.js";
-import { EXPORTS_KEY, ownExports } from "../exports.js";
+import { ownExports } from "../exports.js";
 import { copyOf, type JobData, longBuffersOf } from "../job/job-data.js";
 import { activePorts } from "../node-compat/active-ports.js";
 import { missingRankInternals } from "../node-compat/check-internals.js";
@@ -9,6 +9,7 @@ import { defineGlobal } from "../node-compat/globals.js";
 import { interceptBeforeExit, interceptExit } from "../node-compat/process-lifecycle.js";
 import { setStackTraceLimit } from "../node-compat/stack-traces.js";
 import { nameOwnThread } from "../node-compat/thread-names.js";
+import { EXPORTS_KEY } from "../program/source-file.js";
 import { attachStdio } from "../stdio/attach.js";
 import { requestFirstPause } from "../tools/first-pause.js";
 import { withMovedBuffers } from "./moved-buffers.js";
@@ -46,7 +47,7 @@ export function initialize(startup: RankStartupMessage): string[] {
   poolPorts = activePorts().filter((port) => port !== parentPort);
   // A stack must be deep enough to reach past the runtime's own frames to the program's.
   setStackTraceLimit(32);
-  defineGlobal(EXPORTS_KEY, ownExports);
+  defineGlobal(Symbol.for(EXPORTS_KEY), ownExports);
   attachStdio(startup.stdio);
 
   // The event loop also drains while a request is awaited, which the program must not take for its

@@ -31,7 +31,7 @@ export class Team {
     const starts: number[] = [];
     const agents: number[] = [];
     worldRanks.forEach((worldRank, rank) => {
-      const agent = topology.agentOf(topology.nodeOf(worldRank));
+      const agent = topology.agentFor(worldRank);
       if (agent === agents.at(-1)) return;
       starts.push(rank);
       agents.push(agent);
@@ -41,7 +41,7 @@ export class Team {
 
   /** Makes each rank a participant, as `ofHosts` does, but runs it on the rank's agent. */
   static ofAgentsByRank(worldRanks: readonly number[], topology: Topology): Team {
-    return Team.ofHosts(worldRanks.map((rank) => topology.agentOf(topology.nodeOf(rank))));
+    return Team.ofHosts(worldRanks.map((rank) => topology.agentFor(rank)));
   }
 
   /** Divides the ranks as `ofAgents` does, but runs each participant on its first member. */

@@ -40,6 +40,11 @@ export class Topology {
     return this.ranks + node;
   }
 
+  /** The agent of the node that an endpoint is on. */
+  agentFor(endpoint: number): number {
+    return this.agentOf(this.nodeOf(endpoint));
+  }
+
   isAgent(endpoint: number): boolean {
     return endpoint >= this.ranks;
   }

@@ -16,7 +16,6 @@ import { Counter } from "../observe/counters.js";
 import { packetCostOf } from "./backlog.js";
 import { type Payload, packetPayloadOf, store } from "./payload.js";
 import {
-  agentOf,
   type Arrival,
   begin,
   headerFor,
@@ -94,7 +93,7 @@ export class ModuleClient {
     const token = port.events.issue(this.acknowledgement);
     this.unacknowledged++;
     port.counters.add(Counter.posted);
-    const payload = begin(port, agentOf(port, rank), ModuleTopic.Packet, token, header);
+    const payload = begin(port, port.topology.agentFor(rank), ModuleTopic.Packet, token, header);
     port.memory.copyIn(payload, array, 0, bytes);
     port.commit();
   }

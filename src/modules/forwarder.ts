@@ -10,7 +10,7 @@
  */
 import type { Port, RemoteEvent } from "../nic/port.js";
 import type { ModuleSend } from "./packet.js";
-import { agentOf, begin, type ModuleHeader, sendHeader, ModuleTopic } from "./wire.js";
+import { begin, type ModuleHeader, sendHeader, ModuleTopic } from "./wire.js";
 
 interface Step extends ModuleSend {
   readonly task: ForwardTask;
@@ -98,7 +98,13 @@ export class Forwarder {
     };
     task.awaitsAck = true;
     const onward = { ...header, source: header.rank, rank, block: 0 };
-    const payload = begin(port, agentOf(port, rank), topic, port.events.issue(ack), onward);
+    const payload = begin(
+      port,
+      port.topology.agentFor(rank),
+      topic,
+      port.events.issue(ack),
+      onward,
+    );
     port.memory.copy(payload, header.block, header.bytes);
     port.commit();
   }

@@ -143,10 +143,6 @@ export function read({ memory: { i32, u32 } }: Port, record: number): Arrival {
   };
 }
 
-export function agentOf({ topology }: Port, rank: number): number {
-  return topology.agentOf(topology.nodeOf(rank));
-}
-
 /**
  * Returns a map key for a module and a rank. `rank` is the module's owner, except in the backlog,
  * where it is the origin of the packets.

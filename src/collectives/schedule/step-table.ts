@@ -6,7 +6,7 @@ import { Action, type Schedule, SIGNAL_TAG, type Span } from "./schedule.js";
 
 /** Returns the thread to which a message with this tag goes, if it is meant for `endpoint`. */
 export function firstHopTo(topology: Topology, endpoint: number, tag: number): number {
-  return tag === SIGNAL_TAG ? topology.agentOf(topology.nodeOf(endpoint)) : endpoint;
+  return tag === SIGNAL_TAG ? topology.agentFor(endpoint) : endpoint;
 }
 
 /**

@@ -48,7 +48,7 @@ export const onload: Protocol = {
       streams.expect({ label: labelOf(rank, token), address, bytes, done });
     });
     serveAgentCts(port, ({ from, payload, place }, done) => {
-      const engine = topology.agentOf(topology.nodeOf(from));
+      const engine = topology.agentFor(from);
       streams.send(engine, { label: labelOf(from, place), ...payload, done });
     });
   },

@@ -26,7 +26,7 @@ export interface AgentCts {
 
 export function clearToSend(port: Port, message: Message, place: number, event: number): void {
   const { source, token, key, bytes, traffic } = message;
-  const agent = port.topology.agentOf(port.topology.nodeOf(source));
+  const agent = port.topology.agentFor(source);
   port.sendWords(agent, MessageKind.AgentCts, [source, token, key, bytes, traffic, place, event]);
 }
 

@@ -20,11 +20,7 @@ export function exchangeAddresses(port: Port, pairs: QueuePairs, localRanks: num
     const next = (rank + 1) % topology.ranks;
     if (next === origin) return;
     counters.add(Counter.bootstraps);
-    port.sendWords(topology.agentOf(topology.nodeOf(next)), NicKind.Bootstrap, [
-      next,
-      origin,
-      ...row,
-    ]);
+    port.sendWords(topology.agentFor(next), NicKind.Bootstrap, [next, origin, ...row]);
   };
 
   port.on(NicKind.Bootstrap, (record) => {

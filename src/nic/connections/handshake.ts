@@ -77,7 +77,7 @@ export class Handshakes {
     { rank, peer, number }: Pick<QueuePair, "rank" | "peer" | "number">,
   ): void {
     const { port } = this;
-    const agent = port.topology.agentOf(port.topology.nodeOf(peer));
+    const agent = port.topology.agentFor(peer);
     port.counters.add(Counter.handshakes);
     port.sendWords(agent, NicKind.Handshake, [step, peer, rank, number]);
   }

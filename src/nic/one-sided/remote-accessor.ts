@@ -152,7 +152,7 @@ export class RemoteAccessor implements Accessor {
   /** Begins the record for `access`, and returns the address of its payload. */
   private begin({ rank }: TargetRegion): number {
     const { port, access } = this;
-    const agent = port.topology.agentOf(port.topology.nodeOf(rank));
+    const agent = port.topology.agentFor(rank);
     const payload = payloadOffsetOf(access);
     const record = port.begin(agent, NicKind.Access, payload + payloadBytesOf(access));
     writeAccess(port.memory.u32, record, access);

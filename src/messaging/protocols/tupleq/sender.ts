@@ -130,7 +130,7 @@ export class TupleSender {
 
   private destinationOf(rank: number): Destination {
     const { topology } = this.port;
-    return (this.destinations[rank] ??= new Destination(topology.agentOf(topology.nodeOf(rank))));
+    return (this.destinations[rank] ??= new Destination(topology.agentFor(rank)));
   }
 
   private tupleOf(receiver: number, record: number): Tuple {

@@ -28,7 +28,7 @@ export class ChannelLayout {
   /** `values` starts with the values of PARAMETERS, in the same order. */
   constructor(values: readonly number[], worldRanks: readonly number[], topology: Topology) {
     [this.channels, this.sets, this.degree, this.retries] = values;
-    this.agents = [...new Set(worldRanks.map((rank) => topology.agentOf(topology.nodeOf(rank))))];
+    this.agents = [...new Set(worldRanks.map((rank) => topology.agentFor(rank)))];
     this.manager = this.agents[0];
   }
 

@@ -154,7 +154,7 @@ class RetransmitBuffer {
 
   private agentOf(rank: number): number {
     const { topology } = this.port;
-    return topology.agentOf(topology.nodeOf(this.worldRanks[rank]));
+    return topology.agentFor(this.worldRanks[rank]);
   }
 }
 

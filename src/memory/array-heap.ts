@@ -6,7 +6,7 @@
  * the pages that the runtime takes first, and their free lists are JavaScript objects, outside node
  * memory.
  */
-import { CACHE_LINE } from "./layout.js";
+import { CACHE_LINE, KIB, MAX_SLAB_BLOCK_BYTES } from "./layout.js";
 import { fill, type NodeMemory } from "./node-memory.js";
 import {
   LARGE_BLOCK_SKEW,
@@ -16,9 +16,15 @@ import {
   PageHeap,
   RESERVED_PAGES,
 } from "./page-heap.js";
-import { MAX_POOLED, MIN_SLAB, SIZE_CLASSES, sizeClassOf } from "./size-classes.js";
 
+const SIZE_CLASSES = 10;
+const MIN_SLAB_BYTES = 16 * KIB;
 const ZEROES = new Uint8Array(PAGE_BYTES);
+
+/** Size class k holds blocks of `CACHE_LINE << k` bytes, as in firmware/arena.ts. */
+function sizeClassOf(bytes: number): number {
+  return bytes <= CACHE_LINE ? 0 : 26 - Math.clz32(bytes - 1);
+}
 
 export function zero(memory: Pick<NodeMemory, "bytes">, address: number, bytes: number): void {
   // The zeroes come from an array because Buffer's `fill` spreads a pattern with memcpy, but writes
@@ -84,7 +90,7 @@ export class ArrayHeap {
    * the pages that are reserved for the runtime.
    */
   allocate(bytes: number): ArrayBlock | undefined {
-    const isLarge = bytes > MAX_POOLED;
+    const isLarge = bytes > MAX_SLAB_BLOCK_BYTES;
     const slab = isLarge ? this.newSlab(bytes, 1, LARGE_BLOCK_SKEW) : this.slabWithRoom(bytes);
     if (slab === undefined) return undefined;
     const address = slab.take();
@@ -117,7 +123,7 @@ export class ArrayHeap {
     const listed = this.withRoom[sizeClass].at(-1);
     if (listed !== undefined) return listed;
     const blockBytes = CACHE_LINE << sizeClass;
-    const slab = this.newSlab(blockBytes, Math.max(1, MIN_SLAB / blockBytes), 0);
+    const slab = this.newSlab(blockBytes, Math.max(1, MIN_SLAB_BYTES / blockBytes), 0);
     if (slab !== undefined) this.list(slab);
     return slab;
   }

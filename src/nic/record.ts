@@ -42,8 +42,7 @@ export function queuePairOf(words: Int32Array, record: number): number {
 }
 
 export function readdress(words: Int32Array, record: number, destination: number): void {
-  words[(record >>> 2) + RecordWord.Endpoints] =
-    (destination << RecordShift.Destination) | sourceOf(words, record);
+  writeEndpoints(words, record, sourceOf(words, record), destination);
 }
 
 export function kindOf(words: Int32Array, record: number): Kind {

@@ -8,7 +8,7 @@ import { types } from "node:util";
 import { KIB } from "../../memory/layout.js";
 import type { EncodeOptions } from "../../messaging/serialization/encoder.js";
 import type { ByteRange } from "../../messaging/serialization/format.js";
-import { ListReader, ListWriter } from "../../messaging/serialization/value-list.js";
+import { ValueListReader, ValueListWriter } from "../../messaging/serialization/value-list.js";
 import { withOwnBuffer } from "../../messaging/serialization/values.js";
 
 /** Moving a buffer costs about as much as cloning this many bytes. */
@@ -44,7 +44,7 @@ export function isPrimitive(value: unknown): boolean {
 /** Builds one `Packed`. It copies each value as it is added, so the sender may then change it. */
 export class Packer {
   private readonly packed: Packed = { values: [], bytes: 0 };
-  private list: ListWriter | undefined;
+  private list: ValueListWriter | undefined;
   private buffers = 0;
 
   constructor(private readonly options: PackOptions) {}
@@ -78,10 +78,12 @@ export class Packer {
     return packed;
   }
 
-  private openList(): ListWriter {
+  private openList(): ValueListWriter {
     const { root, checkArray } = this.options;
     const takeHostObject = (object: object): boolean => this.takeHostObject(object);
-    return new ListWriter({ root, checkArray, takeHostObject }, (range) => this.takeBuffer(range));
+    return new ValueListWriter({ root, checkArray, takeHostObject }, (range) =>
+      this.takeBuffer(range),
+    );
   }
 
   private takeHostObject(object: object): boolean {
@@ -120,7 +122,7 @@ export function isSharedMemory(object: object): boolean {
 export function unpackValues({ values, encoded, separate, hostObjects }: Packed): unknown[] {
   if (encoded === undefined) return values;
   let number = 0;
-  const list = new ListReader(encoded, hostObjects, () => {
+  const list = new ValueListReader(encoded, hostObjects, () => {
     const range = separate?.get(number++);
     return range === undefined || isWholeBuffer(range) ? range : withOwnBuffer(range);
   });

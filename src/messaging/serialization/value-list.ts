@@ -14,7 +14,7 @@ import { type EncodeOptions, Encoder } from "./encoder.js";
 import { type ByteRange, PREFIX_BYTES } from "./format.js";
 import { readBufferLengths, readViews } from "./view-table.js";
 
-export class ListWriter {
+export class ValueListWriter {
   private readonly writer = ByteWriter.open();
   private readonly encoder: Encoder;
 
@@ -42,7 +42,7 @@ export class ListWriter {
   }
 }
 
-export class ListReader {
+export class ValueListReader {
   private readonly reader: ByteReader;
   private readonly decoder: Decoder;
   /** The offset of the first byte that has not been used. */

@@ -102,7 +102,8 @@ test("a wide operator combines in rank order, in place, and on the agents", SLOW
     mpi.allreduce(maps, compose, { into: maps, offload: "nic" });
     assert.deepEqual([...maps], [1000, 123]);
     assert.equal(mpi.stats().host.reductions, 0);
-    assert.ok(mpi.stats().nic.reductions > 0);
+    // On three nodes, the extra one of recursive doubling combines nothing.
+    assert.ok(mpi.allreduce(mpi.stats().nic.reductions) > 0);
   });
 });
 

@@ -12,24 +12,33 @@ const TIERED = {
 /** How long a test may take, by mode. Only a hang should reach these: no test asserts on speed. */
 const TIMEOUT_MS = { test: 15_000, slow: 60_000, cluster: 60_000, other: 120_000 };
 
+const POINT_TO_POINT = "point-to-point/{data,errors,matching,requests,views}";
+
 /** The tests of MPI's semantics, which are run again with each node in a process of its own. */
 const SEMANTICS = [
-  "point-to-point/{data,errors,matching,persistent,request-lists,requests,views}",
-  "collectives/{communicators,graphs,grids,neighbors,semantics}",
-  "one-sided/{errors,layouts,locks,windows}",
-  "files/{lines,long-pieces}",
+  POINT_TO_POINT,
+  "collectives/{algorithms,communicators,grids,neighbors,semantics}",
+  "one-sided/{errors,locks,windows}",
   "modules/{operators,packets}",
-  "collectives/algorithms",
-  "collectives/{exchange,free}",
-  "lifetimes/shared-arrays",
-  "data/{classes,exact-sum,operators,records}",
   "together",
+];
+
+/** These test what is built on the calls above, so each launcher runs them on one count only. */
+const HIGHER_SEMANTICS = [
+  "point-to-point/{persistent,request-lists}",
+  "collectives/{exchange,free,graphs}",
+  "data/{classes,exact-sum,operators,records}",
+  "files/{lines,long-pieces}",
+  "lifetimes/shared-arrays",
+  "one-sided/layouts",
 ];
 
 /** Which launcher starts how many processes, for which tests. */
 const CLUSTERS = [
-  ...LAUNCHER_NAMES.flatMap((launcher) => [2, 3].map((n) => [launcher, n, SEMANTICS])),
-  ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, SEMANTICS.slice(0, 1)]),
+  ...LAUNCHER_NAMES.flatMap((launcher, i) =>
+    [2, 3].map((n) => [launcher, n, SEMANTICS.concat(n === 2 + (i % 2) ? HIGHER_SEMANTICS : [])]),
+  ),
+  ...NEWER_LAUNCHER_NAMES.map((launcher) => [launcher, 2, [POINT_TO_POINT]]),
 ];
 
 function clusterProject([launcher, processes, files]) {

@@ -5,6 +5,8 @@ import { Topology } from "../../../src/fabric/topology.js";
 import { appliesTo, cacheOf, callOf, SCHEDULED, upTo } from "../../support/schedules.js";
 import { simulate } from "../../support/simulator.js";
 
+const NODES = 32;
+
 const one = () => 1;
 const floorLg = (n) => Math.floor(Math.log2(n));
 const ceilLg = (n) => Math.ceil(Math.log2(n));
@@ -19,7 +21,7 @@ const completeHeight = () => 5;
 
 /**
  * The longest chain of messages, each of which waits for the one before, among 1,000 or 1,024
- * participants. For a tree that is its height. A `v` form has its plain form's row.
+ * participants. For a tree that is its height. A `v` form is run as its plain form.
  */
 const ROUNDS = {
   barrier: {
@@ -38,9 +40,10 @@ const ROUNDS = {
     "nic-forward": postalHeight,
     "nic-multisend": postalHeight,
     "host-binomial": floorLg,
+    "host-bypass": floorLg,
     "host-flat": one,
   },
-  reduce: { "nic-tree": floorLg, "host-binomial": floorLg },
+  reduce: { "nic-tree": floorLg, "host-binomial": floorLg, "host-bypass": floorLg },
   allreduce: {
     "nic-pairwise": doubling,
     "host-pairwise": doubling,
@@ -68,12 +71,13 @@ const ROUNDS = {
     "nic-direct": one,
     "host-direct": one,
     "rdma-direct": one,
-    "host-leader": one,
     "rdma-hypercube": ceilLg,
     "host-bruck": ceilLg,
     "host-pairwise": (n) => n - 1,
-    "host-send-aggregate": () => 2,
-    "host-receive-distribute": () => 2,
+    // With blocks this short, these three exchange between nodes by Bruck's algorithm.
+    "host-leader": ceilLg,
+    "host-send-aggregate": () => 1 + ceilLg(NODES),
+    "host-receive-distribute": () => 1 + ceilLg(NODES),
   },
 };
 
@@ -99,7 +103,7 @@ describe.each(SCHEDULED)("%s", (_, algorithm) => {
     /ring|concurrent/.test(algorithm.name);
 
   for (const count of isDear ? [1024] : [1024, 1000]) {
-    const topology = new Topology(count, algorithm.participantKind === "ranks" ? 32 : count);
+    const topology = new Topology(count, algorithm.participantKind === "ranks" ? NODES : count);
     if (!appliesTo(algorithm, upTo(count), topology)) continue;
     test(`is right at ${count} participants, in the paper's count of rounds`, () => {
       const rounds = ROUNDS[plainFormOf(algorithm)]?.[algorithm.name];

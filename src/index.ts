@@ -42,7 +42,7 @@ export type { ArrayView } from "./runtime/views/array-view.js";
 export type { Stride } from "./api/view-arguments.js";
 export type { Range } from "./runtime/block-range.js";
 export type { Request } from "./api/request.js";
-export type { Completed } from "./api/request-lists.js";
+export type { Completed } from "./api/completion.js";
 export type { PersistentRequest } from "./api/persistent-request.js";
 export type {
   Blocks,

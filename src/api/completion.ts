@@ -1,16 +1,18 @@
 import type { Membership } from "../runtime/membership.js";
 import { PersistentRequest } from "./persistent-request.js";
 import type { Request } from "./request.js";
-import {
-  checkList,
-  completeAll,
-  completeAny,
-  type Completed,
-  completeSome,
-} from "./request-lists.js";
+import { checkList, completeAll, completeAny, completeSome } from "./request-lists.js";
 
 /** An item of a list of requests. `undefined` is skipped, as MPI's null request is. */
 export type Listed = Request<unknown> | undefined;
+
+/** A request of a list that has completed. */
+export interface Completed<T> {
+  /** The request's place in the list. */
+  index: number;
+  /** The request's result. */
+  value: T;
+}
 
 type ResultOf<R> = R extends Request<infer T> ? T : undefined;
 

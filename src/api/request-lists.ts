@@ -5,17 +5,8 @@
 import { badArgument } from "../runtime/arguments.js";
 import type { Membership } from "../runtime/membership.js";
 import { combinedError } from "../runtime/task.js";
+import type { Completed, Listed } from "./completion.js";
 import { Request } from "./request.js";
-
-/** A request of a list that has completed. */
-export interface Completed<T> {
-  /** The request's place in the list. */
-  index: number;
-  /** The request's result. */
-  value: T;
-}
-
-type Item = Request<unknown> | undefined;
 
 /** For each list that `completeAny` has been given, the index at which its next search begins. */
 const cursors = new WeakMap<object, number>();
@@ -25,7 +16,7 @@ export function checkList(membership: Membership, name: string, list: unknown): 
   throw badArgument(membership.callerOf(name), "the list", list, "an Array of requests");
 }
 
-function itemOf(membership: Membership, name: string, list: unknown[], index: number): Item {
+function itemOf(membership: Membership, name: string, list: unknown[], index: number): Listed {
   const item = list[index];
   if (item === undefined) return undefined;
   if (!(item instanceof Request))
@@ -57,7 +48,7 @@ export function completeAll(
   if (!blocks && !testAll(membership, name, list)) return undefined;
   // The array of results first holds the requests, as a getter may change the program's list.
   const results = new Array<unknown>(list.length);
-  const requests = results as Item[];
+  const requests = results as Listed[];
   for (let i = 0; i < results.length; i++) requests[i] = itemOf(membership, name, list, i);
   let hasFailed = false;
   for (let i = 0; i < results.length; i++) {
@@ -144,7 +135,7 @@ export function completeSome(
   const completed: Completed<unknown>[] = [];
   progress.drain();
   for (let searches = 0; ; searches++) {
-    let failed: Item;
+    let failed: Listed;
     nextTask.clear();
     for (let index = 0; index < list.length; index++) {
       const request = itemOf(membership, name, list, index);

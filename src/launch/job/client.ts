@@ -6,12 +6,7 @@ import type { MpiError } from "../../errors.js";
 import { unpackValues } from "../threads/packed-values.js";
 import type { ClientNotice } from "../threads/protocol.js";
 import type { LocalJob } from "./local-job.js";
-
-/** Gets each value that a rank gives to `mpi.emit`. */
-export type MessageListener = {
-  // A method's parameters are checked loosely, so a listener may declare the type that it expects.
-  listener(value: unknown, rank: number): void;
-}["listener"];
+import type { MessageListener } from "./options.js";
 
 export interface JobClient {
   /** Whether the ranks have no work, so that their sleep is no deadlock. */

@@ -10,9 +10,14 @@ import { isWholeUpTo, show } from "../../runtime/arguments.js";
 import type { Settings } from "../../runtime/session.js";
 import type { ClusterCoordinator } from "../cluster/coordinator.js";
 import { usableCores } from "../pool/cores.js";
-import type { MessageListener } from "./client.js";
 import { faultPlanOf, type Faults } from "./faults.js";
 import { loadSelectionTable } from "./tuning-file.js";
+
+/** Gets each value that a rank gives to `mpi.emit`. */
+export type MessageListener = {
+  // A method's parameters are checked loosely, so a listener may declare the type that it expects.
+  listener(value: unknown, rank: number): void;
+}["listener"];
 
 export const MAX_RANKS = 1024;
 

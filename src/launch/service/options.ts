@@ -1,11 +1,11 @@
 /** The public options of `startService`, `service.call` and `service.map`, and their checks. */
 import { types } from "node:util";
-import type { MessageListener } from "../job/client.js";
 import {
   badOption,
   checkCallerOptions,
   checkOptionNames,
   type JobOptions,
+  type MessageListener,
   WORLD_OPTIONS,
   type WorldOptions,
 } from "../job/options.js";

@@ -1,5 +1,6 @@
 import type { MpiError } from "../../errors.js";
-import type { JobClient, JobLink, MessageListener } from "../job/client.js";
+import type { JobClient, JobLink } from "../job/client.js";
+import type { MessageListener } from "../job/options.js";
 import { unpackValues } from "../threads/packed-values.js";
 import type { ClientNotice } from "../threads/protocol.js";
 import { LOADING_TURN, NO_TURN } from "./protocol.js";

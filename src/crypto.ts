@@ -10,3 +10,8 @@ let loaded: typeof Crypto | undefined;
 export function loadCrypto(): typeof Crypto {
   return (loaded ??= createRequire(process.execPath)("node:crypto") as typeof Crypto);
 }
+
+/** Returns the SHA-256 digest, in hexadecimal. */
+export function sha256(data: string | Uint8Array): string {
+  return loadCrypto().createHash("sha256").update(data).digest("hex");
+}

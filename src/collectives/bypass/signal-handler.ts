@@ -14,7 +14,8 @@ import { Upcall } from "../../firmware/abi/upcalls.js";
 import type { Message, Send } from "../../messaging/message.js";
 import type { Messenger } from "../../messaging/messenger.js";
 import type { Port } from "../../nic/port.js";
-import { BODY, lengthOf } from "../../nic/record.js";
+import { BODY } from "../../nic/record.js";
+import { copyRecord } from "../../nic/record-copy.js";
 import { SignalGate } from "../../nic/signal-gate.js";
 import { Counter } from "../../observe/counters.js";
 import { type CallHeader, readCallHeader } from "../call-header.js";
@@ -72,10 +73,8 @@ export class SignalHandler {
   }
 
   private keep(record: number): Arrival {
-    const { memory, arena } = this.port;
-    const bytes = lengthOf(memory.i32, record);
-    const copy = arena.allocate(bytes);
-    memory.copy(copy, record, bytes);
+    const { memory } = this.port;
+    const copy = copyRecord(this.port, record);
     const message = this.messenger.read(copy);
     message.held = copy;
     const route = memory.i32[(message.upperHeader >>> 2) + ROUTE_WORD];

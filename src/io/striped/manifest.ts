@@ -4,7 +4,7 @@
  */
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { loadCrypto } from "../../crypto.js";
+import { sha256 } from "../../crypto.js";
 import { flush, flushFolder, withFile } from "../system.js";
 import type { Striping } from "./striping.js";
 
@@ -41,7 +41,7 @@ function fieldsOf(manifest: Manifest): Manifest {
 
 function checksumOf(manifest: Manifest): string {
   const text = Object.values(fieldsOf(manifest)).join(" ");
-  return loadCrypto().createHash("sha256").update(text).digest("hex");
+  return sha256(text);
 }
 
 function parse(text: string): Record<string, unknown> {

@@ -5,7 +5,7 @@
 import { readFileSync, realpathSync } from "node:fs";
 import { relative, resolve } from "node:path";
 import type { CheckpointSettings, JobIdentity } from "../../checkpoint/identity.js";
-import { loadCrypto } from "../../crypto.js";
+import { sha256 } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { makeFolder } from "../../io/system.js";
 import { v8BytesOf } from "../node-compat/v8-bytes.js";
@@ -16,10 +16,6 @@ import { type JobData, valueOf } from "./job-data.js";
 
 type Work = Pick<RankTask, "program" | "args" | "data">;
 
-function digestOf(bytes: Uint8Array): string {
-  return loadCrypto().createHash("sha256").update(bytes).digest("hex");
-}
-
 /** Returns "" if the job has no data, or data with no bytes to compare, such as a Blob. */
 function digestOfData(jobData: JobData): string {
   const data = valueOf(jobData);
@@ -27,7 +23,7 @@ function digestOfData(jobData: JobData): string {
   try {
     // V8's serialisation depends on how an Array was built, and the digests in saved checkpoints
     // are those of a structured clone.
-    return digestOf(v8BytesOf(structuredClone(data)));
+    return sha256(v8BytesOf(structuredClone(data)));
   } catch {
     return "";
   }
@@ -36,7 +32,7 @@ function digestOfData(jobData: JobData): string {
 /** Returns "" if the file has been removed since the world compiled it. */
 function digestOfSource(path: string): string {
   try {
-    return digestOf(readFileSync(path));
+    return sha256(readFileSync(path));
   } catch {
     return "";
   }
@@ -49,7 +45,7 @@ function identityOf(
   return {
     path: realEntry,
     relativePath: relative(realpathSync(folder), realEntry),
-    sourceDigest: source === undefined ? digestOfSource(realEntry) : digestOf(Buffer.from(source)),
+    sourceDigest: source === undefined ? digestOfSource(realEntry) : sha256(Buffer.from(source)),
     dataDigest: digestOfData(data),
     args,
   };

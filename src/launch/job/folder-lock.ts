@@ -7,7 +7,7 @@
 import { readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { loadCrypto } from "../../crypto.js";
+import { loadCrypto, sha256 } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { statFields } from "../pool/proc-files.js";
 
@@ -21,7 +21,7 @@ const STATE = 0;
 const START_TIME = 19;
 
 function shortDigest(text: string): string {
-  return loadCrypto().createHash("sha256").update(text).digest("hex").slice(0, 8);
+  return sha256(text).slice(0, 8);
 }
 
 /**

@@ -11,7 +11,7 @@ import {
   type Rule,
   type SelectionTable,
 } from "../../collectives/selection.js";
-import { loadCrypto } from "../../crypto.js";
+import { sha256 } from "../../crypto.js";
 import { MpiError } from "../../errors.js";
 import { isWholeUpTo, show } from "../../runtime/arguments.js";
 import { type Fields, fieldsOf, mustBe, readJson } from "./json-file.js";
@@ -70,7 +70,7 @@ export function selectionTableFrom(json: unknown): SelectionTable {
 /** Names a table briefly, for the check that every process of a cluster has the same one. */
 export function describeTable(table: SelectionTable | undefined): string {
   if (table === undefined) return "the built-in table";
-  const digest = loadCrypto().createHash("sha256").update(JSON.stringify(table)).digest("hex");
+  const digest = sha256(JSON.stringify(table));
   return `a table with checksum ${digest.slice(0, 12)}`;
 }
 

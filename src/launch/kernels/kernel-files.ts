@@ -5,7 +5,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Worker } from "node:worker_threads";
-import { loadCrypto } from "../../crypto.js";
+import { sha256 } from "../../crypto.js";
 import { UnusableKernels } from "../../kernels/binary.js";
 import { type PreparedKernels, prepareKernels } from "../../kernels/prepare.js";
 import { packageFile } from "../../package-files.js";
@@ -84,7 +84,7 @@ export async function loadKernelFile(
 ): Promise<PreparedKernels | string> {
   try {
     const bytes = embedded ?? (await kernelBinary(path));
-    const digest = loadCrypto().createHash("sha256").update(bytes).digest("hex");
+    const digest = sha256(bytes);
     return remember(preparations, digest, () => prepareKernels(bytes, compileOptimized));
   } catch (error) {
     return error instanceof UnusableKernels ? error.message : String(error);

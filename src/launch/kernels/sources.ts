@@ -4,7 +4,7 @@
  */
 import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
-import { loadCrypto } from "../../crypto.js";
+import { sha256 } from "../../crypto.js";
 import { UnusableKernels } from "../../kernels/binary.js";
 import { packageFile } from "../../package-files.js";
 import { decodeSourceText } from "../program/source-text.js";
@@ -60,6 +60,5 @@ export function readSources(path: string): Sources {
     }
   }
   texts.set(LIBRARY, readText(packageFile("#kernel-library")));
-  const hash = loadCrypto().createHash("sha256");
-  return { entry, texts, digest: hash.update(JSON.stringify([...texts])).digest("hex") };
+  return { entry, texts, digest: sha256(JSON.stringify([...texts])) };
 }

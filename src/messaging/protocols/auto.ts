@@ -40,16 +40,9 @@ export const auto: Protocol = {
 
   serve({ port, agentMatcher }) {
     const throttle = new RdmaThrottle();
-    const read = queuedReads(port);
+    const read = throttle.limit(queuedReads(port));
     agentMatcher.watchNetwork((message, sink, finished) => {
-      if (!throttle.isFull) {
-        return throttle.run((done) =>
-          read(message, sink, () => {
-            finished();
-            done();
-          }),
-        );
-      }
+      if (!throttle.isFull) return read(message, sink, finished);
       const key = port.regions.register(sink.address, message.bytes);
       const fire = (): void => {
         port.regions.deregister(key);

@@ -11,15 +11,7 @@ import type { Protocol } from "./protocol.js";
 
 /** Reads each payload and sends its FIN, with a limited number of reads outstanding. */
 export function readAndFinish(port: Port): Move {
-  const reads = new RdmaThrottle();
-  const read = plainMove(port);
-  return (message, sink, finished) =>
-    reads.run((done) =>
-      read(message, sink, () => {
-        finished();
-        done();
-      }),
-    );
+  return new RdmaThrottle().limit(plainMove(port));
 }
 
 export const rget: Protocol = { moveOnRank: readAndFinish };

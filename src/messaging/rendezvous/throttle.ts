@@ -1,3 +1,5 @@
+import type { Move } from "./move.js";
+
 /** This is as many outstanding reads as a queue pair of the papers' adapters allows. */
 const MAX_OUTSTANDING = 8;
 
@@ -16,6 +18,17 @@ export class RdmaThrottle {
   run(operation: Operation): void {
     this.waiting.push(operation);
     this.startSome();
+  }
+
+  /** Returns the move, with each of its transfers counted as one operation. */
+  limit(move: Move): Move {
+    return (message, sink, finished) =>
+      this.run((done) =>
+        move(message, sink, () => {
+          finished();
+          done();
+        }),
+      );
   }
 
   private readonly release = (): void => {

@@ -14,6 +14,7 @@ import { Counter } from "../../observe/counters.js";
 import { NicKind } from "../kinds.js";
 import type { Port } from "../port.js";
 import { BODY, lengthOf, sourceOf } from "../record.js";
+import { copyRecord } from "../record-copy.js";
 import {
   type Access,
   FETCHED_PAYLOAD,
@@ -81,14 +82,10 @@ class Responder {
   }
 
   receive(record: number): void {
-    const { memory, arena } = this.port;
-    const origin = sourceOf(memory.i32, record);
+    const origin = sourceOf(this.port.memory.i32, record);
     const queue = (this.queues[origin] ??= { origin, isStalled: false, waiting: [] });
     if (!queue.isStalled) return this.serve(queue, record);
-    const bytes = lengthOf(memory.i32, record);
-    const copy = arena.allocate(bytes);
-    memory.copy(copy, record, bytes);
-    queue.waiting.push(copy);
+    queue.waiting.push(copyRecord(this.port, record));
   }
 
   private serve(queue: OriginQueue, record: number): void {

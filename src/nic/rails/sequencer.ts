@@ -11,6 +11,7 @@ import type { RecordHandler } from "../../fabric/fabric.js";
 import type { NodeMemory } from "../../memory/node-memory.js";
 import { NicKind } from "../kinds.js";
 import { BODY, lengthOf, writeHead } from "../record.js";
+import { copyRecord } from "../record-copy.js";
 
 const NUMBER = BODY;
 const INNER_BYTE = 4 * (NUMBER + 1);
@@ -62,10 +63,6 @@ export class Sequencer {
   }
 
   private keep(number: number, record: number): void {
-    const { memory, arena } = this.setup;
-    const bytes = lengthOf(memory.i32, record);
-    const copy = arena.allocate(bytes);
-    memory.copy(copy, record, bytes);
-    this.early.set(number, copy);
+    this.early.set(number, copyRecord(this.setup, record));
   }
 }

@@ -1,6 +1,7 @@
 import { ENVELOPE_BYTES } from "../../../firmware/abi/envelope.js";
 import type { AgentPort } from "../../../nic/agent-port.js";
 import { lengthOf } from "../../../nic/record.js";
+import { copyRecord } from "../../../nic/record-copy.js";
 import { Counter } from "../../../observe/counters.js";
 import { readEnvelope } from "../../envelope.js";
 import * as layout from "../../matching/offloaded-queue-layout.js";
@@ -196,8 +197,7 @@ export class TupleReceiver {
       memory.copy(receiveBuffer, address, bytes);
       report(record, ENVELOPE_BYTES);
     } else {
-      const kept = arena.allocate(recordBytes);
-      memory.copy(kept, record, recordBytes);
+      const kept = copyRecord(port, record);
       const done = (): void => {
         report(kept, recordBytes);
         arena.free(kept);

@@ -1,5 +1,6 @@
 import type { AgentPort } from "../../../nic/agent-port.js";
 import { destinationOf, kindOf, lengthOf, sourceOf } from "../../../nic/record.js";
+import { copyRecord } from "../../../nic/record-copy.js";
 import { Tokens } from "../../../nic/tokens.js";
 import { hasUpperHeader, readEnvelope } from "../../envelope.js";
 import { MessageKind } from "../../kinds.js";
@@ -109,7 +110,7 @@ export class TupleSender {
    * destination's queues are open. Returns whether it did.
    */
   hold(record: number): boolean {
-    const { memory, arena, topology } = this.port;
+    const { memory, topology } = this.port;
     const { i32 } = memory;
     const kind = kindOf(i32, record);
     if ((kind !== MessageKind.Eager && kind !== MessageKind.Rts) || hasUpperHeader(i32, record))
@@ -119,8 +120,7 @@ export class TupleSender {
     if (this.destinationOf(receiver).isClosed) return false;
 
     const held = new Held(this.tupleOf(receiver, record));
-    held.record = arena.allocate(lengthOf(i32, record));
-    memory.copy(held.record, record, lengthOf(i32, record));
+    held.record = copyRecord(this.port, record);
     readEnvelope(memory, held.record, held);
     held.tuple.destination.held.add(held);
     held.tuple.waiting.add(held);

@@ -1,5 +1,6 @@
 import type { Topology } from "../../../../fabric/topology.js";
 import type { Parameter } from "../../../parameters.js";
+import { completeTree } from "../../patterns/trees.js";
 
 export const PARAMETERS: readonly Parameter[] = [
   { name: "channels", meaning: "fragments that a root may run ahead", min: 1, default: 16 },
@@ -49,14 +50,13 @@ export class ChannelLayout {
     const { agents, degree } = this;
     const start = agents.indexOf(top);
     const order = [...agents.slice(start), ...agents.slice(0, start)];
-    const first = order.indexOf(agent) * degree + 1;
-    return order.slice(first, first + degree);
+    return completeTree(order.indexOf(agent), order.length, degree).children.map((i) => order[i]);
   }
 
   /** Returns an agent's parent in the tree whose root is the manager, which itself has none. */
   parentOf(agent: number): number | undefined {
-    const { agents, degree, manager } = this;
-    if (agent === manager) return undefined;
-    return agents[Math.floor((agents.indexOf(agent) - 1) / degree)];
+    const { agents, degree } = this;
+    const { parent } = completeTree(agents.indexOf(agent), agents.length, degree);
+    return parent === undefined ? undefined : agents[parent];
   }
 }

@@ -32,6 +32,6 @@ test("generic, annotated and loosely typed calls of release 0.1 still compile", 
   expectToCompile("types/lenient"),
 );
 
-test("a program written for release 0.1 still compiles", { timeout: 60_000 }, () =>
+test("a program written for release 0.1 still compiles", SLOW, () =>
   expectToCompile("release-0.1/usage"),
 );

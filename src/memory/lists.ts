@@ -240,10 +240,9 @@ export abstract class Pieces {
 
   /** Fills the pieces from their byte `offset` on, with `bytes` from a list. */
   scatterAt(offset: number, from: Cursor, bytes: number): void {
-    const own = this.words();
     let cursor = this.stop?.offset === offset ? this.stop.cursor : undefined;
-    if (cursor?.words !== own) {
-      cursor = new Cursor(own, this.entries, own.start);
+    if (cursor?.words !== this.words()) {
+      cursor = this.cursor();
       if (offset > 0) cursor.advance(offset);
     }
     copyPieces(cursor, from, bytes);

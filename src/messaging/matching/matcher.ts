@@ -60,7 +60,7 @@ export class Matcher {
 
   post(receive: Receive): void {
     const { context, source, tag } = receive;
-    // A service, whose context is negative, may post its receives during any call's span.
+    // The runtime's own receives, whose contexts are negative, may be posted in any call's span.
     if (this.port.tracer !== undefined && context >= 0) tracePost(this.port.tracer, source, tag);
     receive.done = false;
     receive.offloadedTo = null;

@@ -1,5 +1,5 @@
-// The steps of a random program that use records, operators on groups, classes and exact sums. Each
-// result is reduced to one Int32Array.
+// The steps of a random program that use records, operators on groups, classes, exact sums, ranges
+// and a file's lines. Each result is reduced to one Int32Array.
 import fc from "fast-check";
 import { dataOf } from "./data.js";
 
@@ -8,7 +8,15 @@ const RECORD_CALLS = ["gatherv", "scatterv", "allgatherv", "alltoallv"];
 export function dataSteps({ choice, length, array, delay }) {
   return fc.record({
     kind: fc.constant("data"),
-    name: fc.constantFrom(...RECORD_CALLS, "exactSum", "maxloc", "width", "instance"),
+    name: fc.constantFrom(
+      ...RECORD_CALLS,
+      "exactSum",
+      "maxloc",
+      "width",
+      "instance",
+      "range",
+      "lines",
+    ),
     comm: choice,
     root: choice,
     offload: fc.constantFrom("auto", "nic", "host"),
@@ -19,7 +27,7 @@ export function dataSteps({ choice, length, array, delay }) {
 }
 
 /** Returns the function that does one rank's part in a step. It travels as source. */
-export function dataStepRunner({ mpi, dataOf, countOf, digestOf, operand, call, results }) {
+export function dataStepRunner({ mpi, dataOf, countOf, digestOf, operand, call, results, folder }) {
   const sumOfThree = mpi.createOp((a, b, out) => [2, 0, 1].forEach((i) => (out[i] = a[i] + b[i])), {
     width: 3,
   });
@@ -47,6 +55,20 @@ export function dataStepRunner({ mpi, dataOf, countOf, digestOf, operand, call, 
     if (name === "exactSum")
       return run(name, [given(length)], (sum) => Int32Array.of(sum, sum / 2 ** 32));
     if (name === "width") return run("scan", [given(3 * length), sumOfThree], (sums) => sums);
+    if (name === "range") {
+      const { start, end } = comm.range(length);
+      return run("allgatherv", [dataOf(index, 0, length).slice(start, end)], ({ data }) => data);
+    }
+    if (name === "lines") {
+      const path = `${folder}/${index}.txt`;
+      const written = comm.openFile(path, "w");
+      written.writeOrdered(Array.from(dataOf(index, rank, length), (x) => `${x}\n`).join(""));
+      written.close();
+      const file = comm.openFile(path);
+      const share = Int32Array.from(file.lines(), Number);
+      file.close();
+      return run("allgatherv", [share], ({ data }) => data);
+    }
     if (name === "instance") {
       const box = new Box(dataOf(index, rank, length));
       return run("bcast", [box, step.root % size], (result) => result.open());
@@ -79,6 +101,8 @@ export function dataStepResult(step, index, me, size, collectiveResult) {
     return Int32Array.of(sum, sum / 2 ** 32);
   }
   if (name === "width") return like({ name: "scan", op: "sum", length: 3 * length });
+  if (name === "range") return inputs[0];
+  if (name === "lines") return like({ name: "allgather" });
   if (name === "instance") return like({ name: "bcast" });
   if (name !== "maxloc") return like({});
   const greatest = like({ name: "allreduce", op: "max" });

@@ -1,5 +1,10 @@
 /** One rank's part in a random program. It travels as source, and returns what oracle.ts predicts. */
-export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, windowLength } }) {
+export function interpret({
+  mpi,
+  ANY_SOURCE,
+  ANY_TAG,
+  data: { program, sources, windowLength, folder },
+}) {
   const [dataOf, countOf, digestOf, sharingInterpreters, makeAccesses, dataStepRunner] =
     sources.map((source) => new Function(`return ${source}`)());
   // `mpi.self` stands for the first communicator that has only this rank.
@@ -165,7 +170,7 @@ export function interpret({ mpi, ANY_SOURCE, ANY_TAG, data: { program, sources, 
   }
 
   const sharing = sharingInterpreters({ mpi, operand, call, results, dataOf, countOf, digestOf });
-  const data = dataStepRunner({ mpi, dataOf, countOf, digestOf, operand, call, results });
+  const data = dataStepRunner({ mpi, dataOf, countOf, digestOf, operand, call, results, folder });
 
   program.steps.forEach((step, index) => {
     const comm = comms[step.comm % comms.length];

@@ -3,6 +3,7 @@
 // For a long run, set RANDOM_PROGRAMS to the number for each configuration, and RANDOM_SEED.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { folderWith } from "../../support/command.js";
 import { SLOW } from "../../support/tiers.js";
 import { useWorld } from "../../support/worlds.js";
 import { makeAccesses } from "./access-steps.js";
@@ -32,9 +33,10 @@ describe.each([
     "random programs under %j agree with the oracle",
     { ...SLOW, timeout: 60_000 + 1000 * numRuns },
     async ([options, seed]) => {
+      const folder = folderWith();
       const nodes = await world.run(({ mpi }) => mpi.node);
       const property = fc.asyncProperty(programs(layout.ranks), async (program) => {
-        const data = { program, sources, windowLength: WINDOW_LENGTH };
+        const data = { program, sources, windowLength: WINDOW_LENGTH, folder };
         expect(await world.run(interpret, data, options)).toEqual(expectedResults(program, nodes));
       });
       await fc.assert(property, { seed, numRuns });
